@@ -1,0 +1,194 @@
+"""Optimise the prices: Newton's method on a smoothed bound, cooled step by step.
+
+The unknown is a piecewise-linear correction to Λ over the early times, where planes are long against the
+time gone by and nearly all of the gap arises. Starts are sampled here; the bound is then evaluated in full.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from threadpoolctl import threadpool_limits
+
+from refuel_dist.arrays import Floats, Ints, ints, running_sum
+from refuel_dist.bounds.bound import Bound, evaluate, starts_of
+from refuel_dist.bounds.prices import Prices, thinned
+from refuel_dist.bounds.profit import best_profits, cell_of, curve_of, price_at
+from refuel_dist.clock import Clock
+from refuel_dist.fleet import Planes
+from refuel_dist.jit import kernel
+
+MAX_PLANES = 1200
+"""Planes that take part; the others are the least drawn to the early times."""
+LONG_SPAN = 0.004
+"""The correction ends after the last plane that takes up this share of its completion time."""
+COOLING = 0.3
+STEPS_PER_HEAT = 25
+NEGLIGIBLE = 18.0
+"""Starts this many temperatures below a plane's best have no weight."""
+
+
+class Samples(NamedTuple):
+    """Sampled starts, grouped by plane. A time is held as its node's index plus the share of the cell."""
+
+    first: Ints
+    profit: Floats
+    start: Floats
+    end: Floats
+    near: Ints
+    weights: Floats
+
+
+def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Clock) -> Bound:
+    """A bound at least as tight, from a correction with about so many nodes."""
+    distance, times = planes.distance(schedule), bound.prices.times
+    ends = running_sum(planes.rates[schedule])
+    long = np.flatnonzero(planes.rates[schedule] >= LONG_SPAN * ends)
+    cut, offset = ends[min(long[-1], MAX_PLANES // 2)], planes.rates.min()
+    early = times[: max(2, np.searchsorted(times, cut, side="right"))]
+    grid = early[thinned(early, offset, math.log1p(early[-1] / offset) / nodes)]
+    starts = starts_of(planes, schedule)
+    chosen, samples = _sample(planes, bound, starts, grid)
+
+    # A plane's temperature follows what it earns, so that late planes are not blurred by early ones.
+    earned = planes.volumes[chosen] / (np.minimum(starts, bound.peaks)[chosen] + planes.rates[chosen])
+    scale = earned + 0.1 * earned.mean()
+    heat = (bound.value - distance) / scale.sum()
+    correction = np.zeros(len(grid))
+    best, best_excess = correction, 0.0
+    with threadpool_limits(1):
+        while not clock.expired():
+            correction = _minimise(samples, correction, heat * scale, clock)
+            excess = _smoothed(samples, correction, 1e-9 * heat * scale, *_NO_DERIVATIVES)
+            if excess < best_excess:
+                best, best_excess = correction, excess
+            heat *= COOLING
+            if heat * scale.sum() < max(0.02 * (bound.value + best_excess - distance), 1e-8 * distance):
+                break
+    prices = bound.prices._replace(values=bound.prices.values + np.interp(times, grid, best))
+    tuned = evaluate(planes, prices, bound.peaks, clock) if best_excess < 0 else None
+    return tuned if tuned is not None and tuned.value < bound.value else bound
+
+
+def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats) -> tuple[Ints, Samples]:
+    curve, cut = curve_of(bound.prices), float(grid[-1])
+    chosen = np.arange(len(starts))
+    if len(chosen) > MAX_PLANES:
+        chosen = np.argsort(starts)[: 100 * MAX_PLANES]
+        volumes, rates = planes.take(chosen)
+        drawn = np.empty(len(chosen))
+        best_profits(curve, volumes, rates, 0.0, cut, starts[chosen], drawn)
+        regret = np.where(starts[chosen] < cut, -1.0, (bound.profits[chosen] - drawn) / rates)
+        chosen = chosen[np.argsort(regret)[:MAX_PLANES]]
+    volumes, rates = planes.take(chosen)
+    late, ignored = bound.peaks[chosen], np.empty(len(chosen))
+    best_profits(curve, volumes, rates, cut, math.inf, late, ignored)
+    own = np.stack([starts[chosen], bound.peaks[chosen], late], axis=1)
+    each = 2 * len(grid) + own.shape[1]
+    profit, start, end = np.empty((3, len(chosen) * each))
+    samples = Samples(ints(len(chosen) + 1), profit, start, end, ints(each), np.empty(each))
+    _fill_samples(curve.prices, volumes, rates, bound.profits[chosen], grid, own, samples)
+    return chosen, samples
+
+
+@kernel
+def _fill_samples(
+    prices: Prices, volumes: Floats, rates: Floats, profits: Floats, grid: Floats, own: Floats, out: Samples
+) -> None:
+    """Sample the starts that begin or end on a node, and each plane's `own`."""
+    size, nodes = 0, len(grid)
+    for j in range(len(volumes)):
+        latest = max(0.0, prices.times[-1] - rates[j])
+        for k in range(2 * nodes + own.shape[1]):
+            if k < 2 * nodes:
+                start = grid[k // 2] - (k % 2) * rates[j]
+                if not 0 <= start <= latest:
+                    continue
+            else:
+                start = min(own[j, k - 2 * nodes], latest)
+            end = start + rates[j]
+            out.profit[size] = volumes[j] / end - price_at(prices, end) + price_at(prices, start) - profits[j]
+            for time, place in ((start, out.start), (end, out.end)):
+                cell = cell_of(grid, time)
+                place[size] = cell + min(1 - 1e-11, (time - grid[cell]) / (grid[cell + 1] - grid[cell]))
+            size += 1
+        out.first[j + 1] = size
+
+
+_NO_DERIVATIVES = np.empty((0, 0)), np.empty((0, 0))
+
+
+@kernel
+def _smoothed(samples: Samples, correction: Floats, heats: Floats, usage: Floats, moments: Floats) -> float:
+    """The change in the bound, each maximum softened by its plane's temperature.
+
+    If `usage` has rows, each gets its plane's gradient, and `moments` the second moments over temperature.
+    """
+    total = correction[-1]
+    for j in range(len(heats)):
+        top, weight, near = -np.inf, 0.0, 0
+        for k in range(samples.first[j], samples.first[j + 1]):
+            a, b = int(samples.start[k]), int(samples.end[k])
+            x, y = samples.start[k] - a, samples.end[k] - b
+            profit = samples.profit[k] + correction[a] + x * (correction[a + 1] - correction[a])
+            profit -= correction[b] + y * (correction[b + 1] - correction[b])
+            if profit > top - NEGLIGIBLE * heats[j]:
+                top = max(top, profit)
+                samples.near[near], samples.weights[near] = k, profit
+                near += 1
+        for i in range(near):
+            behind = (top - samples.weights[i]) / heats[j]
+            samples.weights[i] = math.exp(-behind) if behind < NEGLIGIBLE else 0.0
+            weight += samples.weights[i]
+        for i in range(near if len(usage) else 0):
+            if samples.weights[i] > 0:
+                start, end = samples.start[samples.near[i]], samples.end[samples.near[i]]
+                a, b = int(start), int(end)
+                nodes, signs = (a, a + 1, b, b + 1), (1 + a - start, start - a, end - b - 1, b - end)
+                for p in range(4):
+                    part = samples.weights[i] / weight * signs[p]
+                    usage[j, nodes[p]] += part
+                    for q in range(4):
+                        moments[nodes[p], nodes[q]] += part / heats[j] * signs[q]
+        total += top + heats[j] * math.log(weight)
+    return total
+
+
+def _minimise(samples: Samples, correction: Floats, heats: Floats, clock: Clock) -> Floats:
+    """Damped Newton steps at one temperature. The correction stays 0 at time 0."""
+    nodes, typical = len(correction), float(heats.mean())
+    damping = 0.1
+    for _ in range(STEPS_PER_HEAT):
+        if clock.expired():
+            break
+        usage, hessian = np.zeros((len(heats), nodes)), np.zeros((nodes, nodes))
+        value = _smoothed(samples, correction, heats, usage, hessian)
+        gradient = usage.sum(axis=0)
+        gradient[-1] += 1
+        usage /= np.sqrt(heats)[:, None]
+        hessian -= usage.T @ usage
+        # Damping holds back differences between neighbours, so that whole stretches can rise together.
+        stiffness, k = (damping * np.abs(gradient).max() + 1e-6) / typical, np.arange(nodes - 1)
+        hessian[k, k] += stiffness
+        hessian[k + 1, k + 1] += stiffness
+        hessian[k, k + 1] -= stiffness
+        step = np.zeros(nodes)
+        try:
+            step[1:] = -cho_solve(cho_factor(hessian[1:, 1:], check_finite=False), gradient[1:])
+        except LinAlgError:
+            break
+        promised, length = -float(gradient @ step), 1.0
+        while length > 1e-3 and not (
+            _smoothed(samples, correction + length * step, heats, *_NO_DERIVATIVES)
+            <= value - 0.1 * length * promised
+        ):
+            length /= 3
+        damping *= 0.5 if length == 1 else 4
+        if length > 1e-3:
+            correction = correction + length * step
+        if promised < 0.003 * heats.sum():
+            break
+    return correction

@@ -1,0 +1,72 @@
+"""The price curve Λ, and the one that a good order suggests."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.arrays import Floats, Ints, running_sum
+from refuel_dist.fleet import Planes
+
+WIDEST_CELL = 0.01
+"""Relative to its time. A plane's span is cut into cells no wider than this."""
+NARROWEST_CELL = 5e-5
+"""Narrower spans are merged. The bound loses about a twelfth of its square."""
+
+
+class Prices(NamedTuple):
+    """Λ on cell k: the chord through `values`, plus bends[k] · (t − times[k]) · (times[k+1] − t)."""
+
+    times: Floats
+    values: Floats
+    bends: Floats
+
+
+def integrate(times: Floats, rates: Floats) -> Prices:
+    """The curve whose derivative runs straight from node to node through `rates`."""
+    widths = np.diff(times)
+    values = np.concatenate([[0.0], running_sum(widths * (rates[:-1] + rates[1:]) / 2)])
+    return Prices(times, values, (rates[:-1] - rates[1:]) / (2 * widths))
+
+
+def prices_of_order(planes: Planes, schedule: Ints, narrowest: float = NARROWEST_CELL) -> Prices:
+    """Λ' is zero at C and falls as the running plane's earning rate does."""
+    volumes, rates = planes.take(schedule)
+    ends = running_sum(rates)
+    starts = np.concatenate([[0.0], ends[:-1]])
+    drops = volumes / ends**2
+    at_end = np.concatenate([running_sum(drops[:0:-1])[::-1], [0.0]])
+
+    offset = rates.min()  # Cells are geometric in t + offset, which gives those near 0 a width.
+    growth = np.log1p(rates / (starts + offset))
+    cells = np.maximum(1, np.ceil(growth / WIDEST_CELL)).astype(np.int64)
+    long = np.flatnonzero(cells > 1)
+    cuts = cells[long] - 1
+    span = np.repeat(long, cuts)
+    step = np.arange(len(span)) - np.repeat(np.cumsum(cuts) - cuts, cuts) + 1
+    inside = starts[span] + (starts[span] + offset) * np.expm1(growth[span] * step / cells[span])
+    top, here, bottom = (_earning_shape(t / rates[span]) for t in (starts[span], inside, ends[span]))
+
+    times = np.concatenate([[0.0], inside, ends])
+    slopes = np.concatenate(
+        [[at_end[0] + drops[0]], at_end[span] + drops[span] * (here - bottom) / (top - bottom), at_end]
+    )
+    order = np.argsort(times, kind="stable")
+    order = order[thinned(times[order], offset, narrowest)]
+    return integrate(times[order], slopes[order])
+
+
+def thinned(times: Floats, offset: float, width: float) -> Ints:
+    """Indices of sorted times about `width` apart, relative to t + offset. Both ends are kept."""
+    level = np.floor(np.log((times[-1] + offset) / (times + offset)) / width)
+    # Of times that nearly meet at the edge of a level, one is enough.
+    kept = np.flatnonzero(np.diff(level, append=-1) != 0)
+    kept = kept[np.diff(times[kept], append=np.inf) > width / 8 * (times[kept] + offset)]
+    return np.union1d(kept, [0])
+
+
+def _earning_shape(x: Floats) -> Floats:
+    """Nearly trigamma(x + 1). Any curve gives a true bound, so three digits are plenty."""
+    y = x + 1.5
+    return 1 / (x + 1) ** 2 + 1 / (y + 1 / (12 * y))

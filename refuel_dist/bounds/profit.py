@@ -1,0 +1,146 @@
+"""A plane's profit v/(s + c) − Λ(s + c) + Λ(s), and proved upper limits on it over ranges of starts s."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.arrays import Floats, Ints, ints
+from refuel_dist.bounds.prices import Prices, integrate
+from refuel_dist.jit import inner, kernel
+
+
+class Curve(NamedTuple):
+    """Prices with what a search over starts needs."""
+
+    prices: Prices
+    floor: Prices
+    """A curve whose derivative is convex and nowhere above Λ'."""
+    stack: Ints
+
+
+def curve_of(prices: Prices) -> Curve:
+    widths = np.diff(prices.times)
+    chords, tilts = np.diff(prices.values) / widths, prices.bends * widths
+    lowest = np.minimum(np.append(chords + tilts, np.inf), np.append(np.inf, chords - tilts))
+    hull = ints(len(lowest))
+    hull = hull[: _lower_hull(prices.times, lowest, hull)]
+    return Curve(prices, integrate(prices.times[hull], lowest[hull]), ints(256))
+
+
+@kernel
+def _lower_hull(x: Floats, y: Floats, hull: Ints) -> int:
+    size = 0
+    for k in range(len(x)):
+        while size >= 2:
+            a, b = hull[size - 2], hull[size - 1]
+            if (y[b] - y[a]) * (x[k] - x[b]) < (y[k] - y[b]) * (x[b] - x[a]):
+                break
+            size -= 1
+        hull[size] = k
+        size += 1
+    return size
+
+
+@inner
+def cell_of(times: Floats, time: float) -> int:
+    """The cell that holds `time`; the first or last one for a time outside."""
+    low, size = 0, len(times) - 1
+    while size > 1:
+        half = size // 2
+        low = low + half if times[low + half] <= time else low
+        size -= half
+    return low
+
+
+@inner
+def _in_cell(prices: Prices, cell: int, time: float) -> tuple[float, float]:
+    """Λ and Λ' by one cell's formula."""
+    since, until = time - prices.times[cell], prices.times[cell + 1] - time
+    chord = (prices.values[cell + 1] - prices.values[cell]) / (prices.times[cell + 1] - prices.times[cell])
+    bend = prices.bends[cell]
+    return prices.values[cell] + since * (chord + bend * until), chord + bend * (until - since)
+
+
+@inner
+def price_at(prices: Prices, time: float) -> float:
+    return _in_cell(prices, cell_of(prices.times, time), time)[0]
+
+
+@inner
+def _range_limit(floor: Prices, volume: float, rate: float, low: float, high: float) -> float:
+    """The floor's charge is convex in s, so it lies above its tangent; what is left peaks at an end."""
+    middle = (low + high) / 2
+    paid, paid_slope = _in_cell(floor, cell_of(floor.times, middle + rate), middle + rate)
+    back, back_slope = _in_cell(floor, cell_of(floor.times, middle), middle)
+    tilt = (paid_slope - back_slope) * (high - middle)
+    return max(volume / (low + rate) + tilt, volume / (high + rate) - tilt) - (paid - back)
+
+
+@inner
+def _cell_limit(
+    prices: Prices, volume: float, rate: float, cell: int, low: float, high: float
+) -> tuple[float, float]:
+    """The limit for starts within one cell, and where it is reached."""
+    last = len(prices.bends) - 1
+    end_cell = cell_of(prices.times, low + rate)
+    best, best_start = -np.inf, low
+    while True:
+        stop = high if end_cell == last else max(low, min(high, prices.times[end_cell + 1] - rate))
+        left = volume / (low + rate) - _in_cell(prices, end_cell, low + rate)[0]
+        left += _in_cell(prices, cell, low)[0]
+        right = volume / (stop + rate) - _in_cell(prices, end_cell, stop + rate)[0]
+        right += _in_cell(prices, cell, stop)[0]
+        value, start = (left, low) if left >= right else (right, stop)
+        # The profit is most concave at `stop`, so it stays under the parabola with that curvature.
+        bulge = (prices.bends[cell] - prices.bends[end_cell] - volume / (stop + rate) ** 3) * (stop - low) ** 2
+        if bulge > abs(right - left):
+            share = 0.5 + (right - left) / (2 * bulge)
+            value, start = left + bulge * share * share, low + share * (stop - low)
+        if value > best:
+            best, best_start = value, start
+        if stop >= high:
+            return best, best_start
+        low, end_cell = stop, end_cell + 1
+
+
+@inner
+def best_profit(
+    curve: Curve, volume: float, rate: float, low: float, high: float, known: float, hint: float
+) -> tuple[float, float]:
+    """At least `known` and at least the profit of any start in [low, high], with the start that gives it.
+
+    Branch and bound over the cells, beginning with the one that holds `hint`.
+    """
+    times, stack = curve.prices.times, curve.stack
+    best, best_start = known, hint
+    stack[0], stack[1] = cell_of(times, low), cell_of(times, high)
+    stack[2] = stack[3] = cell_of(times, min(max(hint, low), high))
+    size = 4
+    while size:
+        size -= 2
+        first, last = stack[size], stack[size + 1]
+        a, b = max(low, times[first]), min(high, times[last + 1])
+        if first == last:
+            value, start = _cell_limit(curve.prices, volume, rate, first, a, max(a, b))
+            if value > best:
+                best, best_start = value, start
+        elif _range_limit(curve.floor, volume, rate, a, b) > best:
+            middle = (first + last) // 2
+            stack[size], stack[size + 1], stack[size + 2], stack[size + 3] = middle + 1, last, first, middle
+            size += 4
+    return best, best_start
+
+
+@kernel
+def best_profits(
+    curve: Curve, volumes: Floats, rates: Floats, low: float, high: float, starts: Floats, out: Floats
+) -> None:
+    """Each plane's limit over the starts in [low, high] that end by C. `starts` goes in as the hints."""
+    for j in range(len(volumes)):
+        latest = min(high, max(0.0, curve.prices.times[-1] - rates[j]))
+        if latest < low:
+            out[j] = -np.inf
+        else:
+            out[j], starts[j] = best_profit(curve, volumes[j], rates[j], low, latest, -np.inf, starts[j])

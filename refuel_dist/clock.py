@@ -1,0 +1,75 @@
+"""Time limits and requests to stop."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+SLICE_SECONDS = 0.25
+"""How long a kernel runs before Python looks at signals and limits again."""
+
+_excused = 0.0
+
+
+def excuse(seconds: float) -> None:
+    """Keep time spent compiling out of every limit: it is paid once per installation."""
+    global _excused
+    _excused += seconds
+
+
+def working_time() -> float:
+    """Monotonic seconds, without the time spent compiling."""
+    return time.monotonic() - _excused
+
+
+class Clock:
+    """A deadline that also ends when `stop` is set."""
+
+    def __init__(self, seconds: float | None = None, stop: threading.Event | None = None) -> None:
+        self.stop = stop or threading.Event()
+        self._started = working_time()
+        self._seconds = math.inf if seconds is None else seconds
+
+    def elapsed(self) -> float:
+        return working_time() - self._started
+
+    def left(self) -> float:
+        return 0.0 if self.stop.is_set() else max(0.0, self._seconds - self.elapsed())
+
+    def expired(self) -> bool:
+        return self.left() <= 0
+
+    def slice(self) -> float:
+        return min(self.left(), SLICE_SECONDS)
+
+    def within(self, seconds: float, share: float = 1.0) -> Clock:
+        """A clock for one step: at most `seconds`, and at most `share` of the time left."""
+        return Clock(min(seconds, share * self.left()), self.stop)
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into a request to stop; a third signal raises KeyboardInterrupt."""
+    stop = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield stop
+        return
+    received = 0
+
+    def request_stop(_number: int, _frame: object) -> None:
+        nonlocal received
+        received += 1
+        stop.set()
+        if received > 2:  # Wrappers such as `timeout` deliver one signal twice.
+            raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, request_stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

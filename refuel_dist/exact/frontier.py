@@ -1,0 +1,167 @@
+"""The frontier of a layered search: its memory, and how its prefixes are written down and taken up again."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.arrays import Array, Ints, ints
+from refuel_dist.clock import Clock
+from refuel_dist.exact import layers as kernels
+from refuel_dist.exact.layers import BUILDING, CHILDREN, DEPTH, DROPPED, SIZE, THRESHOLD, TRAIL, Layers
+from refuel_dist.exact.rules import Rules
+
+TOLERANCE = 5e-10
+"""A prefix must promise this much more than the best order. With rounding, `optimal` is within 1e-9."""
+BANS_PER_PREFIX = 64
+TRAIL_PER_PREFIX = 256
+
+
+class Trie(NamedTuple):
+    """Prefixes of one length as a tree, parents first. Node 0 is the empty prefix."""
+
+    parents: Array
+    moves: Array
+    width: int
+
+
+ROOT = Trie(np.array([-1], np.int32), np.array([0], np.int32), 1)
+
+
+def widest(planes: int, memory: float) -> int:
+    """How many prefixes a layer may hold within `memory` bytes."""
+    layer = 8 * (planes // 64 + 8) + 12 * min(planes, BANS_PER_PREFIX)
+    memo, trail = 3 * 40 + 12 * 8, 20 * min(planes, TRAIL_PER_PREFIX)
+    return max(2, int(memory // (2 * layer + memo + trail)))
+
+
+class Frontier:
+    """The prefixes of one length that may still beat `distance`."""
+
+    def __init__(self, rules: Rules, width: int, distance: float, bound: float, beam: bool) -> None:
+        self.rules, self.beam = rules, beam
+        self.count = count = len(rules.rates)
+        children, bans = 3 * width + count, width * min(count, BANS_PER_PREFIX) + count
+        self._trail_limit = width * min(count, TRAIL_PER_PREFIX) + 2 * count + width
+        trail = 4 * width + count
+        self.layers = layers = Layers(
+            at=ints(9),
+            levels=np.array([distance * (1 + TOLERANCE), -np.inf]),
+            waiting=ints(2, width, (count + 63) // 64),
+            time=np.zeros((2, width)),
+            distance=np.zeros((2, width)),
+            profit_left=np.zeros((2, width)),
+            bound=np.zeros((2, width)),
+            key=ints(2, width),
+            node=ints(2, width),
+            ban_first=ints(2, width + 1),
+            ban_plane=np.empty((2, bans), np.int32),
+            ban_time=np.empty((2, bans)),
+            slots=ints(2 << children.bit_length()),
+            child_parent=ints(children),
+            child_move=ints(children),
+            child_distance=np.empty(children),
+            child_bound=np.empty(children),
+            trail_parent=np.full(trail, -1, np.int32),
+            trail_move=np.zeros(trail, np.int32),
+            scratch=np.empty(children),
+            seen=ints(2 * count),
+            stamps=ints(count),
+            new_plane=np.empty(count, np.int32),
+            new_time=np.empty(count),
+        )
+        layers.at[[SIZE, TRAIL, kernels.EPOCH]] = 1
+        layers.waiting[0, 0] = -1
+        layers.waiting[0, 0, -1] = (1 << count % 64) - 1 if count % 64 else -1
+        layers.profit_left[0, 0], layers.bound[0, 0] = rules.profits.sum(), bound
+
+    @property
+    def size(self) -> int:
+        return int(self.layers.at[SIZE])
+
+    @property
+    def depth(self) -> int:
+        return int(self.layers.at[DEPTH])
+
+    @property
+    def visited(self) -> int:
+        return int(self.layers.at[kernels.VISITED])
+
+    @property
+    def finished(self) -> bool:
+        return self.size == 0 or self.depth == self.count
+
+    def _current(self, field: Array) -> Array:
+        return field[self.depth & 1, : self.size]
+
+    def replay(self, trie: Trie, bound: float) -> None:
+        """Become the frontier that `pieces` wrote down. A trie does not depend on the prices."""
+        self._resize_trail(len(trie.moves) + len(self.layers.trail_move))
+        first, stop = 0, 1
+        while stop < len(trie.moves):
+            layers, end = self.layers, int(np.searchsorted(trie.parents, np.int32(stop)))
+            layers.child_parent[: end - stop] = trie.parents[stop:end] - first
+            layers.child_move[: end - stop] = trie.moves[stop:end]
+            layers.child_bound[: end - stop] = bound
+            layers.at[[CHILDREN, BUILDING]] = end - stop, 1
+            kernels.advance(self.rules, layers, False, self.depth + 1, np.inf)
+            first, stop = stop, end
+
+    def run(self, clock: Clock, last_depth: int | None = None) -> bool:
+        """Search until the end, `last_depth` or the deadline. False if the prefixes outgrow their room."""
+        while True:
+            status = kernels.advance(self.rules, self.layers, self.beam, last_depth or self.count, clock.slice())
+            if status == kernels.CROWDED or (status == kernels.TRAIL_FULL and not self._tidy_trail()):
+                return False
+            if status == kernels.FINISHED or clock.expired():
+                return True
+
+    def best_schedule(self) -> Ints | None:
+        """The order found, if the search got to the last plane."""
+        if self.size == 0 or self.depth < self.count:
+            return None
+        return self._trie(self._current(self.layers.node)).moves[1:].astype(np.int64) >> 1
+
+    def upper_bound(self) -> float:
+        """No optimal order that begins with one of the first prefixes flies farther."""
+        open_bounds = self._current(self.layers.distance if self.finished else self.layers.bound)
+        levels = self.layers.levels
+        found = open_bounds.max(initial=0.0) * (1 + TOLERANCE)
+        return float(max(levels[THRESHOLD], levels[DROPPED], found))
+
+    def pieces(self, parts: int) -> list[tuple[Trie, float]]:
+        """The prefixes in runs of neighbours, which are the likeliest to merge, each with its bound."""
+        nodes, bounds = self._current(self.layers.node), self._current(self.layers.bound)
+        runs = np.array_split(np.arange(self.size), min(parts, self.size))
+        return [(self._trie(nodes[run]), float(bounds[run].max())) for run in runs]
+
+    def _ancestors(self, nodes: Ints) -> Ints:
+        used = np.zeros(self.layers.at[TRAIL], np.bool_)
+        kernels.trace(self.layers.trail_parent, nodes, used)
+        return np.flatnonzero(used)
+
+    def _trie(self, nodes: Ints) -> Trie:
+        kept = self._ancestors(nodes)
+        parents = np.searchsorted(kept, self.layers.trail_parent[kept]).astype(np.int32)
+        parents[0] = -1
+        return Trie(parents, self.layers.trail_move[kept], len(nodes))
+
+    def _tidy_trail(self) -> bool:
+        """Forget the nodes that lead to no live prefix, and make room for more."""
+        nodes = self._current(self.layers.node)
+        trie = self._trie(nodes)
+        used, width = len(trie.moves), self.layers.time.shape[1]
+        if used + width > self._trail_limit:
+            return False
+        self.layers.trail_parent[:used], self.layers.trail_move[:used] = trie.parents, trie.moves
+        nodes[:] = np.arange(used - len(nodes), used)
+        self.layers.at[TRAIL] = used
+        self._resize_trail(max(len(self.layers.trail_move), 2 * used + 4 * width, 1 << 16))
+        return True
+
+    def _resize_trail(self, size: int) -> None:
+        layers = self.layers
+        self.layers = layers._replace(
+            trail_parent=np.resize(layers.trail_parent, size), trail_move=np.resize(layers.trail_move, size)
+        )

@@ -1,0 +1,141 @@
+"""What an optimal order obeys: precedence between planes, and each plane's window of starts.
+
+Of two adjacent planes that start at t, the one lower on the line (c/v)(t + c) goes first. The rule extends
+to planes that are not adjacent (Vásquez, doi:10.1007/s11590-014-0758-2): if j starts while a steeper plane
+i is still lower, then i cannot start until c_j after the time at which their lines cross. That is a *ban*.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.arrays import Array, Floats, Ints
+from refuel_dist.bounds.bound import Bound
+from refuel_dist.bounds.profit import Curve, best_profit, curve_of
+from refuel_dist.fleet import Planes
+from refuel_dist.jit import inner, lowest_bit
+
+LINE_MARGIN = 1e-12
+"""Lines this close count as level, so that rounding never forbids an optimal order."""
+TIME_MARGIN = 1e-9
+"""Bans end this much early, for the error in a long sum of rates."""
+
+
+class Rules(NamedTuple):
+    """Planes by rising slope, then rising rate, with what the prices say of each."""
+
+    volumes: Floats
+    rates: Floats
+    slopes: Floats
+    next_kind: Ints
+    """The next plane that is no copy of this one. Copies fly in the order of their indices."""
+    least_rate: Floats
+    """Among this plane and the steeper ones."""
+    keys: Ints
+    curve: Curve
+    profits: Floats
+    peaks: Floats
+    lateness: Array
+    """Per plane, 1 + the profit lost by starting after each of a series of times; 0 until first needed."""
+    step_scale: Floats
+    gap: float
+    """The bound's lead over the best order. A greater loss need not be known exactly."""
+    allowance: float
+
+
+def rules_of(planes: Planes, bound: Bound, distance: float) -> Rules:
+    """`planes` must come in the order of `by_slope`."""
+    volumes, rates = planes
+    slopes, count = rates / volumes, len(rates)
+    kinds = np.flatnonzero((np.diff(slopes) != 0) | (np.diff(rates) != 0)) + 1
+    steps = 256 if count <= 8000 else 48
+    room = np.maximum(bound.prices.times[-1] - bound.peaks, rates)
+    return Rules(
+        volumes,
+        rates,
+        slopes,
+        np.append(kinds, count)[np.searchsorted(kinds, np.arange(count), side="right")],
+        np.minimum.accumulate(rates[::-1])[::-1].copy(),
+        np.random.default_rng(0).integers(0, 2**63, count),
+        curve_of(bound.prices),
+        bound.profits.copy(),
+        bound.peaks.copy(),
+        np.zeros((count, steps)),
+        (steps - 1) / np.log1p(4 * room / rates),
+        2 * max(bound.value - distance, 0.0),
+        bound.allowance,
+    )
+
+
+@inner
+def next_waiting(waiting: Ints, plane: int) -> int:
+    """The first plane from `plane` on in a bit set; past the last plane if there is none."""
+    word = plane >> 6
+    if word >= len(waiting):
+        return plane
+    bits = waiting[word] & (-1 << (plane & 63))
+    while bits == 0:
+        word += 1
+        if word == len(waiting):
+            return word << 6
+        bits = waiting[word]
+    return (word << 6) + lowest_bit(bits)
+
+
+@inner
+def loss_if_late(rules: Rules, plane: int, time: float) -> float:
+    """Profit that the plane surely loses by starting at `time` or later, for a time past its peak."""
+    rate, peak, scale = rules.rates[plane], rules.peaks[plane], rules.step_scale[plane]
+    step = min(int(math.log(1 + 4 * (time - peak) / rate) * scale), rules.lateness.shape[1] - 1)
+    if rules.lateness[plane, step] == 0:
+        latest = max(0.0, rules.curve.prices.times[-1] - rate)
+        low = min(latest, (peak + rate / 4 * math.expm1(step / scale)) * (1 - TIME_MARGIN))
+        profit = rules.profits[plane]
+        late = best_profit(rules.curve, rules.volumes[plane], rate, low, latest, profit - rules.gap, low)[0]
+        rules.lateness[plane, step] = 1 + max(0.0, profit - late) / rules.gap
+    return (rules.lateness[plane, step] - 1) * rules.gap
+
+
+@inner
+def bans_after(
+    rules: Rules,
+    waiting: Ints,
+    time: float,
+    plane: int,
+    old_planes: Array,
+    old_times: Floats,
+    new_planes: Array,
+    new_times: Floats,
+) -> int:
+    """Write the bans in force once `plane` has started at `time`, by rising index, and return how many.
+
+    Bans that find no room are left out, which only weakens the search.
+    """
+    count, rate, slope = len(rules.rates), rules.rates[plane], rules.slopes[plane]
+    line = slope * (time + rate) * (1 - LINE_MARGIN)
+    size, old = 0, 0
+    other = next_waiting(waiting, rules.next_kind[plane])
+    while size < len(new_planes):
+        if other < count and (
+            rules.least_rate[other] >= rate or rules.slopes[other] * (time + rules.least_rate[other]) >= line
+        ):
+            other = count
+        banned = min(other, old_planes[old] if old < len(old_planes) else count)
+        if banned >= count:
+            break
+        until = 0.0
+        if old < len(old_planes) and old_planes[old] == banned:
+            until = old_times[old]
+            old += 1
+        if other == banned:
+            lead = line - rules.slopes[other] * (time + rules.rates[other])
+            if lead > 0:
+                until = max(until, (time + rate + lead / (rules.slopes[other] - slope)) * (1 - TIME_MARGIN))
+            other = next_waiting(waiting, rules.next_kind[other])
+        if until > time + rate:
+            new_planes[size], new_times[size] = banned, until
+            size += 1
+    return size

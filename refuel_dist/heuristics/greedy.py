@@ -1,0 +1,79 @@
+"""The greedy order: at each time t, take the plane lowest on the line (c/v)(t + c)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from refuel_dist.arrays import Floats, Ints, ints
+from refuel_dist.fleet import Planes
+from refuel_dist.jit import inner, kernel
+
+
+def by_slope(planes: Planes) -> Ints:
+    """The planes that carry fuel, by rising slope c/v and then by rising rate."""
+    fuelled = np.flatnonzero(planes.volumes > 0)
+    rates = planes.rates[fuelled]
+    slopes = rates / planes.volumes[fuelled]
+    order = np.argsort(slopes)
+    if np.any(np.diff(slopes[order]) == 0):  # Only ties need the slower sort on two keys.
+        order = np.lexsort((rates, slopes))
+    return fuelled[order]
+
+
+def with_empty_tanks(planes: Planes, schedule: Ints) -> Ints:
+    """Append the planes of volume 0: they earn nothing, so they should delay no one."""
+    return np.concatenate([schedule, np.flatnonzero(planes.volumes == 0)])
+
+
+def greedy_schedule(planes: Planes, start: float = 0.0) -> Ints:
+    """The greedy schedule from time `start`, in O(n log² n)."""
+    order = by_slope(planes)
+    volumes, rates = planes.take(order)
+    leaves = 1 << max(1, (len(order) - 1).bit_length())
+    picked = ints(len(order))
+    _tournament(rates / volumes, rates, start, np.full(2 * leaves, -1), np.full(2 * leaves, np.inf), picked)
+    return with_empty_tanks(planes, order[picked])
+
+
+@inner
+def _play(slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floats, node: int) -> None:
+    """Decide one match, and note when it or a match below it must be played again."""
+    flat, steep = winner[2 * node], winner[2 * node + 1]
+    expires = min(expiry[2 * node], expiry[2 * node + 1])
+    winner[node] = flat if flat >= 0 else steep
+    if flat >= 0 and steep >= 0:
+        lead = slopes[flat] * rates[flat] - slopes[steep] * rates[steep]
+        if lead > 0:
+            overtaken = lead / (slopes[steep] - slopes[flat])
+            if overtaken > time:
+                winner[node] = steep
+                expires = min(expires, overtaken)
+    expiry[node] = expires
+
+
+@kernel
+def _tournament(slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floats, out: Ints) -> None:
+    """A kinetic tournament over lines sorted by slope; its root is the lowest line as time goes on."""
+    leaves = len(winner) // 2
+    for plane in range(len(slopes)):
+        winner[leaves + plane] = plane
+    for node in range(leaves - 1, 0, -1):
+        _play(slopes, rates, time, winner, expiry, node)
+    for position in range(len(slopes)):
+        node = 1
+        while expiry[1] <= time:
+            if expiry[2 * node] <= time:
+                node = 2 * node
+            elif expiry[2 * node + 1] <= time:
+                node = 2 * node + 1
+            else:
+                _play(slopes, rates, time, winner, expiry, node)
+                node //= 2
+        plane = winner[1]
+        out[position] = plane
+        node = leaves + plane
+        winner[node] = -1
+        while node > 1:
+            node //= 2
+            _play(slopes, rates, time, winner, expiry, node)
+        time += rates[plane]

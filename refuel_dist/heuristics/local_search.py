@@ -1,0 +1,83 @@
+"""Local search by insertion: move one plane to the position where it gains most."""
+
+from __future__ import annotations
+
+from refuel_dist.arrays import Floats, Ints, ints, running_sum
+from refuel_dist.clock import Clock
+from refuel_dist.fleet import Planes
+from refuel_dist.jit import inner, kernel, now
+
+SWAPS_PER_PASS = 4_000_000
+"""A pass tries about this many swaps: every position for a small fleet, nearby ones for a large one."""
+MIN_REACH = 12
+MAX_PASSES = 30
+MIN_GAIN = 1e-15
+"""Relative to the distance. Smaller gains are rounding noise, and would cycle."""
+
+
+def improve(planes: Planes, schedule: Ints, clock: Clock) -> Ints:
+    """A schedule at least as good, in near-linear time."""
+    schedule = schedule.copy()
+    count = len(schedule)
+    volumes, rates = planes.take(schedule)
+    min_gain = MIN_GAIN * planes.distance(schedule)
+    for _ in range(MAX_PASSES):
+        ends, moves, position = running_sum(rates), ints(1), 0
+        while position < count and not clock.expired():
+            position = _insertion_pass(
+                volumes, rates, ends, schedule, position, min_gain, moves, clock.slice()
+            )
+        if moves[0] == 0:
+            break
+    return schedule
+
+
+@inner
+def swap_gain(start: float, volume: float, rate: float, next_volume: float, next_rate: float) -> float:
+    """What two adjacent planes that begin at `start` gain by changing places."""
+    first_end, next_end = start + rate, start + next_rate
+    lead = next_volume * rate * first_end - volume * next_rate * next_end
+    return lead / (first_end * next_end * (first_end + next_rate))
+
+
+@kernel
+def _insertion_pass(
+    volumes: Floats,
+    rates: Floats,
+    ends: Floats,
+    schedule: Ints,
+    first: int,
+    min_gain: float,
+    moves: Ints,
+    seconds: float,
+) -> int:
+    """Move each plane from position `first` on to its best place. Returns the position reached."""
+    count = len(schedule)
+    deadline = now() + seconds
+    for here in range(first, count):
+        if here % 256 == 255 and here > first and now() > deadline:
+            return here
+        # Early positions earn most, so they reach farthest; the reaches sum to O(n log n).
+        reach = max(MIN_REACH, SWAPS_PER_PASS // count, SWAPS_PER_PASS // (20 * (here + 1)))
+        volume, rate = volumes[here], rates[here]
+        best, target = min_gain, here
+        gain, start = 0.0, ends[here - 1] if here else 0.0
+        for there in range(here + 1, min(count, here + reach)):
+            gain += swap_gain(start, volume, rate, volumes[there], rates[there])
+            start += rates[there]
+            if gain > best:
+                best, target = gain, there
+        gain = 0.0
+        for there in range(here - 1, max(-1, here - reach), -1):
+            gain += swap_gain(ends[there - 1] if there else 0.0, volumes[there], rates[there], volume, rate)
+            if gain > best:
+                best, target = gain, there
+        if target != here:
+            moves[0] += 1
+            step, plane = 1 if target > here else -1, schedule[here]
+            for k in range(here, target, step):
+                volumes[k], rates[k], schedule[k] = volumes[k + step], rates[k + step], schedule[k + step]
+            volumes[target], rates[target], schedule[target] = volume, rate, plane
+            for k in range(min(here, target), max(here, target)):
+                ends[k] = (ends[k - 1] if k else 0.0) + rates[k]
+    return count
