@@ -1,0 +1,30 @@
+"""The airplane refueling problem: the dropout order that takes the last plane farthest, with a proof.
+
+The names listed here are the public interface. Submodules may change from release to release.
+"""
+
+from refuel_dist.checking.claims import CheckReport, check
+from refuel_dist.errors import ClusterError, InputError, RefuelError, RunError
+from refuel_dist.files.fleets import read_fleet
+from refuel_dist.fleet import Fleet
+from refuel_dist.progress import Progress
+from refuel_dist.result import Result
+from refuel_dist.solving import solve
+from refuel_dist.sweeping import sweep
+from refuel_dist.version import __version__
+
+__all__ = [
+    "CheckReport",
+    "ClusterError",
+    "Fleet",
+    "InputError",
+    "Progress",
+    "RefuelError",
+    "Result",
+    "RunError",
+    "__version__",
+    "check",
+    "read_fleet",
+    "solve",
+    "sweep",
+]

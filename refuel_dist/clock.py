@@ -52,8 +52,8 @@ class Clock:
 
 
 @contextmanager
-def stop_on_signals() -> Iterator[threading.Event]:
-    """Turn Ctrl-C and SIGTERM into a request to stop; a third signal raises KeyboardInterrupt."""
+def stop_on_interrupt() -> Iterator[threading.Event]:
+    """Turn Ctrl-C into a request to stop. The third one raises KeyboardInterrupt."""
     stop = threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield stop
@@ -67,9 +67,8 @@ def stop_on_signals() -> Iterator[threading.Event]:
         if received > 2:  # Wrappers such as `timeout` deliver one signal twice.
             raise KeyboardInterrupt
 
-    previous = {number: signal.signal(number, request_stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    previous = signal.signal(signal.SIGINT, request_stop)
     try:
         yield stop
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)

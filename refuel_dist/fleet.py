@@ -66,8 +66,11 @@ class Fleet:
     ) -> Fleet:
         """Read an Arrow table, a pandas frame or a dict of columns, finding the columns as in a file."""
         from refuel_dist.files.fleets import fleet_from_table
+        from refuel_dist.files.sheet import ReadOptions
 
-        return fleet_from_table(table, name_column, volume_column, consumption_column, economy_column)
+        return fleet_from_table(
+            table, ReadOptions(name_column, volume_column, consumption_column, economy_column)
+        )
 
     def __len__(self) -> int:
         return len(self.volumes)

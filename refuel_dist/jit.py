@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
 from refuel_dist import clock
@@ -51,14 +51,21 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(**_OPTIONS)(function)
     finally:
         config.CACHE_DIR = configured
-    return compiled
+    return _compiled_once(compiled)
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call. From Python, call its `py_func`."""
+    """Compile a function that only kernels call; Python cannot."""
     _digest(function)
-    compiled: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-    return compiled
+    options: Any = _OPTIONS | {"no_cpython_wrapper": True}
+    return _compiled_once(numba.njit(**options)(function))
+
+
+def _compiled_once(dispatcher: Any) -> Any:
+    """Numba would compile a callee anew for each constant that it is called with."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, named: template(tuple(map(types.unliteral, args)), named)
+    return dispatcher
 
 
 @intrinsic

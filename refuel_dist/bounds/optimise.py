@@ -1,7 +1,8 @@
 """Optimise the prices: Newton's method on a smoothed bound, cooled step by step.
 
 The unknown is a piecewise-linear correction to Λ over the early times, where planes are long against the
-time gone by and nearly all of the gap arises. Starts are sampled here; the bound is then evaluated in full.
+time gone by and nearly all of the gap arises. Starts are sampled here; the caller then evaluates the
+bound in full.
 """
 
 from __future__ import annotations
@@ -14,9 +15,9 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from threadpoolctl import threadpool_limits
 
 from refuel_dist.arrays import Floats, Ints, ints, running_sum
-from refuel_dist.bounds.bound import Bound, evaluate, starts_of
+from refuel_dist.bounds.bound import Bound, starts_of
 from refuel_dist.bounds.prices import Prices, thinned
-from refuel_dist.bounds.profit import best_profits, cell_of, curve_of, price_at
+from refuel_dist.bounds.profit import best_profits, cell_of, curve_of, latest_start, price_at
 from refuel_dist.clock import Clock
 from refuel_dist.fleet import Planes
 from refuel_dist.jit import kernel
@@ -42,8 +43,8 @@ class Samples(NamedTuple):
     weights: Floats
 
 
-def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Clock) -> Bound:
-    """A bound at least as tight, from a correction with about so many nodes."""
+def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Clock) -> Prices:
+    """The prices of `bound`, plus a correction with about so many nodes."""
     distance, times = planes.distance(schedule), bound.prices.times
     ends = running_sum(planes.rates[schedule])
     long = np.flatnonzero(planes.rates[schedule] >= LONG_SPAN * ends)
@@ -68,9 +69,7 @@ def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Cl
             heat *= COOLING
             if heat * scale.sum() < max(0.02 * (bound.value + best_excess - distance), 1e-8 * distance):
                 break
-    prices = bound.prices._replace(values=bound.prices.values + np.interp(times, grid, best))
-    tuned = evaluate(planes, prices, bound.peaks, clock) if best_excess < 0 else None
-    return tuned if tuned is not None and tuned.value < bound.value else bound
+    return bound.prices._replace(values=bound.prices.values + np.interp(times, grid, best))
 
 
 def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats) -> tuple[Ints, Samples]:
@@ -101,7 +100,7 @@ def _fill_samples(
     """Sample the starts that begin or end on a node, and each plane's `own`."""
     size, nodes = 0, len(grid)
     for j in range(len(volumes)):
-        latest = max(0.0, prices.times[-1] - rates[j])
+        latest = latest_start(prices, rates[j])
         for k in range(2 * nodes + own.shape[1]):
             if k < 2 * nodes:
                 start = grid[k // 2] - (k % 2) * rates[j]

@@ -69,6 +69,12 @@ def price_at(prices: Prices, time: float) -> float:
 
 
 @inner
+def latest_start(prices: Prices, rate: float) -> float:
+    """C − c, rounded up: beside a very long plane, the others can vanish in the rounding of C."""
+    return prices.times[-1] * (1 + 2e-15) - rate
+
+
+@inner
 def _range_limit(floor: Prices, volume: float, rate: float, low: float, high: float) -> float:
     """The floor's charge is convex in s, so it lies above its tangent; what is left peaks at an end."""
     middle = (low + high) / 2
@@ -94,7 +100,9 @@ def _cell_limit(
         right += _in_cell(prices, cell, stop)[0]
         value, start = (left, low) if left >= right else (right, stop)
         # The profit is most concave at `stop`, so it stays under the parabola with that curvature.
-        bulge = (prices.bends[cell] - prices.bends[end_cell] - volume / (stop + rate) ** 3) * (stop - low) ** 2
+        bulge = (prices.bends[cell] - prices.bends[end_cell] - volume / (stop + rate) ** 3) * (
+            stop - low
+        ) ** 2
         if bulge > abs(right - left):
             share = 0.5 + (right - left) / (2 * bulge)
             value, start = left + bulge * share * share, low + share * (stop - low)
@@ -139,7 +147,7 @@ def best_profits(
 ) -> None:
     """Each plane's limit over the starts in [low, high] that end by C. `starts` goes in as the hints."""
     for j in range(len(volumes)):
-        latest = min(high, max(0.0, curve.prices.times[-1] - rates[j]))
+        latest = min(high, latest_start(curve.prices, rates[j]))
         if latest < low:
             out[j] = -np.inf
         else:

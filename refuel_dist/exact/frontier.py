@@ -111,7 +111,9 @@ class Frontier:
     def run(self, clock: Clock, last_depth: int | None = None) -> bool:
         """Search until the end, `last_depth` or the deadline. False if the prefixes outgrow their room."""
         while True:
-            status = kernels.advance(self.rules, self.layers, self.beam, last_depth or self.count, clock.slice())
+            status = kernels.advance(
+                self.rules, self.layers, self.beam, last_depth or self.count, clock.slice()
+            )
             if status == kernels.CROWDED or (status == kernels.TRAIL_FULL and not self._tidy_trail()):
                 return False
             if status == kernels.FINISHED or clock.expired():

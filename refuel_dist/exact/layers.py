@@ -141,7 +141,9 @@ def _expand(rules: Rules, layers: Layers, parent: int) -> None:
             continue
         layers.at[STAMP] += 1
         stamp = layers.stamps[plane] = layers.at[STAMP]
-        bans = bans_after(rules, waiting, time, plane, old_planes, old_times, layers.new_plane, layers.new_time)
+        bans = bans_after(
+            rules, waiting, time, plane, old_planes, old_times, layers.new_plane, layers.new_time
+        )
         for k in range(bans + seen):
             other, start = layers.seen[max(0, k - bans)], end
             if k < bans:
@@ -217,7 +219,9 @@ def _build(rules: Rules, layers: Layers, child: int) -> None:
         target[word] = source[word]
     target[plane >> 6] ^= 1 << (plane & 63)
     layers.time[new, child] = time + rules.rates[plane]
-    layers.distance[new, child] = layers.distance[row, parent] + rules.volumes[plane] / layers.time[new, child]
+    layers.distance[new, child] = (
+        layers.distance[row, parent] + rules.volumes[plane] / layers.time[new, child]
+    )
     layers.profit_left[new, child] = layers.profit_left[row, parent] - rules.profits[plane]
     layers.bound[new, child] = min(layers.bound[row, parent], layers.child_bound[child])
     layers.key[new, child] = layers.key[row, parent] ^ rules.keys[plane]

@@ -14,7 +14,7 @@ import numpy as np
 
 from refuel_dist.arrays import Array, Floats, Ints
 from refuel_dist.bounds.bound import Bound
-from refuel_dist.bounds.profit import Curve, best_profit, curve_of
+from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start
 from refuel_dist.fleet import Planes
 from refuel_dist.jit import inner, lowest_bit
 
@@ -91,7 +91,7 @@ def loss_if_late(rules: Rules, plane: int, time: float) -> float:
     rate, peak, scale = rules.rates[plane], rules.peaks[plane], rules.step_scale[plane]
     step = min(int(math.log(1 + 4 * (time - peak) / rate) * scale), rules.lateness.shape[1] - 1)
     if rules.lateness[plane, step] == 0:
-        latest = max(0.0, rules.curve.prices.times[-1] - rate)
+        latest = latest_start(rules.curve.prices, rate)
         low = min(latest, (peak + rate / 4 * math.expm1(step / scale)) * (1 - TIME_MARGIN))
         profit = rules.profits[plane]
         late = best_profit(rules.curve, rules.volumes[plane], rate, low, latest, profit - rules.gap, low)[0]

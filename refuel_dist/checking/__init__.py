@@ -1,0 +1,1 @@
+"""Verify a result with plain NumPy. Nothing here uses the solvers or their helpers."""

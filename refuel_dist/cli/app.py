@@ -1,0 +1,90 @@
+"""The command's entry point: its subcommands, signals, warnings and exit codes."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from refuel_dist.cli import inspecting, searching
+from refuel_dist.cli.terminal import say
+from refuel_dist.errors import InputError, RefuelError
+from refuel_dist.version import __version__
+
+FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+
+app = typer.Typer(
+    name="refuel",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    searching.solve,
+    searching.sweep,
+    searching.estimate,
+    inspecting.check,
+    inspecting.plan,
+    inspecting.plot,
+    inspecting.generate,
+):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"refuel-dist {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def refuel(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release.")
+    ] = False,
+) -> None:
+    """Find the dropout order that takes the last plane farthest, with a proved bound.
+
+    \b
+    Examples:
+      refuel generate classic -n 20 -o fleet.csv
+      refuel solve fleet.csv -o result.json
+      refuel solve fleet.csv --eps 1/2 --exhaustive --workers 2
+      refuel check fleet.csv result.json
+    """
+
+
+def main() -> None:
+    terminated = False
+
+    def terminate(_number: int, _frame: object) -> None:
+        """SIGTERM ends a search as Ctrl-C does."""
+        nonlocal terminated
+        terminated = True
+        if not callable(signal.getsignal(signal.SIGINT)):
+            raise KeyboardInterrupt
+        signal.raise_signal(signal.SIGINT)
+
+    signal.signal(signal.SIGTERM, terminate)
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="refuel")
+    except RefuelError as error:
+        say(f"error: {error}")
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except MemoryError:
+        say("error: out of memory; try a smaller fleet, a larger eps or a lower --memory-limit.")
+        sys.exit(FAILED)
+    except SystemExit as ending:
+        try:
+            sys.stdout.flush()
+        except BrokenPipeError:  # The reader, such as `head`, has had enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(TERMINATED if terminated and ending.code == INTERRUPTED else ending.code)

@@ -1,0 +1,134 @@
+"""The commands that need no search: check, plan, plot and generate."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from refuel_dist import families
+from refuel_dist.checking import claims
+from refuel_dist.cli import options as shared
+from refuel_dist.cli.terminal import print_table, shortened
+from refuel_dist.errors import InputError
+from refuel_dist.files.fleets import read_fleet
+from refuel_dist.files.locations import check_writable, label
+from refuel_dist.options import choice
+from refuel_dist.result import Result
+from refuel_dist.text import printable
+
+TableFile = Annotated[
+    str | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write .csv, .tsv, .parquet, .json or .jsonl; - is CSV on stdout.",
+    ),
+]
+
+
+@shared.reads_fleets
+def check(
+    fleet: shared.FleetFile,
+    result: shared.ResultFile,
+    reading: shared.Reading,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Verify a result without trusting the solver. Exits with 1 if a claim is false.
+
+    \b
+    Example:
+      refuel check fleet.csv result.json
+    """
+    report = claims.check(read_fleet(fleet, **reading), result)
+    if as_json:
+        print(json.dumps({"ok": report.ok} | vars(report), indent=1))
+    else:
+        for heading, lines in zip(("verified", "not verified", "FALSE"), vars(report).values(), strict=True):
+            for line in lines:
+                print(f"{heading + ':':<14}{printable(line)}")
+        print("The check passed." if report.ok else "The check failed.")
+    if not report.ok:
+        raise Exit(1)
+
+
+@shared.reads_fleets
+def plan(
+    fleet: shared.FleetFile,
+    result: shared.ResultFile,
+    reading: shared.Reading,
+    view: Annotated[
+        str, Option(metavar="flight|schedule", help="The table to print. Files and JSON hold both.")
+    ] = "flight",
+    as_json: shared.AsJson = False,
+    output: TableFile = None,
+) -> None:
+    """Show who drops out where, and the fuel handed over.
+
+    \b
+    Examples:
+      refuel plan fleet.csv result.json
+      refuel plan fleet.csv result.json --view schedule
+      refuel plan fleet.csv result.json -o plan.csv
+    """
+    from refuel_dist.files.tables import write_table
+    from refuel_dist.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS, flight_plan
+
+    choice("--view", view, ("flight", "schedule"))
+    if output:
+        check_writable(output, fleet, result)
+    loaded = Result.load(result)
+    if problem := claims.order_problem(read_fleet(fleet, **reading), loaded):
+        raise InputError(f"{label(result)}: is not a result for {label(fleet)}: {problem}.")
+    table = flight_plan(loaded)
+    if output and not (output == "-" and as_json):
+        write_table(table, output)
+    if as_json:
+        write_table(table, "-", ".json")
+    elif not output:
+        columns, step = (FLIGHT_COLUMNS, 1) if view == "flight" else (SCHEDULE_COLUMNS, -1)
+        rows = list(zip(*(table[name].to_pylist()[::step] for name in columns), strict=True))
+        header = [name if view == "flight" or name != "drops_out" else "job" for name in columns]
+        print_table(header, shortened(rows, ["..."] * len(columns)), left=("drops_out", "job"))
+
+
+def plot(
+    source: Annotated[str, Argument(metavar="RESULT.json|TABLE", help="A result, or the table of a sweep.")],
+    output: Annotated[
+        str, Option("--output", "-o", metavar="PICTURE", help="Write .png, .svg or .pdf here.")
+    ],
+) -> None:
+    """Draw a result's flight and knapsacks, or a sweep's ratios and work.
+
+    \b
+    Examples:
+      refuel plot result.json -o flight.png
+      refuel plot table.parquet -o sweep.svg
+    """
+    from refuel_dist.plots.picture import draw
+
+    draw(source, output)
+
+
+def generate(
+    family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(families.FAMILIES) + ".")],
+    planes: Annotated[int, Option("-n", metavar="N", help="The number of planes.")],
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same fleet.")] = 0,
+    output: TableFile = None,
+) -> None:
+    """Make a random fleet.
+
+    \b
+    Example:
+      refuel generate heavy -n 100 --seed 7 -o fleet.csv
+    """
+    import pyarrow as pa
+
+    from refuel_dist.files.tables import write_table
+
+    check_writable(output or "-")
+    fleet = families.generate(family, planes, seed)
+    columns = {"name": fleet.names, "volume": fleet.volumes, "consumption": fleet.consumptions}
+    write_table(pa.table(columns), output or "-")

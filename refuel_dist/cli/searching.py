@@ -1,0 +1,220 @@
+"""The commands that search: solve, sweep and estimate."""
+
+from __future__ import annotations
+
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from refuel_dist import solving, sweeping
+from refuel_dist.cli import options as shared
+from refuel_dist.cli.summaries import print_estimate, print_result, print_sweep
+from refuel_dist.cli.terminal import progress_line, say
+from refuel_dist.errors import InputError, RunError
+from refuel_dist.files.fleets import read_fleet
+from refuel_dist.files.locations import check_writable
+from refuel_dist.fleet import planes_of
+from refuel_dist.options import DEFAULT_MEMORY_MB, SPLITS, choice, parse_eps
+
+INTERRUPTED = 130
+
+
+def _attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
+    """What a search gave, even if it then failed."""
+    try:
+        return search(), []
+    except RunError as error:
+        if error.result is None:
+            raise
+        return error.result, [error]
+
+
+def _deliver(save: Callable[[], None], failures: list[RunError]) -> bool:
+    """False if the file could not be written; the caller then prints everything, so that nothing is lost."""
+    try:
+        save()
+    except RunError as error:
+        failures.append(error)
+        return False
+    return True
+
+
+def _finish(failures: list[RunError], interrupted: bool) -> None:
+    for failure in failures:
+        say(f"error: {failure}")
+    if failures or interrupted:
+        raise Exit(1 if failures else INTERRUPTED)
+
+
+def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
+    named = [each for each in outputs if each is not None]
+    if len(set(named)) < len(named):
+        raise InputError(f"{named[0]}: cannot hold both the output and --guesses.")
+    for each in named:
+        check_writable(each, *inputs)
+
+
+@shared.reads_fleets
+def solve(
+    fleet: shared.FleetFile,
+    reading: shared.Reading,
+    method: Annotated[
+        str, Option(metavar="NAME", help="auto, ptas, exact, greedy, constant or log. auto: ptas with --eps.")
+    ] = "auto",
+    eps: Annotated[
+        str | None,
+        Option(metavar="E", help="0.25 or 1/4: the grid, and a promise of (1 - E) times the optimum."),
+    ] = None,
+    exhaustive: Annotated[bool, Option("--exhaustive", help="Search the grid's whole guess space.")] = False,
+    no_prune: shared.NoPrune = False,
+    split: shared.Split = "auto",
+    polish: shared.Polish = False,
+    max_guesses: shared.MaxGuesses = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Default 60; none with --exhaustive.")
+    ] = None,
+    memory_limit: shared.MemoryLimit = DEFAULT_MEMORY_MB,
+    workers: shared.Workers = None,
+    address: shared.Address = None,
+    run_dir: shared.RunDir = None,
+    guesses: shared.Guesses = None,
+    as_json: shared.AsJson = False,
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="RESULT.json", help="Write JSON here.")
+    ] = None,
+) -> None:
+    """Find a dropout order, with a proved bound on the optimum.
+
+    \b
+    Examples:
+      refuel solve fleet.csv
+      refuel solve fleet.csv --eps 0.01 -o result.json
+      refuel solve fleet.csv --eps 1/3 --exhaustive --workers 2 --run-dir run
+    """
+    _check_outputs([output, guesses], [fleet])
+    if eps is not None and method in ("greedy", "constant", "log"):
+        warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
+    loaded = read_fleet(fleet, **reading)
+    with progress_line() as progress:
+        result, failures = _attempt(
+            lambda: solving.solve(
+                loaded,
+                method=method,
+                eps=eps,
+                exhaustive=exhaustive,
+                prune=not no_prune,
+                split=split,
+                polish=polish,
+                max_guesses=max_guesses,
+                time_limit=time_limit,
+                memory_limit=memory_limit,
+                workers=workers,
+                address=address,
+                run_dir=run_dir,
+                guesses=guesses,
+                progress=progress,
+            )
+        )
+    saved = output in (None, "-") or _deliver(lambda: result.save(output), failures)
+    if as_json or output == "-" or not saved:
+        sys.stdout.write(result.to_json())
+    else:
+        print_result(result)
+    _finish(failures, result.status == "interrupted")
+
+
+@shared.reads_fleets
+def sweep(
+    fleets: Annotated[list[str], Argument(metavar="FLEET...", help="Files or URIs.")],
+    reading: shared.Reading,
+    eps: Annotated[str, Option(metavar="E,E,...", help="Such as 1/2,1/3,1/4.")],
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="TABLE", help="Write .parquet, .csv or .json here.")
+    ] = None,
+    exhaustive: Annotated[bool, Option("--exhaustive", help="A sweep always is.")] = False,
+    no_prune: shared.NoPrune = False,
+    split: shared.Split = "auto",
+    polish: shared.Polish = False,
+    max_guesses: shared.MaxGuesses = None,
+    time_limit: Annotated[float | None, Option(metavar="S", help="For each row. Default 60.")] = None,
+    memory_limit: shared.MemoryLimit = DEFAULT_MEMORY_MB,
+    workers: shared.Workers = None,
+    address: shared.Address = None,
+    run_dir: shared.RunDir = None,
+    guesses: shared.Guesses = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Run the exhaustive scheme for every fleet and eps, beside the optimum.
+
+    \b
+    Example:
+      refuel sweep a.csv b.csv --eps 1/2,1/3,1/4 -o table.parquet
+    """
+    from refuel_dist.files.tables import format_of, write_table
+
+    target = output or "-"
+    format_of(target)
+    _check_outputs([output, guesses], fleets)
+    with progress_line(log_stages=True) as progress:
+        table, failures = _attempt(
+            lambda: sweeping.sweep(
+                fleets,
+                eps,
+                prune=not no_prune,
+                split=split,
+                polish=polish,
+                max_guesses=max_guesses,
+                time_limit=time_limit,
+                memory_limit=memory_limit,
+                workers=workers,
+                address=address,
+                run_dir=run_dir,
+                guesses=guesses,
+                read_options=reading,
+                progress=progress,
+            )
+        )
+    rows = table.to_pylist()
+    saved = target == "-" or _deliver(lambda: write_table(table, target), failures)
+    if as_json or output == "-" or not saved:
+        write_table(table, "-", ".json" if as_json else ".csv")
+    else:
+        print_sweep(rows)
+    for error in dict.fromkeys(row["error"] for row in rows if row["error"]):
+        say(f"warning: {error}")
+    _finish(failures, any(row["status"] == "interrupted" for row in rows))
+    if all(row["status"] == "error" for row in rows):
+        raise InputError("no fleet of the sweep could be solved.")
+
+
+@shared.reads_fleets
+def estimate(
+    fleet: shared.FleetFile,
+    reading: shared.Reading,
+    eps: Annotated[str, Option(metavar="E", help="0.25 or 1/4.")],
+    split: shared.Split = "auto",
+    as_json: shared.AsJson = False,
+) -> None:
+    """Give the size of the guess space, before you spend a cluster on it.
+
+    \b
+    Example:
+      refuel estimate fleet.csv --eps 1/3
+    """
+    fraction, split = parse_eps(eps), choice("--split", split, SPLITS)
+    planes = planes_of(read_fleet(fleet, **reading))
+
+    from refuel_dist.ptas.counting import guesses_per_second, space_size
+    from refuel_dist.ptas.grid import grid_for
+
+    grid = grid_for(fraction)
+    size = vars(space_size(planes, grid, split, seconds=2.0))
+    size["guesses_per_second"] = guesses_per_second(planes, grid, split, seconds=0.2)
+    if as_json:
+        print(json.dumps(size, indent=1))
+    else:
+        print_estimate(size)

@@ -1,0 +1,92 @@
+"""How a result, a sweep and an estimate read on a terminal."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from refuel_dist.cli.terminal import print_table, rounded_down, shortened
+from refuel_dist.result import Result
+from refuel_dist.text import printable
+
+MEANINGS = {
+    "optimal": "no order flies farther, within 1e-9",
+    "proven": "within eps of the optimum",
+    "exhausted": "every guess was solved or pruned",
+    "done": "one pass",
+    "limit": "stopped early, with the best order so far",
+    "interrupted": "with the best order so far",
+}
+
+
+def _print_fields(fields: dict[str, str]) -> None:
+    for name, text in fields.items():
+        print(f"{name:<15}{text}")
+
+
+def print_result(result: Result) -> None:
+    method = result.method + (
+        f", order from {result.order_from}" if result.order_from != result.method else ""
+    )
+    order = shortened(result.dropout_order, "... (--json or -o has all)")
+    fields = {
+        "Dropout order": printable(", ".join(order)) + "  (first to drop out first)",
+        "Distance": f"{result.distance:.12g}",
+        "Upper bound": f"{result.upper_bound:.12g}",
+        "Guarantee": f"{rounded_down(result.guarantee)} of the optimum",
+        "Status": f"{result.status}: {MEANINGS[result.status]}",
+        "Method": f"{method}; {len(result.dropout_order):,} planes in {result.seconds:.2f} s",
+    }
+    if scheme := result.ptas:
+        value = "none" if scheme.lp_value is None else f"{scheme.lp_value:.10g}"
+        earned = "" if scheme.theorem_earned else " (not earned)"
+        fields["Scheme"] = f"grid {scheme.grid}, LP value {value}"
+        fields["Theorem"] = f"ratio {scheme.theorem_ratio:.4f}{earned}"
+        fields["Guesses"] = f"{scheme.guesses_solved:,} solved, {scheme.guesses_pruned:,} subtrees pruned"
+        fields["Work"] = (
+            f"shifts {scheme.shifts}, blocks {scheme.blocks}, shards {scheme.shards:,}, workers {scheme.workers}"
+        )
+    _print_fields(fields)
+
+
+def _power(log10: float) -> str:
+    return f"{10 ** (log10 % 1):.1f}e{int(log10)}"
+
+
+def _space(kind: str, guesses: float | None, log10: float) -> str:
+    return f"{guesses:,.0f}" if kind == "exact" else ("~" if kind == "estimate" else "<") + _power(log10)
+
+
+def print_estimate(size: dict[str, Any]) -> None:
+    error = "" if size["relative_error"] is None else f", standard error {size['relative_error']:.0%}"
+    fields = {
+        "Grid": f"{size['grid']}: {size['buckets']:,} buckets, {size['classes']:,} size classes",
+        "Blocks": f"{size['blocks']}, over {size['shifts']} shift(s)",
+        "Guesses": f"{_space(size['kind'], size['guesses'], size['log10_guesses'])} ({size['kind']}{error})",
+    }
+    if rate := size["guesses_per_second"]:
+        seconds = f"{size['guesses'] / rate:.2g}" if size["guesses"] else "over 1e290"
+        fields["Unpruned"] = f"{seconds} core-seconds, at {rate:,.0f} guesses a second on this machine"
+    fields["Pruned"] = "far less; a short `solve --exhaustive --time-limit 10` shows whether it closes"
+    _print_fields(fields)
+
+
+def print_sweep(rows: list[dict[str, Any]]) -> None:
+    header = ["fleet", "eps", "status", "distance", "optimum", "true", "proved", "theorem"]
+    header += ["space", "solved", "pruned", "seconds"]
+    lines = []
+    for row in rows:
+        line = [row["fleet"], f"{row['eps']:.4g}", row["status"]]
+        if row["distance"] is not None:
+            kind = row["guess_space_kind"]
+            line += [row["distance"], f"{row['optimum']:.8g}{'' if row['optimum_proved'] else '*'}"]
+            line += [
+                f"{row['true_ratio']:.4f}",
+                rounded_down(row["guarantee"], 4),
+                f"{row['theorem_ratio']:.3f}",
+            ]
+            line += [kind and _space(kind, row["guess_space"], row["guess_space_log10"])]
+            line += [f"{row['guesses_solved']:,}", f"{row['guesses_pruned']:,}", f"{row['seconds']:.2f}"]
+        lines.append(line + [None] * (len(header) - len(line)))
+    print_table(header, lines, left=("fleet", "status"))
+    if any(row["optimum_proved"] is False for row in rows):
+        print("* the best order known, not proved optimal")

@@ -1,0 +1,1 @@
+"""The distributed engine. It knows shards, not airplanes."""

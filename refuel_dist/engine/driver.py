@@ -1,0 +1,185 @@
+"""The driver: deal out shards, reduce their findings, journal each one, and retry those that fail."""
+
+from __future__ import annotations
+
+import heapq
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from refuel_dist.clock import Clock
+from refuel_dist.engine.folder import load_checkpoint, save_checkpoint, writing_to
+from refuel_dist.engine.journal import Journal
+from refuel_dist.engine.ledger import Ledger
+from refuel_dist.engine.pool import Pool
+from refuel_dist.engine.protocol import Json, Report, Search, Task
+from refuel_dist.errors import ClusterError, RunError
+
+ALONE_SECONDS = 0.25
+"""A shard's slice in the driver's process, which must keep looking at signals."""
+FULL_SECONDS = 1.0
+"""A shard's slice on a worker. Beyond 256 workers it grows, up to the longest, to spare the driver."""
+LONGEST_SECONDS = 4.0
+HUNGRY_SECONDS = 0.02
+"""The slice while there are fewer shards than workers, for each 16 workers."""
+MAX_PARTS = 8
+GRACE_SECONDS = 0.25
+"""How long running shards may take to report once time is up. The others stay open."""
+ANNOUNCE_SECONDS = 0.1
+ATTEMPTS = 5
+FIRST_RETRY_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A pool and, if the run is journalled, its folder. `prefix` keeps a sweep's rows apart."""
+
+    pool: Pool
+    folder: Path | None = None
+    prefix: str = ""
+
+    def scoped(self, name: str) -> Engine:
+        return replace(self, prefix=f"{self.prefix}{name}-")
+
+    def load(self, name: str) -> Json | None:
+        return load_checkpoint(self.folder, self.prefix + name)
+
+    def save(self, name: str, data: Json) -> None:
+        if self.folder:
+            save_checkpoint(self.folder, self.prefix + name, data)
+
+    def file(self, name: str) -> Path | None:
+        return self.folder / (self.prefix + name) if self.folder else None
+
+
+def slicing(spare: int, slots: int) -> tuple[float, int]:
+    """A shard's seconds and parts, given the shards that will be left over when every worker has one."""
+    if spare < 0:
+        return min(FULL_SECONDS / 4, HUNGRY_SECONDS * (1 + slots // 16)), MAX_PARTS
+    seconds = min(LONGEST_SECONDS, FULL_SECONDS * max(1, slots / 256))
+    return (seconds / 4, MAX_PARTS // 2) if spare < slots else (seconds, 1)
+
+
+@dataclass
+class Driver:
+    """Runs one search. `failure` is set if it could not go on; what it found until then still stands."""
+
+    engine: Engine
+    name: str
+    search: Search
+    ledger: Ledger = field(default_factory=Ledger)
+    failure: str | None = None
+    _waiting: list[int] = field(default_factory=list)
+    _running: dict[int, Task] = field(default_factory=dict)
+    _retries: list[tuple[float, int]] = field(default_factory=list)
+    _failures: dict[int, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        path = self.engine.file(f"{self.name}.journal")
+        self._journal = Journal(path) if path else None
+        self.log = self.engine.file(f"{self.name}.log")
+        if records := self._journal.read() if self._journal else []:
+            self.ledger = Ledger.from_json(records[0]["ledger"])
+            self.search.restore(records[0]["search"])
+            for entry in records[1:]:
+                self.ledger.close(entry)
+                self.search.absorb(entry["findings"])
+        else:
+            self.ledger.add(self.search.roots())
+
+    @property
+    def is_exhausted(self) -> bool:
+        return not self.ledger.open
+
+    def run(self, clock: Clock, may_start_ray: bool = True) -> None:
+        if self.is_exhausted or self.search.is_settled():
+            return
+        self._waiting, self._running, self._retries = list(self.ledger.open), {}, []
+        try:
+            self._snapshot()
+            self.engine.pool.wait_until_ready(clock)
+            self.engine.pool.begin(self.search.job())
+            self._loop(clock, may_start_ray)
+        except (RunError, ClusterError) as error:
+            self.failure = str(error)
+        finally:
+            if self._journal:
+                self._journal.close()
+
+    def _loop(self, clock: Clock, may_start_ray: bool) -> None:
+        pool, announced = self.engine.pool, 0.0
+        self._timer, self._seconds_before = Clock(), self.ledger.seconds
+        while self.ledger.open and not self.search.is_settled() and not clock.expired():
+            if may_start_ray and not self._running:
+                connecting = Clock()
+                pool.consider_ray(clock)
+                self._seconds_before -= connecting.elapsed()
+            self._deal(clock)
+            self._collect(min(ANNOUNCE_SECONDS, clock.left()))
+            if time.monotonic() > announced + ANNOUNCE_SECONDS:
+                announced = time.monotonic()
+                self.search.announce(self.ledger.open.values())
+        grace = Clock(GRACE_SECONDS if clock.expired() else 0)
+        while self._running and not grace.expired():
+            self._collect(grace.left())
+
+    def _deal(self, clock: Clock) -> None:
+        """The newest shard goes first, so the open ones grow with the tree's depth, not with its size."""
+        pool = self.engine.pool
+        while self._retries and self._retries[0][0] <= time.monotonic():
+            self._waiting.append(heapq.heappop(self._retries)[1])
+        slots = pool.slots()
+        while self._waiting and len(self._running) < slots:
+            shard = self.ledger.open[self._waiting[-1]]
+            advice = self.search.advise(shard, self._running.values(), slots)
+            if advice is None:
+                return
+            seconds, parts = (
+                slicing(len(self.ledger.open) - slots, slots) if pool.is_remote else (ALONE_SECONDS, 1)
+            )
+            number, left = self._waiting.pop(), clock.left()
+            self._running[number] = Task(shard, advice, min(seconds, left), left, parts)
+            pool.submit(number, self._running[number])
+
+    def _collect(self, patience: float) -> None:
+        for number, outcome in self.engine.pool.collect(patience):
+            del self._running[number]
+            if isinstance(outcome, Report):
+                self._close(number, outcome)
+                continue
+            failures = self._failures[number] = self._failures.get(number, 0) + 1
+            if failures == ATTEMPTS:
+                cause = " ".join(f"{type(outcome).__name__}: {outcome}".split())
+                raise RunError(f"a shard failed {ATTEMPTS} times, last with {cause}")
+            # The pauses give Ray time to notice a dead node before the shard is sent there again.
+            heapq.heappush(
+                self._retries, (time.monotonic() + FIRST_RETRY_SECONDS * 2 ** (failures - 1), number)
+            )
+
+    def _close(self, number: int, report: Report) -> None:
+        entry = {
+            "shard": number,
+            "rest": report.rest,
+            "findings": report.findings,
+            "worker": report.worker,
+            "seconds": self._seconds_before + self._timer.elapsed(),
+            "log_bytes": self.ledger.log_bytes + len(report.log),
+            "shard_seconds": report.seconds,
+        }
+        with writing_to(self.engine.folder):
+            if report.log and self.log:
+                with self.log.open("ab") as file:
+                    file.truncate(self.ledger.log_bytes)  # Drops what a shard logged but never journalled.
+                    file.write(report.log)
+            self._waiting += self.ledger.close(entry)
+            self._failures.pop(number, None)
+            self.search.absorb(report.findings)
+            if self._journal:
+                self._journal.append(entry)
+        if self._journal and self._journal.is_long:
+            self._snapshot()
+
+    def _snapshot(self) -> None:
+        if self._journal:
+            with writing_to(self.engine.folder):
+                self._journal.restart({"ledger": self.ledger.to_json(), "search": self.search.state()})

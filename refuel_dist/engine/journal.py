@@ -1,0 +1,78 @@
+"""A search's journal: a snapshot, then one line for each closed shard. docs/formats.md has the format."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+import zlib
+from pathlib import Path
+
+from refuel_dist.engine.protocol import Json
+from refuel_dist.files.atomic import replacing
+
+SYNC_SECONDS = 2.0
+SLACK_BYTES = 1 << 20
+"""The journal is rewritten when it is this much longer than twice its snapshot."""
+
+
+def encode(record: Json) -> bytes:
+    text = json.dumps(record, separators=(",", ":")).encode()
+    return b"%08x %s\n" % (zlib.crc32(text), text)
+
+
+def read_records(path: Path) -> list[Json]:
+    """The records up to the first damaged one. What follows it is simply done again."""
+    records = []
+    if path.exists():
+        with path.open("rb") as file:
+            for line in file:
+                if not line.endswith(b"\n") or line[:8] != b"%08x" % zlib.crc32(line[9:-1]):
+                    break
+                records.append(json.loads(line[9:]))
+    return records
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self._path, self._previous = path, path.with_suffix(".previous")
+        self._descriptor: int | None = None
+        self._sound = False
+        self._room = 0
+        self._synced = time.monotonic()
+
+    def read(self) -> list[Json]:
+        """The snapshot and the entries after it, from the previous journal if this one's snapshot is cut."""
+        records = read_records(self._path)
+        self._sound = bool(records)
+        return records or read_records(self._previous)
+
+    @property
+    def is_long(self) -> bool:
+        return self._room < 0
+
+    def restart(self, snapshot: Json) -> None:
+        line = encode(snapshot)
+        self.close()
+        with replacing(self._path) as file:
+            file.write(line)
+            file.flush()
+            if self._sound:
+                os.replace(self._path, self._previous)
+        self._descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND)
+        self._sound, self._room = True, len(line) + SLACK_BYTES
+
+    def append(self, entry: Json) -> None:
+        assert self._descriptor is not None
+        line = encode(entry)
+        self._room -= len(line)
+        while line:
+            line = line[os.write(self._descriptor, line) :]
+        if time.monotonic() > self._synced + SYNC_SECONDS:
+            os.fsync(self._descriptor)
+            self._synced = time.monotonic()
+
+    def close(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None

@@ -1,0 +1,70 @@
+"""What the engine asks of a search. Shards, advice, findings and states are plain JSON data."""
+
+from __future__ import annotations
+
+import os
+import socket
+import time
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Work on `shard` for about `seconds`, never past `limit`; hand back the rest in up to `parts` shards."""
+
+    shard: Json
+    advice: Json
+    seconds: float
+    limit: float
+    parts: int
+
+
+@dataclass
+class Report:
+    findings: Json
+    rest: list[Json] = field(default_factory=list)
+    """What is left of the shard. The last one is dealt out first."""
+    log: bytes = b""
+    seconds: float = 0.0
+    worker: str = ""
+
+
+class Job(Protocol):
+    """The part of a search that goes to each worker, once."""
+
+    def run(self, task: Task) -> Report: ...
+
+
+class Search(Protocol):
+    """The part of a search that stays with the driver."""
+
+    def job(self) -> Job: ...
+
+    def roots(self) -> list[Json]: ...
+
+    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json | None:
+        """What a worker should know when it starts the shard; None if the shard must wait."""
+
+    def absorb(self, findings: Json) -> None: ...
+
+    def is_settled(self) -> bool:
+        """Whether to stop although shards are open."""
+
+    def state(self) -> Json: ...
+
+    def restore(self, state: Json) -> None: ...
+
+    def announce(self, open_shards: Collection[Json]) -> None:
+        """Report progress."""
+
+
+def run_task(job: Job, task: Task) -> Report:
+    """The one way a shard is run, in the driver's process or on a worker."""
+    started = time.perf_counter()
+    report = job.run(task)
+    report.seconds, report.worker = time.perf_counter() - started, f"{socket.gethostname()}:{os.getpid()}"
+    return report

@@ -1,0 +1,109 @@
+"""The exact search in shards. A shard is a set of prefixes of one length, with a bound on what follows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from refuel_dist.arrays import pack, unpack
+from refuel_dist.bounds.bound import Bound
+from refuel_dist.clock import Clock
+from refuel_dist.engine.protocol import Json, Report, Task
+from refuel_dist.exact.frontier import ROOT, TOLERANCE, Frontier, Trie, widest
+from refuel_dist.exact.prover import Prover
+from refuel_dist.exact.rules import Rules, rules_of
+from refuel_dist.fleet import Planes
+
+WIDEST_SHARD = 131_072
+"""Wider layers would merge more prefixes, but take too long to hand back and to journal."""
+EVICTED_PARTS = 8
+WORK_PER_REPLAY = 5.0
+"""A shard works at least this many times as long as it took to rebuild its prefixes."""
+
+
+def _shard(trie: Trie, bound: float) -> Json:
+    parents = np.diff(trie.parents, prepend=0)  # Small steps, which compress well.
+    return {"parents": pack(parents), "moves": pack(trie.moves), "width": trie.width, "bound": bound}
+
+
+def _trie(shard: Json) -> Trie:
+    return Trie(np.cumsum(unpack(shard["parents"])).astype(np.int32), unpack(shard["moves"]), shard["width"])
+
+
+@dataclass
+class ExactJob:
+    planes: Planes
+    bound: Bound
+    distance: float
+    width: int
+
+    @cached_property
+    def rules(self) -> Rules:
+        return rules_of(self.planes, self.bound, self.distance)
+
+    def run(self, task: Task) -> Report:
+        distance, bound = task.advice["distance"], task.shard["bound"]
+        if bound <= distance * (1 + TOLERANCE):
+            return Report({"prefixes": 0})
+        limit, trie = Clock(task.limit), _trie(task.shard)
+        width = max(self.width, trie.width)
+        while True:
+            frontier = Frontier(self.rules, width, distance, bound, beam=False)
+            frontier.replay(trie, bound)
+            depth, seconds = frontier.depth, max(task.seconds, WORK_PER_REPLAY * limit.elapsed())
+            # At least one layer, or the shard could come back as it went for ever.
+            roomy = frontier.run(limit.within(seconds)) and frontier.run(limit, depth + 1)
+            if roomy or frontier.size > 1 or frontier.depth > depth:
+                break
+            width *= 2  # One prefix cannot be split, so its children must fit.
+        findings: Json = {"prefixes": frontier.visited}
+        if (order := frontier.best_schedule()) is not None:
+            findings["order"] = pack(order)
+        if frontier.finished:
+            return Report(findings)
+        # Prefixes in different shards no longer merge, so they are parted only for memory or idle workers.
+        pieces = frontier.pieces(min(2, task.parts) if roomy else EVICTED_PARTS)
+        return Report(findings, [_shard(*piece) for piece in sorted(pieces, key=lambda piece: piece[1])])
+
+
+@dataclass
+class ExactSearch:
+    prover: Prover
+    gap: float
+    report: Callable[[], object]
+    prefixes: int = 0
+
+    def job(self) -> ExactJob:
+        prover = self.prover
+        width = min(WIDEST_SHARD, widest(len(prover.order), prover.memory))
+        return ExactJob(prover.planes, prover.bound, prover.distance, width)
+
+    def roots(self) -> list[Json]:
+        return [_shard(ROOT, self.prover.bound.value)]
+
+    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
+        return {"distance": self.prover.distance}
+
+    def absorb(self, findings: Json) -> None:
+        self.prefixes += findings["prefixes"]
+        if "order" in findings:
+            self.prover.offer(unpack(findings["order"]))
+
+    def is_settled(self) -> bool:
+        return self.prover.gap <= self.gap
+
+    def state(self) -> Json:
+        return {"prefixes": self.prefixes, "order": pack(self.prover.order)}
+
+    def restore(self, state: Json) -> None:
+        self.absorb(state)
+
+    def announce(self, open_shards: Collection[Json]) -> None:
+        """An optimal order is the best one known, or lies in an open shard."""
+        prover = self.prover
+        highest = max((shard["bound"] for shard in open_shards), default=0.0)
+        prover.upper_bound = min(prover.upper_bound, max(highest, prover.distance * (1 + TOLERANCE)))
+        self.report()

@@ -1,0 +1,148 @@
+"""The options of a run, checked once. Messages name them as the command line does."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any
+
+from refuel_dist.errors import InputError
+
+METHODS = ("auto", "ptas", "exact", "greedy", "constant", "log")
+SPLITS = ("auto", "always", "never")
+DEFAULT_SECONDS = 60.0
+DEFAULT_EPS = Fraction(1, 100)
+DEFAULT_MEMORY_MB = 2000.0
+SMALLEST_EPS = Fraction(1, 100_000)
+"""A bucket's parts are δ² of their time wide, which must stay well above rounding error."""
+
+Eps = str | float | Fraction
+Location = str | os.PathLike[str]
+
+
+def parse_eps(eps: Eps) -> Fraction:
+    try:
+        # Through text and a limit on the denominator, 1/3 as a float means one third.
+        text = str(eps).strip()
+        value = Fraction(text if "/" in text else float(text)).limit_denominator(10**12)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise InputError(f"--eps: {eps!r} is not a number; write it as 0.25 or 1/4.") from None
+    if not 0 < value < 1 and not (value == 0 and "/" not in text and float(text) > 0):
+        raise InputError(f"--eps: {eps} is out of range; it must lie between 0 and 1.")
+    if value < SMALLEST_EPS:
+        raise InputError(f"--eps: {eps} is below the limit of {float(SMALLEST_EPS):g}; use --method exact.")
+    return value
+
+
+def choice(option: str, value: str, allowed: tuple[str, ...]) -> str:
+    if value not in allowed:
+        raise InputError(f"{option}: {value!r} is unknown; choose from {', '.join(allowed)}.")
+    return value
+
+
+def _positive(option: str, value: Any, whole: bool) -> None:
+    if value is not None and not (isinstance(value, Integral if whole else Real) and float(value) > 0):
+        raise InputError(f"{option}: {value!r} must be a positive {'whole ' if whole else ''}number.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What to compute, and when to stop."""
+
+    method: str
+    eps: Fraction | None
+    exhaustive: bool
+    prune: bool
+    split: str
+    polish: bool
+    max_guesses: int | None
+    seconds: float
+    memory: float
+    """Bytes."""
+    log_guesses: bool
+
+    @property
+    def eps_value(self) -> float | None:
+        return None if self.eps is None else float(self.eps)
+
+    def identity(self) -> dict[str, Any]:
+        """What a resumed run must share with the first. Limits may change."""
+        return {
+            "--method": self.method,
+            "--eps": self.eps and str(self.eps),
+            "--exhaustive": self.exhaustive,
+            "--no-prune": not self.prune,
+            "--split": self.split,
+            "--polish": self.polish,
+            "--guesses": self.log_guesses,
+        }
+
+
+def settings_of(
+    method: str,
+    eps: Eps | None,
+    exhaustive: bool,
+    prune: bool,
+    split: str,
+    polish: bool,
+    max_guesses: int | None,
+    time_limit: float | None,
+    memory_limit: float,
+    log_guesses: bool,
+) -> Settings:
+    choice("--method", method, METHODS)
+    choice("--split", split, SPLITS)
+    _positive("--max-guesses", max_guesses, whole=True)
+    _positive("--time-limit", time_limit, whole=False)
+    _positive("--memory-limit", memory_limit, whole=False)
+    fraction = None if eps is None else parse_eps(eps)
+    if method == "auto":
+        method = "exact" if fraction is None else "ptas"
+    scheme_only = {
+        "--exhaustive": exhaustive,
+        "--no-prune": not prune,
+        "--split": split != "auto",
+        "--max-guesses": max_guesses is not None,
+        "--guesses": log_guesses,
+    }
+    for option, given in scheme_only.items():
+        if given and method != "ptas":
+            raise InputError(f"{option}: applies only to the scheme; give --eps, and no other --method.")
+    if exhaustive and fraction is None:
+        raise InputError("--exhaustive: needs --eps, which sets the grid; 1/2 is the coarsest.")
+    if not prune and not exhaustive:
+        raise InputError("--no-prune: needs --exhaustive.")
+    if time_limit is None:
+        time_limit = math.inf if exhaustive else DEFAULT_SECONDS
+    return Settings(
+        method,
+        (fraction or DEFAULT_EPS) if method == "ptas" else fraction,
+        bool(exhaustive),
+        bool(prune),
+        split,
+        bool(polish),
+        max_guesses and int(max_guesses),
+        float(time_limit),
+        min(memory_limit, 1e9) * 1e6,
+        log_guesses,
+    )
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where to compute."""
+
+    workers: int | None
+    address: str | None
+    run_dir: Location | None
+
+
+def resources_of(workers: int | None, address: str | None, run_dir: Location | None) -> Resources:
+    _positive("--workers", workers, whole=True)
+    if workers == 1 and address:
+        raise InputError("--address: cannot go with --workers 1, which stays in this process.")
+    address = address or os.environ.get("RAY_ADDRESS")
+    return Resources(workers and int(workers), None if address == "local" else address or None, run_dir)

@@ -1,0 +1,92 @@
+"""Size classes, the greedy assignment rule, and the small, medium and big groups (Section 4.2)."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.arrays import Floats, Ints, running_sum
+from refuel_dist.fleet import Planes
+from refuel_dist.jit import inner
+from refuel_dist.ptas.grid import bucket_starts, group_offsets, parts_of
+
+
+class Items(NamedTuple):
+    """Planes in units of c_min, by class and then by falling volume: the greedy rule takes them in order.
+
+    Only classes that have planes are numbered. Sums over the first u items of class k stand at
+    `first[k] + k + u`.
+    """
+
+    grid: int
+    lows: Floats
+    last_part: int
+    """The part that holds C."""
+    planes: Ints
+    volumes: Floats
+    rates: Floats
+    classes: Ints
+    first: Ints
+    sizes: Floats
+    small_until: Ints
+    """The paper's p: up to this bucket, knapsacks are small for the class."""
+    medium_until: Ints
+    """p + q: beyond this bucket they are big, and the class is *closed*."""
+    shortest: Floats
+    longest: Floats
+    """The least and the greatest sum of true rates that u items of a class can have."""
+    volume_left: Floats
+
+
+def items_of(planes: Planes, grid: int) -> Items:
+    unit = planes.rates.min()
+    rates, volumes = planes.rates / unit, planes.volumes / unit
+    total = running_sum(rates)[-1:]
+    lows = bucket_starts(grid, float(total[0]))
+    exponents = parts_of(grid, lows, rates) // grid
+    order = np.lexsort((rates, -volumes, exponents))
+    present, first, classes = np.unique(exponents[order], return_index=True, return_inverse=True)
+    shortest, longest, volume_left = [], [], []
+    for members in np.split(order, first[1:]):
+        rising = np.sort(rates[members])
+        shortest += [np.zeros(1), running_sum(rising)]
+        longest += [np.zeros(1), running_sum(rising[::-1])]
+        volume_left += [running_sum(volumes[members][::-1])[::-1], np.zeros(1)]
+    small, medium = group_offsets(grid)
+    return Items(
+        grid,
+        lows,
+        int(parts_of(grid, lows, total)[0]),
+        order,
+        volumes[order],
+        rates[order],
+        classes,
+        np.append(first, len(order)),
+        lows[present + 1],
+        present + small,
+        present + small + medium,
+        np.concatenate(shortest),
+        np.concatenate(longest),
+        np.concatenate(volume_left),
+    )
+
+
+@inner
+def edge(items: Items, part: int) -> float:
+    """The lower end of a part."""
+    bucket = part // items.grid
+    low = items.lows[bucket]
+    return low + (items.lows[bucket + 1] - low) * (part - bucket * items.grid) / items.grid
+
+
+@inner
+def count_of(items: Items, k: int) -> int:
+    return items.first[k + 1] - items.first[k]
+
+
+@inner
+def big_weight(items: Items, k: int) -> float:
+    """At least 1/e_i for every knapsack that is big for class k; 0 if there can be none."""
+    bucket = items.medium_until[k] + 1
+    return 1 / items.lows[bucket + 1] if bucket <= items.last_part // items.grid else 0.0

@@ -1,0 +1,59 @@
+"""Geometric buckets and their parts (Section 4.1), and the ratio that the theorem proves on a grid.
+
+With g = 1 + 1/K, bucket 0 is [0, 1) and bucket i is [g^(i-1), g^i). Each has K equal parts, numbered along
+the whole timeline: part p lies in bucket p // K.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from refuel_dist.arrays import Floats, Ints
+
+SNAP = 1e-11
+"""A time this close below a boundary is on it: 0.15/0.1 must land where 1.5 does."""
+
+
+def grid_for(eps: Fraction) -> int:
+    return max(2, math.ceil(1 / eps))
+
+
+def theorem_ratio(grid: int, split: bool) -> float:
+    delta = 1 / grid
+    return ((1 - delta) / (1 + delta) if split else 1) / ((1 + 4 * delta) * (1 + delta) ** 3)
+
+
+def grid_that_proves(eps: Fraction, split: bool) -> int:
+    """The coarsest grid on which the theorem's ratio reaches 1 − eps."""
+    low, high = 1, 16 * grid_for(eps)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if theorem_ratio(middle, split) >= 1 - eps else (middle, high)
+    return high
+
+
+def bucket_count(grid: int, total: float) -> int:
+    return int(math.log(total) / math.log1p(1 / grid)) + 4
+
+
+def bucket_starts(grid: int, total: float) -> Floats:
+    """The lower ends of the buckets, to a little beyond `total`."""
+    powers = np.arange(bucket_count(grid, total), dtype=np.longdouble)
+    return np.concatenate([[0.0], ((np.longdouble(grid + 1) / grid) ** powers).astype(np.float64)])
+
+
+def parts_of(grid: int, lows: Floats, times: Floats) -> Ints:
+    """The part that holds each time."""
+    times = times * (1 + SNAP)
+    bucket = np.searchsorted(lows, times, side="right") - 1
+    within = (times - lows[bucket]) / (lows[bucket + 1] - lows[bucket]) * grid
+    return bucket * grid + np.minimum(within.astype(np.int64), grid - 1)
+
+
+def group_offsets(grid: int) -> tuple[int, int]:
+    """For size class k, the paper's p − k, and q."""
+    levels = math.ceil(math.log(grid) / math.log1p(1 / grid))
+    return levels - 2, 2 * levels + 3

@@ -1,0 +1,84 @@
+"""A guess, its padded knapsacks (Section 4.1), and the guess that an order gives rise to."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.arrays import Floats, Ints, ints, running_sum
+from refuel_dist.jit import inner, kernel
+from refuel_dist.ptas.classes import Items, edge
+from refuel_dist.ptas.grid import parts_of
+
+BIG, SMALL = -1, -2
+"""The place of an item that no medium knapsack holds. The LP is free to put it in either group."""
+
+
+class Guess(NamedTuple):
+    """Crossing s begins in part `starts[s]` and ends in part `ends[s]`; the last start is C's part.
+
+    Its single-item knapsack has the index 2s, and the multi-item knapsack after it 2s + 1.
+    """
+
+    starts: Ints
+    ends: Ints
+    places: Ints
+    """Each item's medium knapsack, or SMALL, or BIG."""
+    capacities: Floats
+    reach: Floats
+    """The paper's e_i: the running sum of the capacities."""
+
+
+def empty_guess(items: Items) -> Guess:
+    """Room for any guess on these items."""
+    most = min(len(items.rates), len(items.lows)) + 1
+    places = np.full(len(items.rates), BIG)
+    return Guess(ints(most + 1), ints(most), places, np.zeros(2 * most), np.zeros(2 * most))
+
+
+def guess_of_order(items: Items, schedule: Ints) -> Guess:
+    """Read the guess off a schedule of the planes that `items` was made from."""
+    order = np.argsort(items.planes)[schedule]
+    parts = np.minimum(parts_of(items.grid, items.lows, running_sum(items.rates[order])), items.last_part)
+    parts[-1] = items.last_part
+    before = np.concatenate([[0], parts[:-1]])
+    bucket, classes = parts // items.grid, items.classes[order]
+    crosses = bucket != before // items.grid
+    places = 2 * np.cumsum(crosses) - 1 - crosses
+    places[bucket <= items.small_until[classes]] = SMALL
+    places[bucket > items.medium_until[classes]] = BIG
+    knapsacks = 2 * int(crosses.sum())
+    guess = Guess(
+        np.append(before[crosses], items.last_part),
+        parts[crosses],
+        places[np.argsort(classes, kind="stable")],  # The greedy rule: a class's best items go first.
+        np.zeros(knapsacks),
+        np.zeros(knapsacks),
+    )
+    _pad_all(items, guess)
+    return guess
+
+
+@inner
+def capacities_of(items: Items, start: int, end: int, next_start: int) -> tuple[float, float]:
+    """The capacity of a crossing's single-item knapsack and of the multi-item knapsack after it."""
+    growth, bucket = 1 + 1 / items.grid, end // items.grid
+    part = (items.lows[bucket + 1] - items.lows[bucket]) / items.grid
+    whole_parts = max(0, next_start - end - 1)
+    return growth * (edge(items, end + 1) - edge(items, start)), growth * (whole_parts + 2) * part
+
+
+@inner
+def pad(items: Items, guess: Guess, s: int) -> None:
+    """Fill in the two knapsacks of crossing s."""
+    single, multi = capacities_of(items, guess.starts[s], guess.ends[s], guess.starts[s + 1])
+    guess.capacities[2 * s], guess.capacities[2 * s + 1] = single, multi
+    guess.reach[2 * s] = (guess.reach[2 * s - 1] if s else 0.0) + single
+    guess.reach[2 * s + 1] = guess.reach[2 * s] + multi
+
+
+@kernel
+def _pad_all(items: Items, guess: Guess) -> None:
+    for s in range(len(guess.ends)):
+        pad(items, guess, s)

@@ -1,0 +1,136 @@
+"""The answer of a run, and its JSON form. docs/formats.md describes each key."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from refuel_dist.errors import InputError
+from refuel_dist.files.locations import label, read_bytes, writing
+from refuel_dist.options import Location
+
+FORMAT = 1
+OPTIMAL_WITHIN = 1e-9
+
+Record = TypeVar("Record")
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A price curve Λ, and the bound that it proves. docs/bounds.md gives the formula."""
+
+    bound: float
+    times: list[float] = field(repr=False)
+    values: list[float] = field(repr=False)
+    bends: list[float] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class SchemeStats:
+    """What the approximation scheme did."""
+
+    grid: int
+    lp_value: float | None
+    theorem_ratio: float
+    theorem_earned: bool
+    guesses_solved: int
+    guesses_pruned: int
+    shards: int
+    shifts: int
+    blocks: int
+    workers: int
+    nodes: int
+    search_seconds: float
+    knapsacks: list[dict[str, Any]] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class ExactStats:
+    """What the exact search did."""
+
+    prefixes: int
+    shards: int
+    workers: int
+
+
+@dataclass(frozen=True)
+class Result:
+    """A dropout order, first to drop out first, with its distance and a proved bound."""
+
+    method: str
+    status: str
+    distance: float
+    upper_bound: float
+    guarantee: float
+    seconds: float
+    eps: float | None
+    order_from: str
+    bound_from: str
+    dropout_order: list[str] = field(repr=False)
+    volumes: list[float] = field(repr=False)
+    consumptions: list[float] = field(repr=False)
+    certificate: Certificate = field(repr=False)
+    ptas: SchemeStats | None = None
+    exact: ExactStats | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {"format": FORMAT} | vars(self)
+        for key in _SECTIONS:
+            section = data.pop(key)
+            if section is not None:
+                data[key] = dict(vars(section))
+        return data
+
+    def to_json(self) -> str:
+        """One line for each top-level key."""
+        lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in self.to_dict().items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def save(self, path: Location) -> None:
+        """Write JSON to a path or a file system URI. A failed write leaves an existing file as it was."""
+        with writing(path) as file:
+            file.write(self.to_json().encode())
+
+    @classmethod
+    def load(cls, path: Location) -> Result:
+        place = label(path)
+        content = read_bytes(path)
+        try:
+            data = json.loads(content)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{place}: not a result file, as it is not JSON ({error}).") from None
+        if not isinstance(data, dict) or "format" not in data:
+            raise InputError(f"{place}: not a result file, as it has no `format` key.")
+        if data["format"] != FORMAT:
+            raise InputError(f"{place}: has format {data['format']!r}, and this release reads {FORMAT}.")
+        sections = {key: _build(kind, data[key], place) for key, kind in _SECTIONS.items() if data.get(key)}
+        return _build(cls, data | {"ptas": None, "exact": None} | sections, place)
+
+
+_SECTIONS: dict[str, Any] = {"ptas": SchemeStats, "exact": ExactStats, "certificate": Certificate}
+_JSON_TYPES: dict[str, Any] = {
+    "str": {str},
+    "bool": {bool},
+    "int": {int},
+    "float": {int, float},
+    "None": {type(None)},
+    "dict[str, Any]": {dict},
+} | {kind.__name__: {kind} for kind in _SECTIONS.values()}
+
+
+def _build(kind: type[Record], data: Any, place: str) -> Record:
+    """Fill a dataclass from JSON, checking each field's type. Unknown keys are ignored."""
+    values = {}
+    for item in fields(kind):  # type: ignore[arg-type]
+        if not isinstance(data, dict) or item.name not in data:
+            raise InputError(f"{place}: the key `{item.name}` is missing.")
+        value, annotation = data[item.name], str(item.type)
+        if annotation.startswith("list["):
+            sound = isinstance(value, list) and set(map(type, value)) <= _JSON_TYPES[annotation[5:-1]]
+        else:
+            sound = any(type(value) in _JSON_TYPES[name] for name in annotation.split(" | "))
+        if not sound:
+            raise InputError(f"{place}: `{item.name}` must be of the type {annotation}.")
+        values[item.name] = value
+    return kind(**values)

@@ -1,0 +1,67 @@
+"""`solve`: from a fleet to a dropout order with a proved bound."""
+
+from __future__ import annotations
+
+from refuel_dist.clock import Clock, stop_on_interrupt
+from refuel_dist.errors import RunError
+from refuel_dist.files.fleets import as_fleet
+from refuel_dist.files.locations import check_writable
+from refuel_dist.fleet import Fleet
+from refuel_dist.options import DEFAULT_MEMORY_MB, Eps, Location, Resources, resources_of, settings_of
+from refuel_dist.progress import Callback
+from refuel_dist.result import Result
+
+
+def solve(
+    fleet: Fleet | Location,
+    *,
+    method: str = "auto",
+    eps: Eps | None = None,
+    exhaustive: bool = False,
+    prune: bool = True,
+    split: str = "auto",
+    polish: bool = False,
+    max_guesses: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float = DEFAULT_MEMORY_MB,
+    workers: int | None = None,
+    address: str | None = None,
+    run_dir: Location | None = None,
+    guesses: Location | None = None,
+    progress: Callback | None = None,
+) -> Result:
+    """Find a dropout order. The arguments are the options of `refuel solve`.
+
+    `time_limit=None` means the default, 60 s or none if `exhaustive`; `math.inf` means none. Ctrl-C ends the
+    search with the status `interrupted`. If the search fails, `RunError.result` has the best result so far.
+    """
+    log = guesses is not None
+    settings = settings_of(
+        method, eps, exhaustive, prune, split, polish, max_guesses, time_limit, memory_limit, log
+    )
+    resources = resources_of(workers, address, run_dir)
+    if settings.method not in ("ptas", "exact"):
+        resources = Resources(1, None, run_dir)
+    if guesses is not None:
+        check_writable(guesses)
+    loaded = as_fleet(fleet)
+    with stop_on_interrupt() as stop:
+        # Numba loads here, so that importing the package stays quick.
+        from refuel_dist.engine.launch import launch
+        from refuel_dist.methods import run_method
+
+        clock = Clock(settings.seconds, stop)
+        with launch(resources, lambda: {"fleet": loaded.fingerprint} | settings.identity(), log) as engine:
+            finished = run_method(loaded, settings, engine, clock, progress or (lambda _: None))
+            if guesses is not None:
+                from refuel_dist.ptas.guess_log import write_guesses
+
+                try:
+                    write_guesses(
+                        guesses, [(None, finished.result.eps or 0.0, *each) for each in finished.logs]
+                    )
+                except RunError as error:
+                    raise RunError(finished.failure or str(error), finished.result) from error
+    if finished.failure:
+        raise RunError(finished.failure, finished.result)
+    return finished.result

@@ -1,0 +1,41 @@
+"""The columns of a sweep's table. docs/sweeps.md describes them."""
+
+import pyarrow as pa
+
+_TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+
+SCHEMA = pa.schema(
+    {
+        "fleet": _TEXT,
+        "eps": _REAL,
+        "planes": _WHOLE,
+        "status": _TEXT,
+        "distance": _REAL,
+        "optimum": _REAL,
+        "optimum_proved": _FLAG,
+        "true_ratio": _REAL,
+        "upper_bound": _REAL,
+        "guarantee": _REAL,
+        "theorem_ratio": _REAL,
+        "theorem_earned": _FLAG,
+        "grid": _WHOLE,
+        "lp_value": _REAL,
+        "guess_space": _REAL,
+        "guess_space_log10": _REAL,
+        "guess_space_kind": _TEXT,
+        "guesses_solved": _WHOLE,
+        "guesses_pruned": _WHOLE,
+        "shards": _WHOLE,
+        "shifts": _WHOLE,
+        "blocks": _WHOLE,
+        "workers": _WHOLE,
+        "nodes": _WHOLE,
+        "seconds": _REAL,
+        "search_seconds": _REAL,
+        "method": _TEXT,
+        "order_from": _TEXT,
+        "bound_from": _TEXT,
+        "format": _WHOLE,
+        "error": _TEXT,
+    }
+)
