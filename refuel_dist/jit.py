@@ -47,6 +47,9 @@ def kernel(function: Function) -> Function:
     config.CACHE_DIR = os.path.join(configured or Path(__file__).with_name("__pycache__"), _digest(function))
     try:
         compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+        # Before it reads the cache, Numba would import its whole compiler and SciPy, which machine code
+        # does not need. That is a third of a small run.
+        compiled._cache.load_overload = compiled._cache._load_overload
     except RuntimeError:  # No folder can be written, not even the user's cache: compile in each process.
         compiled = numba.njit(**_OPTIONS)(function)
     finally:

@@ -15,7 +15,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from threadpoolctl import threadpool_limits
 
 from refuel_dist.arrays import Floats, Ints, ints, running_sum
-from refuel_dist.bounds.bound import Bound, starts_of
+from refuel_dist.bounds.bound import Bound, profits_within, starts_of
 from refuel_dist.bounds.prices import Prices, thinned
 from refuel_dist.bounds.profit import best_profits, cell_of, curve_of, latest_start, price_at
 from refuel_dist.clock import Clock
@@ -23,9 +23,11 @@ from refuel_dist.fleet import Planes
 from refuel_dist.jit import kernel
 
 MAX_PLANES = 1200
-"""Planes that take part; the others are the least drawn to the early times."""
+"""Planes that take part; the others are taken to stay late."""
 LONG_SPAN = 0.004
 """The correction ends after the last plane that takes up this share of its completion time."""
+SMOOTHNESS = 30.0
+"""Of equally good corrections, prefer a smooth one: dips in Λ' make the bound slow to evaluate."""
 COOLING = 0.3
 STEPS_PER_HEAT = 25
 NEGLIGIBLE = 18.0
@@ -48,11 +50,12 @@ def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Cl
     distance, times = planes.distance(schedule), bound.prices.times
     ends = running_sum(planes.rates[schedule])
     long = np.flatnonzero(planes.rates[schedule] >= LONG_SPAN * ends)
-    cut, offset = ends[min(long[-1], MAX_PLANES // 2)], planes.rates.min()
+    cut, offset = ends[min(long[-1], MAX_PLANES // 4)], planes.rates.min()
     early = times[: max(2, np.searchsorted(times, cut, side="right"))]
     grid = early[thinned(early, offset, math.log1p(early[-1] / offset) / nodes)]
     starts = starts_of(planes, schedule)
-    chosen, samples = _sample(planes, bound, starts, grid)
+    chosen = _choose(planes, bound, starts, float(grid[-1]), clock.within(math.inf, 0.4))
+    samples = _sample(planes, bound, starts, grid, chosen)
 
     # A plane's temperature follows what it earns, so that late planes are not blurred by early ones.
     earned = planes.volumes[chosen] / (np.minimum(starts, bound.peaks)[chosen] + planes.rates[chosen])
@@ -62,7 +65,8 @@ def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Cl
     best, best_excess = correction, 0.0
     with threadpool_limits(1):
         while not clock.expired():
-            correction = _minimise(samples, correction, heat * scale, clock)
+            tension = SMOOTHNESS * heat * scale.sum() * len(grid) / distance**2
+            correction = _minimise(samples, correction, heat * scale, tension, clock)
             excess = _smoothed(samples, correction, 1e-9 * heat * scale, *_NO_DERIVATIVES)
             if excess < best_excess:
                 best, best_excess = correction, excess
@@ -72,16 +76,27 @@ def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Cl
     return bound.prices._replace(values=bound.prices.values + np.interp(times, grid, best))
 
 
-def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats) -> tuple[Ints, Samples]:
+def _choose(planes: Planes, bound: Bound, starts: Floats, cut: float, clock: Clock) -> Ints:
+    """The planes that start early, and for each narrow band of rates the others most drawn to do so."""
+    if len(starts) <= MAX_PLANES:
+        return np.arange(len(starts))
+    logs = np.log(planes.rates / planes.rates.min())
+    bands = (logs * (MAX_PLANES / 4) / (logs.max() or 1.0)).astype(np.int64)
+    bands[starts < cut] = -1
+    attraction = planes.volumes / planes.rates  # A stand-in, if time runs out.
+    curve = curve_of(bound.prices)
+    if early := profits_within(planes, curve, np.minimum(bound.peaks, cut), cut, clock):
+        ends = starts + planes.rates
+        times, values = bound.prices.times, bound.prices.values
+        charge = np.interp(ends, times, values) - np.interp(starts, times, values)
+        attraction = early[0] - (planes.volumes / ends - charge)
+    order = np.lexsort((-attraction, bands))
+    rank = np.arange(len(order)) - np.searchsorted(bands[order], bands[order])
+    return order[np.argsort(np.where(bands[order] < 0, -1, rank), kind="stable")[:MAX_PLANES]]
+
+
+def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats, chosen: Ints) -> Samples:
     curve, cut = curve_of(bound.prices), float(grid[-1])
-    chosen = np.arange(len(starts))
-    if len(chosen) > MAX_PLANES:
-        chosen = np.argsort(starts)[: 100 * MAX_PLANES]
-        volumes, rates = planes.take(chosen)
-        drawn = np.empty(len(chosen))
-        best_profits(curve, volumes, rates, 0.0, cut, starts[chosen], drawn)
-        regret = np.where(starts[chosen] < cut, -1.0, (bound.profits[chosen] - drawn) / rates)
-        chosen = chosen[np.argsort(regret)[:MAX_PLANES]]
     volumes, rates = planes.take(chosen)
     late, ignored = bound.peaks[chosen], np.empty(len(chosen))
     best_profits(curve, volumes, rates, cut, math.inf, late, ignored)
@@ -90,7 +105,7 @@ def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats) -> tuple
     profit, start, end = np.empty((3, len(chosen) * each))
     samples = Samples(ints(len(chosen) + 1), profit, start, end, ints(each), np.empty(each))
     _fill_samples(curve.prices, volumes, rates, bound.profits[chosen], grid, own, samples)
-    return chosen, samples
+    return samples
 
 
 @kernel
@@ -156,34 +171,36 @@ def _smoothed(samples: Samples, correction: Floats, heats: Floats, usage: Floats
     return total
 
 
-def _minimise(samples: Samples, correction: Floats, heats: Floats, clock: Clock) -> Floats:
+def _minimise(samples: Samples, correction: Floats, heats: Floats, tension: float, clock: Clock) -> Floats:
     """Damped Newton steps at one temperature. The correction stays 0 at time 0."""
-    nodes, typical = len(correction), float(heats.mean())
-    damping = 0.1
+    nodes, typical, damping = len(correction), float(heats.mean()), 0.1
+
+    def cost(at: Floats, derivatives: tuple[Floats, Floats] = _NO_DERIVATIVES) -> float:
+        return _smoothed(samples, at, heats, *derivatives) + tension / 2 * float(np.sum(np.diff(at) ** 2))
+
     for _ in range(STEPS_PER_HEAT):
         if clock.expired():
             break
         usage, hessian = np.zeros((len(heats), nodes)), np.zeros((nodes, nodes))
-        value = _smoothed(samples, correction, heats, usage, hessian)
-        gradient = usage.sum(axis=0)
+        value = cost(correction, (usage, hessian))
+        gradient = usage.sum(axis=0) - tension * np.diff(np.diff(correction), prepend=0, append=0)
         gradient[-1] += 1
         usage /= np.sqrt(heats)[:, None]
         hessian -= usage.T @ usage
         # Damping holds back differences between neighbours, so that whole stretches can rise together.
-        stiffness, k = (damping * np.abs(gradient).max() + 1e-6) / typical, np.arange(nodes - 1)
+        stiffness, k = tension + (damping * np.abs(gradient).max() + 1e-6) / typical, np.arange(nodes - 1)
         hessian[k, k] += stiffness
         hessian[k + 1, k + 1] += stiffness
         hessian[k, k + 1] -= stiffness
         step = np.zeros(nodes)
         try:
-            step[1:] = -cho_solve(cho_factor(hessian[1:, 1:], check_finite=False), gradient[1:])
+            step[1:] = -cho_solve(
+                cho_factor(hessian[1:, 1:], check_finite=False), gradient[1:], check_finite=False
+            )
         except LinAlgError:
             break
         promised, length = -float(gradient @ step), 1.0
-        while length > 1e-3 and not (
-            _smoothed(samples, correction + length * step, heats, *_NO_DERIVATIVES)
-            <= value - 0.1 * length * promised
-        ):
+        while length > 1e-3 and not cost(correction + length * step) <= value - 0.1 * length * promised:
             length /= 3
         damping *= 0.5 if length == 1 else 4
         if length > 1e-3:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 Vector = Any
-PLANES_AT_ONCE = 10_000
+RANGES_AT_ONCE = 20_000
 NUDGE = 1e-15
 """A node this close to the end of a range, relatively, is that end."""
 
@@ -59,14 +59,12 @@ def certified_bound(curve: PriceCurve, volumes: Vector, rates: Vector, starts: V
     total, below = math.fsum(rates), curve.convex_below()
     tolerance = slack / len(rates) + 2e-16 * np.abs(curve.values).max()
     latest = total * (1 + 4e-16) - rates
-    parts = [float(curve.at(total)[0] - curve.values[0])]
-    for first in range(0, len(rates), PLANES_AT_ONCE):
-        chunk = slice(first, first + PLANES_AT_ONCE)
-        hints = np.minimum(starts[chunk], latest[chunk])
-        parts.append(
-            math.fsum(_maxima(curve, below, volumes[chunk], rates[chunk], latest[chunk], hints, tolerance))
-        )
-    return math.fsum(parts)
+    _, first, copies = np.unique(volumes + 1j * rates, return_index=True, return_counts=True)
+    order = np.argsort(starts[first])
+    first, copies = first[order], copies[order]
+    hints = np.minimum(starts, latest)[first]
+    maxima = _maxima(curve, below, volumes[first], rates[first], latest[first], hints, tolerance)
+    return math.fsum([float(curve.at(total)[0] - curve.values[0]), *(maxima * copies).tolist()])
 
 
 def _maxima(
@@ -83,10 +81,13 @@ def _maxima(
         return volumes[plane] / end - (curve.at(end)[0] - curve.at(start)[0])
 
     plane = np.arange(len(rates))
-    low, high = np.zeros(len(rates)), latest
     seen = profit(plane, hints)
-    proved = seen.copy()
-    while len(plane):
+    proved, pending = seen.copy(), [(plane, np.zeros(len(rates)), latest)]
+    while pending:
+        plane, low, high = pending.pop()
+        if len(plane) > RANGES_AT_ONCE:
+            pending += zip(*(np.array_split(each, 2) for each in (plane, low, high)), strict=True)
+            continue
         v, c = volumes[plane], rates[plane]
         # Under the convex curve the charge is convex in s: replace it by its tangent at the middle.
         middle, half = (low + high) / 2, (high - low) / 2
@@ -114,5 +115,6 @@ def _maxima(
         cut = np.where(first < last, curve.times[(first + last + 1) // 2], cut)
         plane, low, high, cut = (np.delete(each, smooth[done]) for each in (plane, low, high, cut))
         np.maximum.at(seen, plane, profit(plane, cut))
-        plane, low, high = np.tile(plane, 2), np.append(low, cut), np.append(cut, high)
+        if len(plane):
+            pending.append((np.repeat(plane, 2), np.c_[low, cut].ravel(), np.c_[cut, high].ravel()))
     return np.maximum(proved, seen)

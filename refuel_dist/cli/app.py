@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -83,6 +84,7 @@ def main() -> None:
         say("error: out of memory; try a smaller fleet, a larger eps or a lower --memory-limit.")
         sys.exit(FAILED)
     except SystemExit as ending:
+        gc.freeze()  # Nothing needs collecting on the way out.
         try:
             sys.stdout.flush()
         except BrokenPipeError:  # The reader, such as `head`, has had enough.

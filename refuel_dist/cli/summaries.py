@@ -42,9 +42,8 @@ def print_result(result: Result) -> None:
         fields["Scheme"] = f"grid {scheme.grid}, LP value {value}"
         fields["Theorem"] = f"ratio {scheme.theorem_ratio:.4f}{earned}"
         fields["Guesses"] = f"{scheme.guesses_solved:,} solved, {scheme.guesses_pruned:,} subtrees pruned"
-        fields["Work"] = (
-            f"shifts {scheme.shifts}, blocks {scheme.blocks}, shards {scheme.shards:,}, workers {scheme.workers}"
-        )
+        fields["Blocks"] = f"{scheme.blocks}, over {scheme.shifts} shift(s)"
+        fields["Shards"] = f"{scheme.shards:,}, on {scheme.workers} worker(s)"
     _print_fields(fields)
 
 

@@ -8,7 +8,15 @@ from collections.abc import Callable
 import numpy as np
 
 from refuel_dist.arrays import Ints, pack, unpack
-from refuel_dist.bounds.bound import COARSE_CELL, Bound, bound_of_order, evaluate, free_bound, starts_of
+from refuel_dist.bounds.bound import (
+    COARSE_CELL,
+    Bound,
+    bound_of_order,
+    evaluate,
+    free_bound,
+    lifted,
+    starts_of,
+)
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.clock import Clock
 from refuel_dist.engine.protocol import Json
@@ -23,6 +31,8 @@ CORRECTION_NODES = (100, 300, 900)
 STEP_SECONDS = 6.0
 """No step is longer, so that a resumed run repeats little."""
 GREEDY_SECONDS_PER_PLANE = 1e-6
+LIFT_FROM, LIFT_GAP = 2000, 1e-3
+"""Prices are lifted only for a fleet this large, with a gap this wide."""
 COARSE_FROM = 20_000
 """Larger fleets get a coarse bound first, which is there sooner."""
 
@@ -39,6 +49,7 @@ class Prover:
         self.distance = self.upper_bound = 0.0
         self.bound = Bound(Prices(np.zeros(1), np.zeros(1), np.zeros(0)), np.zeros(0), np.zeros(0))
         self.prefixes = 0
+        self._kinds = 1 + int(np.count_nonzero(np.diff(planes.volumes)))
         self._width, self._corrections, self._beam_seconds = FIRST_WIDTH, 0, 0.0
         self._stale = count > COARSE_FROM
         if count == 0:
@@ -51,9 +62,10 @@ class Prover:
             self.order = greedy_schedule(planes)
         self.order = improve(planes, self.order, clock.within(math.inf, 0.25))
         self.distance = planes.distance(self.order)
-        self.bound, self.upper_bound = free_bound(planes), math.inf
+        self.bound = self._unlifted = free_bound(planes)
+        self.upper_bound = math.inf
         coarse = (COARSE_CELL,) if self._stale else ()
-        self._take_bound(bound_of_order(planes, self.order, clock, *coarse))
+        self._take_bound(bound_of_order(planes, self.order, clock, *coarse), clock)
 
     @property
     def schedule(self) -> Ints:
@@ -68,22 +80,28 @@ class Prover:
         if (distance := self.planes.distance(order)) > self.distance:
             self.order, self.distance, self._stale = order, distance, True
 
-    def _take_bound(self, bound: Bound | None) -> None:
-        if bound is not None and bound.value <= self.bound.value:
+    def _take_bound(self, bound: Bound | None, clock: Clock) -> None:
+        if bound is None or bound.value > self._unlifted.value:
+            return
+        self._unlifted = bound  # A correction starts from these: it could not undo a lift at late times.
+        gap = 1 - self.distance / bound.value
+        if len(self.order) > LIFT_FROM and gap > LIFT_GAP:
+            bound = lifted(self.planes, bound, gap, clock)
+        if bound.value <= self.bound.value:
             self.bound, self.upper_bound = bound, min(self.upper_bound, bound.value)
 
     def tighten(self, gap: float, clock: Clock, after_step: Callable[[], object] = lambda: None) -> None:
         """Take the cheapest step left, again and again, until the gap is within `gap`."""
         count = len(self.order)
         while self.gap > gap and not clock.expired():
-            beam_cost = 4 * self._beam_seconds or count * 1e-5 + min(count, 3000) ** 2 * self.gap * 3e-5
+            beam_cost = 4 * self._beam_seconds or count * 1e-5 + min(self._kinds, 3000) ** 2 * self.gap * 3e-5
             if self._width > min(WIDEST_BEAM, widest(count, self.memory)) or self._beam_seconds > 1.5:
                 beam_cost = math.inf
             nodes = (*CORRECTION_NODES, math.inf)[self._corrections]
             correction_cost = min(count, 1200) * nodes * 4e-6 + nodes**3 * 2e-9 + count * 1e-5
             if self._stale:
                 self._stale = False
-                self._take_bound(bound_of_order(self.planes, self.order, clock))
+                self._take_bound(bound_of_order(self.planes, self.order, clock), clock)
             elif beam_cost <= correction_cost and beam_cost < math.inf:
                 self._run_beam(clock)
             elif correction_cost < math.inf:
@@ -110,8 +128,8 @@ class Prover:
             optimise,
         )  # SciPy is slow to import, and easy fleets skip this.
 
-        prices = optimise(self.planes, self.order, self.bound, nodes, clock.within(STEP_SECONDS, 0.9))
-        self._take_bound(evaluate(self.planes, prices, self.bound.peaks, clock))
+        prices = optimise(self.planes, self.order, self._unlifted, nodes, clock.within(STEP_SECONDS, 0.9))
+        self._take_bound(evaluate(self.planes, prices, self._unlifted.peaks, clock), clock)
         self._corrections += 1
         self._beam_seconds /= 2  # Better prices make the next beam cheaper.
 
@@ -127,6 +145,6 @@ class Prover:
     def restore(self, state: Json, clock: Clock) -> None:
         self.offer(unpack(state["order"]))
         prices = Prices(*(unpack(column, "<f8") for column in state["prices"]))
-        self._take_bound(evaluate(self.planes, prices, starts_of(self.planes, self.order), clock))
+        self._take_bound(evaluate(self.planes, prices, starts_of(self.planes, self.order), clock), clock)
         self.upper_bound, self.prefixes = min(self.upper_bound, state["upper_bound"]), state["prefixes"]
         self._width, self._corrections, self._beam_seconds, self._stale = state["steps"]

@@ -222,6 +222,14 @@ def _pivot(net: Network, item: int, b: int, earning: float) -> bool:
 
 
 @inner
+def _is_inside_a_run(net: Network, item: int) -> bool:
+    """Reduced costs are linear in the volume, so of like items in one bin an outer one gains most."""
+    k, parent = net.kind[item], net.parent[item]
+    inside = net.kind_first[k] < item < net.kind_first[k + 1] - 1
+    return inside and net.parent[item - 1] == parent and net.parent[item + 1] == parent
+
+
+@inner
 def _optimise(net: Network, earning: float, noise: float, deadline: float) -> int:
     """Go round the items and bins, pivoting, until a whole round finds no gain."""
     items, nodes = net.shape[0], net.shape[0] + net.shape[2]
@@ -233,7 +241,7 @@ def _optimise(net: Network, earning: float, noise: float, deadline: float) -> in
         if node >= items:
             if net.mode[node - items] != EXACTLY_ONE and net.price[node] < -noise:
                 entering = node - items
-        else:
+        elif not _is_inside_a_run(net, node):
             constant, factor = _price_rule(net, node, earning)
             own = constant + (factor * net.price[net.parent[node]] if factor else 0.0)
             item, k, volume = node, net.kind[node], earning * net.volume[node]
