@@ -99,7 +99,8 @@ class Prover:
                 beam_cost = math.inf
             nodes = (*CORRECTION_NODES, math.inf)[self._corrections]
             correction_cost = min(count, 1200) * nodes * 4e-6 + nodes**3 * 2e-9 + count * 1e-5
-            if self._stale:
+            # New prices from the order; for a large fleet, fine cells pay off only when a proof is in sight.
+            if self._stale and not self._corrections and (count <= COARSE_FROM or self.gap < LIFT_GAP):
                 self._stale = False
                 self._take_bound(bound_of_order(self.planes, self.order, clock), clock)
             elif beam_cost <= correction_cost and beam_cost < math.inf:

@@ -1,0 +1,57 @@
+"""Seeded random fleets, the awkward kinds among them, and the reference fleets where they are present."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from refuel_dist import Fleet
+from refuel_dist.families import FAMILIES, generate
+from refuel_dist.fleet import planes_of
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT.parent / "shared" / "fleets"
+needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="the reference fleets are not here")
+
+KINDS = (*FAMILIES, "ties", "equal range", "empty tanks", "boundaries", "extreme", "tiny and large")
+
+
+def random_fleet(seed, count):
+    kind, random = KINDS[seed % len(KINDS)], np.random.default_rng(seed)
+    if kind in FAMILIES:
+        return generate(kind, count, seed)
+    rates = random.integers(1, 5, count).astype(float)
+    volumes = random.integers(1, 5, count).astype(float)
+    if kind == "equal range":
+        rates = random.uniform(1, 9, count)
+        volumes = 3 * rates
+    elif kind == "empty tanks":
+        volumes *= random.random(count) < 0.6
+    elif kind == "boundaries":
+        rates = random.choice([1, 1.25, 1.5, 2.25, 3.375, 2, 4], count)
+    elif kind == "extreme":
+        rates = 10 ** random.uniform(-20, 20, count)
+        volumes = rates * 10 ** random.uniform(-1, 1, count)
+    elif kind == "tiny and large":
+        rates = random.uniform(1, 2, count) * random.choice([1, 12, 60], count)
+        volumes = rates * random.uniform(0.3, 3, count)
+    return Fleet(volumes, rates)
+
+
+def random_planes(seed, count):
+    return planes_of(random_fleet(seed, count))
+
+
+def reference_rows(name):
+    if not REFERENCE.is_dir():
+        return []
+    with (REFERENCE / name).open() as file:
+        return list(csv.DictReader(file))
+
+
+def write_fleet(path, fleet):
+    rows = zip(fleet.names, fleet.volumes.tolist(), fleet.consumptions.tolist(), strict=True)
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([("name", "volume", "consumption"), *rows])
+    return path
