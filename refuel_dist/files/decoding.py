@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LEGACY = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950", "cp1250", "cp1252"]
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def decode(content: bytes, encoding: str | None, source: str) -> str:
@@ -50,16 +51,22 @@ def _declared(content: bytes) -> str | None:
 
 def _decode_legacy(content: bytes, source: str) -> str:
     """A code page changes only the spelling of names, so the likeliest is taken, and said."""
-    encoding = "cp1252"
-    if words := re.findall(rb"[\x80-\xff]{3,}", content[:100_000]):  # Whole words: not a Western script.
-        from charset_normalizer import from_bytes
+    encoding, text = "cp1252", content.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY.findall(text))
+    if len(content) - len(text) > 2 * stray:
+        encoding = "UTF-8 with stray cp1252 bytes"
+        text = _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    else:
+        if re.search(rb"[\x80-\xff]{3}", content):  # Whole words: not a Western script.
+            from charset_normalizer import from_bytes
 
-        best = from_bytes(b" ".join(words), cp_isolation=_LEGACY).best()
-        encoding = best.encoding if best else encoding
-    try:
-        text = content.decode(encoding)
-    except UnicodeError:
-        encoding, text = "latin-1", content.decode("latin-1")
+            lines = [line for line in content[:100_000].splitlines() if not line.isascii()]
+            best = from_bytes(b"\n".join(lines), cp_isolation=_LEGACY).best()
+            encoding = best.encoding if best else encoding
+        try:
+            text = content.decode(encoding)
+        except UnicodeError:
+            encoding, text = "latin-1", content.decode("latin-1")
     if "\0" not in text:
         warnings.warn(
             f"{source}: is not UTF-8, so it was read as {encoding}; --encoding overrides.", stacklevel=2

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
@@ -15,7 +16,7 @@ from refuel_dist.arrays import Floats
 from refuel_dist.errors import InputError
 from refuel_dist.files.sheet import Sheet
 
-_GROUP_MARKS = " '\u2019\u00a0\u2009\u202f"
+_GROUP_MARKS = " '\u2019"
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}(?:([{_GROUP_MARKS}{other}])\d{{2,3}}(?=\1))*[{_GROUP_MARKS}{other}]\d{{3}}"
@@ -29,7 +30,9 @@ def parse(cell: Any, mark: str) -> float | None:
     try:
         if not isinstance(cell, str):
             return float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else None
-        whole, point, fraction = cell.strip().replace("\u2212", "-").partition(mark)
+        whole, point, fraction = (
+            unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-").partition(mark)
+        )
         if _GROUPED[mark].fullmatch(whole):
             whole = re.sub(r"[^\d+-]", "", whole)
         elif "." in whole:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from array import array
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
@@ -20,7 +22,8 @@ Row = tuple[int, Sequence[Any]]
 def text_of(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():  # A workbook holds the name 747 as 747.0.
         return str(int(cell))
-    return "" if cell is None else str(cell).strip()
+    text = "" if cell is None else str(cell).strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
 def _is_comment(cells: Sequence[Any]) -> bool:
@@ -61,6 +64,15 @@ def _header(head: list[Row], options: ReadOptions, source: str) -> tuple[list[st
     return [""] * width, next((k for k in above if len(head[k][1]) == width), data)
 
 
+def _holds_units(cells: Sequence[Any]) -> bool:
+    """A row of units under the header: bracketed, or with nothing but a dash where a name would be."""
+    texts = list(map(text_of, cells))
+    bracketed = all(re.fullmatch(r"-?|[(\[].*[)\]]", text) for text in texts)
+    return bracketed or (
+        texts[0] in ("", "-") and not any(re.match(r"[+-]?[\d.,]|nan|inf", t, re.I) for t in texts)
+    )
+
+
 def sheet_of_rows(
     rows: Iterable[Row], options: ReadOptions, source: str, unit: str, delimiter: str = ""
 ) -> Sheet:
@@ -72,6 +84,8 @@ def sheet_of_rows(
     columns: dict[int, list[Any]] = {
         k: [] for k in (0, roles.name, roles.volume, roles.rate, roles.count) if k is not None
     }
+    if first < len(head) and _holds_units(head[first][1]):
+        first += 1
     numbers = array("q")
     for number, cells in chain(head[first:], rows):
         start = cells[0] if cells else None

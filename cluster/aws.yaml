@@ -1,0 +1,53 @@
+# AWS. Validated against Ray's schema, but never run. It starts machines that cost money until `ray down`.
+# Needs boto3 and AWS credentials here. From the root of the checkout:  ray up cluster/aws.yaml
+cluster_name: refuel
+max_workers: 4
+
+provider:
+  type: aws
+  region: us-east-1
+  cache_stopped_nodes: false
+
+auth:
+  ssh_user: ubuntu
+
+auth_mode: token
+
+head_node_type: head
+available_node_types:
+  head:
+    resources: {}
+    node_config:
+      InstanceType: m7a.xlarge
+      ImageId: &ubuntu resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      BlockDeviceMappings: &disk
+        - DeviceName: /dev/sda1
+          Ebs: { VolumeSize: 40 }
+  worker:
+    # The driver asks for no more than the cores that it sees, so the cluster has a fixed size.
+    min_workers: 4
+    max_workers: 4
+    resources: {}
+    node_config:
+      InstanceType: c7a.8xlarge
+      ImageId: *ubuntu
+      BlockDeviceMappings: *disk
+
+file_mounts:
+  ~/refuel-dist: .
+rsync_exclude: [.git, .venv, .mypy_cache, .pytest_cache, .ruff_cache]
+
+setup_commands:
+  - cloud-init status --wait; sudo apt-get update && sudo apt-get -o DPkg::Lock::Timeout=300 install -y python3-venv
+  - ~/refuel-dist/cluster/install
+head_setup_commands:
+  - ~/refuel-dist/.venv/bin/pip install boto3
+worker_setup_commands: []
+
+head_start_ray_commands:
+  - ray stop
+  - ulimit -n 65536; ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ray stop
+  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -1,0 +1,123 @@
+"""Three hosts, Ray's own launcher, and the shipped SSH config. The tests run in this order."""
+
+import json
+import socket
+import subprocess
+
+import pyarrow.parquet as pq
+import pytest
+
+from refuel_dist import solve
+from refuel_dist.families import generate
+from tests.fleets import ROOT, write_fleet
+from tests.processes import finish, journalled, wait_for
+from tests.searches import EXACT, SCHEME, Search
+
+SUBMIT = ROOT / "cluster/submit.py"
+
+
+def send(cluster, name, search):
+    cluster.ray("rsync-up", cluster.config, write_fleet(cluster.work / name, search.fleet), f"~/{name}")
+
+
+def test_ray_submit_runs_shards_on_every_node(cluster):
+    send(cluster, "scheme.csv", SCHEME)
+    cluster.ray(
+        "submit", cluster.config, SUBMIT, "--", "solve", "scheme.csv", *SCHEME.options, "-o", "out.json"
+    )
+    cluster.ray("rsync-down", cluster.config, "~/out.json", cluster.work / "out.json")
+    result = json.loads((cluster.work / "out.json").read_text())
+    SCHEME.assert_undisturbed(result)
+    assert result["ptas"]["nodes"] == 3
+
+
+def test_ray_submit_runs_a_sweep(cluster):
+    arguments = ["sweep", "refuel-dist/examples/fleet.csv", "--eps", "1/2,1/3", "-o", "table.parquet"]
+    cluster.ray("submit", cluster.config, SUBMIT, "--", *arguments)
+    expected = [
+        solve(ROOT / "examples/fleet.csv", eps=eps, exhaustive=True, workers=1) for eps in ("1/2", "1/3")
+    ]
+    table = pq.read_table(cluster.head.home / "table.parquet")
+    assert table["lp_value"].to_pylist() == [result.ptas.lp_value for result in expected]
+
+
+def test_ray_job_submit_brings_the_fleet_and_returns_the_result(cluster):
+    tunnel = subprocess.Popen(
+        ["ray", "dashboard", cluster.config], env=cluster.environment, cwd=ROOT, stdin=subprocess.PIPE
+    )
+    try:
+        wait_for(lambda: socket.socket().connect_ex(("127.0.0.1", 8265)) == 0)
+        command = ["refuel", "solve", "fleet.csv", "--eps", "1/3", "--exhaustive", "--json"]
+        job = ["job", "submit", "--address", "http://127.0.0.1:8265", "--working-dir", "examples"]
+        output = cluster.ray(*job, "--", *command).stdout
+    finally:
+        tunnel.kill()
+    result = json.JSONDecoder().raw_decode(output, output.index('{\n "format"'))[0]
+    assert (
+        result["ptas"]["lp_value"]
+        == solve(ROOT / "examples/fleet.csv", eps="1/3", exhaustive=True).ptas.lp_value
+    )
+    assert result["ptas"]["workers"] > 1
+
+
+def test_another_release_on_a_node_is_refused(cluster):
+    version = cluster.workers[1].home / "refuel-dist/refuel_dist/version.py"
+    original = version.read_text()
+    version.write_text('__version__ = "0.0.1"\n')
+    try:
+        done = cluster.head.shell("refuel solve refuel-dist/examples/fleet.csv --address auto", check=False)
+    finally:
+        version.write_text(original)
+    assert done.returncode == 1
+    assert "node worker2 has refuel-dist 0.0.1" in done.stderr
+
+
+def test_another_release_of_ray_is_refused(cluster):
+    script = "import ray; ray.__version__ = '2.0.0'; from refuel_dist.cli import main; main()"
+    done = cluster.head.shell(
+        f'python -c "{script}" solve refuel-dist/examples/fleet.csv --address auto', False
+    )
+    assert done.returncode == 1
+    assert "Version mismatch" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def begin(cluster, name, search):
+    send(cluster, f"{name}.csv", search)
+    line = f"refuel solve {name}.csv {' '.join(search.options)} --address auto --json --run-dir {name}"
+    process = subprocess.Popen(
+        cluster.head.command(line), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+    return process, lambda: {worker.split(":")[0] for worker in journalled(cluster.head.home / name)[1]}
+
+
+@pytest.mark.parametrize(("name", "search"), [("scheme", SCHEME), ("exact", EXACT)], ids=["scheme", "exact"])
+def test_one_node_is_killed_and_another_cut_off(cluster, name, search):
+    killed, cut = cluster.workers
+    process, nodes = begin(cluster, f"{name}-failing", search)
+    wait_for(lambda: len(nodes()) == 3)
+    killed.kill_ray()
+    cut.link("down")
+    assert process.poll() is None
+    search.assert_undisturbed(json.loads(finish(process)[0]))
+    cut.kill_ray()
+    cut.link("up")
+
+    for host in cluster.workers:
+        host.shell(f"ray stop; ray start --address={cluster.head.address}:6379 </dev/null >/dev/null 2>&1")
+    cluster.wait_for_nodes(3)
+
+
+def test_a_node_that_joins_during_a_run_gets_work(cluster):
+    late = cluster.workers[0]
+    late.link("down")
+    late.kill_ray()
+    cluster.wait_for_nodes(2)
+    endless = Search(generate("classic", 20), SCHEME.options)
+    process, nodes = begin(cluster, "joining", endless)
+    wait_for(nodes)
+    assert late.name not in nodes()
+    late.link("up")
+    late.shell(f"ray stop; ray start --address={cluster.head.address}:6379 </dev/null >/dev/null 2>&1")
+    wait_for(lambda: late.name in nodes())
+    process.kill()

@@ -1,0 +1,64 @@
+"""Run the real command, and watch what it does."""
+
+import json
+import subprocess
+import sys
+import time
+
+import psutil
+
+from refuel_dist.engine.journal import read_records
+
+REFUEL = [sys.executable, "-m", "refuel_dist"]
+
+
+def start(*arguments, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    return subprocess.Popen([*REFUEL, *map(str, arguments)], **options)
+
+
+def refuel(*arguments, code=0, given="", **options):
+    """Standard output and standard error of a run that must exit with `code`."""
+    return finish(start(*arguments, stdin=subprocess.PIPE, **options), code, given)
+
+
+def finish(process, code=0, given=None):
+    try:
+        out, err = process.communicate(given, timeout=240)
+    finally:
+        process.kill()
+    assert process.returncode == code, err
+    assert "Traceback" not in err
+    return out, err
+
+
+def solved(*arguments, **options):
+    return json.loads(refuel("solve", *arguments, "--json", **options)[0])
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return value
+
+
+def journalled(folder):
+    """How many shards the journals in a run folder have closed, and the workers that ran them."""
+    shards, workers = 0, set()
+    for path in folder.glob("*.journal"):
+        try:
+            snapshot, *entries = read_records(path)
+        except (OSError, ValueError):  # It is being rewritten.
+            continue
+        shards += snapshot["ledger"]["shards"] + len(entries)
+        workers |= {*snapshot["ledger"]["workers"], *(entry["worker"] for entry in entries)}
+    return shards, workers
+
+
+def is_running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
