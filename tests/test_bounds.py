@@ -66,3 +66,19 @@ def test_optimised_prices_close_most_of_the_gap_on_a_heavy_fleet():
         planes, optimise(planes, schedule, first, 200, Clock()), starts_of(planes, schedule), Clock()
     )
     assert 0 <= tuned.value - optimum < (first.value - optimum) / 3
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_dip_in_the_prices_does_not_hide_a_profit_many_decades_later(seed):
+    """The convex curve under a negative Λ' is huge at late times, and so is its rounding error."""
+    random = np.random.default_rng(seed)
+    rates = np.sort(10 ** random.uniform(-15, 15, 60))
+    planes, schedule = Planes(rates * random.uniform(0.5, 2, 60), rates), np.arange(60)
+    prices = bound_of_order(planes, schedule, Clock()).prices
+    dipped = prices._replace(values=prices.values - 0.1 * (prices.times > 10.0 ** (seed / 2 - 5)))
+    curve, starts = PriceCurve(*dipped), prices.times[:-1]
+    found = evaluate(planes, dipped, np.zeros(60), Clock())
+    for v, c, profit in zip(*planes, found.profits, strict=True):
+        s = starts[starts <= rates.sum() - c]
+        assert profit >= (v / (s + c) - curve.at(s + c)[0] + curve.at(s)[0]).max() - 1e-12
+    assert certified_bound(curve, *planes, np.zeros(60), 1e-10) == pytest.approx(found.value, rel=1e-5)

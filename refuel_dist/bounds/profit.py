@@ -78,10 +78,14 @@ def latest_start(prices: Prices, rate: float) -> float:
 def _range_limit(floor: Prices, volume: float, rate: float, low: float, high: float) -> float:
     """The floor's charge is convex in s, so it lies above its tangent; what is left peaks at an end."""
     middle = (low + high) / 2
-    paid, paid_slope = _in_cell(floor, cell_of(floor.times, middle + rate), middle + rate)
-    back, back_slope = _in_cell(floor, cell_of(floor.times, middle), middle)
+    late, early = cell_of(floor.times, middle + rate), cell_of(floor.times, middle)
+    paid, paid_slope = _in_cell(floor, late, middle + rate)
+    back, back_slope = _in_cell(floor, early, middle)
     tilt = (paid_slope - back_slope) * (high - middle)
-    return max(volume / (low + rate) + tilt, volume / (high + rate) - tilt) - (paid - back)
+    # Under a dip in Λ', the floor can be many orders of magnitude larger than Λ, and so can its rounding.
+    size = abs(floor.values[late]) + abs(floor.values[late + 1]) + abs(floor.values[early]) + abs(back)
+    rounding = 1e-15 * (size + abs(back_slope) * (high - middle))
+    return max(volume / (low + rate) + tilt, volume / (high + rate) - tilt) - (paid - back) + rounding
 
 
 @inner

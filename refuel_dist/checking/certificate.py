@@ -80,7 +80,7 @@ def _maxima(
         end = start + rates[plane]
         return volumes[plane] / end - (curve.at(end)[0] - curve.at(start)[0])
 
-    plane = np.arange(len(rates))
+    plane, size = np.arange(len(rates)), np.maximum.accumulate(np.abs(below.values))[1:]
     seen = profit(plane, hints)
     proved, pending = seen.copy(), [(plane, np.zeros(len(rates)), latest)]
     while pending:
@@ -94,6 +94,8 @@ def _maxima(
         (late, late_slope), (early, early_slope) = below.at(middle + c), below.at(middle)
         tilt = (late_slope - early_slope) * half
         ceiling = np.maximum(v / (low + c) + tilt, v / (high + c) - tilt) - (late - early)
+        # That curve can be far larger than Λ, and so can its rounding error.
+        ceiling += 1e-15 * (size[below.cell(middle + c)] + np.abs(early_slope) * half)
         keep = ceiling > seen[plane] + tolerance
         np.maximum.at(proved, plane[~keep], ceiling[~keep])
         plane, low, high, v, c = plane[keep], low[keep], high[keep], v[keep], c[keep]

@@ -51,6 +51,7 @@ class Prover:
         self.prefixes = 0
         self._kinds = 1 + int(np.count_nonzero(np.diff(planes.volumes)))
         self._width, self._corrections, self._beam_seconds = FIRST_WIDTH, 0, 0.0
+        self._widest, self._uncut = min(WIDEST_BEAM, widest(count, memory)), len(CORRECTION_NODES)
         self._stale = count > COARSE_FROM
         if count == 0:
             return
@@ -95,7 +96,7 @@ class Prover:
         count = len(self.order)
         while self.gap > gap and not clock.expired():
             beam_cost = 4 * self._beam_seconds or count * 1e-5 + min(self._kinds, 3000) ** 2 * self.gap * 3e-5
-            if self._width > min(WIDEST_BEAM, widest(count, self.memory)) or self._beam_seconds > 1.5:
+            if self._width >= WIDENING * self._widest or self._beam_seconds > 1.5:
                 beam_cost = math.inf
             nodes = (*CORRECTION_NODES, math.inf)[self._corrections]
             correction_cost = min(count, 1200) * nodes * 4e-6 + nodes**3 * 2e-9 + count * 1e-5
@@ -115,7 +116,7 @@ class Prover:
         """A search that keeps only the best prefixes. If it never had to drop one, it is a proof."""
         step = clock.within(STEP_SECONDS)
         rules = rules_of(self.planes, self.bound, self.distance)
-        frontier = Frontier(rules, self._width, self.distance, self.bound.value, beam=True)
+        frontier = Frontier(rules, min(self._width, self._widest), self.distance, self.bound.value, beam=True)
         frontier.run(step)
         if (order := frontier.best_schedule()) is not None:
             self.offer(order)
@@ -129,10 +130,14 @@ class Prover:
             optimise,
         )  # SciPy is slow to import, and easy fleets skip this.
 
-        prices = optimise(self.planes, self.order, self._unlifted, nodes, clock.within(STEP_SECONDS, 0.9))
+        step = clock.within(STEP_SECONDS, 0.9)
+        prices = optimise(self.planes, self.order, self._unlifted, nodes, step)
         self._take_bound(evaluate(self.planes, prices, self._unlifted.peaks, clock), clock)
+        if step.expired() and clock.left() < STEP_SECONDS:  # A resumed run takes this step again.
+            self._uncut = min(self._uncut, self._corrections)
         self._corrections += 1
-        self._beam_seconds /= 2  # Better prices make the next beam cheaper.
+        # With better prices the widest beam is worth another try, and any beam is cheaper.
+        self._width, self._beam_seconds = min(self._width, self._widest), self._beam_seconds / 2
 
     def state(self) -> Json:
         return {
@@ -140,7 +145,7 @@ class Prover:
             "prices": [pack(column, "<f8") for column in self.bound.prices],
             "upper_bound": self.upper_bound,
             "prefixes": self.prefixes,
-            "steps": [self._width, self._corrections, self._beam_seconds, self._stale],
+            "steps": [self._width, min(self._corrections, self._uncut), self._beam_seconds, self._stale],
         }
 
     def restore(self, state: Json, clock: Clock) -> None:

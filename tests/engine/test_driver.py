@@ -1,0 +1,125 @@
+"""The driver and its journal, on a toy search that sums a range of numbers."""
+
+import json
+import random
+from dataclasses import dataclass
+
+import pytest
+
+from refuel_dist import InputError
+from refuel_dist.clock import Clock
+from refuel_dist.engine import journal
+from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.folder import claim
+from refuel_dist.engine.pool import Pool
+from refuel_dist.engine.protocol import Report
+
+
+@dataclass
+class Summing:
+    size: int
+    stop_after: float = float("inf")
+    poison: int = -1
+    total: int = 0
+    most_open: int = 0
+
+    def job(self):
+        return self
+
+    def run(self, task):
+        low, high = task.shard["range"]
+        if high - low > 1:
+            middle = (low + high) // 2
+            return Report({"sum": 0}, [{"range": [low, middle]}, {"range": [middle, high]}])
+        if low == self.poison:
+            raise ArithmeticError("bad number")
+        return Report({"sum": low}, log=b"%d," % low)
+
+    def roots(self):
+        return [{"range": [0, self.size]}]
+
+    def advise(self, shard, running, slots):
+        return {}
+
+    def absorb(self, findings):
+        self.total += findings["sum"]
+
+    def is_settled(self):
+        return self.total > self.stop_after
+
+    def state(self):
+        return {"sum": self.total}
+
+    def restore(self, state):
+        self.total = state["sum"]
+
+    def announce(self, open_shards):
+        self.most_open = max(self.most_open, len(open_shards))
+
+
+def drive(search, folder=None):
+    driver = Driver(Engine(Pool(1, None), folder), "sum", search)
+    driver.run(Clock())
+    return driver
+
+
+def test_open_shards_grow_with_the_depth_and_not_with_the_work(monkeypatch):
+    monkeypatch.setattr("refuel_dist.engine.driver.ANNOUNCE_SECONDS", -1)
+    search = Summing(4096)
+    assert drive(search).is_exhausted
+    assert (search.total, search.most_open) == (sum(range(4096)), 13)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_journal_cut_or_spoilt_anywhere_resumes_to_the_same_sum_and_log(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(journal, "SLACK_BYTES", 3000)
+    chance, path = random.Random(seed), tmp_path / "sum.journal"
+    for stop_after in (500, 1500, 3000):
+        drive(Summing(100, stop_after), tmp_path)
+        content = path.read_bytes()
+        cut = chance.randrange(len(content))
+        path.write_bytes(content[:cut] + (b"\0" + content[cut + 1 :] if seed % 2 else b""))
+    search = Summing(100)
+    assert drive(search, tmp_path).ledger.shards == 199
+    assert search.total == sum(range(100))
+    assert sorted(json.loads(f"[{(tmp_path / 'sum.log').read_text()[:-1]}]")) == list(range(100))
+    assert path.stat().st_size < 5000
+
+
+def test_a_shard_that_keeps_failing_ends_the_search_with_its_cause(monkeypatch, tmp_path):
+    monkeypatch.setattr("refuel_dist.engine.driver.FIRST_RETRY_SECONDS", 0)
+    driver = drive(Summing(8, poison=3), tmp_path)
+    assert "ArithmeticError: bad number" in driver.failure
+    assert not driver.is_exhausted
+    mended = Summing(8)
+    assert (drive(mended, tmp_path).is_exhausted, mended.total) == (True, 28)
+
+
+def contents(folder):
+    return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.iterdir()}
+
+
+def test_a_folder_in_use_or_of_another_run_is_refused_and_untouched(tmp_path):
+    with claim(tmp_path, {"fleet": "a"}):
+        before = contents(tmp_path)
+        with pytest.raises(InputError, match="in use"), claim(tmp_path, {"fleet": "a"}):
+            pass
+    with pytest.raises(InputError, match="another fleet"), claim(tmp_path, {"fleet": "b"}):
+        pass
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("notes.txt", "mine", "other files"),
+        ("run.json", "{", "damaged"),
+        ("run.json", '{"format": 2}', "format 2"),
+    ],
+)
+def test_a_folder_that_is_not_ours_is_refused(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=message), claim(tmp_path, {}):
+        pass
+    assert contents(tmp_path) == before

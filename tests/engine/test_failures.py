@@ -1,0 +1,102 @@
+"""Real processes, disturbed. Nodes that die and disks that fill are in tests/hosts."""
+
+import json
+import os
+import random
+import signal
+import time
+
+import psutil
+import pytest
+
+from refuel_dist import InputError, RunError, check, solve
+from refuel_dist.families import generate
+from tests.fleets import write_fleet
+from tests.processes import finish, is_running, journalled, refuel, solved, start, wait_for
+from tests.searches import EXACT, SCHEME
+
+searches = pytest.mark.parametrize("search", [SCHEME, EXACT], ids=["scheme", "exact"])
+
+
+def arguments_of(search, folder):
+    return [write_fleet(folder / "fleet.csv", search.fleet), *search.options, "--run-dir", folder / "run"]
+
+
+def start_until_it_progresses(arguments, *more):
+    folder = arguments[-1]
+    before = journalled(folder)[0]
+    process = start("solve", *arguments, *more, "--json", start_new_session=True)
+    wait_for(lambda: journalled(folder)[0] > before or process.poll() is not None)
+    return process
+
+
+@searches
+def test_one_search_survives_every_way_of_stopping_its_driver(tmp_path, search):
+    arguments, chance = arguments_of(search, tmp_path), random.Random(1)
+    for number, code in ((signal.SIGINT, 130), (signal.SIGTERM, 143)):
+        process = start_until_it_progresses(arguments, "--workers", "1", "-o", tmp_path / "best.json")
+        os.killpg(process.pid, number)
+        assert json.loads(finish(process, code)[0])["status"] == "interrupted"
+        assert check(search.fleet, tmp_path / "best.json").ok
+    for _ in range(3):
+        process = start_until_it_progresses(arguments, "--workers", "1")
+        time.sleep(chance.uniform(0, 0.3))
+        process.kill()
+        finish(process, -signal.SIGKILL)
+        for path in (tmp_path / "run").glob("*.journal"):
+            os.truncate(path, path.stat().st_size - chance.randrange(1, 40))
+    done_before = journalled(tmp_path / "run")[0]
+    result = solved(*arguments, "--workers", "1")
+    search.assert_undisturbed(result)
+    assert result.get("ptas", result.get("exact"))["shards"] > done_before > 0
+
+
+@searches
+def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_path, search):
+    arguments = arguments_of(search, tmp_path)
+    process = start_until_it_progresses(arguments, "--workers", "2")
+    assert "in use by a live run" in refuel("solve", *arguments, code=2)[1]
+    family = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    finish(process, -signal.SIGKILL)
+    wait_for(lambda: not any(map(is_running, family)))
+
+    earlier = journalled(tmp_path / "run")[1]
+    process = start_until_it_progresses(arguments, "--workers", "2")
+    workers = {int(worker.rsplit(":", 1)[1]) for worker in journalled(tmp_path / "run")[1] - earlier}
+    victims = [each for each in psutil.Process(process.pid).children(recursive=True) if each.pid in workers]
+    assert victims
+    for victim in victims:
+        victim.kill()
+    search.assert_undisturbed(json.loads(finish(process)[0]))
+
+
+@pytest.mark.parametrize(
+    ("job", "search", "options"),
+    [
+        ("ptas.job.SchemeJob._walk", SCHEME, {"eps": 0.5, "exhaustive": True}),
+        ("exact.search.ExactJob.run", EXACT, {"memory_limit": 0.1}),
+    ],
+)
+def test_a_shard_that_keeps_failing_gives_its_cause_and_the_best_result(monkeypatch, job, search, options):
+    monkeypatch.setattr("refuel_dist.engine.driver.FIRST_RETRY_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.exact.prover.CORRECTION_NODES", ())
+    monkeypatch.setattr(f"refuel_dist.{job}", lambda *_: 1 / 0)
+    with pytest.raises(RunError, match="ZeroDivisionError") as failure:
+        solve(search.fleet, workers=1, **options)
+    assert failure.value.result.status == "limit"
+    assert check(search.fleet, failure.value.result).ok
+
+
+def test_a_run_folder_takes_other_limits_but_no_other_fleet_or_options(tmp_path):
+    fleet, options = generate("classic", 8), {"eps": 0.5, "exhaustive": True, "prune": False, "workers": 1}
+    assert solve(fleet, **options, run_dir=tmp_path, max_guesses=100).status == "limit"
+    for change in ({"eps": 0.3}, {"prune": True}, {"split": "always"}):
+        with pytest.raises(InputError, match="belongs to a run with another --"):
+            solve(fleet, **options | change, run_dir=tmp_path)
+    with pytest.raises(InputError, match="another fleet"):
+        solve(generate("classic", 8, 1), **options, run_dir=tmp_path)
+    whole = solve(fleet, **options).ptas
+    for _ in range(2):
+        resumed = solve(fleet, **options, run_dir=tmp_path, time_limit=99).ptas
+        assert (resumed.guesses_solved, resumed.lp_value) == (whole.guesses_solved, whole.lp_value)

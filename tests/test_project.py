@@ -1,0 +1,98 @@
+"""The shape of the project: imports, the AWS config, the manual, and what earlier releases stored."""
+
+import ast
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from refuel_dist import Result, check, solve
+from refuel_dist.files.tables import read_table
+from refuel_dist.sweep_table import SCHEMA
+from tests.fleets import ROOT
+
+STORED = ROOT / "tests/stored/format-1"
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def test_imports_run_one_way():
+    below = {
+        "heuristics": set(),
+        "bounds": set(),
+        "engine": set(),
+        "exact": {"heuristics", "bounds", "engine"},
+    }
+    below["ptas"] = below["exact"] | {"exact"}
+    above = {*below, "cli", "plots", "checking", "methods", "solving", "sweeping"}
+    for path in (ROOT / "refuel_dist").rglob("*.py"):
+        part, names = path.parent.name, [name.split(".") for name in imports_of(path)]
+        outside = {name[0] for name in names}
+        assert "ray" not in outside or path.name in ("ray_session.py", "ray_pool.py", "keeper.py")
+        assert "typer" not in outside or part == "cli"
+        if part in below:
+            assert {name[1] for name in names if name[0] == "refuel_dist"} & above <= below[part] | {part}, (
+                path
+            )
+
+
+@pytest.mark.parametrize("name", ["aws.yaml", "ssh.yaml"])
+def test_launcher_configs_fit_rays_schema(name):
+    schema = json.loads((files("ray") / "autoscaler/ray-schema.json").read_text())
+    config = yaml.safe_load((ROOT / "cluster" / name).read_text())
+    jsonschema.validate(config, schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(config | {"max_worker": 1}, schema)
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
+)
+def test_the_manuals_links_and_examples_work(tmp_path, page):
+    """`sh` and `python` blocks run. `console` blocks need a cluster, root or many minutes."""
+    text = (ROOT / page).read_text()
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert ((ROOT / page).parent / target).exists()
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.S):
+        code = re.sub(r"(?m)^scripts/test\b.*", "", code).replace("scripts/refuel", "refuel")
+        command = (
+            ["bash", "-euo", "pipefail", "-c", code] if language == "sh" else [sys.executable, "-c", code]
+        )
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300
+        )
+        assert done.returncode == 0, code + done.stderr
+
+
+def test_files_of_format_1_still_open(tmp_path):
+    """These files must never be rewritten: a change that breaks them needs a migration."""
+    fleet = STORED / "fleet.csv"
+    stored = Result.load(STORED / "result.json")
+    assert check(fleet, stored).ok
+    assert read_table(STORED / "sweep.parquet", SCHEMA)["lp_value"][0].as_py() == stored.ptas.lp_value
+
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    resumed = solve(fleet, eps=0.5, exhaustive=True, prune=False, workers=1, run_dir=tmp_path / "scheme-run")
+    assert (resumed.ptas.guesses_solved, resumed.ptas.lp_value) == (
+        stored.ptas.guesses_solved,
+        stored.ptas.lp_value,
+    )
+    hard = STORED / "hard.csv"
+    resumed = solve(hard, workers=1, memory_limit=0.03, run_dir=tmp_path / "exact-run")
+    assert (resumed.status, resumed.distance) == ("optimal", pytest.approx(solve(hard).distance, rel=1e-9))
