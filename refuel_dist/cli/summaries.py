@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from decimal import MAX_EMAX, Context, Decimal
 from typing import Any
 
 from refuel_dist.cli.terminal import print_table, rounded_down, shortened
@@ -48,7 +49,7 @@ def print_result(result: Result) -> None:
 
 
 def _power(log10: float) -> str:
-    return f"{10 ** (log10 % 1):.1f}e{int(log10)}"
+    return f"{Context(Emax=MAX_EMAX).power(10, Decimal(log10)):.1e}".replace("+", "")
 
 
 def _space(kind: str, guesses: float | None, log10: float) -> str:

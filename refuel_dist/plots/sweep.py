@@ -42,18 +42,18 @@ def draw_sweep(figure: Figure, rows: list[dict[str, Any]]) -> None:
             (work, [row["guess_space_log10"] for row in own], "s:"),
         )
         for axes, values, form in lines:
-            axes.plot(eps, values, form, color=colour, markersize=4, linewidth=1.2)
+            axes.plot(eps, values, form, color=colour, markersize=8 if "x" in form else 4, linewidth=1.2)
         cut = [row for row in own if row["status"] != "exhausted"]
         reached.scatter(
-            [row["eps"] for row in cut], [row["true_ratio"] for row in cut], 110, "none", edgecolors="k"
+            [row["eps"] for row in cut], [row["true_ratio"] for row in cut], 190, "none", edgecolors="k"
         )
         keys.append(
             (Line2D([], [], color=colour), short(stems[k] if stems.count(stems[k]) == 1 else str(fleet)))
         )
 
-    reached.set_title("True ratio (solid) and proved ratio (dashed)")
+    reached.set_title("True ratio (dots), proved ratio (crosses)")
     promised.set(title="The theorem's ratio", ylim=(0, 1))
-    work.set_title("Guesses solved (solid) and in the space (dotted)")
+    work.set_title("Guesses solved (solid), of all (dotted)")
     work.yaxis.set_major_locator(MaxNLocator(integer=True))
     work.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"1e{power:g}"))
     values = sorted({row["eps"] for row in rows})

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from refuel_dist.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.jit import inner, kernel
@@ -48,14 +49,13 @@ def guess_of_order(items: Items, schedule: Ints) -> Guess:
     places = 2 * np.cumsum(crosses) - 1 - crosses
     places[bucket <= items.small_until[classes]] = SMALL
     places[bucket > items.medium_until[classes]] = BIG
-    knapsacks = 2 * int(crosses.sum())
-    guess = Guess(
-        np.append(before[crosses], items.last_part),
-        parts[crosses],
-        places[np.argsort(classes, kind="stable")],  # The greedy rule: a class's best items go first.
-        np.zeros(knapsacks),
-        np.zeros(knapsacks),
-    )
+    # The greedy rule: a class's best items take its first places.
+    return padded_guess(items, before[crosses], parts[crosses], places[np.argsort(classes, kind="stable")])
+
+
+def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints) -> Guess:
+    ends = np.array(ends, np.int64)
+    guess = Guess(np.append(starts, items.last_part), ends, places, *np.zeros((2, 2 * len(ends))))
     _pad_all(items, guess)
     return guess
 

@@ -15,7 +15,7 @@ from refuel_dist.ptas import walk
 from refuel_dist.ptas.candidate import solve_guess_plainly
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.counting import space_size
-from refuel_dist.ptas.guess import Guess, _pad_all, guess_of_order
+from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.guess_log import SHARD_SCHEMA
 from refuel_dist.ptas.job import SchemeJob
 from tests.fleets import random_planes
@@ -84,10 +84,7 @@ def test_enumerated_guesses_have_the_plain_forms_value_or_are_infeasible_in_both
     planes = random_planes(seed, 7)
     items, rows = items_of(planes, 2), search(planes, 2)[0]
     for row in rows[:: 1 + len(rows) // 50]:
-        knapsacks = np.zeros((2, 2 * len(row["ends"])))
-        places = np.array(row["places"])[items.planes]
-        guess = Guess(np.array([*row["starts"], items.last_part]), np.array(row["ends"]), places, *knapsacks)
-        _pad_all(items, guess)
+        guess = padded_guess(items, row["starts"], row["ends"], np.array(row["places"])[items.planes])
         plain = solve_guess_plainly(items, guess)
         assert row["lp_value"] == (plain and pytest.approx(plain.lp_value, rel=1e-8))
 

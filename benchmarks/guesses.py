@@ -1,0 +1,108 @@
+"""The compiled guess engine against the paper's plain form, and the largest fleets that it closes."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from itertools import count as counting
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from benchmarks.harness import SEED, Bench, header, row
+from refuel_dist.engine.protocol import Task
+from refuel_dist.families import FAMILIES, generate
+from refuel_dist.fleet import planes_of
+from refuel_dist.heuristics.greedy import greedy_schedule
+from refuel_dist.ptas.candidate import solve_guess, solve_guess_plainly
+from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.guess import guess_of_order, padded_guess
+from refuel_dist.ptas.guess_log import SHARD_SCHEMA
+from refuel_dist.ptas.job import SchemeJob, compile_kernels
+
+GUESSES = 1000
+FRONTIER_SECONDS = 45
+
+
+def _timed(action: Callable[[], Any]) -> tuple[Any, float]:
+    started = time.perf_counter()
+    return action(), time.perf_counter() - started
+
+
+def _require_agreement(ours: float | None, plain: Any) -> None:
+    if (ours is None) != (plain is None) or (ours and not math.isclose(ours, plain.lp_value, rel_tol=1e-7)):
+        raise RuntimeError(f"the LP values differ: {ours} and {plain and plain.lp_value}")
+
+
+def _compare(family: str, planes: int) -> None:
+    """The first guesses of the tree. Our time includes enumerating them; the plain form's does not."""
+    fleet = planes_of(generate(family, planes, SEED))
+    items, hint = items_of(fleet, 2), greedy_schedule(fleet)
+    advice = {"quota": GUESSES, "lp": -1.0, "distance": math.inf}
+    task = Task({"block": 0, "path": [], "floor": 0}, advice, math.inf, math.inf, 1)
+    logging, plain_job = (
+        SchemeJob(fleet, [np.arange(planes)], hint, 2, False, log, 0) for log in (True, False)
+    )
+    logged = pa.ipc.read_record_batch(pa.py_buffer(logging.run(task).log), SHARD_SCHEMA).to_pylist()
+    ours, theirs = _timed(lambda: plain_job.run(task))[1], 0.0
+    for each in logged:
+        guess = padded_guess(items, each["starts"], each["ends"], np.array(each["places"])[items.planes])
+        started = time.perf_counter()
+        plain = solve_guess_plainly(items, guess)
+        theirs += time.perf_counter() - started
+        _require_agreement(each["lp_value"], plain)
+    feasible = sum(each["lp_value"] is not None for each in logged)
+    row(family, planes, len(logged), feasible, len(logged) / theirs, len(logged) / ours, theirs / ours)
+
+
+def against_the_plain_form(_: Bench) -> None:
+    compile_kernels()
+    header("family", "planes", "guesses", "feasible", "plain form /s", "refuel /s", "ratio")
+    for planes in (12, 100):
+        for family in ("classic", "heavy", "independent"):
+            _compare(family, planes)
+
+
+def one_large_guess(_: Bench) -> None:
+    compile_kernels()
+    fleet = planes_of(generate("classic", 10_000, SEED))
+    items = items_of(fleet, 2)
+    guess = guess_of_order(items, greedy_schedule(fleet))
+    candidate, ours = _timed(lambda: solve_guess(items, guess))
+    plain, theirs = _timed(lambda: solve_guess_plainly(items, guess))
+    _require_agreement(candidate.lp_value, plain)
+    header("planes", "plain form s", "refuel s", "ratio")
+    row(10_000, theirs, ours, theirs / ours)
+
+
+def frontier(bench: Bench) -> None:
+    def close(family: str, planes: int, grid: int, *more: str) -> dict[str, Any] | None:
+        options = [
+            "--eps",
+            f"1/{grid}",
+            "--exhaustive",
+            "--workers",
+            2,
+            "--time-limit",
+            FRONTIER_SECONDS,
+            *more,
+        ]
+        result = bench.solve(family, planes, *options).result
+        return result if result["status"] == "exhausted" else None
+
+    header("family", "20 planes at 1/2, s", "12 planes at 1/3, s")
+    for family in FAMILIES:
+        results = close(family, 20, 2), close(family, 12, 3)
+        row(family, *(result["seconds"] if result else "not closed" for result in results))
+    print()
+    header("eps", "pruning", "largest `classic` fleet closed", "s", "guesses solved")
+    for grid, first in ((2, 35), (3, 25), (4, 20)):
+        for more, sizes in (((), counting(first, 5)), (("--no-prune",), counting(9))):
+            best: list[Any] = [f"under {first if not more else 9}", "", ""]
+            for planes in sizes:
+                if not (result := close("classic", planes, grid, *more)):
+                    break
+                best = [planes, result["seconds"], result["ptas"]["guesses_solved"]]
+            row(f"1/{grid}", "off" if more else "on", *best)
