@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +12,7 @@ from refuel_dist.engine.journal import Journal
 from refuel_dist.engine.ledger import Ledger
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json, Report, Search, Task
+from refuel_dist.engine.shard_queue import ShardQueue
 from refuel_dist.errors import ClusterError, RunError
 
 ALONE_SECONDS = 0.25
@@ -26,8 +26,6 @@ MAX_PARTS = 8
 GRACE_SECONDS = 0.25
 """How long running shards may take to report once time is up. The others stay open."""
 ANNOUNCE_SECONDS = 0.1
-ATTEMPTS = 5
-FIRST_RETRY_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -69,10 +67,6 @@ class Driver:
     search: Search
     ledger: Ledger = field(default_factory=Ledger)
     failure: str | None = None
-    _waiting: list[int] = field(default_factory=list)
-    _running: dict[int, Task] = field(default_factory=dict)
-    _retries: list[tuple[float, int]] = field(default_factory=list)
-    _failures: dict[int, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         path = self.engine.file(f"{self.name}.journal")
@@ -94,7 +88,7 @@ class Driver:
     def run(self, clock: Clock, may_start_ray: bool = True) -> None:
         if self.is_exhausted or self.search.is_settled():
             return
-        self._waiting, self._running, self._retries = list(self.ledger.open), {}, []
+        self._queue = ShardQueue(self.ledger.open, self.ledger.open)
         try:
             self._snapshot()
             self.engine.pool.wait_until_ready(clock)
@@ -110,7 +104,7 @@ class Driver:
         pool, announced = self.engine.pool, 0.0
         self._timer, self._seconds_before = Clock(), self.ledger.seconds
         while self.ledger.open and not self.search.is_settled() and not clock.expired():
-            if may_start_ray and not self._running:
+            if may_start_ray and not self._queue.running:
                 connecting = Clock()
                 pool.consider_ray(clock)
                 self._seconds_before -= connecting.elapsed()
@@ -120,41 +114,30 @@ class Driver:
                 announced = time.monotonic()
                 self.search.announce(self.ledger.open.values())
         grace = Clock(GRACE_SECONDS if clock.expired() else 0)
-        while self._running and not grace.expired():
+        while self._queue.running and not grace.expired():
             self._collect(grace.left())
 
     def _deal(self, clock: Clock) -> None:
-        """The newest shard goes first, so the open ones grow with the tree's depth, not with its size."""
-        pool = self.engine.pool
-        while self._retries and self._retries[0][0] <= time.monotonic():
-            self._waiting.append(heapq.heappop(self._retries)[1])
+        pool, queue = self.engine.pool, self._queue
         slots = pool.slots()
-        while self._waiting and len(self._running) < slots:
-            shard = self.ledger.open[self._waiting[-1]]
-            advice = self.search.advise(shard, self._running.values(), slots)
+        while (number := queue.peek()) is not None and len(queue.running) < slots:
+            shard = self.ledger.open[number]
+            advice = self.search.advise(shard, queue.running.values(), slots)
             if advice is None:
                 return
             seconds, parts = (
                 slicing(len(self.ledger.open) - slots, slots) if pool.is_remote else (ALONE_SECONDS, 1)
             )
-            number, left = self._waiting.pop(), clock.left()
-            self._running[number] = Task(shard, advice, min(seconds, left), left, parts)
-            pool.submit(number, self._running[number])
+            left = clock.left()
+            queue.start(task := Task(shard, advice, min(seconds, left), left, parts))
+            pool.submit(number, task)
 
     def _collect(self, patience: float) -> None:
         for number, outcome in self.engine.pool.collect(patience):
-            del self._running[number]
-            if isinstance(outcome, Report):
+            if not isinstance(outcome, Report):
+                self._queue.fail(number, outcome)
+            elif number in self.ledger.open:  # Else it ran twice, and the other report came first.
                 self._close(number, outcome)
-                continue
-            failures = self._failures[number] = self._failures.get(number, 0) + 1
-            if failures == ATTEMPTS:
-                cause = " ".join(f"{type(outcome).__name__}: {outcome}".split())
-                raise RunError(f"a shard failed {ATTEMPTS} times, last with {cause}")
-            # The pauses give Ray time to notice a dead node before the shard is sent there again.
-            heapq.heappush(
-                self._retries, (time.monotonic() + FIRST_RETRY_SECONDS * 2 ** (failures - 1), number)
-            )
 
     def _close(self, number: int, report: Report) -> None:
         entry = {
@@ -171,8 +154,7 @@ class Driver:
                 with self.log.open("ab") as file:
                     file.truncate(self.ledger.log_bytes)  # Drops what a shard logged but never journalled.
                     file.write(report.log)
-            self._waiting += self.ledger.close(entry)
-            self._failures.pop(number, None)
+            self._queue.close(number, self.ledger.close(entry))
             self.search.absorb(report.findings)
             if self._journal:
                 self._journal.append(entry)

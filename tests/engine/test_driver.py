@@ -87,12 +87,39 @@ def test_a_journal_cut_or_spoilt_anywhere_resumes_to_the_same_sum_and_log(tmp_pa
 
 
 def test_a_shard_that_keeps_failing_ends_the_search_with_its_cause(monkeypatch, tmp_path):
-    monkeypatch.setattr("refuel_dist.engine.driver.FIRST_RETRY_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.engine.shard_queue.FIRST_RETRY_SECONDS", 0)
     driver = drive(Summing(8, poison=3), tmp_path)
     assert "ArithmeticError: bad number" in driver.failure
     assert not driver.is_exhausted
     mended = Summing(8)
     assert (drive(mended, tmp_path).is_exhausted, mended.total) == (True, 28)
+
+
+class SlowPost(Pool):
+    """Loses the first task, and holds back every third report until its shard has been dealt out again."""
+
+    def __init__(self):
+        super().__init__(1, None)
+        self.count, self.held = 0, []
+
+    def collect(self, patience):
+        outcomes = super().collect(0)
+        self.count += len(outcomes)
+        if outcomes and (self.count == 1 or self.count % 3 == 0):
+            self.held += outcomes * (self.count > 1)
+            return []
+        late, self.held = (self.held, []) if outcomes else ([], self.held)
+        return late + outcomes
+
+
+def test_a_silent_shard_is_dealt_out_again_and_counted_once(monkeypatch):
+    for name in ("shard_queue.PATIENCE_SECONDS", "shard_queue.FIRST_RETRY_SECONDS", "driver.ALONE_SECONDS"):
+        monkeypatch.setattr(f"refuel_dist.engine.{name}", 0.001)
+    search, pool = Summing(50), SlowPost()
+    driver = Driver(Engine(pool), "sum", search)
+    driver.run(Clock())
+    assert (search.total, driver.ledger.shards) == (sum(range(50)), 99)
+    assert pool.count > 130
 
 
 def contents(folder):

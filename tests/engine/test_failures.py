@@ -79,7 +79,7 @@ def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_p
     ],
 )
 def test_a_shard_that_keeps_failing_gives_its_cause_and_the_best_result(monkeypatch, job, search, options):
-    monkeypatch.setattr("refuel_dist.engine.driver.FIRST_RETRY_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.engine.shard_queue.FIRST_RETRY_SECONDS", 0)
     monkeypatch.setattr("refuel_dist.exact.prover.CORRECTION_NODES", ())
     monkeypatch.setattr(f"refuel_dist.{job}", lambda *_: 1 / 0)
     with pytest.raises(RunError, match="ZeroDivisionError") as failure:

@@ -105,13 +105,13 @@ def test_one_node_is_killed_and_another_cut_off(cluster, name, search):
 
     for host in cluster.workers:
         host.shell(f"ray stop; ray start --address={cluster.head.address}:6379 </dev/null >/dev/null 2>&1")
-    cluster.wait_for_nodes(3)
+    cluster.wait_for_nodes(3, seconds=180)
 
 
 def test_a_node_that_joins_during_a_run_gets_work(cluster):
     late = cluster.workers[0]
-    late.link("down")
-    late.kill_ray()
+    late.shell("ray stop")
+    late.link("down")  # Or the autoscaler would bring it back.
     cluster.wait_for_nodes(2)
     endless = Search(generate("classic", 20), SCHEME.options)
     process, nodes = begin(cluster, "joining", endless)

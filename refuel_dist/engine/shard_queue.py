@@ -1,0 +1,63 @@
+"""Which open shard runs next, and when one that failed or went silent runs again."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Container, Iterable
+
+from refuel_dist.engine.protocol import Task
+from refuel_dist.errors import RunError
+
+ATTEMPTS = 5
+FIRST_RETRY_SECONDS = 0.25
+"""The pauses double, which gives Ray time to notice a dead node before the shard is sent there again."""
+PATIENCE_SECONDS = 15.0
+"""Ray may never fail a task whose node was cut off, so a silent shard is dealt out again after this long.
+
+The wait doubles each time, and the first report counts, so a shard that is merely slow still ends.
+"""
+
+
+class ShardQueue:
+    def __init__(self, open_shards: Container[int], waiting: Iterable[int]) -> None:
+        self._open, self._waiting = open_shards, list(waiting)
+        self.running: dict[int, Task] = {}
+        self._due: dict[int, float] = {}
+        self._failures: dict[int, int] = {}
+        self._silences: dict[int, int] = {}
+        self._looked = 0.0
+
+    def peek(self) -> int | None:
+        """The newest shard goes first, so the open ones grow with the tree's depth, not with its size."""
+        if (now := time.monotonic()) > self._looked + FIRST_RETRY_SECONDS:
+            self._looked = now
+            for number in [number for number, due in self._due.items() if due <= now]:
+                del self._due[number]
+                if self.running.pop(number, None):
+                    self._silences[number] = self._silences.get(number, 0) + 1
+                self._waiting.append(number)
+        while self._waiting and self._waiting[-1] not in self._open:
+            self._waiting.pop()
+        return self._waiting[-1] if self._waiting else None
+
+    def start(self, task: Task) -> None:
+        """The shard that `peek` gave is now running."""
+        number = self._waiting.pop()
+        self.running[number] = task
+        self._due[number] = (
+            time.monotonic() + task.seconds + PATIENCE_SECONDS * 2 ** self._silences.get(number, 0)
+        )
+
+    def close(self, number: int, successors: Iterable[int]) -> None:
+        for records in (self.running, self._due, self._failures, self._silences):
+            records.pop(number, None)
+        self._waiting += successors
+
+    def fail(self, number: int, error: Exception) -> None:
+        if self.running.pop(number, None) is None:
+            return  # It was given up for silent, and already waits again.
+        failures = self._failures[number] = self._failures.get(number, 0) + 1
+        if failures == ATTEMPTS:
+            cause = " ".join(f"{type(error).__name__}: {error}".split())
+            raise RunError(f"a shard failed {ATTEMPTS} times, last with {cause}")
+        self._due[number] = time.monotonic() + FIRST_RETRY_SECONDS * 2 ** (failures - 1)
