@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import compileall
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.clock import Clock
@@ -20,6 +22,7 @@ def compile_exact() -> None:
 
 
 def main() -> None:
+    compileall.compile_dir(Path(__file__).parent, quiet=2)
     with ProcessPoolExecutor(1) as helper:
         scheme = helper.submit(compile_kernels)
         compile_exact()

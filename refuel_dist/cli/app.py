@@ -71,6 +71,9 @@ def main() -> None:
             raise KeyboardInterrupt
         signal.raise_signal(signal.SIGINT)
 
+    gc.set_threshold(
+        200_000
+    )  # Imports make many objects and no garbage; collecting is a tenth of a small run.
     signal.signal(signal.SIGTERM, terminate)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     if reconfigure := getattr(sys.stdout, "reconfigure", None):

@@ -48,8 +48,14 @@ class Pool:
 
     def wait_until_ready(self, clock: Clock) -> None:
         """Start Ray if workers were asked for."""
-        while self._workers and self._may_start and self._ray is None and not clock.expired():
-            self._start_ray(clock.slice())
+        if not (self._workers and self._may_start) or self._ray:
+            return
+        if not self._local and clock.left() < RAY_START_SECONDS:
+            if not clock.expired():
+                warnings.warn("Ray would not start within the time limit; one process runs.", stacklevel=2)
+            return
+        while self._ray is None and not clock.expired():
+            self._start_ray(clock)
 
     @property
     def starts_remote(self) -> bool:
@@ -60,20 +66,22 @@ class Pool:
         """Between shards: start Ray in the background when the work warrants it, and move once it is up."""
         if self._workers or self._ray or not self._may_start:
             return
-        if self._local or (self._alone_seconds > RAY_START_SECONDS and clock.left() > 2 * RAY_START_SECONDS):
+        patient = self._local or self._alone_seconds > RAY_START_SECONDS
+        if patient and clock.left() > RAY_START_SECONDS * (1 if self._local else 3):
             try:
-                self._start_ray(0.0)
+                self._start_ray(Clock(0))
             except ClusterError as error:
                 self._may_start = False
                 warnings.warn(f"{error} Going on with one process.", RuntimeWarning, stacklevel=2)
 
-    def _start_ray(self, patience: float) -> None:
+    def _start_ray(self, patience: Clock) -> None:
         from refuel_dist.engine.local_ray import LocalRay
+        from refuel_dist.engine.ray_pool import RayPool
+        from refuel_dist.engine.ray_session import import_ray
 
         self._local = self._local or LocalRay(self._workers or usable_cores())
-        if address := self._local.address(patience):
-            from refuel_dist.engine.ray_pool import RayPool
-
+        import_ray()  # While the keeper works.
+        if address := self._local.address(patience.slice()):
             self._ray = RayPool(address, self._workers, self._local.settings)
 
     def begin(self, job: Job) -> None:

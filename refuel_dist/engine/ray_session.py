@@ -9,7 +9,7 @@ import signal
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -31,25 +31,37 @@ def build() -> str:
     return f"{__version__} (source {digest.hexdigest()[:8]})"
 
 
+def import_ray() -> Any:
+    before = dict(os.environ)
+    import ray
+
+    _restore_environment(before)
+    return ray
+
+
 @contextmanager
 def session(address: str | None, settings: dict[str, str]) -> Iterator[Any]:
     """The `ray` module, connected. A session that the caller already has is used and left running.
 
     `settings` are the environment of a local Ray; there are none for a cluster.
     """
-    before = dict(os.environ)
-    import ray
-    from ray._private import ray_constants as constants
+    ray, before = import_ray(), dict(os.environ)
+    from ray._private import ray_constants, worker
 
     if ray.is_initialized():
         yield ray
         return
-    # Ray reads these two once, on import. Under `uv run`, the second has each worker reinstall.
-    flags = constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
-    constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = flags[0] and not settings, False
-    os.environ.update(settings)
-    _reload_token()
-    try:
+    with ExitStack() as undo:
+        if settings:
+            undo.callback(_reload_token)
+            _override(undo, ray_constants, "ENABLE_RAY_CLUSTER", False)
+        # Under `uv run`, this would have each worker install the project again.
+        _override(undo, ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+        # Ray reports a lost node on standard output, where the result goes.
+        _override(undo, worker, "print_to_stdstream", lambda *_, **__: None)
+        undo.callback(_restore_environment, before)
+        os.environ.update(settings)
+        _reload_token()
         with _own_signal_handlers():
             _connect(ray, str(address), local=bool(settings))
         try:
@@ -57,13 +69,17 @@ def session(address: str | None, settings: dict[str, str]) -> Iterator[Any]:
         finally:
             with _own_signal_handlers():
                 ray.shutdown()
-    finally:
-        constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = flags
-        for name in os.environ.keys() - before.keys():
-            del os.environ[name]
-        os.environ.update(before)
-        if settings:
-            _reload_token()
+
+
+def _override(undo: ExitStack, module: Any, name: str, value: Any) -> None:
+    undo.callback(setattr, module, name, getattr(module, name))
+    setattr(module, name, value)
+
+
+def _restore_environment(before: dict[str, str]) -> None:
+    for name in os.environ.keys() - before.keys():
+        del os.environ[name]
+    os.environ.update(before)
 
 
 def _reload_token() -> None:

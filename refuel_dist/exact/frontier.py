@@ -14,6 +14,8 @@ from refuel_dist.exact.rules import Rules
 
 TOLERANCE = 5e-10
 """A prefix must promise this much more than the best order. With rounding, `optimal` is within 1e-9."""
+BYTES_PER_PLANE = 1200
+"""What the fleet, its prices and the rules take of the memory limit."""
 BANS_PER_PREFIX = 64
 TRAIL_PER_PREFIX = 256
 
@@ -33,6 +35,7 @@ def widest(planes: int, memory: float) -> int:
     """How many prefixes a layer may hold within `memory` bytes."""
     layer = 8 * (planes // 64 + 8) + 12 * min(planes, BANS_PER_PREFIX)
     memo, trail = 3 * 40 + 12 * 8, 20 * min(planes, TRAIL_PER_PREFIX)
+    memory -= min(memory / 2, BYTES_PER_PLANE * planes)
     return max(2, int(memory // (2 * layer + memo + trail)))
 
 

@@ -34,6 +34,8 @@ SAMPLES = 16
 """Values of e for each state."""
 MAX_STATES = 12_000_000
 """At 64 bytes each."""
+FINEST_GRID = 200
+"""A state has about K² moves, so on finer grids even a small table takes too long."""
 ROUND_UP = 1 + 2.0**-22
 """Makes single precision err upwards."""
 DEAD = -1e30
@@ -48,7 +50,7 @@ class Outlook(NamedTuple):
     table: Array
     unit: float
     todo: Ints
-    """The next code to fill in; −1 when the table is ready."""
+    """The code and the row to fill in next; the row is −1 when the table is ready."""
     by_density: Ints
     used: Ints
     row: Floats
@@ -64,12 +66,12 @@ def outlook_of(items: Items, max_states: int) -> Outlook:
         first_part=ints(0),
         table=np.empty((0, SAMPLES), np.float32),
         unit=float(densities.max()) or 1.0,
-        todo=np.array([-1]),
+        todo=np.array([-1, -1]),
         by_density=np.argsort(-densities),
         used=ints(len(counts)),
         row=np.empty(SAMPLES),
     )
-    if np.log(counts + 1).sum() > math.log(max(1, max_states / (2 * items.grid))):
+    if items.grid > FINEST_GRID or np.log(counts + 1).sum() > math.log(max(1, max_states / (2 * items.grid))):
         return outlook
     strides = np.cumprod(np.append(1, counts + 1))
     codes = int(strides[-1])
@@ -77,18 +79,19 @@ def outlook_of(items: Items, max_states: int) -> Outlook:
         strides=strides[:-1].copy(),
         offset=ints(codes + 1),
         first_part=ints(codes),
-        todo=np.array([codes - 1]),
+        todo=ints(2),
     )
     _lay_out(items, tabled)
     states = int(tabled.offset[-1])
+    tabled.todo[:] = codes - 1, states - 1
     return outlook if states > max_states else tabled._replace(table=np.empty((states, SAMPLES), np.float32))
 
 
 def fill(items: Items, outlook: Outlook, clock: Clock) -> bool:
     """Work on the table until it is ready or time is up, and say whether it is ready."""
-    while outlook.todo[0] >= 0 and not clock.expired():
+    while outlook.todo[1] >= 0 and not clock.expired():
         _fill(items, outlook, clock.slice())
-    return bool(outlook.todo[0] < 0)
+    return bool(outlook.todo[1] < 0)
 
 
 @inner
@@ -209,32 +212,34 @@ def _offer_crossings(items: Items, outlook: Outlook, code: int, start: int, k: i
 def _fill(items: Items, outlook: Outlook, seconds: float) -> None:
     """Every move raises the code or the part, so both run downwards."""
     used, best, deadline = outlook.used, outlook.row, now() + seconds
-    while outlook.todo[0] >= 0:
-        code = outlook.todo[0]
-        _decode(items, code, used)
-        for row in range(outlook.offset[code + 1] - 1, outlook.offset[code] - 1, -1):
-            part = outlook.first_part[code] + row - outlook.offset[code]
-            bucket, final = part // items.grid, part == items.last_part
-            least, step = _reach_grid(items, part)
-            ending = 0.0 if final and is_complete(items, used) else DEAD
-            for sample in range(SAMPLES):
-                best[sample] = ending
-            leaves = bucket < items.last_part // items.grid and can_be_at(items, used, part)
-            for k in range(-1, len(used)):
-                if k >= 0 and (used[k] == count_of(items, k) or items.medium_until[k] < bucket):
-                    continue
-                if leaves:
-                    _offer_crossings(items, outlook, code, part, k)
-                if k >= 0 and items.small_until[k] < bucket:
-                    after = _row_of(outlook, code + outlook.strides[k], part)
-                    volume = items.volumes[items.first[k] + used[k]]
-                    for sample in range(SAMPLES if after >= 0 else 0):
-                        value = volume / (least + sample * step) + outlook.unit * outlook.table[after, sample]
-                        best[sample] = max(best[sample], value)
-            for sample in range(SAMPLES):
-                outlook.table[row, sample] = best[sample] / outlook.unit * ROUND_UP if best[0] >= 0 else -1.0
-        outlook.todo[0] -= 1
-        if code % 16 == 0 and now() > deadline:
+    code = outlook.todo[0]
+    _decode(items, code, used)
+    for row in range(outlook.todo[1], -1, -1):
+        while row < outlook.offset[code]:
+            code -= 1
+            _decode(items, code, used)
+        part = outlook.first_part[code] + row - outlook.offset[code]
+        bucket, final = part // items.grid, part == items.last_part
+        least, step = _reach_grid(items, part)
+        ending = 0.0 if final and is_complete(items, used) else DEAD
+        for sample in range(SAMPLES):
+            best[sample] = ending
+        leaves = bucket < items.last_part // items.grid and can_be_at(items, used, part)
+        for k in range(-1, len(used)):
+            if k >= 0 and (used[k] == count_of(items, k) or items.medium_until[k] < bucket):
+                continue
+            if leaves:
+                _offer_crossings(items, outlook, code, part, k)
+            if k >= 0 and items.small_until[k] < bucket:
+                after = _row_of(outlook, code + outlook.strides[k], part)
+                volume = items.volumes[items.first[k] + used[k]]
+                for sample in range(SAMPLES if after >= 0 else 0):
+                    value = volume / (least + sample * step) + outlook.unit * outlook.table[after, sample]
+                    best[sample] = max(best[sample], value)
+        for sample in range(SAMPLES):
+            outlook.table[row, sample] = best[sample] / outlook.unit * ROUND_UP if best[0] >= 0 else -1.0
+        outlook.todo[0], outlook.todo[1] = code, row - 1
+        if row % 16 == 0 and now() > deadline:
             return
 
 

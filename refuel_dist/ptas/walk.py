@@ -34,6 +34,9 @@ from refuel_dist.ptas.tree import (
 NO_BETTER = 1 + 1e-13
 """A subtree whose limit only ties with the best value, up to rounding, is pruned."""
 
+RETRACED_WITH_LIMITS = 200
+"""With more items, the LPs on the way back down to a shard would take longer than its slice."""
+
 PAUSED, FINISHED, REPORTING, NEEDS_HELP = range(4)
 
 # Fields of `Walk.at`.
@@ -140,9 +143,10 @@ def advance(
         node[CHOICE] += 1
         if not take(items, path, depth):
             continue
-        if prune and (node[KIND] == CROSS or node[ITEM] >= 0):
-            steps += len(items.rates) // 8
-        if prune and not _is_promising(items, outlook, walk, depth, started + limit):
+        bounding = prune and not (retracing and len(items.rates) > RETRACED_WITH_LIMITS)
+        walk.earned[depth + 1] = np.inf
+        steps += bounding * len(items.rates) // 8
+        if bounding and not _is_promising(items, outlook, walk, depth, started + limit):
             at[PRUNED_COUNT] += 1
             retraced = len(resume)
         elif path.nodes[depth + 1, KIND] != LEAF:

@@ -1,5 +1,6 @@
 """Test hosts on a bridge. Only for use inside the namespaces that scripts/test-cluster makes."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -78,7 +79,8 @@ class Host:
             "sshd_config": "HostKey /mnt/host_key\nPermitRootLogin yes\nStrictModes no\n",
             "home/.bashrc": f"export PYTHON={Path(sys.executable).resolve()} PIP_CONFIG_FILE=/dev/null\n"
             "export PIP_NO_INDEX=1 PIP_FIND_LINKS=/mnt/wheels PIP_NO_COMPILE=0 RAY_USAGE_STATS_ENABLED=0\n"
-            "export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/ AUTOSCALER_UPDATE_INTERVAL_S=2\n",
+            "export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/ AUTOSCALER_UPDATE_INTERVAL_S=2\n"
+            "export RAY_health_check_period_ms=1000 RAY_health_check_timeout_ms=6000\n",
             "home/ray_bootstrap_config.yaml": "{}\n",
         }
         for name, text in files.items():
@@ -101,14 +103,15 @@ class Host:
     def link(self, state):
         run("ip", "link", "set", self.name, state)
 
-    def kill_ray(self):
-        """Kill every process of this host but its SSH server, as a crash would."""
+    def kill_ray(self, only=""):
+        """Kill this host's processes, but for its SSH server, as a crash would."""
         for process in psutil.Process(self.process.pid).children(recursive=True):
-            try:
-                if process.name() not in ("bash", "sshd"):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if process.name() not in ("bash", "sshd") and only in " ".join(process.cmdline()):
                     process.kill()
-            except psutil.NoSuchProcess:
-                pass
+
+    def join(self):
+        self.shell(f"ray start --address={ADDRESSES['head']}:6379 </dev/null >/dev/null 2>&1")
 
     def stop(self):
         self.process.kill()

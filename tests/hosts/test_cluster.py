@@ -83,6 +83,7 @@ def test_another_release_of_ray_is_refused(cluster):
 
 
 def begin(cluster, name, search):
+    cluster.head.kill_ray(only="monitor.py")  # The autoscaler would bring nodes back at times of its own.
     send(cluster, f"{name}.csv", search)
     line = f"refuel solve {name}.csv {' '.join(search.options)} --address auto --json --run-dir {name}"
     process = subprocess.Popen(
@@ -95,29 +96,23 @@ def begin(cluster, name, search):
 def test_one_node_is_killed_and_another_cut_off(cluster, name, search):
     killed, cut = cluster.workers
     process, nodes = begin(cluster, f"{name}-failing", search)
-    wait_for(lambda: len(nodes()) == 3)
+    wait_for(lambda: len(nodes()) == 3 or process.poll() is not None)
     killed.kill_ray()
     cut.link("down")
     assert process.poll() is None
     search.assert_undisturbed(json.loads(finish(process)[0]))
     cut.kill_ray()
     cut.link("up")
-
     for host in cluster.workers:
-        host.shell(f"ray stop; ray start --address={cluster.head.address}:6379 </dev/null >/dev/null 2>&1")
-    cluster.wait_for_nodes(3, seconds=180)
+        host.join()
+    cluster.wait_for_nodes(3)
 
 
 def test_a_node_that_joins_during_a_run_gets_work(cluster):
     late = cluster.workers[0]
-    late.shell("ray stop")
-    late.link("down")  # Or the autoscaler would bring it back.
-    cluster.wait_for_nodes(2)
-    endless = Search(generate("classic", 20), SCHEME.options)
-    process, nodes = begin(cluster, "joining", endless)
-    wait_for(nodes)
-    assert late.name not in nodes()
-    late.link("up")
-    late.shell(f"ray stop; ray start --address={cluster.head.address}:6379 </dev/null >/dev/null 2>&1")
+    late.kill_ray()
+    process, nodes = begin(cluster, "joining", Search(generate("classic", 20), SCHEME.options))
+    assert late.name not in wait_for(nodes)
+    late.join()
     wait_for(lambda: late.name in nodes())
     process.kill()
