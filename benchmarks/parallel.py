@@ -20,20 +20,19 @@ from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.job import SchemeJob
 
-SECONDS = 25
+SECONDS = 20
 WARM_AFTER = 10
-"""Throughput is taken from here on, when Ray and its workers have started."""
+"""The driver is watched from here on, when Ray and its workers have started."""
 RECORDED_SLICE = 0.002
 
 
-def _steady_state(bench: Bench, workers: int, seconds: int) -> tuple[float, float, list[Json]]:
-    """Guesses a second, the share of a core that the driver uses, and the journal's entries."""
-    samples: list[tuple[float, int, float]] = []
-    folder = bench.folder / f"run-{time.monotonic_ns()}"
+def _steady_state(bench: Bench) -> tuple[float, list[Json]]:
+    """With two workers: the share of a core that the driver uses, and the journal's entries."""
+    samples, folder = [], bench.folder / f"run-{time.monotonic_ns()}"
 
     def sample(now: Progress) -> None:
-        if WARM_AFTER < now.seconds < seconds - 1 and (not samples or now.guesses_solved > samples[-1][1]):
-            samples.append((time.perf_counter(), now.guesses_solved, time.process_time()))
+        if WARM_AFTER < now.seconds < SECONDS - 1:
+            samples.append((time.perf_counter(), time.process_time()))
 
     fleet = generate("classic", 14, SEED)
     solve(
@@ -41,17 +40,12 @@ def _steady_state(bench: Bench, workers: int, seconds: int) -> tuple[float, floa
         eps=0.5,
         exhaustive=True,
         prune=False,
-        workers=workers,
-        time_limit=seconds,
+        workers=2,
+        time_limit=SECONDS,
         run_dir=folder,
         progress=sample,
     )
-    times, solved, cpu = np.array(samples).T
-    return (
-        np.polyfit(times, solved, 1)[0],
-        np.polyfit(times, cpu, 1)[0],
-        read_records(folder / "grid2.journal")[1:],
-    )
+    return np.polyfit(*np.array(samples).T, 1)[0], read_records(folder / "grid2.journal")[1:]
 
 
 def _cost_per_shard(bench: Bench) -> tuple[float, float]:
@@ -60,7 +54,7 @@ def _cost_per_shard(bench: Bench) -> tuple[float, float]:
         patch("refuel_dist.engine.driver.slicing", lambda *_: (0.01, 2)),
         patch("refuel_dist.engine.journal.SLACK_BYTES", 1 << 40),
     ):
-        _, share, entries = _steady_state(bench, 2, 18)
+        share, entries = _steady_state(bench)
     entries = entries[len(entries) // 2 :]
     seconds = entries[-1]["seconds"] - entries[0]["seconds"]
     busy = sum(entry["shard_seconds"] for entry in entries)
@@ -105,9 +99,15 @@ def replay(workers: int, ideal: float, splits: list[list[float]], driver: float,
 
 
 def scaling(bench: Bench) -> None:
-    rounds = [[_steady_state(bench, workers, SECONDS)[:2] for workers in (1, 2)] for _ in range(3)]
-    one, two = (statistics.median(each[k][0] for each in rounds) for k in (0, 1))
-    share = statistics.median(each[1][1] for each in rounds)
+    """Both worker counts run the same search to its end."""
+
+    def rate(workers: int) -> float:
+        options = ["--eps", "1/2", "--exhaustive", "--no-prune", "--workers", workers]
+        scheme = bench.solve("classic", 12, *options).result["ptas"]
+        return scheme["guesses_solved"] / scheme["search_seconds"]
+
+    one, two = map(statistics.median, zip(*[(rate(1), rate(2)) for _ in range(3)], strict=True))
+    share = _steady_state(bench)[0]
     driver, wait = _cost_per_shard(bench)
     header(
         "1 worker /s",

@@ -17,11 +17,11 @@ from refuel_dist.errors import ClusterError, RunError
 
 ALONE_SECONDS = 0.25
 """A shard's slice in the driver's process, which must keep looking at signals."""
-FULL_SECONDS = 1.0
-"""A shard's slice on a worker. Beyond 256 workers it grows, up to the longest, to spare the driver."""
-LONGEST_SECONDS = 4.0
-HUNGRY_SECONDS = 0.02
-"""The slice while there are fewer shards than workers, for each 16 workers."""
+FULL_SECONDS, SCARCE_SECONDS, HUNGRY_SECONDS = 1.0, 0.25, 0.02
+"""A shard's slice on a worker: with shards to spare, with few to spare, and with idle workers."""
+SECONDS_PER_BUSY_WORKER = 0.005
+"""Slices are at least twice what the driver needs to serve every busy worker once."""
+LONGEST_SECONDS = 8.0
 MAX_PARTS = 8
 GRACE_SECONDS = 0.25
 """How long running shards may take to report once time is up. The others stay open."""
@@ -52,10 +52,11 @@ class Engine:
 
 def slicing(spare: int, slots: int) -> tuple[float, int]:
     """A shard's seconds and parts, given the shards that will be left over when every worker has one."""
-    if spare < 0:
-        return min(FULL_SECONDS / 4, HUNGRY_SECONDS * (1 + slots // 16)), MAX_PARTS
-    seconds = min(LONGEST_SECONDS, FULL_SECONDS * max(1, slots / 256))
-    return (seconds / 4, MAX_PARTS // 2) if spare < slots else (seconds, 1)
+    least = SECONDS_PER_BUSY_WORKER * min(slots, slots + spare)
+    if spare >= slots:
+        return min(LONGEST_SECONDS, max(FULL_SECONDS, 2 * least)), 1
+    seconds, parts = (HUNGRY_SECONDS, MAX_PARTS) if spare < 0 else (SCARCE_SECONDS, MAX_PARTS // 2)
+    return min(LONGEST_SECONDS, max(seconds, least)), parts
 
 
 @dataclass
@@ -92,7 +93,7 @@ class Driver:
         try:
             self._snapshot()
             self.engine.pool.wait_until_ready(clock)
-            self.engine.pool.begin(self.search.job())
+            self.engine.pool.begin(self.search.job(), clock)
             self._loop(clock, may_start_ray)
         except (RunError, ClusterError) as error:
             self.failure = str(error)

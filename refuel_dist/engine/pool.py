@@ -36,6 +36,7 @@ class Pool:
         self._job: Job | None = None
         self._queued: list[tuple[int, Task]] = []
         self._alone_seconds = 0.0
+        self._is_cold = workers is not None and address is None
         self._may_start = workers != 1 and (workers or usable_cores()) > 1
 
     def connect(self) -> None:
@@ -84,11 +85,14 @@ class Pool:
         if address := self._local.address(patience.slice()):
             self._ray = RayPool(address, self._workers, self._local.settings)
 
-    def begin(self, job: Job) -> None:
+    def begin(self, job: Job, clock: Clock) -> None:
         """Forget the tasks of the previous search."""
         self._job, self._queued = job, []
         if self._ray:
             self._ray.abandon()
+            if self._is_cold:
+                self._is_cold = False
+                self._ray.warm_up(job, clock)
 
     @property
     def is_remote(self) -> bool:

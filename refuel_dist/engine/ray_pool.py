@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+from refuel_dist.clock import Clock
 from refuel_dist.engine.protocol import Job, Report, Task, run_task
 from refuel_dist.engine.ray_session import build, session
 from refuel_dist.errors import ClusterError
@@ -20,18 +21,18 @@ PROBE_SECONDS = 10.0
 _loaded: dict[str, Job] = {}
 
 
-def run_on_worker(key: str, fetch_job: Callable[[], bytes], task: bytes) -> Report:
+def run_on_worker(key: str, fetch_job: Callable[[], bytes], task: bytes) -> Report | None:
     """A worker keeps the job, and the tables that it builds, from shard to shard."""
     if key not in _loaded:
         _loaded.clear()
         _loaded[key] = pickle.loads(fetch_job())
-    return run_task(_loaded[key], pickle.loads(task))
+    return run_task(_loaded[key], pickle.loads(task)) if task else None
 
 
 def _shard_function(expected: str) -> Callable[..., Any]:
     """Nested, so that Ray sends its code, and a node with another release or none can still say so."""
 
-    def refuel_shard(key: str, job: list[Any], task: bytes | None) -> Any:
+    def refuel_shard(key: str, job: list[Any], task: bytes) -> Any:
         import socket
 
         import ray
@@ -44,7 +45,7 @@ def _shard_function(expected: str) -> Callable[..., Any]:
             found = f"no usable copy ({error})"
         if found != expected:
             return f"node {socket.gethostname()} has refuel-dist {found}, and the driver has {expected}"
-        return task and ray_pool.run_on_worker(key, lambda: ray.get(job[0]), task)
+        return ray_pool.run_on_worker(key, lambda: ray.get(job[0]), task) if job else None
 
     return refuel_shard
 
@@ -70,7 +71,7 @@ class RayPool:
         probes = [
             self._remote.options(
                 num_cpus=0, scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-            ).remote("", [], None)
+            ).remote("", [], b"")
             for node in self._ray.nodes()
             if node["Alive"] and node["Resources"].get("CPU")
         ]
@@ -84,12 +85,21 @@ class RayPool:
             self._counted, self._cores = time.monotonic(), int(self._ray.cluster_resources().get("CPU", 0))
         return max(1, min(self._cores, self._workers or self._cores))
 
+    def warm_up(self, job: Job, clock: Clock) -> None:
+        """Have new workers import the job's modules, which is part of starting them."""
+        pending, patience = [self._call(job, b"") for _ in range(self.slots())], clock.within(PROBE_SECONDS)
+        while pending and not patience.expired():
+            pending = self._ray.wait(pending, num_returns=len(pending), timeout=patience.slice())[1]
+
     def submit(self, job: Job, number: int, task: Task) -> None:
+        self._running[self._call(job, pickle.dumps(task))] = number
+
+    def _call(self, job: Job, task: bytes) -> Any:
         if self._job is None or self._job[0] is not job:
             # As bytes: Ray would hand out read-only arrays, for which every kernel would compile again.
             self._job = job, uuid.uuid4().hex, self._ray.put(pickle.dumps(job))
         _, key, stored = self._job
-        self._running[self._remote.remote(key, [stored], pickle.dumps(task))] = number
+        return self._remote.remote(key, [stored], task)
 
     def collect(self, patience: float) -> list[tuple[int, Report | Exception]]:
         running = list(self._running)
