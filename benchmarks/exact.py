@@ -12,6 +12,8 @@ from refuel_dist.families import FAMILIES, generate
 
 FIRST_SIZES = {"crossing": 20, "heavy": 60, "wide": 80, "continuous": 500}
 """Where a family's ladder of sizes begins; 3,000 for the others."""
+GROWTH = {"crossing": 1.08, "wide": 1.06}
+"""Smaller steps where the baseline's time grows steeply; 1.4 for the others."""
 BASELINE_SECONDS = 60
 DIDP_SECONDS = 20
 
@@ -40,7 +42,7 @@ def against_the_baseline(bench: Bench) -> None:
                     )
                 ratios.append(seconds / ours["seconds"])
                 row(family, count, seconds, ours["seconds"], ratios[-1])
-            count = round(count * (1.08 if family == "crossing" else 1.4))
+            count = round(count * GROWTH.get(family, 1.4))
     row("geometric mean", "", "", "", statistics.geometric_mean(ratios))
 
 

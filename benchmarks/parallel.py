@@ -45,7 +45,8 @@ def _steady_state(bench: Bench) -> tuple[float, list[Json]]:
         run_dir=folder,
         progress=sample,
     )
-    return np.polyfit(*np.array(samples).T, 1)[0], read_records(folder / "grid2.journal")[1:]
+    wall, processor = np.array(samples).T
+    return np.polyfit(wall, processor, 1)[0], read_records(folder / "grid2.journal")[1:]
 
 
 def _cost_per_shard(bench: Bench) -> tuple[float, float]:

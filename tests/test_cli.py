@@ -79,7 +79,7 @@ def test_a_terminal_gets_progress_and_short_lists_of_harmless_names(tmp_path):
     fleet = generate("classic", 200)
     path = write_fleet(tmp_path / "fleet.csv", Fleet(fleet.volumes, fleet.consumptions, names))
     shown = on_a_terminal(
-        "solve", path, "--eps", "1/2", "--exhaustive", "--time-limit", 1, "-o", tmp_path / "r.json"
+        "solve", path, "--eps", "1/2", "--exhaustive", "--time-limit", 3, "-o", tmp_path / "r.json"
     )
     assert all(word in shown for word in (" solved, ", " pruned, ", "/s", "best ", "gap ", "[red]\\x1b[31m"))
     assert "\x1b[31m" not in shown

@@ -58,6 +58,8 @@ def _space(kind: str, guesses: float | None, log10: float) -> str:
 
 def print_estimate(size: dict[str, Any]) -> None:
     error = "" if size["relative_error"] is None else f", standard error {size['relative_error']:.0%}"
+    if (size["relative_error"] or 0) > 0.7:
+        error += "; it rests on one descent, and the truth may be far larger"
     fields = {
         "Grid": f"{size['grid']}: {size['buckets']:,} buckets, {size['classes']:,} size classes",
         "Blocks": f"{size['blocks']}, over {size['shifts']} shift(s)",

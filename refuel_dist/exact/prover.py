@@ -126,9 +126,7 @@ class Prover:
             self._width, self._beam_seconds = self._width * WIDENING, step.elapsed()
 
     def _optimise_prices(self, nodes: int, clock: Clock) -> None:
-        from refuel_dist.bounds.optimise import (
-            optimise,
-        )  # SciPy is slow to import, and easy fleets skip this.
+        from refuel_dist.bounds.optimise import optimise  # SciPy is slow to import.
 
         step = clock.within(STEP_SECONDS, 0.9)
         prices = optimise(self.planes, self.order, self._unlifted, nodes, step)

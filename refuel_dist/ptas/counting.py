@@ -40,7 +40,7 @@ class SpaceSize:
     """None beyond the range of a double."""
     log10_guesses: float
     relative_error: float | None
-    """The estimate's standard error over the estimate. Near 1, only its order of magnitude counts."""
+    """The estimate's standard error over the estimate. Near 1, the truth may be far larger."""
 
 
 @kernel
