@@ -55,6 +55,7 @@ def test_one_search_survives_every_way_of_stopping_its_driver(tmp_path, search):
 def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_path, search):
     arguments = arguments_of(search, tmp_path)
     process = start_until_it_progresses(arguments, "--workers", "2")
+    process.send_signal(signal.SIGSTOP)  # Or it might finish meanwhile.
     assert "in use by a live run" in refuel("solve", *arguments, code=2)[1]
     family = psutil.Process(process.pid).children(recursive=True)
     process.kill()
