@@ -12,11 +12,9 @@ from typing import Annotated
 import typer
 
 from refuel_dist.cli import inspecting, searching
-from refuel_dist.cli.terminal import say
+from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED, say
 from refuel_dist.errors import InputError, RefuelError
 from refuel_dist.version import __version__
-
-FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
 app = typer.Typer(
     name="refuel",
@@ -71,9 +69,7 @@ def main() -> None:
             raise KeyboardInterrupt
         signal.raise_signal(signal.SIGINT)
 
-    gc.set_threshold(
-        200_000
-    )  # Imports make many objects and no garbage; collecting is a tenth of a small run.
+    gc.set_threshold(200_000)  # Imports make many objects and no garbage.
     signal.signal(signal.SIGTERM, terminate)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     if reconfigure := getattr(sys.stdout, "reconfigure", None):

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 from refuel_dist import families
 from refuel_dist.checking import claims
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.terminal import print_table, shortened
+from refuel_dist.cli.terminal import FAILED, print_table, shortened
 from refuel_dist.errors import InputError
 from refuel_dist.files.fleets import read_fleet
 from refuel_dist.files.locations import check_writable, label
@@ -51,7 +51,7 @@ def check(
                 print(f"{heading + ':':<14}{printable(line)}")
         print("The check passed." if report.ok else "The check failed.")
     if not report.ok:
-        raise Exit(1)
+        raise Exit(FAILED)
 
 
 @shared.reads_fleets

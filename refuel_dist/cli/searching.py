@@ -13,14 +13,12 @@ from typer import Argument, Exit, Option
 from refuel_dist import solving, sweeping
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_estimate, print_result, print_sweep
-from refuel_dist.cli.terminal import progress_line, say
+from refuel_dist.cli.terminal import FAILED, INTERRUPTED, progress_line, say
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.fleets import read_fleet
 from refuel_dist.files.locations import check_writable
 from refuel_dist.fleet import planes_of
 from refuel_dist.options import DEFAULT_MEMORY_MB, SPLITS, choice, parse_eps
-
-INTERRUPTED = 130
 
 
 def _attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
@@ -47,7 +45,7 @@ def _finish(failures: list[RunError], interrupted: bool) -> None:
     for failure in failures:
         say(f"error: {failure}")
     if failures or interrupted:
-        raise Exit(1 if failures else INTERRUPTED)
+        raise Exit(FAILED if failures else INTERRUPTED)
 
 
 def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:

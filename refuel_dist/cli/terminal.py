@@ -12,6 +12,8 @@ from typing import Any
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.text import printable
 
+FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+"""Exit codes."""
 SHOWN_AT_EACH_END = 15
 LOG_SECONDS = 10.0
 """How often progress is repeated where it cannot be redrawn."""

@@ -6,7 +6,7 @@ import csv
 import io
 import json
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 import pyarrow as pa
 
@@ -45,10 +45,9 @@ def _as_text(cell: Any) -> Any:
 
 def _as_delimited(table: pa.Table, ending: str) -> Iterator[str]:
     def lines(rows: Any) -> str:
-        text: IO[str] = io.StringIO()
+        text = io.StringIO()
         csv.writer(text, delimiter="\t" if ending == ".tsv" else ",", lineterminator="\n").writerows(rows)
-        text.seek(0)
-        return text.read()
+        return text.getvalue()
 
     yield lines([table.column_names])
     for batch in table.to_batches(50_000):
