@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import exact, guesses, parallel, scale
-from benchmarks.harness import Bench
+from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
     "exact": exact.against_the_baseline,
@@ -25,11 +25,12 @@ SECTIONS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument(
-        "baseline", nargs="?", type=Path, help="the compiled pivot.cpp, for the section `exact`"
+        "baseline", nargs="?", type=Path, help="a compiled pivot.cpp; by default it is built here"
     )
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="default: all")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
+        baseline = arguments.baseline.resolve() if arguments.baseline else built_baseline(Path(folder))
         for name in arguments.only:
             print(f"\n## {name}\n", flush=True)
-            SECTIONS[name](Bench(Path(folder), arguments.baseline and arguments.baseline.resolve()))
+            SECTIONS[name](Bench(Path(folder), baseline))

@@ -21,7 +21,7 @@ DIDP_SECONDS = 20
 def against_the_baseline(bench: Bench) -> None:
     """Each family grows until the baseline needs over 10 s. Each fleet that takes it 1 to 60 s counts."""
     if bench.baseline is None:
-        print("Skipped: give the baseline's binary.")
+        print("Skipped: there is no C++ compiler to build the baseline with.")
         return
     header("family", "planes", "baseline s", "refuel s", "ratio")
     ratios = []

@@ -16,11 +16,11 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.families import FAMILIES, generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
-from refuel_dist.ptas.candidate import solve_guess, solve_guess_plainly
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
-from refuel_dist.ptas.guess_log import SHARD_SCHEMA
-from refuel_dist.ptas.job import SchemeJob, compile_kernels
+from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
+from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
+from refuel_dist.ptas.search.job import SchemeJob, compile_kernels
 
 GUESSES = 1000
 FRONTIER_SECONDS = 45

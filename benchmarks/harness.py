@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -51,6 +53,16 @@ class Bench:
         if process.returncode:
             raise RuntimeError(f"{command} failed")
         return Run(json.loads(output.read_bytes()), wall, peak / 1e6)
+
+
+def built_baseline(folder: Path) -> Path | None:
+    """pivot.cpp, compiled; None where there is no C++ compiler."""
+    compiler = next(filter(None, map(shutil.which, (os.environ.get("CXX", "c++"), "g++", "clang++"))), None)
+    if compiler is None:
+        return None
+    source, binary = Path(__file__).with_name("pivot.cpp"), folder / "pivot"
+    subprocess.run([compiler, "-std=c++17", "-O2", "-o", binary, source], check=True)
+    return binary
 
 
 def header(*names: str) -> None:

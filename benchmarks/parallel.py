@@ -18,7 +18,7 @@ from refuel_dist.engine.journal import read_records
 from refuel_dist.engine.protocol import Json, Task
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
-from refuel_dist.ptas.job import SchemeJob
+from refuel_dist.ptas.search.job import SchemeJob
 
 SECONDS = 20
 WARM_AFTER = 10

@@ -5,12 +5,11 @@ The names listed here are the public interface. Submodules may change from relea
 
 from refuel_dist.checking.claims import CheckReport, check
 from refuel_dist.errors import ClusterError, InputError, RefuelError, RunError
-from refuel_dist.files.fleets import read_fleet
-from refuel_dist.fleet import Fleet
+from refuel_dist.fleet import Fleet, read_fleet
 from refuel_dist.progress import Progress
 from refuel_dist.result import Result
 from refuel_dist.solving import solve
-from refuel_dist.sweeping import sweep
+from refuel_dist.sweeps.sweeping import sweep
 from refuel_dist.version import __version__
 
 __all__ = [

@@ -23,3 +23,9 @@ class RunError(RefuelError):
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
+
+
+def choice(option: str, value: str, allowed: tuple[str, ...]) -> str:
+    if value not in allowed:
+        raise InputError(f"{option}: {value!r} is unknown; choose from {', '.join(allowed)}.")
+    return value

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from refuel_dist.errors import InputError
-from refuel_dist.fleet import Fleet, check_size
+from refuel_dist.fleet import Fleet
+from refuel_dist.planes import check_size
 
 FAMILIES = ("classic", "spread", "continuous", "independent", "wide", "heavy", "crossing", "identical")
 

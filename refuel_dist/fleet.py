@@ -1,36 +1,23 @@
-"""A validated fleet, and the distance of an order."""
+"""A validated fleet, from numbers, a table or a file."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Sequence
+import os
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from refuel_dist.arrays import Floats, Ints, running_sum
 from refuel_dist.errors import InputError
-
-MAX_PLANES = 10_000_000
-# The bound divides a volume by the cube of a sum of rates, which must stay a normal double.
-SMALLEST, LARGEST = 1e-50, 1e50
-
-
-class Planes(NamedTuple):
-    """The numbers of a fleet, as the solvers take them."""
-
-    volumes: Floats
-    rates: Floats
-
-    def take(self, indices: Ints) -> Planes:
-        return Planes(self.volumes[indices], self.rates[indices])
-
-    def distance(self, schedule: Ints) -> float:
-        """Σ v_j/C_j for a schedule (π): the plane that flies farthest comes first."""
-        return float(np.sum(self.volumes[schedule] / running_sum(self.rates[schedule])))
+from refuel_dist.files.fleets import read_columns, table_columns
+from refuel_dist.files.locations import Location
+from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.planes import Planes, check_names, check_numbers, check_size
+from refuel_dist.support.arrays import Floats, Ints
 
 
 class Fleet:
@@ -65,12 +52,8 @@ class Fleet:
         economy_column: str | None = None,
     ) -> Fleet:
         """Read an Arrow table, a pandas frame or a dict of columns, finding the columns as in a file."""
-        from refuel_dist.files.fleets import fleet_from_table
-        from refuel_dist.files.sheet import ReadOptions
-
-        return fleet_from_table(
-            table, ReadOptions(name_column, volume_column, consumption_column, economy_column)
-        )
+        options = ReadOptions(name_column, volume_column, consumption_column, economy_column)
+        return Fleet(*table_columns(table, options))
 
     def __len__(self) -> int:
         return len(self.volumes)
@@ -90,6 +73,33 @@ class Fleet:
         return digest.hexdigest()
 
 
+def read_fleet(
+    source: Location,
+    *,
+    name_column: str | int | None = None,
+    volume_column: str | int | None = None,
+    consumption_column: str | int | None = None,
+    economy_column: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    hash_rows: str | None = None,
+) -> Fleet:
+    """Read a path, a file system URI, or `-` for standard input. A column is a label, or a number from 1."""
+    options = ReadOptions(
+        name_column, volume_column, consumption_column, economy_column, decimal, encoding, sheet, hash_rows
+    )
+    return Fleet(*read_columns(source, options))
+
+
+def as_fleet(fleet: Fleet | Location) -> Fleet:
+    if isinstance(fleet, Fleet):
+        return fleet
+    if isinstance(fleet, str | os.PathLike):
+        return read_fleet(fleet)
+    raise InputError(f"a {type(fleet).__name__} is no fleet; give a path, a Fleet, or Fleet.from_table(...).")
+
+
 def planes_of(fleet: Fleet) -> Planes:
     # Writable copies, as Numba would compile every kernel a second time for read-only arrays.
     return Planes(fleet.volumes.copy(), fleet.consumptions.copy())
@@ -101,40 +111,6 @@ def schedule_of(fleet: Fleet, dropout_order: Sequence[str]) -> Ints:
     if len(dropout_order) != len(index) or index.keys() != set(dropout_order):
         raise InputError("the dropout order does not name each plane of this fleet exactly once.")
     return np.array([index[name] for name in reversed(dropout_order)], np.int64)
-
-
-def check_size(count: float, place: str) -> None:
-    if count > MAX_PLANES:
-        raise InputError(f"{place}: {count:,.0f} planes are more than the limit of {MAX_PLANES:,}.")
-
-
-def check_numbers(volumes: Floats, rates: Floats, place: Callable[[int], str]) -> None:
-    """Refuse the first volume or rate that the problem or the arithmetic does not allow."""
-    bad_volume = ~((volumes == 0) | ((volumes >= SMALLEST) & (volumes <= LARGEST)))
-    bad = bad_volume | ~((rates >= SMALLEST) & (rates <= LARGEST))
-    if not bad.any():
-        return
-    k = int(bad.argmax())
-    role, value = ("volume", volumes[k]) if bad_volume[k] else ("consumption", rates[k])
-    if not np.isfinite(value):
-        cure = "be a finite number"
-    elif value <= 0:
-        cure = "be 0 or more" if bad_volume[k] else "be positive"
-    else:
-        cure = f"lie between {SMALLEST:g} and {LARGEST:g}, so choose another unit"
-    raise InputError(f"{place(k)}: {role} is {'NaN' if np.isnan(value) else f'{value:g}'}; it must {cure}.")
-
-
-def check_names(names: Sequence[str], place: Callable[[int], str]) -> None:
-    if len(set(names)) == len(names):
-        return
-    seen: dict[str, int] = {}
-    for k, name in enumerate(names):
-        if seen.setdefault(name, k) != k:
-            raise InputError(
-                f"{place(k)}: the name {name!r} is repeated (first at {place(seen[name])}); "
-                "each plane needs its own."
-            )
 
 
 def _plane_number(index: int) -> str:

@@ -6,18 +6,19 @@ import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from refuel_dist.clock import Clock
+from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.engine.driver import Engine
 from refuel_dist.exact.method import solve_exactly
-from refuel_dist.exact.prover import Prover
-from refuel_dist.fleet import Fleet, Planes, planes_of
+from refuel_dist.fleet import Fleet, planes_of
 from refuel_dist.heuristics import constant, logarithmic
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.heuristics.local_search import improve
 from refuel_dist.options import Settings
 from refuel_dist.outcome import Outcome
+from refuel_dist.planes import Planes
 from refuel_dist.progress import Callback
 from refuel_dist.result import OPTIMAL_WITHIN, Certificate, Result
+from refuel_dist.support.clock import Clock
 
 RESULT_SECONDS_PER_PLANE = 4e-7
 """Set aside from the time limit for writing down the answer."""
@@ -38,21 +39,19 @@ def run_method(fleet: Fleet, settings: Settings, engine: Engine, clock: Clock, t
     if settings.method == "ptas":
         from refuel_dist.ptas.method import SchemeRun  # The other methods need not pay for this import.
 
-        prover = Prover(planes, settings.memory, working.within(math.inf, 0.5))
-        run = SchemeRun(prover, settings, engine, working, tell)
+        bracket = Bracket(planes, working.within(math.inf, 0.5))
+        run = SchemeRun(bracket, settings, engine, working, tell)
         outcome, logs = run.solve(), run.logs()
     elif settings.method == "exact":
-        prover = Prover(planes, settings.memory, working)
-        outcome = solve_exactly(prover, settings.eps_value, engine, working, tell)
+        bracket = Bracket(planes, working)
+        outcome = solve_exactly(bracket, settings.memory, settings.eps_value, engine, working, tell)
     else:
         outcome = _one_pass(planes, settings.method)
-        prover = Prover(
-            planes, settings.memory, working, outcome.schedule if settings.method == "greedy" else None
-        )
+        bracket = Bracket(planes, working, outcome.schedule if settings.method == "greedy" else None)
     if settings.polish and settings.method != "exact":
         polished = improve(planes, outcome.schedule, Clock(max(POLISH_SECONDS, working.left()), clock.stop))
         outcome = replace(outcome, schedule=polished, order_from=f"{outcome.order_from}+polish")
-    return Finished(_result(fleet, settings, outcome, prover, clock), outcome.failure, logs)
+    return Finished(_result(fleet, settings, outcome, bracket, clock), outcome.failure, logs)
 
 
 def _one_pass(planes: Planes, method: str) -> Outcome:
@@ -65,9 +64,9 @@ def _one_pass(planes: Planes, method: str) -> Outcome:
     return Outcome(greedy_schedule(planes), method, "done")
 
 
-def _result(fleet: Fleet, settings: Settings, outcome: Outcome, prover: Prover, clock: Clock) -> Result:
-    distance, certified = prover.fleet.distance(outcome.schedule), prover.bound.value
-    upper_bound, status = prover.upper_bound, outcome.status
+def _result(fleet: Fleet, settings: Settings, outcome: Outcome, bracket: Bracket, clock: Clock) -> Result:
+    distance, certified = bracket.fleet.distance(outcome.schedule), bracket.bound.value
+    upper_bound, status = bracket.upper_bound, outcome.status
     proved = distance / upper_bound if upper_bound else 1.0
     if status == "proven" and proved >= 1 - OPTIMAL_WITHIN:
         status = "optimal"
@@ -93,7 +92,7 @@ def _result(fleet: Fleet, settings: Settings, outcome: Outcome, prover: Prover, 
         dropout_order=[names[j] for j in dropouts.tolist()],
         volumes=fleet.volumes[dropouts].tolist(),
         consumptions=fleet.consumptions[dropouts].tolist(),
-        certificate=Certificate(certified, *(column.tolist() for column in prover.bound.prices)),
+        certificate=Certificate(certified, *(column.tolist() for column in bracket.bound.prices)),
         ptas=scheme,
         exact=outcome.exact,
         seconds=clock.elapsed(),

@@ -9,7 +9,8 @@ from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, choice
+from refuel_dist.files.locations import Location
 
 METHODS = ("auto", "ptas", "exact", "greedy", "constant", "log")
 SPLITS = ("auto", "always", "never")
@@ -20,7 +21,6 @@ SMALLEST_EPS = Fraction(1, 100_000)
 """A bucket's parts are δ² of their time wide, which must stay well above rounding error."""
 
 Eps = str | float | Fraction
-Location = str | os.PathLike[str]
 
 
 def parse_eps(eps: Eps) -> Fraction:
@@ -34,12 +34,6 @@ def parse_eps(eps: Eps) -> Fraction:
         raise InputError(f"--eps: {eps} is out of range; it must lie between 0 and 1.")
     if value < SMALLEST_EPS:
         raise InputError(f"--eps: {eps} is below the limit of {float(SMALLEST_EPS):g}; use --method exact.")
-    return value
-
-
-def choice(option: str, value: str, allowed: tuple[str, ...]) -> str:
-    if value not in allowed:
-        raise InputError(f"{option}: {value!r} is unknown; choose from {', '.join(allowed)}.")
     return value
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from refuel_dist.arrays import Ints
 from refuel_dist.result import ExactStats, SchemeStats
+from refuel_dist.support.arrays import Ints
 
 
 @dataclass(frozen=True)

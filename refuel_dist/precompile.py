@@ -6,19 +6,20 @@ import compileall
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.bounds.optimise import optimise
-from refuel_dist.clock import Clock
-from refuel_dist.exact.prover import Prover
+from refuel_dist.exact.steps import Steps
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
-from refuel_dist.ptas.counting import space_size
-from refuel_dist.ptas.job import compile_kernels
+from refuel_dist.ptas.search.estimate import space_size
+from refuel_dist.ptas.search.job import compile_kernels
+from refuel_dist.support.clock import Clock
 
 
 def compile_exact() -> None:
-    prover = Prover(planes_of(generate("heavy", 12)), 1e8, Clock())
-    optimise(prover.planes, prover.order, prover.bound, 20, Clock())
-    prover.tighten(1e-9, Clock())
+    bracket = Bracket(planes_of(generate("heavy", 12)), Clock())
+    optimise(bracket.planes, bracket.order, bracket.bound, 20, Clock())
+    Steps(bracket, 1e8).tighten(1e-9, Clock())
 
 
 def main() -> None:

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import label, read_bytes, writing
-from refuel_dist.options import Location
+from refuel_dist.files.locations import Location, label, read_bytes, writing
 
 FORMAT = 1
 OPTIMAL_WITHIN = 1e-9

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from refuel_dist.clock import Clock, stop_on_interrupt
 from refuel_dist.errors import RunError
-from refuel_dist.files.fleets import as_fleet
-from refuel_dist.files.locations import check_writable
-from refuel_dist.fleet import Fleet
-from refuel_dist.options import DEFAULT_MEMORY_MB, Eps, Location, Resources, resources_of, settings_of
+from refuel_dist.files.locations import Location, check_writable
+from refuel_dist.fleet import Fleet, as_fleet
+from refuel_dist.options import DEFAULT_MEMORY_MB, Eps, Resources, resources_of, settings_of
 from refuel_dist.progress import Callback
 from refuel_dist.result import Result
+from refuel_dist.support.clock import Clock, stop_on_interrupt
 
 
 def solve(
@@ -54,7 +53,7 @@ def solve(
         with launch(resources, lambda: {"fleet": loaded.fingerprint} | settings.identity(), log) as engine:
             finished = run_method(loaded, settings, engine, clock, progress or (lambda _: None))
             if guesses is not None:
-                from refuel_dist.ptas.guess_log import write_guesses
+                from refuel_dist.ptas.search.guess_log import write_guesses
 
                 try:
                     write_guesses(

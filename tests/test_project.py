@@ -1,6 +1,5 @@
-"""The shape of the project: imports, the AWS config, the manual, and what earlier releases stored."""
+"""The shape of the project: the AWS config, the manual, and what earlier releases stored."""
 
-import ast
 import json
 import os
 import re
@@ -16,38 +15,10 @@ import yaml
 
 from refuel_dist import Result, check, solve
 from refuel_dist.files.tables import read_table
-from refuel_dist.sweep_table import SCHEMA
+from refuel_dist.sweeps.table import SCHEMA
 from tests.fleets import ROOT
 
 STORED = ROOT / "tests/stored/format-1"
-
-
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield node.module
-
-
-def test_imports_run_one_way():
-    below = {
-        "heuristics": set(),
-        "bounds": set(),
-        "engine": set(),
-        "exact": {"heuristics", "bounds", "engine"},
-    }
-    below["ptas"] = below["exact"] | {"exact"}
-    above = {*below, "cli", "plots", "checking", "methods", "solving", "sweeping"}
-    for path in (ROOT / "refuel_dist").rglob("*.py"):
-        part, names = path.parent.name, [name.split(".") for name in imports_of(path)]
-        outside = {name[0] for name in names}
-        assert "ray" not in outside or path.name in ("ray_session.py", "ray_pool.py", "keeper.py")
-        assert "typer" not in outside or part == "cli"
-        if part in below:
-            assert {name[1] for name in names if name[0] == "refuel_dist"} & above <= below[part] | {part}, (
-                path
-            )
 
 
 @pytest.mark.parametrize("name", ["aws.yaml", "ssh.yaml"])

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refuel_dist.arrays import Floats, Ints, running_sum
 from refuel_dist.bounds.prices import NARROWEST_CELL, Prices, prices_of_order
 from refuel_dist.bounds.profit import Curve, best_profits, curve_of
-from refuel_dist.clock import Clock
-from refuel_dist.fleet import Planes
+from refuel_dist.planes import Planes
+from refuel_dist.support.arrays import Floats, Ints, running_sum
+from refuel_dist.support.clock import Clock
 
 ROUNDING_PER_PLANE = 8 * 2.0**-53
 """Relative to the largest price: each profit subtracts two prices, each a few roundings off."""

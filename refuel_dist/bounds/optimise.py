@@ -14,13 +14,13 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from threadpoolctl import threadpool_limits
 
-from refuel_dist.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.bounds.bound import Bound, profits_within, starts_of
 from refuel_dist.bounds.prices import Prices, thinned
 from refuel_dist.bounds.profit import best_profits, cell_of, curve_of, latest_start, price_at
-from refuel_dist.clock import Clock
-from refuel_dist.fleet import Planes
-from refuel_dist.jit import kernel
+from refuel_dist.planes import Planes
+from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
+from refuel_dist.support.clock import Clock
+from refuel_dist.support.jit import kernel
 
 MAX_PLANES = 1200
 """Planes that take part; the others are taken to stay late."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.arrays import Floats, Ints, running_sum
-from refuel_dist.fleet import Planes
+from refuel_dist.planes import Planes
+from refuel_dist.support.arrays import Floats, Ints, running_sum
 
 WIDEST_CELL = 0.01
 """Relative to its time. A plane's span is cut into cells no wider than this."""

@@ -6,9 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.arrays import Floats, Ints, ints
 from refuel_dist.bounds.prices import Prices, integrate
-from refuel_dist.jit import inner, kernel
+from refuel_dist.support.arrays import Floats, Ints, ints
+from refuel_dist.support.jit import inner, kernel
+from refuel_dist.support.records import Records, records
+
+
+class Cells:
+    """A range of cells that a search over starts has yet to look at."""
+
+    first: int
+    last: int
 
 
 class Curve(NamedTuple):
@@ -17,7 +25,7 @@ class Curve(NamedTuple):
     prices: Prices
     floor: Prices
     """A curve whose derivative is convex and nowhere above Λ'."""
-    stack: Ints
+    stack: Records[Cells]
 
 
 def curve_of(prices: Prices) -> Curve:
@@ -26,7 +34,7 @@ def curve_of(prices: Prices) -> Curve:
     lowest = np.minimum(np.append(chords + tilts, np.inf), np.append(np.inf, chords - tilts))
     hull = ints(len(lowest))
     hull = hull[: _lower_hull(prices.times, lowest, hull)]
-    return Curve(prices, integrate(prices.times[hull], lowest[hull]), ints(256))
+    return Curve(prices, integrate(prices.times[hull], lowest[hull]), records(Cells, 128))
 
 
 @kernel
@@ -127,12 +135,12 @@ def best_profit(
     """
     times, stack = curve.prices.times, curve.stack
     best, best_start = known, hint
-    stack[0], stack[1] = cell_of(times, low), cell_of(times, high)
-    stack[2] = stack[3] = cell_of(times, min(max(hint, low), high))
-    size = 4
+    stack[0].first, stack[0].last = cell_of(times, low), cell_of(times, high)
+    stack[1].first = stack[1].last = cell_of(times, min(max(hint, low), high))
+    size = 2
     while size:
-        size -= 2
-        first, last = stack[size], stack[size + 1]
+        size -= 1
+        first, last = stack[size].first, stack[size].last
         a, b = max(low, times[first]), min(high, times[last + 1])
         if first == last:
             value, start = _cell_limit(curve.prices, volume, rate, first, a, max(a, b))
@@ -140,8 +148,9 @@ def best_profit(
                 best, best_start = value, start
         elif _range_limit(curve.floor, volume, rate, a, b) > best:
             middle = (first + last) // 2
-            stack[size], stack[size + 1], stack[size + 2], stack[size + 3] = middle + 1, last, first, middle
-            size += 4
+            stack[size].first, stack[size].last = middle + 1, last
+            stack[size + 1].first, stack[size + 1].last = first, middle
+            size += 2
     return best, best_start
 
 

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from refuel_dist.checking.certificate import PriceCurve, Vector, certified_bound
-from refuel_dist.files.fleets import as_fleet
-from refuel_dist.fleet import Fleet
-from refuel_dist.options import Location
+from refuel_dist.files.locations import Location
+from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.result import Result
 
 SAME = 1e-11

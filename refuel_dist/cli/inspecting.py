@@ -11,12 +11,11 @@ from refuel_dist import families
 from refuel_dist.checking import claims
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.terminal import FAILED, print_table, shortened
-from refuel_dist.errors import InputError
-from refuel_dist.files.fleets import read_fleet
+from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import check_writable, label
-from refuel_dist.options import choice
+from refuel_dist.fleet import read_fleet
 from refuel_dist.result import Result
-from refuel_dist.text import printable
+from refuel_dist.support.text import printable
 
 TableFile = Annotated[
     str | None,
@@ -74,7 +73,7 @@ def plan(
       refuel plan fleet.csv result.json -o plan.csv
     """
     from refuel_dist.files.tables import write_table
-    from refuel_dist.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS, flight_plan
+    from refuel_dist.views.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS, flight_plan
 
     choice("--view", view, ("flight", "schedule"))
     if output:
@@ -107,7 +106,7 @@ def plot(
       refuel plot result.json -o flight.png
       refuel plot table.parquet -o sweep.svg
     """
-    from refuel_dist.plots.picture import draw
+    from refuel_dist.views.picture import draw
 
     draw(source, output)
 

@@ -10,15 +10,15 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from refuel_dist import solving, sweeping
+from refuel_dist import solving
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_estimate, print_result, print_sweep
 from refuel_dist.cli.terminal import FAILED, INTERRUPTED, progress_line, say
-from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.fleets import read_fleet
+from refuel_dist.errors import InputError, RunError, choice
 from refuel_dist.files.locations import check_writable
-from refuel_dist.fleet import planes_of
-from refuel_dist.options import DEFAULT_MEMORY_MB, SPLITS, choice, parse_eps
+from refuel_dist.fleet import planes_of, read_fleet
+from refuel_dist.options import DEFAULT_MEMORY_MB, SPLITS, parse_eps
+from refuel_dist.sweeps import sweeping
 
 
 def _attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
@@ -206,8 +206,8 @@ def estimate(
     fraction, split = parse_eps(eps), choice("--split", split, SPLITS)
     planes = planes_of(read_fleet(fleet, **reading))
 
-    from refuel_dist.ptas.counting import guesses_per_second, space_size
     from refuel_dist.ptas.grid import grid_for
+    from refuel_dist.ptas.search.estimate import guesses_per_second, space_size
 
     grid = grid_for(fraction)
     size = vars(space_size(planes, grid, split, seconds=2.0))

@@ -7,7 +7,7 @@ from typing import Any
 
 from refuel_dist.cli.terminal import print_table, rounded_down, shortened
 from refuel_dist.result import Result
-from refuel_dist.text import printable
+from refuel_dist.support.text import printable
 
 MEANINGS = {
     "optimal": "no order flies farther, within 1e-9",

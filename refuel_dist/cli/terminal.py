@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from refuel_dist.progress import Callback, Progress
-from refuel_dist.text import printable
+from refuel_dist.support.text import printable
 
 FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 """Exit codes."""

@@ -6,7 +6,6 @@ import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from refuel_dist.clock import Clock
 from refuel_dist.engine.folder import load_checkpoint, save_checkpoint, writing_to
 from refuel_dist.engine.journal import Journal
 from refuel_dist.engine.ledger import Ledger
@@ -14,6 +13,7 @@ from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json, Report, Search, Task
 from refuel_dist.engine.shard_queue import ShardQueue
 from refuel_dist.errors import ClusterError, RunError
+from refuel_dist.support.clock import Clock
 
 ALONE_SECONDS = 0.25
 """A shard's slice in the driver's process, which must keep looking at signals."""

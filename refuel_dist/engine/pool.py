@@ -8,13 +8,13 @@ import time
 import warnings
 from typing import TYPE_CHECKING
 
-from refuel_dist.clock import Clock
 from refuel_dist.engine.protocol import Job, Report, Task, run_task
 from refuel_dist.errors import ClusterError
+from refuel_dist.support.clock import Clock
 
 if TYPE_CHECKING:
-    from refuel_dist.engine.local_ray import LocalRay
-    from refuel_dist.engine.ray_pool import RayPool
+    from refuel_dist.engine.ray.local import LocalRay
+    from refuel_dist.engine.ray.pool import RayPool
 
 RAY_START_SECONDS = 4.0
 """About what a local start costs. A search that has run this long is taken to have as much again left."""
@@ -43,7 +43,7 @@ class Pool:
         """Join the caller's Ray session or the cluster at `address`, if there is one."""
         ray = sys.modules.get("ray")
         if self._workers != 1 and (self._address or (ray is not None and ray.is_initialized())):
-            from refuel_dist.engine.ray_pool import RayPool
+            from refuel_dist.engine.ray.pool import RayPool
 
             self._ray = RayPool(self._address, self._workers, {})
 
@@ -76,9 +76,9 @@ class Pool:
                 warnings.warn(f"{error} Going on with one process.", RuntimeWarning, stacklevel=2)
 
     def _start_ray(self, patience: Clock) -> None:
-        from refuel_dist.engine.local_ray import LocalRay
-        from refuel_dist.engine.ray_pool import RayPool
-        from refuel_dist.engine.ray_session import import_ray
+        from refuel_dist.engine.ray.local import LocalRay
+        from refuel_dist.engine.ray.pool import RayPool
+        from refuel_dist.engine.ray.session import import_ray
 
         self._local = self._local or LocalRay(self._workers or usable_cores())
         import_ray()  # While the keeper works.

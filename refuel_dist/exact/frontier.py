@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.arrays import Array, Ints, ints
-from refuel_dist.clock import Clock
 from refuel_dist.exact import layers as kernels
-from refuel_dist.exact.layers import BUILDING, CHILDREN, DEPTH, DROPPED, SIZE, THRESHOLD, TRAIL, Layers
+from refuel_dist.exact.layers import Layers, Position
 from refuel_dist.exact.rules import Rules
+from refuel_dist.support.arrays import Array, Ints, ints
+from refuel_dist.support.clock import Clock
+from refuel_dist.support.records import record
 
 TOLERANCE = 5e-10
 """A prefix must promise this much more than the best order. With rounding, `optimal` is within 1e-9."""
@@ -47,10 +48,9 @@ class Frontier:
         self.count = count = len(rules.rates)
         children, bans = 3 * width + count, width * min(count, BANS_PER_PREFIX) + count
         self._trail_limit = width * min(count, TRAIL_PER_PREFIX) + 2 * count + width
-        trail = 4 * width + count
+        trail, threshold = 4 * width + count, distance * (1 + TOLERANCE)
         self.layers = layers = Layers(
-            at=ints(9),
-            levels=np.array([distance * (1 + TOLERANCE), -np.inf]),
+            at=record(Position, prefixes=1, trail=1, epoch=1, threshold=threshold, dropped=-np.inf),
             waiting=ints(2, width, (count + 63) // 64),
             time=np.zeros((2, width)),
             distance=np.zeros((2, width)),
@@ -69,27 +69,27 @@ class Frontier:
             trail_parent=np.full(trail, -1, np.int32),
             trail_move=np.zeros(trail, np.int32),
             scratch=np.empty(children),
-            seen=ints(2 * count),
+            seen=ints(count),
+            choices=ints(count),
             stamps=ints(count),
             new_plane=np.empty(count, np.int32),
             new_time=np.empty(count),
         )
-        layers.at[[SIZE, TRAIL, kernels.EPOCH]] = 1
         layers.waiting[0, 0] = -1
         layers.waiting[0, 0, -1] = (1 << count % 64) - 1 if count % 64 else -1
         layers.profit_left[0, 0], layers.bound[0, 0] = rules.profits.sum(), bound
 
     @property
     def size(self) -> int:
-        return int(self.layers.at[SIZE])
+        return int(self.layers.at.prefixes)
 
     @property
     def depth(self) -> int:
-        return int(self.layers.at[DEPTH])
+        return int(self.layers.at.depth)
 
     @property
     def visited(self) -> int:
-        return int(self.layers.at[kernels.VISITED])
+        return int(self.layers.at.visited)
 
     @property
     def finished(self) -> bool:
@@ -107,7 +107,7 @@ class Frontier:
             layers.child_parent[: end - stop] = trie.parents[stop:end] - first
             layers.child_move[: end - stop] = trie.moves[stop:end]
             layers.child_bound[: end - stop] = bound
-            layers.at[[CHILDREN, BUILDING]] = end - stop, 1
+            layers.at.children, layers.at.building = end - stop, True
             kernels.advance(self.rules, layers, False, self.depth + 1, np.inf)
             first, stop = stop, end
 
@@ -131,9 +131,9 @@ class Frontier:
     def upper_bound(self) -> float:
         """No optimal order that begins with one of the first prefixes flies farther."""
         open_bounds = self._current(self.layers.distance if self.finished else self.layers.bound)
-        levels = self.layers.levels
+        at = self.layers.at
         found = open_bounds.max(initial=0.0) * (1 + TOLERANCE)
-        return float(max(levels[THRESHOLD], levels[DROPPED], found))
+        return float(max(at.threshold, at.dropped, found))
 
     def pieces(self, parts: int) -> list[tuple[Trie, float]]:
         """The prefixes in runs of neighbours, which are the likeliest to merge, each with its bound."""
@@ -142,7 +142,7 @@ class Frontier:
         return [(self._trie(nodes[run]), float(bounds[run].max())) for run in runs]
 
     def _ancestors(self, nodes: Ints) -> Ints:
-        used = np.zeros(self.layers.at[TRAIL], np.bool_)
+        used = np.zeros(self.layers.at.trail, np.bool_)
         kernels.trace(self.layers.trail_parent, nodes, used)
         return np.flatnonzero(used)
 
@@ -161,7 +161,7 @@ class Frontier:
             return False
         self.layers.trail_parent[:used], self.layers.trail_move[:used] = trie.parents, trie.moves
         nodes[:] = np.arange(used - len(nodes), used)
-        self.layers.at[TRAIL] = used
+        self.layers.at.trail = used
         self._resize_trail(max(len(self.layers.trail_move), 2 * used + 4 * width, 1 << 16))
         return True
 

@@ -9,27 +9,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.arrays import Array, Floats, Ints
 from refuel_dist.bounds.profit import price_at
 from refuel_dist.exact.rules import LINE_MARGIN, Rules, bans_after, loss_if_late, next_waiting
-from refuel_dist.jit import inner, kernel, now
+from refuel_dist.support.arrays import Array, Floats, Ints
+from refuel_dist.support.jit import inlined, inner, kernel, now
 
 TIE = 1e-12
 """Prefixes this close in distance may be in either order. The one kept forgets its bans."""
 
 PAUSED, FINISHED, CROWDED, TRAIL_FULL = range(4)
 
-# Fields of `Layers.at`.
-DEPTH, SIZE, CURSOR, CHILDREN, BUILDING, EPOCH, TRAIL, VISITED, STAMP = range(9)
-# Fields of `Layers.levels`.
-THRESHOLD, DROPPED = range(2)
+
+class Position:
+    depth: int
+    prefixes: int
+    """In the present layer."""
+    cursor: int
+    """The next prefix to expand or, while `building`, the next child to write."""
+    children: int
+    building: bool
+    epoch: int
+    """Slots of the memo that bear another epoch are empty."""
+    trail: int
+    visited: int
+    stamp: int
+    threshold: float
+    """A prefix must promise more than this."""
+    dropped: float
+    """The highest bound that a beam has dropped."""
 
 
 class Layers(NamedTuple):
     """Two layers of prefixes (row = depth % 2), the memo between them, and the trail back to the root."""
 
-    at: Ints
-    levels: Floats
+    at: Position
     waiting: Ints
     time: Floats
     distance: Floats
@@ -50,6 +63,7 @@ class Layers(NamedTuple):
     trail_move: Array
     scratch: Floats
     seen: Ints
+    choices: Ints
     stamps: Ints
     new_plane: Array
     new_time: Floats
@@ -71,7 +85,7 @@ def _same_planes(layers: Layers, row: int, one: int, plane: int, other: int, oth
 @inner
 def _remember(keys: Ints, layers: Layers, parent: int, move: int, distance: float, bound: float) -> None:
     """Enter a longer prefix in the memo, unless one with the same planes flies farther."""
-    row, mask, epoch = layers.at[DEPTH] & 1, len(layers.slots) - 1, layers.at[EPOCH]
+    row, mask, epoch = layers.at.depth & 1, len(layers.slots) - 1, layers.at.epoch
     key = layers.key[row, parent] ^ keys[move >> 1]
     slot = key & mask
     while layers.slots[slot] >> 32 == epoch:
@@ -90,73 +104,80 @@ def _remember(keys: Ints, layers: Layers, parent: int, move: int, distance: floa
             layers.child_move[rival] = -1
             break
         slot = (slot + 1) & mask
-    child = layers.at[CHILDREN]
-    layers.at[CHILDREN] += 1
+    child = layers.at.children
+    layers.at.children += 1
     layers.slots[slot] = epoch << 32 | child
     layers.child_parent[child], layers.child_move[child] = parent, move
     layers.child_distance[child], layers.child_bound[child] = distance, bound
 
 
-@inner
-def _expand(rules: Rules, layers: Layers, parent: int) -> None:
-    """Offer the memo each plane that may come next and leaves a bound above the threshold."""
-    row, count = layers.at[DEPTH] & 1, len(rules.rates)
-    waiting, time = layers.waiting[row, parent], layers.time[row, parent]
-    first, last = layers.ban_first[row, parent], layers.ban_first[row, parent + 1]
-    old_planes, old_times = layers.ban_plane[row, first:last], layers.ban_time[row, first:last]
-    prices = rules.curve.prices
-    total = prices.times[-1]
-    credit = layers.profit_left[row, parent] + prices.values[-1] + rules.allowance
-
-    # A plane may be next if no flatter one is lower. Those fill `seen` from the back; the others, the front.
+@inlined
+def _list_choices(rules: Rules, layers: Layers, waiting: Ints, time: float) -> tuple[int, int]:
+    """Fill `choices` with the planes that no flatter one is below, and `seen` with all those looked at."""
     lowest, least_rate, seen, choices = np.inf, np.inf, 0, 0
     plane = next_waiting(waiting, 0)
-    while plane < count:
+    while plane < len(rules.rates):
         shortest = rules.least_rate[plane]
         if shortest >= least_rate or rules.slopes[plane] * (time + shortest) > lowest:
             break
         rate = rules.rates[plane]
         line = rules.slopes[plane] * (time + rate)
         if line <= lowest and rate < least_rate:
+            layers.choices[choices] = plane
             choices += 1
-            layers.seen[-choices] = plane
             lowest = min(lowest, line * (1 + LINE_MARGIN))
         least_rate = min(least_rate, rate)
         layers.seen[seen] = plane
         seen += 1
         plane = next_waiting(waiting, rules.next_kind[plane])
+    return choices, seen
 
-    old = 0
-    for choice in range(1, choices + 1):
-        plane = layers.seen[-choice]
-        while old < len(old_planes) and old_planes[old] < plane:
-            old += 1
-        if old < len(old_planes) and old_planes[old] == plane:
+
+@inlined
+def _less_lateness(
+    rules: Rules, layers: Layers, bound: float, plane: int, end: float, bans: int, seen: Ints
+) -> float:
+    """The bound, less what is lost by the planes just banned, and by those `seen` that are overdue."""
+    at, total = layers.at, rules.curve.prices.times[-1]
+    at.stamp += 1
+    layers.stamps[plane] = at.stamp  # A stamped plane is not charged twice.
+    for k in range(bans + len(seen)):
+        other, start = seen[max(0, k - bans)], end
+        if k < bans:
+            other, start = layers.new_plane[k], layers.new_time[k]
+            layers.stamps[other] = at.stamp
+            if start + rules.rates[other] > total * (1 + LINE_MARGIN):
+                return -np.inf
+        if start > rules.peaks[other] and (k < bans or layers.stamps[other] != at.stamp):
+            bound -= loss_if_late(rules, other, start)
+            if bound <= at.threshold:
+                break
+    return bound
+
+
+@inner
+def _expand(rules: Rules, layers: Layers, parent: int) -> None:
+    """Offer the memo each plane that may come next and leaves a bound above the threshold."""
+    row, prices = layers.at.depth & 1, rules.curve.prices
+    waiting, time = layers.waiting[row, parent], layers.time[row, parent]
+    first, last = layers.ban_first[row, parent], layers.ban_first[row, parent + 1]
+    banned, until = layers.ban_plane[row, first:last], layers.ban_time[row, first:last]
+    credit = layers.profit_left[row, parent] + prices.values[-1] + rules.allowance
+    choice_count, seen_count = _list_choices(rules, layers, waiting, time)
+    choices, seen = layers.choices[:choice_count], layers.seen[:seen_count]
+    ban = 0
+    for plane in choices:
+        while ban < len(banned) and banned[ban] < plane:
+            ban += 1
+        if ban < len(banned) and banned[ban] == plane:
             continue
         end = time + rules.rates[plane]
         distance = layers.distance[row, parent] + rules.volumes[plane] / end
-        bound = distance + credit - rules.profits[plane] - price_at(prices, min(end, total))
-        threshold = layers.levels[THRESHOLD]
-        if bound <= threshold:
-            continue
-        layers.at[STAMP] += 1
-        stamp = layers.stamps[plane] = layers.at[STAMP]
-        bans = bans_after(
-            rules, waiting, time, plane, old_planes, old_times, layers.new_plane, layers.new_time
-        )
-        for k in range(bans + seen):
-            other, start = layers.seen[max(0, k - bans)], end
-            if k < bans:
-                other, start = layers.new_plane[k], layers.new_time[k]
-                layers.stamps[other] = stamp
-                if start + rules.rates[other] > total * (1 + LINE_MARGIN):
-                    bound = -np.inf
-                    break
-            if start > rules.peaks[other] and (k < bans or layers.stamps[other] != stamp):
-                bound -= loss_if_late(rules, other, start)
-                if bound <= threshold:
-                    break
-        if bound > threshold:
+        bound = distance + credit - rules.profits[plane] - price_at(prices, min(end, prices.times[-1]))
+        if bound > layers.at.threshold:
+            bans = bans_after(rules, waiting, time, plane, banned, until, layers.new_plane, layers.new_time)
+            bound = _less_lateness(rules, layers, bound, plane, end, bans, seen)
+        if bound > layers.at.threshold:
             _remember(rules.keys, layers, parent, 2 * plane, distance, bound)
 
 
@@ -181,7 +202,7 @@ def _kth_largest(values: Floats, k: int) -> float:
 @inner
 def _keep_best(keys: Ints, layers: Layers, width: int, refill: bool) -> None:
     """Keep the `width` children with the highest bounds, and note the highest bound dropped."""
-    children, alive = layers.at[CHILDREN], 0
+    children, alive = layers.at.children, 0
     for child in range(children):
         if layers.child_move[child] >= 0:
             layers.scratch[alive] = layers.child_bound[child]
@@ -189,11 +210,11 @@ def _keep_best(keys: Ints, layers: Layers, width: int, refill: bool) -> None:
     cut, level = -np.inf, 0
     if alive > width:
         cut, level = _kth_largest(layers.scratch[:alive], width), width
-        layers.levels[DROPPED] = max(layers.levels[DROPPED], cut)
+        layers.at.dropped = max(layers.at.dropped, cut)
         for k in range(width):
             level -= layers.scratch[k] > cut
-    layers.at[EPOCH] += 1
-    layers.at[CHILDREN] = 0
+    layers.at.epoch += 1
+    layers.at.children = 0
     for child in range(children):
         parent, move = layers.child_parent[child], layers.child_move[child]
         bound = layers.child_bound[child]
@@ -203,15 +224,15 @@ def _keep_best(keys: Ints, layers: Layers, width: int, refill: bool) -> None:
         if refill:
             _remember(keys, layers, parent, move, layers.child_distance[child], bound)
         else:
-            kept = layers.at[CHILDREN]
+            kept = layers.at.children
             layers.child_parent[kept], layers.child_move[kept], layers.child_bound[kept] = parent, move, bound
-            layers.at[CHILDREN] += 1
+            layers.at.children += 1
 
 
 @inner
 def _build(rules: Rules, layers: Layers, child: int) -> None:
     """Write one child into the next layer."""
-    row = layers.at[DEPTH] & 1
+    row = layers.at.depth & 1
     new, parent, move = 1 - row, layers.child_parent[child], layers.child_move[child]
     plane, time = move >> 1, layers.time[row, parent]
     source, target = layers.waiting[row, parent], layers.waiting[new, child]
@@ -225,9 +246,9 @@ def _build(rules: Rules, layers: Layers, child: int) -> None:
     layers.profit_left[new, child] = layers.profit_left[row, parent] - rules.profits[plane]
     layers.bound[new, child] = min(layers.bound[row, parent], layers.child_bound[child])
     layers.key[new, child] = layers.key[row, parent] ^ rules.keys[plane]
-    node = layers.node[new, child] = layers.at[TRAIL]
+    node = layers.node[new, child] = layers.at.trail
     layers.trail_parent[node], layers.trail_move[node] = layers.node[row, parent], move
-    layers.at[TRAIL] += 1
+    layers.at.trail += 1
     free = layers.ban_first[new, child]
     if move & 1:
         layers.bound[new, child] = layers.child_bound[child]
@@ -247,33 +268,33 @@ def advance(rules: Rules, layers: Layers, beam: bool, last_depth: int, seconds: 
     When a layer outgrows its room, a beam drops the weakest prefixes, and a full search returns CROWDED.
     """
     at, width, deadline = layers.at, layers.time.shape[1], now() + seconds
-    while at[SIZE] > 0 and at[DEPTH] < last_depth:
-        if not at[BUILDING]:
-            if at[CURSOR] < at[SIZE]:
-                if at[CHILDREN] + len(rules.rates) > len(layers.child_move):
+    while at.prefixes > 0 and at.depth < last_depth:
+        if not at.building:
+            if at.cursor < at.prefixes:
+                if at.children + len(rules.rates) > len(layers.child_move):
                     _keep_best(rules.keys, layers, width if beam else len(layers.child_move), True)
-                    if at[CHILDREN] > width:
+                    if at.children > width:
                         return CROWDED
-                _expand(rules, layers, at[CURSOR])
-                at[CURSOR] += 1
-                at[VISITED] += 1
-                if at[VISITED] % 16 == 0 and now() > deadline:
+                _expand(rules, layers, at.cursor)
+                at.cursor += 1
+                at.visited += 1
+                if at.visited % 16 == 0 and now() > deadline:
                     return PAUSED
                 continue
             _keep_best(rules.keys, layers, width if beam else len(layers.child_move), False)
-            if at[CHILDREN] > width:
+            if at.children > width:
                 return CROWDED
-            at[BUILDING], at[CURSOR] = 1, 0
-        if at[TRAIL] + at[CHILDREN] - at[CURSOR] > len(layers.trail_move):
+            at.building, at.cursor = True, 0
+        if at.trail + at.children - at.cursor > len(layers.trail_move):
             return TRAIL_FULL
-        while at[CURSOR] < at[CHILDREN]:
-            _build(rules, layers, at[CURSOR])
-            at[CURSOR] += 1
-            if at[CURSOR] % 256 == 0 and now() > deadline:
+        while at.cursor < at.children:
+            _build(rules, layers, at.cursor)
+            at.cursor += 1
+            if at.cursor % 256 == 0 and now() > deadline:
                 return PAUSED
-        at[DEPTH] += 1
-        at[SIZE] = at[CHILDREN]
-        at[BUILDING] = at[CURSOR] = at[CHILDREN] = 0
+        at.depth += 1
+        at.prefixes = at.children
+        at.building, at.cursor, at.children = False, 0, 0
     return FINISHED
 
 

@@ -2,44 +2,48 @@
 
 from __future__ import annotations
 
-from refuel_dist.clock import Clock
+from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.errors import RunError
-from refuel_dist.exact.prover import Prover
+from refuel_dist.exact.checkpoint import restore, state_of
 from refuel_dist.exact.search import ExactSearch
+from refuel_dist.exact.steps import Steps
 from refuel_dist.outcome import Outcome
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import OPTIMAL_WITHIN, ExactStats
+from refuel_dist.support.clock import Clock
 
 LARGEST_FOR_RAY = 200_000
 """Each worker would hold its own copy of a larger fleet, whose search is too narrow to share anyway."""
 
 
-def solve_exactly(prover: Prover, eps: float | None, engine: Engine, clock: Clock, tell: Callback) -> Outcome:
+def solve_exactly(
+    bracket: Bracket, memory: float, eps: float | None, engine: Engine, clock: Clock, tell: Callback
+) -> Outcome:
     """With `eps`, stop once the order is proved to be within it."""
-    gap = eps or 0.9 * OPTIMAL_WITHIN
+    gap, steps = eps or 0.9 * OPTIMAL_WITHIN, Steps(bracket, memory)
 
     def report() -> None:
-        tell(Progress("exact search", clock.elapsed(), prover.distance, prover.upper_bound))
+        tell(Progress("exact search", clock.elapsed(), bracket.distance, bracket.upper_bound))
 
     def after_step() -> None:
         if engine.folder:
-            engine.save("exact", prover.state())
+            engine.save("exact", state_of(steps))
         report()
 
     if saved := engine.load("exact"):
-        prover.restore(saved, clock)
-    search = ExactSearch(prover, gap, report)
+        restore(steps, saved, clock)
+    search = ExactSearch(bracket, memory, gap, report)
     driver = Driver(engine, "exact", search)
     search.announce(driver.ledger.open.values())
     try:
-        prover.tighten(gap, clock, after_step)
+        steps.tighten(gap, clock, after_step)
     except RunError as error:
         driver.failure = str(error)
     else:
         if not clock.expired():
-            driver.run(clock, may_start_ray=len(prover.order) <= LARGEST_FOR_RAY)
+            driver.run(clock, may_start_ray=len(bracket.order) <= LARGEST_FOR_RAY)
     search.announce(driver.ledger.open.values())
-    stats = ExactStats(prover.prefixes + search.prefixes, driver.ledger.shards, len(driver.ledger.workers))
+    stats = ExactStats(steps.prefixes + search.prefixes, driver.ledger.shards, len(driver.ledger.workers))
     status = "proven" if search.is_settled() else "limit"
-    return Outcome(prover.schedule, "exact", status, exact=stats, failure=driver.failure)
+    return Outcome(bracket.schedule, "exact", status, exact=stats, failure=driver.failure)

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from refuel_dist.arrays import pack, unpack
 from refuel_dist.bounds.bound import Bound
-from refuel_dist.clock import Clock
+from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.exact.frontier import ROOT, TOLERANCE, Frontier, Trie, widest
-from refuel_dist.exact.prover import Prover
 from refuel_dist.exact.rules import Rules, rules_of
-from refuel_dist.fleet import Planes
+from refuel_dist.planes import Planes
+from refuel_dist.support.arrays import pack, unpack
+from refuel_dist.support.clock import Clock
 
 WIDEST_SHARD = 131_072
 """Wider layers would merge more prefixes, but take too long to hand back and to journal."""
@@ -71,39 +71,40 @@ class ExactJob:
 
 @dataclass
 class ExactSearch:
-    prover: Prover
+    bracket: Bracket
+    memory: float
     gap: float
     report: Callable[[], object]
     prefixes: int = 0
 
     def job(self) -> ExactJob:
-        prover = self.prover
-        width = min(WIDEST_SHARD, widest(len(prover.order), prover.memory))
-        return ExactJob(prover.planes, prover.bound, prover.distance, width)
+        bracket = self.bracket
+        width = min(WIDEST_SHARD, widest(len(bracket.order), self.memory))
+        return ExactJob(bracket.planes, bracket.bound, bracket.distance, width)
 
     def roots(self) -> list[Json]:
-        return [_shard(ROOT, self.prover.bound.value)]
+        return [_shard(ROOT, self.bracket.bound.value)]
 
     def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
-        return {"distance": self.prover.distance}
+        return {"distance": self.bracket.distance}
 
     def absorb(self, findings: Json) -> None:
         self.prefixes += findings["prefixes"]
         if "order" in findings:
-            self.prover.offer(unpack(findings["order"]))
+            self.bracket.offer(unpack(findings["order"]))
 
     def is_settled(self) -> bool:
-        return self.prover.gap <= self.gap
+        return self.bracket.gap <= self.gap
 
     def state(self) -> Json:
-        return {"prefixes": self.prefixes, "order": pack(self.prover.order)}
+        return {"prefixes": self.prefixes, "order": pack(self.bracket.order)}
 
     def restore(self, state: Json) -> None:
         self.absorb(state)
 
     def announce(self, open_shards: Collection[Json]) -> None:
         """An optimal order is the best one known, or lies in an open shard."""
-        prover = self.prover
+        bracket = self.bracket
         highest = max((shard["bound"] for shard in open_shards), default=0.0)
-        prover.upper_bound = min(prover.upper_bound, max(highest, prover.distance * (1 + TOLERANCE)))
+        bracket.cap(max(highest, bracket.distance * (1 + TOLERANCE)))
         self.report()

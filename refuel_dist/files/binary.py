@@ -12,7 +12,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.locations import MAX_BYTES
 from refuel_dist.files.rows import labelled_header, sheet_of_rows
 from refuel_dist.files.sheet import HEADER_ROWS, ReadOptions, Sheet
-from refuel_dist.fleet import check_size
+from refuel_dist.planes import check_size
 
 
 def read_parquet(content: bytes, source: str) -> Sheet:

@@ -11,7 +11,7 @@ from itertools import islice
 from refuel_dist.errors import InputError
 from refuel_dist.files.rows import COMMENT_MARKS, Row, count_numbers, labelled_header, sheet_of_rows
 from refuel_dist.files.sheet import HEADER_ROWS, ReadOptions, Sheet
-from refuel_dist.fleet import MAX_PLANES
+from refuel_dist.planes import MAX_PLANES
 
 ALIGNED = "  "
 DELIMITERS = ("\t", ";", ",", "|", " ", ALIGNED)

@@ -3,56 +3,39 @@
 from __future__ import annotations
 
 import math
-import os
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from refuel_dist.arrays import Floats
 from refuel_dist.errors import InputError
 from refuel_dist.files.binary import read_parquet, read_workbook, sheet_of_table
 from refuel_dist.files.columns import Roles, find_roles
 from refuel_dist.files.decoding import decode
 from refuel_dist.files.delimited import check_lines, read_delimited
-from refuel_dist.files.locations import label, read_bytes, suffix
+from refuel_dist.files.locations import Location, label, read_bytes, suffix
 from refuel_dist.files.numbers import is_number, read_numbers
 from refuel_dist.files.records import looks_like_json, read_json
 from refuel_dist.files.rows import text_of
 from refuel_dist.files.sheet import ReadOptions, Sheet
-from refuel_dist.fleet import Fleet, check_names, check_numbers, check_size
-from refuel_dist.options import Location
+from refuel_dist.planes import check_names, check_numbers, check_size
+from refuel_dist.support.arrays import Floats
 
 
-def read_fleet(
-    source: Location,
-    *,
-    name_column: str | int | None = None,
-    volume_column: str | int | None = None,
-    consumption_column: str | int | None = None,
-    economy_column: str | int | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    hash_rows: str | None = None,
-) -> Fleet:
-    """Read a path, a file system URI, or `-` for standard input. A column is a label, or a number from 1."""
-    options = ReadOptions(
-        name_column, volume_column, consumption_column, economy_column, decimal, encoding, sheet, hash_rows
-    )
-    return _fleet_of(_sheet_of(source, options), options)
+class Columns(NamedTuple):
+    """What a table says of its planes, checked."""
+
+    volumes: Floats
+    rates: Floats
+    names: list[str] | None
 
 
-def fleet_from_table(table: Any, options: ReadOptions) -> Fleet:
-    return _fleet_of(sheet_of_table(table, "the table"), options)
+def read_columns(source: Location, options: ReadOptions) -> Columns:
+    return _columns_of(_sheet_of(source, options), options)
 
 
-def as_fleet(fleet: Fleet | Location) -> Fleet:
-    if isinstance(fleet, Fleet):
-        return fleet
-    if isinstance(fleet, str | os.PathLike):
-        return read_fleet(fleet)
-    raise InputError(f"a {type(fleet).__name__} is no fleet; give a path, a Fleet, or Fleet.from_table(...).")
+def table_columns(table: Any, options: ReadOptions) -> Columns:
+    return _columns_of(sheet_of_table(table, "the table"), options)
 
 
 def _sheet_of(location: Location, options: ReadOptions) -> Sheet:
@@ -69,7 +52,7 @@ def _sheet_of(location: Location, options: ReadOptions) -> Sheet:
     return read_delimited(text, options, source)
 
 
-def _fleet_of(sheet: Sheet, options: ReadOptions) -> Fleet:
+def _columns_of(sheet: Sheet, options: ReadOptions) -> Columns:
     roles = find_roles(sheet.header, options, sheet.source)
     wanted = {"volume": roles.volume, "economy" if roles.rate_is_economy else "consumption": roles.rate}
     wanted |= {} if roles.count is None else {"count": roles.count}
@@ -77,7 +60,7 @@ def _fleet_of(sheet: Sheet, options: ReadOptions) -> Fleet:
     check_size(len(volumes), sheet.source)
     names = _names(sheet, roles)
     if names and _ends_with_totals(names, volumes):
-        warnings.warn(f"{sheet.place(len(names) - 1)}: is a row of totals, and was left out.", stacklevel=3)
+        warnings.warn(f"{sheet.place(len(names) - 1)}: is a row of totals, and was left out.", stacklevel=4)
         volumes, rates, names, counts = volumes[:-1], rates[:-1], names[:-1], [each[:-1] for each in counts]
     if roles.rate_is_economy:
         _require(sheet, "economy", rates, (rates > 1e-300) & np.isfinite(rates), "a positive number")
@@ -100,7 +83,7 @@ def _fleet_of(sheet: Sheet, options: ReadOptions) -> Fleet:
             )
     if len(volumes) == 0:
         raise InputError(f"{sheet.source}: has no planes; it needs at least one.")
-    return Fleet(volumes, rates, names)
+    return Columns(volumes, rates, names)
 
 
 def _ends_with_totals(names: list[str], volumes: Floats) -> bool:

@@ -15,7 +15,8 @@ from urllib.parse import unquote, urlsplit
 
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.atomic import partial_path, replacing
-from refuel_dist.options import Location
+
+Location = str | os.PathLike[str]
 
 MAX_BYTES = 2_000_000_000
 """Room for the largest fleet's result."""

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from refuel_dist.arrays import Floats
 from refuel_dist.errors import InputError
 from refuel_dist.files.sheet import Sheet
+from refuel_dist.support.arrays import Floats
 
 _GROUP_MARKS = " '\u2019"
 _GROUPED = {

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from refuel_dist.errors import InputError
-from refuel_dist.options import choice
+from refuel_dist.errors import InputError, choice
 
 HEADER_ROWS = 200
 """How far down the header is looked for."""

@@ -11,8 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import label, read_bytes, suffix, writing
-from refuel_dist.options import Location
+from refuel_dist.files.locations import Location, label, read_bytes, suffix, writing
 
 FORMATS = (".csv", ".tsv", ".parquet", ".json", ".jsonl")
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from refuel_dist.arrays import Floats, Ints
-from refuel_dist.fleet import Planes
+from refuel_dist.planes import Planes
+from refuel_dist.support.arrays import Floats, Ints
 
 RATIO = 1 / 12
 UNASSIGNED = 0

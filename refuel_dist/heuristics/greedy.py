@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from refuel_dist.arrays import Floats, Ints, ints
-from refuel_dist.fleet import Planes
-from refuel_dist.jit import inner, kernel
+from refuel_dist.planes import Planes
+from refuel_dist.support.arrays import Floats, Ints, ints
+from refuel_dist.support.jit import inner, kernel
 
 
 def by_slope(planes: Planes) -> Ints:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from refuel_dist.arrays import Floats, Ints, ints, running_sum
-from refuel_dist.clock import Clock
-from refuel_dist.fleet import Planes
-from refuel_dist.jit import inner, kernel, now
+from refuel_dist.planes import Planes
+from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
+from refuel_dist.support.clock import Clock
+from refuel_dist.support.jit import inner, kernel, now
 
 SWAPS_PER_PASS = 4_000_000
 """A pass tries about this many swaps: every position for a small fleet, nearby ones for a large one."""

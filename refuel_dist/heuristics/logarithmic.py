@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from refuel_dist.arrays import Ints
-from refuel_dist.fleet import Planes
+from refuel_dist.planes import Planes
+from refuel_dist.support.arrays import Ints
 
 
 def class_count(planes: int) -> int:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refuel_dist.arrays import Ints
-from refuel_dist.fleet import Planes
 from refuel_dist.heuristics.greedy import greedy_schedule
+from refuel_dist.planes import Planes
 from refuel_dist.ptas.grid import SNAP
+from refuel_dist.support.arrays import Ints
 
 
 @dataclass(frozen=True)

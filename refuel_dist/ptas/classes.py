@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.arrays import Floats, Ints, running_sum
-from refuel_dist.fleet import Planes
-from refuel_dist.jit import inner
+from refuel_dist.planes import Planes
 from refuel_dist.ptas.grid import bucket_starts, group_offsets, parts_of
+from refuel_dist.support.arrays import Floats, Ints, running_sum
+from refuel_dist.support.jit import inner
 
 
 class Items(NamedTuple):

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from refuel_dist.arrays import Floats, Ints
+from refuel_dist.support.arrays import Floats, Ints
 
 SNAP = 1e-11
 """A time this close below a boundary is on it: 0.15/0.1 must land where 1.5 does."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from refuel_dist.arrays import Floats, Ints, ints, running_sum
-from refuel_dist.jit import inner, kernel
 from refuel_dist.ptas.classes import Items, edge
 from refuel_dist.ptas.grid import parts_of
+from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
+from refuel_dist.support.jit import inner, kernel
 
 BIG, SMALL = -1, -2
 """The place of an item that no medium knapsack holds. The LP is free to put it in either group."""

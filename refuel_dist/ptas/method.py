@@ -6,19 +6,20 @@ import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from refuel_dist.clock import Clock
+from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.errors import InputError
-from refuel_dist.exact.prover import Prover
+from refuel_dist.exact.steps import Steps
 from refuel_dist.options import Settings
 from refuel_dist.outcome import Outcome
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.ptas.blocks import is_split
 from refuel_dist.ptas.grid import bucket_count, grid_for, grid_that_proves, theorem_ratio
-from refuel_dist.ptas.job import compile_kernels
-from refuel_dist.ptas.search import UNLIMITED, Merged, SchemeSearch
+from refuel_dist.ptas.search.job import compile_kernels
+from refuel_dist.ptas.search.reduction import UNLIMITED, Merged, SchemeSearch
 from refuel_dist.result import SchemeStats
+from refuel_dist.support.clock import Clock
 
 GUESSES_PER_GRID = 500
 SECONDS_PER_GRID = 0.5
@@ -32,9 +33,9 @@ MAX_BUCKETS = 30_000_000
 
 @dataclass
 class SchemeRun:
-    """The scheme on one fleet. The prover supplies the bound and the seed; its order is not returned."""
+    """The scheme on one fleet. The bracket supplies the bound and the seed; its order is not returned."""
 
-    prover: Prover
+    bracket: Bracket
     settings: Settings
     engine: Engine
     clock: Clock
@@ -42,7 +43,8 @@ class SchemeRun:
     _runs: list[tuple[SchemeSearch, Driver]] = field(default_factory=list)
 
     def solve(self) -> Outcome:
-        eps, prover, clock = self.settings.eps, self.prover, self.clock
+        eps, bracket, clock = self.settings.eps, self.bracket, self.clock
+        steps = Steps(bracket, self.settings.memory)
         assert eps is not None
         grid = grid_for(eps)
         if not self._is_tractable(grid):
@@ -52,13 +54,13 @@ class SchemeRun:
         if self.engine.pool.starts_remote:
             compile_kernels()
         if self.settings.exhaustive:
-            prover.tighten(EXHAUSTIVE_GAP, clock.within(EXHAUSTIVE_BOUND_SECONDS, 0.1))
+            steps.tighten(EXHAUSTIVE_GAP, clock.within(EXHAUSTIVE_BOUND_SECONDS, 0.1))
             return self._outcome("exhausted" if self._search(grid, last=True).is_exhausted else "limit")
         gap = float(eps)
         while True:
             gap /= 4
-            prover.tighten(gap, clock.within(BOUND_SECONDS, 0.3))
-            finest = grid_that_proves(eps, is_split(prover.fleet, grid, self.settings.split))
+            steps.tighten(gap, clock.within(BOUND_SECONDS, 0.3))
+            finest = grid_that_proves(eps, is_split(bracket.fleet, grid, self.settings.split))
             driver = self._search(grid, last=grid >= finest)
             if self._is_promise_kept() or self._earned_ratio() >= 1 - eps:
                 return self._outcome("proven")
@@ -71,7 +73,7 @@ class SchemeRun:
         return [(d.log, d.ledger.log_bytes) for _, d in self._runs if d.log and d.ledger.log_bytes]
 
     def _is_tractable(self, grid: int) -> bool:
-        rates = self.prover.fleet.rates
+        rates = self.bracket.fleet.rates
         return bucket_count(grid, rates.sum() / rates.min()) <= MAX_BUCKETS
 
     def _guesses_left(self) -> int:
@@ -80,8 +82,8 @@ class SchemeRun:
         return self.settings.max_guesses - sum(search.solved for search, _ in self._runs)
 
     def _search(self, grid: int, last: bool) -> Driver:
-        prover = self.prover
-        search = SchemeSearch(prover.fleet, grid, prover.schedule, self.settings, self._guesses_left())
+        bracket = self.bracket
+        search = SchemeSearch(bracket.fleet, grid, bracket.schedule, self.settings, self._guesses_left())
         driver = Driver(self.engine, f"grid{grid}", search)
         self._runs.append((search, driver))
         seeded_at = math.inf
@@ -113,7 +115,7 @@ class SchemeRun:
         best = self._best()
         return (
             best is not None
-            and best.distance >= (1 - float(self.settings.eps or 0)) * self.prover.upper_bound
+            and best.distance >= (1 - float(self.settings.eps or 0)) * self.bracket.upper_bound
         )
 
     def _earned_ratio(self) -> float:
@@ -124,7 +126,7 @@ class SchemeRun:
         best, searches = self._best(), [search for search, _ in self._runs]
         counts = sum(search.solved for search in searches), sum(search.pruned for search in searches)
         stage, distance = f"grid {searches[-1].grid}", best.distance if best else 0.0
-        self.tell(Progress(stage, self.clock.elapsed(), distance, self.prover.upper_bound, *counts))
+        self.tell(Progress(stage, self.clock.elapsed(), distance, self.bracket.upper_bound, *counts))
 
     def _outcome(self, status: str) -> Outcome:
         self._report()
@@ -144,7 +146,7 @@ class SchemeRun:
             workers=len(workers),
             nodes=len({worker.rsplit(":", 1)[0] for worker in workers}),
             search_seconds=sum(ledger.seconds for ledger in ledgers),
-            knapsacks=best.knapsacks(self.prover.fleet) if best else [],
+            knapsacks=best.knapsacks(self.bracket.fleet) if best else [],
         )
-        schedule, source = (best.schedule, "ptas") if best else (self.prover.schedule, "heuristic")
+        schedule, source = (best.schedule, "ptas") if best else (self.bracket.schedule, "heuristic")
         return Outcome(schedule, source, status, self._earned_ratio(), ptas=stats, failure=driver.failure)

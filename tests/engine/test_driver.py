@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import pytest
 
 from refuel_dist import InputError
-from refuel_dist.clock import Clock
 from refuel_dist.engine import journal
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.folder import claim
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Report
+from refuel_dist.support.clock import Clock
 
 
 @dataclass

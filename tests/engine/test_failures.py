@@ -75,13 +75,13 @@ def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_p
 @pytest.mark.parametrize(
     ("job", "search", "options"),
     [
-        ("ptas.job.SchemeJob._walk", SCHEME, {"eps": 0.5, "exhaustive": True}),
+        ("ptas.search.job.SchemeJob._walk", SCHEME, {"eps": 0.5, "exhaustive": True}),
         ("exact.search.ExactJob.run", EXACT, {"memory_limit": 0.1}),
     ],
 )
 def test_a_shard_that_keeps_failing_gives_its_cause_and_the_best_result(monkeypatch, job, search, options):
     monkeypatch.setattr("refuel_dist.engine.shard_queue.FIRST_RETRY_SECONDS", 0)
-    monkeypatch.setattr("refuel_dist.exact.prover.CORRECTION_NODES", ())
+    monkeypatch.setattr("refuel_dist.exact.steps.CORRECTION_NODES", ())
     monkeypatch.setattr(f"refuel_dist.{job}", lambda *_: 1 / 0)
     with pytest.raises(RunError, match="ZeroDivisionError") as failure:
         solve(search.fleet, workers=1, **options)

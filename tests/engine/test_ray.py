@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from refuel_dist import solve
-from refuel_dist.engine.local_ray import LocalRay
+from refuel_dist.engine.ray.local import LocalRay
 from refuel_dist.families import generate
 from tests.fleets import ROOT, write_fleet
 from tests.processes import finish, is_running, journalled, refuel, solved, start, wait_for

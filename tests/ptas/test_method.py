@@ -38,8 +38,8 @@ def test_an_exhaustive_search_earns_the_theorem(seed, split):
 
 
 def test_the_grid_is_refined_until_the_theorem_proves_what_a_weak_bound_cannot(monkeypatch):
-    monkeypatch.setattr("refuel_dist.exact.prover.bound_of_order", lambda planes, *_: free_bound(planes))
-    monkeypatch.setattr("refuel_dist.exact.prover.Prover.tighten", lambda *_: None)
+    monkeypatch.setattr("refuel_dist.bounds.bracket.bound_of_order", lambda planes, *_: free_bound(planes))
+    monkeypatch.setattr("refuel_dist.exact.steps.Steps.tighten", lambda *_: None)
     fleet = Fleet([1.0] * 6, [1.0] * 6)
     result = solve(fleet, eps=0.5, workers=1)
     assert (result.status, result.ptas.grid, result.ptas.theorem_earned) == ("proven", 9, True)

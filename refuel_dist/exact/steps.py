@@ -1,0 +1,118 @@
+"""The steps in one process that narrow a bracket: beams and better prices, the cheapest first."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from refuel_dist.bounds.bracket import COARSE_FROM, LIFT_GAP, Bracket
+from refuel_dist.exact.frontier import Frontier, widest
+from refuel_dist.exact.rules import rules_of
+from refuel_dist.support.clock import Clock
+
+FIRST_WIDTH, WIDENING, WIDEST_BEAM = 16, 8, 65_536
+CORRECTION_NODES = (100, 300, 900)
+STEP_SECONDS = 6.0
+"""No step is longer, so that a resumed run repeats little."""
+
+# What a step is expected to cost, in seconds. Only the ratios matter, and a wrong guess costs only time.
+SECONDS_PER_PLANE = 1e-5
+"""Either step passes over the fleet once: a layer of a beam, or a profit, for each plane."""
+FIRST_BEAM_SECONDS, MOST_RIVALS = 3e-5, 3000
+"""The wider the gap, the more pairs of unlike planes a first beam must price; beyond so many, none meet."""
+BEAM_GROWTH = 4
+"""A beam that is eight times wider fills only some of its layers, and takes about this much longer."""
+LONGEST_BEAM_SECONDS = 1.5
+"""After a beam this long, the next would not end within STEP_SECONDS."""
+SAMPLE_SECONDS, SAMPLED_PLANES = 4e-6, 1200
+"""A correction samples each of at most so many planes at each node, in every Newton step."""
+FACTORING_SECONDS = 2e-9
+"""Its Hessian is factored in every step, at a cost of the cube of the nodes."""
+
+
+@dataclass
+class Steps:
+    bracket: Bracket
+    memory: float
+    width: int = FIRST_WIDTH
+    """Of the next beam."""
+    corrections: int = 0
+    beam_seconds: float = 0.0
+    """What the last beam took."""
+    prefixes: int = 0
+
+    def __post_init__(self) -> None:
+        self.first_cut = len(CORRECTION_NODES)
+        """The first correction that the time limit cut short."""
+        self._widest = min(WIDEST_BEAM, widest(len(self.bracket.order), self.memory))
+        self._kinds = 1 + int(np.count_nonzero(np.diff(self.bracket.planes.volumes)))
+
+    def tighten(self, gap: float, clock: Clock, after_step: Callable[[], object] = lambda: None) -> None:
+        """Take the cheapest step left, again and again, until the gap is within `gap`."""
+        while self.bracket.gap > gap and not clock.expired():
+            beam, correction = self._beam_cost(), self._correction_cost()
+            if self._wants_fresh_prices():
+                self.bracket.refresh_prices(clock)
+            elif min(beam, correction) == math.inf:
+                return
+            elif beam <= correction:
+                self._run_beam(clock)
+            else:
+                self._correct_prices(clock)
+            after_step()
+
+    def _wants_fresh_prices(self) -> bool:
+        """For a large fleet, fine cells pay off only when a proof is in sight."""
+        bracket = self.bracket
+        worthwhile = len(bracket.order) <= COARSE_FROM or bracket.gap < LIFT_GAP
+        return bracket.is_stale and not self.corrections and worthwhile
+
+    def _beam_cost(self) -> float:
+        if self.width >= WIDENING * self._widest or self.beam_seconds > LONGEST_BEAM_SECONDS:
+            return math.inf
+        pairs = min(self._kinds, MOST_RIVALS) ** 2 * self.bracket.gap
+        first = len(self.bracket.order) * SECONDS_PER_PLANE + pairs * FIRST_BEAM_SECONDS
+        return BEAM_GROWTH * self.beam_seconds or first
+
+    def _correction_cost(self) -> float:
+        if self.corrections >= len(CORRECTION_NODES):
+            return math.inf
+        count, nodes = len(self.bracket.order), CORRECTION_NODES[self.corrections]
+        sampling = min(count, SAMPLED_PLANES) * nodes * SAMPLE_SECONDS
+        return sampling + nodes**3 * FACTORING_SECONDS + count * SECONDS_PER_PLANE
+
+    def _run_beam(self, clock: Clock) -> None:
+        step = clock.within(STEP_SECONDS)
+        self.prefixes += run_beam(self.bracket, min(self.width, self._widest), step)
+        if not clock.expired():
+            self.width, self.beam_seconds = self.width * WIDENING, step.elapsed()
+
+    def _correct_prices(self, clock: Clock) -> None:
+        from refuel_dist.bounds.optimise import optimise  # SciPy is slow to import.
+
+        bracket, step = self.bracket, clock.within(STEP_SECONDS, 0.9)
+        nodes = CORRECTION_NODES[self.corrections]
+        prices = optimise(bracket.planes, bracket.order, bracket.unlifted, nodes, step)
+        bracket.offer_prices(prices, bracket.unlifted.peaks, clock)
+        if step.expired() and clock.left() < STEP_SECONDS:
+            self.first_cut = min(self.first_cut, self.corrections)
+        self.corrections += 1
+        # With better prices the widest beam is worth another try, and any beam is cheaper.
+        self.width, self.beam_seconds = min(self.width, self._widest), self.beam_seconds / 2
+
+
+def run_beam(bracket: Bracket, width: int, clock: Clock) -> int:
+    """A search that keeps only the best prefixes; returns how many it expanded.
+
+    If it never had to drop one, it is a proof.
+    """
+    rules = rules_of(bracket.planes, bracket.bound, bracket.distance)
+    frontier = Frontier(rules, width, bracket.distance, bracket.bound.value, beam=True)
+    frontier.run(clock)
+    if (order := frontier.best_schedule()) is not None:
+        bracket.offer(order)
+    bracket.cap(frontier.upper_bound())
+    return frontier.visited

@@ -1,0 +1,1 @@
+"""One guess: its LP, the simplex that solves it, and the rounding to an order."""

@@ -1,0 +1,70 @@
+"""From a guess to an order: solve its LP, round it, and concatenate the knapsacks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.lp.program import MAX_ARCS, Program, empty_program, solve_lp
+from refuel_dist.ptas.lp.rounding import Rounding, concatenate, empty_rounding, round_solution
+from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT, TOO_LARGE, UNSTABLE
+from refuel_dist.support.arrays import Ints
+from refuel_dist.support.jit import kernel, now
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A feasible guess, solved and rounded. `knapsacks` is by item; `schedule` lists planes."""
+
+    lp_value: float
+    distance: float
+    knapsacks: Ints
+    schedule: Ints
+
+
+@kernel
+def solve_and_round(
+    items: Items, guess: Guess, crossings: int, program: Program, rounding: Rounding, seconds: float
+) -> tuple[int, float, float]:
+    """The status, the LP's value and the distance. The order stays in `rounding`."""
+    deadline = now() + seconds
+    status, value = solve_lp(items, guess, crossings, program, deadline)
+    if status == SOLVED:
+        status = round_solution(guess, program, rounding, float("inf"))
+    return status, value, concatenate(items, 2 * crossings, rounding) if status == SOLVED else 0.0
+
+
+@kernel
+def _concatenate(items: Items, knapsacks: int, rounding: Rounding) -> float:
+    return concatenate(items, knapsacks, rounding)
+
+
+def solve_guess(items: Items, guess: Guess, seconds: float = float("inf")) -> Candidate | None:
+    """None if the guess is infeasible. Raises TimeoutError if its LP takes longer than `seconds`."""
+    rounding = empty_rounding(items, guess)
+    status, value, distance = solve_and_round(
+        items, guess, len(guess.ends), empty_program(items, guess), rounding, seconds
+    )
+    if status == TIMED_OUT:
+        raise TimeoutError
+    if status == TOO_LARGE:
+        raise MemoryError(f"a guess's LP has over {MAX_ARCS:,} arcs; choose a larger eps")
+    if status == UNSTABLE:
+        return solve_guess_plainly(items, guess)
+    return None if status == INFEASIBLE else _candidate(items, value, distance, rounding)
+
+
+def solve_guess_plainly(items: Items, guess: Guess) -> Candidate | None:
+    from refuel_dist.ptas.lp.plain import round_plain, solve_plain_lp  # SciPy's solvers are slow to import.
+
+    solution = solve_plain_lp(items, guess)
+    if solution is None:
+        return None
+    rounding = empty_rounding(items, guess)
+    rounding.knapsack[:] = round_plain(items, guess, solution[1])
+    return _candidate(items, solution[0], _concatenate(items, len(guess.capacities), rounding), rounding)
+
+
+def _candidate(items: Items, value: float, distance: float, rounding: Rounding) -> Candidate:
+    return Candidate(value, distance, rounding.knapsack, items.planes[rounding.order])

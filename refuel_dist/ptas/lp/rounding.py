@@ -1,0 +1,215 @@
+"""Shmoys-Tardos rounding by slots and a bipartite matching, and the way back to an order (Section 4.2)."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.heuristics.local_search import swap_gain
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.lp.program import Program
+from refuel_dist.ptas.lp.simplex import (
+    AT_MOST_ONE,
+    LOOP,
+    SOLVED,
+    UNSTABLE,
+    Network,
+    empty_network,
+    ends_of_arc,
+    solve_network,
+)
+from refuel_dist.support.arrays import Floats, Ints, ints
+from refuel_dist.support.jit import inlined, inner
+from refuel_dist.support.records import Records, records
+
+WHOLE = 1e-7
+"""A share this close to 0 or 1 is whole."""
+SWAP_PASSES = 4
+
+
+class Share:
+    """What the LP put of a split item into one bin, and the slots that this is poured into."""
+
+    node: int
+    bin: int
+    amount: float
+    first_slot: int
+    last_slot: int
+
+
+class Rounding(NamedTuple):
+    knapsack: Ints
+    """The result: each item's knapsack."""
+    order: Ints
+    """The result: the items as a schedule."""
+    matching: Network
+    shares: Records[Share]
+    ranked: Ints
+    """The shares in the order of `keys`."""
+    slot_knapsack: Ints
+    split_item: Ints
+    keys: Floats
+    counts: Ints
+
+
+def empty_rounding(items: Items, guess: Guess) -> Rounding:
+    # A vertex of the LP splits at most one item for each knapsack, and has at most two arcs for each.
+    count, most = len(items.rates), len(guess.capacities) + 1
+    return Rounding(
+        knapsack=ints(count),
+        order=ints(count),
+        matching=empty_network(2 * most, 2 * most, 2 * most, 4 * most),
+        shares=records(Share, 2 * most),
+        ranked=ints(2 * most),
+        slot_knapsack=ints(2 * most),
+        split_item=ints(2 * most),
+        keys=np.zeros(count + 2 * most),
+        counts=ints(most + 1),
+    )
+
+
+@inner
+def _sort(indices: Ints, keys: Floats) -> None:
+    """Shell's sort, by rising key."""
+    gap = 1
+    while gap < len(indices) // 3:
+        gap = 3 * gap + 1
+    while gap:
+        for k in range(gap, len(indices)):
+            index = indices[k]
+            while k >= gap and keys[indices[k - gap]] > keys[index]:
+                indices[k] = indices[k - gap]
+                k -= gap
+            indices[k] = index
+        gap //= 3
+
+
+@inlined
+def _place_whole_items(guess: Guess, program: Program, out: Rounding) -> None:
+    """Guessed items and whole ones leave first, so only a free item can overfill a knapsack."""
+    net = program.net
+    for j in range(len(guess.places)):
+        out.knapsack[j] = guess.places[j]
+    for node in range(net.tally.items + net.tally.bins):
+        if net.parent[node] != LOOP and net.flow[node] > 1 - WHOLE:
+            item, b = ends_of_arc(net, node)
+            out.knapsack[program.item[item]] = program.knapsack[b]
+
+
+@inlined
+def _list_shares(program: Program, out: Rounding) -> int:
+    """Rank the shares of the items that are left, by knapsack and then by falling size. Returns how many."""
+    net, count = program.net, 0
+    for node in range(net.tally.items + net.tally.bins):
+        item, b = ends_of_arc(net, node)
+        if item != LOOP and net.flow[node] > 0 and out.knapsack[program.item[item]] < 0:
+            share = out.shares[count]
+            share.node, share.bin, share.amount = item, b, net.flow[node]
+            out.ranked[count], out.keys[count] = count, b * net.tally.items - item
+            count += 1
+    _sort(out.ranked[:count], out.keys)
+    return count
+
+
+@inner
+def _pour_into_slots(program: Program, out: Rounding, ranked: Ints) -> None:
+    """Pour each knapsack's shares into slots that hold 1. A share lies in one slot or in two."""
+    matching, slots, filled, current = out.matching, 0, 0.0, -1
+    for index in ranked:
+        share = out.shares[index]
+        if share.bin != current or filled > 1 - WHOLE / 100:
+            slots, filled, current = slots + 1, 0.0, share.bin
+        share.first_slot = slots - 1
+        filled += share.amount
+        if filled > 1 + WHOLE:
+            slots, filled = slots + 1, filled - 1
+        share.last_slot = slots - 1
+        for slot in range(share.first_slot, slots):
+            matching.mode[slot], matching.room[slot] = AT_MOST_ONE, 1.0
+            matching.weight[slot] = program.net.weight[share.bin]
+            out.slot_knapsack[slot] = program.knapsack[share.bin]
+    matching.tally.bins = slots
+
+
+@inner
+def _join_items_to_slots(program: Program, out: Rounding, ranked: Ints) -> None:
+    """Make each split item a kind of the matching, with an arc to each slot that holds some of it."""
+    net, matching, count, edges = program.net, out.matching, 0, 0
+    for index in ranked:
+        out.keys[index] = out.shares[index].node * net.tally.bins + out.shares[index].bin
+    _sort(ranked, out.keys)
+    for index in ranked:
+        share = out.shares[index]
+        if count == 0 or out.split_item[count - 1] != program.item[share.node]:
+            out.split_item[count], matching.volume[count] = program.item[share.node], net.volume[share.node]
+            matching.kind[count], matching.kind_size[count] = count, 1.0
+            count += 1
+        for slot in range(share.first_slot, share.last_slot + 1):
+            matching.arc_bin[edges] = slot
+            edges += 1
+        matching.kind_first[count], matching.arc_first[count] = count, edges
+    matching.tally.items = matching.tally.kinds = count
+
+
+@inner
+def round_solution(guess: Guess, program: Program, out: Rounding, deadline: float) -> int:
+    """Give every item a knapsack, losing no value."""
+    _place_whole_items(guess, program, out)
+    ranked, matching = out.ranked[: _list_shares(program, out)], out.matching
+    if len(ranked) == 0:
+        return SOLVED
+    _pour_into_slots(program, out, ranked)
+    _join_items_to_slots(program, out, ranked)
+    if solve_network(matching, deadline)[0] != SOLVED:
+        return UNSTABLE
+    for node in range(matching.tally.items + matching.tally.bins):
+        if matching.parent[node] != LOOP and matching.flow[node] > 0.5:
+            item, slot = ends_of_arc(matching, node)
+            out.knapsack[out.split_item[item]] = out.slot_knapsack[slot]
+    return SOLVED
+
+
+@inlined
+def arrange(items: Items, members: Ints, time: float, keys: Floats) -> None:
+    """Order the items of one knapsack that begins at `time`.
+
+    The proof allows any order. This takes the lowest lines first, and then swaps neighbours that gain.
+    """
+    volumes, rates = items.volumes, items.rates
+    for j in members:
+        keys[j] = -volumes[j] / (rates[j] * (time + rates[j]))
+    _sort(members, keys)
+    for _ in range(SWAP_PASSES):
+        start, swapped = time, False
+        for k in range(len(members) - 1):
+            a, b = members[k], members[k + 1]
+            if swap_gain(start, volumes[a], rates[a], volumes[b], rates[b]) > 0:
+                members[k], members[k + 1], swapped = b, a, True
+            start += rates[members[k]]
+        if not swapped:
+            break
+
+
+@inner
+def concatenate(items: Items, knapsacks: int, out: Rounding) -> float:
+    """Write the knapsacks one after another into `order`, and return its distance."""
+    order, counts = out.order, out.counts
+    for i in range(knapsacks + 1):
+        counts[i] = 0
+    for i in out.knapsack:
+        counts[i + 1] += 1
+    for i in range(knapsacks):
+        counts[i + 1] += counts[i]
+    for j in range(len(order)):
+        order[counts[out.knapsack[j]]] = j
+        counts[out.knapsack[j]] += 1
+    time, distance = 0.0, 0.0
+    for i in range(knapsacks):
+        members = order[counts[i - 1] if i else 0 : counts[i]]
+        arrange(items, members, time, out.keys)
+        for j in members:
+            time += items.rates[j]
+            distance += items.volumes[j] / time
+    return distance

@@ -1,0 +1,81 @@
+"""Tests that the guess of every real order passes. They define the guess space.
+
+`used` counts, for each class, the items that a partial guess has put in small and medium knapsacks.
+"""
+
+from __future__ import annotations
+
+from refuel_dist.ptas.classes import Items, count_of, edge
+from refuel_dist.support.arrays import Ints
+from refuel_dist.support.jit import inner
+
+SLACK = 1 + 1e-9
+"""Wider than any rounding in a sum of rates, so that no real order is lost."""
+
+
+@inner
+def time_range(items: Items, used: Ints, bucket: int) -> tuple[float, float]:
+    """When the items in `used` can be over. Any items of a closed class may have flown among them."""
+    earliest, latest = 0.0, 0.0
+    for k in range(len(used)):
+        base = items.first[k] + k
+        earliest += items.shortest[base + used[k]]
+        latest += items.longest[base + (count_of(items, k) if items.medium_until[k] < bucket else used[k])]
+    return earliest / SLACK, latest * SLACK
+
+
+@inner
+def can_be_at(items: Items, used: Ints, part: int) -> bool:
+    earliest, latest = time_range(items, used, part // items.grid)
+    return earliest < edge(items, part + 1) and latest >= edge(items, part)
+
+
+@inner
+def end_parts(items: Items, k: int, start: int) -> tuple[int, int]:
+    """The first and last part in which a crossing plane of class k can end if it begins in `start`."""
+    base = items.first[k] + k + 1
+    low = (edge(items, start) + items.shortest[base]) / SLACK
+    high = ((edge(items, start + 1) if start else 0.0) + items.longest[base]) * SLACK
+    next_bucket = (start // items.grid + 1) * items.grid
+    return max(next_bucket, part_at(items, low, start)), min(items.last_part, part_at(items, high, start))
+
+
+@inner
+def part_at(items: Items, time: float, not_before: int) -> int:
+    """The part that holds a time, or one past C's part for a later time."""
+    bucket, step, last = not_before // items.grid, 1, items.last_part // items.grid + 1
+    while step:  # Gallop.
+        if bucket + step <= last and items.lows[bucket + step] <= time:
+            bucket, step = bucket + step, step * 2
+        else:
+            step //= 2
+    low, high = items.lows[bucket], items.lows[bucket + 1]
+    within = int(min(max(0.0, (time - low) / (high - low) * items.grid), items.grid - 1))
+    return min(items.last_part + 1, bucket * items.grid + within)
+
+
+@inner
+def big_crossers(items: Items, used: Ints, start: int, end: int) -> int:
+    """How many items of closed classes are left, if one of them is long enough for this crossing."""
+    left, longest = 0, 0.0
+    for k in range(len(used)):
+        if items.medium_until[k] >= end // items.grid:
+            break
+        if used[k] < count_of(items, k):
+            left, longest = left + count_of(items, k) - used[k], items.longest[items.first[k] + k + 1]
+    return left if (edge(items, start + 1) + longest) * SLACK >= edge(items, end) else 0
+
+
+@inner
+def last_big_end(items: Items, start: int) -> int:
+    """No big item crosses further than this: it is shorter than a part of the bucket where it ends."""
+    return min(items.last_part, (start // items.grid + 1) * items.grid + 1)
+
+
+@inner
+def is_complete(items: Items, used: Ints) -> bool:
+    """Whether every item that is left has big knapsacks to go to."""
+    for k in range(len(used)):
+        if used[k] < count_of(items, k) and items.medium_until[k] >= items.last_part // items.grid:
+            return False
+    return True

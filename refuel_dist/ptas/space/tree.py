@@ -1,0 +1,164 @@
+"""The guess space as a tree, and the depth-first walk that unfolds it.
+
+The tree follows the timeline. At a STEP, the guess either puts one more item of a class into the open
+multi-item knapsack, or names the class of the next crossing plane, or ends. At a CROSS, it names the part
+where that plane ends and the part where the next one begins. A path of choices names a subtree.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from refuel_dist.ptas.classes import Items, count_of, edge
+from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, pad
+from refuel_dist.ptas.lp.program import FITS
+from refuel_dist.ptas.space.filter import (
+    big_crossers,
+    can_be_at,
+    end_parts,
+    is_complete,
+    last_big_end,
+    time_range,
+)
+from refuel_dist.support.arrays import Ints, ints
+from refuel_dist.support.jit import inlined, inner
+from refuel_dist.support.records import Records, records
+
+STEP, CROSS, LEAF = range(3)
+
+
+class Node:
+    kind: int
+    choice: int
+    """Runs up to `last_choice`; see `take`."""
+    last_choice: int
+    crossings: int
+    """Crossings complete before this node, and how many of them a big item makes."""
+    big_crossings: int
+    size_class: int
+    """At a STEP, the least class that may still be added. At a CROSS, the crossing class; −1: a big item."""
+    placed: int
+    """The item that the present choice placed, or −1."""
+    load: float
+    """Of the open multi-item knapsack."""
+
+
+class Path(NamedTuple):
+    """The nodes from the root to the present one, and the partial guess that they make."""
+
+    guess: Guess
+    used: Ints
+    nodes: Records[Node]
+
+
+def root_path(items: Items) -> Path:
+    guess, classes = empty_guess(items), len(items.sizes)
+    nodes = records(Node, len(items.rates) + 2 * len(guess.ends) + 3)
+    root = nodes[0]  # No multi-item knapsack is open yet, so its choices begin with the crossings.
+    root.choice, root.last_choice, root.placed = classes - 1, 2 * classes, -1
+    return Path(guess, ints(classes), nodes)
+
+
+@inner
+def _can_fill(items: Items, used: Ints, least: int, part: int) -> bool:
+    """Whether items of the classes from `least` on can still complete the open multi-item knapsack."""
+    bucket = part // items.grid
+    earliest, latest = time_range(items, used, bucket)
+    for k in range(len(used)):
+        if used[k] < count_of(items, k) and items.medium_until[k] >= bucket:
+            if k >= least and items.small_until[k] < bucket:
+                base = items.first[k] + k
+                latest += (
+                    items.longest[base + count_of(items, k)] - items.longest[base + used[k]]
+                ) * FITS**20
+            elif part == items.last_part:
+                return False
+    return earliest < edge(items, part + 1) and latest >= edge(items, part)
+
+
+@inlined
+def _open(items: Items, path: Path, depth: int, kind: int, k: int, crossings: int, load: float) -> bool:
+    """Set up the child of the node at `depth`. False if it has no choices."""
+    child = path.nodes[depth + 1]
+    child.kind, child.size_class, child.crossings, child.placed = kind, k, crossings, -1
+    child.big_crossings, child.load = path.nodes[depth].big_crossings, load
+    grid, start = items.grid, path.guess.starts[crossings]
+    first, last = k, 2 * len(items.sizes)
+    if kind == CROSS:
+        first, last = (start // grid + 1) * grid, last_big_end(items, start)
+        if k >= 0:
+            first, last = end_parts(items, k, start)
+            last = min(last, (items.medium_until[k] + 1) * grid - 1)
+        first, last = first * grid, last * grid + grid - 1
+    child.choice, child.last_choice = first - 1, last
+    return first <= last
+
+
+@inlined
+def _place(items: Items, path: Path, node: Node, k: int, place: int) -> None:
+    node.placed = items.first[k] + path.used[k]
+    path.guess.places[node.placed] = place
+    path.used[k] += 1
+
+
+@inlined
+def undo(items: Items, path: Path, depth: int) -> None:
+    """Take back the node's present choice."""
+    node = path.nodes[depth]
+    if node.placed >= 0:
+        path.guess.places[node.placed] = BIG
+        path.used[items.classes[node.placed]] -= 1
+        node.placed = -1
+
+
+@inlined
+def _take_parts(items: Items, path: Path, depth: int) -> bool:
+    node, guess, used, grid = path.nodes[depth], path.guess, path.used, items.grid
+    k, crossings, end = node.size_class, node.crossings, node.choice // grid
+    bucket = end // grid
+    next_start = bucket * grid + node.choice % grid
+    if next_start < end or (bucket == items.last_part // grid and next_start != items.last_part):
+        return False
+    if k >= 0:
+        _place(items, path, node, k, SMALL if bucket <= items.small_until[k] else 2 * crossings)
+    elif big_crossers(items, used, guess.starts[crossings], end) <= node.big_crossings:
+        return False
+    if not (can_be_at(items, used, end) and _can_fill(items, used, 0, next_start)):
+        return False
+    guess.ends[crossings], guess.starts[crossings + 1] = end, next_start
+    pad(items, guess, crossings)
+    _open(items, path, depth, STEP, 0, crossings + 1, 0.0)
+    path.nodes[depth + 1].big_crossings += k < 0
+    return True
+
+
+@inlined
+def _take_step(items: Items, path: Path, depth: int) -> bool:
+    node, used, classes = path.nodes[depth], path.used, len(items.sizes)
+    choice, crossings = node.choice, node.crossings
+    start = path.guess.starts[crossings]
+    k = -1 if choice == 2 * classes else choice if choice < classes else choice - classes
+    bucket = start // items.grid
+    if k >= 0 and (used[k] == count_of(items, k) or items.medium_until[k] < bucket):
+        return False
+    if choice < classes:
+        load = node.load + items.sizes[k]
+        if bucket <= items.small_until[k] or load > path.guess.capacities[2 * crossings - 1] * FITS:
+            return False
+        _place(items, path, node, k, 2 * crossings - 1)
+        return _can_fill(items, used, k, start) and _open(items, path, depth, STEP, k, crossings, load)
+    if start == items.last_part:
+        return k < 0 and is_complete(items, used) and _open(items, path, depth, LEAF, 0, crossings, 0.0)
+    return can_be_at(items, used, start) and _open(items, path, depth, CROSS, k, crossings, 0.0)
+
+
+@inner
+def take(items: Items, path: Path, depth: int) -> bool:
+    """Apply the node's choice and set up its child. False if no real order goes that way; then `undo`.
+
+    With c classes, a STEP's choices are: k < c to add class k, c + k to cross with it, and 2c to cross
+    with a big item or, at C, to end. A CROSS's choice is K · (end part) + (next start mod K).
+    """
+    if path.nodes[depth].kind == CROSS:
+        return _take_parts(items, path, depth)
+    return _take_step(items, path, depth)

@@ -1,0 +1,47 @@
+"""State with named fields that kernels can change in place.
+
+A class with annotated fields describes a record. It is never instantiated: it gives NumPy the layout and
+mypy the names. Kernels reach a record through a pointer, so they count no references.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+
+Fields = TypeVar("Fields")
+
+_TYPES = {"int": np.int64, "float": np.float64, "bool": np.bool_}
+
+
+class Records(Generic[Fields]):
+    """For annotations: a NumPy record array whose rows have these fields."""
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, index: Any) -> Fields: ...
+        def __setitem__(self, index: Any, value: Fields) -> None: ...
+        def __len__(self) -> int: ...
+        def __getattr__(self, column: str) -> Any: ...
+
+
+@cache
+def _layout(fields: type) -> np.dtype[Any]:
+    # From Python, such a name would give NumPy's own attribute.
+    assert not [name for name in fields.__annotations__ if hasattr(np.recarray, name)]
+    return np.dtype([(name, _TYPES[kind]) for name, kind in fields.__annotations__.items()], align=True)
+
+
+def records(fields: type[Fields], *shape: int) -> Records[Fields]:
+    """An array of records, all zero."""
+    return np.zeros(shape, _layout(fields)).view(np.recarray)  # type: ignore
+
+
+def record(fields: type[Fields], **values: float) -> Fields:
+    """One record, zero but for `values`."""
+    made = records(fields, 1)[0]
+    for name, value in values.items():
+        setattr(made, name, value)
+    return made

@@ -1,0 +1,1 @@
+"""Many fleets and eps in one table."""

@@ -1,0 +1,21 @@
+"""What the pictures share."""
+
+from typing import Any
+
+from refuel_dist.support.text import printable
+
+BLUE, ORANGE, GREY = "#3b75af", "#e0862f", "#8a8f98"
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # A name with dollar signs is text.
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+}
+
+
+def short(name: str, length: int = 28) -> str:
+    name = printable(name)
+    return name if len(name) <= length else f"{name[: length // 2]}…{name[1 - length // 2 :]}"

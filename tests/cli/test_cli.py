@@ -1,0 +1,145 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from refuel_dist import Fleet, __version__, read_fleet, solve, sweep
+from refuel_dist.families import FAMILIES, generate
+from refuel_dist.files.tables import write_table
+from refuel_dist.views.picture import draw
+from tests.fleets import ROOT, write_fleet
+from tests.processes import refuel, solved, start
+
+FLEET = ROOT / "examples/fleet.csv"
+
+
+def on_a_terminal(*arguments):
+    ours, theirs = pty.openpty()
+    process = start(*arguments, stdout=theirs, stderr=theirs)
+    os.close(theirs)
+    shown = b""
+    with pytest.raises(OSError):  # The end of a terminal's output.
+        while True:
+            shown += os.read(ours, 1 << 16)
+    assert process.wait() == 0
+    return shown.decode()
+
+
+def test_json_has_the_fixed_keys_and_the_file_holds_the_same(tmp_path):
+    result = solved("-", "--eps", "0.25", "-o", tmp_path / "result.json", given=FLEET.read_text())
+    assert result == json.loads((tmp_path / "result.json").read_text())
+    assert result.keys() >= {
+        "format",
+        "method",
+        "seconds",
+        "status",
+        "dropout_order",
+        "distance",
+        "upper_bound",
+    }
+    fixed = {"grid", "lp_value", "theorem_ratio", "guesses_solved", "shards", "shifts", "blocks", "workers"}
+    assert result["ptas"].keys() >= fixed | {"search_seconds"}
+    assert result["distance"] == read_fleet(FLEET).distance(result["dropout_order"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        *((["--eps", eps], "--eps") for eps in ("0", "1", "-0.5", "1/0", "half", "nan", "1e-30")),
+        (["--exhaustive"], "--exhaustive"),
+        (["--eps", "0.5", "--no-prune"], "--no-prune"),
+        (["--method", "magic"], "--method"),
+        (["--workers", "0"], "--workers"),
+        (["--time-limit", "nan"], "--time-limit"),
+        (["-o", "no/such/folder.json"], "cannot be written"),
+        (["-o", FLEET], "is an input"),
+    ],
+)
+def test_bad_options_get_one_line_and_exit_2(arguments, message):
+    out, err = refuel("solve", FLEET, *arguments, code=2)
+    assert (out, err.count("\n"), message in err) == ("", 1, True)
+
+
+def test_check_and_plan_use_the_exit_codes(tmp_path):
+    path, other = tmp_path / "result.json", write_fleet(tmp_path / "other.csv", generate("classic", 12))
+    solve(FLEET).save(path)
+    assert "rests on the exact search" in refuel("check", FLEET, path)[0]
+    assert not json.loads(refuel("check", other, path, "--json", code=1)[0])["ok"]
+    assert "is not a result for" in refuel("plan", other, path, code=2)[1]
+    assert "not a result file" in refuel("check", FLEET, FLEET, code=2)[1]
+    assert len(json.loads(refuel("plan", FLEET, path, "--json")[0])) == 12
+
+
+def test_a_terminal_gets_progress_and_short_lists_of_harmless_names(tmp_path):
+    names = [f"[red]\x1b[31m{k}" for k in range(200)]
+    fleet = generate("classic", 200)
+    path = write_fleet(tmp_path / "fleet.csv", Fleet(fleet.volumes, fleet.consumptions, names))
+    shown = on_a_terminal(
+        "solve", path, "--eps", "1/2", "--exhaustive", "--time-limit", 3, "-o", tmp_path / "r.json"
+    )
+    assert all(word in shown for word in (" solved, ", " pruned, ", "/s", "best ", "gap ", "[red]\\x1b[31m"))
+    assert "\x1b[31m" not in shown
+    assert on_a_terminal("plan", path, tmp_path / "r.json", "--view", "schedule").count("\n") < 40
+    assert refuel("plan", path, tmp_path / "r.json")[0].count("\n") == 201
+
+
+def test_help_has_examples_and_loads_no_heavy_library():
+    for command in ([], ["solve"], ["sweep"], ["plot"]):
+        done = subprocess.run(
+            [sys.executable, "-X", "importtime", "-m", "refuel_dist", *command, "--help"],
+            capture_output=True,
+            text=True,
+        )
+        imported = {line.rsplit("|", 1)[-1].strip() for line in done.stderr.splitlines()}
+        assert "Example" in done.stdout
+        assert "typer" in imported
+        assert not imported & {"ray", "numba", "scipy", "matplotlib", "pyarrow"}
+
+
+def test_version_and_completion():
+    assert refuel("--version")[0] == f"refuel-dist {__version__}\n"
+    completing = {"_REFUEL_COMPLETE": "complete_bash", "COMP_WORDS": "refuel solve --exh", "COMP_CWORD": "2"}
+    assert refuel(env=os.environ | completing)[0].split() == ["--exhaustive"]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_generated_fleets_follow_their_definitions(family):
+    fleet = generate(family, 4000, 3)
+    v, c = fleet.volumes, fleet.consumptions
+    x = 0.3 * c.sum()
+    noise, spread = {
+        "independent": ((v - 5500) / 9000, 12**-0.5),
+        "heavy": (np.log2(v / c**1.5), 0.01),
+        "crossing": (v * x / c / (c + x) - 1, 1e-4),
+        "identical": (v - v[0] + c - c[0], 0),
+    }.get(family, (np.log2(v / c), {"spread": 1, "wide": 0.5}.get(family, 0.1)))
+    assert (noise.mean(), noise.std()) == pytest.approx((0, spread), abs=spread / 15)
+    assert 1 <= c.min() <= c.max() <= {"wide": 1e12, "independent": 10}.get(family, 100)
+
+
+def test_generate_writes_what_estimate_and_the_reader_read(tmp_path):
+    text = refuel("generate", "wide", "-n", 6, "--seed", 4)[0]
+    refuel("generate", "wide", "-n", 6, "--seed", 4, "-o", tmp_path / "fleet.parquet")
+    assert read_fleet(tmp_path / "fleet.parquet").fingerprint == generate("wide", 6, 4).fingerprint
+    size = json.loads(refuel("estimate", "-", "--eps", "1/2", "--json", given=text)[0])
+    searched = solve(generate("wide", 6, 4), eps=0.5, exhaustive=True, prune=False).ptas
+    assert (size["kind"], size["guesses"], size["blocks"]) == (
+        "exact",
+        searched.guesses_solved,
+        searched.blocks,
+    )
+
+
+@pytest.mark.parametrize(("ending", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_pictures_of_results_and_sweeps(tmp_path, ending, magic):
+    odd = Fleet([0, 2, 3], [1, 2, 3], ["$\\notmath{$", "<b>&", "名前"])
+    solve(odd, eps=0.5).save(tmp_path / "odd.json")
+    solve(generate("classic", 500), eps=0.1).save(tmp_path / "crowd.json")
+    write_table(sweep({"$x^$": odd, "bad": tmp_path / "none"}, "1/2,1/3"), tmp_path / "table.csv")
+    for source in ("odd.json", "crowd.json", "table.csv"):
+        draw(tmp_path / source, picture := tmp_path / f"{source}.{ending}")
+        assert picture.read_bytes().startswith(magic)

@@ -1,0 +1,114 @@
+"""The guess space: what is in it, how shards divide it, and what pruning may skip."""
+
+import itertools
+import math
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from refuel_dist.engine.protocol import Task
+from refuel_dist.families import generate
+from refuel_dist.fleet import planes_of
+from refuel_dist.heuristics.greedy import greedy_schedule
+from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.guess import guess_of_order, padded_guess
+from refuel_dist.ptas.lp.candidate import solve_guess_plainly
+from refuel_dist.ptas.search import walk
+from refuel_dist.ptas.search.estimate import space_size
+from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
+from refuel_dist.ptas.search.job import SchemeJob
+from tests.fleets import random_planes
+
+
+def search(planes, grid, prune=False, states=0, quota=10**9, parts=1, log=True):
+    """Run the shards by hand. Returns the logged guesses, the best LP value and the number solved."""
+    members = [np.arange(len(planes.rates))]
+    job = SchemeJob(planes, members, greedy_schedule(planes), grid, prune, log, states)
+    shards, rows, best, solved = [{"block": 0, "path": [], "floor": 0}, {"block": 0}], [], -1.0, 0
+    while shards:
+        advice = {"quota": quota, "lp": best, "distance": -1.0}
+        report = job.run(Task(shards.pop(), advice, math.inf, math.inf, parts))
+        shards = report.rest + shards  # Not the driver's order, which must not matter.
+        best, solved = max(best, report.findings["lp"]), solved + report.findings["solved"]
+        if report.log:
+            rows += pa.ipc.read_record_batch(pa.py_buffer(report.log), SHARD_SCHEMA).to_pylist()
+    return rows, best, solved
+
+
+def identity(row):
+    return tuple(row["starts"]), tuple(row["ends"]), tuple(row["places"])
+
+
+@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("grid", [2, 3, 4])
+def test_the_guess_of_every_order_is_in_the_space_once(seed, grid):
+    count = 6 if grid == 2 else 5
+    planes = random_planes(seed, count)
+    items, rows = items_of(planes, grid), search(planes, grid)[0]
+    space = set(map(identity, rows))
+    assert len(space) == len(rows) == space_size(planes, grid, "never", 30.0).guesses
+    for schedule in itertools.permutations(range(count)):
+        guess = guess_of_order(items, np.array(schedule))
+        places = guess.places[np.argsort(items.planes)]
+        assert (tuple(guess.starts[:-1]), tuple(guess.ends), tuple(places)) in space
+
+
+@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize(("quota", "parts"), [(1, 1), (7, 3), (40, 8)])
+def test_shards_partition_the_space(seed, quota, parts):
+    planes = random_planes(seed, 5)
+    whole, pieces = search(planes, 2)[0], search(planes, 2, quota=quota, parts=parts)[0]
+    assert sorted(map(identity, pieces)) == sorted(map(identity, whole))
+
+
+@pytest.mark.parametrize("seed", range(112))
+def test_pruning_keeps_the_largest_lp_value(seed):
+    planes, grid = random_planes(seed, (8, 7, 6)[seed % 3] - 2 * (seed % 14 in (4, 12))), 2 + seed % 3
+    _, expected, everything = search(planes, grid, log=False)
+    for states, quota in ((0, 10**9), (10**6, 10**9), (10**6, 2)):
+        _, found, solved = search(planes, grid, prune=True, states=states, quota=quota, parts=3, log=False)
+        assert found == pytest.approx(expected, rel=1e-12)
+        assert solved <= everything
+
+
+@pytest.mark.parametrize("seed", range(28))
+def test_the_table_and_the_weaker_limit_agree_where_most_items_are_big(seed):
+    planes = random_planes(13 + 14 * seed, 9 + seed % 2)
+    values = [search(planes, 2, prune=True, states=states, log=False)[1] for states in (0, 10**6)]
+    assert values[0] == pytest.approx(values[1], rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", [0, 5, 8, 13, 27, 41])
+def test_enumerated_guesses_have_the_plain_forms_value_or_are_infeasible_in_both(seed):
+    planes = random_planes(seed, 7)
+    items, rows = items_of(planes, 2), search(planes, 2)[0]
+    for row in rows[:: 1 + len(rows) // 50]:
+        guess = padded_guess(items, row["starts"], row["ends"], np.array(row["places"])[items.planes])
+        plain = solve_guess_plainly(items, guess)
+        assert row["lp_value"] == (plain and pytest.approx(plain.lp_value, rel=1e-8))
+
+
+def test_a_guess_that_the_walk_cannot_solve_is_solved_outside_it_and_counted_once(monkeypatch):
+    planes, advance = random_planes(0, 5), walk.advance
+    expected = search(planes, 2)
+
+    def always_in_trouble(items, outlook, state, *rest):
+        status = advance(items, outlook, state, *rest)
+        if status != walk.REPORTING:
+            return status
+        state.at.solved -= 1
+        state.at.best_lp = -1
+        return walk.NEEDS_HELP
+
+    monkeypatch.setattr(walk, "advance", always_in_trouble)
+    assert search(planes, 2, quota=1)[1:] == expected[1:]
+
+
+def test_the_estimate_is_near_the_count(monkeypatch):
+    planes = planes_of(generate("classic", 8))
+    exact = space_size(planes, 2, "never", 30.0)
+    monkeypatch.setattr("refuel_dist.ptas.search.estimate.COUNTABLE", 1)
+    estimate = space_size(planes, 2, "never", 30.0)
+    assert (exact.kind, estimate.kind) == ("exact", "estimate")
+    assert abs(estimate.guesses / exact.guesses - 1) < 5 * estimate.relative_error < 1

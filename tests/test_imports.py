@@ -1,0 +1,72 @@
+"""Imports run one way, between the parts of the package and between its modules."""
+
+import ast
+from graphlib import CycleError, TopologicalSorter
+
+import pytest
+
+from tests.fleets import ROOT
+
+LAYERS = [
+    {"errors", "version", "progress"},
+    {"support"},
+    {"planes"},
+    {"files", "heuristics"},
+    {"fleet", "options", "result", "bounds"},
+    {"families", "outcome", "engine", "checking"},
+    {"exact"},
+    {"ptas"},
+    {"methods"},
+    {"solving", "sweeps"},
+    {"views", "precompile"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+"""A part may import only from the layers above its own in this list."""
+LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.glob("refuel_dist/**/*.py")
+}
+
+
+def imports_of(module):
+    """Every import, also those inside functions."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                names = (f"{node.module}.{alias.name}", f"{node.module}.__init__")
+                yield next((name for name in names if name in MODULES), node.module)
+
+
+def own_imports(module):
+    return {name for name in imports_of(module) if name in MODULES} - {module}
+
+
+def part_of(module):
+    return module.split(".")[1]
+
+
+def test_every_part_has_a_layer_and_imports_only_from_lower_ones():
+    assert set(map(part_of, MODULES)) == LEVEL.keys()
+    for module in MODULES:
+        for part in set(map(part_of, own_imports(module))) - {part_of(module)}:
+            assert LEVEL[part] < LEVEL[part_of(module)], f"{module} imports {part}"
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    graph = {module: own_imports(module) for module in MODULES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+    graph["refuel_dist.files.fleets"].add("refuel_dist.fleet")
+    with pytest.raises(CycleError):
+        TopologicalSorter(graph).prepare()
+
+
+def test_ray_and_typer_each_stay_in_one_folder_and_the_engine_knows_no_airplanes():
+    for module in MODULES:
+        outside = {name.split(".")[0] for name in imports_of(module)}
+        assert "ray" not in outside or module.startswith("refuel_dist.engine.ray."), module
+        assert "typer" not in outside or part_of(module) == "cli", module
+        if part_of(module) == "engine":
+            assert not set(map(part_of, own_imports(module))) & {"planes", "fleet", "bounds", "heuristics"}
