@@ -20,7 +20,8 @@ from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
-from refuel_dist.ptas.search.job import SchemeJob, compile_kernels
+from refuel_dist.ptas.search.job import Problem, SchemeJob
+from refuel_dist.ptas.warming import compile_lp_search
 
 GUESSES = 1000
 FRONTIER_SECONDS = 45
@@ -40,10 +41,10 @@ def _compare(family: str, planes: int) -> None:
     """The first guesses of the tree. Our time includes enumerating them; the plain form's does not."""
     fleet = planes_of(generate(family, planes, SEED))
     items, hint = items_of(fleet, 2), greedy_schedule(fleet)
-    advice = {"quota": GUESSES, "lp": -1.0, "distance": math.inf}
+    advice = {"quota": GUESSES}
     task = Task({"block": 0, "path": [], "floor": 0}, advice, math.inf, math.inf, 1)
     logging, plain_job = (
-        SchemeJob(fleet, [np.arange(planes)], hint, 2, False, log, 0) for log in (True, False)
+        SchemeJob(Problem(fleet, [np.arange(planes)], hint, 2), False, log) for log in (True, False)
     )
     logged = pa.ipc.read_record_batch(pa.py_buffer(logging.run(task).log), SHARD_SCHEMA).to_pylist()
     ours, theirs = _timed(lambda: plain_job.run(task))[1], 0.0
@@ -58,7 +59,7 @@ def _compare(family: str, planes: int) -> None:
 
 
 def against_the_plain_form(_: Bench) -> None:
-    compile_kernels()
+    compile_lp_search()
     header("family", "planes", "guesses", "feasible", "plain form /s", "refuel /s", "ratio")
     for planes in (12, 100):
         for family in ("classic", "heavy", "independent"):
@@ -66,7 +67,7 @@ def against_the_plain_form(_: Bench) -> None:
 
 
 def one_large_guess(_: Bench) -> None:
-    compile_kernels()
+    compile_lp_search()
     fleet = planes_of(generate("classic", 10_000, SEED))
     items = items_of(fleet, 2)
     guess = guess_of_order(items, greedy_schedule(fleet))

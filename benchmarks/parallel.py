@@ -18,7 +18,7 @@ from refuel_dist.engine.journal import read_records
 from refuel_dist.engine.protocol import Json, Task
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
-from refuel_dist.ptas.search.job import SchemeJob
+from refuel_dist.ptas.search.job import Problem, SchemeJob
 
 SECONDS = 20
 WARM_AFTER = 10
@@ -65,8 +65,8 @@ def _cost_per_shard(bench: Bench) -> tuple[float, float]:
 def _recorded_splits() -> list[list[float]]:
     """From real shards cut very short: how the time that is left divides among the shards handed back."""
     fleet = planes_of(generate("classic", 11, SEED))
-    job = SchemeJob(fleet, [np.arange(11)], np.arange(11), 2, False, False, 0)
-    advice, splits = {"quota": 1 << 60, "lp": -1.0, "distance": math.inf}, []
+    job = SchemeJob(Problem(fleet, [np.arange(11)], np.arange(11), 2), False, False)
+    advice, splits = {"quota": 1 << 60}, []
 
     def total_seconds(shard: Json) -> float:
         started = time.perf_counter()

@@ -57,13 +57,15 @@ class Settings:
     memory: float
     """Bytes."""
     log_guesses: bool
+    best_order: bool
+    unaided: bool
 
     @property
     def eps_value(self) -> float | None:
         return None if self.eps is None else float(self.eps)
 
     def identity(self) -> dict[str, Any]:
-        """What a resumed run must share with the first. Limits may change."""
+        """What a resumed run must share with the first. Limits and `best_order` may change."""
         return {
             "--method": self.method,
             "--eps": self.eps and str(self.eps),
@@ -72,20 +74,24 @@ class Settings:
             "--split": self.split,
             "--polish": self.polish,
             "--guesses": self.log_guesses,
+            "--unaided": self.unaided or None,
         }
 
 
 def settings_of(
-    method: str,
-    eps: Eps | None,
-    exhaustive: bool,
-    prune: bool,
-    split: str,
-    polish: bool,
-    max_guesses: int | None,
-    time_limit: float | None,
-    memory_limit: float,
-    log_guesses: bool,
+    *,
+    method: str = "auto",
+    eps: Eps | None = None,
+    exhaustive: bool = False,
+    best_order: bool = False,
+    unaided: bool = False,
+    prune: bool = True,
+    split: str = "auto",
+    polish: bool = False,
+    max_guesses: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float = DEFAULT_MEMORY_MB,
+    log_guesses: bool = False,
 ) -> Settings:
     choice("--method", method, METHODS)
     choice("--split", split, SPLITS)
@@ -101,12 +107,16 @@ def settings_of(
         "--split": split != "auto",
         "--max-guesses": max_guesses is not None,
         "--guesses": log_guesses,
+        "--best-order": best_order,
+        "--unaided": unaided,
     }
     for option, given in scheme_only.items():
         if given and method != "ptas":
             raise InputError(f"{option}: applies only to the scheme; give --eps, and no other --method.")
+    exhaustive = exhaustive or best_order
     if exhaustive and fraction is None:
-        raise InputError("--exhaustive: needs --eps, which sets the grid; 1/2 is the coarsest.")
+        option = "--best-order" if best_order else "--exhaustive"
+        raise InputError(f"{option}: needs --eps, which sets the grid; 1/2 is the coarsest.")
     if not prune and not exhaustive:
         raise InputError("--no-prune: needs --exhaustive.")
     if time_limit is None:
@@ -122,6 +132,8 @@ def settings_of(
         float(time_limit),
         min(memory_limit, 1e9) * 1e6,
         log_guesses,
+        bool(best_order),
+        bool(unaided),
     )
 
 

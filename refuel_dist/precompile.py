@@ -12,7 +12,7 @@ from refuel_dist.exact.steps import Steps
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.search.estimate import space_size
-from refuel_dist.ptas.search.job import compile_kernels
+from refuel_dist.ptas.warming import compile_lp_search, compile_order_kernels
 from refuel_dist.support.clock import Clock
 
 
@@ -25,9 +25,11 @@ def compile_exact() -> None:
 def main() -> None:
     compileall.compile_dir(Path(__file__).parent, quiet=2)
     with ProcessPoolExecutor(1) as helper:
-        scheme = helper.submit(compile_kernels)
+        scheme = helper.submit(compile_lp_search)
         compile_exact()
-        space_size(planes_of(generate("classic", 4)), 2, "never", seconds=1.0)
+        for count in (4, 200):  # One is counted, and the other sampled.
+            space_size(planes_of(generate("classic", count)), 2, "never", Clock(0.1))
+        compile_order_kernels()
         scheme.result()
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +17,39 @@ class Progress:
     upper_bound: float
     guesses_solved: int = 0
     guesses_pruned: int = 0
+    step: str = ""
+    """Within the stage; `share` and `seconds_left` are of this step, or of a whole sweep."""
+    share: float | None = None
+    seconds_left: float | None = None
+    lp_gap: float | None = None
+    """1 − the largest LP value so far / a limit on all."""
+    order_bound: float | None = None
+    rows_done: int = 0
+    rows: int = 0
 
 
 Callback = Callable[[Progress], object]
+
+SURE_SECONDS, SURE_SHARE = 2.0, 0.01
+"""A forecast needs a step to have run this long, and to have got this far."""
+
+
+class Forecast:
+    """The time left, if the rest of a step goes as fast as what this process has seen of it."""
+
+    def __init__(self) -> None:
+        self._step: object = None
+        self._began = self._first_share = 0.0
+
+    def seconds_left(self, step: object, share: float | None) -> float | None:
+        if step != self._step:
+            self._step, self._began, self._first_share = step, time.monotonic(), share or 0.0
+        seconds, gained = time.monotonic() - self._began, (share or 0.0) - self._first_share
+        if (
+            share is None
+            or seconds < SURE_SECONDS
+            or gained < SURE_SHARE * (1 - self._first_share)
+            or gained <= 0
+        ):
+            return None
+        return max(0.0, seconds * (1 - share) / gained)

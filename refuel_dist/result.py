@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, TypeVar
 
 from refuel_dist.errors import InputError
@@ -42,6 +42,11 @@ class SchemeStats:
     nodes: int
     search_seconds: float
     knapsacks: list[dict[str, Any]] = field(repr=False)
+    best_order_proved: bool = False
+    order_bound: float | None = None
+    first_distance: float | None = None
+    lp_order_distance: float | None = None
+    unaided: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,6 +127,8 @@ def _build(kind: type[Record], data: Any, place: str) -> Record:
     """Fill a dataclass from JSON, checking each field's type. Unknown keys are ignored."""
     values = {}
     for item in fields(kind):  # type: ignore[arg-type]
+        if isinstance(data, dict) and item.name not in data and item.default is not MISSING:
+            continue
         if not isinstance(data, dict) or item.name not in data:
             raise InputError(f"{place}: the key `{item.name}` is missing.")
         value, annotation = data[item.name], str(item.type)

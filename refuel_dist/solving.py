@@ -17,6 +17,8 @@ def solve(
     method: str = "auto",
     eps: Eps | None = None,
     exhaustive: bool = False,
+    best_order: bool = False,
+    unaided: bool = False,
     prune: bool = True,
     split: str = "auto",
     polish: bool = False,
@@ -36,7 +38,18 @@ def solve(
     """
     log = guesses is not None
     settings = settings_of(
-        method, eps, exhaustive, prune, split, polish, max_guesses, time_limit, memory_limit, log
+        method=method,
+        eps=eps,
+        exhaustive=exhaustive,
+        best_order=best_order,
+        unaided=unaided,
+        prune=prune,
+        split=split,
+        polish=polish,
+        max_guesses=max_guesses,
+        memory_limit=memory_limit,
+        time_limit=time_limit,
+        log_guesses=log,
     )
     resources = resources_of(workers, address, run_dir)
     if settings.method not in ("ptas", "exact"):
@@ -56,9 +69,7 @@ def solve(
                 from refuel_dist.ptas.search.guess_log import write_guesses
 
                 try:
-                    write_guesses(
-                        guesses, [(None, finished.result.eps or 0.0, *each) for each in finished.logs]
-                    )
+                    write_guesses(guesses, [(None, finished.result.eps or 0.0, finished.logs)], prune)
                 except RunError as error:
                     raise RunError(finished.failure or str(error), finished.result) from error
     if finished.failure:

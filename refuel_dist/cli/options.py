@@ -12,6 +12,10 @@ from typer import Argument, Option
 FleetFile = Annotated[str, Argument(metavar="FLEET", help="A file, a URI such as s3://..., or - for stdin.")]
 ResultFile = Annotated[str, Argument(metavar="RESULT.json", help="What `refuel solve -o` wrote.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+BestOrder = Annotated[
+    bool, Option("--best-order", help="Search exhaustively until no guess can round to a better order.")
+]
+Unaided = Annotated[bool, Option("--unaided", help="Read no guess off a heuristic's or the exact order.")]
 NoPrune = Annotated[bool, Option("--no-prune", help="In an exhaustive search, solve every guess.")]
 Split = Annotated[str, Option(metavar="auto|always|never", help="Classify-and-delete into blocks.")]
 Polish = Annotated[bool, Option("--polish", help="Improve the order by local search.")]

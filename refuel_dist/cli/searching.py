@@ -18,7 +18,10 @@ from refuel_dist.errors import InputError, RunError, choice
 from refuel_dist.files.locations import check_writable
 from refuel_dist.fleet import planes_of, read_fleet
 from refuel_dist.options import DEFAULT_MEMORY_MB, SPLITS, parse_eps
+from refuel_dist.support.clock import Clock
 from refuel_dist.sweeps import sweeping
+
+ESTIMATE_SECONDS = 20.0
 
 
 def _attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
@@ -68,6 +71,8 @@ def solve(
         Option(metavar="E", help="0.25 or 1/4: the grid, and a promise of (1 - E) times the optimum."),
     ] = None,
     exhaustive: Annotated[bool, Option("--exhaustive", help="Search the grid's whole guess space.")] = False,
+    best_order: shared.BestOrder = False,
+    unaided: shared.Unaided = False,
     no_prune: shared.NoPrune = False,
     split: shared.Split = "auto",
     polish: shared.Polish = False,
@@ -104,6 +109,8 @@ def solve(
                 method=method,
                 eps=eps,
                 exhaustive=exhaustive,
+                best_order=best_order,
+                unaided=unaided,
                 prune=not no_prune,
                 split=split,
                 polish=polish,
@@ -127,13 +134,20 @@ def solve(
 
 @shared.reads_fleets
 def sweep(
-    fleets: Annotated[list[str], Argument(metavar="FLEET...", help="Files or URIs.")],
     reading: shared.Reading,
     eps: Annotated[str, Option(metavar="E,E,...", help="Such as 1/2,1/3,1/4.")],
+    fleets: Annotated[list[str] | None, Argument(metavar="[FLEET...]", help="Files or URIs.")] = None,
+    family: Annotated[
+        str | None, Option(metavar="F,F,...", help="Generate fleets of these families.")
+    ] = None,
+    planes: Annotated[str | None, Option(metavar="N,N,...", help="Their sizes.")] = None,
+    seeds: Annotated[int | None, Option(metavar="S", help="Their seeds: 0 to S - 1. Default 1.")] = None,
     output: Annotated[
         str | None, Option("--output", "-o", metavar="TABLE", help="Write .parquet, .csv or .json here.")
     ] = None,
     exhaustive: Annotated[bool, Option("--exhaustive", help="A sweep always is.")] = False,
+    best_order: shared.BestOrder = False,
+    unaided: shared.Unaided = False,
     no_prune: shared.NoPrune = False,
     split: shared.Split = "auto",
     polish: shared.Polish = False,
@@ -149,19 +163,25 @@ def sweep(
     """Run the exhaustive scheme for every fleet and eps, beside the optimum.
 
     \b
-    Example:
+    Examples:
       refuel sweep a.csv b.csv --eps 1/2,1/3,1/4 -o table.parquet
+      refuel sweep --family classic,heavy --planes 10,15 --seeds 30 --eps 1/2,1/3 -o table.parquet
     """
     from refuel_dist.files.tables import format_of, write_table
 
     target = output or "-"
     format_of(target)
-    _check_outputs([output, guesses], fleets)
-    with progress_line(log_stages=True) as progress:
+    _check_outputs([output, guesses], fleets or [])
+    with progress_line(logs=True) as progress:
         table, failures = _attempt(
             lambda: sweeping.sweep(
                 fleets,
                 eps,
+                family=family,
+                planes=planes,
+                seeds=seeds,
+                best_order=best_order,
+                unaided=unaided,
                 prune=not no_prune,
                 split=split,
                 polish=polish,
@@ -181,7 +201,7 @@ def sweep(
     if as_json or output == "-" or not saved:
         write_table(table, "-", ".json" if as_json else ".csv")
     else:
-        print_sweep(rows)
+        print_sweep(rows, is_saved=output is not None)
     for error in dict.fromkeys(row["error"] for row in rows if row["error"]):
         say(f"warning: {error}")
     _finish(failures, any(row["status"] == "interrupted" for row in rows))
@@ -207,10 +227,11 @@ def estimate(
     planes = planes_of(read_fleet(fleet, **reading))
 
     from refuel_dist.ptas.grid import grid_for
-    from refuel_dist.ptas.search.estimate import guesses_per_second, space_size
+    from refuel_dist.ptas.search.estimate import guesses_per_second, pruning_prospects, space_size
 
     grid = grid_for(fraction)
-    size = vars(space_size(planes, grid, split, seconds=2.0))
+    space = space_size(planes, grid, split, Clock(ESTIMATE_SECONDS))
+    size = vars(space) | pruning_prospects(planes, space, split)
     size["guesses_per_second"] = guesses_per_second(planes, grid, split, seconds=0.2)
     if as_json:
         print(json.dumps(size, indent=1))

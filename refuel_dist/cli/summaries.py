@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from decimal import MAX_EMAX, Context, Decimal
+from statistics import median
 from typing import Any
 
 from refuel_dist.cli.terminal import print_table, rounded_down, shortened
-from refuel_dist.result import Result
+from refuel_dist.result import Result, SchemeStats
 from refuel_dist.support.text import printable
+from refuel_dist.views.groups import grouped
 
 MEANINGS = {
     "optimal": "no order flies farther, within 1e-9",
@@ -19,9 +22,20 @@ MEANINGS = {
 }
 
 
+_MARKS = {"exact": "", "estimate": "~", "upper limit": "<"}
+MOST_ROWS_SHOWN = 60
+
+
 def _print_fields(fields: dict[str, str]) -> None:
     for name, text in fields.items():
         print(f"{name:<15}{text}")
+
+
+def _best_order(result: Result, scheme: SchemeStats) -> str:
+    if scheme.best_order_proved:
+        return "proved: no guess rounds farther"
+    cure = "; --best-order searches on" if result.status == "exhausted" else ""
+    return f"not proved: no guess rounds farther than {scheme.order_bound:.10g}{cure}"
 
 
 def print_result(result: Result) -> None:
@@ -41,6 +55,11 @@ def print_result(result: Result) -> None:
         value = "none" if scheme.lp_value is None else f"{scheme.lp_value:.10g}"
         earned = "" if scheme.theorem_earned else " (not earned)"
         fields["Scheme"] = f"grid {scheme.grid}, LP value {value}"
+        if result.status not in ("proven", "optimal"):
+            fields["Best order"] = _best_order(result, scheme)
+        if scheme.first_distance is not None and scheme.lp_order_distance is not None:
+            first = f"first guess{' (unaided)' * scheme.unaided} {scheme.first_distance:.10g}"
+            fields["Rounded"] = f"{first}, largest LP value {scheme.lp_order_distance:.10g}"
         fields["Theorem"] = f"ratio {scheme.theorem_ratio:.4f}{earned}"
         fields["Guesses"] = f"{scheme.guesses_solved:,} solved, {scheme.guesses_pruned:,} subtrees pruned"
         fields["Blocks"] = f"{scheme.blocks}, over {scheme.shifts} shift(s)"
@@ -53,7 +72,7 @@ def _power(log10: float) -> str:
 
 
 def _space(kind: str, guesses: float | None, log10: float) -> str:
-    return f"{guesses:,.0f}" if kind == "exact" else ("~" if kind == "estimate" else "<") + _power(log10)
+    return f"{guesses:,.0f}" if kind == "exact" and log10 < 15 else _MARKS[kind] + _power(log10)
 
 
 def print_estimate(size: dict[str, Any]) -> None:
@@ -68,11 +87,43 @@ def print_estimate(size: dict[str, Any]) -> None:
     if rate := size["guesses_per_second"]:
         seconds = f"{size['guesses'] / rate:.2g}" if size["guesses"] else "over 1e290"
         fields["Unpruned"] = f"{seconds} core-seconds, at {rate:,.0f} guesses a second on this machine"
-    fields["Pruned"] = "far less; a short `solve --exhaustive --time-limit 10` shows whether it closes"
+    table = "is too large" if size["table_rows"] is None else f"has {size['table_rows']:,} rows"
+    verdict = "likely" if size["likely_to_close"] else "unlikely"
+    fields["Pruned"] = f"{verdict} to close within minutes; the table of completions {table}"
     _print_fields(fields)
 
 
-def print_sweep(rows: list[dict[str, Any]]) -> None:
+def print_sweep(rows: list[dict[str, Any]], is_saved: bool) -> None:
+    """Many rows that are saved anyway are shown only by group."""
+    if len(rows) <= MOST_ROWS_SHOWN or not is_saved:
+        _print_rows(rows)
+        print()
+    _print_groups(rows)
+    if any(row["optimum_proved"] is False for row in rows):
+        print("* against the best order known, which is not proved optimal")
+
+
+def _print_groups(rows: list[dict[str, Any]]) -> None:
+    header = ["group", "eps", "rows", "median ratio", "worst ratio", "exhausted", "best order proved"]
+    lines = []
+    for name, group in grouped(rows, keeps_generated=True).items():
+        for eps, own in group.items():
+            ratios, mark = (
+                [row["true_ratio"] for row in own],
+                "" if all(r["optimum_proved"] for r in own) else "*",
+            )
+            ended = sum(row["status"] == "exhausted" for row in own) / len(own)
+            proved = sum(bool(row["best_order_proved"]) for row in own) / len(own)
+            line = [name, f"{eps:.4g}", len(own), f"{median(ratios):.4f}{mark}", f"{min(ratios):.4f}{mark}"]
+            work = (
+                f"{sum(row['guesses_solved'] for row in own):,}",
+                f"{sum(row['seconds'] for row in own):.1f}",
+            )
+            lines.append([*line, f"{math.floor(100 * ended)}%", f"{math.floor(100 * proved)}%", *work])
+    print_table([*header, "solved", "seconds"], lines, left=("group",))
+
+
+def _print_rows(rows: list[dict[str, Any]]) -> None:
     header = ["fleet", "eps", "status", "distance", "optimum", "true", "proved", "theorem"]
     header += ["space", "solved", "pruned", "seconds"]
     lines = []
@@ -90,5 +141,3 @@ def print_sweep(rows: list[dict[str, Any]]) -> None:
             line += [f"{row['guesses_solved']:,}", f"{row['guesses_pruned']:,}", f"{row['seconds']:.2f}"]
         lines.append(line + [None] * (len(header) - len(line)))
     print_table(header, lines, left=("fleet", "status"))
-    if any(row["optimum_proved"] is False for row in rows):
-        print("* the best order known, not proved optimal")

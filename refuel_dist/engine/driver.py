@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from refuel_dist.engine.folder import load_checkpoint, save_checkpoint, writing_to
 from refuel_dist.engine.journal import Journal
 from refuel_dist.engine.ledger import Ledger
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json, Report, Search, Task
+from refuel_dist.engine.protocol import Json, Report, Search, SharedArrayLost, Task
 from refuel_dist.engine.shard_queue import ShardQueue
 from refuel_dist.errors import ClusterError, RunError
 from refuel_dist.support.clock import Clock
@@ -35,16 +36,20 @@ class Engine:
     pool: Pool
     folder: Path | None = None
     prefix: str = ""
-
-    def scoped(self, name: str) -> Engine:
-        return replace(self, prefix=f"{self.prefix}{name}-")
+    memory: dict[str, Json] | None = None
+    """Takes the place of a folder, for a run that another process may take up."""
 
     def load(self, name: str) -> Json | None:
-        return load_checkpoint(self.folder, self.prefix + name)
+        return (self.memory or {}).get(self.prefix + name) or load_checkpoint(self.folder, self.prefix + name)
 
     def save(self, name: str, data: Json) -> None:
         if self.folder:
             save_checkpoint(self.folder, self.prefix + name, data)
+        elif self.memory is not None:
+            self.memory[self.prefix + name] = data
+
+    def unjournalled(self) -> Engine:
+        return Engine(self.pool)
 
     def file(self, name: str) -> Path | None:
         return self.folder / (self.prefix + name) if self.folder else None
@@ -68,12 +73,16 @@ class Driver:
     search: Search
     ledger: Ledger = field(default_factory=Ledger)
     failure: str | None = None
+    has_lost_an_array: bool = False
+    """The last `run` stopped for this reason. It can go on once the arrays have been made again."""
 
     def __post_init__(self) -> None:
         path = self.engine.file(f"{self.name}.journal")
         self._journal = Journal(path) if path else None
         self.log = self.engine.file(f"{self.name}.log")
-        if records := self._journal.read() if self._journal else []:
+        self._key = f"{self.engine.prefix}{self.name}.snapshot"
+        handed_over = [snapshot] if (snapshot := (self.engine.memory or {}).get(self._key)) else []
+        if records := (self._journal.read() if self._journal else []) or handed_over:
             self.ledger = Ledger.from_json(records[0]["ledger"])
             self.search.restore(records[0]["search"])
             for entry in records[1:]:
@@ -86,34 +95,44 @@ class Driver:
     def is_exhausted(self) -> bool:
         return not self.ledger.open
 
-    def run(self, clock: Clock, may_start_ray: bool = True) -> None:
-        if self.is_exhausted or self.search.is_settled():
+    def run(self, clock: Clock, may_start_ray: bool = True, only: Callable[[Json], bool] = bool) -> None:
+        """Until no shard is open, or none of those that `only` picks."""
+        self.has_lost_an_array = False
+        if self._is_over(only):
             return
-        self._queue = ShardQueue(self.ledger.open, self.ledger.open)
+        picked = [number for number, shard in self.ledger.open.items() if only(shard)]
+        self._queue = ShardQueue(self.ledger.open, picked)
         try:
             self._snapshot()
             self.engine.pool.wait_until_ready(clock)
             self.engine.pool.begin(self.search.job(), clock)
-            self._loop(clock, may_start_ray)
+            self._loop(clock, may_start_ray, only)
         except (RunError, ClusterError) as error:
             self.failure = str(error)
         finally:
+            self.engine.pool.end()
             if self._journal:
                 self._journal.close()
+            elif self.engine.memory is not None:
+                self.engine.memory[self._key] = self._state()
 
-    def _loop(self, clock: Clock, may_start_ray: bool) -> None:
+    def _is_over(self, only: Callable[[Json], bool]) -> bool:
+        return not any(map(only, self.ledger.open.values())) or self.search.is_settled()
+
+    def _loop(self, clock: Clock, may_start_ray: bool, only: Callable[[Json], bool]) -> None:
         pool, announced = self.engine.pool, 0.0
         self._timer, self._seconds_before = Clock(), self.ledger.seconds
-        while self.ledger.open and not self.search.is_settled() and not clock.expired():
+        while not (self._is_over(only) or clock.expired() or self.has_lost_an_array):
+            if time.monotonic() > announced + ANNOUNCE_SECONDS:
+                announced = time.monotonic()
+                self.search.announce(self.ledger.open.values())
+                pool.ask_for(len(self.ledger.open))
             if may_start_ray and not self._queue.running:
                 connecting = Clock()
                 pool.consider_ray(clock)
                 self._seconds_before -= connecting.elapsed()
             self._deal(clock)
             self._collect(min(ANNOUNCE_SECONDS, clock.left()))
-            if time.monotonic() > announced + ANNOUNCE_SECONDS:
-                announced = time.monotonic()
-                self.search.announce(self.ledger.open.values())
         grace = Clock(GRACE_SECONDS if clock.expired() else 0)
         while self._queue.running and not grace.expired():
             self._collect(grace.left())
@@ -130,12 +149,15 @@ class Driver:
                 slicing(len(self.ledger.open) - slots, slots) if pool.is_remote else (ALONE_SECONDS, 1)
             )
             left = clock.left()
-            queue.start(task := Task(shard, advice, min(seconds, left), left, parts))
+            needs = tuple(advice.pop("needs", ()))
+            queue.start(task := Task(shard, advice, min(seconds, left), left, parts, needs))
             pool.submit(number, task)
 
     def _collect(self, patience: float) -> None:
         for number, outcome in self.engine.pool.collect(patience):
-            if not isinstance(outcome, Report):
+            if isinstance(outcome, SharedArrayLost):
+                self.has_lost_an_array = True
+            elif not isinstance(outcome, Report):
                 self._queue.fail(number, outcome)
             elif number in self.ledger.open:  # Else it ran twice, and the other report came first.
                 self._close(number, outcome)
@@ -165,4 +187,7 @@ class Driver:
     def _snapshot(self) -> None:
         if self._journal:
             with writing_to(self.engine.folder):
-                self._journal.restart({"ledger": self.ledger.to_json(), "search": self.search.state()})
+                self._journal.restart(self._state())
+
+    def _state(self) -> Json:
+        return {"ledger": self.ledger.to_json(), "search": self.search.state()}

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import os
 import socket
+import threading
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
+
+from refuel_dist.support.arrays import Array
+from refuel_dist.support.clock import Clock
 
 Json = dict[str, Any]
 
@@ -21,6 +25,20 @@ class Task:
     seconds: float
     limit: float
     parts: int
+    needs: tuple[str, ...] = ()
+    """Names of the arrays that earlier shards made. A search lists them in its advice, as `needs`."""
+    shared: Mapping[str, Array] = field(default_factory=dict)
+    """Those arrays, read-only, once the task has reached its worker."""
+    stop: threading.Event | None = None
+    """In the driver's process: set by Ctrl-C."""
+
+    def clock(self) -> Clock:
+        """For the task's `limit`."""
+        return Clock(self.limit, self.stop)
+
+
+class SharedArrayLost(Exception):
+    """The only node that had an array is gone."""
 
 
 @dataclass
@@ -31,6 +49,10 @@ class Report:
     log: bytes = b""
     seconds: float = 0.0
     worker: str = ""
+    made: Array | None = None
+    """Kept where workers can read it, under the name in the shard's `makes`."""
+    has_made: bool = False
+    """Stands for `made` on the way from a worker, where the array stays."""
 
 
 class Job(Protocol):

@@ -27,7 +27,7 @@ def solve_exactly(
         tell(Progress("exact search", clock.elapsed(), bracket.distance, bracket.upper_bound))
 
     def after_step() -> None:
-        if engine.folder:
+        if engine.folder or engine.memory is not None:
             engine.save("exact", state_of(steps))
         report()
 

@@ -15,7 +15,6 @@ from refuel_dist.exact.frontier import ROOT, TOLERANCE, Frontier, Trie, widest
 from refuel_dist.exact.rules import Rules, rules_of
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import pack, unpack
-from refuel_dist.support.clock import Clock
 
 WIDEST_SHARD = 131_072
 """Wider layers would merge more prefixes, but take too long to hand back and to journal."""
@@ -48,7 +47,7 @@ class ExactJob:
         distance, bound = task.advice["distance"], task.shard["bound"]
         if bound <= distance * (1 + TOLERANCE):
             return Report({"prefixes": 0})
-        limit, trie = Clock(task.limit), _trie(task.shard)
+        limit, trie = task.clock(), _trie(task.shard)
         width = max(self.width, trie.width)
         while True:
             frontier = Frontier(self.rules, width, distance, bound, beam=False)

@@ -11,12 +11,15 @@ import numpy as np
 from refuel_dist.bounds.bracket import COARSE_FROM, LIFT_GAP, Bracket
 from refuel_dist.exact.frontier import Frontier, widest
 from refuel_dist.exact.rules import rules_of
+from refuel_dist.planes import Planes
 from refuel_dist.support.clock import Clock
 
 FIRST_WIDTH, WIDENING, WIDEST_BEAM = 16, 8, 65_536
 CORRECTION_NODES = (100, 300, 900)
 STEP_SECONDS = 6.0
 """No step is longer, so that a resumed run repeats little."""
+STEADY_WIDTHS, STEADY_BEAMS_UP_TO, STEADY_GAP = (16, 128, 1024), 200, 1e-9
+"""The beams of `steady_bracket`, which take a few tenths of a second at most."""
 
 # What a step is expected to cost, in seconds. Only the ratios matter, and a wrong guess costs only time.
 SECONDS_PER_PLANE = 1e-5
@@ -116,3 +119,14 @@ def run_beam(bracket: Bracket, width: int, clock: Clock) -> int:
         bracket.offer(order)
     bracket.cap(frontier.upper_bound())
     return frontier.visited
+
+
+def steady_bracket(fleet: Planes) -> Bracket:
+    """A bracket from a fixed amount of work, which no clock affects. Only for fleets of a few thousand."""
+    bracket = Bracket(fleet, Clock())
+    for width in STEADY_WIDTHS if len(bracket.order) <= STEADY_BEAMS_UP_TO else ():
+        if bracket.gap > STEADY_GAP:
+            run_beam(bracket, width, Clock())
+        if bracket.is_stale:
+            bracket.refresh_prices(Clock())
+    return bracket

@@ -81,6 +81,29 @@ def edge(items: Items, part: int) -> float:
 
 
 @inner
+def part_at(items: Items, time: float, not_before: int) -> int:
+    """The part that holds a time, or one past C's part for a later time."""
+    bucket, step, last = not_before // items.grid, 1, items.last_part // items.grid + 1
+    while step:  # Gallop.
+        if bucket + step <= last and items.lows[bucket + step] <= time:
+            bucket, step = bucket + step, step * 2
+        else:
+            step //= 2
+    low, high = items.lows[bucket], items.lows[bucket + 1]
+    within = int(min(max(0.0, (time - low) / (high - low) * items.grid), items.grid - 1))
+    return min(items.last_part + 1, bucket * items.grid + within)
+
+
+@inner
+def added(time: float, error: float, rate: float) -> tuple[float, float]:
+    """A later time and its rounding error. With that carried, the order of a sum leaves no trace in it."""
+    total = time + rate
+    part = total - time
+    error += (time - (total - part)) + (rate - part)
+    return total + error, error - ((total + error) - total)
+
+
+@inner
 def count_of(items: Items, k: int) -> int:
     return items.first[k + 1] - items.first[k]
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from refuel_dist.ptas.classes import Items, edge
-from refuel_dist.ptas.grid import parts_of
-from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
+from refuel_dist.ptas.classes import Items, added, edge, part_at
+from refuel_dist.ptas.grid import SNAP
+from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.jit import inner, kernel
 
 BIG, SMALL = -1, -2
@@ -40,17 +40,16 @@ def empty_guess(items: Items) -> Guess:
 
 def guess_of_order(items: Items, schedule: Ints) -> Guess:
     """Read the guess off a schedule of the planes that `items` was made from."""
-    order = np.argsort(items.planes)[schedule]
-    parts = np.minimum(parts_of(items.grid, items.lows, running_sum(items.rates[order])), items.last_part)
-    parts[-1] = items.last_part
-    before = np.concatenate([[0], parts[:-1]])
-    bucket, classes = parts // items.grid, items.classes[order]
-    crosses = bucket != before // items.grid
-    places = 2 * np.cumsum(crosses) - 1 - crosses
-    places[bucket <= items.small_until[classes]] = SMALL
-    places[bucket > items.medium_until[classes]] = BIG
-    # The greedy rule: a class's best items take its first places.
-    return padded_guess(items, before[crosses], parts[crosses], places[np.argsort(classes, kind="stable")])
+    guess = empty_guess(items)
+    return trimmed(
+        guess, read_guess(items, np.argsort(items.planes)[schedule], guess, ints(len(items.sizes)))
+    )
+
+
+def trimmed(guess: Guess, crossings: int) -> Guess:
+    """The part of the room that a guess with so many crossings takes."""
+    knapsacks = guess.capacities[: 2 * crossings], guess.reach[: 2 * crossings]
+    return Guess(guess.starts[: crossings + 1], guess.ends[:crossings], guess.places, *knapsacks)
 
 
 def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints) -> Guess:
@@ -82,3 +81,29 @@ def pad(items: Items, guess: Guess, s: int) -> None:
 def _pad_all(items: Items, guess: Guess) -> None:
     for s in range(len(guess.ends)):
         pad(items, guess, s)
+
+
+@kernel
+def read_guess(items: Items, order: Ints, guess: Guess, used: Ints) -> int:
+    """Write the guess of a schedule of items, and return its number of crossings."""
+    time, error, part, crossings = 0.0, 0.0, 0, 0
+    for k in range(len(used)):
+        used[k] = 0
+    for position, j in enumerate(order):
+        time, error = added(time, error, items.rates[j])
+        before, part = part, min(part_at(items, time * (1 + SNAP), part), items.last_part)
+        part = items.last_part if position == len(order) - 1 else part
+        k, bucket, place = items.classes[j], part // items.grid, 2 * crossings - 1
+        if bucket != before // items.grid:
+            guess.starts[crossings], guess.ends[crossings] = before, part
+            place, crossings = 2 * crossings, crossings + 1
+        if not items.small_until[k] < bucket <= items.medium_until[k]:
+            place = SMALL if bucket <= items.small_until[k] else BIG
+        guess.places[items.first[k] + used[k]] = (
+            place  # The greedy rule: the best items take the first places.
+        )
+        used[k] += 1
+    guess.starts[crossings] = items.last_part
+    for s in range(crossings):
+        pad(items, guess, s)
+    return crossings

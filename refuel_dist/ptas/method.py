@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from pathlib import Path
 
 from refuel_dist.bounds.bracket import Bracket
-from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.errors import InputError
-from refuel_dist.exact.steps import Steps
+from refuel_dist.exact.checkpoint import restore, state_of
+from refuel_dist.exact.steps import Steps, steady_bracket
+from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.options import Settings
 from refuel_dist.outcome import Outcome
-from refuel_dist.progress import Callback, Progress
+from refuel_dist.progress import Callback, Forecast, Progress
 from refuel_dist.ptas.blocks import is_split
 from refuel_dist.ptas.grid import bucket_count, grid_for, grid_that_proves, theorem_ratio
-from refuel_dist.ptas.search.job import compile_kernels
-from refuel_dist.ptas.search.reduction import UNLIMITED, Merged, SchemeSearch
+from refuel_dist.ptas.search.merging import Merged
+from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.ptas.stages import GridRun, Stage
+from refuel_dist.ptas.warming import WarmUp
 from refuel_dist.result import SchemeStats
+from refuel_dist.support.arrays import Ints, pack, unpack
 from refuel_dist.support.clock import Clock
 
 GUESSES_PER_GRID = 500
 SECONDS_PER_GRID = 0.5
-"""The budget after the seeds, before the grid is refined."""
+"""The budget after the first guesses, before the grid is refined."""
 EXHAUSTIVE_GAP, EXHAUSTIVE_BOUND_SECONDS = 1e-4, 1.0
 """How tight a bound an exhaustive search asks for before it starts, and how long it waits for it."""
+STEADY_UP_TO = 2000
+"""A larger fleet's exhaustive search begins with the greedy order, as local search would outlast a limit."""
 BOUND_SECONDS = 10.0
 LAST_CHANCE_SECONDS = 0.4
 MAX_BUCKETS = 30_000_000
@@ -33,44 +40,93 @@ MAX_BUCKETS = 30_000_000
 
 @dataclass
 class SchemeRun:
-    """The scheme on one fleet. The bracket supplies the bound and the seed; its order is not returned."""
+    """The scheme on one fleet. The bracket gives the bound and the first guess, never the answer."""
 
     bracket: Bracket
     settings: Settings
     engine: Engine
     clock: Clock
     tell: Callback
-    _runs: list[tuple[SchemeSearch, Driver]] = field(default_factory=list)
+    _runs: list[GridRun] = field(default_factory=list)
+    _forecast: Forecast = field(default_factory=Forecast)
 
     def solve(self) -> Outcome:
-        eps, bracket, clock = self.settings.eps, self.bracket, self.clock
-        steps = Steps(bracket, self.settings.memory)
+        eps = self.settings.eps
         assert eps is not None
-        grid = grid_for(eps)
-        if not self._is_tractable(grid):
+        if not self._is_tractable(grid_for(eps)):
             raise InputError(
                 f"--eps: {eps} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
             )
-        if self.engine.pool.starts_remote:
-            compile_kernels()
-        if self.settings.exhaustive:
-            steps.tighten(EXHAUSTIVE_GAP, clock.within(EXHAUSTIVE_BOUND_SECONDS, 0.1))
-            return self._outcome("exhausted" if self._search(grid, last=True).is_exhausted else "limit")
-        gap = float(eps)
-        while True:
-            gap /= 4
-            steps.tighten(gap, clock.within(BOUND_SECONDS, 0.3))
-            finest = grid_that_proves(eps, is_split(bracket.fleet, grid, self.settings.split))
-            driver = self._search(grid, last=grid >= finest)
-            if self._is_promise_kept() or self._earned_ratio() >= 1 - eps:
-                return self._outcome("proven")
-            stopped = driver.failure or clock.expired() or self._guesses_left() <= 0
-            if stopped or grid >= finest or not self._is_tractable(grid := min(2 * grid, finest)):
-                return self._outcome("limit")
+        self.engine.pool.prepare(WarmUp(self.settings.exhaustive), self.clock)
+        return self._exhaust(grid_for(eps)) if self.settings.exhaustive else self._keep_the_promise(eps)
 
     def logs(self) -> list[tuple[Path, int]]:
         """The spool files of `--guesses`, with their lengths."""
-        return [(d.log, d.ledger.log_bytes) for _, d in self._runs if d.log and d.ledger.log_bytes]
+        drivers = [driver for run in self._runs for driver in run.drivers]
+        return [(each.log, each.ledger.log_bytes) for each in drivers if each.log and each.ledger.log_bytes]
+
+    def _exhaust(self, grid: int) -> Outcome:
+        steps = Steps(self.bracket, self.settings.memory)
+        if saved := self.engine.load("bracket"):
+            restore(steps, saved, self.clock)
+            hint = unpack(saved["hint"])
+        else:
+            hint = self._steady_hint()
+            steps.tighten(EXHAUSTIVE_GAP, self.clock.within(EXHAUSTIVE_BOUND_SECONDS, 0.1))
+            if self.engine.memory is not None and self.bracket.distance:  # Another process may go on.
+                self.engine.memory[f"{self.engine.prefix}bracket"] = state_of(steps) | {"hint": pack(hint)}
+        run = self._begin(grid, hint)
+        run.close_lp_value(self.clock)
+        run.find_best_order(self.clock)
+        return self._outcome("exhausted" if run.is_finished else "limit", run.is_finished)
+
+    def _steady_hint(self) -> Ints:
+        """A good order that depends on no clock, so that neither does the search's answer."""
+        bracket = self.bracket
+        if len(bracket.fleet.rates) > STEADY_UP_TO:
+            return greedy_schedule(bracket.fleet)
+        steady = steady_bracket(bracket.fleet)
+        bracket.offer(steady.order)
+        bracket.cap(steady.upper_bound)
+        return steady.schedule
+
+    def _keep_the_promise(self, eps: Fraction) -> Outcome:
+        grid, gap, steps = grid_for(eps), float(eps), Steps(self.bracket, self.settings.memory)
+        while True:
+            gap /= 4
+            steps.tighten(gap, self.clock.within(BOUND_SECONDS, 0.3))
+            finest = grid_that_proves(eps, is_split(self.bracket.fleet, grid, self.settings.split))
+            run = self._begin(grid, self.bracket.schedule)
+            self._search_briefly(run, is_last=grid >= finest)
+            earned = run.main.is_exhausted
+            if self._is_promise_kept() or (earned and theorem_ratio(grid, run.blocks.is_split) >= 1 - eps):
+                return self._outcome("proven", earned)
+            stopped = run.failure or self.clock.expired() or self._guesses_left() <= 0
+            if stopped or grid >= finest or not self._is_tractable(grid := min(2 * grid, finest)):
+                return self._outcome("limit", earned=False)
+
+    def _begin(self, grid: int, hint: Ints) -> GridRun:
+        aid = None if self.settings.unaided else hint
+        run = GridRun(self.bracket.fleet, grid, aid, self.settings, self.engine, self._guesses_left())
+        run.report = self._report
+        self._runs.append(run)
+        run.solve_first_guesses(self.clock)
+        if self._best() is None and not run.failure:
+            # Time ran out before any guess was solved, most often while Ray was starting.
+            run.main.engine = replace(self.engine, pool=Pool(1, None))
+            run.solve_first_guesses(Clock(LAST_CHANCE_SECONDS))
+        return run
+
+    def _search_briefly(self, run: GridRun, is_last: bool) -> None:
+        search, ledger = run.search, run.main.ledger
+        deadline = ledger.seconds + SECONDS_PER_GRID
+
+        def is_enough() -> bool:
+            spent = search.solved >= GUESSES_PER_GRID or ledger.seconds > deadline
+            return self._is_promise_kept() or (spent and not is_last)
+
+        search.is_enough = is_enough
+        run.close_lp_value(self.clock)
 
     def _is_tractable(self, grid: int) -> bool:
         rates = self.bracket.fleet.rates
@@ -79,74 +135,73 @@ class SchemeRun:
     def _guesses_left(self) -> int:
         if self.settings.max_guesses is None:
             return UNLIMITED
-        return self.settings.max_guesses - sum(search.solved for search, _ in self._runs)
-
-    def _search(self, grid: int, last: bool) -> Driver:
-        bracket = self.bracket
-        search = SchemeSearch(bracket.fleet, grid, bracket.schedule, self.settings, self._guesses_left())
-        driver = Driver(self.engine, f"grid{grid}", search)
-        self._runs.append((search, driver))
-        seeded_at = math.inf
-
-        def is_enough() -> bool:
-            nonlocal seeded_at
-            if not search.is_seeded:
-                return False
-            seeded_at = min(seeded_at, driver.ledger.seconds)
-            spent = search.solved >= GUESSES_PER_GRID or driver.ledger.seconds > seeded_at + SECONDS_PER_GRID
-            return self._is_promise_kept() or (spent and not last)
-
-        search.report = self._report
-        if not self.settings.exhaustive:
-            search.is_enough = is_enough
-        driver.run(self.clock)
-        if self._best() is None and not driver.failure:
-            # Time ran out before any guess was solved, most often while Ray was starting.
-            search.is_enough = lambda: search.is_seeded
-            driver.engine = replace(self.engine, pool=Pool(1, None))
-            driver.run(Clock(LAST_CHANCE_SECONDS))
-        return driver
+        return self.settings.max_guesses - sum(run.solved for run in self._runs)
 
     def _best(self) -> Merged | None:
-        orders = [merged for search, _ in self._runs if (merged := search.merged())]
+        orders = filter(None, (run.best() for run in self._runs))
         return max(orders, key=lambda merged: merged.distance, default=None)
 
     def _is_promise_kept(self) -> bool:
+        best, share = self._best(), 1 - float(self.settings.eps or 0)
+        return best is not None and best.distance >= share * self.bracket.upper_bound
+
+    def _order_bound(self) -> float:
         best = self._best()
-        return (
-            best is not None
-            and best.distance >= (1 - float(self.settings.eps or 0)) * self.bracket.upper_bound
+        return max(best.distance if best else 0.0, self._runs[-1].order_bound(self.bracket.upper_bound))
+
+    def _report(self, stage: Stage) -> None:
+        best, name = self._best(), f"grid {self._runs[-1].grid}"
+        self.tell(
+            Progress(
+                stage=name,
+                seconds=self.clock.elapsed(),
+                distance=best.distance if best else 0.0,
+                upper_bound=self.bracket.upper_bound,
+                guesses_solved=sum(run.solved for run in self._runs),
+                guesses_pruned=sum(run.pruned for run in self._runs),
+                step=stage.name,
+                share=stage.share and min(1.0, max(0.0, stage.share)),
+                seconds_left=self._forecast.seconds_left((name, stage.name), stage.share),
+                lp_gap=stage.lp_gap,
+                order_bound=self._order_bound(),
+            )
         )
 
-    def _earned_ratio(self) -> float:
-        search, driver = self._runs[-1]
-        return theorem_ratio(search.grid, search.blocks.is_split) if driver.is_exhausted else 0.0
-
-    def _report(self) -> None:
-        best, searches = self._best(), [search for search, _ in self._runs]
-        counts = sum(search.solved for search in searches), sum(search.pruned for search in searches)
-        stage, distance = f"grid {searches[-1].grid}", best.distance if best else 0.0
-        self.tell(Progress(stage, self.clock.elapsed(), distance, self.bracket.upper_bound, *counts))
-
-    def _outcome(self, status: str) -> Outcome:
-        self._report()
-        search, driver = self._runs[-1]
-        best, ledgers = self._best(), [each.ledger for _, each in self._runs]
-        workers = set().union(*(ledger.workers for ledger in ledgers))
+    def _outcome(self, status: str, earned: bool) -> Outcome:
+        self._report(Stage("done", 1.0) if status != "limit" else Stage("stopped"))
+        run, best = self._runs[-1], self._best()
+        ledgers = [driver.ledger for each in self._runs for driver in each.drivers]
+        workers, ratio = (
+            set().union(*(each.workers for each in ledgers)),
+            theorem_ratio(run.grid, run.blocks.is_split),
+        )
         stats = SchemeStats(
-            grid=search.grid,
-            lp_value=search.lp_value(),
-            theorem_ratio=theorem_ratio(search.grid, search.blocks.is_split),
-            theorem_earned=driver.is_exhausted,
-            guesses_solved=sum(each.solved for each, _ in self._runs),
-            guesses_pruned=sum(each.pruned for each, _ in self._runs),
+            grid=run.grid,
+            lp_value=run.lp_value(),
+            theorem_ratio=ratio,
+            theorem_earned=earned,
+            guesses_solved=sum(each.solved for each in self._runs) - self._repeats(),
+            guesses_pruned=sum(each.pruned for each in self._runs),
             shards=sum(ledger.shards for ledger in ledgers),
-            shifts=search.grid if search.blocks.is_split else 1,
-            blocks=sum(block is not None for block in search.best),
+            shifts=run.grid if run.blocks.is_split else 1,
+            blocks=sum(lead.find is not None for lead in run.search.best),
             workers=len(workers),
             nodes=len({worker.rsplit(":", 1)[0] for worker in workers}),
             search_seconds=sum(ledger.seconds for ledger in ledgers),
             knapsacks=best.knapsacks(self.bracket.fleet) if best else [],
+            best_order_proved=run.is_finished and run.is_proved,
+            order_bound=self._order_bound(),
+            first_distance=run.first_distance(),
+            lp_order_distance=run.lp_order_distance(),
+            unaided=self.settings.unaided,
         )
         schedule, source = (best.schedule, "ptas") if best else (self.bracket.schedule, "heuristic")
-        return Outcome(schedule, source, status, self._earned_ratio(), ptas=stats, failure=driver.failure)
+        return Outcome(schedule, source, status, ratio * earned, ptas=stats, failure=run.failure)
+
+    def _repeats(self) -> int:
+        """Two stages may solve the same guess. The log has it once, and then so does the count."""
+        if not (self.settings.prune and self.logs()):
+            return 0
+        from refuel_dist.ptas.search.guess_log import count_repeats
+
+        return count_repeats(self.logs())

@@ -101,6 +101,28 @@ def _lowest_bit(_context: Any, word: Any) -> Any:
     return numba.int64(word), generate
 
 
+@intrinsic
+def _singles_at(_context: Any, address: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], ir.FloatType().as_pointer())
+
+    return types.CPointer(numba.float32)(address), generate
+
+
+@intrinsic
+def _bits_of(_context: Any, number: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.IntType(64))
+
+    return numba.int64(numba.float64), generate
+
+
+bits_of: Any = _bits_of
+"""A double as a word, inside a kernel."""
+
+singles_at: Any = _singles_at
+"""The single-precision numbers from an address on, inside a kernel. The caller keeps their array alive."""
+
 now: Any = _now
 """Monotonic seconds, inside a kernel."""
 

@@ -1,114 +1,192 @@
-"""Work through a sweep's rows, one after another, each on the whole pool."""
+"""Work through a sweep's cells: in this process, then whole on workers, and the large ones spread out."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+import threading
+from collections import deque
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 
-from refuel_dist.engine.driver import Engine
+from refuel_dist.engine.driver import ANNOUNCE_SECONDS, Driver, Engine
+from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json
-from refuel_dist.errors import InputError
-from refuel_dist.fleet import Fleet, planes_of
-from refuel_dist.methods import Finished, run_method
+from refuel_dist.errors import InputError, RunError
+from refuel_dist.fleet import Fleet
 from refuel_dist.options import DEFAULT_SECONDS, Settings
-from refuel_dist.progress import Callback
-from refuel_dist.ptas.search.estimate import space_size
+from refuel_dist.progress import Callback, Forecast, Progress
+from refuel_dist.ptas.search.guess_log import Logs
+from refuel_dist.ptas.warming import WarmUp
 from refuel_dist.result import FORMAT
 from refuel_dist.support.clock import Clock
+from refuel_dist.sweeps.batches import Batches, BatchJob
+from refuel_dist.sweeps.cells import Cell, error_row
+from refuel_dist.sweeps.sources import Entry
 from refuel_dist.sweeps.table import SCHEMA
 
-COUNTING_SECONDS = 0.5
+MOST_LANES = 64
+"""Large cells that run side by side. Each has a thread of the driver."""
 
 
-@dataclass
 class SweepRun:
-    fleets: list[tuple[str, Fleet | InputError]]
-    searches: list[Settings]
-    engine: Engine
-    clock: Clock
-    tell: Callback
-    logs: list[tuple[str | None, float, Path, int]] = field(default_factory=list)
+    def __init__(
+        self, entries: list[Entry], searches: list[Settings], engine: Engine, clock: Clock, tell: Callback
+    ) -> None:
+        self._entries, self._searches = entries, searches
+        self._engine, self._clock, self._tell = engine, clock, tell
+        self._rows: dict[str, Json] = {}
+        self._handovers: dict[str, Json] = {}
+        self._forecast, self._total, self._done = Forecast(), 0, 0
 
-    def __post_init__(self) -> None:
-        self._rows: list[list[Json]] = [
-            [
-                {"fleet": name, "eps": each.eps_value, "format": FORMAT, "method": "ptas"}
-                | ({"status": "interrupted"} if isinstance(fleet, Fleet) else _error(str(fleet)))
-                for each in self.searches
-            ]
-            for name, fleet in self.fleets
+    def _cells(self) -> list[Cell]:
+        first, cells = self._searches[0], []
+        seconds = min(first.seconds, DEFAULT_SECONDS)
+        exact = replace(first, method="exact", eps=None, best_order=False, seconds=seconds)
+        for k, entry in enumerate(self._entries):
+            if isinstance(entry.fleet, Fleet):
+                cells.append(Cell(f"fleet{k}-optimum-", f"{entry.name}, optimum", entry.fleet, exact))
+                for e, each in enumerate(self._searches):
+                    cells.append(
+                        Cell(f"fleet{k}-eps{e}-", f"{entry.name}, eps {each.eps}", entry.fleet, each)
+                    )
+        return cells
+
+    def fill(self) -> None:
+        self._check_fleets()
+        cells, pool = self._cells(), self._engine.pool
+        self._total = sum(cell.settings.method == "ptas" for cell in cells)
+        waiting = deque(cell for cell in cells if not self._is_answered(cell))
+        if waiting:
+            pool.prepare(WarmUp(exhaustive=True), self._clock)
+            pool.wait_until_ready(self._clock)  # Ray's start-up is not charged to the first row.
+        while waiting and not pool.is_remote and not self._clock.expired():
+            cell = waiting.popleft()
+            self._finish(cell, self._search(cell, pool, self._clock, partial(self._report, cell.stage)))
+            if len(waiting) > 1:
+                pool.consider_ray(self._clock)
+        if waiting and not self._clock.expired():
+            self._spread(self._run_whole(list(waiting)))
+        self._report("sweep")
+
+    def _check_fleets(self) -> None:
+        """A fleet that could not be read may be mended between runs; one that has rows may not change."""
+        if folder := self._engine.folder:
+            known = self._engine.load("fleets") or {}
+            for k, entry in enumerate(self._entries):
+                fingerprint = isinstance(entry.fleet, Fleet) and entry.fleet.fingerprint
+                if fingerprint and known.setdefault(str(k), fingerprint) != fingerprint:
+                    raise InputError(f"--run-dir {folder}: belongs to a run with another {entry.name}.")
+            self._engine.save("fleets", known)
+
+    def _is_answered(self, cell: Cell) -> bool:
+        saved = self._engine.load(f"{cell.prefix}row")
+        if is_answered := bool(saved and cell.is_answered_by(saved)):
+            self._note(cell, saved or {})
+        return is_answered
+
+    def _note(self, cell: Cell, row: Json) -> None:
+        self._rows[cell.prefix] = row
+        self._done += cell.settings.method == "ptas" and row["status"] != "interrupted"
+
+    def _finish(self, cell: Cell, row: Json) -> None:
+        self._note(cell, row)
+        if not row["error"] and row["status"] != "interrupted":
+            self._engine.save(f"{cell.prefix}row", row)
+
+    def _search(self, cell: Cell, pool: Pool, clock: Clock, tell: Callback) -> Json:
+        """With this process as the driver, going on from what a worker or an earlier run has done."""
+        handover = self._handovers.pop(cell.prefix, {})
+        memory = handover.get("memory") or (self._engine.load(f"{cell.prefix}handover") or {}).get("memory")
+        spent, engine = handover.get("seconds", 0.0), Engine(pool, self._engine.folder, cell.prefix, memory)
+        row = cell.search(engine, clock.within(cell.settings.seconds - spent), tell)
+        if row["status"] == "error":
+            return row
+        return row | {"seconds": row["seconds"] + spent} | (handover.get("count") or cell.count(clock))
+
+    def _run_whole(self, cells: list[Cell]) -> list[Cell]:
+        """Returns the cells that are too large for that."""
+        folder, large = self._engine.folder, []
+        begun = {"-".join(path.name.split("-")[:2]) + "-" for path in folder.iterdir()} if folder else set()
+        counted_only = {k for k, cell in enumerate(cells) if cell.prefix in begun or _is_logged(cell)}
+
+        def take(outcome: Json) -> None:
+            cell, handover = cells[outcome["cell"]], outcome.get("handover", {})
+            if "memory" in handover:
+                self._engine.save(f"{cell.prefix}handover", handover)
+            if "row" in outcome:
+                self._finish(cell, outcome["row"])
+            else:
+                self._handovers[cell.prefix] = handover
+                large.append(outcome["cell"])
+
+        job, workers = BatchJob(cells, counted_only), self._engine.pool.slots()
+        driver = Driver(self._engine.unjournalled(), "cells", Batches(job, workers, take, self._report))
+        driver.run(self._clock)
+        if driver.failure:
+            raise RunError(driver.failure)
+        return [cells[k] for k in sorted(large)]
+
+    def _spread(self, cells: list[Cell]) -> None:
+        """A cell's clock starts only when there is a worker for it. It takes more as they fall idle."""
+        waiting, pool, clock = deque(cells), self._engine.pool, Clock(None, threading.Event())
+        running: dict[Future[Json], tuple[Cell, Pool]] = {}
+        with ThreadPoolExecutor(MOST_LANES) as threads:
+            try:
+                while running or (waiting and not self._clock.expired()):
+                    if self._clock.expired():
+                        clock.stop.set()
+                    while waiting and len(running) < min(MOST_LANES, pool.slots()) and not clock.expired():
+                        cell, lane = waiting.popleft(), pool.lane()
+                        running[threads.submit(self._search, cell, lane, clock, lambda _: None)] = cell, lane
+                    pool.ask_for(len(waiting))
+                    for future in wait(running, ANNOUNCE_SECONDS, FIRST_COMPLETED).done:
+                        cell, lane = running.pop(future)
+                        lane.close()
+                        self._finish(cell, future.result())
+                    self._report()
+            finally:
+                clock.stop.set()
+
+    def _report(self, stage: str = "sweep", now: Progress | None = None) -> None:
+        share = self._done / self._total if self._total else 1.0
+        now = replace(now or Progress("", 0.0, 0.0, 0.0), stage=stage, seconds=self._clock.elapsed())
+        left = self._forecast.seconds_left("sweep", share)
+        self._tell(replace(now, rows_done=self._done, rows=self._total, share=share, seconds_left=left))
+
+    def logs(self) -> list[tuple[str | None, float, Logs]]:
+        folder = self._engine.folder or Path()
+        return [
+            (row["fleet"], row["eps"], [(folder / file, size) for file, size in row.get("logs", [])])
+            for k in range(len(self._entries))
+            for row in self._rows_of(k)
         ]
 
     def table(self) -> pa.Table:
-        return pa.Table.from_pylist([row for rows in self._rows for row in rows], SCHEMA)
+        return pa.Table.from_pylist(
+            [row for k in range(len(self._entries)) for row in self._rows_of(k)], SCHEMA
+        )
 
-    def fill(self) -> None:
-        usable = [(k, name, fleet) for k, (name, fleet) in enumerate(self.fleets) if isinstance(fleet, Fleet)]
-        if self.engine.folder:
-            # A fleet that could not be read may be mended between runs; one that has rows may not change.
-            known = self.engine.load("fleets") or {}
-            for k, name, fleet in usable:
-                if known.setdefault(str(k), fleet.fingerprint) != fleet.fingerprint:
-                    raise InputError(f"--run-dir {self.engine.folder}: belongs to a run with another {name}.")
-            self.engine.save("fleets", known)
-        for k, name, fleet in usable:
-            if not self.clock.expired():
-                self._fill_fleet(self.engine.scoped(f"fleet{k}"), name, fleet, self._rows[k])
-
-    def _fill_fleet(self, engine: Engine, name: str, fleet: Fleet, rows: list[Json]) -> None:
-        first = self.searches[0]
-        exact = replace(first, method="exact", eps=None, seconds=min(first.seconds, DEFAULT_SECONDS))
-        best = self._cell(engine.scoped("optimum"), f"{name}, optimum", fleet, exact)
-        for k, (settings, row) in enumerate(zip(self.searches, rows, strict=True)):
-            if self.clock.expired():
-                break
-            scope = engine.scoped(f"eps{k}")
-            try:
-                row |= self._cell(scope, f"{name}, eps {settings.eps}", fleet, settings)
-            except InputError as error:
-                row |= _error(str(error))
-            self.logs += [
-                (name, row["eps"], (engine.folder or Path()) / file, size)
-                for file, size in row.get("logs", [])
-            ]
+    def _rows_of(self, k: int) -> list[Json]:
+        entry, best = self._entries[k], self._rows.get(f"fleet{k}-optimum-", {})
+        unsolved = (
+            {"status": "interrupted"} if isinstance(entry.fleet, Fleet) else error_row(str(entry.fleet))
+        )
+        rows = [
+            {"eps": each.eps_value, "format": FORMAT, "method": "ptas"}
+            | self._rows.get(f"fleet{k}-eps{e}-", unsolved)
+            | entry.labels()
+            for e, each in enumerate(self._searches)
+        ]
         optimum = max(row.get("distance", 0.0) for row in (best, *rows))
         for row in rows:
             if "distance" in row:
-                row |= {"optimum": optimum, "optimum_proved": best["status"] == "optimal"}
+                row |= {"optimum": optimum, "optimum_proved": best.get("status") == "optimal"}
                 row["true_ratio"] = row["distance"] / optimum if optimum else 1.0
-
-    def _cell(self, engine: Engine, stage: str, fleet: Fleet, settings: Settings) -> Json:
-        """One search as a row. A row that has ended runs on only if its limit was raised."""
-        limits = [min(settings.seconds, 1e300), settings.max_guesses or 1e300]
-        saved = engine.load("row")
-        if saved and (
-            saved["status"] != "limit" or all(a <= b for a, b in zip(limits, saved["limits"], strict=True))
-        ):
-            return saved
-        if settings.method == "ptas":
-            engine.pool.wait_until_ready(self.clock)  # Ray's start-up is not charged to the first row.
-        clock = self.clock.within(settings.seconds)
-        finished = run_method(
-            fleet, settings, engine, clock, lambda now: self.tell(replace(now, stage=stage))
-        )
-        row = _row(finished) | {"planes": len(fleet), "limits": limits}
-        if finished.result.ptas and not self.clock.expired():
-            size = space_size(planes_of(fleet), finished.result.ptas.grid, settings.split, COUNTING_SECONDS)
-            row |= {"guess_space": size.guesses, "guess_space_log10": size.log10_guesses}
-            row["guess_space_kind"] = size.kind
-        if not finished.failure and not self.clock.expired():
-            engine.save("row", row)
-        return row
+        return rows
 
 
-def _error(message: str) -> Json:
-    return {"status": "error", "error": message}
-
-
-def _row(finished: Finished) -> Json:
-    result = finished.result
-    values = vars(result) | (vars(result.ptas) if result.ptas else {})
-    row = {name: values[name] for name in SCHEMA.names if name in values}
-    return row | {"error": finished.failure, "logs": [[path.name, size] for path, size in finished.logs]}
+def _is_logged(cell: Cell) -> bool:
+    return cell.settings.log_guesses and cell.settings.method == "ptas"

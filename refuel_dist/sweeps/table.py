@@ -37,5 +37,13 @@ SCHEMA = pa.schema(
         "bound_from": _TEXT,
         "format": _WHOLE,
         "error": _TEXT,
+        "group": _TEXT,
+        "family": _TEXT,
+        "seed": _WHOLE,
+        "best_order_proved": _FLAG,
+        "order_bound": _REAL,
+        "first_distance": _REAL,
+        "lp_order_distance": _REAL,
+        "unaided": _FLAG,
     }
 )

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from fractions import Fraction
 from math import log10
-from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from refuel_dist.views.style import short
+from refuel_dist.views.groups import Row, grouped
+from refuel_dist.views.style import GREY, short
 
 COLUMNS = (
     "fleet",
     "eps",
+    "planes",
     "status",
     "true_ratio",
     "guarantee",
@@ -23,37 +27,50 @@ COLUMNS = (
     "guesses_solved",
     "guess_space_log10",
 )
-MOST_IN_LEGEND = 12
+BAND = (10, 90)
+"""Percentiles."""
 
 
-def draw_sweep(figure: Figure, rows: list[dict[str, Any]]) -> None:
+def _draw(
+    axes: Axes, group: dict[float, list[Row]], value: Callable[[Row], Any], colour: str, form: str
+) -> None:
+    """The median of the rows that have a value; for a solid line, with a band."""
+    values = {eps: [each for each in map(value, rows) if each is not None] for eps, rows in group.items()}
+    eps = [each for each in values if values[each]]
+    if eps:
+        low, median, high = np.array([np.percentile(values[each], [BAND[0], 50, BAND[1]]) for each in eps]).T
+        axes.plot(eps, median, form, color=colour, markersize=7 if "x" in form else 4, linewidth=1.3)
+        if form == "o-":
+            axes.fill_between(eps, low, high, color=colour, alpha=0.13, linewidth=0)
+            axes.vlines(eps if len(eps) == 1 else [], low[0], high[0], color=colour, alpha=0.3, linewidth=5)
+
+
+def _first_ratio(row: Row) -> float | None:
+    return row["first_distance"] / row["optimum"] if row.get("first_distance") else None
+
+
+def draw_sweep(figure: Figure, rows: list[Row]) -> None:
     reached, promised, work = figure.subplots(1, 3, sharex=True)
-    fleets = list(dict.fromkeys(row["fleet"] for row in rows))
-    stems = [PurePath(str(fleet)).stem for fleet in fleets]
-    keys = []
-    for k, fleet in enumerate(fleets):
-        own = sorted((row for row in rows if row["fleet"] == fleet), key=lambda row: row["eps"])
-        eps, colour = [row["eps"] for row in own], f"C{k}"
-        lines = (
-            (reached, [row["true_ratio"] for row in own], "o-"),
-            (reached, [row["guarantee"] for row in own], "x--"),
-            (promised, [row["theorem_ratio"] for row in own], "s:"),
-            (work, [log10(max(1, row["guesses_solved"])) for row in own], "o-"),
-            (work, [row["guess_space_log10"] for row in own], "s:"),
-        )
-        for axes, values, form in lines:
-            axes.plot(eps, values, form, color=colour, markersize=8 if "x" in form else 4, linewidth=1.2)
-        cut = [row for row in own if row["status"] != "exhausted"]
-        reached.scatter(
-            [row["eps"] for row in cut], [row["true_ratio"] for row in cut], 190, "none", edgecolors="k"
-        )
+    groups, keys = grouped(rows), []
+    for k, (name, group) in enumerate(groups.items()):
+        colour = f"C{k}"
+        _draw(reached, group, lambda row: row["true_ratio"], colour, "o-")
+        _draw(reached, group, _first_ratio, colour, "x:")
+        _draw(promised, group, lambda row: row["guarantee"], colour, "o-")
+        _draw(promised, group, lambda row: row["theorem_ratio"], GREY, "s:")
+        _draw(work, group, lambda row: log10(max(1, row["guesses_solved"])), colour, "o-")
+        _draw(work, group, lambda row: row["guess_space_log10"], colour, "s:")
+        cut = {eps: own for eps, own in group.items() if any(row["status"] != "exhausted" for row in own)}
+        medians = [np.median([row["true_ratio"] for row in own]) for own in cut.values()]
+        reached.scatter(list(cut), medians, 190, "none", edgecolors="k")
+        fleets = max(map(len, group.values()))
         keys.append(
-            (Line2D([], [], color=colour), short(stems[k] if stems.count(stems[k]) == 1 else str(fleet)))
+            (Line2D([], [], color=colour), short(name) + (f" ({fleets} fleets)" if fleets > 1 else ""))
         )
 
-    reached.set_title("True ratio (dots), proved ratio (crosses)")
-    promised.set(title="The theorem's ratio", ylim=(0, 1))
-    work.set_title("Guesses solved (solid), of all (dotted)")
+    reached.set_title("True ratio: best order (dots), first guess (crosses)")
+    promised.set(title="Proved ratio (dots), the theorem's (squares)", ylim=(0, 1.02))
+    work.set_title("Guesses solved (dots), of all (squares)")
     work.yaxis.set_major_locator(MaxNLocator(integer=True))
     work.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"1e{power:g}"))
     values = sorted({row["eps"] for row in rows})
@@ -62,9 +79,10 @@ def draw_sweep(figure: Figure, rows: list[dict[str, Any]]) -> None:
     for axes in (reached, promised, work):
         axes.set_xlabel("eps")
         axes.grid(alpha=0.25)
-    keys = keys[:MOST_IN_LEGEND]
     if any(row["status"] != "exhausted" for row in rows):
         keys.append(
-            (Line2D([], [], color="k", marker="o", fillstyle="none", linestyle=""), "search cut short")
+            (Line2D([], [], color="k", marker="o", fillstyle="none", linestyle=""), "a search cut short")
         )
-    figure.legend(*zip(*keys, strict=True), loc="outside lower center", ncols=min(6, len(keys)))
+    is_banded = any(len(own) > 1 for group in groups.values() for own in group.values())
+    title = f"Medians; a band holds the middle {BAND[1] - BAND[0]}% of its group" if is_banded else None
+    figure.legend(*zip(*keys, strict=True), loc="outside lower center", ncols=min(6, len(keys)), title=title)

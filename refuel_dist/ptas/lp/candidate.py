@@ -10,6 +10,7 @@ from refuel_dist.ptas.lp.program import MAX_ARCS, Program, empty_program, solve_
 from refuel_dist.ptas.lp.rounding import Rounding, concatenate, empty_rounding, round_solution
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT, TOO_LARGE, UNSTABLE
 from refuel_dist.support.arrays import Ints
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.jit import kernel, now
 
 
@@ -40,11 +41,11 @@ def _concatenate(items: Items, knapsacks: int, rounding: Rounding) -> float:
     return concatenate(items, knapsacks, rounding)
 
 
-def solve_guess(items: Items, guess: Guess, seconds: float = float("inf")) -> Candidate | None:
-    """None if the guess is infeasible. Raises TimeoutError if its LP takes longer than `seconds`."""
+def solve_guess(items: Items, guess: Guess, clock: Clock | None = None) -> Candidate | None:
+    """None if the guess is infeasible. Raises TimeoutError if the clock expires first."""
     rounding = empty_rounding(items, guess)
     status, value, distance = solve_and_round(
-        items, guess, len(guess.ends), empty_program(items, guess), rounding, seconds
+        items, guess, len(guess.ends), empty_program(items, guess), rounding, (clock or Clock()).left()
     )
     if status == TIMED_OUT:
         raise TimeoutError

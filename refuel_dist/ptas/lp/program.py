@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.classes import Items, big_weight
-from refuel_dist.ptas.guess import SMALL, Guess
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.simplex import (
     EXACTLY_ONE,
     INFEASIBLE,
@@ -47,11 +47,11 @@ def empty_program(items: Items, guess: Guess) -> Program:
 
 
 @inner
-def _open_bins(items: Items, guess: Guess, crossings: int, program: Program) -> tuple[float, int]:
+def open_bins(items: Items, guess: Guess, knapsacks: int, program: Program) -> tuple[float, int]:
     """Make bins of what the guessed items leave. Returns their value (−1 if too large) and the singles."""
     net, load, value = program.net, program.load, 0.0
     first_big = len(items.lows)
-    for i in range(2 * crossings):
+    for i in range(knapsacks):
         load[i] = 0.0
     for j in range(len(guess.places)):
         i, k = guess.places[j], items.classes[j]
@@ -61,7 +61,7 @@ def _open_bins(items: Items, guess: Guess, crossings: int, program: Program) -> 
         else:
             first_big = min(first_big, items.medium_until[k] + 1)
     bins, singles = 0, 0
-    for i in range(2 * crossings):
+    for i in range(knapsacks):
         capacity, bucket = guess.capacities[i], guess.ends[i // 2] // items.grid
         if load[i] > capacity * FITS:
             return -1.0, 0
@@ -72,7 +72,7 @@ def _open_bins(items: Items, guess: Guess, crossings: int, program: Program) -> 
             net.mode[bins], net.room[bins] = SIZED, max(0.0, 1 - load[i] / capacity)
         else:
             continue
-        net.weight[bins], net.per_size[bins] = 1 / guess.reach[i], 1 / capacity
+        net.weight[bins], net.toll[bins], net.per_size[bins] = 1 / guess.reach[i], 0.0, 1 / capacity
         program.knapsack[bins], program.bucket[bins] = i, bucket
         bins += 1
     net.tally.items, net.tally.kinds, net.tally.bins = 0, 0, bins
@@ -80,7 +80,7 @@ def _open_bins(items: Items, guess: Guess, crossings: int, program: Program) -> 
 
 
 @inner
-def _add_item(items: Items, program: Program, j: int) -> None:
+def add_item(items: Items, program: Program, j: int) -> None:
     net = program.net
     node = net.tally.items
     program.item[node], net.volume[node], net.kind[node] = j, items.volumes[j], net.tally.kinds
@@ -88,8 +88,11 @@ def _add_item(items: Items, program: Program, j: int) -> None:
 
 
 @inner
-def _close_kind(items: Items, program: Program, k: int, bins: int, later: float) -> bool:
-    """Make a kind of the items just added, of class k. If `later` ≥ 0, they may wait and earn that weight."""
+def close_kind(items: Items, program: Program, k: int, bins: int, later: float, toll: float) -> bool:
+    """Make a kind of the items just added, of class k. False if there is no room for its arcs.
+
+    If `later` ≥ 0, they may wait, and earn that weight less `toll`.
+    """
     net = program.net
     kind, size = net.tally.kinds, items.sizes[k]
     if net.tally.items == net.kind_first[kind]:
@@ -104,7 +107,7 @@ def _close_kind(items: Items, program: Program, k: int, bins: int, later: float)
             arcs += 1
     if later >= 0:
         b = net.arc_bin[arcs] = net.tally.bins
-        net.mode[b], net.weight[b], net.room[b] = SIZED, later, 1.0
+        net.mode[b], net.weight[b], net.toll[b], net.room[b] = SIZED, later, toll, 1.0
         net.per_size[b] = 0.5 / (size * (net.tally.items - net.kind_first[kind]))
         net.tally.bins += 1
         arcs += 1
@@ -118,49 +121,14 @@ def solve_lp(
     items: Items, guess: Guess, crossings: int, program: Program, deadline: float
 ) -> tuple[int, float]:
     """The status and the LP's value; the solution stays in `program`."""
-    guessed = _open_bins(items, guess, crossings, program)[0]
+    guessed = open_bins(items, guess, 2 * crossings, program)[0]
     if guessed < 0:
         return INFEASIBLE, 0.0
     for k in range(len(items.sizes)):
         for j in range(items.first[k], items.first[k + 1]):
             if guess.places[j] < 0:
-                _add_item(items, program, j)
-        if not _close_kind(items, program, k, program.net.tally.bins, -1.0):
-            return TOO_LARGE, 0.0
-    status, value = solve_network(program.net, deadline)
-    return status, guessed + value
-
-
-@inner
-def solve_partial_lp(
-    items: Items, guess: Guess, crossings: int, used: Ints, program: Program, deadline: float
-) -> tuple[int, float]:
-    """A limit on what the knapsacks so far, and the items known to be free, earn in any completion.
-
-    `used` counts the items of each class that are placed. outlook.py accounts for all the rest.
-    """
-    guessed, singles = _open_bins(items, guess, crossings, program)
-    if guessed < 0:
-        return INFEASIBLE, 0.0
-    bins, bucket = program.net.tally.bins, guess.ends[crossings - 1] // items.grid
-    part = (items.lows[bucket + 1] - items.lows[bucket]) / items.grid
-    next_weight = 1 / (guess.reach[2 * crossings - 1] + 2 * part)
-    if bucket == items.last_part // items.grid:
-        next_weight = -1.0
-    for k in range(len(items.sizes)):
-        first, stop = items.first[k], items.first[k + 1]
-        closed, later = items.medium_until[k] < bucket, big_weight(items, k)
-        more_may_be_free = not closed and (later > 0 or bucket < items.small_until[k])
-        for j in range(first, stop):
-            if guess.places[j] == SMALL or (closed and guess.places[j] < 0):
-                _add_item(items, program, j)
-        waiting = next_weight if closed else later if more_may_be_free else -1.0
-        fitted = _close_kind(items, program, k, bins, waiting)
-        if more_may_be_free:
-            for j in range(first + used[k], min(stop, first + used[k] + singles)):
-                _add_item(items, program, j)
-            fitted &= _close_kind(items, program, k, bins, 0.0)
-        if not fitted:
+                add_item(items, program, j)
+        if not close_kind(items, program, k, program.net.tally.bins, -1.0, 0.0):
             return TOO_LARGE, 0.0
     status, value = solve_network(program.net, deadline)
     return status, guessed + value

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.heuristics.local_search import swap_gain
-from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.classes import Items, added
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.program import Program
 from refuel_dist.ptas.lp.simplex import (
@@ -104,7 +104,7 @@ def _list_shares(program: Program, out: Rounding) -> int:
     net, count = program.net, 0
     for node in range(net.tally.items + net.tally.bins):
         item, b = ends_of_arc(net, node)
-        if item != LOOP and net.flow[node] > 0 and out.knapsack[program.item[item]] < 0:
+        if item != LOOP and net.flow[node] > WHOLE and out.knapsack[program.item[item]] < 0:
             share = out.shares[count]
             share.node, share.bin, share.amount = item, b, net.flow[node]
             out.ranked[count], out.keys[count] = count, b * net.tally.items - item
@@ -192,6 +192,17 @@ def arrange(items: Items, members: Ints, time: float, keys: Floats) -> None:
             break
 
 
+@inlined
+def fly(
+    items: Items, members: Ints, time: float, error: float, distance: float
+) -> tuple[float, float, float]:
+    """The time, its error and the distance, once these planes have been appended to a schedule."""
+    for j in members:
+        time, error = added(time, error, items.rates[j])
+        distance += items.volumes[j] / time
+    return time, error, distance
+
+
 @inner
 def concatenate(items: Items, knapsacks: int, out: Rounding) -> float:
     """Write the knapsacks one after another into `order`, and return its distance."""
@@ -205,11 +216,9 @@ def concatenate(items: Items, knapsacks: int, out: Rounding) -> float:
     for j in range(len(order)):
         order[counts[out.knapsack[j]]] = j
         counts[out.knapsack[j]] += 1
-    time, distance = 0.0, 0.0
+    time, error, distance = 0.0, 0.0, 0.0
     for i in range(knapsacks):
         members = order[counts[i - 1] if i else 0 : counts[i]]
         arrange(items, members, time, out.keys)
-        for j in members:
-            time += items.rates[j]
-            distance += items.volumes[j] / time
+        time, error, distance = fly(items, members, time, error, distance)
     return distance

@@ -1,6 +1,6 @@
 """A primal network simplex for generalized assignment, whose columns have two entries each.
 
-    maximise Σ volume_j · weight_i · x_ji    with every item placed once, and every bin within its room.
+    maximise Σ (volume_j · weight_i − toll_i) · x_ji    with every item placed once, and no bin overfull.
 
 A basis gives each item and each bin one arc, to its `parent`, or a loop: a slack or an artificial.
 Following parents ends at a loop or in a cycle, so a pivot costs a walk and no factorisation.
@@ -60,6 +60,8 @@ class Network(NamedTuple):
     """The bins open to each kind, rising."""
     mode: Ints
     weight: Floats
+    toll: Floats
+    """What an item pays for entering the bin."""
     room: Floats
     per_size: Floats
     """Scales a SIZED bin's row."""
@@ -86,6 +88,7 @@ def empty_network(items: int, kinds: int, bins: int, arcs: int) -> Network:
         arc_bin=np.empty(arcs, np.int32),
         mode=ints(bins),
         weight=np.zeros(bins),
+        toll=np.zeros(bins),
         room=np.zeros(bins),
         per_size=np.zeros(bins),
         parent=ints(nodes),
@@ -163,7 +166,7 @@ def _price_rule(net: Network, node: int, earning: float) -> tuple[float, float]:
     if net.parent[node] == LOOP:
         return (earning - 1 if _is_artificial(net, node) else 0.0), 0.0
     item, b = ends_of_arc(net, node)
-    value, entry = earning * net.volume[item] * net.weight[b], _entry(net, item, b)
+    value, entry = earning * (net.volume[item] * net.weight[b] - net.toll[b]), _entry(net, item, b)
     return (value, -entry) if node == item else (value / entry, -1 / entry)
 
 
@@ -278,7 +281,12 @@ def _optimise(net: Network, earning: float, noise: float, deadline: float) -> in
             best = own + PROFITABLE * (abs(constant) + abs(own)) + noise
             for b in net.arc_bin[net.arc_first[k] : net.arc_first[k + 1]]:
                 value = volume * net.weight[b]
-                offer = value - _entry(net, node, b) * net.price[items + b] - PROFITABLE * value
+                offer = (
+                    value
+                    - earning * net.toll[b]
+                    - _entry(net, node, b) * net.price[items + b]
+                    - PROFITABLE * value
+                )
                 if offer > best and net.parent[items + b] != node:
                     best, entering = offer, b
         if entering >= 0:
@@ -312,7 +320,7 @@ def _checked_value(net: Network) -> tuple[int, float]:
             net.change[node] += 0.0 if _is_artificial(net, node) else flow
         else:
             item, b = ends_of_arc(net, node)
-            value += flow * net.volume[item] * net.weight[b]
+            value += flow * (net.volume[item] * net.weight[b] - net.toll[b])
             net.change[item] += flow
             net.change[items + b] += flow * _entry(net, item, b)
     for node in range(nodes):

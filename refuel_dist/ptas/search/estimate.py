@@ -1,4 +1,4 @@
-"""The size of the guess space: counted if it is small, else estimated by Knuth's random descents."""
+"""The size of the guess space, the cost of solving all of it, and whether pruning is likely to close it."""
 
 from __future__ import annotations
 
@@ -13,18 +13,26 @@ from refuel_dist.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.grid import group_offsets
-from refuel_dist.ptas.search.job import SchemeJob
-from refuel_dist.ptas.search.reduction import UNLIMITED
-from refuel_dist.ptas.space.repeats import Dealing, empty_dealing, is_first_of_its_guess
-from refuel_dist.ptas.space.tree import LEAF, Path, root_path, take, undo
-from refuel_dist.support.arrays import Floats
+from refuel_dist.ptas.outlook.states import states_of
+from refuel_dist.ptas.outlook.timeline import timeline_of
+from refuel_dist.ptas.search.job import Problem, SchemeJob
+from refuel_dist.ptas.search.ranges import UNLIMITED, root
+from refuel_dist.ptas.search.tables import MAX_ROWS
+from refuel_dist.ptas.space.counting import count_guesses, descend, empty_census
+from refuel_dist.ptas.space.repeats import Dealing, empty_dealing
+from refuel_dist.ptas.space.tree import Path, root_path
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import kernel, now
 
-COUNTABLE = 2e6
+COUNTED_VECTORS_PER_SECOND = 2e6
+"""With more vectors of class counts than this for each second, counting is not begun."""
+MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
 DESCENTS = 20_000
 FEWEST_HITS = 3
 """An estimate from fewer descents that reached a guess says nothing."""
+MOST_BIG_ITEMS = 150
+"""With more in a block, the limits are too loose for the search to close within minutes."""
+FEW_GUESSES = 1e8
+"""These take minutes even with no pruning."""
 
 
 @dataclass(frozen=True)
@@ -44,56 +52,6 @@ class SpaceSize:
     """The estimate's standard error over the estimate. Near 1, the truth may be far larger."""
 
 
-@kernel
-def _count(items: Items, path: Path, dealing: Dealing, seconds: float) -> int:
-    """The number of guesses, or −1 if time runs out."""
-    depth, count, steps, deadline = 0, 0, 0, now() + seconds
-    while depth >= 0:
-        steps += 1
-        if steps % 4096 == 0 and now() > deadline:
-            return -1
-        undo(items, path, depth)
-        path.nodes[depth].choice += 1
-        if path.nodes[depth].choice > path.nodes[depth].last_choice:
-            depth -= 1
-        elif take(items, path, depth):
-            if path.nodes[depth + 1].kind == LEAF:
-                count += is_first_of_its_guess(items, path, depth + 1, dealing)
-            else:
-                depth += 1
-    return count
-
-
-@kernel
-def _descend(items: Items, path: Path, dealing: Dealing, logs: Floats, seconds: float) -> int:
-    """Fill `logs` with the log of the product of the branchings on random descents; return how many."""
-    state, root, deadline = 1, path.nodes[0].choice, now() + seconds
-    for descent in range(len(logs)):
-        depth, weight = 0, 0.0
-        path.nodes[0].choice = root
-        while path.nodes[depth].kind != LEAF:
-            node, children, chosen = path.nodes[depth], 0, 0
-            for choice in range(node.choice + 1, node.last_choice + 1):
-                if choice % 512 == 0 and now() > deadline:
-                    return descent
-                node.choice = choice
-                if take(items, path, depth):
-                    children += 1
-                    state = state * 6364136223846793005 + 1442695040888963407
-                    chosen = choice if ((state >> 33) & 0x7FFFFFFF) % children == 0 else chosen
-                undo(items, path, depth)
-            if children == 0:
-                break
-            node.choice, weight = chosen, weight + math.log(children)
-            take(items, path, depth)
-            depth += 1
-        reached = path.nodes[depth].kind == LEAF and is_first_of_its_guess(items, path, depth, dealing)
-        logs[descent] = weight if reached else -np.inf
-        for level in range(depth):
-            undo(items, path, level)
-    return len(logs)
-
-
 def _log_upper_limit(items: Items) -> float:
     """Without the filter: any parts in each bucket, and any counts in each class's knapsacks."""
     grid, buckets = items.grid, items.last_part // items.grid
@@ -108,27 +66,42 @@ def _root(items: Items) -> tuple[Path, Dealing]:
     return path, empty_dealing(path)
 
 
-def _block_size(items: Items, seconds: float) -> tuple[str, float, float]:
-    """The kind of figure, its logarithm, and its relative error."""
+def _count(items: Items, clock: Clock) -> float | None:
+    log_vectors = np.log(np.diff(items.first) + 1).sum()
+    if log_vectors > math.log(1 + COUNTED_VECTORS_PER_SECOND * clock.left()):
+        return None
+    path, dealing = _root(items)
+    memory = min(LARGEST_MEMO_BYTES, math.exp(log_vectors) * MEMO_BYTES_PER_VECTOR, 1e8 * clock.left())
+    census, depth = empty_census(items, path, memory), 0
+    while depth >= 0 and not clock.expired():
+        depth = count_guesses(items, path, dealing, census, depth, clock.slice())
+    count = float(census.subtotals[0].guesses)
+    return count if depth < 0 and count < math.inf else None
+
+
+def _block_size(items: Items, clock: Clock) -> tuple[str, float, float, float | None]:
+    """The kind of figure, its logarithm, its relative error, and the count if it is exact."""
+    if count := _count(items, clock.within(math.inf, 0.8)):
+        return "exact", math.log(count), 0.0, count
     logs = np.empty(DESCENTS)
-    logs = logs[: _descend(items, *_root(items), logs, seconds / 2)]
-    figure = "upper limit", _log_upper_limit(items), 0.0
-    if np.isfinite(logs).sum() >= FEWEST_HITS:
-        weights = np.exp(logs - logs.max())
-        error = weights.std() / weights.mean() / math.sqrt(len(logs))
-        figure = "estimate", logs.max() + math.log(weights.mean()), error
-    worth_counting = figure[0] != "estimate" or figure[1] < math.log(COUNTABLE)
-    if worth_counting and (count := _count(items, *_root(items), seconds)) > 0:
-        return "exact", math.log(count), 0.0
-    return figure
+    logs = logs[: descend(items, *_root(items), logs, min(1.0, clock.left()))]
+    if np.isfinite(logs).sum() < FEWEST_HITS:
+        return "upper limit", _log_upper_limit(items), 0.0, None
+    weights = np.exp(logs - logs.max())
+    error = weights.std() / weights.mean() / math.sqrt(len(logs))
+    return "estimate", logs.max() + math.log(weights.mean()), error, None
 
 
-def space_size(planes: Planes, grid: int, split: str, seconds: float) -> SpaceSize:
+def _whole(guesses: float) -> float:
+    return round(guesses) if guesses < 2**53 else guesses
+
+
+def space_size(planes: Planes, grid: int, split: str, clock: Clock) -> SpaceSize:
     blocks = blocks_of(planes, grid, split)
     all_items = [items_of(planes.take(members), grid) for members in blocks.members]
-    kinds, logs, errors = zip(
-        *(_block_size(items, seconds / len(all_items)) for items in all_items), strict=True
-    )
+    shares = (1 / left for left in range(len(all_items), 0, -1))
+    sizes = [_block_size(items, clock.within(math.inf, next(shares))) for items in all_items]
+    kinds, logs, errors, counts = zip(*sizes, strict=True)
     total = float(np.logaddexp.reduce(logs))
     kind = next(kind for kind in ("upper limit", "estimate", "exact") if kind in kinds)
     return SpaceSize(
@@ -138,7 +111,7 @@ def space_size(planes: Planes, grid: int, split: str, seconds: float) -> SpaceSi
         shifts=grid if blocks.is_split else 1,
         blocks=len(all_items),
         kind=kind,
-        guesses=(round(math.exp(total)) if total < 36 else math.exp(total)) if total < 700 else None,
+        guesses=_whole(sum(counts) if kind == "exact" else math.exp(total)) if total < 700 else None,
         log10_guesses=total / math.log(10),
         relative_error=math.hypot(*np.exp(np.array(logs) - total) * errors) if kind == "estimate" else None,
     )
@@ -147,11 +120,22 @@ def space_size(planes: Planes, grid: int, split: str, seconds: float) -> SpaceSi
 def guesses_per_second(planes: Planes, grid: int, split: str, seconds: float) -> float | None:
     """The rate of one core without pruning, from a short walk of the largest block."""
     members = [max(blocks_of(planes, grid, split).members, key=len)]
-    job = SchemeJob(planes, members, greedy_schedule(planes), grid, prune=False, log=False, max_states=0)
-    advice = {"quota": UNLIMITED, "lp": -1.0, "distance": math.inf}
-    for length in (0.0, seconds):  # The first walk only loads the kernels.
+    job = SchemeJob(Problem(planes, members, greedy_schedule(planes), grid), prune=False, log=False)
+    for length in (1e-6, seconds):  # The first walk only loads the kernels.
         clock = Clock()
-        solved = job.run(Task({"block": 0, "path": [], "floor": 0}, advice, length, seconds, 1)).findings[
-            "solved"
-        ]
+        solved = job.run(Task(root(0), {"quota": UNLIMITED}, length, seconds, 1)).findings["solved"]
     return solved / clock.elapsed() if solved else None
+
+
+def pruning_prospects(planes: Planes, size: SpaceSize, split: str) -> dict[str, object]:
+    """The rows of the tables of completions, None if one does not fit; and the verdict."""
+    rows: int | None = 0
+    is_tight = True
+    for members in blocks_of(planes, size.grid, split).members:
+        items = items_of(planes.take(members), size.grid)
+        timeline = timeline_of(items)
+        states = None if rows is None else states_of(items, timeline, MAX_ROWS - rows)
+        rows = None if rows is None or states is None else rows + int(states.first_state[-1]) * size.grid
+        is_tight &= bool(items.first[timeline[-1].closed] <= MOST_BIG_ITEMS)
+    is_small = size.kind == "exact" and (size.guesses or math.inf) <= FEW_GUESSES
+    return {"table_rows": rows, "likely_to_close": is_small or (rows is not None and is_tight)}

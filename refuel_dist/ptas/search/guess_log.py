@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,10 @@ SHARD_SCHEMA = pa.schema(
 )
 SCHEMA = pa.schema([("fleet", pa.string()), ("eps", pa.float64()), *SHARD_SCHEMA], {"refuel_format": "1"})
 ROWS_PER_GROUP = 100_000
+IDENTITY = ("grid", "block", "starts", "ends", "places")
+
+Logs = list[tuple[Path, int]]
+"""Spool files, each with the number of bytes that its journal vouches for."""
 
 
 def encode_rows(rows: list[tuple[Any, ...]]) -> bytes:
@@ -33,18 +38,40 @@ def encode_rows(rows: list[tuple[Any, ...]]) -> bytes:
     return pa.record_batch(list(map(list, zip(*rows, strict=True))), SHARD_SCHEMA).serialize().to_pybytes()
 
 
-def write_guesses(location: Location, logs: Iterable[tuple[str | None, float, Path, int]]) -> None:
-    """Each log is (fleet, eps, spool file, bytes that the journal vouches for)."""
+def _batches(logs: Logs, with_repeats: bool) -> Iterator[pa.RecordBatch]:
+    seen: set[bytes] = set()
+    for path, size in logs:
+        with pa.memory_map(str(path)) as spool:
+            for message in pa.ipc.MessageReader.open_stream(spool.read_buffer(size)):
+                batch = pa.ipc.read_record_batch(message, SHARD_SCHEMA)
+                yield batch if with_repeats else batch.filter(pa.array(_are_new(batch, seen)))
+
+
+def _are_new(batch: pa.RecordBatch, seen: set[bytes]) -> list[bool]:
+    flags = []
+    for guess in zip(*(batch[name].to_pylist() for name in IDENTITY), strict=True):
+        digest = hashlib.blake2b(repr(guess).encode(), digest_size=16).digest()
+        flags.append(digest not in seen)
+        seen.add(digest)
+    return flags
+
+
+def count_repeats(logs: Logs) -> int:
+    return sum(map(len, _batches(logs, True))) - sum(map(len, _batches(logs, False)))
+
+
+def write_guesses(
+    location: Location, searches: Iterable[tuple[str | None, float, Logs]], pruned: bool
+) -> None:
+    """Each search is (fleet, eps, logs). Only a pruned one can have solved a guess twice."""
     with writing(location) as file, pq.ParquetWriter(file, SCHEMA) as writer:
         batches, rows = [], 0
-        for fleet, eps, path, size in logs:
-            with pa.memory_map(str(path)) as spool:
-                for message in pa.ipc.MessageReader.open_stream(spool.read_buffer(size)):
-                    batch = pa.ipc.read_record_batch(message, SHARD_SCHEMA)
-                    labels = [pa.repeat(pa.scalar(fleet, pa.string()), len(batch)), np.full(len(batch), eps)]
-                    batches.append(pa.record_batch([*labels, *batch.columns], SCHEMA))
-                    rows += len(batch)
-                    if rows >= ROWS_PER_GROUP:
-                        writer.write_table(pa.Table.from_batches(batches))
-                        batches, rows = [], 0
+        for fleet, eps, logs in searches:
+            for batch in _batches(logs, with_repeats=not pruned):
+                labels = [pa.repeat(pa.scalar(fleet, pa.string()), len(batch)), np.full(len(batch), eps)]
+                batches.append(pa.record_batch([*labels, *batch.columns], SCHEMA))
+                rows += len(batch)
+                if rows >= ROWS_PER_GROUP:
+                    writer.write_table(pa.Table.from_batches(batches))
+                    batches, rows = [], 0
         writer.write_table(pa.Table.from_batches(batches, SCHEMA))

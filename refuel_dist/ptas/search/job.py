@@ -1,13 +1,11 @@
-"""The worker's side of the scheme: solve a block's seed guess, or walk a range of its guess tree.
+"""The worker's side of the search by LP values.
 
-A tree shard is {"block", "path", "floor"}. It holds the guesses from the choices `path` onwards, in
-depth-first order, that share the first `floor` choices.
+A shard is {"block"} for a block's first guess, a piece of its table, {"block", "scout"}, or a range of its
+tree.
 """
 
 from __future__ import annotations
 
-import math
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,154 +14,168 @@ import numpy as np
 from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.planes import Planes
 from refuel_dist.ptas.classes import Items, items_of
-from refuel_dist.ptas.guess import Guess, guess_of_order
-from refuel_dist.ptas.lp.candidate import Candidate, solve_guess
+from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, trimmed
+from refuel_dist.ptas.lp.candidate import solve_guess
+from refuel_dist.ptas.outlook.pieces import attach, make_piece
+from refuel_dist.ptas.outlook.states import states_of
+from refuel_dist.ptas.outlook.table import Outlook, outlook_of
+from refuel_dist.ptas.outlook.timeline import timeline_of
 from refuel_dist.ptas.search import walk as walking
-from refuel_dist.ptas.search.outlook import Outlook, fill, outlook_of
+from refuel_dist.ptas.search.leaves import solver_of
+from refuel_dist.ptas.search.notes import Notes, find_of
+from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, REPORTING, UNLIMITED, root, trail_of
+from refuel_dist.ptas.search.ranking import NEVER_BEATEN, leader_of
+from refuel_dist.ptas.search.scout import Tried, scout
+from refuel_dist.ptas.search.slices import Walker, walk_for
 from refuel_dist.ptas.search.walk import Walk
-from refuel_dist.support.arrays import Ints, pack
+from refuel_dist.ptas.space.tree import root_path
+from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.records import records
+
+SCOUT_WORK = 1_500_000
+"""About a tenth of a second."""
+FIRST_LEAF_WORK = 2_000_000
+
+
+@dataclass(frozen=True)
+class TablePlan:
+    """Each worker derives the same states from `max_rows`."""
+
+    max_rows: int
+    tolls: Floats | None
+    pieces: list[Json]
+
+    @property
+    def names(self) -> list[str]:
+        return [piece["makes"] for piece in self.pieces if "parts" in piece]
 
 
 @dataclass
-class _Notes:
-    """What one shard has found."""
+class Problem:
+    """A fleet's blocks on one grid."""
 
-    items: Items
-    block: int
-    best_distance: float
-    rows: list[tuple[Any, ...]] | None
-    findings: Json = field(default_factory=dict)
+    planes: Planes
+    members: list[Ints]
+    hint: Ints | None
+    """The first guess is read off this schedule. With none, it is the tree's first feasible guess."""
+    grid: int
+    _items: dict[int, Items] = field(default_factory=dict)
+    _seeds: dict[int, Guess] = field(default_factory=dict)
 
-    def add(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
-        if candidate and candidate.distance > self.best_distance:
-            self.best_distance = candidate.distance
-            self.findings["best"] = {
-                "distance": candidate.distance,
-                "schedule": pack(candidate.schedule),
-                "counts": pack(np.bincount(candidate.knapsacks, minlength=len(guess.capacities))),
-                "buckets": pack(guess.ends // self.items.grid),
-                "capacities": pack(guess.capacities, "<f8"),
-            }
-        if self.rows is not None:
-            places = np.empty(len(guess.places), np.int32)
-            places[self.items.planes] = guess.places
-            values = (candidate.lp_value, candidate.distance) if candidate else (None, None)
-            layout = guess.starts[:-1].copy(), guess.ends.copy()
-            self.rows.append((self.items.grid, self.block, *layout, places, *values, seconds))
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_items": {}, "_seeds": {}}
 
-    def report(self, solved: int, pruned: int, lp_value: float, rest: list[Json]) -> Report:
-        findings = self.findings | {"block": self.block, "solved": solved, "pruned": pruned, "lp": lp_value}
-        if not self.rows:
-            return Report(findings, rest)
-        from refuel_dist.ptas.search.guess_log import encode_rows
+    def items(self, block: int) -> Items:
+        if block not in self._items:
+            self._items[block] = items_of(self.planes.take(self.members[block]), self.grid)
+        return self._items[block]
 
-        return Report(findings, rest, encode_rows(self.rows))
+    def hint_for(self, block: int) -> Ints | None:
+        members = self.members[block]
+        return None if self.hint is None else np.searchsorted(members, self.hint[np.isin(self.hint, members)])
+
+    def seed(self, block: int) -> Guess:
+        """The first guess."""
+        if block not in self._seeds:
+            items, hint = self.items(block), self.hint_for(block)
+            self._seeds[block] = _first_of_the_tree(items) if hint is None else guess_of_order(items, hint)
+        return self._seeds[block]
+
+
+def _new_walk(items: Items, shard: Json, advice: Json, reports_all: bool, max_work: int = UNLIMITED) -> Walk:
+    path = root_path(items)
+    depth = len(path.nodes)
+    leaders = (leader_of(advice.get(name, NEVER_BEATEN), depth) for name in ("lp", "distance"))
+    solver = solver_of(items, path, next(leaders), next(leaders), reports_all)
+    trail = trail_of(shard, depth, advice["quota"], max_work)
+    return Walk(path, trail, solver, np.zeros(depth), np.full(depth, np.inf))
+
+
+def _guess_in(walk: Walk) -> Guess:
+    return trimmed(walk.path.guess, walk.path.nodes.crossings[walk.trail.at.depth])
+
+
+def _first_of_the_tree(items: Items) -> Guess:
+    """If dead ends hide that for too long, the guess that takes the classes in rising order."""
+    walk = _new_walk(items, root(0), {"quota": UNLIMITED}, True, FIRST_LEAF_WORK)
+    outlook, none, status = outlook_of(items), trimmed(empty_guess(items), 0), REPORTING
+    while status not in (FINISHED, PAUSED):
+        status = walking.advance(items, outlook, walk, none, ints(0), False, np.inf, np.inf)
+        if status == REPORTING and walk.trail.at.last_lp >= 0:
+            return _guess_in(walk)
+    return guess_of_order(items, items.planes)
 
 
 @dataclass
 class SchemeJob:
-    planes: Planes
-    members: list[Ints]
-    hint: Ints
-    """A good schedule. The guess read off it, the seed, is solved first."""
-    grid: int
+    problem: Problem
     prune: bool
     log: bool
-    max_states: int
-    _blocks: dict[int, tuple[Items, Guess]] = field(default_factory=dict)
+    tables: dict[int, TablePlan] = field(default_factory=dict)
     _outlooks: dict[int, Outlook] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_blocks": {}, "_outlooks": {}}
+        return vars(self) | {"_outlooks": {}}
 
     def run(self, task: Task) -> Report:
-        limit, block = Clock(task.limit), task.shard["block"]
-        if block not in self._blocks:
-            members = self.members[block]
-            items = items_of(self.planes.take(members), self.grid)
-            hint = np.searchsorted(members, self.hint[np.isin(self.hint, members)])
-            self._blocks[block] = items, guess_of_order(items, hint)
-        items, seed = self._blocks[block]
-        notes = _Notes(items, block, task.advice["distance"], [] if self.log else None)
-        if "path" in task.shard:
-            return self._walk(task, notes, seed, limit)
-        started = Clock()
+        shard, block, limit = task.shard, task.shard["block"], task.clock()
+        notes = Notes(self.problem.items(block), block, self.log)
         try:
-            candidate = solve_guess(items, seed, limit.left())
+            if "makes" in shard:
+                piece = make_piece(notes.items, self._outlook(task), shard, task.shared, limit)
+                return Report({"made": [shard["makes"]]}, made=piece)
+            if "scout" in shard:
+                return self._scout(task, notes, limit)
+            return self._walk(task, notes, limit) if "path" in shard else self._solve_first(notes, limit)
         except TimeoutError:
-            return notes.report(0, 0, -1.0, [task.shard])
-        if candidate is None:
-            raise ArithmeticError("the LP of a real order's guess came out infeasible")
-        notes.add(seed, candidate, started.elapsed())
-        return notes.report(1, 0, candidate.lp_value, [])
+            return notes.report([shard], made=[])
 
-    def _outlook(self, block: int, items: Items) -> Outlook:
+    def _outlook(self, task: Task) -> Outlook:
+        block = task.shard["block"]
+        items, plan = self.problem.items(block), self.tables.get(block)
         if block not in self._outlooks:
-            if sum(len(outlook.table) for outlook in self._outlooks.values()) > self.max_states // 4:
-                self._outlooks.clear()
-            self._outlooks[block] = outlook_of(items, self.max_states)
+            states = plan and states_of(items, timeline_of(items), plan.max_rows)
+            self._outlooks[block] = (
+                outlook_of(items, states, plan.tolls) if plan and states else outlook_of(items)
+            )
+        if plan:
+            attach(items, self._outlooks[block], plan.pieces, task.shared)
         return self._outlooks[block]
 
-    def _walk(self, task: Task, notes: _Notes, seed: Guess, limit: Clock) -> Report:
-        items, clock = notes.items, limit.within(task.seconds)
-        outlook = self._outlook(notes.block, items)
-        if not fill(items, outlook, clock):
-            # Walk on a little with the weaker limit, so that there are shards for the other workers.
-            outlook, clock = outlook_of(items, 0), limit.within(task.seconds / 20)
-        walk = walking.new_walk(items)
-        at = walk.at
-        at.floor, at.quota = task.shard["floor"], task.advice["quota"]
-        at.best_lp, at.best_distance = task.advice["lp"], notes.best_distance
-        resume = np.array(task.shard["path"], np.int64)
-        while True:
-            status = walking.advance(
-                items, outlook, walk, seed, resume, self.prune, self.log, clock.left(), limit.left()
-            )
-            resume = resume[:0]
-            if status in (walking.REPORTING, walking.NEEDS_HELP):
-                _note_leaf(walk, status, notes)
-            if status in (walking.FINISHED, walking.PAUSED) or clock.expired():
-                break
-        rest = [] if status == walking.FINISHED else _split(walk, notes.block, task.parts)
-        return notes.report(int(at.solved), int(at.pruned), float(at.best_lp), rest)
+    def _solve_first(self, notes: Notes, limit: Clock) -> Report:
+        seed, started = self.problem.seed(notes.block), Clock()
+        candidate = solve_guess(notes.items, seed, limit)
+        if candidate is None:
+            raise ArithmeticError("the LP of a real order's guess came out infeasible")
+        notes.count(seed, candidate, started.elapsed())
+        return notes.report([], first=find_of(notes.items, seed, candidate, []))
 
+    def _scout(self, task: Task, notes: Notes, limit: Clock) -> Report:
+        items, outlook, seed = notes.items, self._outlook(task), self.problem.seed(notes.block)
+        if notes.block in self.tables:
+            walk = _new_walk(items, root(notes.block), task.advice, self.log, SCOUT_WORK)
+            tried, at = records(Tried, len(walk.limits)), walk.trail.at
+            while (
+                at.depth >= 0 and at.work < at.max_work and at.solved < at.max_solved and not limit.expired()
+            ):
+                if scout(items, outlook, walk, tried, seed, limit.slice()) == REPORTING:
+                    notes.take_leaf(REPORTING, _guess_in(walk), walk.trail, walk.solver)
+            notes.add_counts(walk.trail)
+        return notes.report([root(notes.block)])
 
-def compile_kernels() -> None:
-    """Search a tiny fleet, so that the kernels are compiled once, before workers need them."""
-    planes = Planes(np.array([3.0, 2.0, 4.0]), np.array([1.0, 2.0, 3.0]))
-    job = SchemeJob(planes, [np.arange(3)], np.arange(3), grid=2, prune=True, log=False, max_states=1000)
-    for shard in ({"block": 0}, {"block": 0, "path": [], "floor": 0}):
-        job.run(Task(shard, {"quota": 100, "lp": -1.0, "distance": -1.0}, math.inf, math.inf, 1))
-
-
-def _note_leaf(walk: Walk, status: int, notes: _Notes) -> None:
-    whole, at = walk.path.guess, walk.at
-    count = walk.path.nodes[walk.at.depth].crossings
-    knapsacks = whole.capacities[: 2 * count], whole.reach[: 2 * count]
-    guess = Guess(whole.starts[: count + 1], whole.ends[:count], whole.places, *knapsacks)
-    if status == walking.REPORTING:
-        lp_value, distance, seconds = at.last_lp, at.last_distance, at.last_seconds
-        schedule = notes.items.planes[walk.rounding.order]
-        candidate = Candidate(lp_value, distance, walk.rounding.knapsack, schedule) if lp_value >= 0 else None
-    else:
-        started = time.perf_counter()
-        candidate = solve_guess(notes.items, guess)
-        seconds = time.perf_counter() - started
-        walk.at.solved += 1
-        at.best_lp = max(at.best_lp, candidate.lp_value if candidate else -1.0)
-    notes.add(guess, candidate, seconds)
-    at.best_distance = notes.best_distance
-
-
-def _split(walk: Walk, block: int, parts: int) -> list[Json]:
-    """What the walk has left, as disjoint shards: the highest levels one by one, then all the others."""
-    depth, floor = int(walk.at.depth), int(walk.at.floor)
-    choices, last = walk.path.nodes.choice[: depth + 1].tolist(), walk.path.nodes.last_choice
-    shards: list[Json] = []
-    for level in range(floor, depth + 1):
-        if level == depth or len(shards) == parts - 1:
-            return [*shards, {"block": block, "path": [*choices[:-1], choices[-1] + 1], "floor": level}]
-        if choices[level] < last[level]:
-            shards.append({"block": block, "path": [*choices[:level], choices[level] + 1], "floor": level})
-    return shards
+    def _walk(self, task: Task, notes: Notes, limit: Clock) -> Report:
+        items, outlook, seed = notes.items, self._outlook(task), self.problem.seed(notes.block)
+        walk = _new_walk(items, task.shard, task.advice, self.log)
+        walker = Walker(
+            walk.trail,
+            lambda resume, seconds: walking.advance(
+                items, outlook, walk, seed, resume, self.prune, seconds, limit.left()
+            ),
+            lambda status: notes.take_leaf(status, _guess_in(walk), walk.trail, walk.solver),
+            walk.path.nodes.choice,
+            walk.path.nodes.last_choice,
+        )
+        rest = walk_for(walker, task.shard, limit.within(task.seconds), task.parts)
+        notes.add_counts(walk.trail)
+        return notes.report(rest)

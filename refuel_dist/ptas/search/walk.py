@@ -8,95 +8,90 @@ import numpy as np
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
-from refuel_dist.ptas.lp.candidate import solve_and_round
-from refuel_dist.ptas.lp.program import Program, empty_program, solve_partial_lp
-from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
-from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT
-from refuel_dist.ptas.search.outlook import Outlook, crossing_credit, look_ahead
-from refuel_dist.ptas.space.repeats import Dealing, empty_dealing, is_first_of_its_guess
-from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, root_path, take, undo
+from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
+from refuel_dist.ptas.outlook.credit import crossing_credit, crossing_of, medium_credit
+from refuel_dist.ptas.outlook.partial import solve_partial_lp
+from refuel_dist.ptas.outlook.table import Outlook, has_table, look_ahead
+from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
+from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, survives
+from refuel_dist.ptas.search.ranking import ROUNDING, would_lead
+from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, take, undo
 from refuel_dist.support.arrays import Floats, Ints
-from refuel_dist.support.jit import inner, kernel, now
-from refuel_dist.support.records import record
-
-NO_BETTER = 1 + 1e-13
-"""A subtree whose limit only ties with the best value, up to rounding, is pruned."""
+from refuel_dist.support.jit import inlined, inner, kernel, now
 
 RETRACED_WITH_LIMITS = 200
 """With more items, the LPs on the way back down to a shard would take longer than its slice."""
-
-PAUSED, FINISHED, REPORTING, NEEDS_HELP = range(4)
-
-
-class Position:
-    """The walk is about to try the choice after the present one at `depth`, and ends on leaving `floor`."""
-
-    depth: int
-    floor: int
-    solved: int
-    pruned: int
-    quota: int
-    best_lp: float
-    best_distance: float
-    last_lp: float
-    last_distance: float
-    last_seconds: float
+WORK_BETWEEN_LOOKS = 256
+"""At the clock."""
 
 
 class Walk(NamedTuple):
     path: Path
-    dealing: Dealing
-    program: Program
-    rounding: Rounding
-    at: Position
+    trail: Trail
+    solver: Solver
     earned: Floats
     """By depth: a limit on the LP's value apart from the outlook."""
+    limits: Floats
+    """By depth: a limit on the LP's value."""
 
 
-def new_walk(items: Items) -> Walk:
-    path = root_path(items)
-    program, rounding = empty_program(items, path.guess), empty_rounding(items, path.guess)
-    return Walk(path, empty_dealing(path), program, rounding, record(Position), np.zeros(len(path.nodes)))
+@inlined
+def may_lead(walk: Walk, depth: int, limit: float) -> bool:
+    return would_lead(walk.solver.by_lp, limit * ROUNDING, walk.trail.choices[: depth + 1])
+
+
+@inlined
+def _limit_after_crossing(items: Items, outlook: Outlook, walk: Walk, depth: int, deadline: float) -> float:
+    """The crossing's credit, and if that does not prune, the LP of the knapsacks so far."""
+    path, guess, timeline = walk.path, walk.path.guess, outlook.timeline
+    s, earned = path.nodes[depth].crossings, np.inf
+    ahead = look_ahead(items, outlook, path.used, guess.starts[s + 1], guess.reach[2 * s + 1])
+    if ahead == -np.inf:
+        return ahead
+    if has_table(outlook):  # The weak limit does not cover what the credits leave out.
+        before, crosser = guess.reach[2 * s - 1] if s else 0.0, path.nodes[depth].placed
+        start, end, next_start = guess.starts[s], guess.ends[s], guess.starts[s + 1]
+        crossing = crossing_of(items, timeline, crosser, start, end, next_start, before, before)
+        earned = walk.earned[depth] + crossing_credit(items, timeline, path.used, crossing, before)
+    if may_lead(walk, depth, earned + ahead):
+        program = walk.solver.program
+        status, value = solve_partial_lp(items, timeline, guess, s + 1, path.used, program, deadline)
+        if status == INFEASIBLE:
+            return -np.inf
+        earned = min(earned, value) if status == SOLVED else earned
+    walk.earned[depth + 1] = earned
+    return earned + ahead
 
 
 @inner
-def _is_promising(items: Items, outlook: Outlook, walk: Walk, depth: int, deadline: float) -> bool:
-    """Whether the child just set up may hold a better LP value than the best."""
-    path, guess = walk.path, walk.path.guess
-    node, crossings = path.nodes[depth], path.nodes[depth + 1].crossings
-    earned = walk.earned[depth + 1] = walk.earned[depth]
-    if node.kind != CROSS and node.placed < 0:
-        return True
-    reach, best = guess.reach[2 * crossings - 1], walk.at.best_lp * NO_BETTER
-    ahead = look_ahead(items, outlook, path.used, guess.starts[crossings], reach)
-    if node.kind != CROSS:
-        walk.earned[depth + 1] = earned + items.volumes[node.placed] / reach
-        return walk.earned[depth + 1] + ahead > best
-    k, s = node.size_class, crossings - 1
-    path.used[k] -= k >= 0
-    single, multi, fixed = crossing_credit(
-        items, path.used, k, guess.starts[s], guess.ends[s], guess.capacities[2 * s]
-    )
-    path.used[k] += k >= 0
-    earned = walk.earned[depth + 1] = earned + single / guess.reach[2 * s] + multi / reach + fixed
-    if len(outlook.table) and earned + ahead <= best:
+def child_limit(items: Items, outlook: Outlook, walk: Walk, depth: int, deadline: float) -> float:
+    """No guess under the child just set up has a higher LP value."""
+    node, guess = walk.path.nodes[depth], walk.path.guess
+    walk.earned[depth + 1] = walk.earned[depth]
+    if node.kind == CROSS:
+        return _limit_after_crossing(items, outlook, walk, depth, deadline)
+    if node.placed < 0:
+        return walk.limits[depth]
+    part, reach = guess.starts[node.crossings], guess.reach[2 * node.crossings - 1]
+    ahead = look_ahead(items, outlook, walk.path.used, part, reach)
+    walk.earned[depth + 1] += medium_credit(items, outlook.timeline, node.placed, part // items.grid, reach)
+    return ahead if ahead == -np.inf else walk.earned[depth + 1] + ahead
+
+
+@inlined
+def _enters_child(items: Items, outlook: Outlook, walk: Walk, bounding: bool, deadline: float) -> bool:
+    """Apply the present choice. False if the filter or the limit rules it out."""
+    trail, depth = walk.trail, walk.trail.at.depth
+    if not take(items, walk.path, depth):
         return False
-    status, value = solve_partial_lp(items, guess, crossings, path.used, walk.program, deadline)
-    if status == SOLVED and (value < earned or not len(outlook.table)):
-        walk.earned[depth + 1] = value
-    elif status != SOLVED and not len(outlook.table):
-        walk.earned[depth + 1] = np.inf
-    return status != INFEASIBLE and walk.earned[depth + 1] + ahead > best
-
-
-@inner
-def _is_same(guess: Guess, crossings: int, other: Guess) -> bool:
-    same = crossings == len(other.ends)
-    for s in range(crossings if same else 0):
-        same &= guess.starts[s] == other.starts[s] and guess.ends[s] == other.ends[s]
-    for j in range(len(guess.places) if same else 0):
-        same &= guess.places[j] == other.places[j]
-    return same
+    walk.earned[depth + 1] = walk.limits[depth + 1] = np.inf
+    if bounding:
+        trail.at.work += len(items.rates) // 8
+        walk.limits[depth + 1] = min(walk.limits[depth], child_limit(items, outlook, walk, depth, deadline))
+        if not may_lead(walk, depth, walk.limits[depth + 1]):
+            trail.at.pruned += not trail.at.surveying
+            return False
+    return survives(trail, walk.limits[depth + 1])
 
 
 @kernel
@@ -107,62 +102,42 @@ def advance(
     seed: Guess,
     resume: Ints,
     prune: bool,
-    report: bool,
     seconds: float,
     limit: float,
 ) -> int:
     """Walk for about `seconds`, after following the choices `resume`. No LP runs past `limit` seconds.
 
-    The `seed` guess has a shard of its own. The walk stops to report a better order, or each guess if
-    `report` is set; that guess is then still in the path, as is one that NEEDS_HELP.
+    The `seed` guess has a shard of its own. When the walk stops for a guess, that guess is still in the path.
     """
-    path, at, started = walk.path, walk.at, now()
-    steps, retraced = 0, 0
+    path, at, choices, started = walk.path, walk.trail.at, walk.trail.choices, now()
+    looked, retraced = at.work, 0
     while at.depth >= at.floor or retraced < len(resume):
-        depth = at.depth
+        depth, retracing = at.depth, retraced < len(resume)
         node = path.nodes[depth]
-        retracing = retraced < len(resume)
         if retracing:
-            node.choice = resume[retraced] - 1
-            retraced += 1
+            node.choice, retraced = resume[retraced] - 1, retraced + 1
             if retraced == len(resume):
                 continue
-        else:
-            steps += 1
-            if at.solved >= at.quota or (steps > 255 and now() > started + seconds):
+        elif at.solved >= at.max_solved or at.work >= at.max_work:
+            return PAUSED
+        elif at.work > looked + WORK_BETWEEN_LOOKS:
+            looked = at.work
+            if now() > started + seconds:
                 return PAUSED
-            steps &= 255
+        at.work += 1
         undo(items, path, depth)
         if node.choice >= node.last_choice:
             at.depth -= 1
             continue
-        node.choice += 1
-        if not take(items, path, depth):
-            continue
+        node.choice = choices[depth] = node.choice + 1
         bounding = prune and not (retracing and len(items.rates) > RETRACED_WITH_LIMITS)
-        walk.earned[depth + 1] = np.inf
-        steps += bounding * len(items.rates) // 8
-        if bounding and not _is_promising(items, outlook, walk, depth, started + limit):
-            at.pruned += 1
+        if not _enters_child(items, outlook, walk, bounding, started + limit):
             retraced = len(resume)
         elif path.nodes[depth + 1].kind != LEAF:
             at.depth += 1
-        elif not _is_same(path.guess, node.crossings, seed) and is_first_of_its_guess(
-            items, path, depth + 1, walk.dealing
-        ):
-            before, steps = now(), steps + len(items.rates)
-            status, value, distance = solve_and_round(
-                items, path.guess, node.crossings, walk.program, walk.rounding, started + limit - before
-            )
-            if status == TIMED_OUT:
-                node.choice -= 1
-                return PAUSED
-            if status != SOLVED and status != INFEASIBLE:
-                return NEEDS_HELP
-            at.solved += 1
-            at.last_lp, at.last_distance = value if status == SOLVED else -1.0, distance
-            at.best_lp = max(at.best_lp, at.last_lp)
-            if report or distance > at.best_distance:
-                at.last_seconds = now() - before
-                return REPORTING
+        else:
+            status = solve_leaf(items, path, depth + 1, walk.trail, walk.solver, seed, started + limit)
+            if status != GO_ON:
+                node.choice -= status == PAUSED
+                return status
     return FINISHED

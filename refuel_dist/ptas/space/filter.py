@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from refuel_dist.ptas.classes import Items, count_of, edge
+from refuel_dist.ptas.classes import Items, count_of, edge, part_at
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.jit import inner
 
@@ -38,20 +38,6 @@ def end_parts(items: Items, k: int, start: int) -> tuple[int, int]:
     high = ((edge(items, start + 1) if start else 0.0) + items.longest[base]) * SLACK
     next_bucket = (start // items.grid + 1) * items.grid
     return max(next_bucket, part_at(items, low, start)), min(items.last_part, part_at(items, high, start))
-
-
-@inner
-def part_at(items: Items, time: float, not_before: int) -> int:
-    """The part that holds a time, or one past C's part for a later time."""
-    bucket, step, last = not_before // items.grid, 1, items.last_part // items.grid + 1
-    while step:  # Gallop.
-        if bucket + step <= last and items.lows[bucket + step] <= time:
-            bucket, step = bucket + step, step * 2
-        else:
-            step //= 2
-    low, high = items.lows[bucket], items.lows[bucket + 1]
-    within = int(min(max(0.0, (time - low) / (high - low) * items.grid), items.grid - 1))
-    return min(items.last_part + 1, bucket * items.grid + within)
 
 
 @inner

@@ -1,43 +1,20 @@
 """The guess space: what is in it, how shards divide it, and what pruning may skip."""
 
 import itertools
-import math
 
 import numpy as np
-import pyarrow as pa
 import pytest
 
-from refuel_dist.engine.protocol import Task
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
-from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess_plainly
-from refuel_dist.ptas.search import walk
+from refuel_dist.ptas.search import ranges, walk
 from refuel_dist.ptas.search.estimate import space_size
-from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
-from refuel_dist.ptas.search.job import SchemeJob
+from refuel_dist.support.clock import Clock
 from tests.fleets import random_planes
-
-
-def search(planes, grid, prune=False, states=0, quota=10**9, parts=1, log=True):
-    """Run the shards by hand. Returns the logged guesses, the best LP value and the number solved."""
-    members = [np.arange(len(planes.rates))]
-    job = SchemeJob(planes, members, greedy_schedule(planes), grid, prune, log, states)
-    shards, rows, best, solved = [{"block": 0, "path": [], "floor": 0}, {"block": 0}], [], -1.0, 0
-    while shards:
-        advice = {"quota": quota, "lp": best, "distance": -1.0}
-        report = job.run(Task(shards.pop(), advice, math.inf, math.inf, parts))
-        shards = report.rest + shards  # Not the driver's order, which must not matter.
-        best, solved = max(best, report.findings["lp"]), solved + report.findings["solved"]
-        if report.log:
-            rows += pa.ipc.read_record_batch(pa.py_buffer(report.log), SHARD_SCHEMA).to_pylist()
-    return rows, best, solved
-
-
-def identity(row):
-    return tuple(row["starts"]), tuple(row["ends"]), tuple(row["places"])
+from tests.ptas.by_hand import crowded_planes, identity, search
 
 
 @pytest.mark.parametrize("seed", range(28))
@@ -47,7 +24,7 @@ def test_the_guess_of_every_order_is_in_the_space_once(seed, grid):
     planes = random_planes(seed, count)
     items, rows = items_of(planes, grid), search(planes, grid)[0]
     space = set(map(identity, rows))
-    assert len(space) == len(rows) == space_size(planes, grid, "never", 30.0).guesses
+    assert len(space) == len(rows) == space_size(planes, grid, "never", Clock(30)).guesses
     for schedule in itertools.permutations(range(count)):
         guess = guess_of_order(items, np.array(schedule))
         places = guess.places[np.argsort(items.planes)]
@@ -95,20 +72,34 @@ def test_a_guess_that_the_walk_cannot_solve_is_solved_outside_it_and_counted_onc
 
     def always_in_trouble(items, outlook, state, *rest):
         status = advance(items, outlook, state, *rest)
-        if status != walk.REPORTING:
+        if status != ranges.REPORTING:
             return status
-        state.at.solved -= 1
-        state.at.best_lp = -1
-        return walk.NEEDS_HELP
+        state.trail.at.solved -= 1
+        state.trail.at.last_lp = -1
+        return ranges.NEEDS_HELP
 
     monkeypatch.setattr(walk, "advance", always_in_trouble)
-    assert search(planes, 2, quota=1)[1:] == expected[1:]
+    assert search(planes, 2, quota=1)[1:] == pytest.approx(expected[1:], rel=1e-9)
 
 
 def test_the_estimate_is_near_the_count(monkeypatch):
     planes = planes_of(generate("classic", 8))
-    exact = space_size(planes, 2, "never", 30.0)
-    monkeypatch.setattr("refuel_dist.ptas.search.estimate.COUNTABLE", 1)
-    estimate = space_size(planes, 2, "never", 30.0)
+    exact = space_size(planes, 2, "never", Clock(30))
+    monkeypatch.setattr("refuel_dist.ptas.search.estimate.COUNTED_VECTORS_PER_SECOND", 0)
+    estimate = space_size(planes, 2, "never", Clock(30))
     assert (exact.kind, estimate.kind) == ("exact", "estimate")
     assert abs(estimate.guesses / exact.guesses - 1) < 5 * estimate.relative_error < 1
+
+
+@pytest.mark.parametrize("seed", range(42))
+def test_the_count_by_class_counts_is_the_number_of_guesses_solved(seed):
+    planes, grid = (
+        (crowded_planes(seed), 2) if seed % 3 == 0 else (random_planes(seed, 8 - seed % 3), 2 + seed % 3)
+    )
+    size = space_size(planes, grid, "never", Clock(30))
+    assert (size.kind, size.guesses) == ("exact", search(planes, grid, log=False)[2])
+
+
+def test_a_space_far_too_large_to_walk_is_counted():
+    size = space_size(planes_of(generate("classic", 22)), 2, "never", Clock(60))
+    assert (size.kind, size.guesses > 1e10) == ("exact", True)

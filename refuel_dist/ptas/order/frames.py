@@ -1,0 +1,221 @@
+"""The tree of guesses with their seatings. Each bucket goes through five kinds of frame, in this order.
+
+| kind  | choice                                                              |
+|-------|---------------------------------------------------------------------|
+| PICK  | the tree's: the class of the crossing plane, or to end              |
+| PARTS | the tree's: where it ends, and where the next one begins            |
+| SEAT  | the item that a free single-item knapsack gets; the last is none    |
+| FILL  | the tree's: one more guessed item; the last is to add no more       |
+| BOARD | for each big item in turn, by falling volume: 0 to board, 1 to wait |
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.lp.rounding import arrange, fly
+from refuel_dist.ptas.order.seating import (
+    BOARDING,
+    ENVIOUS,
+    FLOWN,
+    SETTLED,
+    Ranks,
+    may_board,
+    may_sit,
+    may_stay_empty,
+    seat_alone,
+    settle,
+)
+from refuel_dist.ptas.space.tree import LEAF, Path, root_path, take
+from refuel_dist.support.arrays import Array, Floats, Ints, ints
+from refuel_dist.support.jit import inlined, inner
+from refuel_dist.support.records import Records, records
+
+PICK, PARTS, SEAT, FILL, BOARD, END = range(6)
+
+
+class Frame:
+    kind: int
+    choice: int
+    last_choice: int
+    node: int
+    """The depth in the guess tree."""
+    seating: int
+    """The row of `Stack.flags` in force."""
+    rank: int
+    """At BOARD: its item's place in `Ranks.by_volume`."""
+    time: float
+    error: float
+    distance: float
+    """Of the knapsacks that are complete."""
+    limit: float
+    learned: float
+    """The highest limit that a child has ended with."""
+    learns: bool
+    """Whether the memo may keep that."""
+
+
+class Stack(NamedTuple):
+    path: Path
+    frames: Records[Frame]
+    flags: Array
+    alone: Ints
+    """By crossing: the free item in its single-item knapsack, or −1."""
+    members: Ints
+    keys: Floats
+
+
+def most_frames(items: Items, ranks: Ranks) -> int:
+    crossings = min(len(items.rates), len(ranks.first_open))
+    return len(items.rates) + 4 * crossings + int(ranks.first_open[-crossings:].sum()) + 3
+
+
+def root_stack(items: Items, ranks: Ranks) -> Stack:
+    path, count = root_path(items), len(items.rates)
+    crossings, frames = len(path.guess.ends), records(Frame, most_frames(items, ranks))
+    root = frames[0]
+    root.kind, root.choice, root.last_choice = PICK, path.nodes[0].choice, path.nodes[0].last_choice
+    root.limit, root.learned = np.inf, -np.inf
+    flags = np.zeros((len(frames), count), np.int8)
+    return Stack(path, frames, flags, ints(crossings), ints(count), np.zeros(count))
+
+
+@inlined
+def _child_of(stack: Stack, depth: int) -> Frame:
+    parent, child = stack.frames[depth], stack.frames[depth + 1]
+    child.node, child.seating, child.limit = parent.node, parent.seating, parent.limit
+    child.time, child.error, child.distance = parent.time, parent.error, parent.distance
+    child.learned, child.learns = -np.inf, False
+    return child
+
+
+@inlined
+def _begin(frame: Frame, kind: int, first_choice: int, last_choice: int) -> bool:
+    frame.kind, frame.choice, frame.last_choice = kind, first_choice - 1, last_choice
+    return first_choice <= last_choice
+
+
+@inlined
+def _own_flags(stack: Stack, depth: int) -> None:
+    """Give the frame at `depth` a copy of the seating, which it may change."""
+    frame = stack.frames[depth]
+    for j in range(stack.flags.shape[1]):
+        stack.flags[depth, j] = stack.flags[frame.seating, j]
+    frame.seating = depth
+
+
+@inlined
+def _is_outranked(items: Items, ranks: Ranks, stack: Stack, j: int, crossing: int) -> bool:
+    """Whether item j and the item of an earlier single-item knapsack would gain by changing places."""
+    guess = stack.path.guess
+    for s in range(crossing):
+        other, bucket = stack.alone[s], guess.ends[s] // items.grid
+        if (
+            other >= 0
+            and items.volumes[j] > items.volumes[other] + ranks.margins[bucket]
+            and may_sit(items, j, bucket, guess.capacities[2 * s])
+            and may_sit(items, other, guess.ends[crossing] // items.grid, guess.capacities[2 * crossing])
+        ):
+            return True
+    return False
+
+
+@inner
+def _seat(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+    frame, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
+    crossing = stack.path.nodes[frame.node - 1]
+    j, s, flags = frame.choice, crossing.crossings, stack.flags[frame.seating]
+    bucket, capacity = guess.ends[s] // items.grid, guess.capacities[2 * s]
+    stack.alone[s] = -1
+    if j == len(flags):
+        return may_stay_empty(items, ranks, flags, bucket, capacity)
+    if flags[j] & FLOWN:
+        return False
+    if guess.places[j] == 2 * s:
+        _own_flags(stack, depth + 1)
+        stack.flags[depth + 1, j] = FLOWN | SETTLED
+    else:
+        if not may_sit(items, j, bucket, capacity):
+            return False
+        is_small = j >= ranks.first_open[bucket]
+        if is_small and flags[j] & ENVIOUS and _is_outranked(items, ranks, stack, j, s):
+            return False
+        _own_flags(stack, depth + 1)
+        if not seat_alone(items, ranks, stack.flags[depth + 1], j, bucket, capacity):
+            return False
+        stack.alone[s] = j
+    stack.members[0] = j
+    child.time, child.error, child.distance = fly(
+        items, stack.members[:1], child.time, child.error, child.distance
+    )
+    return True
+
+
+@inner
+def _close(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+    """Fly the open multi-item knapsack as the rounding would, and make the frame at `depth` a PICK."""
+    frame, guess, count = stack.frames[depth], stack.path.guess, 0
+    node = stack.path.nodes[frame.node]
+    multi, bucket = 2 * node.crossings - 1, guess.starts[node.crossings] // items.grid
+    flags, capacity = stack.flags[depth], guess.capacities[multi]
+    if not settle(items, ranks, flags, bucket, capacity, node.load, len(flags)):
+        return False
+    for j in range(len(flags)):
+        if guess.places[j] == multi or flags[j] & BOARDING:
+            flags[j] = FLOWN | SETTLED if guess.places[j] == multi else flags[j] & (FLOWN | SETTLED)
+            stack.members[count] = j
+            count += 1
+    members = stack.members[:count]
+    arrange(items, members, frame.time, stack.keys)
+    frame.time, frame.error, frame.distance = fly(items, members, frame.time, frame.error, frame.distance)
+    return _begin(frame, PICK, len(items.sizes), 2 * len(items.sizes))
+
+
+@inlined
+def _board(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+    """The choice of a BOARD, or the last one of a FILL. The child is the next big item's BOARD, or a PICK."""
+    frame, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
+    node, flags = stack.path.nodes[frame.node], stack.flags[depth + 1]
+    bucket, capacity = guess.starts[node.crossings] // items.grid, guess.capacities[2 * node.crossings - 1]
+    _own_flags(stack, depth + 1)
+    if frame.kind == BOARD and frame.choice == 0:
+        if not may_board(items, ranks, flags, ranks.by_volume[frame.rank], bucket):
+            return False
+        flags[ranks.by_volume[frame.rank]] = FLOWN | BOARDING
+    for rank in range(frame.rank + 1 if frame.kind == BOARD else 0, len(flags)):
+        if ranks.by_volume[rank] < ranks.first_open[bucket] and not flags[ranks.by_volume[rank]] & FLOWN:
+            child.rank = rank
+            is_possible = frame.kind == FILL or settle(items, ranks, flags, bucket, capacity, node.load, rank)
+            return is_possible and _begin(child, BOARD, 0, 1)
+    return _close(items, ranks, stack, depth + 1)
+
+
+@inlined
+def _follow_the_tree(items: Items, stack: Stack, depth: int) -> bool:
+    frame, child, path = stack.frames[depth], stack.frames[depth + 1], stack.path
+    node, after = path.nodes[frame.node], path.nodes[frame.node + 1]
+    node.choice, child.node = frame.choice, frame.node + 1
+    if not take(items, path, frame.node):
+        return False
+    if frame.kind == PICK:
+        return _begin(child, END if after.kind == LEAF else PARTS, after.choice + 1, after.last_choice)
+    if frame.kind == FILL:
+        flown_already = stack.flags[frame.seating, node.placed] & FLOWN
+        return not flown_already and _begin(child, FILL, frame.choice, len(items.sizes))
+    if node.placed >= 0 and path.guess.places[node.placed] >= 0:
+        return _begin(child, SEAT, node.placed, node.placed)
+    return _begin(child, SEAT, 0, len(items.rates))
+
+
+@inlined
+def take_choice(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+    """Apply the frame's choice and set up its child. False if no guess rounds that way."""
+    frame, child = stack.frames[depth], _child_of(stack, depth)
+    if frame.kind == SEAT:
+        return _seat(items, ranks, stack, depth) and _begin(child, FILL, 0, len(items.sizes))
+    if frame.kind == BOARD or (frame.kind == FILL and frame.choice == frame.last_choice):
+        return _board(items, ranks, stack, depth)
+    return _follow_the_tree(items, stack, depth)

@@ -1,0 +1,112 @@
+"""The driver's side of the search for the best order: one stage, over the blocks that are not yet proved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+
+from refuel_dist.engine.protocol import Json, Task
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.order.frames import most_frames
+from refuel_dist.ptas.order.job import OrderJob
+from refuel_dist.ptas.order.seating import ranks_of
+from refuel_dist.ptas.search.ranges import limit_of
+from refuel_dist.ptas.search.reduction import Lead, quota_for
+
+# A unit of a walk's work takes about 40 ns; a step of annealing 10 ns for each item and knapsack.
+QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
+"""Enough for most fleets of up to 20 planes."""
+TRIAL_WORK, CHAINS, CHAIN_ANNEALING = 40_000_000, 4, 40_000_000
+"""The trial takes about as long as the chains together, so two workers share them evenly."""
+TRIAL_UP_TO = 200
+"""Planes in a block. Beyond that, a fixed amount of work proves nothing but the simplest fleets."""
+LARGEST_STACK = 300_000_000
+"""Bytes for the seatings along one path."""
+
+
+def can_be_walked(items: Items) -> bool:
+    return most_frames(items, ranks_of(items)) * len(items.rates) <= LARGEST_STACK
+
+
+def _attempt(block: int, items: Items, number: int, annealing: int, work: int) -> Json:
+    count = len(items.rates)
+    steps = annealing // (count * 2 * min(count, items.last_part // items.grid))
+    steps = min(steps, count**3) if steps > count else 0  # Fewer steps than planes would find nothing.
+    return {"block": block, "number": number, "steps": steps, "work": work if can_be_walked(items) else 0}
+
+
+def quick_attempts(blocks: dict[int, Items]) -> list[Json]:
+    return [_attempt(block, items, 0, QUICK_ANNEALING, QUICK_WORK) for block, items in blocks.items()]
+
+
+def long_attempts(blocks: dict[int, Items], with_trial: bool) -> list[Json]:
+    """The blocks divide the work among them. The trials are last, and so are dealt out first."""
+    annealing, work = CHAIN_ANNEALING // len(blocks), TRIAL_WORK // len(blocks)
+    chains = [_attempt(b, items, 1 + k, annealing, 0) for b, items in blocks.items() for k in range(CHAINS)]
+    tried = [(b, items) for b, items in blocks.items() if with_trial and len(items.rates) <= TRIAL_UP_TO]
+    return chains + [_attempt(b, items, 0, 0, work) for b, items in tried]
+
+
+class OrderSearch:
+    def __init__(
+        self, worker_side: OrderJob, shards: list[Json], known: list[Json], max_guesses: int
+    ) -> None:
+        self.worker_side, self._shards, self.max_guesses = worker_side, shards, max_guesses
+        self.solved = self.pruned = 0
+        self._begin_with([find | {"path": []} for find in known])
+        self.seen = [Lead("distance") for _ in known]
+        """From attempts that were cut short."""
+        self.limits: list[float | None] = [None for _ in known]
+        """No guess rounds farther than this and the best. 0 once the best is proved."""
+        self.report: Callable[[Collection[Json]], object] = lambda _: None
+
+    def _begin_with(self, known: list[Json]) -> None:
+        self._known, self.best = known, [Lead("distance", find, find["distance"]) for find in known]
+
+    def job(self) -> OrderJob:
+        return self.worker_side
+
+    def roots(self) -> list[Json]:
+        return self._shards
+
+    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json | None:
+        is_range, known = "path" in shard, self._known[shard["block"]]
+        # An attempt that runs out of guesses is done again, so it gets all that are left.
+        if (
+            quota := quota_for(self.max_guesses - self.solved, running, slots if is_range else 1, False)
+        ) <= 0:
+            return None
+        lead = self.best[shard["block"]] if is_range else Lead("distance", known, known["distance"])
+        return {"quota": quota, "distance": lead.mark(), "schedule": known["schedule"]}
+
+    def absorb(self, findings: Json) -> None:
+        block = findings["block"]
+        self.solved += findings["solved"]
+        self.pruned += findings["pruned"]
+        self.best[block].offer(findings.get("best"))
+        self.seen[block].offer(findings.get("seen"))
+        if findings.get("limit") is not None:
+            self.limits[block] = findings["limit"]
+
+    def limit_on(self, block: int, open_shards: Collection[Json]) -> float:
+        """As `limits`, with what the open ranges of the tree say."""
+        if any("path" in shard and shard["block"] == block for shard in self._shards):
+            return max((limit_of(shard) for shard in open_shards if shard["block"] == block), default=0.0)
+        limit = self.limits[block]
+        return math.inf if limit is None else limit
+
+    def is_settled(self) -> bool:
+        return self.solved >= self.max_guesses
+
+    def state(self) -> Json:
+        counts = {"solved": self.solved, "pruned": self.pruned, "limits": list(self.limits)}
+        return counts | {"known": self._known, "best": [lead.find for lead in self.best]}
+
+    def restore(self, state: Json) -> None:
+        self.solved, self.pruned, self.limits = state["solved"], state["pruned"], list(state["limits"])
+        self._begin_with(state["known"])
+        for lead, find in zip(self.best, state["best"], strict=True):
+            lead.offer(find)
+
+    def announce(self, open_shards: Collection[Json]) -> None:
+        self.report(open_shards)

@@ -1,0 +1,69 @@
+"""What a walk does when it reaches a guess."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.lp.candidate import solve_and_round
+from refuel_dist.ptas.lp.program import Program, empty_program
+from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
+from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT
+from refuel_dist.ptas.search.ranges import NEEDS_HELP, PAUSED, REPORTING, Trail
+from refuel_dist.ptas.search.ranking import Leader, would_lead
+from refuel_dist.ptas.space.repeats import Dealing, empty_dealing, is_first_of_its_guess
+from refuel_dist.ptas.space.tree import Path
+from refuel_dist.support.jit import inlined, inner, now
+
+GO_ON = -1
+
+
+class Solver(NamedTuple):
+    dealing: Dealing
+    program: Program
+    rounding: Rounding
+    by_lp: Leader
+    by_distance: Leader
+    reports_all: bool
+    """Otherwise the walk stops only for a guess that is ahead of a leader."""
+
+
+def solver_of(items: Items, path: Path, by_lp: Leader, by_distance: Leader, reports_all: bool) -> Solver:
+    program, rounding = empty_program(items, path.guess), empty_rounding(items, path.guess)
+    return Solver(empty_dealing(path), program, rounding, by_lp, by_distance, reports_all)
+
+
+@inlined
+def _is_same(guess: Guess, crossings: int, other: Guess) -> bool:
+    same = crossings == len(other.ends)
+    for s in range(crossings if same else 0):
+        same &= guess.starts[s] == other.starts[s] and guess.ends[s] == other.ends[s]
+    for j in range(len(guess.places) if same else 0):
+        same &= guess.places[j] == other.places[j]
+    return same
+
+
+@inner
+def solve_leaf(
+    items: Items, path: Path, leaf: int, trail: Trail, solver: Solver, seed: Guess, deadline: float
+) -> int:
+    """Solve and round the guess of the path's node `leaf`, unless it is the seed or a repeat."""
+    at, crossings = trail.at, path.nodes[leaf].crossings
+    if _is_same(path.guess, crossings, seed) or not is_first_of_its_guess(items, path, leaf, solver.dealing):
+        return GO_ON
+    at.work += 4 * len(items.rates)
+    before = now()
+    status, value, distance = solve_and_round(
+        items, path.guess, crossings, solver.program, solver.rounding, deadline - before
+    )
+    if status != SOLVED and status != INFEASIBLE:
+        return PAUSED if status == TIMED_OUT else NEEDS_HELP
+    at.solved += 1
+    at.last_lp, at.last_distance = value if status == SOLVED else -1.0, distance
+    choices = trail.choices[: at.depth + 1]
+    leads = would_lead(solver.by_lp, value, choices) or would_lead(solver.by_distance, distance, choices)
+    if not (solver.reports_all or (leads and status == SOLVED)):
+        return GO_ON
+    at.last_seconds = now() - before
+    return REPORTING

@@ -1,0 +1,90 @@
+"""What a shard has found, as the driver and the journal get it.
+
+A *find* is a solved guess: its `lp` value, its rounded `distance`, its `path` in the tree, and the order and
+knapsacks that a result shows.
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from refuel_dist.engine.protocol import Json, Report
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.lp.candidate import Candidate, solve_guess_plainly
+from refuel_dist.ptas.search.leaves import Solver
+from refuel_dist.ptas.search.ranges import REPORTING, Trail
+from refuel_dist.ptas.search.ranking import promote
+from refuel_dist.support.arrays import pack
+
+
+def find_of(items: Items, guess: Guess, candidate: Candidate, path: list[int]) -> Json:
+    return {
+        "lp": float(candidate.lp_value),
+        "distance": float(candidate.distance),
+        "path": path,
+        "schedule": pack(candidate.schedule),
+        "counts": pack(np.bincount(candidate.knapsacks, minlength=len(guess.capacities))),
+        "buckets": pack(guess.ends // items.grid),
+        "capacities": pack(guess.capacities, "<f8"),
+    }
+
+
+@dataclass
+class Notes:
+    items: Items
+    block: int
+    logs: bool
+    solved: int = 0
+    pruned: int = 0
+    finds: Json = field(default_factory=dict)
+    """`best` by distance, `leader` by LP value, and `first`."""
+    rows: list[tuple[Any, ...]] = field(default_factory=list)
+
+    def count(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
+        """For a guess that no walk has counted."""
+        self.solved += 1
+        self._log(guess, candidate, seconds)
+
+    def _log(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
+        if self.logs:
+            places = np.empty(len(guess.places), np.int32)
+            places[self.items.planes] = guess.places
+            values = (candidate.lp_value, candidate.distance) if candidate else (None, None)
+            layout = guess.starts[:-1].copy(), guess.ends.copy()
+            self.rows.append((self.items.grid, self.block, *layout, places, *values, seconds))
+
+    def take_leaf(self, status: int, guess: Guess, trail: Trail, solver: Solver) -> Candidate | None:
+        """The guess for which a walk has stopped. If the simplex failed on it, HiGHS takes over."""
+        at, rounding = trail.at, solver.rounding
+        if status == REPORTING:
+            schedule, seconds = self.items.planes[rounding.order], at.last_seconds
+            candidate = Candidate(at.last_lp, at.last_distance, rounding.knapsack, schedule)
+            found = candidate if candidate.lp_value >= 0 else None
+        else:
+            started = time.perf_counter()
+            found, seconds = solve_guess_plainly(self.items, guess), time.perf_counter() - started
+            at.solved += 1
+        self._log(guess, found, seconds)
+        if found:
+            path = trail.choices[: at.depth + 1].tolist()
+            if promote(solver.by_lp, found.lp_value, path):
+                self.finds["leader"] = find_of(self.items, guess, found, path)
+            if promote(solver.by_distance, found.distance, path):
+                self.finds["best"] = find_of(self.items, guess, found, path)
+        return found
+
+    def add_counts(self, trail: Trail) -> None:
+        self.solved, self.pruned = self.solved + int(trail.at.solved), self.pruned + int(trail.at.pruned)
+
+    def report(self, rest: list[Json], **more: object) -> Report:
+        findings = self.finds | {"block": self.block, "solved": self.solved, "pruned": self.pruned} | more
+        if not self.rows:
+            return Report(findings, rest)
+        from refuel_dist.ptas.search.guess_log import encode_rows
+
+        return Report(findings, rest, encode_rows(self.rows))

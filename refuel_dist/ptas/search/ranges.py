@@ -1,0 +1,120 @@
+"""Shards as ranges of a tree, and how much of the work each stands for.
+
+A shard is {"block", "path", "floor"}. It holds the leaves from the choices `path` onwards, in depth-first
+order, that share the first `floor` choices. It may also have a `limit` on their values, and `shares`: for
+each level from the floor down, the share of the whole search in the choices that are left there. Children
+that survive their limit count as equal shares of their parent.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.engine.protocol import Json
+from refuel_dist.support.arrays import Ints, ints
+from refuel_dist.support.jit import inlined
+from refuel_dist.support.records import Records, record, records
+
+UNLIMITED = 1 << 62
+
+PAUSED, FINISHED, REPORTING, NEEDS_HELP = range(4)
+"""Why a walk has returned."""
+
+
+class Position:
+    """The walk is about to try the choice after the present one at `depth`, and ends on leaving `floor`."""
+
+    depth: int
+    floor: int
+    surveying: bool
+    """Whether children are only counted, and not entered."""
+    work: int
+    max_work: int
+    solved: int
+    max_solved: int
+    pruned: int
+    last_lp: float
+    """Of the guess solved last; −1 if it was infeasible."""
+    last_distance: float
+    last_seconds: float
+
+
+class Level:
+    entered: int
+    """Children of the present node that survived, the present child included."""
+    left: int
+    """Those found by the survey, with the highest of their limits."""
+    limit: float
+
+
+class Trail(NamedTuple):
+    """What any walk keeps, whatever its tree."""
+
+    at: Position
+    choices: Ints
+    levels: Records[Level]
+
+
+def trail_of(shard: Json, depth: int, max_solved: int, max_work: int = UNLIMITED) -> Trail:
+    at = record(Position, floor=shard["floor"], max_solved=max_solved, max_work=max_work)
+    return Trail(at, ints(depth), records(Level, depth))
+
+
+@inlined
+def survives(trail: Trail, limit: float) -> bool:
+    """Count a child that may hold the best leaf. True if the walk is to enter it."""
+    level = trail.levels[trail.at.depth]
+    if trail.at.surveying:
+        level.limit = max(level.limit, limit) if level.left else limit
+        level.left += 1
+        return False
+    level.entered += 1
+    trail.levels[trail.at.depth + 1].entered = 0
+    return True
+
+
+def root(block: int) -> Json:
+    return {"block": block, "path": [], "floor": 0}
+
+
+def share_of(shard: Json) -> float:
+    return sum(shard.get("shares", [1.0]))
+
+
+def limit_of(shard: Json) -> float:
+    return shard.get("limit", math.inf)
+
+
+def _shares(shard: Json, path: list[int], levels: Records[Level]) -> list[float]:
+    """The shares of what is left, from the floor down to the end of `path`."""
+    floor, began = shard["floor"], shard["path"]
+    before = shard.get("shares") or [1.0]
+    moved = floor  # The highest level at which the walk has left the path where it began.
+    while moved < min(len(began), len(path), floor + len(before)) - 1 and path[moved] == began[moved]:
+        moved += 1
+    shares, share = before[: moved - floor], before[moved - floor]
+    entered, left = levels.entered[: len(path)].tolist(), levels.left[: len(path)].tolist()
+    if moved < len(began) - 1 and path[moved] != began[moved]:
+        entered[moved] -= 1  # The child where it began had its shares on the levels below.
+    for level in range(moved, len(path)):
+        share /= max(1, entered[level] + left[level])
+        shares.append(share * left[level])
+    return shares
+
+
+def split(shard: Json, choices: list[int], levels: Records[Level], parts: int) -> list[Json]:
+    """What a walk has left after `choices`, as disjoint shards: the highest levels singly, then the rest."""
+    floor, left = shard["floor"], np.flatnonzero(levels.left[: len(choices)]).tolist()
+    left = [level for level in left if level >= floor]
+    shares, shards = _shares(shard, choices, levels), []
+    groups = [[level] for level in left[: parts - 1]] + [left[parts - 1 :]] * (len(left) >= parts)
+    for group in groups:
+        first, last = group[0], group[-1]
+        piece = {"block": shard["block"], "path": [*choices[:last], choices[last] + 1], "floor": first}
+        limit = min(limit_of(shard), float(levels.limit[group].max()))
+        piece["shares"] = [float(f"{share:.4g}") for share in shares[first - floor : last - floor + 1]]
+        shards.append(piece | ({"limit": limit} if limit < math.inf else {}))
+    return shards

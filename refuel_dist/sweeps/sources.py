@@ -1,0 +1,87 @@
+"""The fleets of a sweep: those given, and then those generated."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from refuel_dist.errors import InputError
+from refuel_dist.families import generate
+from refuel_dist.files.locations import Location, label
+from refuel_dist.fleet import Fleet, as_fleet, read_fleet
+from refuel_dist.planes import MAX_PLANES
+
+Source = Fleet | Location
+Sources = Source | Iterable[Source] | Mapping[str, Source]
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    fleet: Fleet | InputError
+    family: str | None = None
+    seed: int | None = None
+
+    def labels(self) -> dict[str, Any]:
+        """Its columns of the table."""
+        group = self.name.rsplit("-", 1)[0] if self.family else self.name
+        return {"fleet": self.name, "group": group, "family": self.family, "seed": self.seed}
+
+
+def listed(values: Any) -> list[Any]:
+    """One value, several, or text with commas."""
+    if isinstance(values, str):
+        return [each.strip() for each in values.split(",")]
+    return list(values) if isinstance(values, Iterable) else [values]
+
+
+def given_entries(fleets: Sources, options: Mapping[str, Any]) -> list[Entry]:
+    if isinstance(fleets, Mapping):
+        return [Entry(str(name), _load(source, options)) for name, source in fleets.items()]
+    sources = [fleets] if isinstance(fleets, Fleet | str | os.PathLike) else list(fleets)
+    return [
+        Entry(
+            label(source) if isinstance(source, str | os.PathLike) else f"fleet {k}", _load(source, options)
+        )
+        for k, source in enumerate(sources, 1)
+    ]
+
+
+def _load(source: Source, options: Mapping[str, Any]) -> Fleet | InputError:
+    try:
+        return read_fleet(source, **options) if isinstance(source, str | os.PathLike) else as_fleet(source)
+    except InputError as error:
+        return error
+
+
+def _positive(option: str, value: Any) -> int:
+    is_whole = value.isdecimal() if isinstance(value, str) else isinstance(value, Integral)
+    if not is_whole or int(value) < 1:
+        raise InputError(f"{option}: {value!r} must be a positive whole number.")
+    return int(value)
+
+
+def generated_entries(family: Any, planes: Any, seeds: Any) -> list[Entry]:
+    """For each family and size, the seeds from 0 up to `seeds` − 1."""
+    if family is None:
+        if planes is not None or seeds is not None:
+            raise InputError(f"{'--seeds' if planes is None else '--planes'}: needs --family.")
+        return []
+    if planes is None:
+        raise InputError("--family: needs --planes, such as 10,15,20.")
+    families = list(dict.fromkeys(listed(family)))
+    sizes = list(dict.fromkeys(_positive("--planes", each) for each in listed(planes)))
+    count = 1 if seeds is None else _positive("--seeds", seeds)
+    if (total := len(families) * sum(sizes) * count) > MAX_PLANES:
+        raise InputError(
+            f"--seeds: the fleets would have {total:,} planes in all; the limit is {MAX_PLANES:,}."
+        )
+    return [
+        Entry(f"{name}-{size}-{seed}", generate(name, size, seed), name, seed)
+        for name in families
+        for size in sizes
+        for seed in range(count)
+    ]

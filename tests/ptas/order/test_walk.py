@@ -1,0 +1,54 @@
+"""The walk by rounded distances, against solving every guess."""
+
+import math
+
+import numpy as np
+import pytest
+
+from refuel_dist.engine.protocol import Task
+from refuel_dist.ptas.order.job import OrderJob
+from refuel_dist.ptas.search.ranges import limit_of, root, share_of
+from tests.fleets import random_planes
+from tests.ptas.by_hand import crowded_planes, identity, problem_of, rows_of, search
+
+
+def case(seed):
+    if seed % 2:
+        return crowded_planes(seed // 2), 2
+    grid = 2 + seed // 28 % 3
+    return random_planes(seed // 2, 8 - grid - (seed // 2 % 14 in (4, 12))), grid
+
+
+@pytest.mark.parametrize("seed", range(112))
+def test_every_guess_that_rounds_farther_than_the_leader_is_solved(seed, monkeypatch):
+    """The leader is held still, so that a rule which loses any good guess shows, not only the best."""
+    planes, grid = case(seed)
+    first, *rows = [row for row in search(planes, grid)[0] if row["distance"]] or [None]
+    monkeypatch.setattr("refuel_dist.ptas.search.notes.promote", lambda *_: False)
+    for quantile in (0.5, 0.9, 1) if rows else ():
+        floor = np.quantile([row["distance"] for row in rows], quantile) * (1 - 1e-10)
+        advice = {"quota": 10**9, "distance": {"reference": floor, "value": floor, "path": []}}
+        report = OrderJob(problem_of(planes, grid), True, 1e6).run(
+            Task(root(0), advice, math.inf, math.inf, 1)
+        )
+        better = {identity(row) for row in rows if row["distance"] > floor * (1 + 2e-12)}
+        assert better
+        assert better <= set(map(identity, rows_of(report)))
+        assert identity(first) not in better
+
+
+@pytest.mark.parametrize("seed", range(0, 112, 3))
+def test_shards_keep_a_true_limit_and_lose_no_share_and_no_guess(seed):
+    planes, grid = case(seed)
+    rows = [row["distance"] for row in search(planes, grid)[0] if row["distance"] is not None]
+    job, shards = OrderJob(problem_of(planes, grid), False, 1e6), [root(0)]
+    mark, share = {"reference": rows[0], "value": rows[0], "path": []}, 1.0
+    while shards:
+        assert max(mark["value"], *map(limit_of, shards)) >= max(rows) * (1 - 2e-12)
+        report = job.run(Task(shards.pop(), {"quota": 1, "distance": mark}, math.inf, math.inf, 3))
+        shards = report.rest + shards
+        if best := report.findings.get("best"):
+            mark |= {"value": best["distance"], "path": best["path"]}
+        assert sum(map(share_of, shards)) <= share * 1.001
+        share = sum(map(share_of, shards))
+    assert mark["value"] == pytest.approx(max(rows), rel=2e-12)
