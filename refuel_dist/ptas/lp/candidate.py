@@ -11,7 +11,7 @@ from refuel_dist.ptas.lp.rounding import Rounding, concatenate, empty_rounding, 
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT, TOO_LARGE, UNSTABLE
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import kernel, now
+from refuel_dist.support.jit import inlined, kernel, now
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,12 @@ def solve_and_round(
     if status == SOLVED:
         status = round_solution(guess, program, rounding, float("inf"))
     return status, value, concatenate(items, 2 * crossings, rounding) if status == SOLVED else 0.0
+
+
+@inlined
+def work_of(items: Items, program: Program) -> int:
+    """Of the guess solved since the simplex's count was reset, in units of about 40 ns."""
+    return 40 + 3 * len(items.rates) + program.net.tally.work
 
 
 @kernel

@@ -36,6 +36,8 @@ class Tally:
     bins: int
     stamp: int
     """Nodes whose `mark` is below this have not been passed on the present walk."""
+    work: int
+    """Grows with the time spent, but is the same on every machine."""
     lot: int
     """The last number of the sequence that draws ties."""
 
@@ -271,6 +273,7 @@ def _optimise(net: Network, earning: float, noise: float, deadline: float) -> in
     while quiet < nodes:
         node, quiet = node + 1 if node + 1 < nodes else 0, quiet + 1
         item, entering = LOOP, -1
+        net.tally.work += 1
         if node >= items:
             if net.mode[node - items] != EXACTLY_ONE and net.price[node] < -noise:
                 entering = node - items
@@ -291,6 +294,7 @@ def _optimise(net: Network, earning: float, noise: float, deadline: float) -> in
                     best, entering = offer, b
         if entering >= 0:
             pivots += 1
+            net.tally.work += net.tally.bins
             if not _pivot(net, item, entering, earning) or pivots > 2000 * nodes:
                 return UNSTABLE
             if pivots % 32 == 0 and now() > deadline:

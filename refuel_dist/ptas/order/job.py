@@ -1,8 +1,8 @@
 """The worker's side of the search for the best order.
 
-A shard is a range of the tree of guesses with their seatings, or an *attempt*: {"block", "number", "steps",
-"work"}, which anneals for so many steps and then walks the whole tree for so much work. An attempt depends on
-nothing but its shard and the stage's first leader. If time runs out, it is handed back to be done again.
+A shard is a range of the tree of guesses with their seatings, or an *attempt*: {"block", "number",
+"annealing", "work"}, which anneals for so much work and then walks the whole tree for so much. An attempt
+depends on nothing but its shard and the stage's first leader. If time runs out, it is done again.
 """
 
 from __future__ import annotations
@@ -63,7 +63,7 @@ class OrderJob:
 
     def _attempt(self, task: Task, notes: Notes, limit: Clock) -> Report:
         shard, advice, bound = task.shard, task.advice, np.inf
-        if shard["steps"]:
+        if shard["annealing"]:
             self._anneal(shard, advice, notes, limit)
         if best := notes.finds.get("best"):
             advice = advice | {"distance": advice["distance"] | {"value": best["distance"]}}
@@ -82,10 +82,10 @@ class OrderJob:
         items, hint = notes.items, self.problem.hint_for(notes.block)
         start = unpack(advice["schedule"]) if hint is None or shard["number"] % 2 else hint
         order, guess = np.argsort(items.planes)[start], empty_guess(items)
-        chain = record(Chain, steps=shard["steps"], random=1 + 7919 * shard["number"])
+        chain = record(Chain, max_work=shard["annealing"], random=1 + 7919 * shard["number"])
         rooms = ints(len(items.sizes)), empty_program(items, guess), empty_rounding(items, guess)
         state = Annealing(chain, order, order.copy(), order.copy(), guess, *rooms)
-        while chain.step < chain.steps and not limit.expired():
+        while chain.work < chain.max_work and not limit.expired():
             anneal(items, state, limit.slice())
         started, guess = Clock(), guess_of_order(items, items.planes[state.best])
         if is_ahead(chain.best_distance, [], advice["distance"]) and (candidate := solve_guess(items, guess)):

@@ -43,12 +43,13 @@ def pricing_of(items: Items, prices: Prices, allowance: float) -> Pricing:
     else:
         prices = prices._replace(times=np.append(prices.times[:-1], max(total, prices.times[-1])))
     curve, scale = curve_of(prices), (CELLS - 1) / math.log1p(total)
-    profits, starts = np.empty((CELLS, len(items.rates))), np.zeros(len(items.rates))
+    (volumes, rates), copy_of = np.unique([items.volumes, items.rates], axis=1, return_inverse=True)
+    volumes, rates, starts = volumes.copy(), rates.copy(), np.zeros(len(rates))
+    profits = np.empty((CELLS, len(rates)))
     for cell, row in enumerate(profits):
-        best_profits(
-            curve, items.volumes, items.rates, math.expm1(cell / scale) * EARLY, math.inf, starts, row
-        )
-    return Pricing(prices, profits, scale, float(prices.values[-1]) + allowance)
+        best_profits(curve, volumes, rates, math.expm1(cell / scale) * EARLY, math.inf, starts, row)
+    by_item = np.ascontiguousarray(profits[:, copy_of.ravel()])
+    return Pricing(prices, by_item, scale, float(prices.values[-1]) + allowance)
 
 
 def key_words(items: Items) -> int:

@@ -1,6 +1,6 @@
 """Better guesses nearby: move a plane or two of an order, read off its guess, and round that.
 
-The walk is an annealing over orders, scored by what their guesses round to. Its steps and its seed are fixed,
+The walk is an annealing over orders, scored by what their guesses round to. Its work and its seed are fixed,
 so it ends the same on any machine.
 """
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess, read_guess
-from refuel_dist.ptas.lp.candidate import solve_and_round
+from refuel_dist.ptas.lp.candidate import solve_and_round, work_of
 from refuel_dist.ptas.lp.program import Program
 from refuel_dist.ptas.lp.rounding import Rounding
 from refuel_dist.ptas.lp.simplex import SOLVED
@@ -23,8 +23,8 @@ FIRST_HEAT, LAST_HEAT = 3e-3, 1e-6
 
 
 class Chain:
-    step: int
-    steps: int
+    work: int
+    max_work: int
     random: int
     distance: float
     best_distance: float
@@ -70,18 +70,19 @@ def _move(chain: Chain, order: Ints) -> None:
 
 @kernel
 def anneal(items: Items, state: Annealing, seconds: float) -> None:
-    """Go on for about `seconds`, or to the last step. The first step scores the order as it is."""
+    """Go on for about `seconds`, or until the work is done. The first step scores the order as it is."""
     chain, deadline = state.chain, now() + seconds
-    while chain.step < chain.steps and now() < deadline:
+    while chain.work < chain.max_work and now() < deadline:
         _copy(state.order, state.trial)
-        for _ in range(1 + (_below(chain, 3) == 0) if chain.step else 0):
+        for _ in range(1 + (_below(chain, 3) == 0) if chain.work else 0):
             _move(chain, state.trial)
-        heat = FIRST_HEAT * (LAST_HEAT / FIRST_HEAT) ** (chain.step / chain.steps)
-        chain.step += 1
+        heat = FIRST_HEAT * (LAST_HEAT / FIRST_HEAT) ** (chain.work / chain.max_work)
+        state.program.net.tally.work = 0
         crossings = read_guess(items, state.trial, state.guess, state.used)
         status, _, distance = solve_and_round(
             items, state.guess, crossings, state.program, state.rounding, math.inf
         )
+        chain.work += work_of(items, state.program)
         tolerated = heat * -math.log((1 + _below(chain, 1000)) / 1000)
         if status == SOLVED and distance >= chain.distance * (1 - tolerated):
             chain.distance = distance

@@ -13,13 +13,15 @@ from refuel_dist.ptas.order.seating import ranks_of
 from refuel_dist.ptas.search.ranges import limit_of
 from refuel_dist.ptas.search.reduction import Lead, quota_for
 
-# A unit of a walk's work takes about 40 ns; a step of annealing 10 ns for each item and knapsack.
+# A unit of work takes about 40 ns.
 QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
 """Enough for most fleets of up to 20 planes."""
-TRIAL_WORK, CHAINS, CHAIN_ANNEALING = 40_000_000, 4, 40_000_000
+TRIAL_WORK, CHAINS, CHAIN_ANNEALING = 40_000_000, 4, 10_000_000
 """The trial takes about as long as the chains together, so two workers share them evenly."""
 TRIAL_UP_TO = 200
 """Planes in a block. Beyond that, a fixed amount of work proves nothing but the simplest fleets."""
+ANNEALED_UP_TO, WORK_PER_MOVE = 2000, 100
+"""A larger block's few moves would find nothing, and a tiny one has only about n³ to try."""
 LARGEST_STACK = 300_000_000
 """Bytes for the seatings along one path."""
 
@@ -30,9 +32,9 @@ def can_be_walked(items: Items) -> bool:
 
 def _attempt(block: int, items: Items, number: int, annealing: int, work: int) -> Json:
     count = len(items.rates)
-    steps = annealing // (count * 2 * min(count, items.last_part // items.grid))
-    steps = min(steps, count**3) if steps > count else 0  # Fewer steps than planes would find nothing.
-    return {"block": block, "number": number, "steps": steps, "work": work if can_be_walked(items) else 0}
+    annealing = min(annealing, WORK_PER_MOVE * count**3) if count <= ANNEALED_UP_TO else 0
+    work = work if count <= TRIAL_UP_TO else 0
+    return {"block": block, "number": number, "annealing": annealing, "work": work}
 
 
 def quick_attempts(blocks: dict[int, Items]) -> list[Json]:
@@ -43,7 +45,7 @@ def long_attempts(blocks: dict[int, Items], with_trial: bool) -> list[Json]:
     """The blocks divide the work among them. The trials are last, and so are dealt out first."""
     annealing, work = CHAIN_ANNEALING // len(blocks), TRIAL_WORK // len(blocks)
     chains = [_attempt(b, items, 1 + k, annealing, 0) for b, items in blocks.items() for k in range(CHAINS)]
-    tried = [(b, items) for b, items in blocks.items() if with_trial and len(items.rates) <= TRIAL_UP_TO]
+    tried = [(b, items) for b, items in blocks.items() if with_trial]
     return chains + [_attempt(b, items, 0, 0, work) for b, items in tried]
 
 

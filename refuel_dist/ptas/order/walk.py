@@ -24,7 +24,7 @@ from refuel_dist.ptas.order.frames import (
 from refuel_dist.ptas.order.limit import CLEAN, DEAD, Pricing, describe, locate, priced_rest
 from refuel_dist.ptas.order.seating import Ranks
 from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, survives
+from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, go_up, survives
 from refuel_dist.ptas.search.ranking import ROUNDING, would_lead
 from refuel_dist.ptas.search.walk import WORK_BETWEEN_LOOKS
 from refuel_dist.ptas.space.tree import undo
@@ -79,7 +79,7 @@ def _leave(items: Items, walk: OrderWalk) -> None:
     learned = min(frame.limit, frame.learned)
     if frame.learns:
         remember(walk.memo, walk.keys[at.depth], learned - frame.distance)
-    at.depth -= 1
+    go_up(walk.trail)
     if at.depth >= 0:
         stack.frames[at.depth].learned = max(stack.frames[at.depth].learned, learned)
 
@@ -120,7 +120,7 @@ def advance(
             looked = at.work
             if now() > started + seconds:
                 return PAUSED
-        at.work += 1
+        at.work += 1 + (frame.kind == BOARD) * len(items.rates) // 8
         if frame.kind != SEAT and frame.kind != BOARD:
             undo(items, stack.path, frame.node)
         if frame.choice >= frame.last_choice:

@@ -7,6 +7,7 @@ tree.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,16 +26,13 @@ from refuel_dist.ptas.search.leaves import solver_of
 from refuel_dist.ptas.search.notes import Notes, find_of
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, REPORTING, UNLIMITED, root, trail_of
 from refuel_dist.ptas.search.ranking import NEVER_BEATEN, leader_of
-from refuel_dist.ptas.search.scout import Tried, scout
+from refuel_dist.ptas.search.scout import scout
 from refuel_dist.ptas.search.slices import Walker, walk_for
 from refuel_dist.ptas.search.walk import Walk
 from refuel_dist.ptas.space.tree import root_path
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.records import records
 
-SCOUT_WORK = 1_500_000
-"""About a tenth of a second."""
 FIRST_LEAF_WORK = 2_000_000
 
 
@@ -96,6 +94,10 @@ def _guess_in(walk: Walk) -> Guess:
     return trimmed(walk.path.guess, walk.path.nodes.crossings[walk.trail.at.depth])
 
 
+def _take_leaf(notes: Notes, walk: Walk, status: int) -> None:
+    notes.take_leaf(status, _guess_in(walk), walk.trail, walk.solver)
+
+
 def _first_of_the_tree(items: Items) -> Guess:
     """If dead ends hide that for too long, the guess that takes the classes in rising order."""
     walk = _new_walk(items, root(0), {"quota": UNLIMITED}, True, FIRST_LEAF_WORK)
@@ -154,13 +156,8 @@ class SchemeJob:
     def _scout(self, task: Task, notes: Notes, limit: Clock) -> Report:
         items, outlook, seed = notes.items, self._outlook(task), self.problem.seed(notes.block)
         if notes.block in self.tables:
-            walk = _new_walk(items, root(notes.block), task.advice, self.log, SCOUT_WORK)
-            tried, at = records(Tried, len(walk.limits)), walk.trail.at
-            while (
-                at.depth >= 0 and at.work < at.max_work and at.solved < at.max_solved and not limit.expired()
-            ):
-                if scout(items, outlook, walk, tried, seed, limit.slice()) == REPORTING:
-                    notes.take_leaf(REPORTING, _guess_in(walk), walk.trail, walk.solver)
+            walk = _new_walk(items, root(notes.block), task.advice, self.log)
+            scout(items, outlook, walk, seed, partial(_take_leaf, notes, walk), limit)
             notes.add_counts(walk.trail)
         return notes.report([root(notes.block)])
 
@@ -172,7 +169,7 @@ class SchemeJob:
             lambda resume, seconds: walking.advance(
                 items, outlook, walk, seed, resume, self.prune, seconds, limit.left()
             ),
-            lambda status: notes.take_leaf(status, _guess_in(walk), walk.trail, walk.solver),
+            partial(_take_leaf, notes, walk),
             walk.path.nodes.choice,
             walk.path.nodes.last_choice,
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
-from refuel_dist.ptas.lp.candidate import solve_and_round
+from refuel_dist.ptas.lp.candidate import solve_and_round, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT
@@ -52,11 +52,11 @@ def solve_leaf(
     at, crossings = trail.at, path.nodes[leaf].crossings
     if _is_same(path.guess, crossings, seed) or not is_first_of_its_guess(items, path, leaf, solver.dealing):
         return GO_ON
-    at.work += 4 * len(items.rates)
-    before = now()
+    before, solver.program.net.tally.work = now(), 0
     status, value, distance = solve_and_round(
         items, path.guess, crossings, solver.program, solver.rounding, deadline - before
     )
+    at.work += work_of(items, solver.program)
     if status != SOLVED and status != INFEASIBLE:
         return PAUSED if status == TIMED_OUT else NEEDS_HELP
     at.solved += 1

@@ -76,6 +76,14 @@ def survives(trail: Trail, limit: float) -> bool:
     return True
 
 
+@inlined
+def go_up(trail: Trail) -> None:
+    """Leave a node. One with no surviving child was no share of the work."""
+    trail.at.depth -= 1
+    if trail.at.depth >= 0 and not trail.at.surveying and trail.levels[trail.at.depth + 1].entered == 0:
+        trail.levels[trail.at.depth].entered -= 1
+
+
 def root(block: int) -> Json:
     return {"block": block, "path": [], "floor": 0}
 
@@ -97,8 +105,6 @@ def _shares(shard: Json, path: list[int], levels: Records[Level]) -> list[float]
         moved += 1
     shares, share = before[: moved - floor], before[moved - floor]
     entered, left = levels.entered[: len(path)].tolist(), levels.left[: len(path)].tolist()
-    if moved < len(began) - 1 and path[moved] != began[moved]:
-        entered[moved] -= 1  # The child where it began had its shares on the levels below.
     for level in range(moved, len(path)):
         share /= max(1, entered[level] + left[level])
         shares.append(share * left[level])

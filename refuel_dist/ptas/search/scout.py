@@ -1,4 +1,4 @@
-"""A short walk that tries the child with the highest limit first, to find a high LP value early.
+"""Find a high LP value early, by plunges from the open prefix with the highest limit.
 
 The full walk must take the choices in their own order, so that shards are ranges. Begun with a poor value, it
 would spend most of its time on raising that a little at a time.
@@ -6,66 +6,102 @@ would spend most of its time on raising that a little at a time.
 
 from __future__ import annotations
 
+import heapq
+from collections.abc import Callable
+
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.outlook.table import Outlook
-from refuel_dist.ptas.search.leaves import solve_leaf
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, REPORTING
-from refuel_dist.ptas.search.walk import Walk, child_limit, may_lead
+from refuel_dist.ptas.search.leaves import GO_ON, solve_leaf
+from refuel_dist.ptas.search.ranges import REPORTING
+from refuel_dist.ptas.search.walk import Walk, child_limit, may_lead, sharp_limit
 from refuel_dist.ptas.space.tree import LEAF, take, undo
+from refuel_dist.support.arrays import Ints
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.jit import inner, kernel, now
-from refuel_dist.support.records import Records
+from refuel_dist.support.records import Records, records
+
+LEAST_WORK, MOST_WORK = 400_000, 6_000_000
+"""In between, the scout goes on for as long again as it took to find its best."""
+FORKS_PER_PLUNGE = 2000
 
 
-class Tried:
-    """The child tried last at one level. Children are ranked by falling limit, then by rising choice."""
+class Fork:
+    """A child that a plunge has passed by."""
 
-    limit: float
+    depth: int
     choice: int
-    first_choice: int
+    limit: float
 
 
 @inner
-def _try(items: Items, outlook: Outlook, walk: Walk, depth: int, choice: int, deadline: float) -> float:
+def _enter(items: Items, outlook: Outlook, walk: Walk, choice: int, is_sharp: bool, deadline: float) -> float:
+    """The child's limit, or −inf if it cannot hold the leader."""
+    depth = walk.trail.at.depth
     undo(items, walk.path, depth)
     walk.path.nodes[depth].choice = walk.trail.choices[depth] = choice
     if not take(items, walk.path, depth):
         return -np.inf
     walk.trail.at.work += 1 + len(items.rates) // 8
-    limit = walk.limits[depth + 1] = child_limit(items, outlook, walk, depth, deadline)
+    if is_sharp:
+        limit = sharp_limit(items, outlook, walk, depth, deadline)
+    else:
+        limit = child_limit(items, outlook, walk, depth, deadline)
+    walk.limits[depth + 1] = limit
     return limit if may_lead(walk, depth, limit) else -np.inf
 
 
-@inner
-def _take_next_best(items: Items, outlook: Outlook, walk: Walk, tried: Tried, deadline: float) -> bool:
-    depth, best, best_choice = walk.trail.at.depth, -np.inf, -1
-    for choice in range(tried.first_choice, walk.path.nodes[depth].last_choice + 1):
-        limit = _try(items, outlook, walk, depth, choice, deadline)
-        if limit > best and (limit < tried.limit or (limit == tried.limit and choice > tried.choice)):
-            best, best_choice = limit, choice
-    tried.limit, tried.choice = best, best_choice
-    return best_choice >= 0 and _try(items, outlook, walk, depth, best_choice, deadline) > -np.inf
-
-
 @kernel
+def _plunge(
+    items: Items,
+    outlook: Outlook,
+    walk: Walk,
+    prefix: Ints,
+    forks: Records[Fork],
+    seed: Guess,
+    seconds: float,
+) -> tuple[int, int]:
+    """Follow the prefix, then always the best child. Returns a walk's status, and the number of forks."""
+    path, at, count, deadline = walk.path, walk.trail.at, 0, now() + seconds
+    for depth in range(at.depth, -1, -1):
+        undo(items, path, depth)
+    at.depth, path.nodes[0].choice = 0, len(items.sizes) - 1
+    while now() < deadline:
+        node, best, chosen = path.nodes[at.depth], -np.inf, prefix[at.depth] if at.depth < len(prefix) else -1
+        for choice in range(node.choice + 1, node.last_choice + 1 if chosen < 0 else 0):
+            limit = _enter(items, outlook, walk, choice, True, deadline)
+            if limit > -np.inf and count < len(forks):
+                forks[count].depth, forks[count].choice, forks[count].limit = at.depth, choice, limit
+                count += 1
+            if limit > best:
+                best, chosen = limit, choice
+        if chosen < 0 or _enter(items, outlook, walk, chosen, False, deadline) == -np.inf:
+            break
+        if path.nodes[at.depth + 1].kind == LEAF:
+            return solve_leaf(items, path, at.depth + 1, walk.trail, walk.solver, seed, deadline), count
+        at.depth += 1
+    return GO_ON, count
+
+
 def scout(
-    items: Items, outlook: Outlook, walk: Walk, tried: Records[Tried], seed: Guess, seconds: float
-) -> int:
-    """Go on until a guess takes the lead, the work is spent, or time is up. `tried` starts as zeros."""
-    path, at, deadline = walk.path, walk.trail.at, now() + seconds
-    while at.depth >= 0:
-        depth, level = at.depth, tried[at.depth]
-        if at.work >= at.max_work or at.solved >= at.max_solved or now() > deadline:
-            return PAUSED
-        if level.limit == 0:
-            level.limit, level.choice, level.first_choice = np.inf, -1, path.nodes[depth].choice + 1
-        if not _take_next_best(items, outlook, walk, level, deadline) or level.limit == 0:
-            undo(items, path, depth)
-            level.limit, at.depth = 0.0, depth - 1
-        elif path.nodes[depth + 1].kind != LEAF:
-            at.depth += 1
-        elif solve_leaf(items, path, depth + 1, walk.trail, walk.solver, seed, deadline) == REPORTING:
-            return REPORTING
-    return FINISHED
+    items: Items, outlook: Outlook, walk: Walk, seed: Guess, take_leaf: Callable[[int], object], clock: Clock
+) -> None:
+    at, leader, forks = walk.trail.at, walk.solver.by_lp.score, records(Fork, FORKS_PER_PLUNGE)
+    waiting: list[tuple[float, int, list[int], int]] = [(-np.inf, 0, [], -1)]
+    enough = LEAST_WORK
+    while waiting and at.work < enough and at.solved < at.max_solved and not clock.expired():
+        negated_limit, depth, path, choice = heapq.heappop(waiting)
+        if -negated_limit <= leader.value:
+            return
+        prefix, before = np.array([*path[:depth], choice], np.int64), leader.value
+        status, count = _plunge(items, outlook, walk, prefix, forks, seed, clock.slice())
+        if status >= REPORTING:
+            take_leaf(status)
+        if leader.value > before:
+            enough = min(MOST_WORK, LEAST_WORK + 2 * at.work)
+        path = walk.trail.choices[: at.depth + 1].tolist()
+        for depth, choice, limit in forks[:count].tolist():  # type: ignore[attr-defined]
+            if choice != path[depth]:
+                heapq.heappush(waiting, (-limit, depth, path, choice))

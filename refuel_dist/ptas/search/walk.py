@@ -13,7 +13,7 @@ from refuel_dist.ptas.outlook.credit import crossing_credit, crossing_of, medium
 from refuel_dist.ptas.outlook.partial import solve_partial_lp
 from refuel_dist.ptas.outlook.table import Outlook, has_table, look_ahead
 from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, survives
+from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, go_up, survives
 from refuel_dist.ptas.search.ranking import ROUNDING, would_lead
 from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, take, undo
 from refuel_dist.support.arrays import Floats, Ints
@@ -21,6 +21,8 @@ from refuel_dist.support.jit import inlined, inner, kernel, now
 
 RETRACED_WITH_LIMITS = 200
 """With more items, the LPs on the way back down to a shard would take longer than its slice."""
+SHARP_SURVEYS_UP_TO = 10
+"""On a finer grid, a crossing has too many parts to try."""
 WORK_BETWEEN_LOOKS = 256
 """At the clock."""
 
@@ -78,6 +80,23 @@ def child_limit(items: Items, outlook: Outlook, walk: Walk, depth: int, deadline
     return ahead if ahead == -np.inf else walk.earned[depth + 1] + ahead
 
 
+@inner
+def sharp_limit(items: Items, outlook: Outlook, walk: Walk, depth: int, deadline: float) -> float:
+    """As `child_limit`; but naming a crossing's class tells nothing yet, so this tries its parts too."""
+    limit, child = child_limit(items, outlook, walk, depth, deadline), walk.path.nodes[depth + 1]
+    if child.kind != CROSS:
+        return limit
+    best, before_first = -np.inf, child.choice
+    for choice in range(before_first + 1, child.last_choice + 1):
+        child.choice = walk.trail.choices[depth + 1] = choice
+        if take(items, walk.path, depth + 1):
+            walk.trail.at.work += 1 + len(items.rates) // 8
+            best = max(best, child_limit(items, outlook, walk, depth + 1, deadline))
+        undo(items, walk.path, depth + 1)
+    child.choice = before_first
+    return best
+
+
 @inlined
 def _enters_child(items: Items, outlook: Outlook, walk: Walk, bounding: bool, deadline: float) -> bool:
     """Apply the present choice. False if the filter or the limit rules it out."""
@@ -87,7 +106,11 @@ def _enters_child(items: Items, outlook: Outlook, walk: Walk, bounding: bool, de
     walk.earned[depth + 1] = walk.limits[depth + 1] = np.inf
     if bounding:
         trail.at.work += len(items.rates) // 8
-        walk.limits[depth + 1] = min(walk.limits[depth], child_limit(items, outlook, walk, depth, deadline))
+        if trail.at.surveying and items.grid <= SHARP_SURVEYS_UP_TO:
+            limit = sharp_limit(items, outlook, walk, depth, deadline)
+        else:
+            limit = child_limit(items, outlook, walk, depth, deadline)
+        walk.limits[depth + 1] = min(walk.limits[depth], limit)
         if not may_lead(walk, depth, walk.limits[depth + 1]):
             trail.at.pruned += not trail.at.surveying
             return False
@@ -127,7 +150,7 @@ def advance(
         at.work += 1
         undo(items, path, depth)
         if node.choice >= node.last_choice:
-            at.depth -= 1
+            go_up(walk.trail)
             continue
         node.choice = choices[depth] = node.choice + 1
         bounding = prune and not (retracing and len(items.rates) > RETRACED_WITH_LIMITS)

@@ -61,7 +61,7 @@ def test_the_readmes_fleet_is_proved_without_being_asked(unaided):
 @pytest.mark.parametrize("options", [{"exhaustive": True}, {"best_order": True}], ids=str)
 def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypatch, options):
     """The budgets are cut, so that every stage runs and the plain search ends unproved."""
-    for name, value in (("QUICK_WORK", 500), ("TRIAL_WORK", 3000), ("CHAIN_ANNEALING", 200_000)):
+    for name, value in (("QUICK_WORK", 500), ("TRIAL_WORK", 3000), ("CHAIN_ANNEALING", 50_000)):
         monkeypatch.setattr(f"refuel_dist.ptas.order.reduction.{name}", value)
     fleet, options = generate("heavy", 20, 3), options | {"eps": 0.5, "workers": 1}
     whole = solve(fleet, **options)

@@ -1,0 +1,97 @@
+"""The seating rules accept what really happens, on fleets far too large to enumerate."""
+
+import numpy as np
+import pytest
+
+from refuel_dist.families import generate
+from refuel_dist.fleet import planes_of
+from refuel_dist.planes import Planes
+from refuel_dist.ptas.guess import BIG, guess_of_order, padded_guess
+from refuel_dist.ptas.lp.candidate import solve_guess
+from refuel_dist.ptas.order import walk
+from refuel_dist.ptas.order.frames import root_stack
+from refuel_dist.ptas.order.job import OrderJob
+from refuel_dist.ptas.order.limit import key_words
+from refuel_dist.ptas.order.seating import ranks_of
+from refuel_dist.ptas.search.leaves import solver_of
+from refuel_dist.ptas.search.ranges import trail_of
+from refuel_dist.ptas.search.ranking import NEVER_BEATEN, leader_of
+from refuel_dist.support.arrays import ints
+from refuel_dist.support.memo import empty_memo
+from tests.ptas.by_hand import problem_of, search
+
+
+def true_choices(items, guess, knapsack, crossers):
+    """The path through the frames that this guess and its rounding take."""
+    classes, grid, choices = len(items.sizes), items.grid, []
+    for s, (end, k) in enumerate(zip(guess.ends, crossers, strict=True)):
+        (alone,) = np.flatnonzero(knapsack == 2 * s).tolist() or [len(knapsack)]
+        choices += [2 * classes if k < 0 else classes + k, grid * end + guess.starts[s + 1] % grid, alone]
+        choices += [*items.classes[guess.places == 2 * s + 1], classes]
+        is_big = (items.medium_until[items.classes] < end // grid) & (knapsack > 2 * s)
+        choices += [int(knapsack[j] != 2 * s + 1) for j in ranks_of(items).by_volume if is_big[j]]
+    return [*choices, 2 * classes]
+
+
+def distance_along(job, choices):
+    """What the walk makes of this path; None if a rule or a limit cuts it."""
+    items, seed = job.problem.items(0), job.problem.seed(0)
+    ranks, words = ranks_of(items), key_words(items)
+    stack = root_stack(items, ranks)
+    depth = len(stack.frames)
+    trail = trail_of({"floor": len(choices) - 1}, depth, max_solved=0)
+    leaders = (leader_of(NEVER_BEATEN | {"value": value}, depth) for value in (1e290, 0.0))
+    solver = solver_of(items, stack.path, *leaders, False)
+    state = walk.OrderWalk(stack, trail, solver, job._pricing(0), empty_memo(words, 100), ints(depth, words))
+    walk.advance(items, ranks, state, seed, np.array(choices), np.inf, np.inf)
+    last = stack.frames[len(choices) - 1]
+    return last.distance if trail.at.depth == len(choices) - 1 and last.limit >= last.distance else None
+
+
+def assert_accepted(job, guess, crossers):
+    items = job.problem.items(0)
+    candidate = solve_guess(items, guess)
+    found = distance_along(job, true_choices(items, guess, candidate.knapsacks, crossers))
+    assert found == candidate.distance
+
+
+def some_planes(seed):
+    random, count = np.random.default_rng(seed), 20 + seed % 25
+    if seed % 2:
+        return planes_of(generate(("classic", "heavy", "spread", "independent")[seed // 2 % 4], count, seed))
+    rates = 10 ** random.uniform(0, random.choice([0.3, 1, 2.5]), count)
+    return Planes(rates ** random.choice([0, 1, 2]) * 2 ** random.normal(0, 0.5, count), rates)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_rounding_of_any_orders_guess_is_a_seating(seed):
+    planes, random = some_planes(seed), np.random.default_rng(seed)
+    job = OrderJob(problem_of(planes, 2 + seed % 3 // 2), False, 0)
+    items = job.problem.items(0)
+    for _ in range(15):
+        order = random.permutation(len(items.rates))
+        guess, times = guess_of_order(items, items.planes[order]), np.cumsum(items.rates[order])
+        crossers = items.classes[
+            order[np.searchsorted(times * (1 + 1e-11), items.lows[guess.ends // items.grid])]
+        ]
+        assert_accepted(
+            job, guess, np.where(items.medium_until[crossers] < guess.ends // items.grid, -1, crossers)
+        )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_rounding_of_a_guess_with_crammed_knapsacks_is_a_seating(seed):
+    """The guesses on the way to the largest LP value are those that push big items out."""
+    planes = some_planes(seed)
+    job = OrderJob(problem_of(planes, 2), False, 0)
+    items, rows = job.problem.items(0), [row for row in search(planes, 2, True, 10**6)[0] if row["lp_value"]]
+    for row in rows[:: 1 + len(rows) // 20]:
+        guess = padded_guess(items, row["starts"], row["ends"], np.array(row["places"])[items.planes])
+        # On this grid, a small crossing plane is of the class of the bucket where it ends.
+        kinds = {items.small_until[k]: k for k in items.classes[guess.places < BIG]}
+        kinds |= {
+            guess.ends[i // 2] // 2: k
+            for k, i in zip(items.classes, guess.places, strict=True)
+            if i >= 0 and i % 2 == 0
+        }
+        assert_accepted(job, guess, [kinds.get(end // 2, -1) for end in guess.ends])
