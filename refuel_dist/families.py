@@ -8,7 +8,10 @@ from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet
 from refuel_dist.planes import check_size
 
-FAMILIES = ("classic", "spread", "continuous", "independent", "wide", "heavy", "crossing", "identical")
+FAMILIES = (
+    *("classic", "spread", "continuous", "independent", "wide", "heavy", "crossing", "identical"),
+    *("narrow", "power", "near"),
+)
 
 
 def generate(family: str, n: int, seed: int = 0) -> Fleet:
@@ -39,6 +42,15 @@ def generate(family: str, n: int, seed: int = 0) -> Fleet:
         case "heavy":
             rates = random.uniform(1, 100, n)
             volumes = rates**1.5 * 2 ** random.normal(0, 0.01, n)
+        case "narrow":
+            rates = random.uniform(1, 1.01, n)
+            volumes = rates**1.05
+        case "power":
+            rates = random.uniform(1, 100, n)
+            volumes = rates**1.02
+        case "near":
+            rates = 1 + random.normal(0, 1e-6, n)
+            volumes = 1 + random.normal(0, 1e-6, n)
         case _:
             rates = random.uniform(1, 100, n)
             crossing = 0.3 * rates.sum()

@@ -8,11 +8,13 @@ from pathlib import Path
 
 from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.bounds.optimise import optimise
+from refuel_dist.checking.claims import check
 from refuel_dist.exact.steps import Steps
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.search.estimate import space_size
 from refuel_dist.ptas.warming import compile_lp_search, compile_order_kernels
+from refuel_dist.solving import solve
 from refuel_dist.support.clock import Clock
 
 
@@ -22,6 +24,11 @@ def compile_exact() -> None:
     Steps(bracket, 1e8).tighten(1e-9, Clock())
 
 
+def compile_checker() -> None:
+    fleet = generate("heavy", 12)
+    check(fleet, solve(fleet, workers=1))
+
+
 def main() -> None:
     compileall.compile_dir(Path(__file__).parent, quiet=2)
     with ProcessPoolExecutor(1) as helper:
@@ -29,8 +36,10 @@ def main() -> None:
         compile_exact()
         for count in (4, 200):  # One is counted, and the other sampled.
             space_size(planes_of(generate("classic", count)), 2, "never", Clock(0.1))
+        checker = helper.submit(compile_checker)
         compile_order_kernels()
         scheme.result()
+        checker.result()
 
 
 if __name__ == "__main__":

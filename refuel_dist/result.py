@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, TypeVar
 
@@ -104,12 +105,7 @@ class Result:
             data = json.loads(content)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{place}: not a result file, as it is not JSON ({error}).") from None
-        if not isinstance(data, dict) or "format" not in data:
-            raise InputError(f"{place}: not a result file, as it has no `format` key.")
-        if data["format"] != FORMAT:
-            raise InputError(f"{place}: has format {data['format']!r}, and this release reads {FORMAT}.")
-        sections = {key: _build(kind, data[key], place) for key, kind in _SECTIONS.items() if data.get(key)}
-        return _build(cls, data | {"ptas": None, "exact": None} | sections, place)
+        return result_of(data, place)
 
 
 _SECTIONS: dict[str, Any] = {"ptas": SchemeStats, "exact": ExactStats, "certificate": Certificate}
@@ -138,5 +134,22 @@ def _build(kind: type[Record], data: Any, place: str) -> Record:
             sound = any(type(value) in _JSON_TYPES[name] for name in annotation.split(" | "))
         if not sound:
             raise InputError(f"{place}: `{item.name}` must be of the type {annotation}.")
-        values[item.name] = value
+        if annotation == "list[float]" and int in set(map(type, value)):
+            value = list(map(_as_real, value))
+        values[item.name] = _as_real(value) if annotation.startswith("float") else value
     return kind(**values)
+
+
+def result_of(data: Any, place: str) -> Result:
+    """From parsed JSON."""
+    if not isinstance(data, dict) or "format" not in data:
+        raise InputError(f"{place}: not a result file, as it has no `format` key.")
+    if data["format"] != FORMAT:
+        raise InputError(f"{place}: has format {data['format']!r}, and this release reads {FORMAT}.")
+    sections = {key: _build(kind, data[key], place) for key, kind in _SECTIONS.items() if data.get(key)}
+    return _build(Result, data | {"ptas": None, "exact": None} | sections, place)
+
+
+def _as_real(number: Any) -> Any:
+    """JSON allows a whole number that is too large for a double."""
+    return number if type(number) is not int or abs(number) < 1e308 else math.inf if number > 0 else -math.inf

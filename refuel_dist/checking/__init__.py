@@ -1,1 +1,4 @@
-"""Verify a result with plain NumPy. Nothing here uses the solvers or their helpers."""
+"""Verify a result. Nothing here uses the solvers or their helpers. docs/checking.md states the rules.
+
+A bound that the check reports rests on `trusted/` alone. The other modules compare claims with it.
+"""

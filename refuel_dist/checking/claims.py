@@ -1,162 +1,183 @@
-"""Go through a result's claims one by one."""
+"""Compare a result's claims, one by one, with what the check can prove by itself."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from refuel_dist.checking.certificate import PriceCurve, Vector, certified_bound
+from refuel_dist.checking.labels import label_problems, order_problem, theorem_ratio
+from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet
-from refuel_dist.result import Result
+from refuel_dist.progress import Callback
+from refuel_dist.result import Result, result_of
 
-SAME = 1e-11
+if TYPE_CHECKING:
+    from refuel_dist.checking.proving import Proof
+
+SAME = 1e-12
 """Two computations of one number agree this closely."""
 OPTIMAL = 1e-9
-STATUSES = {
-    "exact": ("optimal", "proven", "limit", "interrupted"),
-    "ptas": ("optimal", "proven", "exhausted", "limit", "interrupted"),
-} | dict.fromkeys(("greedy", "constant", "log"), ("done", "interrupted"))
+CERTIFICATE_ERROR = 1e-10
+"""A certificate that misses its stated bound by less is not called false; nor is that bound called proved."""
+DEFAULT_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
 class CheckReport:
-    """What was recomputed, what cannot be without repeating the run, and what is wrong."""
+    """What was proved, what was neither proved nor refuted, and what is wrong."""
 
     verified: list[str] = field(default_factory=list)
     unverified: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    guarantee: float | None = None
+    upper_bound: float | None = None
+    """Both by the check's own proof. None if it found a problem before it began one."""
+    better_order: list[str] | None = field(default=None, repr=False)
+    """A dropout order that flies farther than the result claims possible."""
 
     @property
     def ok(self) -> bool:
         return not self.problems
 
+    @property
+    def verdict(self) -> str:
+        if self.guarantee is None:
+            return "the check proved nothing"
+        if self.guarantee >= 1 - OPTIMAL:
+            return "the check proved this order optimal, within 1e-9"
+        share = math.floor(self.guarantee * 1e9) / 1e9
+        return f"the check proved that this order flies at least {share:.9f} of the optimum"
+
     def __bool__(self) -> bool:
         return self.ok
 
 
-def check(fleet: Fleet | Location, result: Result | Location) -> CheckReport:
-    """Verify a result against a fleet without trusting the solver."""
+def check(
+    fleet: Fleet | Location,
+    result: Result | Location,
+    *,
+    strict: bool = False,
+    time_limit: float | None = None,
+    progress: Callback | None = None,
+) -> CheckReport:
+    """Verify a result against a fleet without trusting the solver. The time limit is 60 s by default.
+
+    With `strict`, it is a problem if the bound, the guarantee, or `optimal` or `proven` stays unproved.
+    """
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(f"--time-limit: {time_limit!r} must be a positive number.")
     fleet = as_fleet(fleet)
-    result = result if isinstance(result, Result) else Result.load(result)
-    report = CheckReport()
+    if not isinstance(result, Result):
+        result = Result.load(result)
+    else:
+        try:
+            result = result_of(_plain(result.to_dict()), "the result")
+        except InputError as error:
+            return CheckReport(problems=[str(error)])
     if problem := order_problem(fleet, result):
-        report.problems.append(problem)
-        return report
-    report.verified.append(f"the order names each of the fleet's {len(fleet):,} planes once")
+        return CheckReport(problems=[problem])
+    report = CheckReport([f"the order names each of the fleet's {len(fleet):,} planes once"])
+    return _check_numbers(result, report, strict, time_limit or DEFAULT_SECONDS, progress or (lambda _: None))
+
+
+def _plain(data: object) -> object:
+    """NumPy's scalars as JSON would have them."""
+    if isinstance(data, dict):
+        return {key: _plain(value) for key, value in data.items()}
+    return data.item() if isinstance(data, np.generic) else data
+
+
+def _check_numbers(
+    result: Result, report: CheckReport, strict: bool, seconds: float, tell: Callback
+) -> CheckReport:
+    # Numba loads here, so that importing the package stays quick.
+    from refuel_dist.checking.proving import Proof
+    from refuel_dist.checking.trusted.intervals import distance_of
+
     volumes, rates = np.array(result.volumes[::-1], float), np.array(result.consumptions[::-1], float)
-    ends = np.cumsum(rates, dtype=np.longdouble).astype(float)
-    distance = math.fsum(volumes / ends)
-    if math.isclose(distance, result.distance, rel_tol=SAME):
+    distance, fuelled = distance_of(volumes, rates)[0], np.flatnonzero(volumes > 0)
+    if math.isclose(distance, result.distance, rel_tol=10 * SAME):
         report.verified.append(f"the order flies {distance:.12g}")
     else:
         report.problems.append(f"the order flies {distance:.12g}, not {result.distance:.12g}")
-    fuelled = volumes > 0
-    _check_certificate(result, volumes[fuelled], rates[fuelled], (ends - rates)[fuelled], report)
-    _check_bound(result, distance, _best_swap(volumes, rates, ends), report)
-    _check_guarantee(result, len(fleet), report)
-    return report
-
-
-def order_problem(fleet: Fleet, result: Result) -> str | None:
-    """Why the result is not an order of this fleet, if it is not."""
-    index, order = {name: k for k, name in enumerate(fleet.names)}, result.dropout_order
-    for name, times in Counter(order).items():
-        if name not in index or times > 1:
-            return f"the order has {name!r} " + (
-                f"{times} times" if name in index else "but the fleet does not"
-            )
-    if len(order) != len(index):
-        return f"the order leaves out {min(index.keys() - set(order))!r}"
-    rows = [index[name] for name in order]
-    for stored, given in ((result.volumes, fleet.volumes), (result.consumptions, fleet.consumptions)):
-        if len(stored) != len(rows):
-            return "the result does not hold one volume and one consumption for each plane"
-        if not (same := np.array(stored, float) == given[rows]).all():
-            return (
-                f"{order[int(same.argmin())]!r} has other numbers in the result than in the fleet: "
-                "the order was changed, or this is another fleet"
-            )
-    return None
-
-
-def _check_certificate(
-    result: Result, volumes: Vector, rates: Vector, starts: Vector, report: CheckReport
-) -> None:
-    stated = result.certificate
-    times, values, bends = (np.array(each, float) for each in (stated.times, stated.values, stated.bends))
-    bound = 0.0
-    if len(rates):
-        scale = math.fsum(volumes / rates)  # No order flies farther, and sound prices stay near it.
-        if not (
-            len(times) == len(values) == len(bends) + 1 > 1
-            and times[0] == 0
-            and math.isclose(times[-1], math.fsum(rates), rel_tol=SAME)
-            and (np.diff(times) > 0).all()
-            and np.abs(np.append(values, bends * np.diff(times) ** 2)).max() <= 100 * scale
-        ):
-            report.problems.append("the certificate is not a price curve from 0 to the fleet's total rate")
-            return
-        bound = certified_bound(
-            PriceCurve(times, values, bends), volumes, rates, starts, SAME * volumes[0] / rates[0]
-        )
-    if bound <= stated.bound * (1 + 10 * SAME):
-        report.verified.append(f"the certificate proves that no order flies farther than {stated.bound:.12g}")
-    else:
-        report.problems.append(f"the certificate proves only {bound:.12g}, not {stated.bound:.12g}")
-
-
-def _best_swap(volumes: Vector, rates: Vector, ends: Vector) -> float:
-    """The most that swapping two neighbours gains: a cheap attempt to refute a bound."""
-    before = volumes[:-1] / ends[:-1] + volumes[1:] / ends[1:]
-    after = volumes[1:] / (np.append(0, ends[:-2])[: len(ends) - 1] + rates[1:]) + volumes[:-1] / ends[1:]
-    return float((after - before).max(initial=0))
-
-
-def _check_bound(result: Result, distance: float, swap: float, report: CheckReport) -> None:
-    bound, certified = result.upper_bound, result.certificate.bound
-    if not (distance + swap) * (1 - SAME) <= bound < math.inf:
-        report.problems.append(f"upper_bound is {bound:.12g}, but an order flies {distance + swap:.12g}")
-    elif result.bound_from == "certificate" and bound == certified:
-        report.verified.append("upper_bound is the certificate's bound")
-    elif result.bound_from == "search" and bound < certified and result.method in ("exact", "ptas"):
-        report.unverified.append(
-            f"upper_bound {bound:.12g} rests on the exact search; the certificate alone proves "
-            f"a guarantee of {distance / certified:.9f}"
-        )
-    else:
-        report.problems.append(f"upper_bound is {bound:.12g}, but the certificate states {certified:.12g}")
-
-
-def _theorem_ratio(result: Result, planes: int) -> float:
-    if result.method in ("constant", "log"):
-        return 1 / 12 if result.method == "constant" else 1 / (4 * (math.floor(math.log2(2 * planes)) + 1))
-    if result.ptas and result.ptas.theorem_earned and result.ptas.grid >= 2:
-        delta = 1 / result.ptas.grid
-        return (
-            ((1 - delta) / (1 + delta) if result.ptas.shifts > 1 else 1) / (1 + 4 * delta) / (1 + delta) ** 3
-        )
-    return 0.0
-
-
-def _check_guarantee(result: Result, planes: int, report: CheckReport) -> None:
-    ratio = result.distance / result.upper_bound if result.upper_bound else 1.0
-    theorem, status = _theorem_ratio(result, planes), result.status
-    if not math.isclose(result.guarantee, max(ratio, theorem), rel_tol=SAME):
+    report.problems.extend(label_problems(result))
+    if report.ok:
+        report.problems.extend(_arithmetic_problems(result))
+    proof = Proof(volumes[fuelled], rates[fuelled], seconds, tell)
+    _check_certificate(result, proof, report)
+    target = min(
+        result.upper_bound, distance / result.guarantee * (1 + SAME) if result.guarantee > 0 else math.inf
+    )
+    if report.ok:
+        proof.search_down_to(target)
+    better = None
+    if proof.best_distance > target:
         report.problems.append(
-            f"guarantee is {result.guarantee:.12g}, but {max(ratio, theorem):.12g} follows"
+            f"no order should fly farther than {target:.12g}, but one flies {proof.best_distance:.12g}"
         )
-    elif theorem > ratio:
-        report.unverified.append(f"guarantee {theorem:.6g} is the theorem's ratio, and rests on the run")
+        schedule = [*fuelled[proof.best], *np.flatnonzero(volumes == 0)]
+        better = [result.dropout_order[-1 - k] for k in schedule[::-1]]
+    guarantee = math.nextafter(distance / proof.bound, 0) if proof.bound else 1.0
+    if report.ok:
+        unproved = _sort_claims(result, proof.bound, guarantee, report)
+        report.problems.extend(f"--strict: the check did not prove {claim}" for claim in unproved if strict)
+    return replace(report, guarantee=guarantee, upper_bound=proof.bound, better_order=better)
+
+
+def _least_guarantee(result: Result) -> float:
+    return {"optimal": 1 - OPTIMAL, "proven": 1 - (result.eps or 0)}.get(result.status, 0.0)
+
+
+def _arithmetic_problems(result: Result) -> list[str]:
+    """The result's numbers must at least follow from one another."""
+    bound, certified = result.upper_bound, result.certificate.bound
+    if not (0 <= bound < math.inf and 0 <= certified < math.inf):
+        return ["upper_bound or the certificate's bound is out of range"]
+    is_searched = result.bound_from == "search" and bound < certified and result.method in ("exact", "ptas")
+    if not (is_searched or (result.bound_from == "certificate" and bound == certified)):
+        return [f"upper_bound is {bound:.12g}, but the certificate states {certified:.12g}"]
+    follows = max(result.distance / bound if bound else 1.0, theorem_ratio(result))
+    if not math.isclose(result.guarantee, follows, rel_tol=SAME):
+        return [f"guarantee is {result.guarantee:.12g}, but {follows:.12g} follows"]
+    if result.guarantee < _least_guarantee(result) * (1 - 1e-15):
+        return [f"the status {result.status!r} does not follow from the guarantee"]
+    return []
+
+
+def _check_certificate(result: Result, proof: Proof, report: CheckReport) -> None:
+    stated = result.certificate.bound
+    if not proof.read_certificate(result.certificate):
+        report.problems.append("the certificate is not a price curve from 0 to the fleet's total rate")
+    elif proof.certified is not None and proof.certified <= stated:
+        report.verified.append(f"the certificate proves that no order flies farther than {stated:.12g}")
+    elif proof.certified is None or proof.certified <= stated * (1 + CERTIFICATE_ERROR):
+        report.unverified.append(f"the certificate's bound, {stated:.12g}")
     else:
-        report.verified.append("guarantee is distance / upper_bound")
-    needed = {"optimal": 1 - OPTIMAL, "proven": 1 - (result.eps or 0)}.get(status, 0.0)
-    if status not in STATUSES.get(result.method, ()) or result.guarantee < needed * (1 - 1e-15):
-        report.problems.append(f"the status {status!r} does not follow from the method and the guarantee")
-    elif status == "exhausted":
-        report.unverified.append("that every guess was solved or pruned, and lp_value, rest on the search")
-    elif needed:
-        report.verified.append(f"the status {status!r} follows from the guarantee")
+        report.problems.append(f"the certificate proves only {proof.certified:.12g}, not {stated:.12g}")
+
+
+def _sort_claims(result: Result, bound: float, guarantee: float, report: CheckReport) -> list[str]:
+    """List each claim as verified or not, and return those of the latter that `strict` insists on."""
+    claims = {
+        f"upper_bound {result.upper_bound:.12g}": bound <= result.upper_bound,
+        f"guarantee {result.guarantee:.12g}": guarantee >= result.guarantee * (1 - 2 * SAME),
+    }
+    if needed := _least_guarantee(result):
+        claims[f"the status {result.status!r}"] = guarantee >= needed * (1 - 2 * SAME)
+    unproved = [claim for claim, is_proved in claims.items() if not is_proved]
+    report.verified.extend(claim for claim in claims if claim not in unproved)
+    report.unverified.extend(
+        f"{claim} rests on the solver: the check ran out of time or room" for claim in unproved
+    )
+    if result.ptas:
+        report.unverified.append(
+            "what the scheme says of its own search rests on that search: "
+            + "'exhausted', " * (result.status == "exhausted")
+            + "lp_value, theorem_earned, the best order, and that the knapsacks are a guess's"
+        )
+    return unproved

@@ -9,13 +9,14 @@ from typer import Argument, Exit, Option
 
 from refuel_dist import families
 from refuel_dist.checking import claims
+from refuel_dist.checking.labels import order_problem
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.terminal import FAILED, print_table, shortened
+from refuel_dist.cli.summaries import print_check
+from refuel_dist.cli.terminal import FAILED, print_table, progress_line, shortened
 from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import check_writable, label
 from refuel_dist.fleet import read_fleet
 from refuel_dist.result import Result
-from refuel_dist.support.text import printable
 
 TableFile = Annotated[
     str | None,
@@ -33,22 +34,27 @@ def check(
     fleet: shared.FleetFile,
     result: shared.ResultFile,
     reading: shared.Reading,
+    strict: Annotated[
+        bool, Option("--strict", help="Also exit with 1 if the bound, guarantee or status stays unproved.")
+    ] = False,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="For the check's own proof. Default 60.")
+    ] = None,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Verify a result without trusting the solver. Exits with 1 if a claim is false.
+    """Prove a result's guarantee without trusting the solver. Exits with 1 if a claim is false.
 
     \b
     Example:
-      refuel check fleet.csv result.json
+      refuel check fleet.csv result.json --strict
     """
-    report = claims.check(read_fleet(fleet, **reading), result)
+    loaded = read_fleet(fleet, **reading)
+    with progress_line() as progress:
+        report = claims.check(loaded, result, strict=strict, time_limit=time_limit, progress=progress)
     if as_json:
-        print(json.dumps({"ok": report.ok} | vars(report), indent=1))
+        print(json.dumps({"ok": report.ok, "verdict": report.verdict} | vars(report), indent=1))
     else:
-        for heading, lines in zip(("verified", "not verified", "FALSE"), vars(report).values(), strict=True):
-            for line in lines:
-                print(f"{heading + ':':<14}{printable(line)}")
-        print("The check passed." if report.ok else "The check failed.")
+        print_check(report)
     if not report.ok:
         raise Exit(FAILED)
 
@@ -79,7 +85,7 @@ def plan(
     if output:
         check_writable(output, fleet, result)
     loaded = Result.load(result)
-    if problem := claims.order_problem(read_fleet(fleet, **reading), loaded):
+    if problem := order_problem(read_fleet(fleet, **reading), loaded):
         raise InputError(f"{label(result)}: is not a result for {label(fleet)}: {problem}.")
     table = flight_plan(loaded)
     if output and not (output == "-" and as_json):

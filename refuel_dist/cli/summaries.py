@@ -7,6 +7,7 @@ from decimal import MAX_EMAX, Context, Decimal
 from statistics import median
 from typing import Any
 
+from refuel_dist.checking.claims import CheckReport
 from refuel_dist.cli.terminal import print_table, rounded_down, shortened
 from refuel_dist.result import Result, SchemeStats
 from refuel_dist.support.text import printable
@@ -65,6 +66,23 @@ def print_result(result: Result) -> None:
         fields["Blocks"] = f"{scheme.blocks}, over {scheme.shifts} shift(s)"
         fields["Shards"] = f"{scheme.shards:,}, on {scheme.workers} worker(s)"
     _print_fields(fields)
+
+
+def print_check(report: CheckReport) -> None:
+    better = (
+        [", ".join(shortened(report.better_order, "... (--json has all)"))] if report.better_order else []
+    )
+    sections = {
+        "Verdict": [f"{'passed' if report.ok else 'FAILED'}; {report.verdict}"],
+        "FALSE": report.problems,
+        "better order": better,
+        "verified": report.verified,
+        "not verified": report.unverified,
+    }
+    for heading, lines in sections.items():
+        for line in lines:
+            print(f"{heading + ':':<14}{printable(line)}")
+    print("The check passed." if report.ok else "The check failed.")
 
 
 def _power(log10: float) -> str:

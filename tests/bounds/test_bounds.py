@@ -4,7 +4,8 @@ import pytest
 from refuel_dist.bounds.bound import bound_of_order, evaluate, lifted, starts_of
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.bounds.prices import Prices
-from refuel_dist.checking.certificate import PriceCurve, certified_bound
+from refuel_dist.checking.trusted.profits import curve_of
+from refuel_dist.checking.trusted.search import price_bound
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.planes import Planes
@@ -13,6 +14,17 @@ from tests import oracles
 from tests.fleets import random_planes
 
 seeds = pytest.mark.parametrize("seed", range(42))
+
+
+def price_of(prices, t):
+    k = np.clip(np.searchsorted(prices.times, t) - 1, 0, len(prices.bends) - 1)
+    bulge = prices.bends[k] * (t - prices.times[k]) * (prices.times[k + 1] - t)
+    return np.interp(t, prices.times, prices.values) + bulge
+
+
+def checked_bound(prices, planes):
+    curve = curve_of(*prices, planes.rates.sum() * (1 + 1e-15))
+    return price_bound(curve, *planes, np.zeros(len(planes.rates)), lambda _: None)[0]
 
 
 def jagged_prices(planes, random):
@@ -43,19 +55,14 @@ def test_both_maximisers_cover_a_dense_sample_of_starts(seed):
     planes = Planes(random.uniform(0, 9, 6), random.uniform(1, 9, 6))
     prices, sampled = jagged_prices(planes, random), []
 
-    def price(t):
-        k = np.clip(np.searchsorted(prices.times, t) - 1, 0, 12)
-        bulge = prices.bends[k] * (t - prices.times[k]) * (prices.times[k + 1] - t)
-        return np.interp(t, prices.times, prices.values) + bulge
-
     for v, c in zip(*planes, strict=True):
         latest = prices.times[-1] - c
         s = np.clip(
             np.concatenate([np.linspace(0, latest, 200_000), prices.times, prices.times - c]), 0, latest
         )
-        sampled.append((v / (s + c) - price(s + c) + price(s)).max())
+        sampled.append((v / (s + c) - price_of(prices, s + c) + price_of(prices, s)).max())
     assert (evaluate(planes, prices, np.zeros(6), Clock()).profits >= np.array(sampled) - 1e-9).all()
-    checked = certified_bound(PriceCurve(*prices), *planes, np.zeros(6), 1e-10)
+    checked = checked_bound(prices, planes)
     assert -1e-9 <= checked - (prices.values[-1] + sum(sampled)) <= 1e-2
 
 
@@ -77,9 +84,9 @@ def test_a_dip_in_the_prices_does_not_hide_a_profit_many_decades_later(seed):
     planes, schedule = Planes(rates * random.uniform(0.5, 2, 60), rates), np.arange(60)
     prices = bound_of_order(planes, schedule, Clock()).prices
     dipped = prices._replace(values=prices.values - 0.1 * (prices.times > 10.0 ** (seed / 2 - 5)))
-    curve, starts = PriceCurve(*dipped), prices.times[:-1]
+    starts = prices.times[:-1]
     found = evaluate(planes, dipped, np.zeros(60), Clock())
     for v, c, profit in zip(*planes, found.profits, strict=True):
         s = starts[starts <= rates.sum() - c]
-        assert profit >= (v / (s + c) - curve.at(s + c)[0] + curve.at(s)[0]).max() - 1e-12
-    assert certified_bound(curve, *planes, np.zeros(60), 1e-10) == pytest.approx(found.value, rel=1e-5)
+        assert profit >= (v / (s + c) - price_of(dipped, s + c) + price_of(dipped, s)).max() - 1e-12
+    assert checked_bound(dipped, planes) == pytest.approx(found.value, rel=1e-5)

@@ -5,7 +5,8 @@ import pytest
 
 from refuel_dist import Fleet, check, solve
 from refuel_dist.families import generate
-from tests.fleets import ROOT, random_fleet
+from refuel_dist.result import ExactStats
+from tests.fleets import REFERENCE, ROOT, needs_reference, random_fleet, reference_rows
 
 FLEET = generate("heavy", 14, 2)
 
@@ -61,9 +62,106 @@ def test_another_fleet_fails_but_the_same_one_in_another_order_passes():
     assert check(Fleet(FLEET.volumes[::-1], FLEET.consumptions[::-1], FLEET.names[::-1]), result).ok
 
 
-def test_it_says_what_rests_on_the_search():
-    assert "rests on the exact search" in check(FLEET, solve(FLEET)).unverified[0]
-    assert check(FLEET, solve(FLEET, method="greedy")).unverified == []
+def test_it_proves_an_optimum_itself_and_says_what_rests_on_the_scheme():
+    for options in ({}, {"method": "greedy"}):
+        report = check(FLEET, solve(FLEET, **options), strict=True)
+        assert (report.ok, report.unverified, "optimal" in report.verdict) == (True, [], not options)
+    assert "'exhausted'" in check(FLEET, solve(FLEET, eps=0.5, exhaustive=True), strict=True).unverified[0]
+
+
+def test_a_claim_that_it_had_no_time_for_is_not_verified_and_fails_only_if_strict():
+    result = solve(FLEET)
+    report = check(FLEET, result, time_limit=1e-9)
+    assert (report.ok, len(report.verified), report.guarantee < 0.9) == (True, 2, True)
+    assert any("'optimal'" in line for line in report.unverified)
+    assert not check(FLEET, result, time_limit=1e-9, strict=True).ok
+
+
+def as_optimal(result):
+    """Every number and label agrees with the others."""
+    bound = result.distance * (1 + 5e-10)
+    labels = {
+        "method": "exact",
+        "status": "optimal",
+        "order_from": "exact",
+        "bound_from": "search",
+        "eps": None,
+    }
+    return replace(
+        result,
+        **labels,
+        upper_bound=bound,
+        guarantee=result.distance / bound,
+        ptas=None,
+        exact=ExactStats(9, 0, 0),
+    )
+
+
+@pytest.mark.parametrize("count", [14, 60, 300])
+def test_a_greedy_order_relabelled_optimal_is_refuted_by_a_better_one(count):
+    fleet = generate("heavy", count, 2)
+    forged = as_optimal(solve(fleet, method="greedy", polish=count == 300))
+    report = check(fleet, forged)
+    assert not report.ok
+    assert fleet.distance(report.better_order) > forged.upper_bound
+    assert not any("optimal" in line for line in report.verified)
+
+
+def with_scheme(result, **changes):
+    return replace(result, ptas=replace(result.ptas, **changes))
+
+
+def with_knapsack(result, position, **changes):
+    knapsacks = [each | changes if k == position else each for k, each in enumerate(result.ptas.knapsacks)]
+    return with_scheme(result, knapsacks=knapsacks)
+
+
+SCHEME_FORGERIES = {
+    "a huge grid": lambda r: with_scheme(r, grid=10**400),
+    "another grid": lambda r: with_scheme(r, grid=3),
+    "a theorem at a limit": lambda r: replace(with_scheme(r, best_order_proved=False), status="limit"),
+    "another theorem": lambda r: with_scheme(r, theorem_ratio=0.5),
+    "an LP value": lambda r: with_scheme(r, lp_value=1e3),
+    "a low order_bound": lambda r: with_scheme(r, order_bound=r.distance * 0.999),
+    "a high first guess": lambda r: with_scheme(r, first_distance=r.distance * 1.001),
+    "a negative count": lambda r: with_scheme(r, shards=-1),
+    "no knapsacks": lambda r: with_scheme(r, knapsacks=[]),
+    "knapsacks reversed": lambda r: with_scheme(r, knapsacks=r.ptas.knapsacks[::-1]),
+    "a capacity": lambda r: with_knapsack(r, 2, capacity=r.ptas.knapsacks[2]["capacity"] * 1.01),
+    "a knapsack's name": lambda r: with_knapsack(r, 3, name="M99"),
+    "a knapsack emptied": lambda r: with_knapsack(r, 0, planes=[]),
+    "a stranger": lambda r: with_knapsack(r, 1, planes=[["P1"]]),
+    **{
+        f"eps {eps}": lambda r, eps=eps: replace(r, status="proven", eps=eps)
+        for eps in (float("nan"), 2, None, 0)
+    },
+    "a huge distance": lambda r: replace(r, distance=10**400),
+    "a huge price": lambda r: replace(r, certificate=replace(r.certificate, values=[10**400] * 2)),
+}
+
+
+@pytest.mark.parametrize("forgery", SCHEME_FORGERIES)
+def test_a_forged_account_of_the_scheme_fails(forgery):
+    result = solve(FLEET, eps=0.5, exhaustive=True, workers=1)
+    assert check(FLEET, result).ok
+    assert not check(FLEET, SCHEME_FORGERIES[forgery](result)).ok
+
+
+@needs_reference
+def test_the_notch_in_the_prices_is_found():
+    report = check(REFERENCE.parent / "forged/fleet.csv", REFERENCE.parent / "forged/notch.json")
+    assert any("the certificate proves only" in line for line in report.problems)
+
+
+@needs_reference
+@pytest.mark.parametrize(
+    "row", [r for r in reference_rows("optima.csv") if int(r["planes"]) <= 300], ids=lambda row: row["fleet"]
+)
+def test_the_reference_optima_are_proved_by_the_check(row):
+    assert (
+        check(REFERENCE / row["fleet"], solve(REFERENCE / row["fleet"], workers=1), strict=True).problems
+        == []
+    )
 
 
 @pytest.mark.parametrize("seed", range(28))
@@ -74,9 +172,13 @@ def test_honest_results_pass(seed, method):
 
 
 def test_the_checker_imports_no_solver():
-    allowed = {"checking", "files", "fleet", "result"}
-    for path in (ROOT / "refuel_dist/checking").glob("*.py"):
+    allowed = {"checking", "files", "fleet", "result", "errors", "progress"}
+    for path in (ROOT / "refuel_dist/checking").rglob("*.py"):
         modules = [
             node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
         ]
         assert {name.split(".")[1] for name in modules if name.startswith("refuel_dist")} <= allowed
+        if path.parent.name == "trusted":
+            assert all(
+                name.startswith("refuel_dist.checking.trusted") for name in modules if "refuel" in name
+            )

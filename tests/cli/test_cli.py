@@ -67,7 +67,9 @@ def test_bad_options_get_one_line_and_exit_2(arguments, message):
 def test_check_and_plan_use_the_exit_codes(tmp_path):
     path, other = tmp_path / "result.json", write_fleet(tmp_path / "other.csv", generate("classic", 12))
     solve(FLEET).save(path)
-    assert "rests on the exact search" in refuel("check", FLEET, path)[0]
+    assert refuel("check", FLEET, path, "--strict")[0].startswith(
+        "Verdict:      passed; the check proved this"
+    )
     assert not json.loads(refuel("check", other, path, "--json", code=1)[0])["ok"]
     assert "is not a result for" in refuel("plan", other, path, code=2)[1]
     assert "not a result file" in refuel("check", FLEET, FLEET, code=2)[1]
@@ -115,10 +117,18 @@ def test_generated_fleets_follow_their_definitions(family):
         "independent": ((v - 5500) / 9000, 12**-0.5),
         "heavy": (np.log2(v / c**1.5), 0.01),
         "crossing": (v * x / c / (c + x) - 1, 1e-4),
+        "narrow": (v - c**1.05, 0),
+        "power": (v - c**1.02, 0),
+        "near": ((v - c) / 2**0.5, 1e-6),
         "identical": (v - v[0] + c - c[0], 0),
     }.get(family, (np.log2(v / c), {"spread": 1, "wide": 0.5}.get(family, 0.1)))
     assert (noise.mean(), noise.std()) == pytest.approx((0, spread), abs=spread / 15)
-    assert 1 <= c.min() <= c.max() <= {"wide": 1e12, "independent": 10}.get(family, 100)
+    assert (
+        1 - 1e-5 * (family == "near")
+        <= c.min()
+        <= c.max()
+        <= {"wide": 1e12, "narrow": 1.01, "near": 1 + 1e-5, "independent": 10}.get(family, 100)
+    )
 
 
 def test_generate_writes_what_estimate_and_the_reader_read(tmp_path):

@@ -37,7 +37,7 @@ def test_one_search_survives_every_way_of_stopping_its_driver(tmp_path, search):
         process = start_until_it_progresses(arguments, "--workers", "1", "-o", tmp_path / "best.json")
         os.killpg(process.pid, number)
         assert json.loads(finish(process, code)[0])["status"] == "interrupted"
-        assert check(search.fleet, tmp_path / "best.json").ok
+        assert check(search.fleet, tmp_path / "best.json", time_limit=0.5).ok
     for _ in range(3):
         process = start_until_it_progresses(arguments, "--workers", "1")
         time.sleep(chance.uniform(0, 0.3))
@@ -86,7 +86,7 @@ def test_a_shard_that_keeps_failing_gives_its_cause_and_the_best_result(monkeypa
     with pytest.raises(RunError, match="ZeroDivisionError") as failure:
         solve(search.fleet, workers=1, **options)
     assert failure.value.result.status == "limit"
-    assert check(search.fleet, failure.value.result).ok
+    assert check(search.fleet, failure.value.result, time_limit=0.5).ok
 
 
 def test_a_run_folder_takes_other_limits_but_no_other_fleet_or_options(tmp_path):

@@ -121,7 +121,7 @@ def test_at_the_limit_there_is_an_order_and_a_true_bound():
     hurried, best = solve(fleet, workers=1, time_limit=1e-4), solve(fleet, workers=1)
     assert (hurried.status, best.status) == ("limit", "optimal")
     assert hurried.distance <= best.distance <= hurried.upper_bound
-    assert check(fleet, hurried).ok
+    assert check(fleet, hurried, time_limit=1).ok
 
 
 @needs_reference

@@ -44,7 +44,7 @@ def test_the_grid_is_refined_until_the_theorem_proves_what_a_weak_bound_cannot(m
     result = solve(fleet, eps=0.5, workers=1)
     assert (result.status, result.ptas.grid, result.ptas.theorem_earned) == ("proven", 9, True)
     assert result.distance / result.upper_bound < 0.5 <= result.guarantee == result.ptas.theorem_ratio
-    assert any("theorem" in line for line in check(fleet, result).unverified)
+    assert check(fleet, result, strict=True).guarantee >= result.guarantee * (1 - 1e-11)
 
 
 def test_a_search_cut_short_earns_no_theorem_and_solves_no_more_than_it_may():

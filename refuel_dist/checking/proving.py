@@ -1,0 +1,127 @@
+"""Steer the trusted code: the certificate first, then wider and wider searches, until time is up.
+
+Nothing chosen here can make a bound false.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from refuel_dist.checking.trusted.intervals import Vector, distance_of, summed
+from refuel_dist.checking.trusted.profits import Curve, curve_of, is_a_curve
+from refuel_dist.checking.trusted.search import Tick, price_bound, problem_of, search
+from refuel_dist.progress import Callback, Progress
+from refuel_dist.result import Certificate
+
+LARGEST_SEARCHED = 40_000
+FIRST_WIDTH, WIDENING = 256, 8
+LAYER_NUMBERS, TABLE_NUMBERS = 2e7, 3e7
+"""These keep a search within about 1.5 GB."""
+FINE_TABLE_NUMBERS, MOST_CUTS = 2e6, 4
+"""A table that stays this small cuts each cell of the curve, which tells lateness more sharply."""
+REPORT_SECONDS = 0.1
+
+
+class _TimeIsUp(Exception):
+    pass
+
+
+@dataclass
+class Proof:
+    """What the check itself has established, for the planes with fuel, given as the result's schedule."""
+
+    volumes: Vector
+    rates: Vector
+    seconds: float
+    tell: Callback
+    certified: float | None = None
+    """What the certificate proves; None until that is known."""
+
+    def __post_init__(self) -> None:
+        self._started = self._told = time.monotonic()
+        self._curve: Curve | None = None
+        self.best = np.arange(len(self.rates))
+        self.best_distance = distance_of(self.volumes, self.rates)[0]
+        """The best order known to the check flies at least this far."""
+        self.bound = summed(np.nextafter(self.volumes / self.rates, np.inf))[1] if len(self.rates) else 0.0
+        self._offer(self._after_best_swap())
+
+    def _ticker(self, stage: str) -> Tick:
+        def tick(share: float) -> None:
+            if (now := time.monotonic()) > self._started + self.seconds:
+                raise _TimeIsUp
+            if now > self._told + REPORT_SECONDS:
+                self._told = now
+                self.tell(Progress(stage, now - self._started, self.best_distance, self.bound, share=share))
+
+        return tick
+
+    def _after_best_swap(self) -> Vector:
+        """Of two neighbours: a cheap attempt to refute a bound on a fleet of any size."""
+        volumes, rates, order = self.volumes, self.rates, self.best.copy()
+        if len(order) > 1:
+            ends = np.cumsum(rates)
+            starts = np.append(0, ends[:-2])
+            after = volumes[1:] / (starts + rates[1:]) + volumes[:-1] / ends[1:]
+            k = int(np.argmax(after - volumes[:-1] / ends[:-1] - volumes[1:] / ends[1:]))
+            order[k : k + 2] = k + 1, k
+        return order
+
+    def _offer(self, order: Vector) -> None:
+        if (distance := distance_of(self.volumes[order], self.rates[order])[0]) > self.best_distance:
+            self.best, self.best_distance = order, distance
+
+    def read_certificate(self, stated: Certificate) -> bool:
+        """False if it is no price curve for this fleet."""
+        if len(self.rates) == 0:
+            self.certified = 0.0
+            return True
+        columns = [np.array(each, float) for each in (stated.times, stated.values, stated.bends)]
+        total = summed(self.rates)[1]
+        if not is_a_curve(columns[0], columns[1], columns[2], total, self.bound):
+            return False
+        self._curve = curve_of(columns[0], columns[1], columns[2], total)
+        with contextlib.suppress(_TimeIsUp):
+            hints = np.append(0, np.cumsum(self.rates[:-1]))
+            tick = self._ticker("prices")
+            self.certified, self._profits = price_bound(self._curve, self.volumes, self.rates, hints, tick)
+            self.bound = min(self.bound, self.certified)
+        return True
+
+    def search_down_to(self, target: float) -> None:
+        """Until the bound is at most `target`, an order flies farther, or time or memory runs out."""
+        count = len(self.rates)
+        if (
+            not (self._curve and self.certified)
+            or count > LARGEST_SEARCHED
+            or not self.best_distance <= target < self.bound
+        ):
+            return
+        widest, width = int(LAYER_NUMBERS / count), FIRST_WIDTH
+        by_slope = np.lexsort((self.volumes, self.rates, self.rates / self.volumes))
+        with contextlib.suppress(_TimeIsUp):
+            planes = self.volumes[by_slope], self.rates[by_slope]
+            least = self._profits[by_slope] - 2 * (self.certified - target)  # Such a loss cuts by itself.
+            problem = problem_of(
+                self._curve, *planes, _grid(self._curve, count), least, self._ticker("windows")
+            )
+            while self.best_distance <= target < self.bound and width < WIDENING * widest:
+                width = min(width, widest)
+                bound, order = search(problem, target, width, self._ticker(f"search of width {width:,}"))
+                self.bound, width = min(self.bound, bound), WIDENING * width
+                if order is not None:
+                    self._offer(by_slope[order])
+                if math.isclose(bound, self.best_distance, rel_tol=1e-11):  # No width could tell more.
+                    return
+
+
+def _grid(curve: Curve, planes: int) -> Vector:
+    cells = len(curve.bends)
+    cuts = min(MOST_CUTS, max(1, FINE_TABLE_NUMBERS // (cells * planes)))
+    places = np.arange(0, cells, max(1 / cuts, math.ceil(cells * planes / TABLE_NUMBERS) if cuts == 1 else 0))
+    return np.unique(np.interp(places, np.arange(cells + 1), curve.nodes))

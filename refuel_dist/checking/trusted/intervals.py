@@ -1,0 +1,84 @@
+"""Arithmetic that rounds outwards. An interval is a pair (low, high) that holds the true number."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Callable
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+Interval = tuple[float, float]
+Vector = Any
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """IEEE arithmetic, operation by operation: Numba reorders none unless it is asked to."""
+    return numba.njit(error_model="numpy")(function)  # type: ignore[return-value]
+
+
+def entry(function: Function) -> Function:
+    """As `compiled`, and cached on disk. Numba watches one file, so the cache is named after all."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:12]}"
+    try:
+        return numba.njit(error_model="numpy", cache=True)(function)  # type: ignore[return-value]
+    except RuntimeError:  # No folder can be written.
+        return compiled(function)
+
+
+@compiled
+def up(x: float) -> float:
+    """Above every real number whose nearest double is x."""
+    return x + (abs(x) * 2.0**-52 + 1e-300)
+
+
+@compiled
+def down(x: float) -> float:
+    return -up(-x)
+
+
+@compiled
+def point(x: float) -> Interval:
+    return x, x
+
+
+@compiled
+def plus(a: Interval, b: Interval) -> Interval:
+    return down(a[0] + b[0]), up(a[1] + b[1])
+
+
+@compiled
+def minus(a: Interval, b: Interval) -> Interval:
+    return down(a[0] - b[1]), up(a[1] - b[0])
+
+
+@compiled
+def times(a: Interval, b: Interval) -> Interval:
+    products = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
+    return down(min(products)), up(max(products))
+
+
+@compiled
+def over(a: Interval, b: Interval) -> Interval:
+    """b must be positive."""
+    return down(min(a[0] / b[0], a[0] / b[1])), up(max(a[1] / b[0], a[1] / b[1]))
+
+
+def summed(terms: Vector) -> Interval:
+    """`fsum` gives the double nearest to the exact sum."""
+    total = math.fsum(terms)
+    return math.nextafter(total, -math.inf), math.nextafter(total, math.inf)
+
+
+def distance_of(volumes: Vector, rates: Vector) -> Interval:
+    """Σ v/C in this order. The times are added as whole numbers, so each term has just two roundings."""
+    unit = 2.0 ** (math.frexp(rates.min(initial=1.0))[1] - 53)
+    ends = np.fromiter(accumulate(map(int, (rates / unit).tolist())), float, len(rates)) * unit
+    total = math.fsum(volumes / ends)
+    return total * (1 - 2.0**-50), total * (1 + 2.0**-50)
