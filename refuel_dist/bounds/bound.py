@@ -19,7 +19,11 @@ ROUNDING_OVERALL = 1e-12
 """Relative to the bound: sums of rates and of profits."""
 COARSE_CELL = 2e-3
 """Cells of a certificate that no search will lean on. They cost the bound under 1e-6."""
-CHUNK = 1000
+WIDE_CELL = 2e-2
+QUICK_CELL, QUICK_BIN, QUICK_LIFTS = 0.15, 5e-3, (0.03, 0.08, 0.3)
+"""The lift must outweigh what wide cells and bins get wrong about the early prices."""
+SAMPLED_PLANES = 64
+CHUNK = 250
 LIFTS = (3e-2, 3e-3, 3e-4, 3e-5)
 
 
@@ -81,12 +85,57 @@ def lifted(planes: Planes, bound: Bound, gap: float, clock: Clock) -> Bound:
     """
     best, prices = bound, bound.prices
     for share in (share for share in LIFTS if share < gap / 2):
-        raised = Prices(prices.times, prices.values * (1 + share), prices.bends * (1 + share))
-        tried = evaluate(planes, raised, bound.peaks, clock)
+        tried = evaluate(planes, _raised(prices, share), bound.peaks, clock)
         if tried is None or tried.value >= best.value:
             break
         best = tried
     return best
+
+
+def quick_bound(planes: Planes, schedule: Ints) -> Bound:
+    """Within a few percent, at a few microseconds a plane: wide cells, lifted, and like planes priced as one.
+
+    Λ rises, so a plane's profit is at most that of one with a larger volume and a smaller rate.
+    """
+    bins = np.floor(np.log([planes.volumes, planes.rates]) / QUICK_BIN).astype(np.int64)
+    _, group = np.unique((bins[0] << 32) + bins[1], return_inverse=True)
+    volumes, rates, hints = (
+        np.zeros(group.max() + 1),
+        np.full(group.max() + 1, np.inf),
+        np.zeros(group.max() + 1),
+    )
+    np.maximum.at(volumes, group, planes.volumes)
+    np.minimum.at(rates, group, planes.rates)
+    hints[group] = starts_of(planes, schedule)
+    prices, best = prices_of_order(planes, schedule, QUICK_CELL), free_bound(planes)
+    for share in QUICK_LIFTS:
+        raised = _raised(prices, share)
+        profits, peaks = np.empty(len(rates)), hints.copy()
+        best_profits(curve_of(raised), volumes, rates, 0.0, math.inf, peaks, profits)
+        tried = Bound(raised, profits[group], peaks[group])
+        best = min(best, tried, key=lambda bound: bound.value)
+        if best.value < planes.distance(schedule) * (1 + 2 * share):
+            break
+    return best
+
+
+def affordable_cell(planes: Planes, schedule: Ints, cells: tuple[float, ...], seconds: float) -> float:
+    """The first width of cells at which the bound takes no longer, going by a sample; else the last.
+
+    Where profits are nearly flat, each plane must look at every cell, and narrow cells cost a hundredfold.
+    """
+    sample, starts = schedule[:: max(1, len(schedule) // SAMPLED_PLANES)], starts_of(planes, schedule)
+    distinct = 1 + np.count_nonzero((np.diff(planes.volumes) != 0) | (np.diff(planes.rates) != 0))
+    for cell in cells[:-1]:
+        curve, clock = curve_of(prices_of_order(planes, schedule, cell)), Clock()
+        profits_within(planes.take(sample), curve, starts[sample], math.inf, clock)
+        if clock.elapsed() * distinct / len(sample) <= seconds:
+            return cell
+    return cells[-1]
+
+
+def _raised(prices: Prices, share: float) -> Prices:
+    return Prices(prices.times, prices.values * (1 + share), prices.bends * (1 + share))
 
 
 def starts_of(planes: Planes, schedule: Ints) -> Floats:
@@ -99,7 +148,7 @@ def starts_of(planes: Planes, schedule: Ints) -> Floats:
 def bound_of_order(planes: Planes, schedule: Ints, clock: Clock, narrowest: float = NARROWEST_CELL) -> Bound:
     """The bound from the prices that an order suggests, in near-linear time."""
     free = free_bound(planes)
-    if clock.expired() and len(schedule) > 20 * CHUNK:
+    if clock.expired() and len(schedule) > 20_000:
         return free
     bound = evaluate(planes, prices_of_order(planes, schedule, narrowest), starts_of(planes, schedule), clock)
     return free if bound is None or free.value <= bound.value else bound

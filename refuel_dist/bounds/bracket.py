@@ -6,9 +6,19 @@ import math
 
 import numpy as np
 
-from refuel_dist.bounds.bound import COARSE_CELL, Bound, bound_of_order, evaluate, free_bound, lifted
-from refuel_dist.bounds.prices import Prices
-from refuel_dist.heuristics.greedy import by_slope, greedy_schedule, with_empty_tanks
+from refuel_dist.bounds.bound import (
+    COARSE_CELL,
+    WIDE_CELL,
+    Bound,
+    affordable_cell,
+    bound_of_order,
+    evaluate,
+    free_bound,
+    lifted,
+    quick_bound,
+)
+from refuel_dist.bounds.prices import NARROWEST_CELL, Prices
+from refuel_dist.heuristics.greedy import by_slope, greedy_schedule, hurried_schedule, with_empty_tanks
 from refuel_dist.heuristics.local_search import improve
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints
@@ -16,10 +26,15 @@ from refuel_dist.support.clock import Clock
 
 GREEDY_SECONDS_PER_PLANE, GREEDY_GRACE_SECONDS = 1e-6, 0.2
 """The greedy order cannot be cut short, so it is begun only if it ends about in time."""
+HURRIED_PLANES = 20_000
 LOCAL_SEARCH_SHARE = 0.25
 """Of the time left; the bound needs the rest."""
 LIFT_FROM, LIFT_GAP = 2000, 1e-3
 """Prices are lifted only for a fleet this large, with a gap this wide."""
+QUICK_FROM = 2000
+"""A larger fleet gets a quick bound first, whatever the time limit."""
+FIRST_BOUND_SECONDS, FIRST_BOUND_SECONDS_PER_PLANE = 0.2, 3e-5
+"""Its first real bound has wider cells if narrow ones would take longer than this."""
 COARSE_FROM = 20_000
 """Larger fleets get a coarse bound first, which is there sooner."""
 
@@ -40,14 +55,22 @@ class Bracket:
             return
         if first is not None:
             self.order = self.order_of(first)
-        elif clock.left() + GREEDY_GRACE_SECONDS > count * GREEDY_SECONDS_PER_PLANE:
+        elif clock.left() / 2 + GREEDY_GRACE_SECONDS > count * GREEDY_SECONDS_PER_PLANE:
             self.order = greedy_schedule(planes)
+        else:
+            self.order = hurried_schedule(planes, HURRIED_PLANES)
         self.order = improve(planes, self.order, clock.within(math.inf, LOCAL_SEARCH_SHARE))
         self.distance = planes.distance(self.order)
         self.bound = self.unlifted = free_bound(planes)
-        self.upper_bound = math.inf
-        coarse = (COARSE_CELL,) if self.is_stale else ()
-        self._offer_bound(bound_of_order(planes, self.order, clock, *coarse), clock)
+        cell = NARROWEST_CELL
+        if count > QUICK_FROM:
+            self.bound = quick_bound(planes, self.order)
+            cells = (COARSE_CELL, WIDE_CELL) if self.is_stale else (NARROWEST_CELL, COARSE_CELL, WIDE_CELL)
+            seconds = min(clock.left() / 4, FIRST_BOUND_SECONDS + count * FIRST_BOUND_SECONDS_PER_PLANE)
+            cell = affordable_cell(planes, self.order, cells, seconds) if seconds else WIDE_CELL
+            self.is_stale = cell > NARROWEST_CELL
+        self.upper_bound = self.bound.value
+        self._offer_bound(bound_of_order(planes, self.order, clock, cell), clock)
 
     @property
     def schedule(self) -> Ints:

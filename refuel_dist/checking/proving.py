@@ -20,7 +20,7 @@ from refuel_dist.result import Certificate
 
 LARGEST_SEARCHED = 40_000
 FIRST_WIDTH, WIDENING = 256, 8
-LAYER_NUMBERS, TABLE_NUMBERS = 2e7, 3e7
+LAYER_NUMBERS, TABLE_NUMBERS = 2e7, 2e7
 """These keep a search within about 1.5 GB."""
 FINE_TABLE_NUMBERS, MOST_CUTS = 2e6, 4
 """A table that stays this small cuts each cell of the curve, which tells lateness more sharply."""

@@ -126,7 +126,18 @@ class Frontier:
         """The order found, if the search got to the last plane."""
         if self.size == 0 or self.depth < self.count:
             return None
-        return self._trie(self._current(self.layers.node)).moves[1:].astype(np.int64) >> 1
+        return self.best_prefix()
+
+    def best_prefix(self) -> Ints:
+        best = self._current(self.layers.bound).argmax()
+        return self._trie(self._current(self.layers.node)[best : best + 1]).moves[1:].astype(np.int64) >> 1
+
+    def must_beat(self, distance: float) -> None:
+        self.layers.at.threshold = max(self.layers.at.threshold, distance * (1 + TOLERANCE))
+
+    @property
+    def has_dropped(self) -> bool:
+        return bool(self.layers.at.dropped > self.layers.at.threshold)
 
     def upper_bound(self) -> float:
         """No optimal order that begins with one of the first prefixes flies farther."""

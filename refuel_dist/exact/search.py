@@ -16,9 +16,12 @@ from refuel_dist.exact.rules import Rules, rules_of
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import pack, unpack
 
-WIDEST_SHARD = 131_072
-"""Wider layers would merge more prefixes, but take too long to hand back and to journal."""
-EVICTED_PARTS = 8
+WIDEST_SHARD, SHARD_PLANES = 131_072, 50_000_000
+"""Wider layers would merge more prefixes, but take too long to hand back and to journal.
+
+Short prefixes are quicker, so a layer may be wider while it holds no more than so many planes in all.
+"""
+EVICTED_PARTS = 3
 WORK_PER_REPLAY = 5.0
 """A shard works at least this many times as long as it took to rebuild its prefixes."""
 
@@ -78,7 +81,8 @@ class ExactSearch:
 
     def job(self) -> ExactJob:
         bracket = self.bracket
-        width = min(WIDEST_SHARD, widest(len(bracket.order), self.memory))
+        count = len(bracket.order)
+        width = min(max(WIDEST_SHARD, SHARD_PLANES // count), widest(count, self.memory))
         return ExactJob(bracket.planes, bracket.bound, bracket.distance, width)
 
     def roots(self) -> list[Json]:

@@ -11,6 +11,8 @@ import numpy as np
 from refuel_dist.bounds.bracket import COARSE_FROM, LIFT_GAP, Bracket
 from refuel_dist.exact.frontier import Frontier, widest
 from refuel_dist.exact.rules import rules_of
+from refuel_dist.heuristics.greedy import followed_by
+from refuel_dist.heuristics.local_search import improve
 from refuel_dist.planes import Planes
 from refuel_dist.support.clock import Clock
 
@@ -18,6 +20,9 @@ FIRST_WIDTH, WIDENING, WIDEST_BEAM = 16, 8, 65_536
 CORRECTION_NODES = (100, 300, 900)
 STEP_SECONDS = 6.0
 """No step is longer, so that a resumed run repeats little."""
+EARLY_LAYERS, LONG_BEAM = 500, 4000
+"""A long beam pauses there, and local search completes its best prefix. It goes on only to a proof."""
+
 STEADY_WIDTHS, STEADY_BEAMS_UP_TO, STEADY_GAP = (16, 128, 1024), 200, 1e-9
 """The beams of `steady_bracket`, which take a few tenths of a second at most."""
 
@@ -114,7 +119,13 @@ def run_beam(bracket: Bracket, width: int, clock: Clock) -> int:
     """
     rules = rules_of(bracket.planes, bracket.bound, bracket.distance)
     frontier = Frontier(rules, width, bracket.distance, bracket.bound.value, beam=True)
-    frontier.run(clock)
+    frontier.run(clock, min(EARLY_LAYERS, frontier.count))
+    is_long = frontier.count > LONG_BEAM and not frontier.finished
+    if is_long:
+        bracket.offer(improve(bracket.planes, followed_by(frontier.best_prefix(), bracket.order), clock))
+        frontier.must_beat(bracket.distance)
+    if not (is_long and frontier.has_dropped):
+        frontier.run(clock)
     if (order := frontier.best_schedule()) is not None:
         bracket.offer(order)
     bracket.cap(frontier.upper_bound())

@@ -35,6 +35,22 @@ def greedy_schedule(planes: Planes, start: float = 0.0) -> Ints:
     return with_empty_tanks(planes, order[picked])
 
 
+def hurried_schedule(planes: Planes, count: int) -> Ints:
+    """For planes sorted by slope: about the first `count` of the greedy schedule, then the others."""
+    early = np.argpartition(planes.rates**2 / planes.volumes, 2 * count)[: 2 * count]
+    candidates = np.union1d(np.arange(2 * count), early)
+    return followed_by(
+        candidates[greedy_schedule(planes.take(candidates))[:count]], np.arange(len(planes.rates))
+    )
+
+
+def followed_by(prefix: Ints, schedule: Ints) -> Ints:
+    """The prefix, then the schedule's other planes."""
+    is_left = np.ones(len(schedule), bool)
+    is_left[prefix] = False
+    return np.concatenate([prefix, schedule[is_left[schedule]]])
+
+
 @inner
 def _play(slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floats, node: int) -> None:
     """Decide one match, and note when it or a match below it must be played again."""

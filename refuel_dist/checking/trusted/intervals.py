@@ -18,8 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """IEEE arithmetic, operation by operation: Numba reorders none unless it is asked to."""
-    return numba.njit(error_model="numpy")(function)  # type: ignore[return-value]
+    """IEEE arithmetic, operation by operation: Numba reorders none unless asked to. It allocates nothing."""
+    return numba.njit(error_model="numpy", _nrt=False)(function)  # type: ignore[call-overload]
 
 
 def entry(function: Function) -> Function:
@@ -29,7 +29,7 @@ def entry(function: Function) -> Function:
     try:
         return numba.njit(error_model="numpy", cache=True)(function)  # type: ignore[return-value]
     except RuntimeError:  # No folder can be written.
-        return compiled(function)
+        return numba.njit(error_model="numpy")(function)  # type: ignore[return-value]
 
 
 @compiled

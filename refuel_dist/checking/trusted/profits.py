@@ -57,7 +57,11 @@ def curve_of(nodes: Vector, values: Vector, bends: Vector, end: float) -> Curve:
 
 @compiled
 def last_at_most(rising: Vector, x: float) -> int:
-    return max(0, int(np.searchsorted(rising, x, side="right")) - 1)
+    low, high = 0, len(rising)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if rising[middle] <= x else (low, middle)
+    return low
 
 
 @compiled
