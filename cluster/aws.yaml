@@ -2,6 +2,7 @@
 # Needs boto3 and AWS credentials here. From the root of the checkout:  ray up cluster/aws.yaml
 cluster_name: refuel
 max_workers: 4
+idle_timeout_minutes: 5
 
 provider:
   type: aws
@@ -24,8 +25,8 @@ available_node_types:
         - DeviceName: /dev/sda1
           Ebs: { VolumeSize: 40 }
   worker:
-    # The driver asks for no more than the cores that it sees, so the cluster has a fixed size.
-    min_workers: 4
+    # A run asks for as many cores as it has work for, and idle nodes are given back.
+    min_workers: 0
     max_workers: 4
     resources: {}
     node_config:

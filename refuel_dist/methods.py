@@ -46,7 +46,7 @@ def run_method(fleet: Fleet, settings: Settings, engine: Engine, clock: Clock, t
         bracket = Bracket(planes, working)
         outcome = solve_exactly(bracket, settings.memory, settings.eps_value, engine, working, tell)
     else:
-        outcome = _one_pass(planes, settings.method)
+        outcome = _one_pass(planes, settings.method, Clock(None, clock.stop))
         bracket = Bracket(planes, working, outcome.schedule if settings.method == "greedy" else None)
     if settings.polish and settings.method != "exact":
         polished = improve(planes, outcome.schedule, Clock(max(POLISH_SECONDS, working.left()), clock.stop))
@@ -54,14 +54,14 @@ def run_method(fleet: Fleet, settings: Settings, engine: Engine, clock: Clock, t
     return Finished(_result(fleet, settings, outcome, bracket, clock), outcome.failure, logs)
 
 
-def _one_pass(planes: Planes, method: str) -> Outcome:
+def _one_pass(planes: Planes, method: str, clock: Clock) -> Outcome:
     if method == "constant":
         return Outcome(constant.constant_schedule(planes), method, "done", constant.RATIO)
     if method == "log":
         return Outcome(
             logarithmic.logarithmic_schedule(planes), method, "done", logarithmic.ratio(len(planes.rates))
         )
-    return Outcome(greedy_schedule(planes), method, "done")
+    return Outcome(greedy_schedule(planes, 0.0, clock), method, "done")
 
 
 def _result(fleet: Fleet, settings: Settings, outcome: Outcome, bracket: Bracket, clock: Clock) -> Result:

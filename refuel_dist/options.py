@@ -11,12 +11,16 @@ from typing import Any
 
 from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import Location
+from refuel_dist.support.forks import has_ray_session
+from refuel_dist.support.machine import memory_allowed
 
 METHODS = ("auto", "ptas", "exact", "greedy", "constant", "log")
 SPLITS = ("auto", "always", "never")
 DEFAULT_SECONDS = 60.0
 DEFAULT_EPS = Fraction(1, 100)
 DEFAULT_MEMORY_MB = 2000.0
+CONTAINER_SHARE = 0.25
+"""Of a container's memory, the most that one process's tables take: Ray and other workers need the rest."""
 SMALLEST_EPS = Fraction(1, 100_000)
 """A bucket's parts are δ² of their time wide, which must stay well above rounding error."""
 
@@ -130,7 +134,7 @@ def settings_of(
         bool(polish),
         max_guesses and int(max_guesses),
         float(time_limit),
-        min(memory_limit, 1e9) * 1e6,
+        min(min(memory_limit, 1e9) * 1e6, memory_allowed() * CONTAINER_SHARE),
         log_guesses,
         bool(best_order),
         bool(unaided),
@@ -144,11 +148,17 @@ class Resources:
     workers: int | None
     address: str | None
     run_dir: Location | None
+    setting: str = "--address"
+    """Where the address came from."""
+    has_session: bool = False
+    """The caller has called `ray.init`."""
 
 
 def resources_of(workers: int | None, address: str | None, run_dir: Location | None) -> Resources:
     _positive("--workers", workers, whole=True)
     if workers == 1 and address:
         raise InputError("--address: cannot go with --workers 1, which stays in this process.")
+    setting = "--address" if address else "RAY_ADDRESS"
     address = address or os.environ.get("RAY_ADDRESS")
-    return Resources(workers and int(workers), None if address == "local" else address or None, run_dir)
+    cluster = None if address == "local" else address or None
+    return Resources(workers and int(workers), cluster, run_dir, setting, has_ray_session())

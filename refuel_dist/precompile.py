@@ -6,22 +6,15 @@ import compileall
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.checking.claims import check
-from refuel_dist.exact.steps import Steps
+from refuel_dist.exact.warming import compile_exact
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.search.estimate import space_size
 from refuel_dist.ptas.warming import compile_lp_search, compile_order_kernels
 from refuel_dist.solving import solve
 from refuel_dist.support.clock import Clock
-
-
-def compile_exact() -> None:
-    bracket = Bracket(planes_of(generate("heavy", 12)), Clock())
-    optimise(bracket.planes, bracket.order, bracket.bound, 20, Clock())
-    Steps(bracket, 1e8).tighten(1e-9, Clock())
 
 
 def compile_checker() -> None:
@@ -33,7 +26,8 @@ def main() -> None:
     compileall.compile_dir(Path(__file__).parent, quiet=2)
     with ProcessPoolExecutor(1) as helper:
         scheme = helper.submit(compile_lp_search)
-        compile_exact()
+        bracket = compile_exact()
+        optimise(bracket.planes, bracket.order, bracket.bound, 20, Clock())
         for count in (4, 200):  # One is counted, and the other sampled.
             space_size(planes_of(generate("classic", count)), 2, "never", Clock(0.1))
         checker = helper.submit(compile_checker)

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import jsonschema
 import pytest
 import yaml
 
-from refuel_dist import Result, check, solve
+from refuel_dist import Result, check, read_fleet, solve, sweep
 from refuel_dist.files.tables import read_table
 from refuel_dist.sweeps.table import SCHEMA
 from tests.fleets import ROOT
@@ -67,3 +68,30 @@ def test_files_of_format_1_still_open(tmp_path):
     hard = STORED / "hard.csv"
     resumed = solve(hard, workers=1, memory_limit=0.03, run_dir=tmp_path / "exact-run")
     assert (resumed.status, resumed.distance) == ("optimal", pytest.approx(solve(hard).distance, rel=1e-9))
+
+
+def test_the_runtime_environment_has_the_projects_dependencies_but_ray():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    shipped = yaml.safe_load((ROOT / "cluster/runtime-env.yaml").read_text())["pip"]
+    assert set(declared) - set(shipped) == {"ray>=2.49"}
+    assert set(shipped) < set(declared)
+
+
+def test_a_pruned_search_and_a_sweep_of_format_1_resume(tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    fleet, options = read_fleet(STORED / "pruned.csv"), {"eps": 0.5, "exhaustive": True, "workers": 1}
+    resumed, fresh = solve(fleet, **options, run_dir=tmp_path / "pruned-run"), solve(fleet, **options)
+    assert (resumed.ptas.lp_value, resumed.distance) == (
+        fresh.ptas.lp_value,
+        pytest.approx(fresh.distance, rel=1e-11),
+    )
+    assert check(fleet, resumed).ok
+    fleets = {"small": read_fleet(STORED / "fleet.csv"), "large": fleet}
+    rows = sweep(fleets, "1/2", run_dir=tmp_path / "sweep-run", workers=1).to_pylist()
+    assert [(row["status"], row["best_order_proved"]) for row in rows] == [
+        ("exhausted", None),
+        ("exhausted", True),
+    ]
+    assert rows[1]["lp_value"] == fresh.ptas.lp_value
+    for name in ("optimal", "proven", "constant"):
+        assert check(fleet, STORED / f"{name}.json", strict=True).problems == []

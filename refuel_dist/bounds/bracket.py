@@ -25,7 +25,7 @@ from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.clock import Clock
 
 GREEDY_SECONDS_PER_PLANE, GREEDY_GRACE_SECONDS = 1e-6, 0.2
-"""The greedy order cannot be cut short, so it is begun only if it ends about in time."""
+"""The whole greedy order is begun only if it ends about in time."""
 HURRIED_PLANES = 20_000
 LOCAL_SEARCH_SHARE = 0.25
 """Of the time left; the bound needs the rest."""
@@ -56,7 +56,7 @@ class Bracket:
         if first is not None:
             self.order = self.order_of(first)
         elif clock.left() / 2 + GREEDY_GRACE_SECONDS > count * GREEDY_SECONDS_PER_PLANE:
-            self.order = greedy_schedule(planes)
+            self.order = greedy_schedule(planes, 0.0, clock)
         else:
             self.order = hurried_schedule(planes, HURRIED_PLANES)
         self.order = improve(planes, self.order, clock.within(math.inf, LOCAL_SEARCH_SHARE))

@@ -6,17 +6,21 @@ Nothing chosen here can make a bound false.
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import math
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from refuel_dist.checking.trusted import profits
 from refuel_dist.checking.trusted.intervals import Vector, distance_of, summed
 from refuel_dist.checking.trusted.profits import Curve, curve_of, is_a_curve
-from refuel_dist.checking.trusted.search import Tick, price_bound, problem_of, search
+from refuel_dist.checking.trusted.search import Tick, extend, price_bound, problem_of, search
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import Certificate
+from refuel_dist.support.kernel_cache import cache_on_disk
 
 LARGEST_SEARCHED = 40_000
 FIRST_WIDTH, WIDENING = 256, 8
@@ -25,6 +29,10 @@ LAYER_NUMBERS, TABLE_NUMBERS = 2e7, 2e7
 FINE_TABLE_NUMBERS, MOST_CUTS = 2e6, 4
 """A table that stays this small cuts each cell of the curve, which tells lateness more sharply."""
 REPORT_SECONDS = 0.1
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).with_name("trusted").glob("*.py")))
+for _kernel in (profits.draw_lines, profits.best_profits, profits.late_profits, profits.most_charged, extend):
+    cache_on_disk(_kernel, hashlib.sha256(_SOURCES).hexdigest()[:12])
 
 
 class _TimeIsUp(Exception):

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import warnings
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -14,6 +15,7 @@ import typer
 from refuel_dist.cli import inspecting, searching
 from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED, say
 from refuel_dist.errors import InputError, RefuelError
+from refuel_dist.support import clock
 from refuel_dist.version import __version__
 
 app = typer.Typer(
@@ -72,6 +74,9 @@ def main() -> None:
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
     signal.signal(signal.SIGTERM, terminate)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    clock.on_compiling = cache(
+        lambda: say("compiling the kernels, once for this installation; it can take a minute")
+    )
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
     try:

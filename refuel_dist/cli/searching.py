@@ -15,7 +15,7 @@ from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_estimate, print_result, print_sweep
 from refuel_dist.cli.terminal import FAILED, INTERRUPTED, progress_line, say
 from refuel_dist.errors import InputError, RunError, choice
-from refuel_dist.files.locations import check_writable
+from refuel_dist.files.locations import check_writable, label
 from refuel_dist.fleet import planes_of, read_fleet
 from refuel_dist.options import DEFAULT_MEMORY_MB, SPLITS, parse_eps
 from refuel_dist.support.clock import Clock
@@ -38,8 +38,8 @@ def _deliver(save: Callable[[], None], failures: list[RunError]) -> bool:
     """False if the file could not be written; the caller then prints everything, so that nothing is lost."""
     try:
         save()
-    except RunError as error:
-        failures.append(error)
+    except Exception as error:
+        failures.append(error if isinstance(error, RunError) else RunError(f"the output: {error!r}"))
         return False
     return True
 
@@ -54,7 +54,7 @@ def _finish(failures: list[RunError], interrupted: bool) -> None:
 def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
     named = [each for each in outputs if each is not None]
     if len(set(named)) < len(named):
-        raise InputError(f"{named[0]}: cannot hold both the output and --guesses.")
+        raise InputError(f"{label(named[0])}: cannot hold both the output and --guesses.")
     for each in named:
         check_writable(each, *inputs)
 

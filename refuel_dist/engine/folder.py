@@ -5,45 +5,72 @@ from __future__ import annotations
 import fcntl
 import json
 import os
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from itertools import zip_longest
 from pathlib import Path
 
 from refuel_dist.engine.journal import encode, read_records
 from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.atomic import PARTIAL, replacing
+from refuel_dist.files.locations import label
 
 FORMAT = 1
-IDENTITY = "run.json"
+IDENTITY, LOCK = "run.json", "run.lock"
 
 
 @contextmanager
 def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
     """Lock the folder for the run that `identity` describes. Another run's folder is left untouched."""
     if "://" in str(path):
-        raise InputError(f"--run-dir {path}: a run folder must be on the driver's own disk.")
+        raise InputError(f"--run-dir {label(path)}: a run folder must be on the driver's own disk.")
     folder = Path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = os.open(folder, os.O_RDONLY)
+        _is_begun(folder, identity)
     except OSError as error:
         raise InputError(f"--run-dir {folder}: cannot be used as a folder ({error.strerror}).") from None
-    try:
+    with ExitStack() as locks:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # The kernel lets go when the process dies.
-            _check_identity(folder, identity)
+            _lock(folder, locks)
+            if not _is_begun(folder, identity):
+                with replacing(folder / IDENTITY) as file:
+                    file.write(json.dumps({"format": FORMAT} | identity, indent=1).encode())
+            for partial in folder.glob(f".*{PARTIAL}"):
+                partial.unlink()
         except BlockingIOError:
             raise InputError(f"--run-dir {folder}: in use by a live run; wait for it, or stop it.") from None
         except OSError as error:
             raise InputError(f"--run-dir {folder}: cannot be written ({error.strerror}).") from None
         yield folder
-    finally:
-        os.close(lock)
 
 
-def _check_identity(folder: Path, identity: Json) -> None:
-    names = {entry.name for entry in folder.iterdir()} - {"lost+found"}
+def _lock(folder: Path, locks: ExitStack) -> None:
+    """Only a file's lock holds between NFS clients. Earlier releases lock the folder, so that is taken too.
+
+    The kernel lets go of both when the process dies.
+    """
+    for path, flags in ((folder, os.O_RDONLY), (folder / LOCK, os.O_RDWR | os.O_CREAT)):
+        locks.callback(os.close, descriptor := os.open(path, flags, 0o666))
+        for take in (fcntl.flock, fcntl.lockf):
+            try:
+                take(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except (BlockingIOError, PermissionError):
+                raise BlockingIOError from None
+            except OSError:
+                continue
+        else:
+            if path != folder:
+                message = "its file system has no locks, so make sure that no other run uses it"
+                warnings.warn(f"--run-dir {folder}: {message}.", RuntimeWarning, stacklevel=2)
+
+
+def _is_begun(folder: Path, identity: Json) -> bool:
+    """Refuses a folder that is neither empty nor this run's."""
+    names = {entry.name for entry in folder.iterdir()} - {"lost+found", LOCK}
     partial = {name for name in names if name.startswith(".") and name.endswith(PARTIAL)}
     if IDENTITY in names:
         try:
@@ -54,6 +81,11 @@ def _check_identity(folder: Path, identity: Json) -> None:
             raise InputError(
                 f"--run-dir {folder}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
             )
+        if isinstance(stored.get("fleet"), list):  # A sweep's labels may have been stored with their tokens.
+            stored["fleet"] = [
+                new if new == label(str(old)) else old
+                for old, new in zip_longest(stored["fleet"], identity.get("fleet", ()))
+            ]
         if different := [key for key in identity if stored.get(key) != identity[key]]:
             raise InputError(
                 f"--run-dir {folder}: belongs to a run with another {', '.join(different)}; "
@@ -61,11 +93,7 @@ def _check_identity(folder: Path, identity: Json) -> None:
             )
     elif names - partial:
         raise InputError(f"--run-dir {folder}: holds other files; choose a new or empty folder.")
-    else:
-        with replacing(folder / IDENTITY) as file:
-            file.write(json.dumps({"format": FORMAT} | identity, indent=1).encode())
-    for name in partial:
-        (folder / name).unlink()
+    return IDENTITY in names
 
 
 @contextmanager

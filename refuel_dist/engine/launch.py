@@ -23,7 +23,7 @@ def launch(resources: Resources, identity: Callable[[], Json], needs_folder: boo
             folder = stack.enter_context(claim(resources.run_dir, identity()))
         elif needs_folder:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="refuel-")))
-        pool = Pool(resources.workers, resources.address)
+        pool = Pool(resources.workers, resources.address, resources.setting, resources.has_session)
         stack.callback(pool.close)
         pool.connect()
         yield Engine(pool, folder)

@@ -37,6 +37,14 @@ class Task:
         return Clock(self.limit, self.stop)
 
 
+class ShardError(Exception):
+    """A shard failed elsewhere. The text names the exception there."""
+
+
+class Withdrawn(Exception):
+    """The workers are gone, so the shard must be dealt out again. It has not failed."""
+
+
 class SharedArrayLost(Exception):
     """The only node that had an array is gone."""
 
@@ -51,8 +59,6 @@ class Report:
     worker: str = ""
     made: Array | None = None
     """Kept where workers can read it, under the name in the shard's `makes`."""
-    has_made: bool = False
-    """Stands for `made` on the way from a worker, where the array stays."""
 
 
 class Job(Protocol):

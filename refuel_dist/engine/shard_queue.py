@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Container, Iterable
 
-from refuel_dist.engine.protocol import Task
+from refuel_dist.engine.protocol import ShardError, Task, Withdrawn
 from refuel_dist.errors import RunError
 
 ATTEMPTS = 5
@@ -56,8 +56,13 @@ class ShardQueue:
     def fail(self, number: int, error: Exception) -> None:
         if self.running.pop(number, None) is None:
             return  # It was given up for silent, and already waits again.
+        if isinstance(error, Withdrawn):
+            del self._due[number]
+            self._waiting.append(number)
+            return
         failures = self._failures[number] = self._failures.get(number, 0) + 1
         if failures == ATTEMPTS:
-            cause = " ".join(f"{type(error).__name__}: {error}".split())
+            kind = "" if isinstance(error, ShardError) else f"{type(error).__name__}: "
+            cause = " ".join(f"{kind}{error}".split())
             raise RunError(f"a shard failed {ATTEMPTS} times, last with {cause}")
         self._due[number] = time.monotonic() + FIRST_RETRY_SECONDS * 2 ** (failures - 1)

@@ -8,6 +8,7 @@ from refuel_dist.errors import RunError
 from refuel_dist.exact.checkpoint import restore, state_of
 from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps
+from refuel_dist.exact.warming import compile_exact
 from refuel_dist.outcome import Outcome
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import OPTIMAL_WITHIN, ExactStats
@@ -42,6 +43,7 @@ def solve_exactly(
         driver.failure = str(error)
     else:
         if not clock.expired():
+            engine.pool.prepare(compile_exact, is_long=True)
             driver.run(clock, may_start_ray=len(bracket.order) <= LARGEST_FOR_RAY)
     search.announce(driver.ledger.open.values())
     stats = ExactStats(steps.prefixes + search.prefixes, driver.ledger.shards, len(driver.ledger.workers))

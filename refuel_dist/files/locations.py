@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
-from refuel_dist.errors import InputError, RunError
+from refuel_dist.errors import InputError, RefuelError, RunError
 from refuel_dist.files.atomic import partial_path, replacing
 
 Location = str | os.PathLike[str]
@@ -22,12 +22,31 @@ MAX_BYTES = 2_000_000_000
 """Room for the largest fleet's result."""
 
 
+OBJECT_STORES = ("s3", "gcs", "abfs")
+"""A write there is atomic already, and moving or deleting may be impossible or forbidden."""
+
+
 def label(location: Location) -> str:
-    """The location as messages and tables show it: without the password that a URI may hold."""
+    """The location as messages and tables show it: without the password or tokens that a URI may hold."""
     text = os.fspath(location)
-    if "://" in text and "@" in text:
-        return f"{text.split('://')[0]}://{text.rsplit('@', 1)[1]}"
-    return "standard input" if text == "-" else text
+    scheme, mark, rest = text.partition("://")
+    if not mark:
+        return "standard input" if text == "-" else text
+    return f"{scheme}://{rest.partition('?')[0].rpartition('@')[2]}"
+
+
+def _secrets(location: Location) -> list[str]:
+    """The parts of a URI that `label` leaves out, the longest first, as an error may spell them."""
+    place, _, query = os.fspath(location).partition("://")[2].partition("?")
+    parts = {
+        query,
+        *place.rpartition("@")[0].split(":"),
+        *(pair.partition("=")[2] for pair in query.split("&")),
+    }
+    spellings = {
+        form(part) for part in parts for form in (str, unquote, lambda text: quote(unquote(text), ""))
+    }
+    return sorted((each for each in spellings if len(each) > 5), key=len, reverse=True)
 
 
 def suffix(location: Location) -> str:
@@ -50,7 +69,10 @@ def _remote(location: Location) -> tuple[Any, str]:
 
 def _cause(error: Exception, location: Location) -> str:
     text = getattr(error, "strerror", None) or str(error)
-    return " ".join(text.replace(os.fspath(location), label(location)).split())
+    text = text.replace(os.fspath(location), label(location))
+    for secret in _secrets(location):
+        text = text.replace(secret, "...")
+    return " ".join(text.split())
 
 
 def read_bytes(location: Location) -> bytes:
@@ -65,7 +87,7 @@ def read_bytes(location: Location) -> bytes:
             return _read_limited(file, file.size(), location)
     except InputError:
         raise
-    except (OSError, ValueError, NotImplementedError) as error:
+    except Exception as error:
         raise InputError(f"{label(location)}: cannot be read ({_cause(error, location)}).") from None
 
 
@@ -83,10 +105,7 @@ def check_writable(location: Location, *inputs: Location) -> None:
         if location == "-":
             return
         if (path := _local(location)) is None:
-            system, name = _remote(location)
-            probe = str(partial_path(Path(name)))
-            system.open_output_stream(probe).close()
-            system.delete_file(probe)
+            _probe(*_remote(location))
         elif path.is_dir() or os.fspath(location).endswith("/"):
             raise OSError("it is a folder")
         elif path.exists() and not os.access(path, os.W_OK):
@@ -97,7 +116,7 @@ def check_writable(location: Location, *inputs: Location) -> None:
             beside = partial_path(path.resolve())
             beside.touch(exist_ok=False)
             beside.unlink()
-    except (OSError, ValueError, NotImplementedError) as error:
+    except Exception as error:
         raise InputError(f"{label(location)}: cannot be written ({_cause(error, location)}).") from None
 
 
@@ -122,12 +141,33 @@ def writing(location: Location) -> Iterator[IO[bytes]]:
                 _upload(spool, *_remote(location))
     except BrokenPipeError:
         raise
+    except RefuelError:
+        raise
+    except Exception as error:  # Arrow's errors are of many kinds. Their text may hold a token.
+        raise RunError(f"{label(location)}: cannot be written ({_cause(error, location)}).") from None
+
+
+def _probe(system: Any, name: str) -> None:
+    """An object store is only asked for the bucket: a trial write could not be taken back."""
+    from pyarrow.fs import FileType
+
+    if system.type_name not in OBJECT_STORES:
+        system.open_output_stream(probe := str(partial_path(Path(name)))).close()
+        system.delete_file(probe)
+        return
+    try:
+        is_missing = system.get_file_info(name.partition("/")[0]).type == FileType.NotFound
     except OSError as error:
-        raise RunError(f"{label(location)}: cannot be written ({_cause(error, location)}).") from error
+        if "NETWORK" in str(error) or "onnect" in str(error):
+            raise
+        return  # The right to write does not bring the right to look.
+    if is_missing:
+        raise OSError("there is no such bucket")
 
 
 def _upload(source: IO[bytes], system: Any, name: str) -> None:
-    partial = str(partial_path(Path(name)))
-    with system.open_output_stream(partial) as target:
+    partial = name if system.type_name in OBJECT_STORES else str(partial_path(Path(name)))
+    with system.open_output_stream(partial, compression=None) as target:
         shutil.copyfileobj(source, target)
-    system.move(partial, name)
+    if partial != name:
+        system.move(partial, name)

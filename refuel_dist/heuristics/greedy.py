@@ -6,7 +6,10 @@ import numpy as np
 
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.jit import inner, kernel
+
+PICKS_PER_CALL = 200_000
 
 
 def by_slope(planes: Planes) -> Ints:
@@ -25,13 +28,21 @@ def with_empty_tanks(planes: Planes, schedule: Ints) -> Ints:
     return np.concatenate([schedule, np.flatnonzero(planes.volumes == 0)])
 
 
-def greedy_schedule(planes: Planes, start: float = 0.0) -> Ints:
-    """The greedy schedule from time `start`, in O(n log² n)."""
+def greedy_schedule(planes: Planes, start: float = 0.0, clock: Clock | None = None) -> Ints:
+    """The greedy schedule from time `start`, in O(n log² n). If the clock expires, the rest go by slope."""
     order = by_slope(planes)
     volumes, rates = planes.take(order)
     leaves = 1 << max(1, (len(order) - 1).bit_length())
     picked = ints(len(order))
-    _tournament(rates / volumes, rates, start, np.full(2 * leaves, -1), np.full(2 * leaves, np.inf), picked)
+    slopes, winner, expiry = rates / volumes, np.full(2 * leaves, -1), np.full(2 * leaves, np.inf)
+    winner[leaves : leaves + len(order)] = np.arange(len(order))
+    for first in range(0, len(order), PICKS_PER_CALL):
+        if first and clock and clock.expired():
+            picked = followed_by(picked[:first], np.arange(len(order)))
+            break
+        start = _tournament(
+            slopes, rates, start, winner, expiry, first == 0, picked[first : first + PICKS_PER_CALL]
+        )
     return with_empty_tanks(planes, order[picked])
 
 
@@ -68,14 +79,14 @@ def _play(slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floa
 
 
 @kernel
-def _tournament(slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floats, out: Ints) -> None:
+def _tournament(
+    slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floats, is_new: bool, out: Ints
+) -> float:
     """A kinetic tournament over lines sorted by slope; its root is the lowest line as time goes on."""
     leaves = len(winner) // 2
-    for plane in range(len(slopes)):
-        winner[leaves + plane] = plane
-    for node in range(leaves - 1, 0, -1):
+    for node in range(leaves - 1 if is_new else 0, 0, -1):
         _play(slopes, rates, time, winner, expiry, node)
-    for position in range(len(slopes)):
+    for position in range(len(out)):
         node = 1
         while expiry[1] <= time:
             if expiry[2 * node] <= time:
@@ -93,3 +104,4 @@ def _tournament(slopes: Floats, rates: Floats, time: float, winner: Ints, expiry
             node //= 2
             _play(slopes, rates, time, winner, expiry, node)
         time += rates[plane]
+    return time

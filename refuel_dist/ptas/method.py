@@ -57,7 +57,8 @@ class SchemeRun:
             raise InputError(
                 f"--eps: {eps} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
             )
-        self.engine.pool.prepare(WarmUp(self.settings.exhaustive), self.clock)
+        self.engine.pool.prepare(WarmUp(self.settings.exhaustive), is_long=self.settings.exhaustive)
+        self.engine.pool.start_early(self.clock)
         return self._exhaust(grid_for(eps)) if self.settings.exhaustive else self._keep_the_promise(eps)
 
     def logs(self) -> list[tuple[Path, int]]:
@@ -84,7 +85,7 @@ class SchemeRun:
         """A good order that depends on no clock, so that neither does the search's answer."""
         bracket = self.bracket
         if len(bracket.fleet.rates) > STEADY_UP_TO:
-            return greedy_schedule(bracket.fleet)
+            return greedy_schedule(bracket.fleet, 0.0, Clock(None, self.clock.stop))
         steady = steady_bracket(bracket.fleet)
         bracket.offer(steady.order)
         bracket.cap(steady.upper_bound)

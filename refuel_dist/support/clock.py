@@ -6,13 +6,19 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from typing import TypeVar
+
+Value = TypeVar("Value")
 
 SLICE_SECONDS = 0.25
 """How long a kernel runs before Python looks at signals and limits again."""
 
 _excused = 0.0
+on_compiling: Callable[[], object] = bool
+"""Called whenever a kernel is compiled. The command line puts its own here."""
 
 
 def excuse(seconds: float) -> None:
@@ -49,6 +55,19 @@ class Clock:
     def within(self, seconds: float, share: float = 1.0) -> Clock:
         """A clock for one step: at most `seconds`, and at most `share` of the time left."""
         return Clock(min(seconds, share * self.left()), self.stop)
+
+
+def interruptibly(call: Callable[[], Value], clock: Clock, cancel: Callable[[], object]) -> Value:
+    """Python sees a signal only between kernels, so a kernel that cannot pause runs in another thread."""
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(call)
+        try:
+            while not wait([running], 0.05).done and not clock.stop.is_set():
+                pass
+        finally:
+            if not running.done():
+                cancel()
+    return running.result()
 
 
 @contextmanager

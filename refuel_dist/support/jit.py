@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
 import hashlib
-import os
 import sys
 import time
 from collections.abc import Callable
@@ -11,17 +11,20 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
 from refuel_dist.support import clock
+from refuel_dist.support.kernel_cache import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, which lets them drop reference counting: callers hand them their work space.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_OWN_CACHE = Path(__file__).parents[1] / "__pycache__"
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS |= {"_nrt": False} if hasattr(getattr(numba.core.cpu, "CPUTargetOptions", None), "_nrt") else {}
+_IS_PYTHON = bool(getattr(numba.config, "DISABLE_JIT", False))
 _digests: dict[str, str] = {}
 
 
@@ -43,39 +46,27 @@ def _digest(function: Callable[..., Any]) -> str:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    config: Any = numba.config
-    configured = config.CACHE_DIR
-    config.CACHE_DIR = os.path.join(configured or _OWN_CACHE, _digest(function))
-    try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
-        # Before it reads the cache, Numba would import its whole compiler and SciPy, which machine code
-        # does not need. That is a third of a small run.
-        compiled._cache.load_overload = compiled._cache._load_overload
-    except RuntimeError:  # No folder can be written, not even the user's cache: compile in each process.
-        compiled = numba.njit(**_OPTIONS)(function)
-    finally:
-        config.CACHE_DIR = configured
-    return _compiled_once(compiled)
+    compiled = _compile(function)
+    cache_on_disk(compiled, _digest(function))
+    return compiled
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call; Python cannot."""
-    _digest(function)
-    options: Any = _OPTIONS | {"no_cpython_wrapper": True}
-    return _compiled_once(numba.njit(**options)(function))
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
     """As `inner`, for a step of a hot loop: a call would copy every array of its arguments."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def _compile(function: Any, **options: Any) -> Any:
     _digest(function)
-    options: Any = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
-    return _compiled_once(numba.njit(**options)(function))
-
-
-def _compiled_once(dispatcher: Any) -> Any:
-    """Numba would compile a callee anew for each constant that it is called with."""
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, named: template(tuple(map(types.unliteral, args)), named)
+    dispatcher = numba.njit(**(_OPTIONS | options))(function)
+    # Numba would compile a callee anew for each constant that it is called with.
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, named: template(tuple(map(types.unliteral, args)), named)
     return dispatcher
 
 
@@ -117,16 +108,18 @@ def _bits_of(_context: Any, number: Any) -> Any:
     return numba.int64(numba.float64), generate
 
 
-bits_of: Any = _bits_of
+bits_of: Any = (lambda number: np.float64(number).view(np.int64)) if _IS_PYTHON else _bits_of
 """A double as a word, inside a kernel."""
 
-singles_at: Any = _singles_at
+singles_at: Any = (
+    (lambda at: ctypes.cast(int(at), ctypes.POINTER(ctypes.c_float))) if _IS_PYTHON else _singles_at
+)
 """The single-precision numbers from an address on, inside a kernel. The caller keeps their array alive."""
 
-now: Any = _now
+now: Any = time.monotonic if _IS_PYTHON else _now
 """Monotonic seconds, inside a kernel."""
 
-lowest_bit: Any = _lowest_bit
+lowest_bit: Any = (lambda word: (int(word) & -int(word)).bit_length() - 1) if _IS_PYTHON else _lowest_bit
 """The index of a 64-bit word's lowest set bit, inside a kernel."""
 
 
@@ -139,6 +132,7 @@ class _CompileTimer(event.Listener):
     def on_start(self, _event: Any) -> None:
         if self.depth == 0:
             self.started = time.monotonic()
+            clock.on_compiling()
         self.depth += 1
 
     def on_end(self, _event: Any) -> None:

@@ -19,8 +19,8 @@ from refuel_dist.support.clock import Clock
 from refuel_dist.sweeps.cells import Cell
 
 BUSY_TURN_SECONDS, IDLE_TURN_SECONDS = 8.0, 1.0
-"""How long a cell stays whole while other shards wait for a worker, and when they do not."""
-SHARDS_PER_WORKER = 4
+"""How long a cell stays whole while many others wait for a worker, and when few do."""
+BUSY_CELLS_PER_WORKER, SHARDS_PER_WORKER = 8, 4
 
 
 def _ranges(first: int, stop: int, count: int) -> list[Json]:
@@ -40,7 +40,7 @@ class BatchJob:
         outcomes: list[Json] = []
         rest = []
         while number < stop and not (outcomes and clock.expired()):
-            outcome = self._take_turn(number, task.shard.get("handover", {}), task.parts == 1)
+            outcome = self._take_turn(number, task.shard.get("handover", {}), task.advice["is_busy"])
             if "row" not in outcome and _is_still_serial(self.cells[number], outcome["handover"]):
                 rest.append({"cells": [number, number + 1], "handover": outcome["handover"]})
             else:
@@ -82,6 +82,7 @@ class Batches:
     workers: int
     take: Callable[[Json], object]
     report: Callable[[], object]
+    done: int = 0
 
     def job(self) -> BatchJob:
         return self.worker_side
@@ -90,11 +91,12 @@ class Batches:
         return _ranges(0, len(self.worker_side.cells), SHARDS_PER_WORKER * self.workers)
 
     def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
-        return {}
+        return {"is_busy": len(self.worker_side.cells) - self.done > BUSY_CELLS_PER_WORKER * slots}
 
     def absorb(self, findings: Json) -> None:
         for outcome in findings["outcomes"]:
             self.take(outcome)
+            self.done += 1
 
     def is_settled(self) -> bool:
         return False

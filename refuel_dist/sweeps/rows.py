@@ -15,6 +15,7 @@ from refuel_dist.engine.driver import ANNOUNCE_SECONDS, Driver, Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError, RunError
+from refuel_dist.exact.warming import compile_exact
 from refuel_dist.fleet import Fleet
 from refuel_dist.options import DEFAULT_SECONDS, Settings
 from refuel_dist.progress import Callback, Forecast, Progress
@@ -60,7 +61,8 @@ class SweepRun:
         self._total = sum(cell.settings.method == "ptas" for cell in cells)
         waiting = deque(cell for cell in cells if not self._is_answered(cell))
         if waiting:
-            pool.prepare(WarmUp(exhaustive=True), self._clock)
+            pool.prepare(_warm_up, is_long=True)
+            pool.start_early(self._clock)
             pool.wait_until_ready(self._clock)  # Ray's start-up is not charged to the first row.
         while waiting and not pool.is_remote and not self._clock.expired():
             cell = waiting.popleft()
@@ -142,6 +144,7 @@ class SweepRun:
                         cell, lane = waiting.popleft(), pool.lane()
                         running[threads.submit(self._search, cell, lane, clock, lambda _: None)] = cell, lane
                     pool.ask_for(len(waiting))
+                    pool.consider_ray(self._clock)
                     for future in wait(running, ANNOUNCE_SECONDS, FIRST_COMPLETED).done:
                         cell, lane = running.pop(future)
                         lane.close()
@@ -186,6 +189,11 @@ class SweepRun:
                 row |= {"optimum": optimum, "optimum_proved": best.get("status") == "optimal"}
                 row["true_ratio"] = row["distance"] / optimum if optimum else 1.0
         return rows
+
+
+def _warm_up() -> None:
+    WarmUp(exhaustive=True)()
+    compile_exact()
 
 
 def _is_logged(cell: Cell) -> bool:

@@ -83,7 +83,10 @@ def test_a_terminal_gets_progress_and_short_lists_of_harmless_names(tmp_path):
     shown = on_a_terminal(
         "solve", path, "--eps", "1/2", "--exhaustive", "--time-limit", 3, "-o", tmp_path / "r.json"
     )
-    assert all(word in shown for word in (" solved, ", " pruned, ", "/s", "best ", "gap ", "[red]\\x1b[31m"))
+    assert all(
+        word in shown
+        for word in (" solved, ", " pruned, ", "/s", "best ", "gap ", "] 0.0%", "LP value", "[red]\\x1b[31m")
+    )
     assert "\x1b[31m" not in shown
     assert on_a_terminal("plan", path, tmp_path / "r.json", "--view", "schedule").count("\n") < 40
     assert refuel("plan", path, tmp_path / "r.json")[0].count("\n") == 201

@@ -1,5 +1,7 @@
 """The driver and its journal, on a toy search that sums a range of numbers."""
 
+import errno
+import fcntl
 import json
 import random
 from dataclasses import dataclass
@@ -150,3 +152,18 @@ def test_a_folder_that_is_not_ours_is_refused(tmp_path, name, text, message):
     with pytest.raises(InputError, match=message), claim(tmp_path, {}):
         pass
     assert contents(tmp_path) == before
+
+
+def test_the_lock_is_on_a_file_and_a_file_system_without_locks_is_named(tmp_path, monkeypatch):
+    with claim(tmp_path, {}), (tmp_path / "run.lock").open("w") as file, pytest.raises(BlockingIOError):
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with claim(tmp_path, {}):  # `lockf` takes its place, without a word.
+        pass
+    monkeypatch.setattr(fcntl, "lockf", refuse)
+    with pytest.warns(RuntimeWarning, match="has no locks"), claim(tmp_path, {}):
+        pass

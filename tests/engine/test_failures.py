@@ -4,16 +4,17 @@ import json
 import os
 import random
 import signal
+import threading
 import time
 
 import psutil
 import pytest
 
-from refuel_dist import InputError, RunError, check, solve
+from refuel_dist import InputError, Result, RunError, check, solve
 from refuel_dist.families import generate
 from tests.fleets import write_fleet
 from tests.processes import finish, is_running, journalled, refuel, solved, start, wait_for
-from tests.searches import EXACT, SCHEME
+from tests.searches import EXACT, SCHEME, Search
 
 searches = pytest.mark.parametrize("search", [SCHEME, EXACT], ids=["scheme", "exact"])
 
@@ -101,3 +102,57 @@ def test_a_run_folder_takes_other_limits_but_no_other_fleet_or_options(tmp_path)
     for _ in range(2):
         resumed = solve(fleet, **options, run_dir=tmp_path, time_limit=99).ptas
         assert (resumed.guesses_solved, resumed.lp_value) == (whole.guesses_solved, whole.lp_value)
+
+
+def raylet_of(process):
+    return next(
+        each for each in psutil.Process(process.pid).children(recursive=True) if each.name() == "raylet"
+    )
+
+
+def test_a_killed_raylet_ends_the_run_with_its_best_result(tmp_path):
+    arguments = arguments_of(Search(generate("classic", 20), SCHEME.options), tmp_path)
+    process = start_until_it_progresses(arguments, "--workers", "2", "-o", tmp_path / "best.json")
+    raylet_of(process).kill()
+    assert "Ray" in finish(process, 1)[1]
+    assert Result.load(tmp_path / "best.json").status == "limit"
+
+
+def test_a_run_goes_on_without_a_ray_that_it_did_not_ask_for(tmp_path):
+    if len(psutil.Process().cpu_affinity()) < 2:
+        pytest.skip("one core never moves to Ray")
+    fleet = write_fleet(tmp_path / "fleet.csv", generate("classic", 20))
+    process = start("solve", fleet, *SCHEME.options, "--run-dir", tmp_path / "run", "--json")
+    here = f":{process.pid}"
+    wait_for(lambda: len(journalled(tmp_path / "run")[1]) >= 3)
+    assert any(worker.endswith(here) for worker in journalled(tmp_path / "run")[1])
+    family = psutil.Process(process.pid).children(recursive=True)
+    raylet_of(process).kill()
+    assert "Going on with one process" in process.stderr.readline()
+    before = journalled(tmp_path / "run")[0]
+    wait_for(lambda: journalled(tmp_path / "run")[0] > before)
+    process.terminate()
+    assert json.loads(finish(process, 143)[0])["status"] == "interrupted"
+    assert not any(map(is_running, family))
+
+
+def test_ctrl_c_cancels_an_lp_that_is_running(monkeypatch):
+    """The signal comes once the kernel has been entered, and the LP would run for a minute."""
+    from refuel_dist.ptas.lp import candidate
+
+    kernel, statuses = candidate.solve_and_round, []
+
+    def signalled(*arguments):
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        statuses.append(kernel(*arguments))
+        return statuses[-1]
+
+    monkeypatch.setattr(candidate, "solve_and_round", signalled)
+    monkeypatch.setattr("refuel_dist.exact.steps.Steps.tighten", lambda *_: None)
+    monkeypatch.setattr("refuel_dist.ptas.method.LAST_CHANCE_SECONDS", 0)
+    result = solve(generate("heavy", 20_000), eps=1e-4, workers=1)
+    assert (result.status, result.order_from, statuses[0][0]) == (
+        "interrupted",
+        "heuristic",
+        candidate.TIMED_OUT,
+    )

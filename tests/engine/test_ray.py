@@ -3,38 +3,17 @@
 import json
 import os
 import socket
-import subprocess
-import sys
 
 import psutil
 import pyarrow.parquet as pq
 import pytest
 
-from refuel_dist import solve
-from refuel_dist.engine.ray.local import LocalRay
+from refuel_dist import solve, sweep
 from refuel_dist.families import generate
 from tests.fleets import ROOT, write_fleet
-from tests.processes import finish, is_running, journalled, refuel, solved, start, wait_for
+from tests.processes import finish, is_running, journalled, python, refuel, solved, start, wait_for
 
 FLEET = ROOT / "examples/fleet.csv"
-
-
-@pytest.fixture(scope="module")
-def running_ray():
-    """The environment in which a process joins a Ray that is already running."""
-    local = LocalRay(2)
-    try:
-        yield os.environ | local.settings | {"RAY_ADDRESS": wait_for(lambda: local.address(1.0))}
-    finally:
-        local.stop()
-
-
-def python(script, **options):
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, timeout=240, **options
-    )
-    assert done.returncode == 0, done.stderr
-    return done
 
 
 def test_the_library_prints_nothing_and_leaves_nothing_behind(tmp_path):
@@ -127,3 +106,93 @@ def test_a_port_that_is_not_ray_gets_an_error():
         address = f"127.0.0.1:{silent.getsockname()[1]}"
         environment = os.environ | {"RAY_AUTH_MODE": "disabled", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
         assert "no Ray cluster" in refuel("solve", FLEET, "--address", address, code=1, env=environment)[1]
+
+
+@pytest.mark.parametrize(
+    ("family", "count", "eps"), [("identical", 30, "1/2"), ("heavy", 36, "1/2"), ("classic", 24, "1/3")]
+)
+def test_two_workers_give_the_answer_of_one(running_ray, tmp_path, family, count, eps):
+    """Ties everywhere; an order that stays unproved; and a table in many pieces."""
+    fleet = generate(family, count, 1)
+    shared = solved(write_fleet(tmp_path / "fleet.csv", fleet), "--eps", eps, "--exhaustive", env=running_ray)
+    alone = solve(fleet, eps=eps, exhaustive=True, workers=1).to_dict()
+    assert (shared["status"], shared["ptas"]["workers"]) == ("exhausted", 2)
+    for result in (shared, alone):
+        result["ptas"] = [
+            result["ptas"][key] for key in ("lp_value", "lp_order_distance", "best_order_proved")
+        ]
+    assert [shared[key] for key in ("distance", "dropout_order", "ptas")] == [
+        alone[key] for key in ("distance", "dropout_order", "ptas")
+    ]
+
+
+def test_a_sweeps_rows_are_the_same_whole_on_workers_spread_out_or_in_one_process(running_ray, tmp_path):
+    """The 11 planes outlast their turn, so they go on from the driver, with what the worker has done."""
+    paths = [write_fleet(tmp_path / f"{count}.csv", generate("classic", count)) for count in (6, 11, 7)]
+    options = ["--eps", "1/2", "--no-prune", "--run-dir", tmp_path / "run", "--json"]
+    cut = json.loads(refuel("sweep", *paths, *options, "--max-guesses", 100, env=running_ray)[0])
+    assert [row["guesses_solved"] for row in cut] == [100] * 3
+    rows = json.loads(refuel("sweep", *paths, *options, env=running_ray)[0])
+    fresh = json.loads(refuel("sweep", *paths, *options[:3], "--json", env=running_ray)[0])
+    pruned = sweep(paths, "1/2", workers=1).to_pylist()
+    for table in (rows, fresh):
+        assert [row["guesses_solved"] for row in table] == [row["guess_space"] for row in pruned]
+        assert [row["distance"] for row in table] == pytest.approx(
+            [row["distance"] for row in pruned], rel=1e-11
+        )
+    assert [row["workers"] > 1 for row in fresh] == [False, True, False]
+
+
+def test_work_that_needs_no_cluster_ignores_ray_address_and_errors_name_it():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        closed = f"127.0.0.1:{reserved.getsockname()[1]}"
+        for address in (closed, f"http://{closed}"):
+            for options in ([], ["--eps", "0.01"]):
+                assert refuel("solve", FLEET, *options, env=os.environ | {"RAY_ADDRESS": address})[1] == ""
+        err = refuel(
+            "solve", FLEET, "--eps", "1/2", "--exhaustive", code=1, env=os.environ | {"RAY_ADDRESS": closed}
+        )[1]
+        assert (f"RAY_ADDRESS {closed}" in err, "--address" in err) == (True, False)
+
+
+def test_with_no_cpu_free_the_calling_process_searches_and_says_so(running_ray):
+    script = f"""
+import ray, refuel_dist, warnings
+ray.init()
+@ray.remote(num_cpus=1)
+class Holder:
+    def solve(self):
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True)
+        return result.status, any("no CPU free" in str(each.message) for each in said)
+    def hold(self):
+        pass
+holders = [Holder.remote() for _ in range(2)]
+ray.get([each.hold.remote() for each in holders])
+print(*ray.get(holders[0].solve.remote()))
+"""
+    assert python(script, env=running_ray).stdout.split()[-2:] == ["exhausted", "True"]
+
+
+def test_threads_and_forked_children_each_get_workers(running_ray):
+    script = f"""
+import multiprocessing, os, ray, refuel_dist
+from concurrent.futures import ThreadPoolExecutor
+def status(_=None):
+    return refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2).status
+def child():
+    os._exit(status() != "exhausted")
+address = os.environ.pop("RAY_ADDRESS")
+with ThreadPoolExecutor(2) as threads:
+    print(*threads.map(status, range(2)))
+os.environ["RAY_ADDRESS"] = address
+ray.init()
+forked = multiprocessing.get_context("fork").Process(target=child)
+forked.start()
+forked.join(100)
+print(forked.exitcode)
+forked.kill()
+"""
+    assert python(script, env=running_ray).stdout.split()[-3:] == ["exhausted", "exhausted", "0"]

@@ -63,3 +63,14 @@ def test_a_spreadsheet_will_not_run_a_name(tmp_path):
     write_table(pa.table({"name": ["=1+1", "@x", "plain"], "number": [-1, 2, 3]}), tmp_path / "table.csv")
     with (tmp_path / "table.csv").open() as file:
         assert list(csv.reader(file))[1:] == [["'=1+1", "-1"], ["'@x", "2"], ["plain", "3"]]
+
+
+@pytest.mark.parametrize("error", [pa.ArrowNotImplementedError, RuntimeError, OSError])
+def test_any_failure_of_a_store_is_a_run_error_without_the_uris_token(monkeypatch, error):
+    def fail(uri):
+        raise error("refused: sig=SECRET%2Fkey, that is SECRET/key")
+
+    monkeypatch.setattr(locations, "_remote", fail)
+    with pytest.raises(RunError, match=r"^abfs://host/box/r.json: cannot be written") as failure:
+        solve(FLEET).save("abfs://me:password@host/box/r.json?sv=1&sig=SECRET%2Fkey")
+    assert "SECRET" not in str(failure.value)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 
+from refuel_dist.engine.ray.link import QUIET_AND_LOCAL
 from tests.fleets import ROOT
 from tests.processes import wait_for
 
@@ -116,3 +117,14 @@ class Host:
     def stop(self):
         self.process.kill()
         self.process.wait()
+
+
+def apart(home, *command):
+    """In namespaces of its own, with loopback as the only network. `ray stop` there reaches nothing else."""
+    home.mkdir(exist_ok=True)
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    environment = os.environ | QUIET_AND_LOCAL | {"HOME": str(home), "RAY_AUTH_MODE": "disabled"}
+    environment |= {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT)}
+    namespaces = ["--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    script = 'ip link set lo up; "$@"; exit $?'
+    return run("unshare", *namespaces, "bash", "-c", script, "-", *command, env=environment, cwd=home)

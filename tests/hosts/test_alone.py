@@ -1,13 +1,18 @@
 """One machine: a local Ray stays on loopback, and a full disk loses nothing."""
 
+import contextlib
 import json
 import os
+import random
 import re
 
-from refuel_dist import solve
+import psutil
+
+from refuel_dist import Result, solve
+from refuel_dist.families import generate
 from tests.fleets import ROOT, write_fleet
 from tests.hosts.network import run
-from tests.processes import REFUEL, refuel, solved
+from tests.processes import REFUEL, finish, is_running, journalled, refuel, solved, start, wait_for
 from tests.searches import EXACT, SCHEME
 
 
@@ -70,3 +75,50 @@ def test_a_full_disk_spares_an_existing_result(work):
     assert json.loads(out)["distance"] == solve(ROOT / "examples/fleet.csv").distance
     assert [(path.name, path.read_text()) for path in disk.iterdir()] == [("result.json", "precious")]
     run("umount", disk)
+
+
+def test_sigterm_to_every_process_of_the_job_keeps_the_result_every_time(work):
+    """As a batch system sends it: in any order, while Ray starts or while it works."""
+    chance, fleet = random.Random(0), write_fleet(work / "long.csv", generate("classic", 20))
+    for trial in range(20):
+        output, folder = work / f"sigterm-{trial}.json", work / f"sigterm-{trial}"
+        process = start("solve", fleet, *SCHEME.options, "--workers", 2, "--run-dir", folder, "-o", output)
+        driver = psutil.Process(process.pid)
+        wait_for(driver.children if trial % 4 == 0 else lambda: journalled(folder)[0] > 1)  # noqa: B023
+        job = [driver, *driver.children(recursive=True)]
+        chance.shuffle(job)
+        for each in job:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                each.terminate()
+        finish(process, 143)
+        assert Result.load(output).status == "interrupted"
+        assert not any(map(is_running, job))
+
+
+def test_ray_starts_within_a_containers_memory_limit(work):
+    groups = work / "cgroup"
+    groups.mkdir()
+    for name, text in {
+        "memory.max": 1 << 30,
+        "memory.current": 1 << 28,
+        "memory.stat": "inactive_file 0\nactive_file 0",
+    }.items():
+        (groups / name).write_text(f"{text}\n")
+    (groups / "memory").mkdir()
+    (groups / "memory/memory.limit_in_bytes").write_text(f"{1 << 30}\n")
+    job = " ".join(
+        map(str, [*REFUEL, "solve", ROOT / "examples/fleet.csv", "--eps 1/2 --exhaustive --workers 2 --json"])
+    )
+    done = run("unshare", "--mount", "bash", "-c", f"mount --bind {groups} /sys/fs/cgroup && {job}")
+    assert (json.loads(done.stdout)["ptas"]["workers"], done.stderr) == (2, "")
+
+
+def test_a_read_only_installation_compiles_nothing_and_a_full_cache_disk_does_no_harm(work):
+    job = " ".join(map(str, [*REFUEL, "solve", ROOT / "examples/fleet.csv", "--method", "greedy"]))
+    run("bash", "-c", job)
+    package, home = ROOT / "refuel_dist", work / "no-home"
+    script = f"mount --bind -o ro {package} {package} && XDG_CACHE_HOME=/proc/none HOME={home} {job}"
+    assert run("unshare", "--mount", "bash", "-c", script).stderr == ""
+    (disk := work / "cache-disk").mkdir()
+    script = f"mount -t tmpfs -o size=8k none {disk} && NUMBA_CACHE_DIR={disk} {job}"
+    assert run("unshare", "--mount", "bash", "-c", script).stderr.count("compiling the kernels") == 1

@@ -73,9 +73,10 @@ def test_another_release_on_a_node_is_refused(cluster):
 
 
 def test_another_release_of_ray_is_refused(cluster):
-    script = "import ray; ray.__version__ = '2.0.0'; from refuel_dist.cli import main; main()"
+    (cluster.head.home / "older").mkdir()
+    (cluster.head.home / "older/sitecustomize.py").write_text("import ray; ray.__version__ = '2.0.0'")
     done = cluster.head.shell(
-        f'python -c "{script}" solve refuel-dist/examples/fleet.csv --address auto', False
+        "PYTHONPATH=~/older refuel solve refuel-dist/examples/fleet.csv --address auto", False
     )
     assert done.returncode == 1
     assert "Version mismatch" in done.stderr
@@ -116,3 +117,22 @@ def test_a_node_that_joins_during_a_run_gets_work(cluster):
     late.join()
     wait_for(lambda: late.name in nodes())
     process.kill()
+
+
+def test_a_plain_cluster_gets_the_package_from_the_runtime_environment(cluster):
+    head, worker = cluster.workers
+    for host in (cluster.head, head, worker):
+        host.kill_ray()
+    plain = "export RAY_AUTH_MODE=disabled PATH=~/plain/bin:/usr/bin:/bin; "
+    for host, role in ((head, "--head --port=6380"), (worker, f"--address={head.address}:6380")):
+        host.shell("$PYTHON -m venv plain && plain/bin/pip install -q --no-compile 'ray[default]'")
+        assert host.shell("plain/bin/python -c 'import refuel_dist'", check=False).returncode == 1
+        host.shell(f"{plain} ray start {role} </dev/null >/dev/null 2>&1")
+    job = "python -m refuel_dist solve examples/fleet.csv --eps 1/2 --exhaustive --json"
+    command = (
+        f"ray job submit --address http://127.0.0.1:8265 --runtime-env cluster/runtime-env.yaml -- {job}"
+    )
+    output = head.shell(f"{plain} cd refuel-dist; {command}").stdout
+    result = json.JSONDecoder().raw_decode(output, output.index('{\n "format"'))[0]
+    assert result["distance"] == solve(ROOT / "examples/fleet.csv", eps=0.5, exhaustive=True).distance
+    assert result["status"] == "exhausted"

@@ -5,6 +5,7 @@ import pytest
 from refuel_dist import InputError, solve, sweep
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
+from refuel_dist.views.groups import grouped
 from tests import oracles
 from tests.fleets import write_fleet
 
@@ -59,3 +60,51 @@ def test_an_interrupted_sweep_keeps_its_rows_and_resumes(tmp_path):
     assert first["status"].to_pylist() == ["limit", "interrupted"]
     resumed = sweep(FLEETS, "1/2", **options)
     assert resumed["guesses_solved"] == sweep(FLEETS, "1/2", prune=False, workers=1)["guesses_solved"]
+
+
+def test_generated_rows_are_those_of_generate_and_follow_the_given_ones():
+    seen = []
+    table = sweep(
+        FLEETS["a"], "1/2", family="classic,heavy", planes=[5, 6], seeds=2, workers=1, progress=seen.append
+    )
+    given, *rows = table.to_pylist()
+    assert (given["group"], given["family"], given["seed"]) == ("fleet 1", None, None)
+    assert [(row["group"], row["seed"]) for row in rows[:3]] == [
+        ("classic-5", 0),
+        ("classic-5", 1),
+        ("classic-6", 0),
+    ]
+    for row in rows:
+        alone = solve(
+            generate(row["family"], row["planes"], row["seed"]), eps=0.5, exhaustive=True, workers=1
+        )
+        assert (row["distance"], row["first_distance"], row["best_order_proved"]) == (
+            alone.distance,
+            alone.ptas.first_distance,
+            True,
+        )
+    assert [now.rows_done for now in seen] == sorted(now.rows_done for now in seen)
+    assert (seen[-1].rows_done, seen[-1].rows, seen[-1].share) == (9, 9, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "a fleet or --family"),
+        ({"family": "classic"}, "needs --planes"),
+        ({"planes": 5}, "needs --family"),
+        ({"family": "odd", "planes": 5}, "'odd' is unknown"),
+        ({"family": "heavy", "planes": "5,x"}, "--planes: 'x'"),
+        ({"family": "heavy", "planes": 5, "seeds": 0}, "--seeds: 0"),
+    ],
+)
+def test_a_bad_experiment_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        sweep(eps="1/2", **options)
+
+
+def test_many_fleets_are_pooled_into_few_groups():
+    rows = sweep(family="classic,heavy", planes=range(2, 8), eps="1/2", workers=1).to_pylist()
+    assert (list(grouped(rows)), len(grouped(rows, keeps_generated=True))) == (["classic", "heavy"], 12)
+    given = [row | {"family": None} for row in rows]
+    assert list(grouped(given)) == [f"{count} planes" for count in range(2, 8)]

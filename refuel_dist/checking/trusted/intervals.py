@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Callable
 from itertools import accumulate
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -17,19 +15,16 @@ Vector = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def compiled(function: Function) -> Function:
-    """IEEE arithmetic, operation by operation: Numba reorders none unless asked to. It allocates nothing."""
-    return numba.njit(error_model="numpy", _nrt=False)(function)  # type: ignore[call-overload]
-
-
 def entry(function: Function) -> Function:
-    """As `compiled`, and cached on disk. Numba watches one file, so the cache is named after all."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:12]}"
-    try:
-        return numba.njit(error_model="numpy", cache=True)(function)  # type: ignore[return-value]
-    except RuntimeError:  # No folder can be written.
-        return numba.njit(error_model="numpy")(function)  # type: ignore[return-value]
+    """IEEE arithmetic, operation by operation: Numba reorders none unless asked to."""
+    return numba.njit(error_model="numpy")(function)  # type: ignore[return-value]
+
+
+def compiled(function: Function) -> Function:
+    """The same for a function that allocates nothing, and so need not count references."""
+    has_option = hasattr(getattr(numba.core.cpu, "CPUTargetOptions", None), "_nrt")
+    options: Any = {"_nrt": False} if has_option else {}
+    return numba.njit(error_model="numpy", **options)(function)
 
 
 @compiled

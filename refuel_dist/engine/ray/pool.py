@@ -1,112 +1,116 @@
-"""Shards as Ray tasks, and shared arrays as objects in Ray's store."""
+"""Ray as the driver sees it: one cluster, and a lane for each thread's searches."""
 
 from __future__ import annotations
 
+import itertools
 import pickle
+import queue
+import threading
 import time
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-import numpy as np
+from refuel_dist.engine.protocol import Report, ShardError, Task
+from refuel_dist.engine.ray.link import KeeperLink, SessionLink
+from refuel_dist.support.arrays import Array
 
-from refuel_dist.engine.protocol import Job, Report, Task
-from refuel_dist.engine.ray.connection import PROBE_SECONDS, Connection
-from refuel_dist.support.clock import Clock
-
-BUNDLES_KEPT = 64
-
-
-class _Running(NamedTuple):
-    number: int
-    makes: str | None
-    array: Any
+ASK_SECONDS = 2.0
+"""The autoscaler hears of the most work that there was in each such period."""
 
 
-class RayPool:
-    """One lane: the tasks of one thread's searches."""
+class Cluster:
+    def __init__(self, address: str | None, cores: int, most_workers: int | None, has_session: bool) -> None:
+        self.failure: str | None = None
+        self.cores, self.has_a_free_core = 0, False
+        self.has_answered = threading.Event()
+        """It is connected, or has failed."""
+        self.lanes: list[Lane] = []
+        self.numbers, self._most = itertools.count(), most_workers
+        self._inboxes: dict[int, queue.SimpleQueue[Any]] = {}
+        self._asked_at, self._wanted = time.monotonic(), 0
+        self.link = SessionLink(self._receive) if has_session else KeeperLink(address, cores, self._receive)
 
-    def __init__(self, connection: Connection, lanes: list[RayPool] | None = None) -> None:
-        self._connection, self._ray = connection, connection.ray
-        self._owns_connection, self._lanes = lanes is None, [] if lanes is None else lanes
-        self._running: dict[Any, _Running] = {}
-        self._job: tuple[object, Any] | None = None
-        self._bundles: dict[tuple[str, ...], Any] = {}
-        self._shards = 0
+    def _receive(self, kind: str, *news: Any) -> None:
+        if kind == "cores":
+            self.cores, self.has_a_free_core = news
+        elif kind == "failed":
+            self.failure = self.failure or " ".join(news[0].split())
+        elif news[0] in self._inboxes:
+            self._inboxes.pop(news[0]).put(news)
+        self.has_answered.set()
 
-    def lane(self) -> RayPool:
-        self._lanes.append(lane := RayPool(self._connection, self._lanes))
-        return lane
+    def slots(self) -> int:
+        return max(1, min(self.cores, self._most or self.cores))
+
+    def submit(self, inbox: queue.SimpleQueue[Any], *call: Any) -> int:
+        ticket = next(self.numbers)
+        self._inboxes[ticket] = inbox
+        self.link.send("submit", ticket, *call)
+        return ticket
+
+    def ask_for_the_lanes(self) -> None:
+        """The driver submits no more tasks than there are cores, so the autoscaler must hear of more."""
+        shards = sum(lane.shards for lane in list(self.lanes))
+        self._wanted = max(self._wanted, min(shards, self._most or shards))
+        if time.monotonic() > self._asked_at + ASK_SECONDS:
+            self.link.send("ask_for", self._wanted)
+            self._asked_at, self._wanted = time.monotonic(), 0
+
+
+class Lane:
+    def __init__(self, cluster: Cluster, keeps_a_slot: bool) -> None:
+        self.cluster, self._keeps_a_slot = cluster, keeps_a_slot
+        self.shards = 0
+        self.running: dict[int, int] = {}
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._prefix, self._stored = f"{next(cluster.numbers)}/", set[str]()
+        self._job: object = None
+        cluster.lanes.append(self)
 
     def slots(self) -> int:
         """Each other lane keeps one, so that its time limit is never spent on waiting."""
-        others = [] if self._owns_connection else [lane for lane in list(self._lanes) if lane is not self]
-        return max(1, self._connection.slots() - sum(max(1, len(lane._running)) for lane in others))
+        others = [lane for lane in list(self.cluster.lanes) if lane is not self and lane._keeps_a_slot]
+        return max(1, self.cluster.slots() - sum(max(1, len(lane.running)) for lane in others))
 
-    def ask_for(self, shards: int) -> None:
-        """Open shards split for as long as workers are idle, so a search that keeps all busy can use more."""
-        self._shards = shards
-        own = [self] if self._owns_connection else []
-        self._connection.ask_for(sum(lane._shards for lane in [*own, *self._lanes]))
-
-    def warm_up(self, job: Callable[[], object], clock: Clock) -> None:
-        """Have new workers import modules and load kernels, which is part of starting them."""
-        pending, patience = (
-            [self._call(job, None, b"")[0] for _ in range(self.slots())],
-            clock.within(PROBE_SECONDS),
-        )
-        while pending and not patience.expired():
-            pending = self._ray.wait(pending, num_returns=len(pending), timeout=patience.slice())[1]
-
-    def submit(self, job: Job, number: int, task: Task, shared: dict[str, Any]) -> None:
-        report, array = self._call(job, self._bundle(task.needs, shared), pickle.dumps(task))
-        self._running[report] = _Running(number, task.shard.get("makes"), array)
-
-    def _bundle(self, names: tuple[str, ...], shared: dict[str, Any]) -> Any:
-        """One reference that stands for many, as each reference in a task's arguments costs the driver."""
-        if names and names not in self._bundles:
-            if len(self._bundles) >= BUNDLES_KEPT:
-                self.forget_bundles()
-            for name in names:
-                if isinstance(shared[name], np.ndarray):  # It was made before the search moved to Ray.
-                    shared[name] = self._ray.put(shared[name])
-            self._bundles[names] = self._ray.put({name: shared[name] for name in names})
-        return self._bundles.get(names)
-
-    def forget_bundles(self) -> None:
-        self._bundles.clear()
-
-    def _call(self, job: object, bundle: Any, task: bytes) -> Any:
-        if self._job is None or self._job[0] is not job:
+    def submit(self, number: int, job: object, task: Task | None, local: Mapping[str, Array]) -> None:
+        """With no task, the job is called to warm a worker up. With no job either, nothing is done."""
+        link, prefix = self.cluster.link, self._prefix
+        if job is not None and job is not self._job:
             # As bytes: Ray would hand out read-only arrays, for which every kernel would compile again.
-            self._job = job, self._ray.put(pickle.dumps(job))
-        return self._connection.shard.remote([self._job[1], bundle], task)
+            self._job = job
+            link.send("put", prefix, pickle.dumps(job))
+        needs, makes = (task.needs, task.shard.get("makes")) if task else ((), None)
+        for name in (set(needs) - self._stored) & local.keys():  # Made before the search moved to Ray.
+            link.send("put", prefix + name, local[name])
+        self._stored.update(needs, [makes] if makes else [])
+        names = (
+            None if job is None else prefix,
+            tuple(prefix + name for name in needs),
+            makes and prefix + makes,
+        )
+        self.running[self.cluster.submit(self._inbox, *names, pickle.dumps(task) if task else b"")] = number
 
-    def collect(self, patience: float, shared: dict[str, Any]) -> list[tuple[int, Report | Exception]]:
-        running = list(self._running)
-        if not running:
-            time.sleep(patience)
+    def collect(self, patience: float) -> list[tuple[int, Report | Exception]]:
+        try:
+            news = [self._inbox.get(timeout=patience)]
+        except queue.Empty:
             return []
-        ready = self._ray.wait(running, timeout=patience)[0]
-        if ready and len(running) > 8:
-            ready = self._ray.wait(running, num_returns=len(running), timeout=0)[0]
-        outcomes = []
-        for reference in ready:
-            task, outcome = self._running.pop(reference), self._connection.outcome(reference)
-            if task.makes and isinstance(outcome, Report) and outcome.has_made:
-                shared[task.makes] = task.array
-            outcomes.append((task.number, outcome))
-        return outcomes
+        news += [self._inbox.get() for _ in range(self._inbox.qsize())]
+        return [(self.running.pop(ticket), _outcome(sent)) for ticket, sent in news if ticket in self.running]
+
+    def release(self, names: Iterable[str]) -> None:
+        if stored := self._stored.intersection(names):
+            self._stored -= stored
+            self.cluster.link.send("release", [self._prefix + name for name in stored])
 
     def abandon(self) -> None:
         """Drop the tasks in flight. Each ends by itself within its slice."""
-        self._running.clear()
-        self._shards = 0
+        self.running.clear()
 
     def close(self) -> None:
-        self.abandon()
-        self.forget_bundles()
-        self._job = None
-        if self._owns_connection:
-            self._connection.close()
-        else:
-            self._lanes.remove(self)
+        self.cluster.link.send("release", [self._prefix + name for name in ("", *self._stored)])
+        self.cluster.lanes.remove(self)
+
+
+def _outcome(sent: bytes | str) -> Any:
+    return ShardError(sent) if isinstance(sent, str) else pickle.loads(sent) if sent else None

@@ -1,112 +1,79 @@
-"""Connect to Ray within a time limit, check the cluster's versions, and leave the process as it was."""
+"""Start or join Ray, in the keeper's process. Ray's private parts are used here alone, and only if found."""
 
 from __future__ import annotations
 
-import hashlib
+import ipaddress
 import logging
-import os
-import signal
 import socket
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import psutil
+
 from refuel_dist.errors import ClusterError
-from refuel_dist.version import __version__
+from refuel_dist.support.machine import memory_allowed
 
 KNOCK_SECONDS = 5.0
 CONNECT_SECONDS = 18.0
+OBJECT_STORE_BYTES, SMALLEST_STORE_BYTES, STORE_SHARE = 3 << 29, 80 << 20, 0.2
+"""Room for the largest table, within a share of the memory. Only the pages in use take any."""
 
 
-@cache
-def build() -> str:
-    """The release and a digest of its source: installs from two checkouts may share a release number."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return f"{__version__} (source {digest.hexdigest()[:8]})"
-
-
-def import_ray() -> Any:
-    before = dict(os.environ)
+def start_locally(folder: Path, cores: int) -> Any:
     import ray
 
-    _restore_environment(before)
+    _keep_quiet()
+    memory = min(psutil.virtual_memory().total, memory_allowed())
+    ray.init(
+        address="local",
+        num_cpus=cores,
+        num_gpus=0,
+        include_dashboard=False,
+        object_store_memory=int(min(OBJECT_STORE_BYTES, max(SMALLEST_STORE_BYTES, memory * STORE_SHARE))),
+        log_to_driver=False,
+        _temp_dir=str(folder),
+    )
+    if outward := _outward_listeners():
+        raise ClusterError(f"Ray {ray.__version__} cannot be kept on loopback: it listens on {outward[0]}")
     return ray
 
 
-@contextmanager
-def session(address: str | None, settings: dict[str, str]) -> Iterator[Any]:
-    """The `ray` module, connected. A session that the caller already has is used and left running.
+def _keep_quiet() -> None:
+    import ray
 
-    `settings` are the environment of a local Ray; there are none for a cluster.
-    """
-    ray, before = import_ray(), dict(os.environ)
-    from ray._private import ray_constants, worker
-
-    if ray.is_initialized():
-        yield ray
-        return
-    with ExitStack() as undo:
-        if settings:
-            undo.callback(_reload_token)
-            _override(undo, ray_constants, "ENABLE_RAY_CLUSTER", False)
-        # Under `uv run`, this would have each worker install the project again.
-        _override(undo, ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
-        # Ray reports a lost node on standard output, where the result goes.
-        _override(undo, worker, "print_to_stdstream", lambda *_, **__: None)
-        undo.callback(_restore_environment, before)
-        os.environ.update(settings)
-        _reload_token()
-        with _own_signal_handlers():
-            _connect(ray, str(address), local=bool(settings))
-        try:
-            yield ray
-        finally:
-            with _own_signal_handlers():
-                ray.shutdown()
-
-
-def _override(undo: ExitStack, module: Any, name: str, value: Any) -> None:
-    undo.callback(setattr, module, name, getattr(module, name))
-    setattr(module, name, value)
-
-
-def _restore_environment(before: dict[str, str]) -> None:
-    for name in os.environ.keys() - before.keys():
-        del os.environ[name]
-    os.environ.update(before)
-
-
-def _reload_token() -> None:
-    """Ray caches its authentication mode and token."""
-    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
-
-    Config.initialize("")
-    AuthenticationTokenLoader.instance().reset_cache()
-
-
-@contextmanager
-def _own_signal_handlers() -> Iterator[None]:
-    """Put back the handlers that Ray replaces."""
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield
-    finally:
-        if threading.current_thread() is threading.main_thread():
-            for number, handler in handlers.items():
-                if handler is not None:
-                    signal.signal(number, handler)
+        from ray._private import ray_constants
+        from ray._private.node import Node
+
+        is_as_expected = ray_constants.ENABLE_RAY_CLUSTER is False and callable(Node.start_api_server)
+    except (ImportError, AttributeError):
+        is_as_expected = False
+    if not is_as_expected:
+        raise ClusterError(f"Ray {ray.__version__} cannot be kept on loopback")
+    # The dashboard's process is the one that makes outward requests, and tasks do not need it.
+    Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
 
 
-def _connect(ray: Any, address: str, local: bool) -> None:
-    place = "the local Ray" if local else f"--address {address}"
+def _outward_listeners() -> list[str]:
+    found = []
+    for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
+        try:
+            sockets = process.net_connections("tcp")
+        except psutil.Error:
+            continue
+        for ip, port in (each.laddr for each in sockets if each.status == psutil.CONN_LISTEN):
+            if not ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback:
+                found.append(f"{ip}:{port}")
+    return found
+
+
+def join(address: str) -> Any:
     if address != "auto":
-        _knock(address, place)
+        _knock(address)
+    import ray
+
     failures: list[BaseException] = []
 
     def connect() -> None:
@@ -118,24 +85,26 @@ def _connect(ray: Any, address: str, local: bool) -> None:
     # Ray retries for minutes, so the attempt runs in a thread that can be left behind.
     attempt = threading.Thread(target=connect, daemon=True)
     attempt.start()
-    attempt.join(10 * CONNECT_SECONDS if local else CONNECT_SECONDS)
+    attempt.join(CONNECT_SECONDS)
     if attempt.is_alive():
         raise ClusterError(
-            f"{place}: no Ray cluster with a node on this machine answered within {CONNECT_SECONDS:.0f} s; "
-            "give the head's port 6379 and run on one of its nodes, or use `ray job submit`."
+            f"no Ray cluster with a node on this machine answered within {CONNECT_SECONDS:.0f} s; "
+            "give the head's port 6379 and run on one of its nodes, or use `ray job submit`"
         )
     if failures:
-        raise ClusterError(f"{place}: {' '.join(str(failures[0]).split())}") from failures[0]
+        raise ClusterError(str(failures[0]))
+    return ray
 
 
-def _knock(address: str, place: str) -> None:
+def _knock(address: str) -> None:
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         if not parts.hostname or not parts.port or parts.scheme not in ("", "ray"):
             raise ValueError
         socket.create_connection((parts.hostname, parts.port), KNOCK_SECONDS).close()
     except ValueError:
-        raise ClusterError(f"{place}: not a Ray address; write HOST:PORT, or `auto`.") from None
+        raise ClusterError("not a Ray address; write HOST:PORT, or `auto`") from None
     except OSError as error:
-        cause = error.strerror or str(error)
-        raise ClusterError(f"{place}: cannot connect ({cause}); is a Ray head running there?") from None
+        raise ClusterError(
+            f"cannot connect ({error.strerror or error}); is a Ray head running there?"
+        ) from None

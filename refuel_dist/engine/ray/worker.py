@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
 import pickle
 from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-from refuel_dist.engine.protocol import Report, SharedArrayLost, run_task
+from refuel_dist.engine.protocol import Report, ShardError, SharedArrayLost, run_task
 from refuel_dist.support.arrays import Array
+from refuel_dist.version import __version__
 
 JOBS_KEPT = 3
 """The rows of a sweep take turns on a worker."""
@@ -19,25 +23,32 @@ FETCH_SECONDS = 60.0
 class _Loaded:
     job: Any
     bundle: Any = None
-    arrays: dict[str, Array] = field(default_factory=dict)
+    arrays: list[Array] = field(default_factory=list)
     """Views of the node's object store, so that its workers share one copy."""
 
 
 _loaded: dict[Any, _Loaded] = {}
 
 
-def _fetch(bundle: Any) -> dict[str, Array]:
+@cache
+def build() -> str:
+    """The release and a digest of its source: installs from two checkouts may share a release number."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return f"{__version__} (source {digest.hexdigest()[:8]})"
+
+
+def _fetch(bundle: Any) -> list[Array]:
     import ray
 
-    references = ray.get(bundle)
     try:
-        return dict(zip(references, ray.get(list(references.values()), timeout=FETCH_SECONDS), strict=True))
-    except (ray.exceptions.ObjectLostError, ray.exceptions.GetTimeoutError):
+        return ray.get(ray.get(bundle), timeout=FETCH_SECONDS)
+    except ray.exceptions.RayError:
         raise SharedArrayLost from None
 
 
-def run_on_worker(job: Any, bundle: Any, task: bytes) -> tuple[Report | None, Array | None]:
-    """A worker keeps the job, and what it has built, between shards. With no task, it is a warm-up."""
+def _run(job: Any, bundle: Any, task: bytes) -> Report | None:
     import ray
 
     name = job.hex()
@@ -46,8 +57,21 @@ def run_on_worker(job: Any, bundle: Any, task: bytes) -> tuple[Report | None, Ar
         del _loaded[next(iter(_loaded))]
     if not task:
         loaded.job()
-        return None, None
+        return None
     if (key := bundle and bundle.hex()) != loaded.bundle:
-        loaded.arrays, loaded.bundle = _fetch(bundle) if bundle else {}, key
-    report = run_task(loaded.job, replace(pickle.loads(task), shared=loaded.arrays))
-    return replace(report, made=None, has_made=report.made is not None), report.made
+        loaded.arrays, loaded.bundle = _fetch(bundle) if bundle else [], key
+    unpickled = pickle.loads(task)
+    return run_task(
+        loaded.job, replace(unpickled, shared=dict(zip(unpickled.needs, loaded.arrays, strict=True)))
+    )
+
+
+def run_on_worker(job: Any, bundle: Any, task: bytes) -> tuple[bytes, Array | None]:
+    """A worker keeps the job, and what it has built, between shards. With no task, it is a warm-up."""
+    try:
+        report = _run(job, bundle, task)
+    except SharedArrayLost as error:
+        return pickle.dumps(error), None
+    except Exception as error:
+        return pickle.dumps(ShardError(f"{type(error).__name__}: {error}")), None
+    return pickle.dumps(report and replace(report, made=None)), report.made if report else None

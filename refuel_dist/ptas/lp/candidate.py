@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
@@ -10,8 +12,11 @@ from refuel_dist.ptas.lp.program import MAX_ARCS, Program, empty_program, solve_
 from refuel_dist.ptas.lp.rounding import Rounding, concatenate, empty_rounding, round_solution
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT, TOO_LARGE, UNSTABLE
 from refuel_dist.support.arrays import Ints
-from refuel_dist.support.clock import Clock
+from refuel_dist.support.clock import Clock, Value, interruptibly
 from refuel_dist.support.jit import inlined, kernel, now
+
+LONG_LPS_FROM = 1000
+"""Items."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +52,18 @@ def _concatenate(items: Items, knapsacks: int, rounding: Rounding) -> float:
     return concatenate(items, knapsacks, rounding)
 
 
+def with_lps(kernel_call: Callable[[], Value], program: Program, clock: Clock) -> Value:
+    """Run a kernel that solves LPs in `program`, so that Ctrl-C ends even a long one."""
+    if len(program.item) < LONG_LPS_FROM:
+        return kernel_call()
+    return interruptibly(kernel_call, clock, lambda: setattr(program.net.tally, "is_cancelled", True))
+
+
 def solve_guess(items: Items, guess: Guess, clock: Clock | None = None) -> Candidate | None:
     """None if the guess is infeasible. Raises TimeoutError if the clock expires first."""
-    rounding = empty_rounding(items, guess)
-    status, value, distance = solve_and_round(
-        items, guess, len(guess.ends), empty_program(items, guess), rounding, (clock or Clock()).left()
-    )
+    clock, program, rounding = clock or Clock(), empty_program(items, guess), empty_rounding(items, guess)
+    solve = partial(solve_and_round, items, guess, len(guess.ends), program, rounding, clock.left())
+    status, value, distance = with_lps(solve, program, clock)
     if status == TIMED_OUT:
         raise TimeoutError
     if status == TOO_LARGE:

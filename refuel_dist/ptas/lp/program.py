@@ -16,9 +16,11 @@ from refuel_dist.ptas.lp.simplex import (
     EXACTLY_ONE,
     INFEASIBLE,
     SIZED,
+    TIMED_OUT,
     TOO_LARGE,
     Network,
     empty_network,
+    is_late,
     solve_network,
 )
 from refuel_dist.support.arrays import Floats, Ints, ints
@@ -130,5 +132,7 @@ def solve_lp(
                 add_item(items, program, j)
         if not close_kind(items, program, k, program.net.tally.bins, -1.0, 0.0):
             return TOO_LARGE, 0.0
+        if k % 64 == 63 and is_late(program.net, deadline):
+            return TIMED_OUT, 0.0
     status, value = solve_network(program.net, deadline)
     return status, guessed + value

@@ -38,6 +38,8 @@ class Tally:
     """Nodes whose `mark` is below this have not been passed on the present walk."""
     work: int
     """Grows with the time spent, but is the same on every machine."""
+    is_cancelled: bool
+    """Set from another thread."""
     lot: int
     """The last number of the sequence that draws ties."""
 
@@ -106,6 +108,11 @@ def empty_network(items: int, kinds: int, bins: int, arcs: int) -> Network:
 
 
 @inner
+def is_late(net: Network, deadline: float) -> bool:
+    return now() > deadline or net.tally.is_cancelled
+
+
+@inner
 def _entry(net: Network, item: int, b: int) -> float:
     """An arc's entry in its bin's row. In its item's row it has 1."""
     return net.kind_size[net.kind[item]] * net.per_size[b] if net.mode[b] == SIZED else 1.0
@@ -139,7 +146,7 @@ def _fill_bin(net: Network, b: int, kinds: Ints) -> None:
 
 
 @inner
-def _start(net: Network) -> None:
+def _start(net: Network, deadline: float) -> bool:
     """A first basis. It depends on nothing solved before, so a guess rounds to one order."""
     for k in range(net.tally.kinds):
         net.offers[k].next_item, net.offers[k].next_arc = net.kind_first[k], net.arc_first[k]
@@ -154,6 +161,9 @@ def _start(net: Network) -> None:
                 net.offered[count] = k
                 count += 1
         _fill_bin(net, b, net.offered[:count])
+        if b % 64 == 63 and is_late(net, deadline):
+            return False
+    return True
 
 
 @inlined
@@ -274,6 +284,8 @@ def _optimise(net: Network, earning: float, noise: float, deadline: float) -> in
         node, quiet = node + 1 if node + 1 < nodes else 0, quiet + 1
         item, entering = LOOP, -1
         net.tally.work += 1
+        if quiet % 256 == 0 and is_late(net, deadline):
+            return TIMED_OUT
         if node >= items:
             if net.mode[node - items] != EXACTLY_ONE and net.price[node] < -noise:
                 entering = node - items
@@ -297,7 +309,7 @@ def _optimise(net: Network, earning: float, noise: float, deadline: float) -> in
             net.tally.work += net.tally.bins
             if not _pivot(net, item, entering, earning) or pivots > 2000 * nodes:
                 return UNSTABLE
-            if pivots % 32 == 0 and now() > deadline:
+            if pivots % 32 == 0 and is_late(net, deadline):
                 return TIMED_OUT
             _set_prices(net, earning)
             quiet = 0
@@ -338,7 +350,8 @@ def _checked_value(net: Network) -> tuple[int, float]:
 def solve_network(net: Network, deadline: float) -> tuple[int, float]:
     """The status and the optimum. A node's `flow` runs on the arc to its `parent`."""
     net.tally.lot = 0
-    _start(net)
+    if not _start(net, deadline):
+        return TIMED_OUT, 0.0
     if _unplaced(net) > 0:
         status = _optimise(net, 0.0, 1e-11, deadline)
         if status != SOLVED:

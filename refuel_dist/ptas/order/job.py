@@ -1,7 +1,7 @@
 """The worker's side of the search for the best order.
 
 A shard is a range of the tree of guesses with their seatings, or an *attempt*: {"block", "number",
-"annealing", "work"}, which anneals for so much work and then walks the whole tree for so much. An attempt
+"annealing", "work"}, which anneals for so much work, or else walks the whole tree for so much. An attempt
 depends on nothing but its shard and the stage's first leader. If time runs out, it is done again.
 """
 
@@ -65,14 +65,11 @@ class OrderJob:
         shard, advice, bound = task.shard, task.advice, np.inf
         if shard["annealing"]:
             self._anneal(shard, advice, notes, limit)
-        if best := notes.finds.get("best"):
-            advice = advice | {"distance": advice["distance"] | {"value": best["distance"]}}
-        if shard["work"] and not limit.expired():
-            memo, advice = empty_memo(key_words(notes.items), ATTEMPT_MEMO_BYTES), advice.copy()
-            advice["quota"] -= notes.solved
+        elif shard["work"]:
+            memo = empty_memo(key_words(notes.items), ATTEMPT_MEMO_BYTES)
             rest = self._walk(root(notes.block), advice, notes, memo, shard["work"], limit, 1)
             bound = max(map(limit_of, rest), default=0.0)
-        if bound and (limit.expired() or notes.solved >= task.advice["quota"]):
+        if bound and (limit.expired() or (shard["work"] and notes.solved >= advice["quota"])):
             return notes.report([shard], seen=notes.finds.pop("best", None))
         if best := notes.finds.get("best"):
             best["path"] = [shard["number"]]

@@ -38,7 +38,8 @@ def _attempt(block: int, items: Items, number: int, annealing: int, work: int) -
 
 
 def quick_attempts(blocks: dict[int, Items]) -> list[Json]:
-    return [_attempt(block, items, 0, QUICK_ANNEALING, QUICK_WORK) for block, items in blocks.items()]
+    kinds = (0, QUICK_ANNEALING, 0), (1, 0, QUICK_WORK)
+    return [_attempt(block, items, *kind) for block, items in blocks.items() for kind in kinds]
 
 
 def long_attempts(blocks: dict[int, Items], with_trial: bool) -> list[Json]:
@@ -73,9 +74,14 @@ class OrderSearch:
 
     def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json | None:
         is_range, known = "path" in shard, self._known[shard["block"]]
-        # An attempt that runs out of guesses is done again, so it gets all that are left.
+        # A walk that runs out of guesses is done again, so it gets all that are left. Annealing solves one.
         if (
-            quota := quota_for(self.max_guesses - self.solved, running, slots if is_range else 1, False)
+            quota := quota_for(
+                self.max_guesses - self.solved,
+                running,
+                slots if is_range else 1,
+                bool(shard.get("annealing")),
+            )
         ) <= 0:
             return None
         lead = self.best[shard["block"]] if is_range else Lead("distance", known, known["distance"])

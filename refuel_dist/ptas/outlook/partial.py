@@ -5,7 +5,7 @@ from __future__ import annotations
 from refuel_dist.ptas.classes import Items, big_weight
 from refuel_dist.ptas.guess import SMALL, Guess
 from refuel_dist.ptas.lp.program import FITS, Program, add_item, close_kind, open_bins
-from refuel_dist.ptas.lp.simplex import INFEASIBLE, TOO_LARGE, solve_network
+from refuel_dist.ptas.lp.simplex import INFEASIBLE, TOO_LARGE, is_late, solve_network
 from refuel_dist.ptas.outlook.credit import big_credit
 from refuel_dist.ptas.outlook.timeline import Timeline
 from refuel_dist.support.arrays import Ints
@@ -70,7 +70,7 @@ def solve_partial_lp(
             for j in range(first + used[k], min(stop, first + used[k] + singles)):
                 add_item(items, program, j)
             fitted &= close_kind(items, program, k, bins, 0.0, 0.0)
-        if not fitted:
+        if not fitted or (k % 64 == 63 and is_late(program.net, deadline)):
             return TOO_LARGE, 0.0
     status, value = solve_network(program.net, deadline)
     return status, guessed + value + toll * guess.capacities[multi] * FITS

@@ -16,7 +16,7 @@ from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.planes import Planes
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, trimmed
-from refuel_dist.ptas.lp.candidate import solve_guess
+from refuel_dist.ptas.lp.candidate import solve_guess, with_lps
 from refuel_dist.ptas.outlook.pieces import attach, make_piece
 from refuel_dist.ptas.outlook.states import states_of
 from refuel_dist.ptas.outlook.table import Outlook, outlook_of
@@ -164,14 +164,16 @@ class SchemeJob:
     def _walk(self, task: Task, notes: Notes, limit: Clock) -> Report:
         items, outlook, seed = notes.items, self._outlook(task), self.problem.seed(notes.block)
         walk = _new_walk(items, task.shard, task.advice, self.log)
+
+        def advance(resume: Ints, seconds: float) -> int:
+            call = partial(
+                walking.advance, items, outlook, walk, seed, resume, self.prune, seconds, limit.left()
+            )
+            return with_lps(call, walk.solver.program, limit)
+
+        nodes = walk.path.nodes
         walker = Walker(
-            walk.trail,
-            lambda resume, seconds: walking.advance(
-                items, outlook, walk, seed, resume, self.prune, seconds, limit.left()
-            ),
-            partial(_take_leaf, notes, walk),
-            walk.path.nodes.choice,
-            walk.path.nodes.last_choice,
+            walk.trail, advance, partial(_take_leaf, notes, walk), nodes.choice, nodes.last_choice
         )
         rest = walk_for(walker, task.shard, limit.within(task.seconds), task.parts)
         notes.add_counts(walk.trail)

@@ -1,0 +1,16 @@
+# For a Ray cluster whose nodes do not have this package. From the root of the checkout:
+#   ray job submit --runtime-env cluster/runtime-env.yaml -- python -m refuel_dist solve examples/fleet.csv
+working_dir: .
+excludes: [.git, .venv, tests, docs]
+# The project's dependencies, but for Ray: the cluster's own is used.
+pip:
+  - charset-normalizer>=3.3.2
+  - matplotlib>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - psutil>=6.0
+  - pyarrow>=17
+  - python-calamine>=0.3
+  - scipy>=1.13
+  - threadpoolctl>=3.5
+  - typer>=0.20

@@ -1,0 +1,137 @@
+"""Shards as Ray tasks, and shared arrays as objects in Ray's store.
+
+A gateway lives in the process that is connected to Ray. It takes commands, and answers with events:
+("cores", how many, whether one is free), ("done", ticket, outcome) and ("failed", cause).
+"""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+from refuel_dist.engine.ray.worker import build
+from refuel_dist.errors import ClusterError
+
+RECOUNT_SECONDS = 1.0
+"""How often the cluster's size is read, so that nodes that join get work."""
+PROBE_SECONDS = 10.0
+BUNDLES_KEPT = 64
+
+
+def _shard_function(expected: str) -> Callable[..., Any]:
+    """Nested, so that Ray sends its code, and a node with another release or none can still say so."""
+
+    def refuel_shard(references: list[Any], task: bytes) -> Any:
+        import socket
+
+        try:
+            from refuel_dist.engine.ray import worker
+
+            found = worker.build()
+        except ImportError as error:
+            found = f"no usable copy ({error})"
+        if found != expected:
+            node, cure = socket.gethostname(), "install the same checkout on every node"
+            return f"node {node} has refuel-dist {found}, and the driver has {expected}; {cure}", None
+        return worker.run_on_worker(references[0], references[1], task) if references else (b"", None)
+
+    return refuel_shard
+
+
+class Gateway:
+    def __init__(self, ray: Any, emit: Callable[..., None], is_cluster: bool) -> None:
+        self._ray, self._emit, self._is_cluster = ray, emit, is_cluster
+        # The driver retries a failed shard itself, so that it can count the failures.
+        self._shard = ray.remote(num_cpus=1, max_retries=0, num_returns=2)(_shard_function(build()))
+        self._objects: dict[str, Any] = {}
+        self._bundles: dict[tuple[str, ...], Any] = {}
+        self._running: dict[int, Any] = {}
+        self._asked, self._closed = 0, threading.Event()
+        if is_cluster:
+            self._probe_nodes()
+        self._counter = threading.Thread(target=self._count_cores, daemon=True)
+        self._counter.start()
+
+    def _probe_nodes(self) -> None:
+        """Refuse another release at once. Every shard checks again, for nodes that are slow or join later."""
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy as OnNode
+
+        nodes = [
+            node["NodeID"] for node in self._ray.nodes() if node["Alive"] and node["Resources"].get("CPU")
+        ]
+        options = (
+            self._shard.options(num_cpus=0, scheduling_strategy=OnNode(node, soft=False)) for node in nodes
+        )
+        probes = [each.remote([], b"")[0] for each in options]
+        for probe in (
+            self._ray.wait(probes, num_returns=len(probes), timeout=PROBE_SECONDS)[0] if probes else []
+        ):
+            with contextlib.suppress(self._ray.exceptions.RayError):
+                if isinstance(answer := self._ray.get(probe), str):
+                    raise ClusterError(answer)
+
+    def _count_cores(self) -> None:
+        while not self._closed.is_set():
+            with contextlib.suppress(Exception):  # The head may be slow or gone; shards will show that.
+                cores, free = self._ray.cluster_resources(), self._ray.available_resources()
+                self._emit("cores", int(cores.get("CPU", 0)), free.get("CPU", 0) >= 1)
+            self._closed.wait(RECOUNT_SECONDS)
+
+    def put(self, name: str, value: Any) -> None:
+        self._objects[name] = self._ray.put(value)
+
+    def release(self, names: list[str]) -> None:
+        for name in names:
+            self._objects.pop(name, None)
+        self._bundles = {key: bundle for key, bundle in self._bundles.items() if set(key).isdisjoint(names)}
+
+    def submit(
+        self, ticket: int, job: str | None, needs: tuple[str, ...], makes: str | None, task: bytes
+    ) -> None:
+        """With no job, the task only shows that a core can be had."""
+        report, array = self._shard.remote([self._objects[job], self._bundle(needs)] if job else [], task)
+        if makes:
+            self._objects[makes] = array
+        self._running[ticket] = report
+        report.future().add_done_callback(partial(self._finish, ticket))
+
+    def _bundle(self, names: tuple[str, ...]) -> Any:
+        """One reference that stands for many, as each reference in a task's arguments costs the driver."""
+        if names and names not in self._bundles:
+            if len(self._bundles) >= BUNDLES_KEPT:
+                self._bundles.clear()
+            self._bundles[names] = self._ray.put([self._objects[name] for name in names])
+        return self._bundles.get(names)
+
+    def _finish(self, ticket: int, future: Future[Any]) -> None:
+        """An outcome is a worker's pickle, or the text of a failure."""
+        self._running.pop(ticket, None)
+        if error := future.exception():
+            self._emit("done", ticket, f"{type(error).__name__}: {error}")
+        elif isinstance(answer := future.result(), str):
+            self._emit("failed", answer)
+        else:
+            self._emit("done", ticket, answer)
+
+    def ask_for(self, cores: int) -> None:
+        if cores != self._asked and self._is_cluster:
+            self._asked = cores
+            with contextlib.suppress(Exception):  # A cluster with no autoscaler may refuse; it loses nothing.
+                from ray.autoscaler.sdk import request_resources
+
+                request_resources(num_cpus=cores)
+
+    def close(self) -> None:
+        """Tasks that wait are withdrawn. Those that run end by themselves within their slice."""
+        self._closed.set()
+        self.ask_for(0)
+        for report in list(self._running.values()) if self._is_cluster else ():
+            with contextlib.suppress(Exception):
+                self._ray.cancel(report)
+        self._objects.clear()
+        self._bundles.clear()
+        self._counter.join(RECOUNT_SECONDS)

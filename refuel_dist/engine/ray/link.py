@@ -1,0 +1,129 @@
+"""The driver's way to a gateway: in a keeper process, or in this one if the caller has a Ray session.
+
+A keeper has its own environment, so the user's stays as it is, and its own session, so Ctrl-C reaches only
+the driver. It ends everything in that session when its channel closes. Its own Ray listens on loopback and
+makes no outward request.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from refuel_dist.engine.ray.gateway import Gateway
+
+LEAVING_SECONDS = 4.0
+"""For a cluster's keeper to give its cores back."""
+SOCKET_FOLDER_CHARACTERS = 20
+"""Ray's sockets lie deep below its folder, and a socket's path may have about 100 bytes."""
+
+QUIET_AND_LOCAL = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Otherwise Ray listens on the machine's outward address.
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    "RAY_AUTH_MODE": "token",
+}
+
+
+def local_environment(folder: Path) -> dict[str, str]:
+    # Without this file in its home, Ray's head asks the cloud metadata addresses where it runs.
+    (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
+    # A token of this run alone keeps the machine's other users from submitting tasks.
+    environment = os.environ | QUIET_AND_LOCAL | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    environment |= {"HOME": str(folder), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    environment.setdefault("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))  # For compiled kernels.
+    environment.pop("RAY_ADDRESS", None)
+    return environment
+
+
+class KeeperLink:
+    def __init__(self, address: str | None, cores: int, receive: Callable[..., None]) -> None:
+        short = len(tempfile.gettempdir()) <= SOCKET_FOLDER_CHARACTERS
+        self._folder = Path(tempfile.mkdtemp(prefix="refuel-", dir=None if short else "/tmp"))
+        self._is_local, self._sending, self._is_closing = not address, threading.Lock(), False
+        environment = dict(os.environ) if address else local_environment(self._folder)
+        environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"  # Or each worker would install the project again.
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(Path(__file__).parents[3]), *sys.path]))
+        self._socket, theirs = socket.socketpair()
+        arguments = map(str, (theirs.fileno(), self._folder, cores, address or ""))
+        with theirs, (self._folder / "keeper.log").open("wb") as log:
+            self._keeper = subprocess.Popen(
+                [sys.executable, "-P", "-m", "refuel_dist.engine.ray.keeper", *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=environment,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        self._socket.setblocking(True)
+        self._channel = Connection(os.dup(self._socket.fileno()))
+        self._listener = threading.Thread(target=self._listen, args=[receive], daemon=True)
+        self._listener.start()
+
+    def _listen(self, receive: Callable[..., None]) -> None:
+        with contextlib.suppress(EOFError, OSError):
+            while True:
+                receive(*self._channel.recv())
+        if not self._is_closing:
+            receive("failed", "Ray has stopped")
+
+    def send(self, *command: Any) -> None:
+        with self._sending, contextlib.suppress(OSError):  # The listener reports a keeper that is gone.
+            self._channel.send(command)
+
+    def close(self) -> None:
+        self._is_closing = True
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._keeper.wait(0 if self._is_local else LEAVING_SECONDS)
+        end_session(self._keeper.pid, self._folder)
+        self._keeper.wait()
+        self._listener.join()
+        self._channel.close()
+        self._socket.close()
+
+
+class SessionLink:
+    """The caller's session is used, and left running."""
+
+    def __init__(self, receive: Callable[..., None]) -> None:
+        self._gateway, self._sending = Gateway(sys.modules["ray"], receive, is_cluster=True), threading.Lock()
+
+    def send(self, method: str, *arguments: Any) -> None:
+        with self._sending:
+            getattr(self._gateway, method)(*arguments)
+
+    def close(self) -> None:
+        self._gateway.close()
+
+
+def end_session(leader: int, folder: Path) -> None:
+    """Kill the other processes of the keeper's session, wait for them, and remove its folder."""
+    while True:
+        alive = False
+        for pid in psutil.pids():
+            with contextlib.suppress(OSError, psutil.Error):
+                if pid != os.getpid() and os.getsid(pid) == leader:
+                    process = psutil.Process(pid)
+                    alive |= process.status() != psutil.STATUS_ZOMBIE
+                    process.kill()
+        if not alive:
+            break
+        time.sleep(0.01)
+    shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,158 @@
+"""Whether and when a run gets Ray workers, and what happens when it loses them."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from refuel_dist.errors import ClusterError
+from refuel_dist.support.clock import Clock, excuse
+from refuel_dist.support.machine import memory_allowed, usable_cores
+
+if TYPE_CHECKING:
+    from refuel_dist.engine.ray.pool import Cluster, Lane
+
+RAY_START_SECONDS = 4.0
+"""About what a local start costs. A search that has run this long is taken to have as much again left."""
+LONGEST_START_SECONDS = 120.0
+RAY_BYTES, WORKER_BYTES = 700e6, 400e6
+FREE_CORE_SECONDS, BUSY_CORE_SECONDS = 15.0, 1.0
+"""How long a first task is waited for, if the cluster says that it has a free core, and if not."""
+LOADING_SECONDS, COMPILING_SECONDS = 3.0, 300.0
+"""A worker that takes longer than the first to warm up is compiling, which no time limit pays for."""
+SIGNAL_SECONDS = 1.0
+"""A signal to a whole job may end Ray this much before it reaches the driver."""
+
+
+class Workers:
+    def __init__(self, count: int | None, address: str | None, setting: str, has_session: bool) -> None:
+        self._count, self._setting, self._has_session = count, setting, has_session and count != 1
+        # `ray job` users set RAY_ADDRESS to the dashboard, which takes jobs and not tasks.
+        self._dashboard = address if setting != "--address" and str(address).startswith("http") else None
+        self._address = None if count == 1 or self._dashboard or has_session else address
+        self._is_given = bool(self._address or self._has_session)
+        self.cores = count or int(
+            max(1, min(usable_cores(), (min(memory_allowed(), 1e18) - RAY_BYTES) // WORKER_BYTES))
+        )
+        self.may_come = self._is_given or self.cores > 1
+        self.cluster: Cluster | None = None
+        self.are_ready = False
+        self.warm_up: Callable[[], object] = bool
+        self.is_wanted = True
+        """Whether the work is known to be worth a cluster's while."""
+        self._greeter: Lane | None = None
+        self._opened = self._greeted = self._patience = 0.0
+        self._is_warming, self._has_warned, self._alone = False, False, Clock()
+
+    def _say(self, message: str) -> None:
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+    def _open(self) -> None:
+        from refuel_dist.engine.ray.pool import Cluster
+
+        if self.cluster is None:
+            if self._dashboard and not self._has_session:
+                self._say(
+                    "RAY_ADDRESS names a dashboard, which takes `ray job submit`; this machine runs the job."
+                )
+            self.cluster = Cluster(self._address, self.cores, self._count, self._has_session)
+            self._opened = time.monotonic()
+
+    def connect(self) -> None:
+        """A wrong `--address` is an error before any work is done."""
+        if self._address and self._setting == "--address":
+            self._open()
+            while self.cluster and not self.cluster.has_answered.wait(0.1):
+                pass
+            self.check(Clock(0))
+
+    def start(self, clock: Clock) -> bool:
+        """In the background, if the first shard is to run on a worker."""
+        if self.may_come and (self._count or (self._is_given and self.is_wanted)) and not clock.expired():
+            if self._is_given or self.cluster or clock.left() >= RAY_START_SECONDS:
+                self._open()
+                return True
+            self._say("Ray would not start within the time limit; one process runs.")
+        return False
+
+    def wait(self, clock: Clock) -> None:
+        """Until there are workers, or it is clear that none can be had now."""
+        while not self.are_ready and not self._has_warned and self.start(clock):
+            self._advance(clock, clock.slice())
+
+    def consider(self, clock: Clock) -> None:
+        """Between shards: start Ray once the work warrants it, and move there when it is ready."""
+        is_long = self._alone.elapsed() > RAY_START_SECONDS and clock.left() > 3 * RAY_START_SECONDS
+        if self.may_come and not self.are_ready and (self.cluster or is_long):
+            self._open()
+            self._advance(clock, 0)
+
+    def _advance(self, clock: Clock, patience: float) -> None:
+        """One step of: connect, get a first task run, and warm the workers up."""
+        cluster = self.cluster
+        assert cluster is not None
+        if (
+            not cluster.has_answered.wait(patience)
+            and time.monotonic() > self._opened + LONGEST_START_SECONDS
+        ):
+            cluster.failure = "Ray did not start"
+        if not self.check(clock) or not cluster.has_answered.is_set():
+            return
+        if self._greeter is None:
+            self.ask_again()
+        assert self._greeter is not None
+        before = time.monotonic()
+        self._greeter.collect(patience)
+        waited = time.monotonic() - self._greeted
+        if self._is_warming and waited > LOADING_SECONDS:
+            excuse(time.monotonic() - before)
+        if self._is_warming and (not self._greeter.running or waited > COMPILING_SECONDS):
+            self.are_ready, self._has_warned = True, False
+        elif not self._greeter.running:
+            self.warm_up()  # Here first, so that local workers find the kernels compiled.
+            self._is_warming, self._greeted = True, time.monotonic()
+            for number in range(cluster.slots()):
+                self._greeter.submit(number, self.warm_up, None, {})
+        elif not self._is_warming and not self._has_warned and waited > self._patience:
+            self.warn_of_no_core()
+
+    def ask_again(self) -> None:
+        """Work in this process until Ray has run a task."""
+        from refuel_dist.engine.ray.pool import Lane
+
+        assert self.cluster is not None
+        self._greeter = self._greeter or Lane(self.cluster, keeps_a_slot=False)
+        self._greeter.abandon()
+        self._greeter.submit(0, None, None, {})
+        self.are_ready, self._is_warming, self._greeted = False, False, time.monotonic()
+        self._patience = (
+            FREE_CORE_SECONDS if self.cluster.has_a_free_core or not self._is_given else BUSY_CORE_SECONDS
+        )
+
+    def warn_of_no_core(self) -> None:
+        self._has_warned = True
+        self._say("the cluster has no CPU free; this process searches until it has one.")
+
+    def check(self, clock: Clock) -> bool:
+        """False if Ray has failed and the run goes on without it. Raises ClusterError if it must not."""
+        if self.cluster is None or (failure := self.cluster.failure) is None:
+            return self.cluster is not None
+        was_ready, self.are_ready = self.are_ready, False
+        if not self.may_come:
+            return False
+        self.may_come = False
+        if clock.stop.wait(SIGNAL_SECONDS if was_ready else 0):
+            return False
+        failure += "" if failure.endswith((".", "?")) else "."
+        if self._is_given:
+            raise ClusterError(f"{self._setting} {self._address}: {failure}" if self._address else failure)
+        if self._count and "loopback" not in failure:
+            raise ClusterError(f"the local Ray failed: {failure} --workers 1 runs without it.")
+        self._say(f"{failure} Going on with one process.")
+        return False
+
+    def close(self) -> None:
+        if self.cluster:
+            self.cluster.link.close()

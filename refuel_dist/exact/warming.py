@@ -1,0 +1,18 @@
+"""Run the exact search's kernels once, which compiles them or loads them from the cache."""
+
+from __future__ import annotations
+
+from functools import cache
+
+from refuel_dist.bounds.bracket import Bracket
+from refuel_dist.exact.steps import run_beam
+from refuel_dist.families import generate
+from refuel_dist.fleet import planes_of
+from refuel_dist.support.clock import Clock
+
+
+@cache
+def compile_exact() -> Bracket:
+    bracket = Bracket(planes_of(generate("heavy", 12)), Clock())
+    run_beam(bracket, 16, Clock())
+    return bracket

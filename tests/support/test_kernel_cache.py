@@ -1,0 +1,59 @@
+"""A small kernel in a process of its own, with a cache that is spoilt in one way or another."""
+
+import json
+import os
+
+from refuel_dist import solve
+from refuel_dist.families import generate
+from tests.fleets import write_fleet
+from tests.processes import python, refuel
+
+SCRIPT = """
+import numpy as np
+from refuel_dist.support import clock
+from refuel_dist.exact.layers import trace
+clock.on_compiling = lambda: print("compiled")
+used = np.zeros(2, bool)
+trace(np.array([-1, 0], np.int32), np.array([1]), used)
+assert used.all()
+"""
+
+
+def compiles(folder, first="", **more):
+    return (
+        "compiled" in python(first + SCRIPT, env=os.environ | {"NUMBA_CACHE_DIR": str(folder)} | more).stdout
+    )
+
+
+def test_a_cache_is_mended_when_damaged_kept_apart_by_processor_and_read_where_it_is_read_only(tmp_path):
+    cache = tmp_path / "cache"
+    assert [compiles(cache), compiles(cache)] == [True, False]
+    for pattern in ("*.nbi", "*.nbc"):
+        for path in cache.rglob(pattern):
+            path.write_bytes(b"")
+        assert [compiles(cache), compiles(cache)] == [True, False]
+    # File modes do not bind root, so the refusal is staged. tests/hosts has a real read-only mount.
+    refuse = f"""
+import tempfile
+plain = tempfile.TemporaryFile
+def refusing(*a, dir=None, **k):
+    if str(dir).startswith({str(cache)!r}):
+        raise PermissionError
+    return plain(*a, dir=dir, **k)
+tempfile.TemporaryFile = refusing
+"""
+    assert not compiles(cache, refuse, XDG_CACHE_HOME=str(tmp_path / "home"))
+    assert compiles(cache, NUMBA_CPU_NAME="generic")
+    assert len(list(cache.iterdir())) == 2
+
+
+def test_everything_runs_without_the_compiler(tmp_path):
+    fleet, options = generate("heavy", 5), {"env": os.environ | {"NUMBA_DISABLE_JIT": "1"}}
+    path, output = write_fleet(tmp_path / "fleet.csv", fleet), tmp_path / "result.json"
+    for more, expected in (
+        ([], solve(fleet)),
+        (["--eps", "1/2", "--exhaustive"], solve(fleet, eps=0.5, exhaustive=True)),
+    ):
+        out, _ = refuel("solve", path, *more, "--json", "-o", output, **options)
+        assert json.loads(out)["dropout_order"] == expected.dropout_order
+    refuel("check", path, output, **options)
