@@ -5,12 +5,15 @@ The names listed here are the public interface. Submodules may change from relea
 
 from refuel_dist.checking.claims import CheckReport, check
 from refuel_dist.errors import ClusterError, InputError, RefuelError, RunError
+from refuel_dist.estimating import estimate
+from refuel_dist.families import generate
 from refuel_dist.fleet import Fleet, read_fleet
 from refuel_dist.progress import Progress
 from refuel_dist.result import Result
 from refuel_dist.solving import solve
 from refuel_dist.sweeps.sweeping import sweep
 from refuel_dist.version import __version__
+from refuel_dist.views.viewing import plan, plot
 
 __all__ = [
     "CheckReport",
@@ -23,6 +26,10 @@ __all__ = [
     "RunError",
     "__version__",
     "check",
+    "estimate",
+    "generate",
+    "plan",
+    "plot",
     "read_fleet",
     "solve",
     "sweep",

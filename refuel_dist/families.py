@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from numbers import Integral
+
 import numpy as np
 
 from refuel_dist.errors import InputError
@@ -18,6 +20,8 @@ def generate(family: str, n: int, seed: int = 0) -> Fleet:
     """A fleet of n planes; the same arguments give the same fleet. docs/cli.md defines the families."""
     if family not in FAMILIES:
         raise InputError(f"family: {family!r} is unknown; choose from {', '.join(FAMILIES)}.")
+    if not (isinstance(n, Integral) and isinstance(seed, Integral)):
+        raise InputError(f"generate: the size and the seed must be whole numbers, not {n!r} and {seed!r}.")
     if n < 1:
         raise InputError(f"-n: {n} planes make no fleet; it must be at least 1.")
     if seed < 0:

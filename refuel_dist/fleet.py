@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.fleets import read_columns, table_columns
-from refuel_dist.files.locations import Location
-from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.files.binary import sheet_of_table
+from refuel_dist.files.fleets import Input, columns_of
+from refuel_dist.files.formats import sheets_of
+from refuel_dist.files.locations import Location, label
+from refuel_dist.files.sheet import ReadOptions, Sheet
 from refuel_dist.planes import Planes, check_names, check_numbers, check_size
 from refuel_dist.support.arrays import Floats, Ints
 
@@ -26,6 +29,8 @@ class Fleet:
     def __init__(self, volumes: ArrayLike, consumptions: ArrayLike, names: Iterable[Any] | None = None):
         self.volumes: Floats = _column(volumes, "volumes")
         self.consumptions: Floats = _column(consumptions, "consumptions")
+        self.input: Input | None = None
+        """What was read, for a fleet from a table."""
         count = len(self.volumes)
         self.names: tuple[str, ...] = (
             tuple(f"P{k}" for k in range(1, count + 1)) if names is None else tuple(map(str, names))
@@ -50,10 +55,13 @@ class Fleet:
         volume_column: str | None = None,
         consumption_column: str | None = None,
         economy_column: str | None = None,
+        skip_incomplete: bool = False,
+        number_repeats: bool = False,
     ) -> Fleet:
         """Read an Arrow table, a pandas frame or a dict of columns, finding the columns as in a file."""
         options = ReadOptions(name_column, volume_column, consumption_column, economy_column)
-        return Fleet(*table_columns(table, options))
+        options = replace(options, skip_incomplete=skip_incomplete, number_repeats=number_repeats)
+        return fleet_of(sheet_of_table(table, "the table"), options)
 
     def __len__(self) -> int:
         return len(self.volumes)
@@ -84,12 +92,43 @@ def read_fleet(
     encoding: str | None = None,
     sheet: str | None = None,
     hash_rows: str | None = None,
+    skip_incomplete: bool = False,
+    number_repeats: bool = False,
+    transpose: bool = False,
+    size_line: str | None = None,
+    wt_jobs: int | None = None,
+    instance: int | None = None,
 ) -> Fleet:
     """Read a path, a file system URI, or `-` for standard input. A column is a label, or a number from 1."""
     options = ReadOptions(
-        name_column, volume_column, consumption_column, economy_column, decimal, encoding, sheet, hash_rows
+        name_column,
+        volume_column,
+        consumption_column,
+        economy_column,
+        decimal,
+        encoding,
+        sheet,
+        hash_rows,
+        skip_incomplete,
+        number_repeats,
+        transpose,
+        size_line,
+        wt_jobs,
+        instance,
     )
-    return Fleet(*read_columns(source, options))
+    first, *others = sheets_of(source, options)
+    if others:
+        raise InputError(
+            f"{label(source)}: has {1 + len(others)} instances; choose one with --instance, from 1."
+        )
+    return fleet_of(first, options)
+
+
+def fleet_of(sheet: Sheet, options: ReadOptions) -> Fleet:
+    volumes, rates, names, read = columns_of(sheet, options)
+    fleet = Fleet(volumes, rates, names)
+    fleet.input = read
+    return fleet
 
 
 def as_fleet(fleet: Fleet | Location) -> Fleet:

@@ -95,5 +95,6 @@ def _result(fleet: Fleet, settings: Settings, outcome: Outcome, bracket: Bracket
         certificate=Certificate(certified, *(column.tolist() for column in bracket.bound.prices)),
         ptas=scheme,
         exact=outcome.exact,
+        input=fleet.input,
         seconds=clock.elapsed(),
     )

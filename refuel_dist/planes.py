@@ -34,7 +34,7 @@ def check_size(count: float, place: str) -> None:
         raise InputError(f"{place}: {count:,.0f} planes are more than the limit of {MAX_PLANES:,}.")
 
 
-def check_numbers(volumes: Floats, rates: Floats, place: Callable[[int], str]) -> None:
+def check_numbers(volumes: Floats, rates: Floats, place: Callable[[int], str], hint: str = "") -> None:
     """Refuse the first volume or rate that the problem or the arithmetic does not allow."""
     bad_volume = ~((volumes == 0) | ((volumes >= SMALLEST) & (volumes <= LARGEST)))
     bad = bad_volume | ~((rates >= SMALLEST) & (rates <= LARGEST))
@@ -48,10 +48,11 @@ def check_numbers(volumes: Floats, rates: Floats, place: Callable[[int], str]) -
         cure = "be 0 or more" if bad_volume[k] else "be positive"
     else:
         cure = f"lie between {SMALLEST:g} and {LARGEST:g}, so choose another unit"
+    cure += hint if np.isnan(value) or value == 0 else ""
     raise InputError(f"{place(k)}: {role} is {'NaN' if np.isnan(value) else f'{value:g}'}; it must {cure}.")
 
 
-def check_names(names: Sequence[str], place: Callable[[int], str]) -> None:
+def check_names(names: Sequence[str], place: Callable[[int], str], hint: str = "") -> None:
     if len(set(names)) == len(names):
         return
     seen: dict[str, int] = {}
@@ -59,5 +60,5 @@ def check_names(names: Sequence[str], place: Callable[[int], str]) -> None:
         if seen.setdefault(name, k) != k:
             raise InputError(
                 f"{place(k)}: the name {name!r} is repeated (first at {place(seen[name])}); "
-                "each plane needs its own."
+                f"each plane needs its own{hint}."
             )

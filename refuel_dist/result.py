@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import html
 import json
 import math
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, TypeVar
 
 from refuel_dist.errors import InputError
+from refuel_dist.files.fleets import Input
 from refuel_dist.files.locations import Location, label, read_bytes, writing
+from refuel_dist.support.text import printable, rounded_down
 
 FORMAT = 1
 OPTIMAL_WITHIN = 1e-9
+SHOWN_NAMES = 8
 
 Record = TypeVar("Record")
 
@@ -78,6 +82,29 @@ class Result:
     certificate: Certificate = field(repr=False)
     ptas: SchemeStats | None = None
     exact: ExactStats | None = None
+    input: Input | None = None
+
+    def _repr_html_(self) -> str:
+        """A short table, for a notebook."""
+        order = self.dropout_order
+        names = [*order[:SHOWN_NAMES], "…", *order[-SHOWN_NAMES:]] if len(order) > 3 * SHOWN_NAMES else order
+        rows = {
+            "dropout order": ", ".join(name[:80] for name in names),
+            "planes": f"{len(order):,}",
+            "distance": f"{self.distance:.12g}",
+            "upper bound": f"{self.upper_bound:.12g}",
+            "guarantee": rounded_down(self.guarantee),
+            "status": f"{self.status} ({self.method}, {self.seconds:.2f} s)",
+        }
+        # A notebook would take the text between two dollar signs for mathematics.
+        cells = {
+            name: html.escape(printable(text)).replace("$", "<span>$</span>") for name, text in rows.items()
+        }
+        return (
+            "<table>"
+            + "".join(f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in cells.items())
+            + "</table>"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         data = {"format": FORMAT} | vars(self)
@@ -108,7 +135,12 @@ class Result:
         return result_of(data, place)
 
 
-_SECTIONS: dict[str, Any] = {"ptas": SchemeStats, "exact": ExactStats, "certificate": Certificate}
+_SECTIONS: dict[str, Any] = {
+    "ptas": SchemeStats,
+    "exact": ExactStats,
+    "certificate": Certificate,
+    "input": Input,
+}
 _JSON_TYPES: dict[str, Any] = {
     "str": {str},
     "bool": {bool},
@@ -147,7 +179,7 @@ def result_of(data: Any, place: str) -> Result:
     if data["format"] != FORMAT:
         raise InputError(f"{place}: has format {data['format']!r}, and this release reads {FORMAT}.")
     sections = {key: _build(kind, data[key], place) for key, kind in _SECTIONS.items() if data.get(key)}
-    return _build(Result, data | {"ptas": None, "exact": None} | sections, place)
+    return _build(Result, data | {"ptas": None, "exact": None, "input": None} | sections, place)
 
 
 def _as_real(number: Any) -> Any:

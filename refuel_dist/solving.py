@@ -7,6 +7,7 @@ from refuel_dist.files.locations import Location, check_writable
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.options import DEFAULT_MEMORY_MB, Eps, Resources, resources_of, settings_of
 from refuel_dist.progress import Callback
+from refuel_dist.progress_bar import shown
 from refuel_dist.result import Result
 from refuel_dist.support.clock import Clock, stop_on_interrupt
 
@@ -29,7 +30,7 @@ def solve(
     address: str | None = None,
     run_dir: Location | None = None,
     guesses: Location | None = None,
-    progress: Callback | None = None,
+    progress: Callback | bool | None = None,
 ) -> Result:
     """Find a dropout order. The arguments are the options of `refuel solve`.
 
@@ -57,14 +58,14 @@ def solve(
     if guesses is not None:
         check_writable(guesses)
     loaded = as_fleet(fleet)
-    with stop_on_interrupt() as stop:
+    with stop_on_interrupt() as stop, shown(progress) as tell:
         # Numba loads here, so that importing the package stays quick.
         from refuel_dist.engine.launch import launch
         from refuel_dist.methods import run_method
 
         clock = Clock(settings.seconds, stop)
         with launch(resources, lambda: {"fleet": loaded.fingerprint} | settings.identity(), log) as engine:
-            finished = run_method(loaded, settings, engine, clock, progress or (lambda _: None))
+            finished = run_method(loaded, settings, engine, clock, tell)
             if guesses is not None:
                 from refuel_dist.ptas.search.guess_log import write_guesses
 

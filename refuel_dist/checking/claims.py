@@ -14,6 +14,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.progress import Callback
+from refuel_dist.progress_bar import shown
 from refuel_dist.result import Result, result_of
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def check(
     *,
     strict: bool = False,
     time_limit: float | None = None,
-    progress: Callback | None = None,
+    progress: Callback | bool | None = None,
 ) -> CheckReport:
     """Verify a result against a fleet without trusting the solver. The time limit is 60 s by default.
 
@@ -82,7 +83,8 @@ def check(
     if problem := order_problem(fleet, result):
         return CheckReport(problems=[problem])
     report = CheckReport([f"the order names each of the fleet's {len(fleet):,} planes once"])
-    return _check_numbers(result, report, strict, time_limit or DEFAULT_SECONDS, progress or (lambda _: None))
+    with shown(progress) as tell:
+        return _check_numbers(result, report, strict, time_limit or DEFAULT_SECONDS, tell)
 
 
 def _plain(data: object) -> object:

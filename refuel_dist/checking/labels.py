@@ -70,6 +70,8 @@ def label_problems(result: Result) -> Iterator[str]:
         yield f"the method {method!r} gives no order from {result.order_from!r}"
     if (result.ptas is None, result.exact is None) != (method != "ptas", method != "exact"):
         yield f"the sections `ptas` and `exact` do not fit the method {method!r}"
+    if result.input and result.input.planes != len(result.dropout_order):
+        yield "`input` gives another number of planes than the order has"
     for name, value in {"seconds": result.seconds, **_counts(result)}.items():
         if isinstance(value, int | float) and not 0 <= value < 1e300:
             yield f"{name} is out of range"

@@ -9,14 +9,14 @@ from typer import Argument, Exit, Option
 
 from refuel_dist import families
 from refuel_dist.checking import claims
-from refuel_dist.checking.labels import order_problem
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_check
-from refuel_dist.cli.terminal import FAILED, print_table, progress_line, shortened
-from refuel_dist.errors import InputError, choice
-from refuel_dist.files.locations import check_writable, label
+from refuel_dist.cli.terminal import FAILED, print_table, shortened
+from refuel_dist.errors import choice
+from refuel_dist.files.locations import check_writable
 from refuel_dist.fleet import read_fleet
-from refuel_dist.result import Result
+from refuel_dist.progress_bar import progress_line
+from refuel_dist.views import viewing
 
 TableFile = Annotated[
     str | None,
@@ -79,15 +79,12 @@ def plan(
       refuel plan fleet.csv result.json -o plan.csv
     """
     from refuel_dist.files.tables import write_table
-    from refuel_dist.views.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS, flight_plan
+    from refuel_dist.views.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS
 
     choice("--view", view, ("flight", "schedule"))
     if output:
         check_writable(output, fleet, result)
-    loaded = Result.load(result)
-    if problem := order_problem(read_fleet(fleet, **reading), loaded):
-        raise InputError(f"{label(result)}: is not a result for {label(fleet)}: {problem}.")
-    table = flight_plan(loaded)
+    table = viewing.plan(read_fleet(fleet, **reading), result)
     if output and not (output == "-" and as_json):
         write_table(table, output)
     if as_json:
@@ -112,9 +109,7 @@ def plot(
       refuel plot result.json -o flight.png
       refuel plot table.parquet -o sweep.svg
     """
-    from refuel_dist.views.picture import draw
-
-    draw(source, output)
+    viewing.plot(source, output)
 
 
 def generate(

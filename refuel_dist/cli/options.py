@@ -28,7 +28,7 @@ Address = Annotated[str | None, Option(metavar="HOST:PORT", help="A running Ray 
 RunDir = Annotated[str | None, Option(metavar="DIR", help="Journal here; the same command again resumes.")]
 Guesses = Annotated[str | None, Option(metavar="FILE.parquet", help="Write each solved guess here.")]
 
-Reading = dict[str, str | None]
+Reading = dict[str, Any]
 _READING = {
     "name_column": ("COLUMN", "The column of names: a label, or a number from 1."),
     "volume_column": ("COLUMN", "The column of tank volumes."),
@@ -38,6 +38,16 @@ _READING = {
     "encoding": ("NAME", "The text encoding, such as cp1251."),
     "sheet": ("NAME", "The sheet of a workbook, or the key of a JSON object."),
     "hash_rows": ("planes|comments", "What whole rows that begin with # are."),
+    "size_line": ("yes|no", "Whether a first line of whole numbers gives the size."),
+}
+_READING_NUMBERS = {
+    "wt_jobs": ("N", "Read an OR-Library wt file with N jobs in each instance."),
+    "instance": ("K", "Its instance, from 1. A sweep takes all by default."),
+}
+_READING_FLAGS = {
+    "skip_incomplete": "Leave out rows with a missing value, or a consumption or economy of 0.",
+    "number_repeats": "Number the planes that share a name.",
+    "transpose": "Each row of the file is one vector, and each column a plane.",
 }
 
 
@@ -45,15 +55,20 @@ def reads_fleets(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the reader's options, which reach it as one argument, `reading`."""
     signature = inspect.signature(command, eval_str=True)
     parameters = [each for each in signature.parameters.values() if each.name != "reading"]
-    for name, (metavar, text) in _READING.items():
-        annotation = Annotated[str | None, Option(metavar=metavar, help=text)]
+    added: dict[str, tuple[Any, Any]] = {}
+    for kind, options in ((str, _READING), (int, _READING_NUMBERS)):
+        for name, (metavar, text) in options.items():
+            added[name] = Annotated[kind | None, Option(metavar=metavar, help=text)], None
+    for name, text in _READING_FLAGS.items():
+        added[name] = Annotated[bool, Option(f"--{name.replace('_', '-')}", help=text)], False
+    for name, (annotation, default) in added.items():
         parameters.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         )
 
     @functools.wraps(command)
     def with_reading(**arguments: Any) -> None:
-        reading = {name: arguments.pop(name) for name in _READING}
+        reading = {name: arguments.pop(name) for name in added}
         command(reading=reading, **arguments)
 
     with_reading.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]

@@ -10,18 +10,16 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from refuel_dist import solving
+from refuel_dist import estimating, solving
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_estimate, print_result, print_sweep
-from refuel_dist.cli.terminal import FAILED, INTERRUPTED, progress_line, say
-from refuel_dist.errors import InputError, RunError, choice
+from refuel_dist.cli.terminal import FAILED, INTERRUPTED
+from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import check_writable, label
-from refuel_dist.fleet import planes_of, read_fleet
-from refuel_dist.options import DEFAULT_MEMORY_MB, SPLITS, parse_eps
-from refuel_dist.support.clock import Clock
+from refuel_dist.fleet import read_fleet
+from refuel_dist.options import DEFAULT_MEMORY_MB
+from refuel_dist.progress_bar import progress_line, say
 from refuel_dist.sweeps import sweeping
-
-ESTIMATE_SECONDS = 20.0
 
 
 def _attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
@@ -223,16 +221,7 @@ def estimate(
     Example:
       refuel estimate fleet.csv --eps 1/3
     """
-    fraction, split = parse_eps(eps), choice("--split", split, SPLITS)
-    planes = planes_of(read_fleet(fleet, **reading))
-
-    from refuel_dist.ptas.grid import grid_for
-    from refuel_dist.ptas.search.estimate import guesses_per_second, pruning_prospects, space_size
-
-    grid = grid_for(fraction)
-    space = space_size(planes, grid, split, Clock(ESTIMATE_SECONDS))
-    size = vars(space) | pruning_prospects(planes, space, split)
-    size["guesses_per_second"] = guesses_per_second(planes, grid, split, seconds=0.2)
+    size = estimating.estimate(read_fleet(fleet, **reading), eps, split=split)
     if as_json:
         print(json.dumps(size, indent=1))
     else:

@@ -8,9 +8,9 @@ from statistics import median
 from typing import Any
 
 from refuel_dist.checking.claims import CheckReport
-from refuel_dist.cli.terminal import print_table, rounded_down, shortened
+from refuel_dist.cli.terminal import print_table, shortened
 from refuel_dist.result import Result, SchemeStats
-from refuel_dist.support.text import printable
+from refuel_dist.support.text import printable, rounded_down
 from refuel_dist.views.groups import grouped
 
 MEANINGS = {
@@ -52,6 +52,13 @@ def print_result(result: Result) -> None:
         "Status": f"{result.status}: {MEANINGS[result.status]}",
         "Method": f"{method}; {len(result.dropout_order):,} planes in {result.seconds:.2f} s",
     }
+    if read := result.input:
+        roles = {"name": read.name_column, "volume": read.volume_column}
+        roles["economy" if read.is_economy else "consumption"] = read.consumption_column
+        columns = ", ".join(f"{role} from column {column!r}" for role, column in roles.items() if column)
+        fields["Input"] = printable(
+            f"{read.planes:,} planes; {columns}; {read.rows_skipped:,} row(s) left out"
+        )
     if scheme := result.ptas:
         value = "none" if scheme.lp_value is None else f"{scheme.lp_value:.10g}"
         earned = "" if scheme.theorem_earned else " (not earned)"

@@ -1,26 +1,20 @@
-"""Which column plays which role."""
+"""Which column plays which role. Where two readings are plausible, the user is asked."""
 
 from __future__ import annotations
 
-import re
-import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.files import labels
+from refuel_dist.files.labels import LABELS, compound_role, listed_role, plain, without_unit
+from refuel_dist.files.numbers import is_missing, is_quantity
+from refuel_dist.files.sheet import ReadOptions, check_width
 
-LABELS = {
-    "name": "name, names, plane, plane name, airplane, aircraft, vehicle, job, job name, label, id",
-    "volume": "volume, volumes, tank, fuel, capacity, v, w, v j, w j, value, weight, tank volume, tank size, "
-    "tank capacity, fuel capacity, fuel volume, fuel tank, fuel tank capacity",
-    "consumption": "consumption, consumptions, rate, burn, c, p, c j, p j, processing time, processingtime, "
-    "duration, consumption rate, fuel consumption, fuel consumption rate, burn rate, fuel burn, fuel rate",
-    "economy": "economy, fuel economy, mpg",
-    "count": "count",
-}
-_ROLE_OF = {label: role for role, labels in LABELS.items() for label in labels.split(", ")}
-_UNIT = re.compile(r"[(\[{].*[)\]}]")
-_ECONOMY_UNIT = re.compile(r"[(\[]\s*(mpg|(km|mi|miles|nm)\s*(/|per)\s*(l|kg|gal\w*|lit\w+))\s*[)\]]", re.I)
+MOST_LISTED = 60
+OF_JOBS = ("weight", "value")
+Sample = Callable[[int], Sequence[Any]]
 
 
 @dataclass(frozen=True)
@@ -32,18 +26,18 @@ class Roles:
     count: int | None
 
 
-def _plain(label: str) -> str:
-    return " ".join(re.split(r"[\W_]+", unicodedata.normalize("NFKC", label).casefold())).strip()
-
-
 def _candidates(header: list[str], role: str, chosen: str | int | None) -> list[int]:
     if chosen is None:
-        return [k for k, label in enumerate(header) if _ROLE_OF.get(_plain(_UNIT.sub("", label))) == role]
+        return [k for k, label in enumerate(header) if (listed_role(label) or compound_role(label)) == role]
     wanted = str(chosen).strip()
-    for form in (str.strip, _plain, lambda label: _plain(_UNIT.sub("", label))):
+    for form in (str.strip, plain, without_unit):
         if found := [k for k, label in enumerate(header) if label.strip() and form(label) == form(wanted)]:
             return found
-    return [int(wanted) - 1] if wanted.isdecimal() and 1 <= int(wanted) <= len(header) else []
+    return (
+        [int(wanted) - 1]
+        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(header)
+        else []
+    )
 
 
 def _choices(options: ReadOptions) -> dict[str, str | int | None]:
@@ -52,55 +46,129 @@ def _choices(options: ReadOptions) -> dict[str, str | int | None]:
 
 def is_header(cells: list[str], options: ReadOptions) -> bool:
     """Whether a row has labels for both the volume and the rate."""
-    found = {
-        role: set(_candidates(cells, role, None if str(chosen).isdecimal() else chosen))
+    cells = [cell for cell in cells if not cell.replace(".", "").isdecimal()]
+    volumes, consumptions, economies = (
+        set(_candidates(cells, role, None if str(chosen).isdecimal() else chosen))
         for role, chosen in _choices(options).items()
-    }
-    rates = found["consumption"] | found["economy"]
-    return bool(found["volume"] and rates) and len(found["volume"] | rates) > 1
+        if role not in ("name", "count")
+    )
+    rates = consumptions | economies
+    return bool(volumes and rates) and len(volumes | rates) > 1
 
 
-def find_roles(header: list[str], options: ReadOptions, source: str) -> Roles:
-    choices = _choices(options)
+@dataclass(frozen=True)
+class _Evidence:
+    header: list[str]
+    sample: Sample
+    source: str
+
+    def named(self, columns: Sequence[int]) -> str:
+        return " and ".join(f"{self.header[k].strip()!r} (column {k + 1})" for k in columns[:MOST_LISTED])
+
+    def listing(self) -> str:
+        if not any(self.header):
+            return f"1 to {len(self.header)}"
+        more = len(self.header) - MOST_LISTED
+        return ", ".join(repr(each.strip()) for each in self.header[:MOST_LISTED]) + f" and {more} more" * (
+            more > 0
+        )
+
+    def holds_numbers(self, k: int) -> bool:
+        cells = [cell for cell in self.sample(k) if not is_missing(cell)]
+        return 2 * sum(map(is_quantity, cells)) >= len(cells) > 0
+
+    def narrowed(self, columns: list[int], *tests: Callable[[int], object]) -> list[int]:
+        """Each test drops the columns that fail it, unless all do."""
+        for test in tests:
+            columns = [k for k in columns if test(k)] or columns if len(columns) > 1 else columns
+        return columns
+
+    def one(self, role: str, columns: list[int]) -> int | None:
+        if len(columns) > 1:
+            cure = "rename one" if role == "count" else f"choose with --{role}-column"
+            cure = "choose with --consumption-column or --economy-column" if role == "rate" else cure
+            raise InputError(f"{self.source}: {self.named(columns)} could each be the {role}; {cure}.")
+        return columns[0] if columns else None
+
+    def tanks(self, columns: list[int], rate: int | None, is_economy: bool) -> list[int]:
+        """Of the columns whose labels may mean the volume, those that do in this kind of table."""
+        word = {k: without_unit(self.header[k]) for k in columns}
+        columns = self.narrowed(columns, self.holds_numbers)
+        is_of_jobs = rate is not None and without_unit(self.header[rate]).startswith(("p", "duration"))
+        if is_economy or (not is_of_jobs and any(map(labels.speaks_of_vehicles, self.header))):
+            columns = self.narrowed(
+                columns, lambda k: word[k] not in OF_JOBS, lambda k: word[k] != "capacity"
+            )
+            others = [k for k, label in enumerate(self.header) if k != rate and labels.may_be_a_tank(label)]
+            others = [k for k in others if k not in columns and self.holds_numbers(k)]
+            if len(columns) == 1 and word[columns[0]] in OF_JOBS and not others:
+                raise InputError(
+                    f"{self.source}: in a table of vehicles, {self.named(columns)} is hardly the tank; "
+                    f"choose with --volume-column. The columns are {self.listing()}."
+                )
+            if all(word[k] in (*OF_JOBS, "capacity") for k in columns) and columns:
+                return sorted(columns + others)
+        elif is_of_jobs:
+            columns = self.narrowed(columns, lambda k: listed_role(self.header[k]))
+        is_plain_tank = any(
+            listed_role(self.header[k]) and word[k].startswith(("tank", "fuel ")) for k in columns
+        )
+        return [k for k in columns if listed_role(self.header[k]) or not is_plain_tank]
+
+
+def find_roles(header: list[str], options: ReadOptions, source: str, sample: Sample) -> Roles:
+    check_width(len(header), source)
+    choices, table = _choices(options), _Evidence(header, sample, source)
     found = {role: _candidates(header, role, chosen) for role, chosen in choices.items()}
-    listed = ", ".join(repr(label.strip()) for label in header[:12]) if any(header) else f"1 to {len(header)}"
     taken = [k for role, chosen in choices.items() if chosen is not None for k in found[role]]
     for role, chosen in choices.items():
         if chosen is None:
             found[role] = [k for k in found[role] if k not in taken]
         elif not found[role]:
-            raise InputError(f"{source}: --{role}-column {chosen!r} is no column; the columns are {listed}.")
-    economy = options.economy_column is not None or not found["consumption"]
-    if options.economy_column is None and options.consumption_column is None:
-        found["consumption"] += found["economy"]
-    # An `id` or a `label` beside the `name` is just another column.
-    found["name"] = [k for k in found["name"] if "name" in _plain(header[k])] or found["name"]
-
-    def one(role: str) -> int | None:
-        if len(found[role]) > 1:
-            rivals = " and ".join(f"{header[k].strip()!r} (column {k + 1})" for k in found[role])
-            cure = "rename one" if role == "count" else f"choose with --{role}-column"
-            raise InputError(f"{source}: {rivals} could each be the {role}; {cure}.")
-        return found[role][0] if found[role] else None
-
-    volume, rate = one("volume"), one("consumption" if options.economy_column is None else "economy")
-    if volume is None or rate is None:
-        if not any(header):
             raise InputError(
-                f"{source}: the columns have no labels, and volume and consumption come in either order; "
-                "add a header, or give --volume-column and --consumption-column as numbers from 1."
+                f"{source}: --{role}-column {chosen!r} is no column; the columns are {table.listing()}."
             )
-        missing = [role for role, column in (("volume", volume), ("consumption", rate)) if column is None]
-        raise InputError(
-            f"{source}: no {' or '.join(missing)} column among {listed}; choose with "
-            + " and ".join(f"--{role}-column" for role in missing)
-            + (" (or --economy-column)." if rate is None else ".")
-        )
+    if given := next((role for role in ("consumption", "economy") if choices[role] is not None), None):
+        rate, is_economy = table.one(given, found[given]), given == "economy"
+    else:
+        rates = sorted(found["consumption"] + found["economy"])
+        rate = table.one("rate", table.narrowed(rates, table.holds_numbers, lambda k: listed_role(header[k])))
+        is_economy = rate in found["economy"]
+    if choices["volume"] is None:
+        found["volume"] = table.tanks(found["volume"], rate, is_economy)
+    volume = table.one("volume", found["volume"])
+    if volume is None or rate is None:
+        raise InputError(f"{source}: {_lack(table, volume, rate)}")
     if volume == rate:
         raise InputError(f"{source}: column {volume + 1} cannot be both the volume and the consumption.")
-    if not economy and options.consumption_column is None and _ECONOMY_UNIT.search(header[rate]):
-        raise InputError(
-            f"{source}: {header[rate].strip()!r} is named as a consumption, but its unit is distance "
-            "per fuel; choose with --economy-column or --consumption-column."
+    if not given:
+        check_direction(
+            header[rate], f"{header[rate][:200]}, {labels.words_of(header[rate])}", is_economy, source
         )
-    return Roles(one("name"), volume, rate, economy, one("count"))
+    # An `id` or a `label` beside the `name` is just another column.
+    name = table.one("name", table.narrowed(found["name"], lambda k: "name" in plain(header[k])))
+    return Roles(name, volume, rate, is_economy, table.one("count", found["count"]))
+
+
+def _lack(table: _Evidence, volume: int | None, rate: int | None) -> str:
+    if not any(table.header):
+        return (
+            "the columns have no labels, and volume and consumption come in either order; add a header, or "
+            "give --volume-column and --consumption-column as numbers from 1. For one vector to a row add "
+            "--transpose, and for OR-Library's wt files give --wt-jobs."
+        )
+    missing = [role for role, column in (("volume", volume), ("consumption", rate)) if column is None]
+    options = " and ".join(f"--{role}-column" for role in missing) + " (or --economy-column)" * (rate is None)
+    return f"no {' or '.join(missing)} column among {table.listing()}; choose with {options}."
+
+
+def check_direction(label: str, unit: str, is_economy: bool, source: str) -> None:
+    """Refuse a column whose label and unit disagree on which way up it is."""
+    if (labels.CONSUMPTION_UNIT if is_economy else labels.ECONOMY_UNIT).search(unit):
+        role, meaning = (
+            ("an economy", "fuel per distance") if is_economy else ("a consumption", "distance per fuel")
+        )
+        raise InputError(
+            f"{source}: {label.strip()!r} is named as {role}, but its unit is {meaning}; "
+            "choose with --economy-column or --consumption-column."
+        )

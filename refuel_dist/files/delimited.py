@@ -9,11 +9,14 @@ from collections.abc import Iterator
 from itertools import islice
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.rows import COMMENT_MARKS, Row, count_numbers, labelled_header, sheet_of_rows
-from refuel_dist.files.sheet import HEADER_ROWS, ReadOptions, Sheet
+from refuel_dist.files.cells import COMMENT_MARKS, Row, count_numbers, is_comment
+from refuel_dist.files.rows import labelled_header, sheet_of_rows
+from refuel_dist.files.sheet import HEADER_ROWS, MAX_COLUMNS, ReadOptions, Sheet
 from refuel_dist.planes import MAX_PLANES
 
 ALIGNED = "  "
+LONG_LINE = 20_000
+"""So much of a line is enough to tell the delimiter."""
 DELIMITERS = ("\t", ";", ",", "|", " ", ALIGNED)
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?:\s+[(\[][^)\]]*[)\]](?!\S))?)')
@@ -52,21 +55,35 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
         raise InputError(f"{source}, line {number}: {error}; is a closing quote missing?") from None
 
 
-def _fit(text: str, delimiter: str, options: ReadOptions, source: str) -> tuple[bool, int, int]:
-    """How well a delimiter explains the top of the file."""
+def _fit(text: str, delimiter: str, options: ReadOptions, source: str) -> tuple[int, bool, int]:
+    """How well a delimiter explains the top of the file: by the rows' shape, and only then by the header."""
     try:
-        head = list(islice(_rows(text, delimiter, source), HEADER_ROWS))
+        head = [
+            (number, cells[:MAX_COLUMNS])
+            for number, cells in islice(_rows(text, delimiter, source), HEADER_ROWS)
+        ]
     except InputError:
-        return False, -1, 0
+        return -1, False, 0
+    data = [cells for _, cells in head if count_numbers(cells) >= 2 and not is_comment(cells)]
+    widths = Counter(map(len, data))
     header = labelled_header(head, options)
-    widths = Counter(len(cells) for _, cells in head if count_numbers(cells) >= 2)
-    agreeing = max(widths.values(), default=0) if header is None else widths[len(head[header][1])]
-    return header is not None, agreeing, sum(len(cells) > 1 for _, cells in head)
+    is_headed = header is not None and (not widths or widths[len(head[header][1])] > 0)
+    # Rows of several widths are a fault for the right delimiter to report, not a reason to take another.
+    is_ragged = is_headed and delimiter not in (" ", ALIGNED)
+    return (
+        len(data) if is_ragged else max(widths.values(), default=0),
+        is_headed,
+        sum(len(cells) > 1 for _, cells in head),
+    )
 
 
 def read_delimited(text: str, options: ReadOptions, source: str) -> Sheet:
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.I):  # Excel's own hint.
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = max(DELIMITERS, key=lambda each: _fit(text, each, options, source))
+        top = "".join(
+            line if len(line) < LONG_LINE else line[:LONG_LINE] + "\n"
+            for line in islice(_lines(text), 2 * HEADER_ROWS)
+        )
+        delimiter = max(DELIMITERS, key=lambda each: _fit(top, each, options, source))
     return sheet_of_rows(_rows(text, delimiter, source), options, source, "line", delimiter)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import gzip
 import io
 import os
+import re
 import shutil
 import sys
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -171,3 +174,27 @@ def _upload(source: IO[bytes], system: Any, name: str) -> None:
         shutil.copyfileobj(source, target)
     if partial != name:
         system.move(partial, name)
+
+
+def read_unpacked(location: Location) -> bytes:
+    content = read_bytes(location)
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        return _read_limited(gzip.GzipFile(fileobj=io.BytesIO(content)), 0, location)  # type: ignore[arg-type]
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{label(location)}: is a damaged gzip file ({error}).") from None
+
+
+def parquet_parts(location: Location) -> list[Path] | None:
+    """The files of a local folder, but for the marks that writers leave; None if it is no folder."""
+    folder = None if location == "-" else _local(location)
+    if folder is None or not os.path.isdir(folder):
+        return None
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    parts = [path for path in files if not any(name[0] in "._" for name in path.relative_to(folder).parts)]
+    if not parts or any(path.suffix not in (".parquet", ".parq", ".pq", "") for path in parts):
+        raise InputError(f"{label(location)}: is a folder, but not one of Parquet files alone.")
+    if sum(path.stat().st_size for path in parts) > MAX_BYTES:
+        raise InputError(f"{label(location)}: is larger than the limit of {MAX_BYTES / 1e9:g} GB.")
+    return sorted(parts, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -17,6 +17,32 @@ from refuel_dist.files.sheet import Sheet
 from refuel_dist.support.arrays import Floats
 
 _GROUP_MARKS = " '\u2019"
+UNSAVED = "#FORMULA WITH NO SAVED VALUE"
+SKIP_HINT = "; --skip-incomplete leaves such rows out"
+_MISSING = {
+    "",
+    ".",
+    "..",
+    "...",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    "?",
+    "*",
+    "n/a",
+    "n.a.",
+    "na",
+    "nan",
+    "nd",
+    "null",
+    "none",
+}
+_MISSING |= {"nil", "unknown", "missing", "tbd", "<na>", "\\n"}
+_ERROR = re.compile(rf"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!?)|{UNSAVED}")
+_QUANTITY = re.compile(
+    r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*([^\W\d_](?:[^\d,;]|(?<=/)100|(?<=/ )100|(?<=per )100|[23]$)*)"
+)
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}(?:([{_GROUP_MARKS}{other}])\d{{2,3}}(?=\1))*[{_GROUP_MARKS}{other}]\d{{3}}"
@@ -50,9 +76,53 @@ def is_number(cell: Any) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
 
 
-def read_numbers(sheet: Sheet, columns: dict[str, int], decimal: str | None) -> list[Floats]:
-    """The columns as numbers. `columns` maps a role, as messages name it, to an index."""
-    cells = {role: sheet.column(index) for role, index in columns.items()}
+def is_missing(cell: Any) -> bool:
+    """Empty, a mark for "not known", or a spreadsheet's error."""
+    if isinstance(cell, str):
+        return cell.strip().casefold() in _MISSING or is_error(cell)
+    return cell is None or cell != cell
+
+
+def is_error(cell: Any) -> bool:
+    return isinstance(cell, str) and _ERROR.fullmatch(cell.strip()) is not None
+
+
+def is_quantity(cell: Any) -> bool:
+    """A number, with or without a unit."""
+    return is_number(cell) or (isinstance(cell, str) and _with_unit(cell) is not None)
+
+
+def _with_unit(cell: str) -> tuple[str, str] | None:
+    found = _QUANTITY.fullmatch(cell.strip()) if len(cell) < 80 else None
+    return (found[1], found[2]) if found and is_number(found[1]) and not is_number(cell) else None
+
+
+def without_units(column: Any, role: str, place: Callable[[int], str]) -> tuple[Any, str]:
+    """The cells without their unit, and that unit, if the whole column has the same one."""
+    first = _with_unit(column[0]) if len(column) and isinstance(column[0], str) else None
+    if first is None:
+        return column, ""
+    numbers, unit = [], _unit_key(first[1])
+    for row, cell in enumerate(column):
+        parts = _with_unit(cell) if isinstance(cell, str) else None
+        if not is_missing(cell) and (parts is None or _unit_key(parts[1]) != unit):
+            raise InputError(
+                f"{place(row)}: {role} is {str(cell)[:40]!r}, but the first is in {first[1]!r}; use one unit."
+            )
+        numbers.append(parts[0] if parts else cell)
+    return numbers, first[1]
+
+
+def _unit_key(unit: str) -> str:
+    """Litre and litres are one unit, but Ml and ml are two."""
+    return (
+        re.sub(r"\s|\.$", "", unit if re.match(r"[mM]\w\b", unit) else unit.casefold()).removesuffix("s")
+        or unit
+    )
+
+
+def read_numbers(sheet: Sheet, cells: dict[str, Any], decimal: str | None) -> list[Floats]:
+    """The columns as numbers. `cells` has them by role, as messages name it."""
     marks = ".," if decimal is None else {"point": ".", "comma": ","}.get(decimal, decimal)
     if marks[0] == "." and (decimal or sheet.delimiter != ";"):
         plain = [each for each in map(_plain_numbers, cells.values()) if each is not None]
@@ -99,8 +169,10 @@ def _plain_numbers(column: Sequence[Any]) -> Floats | None:
 
 def _fault(cell: Any) -> str:
     if cell is None or not str(cell).strip():
-        return "is empty; it must be a number"
+        return f"is empty; it must be a number{SKIP_HINT}"
     shown = repr(cell.strip()[:40] if isinstance(cell, str) else cell)[:60]
     if is_number(cell):
         return f"is {shown}, which does not fit the decimal mark of the file or of --decimal"
-    return f"is {shown}; it must be a number"
+    if cell == UNSAVED:
+        return f"is a formula with no saved value; open and save the workbook{SKIP_HINT}"
+    return f"is {shown}; it must be a number{SKIP_HINT * is_missing(cell)}"

@@ -3,44 +3,27 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from array import array
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.columns import find_roles, is_header
-from refuel_dist.files.numbers import is_number
-from refuel_dist.files.sheet import HEADER_ROWS, ReadOptions, Sheet
-
-COMMENT_MARKS = ("#", "//")
-Row = tuple[int, Sequence[Any]]
-"""A row's number in its file, and its cells."""
-
-
-def text_of(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():  # A workbook holds the name 747 as 747.0.
-        return str(int(cell))
-    text = "" if cell is None else str(cell).strip()
-    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
-
-
-def _is_comment(cells: Sequence[Any]) -> bool:
-    return isinstance(cells[0], str) and cells[0].lstrip().startswith(COMMENT_MARKS)
-
-
-def count_numbers(cells: Sequence[Any]) -> int:
-    return sum(map(is_number, cells))
+from refuel_dist.files import layouts
+from refuel_dist.files.cells import Row, count_numbers, is_comment, text_of
+from refuel_dist.files.columns import Roles, find_roles, is_header
+from refuel_dist.files.numbers import is_missing, is_number
+from refuel_dist.files.sheet import HEADER_ROWS, MAX_COLUMNS, ReadOptions, Sheet, check_width
 
 
 def labelled_header(head: list[Row], options: ReadOptions) -> int | None:
     """The index of the row that labels the volume and the rate. It may be a comment, as NumPy writes it."""
     found = []
     for index, (_, cells) in enumerate(head):
-        if is_header(list(map(text_of, cells)), options):
-            found.append((_is_comment(cells), index))
-        elif found and count_numbers(cells) >= 2 and not _is_comment(cells):
+        if is_header(list(map(text_of, cells[:MAX_COLUMNS])), options):
+            found.append((is_comment(cells), index))
+        elif found and count_numbers(cells) >= 2 and not is_comment(cells):
             break
     return min(found, key=lambda entry: (entry[0], -entry[1]))[1] if found else None
 
@@ -50,7 +33,7 @@ def _header(head: list[Row], options: ReadOptions, source: str) -> tuple[list[st
     index = labelled_header(head, options)
     if index is not None:
         return list(map(text_of, head[index][1])), index + 1
-    rows = [k for k, (_, cells) in enumerate(head) if any(map(text_of, cells)) and not _is_comment(cells)]
+    rows = [k for k, (_, cells) in enumerate(head) if any(map(text_of, cells)) and not is_comment(cells)]
     if not rows:
         raise InputError(f"{source}: has no planes; it needs a header and at least one row.")
     data = next((k for k in rows if count_numbers(head[k][1]) >= 2), None)
@@ -58,15 +41,25 @@ def _header(head: list[Row], options: ReadOptions, source: str) -> tuple[list[st
         return list(map(text_of, head[rows[0]][1])), rows[0] + 1
     width = len(head[data][1])
     above = [k for k in rows if k < data and sum(map(bool, map(text_of, head[k][1]))) >= 2]
-    if above and count_numbers(head[above[-1]][1]) == 0 and len(head[above[-1]][1]) >= width - 1:
-        return list(map(text_of, head[above[-1]][1])), above[-1] + 1
+    for k in reversed(above):  # Incomplete rows may lie between the header and the first whole one.
+        cells = head[k][1]
+        if not any(map(is_number, cells)) and len(cells) >= width - 1 and not _has_gaps(cells[1:]):
+            return list(map(text_of, cells)), k + 1
+        if len(cells) != width:
+            break
     # A row of the same width with one number is a plane with a fault, not a title.
     return [""] * width, next((k for k in above if len(head[k][1]) == width), data)
+
+
+def _has_gaps(cells: Sequence[Any]) -> bool:
+    return any(text_of(cell) and is_missing(cell) for cell in cells)
 
 
 def _holds_units(cells: Sequence[Any]) -> bool:
     """A row of units under the header: bracketed, or with nothing but a dash where a name would be."""
     texts = list(map(text_of, cells))
+    if _has_gaps([text for text in texts if text != "-"]):
+        return False
     bracketed = all(re.fullmatch(r"-?|[(\[].*[)\]]", text) for text in texts)
     return bracketed or (
         texts[0] in ("", "-") and not any(re.match(r"[+-]?[\d.,]|nan|inf", t, re.I) for t in texts)
@@ -76,43 +69,71 @@ def _holds_units(cells: Sequence[Any]) -> bool:
 def sheet_of_rows(
     rows: Iterable[Row], options: ReadOptions, source: str, unit: str, delimiter: str = ""
 ) -> Sheet:
-    """`unit` is what the file calls a row. Only the columns that can have a role are kept."""
+    """`unit` is what the file calls a row."""
     rows = iter(rows)
     head = list(islice(rows, HEADER_ROWS))
+    labelled = labelled_header(head, options)
+    if delimiter and (labelled is None or is_comment(head[labelled][1])):
+        layouts.refuse_other_layouts(head, source)
+    if options.transpose or (labelled is None and layouts.has_labelled_rows(head)):
+        columns = layouts.transposed(chain(head, rows), options, source, unit)
+        return _sheet(columns[:HEADER_ROWS], columns[HEADER_ROWS:], options, source, "column", delimiter)[0]
+    check_width(max((len(cells) for _, cells in head), default=0), source)
+    if (size := layouts.size_line(head, labelled, options)) and size.is_certain:
+        head = [row for row in head if row[0] != size.number]
+    sheet, count = _sheet(head, rows, options, source, unit, delimiter)
+    if size and layouts.settle_size(size, count, f"{source}, {unit} {size.number}"):
+        column, place = sheet.column, sheet.place
+        return replace(sheet, column=lambda k: column(k)[1:], place=lambda row: place(row + 1))
+    return sheet
+
+
+def _sheet(
+    head: list[Row], rows: Iterable[Row], options: ReadOptions, source: str, unit: str, delimiter: str
+) -> tuple[Sheet, int]:
+    """With its number of rows. Only the columns that can have a role are kept."""
     header, first = _header(head, options, source)
-    roles, width = find_roles(header, options, source), len(header)
+
+    def sample(k: int) -> list[Any]:
+        return [cells[k] for _, cells in head[first:] if k < len(cells)]
+
+    if first < len(head) and _holds_units(head[first][1]):
+        first += 1
+    roles, width = find_roles(header, options, source, sample), len(header)
     columns: dict[int, list[Any]] = {
         k: [] for k in (0, roles.name, roles.volume, roles.rate, roles.count) if k is not None
     }
-    if first < len(head) and _holds_units(head[first][1]):
-        first += 1
     numbers = array("q")
     for number, cells in chain(head[first:], rows):
         start = cells[0] if cells else None
-        if not (
+        is_plain = (
             len(cells) == width and isinstance(start, str) and start[:1].isalnum() and start != header[0]
-        ):
-            texts = list(map(text_of, cells))
-            if not any(texts) or texts == header:
-                continue
-            cells = [*cells, *[None] * (width - len(cells))]
-            if _is_comment(cells):
-                is_whole = (
-                    is_number(cells[roles.volume]) and is_number(cells[roles.rate]) and not any(texts[width:])
-                )
-                if not (is_whole and _is_plane(texts[0], options, f"{source}, {unit} {number}")):
-                    continue
-            if any(texts[width:]):
-                raise InputError(
-                    f"{source}, {unit} {number}: has {len(texts)} cells, but the file has {width} columns; "
-                    "put quotes around a name or number that holds the separator."
-                )
-        numbers.append(number)
-        for k, column in columns.items():
-            column.append(cells[k])
-    return Sheet(
-        source, header, columns.__getitem__, lambda row: f"{source}, {unit} {numbers[row]}", delimiter
+        )
+        if is_plain or _is_data(cells, header, roles, options, f"{source}, {unit} {number}"):
+            numbers.append(number)
+            for k, column in columns.items():
+                column.append(cells[k] if k < len(cells) else None)
+    sheet = Sheet(
+        source, header, columns.__getitem__, lambda k: f"{source}, {unit} {numbers[k]}", delimiter, sample
     )
+    return sheet, len(numbers)
+
+
+def _is_data(cells: Sequence[Any], header: list[str], roles: Roles, options: ReadOptions, place: str) -> bool:
+    """False for a blank row, a repeated header and a comment."""
+    texts, width = list(map(text_of, cells)), len(header)
+    if not any(texts) or texts == header:
+        return False
+    if is_comment(cells):
+        has_numbers = all(k < len(cells) and is_number(cells[k]) for k in (roles.volume, roles.rate))
+        if not (has_numbers and not any(texts[width:]) and _is_plane(texts[0], options, place)):
+            return False
+    if any(texts[width:]):
+        raise InputError(
+            f"{place}: has {len(texts)} cells, but the file has {width} columns; "
+            "put quotes around a name or number that holds the separator."
+        )
+    return True
 
 
 def _is_plane(start: str, options: ReadOptions, place: str) -> bool:

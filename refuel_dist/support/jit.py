@@ -47,7 +47,7 @@ def _digest(function: Callable[..., Any]) -> str:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     compiled = _compile(function)
-    cache_on_disk(compiled, _digest(function))
+    cache_on_disk(compiled, _digest(function), is_bare="_nrt" in _OPTIONS)
     return compiled
 
 

@@ -57,8 +57,11 @@ def _folders() -> tuple[Path, Path | None]:
     return meant, None
 
 
-def cache_on_disk(dispatcher: Any, digest: str) -> None:
-    """`digest` must change whenever the source of the kernel, or of anything that it calls, does."""
+def cache_on_disk(dispatcher: Any, digest: str, is_bare: bool = False) -> None:
+    """`digest` must change whenever the source of the kernel, or of anything that it calls, does.
+
+    A bare kernel counts no references, and so runs without Numba's runtime.
+    """
     meant, folder = _folders()
     if folder is None or not hasattr(dispatcher, "enable_caching"):
         return
@@ -71,7 +74,7 @@ def cache_on_disk(dispatcher: Any, digest: str) -> None:
             dispatcher.enable_caching()
         finally:
             config.CACHE_DIR = configured
-    _harden(getattr(dispatcher, "_cache", None))
+    _harden(getattr(dispatcher, "_cache", None), is_bare)
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -81,15 +84,14 @@ def _copy(source: Path, target: Path) -> None:
         shutil.copyfile(path, copy)
 
 
-def _harden(store: Any) -> None:
+def _harden(store: Any, is_bare: bool) -> None:
     if not all(hasattr(store, name) for name in ("load_overload", "save_overload", "flush")):
         return
-    # Before it reads the cache, Numba would import its whole compiler and SciPy, which machine code does not
+    # Before it reads the cache, Numba would import its whole compiler and SciPy, which a bare kernel does not
     # need. That is a third of a small run.
-    loaders, save = (
-        [getattr(store, "_load_overload", store.load_overload), store.load_overload],
-        store.save_overload,
-    )
+    loaders, save = [store.load_overload], store.save_overload
+    if is_bare and hasattr(store, "_load_overload"):
+        loaders.insert(0, store._load_overload)
 
     def load_overload(*arguments: Any) -> Any:
         for load in loaders:

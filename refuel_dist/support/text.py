@@ -1,6 +1,13 @@
-"""Names as text that is safe to show."""
+"""Names and numbers as text that is safe to show."""
+
+import math
 
 
 def printable(text: str) -> str:
     """Control characters written out, so that a name cannot steer a terminal or break a line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def rounded_down(ratio: float, digits: int = 9) -> str:
+    """A proved ratio must not be rounded up."""
+    return f"{math.floor(ratio * 10**digits) / 10**digits:.{digits}f}"

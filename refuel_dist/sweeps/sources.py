@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 from refuel_dist.errors import InputError
 from refuel_dist.families import generate
+from refuel_dist.files.formats import sheets_of
 from refuel_dist.files.locations import Location, label
-from refuel_dist.fleet import Fleet, as_fleet, read_fleet
+from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.fleet import Fleet, as_fleet, fleet_of
 from refuel_dist.planes import MAX_PLANES
 
 Source = Fleet | Location
@@ -21,14 +24,14 @@ Sources = Source | Iterable[Source] | Mapping[str, Source]
 @dataclass(frozen=True)
 class Entry:
     name: str
+    group: str
     fleet: Fleet | InputError
     family: str | None = None
     seed: int | None = None
 
     def labels(self) -> dict[str, Any]:
         """Its columns of the table."""
-        group = self.name.rsplit("-", 1)[0] if self.family else self.name
-        return {"fleet": self.name, "group": group, "family": self.family, "seed": self.seed}
+        return {"fleet": self.name, "group": self.group, "family": self.family, "seed": self.seed}
 
 
 def listed(values: Any) -> list[Any]:
@@ -38,21 +41,36 @@ def listed(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) else [values]
 
 
-def given_entries(fleets: Sources, options: Mapping[str, Any]) -> list[Entry]:
+def given_entries(fleets: Sources, options: ReadOptions) -> list[Entry]:
     if isinstance(fleets, Mapping):
-        return [Entry(str(name), _load(source, options)) for name, source in fleets.items()]
-    sources = [fleets] if isinstance(fleets, Fleet | str | os.PathLike) else list(fleets)
+        named = [(str(name), source) for name, source in fleets.items()]
+    else:
+        sources = [fleets] if isinstance(fleets, Fleet | str | os.PathLike) else list(fleets)
+        named = [
+            (label(each) if isinstance(each, str | os.PathLike) else f"fleet {k}", each)
+            for k, each in enumerate(sources, 1)
+        ]
+    return [entry for name, source in named for entry in _entries_of(name, source, options)]
+
+
+def _entries_of(name: str, source: Source, options: ReadOptions) -> list[Entry]:
+    """One, or one for each instance of a wt file."""
+    if not isinstance(source, str | os.PathLike):
+        return [Entry(name, name, _attempt(partial(as_fleet, source)))]
+    try:
+        sheets = sheets_of(source, options)
+    except InputError as error:
+        return [Entry(name, name, error)]
+    names = [f"{name}#{k}" for k in range(1, len(sheets) + 1)] if len(sheets) > 1 else [name]
     return [
-        Entry(
-            label(source) if isinstance(source, str | os.PathLike) else f"fleet {k}", _load(source, options)
-        )
-        for k, source in enumerate(sources, 1)
+        Entry(own, name, _attempt(partial(fleet_of, each, options)))
+        for own, each in zip(names, sheets, strict=True)
     ]
 
 
-def _load(source: Source, options: Mapping[str, Any]) -> Fleet | InputError:
+def _attempt(load: Callable[[], Fleet]) -> Fleet | InputError:
     try:
-        return read_fleet(source, **options) if isinstance(source, str | os.PathLike) else as_fleet(source)
+        return load()
     except InputError as error:
         return error
 
@@ -80,7 +98,7 @@ def generated_entries(family: Any, planes: Any, seeds: Any) -> list[Entry]:
             f"--seeds: the fleets would have {total:,} planes in all; the limit is {MAX_PLANES:,}."
         )
     return [
-        Entry(f"{name}-{size}-{seed}", generate(name, size, seed), name, seed)
+        Entry(f"{name}-{size}-{seed}", f"{name}-{size}", generate(name, size, seed), name, seed)
         for name in families
         for size in sizes
         for seed in range(count)

@@ -10,6 +10,7 @@ from refuel_dist.files.locations import Location, check_writable
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.options import DEFAULT_MEMORY_MB, DEFAULT_SECONDS, Eps, resources_of, settings_of
 from refuel_dist.progress import Callback
+from refuel_dist.progress_bar import shown
 from refuel_dist.support.clock import Clock, stop_on_interrupt
 from refuel_dist.sweeps.sources import Sources, generated_entries, given_entries, listed
 
@@ -37,7 +38,7 @@ def sweep(
     run_dir: Location | None = None,
     guesses: Location | None = None,
     read_options: Mapping[str, Any] | None = None,
-    progress: Callback | None = None,
+    progress: Callback | bool | None = None,
 ) -> pa.Table:
     """One row for each fleet and eps, with `time_limit` (default 60 s) for each row.
 
@@ -64,22 +65,22 @@ def sweep(
         for each in listed(eps)
     ]
     resources = resources_of(workers, address, run_dir)
-    ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
+    reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
     if guesses is not None:
         check_writable(guesses)
     loaded = generated_entries(family, planes, seeds)
-    loaded[:0] = [] if fleets is None else given_entries(fleets, read_options or {})
+    loaded[:0] = [] if fleets is None else given_entries(fleets, reading)
     if not loaded or not searches:
         raise InputError("a sweep needs at least one eps, and a fleet or --family.")
     identity = searches[0].identity() | {"--eps": [str(each.eps) for each in searches]}
     identity["fleet"] = [entry.name for entry in loaded]
-    with stop_on_interrupt() as stop:
+    with stop_on_interrupt() as stop, shown(progress) as tell:
         from refuel_dist.engine.launch import launch
         from refuel_dist.ptas.search.guess_log import write_guesses
         from refuel_dist.sweeps.rows import SweepRun
 
         with launch(resources, lambda: identity, log) as engine:
-            run = SweepRun(loaded, searches, engine, Clock(None, stop), progress or (lambda _: None))
+            run = SweepRun(loaded, searches, engine, Clock(None, stop), tell)
             try:
                 run.fill()
                 if guesses is not None:

@@ -172,7 +172,7 @@ def test_honest_results_pass(seed, method):
 
 
 def test_the_checker_imports_no_solver():
-    allowed = {"checking", "files", "fleet", "result", "errors", "progress", "support"}
+    allowed = {"checking", "files", "fleet", "result", "errors", "progress", "progress_bar", "support"}
     for path in (ROOT / "refuel_dist/checking").rglob("*.py"):
         modules = [
             node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
