@@ -1,20 +1,52 @@
 """Ray's own autoscaler, on fake local nodes: a run asks for cores, up to --workers, and gives them back."""
 
 import json
+import os
+import subprocess
 from pathlib import Path
 
 import ray
-from ray.cluster_utils import AutoscalingCluster
 
 from refuel_dist.families import generate
 from tests.fleets import write_fleet
 from tests.processes import finish, journalled, start, wait_for
 
-NODE = {
-    "resources": {"CPU": 1, "object_store_memory": 100 << 20},
+STORE_BYTES = 100 << 20
+WORKER = {
+    "resources": {"CPU": 1, "object_store_memory": STORE_BYTES},
     "node_config": {},
     "min_workers": 0,
     "max_workers": 4,
+}
+CONFIG = {
+    "cluster_name": "fake",
+    "max_workers": 4,
+    "idle_timeout_minutes": 0.1,
+    "provider": {
+        "type": "fake_multinode",
+        "use_node_id_as_ip": True,
+        "disable_node_updaters": True,
+        "disable_launch_config_check": True,
+    },
+    "head_node_type": "ray.head.default",
+    "available_node_types": {
+        "ray.head.default": {"resources": {"CPU": 0}, "node_config": {}, "max_workers": 0},
+        "worker": WORKER,
+    },
+    "auth": {},
+    "docker": {},
+    "file_mounts": {},
+} | {
+    name: []
+    for name in (
+        "cluster_synced_files",
+        "initialization_commands",
+        "setup_commands",
+        "head_setup_commands",
+        "worker_setup_commands",
+        "head_start_ray_commands",
+        "worker_start_ray_commands",
+    )
 }
 
 
@@ -22,10 +54,12 @@ def cores():
     return ray.cluster_resources().get("CPU", 0)
 
 
-cluster = AutoscalingCluster(
-    {"CPU": 0, "object_store_memory": 100 << 20}, {"worker": NODE}, idle_timeout_minutes=0.1
+Path("config.json").write_text(json.dumps(CONFIG))
+os.environ |= {"AUTOSCALER_UPDATE_INTERVAL_S": "1", "RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "0"}
+head = (
+    f"--head --num-cpus=0 --object-store-memory={STORE_BYTES} --autoscaling-config={Path.cwd()}/config.json"
 )
-cluster.start()
+subprocess.run(["ray", "start", "--include-dashboard=false", *head.split()], check=True)
 ray.init("auto")
 assert cores() == 0
 fleet = write_fleet(Path("fleet.csv"), generate("classic", 20))

@@ -126,5 +126,5 @@ def apart(home, *command):
     environment = os.environ | QUIET_AND_LOCAL | {"HOME": str(home), "RAY_AUTH_MODE": "disabled"}
     environment |= {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT)}
     namespaces = ["--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    script = 'ip link set lo up; "$@"; exit $?'
+    script = 'ip link set lo up; mkdir -p /tmp/ray; mount -t tmpfs none /tmp/ray; "$@"; exit $?'
     return run("unshare", *namespaces, "bash", "-c", script, "-", *command, env=environment, cwd=home)

@@ -30,7 +30,13 @@ class Store(BaseHTTPRequestHandler):
 
     def answer(self, status, body=b""):
         self.send_response(status)
-        for name, value in (HEADERS | {"Content-Length": len(body)}).items():
+        for name, value in (
+            HEADERS
+            | {
+                "Content-Length": len(body),
+                "Content-Type": "application/xml" if body and self.command != "HEAD" else "text/plain",
+            }
+        ).items():
             self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(body * (self.command != "HEAD"))
@@ -61,6 +67,10 @@ class Store(BaseHTTPRequestHandler):
             return self.answer(403)
         if "denied" in name and self.command in ("PUT", "POST"):
             return self.answer(403)
+        if "action" in query:  # Only an account with a hierarchical namespace knows access lists.
+            return self.answer(400, b"<Error><Code>HierarchicalNamespaceNotEnabled</Code></Error>")
+        if query.get("comp") == ["list"]:
+            return self.answer(200, b"<EnumerationResults><Blobs/><NextMarker/></EnumerationResults>")
         if self.command in ("GET", "HEAD"):
             return self.answer(200 if name in ("box", "", *objects) else 404)
         if "uploads" in query:
