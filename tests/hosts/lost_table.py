@@ -24,4 +24,5 @@ disturbed, alone = solve(fleet, **options, progress=disturb), solve(fleet, **opt
 assert shares != sorted(shares), "the table was not begun again"
 assert (disturbed.status, disturbed.dropout_order) == ("exhausted", alone.dropout_order)
 assert disturbed.ptas.lp_value == alone.ptas.lp_value
+ray.shutdown()
 print("scenario passed")
