@@ -6,20 +6,25 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import exact, guesses, parallel, scale
+from benchmarks import exact, guesses, parallel, proofs, scale
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
     "exact": exact.against_the_baseline,
     "peer": exact.against_didp,
     "anytime": exact.at_the_limit,
+    "stalling": proofs.stalling,
+    "hurried": proofs.hurried,
+    "check": proofs.checking,
     "linear": scale.near_linear_methods,
     "promise": scale.large_promises,
     "startup": scale.start_up,
     "guesses": guesses.against_the_plain_form,
     "large-guess": guesses.one_large_guess,
     "frontier": guesses.frontier,
+    "order-frontier": guesses.order_frontier,
     "parallel": parallel.scaling,
+    "rows": parallel.many_rows,
 }
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ def against_the_baseline(bench: Bench) -> None:
         return
     header("family", "planes", "baseline s", "refuel s", "ratio")
     ratios = []
-    for family in FAMILIES:
+    for family in FAMILIES[:8]:  # The others stall both.
         count, seconds = FIRST_SIZES.get(family, 3000), 0.0
         while seconds < 10:
             command = [bench.baseline, bench.fleet(family, count), str(BASELINE_SECONDS)]
@@ -82,7 +82,7 @@ def against_didp(bench: Bench) -> None:
 
 def at_the_limit(bench: Bench) -> None:
     header("family", "planes", "limit s", "status", "1 − guarantee", "seconds", "whole process s", "MB")
-    cases = [*((family, 1000, 20) for family in FAMILIES), ("classic", 10**6, 40), ("classic", 10**6, 10)]
+    cases = [*((family, 1000, 20) for family in FAMILIES[:8]), ("classic", 10**6, 10)]
     for family, count, limit in cases:
         run = bench.solve(family, count, "--time-limit", limit, "--workers", 1)
         gap = f"{1 - run.result['guarantee']:.0e}"

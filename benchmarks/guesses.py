@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from itertools import count as counting
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from benchmarks.harness import SEED, Bench, header, row
+from refuel_dist import solve
 from refuel_dist.engine.protocol import Task
 from refuel_dist.families import FAMILIES, generate
 from refuel_dist.fleet import planes_of
@@ -25,6 +25,17 @@ from refuel_dist.ptas.warming import compile_lp_search
 
 GUESSES = 1000
 FRONTIER_SECONDS = 45
+LADDERS = (
+    (2, "--exhaustive", (150, 200, 300)),
+    (3, "--exhaustive", (30, 35, 40)),
+    (4, "--exhaustive", (35, 40)),
+    (2, "--best-order", (30, 35, 40)),
+    (3, "--best-order", (30, 35, 40)),
+    (4, "--best-order", (35, 40)),
+    (2, "--no-prune", (12, 13)),
+    (3, "--no-prune", (10, 11)),
+    (4, "--no-prune", (9, 10)),
+)
 
 
 def _timed(action: Callable[[], Any]) -> tuple[Any, float]:
@@ -78,32 +89,31 @@ def one_large_guess(_: Bench) -> None:
     row(10_000, theirs, ours, theirs / ours)
 
 
-def frontier(bench: Bench) -> None:
-    def close(family: str, planes: int, grid: int, *more: str) -> dict[str, Any] | None:
-        options = [
-            "--eps",
-            f"1/{grid}",
-            "--exhaustive",
-            "--workers",
-            2,
-            "--time-limit",
-            FRONTIER_SECONDS,
-            *more,
-        ]
-        result = bench.solve(family, planes, *options).result
-        return result if result["status"] == "exhausted" else None
+def _closed(bench: Bench, family: str, planes: int, grid: int, *more: str) -> dict[str, Any] | None:
+    options = ["--eps", f"1/{grid}", "--exhaustive", "--workers", 2, "--time-limit", FRONTIER_SECONDS, *more]
+    result = bench.solve(family, planes, *options).result
+    return result if result["status"] == "exhausted" else None
 
-    header("family", "20 planes at 1/2, s", "12 planes at 1/3, s")
+
+def frontier(bench: Bench) -> None:
+    """Each ladder is climbed until a fleet does not close."""
+    header("eps", "search", "largest `classic` fleet closed", "s", "guesses solved")
+    for grid, option, sizes in LADDERS:
+        best: list[Any] = [f"under {sizes[0]}", "", ""]
+        for planes in sizes:
+            if not (result := _closed(bench, "classic", planes, grid, option)):
+                break
+            best = [planes, result["seconds"], result["ptas"]["guesses_solved"]]
+        row(f"1/{grid}", f"`{option}`", *best)
+
+
+def order_frontier(_: Bench) -> None:
+    """One core suffices, and Ray's start-up would be all that two showed."""
+    header("family", "`--best-order`: 20 planes at 1/2, s", "14 at 1/3, s", "`--exhaustive`: 60 at 1/2, s")
     for family in FAMILIES:
-        results = close(family, 20, 2), close(family, 12, 3)
-        row(family, *(result["seconds"] if result else "not closed" for result in results))
-    print()
-    header("eps", "pruning", "largest `classic` fleet closed", "s", "guesses solved")
-    for grid, first in ((2, 35), (3, 25), (4, 20)):
-        for more, sizes in (((), counting(first, 5)), (("--no-prune",), counting(9))):
-            best: list[Any] = [f"under {first if not more else 9}", "", ""]
-            for planes in sizes:
-                if not (result := close("classic", planes, grid, *more)):
-                    break
-                best = [planes, result["seconds"], result["ptas"]["guesses_solved"]]
-            row(f"1/{grid}", "off" if more else "on", *best)
+        options: dict[str, Any] = {"exhaustive": True, "workers": 1, "time_limit": FRONTIER_SECONDS}
+        results = (
+            solve(generate(family, count, SEED), eps=eps, best_order=count < 60, **options)
+            for count, eps in ((20, "1/2"), (14, "1/3"), (60, "1/2"))
+        )
+        row(family, *(each.seconds if each.status == "exhausted" else "not closed" for each in results))

@@ -23,7 +23,7 @@ def near_linear_methods(bench: Bench) -> None:
 
 def large_promises(bench: Bench) -> None:
     header("family", "status", "grid", "guarantee", "whole process s", "MB")
-    for family in FAMILIES:
+    for family in FAMILIES[:8]:
         run = bench.solve(family, 10**5, "--eps", 0.01)
         result = run.result
         row(

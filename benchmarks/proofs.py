@@ -1,0 +1,42 @@
+"""The checker's own proof, and the fleets on which the exact search stalls."""
+
+from __future__ import annotations
+
+import time
+
+from benchmarks.harness import SEED, Bench, header, row
+from refuel_dist import check, generate, solve
+from refuel_dist.families import FAMILIES
+
+
+def checking(_: Bench) -> None:
+    header("family", "planes", "solve s", "`check --strict` s")
+    cases = (
+        ("classic", 100),
+        ("crossing", 100),
+        ("wide", 300),
+        ("heavy", 300),
+        ("heavy", 1000),
+        ("classic", 3000),
+    )
+    for family, count in cases:
+        fleet = generate(family, count, SEED)
+        result, started = solve(fleet, workers=1), time.perf_counter()
+        is_proved = check(fleet, result, strict=True).ok
+        row(family, count, result.seconds, time.perf_counter() - started if is_proved else "not proved")
+
+
+def stalling(bench: Bench) -> None:
+    header("family", "planes", "status", "1 − guarantee", "seconds")
+    for family, count in (("narrow", 60), ("power", 100), ("power", 130)):
+        result = bench.solve(family, count, "--workers", 1).result
+        row(family, count, result["status"], f"{1 - result['guarantee']:.0e}", result["seconds"])
+
+
+def hurried(_: Bench) -> None:
+    header("family", "planes", "limit s", "guarantee", "seconds")
+    solve(generate("heavy", 3000), time_limit=1, workers=1)  # Loads the kernels.
+    cases = [("near", 10_000, 2), *((family, 10**5, 1) for family in FAMILIES), ("classic", 10**6, 1)]
+    for family, count, limit in cases:
+        result = solve(generate(family, count, SEED), time_limit=limit, workers=1)
+        row(family, count, limit, f"{result.guarantee:.5f}", result.seconds)

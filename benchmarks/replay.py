@@ -1,0 +1,139 @@
+"""An estimate for large clusters: the driver's own policy, replayed on the stages of a real run."""
+
+from __future__ import annotations
+
+import heapq
+import random
+import time
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from unittest.mock import patch
+
+import psutil
+
+from benchmarks.harness import SEED
+from refuel_dist.engine.driver import Driver, Engine, slicing
+from refuel_dist.engine.pool import Pool
+from refuel_dist.engine.protocol import Json, Report, Task
+from refuel_dist.ptas.outlook.pieces import LEAST_PIECE
+from refuel_dist.ptas.search.ranges import share_of
+from refuel_dist.support.clock import Clock
+
+ROW_SECONDS = 5e-7
+"""Of the table, on a grid of 1/4."""
+
+
+@dataclass
+class Trace:
+    rounds: dict[object, list[float]] = field(default_factory=lambda: defaultdict(list))
+    """Shards that can run side by side but not be split, by the barrier that ends them."""
+    leaving: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    """The divisible part of each bucket of the table."""
+    divisible: float = 0.0
+    grain: float = 0.0
+    """The longest piece of that which cannot be divided: a row of a sweep."""
+    splits: list[list[float]] = field(default_factory=list)
+
+    def note(self, stage: str, shard: Json, report: Report) -> None:
+        if "codes" in shard:
+            self.leaving[shard["bucket"]] += report.seconds
+        elif "cells" in shard:
+            self.divisible += report.seconds
+            self.grain = max(
+                self.grain,
+                *(each.get("row", {}).get("seconds", 0) for each in report.findings["outcomes"]),
+                0,
+            )
+        elif "path" in shard:
+            self.divisible += report.seconds
+            if len(shares := [share_of(each) for each in report.rest]) > 1 and sum(shares):
+                self.splits.append([share / sum(shares) for share in shares])
+        else:
+            self.rounds[stage, shard.get("bucket", str(shard.get("buckets"))), "scout" in shard].append(
+                report.seconds
+            )
+
+    def serial_seconds(self) -> float:
+        return sum(map(max, self.rounds.values())) + self.grain
+
+
+def _divided(work: float, workers: int, splits: list[list[float]], cost: float) -> float:
+    """How long it takes. Without recorded splits it divides evenly, as a range of rows does."""
+    chance, now = random.Random(SEED), 0.0
+    waiting = [work] if splits else [work / (4 * workers)] * (4 * workers)
+    running: list[tuple[float, list[float]]] = []
+    while waiting or running:
+        while waiting and len(running) < workers:
+            seconds, parts = slicing(len(waiting) + len(running) - workers, workers)
+            own, shares = waiting.pop(), chance.choice(splits) if splits else [1 / parts] * parts
+            shares = [*shares[: parts - 1], sum(shares[parts - 1 :])]
+            rest = [(own - seconds) * share for share in shares if share] if own > seconds else []
+            heapq.heappush(running, (now + 2 * cost + min(own, seconds), rest))
+        ended, rest = heapq.heappop(running)
+        now = max(now, ended) + cost
+        waiting += rest
+    return now
+
+
+def efficiency(trace: Trace, workers: int, seconds: float | None, cost: float) -> float:
+    """With `seconds`, the walk or the rows grow until each worker has that much; the other stages stay."""
+    fixed = sum(sum(each) for each in trace.rounds.values()) + sum(trace.leaving.values())
+    divisible = trace.divisible if seconds is None else seconds * workers - fixed
+    wall = sum(max(*each, sum(each) / workers) + 3 * cost for each in trace.rounds.values()) + trace.grain
+    for work in trace.leaving.values():
+        pieces = max(1.0, min(3 * workers, work / (LEAST_PIECE * ROW_SECONDS)))
+        wall += max(work / min(workers, pieces), pieces * cost) + 3 * cost
+    return (fixed + divisible) / workers / (wall + _divided(divisible, workers, trace.splits, cost))
+
+
+@dataclass
+class Sleeping:
+    """A search whose shards sleep, and divide what is left."""
+
+    seconds: float
+    slept: float = 0.0
+
+    def run(self, task: Task) -> Report:
+        time.sleep(slept := min(task.seconds, task.shard["left"]))
+        left = task.shard["left"] - slept
+        return Report({"slept": slept}, [{"left": left / task.parts}] * task.parts * (left > 0))
+
+    def job(self) -> Sleeping:
+        return self
+
+    def roots(self) -> list[Json]:
+        return [{"left": self.seconds}]
+
+    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
+        return {}
+
+    def absorb(self, findings: Json) -> None:
+        self.slept += findings["slept"]
+
+    def is_settled(self) -> bool:
+        return False
+
+    def state(self) -> Json:
+        return {}
+
+    def restore(self, state: Json) -> None:
+        """It is not journalled."""
+
+    def announce(self, open_shards: Collection[Json]) -> None:
+        """It has no progress to show."""
+
+
+def driver_seconds(workers: int, seconds: float = 15.0) -> tuple[float, float]:
+    """On real Ray: the efficiency, and the processor time of the driver and its keeper for each shard."""
+    pool = Pool(workers, None)
+    try:
+        with patch("refuel_dist.engine.workers.FREE_CORE_SECONDS", 120):
+            Driver(Engine(pool), "warm", Sleeping(8.0 * workers)).run(Clock())
+        ours = [psutil.Process(), *psutil.Process().children()]
+        before, search = sum(sum(each.cpu_times()[:2]) for each in ours), Sleeping(seconds * workers)
+        (driver := Driver(Engine(pool), "sleep", search)).run(clock := Clock())
+        spent = sum(sum(each.cpu_times()[:2]) for each in ours) - before
+        return search.slept / workers / clock.elapsed(), spent / driver.ledger.shards
+    finally:
+        pool.close()
