@@ -15,6 +15,7 @@ SECTIONS = {
     "anytime": exact.at_the_limit,
     "stalling": proofs.stalling,
     "hurried": proofs.hurried,
+    "objectives": proofs.objectives,
     "check": proofs.checking,
     "linear": scale.near_linear_methods,
     "promise": scale.large_promises,

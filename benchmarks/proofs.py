@@ -33,6 +33,13 @@ def stalling(bench: Bench) -> None:
         row(family, count, result["status"], f"{1 - result['guarantee']:.0e}", result["seconds"])
 
 
+def objectives(_: Bench) -> None:
+    header("decay", "`classic` planes", "status", "1 − guarantee", "seconds")
+    for decay, count in ((decay, count) for decay in (0.5, 2) for count in (100, 1000, 10_000)):
+        result = solve(generate("classic", count, SEED), decay=decay, time_limit=10, workers=1)
+        row(decay, count, result.status, f"{1 - result.guarantee:.0e}", result.seconds)
+
+
 def hurried(_: Bench) -> None:
     header("family", "planes", "limit s", "guarantee", "seconds")
     solve(generate("heavy", 3000), time_limit=1, workers=1)  # Loads the kernels.

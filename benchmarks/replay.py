@@ -50,12 +50,11 @@ class Trace:
             if len(shares := [share_of(each) for each in report.rest]) > 1 and sum(shares):
                 self.splits.append([share / sum(shares) for share in shares])
         else:
-            self.rounds[stage, shard.get("bucket", str(shard.get("buckets"))), "scout" in shard].append(
-                report.seconds
-            )
+            barrier = stage, shard.get("bucket", str(shard.get("buckets"))), "scout" in shard
+            self.rounds[barrier].append(report.seconds)
 
     def serial_seconds(self) -> float:
-        return sum(map(max, self.rounds.values())) + self.grain
+        return sum(max(each) for each in self.rounds.values()) + self.grain
 
 
 def _divided(work: float, workers: int, splits: list[list[float]], cost: float) -> float:

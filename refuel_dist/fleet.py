@@ -19,6 +19,7 @@ from refuel_dist.files.fleets import Input, columns_of
 from refuel_dist.files.formats import sheets_of
 from refuel_dist.files.locations import Location, label
 from refuel_dist.files.sheet import ReadOptions, Sheet
+from refuel_dist.objective import Objective
 from refuel_dist.planes import Planes, check_names, check_numbers, check_size
 from refuel_dist.support.arrays import Floats, Ints
 
@@ -69,9 +70,15 @@ class Fleet:
     def __repr__(self) -> str:
         return f"<Fleet of {len(self)} planes>"
 
-    def distance(self, dropout_order: Sequence[str]) -> float:
+    def distance(
+        self, dropout_order: Sequence[str], *, decay: float = 1.0, base_consumption: float = 0.0
+    ) -> float:
         """How far the last plane gets when the planes drop out in this order."""
-        return planes_of(self).distance(schedule_of(self, dropout_order))
+        return (
+            planes_of(self)
+            .under(Objective(base_consumption, decay))
+            .distance(schedule_of(self, dropout_order))
+        )
 
     @cached_property
     def fingerprint(self) -> str:

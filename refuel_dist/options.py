@@ -11,6 +11,8 @@ from typing import Any
 
 from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import Location
+from refuel_dist.objective import GREATEST_DECAY, LEAST_DECAY, Objective
+from refuel_dist.planes import LARGEST
 from refuel_dist.support.forks import has_ray_session
 from refuel_dist.support.machine import memory_allowed
 
@@ -46,6 +48,18 @@ def _positive(option: str, value: Any, whole: bool) -> None:
         raise InputError(f"{option}: {value!r} must be a positive {'whole ' if whole else ''}number.")
 
 
+def objective_of(decay: float | str, base: float) -> Objective:
+    try:
+        power = float(Fraction(decay) if isinstance(decay, str) and "/" in decay else decay)
+    except (ValueError, TypeError, ZeroDivisionError, OverflowError):
+        raise InputError(f"--decay: {decay!r} is not a number; write it as 0.5 or 1/2.") from None
+    if not LEAST_DECAY <= power <= GREATEST_DECAY:
+        raise InputError(f"--decay: {decay} is out of range; it must lie from 1/4 to 4.")
+    if not (isinstance(base, Real) and 0 <= float(min(base, 1e300)) <= LARGEST):
+        raise InputError(f"--base-consumption: {base!r} must be a number from 0 to {LARGEST:g}.")
+    return Objective(float(base) + 0.0, power)
+
+
 @dataclass(frozen=True)
 class Settings:
     """What to compute, and when to stop."""
@@ -63,6 +77,8 @@ class Settings:
     log_guesses: bool
     best_order: bool
     unaided: bool
+    objective: Objective
+    last: str | None
 
     @property
     def eps_value(self) -> float | None:
@@ -79,6 +95,9 @@ class Settings:
             "--polish": self.polish,
             "--guesses": self.log_guesses,
             "--unaided": self.unaided or None,
+            "--decay": None if self.objective.decay == 1 else self.objective.decay,
+            "--base-consumption": self.objective.base or None,
+            "--last": self.last,
         }
 
 
@@ -96,6 +115,9 @@ def settings_of(
     time_limit: float | None = None,
     memory_limit: float = DEFAULT_MEMORY_MB,
     log_guesses: bool = False,
+    decay: float | str = 1.0,
+    base_consumption: float = 0.0,
+    last: str | None = None,
 ) -> Settings:
     choice("--method", method, METHODS)
     choice("--split", split, SPLITS)
@@ -117,6 +139,11 @@ def settings_of(
     for option, given in scheme_only.items():
         if given and method != "ptas":
             raise InputError(f"{option}: applies only to the scheme; give --eps, and no other --method.")
+    objective = objective_of(decay, base_consumption)
+    if method in ("constant", "log") and (objective != Objective() or last is not None):
+        raise InputError(
+            f"--method {method}: its ratio is not proved with --decay, --base-consumption or --last."
+        )
     exhaustive = exhaustive or best_order
     if exhaustive and fraction is None:
         option = "--best-order" if best_order else "--exhaustive"
@@ -138,6 +165,8 @@ def settings_of(
         log_guesses,
         bool(best_order),
         bool(unaided),
+        objective,
+        None if last is None else str(last),
     )
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.errors import InputError
+from refuel_dist.objective import PLAIN, Objective, earning
 from refuel_dist.support.arrays import Floats, Ints, running_sum
 
 MAX_PLANES = 10_000_000
@@ -15,18 +16,41 @@ MAX_PLANES = 10_000_000
 SMALLEST, LARGEST = 1e-50, 1e50
 
 
-class Planes(NamedTuple):
-    """The numbers of a fleet, as the solvers take them."""
-
+class _Numbers(NamedTuple):
     volumes: Floats
     rates: Floats
 
+
+class Planes(_Numbers):
+    """The numbers of a fleet, as the solvers take them, and what they are to maximise."""
+
+    objective: Objective = PLAIN
+
+    def under(self, objective: Objective) -> Planes:
+        planes = Planes(self.volumes, self.rates)
+        planes.objective = objective
+        return planes
+
     def take(self, indices: Ints) -> Planes:
-        return Planes(self.volumes[indices], self.rates[indices])
+        return Planes(self.volumes[indices], self.rates[indices]).under(self.objective)
 
     def distance(self, schedule: Ints) -> float:
-        """Σ v_j/C_j for a schedule (π): the plane that flies farthest comes first."""
-        return float(np.sum(self.volumes[schedule] / running_sum(self.rates[schedule])))
+        """The objective's value for a schedule (π): the plane that flies farthest comes first."""
+        return float(
+            np.sum(earning(self.objective, self.volumes[schedule], running_sum(self.rates[schedule])))
+        )
+
+
+def check_range(planes: Planes) -> None:
+    """As SMALLEST and LARGEST, for a higher power of the time."""
+    decay, rates = planes.objective.decay, planes.rates
+    largest = LARGEST ** (3 / (decay + 2))
+    is_within = 1 / largest <= rates.min() and max(rates.max(), planes.objective.base) <= largest
+    if decay > 1 and not (is_within and max(rates.max(), planes.objective.base) <= largest * rates.min()):
+        raise InputError(
+            f"--decay: with {decay:g}, the consumptions, the base and their ratios must lie between "
+            f"{1 / largest:.0e} and {largest:.0e}."
+        )
 
 
 def check_size(count: float, place: str) -> None:

@@ -83,6 +83,10 @@ class Result:
     ptas: SchemeStats | None = None
     exact: ExactStats | None = None
     input: Input | None = None
+    decay: float = 1.0
+    base_consumption: float = 0.0
+    last: str | None = None
+    start_distance: float | None = None
 
     def _repr_html_(self) -> str:
         """A short table, for a notebook."""
@@ -96,6 +100,7 @@ class Result:
             "guarantee": rounded_down(self.guarantee),
             "status": f"{self.status} ({self.method}, {self.seconds:.2f} s)",
         }
+        rows |= {"objective": question} if (question := question_in_words(self)) else {}
         # A notebook would take the text between two dollar signs for mathematics.
         cells = {
             name: html.escape(printable(text)).replace("$", "<span>$</span>") for name, text in rows.items()
@@ -126,13 +131,7 @@ class Result:
 
     @classmethod
     def load(cls, path: Location) -> Result:
-        place = label(path)
-        content = read_bytes(path)
-        try:
-            data = json.loads(content)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{place}: not a result file, as it is not JSON ({error}).") from None
-        return result_of(data, place)
+        return parse_result(read_bytes(path), label(path))
 
 
 _SECTIONS: dict[str, Any] = {
@@ -170,6 +169,21 @@ def _build(kind: type[Record], data: Any, place: str) -> Record:
             value = list(map(_as_real, value))
         values[item.name] = _as_real(value) if annotation.startswith("float") else value
     return kind(**values)
+
+
+def question_in_words(result: Result) -> str:
+    """Empty for the plain problem."""
+    parts = [f"decay {result.decay:g}"] * (result.decay != 1)
+    parts += [f"base consumption {result.base_consumption:g}"] * (result.base_consumption != 0)
+    return ", ".join(parts + [f"{result.last!r} flies farthest"] * (result.last is not None))
+
+
+def parse_result(content: bytes, place: str) -> Result:
+    try:
+        data = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{place}: not a result file, as it is not JSON ({error}).") from None
+    return result_of(data, place)
 
 
 def result_of(data: Any, place: str) -> Result:

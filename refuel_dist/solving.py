@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from refuel_dist.errors import RunError
+from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import Location, check_writable
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.options import DEFAULT_MEMORY_MB, Eps, Resources, resources_of, settings_of
 from refuel_dist.progress import Callback
 from refuel_dist.progress_bar import shown
+from refuel_dist.question import Start, question_of, schedule_to_start_from
 from refuel_dist.result import Result
 from refuel_dist.support.clock import Clock, stop_on_interrupt
 
@@ -20,6 +21,10 @@ def solve(
     exhaustive: bool = False,
     best_order: bool = False,
     unaided: bool = False,
+    decay: float | str = 1.0,
+    base_consumption: float = 0.0,
+    last: str | None = None,
+    start: Start | None = None,
     prune: bool = True,
     split: str = "auto",
     polish: bool = False,
@@ -51,6 +56,9 @@ def solve(
         memory_limit=memory_limit,
         time_limit=time_limit,
         log_guesses=log,
+        decay=decay,
+        base_consumption=base_consumption,
+        last=last,
     )
     resources = resources_of(workers, address, run_dir)
     if settings.method not in ("ptas", "exact"):
@@ -58,6 +66,10 @@ def solve(
     if guesses is not None:
         check_writable(guesses)
     loaded = as_fleet(fleet)
+    question_of(loaded, settings.objective, settings.last)  # Its errors come before a run folder is claimed.
+    if start is not None and unaided:
+        raise InputError("--start: cannot go with --unaided, which reads no guess off an order.")
+    own = None if start is None else schedule_to_start_from(start, loaded, settings.last)
     with stop_on_interrupt() as stop, shown(progress) as tell:
         # Numba loads here, so that importing the package stays quick.
         from refuel_dist.engine.launch import launch
@@ -65,7 +77,7 @@ def solve(
 
         clock = Clock(settings.seconds, stop)
         with launch(resources, lambda: {"fleet": loaded.fingerprint} | settings.identity(), log) as engine:
-            finished = run_method(loaded, settings, engine, clock, tell)
+            finished = run_method(loaded, settings, engine, clock, tell, own)
             if guesses is not None:
                 from refuel_dist.ptas.search.guess_log import write_guesses
 

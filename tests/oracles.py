@@ -12,7 +12,7 @@ def distance(planes, schedule):
     time = total = 0.0
     for j in schedule:
         time += planes.rates[j]
-        total += planes.volumes[j] / time
+        total += planes.volumes[j] / (planes.objective.base + time) ** planes.objective.decay
     return total
 
 
@@ -22,7 +22,7 @@ def brute_force(planes):
 
 def subset_optimum(planes):
     """The optimum and an optimal schedule, by a dynamic program over all subsets."""
-    count = len(planes.rates)
+    count, (base, decay) = len(planes.rates), planes.objective
     masks = np.arange(1 << count)
     members = [(masks >> j) & 1 == 1 for j in range(count)]
     times = sum(member * rate for member, rate in zip(members, planes.rates, strict=True))
@@ -32,7 +32,7 @@ def subset_optimum(planes):
         layer = masks[sizes == size]
         for j in range(count):
             sets = layer[members[j][layer]]
-            value = best[sets ^ (1 << j)] + planes.volumes[j] / times[sets]
+            value = best[sets ^ (1 << j)] + planes.volumes[j] / (base + times[sets]) ** decay
             better = value > best[sets]
             best[sets[better]], last[sets[better]] = value[better], j
     schedule, mask = [], masks[-1]

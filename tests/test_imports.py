@@ -8,12 +8,12 @@ import pytest
 from tests.fleets import ROOT
 
 LAYERS = [
-    {"errors", "version", "progress"},
+    {"errors", "version", "progress", "objective"},
     {"support"},
-    {"planes", "progress_bar"},
+    {"planes", "progress_bar", "earnings"},
     {"files", "heuristics"},
     {"fleet", "options", "result", "bounds"},
-    {"families", "outcome", "engine", "checking"},
+    {"families", "question", "outcome", "engine", "checking"},
     {"exact"},
     {"ptas"},
     {"methods"},

@@ -9,6 +9,7 @@ import numpy as np
 
 from refuel_dist.bounds.prices import NARROWEST_CELL, Prices, prices_of_order
 from refuel_dist.bounds.profit import Curve, best_profits, curve_of
+from refuel_dist.objective import earning
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, running_sum
 from refuel_dist.support.clock import Clock
@@ -50,14 +51,16 @@ class Bound:
 def free_bound(planes: Planes) -> Bound:
     """With Λ = 0 every plane starts at 0. Weak, but it takes no time."""
     prices = Prices(np.array([0.0, running_sum(planes.rates)[-1]]), np.zeros(2), np.zeros(1))
-    return Bound(prices, planes.volumes / planes.rates, np.zeros(len(planes.rates)))
+    return Bound(prices, earning(planes.objective, planes.volumes, planes.rates), np.zeros(len(planes.rates)))
 
 
 def evaluate(planes: Planes, prices: Prices, hints: Floats, clock: Clock) -> Bound | None:
     """The bound of these prices, or None if time runs out. `hints` are starts near each plane's best."""
     is_new = np.append(True, (np.diff(planes.volumes) != 0) | (np.diff(planes.rates) != 0))
     distinct, original = np.flatnonzero(is_new), np.cumsum(is_new) - 1  # A run of copies is priced once.
-    priced = profits_within(planes.take(distinct), curve_of(prices), hints[distinct], math.inf, clock)
+    priced = profits_within(
+        planes.take(distinct), curve_of(prices, planes.objective), hints[distinct], math.inf, clock
+    )
     return priced and Bound(prices, priced[0][original], priced[1][original])
 
 
@@ -111,7 +114,7 @@ def quick_bound(planes: Planes, schedule: Ints) -> Bound:
     for share in QUICK_LIFTS:
         raised = _raised(prices, share)
         profits, peaks = np.empty(len(rates)), hints.copy()
-        best_profits(curve_of(raised), volumes, rates, 0.0, math.inf, peaks, profits)
+        best_profits(curve_of(raised, planes.objective), volumes, rates, 0.0, math.inf, peaks, profits)
         tried = Bound(raised, profits[group], peaks[group])
         best = min(best, tried, key=lambda bound: bound.value)
         if best.value < planes.distance(schedule) * (1 + 2 * share):
@@ -127,7 +130,7 @@ def affordable_cell(planes: Planes, schedule: Ints, cells: tuple[float, ...], se
     sample, starts = schedule[:: max(1, len(schedule) // SAMPLED_PLANES)], starts_of(planes, schedule)
     distinct = 1 + np.count_nonzero((np.diff(planes.volumes) != 0) | (np.diff(planes.rates) != 0))
     for cell in cells[:-1]:
-        curve, clock = curve_of(prices_of_order(planes, schedule, cell)), Clock()
+        curve, clock = curve_of(prices_of_order(planes, schedule, cell), planes.objective), Clock()
         profits_within(planes.take(sample), curve, starts[sample], math.inf, clock)
         if clock.elapsed() * distinct / len(sample) <= seconds:
             return cell

@@ -16,7 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from refuel_dist.bounds.bound import Bound, profits_within, starts_of
 from refuel_dist.bounds.prices import Prices, thinned
-from refuel_dist.bounds.profit import best_profits, cell_of, curve_of, latest_start, price_at
+from refuel_dist.bounds.profit import Curve, best_profits, cell_of, curve_of, latest_start, price_at
+from refuel_dist.earnings import earning as kernel_earning
+from refuel_dist.objective import earning
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.clock import Clock
@@ -50,7 +52,7 @@ def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Cl
     distance, times = planes.distance(schedule), bound.prices.times
     ends = running_sum(planes.rates[schedule])
     long = np.flatnonzero(planes.rates[schedule] >= LONG_SPAN * ends)
-    cut, offset = ends[min(long[-1], MAX_PLANES // 4)], planes.rates.min()
+    cut, offset = ends[min(long[-1], MAX_PLANES // 4)], planes.objective.base + planes.rates.min()
     early = times[: max(2, np.searchsorted(times, cut, side="right"))]
     grid = early[thinned(early, offset, math.log1p(early[-1] / offset) / nodes)]
     starts = starts_of(planes, schedule)
@@ -58,7 +60,7 @@ def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Cl
     samples = _sample(planes, bound, starts, grid, chosen)
 
     # A plane's temperature follows what it earns, so that late planes are not blurred by early ones.
-    earned = planes.volumes[chosen] / (np.minimum(starts, bound.peaks)[chosen] + planes.rates[chosen])
+    earned = earning(planes.objective, planes.volumes, np.minimum(starts, bound.peaks) + planes.rates)[chosen]
     scale = earned + 0.1 * earned.mean()
     heat = (bound.value - distance) / scale.sum()
     correction = np.zeros(len(grid))
@@ -84,19 +86,19 @@ def _choose(planes: Planes, bound: Bound, starts: Floats, cut: float, clock: Clo
     bands = (logs * (MAX_PLANES / 4) / (logs.max() or 1.0)).astype(np.int64)
     bands[starts < cut] = -1
     attraction = planes.volumes / planes.rates  # A stand-in, if time runs out.
-    curve = curve_of(bound.prices)
+    curve = curve_of(bound.prices, planes.objective)
     if early := profits_within(planes, curve, np.minimum(bound.peaks, cut), cut, clock):
         ends = starts + planes.rates
         times, values = bound.prices.times, bound.prices.values
         charge = np.interp(ends, times, values) - np.interp(starts, times, values)
-        attraction = early[0] - (planes.volumes / ends - charge)
+        attraction = early[0] - (earning(planes.objective, planes.volumes, ends) - charge)
     order = np.lexsort((-attraction, bands))
     rank = np.arange(len(order)) - np.searchsorted(bands[order], bands[order])
     return order[np.argsort(np.where(bands[order] < 0, -1, rank), kind="stable")[:MAX_PLANES]]
 
 
 def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats, chosen: Ints) -> Samples:
-    curve, cut = curve_of(bound.prices), float(grid[-1])
+    curve, cut = curve_of(bound.prices, planes.objective), float(grid[-1])
     volumes, rates = planes.take(chosen)
     late, ignored = bound.peaks[chosen], np.empty(len(chosen))
     best_profits(curve, volumes, rates, cut, math.inf, late, ignored)
@@ -104,16 +106,16 @@ def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats, chosen: 
     each = 2 * len(grid) + own.shape[1]
     profit, start, end = np.empty((3, len(chosen) * each))
     samples = Samples(ints(len(chosen) + 1), profit, start, end, ints(each), np.empty(each))
-    _fill_samples(curve.prices, volumes, rates, bound.profits[chosen], grid, own, samples)
+    _fill_samples(curve, volumes, rates, bound.profits[chosen], grid, own, samples)
     return samples
 
 
 @kernel
 def _fill_samples(
-    prices: Prices, volumes: Floats, rates: Floats, profits: Floats, grid: Floats, own: Floats, out: Samples
+    curve: Curve, volumes: Floats, rates: Floats, profits: Floats, grid: Floats, own: Floats, out: Samples
 ) -> None:
     """Sample the starts that begin or end on a node, and each plane's `own`."""
-    size, nodes = 0, len(grid)
+    prices, size, nodes = curve.prices, 0, len(grid)
     for j in range(len(volumes)):
         latest = latest_start(prices, rates[j])
         for k in range(2 * nodes + own.shape[1]):
@@ -124,7 +126,8 @@ def _fill_samples(
             else:
                 start = min(own[j, k - 2 * nodes], latest)
             end = start + rates[j]
-            out.profit[size] = volumes[j] / end - price_at(prices, end) + price_at(prices, start) - profits[j]
+            earned = kernel_earning(curve.objective, volumes[j], end)
+            out.profit[size] = earned - price_at(prices, end) + price_at(prices, start) - profits[j]
             for time, place in ((start, out.start), (end, out.end)):
                 cell = cell_of(grid, time)
                 place[size] = cell + min(1 - 1e-11, (time - grid[cell]) / (grid[cell + 1] - grid[cell]))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refuel_dist.objective import decline
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, running_sum
 
@@ -35,10 +36,13 @@ def prices_of_order(planes: Planes, schedule: Ints, narrowest: float = NARROWEST
     volumes, rates = planes.take(schedule)
     ends = running_sum(rates)
     starts = np.concatenate([[0.0], ends[:-1]])
-    drops = volumes / ends**2
+    objective = planes.objective
+    drops = decline(objective, volumes, ends)
     at_end = np.concatenate([running_sum(drops[:0:-1])[::-1], [0.0]])
 
-    offset = rates.min()  # Cells are geometric in t + offset, which gives those near 0 a width.
+    offset = (
+        objective.base + rates.min()
+    )  # Cells are geometric in t + offset, which gives those near 0 a width.
     growth = np.log1p(rates / (starts + offset))
     cells = np.maximum(1, np.ceil(growth / WIDEST_CELL)).astype(np.int64)
     long = np.flatnonzero(cells > 1)
@@ -46,7 +50,10 @@ def prices_of_order(planes: Planes, schedule: Ints, narrowest: float = NARROWEST
     span = np.repeat(long, cuts)
     step = np.arange(len(span)) - np.repeat(np.cumsum(cuts) - cuts, cuts) + 1
     inside = starts[span] + (starts[span] + offset) * np.expm1(growth[span] * step / cells[span])
-    top, here, bottom = (_earning_shape(t / rates[span]) for t in (starts[span], inside, ends[span]))
+    top, here, bottom = (
+        _earning_shape((objective.base + t) / rates[span], objective.decay)
+        for t in (starts[span], inside, ends[span])
+    )
 
     times = np.concatenate([[0.0], inside, ends])
     slopes = np.concatenate(
@@ -66,7 +73,7 @@ def thinned(times: Floats, offset: float, width: float) -> Ints:
     return np.union1d(kept, [0])
 
 
-def _earning_shape(x: Floats) -> Floats:
-    """Nearly trigamma(x + 1). Any curve gives a true bound, so three digits are plenty."""
+def _earning_shape(x: Floats, decay: float) -> Floats:
+    """Nearly the sum of 1/(x + k)^(B + 1) over k ≥ 1. Any curve gives a true bound: three digits will do."""
     y = x + 1.5
-    return 1 / (x + 1) ** 2 + 1 / (y + 1 / (12 * y))
+    return 1 / (x + 1) ** (decay + 1) + 1 / decay / (y + (decay + 1) / (24 * y)) ** decay

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.bounds.prices import Prices, integrate
+from refuel_dist.earnings import convexity, earning
+from refuel_dist.objective import Objective
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.jit import inner, kernel
 from refuel_dist.support.records import Records, records
@@ -22,19 +24,20 @@ class Cells:
 class Curve(NamedTuple):
     """Prices with what a search over starts needs."""
 
+    objective: Objective
     prices: Prices
     floor: Prices
     """A curve whose derivative is convex and nowhere above Λ'."""
     stack: Records[Cells]
 
 
-def curve_of(prices: Prices) -> Curve:
+def curve_of(prices: Prices, objective: Objective) -> Curve:
     widths = np.diff(prices.times)
     chords, tilts = np.diff(prices.values) / widths, prices.bends * widths
     lowest = np.minimum(np.append(chords + tilts, np.inf), np.append(np.inf, chords - tilts))
     hull = ints(len(lowest))
     hull = hull[: _lower_hull(prices.times, lowest, hull)]
-    return Curve(prices, integrate(prices.times[hull], lowest[hull]), records(Cells, 128))
+    return Curve(objective, prices, integrate(prices.times[hull], lowest[hull]), records(Cells, 128))
 
 
 @kernel
@@ -83,7 +86,9 @@ def latest_start(prices: Prices, rate: float) -> float:
 
 
 @inner
-def _range_limit(floor: Prices, volume: float, rate: float, low: float, high: float) -> float:
+def _range_limit(
+    objective: Objective, floor: Prices, volume: float, rate: float, low: float, high: float
+) -> float:
     """The floor's charge is convex in s, so it lies above its tangent; what is left peaks at an end."""
     middle = (low + high) / 2
     late, early = cell_of(floor.times, middle + rate), cell_of(floor.times, middle)
@@ -93,12 +98,16 @@ def _range_limit(floor: Prices, volume: float, rate: float, low: float, high: fl
     # Under a dip in Λ', the floor can be many orders of magnitude larger than Λ, and so can its rounding.
     size = abs(floor.values[late]) + abs(floor.values[late + 1]) + abs(floor.values[early]) + abs(back)
     rounding = 1e-15 * (size + abs(back_slope) * (high - middle))
-    return max(volume / (low + rate) + tilt, volume / (high + rate) - tilt) - (paid - back) + rounding
+    return (
+        max(earning(objective, volume, low + rate) + tilt, earning(objective, volume, high + rate) - tilt)
+        - (paid - back)
+        + rounding
+    )
 
 
 @inner
 def _cell_limit(
-    prices: Prices, volume: float, rate: float, cell: int, low: float, high: float
+    objective: Objective, prices: Prices, volume: float, rate: float, cell: int, low: float, high: float
 ) -> tuple[float, float]:
     """The limit for starts within one cell, and where it is reached."""
     last = len(prices.bends) - 1
@@ -106,15 +115,14 @@ def _cell_limit(
     best, best_start = -np.inf, low
     while True:
         stop = high if end_cell == last else max(low, min(high, prices.times[end_cell + 1] - rate))
-        left = volume / (low + rate) - _in_cell(prices, end_cell, low + rate)[0]
+        left = earning(objective, volume, low + rate) - _in_cell(prices, end_cell, low + rate)[0]
         left += _in_cell(prices, cell, low)[0]
-        right = volume / (stop + rate) - _in_cell(prices, end_cell, stop + rate)[0]
+        right = earning(objective, volume, stop + rate) - _in_cell(prices, end_cell, stop + rate)[0]
         right += _in_cell(prices, cell, stop)[0]
         value, start = (left, low) if left >= right else (right, stop)
         # The profit is most concave at `stop`, so it stays under the parabola with that curvature.
-        bulge = (prices.bends[cell] - prices.bends[end_cell] - volume / (stop + rate) ** 3) * (
-            stop - low
-        ) ** 2
+        concavity = prices.bends[cell] - prices.bends[end_cell] - convexity(objective, volume, stop + rate)
+        bulge = concavity * (stop - low) ** 2
         if bulge > abs(right - left):
             share = 0.5 + (right - left) / (2 * bulge)
             value, start = left + bulge * share * share, low + share * (stop - low)
@@ -143,10 +151,10 @@ def best_profit(
         first, last = stack[size].first, stack[size].last
         a, b = max(low, times[first]), min(high, times[last + 1])
         if first == last:
-            value, start = _cell_limit(curve.prices, volume, rate, first, a, max(a, b))
+            value, start = _cell_limit(curve.objective, curve.prices, volume, rate, first, a, max(a, b))
             if value > best:
                 best, best_start = value, start
-        elif _range_limit(curve.floor, volume, rate, a, b) > best:
+        elif _range_limit(curve.objective, curve.floor, volume, rate, a, b) > best:
             middle = (first + last) // 2
             stack[size].first, stack[size].last = middle + 1, last
             stack[size + 1].first, stack[size + 1].last = first, middle

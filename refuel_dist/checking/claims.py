@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from refuel_dist.checking.labels import label_problems, order_problem, theorem_ratio
+from refuel_dist.checking.labels import label_problems, objective_problem, order_problem, theorem_ratio
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.progress import Callback
 from refuel_dist.progress_bar import shown
-from refuel_dist.result import Result, result_of
+from refuel_dist.result import Result, question_in_words, result_of
 
 if TYPE_CHECKING:
     from refuel_dist.checking.proving import Proof
@@ -40,6 +40,8 @@ class CheckReport:
     """Both by the check's own proof. None if it found a problem before it began one."""
     better_order: list[str] | None = field(default=None, repr=False)
     """A dropout order that flies farther than the result claims possible."""
+    objective: str = ""
+    """The result's, in words, if that is not the plain one."""
 
     @property
     def ok(self) -> bool:
@@ -49,10 +51,11 @@ class CheckReport:
     def verdict(self) -> str:
         if self.guarantee is None:
             return "the check proved nothing"
+        given = f", given {self.objective}" if self.objective else ""
         if self.guarantee >= 1 - OPTIMAL:
-            return "the check proved this order optimal, within 1e-9"
+            return f"the check proved this order optimal, within 1e-9{given}"
         share = math.floor(self.guarantee * 1e9) / 1e9
-        return f"the check proved that this order flies at least {share:.9f} of the optimum"
+        return f"the check proved that this order flies at least {share:.9f} of the optimum{given}"
 
     def __bool__(self) -> bool:
         return self.ok
@@ -80,7 +83,7 @@ def check(
             result = result_of(_plain(result.to_dict()), "the result")
         except InputError as error:
             return CheckReport(problems=[str(error)])
-    if problem := order_problem(fleet, result):
+    if problem := order_problem(fleet, result) or objective_problem(result):
         return CheckReport(problems=[problem])
     report = CheckReport([f"the order names each of the fleet's {len(fleet):,} planes once"])
     with shown(progress) as tell:
@@ -102,7 +105,8 @@ def _check_numbers(
     from refuel_dist.checking.trusted.intervals import distance_of
 
     volumes, rates = np.array(result.volumes[::-1], float), np.array(result.consumptions[::-1], float)
-    distance, fuelled = distance_of(volumes, rates)[0], np.flatnonzero(volumes > 0)
+    objective = float(result.base_consumption), float(result.decay)
+    distance = distance_of(volumes, rates, *objective)[0]
     if math.isclose(distance, result.distance, rel_tol=10 * SAME):
         report.verified.append(f"the order flies {distance:.12g}")
     else:
@@ -110,7 +114,7 @@ def _check_numbers(
     report.problems.extend(label_problems(result))
     if report.ok:
         report.problems.extend(_arithmetic_problems(result))
-    proof = Proof(volumes[fuelled], rates[fuelled], seconds, tell)
+    proof = Proof(volumes, rates, *objective, result.last is not None and len(rates) > 1, seconds, tell)
     _check_certificate(result, proof, report)
     target = min(
         result.upper_bound, distance / result.guarantee * (1 + SAME) if result.guarantee > 0 else math.inf
@@ -122,13 +126,18 @@ def _check_numbers(
         report.problems.append(
             f"no order should fly farther than {target:.12g}, but one flies {proof.best_distance:.12g}"
         )
-        schedule = [*fuelled[proof.best], *np.flatnonzero(volumes == 0)]
-        better = [result.dropout_order[-1 - k] for k in schedule[::-1]]
+        better = [result.dropout_order[-1 - k] for k in proof.best[::-1]]
     guarantee = math.nextafter(distance / proof.bound, 0) if proof.bound else 1.0
     if report.ok:
         unproved = _sort_claims(result, proof.bound, guarantee, report)
         report.problems.extend(f"--strict: the check did not prove {claim}" for claim in unproved if strict)
-    return replace(report, guarantee=guarantee, upper_bound=proof.bound, better_order=better)
+    return replace(
+        report,
+        guarantee=guarantee,
+        upper_bound=proof.bound,
+        better_order=better,
+        objective=question_in_words(result),
+    )
 
 
 def _least_guarantee(result: Result) -> float:

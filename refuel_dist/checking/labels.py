@@ -45,16 +45,32 @@ def order_problem(fleet: Fleet, result: Result) -> str | None:
     return None
 
 
+def objective_problem(result: Result) -> str | None:
+    """Within these limits, no power of a time overflows."""
+    decay, base = result.decay, result.base_consumption
+    if not (0.25 <= decay <= 4 and 0 <= base <= 1e50):
+        return "decay or base_consumption is out of range"
+    largest = 1e50 ** (3 / (max(1, decay) + 2)) * 1.001
+    if min(result.consumptions) < 1 / largest or max(base, *result.consumptions) > largest:
+        return "the consumptions are out of range for this decay"
+    if result.last not in (None, result.dropout_order[-1]):
+        return f"{result.last!r} was to fly farthest, but {result.dropout_order[-1]!r} does"
+    if result.method in ("constant", "log") and (decay, base, result.last) != (1, 0, None):
+        return f"the method {result.method!r} has no ratio for this objective"
+    return None
+
+
 def theorem_ratio(result: Result) -> float:
     """What the result's labels would let a theorem promise."""
     if result.method in ("constant", "log"):
         return 1 / 12 if result.method == "constant" else 1 / (4 * (2 * len(result.volumes)).bit_length())
-    return _scheme_ratio(result.ptas) if result.ptas and result.ptas.theorem_earned else 0.0
+    return _scheme_ratio(result.ptas, result.decay) if result.ptas and result.ptas.theorem_earned else 0.0
 
 
-def _scheme_ratio(scheme: SchemeStats) -> float:
+def _scheme_ratio(scheme: SchemeStats, decay: float) -> float:
     delta = 1 / scheme.grid
-    return ((1 - delta) / (1 + delta) if scheme.shifts > 1 else 1) / (1 + 4 * delta) / (1 + delta) ** 3
+    splitting = (1 - delta) / (1 + delta) ** decay if scheme.shifts > 1 else 1
+    return splitting / (1 + 4 * delta) ** decay / (1 + delta) ** (3 * decay)
 
 
 def _counts(result: Result) -> dict[str, Any]:
@@ -65,7 +81,17 @@ def label_problems(result: Result) -> Iterator[str]:
     method, status, eps = result.method, result.status, result.eps
     if status not in STATUSES.get(method, ()):
         yield f"the method {method!r} cannot end with the status {status!r}"
-    sources = (method, "heuristic") if method == "ptas" and status in ("limit", "interrupted") else (method,)
+    sources: tuple[str, ...] = (
+        (method, "heuristic") if method == "ptas" and status in ("limit", "interrupted") else (method,)
+    )
+    if result.start_distance is not None and method not in ("exact", "ptas"):
+        sources += ("start",)
+    if (
+        not 0
+        <= (result.start_distance or 0)
+        <= (result.distance if method == "exact" else result.upper_bound)
+    ):
+        yield "start_distance is higher than the result allows"
     if (result.order_from if method == "exact" else result.order_from.removesuffix("+polish")) not in sources:
         yield f"the method {method!r} gives no order from {result.order_from!r}"
     if (result.ptas is None, result.exact is None) != (method != "ptas", method != "exact"):
@@ -87,13 +113,13 @@ def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterato
         max(2, math.ceil(1 / Fraction(eps).limit_denominator(10**12))),
         result.status == "exhausted",
     )
-    if not coarsest <= scheme.grid <= (coarsest if is_exhausted else 16 * coarsest):
+    if not coarsest <= scheme.grid <= (coarsest if is_exhausted else 16 * coarsest * math.ceil(result.decay)):
         yield f"the grid does not follow from eps {eps:g}"
         return
     if scheme.shifts not in (1, scheme.grid):
         yield "shifts is neither 1 nor the grid"
-    if not math.isclose(scheme.theorem_ratio, _scheme_ratio(scheme), rel_tol=CLOSE):
-        yield f"theorem_ratio is {scheme.theorem_ratio:.9g}, but the grid gives {_scheme_ratio(scheme):.9g}"
+    if not math.isclose(scheme.theorem_ratio, ratio := _scheme_ratio(scheme, result.decay), rel_tol=CLOSE):
+        yield f"theorem_ratio is {scheme.theorem_ratio:.9g}, but the grid gives {ratio:.9g}"
     if scheme.theorem_earned != is_exhausted and result.status not in ("proven", "optimal"):
         yield f"theorem_earned does not fit the status {result.status!r}"
     if scheme.best_order_proved and not is_exhausted:
@@ -111,7 +137,7 @@ def _distance_problems(result: Result, scheme: SchemeStats) -> Iterator[str]:
     for name in ("first_distance", "lp_order_distance"):
         if (getattr(scheme, name) or 0) > highest:
             yield f"{name} is higher than the result allows"
-    if is_whole and is_rounded and (scheme.lp_value or 0) > highest * (1 + 1 / scheme.grid):
+    if is_whole and is_rounded and (scheme.lp_value or 0) > highest * (1 + 1 / scheme.grid) ** result.decay:
         yield "lp_value is so high that its guess would have rounded to a better order"
     bound = scheme.order_bound
     if is_rounded and bound is not None and bound < result.distance * (1 - 1e-11):
@@ -146,7 +172,8 @@ def _knapsack_problem(result: Result, scheme: SchemeStats) -> str | None:
         )
     # A promise may return the order of a coarser grid, which was split although the last one is not.
     named, is_whole = set(packed), scheme.shifts == 1 and result.status == "exhausted"
-    flown = [name for name in reversed(result.dropout_order) if name in named or is_whole]
+    ordered = result.dropout_order[: -1 if result.last is not None and len(rate) > 1 else None]
+    flown = [name for name in reversed(ordered) if name in named or is_whole]
     if packed != flown if result.order_from == "ptas" else sorted(packed) != sorted(flown):
         return "do not hold the planes of the order, one after another"
     for each in knapsacks:

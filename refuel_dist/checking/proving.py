@@ -41,10 +41,13 @@ class _TimeIsUp(Exception):
 
 @dataclass
 class Proof:
-    """What the check itself has established, for the planes with fuel, given as the result's schedule."""
+    """What the check itself has established for a fleet, which is given as the result's schedule."""
 
-    volumes: Vector
-    rates: Vector
+    all_volumes: Vector
+    all_rates: Vector
+    base: float
+    decay: float
+    is_first_fixed: bool
     seconds: float
     tell: Callback
     certified: float | None = None
@@ -53,11 +56,22 @@ class Proof:
     def __post_init__(self) -> None:
         self._started = self._told = time.monotonic()
         self._curve: Curve | None = None
-        self.best = np.arange(len(self.rates))
-        self.best_distance = distance_of(self.volumes, self.rates)[0]
-        """The best order known to the check flies at least this far."""
-        self.bound = summed(np.nextafter(self.volumes / self.rates, np.inf))[1] if len(self.rates) else 0.0
+        # The trusted code orders the planes with fuel that are not fixed. A fixed one is more base to them,
+        # and a lower base only raises what they earn.
+        fixed = int(self.is_first_fixed)
+        self._free = fixed + np.flatnonzero(self.all_volumes[fixed:] > 0)
+        self.volumes, self.rates = self.all_volumes[self._free], self.all_rates[self._free]
+        self._base = summed([self.base, self.all_rates[0]])[0] if fixed else self.base
+        self._earned = distance_of(self.all_volumes[:fixed], self.all_rates[:fixed], self.base, self.decay)[1]
+        self.best, self.best_distance = np.arange(len(self.all_rates)), 0.0
+        """The best schedule known to the check flies at least this far."""
+        self._alone = math.fsum(self.volumes / (self._base + self.rates) ** self.decay) * (1 + 2.0**-47)
+        self.bound = self._with_the_fixed(self._alone)
+        self._offer(np.arange(len(self.rates)))
         self._offer(self._after_best_swap())
+
+    def _with_the_fixed(self, bound: float) -> float:
+        return summed([bound, self._earned])[1] if self._earned else float(bound)
 
     def _ticker(self, stage: str) -> Tick:
         def tick(share: float) -> None:
@@ -71,33 +85,41 @@ class Proof:
 
     def _after_best_swap(self) -> Vector:
         """Of two neighbours: a cheap attempt to refute a bound on a fleet of any size."""
-        volumes, rates, order = self.volumes, self.rates, self.best.copy()
+        volumes, rates, order = self.volumes, self.rates, np.arange(len(self.rates))
         if len(order) > 1:
-            ends = np.cumsum(rates)
-            starts = np.append(0, ends[:-2])
-            after = volumes[1:] / (starts + rates[1:]) + volumes[:-1] / ends[1:]
-            k = int(np.argmax(after - volumes[:-1] / ends[:-1] - volumes[1:] / ends[1:]))
+            ends = self._base + np.cumsum(rates)
+            starts, weights = np.append(self._base, ends[:-2]), ends**-self.decay
+            after = volumes[1:] / (starts + rates[1:]) ** self.decay + volumes[:-1] * weights[1:]
+            k = int(np.argmax(after - volumes[:-1] * weights[:-1] - volumes[1:] * weights[1:]))
             order[k : k + 2] = k + 1, k
         return order
 
     def _offer(self, order: Vector) -> None:
-        if (distance := distance_of(self.volumes[order], self.rates[order])[0]) > self.best_distance:
-            self.best, self.best_distance = order, distance
+        whole = np.arange(len(self.all_rates))
+        fixed, others = (
+            whole[: int(self.is_first_fixed)],
+            np.delete(whole, self._free)[int(self.is_first_fixed) :],
+        )
+        schedule = np.concatenate([fixed, self._free[order], others])
+        distance = distance_of(self.all_volumes[schedule], self.all_rates[schedule], self.base, self.decay)[0]
+        if distance > self.best_distance:
+            self.best, self.best_distance = schedule, distance
 
     def read_certificate(self, stated: Certificate) -> bool:
         """False if it is no price curve for this fleet."""
         if len(self.rates) == 0:
-            self.certified = 0.0
+            self.certified = self.bound
             return True
         columns = [np.array(each, float) for each in (stated.times, stated.values, stated.bends)]
         total = summed(self.rates)[1]
-        if not is_a_curve(columns[0], columns[1], columns[2], total, self.bound):
+        if not is_a_curve(columns[0], columns[1], columns[2], total, self._alone):
             return False
-        self._curve = curve_of(columns[0], columns[1], columns[2], total)
+        self._curve = curve_of(columns[0], columns[1], columns[2], total, self._base, self.decay)
         with contextlib.suppress(_TimeIsUp):
             hints = np.append(0, np.cumsum(self.rates[:-1]))
             tick = self._ticker("prices")
-            self.certified, self._profits = price_bound(self._curve, self.volumes, self.rates, hints, tick)
+            bound, self._profits = price_bound(self._curve, self.volumes, self.rates, hints, tick)
+            self.certified = self._with_the_fixed(bound)
             self.bound = min(self.bound, self.certified)
         return True
 
@@ -118,9 +140,11 @@ class Proof:
             problem = problem_of(
                 self._curve, *planes, _grid(self._curve, count), least, self._ticker("windows")
             )
+            cut = (target - self._earned) - 1e-15 * target * bool(self._earned)
             while self.best_distance <= target < self.bound and width < WIDENING * widest:
                 width = min(width, widest)
-                bound, order = search(problem, target, width, self._ticker(f"search of width {width:,}"))
+                bound, order = search(problem, cut, width, self._ticker(f"search of width {width:,}"))
+                bound = self._with_the_fixed(bound)
                 self.bound, width = min(self.bound, bound), WIDENING * width
                 if order is not None:
                     self._offer(by_slope[order])

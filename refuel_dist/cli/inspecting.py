@@ -12,7 +12,7 @@ from refuel_dist.checking import claims
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_check
 from refuel_dist.cli.terminal import FAILED, print_table, shortened
-from refuel_dist.errors import choice
+from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import check_writable
 from refuel_dist.fleet import read_fleet
 from refuel_dist.progress_bar import progress_line
@@ -65,8 +65,8 @@ def plan(
     result: shared.ResultFile,
     reading: shared.Reading,
     view: Annotated[
-        str, Option(metavar="flight|schedule", help="The table to print. Files and JSON hold both.")
-    ] = "flight",
+        str | None, Option(metavar="flight|schedule", help="The table to print. Files and JSON hold both.")
+    ] = None,
     as_json: shared.AsJson = False,
     output: TableFile = None,
 ) -> None:
@@ -81,10 +81,13 @@ def plan(
     from refuel_dist.files.tables import write_table
     from refuel_dist.views.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS
 
-    choice("--view", view, ("flight", "schedule"))
+    choice("--view", view or "flight", ("flight", "schedule"))
     if output:
         check_writable(output, fleet, result)
     table = viewing.plan(read_fleet(fleet, **reading), result)
+    if view == "flight" and "leg" not in table.column_names:
+        raise InputError("--view flight: with a decay other than 1 there is only the schedule.")
+    view = view or ("flight" if "leg" in table.column_names else "schedule")
     if output and not (output == "-" and as_json):
         write_table(table, output)
     if as_json:

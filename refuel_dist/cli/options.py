@@ -16,6 +16,8 @@ BestOrder = Annotated[
     bool, Option("--best-order", help="Search exhaustively until no guess can round to a better order.")
 ]
 Unaided = Annotated[bool, Option("--unaided", help="Read no guess off a heuristic's or the exact order.")]
+Decay = Annotated[str, Option(metavar="B", help="Maximise the sum of v / (X + C)^B; from 1/4 to 4.")]
+BaseConsumption = Annotated[float, Option(metavar="X", help="A load that is carried to the end.")]
 NoPrune = Annotated[bool, Option("--no-prune", help="In an exhaustive search, solve every guess.")]
 Split = Annotated[str, Option(metavar="auto|always|never", help="Classify-and-delete into blocks.")]
 Polish = Annotated[bool, Option("--polish", help="Improve the order by local search.")]

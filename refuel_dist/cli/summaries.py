@@ -9,7 +9,7 @@ from typing import Any
 
 from refuel_dist.checking.claims import CheckReport
 from refuel_dist.cli.terminal import print_table, shortened
-from refuel_dist.result import Result, SchemeStats
+from refuel_dist.result import Result, SchemeStats, question_in_words
 from refuel_dist.support.text import printable, rounded_down
 from refuel_dist.views.groups import grouped
 
@@ -52,6 +52,10 @@ def print_result(result: Result) -> None:
         "Status": f"{result.status}: {MEANINGS[result.status]}",
         "Method": f"{method}; {len(result.dropout_order):,} planes in {result.seconds:.2f} s",
     }
+    if question := question_in_words(result):
+        fields["Objective"] = printable(question)
+    if result.start_distance is not None:
+        fields["Start"] = f"your order flies {result.start_distance:.12g}"
     if read := result.input:
         roles = {"name": read.name_column, "volume": read.volume_column}
         roles["economy" if read.is_economy else "consumption"] = read.consumption_column

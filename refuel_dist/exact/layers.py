@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.bounds.profit import price_at
-from refuel_dist.exact.rules import LINE_MARGIN, Rules, bans_after, loss_if_late, next_waiting
+from refuel_dist.earnings import earning, outrun, swap_gain
+from refuel_dist.exact.rules import LINE_MARGIN, Rules, bans_after, has_bans, loss_if_late, next_waiting
 from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.jit import inlined, inner, kernel, now
 
 TIE = 1e-12
 """Prefixes this close in distance may be in either order. The one kept forgets its bans."""
+CANCELLED = 0.01
+"""A start this small beside its end has lost too many digits to judge a swap by."""
 
 PAUSED, FINISHED, CROWDED, TRAIL_FULL = range(4)
 
@@ -115,6 +118,7 @@ def _remember(keys: Ints, layers: Layers, parent: int, move: int, distance: floa
 def _list_choices(rules: Rules, layers: Layers, waiting: Ints, time: float) -> tuple[int, int]:
     """Fill `choices` with the planes that no flatter one is below, and `seen` with all those looked at."""
     lowest, least_rate, seen, choices = np.inf, np.inf, 0, 0
+    time += rules.curve.objective.base
     plane = next_waiting(waiting, 0)
     while plane < len(rules.rates):
         shortest = rules.least_rate[plane]
@@ -127,6 +131,35 @@ def _list_choices(rules: Rules, layers: Layers, waiting: Ints, time: float) -> t
             choices += 1
             lowest = min(lowest, line * (1 + LINE_MARGIN))
         least_rate = min(least_rate, rate)
+        layers.seen[seen] = plane
+        seen += 1
+        plane = next_waiting(waiting, rules.next_kind[plane])
+    return choices, seen
+
+
+@inlined
+def _list_choices_without_lines(rules: Rules, layers: Layers, parent: int) -> tuple[int, int]:
+    """As `_list_choices`, for any decay, by the three rules of docs/objectives.md."""
+    row, objective = layers.at.depth & 1, rules.curve.objective
+    waiting, time, move = (
+        layers.waiting[row, parent],
+        layers.time[row, parent],
+        layers.trail_move[layers.node[row, parent]],
+    )
+    last, is_last_known = move >> 1, layers.at.depth > 0 and not move & 1
+    start = max(0.0, time - rules.rates[last])
+    is_last_known &= layers.at.depth == 1 or start > CANCELLED * time
+    steepest, least_rate, seen, choices = np.inf, np.inf, 0, 0
+    plane = next_waiting(waiting, 0)
+    while plane < len(rules.rates) and rules.slopes[plane] <= steepest:
+        volume, rate = rules.volumes[plane], rules.rates[plane]
+        if rate < least_rate:
+            least_rate, ratio = rate, outrun(objective, rate, time + rules.least_rate[0])
+            steepest = min(steepest, rules.slopes[plane] * ratio * (1 + LINE_MARGIN))
+            gain = swap_gain(objective, start, rules.volumes[last], rules.rates[last], volume, rate)
+            if not (is_last_known and gain > TIE * layers.distance[row, parent]):
+                layers.choices[choices] = plane
+                choices += 1
         layers.seen[seen] = plane
         seen += 1
         plane = next_waiting(waiting, rules.next_kind[plane])
@@ -163,7 +196,10 @@ def _expand(rules: Rules, layers: Layers, parent: int) -> None:
     first, last = layers.ban_first[row, parent], layers.ban_first[row, parent + 1]
     banned, until = layers.ban_plane[row, first:last], layers.ban_time[row, first:last]
     credit = layers.profit_left[row, parent] + prices.values[-1] + rules.allowance
-    choice_count, seen_count = _list_choices(rules, layers, waiting, time)
+    if has_bans(rules):
+        choice_count, seen_count = _list_choices(rules, layers, waiting, time)
+    else:
+        choice_count, seen_count = _list_choices_without_lines(rules, layers, parent)
     choices, seen = layers.choices[:choice_count], layers.seen[:seen_count]
     ban = 0
     for plane in choices:
@@ -172,7 +208,7 @@ def _expand(rules: Rules, layers: Layers, parent: int) -> None:
         if ban < len(banned) and banned[ban] == plane:
             continue
         end = time + rules.rates[plane]
-        distance = layers.distance[row, parent] + rules.volumes[plane] / end
+        distance = layers.distance[row, parent] + earning(rules.curve.objective, rules.volumes[plane], end)
         bound = distance + credit - rules.profits[plane] - price_at(prices, min(end, prices.times[-1]))
         if bound > layers.at.threshold:
             bans = bans_after(rules, waiting, time, plane, banned, until, layers.new_plane, layers.new_time)
@@ -240,8 +276,8 @@ def _build(rules: Rules, layers: Layers, child: int) -> None:
         target[word] = source[word]
     target[plane >> 6] ^= 1 << (plane & 63)
     layers.time[new, child] = time + rules.rates[plane]
-    layers.distance[new, child] = (
-        layers.distance[row, parent] + rules.volumes[plane] / layers.time[new, child]
+    layers.distance[new, child] = layers.distance[row, parent] + earning(
+        rules.curve.objective, rules.volumes[plane], layers.time[new, child]
     )
     layers.profit_left[new, child] = layers.profit_left[row, parent] - rules.profits[plane]
     layers.bound[new, child] = min(layers.bound[row, parent], layers.child_bound[child])

@@ -60,7 +60,7 @@ def rules_of(planes: Planes, bound: Bound, distance: float) -> Rules:
         np.append(kinds, count)[np.searchsorted(kinds, np.arange(count), side="right")],
         np.minimum.accumulate(rates[::-1])[::-1].copy(),
         np.random.default_rng(0).integers(0, 2**63, count),
-        curve_of(bound.prices),
+        curve_of(bound.prices, planes.objective),
         bound.profits.copy(),
         bound.peaks.copy(),
         np.zeros((count, steps)),
@@ -83,6 +83,12 @@ def next_waiting(waiting: Ints, plane: int) -> int:
             return word << 6
         bits = waiting[word]
     return (word << 6) + lowest_bit(bits)
+
+
+@inner
+def has_bans(rules: Rules) -> bool:
+    """Lines and bans are proved for B = 1 alone."""
+    return rules.curve.objective.decay == 1
 
 
 @inner
@@ -115,12 +121,15 @@ def bans_after(
     Bans that find no room are left out, which only weakens the search.
     """
     count, rate, slope = len(rules.rates), rules.rates[plane], rules.slopes[plane]
-    line = slope * (time + rate) * (1 - LINE_MARGIN)
+    load = rules.curve.objective.base + time
+    line = slope * (load + rate) * (1 - LINE_MARGIN)
+    if not has_bans(rules):
+        return 0
     size, old = 0, 0
     other = next_waiting(waiting, rules.next_kind[plane])
     while size < len(new_planes):
         if other < count and (
-            rules.least_rate[other] >= rate or rules.slopes[other] * (time + rules.least_rate[other]) >= line
+            rules.least_rate[other] >= rate or rules.slopes[other] * (load + rules.least_rate[other]) >= line
         ):
             other = count
         banned = min(other, old_planes[old] if old < len(old_planes) else count)
@@ -131,7 +140,7 @@ def bans_after(
             until = old_times[old]
             old += 1
         if other == banned:
-            lead = line - rules.slopes[other] * (time + rules.rates[other])
+            lead = line - rules.slopes[other] * (load + rules.rates[other])
             if lead > 0:
                 until = max(until, (time + rate + lead / (rules.slopes[other] - slope)) * (1 - TIME_MARGIN))
             other = next_waiting(waiting, rules.next_kind[other])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from refuel_dist.objective import lag
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.clock import Clock
@@ -35,13 +36,15 @@ def greedy_schedule(planes: Planes, start: float = 0.0, clock: Clock | None = No
     leaves = 1 << max(1, (len(order) - 1).bit_length())
     picked = ints(len(order))
     slopes, winner, expiry = rates / volumes, np.full(2 * leaves, -1), np.full(2 * leaves, np.inf)
+    lags = lag(planes.objective._replace(base=0.0), rates)
+    start += planes.objective.base
     winner[leaves : leaves + len(order)] = np.arange(len(order))
     for first in range(0, len(order), PICKS_PER_CALL):
         if first and clock and clock.expired():
             picked = followed_by(picked[:first], np.arange(len(order)))
             break
         start = _tournament(
-            slopes, rates, start, winner, expiry, first == 0, picked[first : first + PICKS_PER_CALL]
+            slopes, lags, rates, start, winner, expiry, first == 0, picked[first : first + PICKS_PER_CALL]
         )
     return with_empty_tanks(planes, order[picked])
 
@@ -63,13 +66,13 @@ def followed_by(prefix: Ints, schedule: Ints) -> Ints:
 
 
 @inner
-def _play(slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floats, node: int) -> None:
+def _play(slopes: Floats, lags: Floats, time: float, winner: Ints, expiry: Floats, node: int) -> None:
     """Decide one match, and note when it or a match below it must be played again."""
     flat, steep = winner[2 * node], winner[2 * node + 1]
     expires = min(expiry[2 * node], expiry[2 * node + 1])
     winner[node] = flat if flat >= 0 else steep
     if flat >= 0 and steep >= 0:
-        lead = slopes[flat] * rates[flat] - slopes[steep] * rates[steep]
+        lead = slopes[flat] * lags[flat] - slopes[steep] * lags[steep]
         if lead > 0:
             overtaken = lead / (slopes[steep] - slopes[flat])
             if overtaken > time:
@@ -80,12 +83,19 @@ def _play(slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floa
 
 @kernel
 def _tournament(
-    slopes: Floats, rates: Floats, time: float, winner: Ints, expiry: Floats, is_new: bool, out: Ints
+    slopes: Floats,
+    lags: Floats,
+    rates: Floats,
+    time: float,
+    winner: Ints,
+    expiry: Floats,
+    is_new: bool,
+    out: Ints,
 ) -> float:
     """A kinetic tournament over lines sorted by slope; its root is the lowest line as time goes on."""
     leaves = len(winner) // 2
     for node in range(leaves - 1 if is_new else 0, 0, -1):
-        _play(slopes, rates, time, winner, expiry, node)
+        _play(slopes, lags, time, winner, expiry, node)
     for position in range(len(out)):
         node = 1
         while expiry[1] <= time:
@@ -94,7 +104,7 @@ def _tournament(
             elif expiry[2 * node + 1] <= time:
                 node = 2 * node + 1
             else:
-                _play(slopes, rates, time, winner, expiry, node)
+                _play(slopes, lags, time, winner, expiry, node)
                 node //= 2
         plane = winner[1]
         out[position] = plane
@@ -102,6 +112,6 @@ def _tournament(
         winner[node] = -1
         while node > 1:
             node //= 2
-            _play(slopes, rates, time, winner, expiry, node)
+            _play(slopes, lags, time, winner, expiry, node)
         time += rates[plane]
     return time

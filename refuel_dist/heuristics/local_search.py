@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from refuel_dist.earnings import swap_gain
+from refuel_dist.objective import Objective
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import inner, kernel, now
+from refuel_dist.support.jit import kernel, now
 
 SWAPS_PER_PASS = 4_000_000
 """A pass tries about this many swaps: every position for a small fleet, nearby ones for a large one."""
+POWER_COST = 8
+"""A swap takes so many times as long when the decay is not 1."""
 MIN_REACH = 12
 MAX_PASSES = 30
 MIN_GAIN = 1e-15
@@ -25,23 +29,16 @@ def improve(planes: Planes, schedule: Ints, clock: Clock) -> Ints:
         ends, moves, position = running_sum(rates), ints(1), 0
         while position < count and not clock.expired():
             position = _insertion_pass(
-                volumes, rates, ends, schedule, position, min_gain, moves, clock.slice()
+                planes.objective, volumes, rates, ends, schedule, position, min_gain, moves, clock.slice()
             )
         if moves[0] == 0:
             break
     return schedule
 
 
-@inner
-def swap_gain(start: float, volume: float, rate: float, next_volume: float, next_rate: float) -> float:
-    """What two adjacent planes that begin at `start` gain by changing places."""
-    first_end, next_end = start + rate, start + next_rate
-    lead = next_volume * rate * first_end - volume * next_rate * next_end
-    return lead / (first_end * next_end * (first_end + next_rate))
-
-
 @kernel
 def _insertion_pass(
+    objective: Objective,
     volumes: Floats,
     rates: Floats,
     ends: Floats,
@@ -53,23 +50,25 @@ def _insertion_pass(
 ) -> int:
     """Move each plane from position `first` on to its best place. Returns the position reached."""
     count = len(schedule)
-    deadline = now() + seconds
+    deadline, swaps = now() + seconds, SWAPS_PER_PASS // (1 if objective.decay == 1 else POWER_COST)
     for here in range(first, count):
         if here % 256 == 255 and here > first and now() > deadline:
             return here
         # Early positions earn most, so they reach farthest; the reaches sum to O(n log n).
-        reach = max(MIN_REACH, SWAPS_PER_PASS // count, SWAPS_PER_PASS // (20 * (here + 1)))
+        reach = max(MIN_REACH, swaps // count, swaps // (20 * (here + 1)))
         volume, rate = volumes[here], rates[here]
         best, target = min_gain, here
         gain, start = 0.0, ends[here - 1] if here else 0.0
         for there in range(here + 1, min(count, here + reach)):
-            gain += swap_gain(start, volume, rate, volumes[there], rates[there])
+            gain += swap_gain(objective, start, volume, rate, volumes[there], rates[there])
             start += rates[there]
             if gain > best:
                 best, target = gain, there
         gain = 0.0
         for there in range(here - 1, max(-1, here - reach), -1):
-            gain += swap_gain(ends[there - 1] if there else 0.0, volumes[there], rates[there], volume, rate)
+            gain += swap_gain(
+                objective, ends[there - 1] if there else 0.0, volumes[there], rates[there], volume, rate
+            )
             if gain > best:
                 best, target = gain, there
         if target != here:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refuel_dist.earnings import earning
+from refuel_dist.objective import Objective
 from refuel_dist.planes import Planes
 from refuel_dist.ptas.grid import bucket_starts, group_offsets, parts_of
 from refuel_dist.support.arrays import Floats, Ints, running_sum
@@ -19,6 +21,7 @@ class Items(NamedTuple):
     `first[k] + k + u`.
     """
 
+    objective: Objective
     grid: int
     lows: Floats
     last_part: int
@@ -38,10 +41,13 @@ class Items(NamedTuple):
     """The least and the greatest sum of true rates that u items of a class can have."""
     volume_left: Floats
 
+    def as_planes(self) -> Planes:
+        return Planes(self.volumes, self.rates).under(self.objective)
+
 
 def items_of(planes: Planes, grid: int) -> Items:
     unit = planes.rates.min()
-    rates, volumes = planes.rates / unit, planes.volumes / unit
+    rates, volumes = planes.rates / unit, planes.volumes / unit**planes.objective.decay
     total = running_sum(rates)[-1:]
     lows = bucket_starts(grid, float(total[0]))
     exponents = parts_of(grid, lows, rates) // grid
@@ -55,6 +61,7 @@ def items_of(planes: Planes, grid: int) -> Items:
         volume_left += [running_sum(volumes[members][::-1])[::-1], np.zeros(1)]
     small, medium = group_offsets(grid)
     return Items(
+        planes.objective._replace(base=float(planes.objective.base / unit)),
         grid,
         lows,
         int(parts_of(grid, lows, total)[0]),
@@ -109,7 +116,13 @@ def count_of(items: Items, k: int) -> int:
 
 
 @inner
+def weight_at(items: Items, reach: float) -> float:
+    """What a unit of volume earns in a knapsack with this e: the paper's 1/e."""
+    return earning(items.objective, 1.0, reach)
+
+
+@inner
 def big_weight(items: Items, k: int) -> float:
     """At least 1/e_i for every knapsack that is big for class k; 0 if there can be none."""
     bucket = items.medium_until[k] + 1
-    return 1 / items.lows[bucket + 1] if bucket <= items.last_part // items.grid else 0.0
+    return weight_at(items, items.lows[bucket + 1]) if bucket <= items.last_part // items.grid else 0.0

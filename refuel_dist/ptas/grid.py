@@ -21,17 +21,19 @@ def grid_for(eps: Fraction) -> int:
     return max(2, math.ceil(1 / eps))
 
 
-def theorem_ratio(grid: int, split: bool) -> float:
+def theorem_ratio(grid: int, split: bool, decay: float = 1.0) -> float:
+    """Each step of the proof delays a plane by some factor, which costs that factor to the power B."""
     delta = 1 / grid
-    return ((1 - delta) / (1 + delta) if split else 1) / ((1 + 4 * delta) * (1 + delta) ** 3)
+    delay = (1 + 4 * delta) * (1 + delta) ** (4 if split else 3)
+    return (1 - delta if split else 1) / delay**decay
 
 
-def grid_that_proves(eps: Fraction, split: bool) -> int:
+def grid_that_proves(eps: Fraction, split: bool, decay: float) -> int:
     """The coarsest grid on which the theorem's ratio reaches 1 − eps."""
-    low, high = 1, 16 * grid_for(eps)
+    low, high = 1, 16 * grid_for(eps) * math.ceil(decay)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if theorem_ratio(middle, split) >= 1 - eps else (middle, high)
+        low, high = (low, middle) if theorem_ratio(middle, split, decay) >= 1 - eps else (middle, high)
     return high
 
 

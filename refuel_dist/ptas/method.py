@@ -47,6 +47,8 @@ class SchemeRun:
     engine: Engine
     clock: Clock
     tell: Callback
+    start: Ints | None = None
+    """The user's own schedule, off which an exhaustive search then reads its first guess."""
     _runs: list[GridRun] = field(default_factory=list)
     _forecast: Forecast = field(default_factory=Forecast)
 
@@ -72,7 +74,7 @@ class SchemeRun:
             restore(steps, saved, self.clock)
             hint = unpack(saved["hint"])
         else:
-            hint = self._steady_hint()
+            hint = self._steady_hint() if self.start is None else self.start
             steps.tighten(EXHAUSTIVE_GAP, self.clock.within(EXHAUSTIVE_BOUND_SECONDS, 0.1))
             if self.engine.memory is not None and self.bracket.distance:  # Another process may go on.
                 self.engine.memory[f"{self.engine.prefix}bracket"] = state_of(steps) | {"hint": pack(hint)}
@@ -96,11 +98,14 @@ class SchemeRun:
         while True:
             gap /= 4
             steps.tighten(gap, self.clock.within(BOUND_SECONDS, 0.3))
-            finest = grid_that_proves(eps, is_split(self.bracket.fleet, grid, self.settings.split))
+            finest = grid_that_proves(
+                eps, is_split(self.bracket.fleet, grid, self.settings.split), self.settings.objective.decay
+            )
+            finest = max(finest, grid_for(eps))
             run = self._begin(grid, self.bracket.schedule)
             self._search_briefly(run, is_last=grid >= finest)
             earned = run.main.is_exhausted
-            if self._is_promise_kept() or (earned and theorem_ratio(grid, run.blocks.is_split) >= 1 - eps):
+            if self._is_promise_kept() or (earned and self._ratio(run) >= 1 - eps):
                 return self._outcome("proven", earned)
             stopped = run.failure or self.clock.expired() or self._guesses_left() <= 0
             if stopped or grid >= finest or not self._is_tractable(grid := min(2 * grid, finest)):
@@ -128,6 +133,9 @@ class SchemeRun:
 
         search.is_enough = is_enough
         run.close_lp_value(self.clock)
+
+    def _ratio(self, run: GridRun) -> float:
+        return theorem_ratio(run.grid, run.blocks.is_split, self.settings.objective.decay)
 
     def _is_tractable(self, grid: int) -> bool:
         rates = self.bracket.fleet.rates
@@ -174,7 +182,7 @@ class SchemeRun:
         ledgers = [driver.ledger for each in self._runs for driver in each.drivers]
         workers, ratio = (
             set().union(*(each.workers for each in ledgers)),
-            theorem_ratio(run.grid, run.blocks.is_split),
+            self._ratio(run),
         )
         stats = SchemeStats(
             grid=run.grid,

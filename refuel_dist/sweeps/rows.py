@@ -179,6 +179,7 @@ class SweepRun:
         )
         rows = [
             {"eps": each.eps_value, "format": FORMAT, "method": "ptas"}
+            | {"decay": each.objective.decay, "base_consumption": each.objective.base}
             | self._rows.get(f"fleet{k}-eps{e}-", unsolved)
             | entry.labels()
             for e, each in enumerate(self._searches)

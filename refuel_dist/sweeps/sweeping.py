@@ -27,6 +27,8 @@ def sweep(
     seeds: int | None = None,
     best_order: bool = False,
     unaided: bool = False,
+    decay: float | str = 1.0,
+    base_consumption: float = 0.0,
     prune: bool = True,
     split: str = "auto",
     polish: bool = False,
@@ -61,6 +63,8 @@ def sweep(
             memory_limit=memory_limit,
             time_limit=limit,
             log_guesses=log,
+            decay=decay,
+            base_consumption=base_consumption,
         )
         for each in listed(eps)
     ]

@@ -45,5 +45,7 @@ SCHEMA = pa.schema(
         "first_distance": _REAL,
         "lp_order_distance": _REAL,
         "unaided": _FLAG,
+        "decay": _REAL,
+        "base_consumption": _REAL,
     }
 )

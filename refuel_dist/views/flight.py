@@ -6,13 +6,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-from refuel_dist.result import Result
+from refuel_dist.result import Result, question_in_words
 from refuel_dist.views.flight_plan import flight_plan
 from refuel_dist.views.style import BLUE, GREY, ORANGE, short
 
 MOST_NAMED = 40
 MOST_DRAWN = 3000
 LABELLED_IN_A_CROWD = 5
+
+
+def title_of(result: Result, deed: str) -> str:
+    share = f"at least {int(result.guarantee * 1e4) / 100}% of the optimum"
+    notes = [
+        short(result.method),
+        "optimal" if result.status == "optimal" else share,
+        short(question_in_words(result), 70),
+    ]
+    return f"{len(result.dropout_order):,} {deed} {result.distance:.6g} ({', '.join(filter(None, notes))})"
 
 
 def draw_flight(axes: Axes, result: Result) -> None:
@@ -39,10 +49,5 @@ def draw_flight(axes: Axes, result: Result) -> None:
     size = 34 if count <= MOST_NAMED else np.clip(150 / ranks, 2, 34)
     axes.scatter(reach, ranks, size, ORANGE, zorder=3, linewidths=0, label="drops out")
     axes.set(xlim=(0, 1.1 * reach[0] or 1), xlabel="distance")
-    proved = (
-        "optimal"
-        if result.status == "optimal"
-        else f"at least {int(result.guarantee * 1e4) / 100}% of the optimum"
-    )
-    axes.set_title(f"{count:,} planes reach {result.distance:.6g} ({short(result.method)}, {proved})")
+    axes.set_title(title_of(result, "planes reach"))
     axes.legend(loc="lower right")

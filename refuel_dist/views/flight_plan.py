@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
+from refuel_dist.objective import earning
+from refuel_dist.options import objective_of
 from refuel_dist.result import Result
 from refuel_dist.support.arrays import running_sum
 
@@ -25,13 +27,14 @@ def flight_plan(result: Result) -> pa.Table:
 
     During a leg, the plane that will drop out feeds the others as fast as they burn, so their tanks stay
     full and its own is empty at the end. One handover at the end would not do: a plane of short range
-    could run dry before it.
+    could run dry before it. A base consumption is fed like a plane. With another decay there is no flight,
+    and only the schedule's columns are given.
     """
     volumes, rates = np.array(result.volumes, float), np.array(result.consumptions, float)
-    completion = running_sum(rates[::-1])[::-1]
-    start = np.append(completion[1:], 0.0)
-    length, leg = volumes / completion, np.arange(1, len(rates) + 1)
-    return pa.table(
+    objective, times = objective_of(result.decay, result.base_consumption), running_sum(rates[::-1])[::-1]
+    completion, start = objective.base + times, objective.base + np.append(times[1:], 0.0)
+    length, leg = earning(objective, volumes, times), np.arange(1, len(rates) + 1)
+    table = pa.table(
         {
             "leg": leg,
             "drops_out": result.dropout_order,
@@ -46,3 +49,4 @@ def flight_plan(result: Result) -> pa.Table:
             "value_earned": length,
         }
     )
+    return table if objective.decay == 1 else table.select(SCHEDULE_COLUMNS)

@@ -17,6 +17,7 @@ from refuel_dist.result import Result
 from refuel_dist.sweeps.table import SCHEMA
 from refuel_dist.views.flight import draw_flight
 from refuel_dist.views.knapsacks import draw_knapsacks
+from refuel_dist.views.schedule import draw_schedule
 from refuel_dist.views.style import STYLE
 from refuel_dist.views.sweep import COLUMNS, draw_sweep
 
@@ -65,7 +66,7 @@ def _result_figure(result: Result, place: str) -> Figure:
     heights = [height, 4.0] if result.ptas and result.ptas.knapsacks else [height]
     figure = Picture(figsize=(10, sum(heights)), layout="constrained")
     axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    draw_flight(axes[0], result)
+    (draw_flight if result.decay == 1 else draw_schedule)(axes[0], result)
     if len(axes) > 1:
         try:
             draw_knapsacks(axes[1], result)

@@ -83,6 +83,8 @@ def draw_sweep(figure: Figure, rows: list[Row]) -> None:
         keys.append(
             (Line2D([], [], color="k", marker="o", fillstyle="none", linestyle=""), "a search cut short")
         )
+    if (objective := (rows[0].get("decay") or 1, rows[0].get("base_consumption") or 0)) != (1, 0):
+        figure.suptitle("Decay {:g}, base consumption {:g}".format(*objective))
     is_banded = any(len(own) > 1 for group in groups.values() for own in group.values())
     title = f"Medians; a band holds the middle {BAND[1] - BAND[0]}% of its group" if is_banded else None
     figure.legend(*zip(*keys, strict=True), loc="outside lower center", ncols=min(6, len(keys)), title=title)

@@ -10,7 +10,7 @@ import pytest
 
 from refuel_dist.checking.trusted import intervals
 from refuel_dist.checking.trusted.profits import curve_of, is_a_curve
-from refuel_dist.checking.trusted.search import _ban, price_bound, problem_of, search
+from refuel_dist.checking.trusted.search import _ban_by_lines, price_bound, problem_of, search
 from refuel_dist.planes import Planes
 from tests import oracles
 from tests.checking.forging import forged_curve
@@ -61,7 +61,7 @@ def test_every_optimal_order_obeys_the_bans(seed):
         starts = np.append(0, np.cumsum(rates[list(order)]))
         for first, later in itertools.combinations(range(5), 2):
             assert (
-                _ban(volumes, rates, (starts[first], starts[first]), order[first], order[later])
+                _ban_by_lines(volumes, rates, 0.0, (starts[first], starts[first]), order[first], order[later])
                 <= starts[later]
             )
 

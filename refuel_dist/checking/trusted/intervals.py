@@ -71,9 +71,15 @@ def summed(terms: Vector) -> Interval:
     return math.nextafter(total, -math.inf), math.nextafter(total, math.inf)
 
 
-def distance_of(volumes: Vector, rates: Vector) -> Interval:
-    """Σ v/C in this order. The times are added as whole numbers, so each term has just two roundings."""
+@compiled
+def power(a: Interval, exponent: float) -> Interval:
+    """a and the exponent must be positive. The C library's pow is trusted to 16 units in the last place."""
+    return a if exponent == 1 else (a[0] ** exponent * (1 - 2.0**-48), a[1] ** exponent * (1 + 2.0**-48))
+
+
+def distance_of(volumes: Vector, rates: Vector, base: float = 0.0, decay: float = 1.0) -> Interval:
+    """Σ v/(X + C)^B in this order. The times are added as whole numbers, so errors do not pile up."""
     unit = 2.0 ** (math.frexp(rates.min(initial=1.0))[1] - 53)
-    ends = np.fromiter(accumulate(map(int, (rates / unit).tolist())), float, len(rates)) * unit
-    total = math.fsum(volumes / ends)
-    return total * (1 - 2.0**-50), total * (1 + 2.0**-50)
+    ends = base + np.fromiter(accumulate(map(int, (rates / unit).tolist())), float, len(rates)) * unit
+    total, error = math.fsum(volumes / ends**decay), 2.0**-50 if decay == 1 else 2.0**-47
+    return total * (1 - error), total * (1 + error)

@@ -1,5 +1,6 @@
-"""A price curve Λ, and upper limits on a plane's profit v/(s + c) − Λ(s + c) + Λ(s) over ranges of starts s.
+"""A price curve Λ, and upper limits on a plane's profit over ranges of starts s.
 
+The profit is v/(X + s + c)^B − Λ(s + c) + Λ(s).
 On cell k, from nodes[k] to nodes[k+1], Λ is the chord through `values` plus bends[k] times the product of the
 distances to the two nodes. The last cell's formula holds beyond its end too.
 """
@@ -20,6 +21,7 @@ from refuel_dist.checking.trusted.intervals import (
     over,
     plus,
     point,
+    power,
     times,
     up,
 )
@@ -33,6 +35,8 @@ class Curve(NamedTuple):
     bends: Vector
     end: float
     """No plane ends later."""
+    base: float
+    decay: float
     lines: Vector
     """[level, w] has the height and slope of a line under Λ' on the 2^(level+1) cells from w · 2^level."""
 
@@ -49,8 +53,12 @@ def is_a_curve(nodes: Vector, values: Vector, bends: Vector, total: float, scale
         )
 
 
-def curve_of(nodes: Vector, values: Vector, bends: Vector, end: float) -> Curve:
-    curve = Curve(nodes, values, bends, end, np.empty((len(bends).bit_length() + 1, len(bends), 2)))
+def curve_of(
+    nodes: Vector, values: Vector, bends: Vector, end: float, base: float = 0.0, decay: float = 1.0
+) -> Curve:
+    curve = Curve(
+        nodes, values, bends, end, base, decay, np.empty((len(bends).bit_length() + 1, len(bends), 2))
+    )
     draw_lines(curve)
     return curve
 
@@ -67,6 +75,11 @@ def last_at_most(rising: Vector, x: float) -> int:
 @compiled
 def cell_of(curve: Curve, time: float) -> int:
     return min(last_at_most(curve.nodes, time), len(curve.bends) - 1)
+
+
+@compiled
+def earning(curve: Curve, volume: float, time: Interval) -> Interval:
+    return over(point(volume), power(plus(point(curve.base), time), curve.decay))
 
 
 @compiled
@@ -131,7 +144,7 @@ def _over_many_cells(curve: Curve, volume: float, rate: float, first: int, low: 
     for start in (low, high):
         middle = plus(minus(point(start), point(origin)), point(rate / 2))
         charge = times(point(rate), plus(point(height), times(point(slope), middle)))
-        best = max(best, minus(over(point(volume), plus(point(start), point(rate))), charge)[1])
+        best = max(best, minus(earning(curve, volume, plus(point(start), point(rate))), charge)[1])
     return best
 
 
@@ -141,7 +154,7 @@ def _profit(curve: Curve, volume: float, rate: float, k: int, m: int, start: flo
     end = plus(point(start), point(rate))
     between = minus(point(curve.values[m]), point(curve.values[k]))
     charge = plus(between, minus(_rise(curve, m, end), _rise(curve, k, point(start))))
-    return minus(over(point(volume), end), charge)[1]
+    return minus(earning(curve, volume, end), charge)[1]
 
 
 @compiled
@@ -149,7 +162,11 @@ def _over_a_piece(curve: Curve, volume: float, rate: float, k: int, m: int, a: f
     """The profit lies under a parabola with its greatest concavity. Returns the higher end, and the apex."""
     left, right = _profit(curve, volume, rate, k, m, a), _profit(curve, volume, rate, k, m, b)
     end, width = plus(point(b), point(rate)), minus(point(b), point(a))
-    convexity = over(over(over(point(volume), end), end), end)
+    load, factor = (
+        plus(point(curve.base), end),
+        times(point(curve.decay / 2), plus(point(curve.decay), point(1.0))),
+    )
+    convexity = times(factor, over(over(earning(curve, volume, end), load), load))
     concavity = minus(minus(point(curve.bends[k]), point(curve.bends[m])), convexity)
     bulge = times(times(concavity, width), width)[1]
     excess, higher = up(bulge - down(abs(right - left))), max(left, right)

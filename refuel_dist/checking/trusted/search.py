@@ -22,6 +22,7 @@ from refuel_dist.checking.trusted.intervals import (
     over,
     plus,
     point,
+    power,
     summed,
     times,
     up,
@@ -29,13 +30,14 @@ from refuel_dist.checking.trusted.intervals import (
 from refuel_dist.checking.trusted.profits import (
     Curve,
     best_profits,
+    earning,
     last_at_most,
     late_profits,
     most_charged,
     price,
 )
 
-FLOWN = np.inf
+FLOWN, FOREVER = np.inf, 1e200
 Tick = Callable[[float], object]
 """Told the share that is done. It ends the work by raising an exception."""
 
@@ -53,6 +55,7 @@ class Problem(NamedTuple):
     profits: Vector
     """[g, j] limits plane j's profit from a start at grid[g] or later."""
     final_price: float
+    least_rate: float
 
 
 def price_bound(
@@ -78,20 +81,42 @@ def problem_of(
     for j in range(len(rates)):
         tick(j / len(rates))
         profits[:, j] = late_profits(curve, volumes[j], rates[j], grid, least[j])
-    return Problem(volumes, rates, curve, grid, profits, most_charged(curve, summed(rates)))
+    return Problem(volumes, rates, curve, grid, profits, most_charged(curve, summed(rates)), rates.min())
 
 
 @compiled
-def _ban(volumes: Vector, rates: Vector, time: Interval, j: int, i: int) -> float:
-    """If j starts at `time` in an optimal order, and i comes later, then i starts no earlier than this."""
-    # Plane i is lower than j at t while v_i c_j (t + c_j) exceeds v_j c_i (t + c_i).
+def _ban_by_lines(volumes: Vector, rates: Vector, base: float, time: Interval, j: int, i: int) -> float:
+    """For B = 1. Plane i is lower than j at t while v_i c_j (X + t + c_j) exceeds v_j c_i (X + t + c_i)."""
+    load = plus(point(base), time)
     of_i, of_j = times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i]))
-    lead = minus(times(of_i, plus(time, point(rates[j]))), times(of_j, plus(time, point(rates[i]))))[0]
+    lead = minus(times(of_i, plus(load, point(rates[j]))), times(of_j, plus(load, point(rates[i]))))[0]
     if lead <= 0:
         return 0.0
     loss_rate = minus(of_j, of_i)[1]
-    lasts = min(lead / loss_rate, 1e200) if loss_rate > 0 else 1e200
+    lasts = min(lead / loss_rate, FOREVER) if loss_rate > 0 else FOREVER
     return down(down(time[0] + rates[j]) + down(lasts))
+
+
+@compiled
+def _ban(problem: Problem, time: Interval, j: int, i: int) -> float:
+    """If j starts at `time` in an optimal order, and i comes later, then i starts no earlier than this."""
+    volumes, rates, curve = problem.volumes, problem.rates, problem.curve
+    if curve.decay == 1:
+        return _ban_by_lines(volumes, rates, curve.base, time, j, i)
+    end = plus(time, point(rates[j]))
+    range_ratio = over(times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i])))[
+        0
+    ]
+    if rates[i] <= rates[j] and range_ratio > 1:
+        return FOREVER
+    if range_ratio > 1:
+        growth = plus(point(1.0), over(point(rates[i]), plus(point(curve.base), end)))
+        if range_ratio > times(growth, power(growth, curve.decay))[1]:
+            return FOREVER
+    both = plus(end, point(rates[i]))
+    as_it_is = plus(earning(curve, volumes[j], end), earning(curve, volumes[i], both))
+    swapped = plus(earning(curve, volumes[i], plus(time, point(rates[i]))), earning(curve, volumes[j], both))
+    return down(end[0] + problem.least_rate) if swapped[0] > as_it_is[1] else 0.0
 
 
 @compiled
@@ -99,13 +124,13 @@ def _bound_rest(
     problem: Problem, time: Interval, j: int, before: Vector, after: Vector, bound: float
 ) -> float:
     """Write the earliest starts once j has started at `time`, and add the others' profits to `bound`."""
-    volumes, rates, grid = problem.volumes, problem.rates, problem.grid
+    rates, grid = problem.rates, problem.grid
     end = down(time[0] + rates[j])
     now = last_at_most(grid, end)
     for i in range(len(rates)):
         after[i] = FLOWN if i == j else before[i]
         if after[i] != FLOWN:
-            after[i] = max(after[i], _ban(volumes, rates, time, j, i))
+            after[i] = max(after[i], _ban(problem, time, j, i))
             if down(after[i] + rates[i]) > problem.curve.end:
                 return -np.inf
             bound = up(bound + problem.profits[last_at_most(grid, after[i]) if after[i] > end else now, i])
@@ -124,7 +149,7 @@ def extend(
             if earliest[p, j] == FLOWN:
                 continue
             # Testing the lowest plane so far first only saves time: `_bound_rest` would find the same ban.
-            is_last = rival >= 0 and _ban(volumes, rates, time, j, rival) > problem.curve.end
+            is_last = rival >= 0 and _ban(problem, time, j, rival) > problem.curve.end
             if rates[j] / volumes[j] * (time[0] + rates[j]) < lowest:
                 rival, lowest = j, rates[j] / volumes[j] * (time[0] + rates[j])
             is_copy = j > 0 and volumes[j - 1] == volumes[j] and rates[j - 1] == rates[j]
@@ -132,7 +157,9 @@ def extend(
                 continue
             child, end = children[count], plus(time, point(rates[j]))
             child.early, child.late, child.parent, child.plane = end[0], end[1], p, j
-            child.low, child.high = plus((layer[p].low, layer[p].high), over(point(volumes[j]), end))
+            child.low, child.high = plus(
+                (layer[p].low, layer[p].high), earning(problem.curve, volumes[j], end)
+            )
             to_pay = up(
                 problem.final_price - price(problem.curve, (end[0], min(end[1], problem.curve.end)))[0]
             )

@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array, vstack
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
+from refuel_dist.objective import earning
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.program import FITS
@@ -35,7 +36,7 @@ def solve_plain_lp(items: Items, guess: Guess) -> tuple[float, Floats] | None:
 
     item, knapsack = np.divmod(np.arange(count * knapsacks), knapsacks)
     columns = np.arange(count * knapsacks)
-    values = items.volumes[item] / guess.reach[knapsack]
+    values = earning(items.objective, items.volumes[item], guess.reach[knapsack])
     shares = np.where(fits.ravel(), sizes[item] / guess.capacities[knapsack], 0)
     ones = np.ones(len(columns))
     once = vstack([coo_array((ones, (item, columns))), coo_array((ones, (knapsack, columns))).tocsr()[::2]])
@@ -72,7 +73,7 @@ def round_plain(items: Items, guess: Guess, x: Floats) -> Ints:
         slot_knapsack += [knapsack] * int(np.ceil(filled - WHOLE / 2))
     if len(free):
         knapsacks = np.array(slot_knapsack)
-        values = items.volumes[free[rows]] / guess.reach[knapsacks[slots]]
+        values = earning(items.objective, items.volumes[free[rows]], guess.reach[knapsacks[slots]])
         # Whole costs: with fractions that nearly tie, SciPy's matching can bid for ever.
         costs = np.rint(2.0**40 * (2 - values / (values.max() or 1.0)))
         graph = coo_array((costs, (rows, slots)), shape=(len(free), len(knapsacks))).tocsr()

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.classes import Items
+from refuel_dist.earnings import earning
+from refuel_dist.ptas.classes import Items, weight_at
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.simplex import (
     EXACTLY_ONE,
@@ -59,7 +60,7 @@ def open_bins(items: Items, guess: Guess, knapsacks: int, program: Program) -> t
         i, k = guess.places[j], items.classes[j]
         if i >= 0:
             load[i] += items.sizes[k]
-            value += items.volumes[j] / guess.reach[i]
+            value += earning(items.objective, items.volumes[j], guess.reach[i])
         else:
             first_big = min(first_big, items.medium_until[k] + 1)
     bins, singles = 0, 0
@@ -74,7 +75,11 @@ def open_bins(items: Items, guess: Guess, knapsacks: int, program: Program) -> t
             net.mode[bins], net.room[bins] = SIZED, max(0.0, 1 - load[i] / capacity)
         else:
             continue
-        net.weight[bins], net.toll[bins], net.per_size[bins] = 1 / guess.reach[i], 0.0, 1 / capacity
+        net.weight[bins], net.toll[bins], net.per_size[bins] = (
+            weight_at(items, guess.reach[i]),
+            0.0,
+            1 / capacity,
+        )
         program.knapsack[bins], program.bucket[bins] = i, bucket
         bins += 1
     net.tally.items, net.tally.kinds, net.tally.bins = 0, 0, bins

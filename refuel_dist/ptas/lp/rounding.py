@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.heuristics.local_search import swap_gain
+from refuel_dist.earnings import earning, lag, swap_gain
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.program import Program
@@ -179,13 +179,13 @@ def arrange(items: Items, members: Ints, time: float, keys: Floats) -> None:
     """
     volumes, rates = items.volumes, items.rates
     for j in members:
-        keys[j] = -volumes[j] / (rates[j] * (time + rates[j]))
+        keys[j] = -volumes[j] / (rates[j] * (time + lag(items.objective, rates[j])))
     _sort(members, keys)
     for _ in range(SWAP_PASSES):
         start, swapped = time, False
         for k in range(len(members) - 1):
             a, b = members[k], members[k + 1]
-            if swap_gain(start, volumes[a], rates[a], volumes[b], rates[b]) > 0:
+            if swap_gain(items.objective, start, volumes[a], rates[a], volumes[b], rates[b]) > 0:
                 members[k], members[k + 1], swapped = b, a, True
             start += rates[members[k]]
         if not swapped:
@@ -199,7 +199,7 @@ def fly(
     """The time, its error and the distance, once these planes have been appended to a schedule."""
     for j in members:
         time, error = added(time, error, items.rates[j])
-        distance += items.volumes[j] / time
+        distance += earning(items.objective, items.volumes[j], time)
     return time, error, distance
 
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.exact.steps import steady_bracket
-from refuel_dist.planes import Planes
 from refuel_dist.ptas.guess import empty_guess, guess_of_order, trimmed
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.lp.program import empty_program
@@ -92,7 +91,7 @@ class OrderJob:
     def _pricing(self, block: int) -> Pricing:
         if block not in self._pricings:
             items = self.problem.items(block)
-            bound = steady_bracket(Planes(items.volumes, items.rates)).bound
+            bound = steady_bracket(items.as_planes()).bound
             self._pricings[block] = pricing_of(items, bound.prices, bound.allowance)
         return self._pricings[block]
 

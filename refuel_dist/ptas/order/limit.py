@@ -42,7 +42,7 @@ def pricing_of(items: Items, prices: Prices, allowance: float) -> Pricing:
         prices = Prices(times, values, np.append(prices.bends, 0.0))
     else:
         prices = prices._replace(times=np.append(prices.times[:-1], max(total, prices.times[-1])))
-    curve, scale = curve_of(prices), (CELLS - 1) / math.log1p(total)
+    curve, scale = curve_of(prices, items.objective), (CELLS - 1) / math.log1p(total)
     (volumes, rates), copy_of = np.unique([items.volumes, items.rates], axis=1, return_inverse=True)
     volumes, rates, starts = volumes.copy(), rates.copy(), np.zeros(len(rates))
     profits = np.empty((CELLS, len(rates)))

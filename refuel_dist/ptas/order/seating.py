@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refuel_dist.objective import decline, earning
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.support.arrays import Array, Floats, Ints
@@ -45,9 +46,12 @@ class Ranks(NamedTuple):
 
 def ranks_of(items: Items) -> Ranks:
     buckets = np.arange(items.last_part // items.grid + 1)
-    # 1/e falls by at least 1/(16 K² top) from any knapsack of a bucket with this top to the next.
-    largest_term = (items.volumes / items.sizes[items.classes]).max()
-    margins = RESOLUTION * largest_term * 16 * items.grid**2 * items.lows[buckets + 1]
+    # A knapsack of a bucket with this top has an e below 3.75 top, and the next one adds at least top/K².
+    tops, largest_term = (
+        items.lows[buckets + 1],
+        earning(items.objective, items.volumes, items.sizes[items.classes]).max(),
+    )
+    margins = RESOLUTION * largest_term / (decline(items.objective, 1.0, 4 * tops) * tops / items.grid**2)
     first_open = items.first[np.searchsorted(items.medium_until, buckets)]
     by_volume = np.argsort(-items.volumes, kind="stable")
     return Ranks(by_volume, np.argsort(by_volume), margins, first_open)

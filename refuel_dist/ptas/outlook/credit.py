@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from refuel_dist.ptas.classes import Items, big_weight
+from refuel_dist.earnings import earning
+from refuel_dist.ptas.classes import Items, big_weight, weight_at
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.outlook.timeline import Timeline, least_growth
@@ -37,20 +38,23 @@ class Crossing(NamedTuple):
 
 @inlined
 def medium_credit(items: Items, timeline: Timeline, j: int, bucket: int, reach: float) -> float:
-    return items.volumes[j] / reach - timeline[bucket].toll * items.sizes[items.classes[j]]
+    return (
+        earning(items.objective, items.volumes[j], reach)
+        - timeline[bucket].toll * items.sizes[items.classes[j]]
+    )
 
 
 @inlined
 def big_credit(items: Items, timeline: Timeline, j: int, part: int, reach: float) -> float:
     """The most that item j earns, less tolls, in the knapsack that ends at `part` or in a later one."""
     volume, size, bucket = items.volumes[j], items.sizes[items.classes[j]], part // items.grid
-    best = max(0.0, volume / reach - timeline[bucket].toll * size)
+    best = max(0.0, earning(items.objective, volume, reach) - timeline[bucket].toll * size)
     while timeline[bucket].toll > 0 and bucket + 1 < len(
         timeline
     ):  # Nothing after a free knapsack is better.
         bucket += 1
         later = reach + least_growth(items, timeline, part, bucket)
-        best = max(best, volume / later - timeline[bucket].toll * size)
+        best = max(best, earning(items.objective, volume, later) - timeline[bucket].toll * size)
     return best
 
 
@@ -80,8 +84,12 @@ def _gain_of_waiting_items(
     before, after, gain = timeline[start // items.grid], timeline[end // items.grid], 0.0
     for k in range(before.closed if before.toll > 0 else 0):
         most, least = items.volumes[items.first[k]], items.volumes[items.first[k + 1] - 1]
-        over_earlier = before.toll * items.sizes[k] - least * (1 / high - 1 / (high + single))
-        over_later = after.toll * items.sizes[k] + most * (1 / (low + single) - 1 / (low + single + multi))
+        fall, rise = (
+            weight_at(items, high) - weight_at(items, high + single),
+            weight_at(items, low + single) - weight_at(items, low + single + multi),
+        )
+        over_earlier = before.toll * items.sizes[k] - least * fall
+        over_later = after.toll * items.sizes[k] + most * rise
         gain = max(gain, min(over_earlier, over_later))
     return gain
 
@@ -122,9 +130,13 @@ def _closing_credit(
         best = items.first[k] + used[k]
         if best == items.first[k + 1]:
             continue
-        gain = max(gain, items.volumes[best] / reach - big_credit(items, timeline, best, part, after))
+        gain = max(
+            gain,
+            earning(items.objective, items.volumes[best], reach)
+            - big_credit(items, timeline, best, part, after),
+        )
         if timeline[part // items.grid].toll == 0:
-            total += items.volume_left[best + k] / after
+            total += earning(items.objective, items.volume_left[best + k], after)
             continue
         for j in range(best, items.first[k + 1]):
             total += big_credit(items, timeline, j, part, after)
@@ -135,7 +147,7 @@ def _closing_credit(
 def crossing_credit(items: Items, timeline: Timeline, used: Ints, crossing: Crossing, before: float) -> float:
     """Convex in the e `before` the crossing: it is the largest of several sums of terms v/(e + a) − b."""
     reach = before + crossing.single
-    total, seat = crossing.fixed, crossing.volume / reach
+    total, seat = crossing.fixed, earning(items.objective, crossing.volume, reach)
     if crossing.first_closing < crossing.closed:
         closing, gain = _closing_credit(items, timeline, used, crossing, reach)
         total, seat = total + closing, max(seat, gain) if crossing.is_free else seat

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from refuel_dist.ptas.classes import Items, big_weight
+from refuel_dist.ptas.classes import Items, big_weight, weight_at
 from refuel_dist.ptas.guess import SMALL, Guess
 from refuel_dist.ptas.lp.program import FITS, Program, add_item, close_kind, open_bins
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, TOO_LARGE, is_late, solve_network
@@ -22,7 +22,9 @@ def _waiting_terms(
     bucket, net = timeline[part // items.grid], program.net
     first, last = net.kind_first[net.tally.kinds], net.tally.items - 1
     if bucket.toll == 0 or last < first:  # The open knapsack is a bin; the next one is two parts further.
-        return MUST_NOT_WAIT if part == items.last_part else 1 / (reach + 2 * bucket.part_width), 0.0
+        return MUST_NOT_WAIT if part == items.last_part else weight_at(
+            items, reach + 2 * bucket.part_width
+        ), 0.0
     # The credit is convex in the volume, so it lies under the chord from the best item to the worst.
     best, worst = program.item[first], program.item[last]
     high, low = (
@@ -30,7 +32,8 @@ def _waiting_terms(
         big_credit(items, timeline, worst, part, reach),
     )
     spread = items.volumes[best] - items.volumes[worst]
-    weight = min(max(0.0, (high - low) / spread), 1 / reach) if spread > 0 else 1 / reach
+    weight = weight_at(items, reach)
+    weight = min(max(0.0, (high - low) / spread), weight) if spread > 0 else weight
     return weight, min(weight * items.volumes[best] - high, weight * items.volumes[worst] - low)
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.classes import Items
+from refuel_dist.objective import earning
+from refuel_dist.ptas.classes import Items, weight_at
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.outlook.states import NO_STATES, States, find_code, find_state
 from refuel_dist.ptas.outlook.timeline import Timeline, reach_range, timeline_of
@@ -37,7 +38,7 @@ def outlook_of(items: Items, states: States = NO_STATES, tolls: Floats | None = 
     """The addresses are yet to be set. With no states, the outlook gives the weak limit."""
     densities = items.volumes / items.sizes[items.classes]
     address = ints(items.last_part + 1 if len(states.codes) else 0)
-    unit = float(densities.max()) or 1.0
+    unit = float(earning(items.objective, items.volumes, items.sizes[items.classes]).max()) or 1.0
     return Outlook(timeline_of(items, tolls), states, address, unit, np.argsort(-densities))
 
 
@@ -82,10 +83,10 @@ def _by_pouring(items: Items, outlook: Outlook, used: Ints, part: int, reach: fl
         if items.medium_until[k] < bucket:
             continue
         if j >= items.first[k] + used[k]:
-            total += items.volumes[j] / max(reach, filled)
+            total += items.volumes[j] * weight_at(items, max(reach, filled))
             filled += items.sizes[k] / FITS
         elif bucket < items.small_until[k]:  # The LP may yet move this item into a later knapsack.
-            total += items.volumes[j] / reach
+            total += items.volumes[j] * weight_at(items, reach)
     return total
 
 

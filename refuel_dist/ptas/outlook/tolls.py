@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array, vstack
 
+from refuel_dist.objective import earning
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.program import FITS
@@ -39,7 +40,7 @@ def tolls_of(items: Items, layout: Guess) -> Floats:
     is_guessed = bucket[knapsack] <= items.medium_until[items.classes[item]]
     running = coo_array(np.tri(knapsacks) / deadlines[:, None])
     loads = rows(sizes[item] / layout.capacities[knapsack], knapsack, knapsacks)[1::2]
-    values = items.volumes[item] / layout.reach[knapsack]
+    values = earning(items.objective, items.volumes[item], layout.reach[knapsack])
     scale = values.max() or 1.0
     solution = linprog(
         -values / scale,
