@@ -47,8 +47,9 @@ class Trace:
             )
         elif "path" in shard:
             self.divisible += report.seconds
-            if len(shares := [share_of(each) for each in report.rest]) > 1 and sum(shares):
-                self.splits.append([share / sum(shares) for share in shares])
+            shares = [share_of(each) for each in report.rest]
+            if (whole := sum(shares)) > 0 and len(shares) > 1:
+                self.splits.append([share / whole for share in shares])
         else:
             barrier = stage, shard.get("bucket", str(shard.get("buckets"))), "scout" in shard
             self.rounds[barrier].append(report.seconds)

@@ -7,6 +7,7 @@ import pytest
 
 from refuel_dist import InputError, check, solve
 from refuel_dist.fleet import planes_of
+from refuel_dist.objective import PLAIN, Objective
 from tests import oracles
 from tests.checking.forging import forged_curve, with_a_lower_bound, with_an_odd_field
 from tests.fleets import random_fleet
@@ -32,7 +33,14 @@ def test_no_forgery_passes_with_a_bound_below_the_optimum(seed, tmp_path):
             report = check(fleet, path)
         except InputError:
             continue
-        assert report.upper_bound is None or report.upper_bound >= optimum * (1 - 1e-15)
+        if report.upper_bound is None:
+            assert not report.ok
+            continue
+        # A forgery may ask another question, and then the verdict must say so.
+        objective = Objective(float(data["base_consumption"]), float(data["decay"]))
+        assert ("given" in report.verdict) == (objective != PLAIN)
+        best = oracles.subset_optimum(planes_of(fleet).under(objective))[0]
+        assert report.upper_bound >= best * (1 - 1e-15)
         if report.ok:
-            assert data["upper_bound"] >= optimum * (1 - 1e-15)
-            assert data["distance"] >= data["guarantee"] * optimum * (1 - 1e-11)
+            assert data["upper_bound"] >= best * (1 - 1e-15)
+            assert data["distance"] >= data["guarantee"] * best * (1 - 1e-11)
