@@ -17,7 +17,10 @@ def checking(_: Bench) -> None:
         ("wide", 300),
         ("heavy", 300),
         ("heavy", 1000),
+        ("narrow", 100),
+        ("power", 300),
         ("classic", 3000),
+        ("classic", 10_000),
     )
     for family, count in cases:
         fleet = generate(family, count, SEED)
@@ -28,7 +31,7 @@ def checking(_: Bench) -> None:
 
 def stalling(bench: Bench) -> None:
     header("family", "planes", "status", "1 − guarantee", "seconds")
-    for family, count in (("narrow", 60), ("power", 100), ("power", 130)):
+    for family, count in (("narrow", 100), ("narrow", 600), ("power", 130), ("power", 300), ("power", 600)):
         result = bench.solve(family, count, "--workers", 1).result
         row(family, count, result["status"], f"{1 - result['guarantee']:.0e}", result["seconds"])
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import compileall
+import math
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.checking.claims import check
+from refuel_dist.exact.pivots import PivotSearch
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
@@ -18,8 +20,10 @@ from refuel_dist.support.clock import Clock
 
 
 def compile_checker() -> None:
+    """Pivots prove the first result, and layers the second."""
     fleet = generate("heavy", 12)
-    check(fleet, solve(fleet, workers=1))
+    for decay in (1, 2):
+        check(fleet, solve(fleet, decay=decay, workers=1))
 
 
 def main() -> None:
@@ -27,6 +31,7 @@ def main() -> None:
     with ProcessPoolExecutor(1) as helper:
         scheme = helper.submit(compile_lp_search)
         bracket = compile_exact()
+        PivotSearch(bracket.planes, bracket.bound, Clock(), math.inf, math.inf).order_above(0.0)
         optimise(bracket.planes, bracket.order, bracket.bound, 20, Clock())
         for count in (4, 200):  # One is counted, and the other sampled.
             space_size(planes_of(generate("classic", count)), 2, "never", Clock(0.1))

@@ -16,6 +16,11 @@ def distance(planes, schedule):
     return total
 
 
+def exact_distance(volumes, rates, base=0):
+    ends = itertools.accumulate(map(Fraction, rates))
+    return sum(Fraction(v) / (Fraction(base) + end) for v, end in zip(volumes, ends, strict=True))
+
+
 def brute_force(planes):
     return max(distance(planes, order) for order in itertools.permutations(range(len(planes.rates))))
 

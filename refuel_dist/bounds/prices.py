@@ -31,6 +31,13 @@ def integrate(times: Floats, rates: Floats) -> Prices:
     return Prices(times, values, (rates[:-1] - rates[1:]) / (2 * widths))
 
 
+def price_of(prices: Prices, times: Floats) -> Floats:
+    """Λ at each of the times."""
+    cells = np.searchsorted(prices.times[1:-1], times, side="right")
+    bent = prices.bends[cells] * (times - prices.times[cells]) * (prices.times[cells + 1] - times)
+    return np.interp(times, prices.times, prices.values) + bent
+
+
 def prices_of_order(planes: Planes, schedule: Ints, narrowest: float = NARROWEST_CELL) -> Prices:
     """Λ' is zero at C and falls as the running plane's earning rate does."""
     volumes, rates = planes.take(schedule)
@@ -40,9 +47,8 @@ def prices_of_order(planes: Planes, schedule: Ints, narrowest: float = NARROWEST
     drops = decline(objective, volumes, ends)
     at_end = np.concatenate([running_sum(drops[:0:-1])[::-1], [0.0]])
 
-    offset = (
-        objective.base + rates.min()
-    )  # Cells are geometric in t + offset, which gives those near 0 a width.
+    # Cells are geometric in t + offset, which gives those near 0 a width.
+    offset = objective.base + rates.min()
     growth = np.log1p(rates / (starts + offset))
     cells = np.maximum(1, np.ceil(growth / WIDEST_CELL)).astype(np.int64)
     long = np.flatnonzero(cells > 1)

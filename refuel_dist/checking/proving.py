@@ -1,4 +1,4 @@
-"""Steer the trusted code: the certificate first, then wider and wider searches, until time is up.
+"""Steer the trusted code: the certificate first, then pivots, then wider and wider layers, until time is up.
 
 Nothing chosen here can make a bound false.
 """
@@ -9,12 +9,14 @@ import contextlib
 import hashlib
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from refuel_dist.checking.trusted import profits
+from refuel_dist.checking.trusted import pivots, profits
 from refuel_dist.checking.trusted.intervals import Vector, distance_of, summed
 from refuel_dist.checking.trusted.profits import Curve, curve_of, is_a_curve
 from refuel_dist.checking.trusted.search import Tick, extend, price_bound, problem_of, search
@@ -28,14 +30,21 @@ LAYER_NUMBERS, TABLE_NUMBERS = 2e7, 2e7
 """These keep a search within about 1.5 GB."""
 FINE_TABLE_NUMBERS, MOST_CUTS = 2e6, 4
 """A table that stays this small cuts each cell of the curve, which tells lateness more sharply."""
+MOST_PIVOTED, FEW_SETS, MANY_SETS, MOST_WAYS = 3000, 3, 40, 3e6
+"""Pivots get few sets a plane before the first layered search, and many after it."""
 REPORT_SECONDS = 0.1
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).with_name("trusted").glob("*.py")))
-for _kernel in (profits.draw_lines, profits.best_profits, profits.late_profits, profits.most_charged, extend):
+_PRICING = profits.draw_lines, profits.best_profits, profits.late_profits, profits.most_charged
+for _kernel in (*_PRICING, extend, pivots.hull, pivots.charged):
     cache_on_disk(_kernel, hashlib.sha256(_SOURCES).hexdigest()[:12])
 
 
 class _TimeIsUp(Exception):
+    pass
+
+
+class _NoRoom(Exception):
     pass
 
 
@@ -61,6 +70,7 @@ class Proof:
         fixed = int(self.is_first_fixed)
         self._free = fixed + np.flatnonzero(self.all_volumes[fixed:] > 0)
         self.volumes, self.rates = self.all_volumes[self._free], self.all_rates[self._free]
+        self._starts = np.append(0, np.cumsum(self.rates[:-1]))
         self._base = summed([self.base, self.all_rates[0]])[0] if fixed else self.base
         self._earned = distance_of(self.all_volumes[:fixed], self.all_rates[:fixed], self.base, self.decay)[1]
         self.best, self.best_distance = np.arange(len(self.all_rates)), 0.0
@@ -116,40 +126,61 @@ class Proof:
             return False
         self._curve = curve_of(columns[0], columns[1], columns[2], total, self._base, self.decay)
         with contextlib.suppress(_TimeIsUp):
-            hints = np.append(0, np.cumsum(self.rates[:-1]))
             tick = self._ticker("prices")
-            bound, self._profits = price_bound(self._curve, self.volumes, self.rates, hints, tick)
+            bound, self._profits = price_bound(self._curve, self.volumes, self.rates, self._starts, tick)
             self.certified = self._with_the_fixed(bound)
             self.bound = min(self.bound, self.certified)
         return True
 
     def search_down_to(self, target: float) -> None:
         """Until the bound is at most `target`, an order flies farther, or time or memory runs out."""
-        count = len(self.rates)
-        if (
-            not (self._curve and self.certified)
-            or count > LARGEST_SEARCHED
-            or not self.best_distance <= target < self.bound
+        if not (self._curve and self.certified) or len(self.rates) > LARGEST_SEARCHED:
+            return
+        cut = (target - self._earned) - 1e-15 * target * bool(self._earned)
+        layers = self._layered_searches(self._curve, cut, self.certified - target)
+        few, many = (self._pivot_search(self._curve, cut, sets) for sets in (FEW_SETS, MANY_SETS))
+        searches = chain(few, islice(layers, 1), many, layers)
+        with contextlib.suppress(_TimeIsUp):
+            while self.best_distance <= target < self.bound and (found := next(searches, None)) is not None:
+                self.bound = min(self.bound, self._with_the_fixed(found))
+                if math.isclose(self.bound, self.best_distance, rel_tol=1e-11):  # No search could tell more.
+                    return
+
+    def _pivot_search(self, curve: Curve, cut: float, sets_per_plane: int) -> Iterator[float]:
+        """Its bound, unless it does not apply or runs out of room. It finds no orders."""
+        count, tick = len(self.rates), self._ticker("search by pivots")
+        sets_left, smallest = sets_per_plane * count + 100, count
+        if count > MOST_PIVOTED or not (
+            fleet := pivots.sloped(curve, self.volumes, self.rates, self._starts, tick)
         ):
             return
+
+        def spend(planes: int, ways: int) -> None:
+            nonlocal sets_left, smallest
+            # For the progress bar: a much smaller set is a side, and the main one comes again.
+            sets_left, smallest = sets_left - 1, planes if smallest / 2 <= planes < smallest else smallest
+            tick(1 - smallest / count)
+            if sets_left < 0 or ways > MOST_WAYS:
+                raise _NoRoom
+
+        with contextlib.suppress(_NoRoom):
+            yield float(pivots.bounds(fleet, np.arange(count), np.zeros(1), np.array([cut]), spend)[0])
+
+    def _layered_searches(self, curve: Curve, cut: float, gap: float) -> Iterator[float]:
+        """The bound of each, and its order is offered."""
+        count = len(self.rates)
         widest, width = int(LAYER_NUMBERS / count), FIRST_WIDTH
         by_slope = np.lexsort((self.volumes, self.rates, self.rates / self.volumes))
-        with contextlib.suppress(_TimeIsUp):
-            planes = self.volumes[by_slope], self.rates[by_slope]
-            least = self._profits[by_slope] - 2 * (self.certified - target)  # Such a loss cuts by itself.
-            problem = problem_of(
-                self._curve, *planes, _grid(self._curve, count), least, self._ticker("windows")
-            )
-            cut = (target - self._earned) - 1e-15 * target * bool(self._earned)
-            while self.best_distance <= target < self.bound and width < WIDENING * widest:
-                width = min(width, widest)
-                bound, order = search(problem, cut, width, self._ticker(f"search of width {width:,}"))
-                bound = self._with_the_fixed(bound)
-                self.bound, width = min(self.bound, bound), WIDENING * width
-                if order is not None:
-                    self._offer(by_slope[order])
-                if math.isclose(bound, self.best_distance, rel_tol=1e-11):  # No width could tell more.
-                    return
+        planes = self.volumes[by_slope], self.rates[by_slope]
+        least = self._profits[by_slope] - 2 * gap  # Such a loss cuts by itself.
+        problem = problem_of(curve, *planes, _grid(curve, count), least, self._ticker("windows"))
+        while width < WIDENING * widest:
+            width = min(width, widest)
+            bound, order = search(problem, cut, width, self._ticker(f"search of width {width:,}"))
+            if order is not None:
+                self._offer(by_slope[order])
+            yield bound
+            width *= WIDENING
 
 
 def _grid(curve: Curve, planes: int) -> Vector:

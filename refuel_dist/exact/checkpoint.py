@@ -18,6 +18,7 @@ def state_of(steps: Steps) -> Json:
         "prices": [pack(column, "<f8") for column in bracket.bound.prices],
         "upper_bound": bracket.upper_bound,
         "prefixes": steps.prefixes,
+        "pivot_searches": steps.pivot_searches,
         "steps": [steps.width, corrections, steps.beam_seconds, bracket.is_stale],
     }
 
@@ -28,5 +29,5 @@ def restore(steps: Steps, state: Json, clock: Clock) -> None:
     prices = Prices(*(unpack(column, "<f8") for column in state["prices"]))
     bracket.offer_prices(prices, starts_of(bracket.planes, bracket.order), clock)
     bracket.cap(state["upper_bound"])
-    steps.prefixes = state["prefixes"]
+    steps.prefixes, steps.pivot_searches = state["prefixes"], state.get("pivot_searches", 0)
     steps.width, steps.corrections, steps.beam_seconds, bracket.is_stale = state["steps"]

@@ -1,7 +1,8 @@
-"""The steps in one process that narrow a bracket: beams and better prices, the cheapest first."""
+"""The steps in one process that narrow a bracket: beams, pivots and better prices, the cheapest first."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from refuel_dist.bounds.bracket import COARSE_FROM, LIFT_GAP, Bracket
-from refuel_dist.exact.frontier import Frontier, widest
+from refuel_dist.exact.frontier import TOLERANCE, Frontier, widest
+from refuel_dist.exact.pivots import OutOfRoom, PivotSearch, can_pivot
 from refuel_dist.exact.rules import rules_of
 from refuel_dist.heuristics.greedy import followed_by
 from refuel_dist.heuristics.local_search import improve
@@ -19,7 +21,11 @@ from refuel_dist.support.clock import Clock
 FIRST_WIDTH, WIDENING, WIDEST_BEAM = 16, 8, 65_536
 CORRECTION_NODES = (100, 300, 900)
 STEP_SECONDS = 6.0
-"""No step is longer, so that a resumed run repeats little."""
+"""No beam or correction is longer, so that a resumed run repeats little."""
+PIVOT_SECONDS_PER_PLANE, PIVOT_GROWTH, LONGEST_PIVOT_SECONDS = 1e-3, 4, 20.0
+"""The search by pivots is tried once with each set of prices, for longer each time."""
+PIVOT_SETS_PER_PLANE = 20
+"""Where it suits a fleet, it meets one to ten."""
 EARLY_LAYERS, LONG_BEAM = 500, 4000
 """A long beam pauses there, and local search completes its best prefix. It goes on only to a proof."""
 
@@ -48,6 +54,7 @@ class Steps:
     width: int = FIRST_WIDTH
     """Of the next beam."""
     corrections: int = 0
+    pivot_searches: int = 0
     beam_seconds: float = 0.0
     """What the last beam took."""
     prefixes: int = 0
@@ -61,11 +68,13 @@ class Steps:
     def tighten(self, gap: float, clock: Clock, after_step: Callable[[], object] = lambda: None) -> None:
         """Take the cheapest step left, again and again, until the gap is within `gap`."""
         while self.bracket.gap > gap and not clock.expired():
-            beam, correction = self._beam_cost(), self._correction_cost()
+            beam, correction, pivots = self._beam_cost(), self._correction_cost(), self._pivot_cost()
             if self._wants_fresh_prices():
                 self.bracket.refresh_prices(clock)
-            elif min(beam, correction) == math.inf:
+            elif min(beam, correction, pivots) == math.inf:
                 return
+            elif pivots < min(beam, correction):
+                self._search_by_pivots(clock)
             elif beam <= correction:
                 self._run_beam(clock)
             else:
@@ -91,6 +100,26 @@ class Steps:
         count, nodes = len(self.bracket.order), CORRECTION_NODES[self.corrections]
         sampling = min(count, SAMPLED_PLANES) * nodes * SAMPLE_SECONDS
         return sampling + nodes**3 * FACTORING_SECONDS + count * SECONDS_PER_PLANE
+
+    def _pivot_seconds(self) -> float:
+        seconds = PIVOT_SECONDS_PER_PLANE * len(self.bracket.order) * PIVOT_GROWTH**self.pivot_searches
+        return min(seconds, LONGEST_PIVOT_SECONDS)
+
+    def _pivot_cost(self) -> float:
+        """One that succeeds seldom needs all of its time."""
+        is_due = self.pivot_searches <= self.corrections and can_pivot(self.bracket.planes)
+        return self._pivot_seconds() / PIVOT_GROWTH if is_due else math.inf
+
+    def _search_by_pivots(self, clock: Clock) -> None:
+        bracket, step = self.bracket, clock.within(self._pivot_seconds())
+        sets = PIVOT_SETS_PER_PLANE * len(bracket.order)
+        search = PivotSearch(bracket.planes, bracket.bound, step, self.memory, sets)
+        with contextlib.suppress(OutOfRoom):
+            if (order := search.order_above(bracket.distance * (1 + TOLERANCE / 2))) is not None:
+                bracket.offer(order)
+            bracket.cap(bracket.distance * (1 + TOLERANCE))
+        self.prefixes += search.visited
+        self.pivot_searches += not clock.expired()
 
     def _run_beam(self, clock: Clock) -> None:
         step = clock.within(STEP_SECONDS)

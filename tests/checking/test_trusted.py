@@ -15,12 +15,7 @@ from refuel_dist.planes import Planes
 from tests import oracles
 from tests.checking.forging import forged_curve
 from tests.fleets import random_fleet, random_planes
-
-
-def exact_distance(volumes, rates):
-    return sum(
-        Fraction(v) / end for v, end in zip(volumes, itertools.accumulate(map(Fraction, rates)), strict=True)
-    )
+from tests.oracles import exact_distance
 
 
 def test_each_operation_holds_its_exact_result():

@@ -128,11 +128,14 @@ def test_a_plain_cluster_gets_the_package_from_the_runtime_environment(cluster):
         host.shell("$PYTHON -m venv plain && plain/bin/pip install -q --no-compile 'ray[default]'")
         assert host.shell("plain/bin/python -c 'import refuel_dist'", check=False).returncode == 1
         host.shell(f"{plain} ray start {role} </dev/null >/dev/null 2>&1")
-    job = "python -m refuel_dist solve examples/fleet.csv --eps 1/2 --exhaustive --json"
+    # An exact search in shards: every node must compile its kernels, and the scheme's take minutes here.
+    fleet = generate("crossing", 80, 2)
+    write_fleet(head.home / "refuel-dist/own.csv", fleet)
+    job = "python -m refuel_dist solve own.csv --memory-limit 0.03 --workers 2 --json"
     command = (
         f"ray job submit --address http://127.0.0.1:8265 --runtime-env cluster/runtime-env.yaml -- {job}"
     )
     output = head.shell(f"{plain} cd refuel-dist; {command}").stdout
     result = json.JSONDecoder().raw_decode(output, output.index('{\n "format"'))[0]
-    assert result["distance"] == solve(ROOT / "examples/fleet.csv", eps=0.5, exhaustive=True).distance
-    assert result["status"] == "exhausted"
+    assert (result["status"], result["distance"]) == ("optimal", pytest.approx(solve(fleet).distance))
+    assert result["exact"]["workers"] == 2
