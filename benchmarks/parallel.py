@@ -15,9 +15,9 @@ from refuel_dist import Progress, generate, solve, sweep
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Report
 
-SWEEP: dict[str, Any] = {"family": "classic,heavy", "planes": 14, "seeds": 25, "eps": "1/2,1/3"}
+SWEEP: dict[str, Any] = {"family": "classic,heavy", "planes": 14, "seeds": 50, "eps": "1/2,1/3"}
 JOBS: dict[str, Callable[..., Any]] = {
-    "sweep of 100 rows": lambda **more: sweep(**SWEEP, **more),
+    "sweep of 200 rows": lambda **more: sweep(**SWEEP, **more),
     "`--exhaustive`, table: 36 `classic` at 1/4": lambda **more: solve(
         generate("classic", 36, SEED), eps="1/4", exhaustive=True, **more
     ),

@@ -18,8 +18,11 @@ from refuel_dist.support.clock import Clock
 
 ALONE_SECONDS = 0.25
 """A shard's slice in the driver's process, which must keep looking at signals."""
-FULL_SECONDS, SCARCE_SECONDS, HUNGRY_SECONDS = 1.0, 0.25, 0.02
-"""A shard's slice on a worker: with shards to spare, with few to spare, and with idle workers."""
+FULL_SECONDS, SCARCE_SECONDS, HUNGRY_SECONDS = 0.5, 0.2, 0.02
+"""A shard's slice on a worker: with shards to spare, with few to spare, and with idle workers.
+
+Spare shards may all be pruned at once, and then the other workers wait for this slice to end.
+"""
 SECONDS_PER_BUSY_WORKER = 0.005
 """Slices are at least twice what the driver needs to serve every busy worker once."""
 LONGEST_SECONDS = 8.0

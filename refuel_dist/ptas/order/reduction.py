@@ -16,7 +16,7 @@ from refuel_dist.ptas.search.reduction import Lead, quota_for
 # A unit of work takes about 40 ns.
 QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
 """Enough for most fleets of up to 20 planes."""
-TRIAL_WORK, CHAINS, CHAIN_ANNEALING = 40_000_000, 4, 10_000_000
+TRIAL_WORK, CHAINS, CHAIN_ANNEALING = 30_000_000, 6, 10_000_000
 """The trial takes about as long as the chains together, so two workers share them evenly."""
 TRIAL_UP_TO = 200
 """Planes in a block. Beyond that, a fixed amount of work proves nothing but the simplest fleets."""

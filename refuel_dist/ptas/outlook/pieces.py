@@ -70,8 +70,10 @@ def plan_pieces(items: Items, outlook: Outlook, block: int, workers: int) -> lis
         else:
             count = max(cost // LARGEST_PIECE + 1, min(cost // LEAST_PIECE, PIECES_PER_WORKER * workers))
             later, parts = within_reach(first), _parts_of(items, first, stop)
-            leaving = [add(later, bucket=first, codes=codes) for codes in _code_ranges(outlook, first, count)]
-            for some in np.array_split(parts, min(len(parts), 2 * workers)):
+            # Whole rounds, with the late codes and parts first as they are the slowest: workers end together.
+            ranges = _code_ranges(outlook, first, count + -count % workers if count > workers else count)
+            leaving = [add(later, bucket=first, codes=codes) for codes in ranges[::-1]]
+            for some in np.array_split(parts, min(len(parts), 2 * workers))[::-1]:
                 add(leaving, bucket=first, parts=[int(some[0]), int(some[-1]) + 1])
         stop = first
     return pieces
@@ -121,7 +123,7 @@ def make_piece(
     rows = _rows_by_part(items, outlook, piece, array)
     if "buckets" not in piece:
         for part, own in rows.items():
-            np.concatenate([arrays[name][part % grid] for name in piece["needs"]], out=own)
+            np.concatenate([arrays[name][part % grid] for name in piece["needs"][::-1]], out=own)
             fill_adding(items, outlook, desk, part, own)
         return array
     stop = len(array)

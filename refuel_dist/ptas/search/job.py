@@ -26,7 +26,7 @@ from refuel_dist.ptas.search.leaves import solver_of
 from refuel_dist.ptas.search.notes import Notes, find_of
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, REPORTING, UNLIMITED, root, trail_of
 from refuel_dist.ptas.search.ranking import NEVER_BEATEN, leader_of
-from refuel_dist.ptas.search.scout import scout
+from refuel_dist.ptas.search.scout import LARGEST_TEAM, Team, scout
 from refuel_dist.ptas.search.slices import Walker, walk_for
 from refuel_dist.ptas.search.walk import Walk
 from refuel_dist.ptas.space.tree import root_path
@@ -154,12 +154,17 @@ class SchemeJob:
         return notes.report([], first=find_of(notes.items, seed, candidate, []))
 
     def _scout(self, task: Task, notes: Notes, limit: Clock) -> Report:
+        """If workers are idle, the scout first becomes a team. Its first member hands back the tree."""
+        size = min(task.advice["idle"] + 1, LARGEST_TEAM)
+        if "team" not in task.shard and size > 1 and notes.block in self.tables:
+            return notes.report([task.shard | {"team": [member, size]} for member in range(size)])
         items, outlook, seed = notes.items, self._outlook(task), self.problem.seed(notes.block)
+        team = Team(*task.shard.get("team", ()))
         if notes.block in self.tables:
             walk = _new_walk(items, root(notes.block), task.advice, self.log)
-            scout(items, outlook, walk, seed, partial(_take_leaf, notes, walk), limit)
+            scout(items, outlook, walk, seed, team, partial(_take_leaf, notes, walk), limit)
             notes.add_counts(walk.trail)
-        return notes.report([root(notes.block)])
+        return notes.report([] if team.member else [root(notes.block)])
 
     def _walk(self, task: Task, notes: Notes, limit: Clock) -> Report:
         items, outlook, seed = notes.items, self._outlook(task), self.problem.seed(notes.block)

@@ -80,7 +80,8 @@ class SchemeSearch:
             return {"quota": quota}
         plan = self.worker_side.tables.get(block)
         marks = {"lp": self.leaders[block].mark(), "distance": self.best[block].mark()}
-        return marks | {"quota": quota, "needs": plan.names if plan else []}
+        idle = slots // len(self.leaders) - 1
+        return marks | {"quota": quota, "idle": idle, "needs": plan.names if plan else []}
 
     def absorb(self, findings: Json) -> None:
         block, first = findings["block"], findings.get("first")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from refuel_dist.support.records import Records, records
 
 LEAST_WORK, MOST_WORK = 400_000, 6_000_000
 """In between, the scout goes on for as long again as it took to find its best."""
-FORKS_PER_PLUNGE = 2000
+FORKS_PER_PLUNGE, LARGEST_TEAM = 2000, 8
 
 
 class Fork:
@@ -85,23 +86,39 @@ def _plunge(
     return GO_ON, count
 
 
+class Team(NamedTuple):
+    """Scouts make the same first plunge, and then divide its forks and the work."""
+
+    member: int = 0
+    size: int = 1
+
+
 def scout(
-    items: Items, outlook: Outlook, walk: Walk, seed: Guess, take_leaf: Callable[[int], object], clock: Clock
+    items: Items,
+    outlook: Outlook,
+    walk: Walk,
+    seed: Guess,
+    team: Team,
+    take_leaf: Callable[[int], object],
+    clock: Clock,
 ) -> None:
     at, leader, forks = walk.trail.at, walk.solver.by_lp.score, records(Fork, FORKS_PER_PLUNGE)
     waiting: list[tuple[float, int, list[int], int]] = [(-np.inf, 0, [], -1)]
-    enough = LEAST_WORK
+    enough = least = LEAST_WORK // team.size
     while waiting and at.work < enough and at.solved < at.max_solved and not clock.expired():
         negated_limit, depth, path, choice = heapq.heappop(waiting)
         if -negated_limit <= leader.value:
             return
         prefix, before = np.array([*path[:depth], choice], np.int64), leader.value
+        is_first = choice < 0
         status, count = _plunge(items, outlook, walk, prefix, forks, seed, clock.slice())
         if status >= REPORTING:
             take_leaf(status)
         if leader.value > before:
-            enough = min(MOST_WORK, LEAST_WORK + 2 * at.work)
+            enough = min(MOST_WORK // team.size, least + 2 * at.work)
         path = walk.trail.choices[: at.depth + 1].tolist()
         for depth, choice, limit in forks[:count].tolist():  # type: ignore[attr-defined]
             if choice != path[depth]:
                 heapq.heappush(waiting, (-limit, depth, path, choice))
+        if is_first:
+            waiting = sorted(waiting)[team.member :: team.size]
