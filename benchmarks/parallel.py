@@ -6,6 +6,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import median
 from typing import Any
 from unittest.mock import patch
 
@@ -15,6 +16,7 @@ from refuel_dist import Progress, generate, solve, sweep
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Report
 
+REPEATS = 3
 SWEEP: dict[str, Any] = {"family": "classic,heavy", "planes": 14, "seeds": 50, "eps": "1/2,1/3"}
 JOBS: dict[str, Callable[..., Any]] = {
     "sweep of 200 rows": lambda **more: sweep(**SWEEP, **more),
@@ -23,6 +25,9 @@ JOBS: dict[str, Callable[..., Any]] = {
     ),
     "`--exhaustive`, walk: 200 `classic` at 1/2": lambda **more: solve(
         generate("classic", 200, SEED), eps="1/2", exhaustive=True, **more
+    ),
+    "`--best-order`: 30 `heavy` at 1/2": lambda **more: solve(
+        generate("heavy", 30, SEED), eps="1/2", best_order=True, **more
     ),
     "`--best-order`: 30 `spread` at 1/2": lambda **more: solve(
         generate("spread", 30, SEED), eps="1/2", best_order=True, **more
@@ -58,7 +63,9 @@ def scaling(_: Bench) -> None:
     header("job", "1 worker s", "2 workers s", "ratio")
     traces = {}
     for name, job in JOBS.items():
-        (one, _alone), (two, traces[name]) = _traced(job, 1), _traced(job, 2)
+        runs = [_traced(job, workers) for workers in (1, 2) * REPEATS]
+        one, two = (median(seconds for seconds, _ in runs[k::2]) for k in (0, 1))
+        traces[name] = runs[-1][1]
         row(name, one, two, one / two)
     print()
     header("logical workers", "shards that sleep: efficiency", "driver ms a shard")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from refuel_dist.engine.folder import load_checkpoint, save_checkpoint, writing_to
+from refuel_dist.engine.gossip import Gossip
 from refuel_dist.engine.journal import Journal
 from refuel_dist.engine.ledger import Ledger
 from refuel_dist.engine.pool import Pool
@@ -80,7 +81,7 @@ class Driver:
     """The last `run` stopped for this reason. It can go on once the arrays have been made again."""
 
     def __post_init__(self) -> None:
-        path = self.engine.file(f"{self.name}.journal")
+        path, self._gossip = self.engine.file(f"{self.name}.journal"), Gossip()
         self._journal = Journal(path) if path else None
         self.log = self.engine.file(f"{self.name}.log")
         self._key = f"{self.engine.prefix}{self.name}.snapshot"
@@ -153,7 +154,12 @@ class Driver:
             )
             left = clock.left()
             needs = tuple(advice.pop("needs", ()))
-            queue.start(task := Task(shard, advice, min(seconds, left), left, parts, needs))
+            gossip, room = self._gossip.for_a_task(slots)
+            gossip = gossip if seconds > HUNGRY_SECONDS else ()  # It would take longer than the slice.
+            task = Task(
+                shard, advice, min(seconds, left), left, parts, needs, gossip=gossip, room_for_news=room
+            )
+            queue.start(task)
             pool.submit(number, task)
 
     def _collect(self, patience: float) -> None:
@@ -164,6 +170,7 @@ class Driver:
                 self._queue.fail(number, outcome)
             elif number in self.ledger.open:  # Else it ran twice, and the other report came first.
                 self._close(number, outcome)
+                self._gossip.add(outcome.news)
 
     def _close(self, number: int, report: Report) -> None:
         entry = {

@@ -31,6 +31,9 @@ class Task:
     """Those arrays, read-only, once the task has reached its worker."""
     stop: threading.Event | None = None
     """In the driver's process: set by Ctrl-C."""
+    gossip: tuple[bytes, ...] = ()
+    room_for_news: int = 0
+    """The `news` of recent reports, and how many bytes of it this task may send."""
 
     def clock(self) -> Clock:
         """For the task's `limit`."""
@@ -59,6 +62,8 @@ class Report:
     worker: str = ""
     made: Array | None = None
     """Kept where workers can read it, under the name in the shard's `makes`."""
+    news: bytes = b""
+    """For the gossip of later tasks. It may be lost, and no result may depend on it."""
 
 
 class Job(Protocol):

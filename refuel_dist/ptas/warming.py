@@ -13,7 +13,7 @@ from refuel_dist.options import settings_of
 from refuel_dist.planes import Planes
 from refuel_dist.ptas.order.job import OrderJob
 from refuel_dist.ptas.order.reduction import OrderSearch, quick_attempts
-from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.ptas.search.ranges import UNLIMITED, root
 from refuel_dist.ptas.search.reduction import SCOUT_FROM
 from refuel_dist.ptas.stages import GridRun
 from refuel_dist.support.clock import Clock
@@ -36,7 +36,7 @@ def compile_lp_search() -> None:
 def compile_order_kernels() -> None:
     run = _tiny_run(5, prune=False)
     problem, first = run.search.worker_side.problem, run.search.firsts[0]
-    shards = quick_attempts({0: problem.items(0)})
+    shards = [root(0), *quick_attempts({0: problem.items(0)})]
     search = OrderSearch(OrderJob(problem, False, 1e3), shards, [first or {}], UNLIMITED)
     Driver(run.engine, "order", search).run(Clock())
 

@@ -43,8 +43,10 @@ def recall(memo: Memo, key: Ints, default: float) -> float:
 
 
 @inlined
-def remember(memo: Memo, key: Ints, value: float) -> None:
+def remember(memo: Memo, key: Ints, value: float) -> int:
+    """Returns the slot."""
     slot = _slot(memo, key)
     for word in range(len(key)):
         memo.keys[slot, word] = key[word]
     memo.values[slot] = value
+    return slot

@@ -12,6 +12,7 @@ from refuel_dist import InputError
 from refuel_dist.engine import journal
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.folder import claim
+from refuel_dist.engine.gossip import Gossip
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Report
 from refuel_dist.support.clock import Clock
@@ -167,3 +168,16 @@ def test_the_lock_is_on_a_file_and_a_file_system_without_locks_is_named(tmp_path
     monkeypatch.setattr(fcntl, "lockf", refuse)
     with pytest.warns(RuntimeWarning, match="has no locks"), claim(tmp_path, {}):
         pass
+
+
+@pytest.mark.parametrize("slots", [2, 16, 1024])
+def test_gossip_holds_a_whole_round_of_news_and_no_more_than_its_room(slots):
+    gossip = Gossip()
+    room = gossip.for_a_task(slots)[1]
+    told = [number.to_bytes(room) for number in range(3 * slots)]
+    for news in told:
+        gossip.add(news)
+    heard = gossip.for_a_task(slots)[0]
+    assert slots <= len(heard) < 2 * slots
+    assert list(heard) == told[-len(heard) :]
+    assert gossip.for_a_task(1) == ((), 0)

@@ -56,6 +56,7 @@ class Frame:
     """The highest limit that a child has ended with."""
     learns: bool
     """Whether the memo may keep that."""
+    work_before: int
 
 
 class Stack(NamedTuple):

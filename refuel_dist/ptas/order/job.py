@@ -7,7 +7,7 @@ depends on nothing but its shard and the stage's first leader. If time runs out,
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from refuel_dist.ptas.lp.program import empty_program
 from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.order import walk as walking
 from refuel_dist.ptas.order.frames import root_stack
+from refuel_dist.ptas.order.lessons import empty_lessons, news_of, take_in
 from refuel_dist.ptas.order.limit import Pricing, key_words, pricing_of
 from refuel_dist.ptas.order.neighbours import Annealing, Chain, anneal
 from refuel_dist.ptas.order.seating import ranks_of
@@ -58,7 +59,10 @@ class OrderJob:
         if block not in self._memos:
             self._memos[block] = empty_memo(key_words(notes.items), self.memo_bytes)
         memo, clock = self._memos[block], limit.within(task.seconds)
-        return notes.report(self._walk(task.shard, task.advice, notes, memo, UNLIMITED, clock, task.parts))
+        take_in(block, memo, task.gossip)
+        walk = self._new_walk(task.shard, task.advice, notes, memo, UNLIMITED)
+        report = notes.report(self._walk(walk, task.shard, notes, clock, task.parts))
+        return replace(report, news=news_of(block, memo, walk.lessons, task.room_for_news))
 
     def _attempt(self, task: Task, notes: Notes, limit: Clock) -> Report:
         shard, advice, bound = task.shard, task.advice, np.inf
@@ -66,7 +70,8 @@ class OrderJob:
             self._anneal(shard, advice, notes, limit)
         elif shard["work"]:
             memo = empty_memo(key_words(notes.items), ATTEMPT_MEMO_BYTES)
-            rest = self._walk(root(notes.block), advice, notes, memo, shard["work"], limit, 1)
+            walk = self._new_walk(root(notes.block), advice, notes, memo, shard["work"])
+            rest = self._walk(walk, root(notes.block), notes, limit, 1)
             bound = max(map(limit_of, rest), default=0.0)
         if bound and (limit.expired() or (shard["work"] and notes.solved >= advice["quota"])):
             return notes.report([shard], seen=notes.finds.pop("best", None))
@@ -95,18 +100,18 @@ class OrderJob:
             self._pricings[block] = pricing_of(items, bound.prices, bound.allowance)
         return self._pricings[block]
 
-    def _walk(
-        self, shard: Json, advice: Json, notes: Notes, memo: Memo, work: int, clock: Clock, parts: int
-    ) -> list[Json]:
-        items, seed, ranks = notes.items, self.problem.seed(notes.block), ranks_of(notes.items)
-        stack = root_stack(items, ranks)
+    def _new_walk(self, shard: Json, advice: Json, notes: Notes, memo: Memo, work: int) -> OrderWalk:
+        items = notes.items
+        stack = root_stack(items, ranks_of(items))
         depth = len(stack.frames)
         trail = trail_of(shard, depth, advice["quota"], work)
         leaders = leader_of(NEVER_BEATEN, depth), leader_of(advice["distance"], depth)
-        solver = solver_of(items, stack.path, *leaders, self.log)
-        walk = OrderWalk(
-            stack, trail, solver, self._pricing(notes.block), memo, ints(depth, key_words(items))
-        )
+        solver, keys = solver_of(items, stack.path, *leaders, self.log), ints(depth, key_words(items))
+        return OrderWalk(stack, trail, solver, self._pricing(notes.block), memo, keys, empty_lessons())
+
+    def _walk(self, walk: OrderWalk, shard: Json, notes: Notes, clock: Clock, parts: int) -> list[Json]:
+        items, seed, ranks = notes.items, self.problem.seed(notes.block), ranks_of(notes.items)
+        stack, trail, solver = walk.stack, walk.trail, walk.solver
 
         def advance(resume: Ints, seconds: float) -> int:
             return walking.advance(items, ranks, walk, seed, resume, seconds, np.inf)

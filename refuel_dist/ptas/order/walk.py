@@ -21,6 +21,7 @@ from refuel_dist.ptas.order.frames import (
     Stack,
     take_choice,
 )
+from refuel_dist.ptas.order.lessons import Lesson, note_lesson
 from refuel_dist.ptas.order.limit import CLEAN, DEAD, Pricing, describe, locate, priced_rest
 from refuel_dist.ptas.order.seating import Ranks
 from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
@@ -31,6 +32,7 @@ from refuel_dist.ptas.space.tree import undo
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.jit import inlined, kernel, now
 from refuel_dist.support.memo import Memo, recall, remember
+from refuel_dist.support.records import Records
 
 
 class OrderWalk(NamedTuple):
@@ -41,6 +43,7 @@ class OrderWalk(NamedTuple):
     memo: Memo
     keys: Ints
     """By frame."""
+    lessons: Records[Lesson]
 
 
 @inlined
@@ -78,7 +81,8 @@ def _leave(items: Items, walk: OrderWalk) -> None:
     frame = stack.frames[at.depth]
     learned = min(frame.limit, frame.learned)
     if frame.learns:
-        remember(walk.memo, walk.keys[at.depth], learned - frame.distance)
+        slot = remember(walk.memo, walk.keys[at.depth], learned - frame.distance)
+        note_lesson(walk.lessons, slot, at.work - frame.work_before)
     go_up(walk.trail)
     if at.depth >= 0:
         stack.frames[at.depth].learned = max(stack.frames[at.depth].learned, learned)
@@ -91,6 +95,7 @@ def _enters_child(items: Items, ranks: Ranks, walk: OrderWalk) -> bool:
     if not take_choice(items, ranks, walk.stack, depth):
         return False
     _limit_child(items, ranks, walk, depth)
+    child.work_before = trail.at.work
     may_lead = would_lead(walk.solver.by_distance, child.limit * ROUNDING, trail.choices[: depth + 1])
     trail.at.pruned += not (may_lead or trail.at.surveying)
     enters = may_lead and survives(trail, child.limit)

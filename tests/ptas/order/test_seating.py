@@ -11,6 +11,7 @@ from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.order import walk
 from refuel_dist.ptas.order.frames import root_stack
 from refuel_dist.ptas.order.job import OrderJob
+from refuel_dist.ptas.order.lessons import empty_lessons
 from refuel_dist.ptas.order.limit import key_words
 from refuel_dist.ptas.order.seating import ranks_of
 from refuel_dist.ptas.search.leaves import solver_of
@@ -42,7 +43,8 @@ def distance_along(job, choices):
     trail = trail_of({"floor": len(choices) - 1}, depth, max_solved=0)
     leaders = (leader_of(NEVER_BEATEN | {"value": value}, depth) for value in (1e290, 0.0))
     solver = solver_of(items, stack.path, *leaders, False)
-    state = walk.OrderWalk(stack, trail, solver, job._pricing(0), empty_memo(words, 100), ints(depth, words))
+    rooms = empty_memo(words, 100), ints(depth, words), empty_lessons()
+    state = walk.OrderWalk(stack, trail, solver, job._pricing(0), *rooms)
     walk.advance(items, ranks, state, seed, np.array(choices), np.inf, np.inf)
     last = stack.frames[len(choices) - 1]
     return last.distance if trail.at.depth == len(choices) - 1 and last.limit >= last.distance else None

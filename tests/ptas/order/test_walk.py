@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from refuel_dist.engine.protocol import Task
+from refuel_dist.families import generate
+from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.order.job import OrderJob
 from refuel_dist.ptas.search.ranges import limit_of, root, share_of
 from tests.fleets import random_planes
@@ -52,3 +54,20 @@ def test_shards_keep_a_true_limit_and_lose_no_share_and_no_guess(seed):
         assert sum(map(share_of, shards)) <= share * 1.001
         share = sum(map(share_of, shards))
     assert mark["value"] == pytest.approx(max(rows), rel=2e-12)
+
+
+@pytest.mark.parametrize("family", ["classic", "heavy", "spread"])
+def test_gossip_spares_another_worker_its_search_and_hides_no_better_order(family):
+    """The first worker had a leader that nothing beats, so it learned its limits by pruning."""
+    planes = planes_of(generate(family, 16, 1))
+
+    def run(leader, gossip=(), room=0):
+        advice = {"quota": 10**9, "distance": {"reference": leader, "value": leader, "path": []}}
+        task = Task(root(0), advice, math.inf, math.inf, 1, gossip=gossip, room_for_news=room)
+        return OrderJob(problem_of(planes, 2), False, 1e7).run(task)
+
+    best = run(1e-9).findings["best"]
+    first = run(best["distance"] * (1 + 1e-9), room=20_000)
+    assert 0 < len(first.news) <= 20_000
+    assert run(best["distance"] * (1 + 1e-9), (first.news,)).findings["pruned"] < first.findings["pruned"] / 2
+    assert run(1e-9, (first.news,)).findings["best"] == best
