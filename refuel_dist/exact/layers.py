@@ -19,6 +19,8 @@ TIE = 1e-12
 """Prefixes this close in distance may be in either order. The one kept forgets its bans."""
 CANCELLED = 0.01
 """A start this small beside its end has lost too many digits to judge a swap by."""
+MANY_PLANES = 300
+"""With more, one prefix may take long enough to look at the clock after each."""
 
 PAUSED, FINISHED, CROWDED, TRAIL_FULL = range(4)
 
@@ -314,7 +316,7 @@ def advance(rules: Rules, layers: Layers, beam: bool, last_depth: int, seconds: 
                 _expand(rules, layers, at.cursor)
                 at.cursor += 1
                 at.visited += 1
-                if at.visited % 16 == 0 and now() > deadline:
+                if (at.visited % 16 == 0 or len(rules.rates) > MANY_PLANES) and now() > deadline:
                     return PAUSED
                 continue
             _keep_best(rules.keys, layers, width if beam else len(layers.child_move), False)

@@ -90,7 +90,7 @@ class GridRun:
             return True
         pool, blocks = self.engine.pool, {shard["block"] for shard in self.main.ledger.open.values()}
         rows = rows_within(self.settings.memory) if self.settings.exhaustive else SMALL_TABLE
-        plans = plan_tables(self._problem, blocks, rows, pool.expected_slots())
+        plans = plan_tables(self._problem, blocks, rows, pool.expected_slots(), clock)
         job = self.search.worker_side = replace(self.search.worker_side, tables=plans, _outlooks={})
         pieces = [piece for plan in plans.values() for piece in plan.pieces]
         filling = Filling(job, pieces, pool.release, lambda share: self.report(Stage("table", share)))

@@ -6,6 +6,8 @@ within their capacities, and the guessed ones within the time that the filter al
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array, vstack
@@ -21,8 +23,8 @@ def _edges(items: Items, parts: Ints) -> Floats:
     return np.interp(parts / items.grid, np.arange(len(items.lows)), items.lows)
 
 
-def tolls_of(items: Items, layout: Guess) -> Floats:
-    """By bucket. If the LP fails they are 0, which is safe."""
+def tolls_of(items: Items, layout: Guess, seconds: float = math.inf) -> Floats:
+    """By bucket. If the LP fails or runs out of time they are 0, which is safe."""
     count, knapsacks = len(items.rates), len(layout.capacities)
     sizes, bucket = items.sizes[items.classes], np.repeat(layout.ends // items.grid, 2)
     # The filter times a class's first u items by its u shortest rates.
@@ -48,6 +50,8 @@ def tolls_of(items: Items, layout: Guess) -> Floats:
         b_ub=np.ones(knapsacks // 2 + knapsacks),
         A_eq=vstack([rows(ones, item, count), rows(ones, knapsack, knapsacks)[::2]]),
         b_eq=np.ones(count + knapsacks // 2),
+        method="highs-ipm",
+        options={"time_limit": seconds},
     )
     tolls = np.zeros(items.last_part // items.grid + 1)
     if solution.success:

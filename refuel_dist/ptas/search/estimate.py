@@ -23,8 +23,11 @@ from refuel_dist.ptas.space.repeats import Dealing, empty_dealing
 from refuel_dist.ptas.space.tree import Path, root_path
 from refuel_dist.support.clock import Clock
 
-COUNTED_VECTORS_PER_SECOND = 2e6
-"""With more vectors of class counts than this for each second, counting is not begun."""
+COARSE_VECTORS_PER_SECOND, FINE_VECTORS_PER_SECOND = 4e4, 2e3
+"""With more vectors of class counts for each second, counting would not end in time, and is not begun.
+
+From the grid 4 on, a class has so many knapsacks that each vector is far dearer.
+"""
 MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
 DESCENTS = 20_000
 FEWEST_HITS = 3
@@ -68,7 +71,8 @@ def _root(items: Items) -> tuple[Path, Dealing]:
 
 def _count(items: Items, clock: Clock) -> float | None:
     log_vectors = np.log(np.diff(items.first) + 1).sum()
-    if log_vectors > math.log(1 + COUNTED_VECTORS_PER_SECOND * clock.left()):
+    rate = COARSE_VECTORS_PER_SECOND if items.grid < 4 else FINE_VECTORS_PER_SECOND
+    if log_vectors > math.log(1 + rate * clock.left()):
         return None
     path, dealing = _root(items)
     memory = min(LARGEST_MEMO_BYTES, math.exp(log_vectors) * MEMO_BYTES_PER_VECTOR, 1e8 * clock.left())
