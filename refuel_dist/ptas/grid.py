@@ -45,7 +45,7 @@ def bucket_starts(grid: int, total: float) -> Floats:
     """The lower ends of the buckets, to a little beyond `total`."""
     count, growth = bucket_count(grid, total), np.longdouble(grid + 1) / grid
     # As products of two powers, since a power in extended precision is slow and there may be millions.
-    coarse, fine = np.arange(0, count, 4096, np.longdouble), np.arange(min(count, 4096), dtype=np.longdouble)
+    coarse, fine = np.arange(0, count, 4096), np.arange(min(count, 4096))
     return np.concatenate([[0.0], np.outer(growth**coarse, growth**fine).ravel()[:count].astype(np.float64)])
 
 
