@@ -21,10 +21,14 @@ class Objective(NamedTuple):
 PLAIN = Objective()
 
 
+def power(base: Any, exponent: float) -> Any:
+    return base**exponent
+
+
 def earning(objective: Objective, volume: Any, time: Any) -> Any:
     """Falling and convex in the time."""
     load = objective.base + time
-    return volume / load if objective.decay == 1 else volume / load**objective.decay
+    return volume / load if objective.decay == 1 else volume / power(load, objective.decay)
 
 
 def decline(objective: Objective, volume: Any, time: Any) -> Any:
@@ -40,7 +44,7 @@ def decline(objective: Objective, volume: Any, time: Any) -> Any:
 def convexity(objective: Objective, volume: float, time: float) -> float:
     """Half of the earning's second derivative."""
     load, decay = objective.base + time, objective.decay
-    return volume / load**3 if decay == 1 else decay * (decay + 1) / 2 * volume / load ** (decay + 2)
+    return volume / load**3 if decay == 1 else decay * (decay + 1) / 2 * volume / power(load, decay + 2)
 
 
 def swap_gain(
@@ -52,13 +56,10 @@ def swap_gain(
         lead = next_volume * rate * first_end - volume * next_rate * next_end
         return lead / (first_end * next_end * (first_end + next_rate))
     # Each earns v/end^B if it is first, and loses the share 1 − (1 + other/end)^−B of that if it is second.
-    next_loss = (
-        next_volume / next_end**objective.decay * math.expm1(-objective.decay * math.log1p(rate / next_end))
-    )
-    loss = (
-        volume / first_end**objective.decay * math.expm1(-objective.decay * math.log1p(next_rate / first_end))
-    )
-    return loss - next_loss
+    decay = objective.decay
+    loss = -volume / power(first_end, decay) * math.expm1(-decay * math.log1p(next_rate / first_end))
+    next_loss = -next_volume / power(next_end, decay) * math.expm1(-decay * math.log1p(rate / next_end))
+    return next_loss - loss
 
 
 def lag(objective: Objective, rate: Any) -> Any:
@@ -71,4 +72,4 @@ def outrun(objective: Objective, rate: float, time: float) -> float:
 
     docs/objectives.md proves it.
     """
-    return (1 + rate / (objective.base + time)) ** (objective.decay + 1)
+    return power(1 + rate / (objective.base + time), objective.decay + 1)

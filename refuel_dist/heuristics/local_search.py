@@ -7,7 +7,7 @@ from refuel_dist.objective import Objective
 from refuel_dist.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import kernel, now
+from refuel_dist.support.jit import inlined, kernel, now
 
 SWAPS_PER_PASS = 4_000_000
 """A pass tries about this many swaps: every position for a small fleet, nearby ones for a large one."""
@@ -36,6 +36,27 @@ def improve(planes: Planes, schedule: Ints, clock: Clock) -> Ints:
     return schedule
 
 
+@inlined
+def _best_place(
+    objective: Objective, volumes: Floats, rates: Floats, ends: Floats, here: int, reach: int, min_gain: float
+) -> int:
+    """For the plane at `here`, within `reach` positions. A move is a series of swaps."""
+    volume, rate, best, target = volumes[here], rates[here], min_gain, here
+    gain, start = 0.0, ends[here - 1] if here else 0.0
+    for there in range(here + 1, min(len(rates), here + reach)):
+        gain += swap_gain(objective, start, volume, rate, volumes[there], rates[there])
+        start += rates[there]
+        if gain > best:
+            best, target = gain, there
+    gain = 0.0
+    for there in range(here - 1, max(-1, here - reach), -1):
+        start = ends[there - 1] if there else 0.0
+        gain += swap_gain(objective, start, volumes[there], rates[there], volume, rate)
+        if gain > best:
+            best, target = gain, there
+    return target
+
+
 @kernel
 def _insertion_pass(
     objective: Objective,
@@ -56,24 +77,13 @@ def _insertion_pass(
             return here
         # Early positions earn most, so they reach farthest; the reaches sum to O(n log n).
         reach = max(MIN_REACH, swaps // count, swaps // (20 * (here + 1)))
-        volume, rate = volumes[here], rates[here]
-        best, target = min_gain, here
-        gain, start = 0.0, ends[here - 1] if here else 0.0
-        for there in range(here + 1, min(count, here + reach)):
-            gain += swap_gain(objective, start, volume, rate, volumes[there], rates[there])
-            start += rates[there]
-            if gain > best:
-                best, target = gain, there
-        gain = 0.0
-        for there in range(here - 1, max(-1, here - reach), -1):
-            gain += swap_gain(
-                objective, ends[there - 1] if there else 0.0, volumes[there], rates[there], volume, rate
-            )
-            if gain > best:
-                best, target = gain, there
+        if objective.decay == 1:  # A constant lets the compiler drop the powers from the hot loops.
+            target = _best_place(Objective(objective.base, 1.0), volumes, rates, ends, here, reach, min_gain)
+        else:
+            target = _best_place(objective, volumes, rates, ends, here, reach, min_gain)
         if target != here:
             moves[0] += 1
-            step, plane = 1 if target > here else -1, schedule[here]
+            step, volume, rate, plane = 1 if target > here else -1, volumes[here], rates[here], schedule[here]
             for k in range(here, target, step):
                 volumes[k], rates[k], schedule[k] = volumes[k + step], rates[k + step], schedule[k + step]
             volumes[target], rates[target], schedule[target] = volume, rate, plane

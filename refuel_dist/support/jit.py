@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event, types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from refuel_dist.support import clock
 from refuel_dist.support.kernel_cache import cache_on_disk
@@ -106,6 +106,23 @@ def _bits_of(_context: Any, number: Any) -> Any:
         return builder.bitcast(arguments[0], ir.IntType(64))
 
     return numba.int64(numba.float64), generate
+
+
+@intrinsic
+def _seldom_power(_context: Any, _base: Any, _exponent: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        signature = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 2)
+        call = cgutils.get_or_insert_function(builder.module, signature, "pow")
+        call.attributes.add("cold")
+        return builder.call(call, arguments)
+
+    return numba.float64(numba.float64, numba.float64), generate
+
+
+def compile_as_seldom_power(function: Callable[[Any, float], Any]) -> None:
+    """In kernels, `function` calls C's pow. LLVM would compute `**` even in a branch that is not taken."""
+    call: Any = _seldom_power
+    overload(function, inline="always")(lambda base, exponent: lambda base, exponent: call(base, exponent))
 
 
 bits_of: Any = (lambda number: np.float64(number).view(np.int64)) if _IS_PYTHON else _bits_of
