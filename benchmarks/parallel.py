@@ -51,7 +51,8 @@ def _traced(job: Callable[..., Any], workers: int) -> tuple[float, Trace]:
     watch, trace, close = Watch(), Trace(), Driver._close
 
     def noting(driver: Driver, number: int, report: Report) -> None:
-        trace.note(driver.name, driver.ledger.open[number], report)
+        if watch.began:  # Before that, tiny searches load the kernels.
+            trace.note(driver.name, driver.ledger.open[number], report)
         close(driver, number, report)
 
     with patch.object(Driver, "_close", noting):
@@ -60,13 +61,13 @@ def _traced(job: Callable[..., Any], workers: int) -> tuple[float, Trace]:
 
 
 def scaling(_: Bench) -> None:
-    header("job", "1 worker s", "2 workers s", "ratio")
+    header("job", "1 worker s", "2 workers s", "ratio", "workers busy")
     traces = {}
     for name, job in JOBS.items():
         runs = [_traced(job, workers) for workers in (1, 2) * REPEATS]
         one, two = (median(seconds for seconds, _ in runs[k::2]) for k in (0, 1))
         traces[name] = runs[-1][1]
-        row(name, one, two, one / two)
+        row(name, one, two, one / two, f"{median(each.busy / 2 / wall for wall, each in runs[1::2]):.0%}")
     print()
     header("logical workers", "shards that sleep: efficiency", "driver ms a shard")
     busy, cost = driver_seconds(32)

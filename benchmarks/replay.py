@@ -34,8 +34,11 @@ class Trace:
     grain: float = 0.0
     """The longest piece of that which cannot be divided: a row of a sweep."""
     splits: list[list[float]] = field(default_factory=list)
+    busy: float = 0.0
+    """The seconds of all shards together."""
 
     def note(self, stage: str, shard: Json, report: Report) -> None:
+        self.busy += report.seconds
         if "codes" in shard:
             self.leaving[shard["bucket"]] += report.seconds
         elif "cells" in shard:

@@ -19,7 +19,7 @@ from refuel_dist.files.fleets import Input, columns_of
 from refuel_dist.files.formats import sheets_of
 from refuel_dist.files.locations import Location, label
 from refuel_dist.files.sheet import ReadOptions, Sheet
-from refuel_dist.objective import Objective
+from refuel_dist.options import objective_of
 from refuel_dist.planes import Planes, check_names, check_numbers, check_size
 from refuel_dist.support.arrays import Floats, Ints
 
@@ -71,14 +71,11 @@ class Fleet:
         return f"<Fleet of {len(self)} planes>"
 
     def distance(
-        self, dropout_order: Sequence[str], *, decay: float = 1.0, base_consumption: float = 0.0
+        self, dropout_order: Sequence[str], *, decay: float | str = 1.0, base_consumption: float = 0.0
     ) -> float:
         """How far the last plane gets when the planes drop out in this order."""
-        return (
-            planes_of(self)
-            .under(Objective(base_consumption, decay))
-            .distance(schedule_of(self, dropout_order))
-        )
+        planes = planes_of(self).under(objective_of(decay, base_consumption))
+        return planes.distance(schedule_of(self, dropout_order))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -169,6 +169,13 @@ def test_a_bad_question_is_refused(options, message):
         rd.solve(rd.generate("classic", 3), **options)
 
 
+def test_a_fleets_distance_takes_the_objective_as_solve_does():
+    fleet = rd.Fleet([8, 9], [3, 5])
+    assert fleet.distance(["P2", "P1"], decay="1/2", base_consumption=1) == 8 / 2 + 9 / 3
+    with pytest.raises(rd.InputError, match="--base-consumption"):
+        fleet.distance(["P2", "P1"], base_consumption=-3)
+
+
 def test_the_exact_method_never_returns_less_than_the_start(tmp_path):
     fleet = rd.generate("heavy", 300, 1)
     best = rd.solve(fleet)

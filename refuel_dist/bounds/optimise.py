@@ -11,7 +11,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from threadpoolctl import threadpool_limits
 
 from refuel_dist.bounds.bound import Bound, profits_within, starts_of
@@ -195,14 +194,16 @@ def _minimise(samples: Samples, correction: Floats, heats: Floats, tension: floa
         hessian[k, k] += stiffness
         hessian[k + 1, k + 1] += stiffness
         hessian[k, k + 1] -= stiffness
+        hessian[k + 1, k] -= stiffness
         step = np.zeros(nodes)
         try:
-            step[1:] = -cho_solve(
-                cho_factor(hessian[1:, 1:], check_finite=False), gradient[1:], check_finite=False
-            )
-        except LinAlgError:
+            # SciPy's Cholesky is quicker, but importing it takes longer than most whole corrections.
+            step[1:] = -np.linalg.solve(hessian[1:, 1:], gradient[1:])
+        except np.linalg.LinAlgError:
             break
         promised, length = -float(gradient @ step), 1.0
+        if not promised > 0:  # Rounding has made the Hessian indefinite.
+            break
         while length > 1e-3 and not cost(correction + length * step) <= value - 0.1 * length * promised:
             length /= 3
         damping *= 0.5 if length == 1 else 4

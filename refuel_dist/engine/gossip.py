@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from dataclasses import dataclass, field
 
-ROUND_BYTES, LEAST_TASK_BYTES = 2_000_000, 64_000
+ROUND_BYTES, LEAST_TASK_BYTES = 1_000_000, 64_000
 """What the driver passes on to all workers together in one round of shards, and at least to each."""
 ROUNDS_KEPT = 1.5
 """The driver does not know which worker gets a task, so each task has all the news since its last one."""

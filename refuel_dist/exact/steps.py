@@ -128,7 +128,7 @@ class Steps:
             self.width, self.beam_seconds = self.width * WIDENING, step.elapsed()
 
     def _correct_prices(self, clock: Clock) -> None:
-        from refuel_dist.bounds.optimise import optimise  # SciPy is slow to import.
+        from refuel_dist.bounds.optimise import optimise  # Easy fleets need not pay for this import.
 
         bracket, step = self.bracket, clock.within(STEP_SECONDS, 0.9)
         nodes = CORRECTION_NODES[self.corrections]

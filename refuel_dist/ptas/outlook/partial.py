@@ -22,9 +22,8 @@ def _waiting_terms(
     bucket, net = timeline[part // items.grid], program.net
     first, last = net.kind_first[net.tally.kinds], net.tally.items - 1
     if bucket.toll == 0 or last < first:  # The open knapsack is a bin; the next one is two parts further.
-        return MUST_NOT_WAIT if part == items.last_part else weight_at(
-            items, reach + 2 * bucket.part_width
-        ), 0.0
+        weight = weight_at(items, reach + 2 * bucket.part_width)
+        return MUST_NOT_WAIT if part == items.last_part else weight, 0.0
     # The credit is convex in the volume, so it lies under the chord from the best item to the worst.
     best, worst = program.item[first], program.item[last]
     high, low = (
