@@ -37,8 +37,10 @@ def test_launcher_configs_fit_rays_schema(name):
 def test_the_manuals_links_and_examples_work(tmp_path, page):
     """`sh` and `python` blocks run. `console` blocks need a cluster, root or many minutes."""
     text = (ROOT / page).read_text()
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert ((ROOT / page).parent / target).exists()
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        assert (target := (ROOT / page).parent / name if name else ROOT / page).exists()
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.S):
