@@ -38,7 +38,8 @@ def test_the_manuals_links_and_examples_work(tmp_path, page):
     """`sh` and `python` blocks run. `console` blocks need a cluster, root or many minutes."""
     text = (ROOT / page).read_text()
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-        assert (target := (ROOT / page).parent / name if name else ROOT / page).exists()
+        target = (ROOT / page).parent / name if name else ROOT / page
+        assert target.exists()
         headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else [""]
         assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -82,3 +82,14 @@ def test_the_fleets_that_stall_the_layers_are_proved_and_checked(family, count):
     result = solve(fleet := generate(family, count, 1), workers=1)
     assert (result.status, result.exact.shards) == ("optimal", 0)
     assert check(fleet, result, strict=True).problems == []
+
+
+@pytest.mark.parametrize(("family", "count"), [("narrow", 36), ("power", 90), ("crossing", 60)])
+def test_pivots_agree_with_the_layers_where_hulls_are_wide(monkeypatch, family, count):
+    monkeypatch.setattr("refuel_dist.exact.steps.can_pivot", lambda _: False)
+    layered = solve(fleet := generate(family, count, 2), workers=1)
+    planes = planes_of(fleet).take(by_slope(planes_of(fleet)))
+    search = PivotSearch(planes, free_bound(planes), Clock(), math.inf, math.inf)
+    assert layered.status == "optimal"
+    assert layered.distance * (1 - 1e-14) <= planes.distance(search.order_above(0)) <= layered.upper_bound
+    assert search.visited > 10 * count
