@@ -85,7 +85,7 @@ def test_a_guess_that_the_walk_cannot_solve_is_solved_outside_it_and_counted_onc
 def test_the_estimate_is_near_the_count(monkeypatch):
     planes = planes_of(generate("classic", 8))
     exact = space_size(planes, 2, "never", Clock(30))
-    monkeypatch.setattr("refuel_dist.ptas.search.estimate.COUNTED_VECTORS_PER_SECOND", 0)
+    monkeypatch.setattr("refuel_dist.ptas.search.estimate.COARSE_VECTORS_PER_SECOND", 0)
     estimate = space_size(planes, 2, "never", Clock(30))
     assert (exact.kind, estimate.kind) == ("exact", "estimate")
     assert abs(estimate.guesses / exact.guesses - 1) < 5 * estimate.relative_error < 1
