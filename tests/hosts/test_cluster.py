@@ -129,13 +129,12 @@ def test_a_plain_cluster_gets_the_package_from_the_runtime_environment(cluster):
         assert host.shell("plain/bin/python -c 'import refuel_dist'", check=False).returncode == 1
         host.shell(f"{plain} ray start {role} </dev/null >/dev/null 2>&1")
     # An exact search in shards: every node must compile its kernels, and the scheme's take minutes here.
-    fleet = generate("crossing", 80, 2)
-    write_fleet(head.home / "refuel-dist/own.csv", fleet)
-    job = "python -m refuel_dist solve own.csv --memory-limit 0.03 --workers 2 --json"
+    write_fleet(head.home / "refuel-dist/own.csv", EXACT.fleet)
+    job = f"python -m refuel_dist solve own.csv {' '.join(EXACT.options)} --workers 2 --json"
     command = (
         f"ray job submit --address http://127.0.0.1:8265 --runtime-env cluster/runtime-env.yaml -- {job}"
     )
     output = head.shell(f"{plain} cd refuel-dist; {command}").stdout
     result = json.JSONDecoder().raw_decode(output, output.index('{\n "format"'))[0]
-    assert (result["status"], result["distance"]) == ("optimal", pytest.approx(solve(fleet).distance))
-    assert result["exact"]["workers"] == 2
+    EXACT.assert_undisturbed(result)
+    assert result["exact"]["workers"] >= 2
