@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from refuel_dist.bounds.bracket import Bracket
+from refuel_dist.bounds.bracket import LOCAL_SEARCH_SHARE, Bracket
 from refuel_dist.engine.driver import Engine
 from refuel_dist.exact.method import solve_exactly
 from refuel_dist.fleet import Fleet
@@ -79,7 +79,8 @@ def _search(
         return outcome, Bracket(planes, clock, outcome.schedule if settings.method == "greedy" else None), []
     bracket = Bracket(planes, clock if settings.method == "exact" else clock.within(math.inf, 0.5))
     if own is not None and len(bracket.order):
-        bracket.offer(improve(bracket.planes, bracket.order_of(own), clock.within(math.inf, 0.25)))
+        searching = clock.within(math.inf, LOCAL_SEARCH_SHARE)
+        bracket.offer(improve(bracket.planes, bracket.order_of(own), searching))
     if settings.method == "exact":
         return solve_exactly(bracket, settings.memory, settings.eps_value, engine, clock, tell), bracket, []
     from refuel_dist.ptas.method import SchemeRun  # The other methods need not pay for this import.

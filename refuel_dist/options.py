@@ -11,7 +11,7 @@ from typing import Any
 
 from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import Location
-from refuel_dist.objective import GREATEST_DECAY, LEAST_DECAY, Objective
+from refuel_dist.objective import GREATEST_DECAY, LEAST_DECAY, PLAIN, Objective
 from refuel_dist.planes import LARGEST
 from refuel_dist.support.forks import has_ray_session
 from refuel_dist.support.machine import memory_allowed
@@ -140,7 +140,7 @@ def settings_of(
         if given and method != "ptas":
             raise InputError(f"{option}: applies only to the scheme; give --eps, and no other --method.")
     objective = objective_of(decay, base_consumption)
-    if method in ("constant", "log") and (objective != Objective() or last is not None):
+    if method in ("constant", "log") and (objective != PLAIN or last is not None):
         raise InputError(
             f"--method {method}: its ratio is not proved with --decay, --base-consumption or --last."
         )

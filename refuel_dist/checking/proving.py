@@ -11,6 +11,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 
@@ -68,7 +69,8 @@ class Proof:
         # The trusted code orders the planes with fuel that are not fixed. A fixed one is more base to them,
         # and a lower base only raises what they earn.
         fixed = int(self.is_first_fixed)
-        self._free = fixed + np.flatnonzero(self.all_volumes[fixed:] > 0)
+        self._fixed, has_fuel = np.arange(fixed), self.all_volumes[fixed:] > 0
+        self._free, self._empty = fixed + np.flatnonzero(has_fuel), fixed + np.flatnonzero(~has_fuel)
         self.volumes, self.rates = self.all_volumes[self._free], self.all_rates[self._free]
         self._starts = np.append(0, np.cumsum(self.rates[:-1]))
         self._base = summed([self.base, self.all_rates[0]])[0] if fixed else self.base
@@ -105,12 +107,7 @@ class Proof:
         return order
 
     def _offer(self, order: Vector) -> None:
-        whole = np.arange(len(self.all_rates))
-        fixed, others = (
-            whole[: int(self.is_first_fixed)],
-            np.delete(whole, self._free)[int(self.is_first_fixed) :],
-        )
-        schedule = np.concatenate([fixed, self._free[order], others])
+        schedule = np.concatenate([self._fixed, self._free[order], self._empty])
         distance = distance_of(self.all_volumes[schedule], self.all_rates[schedule], self.base, self.decay)[0]
         if distance > self.best_distance:
             self.best, self.best_distance = schedule, distance
@@ -138,7 +135,7 @@ class Proof:
             return
         cut = (target - self._earned) - 1e-15 * target * bool(self._earned)
         layers = self._layered_searches(self._curve, cut, self.certified - target)
-        few, many = (self._pivot_search(self._curve, cut, sets) for sets in (FEW_SETS, MANY_SETS))
+        few, many = (self._pivot_search(cut, sets) for sets in (FEW_SETS, MANY_SETS))
         searches = chain(few, islice(layers, 1), many, layers)
         with contextlib.suppress(_TimeIsUp):
             while self.best_distance <= target < self.bound and (found := next(searches, None)) is not None:
@@ -146,13 +143,19 @@ class Proof:
                 if math.isclose(self.bound, self.best_distance, rel_tol=1e-11):  # No search could tell more.
                     return
 
-    def _pivot_search(self, curve: Curve, cut: float, sets_per_plane: int) -> Iterator[float]:
+    @cached_property
+    def _sloped(self) -> pivots.Sloped | None:
+        """The fleet as both searches by pivots take it. None where they do not apply."""
+        if self._curve is None or len(self.rates) > MOST_PIVOTED:
+            return None
+        tick = self._ticker("search by pivots")
+        return pivots.sloped(self._curve, self.volumes, self.rates, self._starts, tick)
+
+    def _pivot_search(self, cut: float, sets_per_plane: int) -> Iterator[float]:
         """Its bound, unless it does not apply or runs out of room. It finds no orders."""
         count, tick = len(self.rates), self._ticker("search by pivots")
         sets_left, smallest = sets_per_plane * count + 100, count
-        if count > MOST_PIVOTED or not (
-            fleet := pivots.sloped(curve, self.volumes, self.rates, self._starts, tick)
-        ):
+        if (fleet := self._sloped) is None:
             return
 
         def spend(planes: int, ways: int) -> None:
