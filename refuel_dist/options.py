@@ -76,6 +76,8 @@ class Settings:
     """Bytes."""
     log_guesses: bool
     best_order: bool
+    """Also set with `order_only`."""
+    order_only: bool
     unaided: bool
     objective: Objective
     last: str | None
@@ -85,7 +87,7 @@ class Settings:
         return None if self.eps is None else float(self.eps)
 
     def identity(self) -> dict[str, Any]:
-        """What a resumed run must share with the first. Limits and `best_order` may change."""
+        """What a resumed run must share with the first. Limits, `best_order` and `order_only` may change."""
         return {
             "--method": self.method,
             "--eps": self.eps and str(self.eps),
@@ -107,6 +109,7 @@ def settings_of(
     eps: Eps | None = None,
     exhaustive: bool = False,
     best_order: bool = False,
+    order_only: bool = False,
     unaided: bool = False,
     prune: bool = True,
     split: str = "auto",
@@ -134,6 +137,7 @@ def settings_of(
         "--max-guesses": max_guesses is not None,
         "--guesses": log_guesses,
         "--best-order": best_order,
+        "--order-only": order_only,
         "--unaided": unaided,
     }
     for option, given in scheme_only.items():
@@ -144,9 +148,9 @@ def settings_of(
         raise InputError(
             f"--method {method}: its ratio is not proved with --decay, --base-consumption or --last."
         )
-    exhaustive = exhaustive or best_order
+    exhaustive = exhaustive or best_order or order_only
     if exhaustive and fraction is None:
-        option = "--best-order" if best_order else "--exhaustive"
+        option = "--order-only" if order_only else "--best-order" if best_order else "--exhaustive"
         raise InputError(f"{option}: needs --eps, which sets the grid; 1/2 is the coarsest.")
     if not prune and not exhaustive:
         raise InputError("--no-prune: needs --exhaustive.")
@@ -163,7 +167,8 @@ def settings_of(
         float(time_limit),
         min(min(memory_limit, 1e9) * 1e6, memory_allowed() * CONTAINER_SHARE),
         log_guesses,
-        bool(best_order),
+        bool(best_order or order_only),
+        bool(order_only),
         bool(unaided),
         objective,
         None if last is None else str(last),

@@ -14,7 +14,7 @@ from refuel_dist.exact.warming import compile_exact
 from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.search.estimate import space_size
-from refuel_dist.ptas.warming import compile_lp_search, compile_order_kernels
+from refuel_dist.ptas.warming import compile_lp_search, compile_order_kernels, compile_tuning
 from refuel_dist.solving import solve
 from refuel_dist.support.clock import Clock
 
@@ -37,6 +37,7 @@ def main() -> None:
             space_size(planes_of(generate("classic", count)), 2, "never", Clock(0.1))
         checker = helper.submit(compile_checker)
         compile_order_kernels()
+        compile_tuning()
         scheme.result()
         checker.result()
 

@@ -52,6 +52,8 @@ class SchemeStats:
     first_distance: float | None = None
     lp_order_distance: float | None = None
     unaided: bool = False
+    lp_value_proved: bool = False
+    first_guess_from: str | None = None
 
 
 @dataclass(frozen=True)
@@ -192,6 +194,8 @@ def result_of(data: Any, place: str) -> Result:
         raise InputError(f"{place}: not a result file, as it has no `format` key.")
     if data["format"] != FORMAT:
         raise InputError(f"{place}: has format {data['format']!r}, and this release reads {FORMAT}.")
+    if isinstance(data.get("ptas"), dict) and data["ptas"]:  # Format 1 may lack this key.
+        data = data | {"ptas": {"lp_value_proved": data.get("status") == "exhausted"} | data["ptas"]}
     sections = {key: _build(kind, data[key], place) for key, kind in _SECTIONS.items() if data.get(key)}
     return _build(Result, data | {"ptas": None, "exact": None, "input": None} | sections, place)
 

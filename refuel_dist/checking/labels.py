@@ -120,10 +120,13 @@ def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterato
         yield "shifts is neither 1 nor the grid"
     if not math.isclose(scheme.theorem_ratio, ratio := _scheme_ratio(scheme, result.decay), rel_tol=CLOSE):
         yield f"theorem_ratio is {scheme.theorem_ratio:.9g}, but the grid gives {ratio:.9g}"
-    if scheme.theorem_earned != is_exhausted and result.status not in ("proven", "optimal"):
-        yield f"theorem_earned does not fit the status {result.status!r}"
-    if scheme.best_order_proved and not is_exhausted:
-        yield f"best_order_proved does not fit the status {result.status!r}"
+    has_a_proof = scheme.best_order_proved or scheme.lp_value_proved
+    if is_exhausted and not has_a_proof:
+        yield "the status is 'exhausted', but neither the best order nor the LP value is proved"
+    # A promise of format 1 may have earned the theorem without saying by which proof.
+    may_not_say = scheme.theorem_earned and result.status in ("proven", "optimal")
+    if scheme.theorem_earned != has_a_proof and not may_not_say:
+        yield "theorem_earned does not fit best_order_proved and lp_value_proved"
     if is_exhausted and not (scheme.guesses_solved and scheme.lp_value is not None):
         yield "the status is 'exhausted', but no guess was solved"
     yield from _distance_problems(result, scheme)

@@ -12,9 +12,10 @@ from typer import Argument, Option
 FleetFile = Annotated[str, Argument(metavar="FLEET", help="A file, a URI such as s3://..., or - for stdin.")]
 ResultFile = Annotated[str, Argument(metavar="RESULT.json", help="What `refuel solve -o` wrote.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-BestOrder = Annotated[
-    bool, Option("--best-order", help="Search exhaustively until no guess can round to a better order.")
+OrderOnly = Annotated[
+    bool, Option("--order-only", help="Search the grid's guesses until none can round to a better order.")
 ]
+BestOrder = Annotated[bool, Option("--best-order", help="As --order-only, then prove the largest LP value.")]
 Unaided = Annotated[bool, Option("--unaided", help="Read no guess off a heuristic's or the exact order.")]
 Decay = Annotated[str, Option(metavar="B", help="Maximise the sum of v / (X + C)^B; from 1/4 to 4.")]
 BaseConsumption = Annotated[float, Option(metavar="X", help="A load that is carried to the end.")]

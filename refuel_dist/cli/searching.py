@@ -72,7 +72,11 @@ def solve(
     start: Annotated[
         str | None, Option(metavar="FILE", help="Begin from this result, or these names in dropout order.")
     ] = None,
-    exhaustive: Annotated[bool, Option("--exhaustive", help="Search the grid's whole guess space.")] = False,
+    exhaustive: Annotated[
+        bool,
+        Option("--exhaustive", help="A short search for the best order, then prove the largest LP value."),
+    ] = False,
+    order_only: shared.OrderOnly = False,
     best_order: shared.BestOrder = False,
     unaided: shared.Unaided = False,
     decay: shared.Decay = "1",
@@ -82,7 +86,7 @@ def solve(
     polish: shared.Polish = False,
     max_guesses: shared.MaxGuesses = None,
     time_limit: Annotated[
-        float | None, Option(metavar="S", help="Default 60; none with --exhaustive.")
+        float | None, Option(metavar="S", help="Default 60; none for an exhaustive search.")
     ] = None,
     memory_limit: shared.MemoryLimit = DEFAULT_MEMORY_MB,
     workers: shared.Workers = None,
@@ -100,7 +104,7 @@ def solve(
     Examples:
       refuel solve fleet.csv
       refuel solve fleet.csv --eps 0.01 -o result.json
-      refuel solve fleet.csv --eps 1/3 --exhaustive --workers 2 --run-dir run
+      refuel solve fleet.csv --eps 1/3 --order-only --workers 2 --run-dir run
     """
     _check_outputs([output, guesses], [fleet])
     if eps is not None and method in ("greedy", "constant", "log"):
@@ -116,6 +120,7 @@ def solve(
                 eps=eps,
                 exhaustive=exhaustive,
                 best_order=best_order,
+                order_only=order_only,
                 unaided=unaided,
                 decay=decay,
                 base_consumption=base_consumption,
@@ -154,6 +159,7 @@ def sweep(
         str | None, Option("--output", "-o", metavar="TABLE", help="Write .parquet, .csv or .json here.")
     ] = None,
     exhaustive: Annotated[bool, Option("--exhaustive", help="A sweep always is.")] = False,
+    order_only: shared.OrderOnly = False,
     best_order: shared.BestOrder = False,
     unaided: shared.Unaided = False,
     decay: shared.Decay = "1",
@@ -191,6 +197,7 @@ def sweep(
                 planes=planes,
                 seeds=seeds,
                 best_order=best_order,
+                order_only=order_only,
                 unaided=unaided,
                 decay=decay,
                 base_consumption=base_consumption,

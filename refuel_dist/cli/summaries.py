@@ -21,8 +21,13 @@ MEANINGS = {
     "limit": "stopped early, with the best order so far",
     "interrupted": "with the best order so far",
 }
-
-
+FIRST_GUESSES = {
+    "search": "read off the order of a short exact search (--unaided starts without)",
+    "greedy": "read off the greedy order (--unaided starts without)",
+    "start": "read off your --start order",
+    "tree": "unaided, the first of the guess tree",
+    "coarser grid": "unaided, read off the best order of a coarser grid",
+}
 _MARKS = {"exact": "", "estimate": "~", "upper limit": "<"}
 MOST_ROWS_SHOWN = 60
 
@@ -35,8 +40,26 @@ def _print_fields(fields: dict[str, str]) -> None:
 def _best_order(result: Result, scheme: SchemeStats) -> str:
     if scheme.best_order_proved:
         return "proved: no guess rounds farther"
-    cure = "; --best-order searches on" if result.status == "exhausted" else ""
+    cure = "; --order-only searches on" if result.status == "exhausted" else ""
     return f"not proved: no guess rounds farther than {scheme.order_bound:.10g}{cure}"
+
+
+def _scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
+    fields = {"Scheme": f"grid {scheme.grid}; {scheme.blocks} block(s), over {scheme.shifts} shift(s)"}
+    if scheme.first_distance is not None and scheme.first_guess_from:
+        fields["First guess"] = (
+            f"{FIRST_GUESSES[scheme.first_guess_from]}; rounds to {scheme.first_distance:.10g}"
+        )
+    if result.status not in ("proven", "optimal"):
+        fields["Best order"] = _best_order(result, scheme)
+    if scheme.lp_value is not None:
+        standing = "proved the largest" if scheme.lp_value_proved else "not proved the largest"
+        rounded = "" if scheme.lp_order_distance is None else f"; rounds to {scheme.lp_order_distance:.10g}"
+        fields["LP value"] = f"{scheme.lp_value:.10g}, {standing}{rounded}"
+    fields["Theorem"] = f"ratio {scheme.theorem_ratio:.4f}{'' if scheme.theorem_earned else ' (not earned)'}"
+    fields["Guesses"] = f"{scheme.guesses_solved:,} solved, {scheme.guesses_pruned:,} subtrees pruned"
+    fields["Shards"] = f"{scheme.shards:,}, on {scheme.workers} worker(s)"
+    return fields
 
 
 def print_result(result: Result) -> None:
@@ -63,19 +86,8 @@ def print_result(result: Result) -> None:
         fields["Input"] = printable(
             f"{read.planes:,} planes; {columns}; {read.rows_skipped:,} row(s) left out"
         )
-    if scheme := result.ptas:
-        value = "none" if scheme.lp_value is None else f"{scheme.lp_value:.10g}"
-        earned = "" if scheme.theorem_earned else " (not earned)"
-        fields["Scheme"] = f"grid {scheme.grid}, LP value {value}"
-        if result.status not in ("proven", "optimal"):
-            fields["Best order"] = _best_order(result, scheme)
-        if scheme.first_distance is not None and scheme.lp_order_distance is not None:
-            first = f"first guess{' (unaided)' * scheme.unaided} {scheme.first_distance:.10g}"
-            fields["Rounded"] = f"{first}, largest LP value {scheme.lp_order_distance:.10g}"
-        fields["Theorem"] = f"ratio {scheme.theorem_ratio:.4f}{earned}"
-        fields["Guesses"] = f"{scheme.guesses_solved:,} solved, {scheme.guesses_pruned:,} subtrees pruned"
-        fields["Blocks"] = f"{scheme.blocks}, over {scheme.shifts} shift(s)"
-        fields["Shards"] = f"{scheme.shards:,}, on {scheme.workers} worker(s)"
+    if result.ptas:
+        fields |= _scheme_fields(result, result.ptas)
     _print_fields(fields)
 
 

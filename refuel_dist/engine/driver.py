@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -30,6 +31,8 @@ LONGEST_SECONDS = 8.0
 MAX_PARTS = 8
 GRACE_SECONDS = 0.25
 """How long running shards may take to report once time is up. The others stay open."""
+TURN_GRACE_SECONDS = 3.0
+"""The same at the end of a turn, when there is time to wait."""
 ANNOUNCE_SECONDS = 0.1
 
 
@@ -99,8 +102,17 @@ class Driver:
     def is_exhausted(self) -> bool:
         return not self.ledger.open
 
-    def run(self, clock: Clock, may_start_ray: bool = True, only: Callable[[Json], bool] = bool) -> None:
-        """Until no shard is open, or none of those that `only` picks."""
+    def run(
+        self,
+        clock: Clock,
+        may_start_ray: bool = True,
+        only: Callable[[Json], bool] = bool,
+        turn: float = math.inf,
+    ) -> None:
+        """Until no shard is open, or none of those that `only` picks, or for a `turn` of so many seconds.
+
+        Between runs, the search's state and the open shards may be changed. The next run journals that.
+        """
         self.has_lost_an_array = False
         if self._is_over(only):
             return
@@ -110,7 +122,7 @@ class Driver:
             self._snapshot()
             self.engine.pool.wait_until_ready(clock)
             self.engine.pool.begin(self.search.job(), clock)
-            self._loop(clock, may_start_ray, only)
+            self._loop(clock, Clock(turn), may_start_ray, only)
         except (RunError, ClusterError) as error:
             self.failure = str(error)
         finally:
@@ -123,10 +135,10 @@ class Driver:
     def _is_over(self, only: Callable[[Json], bool]) -> bool:
         return not any(map(only, self.ledger.open.values())) or self.search.is_settled()
 
-    def _loop(self, clock: Clock, may_start_ray: bool, only: Callable[[Json], bool]) -> None:
+    def _loop(self, clock: Clock, turn: Clock, may_start_ray: bool, only: Callable[[Json], bool]) -> None:
         pool, announced = self.engine.pool, 0.0
         self._timer, self._seconds_before = Clock(), self.ledger.seconds
-        while not (self._is_over(only) or clock.expired() or self.has_lost_an_array):
+        while not (self._is_over(only) or clock.expired() or turn.expired() or self.has_lost_an_array):
             if time.monotonic() > announced + ANNOUNCE_SECONDS:
                 announced = time.monotonic()
                 self.search.announce(self.ledger.open.values())
@@ -135,13 +147,18 @@ class Driver:
                 connecting = Clock()
                 pool.consider_ray(clock)
                 self._seconds_before -= connecting.elapsed()
-            self._deal(clock)
+            self._deal(clock, turn)
             self._collect(min(ANNOUNCE_SECONDS, clock.left()))
-        grace = Clock(GRACE_SECONDS if clock.expired() else 0)
-        while self._queue.running and not grace.expired():
-            self._collect(grace.left())
+        if turn.expired():
+            self._await_reports(clock.within(TURN_GRACE_SECONDS))
+        if clock.expired():
+            self._await_reports(Clock(GRACE_SECONDS))
 
-    def _deal(self, clock: Clock) -> None:
+    def _await_reports(self, grace: Clock) -> None:
+        while self._queue.running and not grace.expired():
+            self._collect(min(ANNOUNCE_SECONDS, grace.left()))
+
+    def _deal(self, clock: Clock, turn: Clock) -> None:
         pool, queue = self.engine.pool, self._queue
         slots = pool.slots()
         while (number := queue.peek()) is not None and len(queue.running) < slots:
@@ -156,9 +173,8 @@ class Driver:
             needs = tuple(advice.pop("needs", ()))
             gossip, room = self._gossip.for_a_task(slots)
             gossip = gossip if seconds > HUNGRY_SECONDS else ()  # It would take longer than the slice.
-            task = Task(
-                shard, advice, min(seconds, left), left, parts, needs, gossip=gossip, room_for_news=room
-            )
+            seconds = min(seconds, left, max(HUNGRY_SECONDS, turn.left()))
+            task = Task(shard, advice, seconds, left, parts, needs, gossip=gossip, room_for_news=room)
             queue.start(task)
             pool.submit(number, task)
 

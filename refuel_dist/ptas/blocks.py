@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from refuel_dist.heuristics.greedy import greedy_schedule
+from refuel_dist.objective import earning
 from refuel_dist.planes import Planes
 from refuel_dist.ptas.grid import SNAP
-from refuel_dist.support.arrays import Ints
+from refuel_dist.support.arrays import Ints, running_sum
 
 
 @dataclass(frozen=True)
@@ -50,25 +52,66 @@ def blocks_of(planes: Planes, grid: int, split: str) -> Blocks:
     return Blocks(members, [shift for shift in dict.fromkeys(shifts) if shift], True)
 
 
-def merge(planes: Planes, schedules: list[Ints]) -> Ints:
-    """Concatenate the blocks' schedules, and put the deleted planes back.
+def _ways_to_merge(planes: Planes, blocks: list[Ints]) -> list[list[Ints]]:
+    """Each way is the deleted planes that go before each block, and then those that go last, in their order.
 
     At the end they delay no one, which is all that the proof needs. Between the blocks, where their rates
-    belong, they usually earn more; the better of the two is taken.
+    belong, they usually earn more. Neither way depends on the orders within the blocks.
     """
-    kept = np.concatenate(schedules)
-    deleted = np.setdiff1d(np.arange(len(planes.rates)), kept)
+    is_deleted = np.ones(len(planes.rates), bool)
+    is_deleted[np.concatenate(blocks)] = False
+    deleted = np.flatnonzero(is_deleted)
     if len(deleted) == 0:
-        return kept
+        return [[deleted] * (len(blocks) + 1)]
+    between = np.searchsorted([planes.rates[block].min() for block in blocks], planes.rates[deleted])
+    ways = []
+    for gaps in (np.full(len(deleted), len(blocks)), between):
+        groups, time = [], 0.0
+        for gap, block in enumerate([*blocks, deleted[:0]]):
+            group = deleted[gaps == gap]
+            groups.append(group[greedy_schedule(planes.take(group), time)])
+            time += math.fsum(planes.rates[group]) + math.fsum(planes.rates[block])
+        ways.append(groups)
+    return ways
 
-    def greedily(group: Ints, before: list[Ints]) -> Ints:
-        start = sum(float(planes.rates[part].sum()) for part in before)
-        return group[greedy_schedule(planes.take(group), start)]
 
-    gaps = np.searchsorted([planes.rates[block].min() for block in schedules], planes.rates[deleted])
-    between: list[Ints] = []
-    for gap, block in enumerate([*schedules, kept[:0]]):
-        between += [greedily(deleted[gaps == gap], between), block]
-    return max(
-        np.concatenate([kept, greedily(deleted, schedules)]), np.concatenate(between), key=planes.distance
-    )
+def _interleaved(groups: list[Ints], blocks: list[Ints]) -> Ints:
+    return np.concatenate([part for pair in zip(groups, blocks, strict=False) for part in pair] + groups[-1:])
+
+
+def merge(planes: Planes, schedules: list[Ints]) -> Ints:
+    """Concatenate the blocks' schedules, and put the deleted planes back in the way that flies farther."""
+    merged = [_interleaved(groups, schedules) for groups in _ways_to_merge(planes, schedules)]
+    return merged[0] if len(merged) == 1 else max(merged, key=planes.distance)
+
+
+class DelayedBlock(NamedTuple):
+    block: int
+    delay: float
+    """The rates of all the planes before it in a merged order."""
+
+
+class MergePlan(NamedTuple):
+    """One shift, merged in one way. Its distance is `of_deleted` plus each block's, with its delay."""
+
+    blocks: tuple[DelayedBlock, ...]
+    of_deleted: float
+
+
+def merge_plans(planes: Planes, blocks: Blocks) -> list[MergePlan]:
+    """Every merged order follows one of these."""
+    plans = []
+    for shift in blocks.shifts:
+        members = [blocks.members[block] for block in shift]
+        for groups in _ways_to_merge(planes, members):
+            schedule = _interleaved(groups, members)
+            ends = running_sum(planes.rates[schedule])
+            earned = earning(planes.objective, planes.volumes[schedule], ends)
+            starts, is_deleted, delayed, position = np.append(0.0, ends), np.ones(len(ends), bool), [], 0
+            for block, group, own in zip(shift, groups, members, strict=False):
+                position += len(group)
+                delayed.append(DelayedBlock(block, float(starts[position])))
+                is_deleted[position : position + len(own)] = False
+                position += len(own)
+            plans.append(MergePlan(tuple(delayed), float(earned[is_deleted].sum())))
+    return list(dict.fromkeys(plans))

@@ -40,12 +40,16 @@ class Items(NamedTuple):
     longest: Floats
     """The least and the greatest sum of true rates that u items of a class can have."""
     volume_left: Floats
+    delay: float
+    """When these planes begin in a merged order. Their distance counts it; the LP and the rounding do not."""
 
     def as_planes(self) -> Planes:
-        return Planes(self.volumes, self.rates).under(self.objective)
+        """The fleet whose orders fly as far as these items' orders do, with the delay."""
+        delayed = self.objective._replace(base=self.objective.base + self.delay)
+        return Planes(self.volumes, self.rates).under(delayed)
 
 
-def items_of(planes: Planes, grid: int) -> Items:
+def items_of(planes: Planes, grid: int, delay: float = 0.0) -> Items:
     unit = planes.rates.min()
     rates, volumes = planes.rates / unit, planes.volumes / unit**planes.objective.decay
     total = running_sum(rates)[-1:]
@@ -76,6 +80,7 @@ def items_of(planes: Planes, grid: int) -> Items:
         np.concatenate(shortest),
         np.concatenate(longest),
         np.concatenate(volume_left),
+        float(delay / unit),
     )
 
 

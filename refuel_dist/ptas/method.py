@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -9,7 +11,7 @@ from pathlib import Path
 from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, RunError
 from refuel_dist.exact.checkpoint import restore, state_of
 from refuel_dist.exact.steps import Steps, steady_bracket
 from refuel_dist.heuristics.greedy import greedy_schedule
@@ -18,9 +20,10 @@ from refuel_dist.outcome import Outcome
 from refuel_dist.progress import Callback, Forecast, Progress
 from refuel_dist.ptas.blocks import is_split
 from refuel_dist.ptas.grid import bucket_count, grid_for, grid_that_proves, theorem_ratio
+from refuel_dist.ptas.order.anytime import AnytimeSearch
 from refuel_dist.ptas.search.merging import Merged
 from refuel_dist.ptas.search.ranges import UNLIMITED
-from refuel_dist.ptas.stages import GridRun, Stage
+from refuel_dist.ptas.stages import GridRun, Hint, Stage
 from refuel_dist.ptas.warming import WarmUp
 from refuel_dist.result import SchemeStats
 from refuel_dist.support.arrays import Ints, pack, unpack
@@ -36,6 +39,9 @@ STEADY_UP_TO = 2000
 BOUND_SECONDS = 10.0
 LAST_CHANCE_SECONDS = 0.4
 MAX_BUCKETS = 30_000_000
+FIRST_ANNEALING_SECONDS, WORTHWHILE_GAIN = 0.5, 0.15
+"""Of an unaided promise: the first round, and the share of the missing distance that earns another."""
+UNAIDED = Hint(None, "tree")
 
 
 @dataclass
@@ -59,7 +65,10 @@ class SchemeRun:
             raise InputError(
                 f"--eps: {eps} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
             )
-        self.engine.pool.prepare(WarmUp(self.settings.exhaustive), is_long=self.settings.exhaustive)
+        self.engine.pool.prepare(
+            WarmUp(self.settings.exhaustive, self.settings.order_only and self.settings.prune),
+            is_long=self.settings.exhaustive,
+        )
         self.engine.pool.start_early(self.clock)
         return self._exhaust(grid_for(eps)) if self.settings.exhaustive else self._keep_the_promise(eps)
 
@@ -69,29 +78,37 @@ class SchemeRun:
         return [(each.log, each.ledger.log_bytes) for each in drivers if each.log and each.ledger.log_bytes]
 
     def _exhaust(self, grid: int) -> Outcome:
-        steps = Steps(self.bracket, self.settings.memory)
-        if saved := self.engine.load("bracket"):
-            restore(steps, saved, self.clock)
-            hint = unpack(saved["hint"])
-        else:
-            hint = self._steady_hint() if self.start is None else self.start
-            steps.tighten(EXHAUSTIVE_GAP, self.clock.within(EXHAUSTIVE_BOUND_SECONDS, 0.1))
-            if self.engine.memory is not None and self.bracket.distance:  # Another process may go on.
-                self.engine.memory[f"{self.engine.prefix}bracket"] = state_of(steps) | {"hint": pack(hint)}
-        run = self._begin(grid, hint)
-        run.close_lp_value(self.clock)
-        run.find_best_order(self.clock)
-        return self._outcome("exhausted" if run.is_finished else "limit", run.is_finished)
+        run = self._begin(grid, self._bound_the_optimum())
+        run.exhaust(self.clock)
+        return self._outcome("exhausted" if run.is_finished else "limit")
 
-    def _steady_hint(self) -> Ints:
+    def _bound_the_optimum(self) -> Hint:
+        """The bound is saved, so that it is no worse after a resume. Returns the hint for the first guess."""
+        steps, saved = Steps(self.bracket, self.settings.memory), self.engine.load("bracket")
+        if saved:
+            restore(steps, saved, self.clock)
+            hint = Hint(unpack(saved["hint"]), saved.get("hint_from", "search"))
+        else:
+            hint = self._steady_hint() if self.start is None else Hint(self.start, "start")
+        is_handed_over = saved and self.engine.memory
+        if not is_handed_over and not (saved and self.bracket.gap <= EXHAUSTIVE_GAP):
+            steps.tighten(EXHAUSTIVE_GAP, self.clock.within(EXHAUSTIVE_BOUND_SECONDS, 0.1))
+            if self.bracket.distance and hint.schedule is not None:
+                with contextlib.suppress(RunError):  # The journal will meet the same fault, and report it.
+                    self.engine.save(
+                        "bracket", state_of(steps) | {"hint": pack(hint.schedule), "hint_from": hint.source}
+                    )
+        return UNAIDED if self.settings.unaided else hint
+
+    def _steady_hint(self) -> Hint:
         """A good order that depends on no clock, so that neither does the search's answer."""
         bracket = self.bracket
         if len(bracket.fleet.rates) > STEADY_UP_TO:
-            return greedy_schedule(bracket.fleet, 0.0, Clock(None, self.clock.stop))
+            return Hint(greedy_schedule(bracket.fleet, 0.0, Clock(None, self.clock.stop)), "greedy")
         steady = steady_bracket(bracket.fleet)
         bracket.offer(steady.order)
         bracket.cap(steady.upper_bound)
-        return steady.schedule
+        return Hint(steady.schedule, "search")
 
     def _keep_the_promise(self, eps: Fraction) -> Outcome:
         grid, gap, steps = grid_for(eps), float(eps), Steps(self.bracket, self.settings.memory)
@@ -102,18 +119,21 @@ class SchemeRun:
                 eps, is_split(self.bracket.fleet, grid, self.settings.split), self.settings.objective.decay
             )
             finest = max(finest, grid_for(eps))
-            run = self._begin(grid, self.bracket.schedule)
-            self._search_briefly(run, is_last=grid >= finest)
-            earned = run.main.is_exhausted
-            if self._is_promise_kept() or (earned and self._ratio(run) >= 1 - eps):
-                return self._outcome("proven", earned)
+            run = self._begin(grid, self._hint_for_the_promise())
+            self._search_grid(run, is_last=grid >= finest)
+            if self._is_promise_kept() or (run.has_earned_the_theorem and self._ratio(run) >= 1 - eps):
+                return self._outcome("proven")
             stopped = run.failure or self.clock.expired() or self._guesses_left() <= 0
             if stopped or grid >= finest or not self._is_tractable(grid := min(2 * grid, finest)):
-                return self._outcome("limit", earned=False)
+                return self._outcome("limit")
 
-    def _begin(self, grid: int, hint: Ints) -> GridRun:
-        aid = None if self.settings.unaided else hint
-        run = GridRun(self.bracket.fleet, grid, aid, self.settings, self.engine, self._guesses_left())
+    def _hint_for_the_promise(self) -> Hint:
+        if not self.settings.unaided:
+            return Hint(self.bracket.schedule, "search")
+        return Hint(best.schedule, "coarser grid") if (best := self._best()) else UNAIDED
+
+    def _begin(self, grid: int, hint: Hint) -> GridRun:
+        run = GridRun(self.bracket.fleet, grid, hint, self.settings, self.engine, self._guesses_left())
         run.report = self._report
         self._runs.append(run)
         run.solve_first_guesses(self.clock)
@@ -123,13 +143,36 @@ class SchemeRun:
             run.solve_first_guesses(Clock(LAST_CHANCE_SECONDS))
         return run
 
-    def _search_briefly(self, run: GridRun, is_last: bool) -> None:
+    def _search_grid(self, run: GridRun, is_last: bool) -> None:
+        """An unaided first guess is poor, so annealing comes first. On the last grid it keeps its turns."""
+        if not self.settings.unaided:
+            self._search_by_lp_value(run, is_brief=not is_last)
+            return
+        run.order.is_enough = self._is_promise_kept
+        while run.has_first_guesses and run.order.may_go_on(self.clock) and not run.failure:
+            self._anneal_while_it_pays(run)
+            self._search_by_lp_value(run, is_brief=True)
+            if not is_last or run.has_earned_the_theorem:
+                return
+
+    def _anneal_while_it_pays(self, run: GridRun) -> None:
+        """Each round is as long as all before it, and must close a good part of what is missing."""
+        annealing, seconds = AnytimeSearch(run.order), FIRST_ANNEALING_SECONDS
+        while (blocks := run.order.unproved()) and run.order.may_go_on(self.clock):
+            missing, round_ = self._missing(), Clock(seconds)
+            while not round_.expired() and run.order.may_go_on(self.clock):
+                annealing.anneal(blocks, self.clock, seconds / len(blocks))
+            if self._missing() > missing * (1 - WORTHWHILE_GAIN):
+                return
+            seconds *= 2
+
+    def _search_by_lp_value(self, run: GridRun, is_brief: bool) -> None:
         search, ledger = run.search, run.main.ledger
-        deadline = ledger.seconds + SECONDS_PER_GRID
+        deadline, most_guesses = ledger.seconds + SECONDS_PER_GRID, search.solved + GUESSES_PER_GRID
 
         def is_enough() -> bool:
-            spent = search.solved >= GUESSES_PER_GRID or ledger.seconds > deadline
-            return self._is_promise_kept() or (spent and not is_last)
+            spent = search.solved >= most_guesses or ledger.seconds > deadline
+            return self._is_promise_kept() or (spent and is_brief)
 
         search.is_enough = is_enough
         run.close_lp_value(self.clock)
@@ -150,13 +193,17 @@ class SchemeRun:
         orders = filter(None, (run.best() for run in self._runs))
         return max(orders, key=lambda merged: merged.distance, default=None)
 
-    def _is_promise_kept(self) -> bool:
+    def _missing(self) -> float:
+        """The distance that the best order lacks for the promise."""
         best, share = self._best(), 1 - float(self.settings.eps or 0)
-        return best is not None and best.distance >= share * self.bracket.upper_bound
+        return share * self.bracket.upper_bound - best.distance if best else math.inf
+
+    def _is_promise_kept(self) -> bool:
+        return self._missing() <= 0
 
     def _order_bound(self) -> float:
-        best = self._best()
-        return max(best.distance if best else 0.0, self._runs[-1].order_bound(self.bracket.upper_bound))
+        best, bound = self._best(), min(self.bracket.upper_bound, self._runs[-1].order.order_bound())
+        return max(best.distance if best else 0.0, bound)
 
     def _report(self, stage: Stage) -> None:
         best, name = self._best(), f"grid {self._runs[-1].grid}"
@@ -176,14 +223,12 @@ class SchemeRun:
             )
         )
 
-    def _outcome(self, status: str, earned: bool) -> Outcome:
+    def _outcome(self, status: str) -> Outcome:
         self._report(Stage("done", 1.0) if status != "limit" else Stage("stopped"))
         run, best = self._runs[-1], self._best()
         ledgers = [driver.ledger for each in self._runs for driver in each.drivers]
-        workers, ratio = (
-            set().union(*(each.workers for each in ledgers)),
-            self._ratio(run),
-        )
+        workers = set().union(*(each.workers for each in ledgers))
+        ratio, earned = self._ratio(run), run.has_earned_the_theorem
         stats = SchemeStats(
             grid=run.grid,
             lp_value=run.lp_value(),
@@ -198,11 +243,13 @@ class SchemeRun:
             nodes=len({worker.rsplit(":", 1)[0] for worker in workers}),
             search_seconds=sum(ledger.seconds for ledger in ledgers),
             knapsacks=best.knapsacks(self.bracket.fleet) if best else [],
-            best_order_proved=run.is_finished and run.is_proved,
+            best_order_proved=run.is_proved,
             order_bound=self._order_bound(),
             first_distance=run.first_distance(),
             lp_order_distance=run.lp_order_distance(),
             unaided=self.settings.unaided,
+            lp_value_proved=run.main.is_exhausted,
+            first_guess_from=run.first_guess_from,
         )
         schedule, source = (best.schedule, "ptas") if best else (self.bracket.schedule, "heuristic")
         return Outcome(schedule, source, status, ratio * earned, ptas=stats, failure=run.failure)

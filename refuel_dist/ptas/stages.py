@@ -1,26 +1,23 @@
-"""The scheme on one grid, stage by stage: the first guesses, the table, the LP value, the best order."""
+"""The scheme on one grid, stage by stage: the first guesses, the best order, the table, the LP value."""
 
 from __future__ import annotations
 
-import math
-import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.protocol import Json
 from refuel_dist.options import Settings
 from refuel_dist.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
-from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.order.job import OrderJob
-from refuel_dist.ptas.order.reduction import OrderSearch, can_be_walked, long_attempts, quick_attempts
+from refuel_dist.ptas.order.anytime import AnytimeSearch
+from refuel_dist.ptas.order.run import OrderRun
 from refuel_dist.ptas.outlook.pieces import Filling
 from refuel_dist.ptas.search.job import Problem, SchemeJob
 from refuel_dist.ptas.search.merging import Merged, Merger
-from refuel_dist.ptas.search.ranges import limit_of, root, share_of
-from refuel_dist.ptas.search.ranking import STEP
-from refuel_dist.ptas.search.reduction import Lead, SchemeSearch, is_first_guess
+from refuel_dist.ptas.search.ranges import UNLIMITED, limit_of, share_of
+from refuel_dist.ptas.search.reduction import SchemeSearch, is_first_guess
 from refuel_dist.ptas.search.tables import SMALL_TABLE, plan_tables, rows_within
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
@@ -28,7 +25,13 @@ from refuel_dist.support.clock import Clock
 LP_DIGITS = 12
 """Guesses that tie differ in the last digits."""
 TABLE_ATTEMPTS = 5
-LARGEST_MEMO_BYTES = 64e6
+
+
+class Hint(NamedTuple):
+    """The schedule that the first guess is read off, if any, and where it came from."""
+
+    schedule: Ints | None
+    source: str
 
 
 @dataclass(frozen=True)
@@ -42,37 +45,75 @@ class Stage:
 
 class GridRun:
     def __init__(
-        self,
-        planes: Planes,
-        grid: int,
-        hint: Ints | None,
-        settings: Settings,
-        engine: Engine,
-        max_guesses: int,
+        self, planes: Planes, grid: int, hint: Hint, settings: Settings, engine: Engine, max_guesses: int
     ) -> None:
         self.grid, self.settings, self.engine, self._max_guesses = grid, settings, engine, max_guesses
         self.blocks = blocks_of(planes, grid, settings.split)
-        self._problem, self._merger = (
-            Problem(planes, self.blocks.members, hint, grid),
-            Merger(planes, self.blocks),
-        )
+        self._problem = Problem(planes, self.blocks.members, hint.schedule, grid, hint.source)
+        self._merger = Merger(planes, self.blocks)
+        self.report: Callable[[Stage], object] = lambda _: None
+        self.is_finished = False
+        """All that was asked for has run to its end."""
+
         self.search = SchemeSearch(
             SchemeJob(self._problem, settings.prune, settings.log_guesses), max_guesses
         )
         self.search.report = self._report_lp
         self.main = Driver(engine, f"grid{grid}", self.search)
-        self.drivers = [self.main]
-        self.report: Callable[[Stage], object] = lambda _: None
-        self.is_finished = False
-        """Every stage has run to its end, so the order does not depend on how the work was shared."""
-        self._stages: list[tuple[OrderSearch, Driver]] = []
+        self.order = self._order_run()
+        self.drivers = [self.main, *(stage.driver for stage in self.order.stages.values())]
+
+    def _order_run(self) -> OrderRun:
+        """Without pruning it meets only guesses that were solved before, and does not count or log them."""
+        prune = self.settings.prune
+        run = OrderRun(
+            self._problem,
+            self._merger,
+            self.engine,
+            self.settings.log_guesses and prune,
+            self.settings.memory,
+        )
+        run.given = self._finds_to_begin_with
+        run.is_enumerated = lambda: self.main.is_exhausted and not prune
+        run.guesses_left = lambda: self._max_guesses - self.solved if prune else UNLIMITED
+        run.report = lambda step, share: self.report(Stage(step, share))
+        return run
 
     def solve_first_guesses(self, clock: Clock) -> None:
         self.main.run(clock, only=is_first_guess)
 
-    def close_lp_value(self, clock: Clock) -> None:
-        if any(map(is_first_guess, self.main.ledger.open.values())):
+    @property
+    def has_first_guesses(self) -> bool:
+        return not any(map(is_first_guess, self.main.ledger.open.values()))
+
+    def exhaust(self, clock: Clock) -> None:
+        """The order first, and then the LP value. Solving every guess gives both at once."""
+        if not self.has_first_guesses:
             return
+        if not self.settings.prune:
+            self.close_lp_value(clock)
+            self.is_finished = self.main.is_exhausted and self._find_best_order(clock, to_the_end=True)
+        elif self._find_best_order(clock, to_the_end=self.settings.best_order):
+            if not self.settings.order_only:
+                self.close_lp_value(clock)
+            self.is_finished = self.settings.order_only or self.main.is_exhausted
+
+    def _find_best_order(self, clock: Clock, to_the_end: bool) -> bool:
+        """Until it is proved, or for a fixed amount of work. False if it was stopped."""
+        try:
+            if not self.order.prepare(clock, anneals_later=to_the_end):
+                return False
+            if not to_the_end:
+                return self.order.try_to_prove(clock)
+            AnytimeSearch(self.order).until_proved(clock)
+            return self.is_proved
+        finally:
+            self.order.release()
+
+    def close_lp_value(self, clock: Clock) -> None:
+        if not self.has_first_guesses:
+            return
+        self.search.max_guesses = self._max_guesses - (self.solved - self.search.solved)
         for _ in range(TABLE_ATTEMPTS):
             if self.main.is_exhausted or self.search.is_settled() or self.failure or clock.expired():
                 return
@@ -98,35 +139,6 @@ class GridRun:
         driver.run(clock)
         return driver.is_exhausted
 
-    def find_best_order(self, clock: Clock) -> None:
-        """After the LP value is closed. Without `best_order`, only for a fixed amount of work."""
-        if not self.main.is_exhausted:
-            return
-        to_the_end = self.settings.best_order
-        stages: dict[str, Callable[[dict[int, Items]], list[Json]]] = {"quick": quick_attempts}
-        stages["nearby" if to_the_end else "trial"] = lambda blocks: long_attempts(blocks, not to_the_end)
-        if to_the_end:
-            stages["order"] = lambda blocks: [root(b) for b, items in blocks.items() if can_be_walked(items)]
-        memo_bytes = min(LARGEST_MEMO_BYTES, self.settings.memory / 2 / len(self.blocks.members))
-        job = OrderJob(self._problem, self.settings.log_guesses, memo_bytes)
-        for name, shards_for in stages.items():
-            unproved = {b: self._problem.items(b) for b, limit in enumerate(self._limits()) if limit > 0}
-            if unproved and not self._run_stage(name, job, shards_for(unproved), clock):
-                return
-        self.is_finished = self.is_proved or not to_the_end
-        if not self.is_finished:
-            warnings.warn("--best-order: a block has too many planes for the proof.", stacklevel=2)
-
-    def _run_stage(self, name: str, job: OrderJob, shards: list[Json], clock: Clock) -> bool:
-        search = OrderSearch(job, shards, self._settled_finds(), self._max_guesses - self.solved)
-        driver = Driver(self.engine, f"grid{self.grid}-{name}", search)
-        self._stages.append((search, driver))
-        self.drivers.append(driver)
-        label = "best order" if name == "order" else "better guesses"
-        search.report = lambda left: self.report(Stage(label, 1 - sum(map(share_of, left)) / len(shards)))
-        driver.run(clock)
-        return driver.is_exhausted
-
     def _report_lp(self, open_shards: Collection[Json]) -> None:
         trees, leaders = [shard for shard in open_shards if not is_first_guess(shard)], self.search.leaders
         ratios = [leaders[shard["block"]].value / limit_of(shard) for shard in trees if limit_of(shard)]
@@ -134,35 +146,30 @@ class GridRun:
         name = "LP value" if self.settings.prune else "every guess"
         self.report(Stage(name, 1 - sum(map(share_of, trees)) / len(leaders), gap))
 
-    def _settled_finds(self) -> list[Json]:
-        """Each block's best order, of those that every run of the finished stages meets."""
-        if self._stages:
-            return [lead.find or {} for lead in self._stages[-1][0].best]
-        search, finds = self.search, []
-        for first, leader, best in zip(search.firsts, search.leaders, search.best, strict=True):
-            lead = Lead("distance")
-            is_known = self.settings.prune and first and "schedule" in (leader.find or {})
-            for find in (first, leader.find) if is_known else (best.find,):
-                lead.offer(find)
-            finds.append(lead.find or {})
-        return finds
+    def _finds_to_begin_with(self, block: int) -> list[Json]:
+        """A search with fixed work takes the first guess alone, so that it always ends the same."""
+        first, best = self.search.firsts[block], self.search.best[block].find
+        is_fixed = self.settings.exhaustive and self.settings.prune and not self.settings.best_order
+        return [first] if first and is_fixed else [find for find in (first, best) if find]
 
-    def _limits(self) -> list[float]:
-        """For each block: no guess rounds farther than this and the best known."""
-        is_complete = self.main.is_exhausted and not self.settings.prune
-        limits = [
-            0.0 if is_complete or not self._problem.planes.volumes[each].any() else math.inf
-            for each in self.blocks.members
-        ]
-        for search, driver in self._stages:
-            limits = [
-                min(own, search.limit_on(b, driver.ledger.open.values())) for b, own in enumerate(limits)
-            ]
-        return limits
+    def _finds(self, block: int) -> list[Json]:
+        """Guesses that a search merely happened to round count only until it has finished."""
+        leader, best = self.search.leaders[block].find, self.search.best[block].find
+        has_leader = leader is not None and "schedule" in leader
+        is_steady = self.is_finished and has_leader
+        finds = self._finds_to_begin_with(block) + self.order.finds(block, with_unsteady=not is_steady)
+        more = [leader if has_leader else None, None if is_steady else best]
+        return finds + [find for find in more if find]
 
     @property
     def is_proved(self) -> bool:
-        return self.main.is_exhausted and not any(self._limits())
+        """Whether no guess, and no merge of guesses, flies farther than the best order."""
+        return self.has_first_guesses and not self.order.unproved()
+
+    @property
+    def has_earned_the_theorem(self) -> bool:
+        """The theorem's guess has at most the largest LP value, and rounds no farther than the best."""
+        return self.main.is_exhausted or self.is_proved
 
     @property
     def failure(self) -> str | None:
@@ -170,29 +177,20 @@ class GridRun:
 
     @property
     def solved(self) -> int:
-        return self.search.solved + sum(search.solved for search, _ in self._stages)
+        by_order = sum(stage.search.solved for stage in self.order.stages.values())
+        return self.search.solved + by_order * self.settings.prune
 
     @property
     def pruned(self) -> int:
-        return self.search.pruned + sum(search.pruned for search, _ in self._stages)
+        by_order = sum(stage.search.pruned for stage in self.order.stages.values())
+        return self.search.pruned + by_order * self.settings.prune
+
+    @property
+    def first_guess_from(self) -> str | None:
+        return self._problem.hint_from
 
     def best(self) -> Merged | None:
-        if self.is_finished:
-            return self._merger.best(self._settled_finds())
-        leads = [
-            self.search.best,
-            *(each for search, _ in self._stages for each in (search.best, search.seen)),
-        ]
-        return self._merger.best(
-            [max(own, key=lambda lead: lead.value).find for own in zip(*leads, strict=True)]
-        )
-
-    def order_bound(self, upper_bound: float) -> float:
-        """No guess rounds farther. With blocks, their best orders merged fly no farther."""
-        best = self.best()
-        limit = 0.0 if self.is_proved else math.inf if self.blocks.is_split else self._limits()[0]
-        distance = best.distance if best else 0.0
-        return max(distance, min(upper_bound, max(limit, distance) * (1 + 2 * STEP)))
+        return self._merger.best_of_any([self._finds(block) for block in range(len(self.blocks.members))])
 
     def _lp_shift(self) -> tuple[float, tuple[int, ...]]:
         """The shift whose blocks' LP values have the largest sum."""

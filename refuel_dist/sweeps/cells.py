@@ -23,6 +23,11 @@ def error_row(message: str) -> Json:
     return {"status": "error", "error": message}
 
 
+def with_every_column(row: Json) -> Json:
+    """A saved row of format 1 may lack this one."""
+    return {"lp_value_proved": row["status"] == "exhausted"} | row
+
+
 @dataclass(frozen=True)
 class Cell:
     prefix: str
@@ -39,6 +44,12 @@ class Cell:
         """A row that has ended runs on only if a limit was raised, or more is asked of it."""
         if self.settings.best_order and not (row.get("best_order_proved") or row.get("best_order")):
             return False
+        if self.settings.order_only and row["status"] == "limit" and row.get("best_order_proved"):
+            return False  # Only the LP value was left, so it will end at once.
+        if row.get("order_only") and not self.settings.order_only and not row["lp_value_proved"]:
+            return False
+        if "lp_value_proved" not in row and row.get("shifts", 1) > 1 and row.get("best_order_proved"):
+            return False  # Its proof left out the blocks' delays.
         return row["status"] != "limit" or all(
             a <= b for a, b in zip(self.limits, row["limits"], strict=True)
         )
@@ -56,6 +67,7 @@ class Cell:
             "planes": len(self.fleet),
             "limits": self.limits,
             "best_order": self.settings.best_order,
+            "order_only": self.settings.order_only,
         }
 
     def count(self, clock: Clock) -> Json:

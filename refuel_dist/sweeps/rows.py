@@ -24,7 +24,7 @@ from refuel_dist.ptas.warming import WarmUp
 from refuel_dist.result import FORMAT
 from refuel_dist.support.clock import Clock
 from refuel_dist.sweeps.batches import Batches, BatchJob
-from refuel_dist.sweeps.cells import Cell, error_row
+from refuel_dist.sweeps.cells import Cell, error_row, with_every_column
 from refuel_dist.sweeps.sources import Entry
 from refuel_dist.sweeps.table import SCHEMA
 
@@ -45,7 +45,7 @@ class SweepRun:
     def _cells(self) -> list[Cell]:
         first, cells = self._searches[0], []
         seconds = min(first.seconds, DEFAULT_SECONDS)
-        exact = replace(first, method="exact", eps=None, best_order=False, seconds=seconds)
+        exact = replace(first, method="exact", eps=None, best_order=False, order_only=False, seconds=seconds)
         for k, entry in enumerate(self._entries):
             if isinstance(entry.fleet, Fleet):
                 cells.append(Cell(f"fleet{k}-optimum-", f"{entry.name}, optimum", entry.fleet, exact))
@@ -86,7 +86,7 @@ class SweepRun:
     def _is_answered(self, cell: Cell) -> bool:
         saved = self._engine.load(f"{cell.prefix}row")
         if is_answered := bool(saved and cell.is_answered_by(saved)):
-            self._note(cell, saved or {})
+            self._note(cell, with_every_column(saved or {}))
         return is_answered
 
     def _note(self, cell: Cell, row: Json) -> None:

@@ -47,5 +47,6 @@ SCHEMA = pa.schema(
         "unaided": _FLAG,
         "decay": _REAL,
         "base_consumption": _REAL,
+        "lp_value_proved": _FLAG,
     }
 )

@@ -199,7 +199,7 @@ def fly(
     """The time, its error and the distance, once these planes have been appended to a schedule."""
     for j in members:
         time, error = added(time, error, items.rates[j])
-        distance += earning(items.objective, items.volumes[j], time)
+        distance += earning(items.objective, items.volumes[j], items.delay + time)
     return time, error, distance
 
 

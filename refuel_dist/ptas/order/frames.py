@@ -19,13 +19,13 @@ from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.rounding import arrange, fly
 from refuel_dist.ptas.order.seating import (
     BOARDING,
-    ENVIOUS,
     FLOWN,
     SETTLED,
     Ranks,
+    flags_of_a_guessed_item,
+    leave_empty,
     may_board,
     may_sit,
-    may_stay_empty,
     seat_alone,
     settle,
 )
@@ -47,6 +47,8 @@ class Frame:
     """The row of `Stack.flags` in force."""
     rank: int
     """At BOARD: its item's place in `Ranks.by_volume`."""
+    must_wait: bool
+    """At BOARD: the item cannot board, so its waiting tells nothing new."""
     time: float
     error: float
     distance: float
@@ -63,8 +65,6 @@ class Stack(NamedTuple):
     path: Path
     frames: Records[Frame]
     flags: Array
-    alone: Ints
-    """By crossing: the free item in its single-item knapsack, or −1."""
     members: Ints
     keys: Floats
 
@@ -76,12 +76,12 @@ def most_frames(items: Items, ranks: Ranks) -> int:
 
 def root_stack(items: Items, ranks: Ranks) -> Stack:
     path, count = root_path(items), len(items.rates)
-    crossings, frames = len(path.guess.ends), records(Frame, most_frames(items, ranks))
+    frames = records(Frame, most_frames(items, ranks))
     root = frames[0]
     root.kind, root.choice, root.last_choice = PICK, path.nodes[0].choice, path.nodes[0].last_choice
     root.limit, root.learned = np.inf, -np.inf
-    flags = np.zeros((len(frames), count), np.int8)
-    return Stack(path, frames, flags, ints(crossings), ints(count), np.zeros(count))
+    flags = np.zeros((len(frames), count), np.int16)
+    return Stack(path, frames, flags, ints(count), np.zeros(count))
 
 
 @inlined
@@ -89,7 +89,7 @@ def _child_of(stack: Stack, depth: int) -> Frame:
     parent, child = stack.frames[depth], stack.frames[depth + 1]
     child.node, child.seating, child.limit = parent.node, parent.seating, parent.limit
     child.time, child.error, child.distance = parent.time, parent.error, parent.distance
-    child.learned, child.learns = -np.inf, False
+    child.learned, child.learns, child.must_wait = -np.inf, False, False
     return child
 
 
@@ -108,46 +108,26 @@ def _own_flags(stack: Stack, depth: int) -> None:
     frame.seating = depth
 
 
-@inlined
-def _is_outranked(items: Items, ranks: Ranks, stack: Stack, j: int, crossing: int) -> bool:
-    """Whether item j and the item of an earlier single-item knapsack would gain by changing places."""
-    guess = stack.path.guess
-    for s in range(crossing):
-        other, bucket = stack.alone[s], guess.ends[s] // items.grid
-        if (
-            other >= 0
-            and items.volumes[j] > items.volumes[other] + ranks.margins[bucket]
-            and may_sit(items, j, bucket, guess.capacities[2 * s])
-            and may_sit(items, other, guess.ends[crossing] // items.grid, guess.capacities[2 * crossing])
-        ):
-            return True
-    return False
-
-
 @inner
 def _seat(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
     frame, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
     crossing = stack.path.nodes[frame.node - 1]
     j, s, flags = frame.choice, crossing.crossings, stack.flags[frame.seating]
     bucket, capacity = guess.ends[s] // items.grid, guess.capacities[2 * s]
-    stack.alone[s] = -1
     if j == len(flags):
-        return may_stay_empty(items, ranks, flags, bucket, capacity)
+        _own_flags(stack, depth + 1)
+        return leave_empty(items, ranks, stack.flags[depth + 1], bucket, capacity)
     if flags[j] & FLOWN:
         return False
     if guess.places[j] == 2 * s:
         _own_flags(stack, depth + 1)
-        stack.flags[depth + 1, j] = FLOWN | SETTLED
+        stack.flags[depth + 1, j] = flags_of_a_guessed_item(items, ranks, j)
     else:
         if not may_sit(items, j, bucket, capacity):
-            return False
-        is_small = j >= ranks.first_open[bucket]
-        if is_small and flags[j] & ENVIOUS and _is_outranked(items, ranks, stack, j, s):
             return False
         _own_flags(stack, depth + 1)
         if not seat_alone(items, ranks, stack.flags[depth + 1], j, bucket, capacity):
             return False
-        stack.alone[s] = j
     stack.members[0] = j
     child.time, child.error, child.distance = fly(
         items, stack.members[:1], child.time, child.error, child.distance
@@ -166,7 +146,10 @@ def _close(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
         return False
     for j in range(len(flags)):
         if guess.places[j] == multi or flags[j] & BOARDING:
-            flags[j] = FLOWN | SETTLED if guess.places[j] == multi else flags[j] & (FLOWN | SETTLED)
+            is_guessed = guess.places[j] == multi
+            flags[j] = (
+                flags_of_a_guessed_item(items, ranks, j) if is_guessed else flags[j] & (FLOWN | SETTLED)
+            )
             stack.members[count] = j
             count += 1
     members = stack.members[:count]
@@ -176,22 +159,37 @@ def _close(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
 
 
 @inlined
+def _next_big_rank(ranks: Ranks, flags: Array, bucket: int, first_rank: int) -> int:
+    """Of the next big item that has not flown; the number of items if there is none."""
+    for rank in range(first_rank, len(flags)):
+        j = ranks.by_volume[rank]
+        if j < ranks.first_open[bucket] and not flags[j] & FLOWN:
+            return rank
+    return len(flags)
+
+
+@inlined
 def _board(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
     """The choice of a BOARD, or the last one of a FILL. The child is the next big item's BOARD, or a PICK."""
     frame, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
-    node, flags = stack.path.nodes[frame.node], stack.flags[depth + 1]
+    node = stack.path.nodes[frame.node]
     bucket, capacity = guess.starts[node.crossings] // items.grid, guess.capacities[2 * node.crossings - 1]
-    _own_flags(stack, depth + 1)
     if frame.kind == BOARD and frame.choice == 0:
-        if not may_board(items, ranks, flags, ranks.by_volume[frame.rank], bucket):
+        j = ranks.by_volume[frame.rank]
+        frame.must_wait = not may_board(items, ranks, stack.flags[frame.seating], j, bucket)
+        if frame.must_wait:
             return False
-        flags[ranks.by_volume[frame.rank]] = FLOWN | BOARDING
-    for rank in range(frame.rank + 1 if frame.kind == BOARD else 0, len(flags)):
-        if ranks.by_volume[rank] < ranks.first_open[bucket] and not flags[ranks.by_volume[rank]] & FLOWN:
-            child.rank = rank
-            is_possible = frame.kind == FILL or settle(items, ranks, flags, bucket, capacity, node.load, rank)
-            return is_possible and _begin(child, BOARD, 0, 1)
-    return _close(items, ranks, stack, depth + 1)
+        _own_flags(stack, depth + 1)
+        stack.flags[depth + 1, j] = FLOWN | BOARDING
+    flags = stack.flags[child.seating]
+    child.rank = _next_big_rank(ranks, flags, bucket, frame.rank + 1 if frame.kind == BOARD else 0)
+    if child.rank == len(flags):
+        _own_flags(stack, depth + 1)
+        return _close(items, ranks, stack, depth + 1)
+    is_news = frame.kind == FILL or not frame.must_wait
+    if is_news and not settle(items, ranks, flags, bucket, capacity, node.load, child.rank):
+        return False
+    return _begin(child, BOARD, 0, 1)
 
 
 @inlined

@@ -1,43 +1,78 @@
 """The worker's side of the search for the best order.
 
-A shard is a range of the tree of guesses with their seatings, or an *attempt*: {"block", "number",
-"annealing", "work"}, which anneals for so much work, or else walks the whole tree for so much. An attempt
-depends on nothing but its shard and the stage's first leader. If time runs out, it is done again.
+| shard                            | what the worker does                                        |
+|----------------------------------|-------------------------------------------------------------|
+| {"block", "path", "floor"}       | walks that range of the tree of guesses with their seatings |
+| {"block", "number", "annealing"} | anneals for so much work; see `annealing.py`                |
+| {"block", "number", "work"}      | walks the whole tree for so much work                       |
+| {"block", "tune"}                | chooses the time prices of the bounds                       |
+
+All but ranges and endless chains are *attempts*. An attempt depends on nothing but its shard and its advice,
+so it ends the same on any worker. If time runs out, it is done again.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from refuel_dist.bounds.prices import Prices
 from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.exact.steps import steady_bracket
-from refuel_dist.ptas.guess import empty_guess, guess_of_order, trimmed
-from refuel_dist.ptas.lp.candidate import solve_guess
-from refuel_dist.ptas.lp.program import empty_program
-from refuel_dist.ptas.lp.rounding import empty_rounding
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.guess import trimmed
 from refuel_dist.ptas.order import walk as walking
-from refuel_dist.ptas.order.frames import root_stack
+from refuel_dist.ptas.order.annealing import anneal_shard
+from refuel_dist.ptas.order.chains import windows_of
+from refuel_dist.ptas.order.completions import Account, Completions, empty_completions
+from refuel_dist.ptas.order.frames import most_frames, root_stack
 from refuel_dist.ptas.order.lessons import empty_lessons, news_of, take_in
-from refuel_dist.ptas.order.limit import Pricing, key_words, pricing_of
-from refuel_dist.ptas.order.neighbours import Annealing, Chain, anneal
-from refuel_dist.ptas.order.seating import ranks_of
-from refuel_dist.ptas.order.walk import OrderWalk
+from refuel_dist.ptas.order.multipliers import prices_for_any_order, prices_for_the_chains
+from refuel_dist.ptas.order.pricing import (
+    Pricing,
+    cell_edges,
+    over_the_whole_timeline,
+    pricing_of,
+    root_bound,
+)
+from refuel_dist.ptas.order.seating import Ranks, ranks_of
+from refuel_dist.ptas.order.states import key_words
+from refuel_dist.ptas.order.walk import Cutoff, OrderWalk
 from refuel_dist.ptas.search.job import Problem
 from refuel_dist.ptas.search.leaves import solver_of
-from refuel_dist.ptas.search.notes import Notes, find_of
+from refuel_dist.ptas.search.notes import Notes
 from refuel_dist.ptas.search.ranges import UNLIMITED, limit_of, root, trail_of
-from refuel_dist.ptas.search.ranking import NEVER_BEATEN, is_ahead, leader_of
+from refuel_dist.ptas.search.ranking import NEVER_BEATEN, leader_of
 from refuel_dist.ptas.search.slices import Walker, walk_for
-from refuel_dist.support.arrays import Ints, ints, unpack
+from refuel_dist.support.arrays import Ints, ints, pack, unpack
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.memo import Memo, empty_memo
 from refuel_dist.support.records import record
 
 ATTEMPT_MEMO_BYTES = 8e6
 """Not taken from the memory limit, as an attempt's outcome must not depend on that."""
+COMPLETION_BYTES = 32e6
+MOST_FLAGS = 300_000_000
+"""Of the seatings along one path."""
+
+
+class Bounding(NamedTuple):
+    """What a block's walks prune with."""
+
+    ranks: Ranks
+    free_pricing: Pricing
+    chain_pricing: Pricing
+    good_order: Ints
+    """Of the items, without regard to the scheme. It serves the bounds, and no guess is read off it."""
+
+
+class Memory(NamedTuple):
+    """What a block's walks have learned."""
+
+    memo: Memo
+    completions: Completions
 
 
 @dataclass
@@ -45,72 +80,97 @@ class OrderJob:
     problem: Problem
     log: bool
     memo_bytes: float
-    _pricings: dict[int, Pricing] = field(default_factory=dict)
-    _memos: dict[int, Memo] = field(default_factory=dict)
+    tunings: dict[int, Json] = field(default_factory=dict)
+    """By block: what its `tune` shard found. A block without one has the prices of a good order."""
+    _boundings: dict[int, Bounding] = field(default_factory=dict)
+    _memories: dict[int, Memory] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_pricings": {}, "_memos": {}}
+        return vars(self) | {"_boundings": {}, "_memories": {}}
 
     def run(self, task: Task) -> Report:
-        block, limit = task.shard["block"], task.clock()
-        notes = Notes(self.problem.items(block), block, self.log)
-        if "path" not in task.shard:
-            return self._attempt(task, notes, limit)
-        if block not in self._memos:
-            self._memos[block] = empty_memo(key_words(notes.items), self.memo_bytes)
-        memo, clock = self._memos[block], limit.within(task.seconds)
-        take_in(block, memo, task.gossip)
-        walk = self._new_walk(task.shard, task.advice, notes, memo, UNLIMITED)
-        report = notes.report(self._walk(walk, task.shard, notes, clock, task.parts))
-        return replace(report, news=news_of(block, memo, walk.lessons, task.room_for_news))
+        block = task.shard["block"]
+        notes = Notes(self.problem.items(block), block, self.log, logged_as=self.problem.origin(block))
+        if "path" in task.shard:
+            return self._walk_range(task, notes)
+        if task.shard.get("annealing"):
+            return anneal_shard(task, notes, self.problem.hint_for(block))
+        return self._tune(task, notes) if "tune" in task.shard else self._try_to_prove(task, notes)
 
-    def _attempt(self, task: Task, notes: Notes, limit: Clock) -> Report:
-        shard, advice, bound = task.shard, task.advice, np.inf
-        if shard["annealing"]:
-            self._anneal(shard, advice, notes, limit)
-        elif shard["work"]:
-            memo = empty_memo(key_words(notes.items), ATTEMPT_MEMO_BYTES)
-            walk = self._new_walk(root(notes.block), advice, notes, memo, shard["work"])
-            rest = self._walk(walk, root(notes.block), notes, limit, 1)
-            bound = max(map(limit_of, rest), default=0.0)
-        if bound and (limit.expired() or (shard["work"] and notes.solved >= advice["quota"])):
+    def _walk_range(self, task: Task, notes: Notes) -> Report:
+        block, clock = notes.block, task.clock()
+        if block not in self._memories:
+            self._memories[block] = self.empty_memory(block, self.memo_bytes)
+        memory = self._memories[block]
+        take_in(block, memory.memo, task.gossip)
+        walk = self.new_walk(task.shard, task.advice, memory, UNLIMITED)
+        report = notes.report(self._walk(walk, task.shard, notes, clock.within(task.seconds), task.parts))
+        return replace(report, news=news_of(block, memory.memo, walk.lessons, task.room_for_news))
+
+    def _try_to_prove(self, task: Task, notes: Notes) -> Report:
+        shard, clock, whole_tree = task.shard, task.clock(), root(notes.block)
+        if not shard["work"]:
+            return notes.report([])
+        memory = self.empty_memory(notes.block, ATTEMPT_MEMO_BYTES)
+        walk = self.new_walk(whole_tree, task.advice, memory, shard["work"])
+        rest = self._walk(walk, whole_tree, notes, clock, 1)
+        if rest and (clock.expired() or notes.solved >= task.advice["quota"]):
             return notes.report([shard], seen=notes.finds.pop("best", None))
         if best := notes.finds.get("best"):
             best["path"] = [shard["number"]]
+        bound = max(map(limit_of, rest), default=0.0)
         return notes.report([], limit=bound if bound < np.inf else None)
 
-    def _anneal(self, shard: Json, advice: Json, notes: Notes, limit: Clock) -> None:
-        items, hint = notes.items, self.problem.hint_for(notes.block)
-        start = unpack(advice["schedule"]) if hint is None or shard["number"] % 2 else hint
-        order, guess = np.argsort(items.planes)[start], empty_guess(items)
-        chain = record(Chain, max_work=shard["annealing"], random=1 + 7919 * shard["number"])
-        rooms = ints(len(items.sizes)), empty_program(items, guess), empty_rounding(items, guess)
-        state = Annealing(chain, order, order.copy(), order.copy(), guess, *rooms)
-        while chain.work < chain.max_work and not limit.expired():
-            anneal(items, state, limit.slice())
-        started, guess = Clock(), guess_of_order(items, items.planes[state.best])
-        if is_ahead(chain.best_distance, [], advice["distance"]) and (candidate := solve_guess(items, guess)):
-            notes.count(guess, candidate, started.elapsed())
-            notes.finds["best"] = find_of(items, guess, candidate, [])
+    def _tune(self, task: Task, notes: Notes) -> Report:
+        items, clock = notes.items, task.clock()
+        windows, bracket = (
+            windows_of(items, ranks_of(items), cell_edges(items)),
+            steady_bracket(items.as_planes()),
+        )
+        free = over_the_whole_timeline(items, prices_for_any_order(bracket, clock))
+        chained = prices_for_the_chains(items, windows, free, clock)
+        if clock.expired():
+            return notes.report([task.shard])
+        tuning = {"free": _packed(free), "chained": _packed(chained), "order": pack(bracket.schedule)}
+        bound = min(root_bound(items, pricing_of(items, windows, prices)) for prices in (free, chained))
+        return notes.report([], tuning=tuning, limit=min(bound, bracket.upper_bound))
 
-    def _pricing(self, block: int) -> Pricing:
-        if block not in self._pricings:
-            items = self.problem.items(block)
-            bound = steady_bracket(items.as_planes()).bound
-            self._pricings[block] = pricing_of(items, bound.prices, bound.allowance)
-        return self._pricings[block]
+    def can_walk(self, block: int) -> bool:
+        items = self.problem.items(block)
+        return most_frames(items, ranks_of(items)) * len(items.rates) <= MOST_FLAGS
 
-    def _new_walk(self, shard: Json, advice: Json, notes: Notes, memo: Memo, work: int) -> OrderWalk:
-        items = notes.items
-        stack = root_stack(items, ranks_of(items))
+    def bounding(self, block: int) -> Bounding:
+        if block not in self._boundings:
+            self._boundings[block] = _bounding_of(self.problem.items(block), self.tunings.get(block))
+        return self._boundings[block]
+
+    def empty_memory(self, block: int, size: float) -> Memory:
+        memo = empty_memo(key_words(self.problem.items(block)), size)
+        return Memory(
+            memo, empty_completions(self.bounding(block).good_order, min(size / 2, COMPLETION_BYTES))
+        )
+
+    def new_walk(self, shard: Json, advice: Json, memory: Memory, work: int) -> OrderWalk:
+        items, bounding = self.problem.items(shard["block"]), self.bounding(shard["block"])
+        stack = root_stack(items, bounding.ranks)
         depth = len(stack.frames)
-        trail = trail_of(shard, depth, advice["quota"], work)
         leaders = leader_of(NEVER_BEATEN, depth), leader_of(advice["distance"], depth)
-        solver, keys = solver_of(items, stack.path, *leaders, self.log), ints(depth, key_words(items))
-        return OrderWalk(stack, trail, solver, self._pricing(notes.block), memo, keys, empty_lessons())
+        return OrderWalk(
+            stack=stack,
+            trail=trail_of(shard, depth, advice["quota"], work),
+            solver=solver_of(items, stack.path, *leaders, self.log),
+            cutoff=record(Cutoff, threshold=advice.get("threshold", 0.0)),
+            free_pricing=bounding.free_pricing,
+            chain_pricing=bounding.chain_pricing,
+            completions=memory.completions._replace(account=record(Account)),
+            crossing_bounds=np.full((len(stack.path.guess.starts), len(items.rates)), -1.0),
+            memo=memory.memo,
+            keys=ints(depth, key_words(items)),
+            lessons=empty_lessons(),
+        )
 
     def _walk(self, walk: OrderWalk, shard: Json, notes: Notes, clock: Clock, parts: int) -> list[Json]:
-        items, seed, ranks = notes.items, self.problem.seed(notes.block), ranks_of(notes.items)
+        items, seed, ranks = notes.items, self.problem.seed(notes.block), self.bounding(notes.block).ranks
         stack, trail, solver = walk.stack, walk.trail, walk.solver
 
         def advance(resume: Ints, seconds: float) -> int:
@@ -124,3 +184,22 @@ class OrderJob:
         rest = walk_for(walker, shard, clock, parts)
         notes.add_counts(trail)
         return rest
+
+
+def _packed(prices: Prices) -> list[str]:
+    return [pack(column, "<f8") for column in prices]
+
+
+def _unpacked(columns: list[str]) -> Prices:
+    return Prices(*(unpack(column, "<f8") for column in columns))
+
+
+def _bounding_of(items: Items, tuning: Json | None) -> Bounding:
+    ranks = ranks_of(items)
+    windows = windows_of(items, ranks, cell_edges(items))
+    if tuning:
+        free, chained = (pricing_of(items, windows, _unpacked(tuning[name])) for name in ("free", "chained"))
+        return Bounding(ranks, free, chained, unpack(tuning["order"]))
+    bracket = steady_bracket(items.as_planes())
+    pricing = pricing_of(items, windows, over_the_whole_timeline(items, bracket.bound.prices))
+    return Bounding(ranks, pricing, pricing, bracket.schedule)

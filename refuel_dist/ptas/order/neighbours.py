@@ -1,7 +1,7 @@
 """Better guesses nearby: move a plane or two of an order, read off its guess, and round that.
 
-The walk is an annealing over orders, scored by what their guesses round to. Its work and its seed are fixed,
-so it ends the same on any machine.
+This is simulated annealing over orders, scored by what their guesses round to. A chain's work and its seed
+are fixed, so it ends the same on any machine.
 """
 
 from __future__ import annotations
@@ -14,19 +14,24 @@ from refuel_dist.ptas.guess import Guess, read_guess
 from refuel_dist.ptas.lp.candidate import solve_and_round, work_of
 from refuel_dist.ptas.lp.program import Program
 from refuel_dist.ptas.lp.rounding import Rounding
-from refuel_dist.ptas.lp.simplex import SOLVED
+from refuel_dist.ptas.lp.simplex import SOLVED, TIMED_OUT
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.jit import inlined, kernel, now
+from refuel_dist.support.memo import MIXER
 
-FIRST_HEAT, LAST_HEAT = 3e-3, 1e-6
-"""Relative losses that are often accepted, at the first step and at the last."""
+COOLING = 3e-4
+"""The last step's heat, over the first one's."""
 
 
 class Chain:
     work: int
     max_work: int
     random: int
+    first_heat: float
+    """A relative loss that is often accepted at the first step."""
+    fingerprint: int
     distance: float
+    """Of the present order's guess."""
     best_distance: float
 
 
@@ -55,11 +60,17 @@ def _copy(source: Ints, target: Ints) -> None:
 
 
 @inlined
-def _move(chain: Chain, order: Ints) -> None:
-    """Swap two planes or shift one. Early positions, which earn most, are drawn more often."""
-    one, other = _below(chain, 1 + _below(chain, len(order))), _below(chain, len(order))
+def _position(chain: Chain, count: int) -> int:
+    """Half of the time even in the logarithm, as each doubling of the time earns about the same."""
     if _below(chain, 2):
-        one, other = other, one
+        return _below(chain, count)
+    return int(math.expm1(math.log(count + 1) * _below(chain, 4096) / 4096))
+
+
+@inlined
+def _move(chain: Chain, order: Ints) -> None:
+    """Swap two planes or shift one."""
+    one, other = _position(chain, len(order)), _position(chain, len(order))
     if _below(chain, 2):
         order[one], order[other] = order[other], order[one]
         return
@@ -68,25 +79,49 @@ def _move(chain: Chain, order: Ints) -> None:
         order[k], order[k + step] = order[k + step], order[k]
 
 
+@inlined
+def _fingerprint(guess: Guess, crossings: int) -> int:
+    mixed = crossings
+    for s in range(crossings):
+        mixed = ((mixed * MIXER + guess.starts[s]) * MIXER) + guess.ends[s]
+        mixed ^= mixed >> 29
+    for place in guess.places:
+        mixed = (mixed + place) * MIXER
+        mixed ^= mixed >> 29
+    return mixed
+
+
 @kernel
-def anneal(items: Items, state: Annealing, seconds: float) -> None:
-    """Go on for about `seconds`, or until the work is done. The first step scores the order as it is."""
-    chain, deadline = state.chain, now() + seconds
-    while chain.work < chain.max_work and now() < deadline:
+def anneal(items: Items, state: Annealing, seconds: float, limit: float) -> None:
+    """Go on for about `seconds`, or until the work is done. No LP runs past `limit` seconds.
+
+    The first step scores the order as it is.
+    """
+    chain, started = state.chain, now()
+    while chain.work < chain.max_work:
         _copy(state.order, state.trial)
         for _ in range(1 + (_below(chain, 3) == 0) if chain.work else 0):
             _move(chain, state.trial)
-        heat = FIRST_HEAT * (LAST_HEAT / FIRST_HEAT) ** (chain.work / chain.max_work)
-        state.program.net.tally.work = 0
         crossings = read_guess(items, state.trial, state.guess, state.used)
-        status, _, distance = solve_and_round(
-            items, state.guess, crossings, state.program, state.rounding, math.inf
-        )
-        chain.work += work_of(items, state.program)
+        fingerprint = _fingerprint(state.guess, crossings)
+        status, distance = SOLVED, chain.distance
+        if fingerprint == chain.fingerprint:  # Many moves leave the guess as it is.
+            chain.work += 5 + len(items.rates) // 2
+        else:
+            state.program.net.tally.work = 0
+            status, _, distance = solve_and_round(
+                items, state.guess, crossings, state.program, state.rounding, started + limit - now()
+            )
+            if status == TIMED_OUT:
+                return
+            chain.work += work_of(items, state.program)
+        heat = chain.first_heat * COOLING ** (chain.work / chain.max_work)
         tolerated = heat * -math.log((1 + _below(chain, 1000)) / 1000)
         if status == SOLVED and distance >= chain.distance * (1 - tolerated):
-            chain.distance = distance
+            chain.distance, chain.fingerprint = distance, fingerprint
             _copy(state.trial, state.order)
             if distance > chain.best_distance:
                 chain.best_distance = distance
                 _copy(state.trial, state.best)
+        if now() > started + seconds:
+            return

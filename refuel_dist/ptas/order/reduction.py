@@ -1,91 +1,74 @@
-"""The driver's side of the search for the best order: one stage, over the blocks that are not yet proved."""
+"""The driver's side of one stage of the search for the best order."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Protocol
 
+from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Json, Task
-from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.order.frames import most_frames
 from refuel_dist.ptas.order.job import OrderJob
-from refuel_dist.ptas.order.seating import ranks_of
 from refuel_dist.ptas.search.ranges import limit_of
 from refuel_dist.ptas.search.reduction import Lead, quota_for
 
-# A unit of work takes about 40 ns.
-QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
-"""Enough for most fleets of up to 20 planes."""
-TRIAL_WORK, CHAINS, CHAIN_ANNEALING = 30_000_000, 6, 10_000_000
-"""The trial takes about as long as the chains together, so two workers share them evenly."""
-TRIAL_UP_TO = 200
-"""Planes in a block. Beyond that, a fixed amount of work proves nothing but the simplest fleets."""
-ANNEALED_UP_TO, WORK_PER_MOVE = 2000, 100
-"""A larger block's few moves would find nothing, and a tiny one has only about n³ to try."""
-LARGEST_STACK = 300_000_000
-"""Bytes for the seatings along one path."""
 
+class Shared(Protocol):
+    """What the stages of one search have in common."""
 
-def can_be_walked(items: Items) -> bool:
-    return most_frames(items, ranks_of(items)) * len(items.rates) <= LARGEST_STACK
+    job: OrderJob
 
+    def incumbent(self, block: int) -> Json: ...
 
-def _attempt(block: int, items: Items, number: int, annealing: int, work: int) -> Json:
-    count = len(items.rates)
-    annealing = min(annealing, WORK_PER_MOVE * count**3) if count <= ANNEALED_UP_TO else 0
-    work = work if count <= TRIAL_UP_TO else 0
-    return {"block": block, "number": number, "annealing": annealing, "work": work}
+    def guesses_left(self) -> int: ...
 
-
-def quick_attempts(blocks: dict[int, Items]) -> list[Json]:
-    kinds = (0, QUICK_ANNEALING, 0), (1, 0, QUICK_WORK)
-    return [_attempt(block, items, *kind) for block, items in blocks.items() for kind in kinds]
-
-
-def long_attempts(blocks: dict[int, Items], with_trial: bool) -> list[Json]:
-    """The blocks divide the work among them. The trials are last, and so are dealt out first."""
-    annealing, work = CHAIN_ANNEALING // len(blocks), TRIAL_WORK // len(blocks)
-    chains = [_attempt(b, items, 1 + k, annealing, 0) for b, items in blocks.items() for k in range(CHAINS)]
-    tried = [(b, items) for b, items in blocks.items() if with_trial]
-    return chains + [_attempt(b, items, 0, 0, work) for b, items in tried]
+    def is_enough(self) -> bool: ...
 
 
 class OrderSearch:
-    def __init__(
-        self, worker_side: OrderJob, shards: list[Json], known: list[Json], max_guesses: int
-    ) -> None:
-        self.worker_side, self._shards, self.max_guesses = worker_side, shards, max_guesses
-        self.solved = self.pruned = 0
-        self._begin_with([find | {"path": []} for find in known])
-        self.seen = [Lead("distance") for _ in known]
-        """From attempts that were cut short."""
-        self.limits: list[float | None] = [None for _ in known]
-        """No guess rounds farther than this and the best. 0 once the best is proved."""
-        self.report: Callable[[Collection[Json]], object] = lambda _: None
+    """It begins with no shards. Its owner adds them."""
 
-    def _begin_with(self, known: list[Json]) -> None:
-        self._known, self.best = known, [Lead("distance", find, find["distance"]) for find in known]
+    def __init__(self, shared: Shared, blocks: int, is_proof: bool = False) -> None:
+        self._shared, self._blocks, self._is_proof = shared, blocks, is_proof
+        self.solved = self.pruned = 0
+        self.known: list[Json] = []
+        """The incumbents when the stage began. Attempts start from these, whatever is found later."""
+        self.best = [Lead("distance") for _ in range(blocks)]
+        self.seen = [Lead("distance") for _ in range(blocks)]
+        """From attempts that were cut short."""
+        self.limits: dict[int, float] = {}
+        """By block: no guess rounds farther than this and the incumbent."""
+        self.thresholds: dict[int, float] = {}
+        """By block whose tree is being walked in ranges: subtrees that fly no farther are cut."""
+        self.tunings: dict[int, Json] = {}
+        self.notes: Json = {}
+        """The owner's own, kept in the journal."""
+        self.report: Callable[[], object] = bool
+
+    def begin_with(self, known: list[Json]) -> None:
+        self.known = [find | {"path": []} for find in known]
+        for lead, find in zip(self.best, self.known, strict=False):
+            lead.offer(find)
 
     def job(self) -> OrderJob:
-        return self.worker_side
+        return self._shared.job
 
     def roots(self) -> list[Json]:
-        return self._shards
+        return []
 
     def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json | None:
-        is_range, known = "path" in shard, self._known[shard["block"]]
+        block, is_range, anneals = shard["block"], "path" in shard, bool(shard.get("annealing"))
         # A walk that runs out of guesses is done again, so it gets all that are left. Annealing solves one.
-        if (
-            quota := quota_for(
-                self.max_guesses - self.solved,
-                running,
-                slots if is_range else 1,
-                bool(shard.get("annealing")),
-            )
-        ) <= 0:
+        quota = quota_for(
+            self._shared.guesses_left(), running, slots if is_range else 1, anneals or "tune" in shard
+        )
+        if quota <= 0:
             return None
-        lead = self.best[shard["block"]] if is_range else Lead("distance", known, known["distance"])
-        return {"quota": quota, "distance": lead.mark(), "schedule": known["schedule"]}
+        find = self._shared.incumbent(block) if is_range or "endless" in shard else self.known[block]
+        mark = {"reference": find["distance"], "value": find["distance"], "path": []}
+        more = {"threshold": self.thresholds[block]} if is_range else {"schedule": find["schedule"]}
+        return {"quota": quota, "distance": mark} | more
 
     def absorb(self, findings: Json) -> None:
         block = findings["block"]
@@ -94,27 +77,65 @@ class OrderSearch:
         self.best[block].offer(findings.get("best"))
         self.seen[block].offer(findings.get("seen"))
         if findings.get("limit") is not None:
-            self.limits[block] = findings["limit"]
+            self.limits[block] = min(findings["limit"], self.limits.get(block, math.inf))
+        if "tuning" in findings:
+            self.tunings[block] = findings["tuning"]
 
     def limit_on(self, block: int, open_shards: Collection[Json]) -> float:
         """As `limits`, with what the open ranges of the tree say."""
-        if any("path" in shard and shard["block"] == block for shard in self._shards):
-            return max((limit_of(shard) for shard in open_shards if shard["block"] == block), default=0.0)
-        limit = self.limits[block]
-        return math.inf if limit is None else limit
+        limit = self.limits.get(block, math.inf)
+        if block not in self.thresholds:
+            return limit
+        open_limits = [limit_of(shard) for shard in open_shards if shard["block"] == block]
+        return min(limit, max([self.thresholds[block], *open_limits]))
 
     def is_settled(self) -> bool:
-        return self.solved >= self.max_guesses
+        return self._shared.guesses_left() <= 0 or self._shared.is_enough()
 
     def state(self) -> Json:
-        counts = {"solved": self.solved, "pruned": self.pruned, "limits": list(self.limits)}
-        return counts | {"known": self._known, "best": [lead.find for lead in self.best]}
+        return {
+            "solved": self.solved,
+            "pruned": self.pruned,
+            "known": self.known,
+            "best": [lead.find for lead in self.best],
+            "seen": [lead.find for lead in self.seen],
+            "limits": [self.limits.get(block) for block in range(self._blocks)],
+            "thresholds": list(self.thresholds.items()),
+            "tunings": list(self.tunings.items()),
+            "notes": dict(self.notes),
+        }
 
     def restore(self, state: Json) -> None:
-        self.solved, self.pruned, self.limits = state["solved"], state["pruned"], list(state["limits"])
-        self._begin_with(state["known"])
-        for lead, find in zip(self.best, state["best"], strict=True):
-            lead.offer(find)
+        """Journals of format 1 may lack the last four keys, and the delayed blocks."""
+        self.solved, self.pruned = state["solved"], state["pruned"]
+        self.begin_with(state["known"])
+        for leads, finds in ((self.best, state["best"]), (self.seen, state.get("seen", []))):
+            for lead, find in zip(leads, finds, strict=False):
+                lead.offer(find)
+        self.limits = {block: limit for block, limit in enumerate(state["limits"]) if limit is not None}
+        self.tunings, self.notes = dict(state.get("tunings", [])), dict(state.get("notes", {}))
+        if "thresholds" in state:
+            self.thresholds = dict(state["thresholds"])
+        elif self._is_proof:  # It was given every block that can be walked and was not yet proved.
+            walked = filter(self._shared.job.can_walk, range(len(self.known)))
+            self.thresholds = dict.fromkeys(walked, 0.0)
 
     def announce(self, open_shards: Collection[Json]) -> None:
-        self.report(open_shards)
+        self.report()
+
+
+@dataclass(frozen=True)
+class OrderStage:
+    search: OrderSearch
+    driver: Driver
+
+    @property
+    def seconds(self) -> float:
+        return self.driver.ledger.seconds
+
+    @property
+    def open_shards(self) -> Collection[Json]:
+        return self.driver.ledger.open.values()
+
+    def limit_on(self, block: int) -> float:
+        return self.search.limit_on(block, self.open_shards)

@@ -21,11 +21,15 @@ FLOWN = 1
 SETTLED = 2
 """The LP has none of the item in any multi-item knapsack to come."""
 NEVER_BIG = 4
-"""The item is in no big knapsack."""
-ENVIOUS = 8
-"""An earlier single-item knapsack could have held this item, and holds one of less volume."""
-BOARDING = 16
+"""The item is in no big knapsack. On one that has flown, it says that the guess placed it."""
+BOARDING = 8
 """The item is a free one in the open multi-item knapsack."""
+LOWER_RIVAL, HIGHER_RIVAL, NEAREST = 4, 9, 31
+"""A *rival* of a small item has less volume, and sits in a single-item knapsack where that item could.
+
+Two fields of the flags, at these bits, name the nearest rival of the item's own class or below, and of a
+class above. Each holds NEAREST less the distance between the classes, or 0 for none.
+"""
 
 RESOLUTION = 1e-9
 """Of the LP's largest term: a thousand times the gain that the simplex may overlook."""
@@ -63,6 +67,12 @@ def can_be_big(items: Items, ranks: Ranks, j: int) -> bool:
 
 
 @inlined
+def flags_of_a_guessed_item(items: Items, ranks: Ranks, j: int) -> int:
+    """Once it has flown. A class that is never big needs no mark, and the memo has fewer states without."""
+    return FLOWN | SETTLED | (NEVER_BIG if can_be_big(items, ranks, j) else 0)
+
+
+@inlined
 def may_sit(items: Items, j: int, bucket: int, capacity: float) -> bool:
     """Whether a single-item knapsack has an arc to item j, should that be free."""
     k = items.classes[j]
@@ -76,11 +86,36 @@ def follows_its_copy(items: Items, flags: Array, j: int) -> bool:
     return alike and flags[j - 1] == flags[j]
 
 
+@inlined
+def _note_rival(flags: Array, j: int, classes_above: int) -> None:
+    field = HIGHER_RIVAL if classes_above > 0 else LOWER_RIVAL
+    known = flags[j] >> field & NEAREST
+    flags[j] += max(0, NEAREST - abs(classes_above) - known) << field
+
+
+@inlined
+def last_bucket_of_lower_rival(items: Items, flags: Array, j: int) -> int:
+    """Until this bucket, that rival could take any small knapsack that item j can; −1 if there is none."""
+    nearness = flags[j] >> LOWER_RIVAL & NEAREST
+    return items.small_until[items.classes[j] - (NEAREST - nearness)] if nearness else -1
+
+
+@inlined
+def _would_change_places(items: Items, flags: Array, j: int, bucket: int, capacity: float) -> bool:
+    """Whether a rival of the small item j could sit in this knapsack, so that both would gain by a swap."""
+    nearness = flags[j] >> HIGHER_RIVAL & NEAREST
+    if nearness and items.sizes[items.classes[j] + NEAREST - nearness] <= capacity * FITS:
+        return True
+    return bucket <= last_bucket_of_lower_rival(items, flags, j)
+
+
 @inner
 def seat_alone(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int, capacity: float) -> bool:
     """Put item j into a free single-item knapsack, and mark the better items that it passes over."""
     k, is_big = items.classes[j], j < ranks.first_open[bucket]
     if is_big and (flags[j] & NEVER_BIG or follows_its_copy(items, flags, j)):
+        return False
+    if not is_big and _would_change_places(items, flags, j, bucket, capacity):
         return False
     flags[j] = FLOWN | (0 if can_be_big(items, ranks, j) else SETTLED)
     for other in ranks.by_volume:
@@ -94,21 +129,49 @@ def seat_alone(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int, ca
         elif items.classes[other] == k and not can_be_big(items, ranks, j):
             return False
         else:
-            flags[other] |= ENVIOUS | (NEVER_BIG if items.classes[other] >= k else 0)
+            flags[other] |= NEVER_BIG if items.classes[other] >= k else 0
+            # A big rival fits any later single-item knapsack, as one of the item's own class would.
+            _note_rival(flags, other, 0 if is_big else k - items.classes[other])
     return True
 
 
 @inner
-def may_stay_empty(items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float) -> bool:
-    """The rounding leaves a single-item knapsack empty only if all its shares went to earlier ones.
+def leave_empty(items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float) -> bool:
+    """Leave a free single-item knapsack empty, and mark the better items that it passes over.
 
-    There are then two or more, and shares are split only where a multi-item knapsack is full of big items.
+    The rounding does so only if all its shares went to earlier knapsacks. There are then two or more. Shares
+    are split only where a multi-item knapsack is full of big items.
     """
-    earlier = 0
-    for j in range(len(flags) if ranks.first_open[-1] else 0):
-        if may_sit(items, j, bucket, capacity):
-            earlier += flags[j] & FLOWN or items.volumes[j] <= ranks.margins[bucket]
-    return earlier >= 2
+    if ranks.first_open[-1] == 0:
+        return False
+    sharers, most_volume, second_volume, least_volume = 0, 0.0, 0.0, np.inf
+    largest_class, margin = 0, ranks.margins[bucket]
+    for k in range(len(items.sizes) - 1, -1, -1):
+        if not may_sit(items, items.first[k], bucket, capacity):
+            continue
+        is_big = items.first[k] < ranks.first_open[bucket]
+        for j in range(items.first[k + 1] - 1, items.first[k] - 1, -1):
+            volume, has_flown_freely = items.volumes[j], flags[j] & (FLOWN | NEVER_BIG) == FLOWN
+            # Once an item has flown, no better one of its class has a share in a later knapsack.
+            is_passed = volume > least_volume + margin
+            if (has_flown_freely and not is_passed) or volume <= margin:
+                sharers, largest_class = sharers + 1, max(largest_class, k if is_big else len(items.sizes))
+                second_volume = max(second_volume, min(most_volume, volume))
+                most_volume = max(most_volume, volume)
+            if has_flown_freely:
+                least_volume = min(least_volume, volume)
+        least_volume = np.inf
+    if sharers < 2:
+        return False
+    # One sharer has at most the second volume. If all are big, it could take the place of any better item of
+    # the largest class or above, wherever that goes later.
+    for other in range(items.first[min(largest_class, len(items.sizes))], len(flags)):
+        is_better = items.volumes[other] > second_volume + margin
+        if is_better and not flags[other] & FLOWN and may_sit(items, other, bucket, capacity):
+            if other < ranks.first_open[bucket]:
+                return False
+            flags[other] |= NEVER_BIG
+    return True
 
 
 @inlined
@@ -137,46 +200,56 @@ class Cargo(NamedTuple):
 def _cargo(items: Items, ranks: Ranks, flags: Array, bucket: int, decided: int) -> Cargo:
     sizes, largest, least_volume, least_density = 0.0, 0.0, np.inf, np.inf
     lp_load, largest_waiting, has_cargo = 0.0, 0.0, False
+    best_waiting, margin = 0.0, ranks.margins[bucket]
     for j in range(ranks.first_open[bucket]):
         size, volume = items.sizes[items.classes[j]], items.volumes[j]
         if flags[j] & BOARDING:
             sizes, largest, has_cargo = sizes + size, size, True
             least_volume, least_density = min(least_volume, volume), min(least_density, volume / size)
+        is_barred = best_waiting > volume + margin  # As `may_board` will find.
+        waits = not flags[j] & FLOWN and (ranks.rank[j] < decided or is_barred)
+        if waits:
+            best_waiting = max(best_waiting, volume)
         if flags[j] & SETTLED:
             continue
-        if flags[j] & FLOWN or volume <= ranks.margins[bucket] or ranks.rank[j] >= decided:
-            lp_load, has_cargo = lp_load + size, has_cargo or not flags[j] & FLOWN
-        else:
+        if waits and volume > margin:
             largest_waiting = size
+        else:
+            lp_load += size
+            has_cargo |= not flags[j] & FLOWN
     # A waiting item's shares lie in slots that others have taken. Slots are filled by falling size, so each
     # such slot holds no more than the item that took the one before it.
-    return Cargo(
-        sizes, largest, least_volume, least_density, lp_load + (largest_waiting if has_cargo else 0.0)
-    )
+    if has_cargo:
+        lp_load += largest_waiting
+    return Cargo(sizes, largest, least_volume, least_density, lp_load)
 
 
 @inner
 def settle(
     items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float, load: float, decided: int
 ) -> bool:
-    """Test the items that board a multi-item knapsack against those that wait, and flag what follows.
+    """Test the big items that join a multi-item knapsack against those that wait, and flag what follows.
 
     The guess has put `load` in. Only the items with a rank below `decided` have chosen yet, and nothing is
     flagged until all have.
     """
-    cargo, margin, room = _cargo(items, ranks, flags, bucket, decided), ranks.margins[bucket], capacity - load
-    if cargo.sizes - cargo.largest > room + ROOM_ERROR * capacity:
+    cargo, margin = _cargo(items, ranks, flags, bucket, decided), ranks.margins[bucket]
+    room, error = capacity - load, ROOM_ERROR * capacity
+    if cargo.sizes - cargo.largest > room + error:
         return False
-    has_room, reserved = cargo.lp_load < room - ROOM_ERROR * capacity, 0
+    has_room = cargo.lp_load < room - error
+    later_buckets, need_single_knapsack, best_waiting = len(ranks.margins) - 1 - bucket, 0, 0.0
     for j in range(ranks.first_open[bucket]):
-        if ranks.rank[j] >= decided:
-            continue
-        volume, waits = items.volumes[j], not flags[j] & FLOWN
+        volume = items.volumes[j]
+        waits = not flags[j] & FLOWN and (ranks.rank[j] < decided or best_waiting > volume + margin)
+        if waits:
+            best_waiting = max(best_waiting, volume)
         if has_room and waits and volume > cargo.least_volume + margin:
             return False
-        is_denser = waits and volume / items.sizes[items.classes[j]] > cargo.least_density + margin
+        is_denser = volume / items.sizes[items.classes[j]] > cargo.least_density + margin
         is_settled = flags[j] & SETTLED > 0 or (has_room and volume > margin) or is_denser
-        reserved += waits and (is_settled or bucket == len(ranks.margins) - 1)
+        if waits and (is_settled or later_buckets == 0):
+            need_single_knapsack += 1
         if is_settled and decided == len(flags):
             flags[j] |= SETTLED
-    return reserved < len(ranks.margins) - bucket  # Each needs a later bucket's single-item knapsack.
+    return need_single_knapsack <= later_buckets

@@ -11,35 +11,43 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refuel_dist.earnings import earning
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
-from refuel_dist.ptas.order.frames import (
-    BOARD,
-    END,
-    PICK,
-    SEAT,
-    Stack,
-    take_choice,
-)
+from refuel_dist.ptas.order.chains import EARLY
+from refuel_dist.ptas.order.completions import Completions, bound_completion
+from refuel_dist.ptas.order.frames import BOARD, END, FILL, PARTS, PICK, SEAT, Stack, take_choice
 from refuel_dist.ptas.order.lessons import Lesson, note_lesson
-from refuel_dist.ptas.order.limit import CLEAN, DEAD, Pricing, describe, locate, priced_rest
-from refuel_dist.ptas.order.seating import Ranks
+from refuel_dist.ptas.order.pricing import NO_KNAPSACK, OpenKnapsack, Pricing, bound_on_the_rest
+from refuel_dist.ptas.order.seating import BOARDING, FLOWN, Ranks
+from refuel_dist.ptas.order.states import DEAD, KEYED, describe, locate
 from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, go_up, survives
-from refuel_dist.ptas.search.ranking import ROUNDING, would_lead
+from refuel_dist.ptas.search.ranking import ROUNDING, STEP
 from refuel_dist.ptas.search.walk import WORK_BETWEEN_LOOKS
 from refuel_dist.ptas.space.tree import undo
-from refuel_dist.support.arrays import Ints
+from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.jit import inlined, kernel, now
 from refuel_dist.support.memo import Memo, recall, remember
 from refuel_dist.support.records import Records
+
+
+class Cutoff:
+    threshold: float
+    """Subtrees that cannot fly farther than this are cut, even if they could beat the incumbent."""
 
 
 class OrderWalk(NamedTuple):
     stack: Stack
     trail: Trail
     solver: Solver
-    pricing: Pricing
+    cutoff: Cutoff
+    free_pricing: Pricing
+    chain_pricing: Pricing
+    """Prices made for orders of any kind, and prices made for the chains. Both bounds hold."""
+    completions: Completions
+    crossing_bounds: Floats
+    """By crossing and item: a bound on the distance if the item makes that crossing; −1 until needed."""
     memo: Memo
     keys: Ints
     """By frame."""
@@ -47,31 +55,122 @@ class OrderWalk(NamedTuple):
 
 
 @inlined
-def _limit_child(items: Items, ranks: Ranks, walk: OrderWalk, depth: int) -> None:
-    """Lower the new frame's limit, if a knapsack has just been filled."""
-    stack, key = walk.stack, walk.keys[depth + 1]
-    parent, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
+def _to_beat(walk: OrderWalk) -> float:
+    """A subtree whose bound is no higher is cut. Ties with the incumbent are."""
+    return max(walk.cutoff.threshold, walk.solver.by_distance.score.value * (1 + STEP)) / ROUNDING
+
+
+@inlined
+def _priced_bound(items: Items, ranks: Ranks, walk: OrderWalk, depth: int, knapsack: OpenKnapsack) -> float:
+    """The Lagrangian bound of the frame at `depth`."""
+    frame, path = walk.stack.frames[depth], walk.stack.path
+    flags, bound = walk.stack.flags[frame.seating], np.inf
+    bucket = path.guess.starts[path.nodes[frame.node].crossings] // items.grid
+    for pricing in (walk.chain_pricing, walk.free_pricing):
+        walk.trail.at.work += 2 + len(flags) // 8
+        rest = bound_on_the_rest(items, ranks, pricing, path, flags, bucket, frame.time, knapsack)
+        bound = min(bound, frame.distance + rest)
+        if bound <= _to_beat(walk):
+            break
+    return bound
+
+
+@inlined
+def _open_knapsack(items: Items, stack: Stack, depth: int) -> OpenKnapsack:
+    """At a FILL or a BOARD."""
+    frame, guess = stack.frames[depth], stack.path.guess
+    node = stack.path.nodes[frame.node]
+    number, bucket = 2 * node.crossings - 1, guess.starts[node.crossings] // items.grid
+    # The rounding overfills it by one big item, which is shorter than a part of this bucket.
+    overflow = (items.lows[bucket + 1] - items.lows[bucket]) / items.grid
+    latest_end, rates = frame.time + guess.capacities[number] + overflow, 0.0
+    for j in range(len(items.rates)):
+        if guess.places[j] == number or stack.flags[frame.seating, j] & BOARDING:
+            rates += items.rates[j]
+    earliest_end = frame.time + rates * EARLY
+    if frame.kind == FILL:
+        return OpenKnapsack(number, earliest_end, latest_end, node.size_class, 0)
+    return OpenKnapsack(number, earliest_end, latest_end, len(items.sizes), frame.rank)
+
+
+@inlined
+def _free_bound(items: Items, walk: OrderWalk, depth: int, next_item: int) -> float:
+    """A bound on all orders that go on from the frame at `depth`, with `next_item` if that is not −1."""
+    frame, at = walk.stack.frames[depth], walk.trail.at
+    time, distance = frame.time, frame.distance
+    if next_item >= 0:
+        time += items.rates[next_item]
+        distance += earning(items.objective, items.volumes[next_item], items.delay + time)
+    flags, needed = walk.stack.flags[frame.seating], _to_beat(walk) - distance
+    return distance + bound_completion(
+        items, walk.free_pricing, walk.completions, flags, next_item, time, needed, at
+    )
+
+
+@inlined
+def _bound_before_choice(items: Items, walk: OrderWalk, depth: int) -> float:
+    """If the frame's choice says which item crosses next, a bound that all layouts of it share."""
+    frame, path = walk.stack.frames[depth], walk.stack.path
+    if frame.kind == SEAT and frame.choice < len(items.rates):
+        j, crossing = frame.choice, path.nodes[frame.node].crossings - 1
+    elif frame.kind == PICK and frame.choice < 2 * len(items.sizes):
+        k, crossing = frame.choice - len(items.sizes), path.nodes[frame.node].crossings
+        j = items.first[k] + path.used[k]
+        may_be_small = path.guess.starts[crossing] // items.grid < items.small_until[k]
+        if may_be_small or j == items.first[k + 1]:
+            return np.inf
+    else:
+        return np.inf
+    if walk.stack.flags[frame.seating, j] & FLOWN:
+        return -np.inf
+    if walk.crossing_bounds[crossing, j] < 0:
+        walk.crossing_bounds[crossing, j] = _free_bound(items, walk, depth, j)
+    return walk.crossing_bounds[crossing, j]
+
+
+@inlined
+def _bound_from_the_memo(items: Items, ranks: Ranks, walk: OrderWalk, depth: int) -> float:
+    """For a frame that follows a full knapsack. Also notes whether the memo may learn from it."""
+    stack, key = walk.stack, walk.keys[depth]
+    frame, guess = stack.frames[depth], stack.path.guess
+    node, flags = stack.path.nodes[frame.node], stack.flags[frame.seating]
+    part = guess.starts[node.crossings]
+    walk.trail.at.work += len(flags) // 8
+    verdict = describe(items, ranks, flags, stack.path.used, part // items.grid, key)
+    if verdict != KEYED:
+        return -np.inf if verdict == DEAD else np.inf
+    end = 0 if frame.kind == PICK else guess.ends[node.crossings - 1]
+    locate(items, key, frame.time, end, part, node.big_crossings)
+    frame.learns = True
+    return frame.distance + recall(walk.memo, key, np.inf)
+
+
+@inlined
+def _bound_child(items: Items, ranks: Ranks, walk: OrderWalk, depth: int) -> None:
+    """Lower the new frame's bound, cheapest means first, until it is cut."""
+    stack = walk.stack
+    parent, child = stack.frames[depth], stack.frames[depth + 1]
     if child.kind == END:
         child.limit = child.distance
-    if child.kind != PICK and parent.kind != SEAT:
+    has_no_new_item = child.kind == PARTS or child.kind == SEAT or (child.kind == BOARD and parent.must_wait)
+    if child.kind == END or has_no_new_item:
         return
-    node, flags = stack.path.nodes[child.node], stack.flags[child.seating]
-    part = guess.starts[node.crossings]
-    walk.trail.at.work += len(flags) // 4
-    verdict = describe(items, ranks, flags, stack.path.used, part // items.grid, key)
-    if verdict == DEAD:
-        child.limit = -np.inf
-        return
-    locate(
-        items,
-        key,
-        child.time,
-        0 if child.kind == PICK else guess.ends[node.crossings - 1],
-        part,
-        node.big_crossings,
-    )
-    rest = min(recall(walk.memo, key, np.inf), priced_rest(walk.pricing, flags, child.time))
-    child.limit, child.learns = min(child.limit, child.distance + rest), verdict == CLEAN
+    if child.kind == PICK:
+        knapsack = OpenKnapsack(NO_KNAPSACK, child.time, child.time, 0, 0)
+    else:
+        knapsack = _open_knapsack(items, stack, depth + 1)
+    child.limit = min(child.limit, _priced_bound(items, ranks, walk, depth + 1, knapsack))
+    if child.limit > _to_beat(walk) and (child.kind == PICK or parent.kind == SEAT):
+        child.limit = min(child.limit, _bound_from_the_memo(items, ranks, walk, depth + 1))
+    if child.limit > _to_beat(walk) and child.kind == PICK:
+        child.limit = min(child.limit, _free_bound(items, walk, depth + 1, -1))
+        _forget_crossing_bounds(walk, stack.path.nodes[child.node].crossings)
+
+
+@inlined
+def _forget_crossing_bounds(walk: OrderWalk, crossing: int) -> None:
+    for j in range(walk.crossing_bounds.shape[1]):
+        walk.crossing_bounds[crossing, j] = -1.0
 
 
 @inlined
@@ -92,15 +191,18 @@ def _leave(items: Items, walk: OrderWalk) -> None:
 def _enters_child(items: Items, ranks: Ranks, walk: OrderWalk) -> bool:
     trail, depth = walk.trail, walk.trail.at.depth
     frame, child = walk.stack.frames[depth], walk.stack.frames[depth + 1]
-    if not take_choice(items, ranks, walk.stack, depth):
-        return False
-    _limit_child(items, ranks, walk, depth)
-    child.work_before = trail.at.work
-    may_lead = would_lead(walk.solver.by_distance, child.limit * ROUNDING, trail.choices[: depth + 1])
-    trail.at.pruned += not (may_lead or trail.at.surveying)
-    enters = may_lead and survives(trail, child.limit)
-    if child.kind == END or not enters:
-        frame.learned = max(frame.learned, child.limit)
+    bound = min(frame.limit, _bound_before_choice(items, walk, depth))
+    if bound > _to_beat(walk):
+        if not take_choice(items, ranks, walk.stack, depth):
+            return False
+        child.limit, child.work_before = bound, trail.at.work
+        _bound_child(items, ranks, walk, depth)
+        bound = child.limit
+    may_lead = bound > _to_beat(walk)
+    trail.at.pruned += not (may_lead or trail.at.surveying or bound == -np.inf)
+    enters = may_lead and survives(trail, bound)
+    if not enters or child.kind == END:
+        frame.learned = max(frame.learned, bound)
     return enters
 
 
@@ -125,7 +227,7 @@ def advance(
             looked = at.work
             if now() > started + seconds:
                 return PAUSED
-        at.work += 1 + (frame.kind == BOARD) * len(items.rates) // 8
+        at.work += 1 + (frame.kind == BOARD and not frame.must_wait) * len(items.rates) // 8
         if frame.kind != SEAT and frame.kind != BOARD:
             undo(items, stack.path, frame.node)
         if frame.choice >= frame.last_choice:

@@ -14,6 +14,7 @@ import numpy as np
 
 from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.planes import Planes
+from refuel_dist.ptas.blocks import DelayedBlock
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, trimmed
 from refuel_dist.ptas.lp.candidate import solve_guess, with_lps
@@ -58,19 +59,30 @@ class Problem:
     hint: Ints | None
     """The first guess is read off this schedule. With none, it is the tree's first feasible guess."""
     grid: int
+    hint_from: str | None = None
+    """Where that schedule came from, as a result names it."""
+    delayed: tuple[DelayedBlock, ...] = ()
+    """Further blocks, numbered after `members`: each is one of those, begun later."""
     _items: dict[int, Items] = field(default_factory=dict)
     _seeds: dict[int, Guess] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_items": {}, "_seeds": {}}
 
+    def origin(self, block: int) -> int:
+        return block if block < len(self.members) else self.delayed[block - len(self.members)].block
+
+    def delay(self, block: int) -> float:
+        return 0.0 if block < len(self.members) else self.delayed[block - len(self.members)].delay
+
     def items(self, block: int) -> Items:
         if block not in self._items:
-            self._items[block] = items_of(self.planes.take(self.members[block]), self.grid)
+            planes = self.planes.take(self.members[self.origin(block)])
+            self._items[block] = items_of(planes, self.grid, self.delay(block))
         return self._items[block]
 
     def hint_for(self, block: int) -> Ints | None:
-        members = self.members[block]
+        members = self.members[self.origin(block)]
         return None if self.hint is None else np.searchsorted(members, self.hint[np.isin(self.hint, members)])
 
     def seed(self, block: int) -> Guess:

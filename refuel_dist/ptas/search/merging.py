@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,8 +11,10 @@ import numpy as np
 
 from refuel_dist.engine.protocol import Json
 from refuel_dist.planes import Planes
-from refuel_dist.ptas.blocks import Blocks, merge
+from refuel_dist.ptas.blocks import Blocks, DelayedBlock, merge, merge_plans
 from refuel_dist.support.arrays import Ints, unpack
+
+CACHED_DISTANCES = 20_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,9 @@ class Merged:
 class Merger:
     def __init__(self, planes: Planes, blocks: Blocks) -> None:
         self._planes, self._blocks = planes, blocks
-        self._merge = lru_cache(3 * len(blocks.shifts))(self._merge_afresh)
+        self.plans = merge_plans(planes, blocks)
+        self._merge = lru_cache(3 * len(self.plans))(self._merge_afresh)
+        self._distance = lru_cache(CACHED_DISTANCES)(self._distance_afresh)
 
     def _merge_afresh(self, schedules: tuple[tuple[int, str], ...]) -> tuple[float, Ints]:
         orders = [self._blocks.members[block][unpack(schedule)] for block, schedule in schedules]
@@ -56,5 +60,31 @@ class Merger:
 
     def best(self, finds: Sequence[Json | None]) -> Merged | None:
         """The best order over all shifts; of equals, the first shift's."""
-        orders = filter(None, (self.of_shift(shift, finds) for shift in self._blocks.shifts))
-        return max(orders, key=lambda merged: merged.distance, default=None)
+        return _farthest(self.of_shift(shift, finds) for shift in self._blocks.shifts)
+
+    def best_of_any(self, candidates: Sequence[Sequence[Json]]) -> Merged | None:
+        """The best merge of one candidate for each block. Which is best depends on the block's delay."""
+        orders = []
+        for plan in self.plans:
+            finds: list[Json | None] = [None] * len(candidates)
+            for delayed in plan.blocks:
+                finds[delayed.block] = self.best_for(delayed, candidates[delayed.block])
+            orders.append(self.of_shift(tuple(delayed.block for delayed in plan.blocks), finds))
+        return _farthest(orders)
+
+    def best_for(self, delayed: DelayedBlock, candidates: Sequence[Json]) -> Json | None:
+        """The first of the block's finds that fly farthest with this delay, with that as its `distance`."""
+        if self._blocks.is_split:
+            candidates = [
+                find | {"distance": self._distance(delayed, find["schedule"])} for find in candidates
+            ]
+        return max(candidates, key=lambda find: find["distance"], default=None)
+
+    def _distance_afresh(self, delayed: DelayedBlock, schedule: str) -> float:
+        objective = self._planes.objective
+        later = self._planes.under(objective._replace(base=objective.base + delayed.delay))
+        return later.distance(self._blocks.members[delayed.block][unpack(schedule)])
+
+
+def _farthest(orders: Iterable[Merged | None]) -> Merged | None:
+    return max(filter(None, orders), key=lambda merged: merged.distance, default=None)

@@ -39,6 +39,8 @@ class Notes:
     items: Items
     block: int
     logs: bool
+    logged_as: int | None = None
+    """The block's number in the log, if that is another."""
     solved: int = 0
     pruned: int = 0
     finds: Json = field(default_factory=dict)
@@ -54,9 +56,17 @@ class Notes:
         if self.logs:
             places = np.empty(len(guess.places), np.int32)
             places[self.items.planes] = guess.places
-            values = (candidate.lp_value, candidate.distance) if candidate else (None, None)
+            values = (candidate.lp_value, self._undelayed(candidate)) if candidate else (None, None)
             layout = guess.starts[:-1].copy(), guess.ends.copy()
-            self.rows.append((self.items.grid, self.block, *layout, places, *values, seconds))
+            block = self.block if self.logged_as is None else self.logged_as
+            self.rows.append((self.items.grid, block, *layout, places, *values, seconds))
+
+    def _undelayed(self, candidate: Candidate) -> float:
+        """What the block's order flies on its own."""
+        if not self.items.delay:
+            return candidate.distance
+        order = np.argsort(self.items.planes)[candidate.schedule]
+        return self.items._replace(delay=0.0).as_planes().distance(order)
 
     def take_leaf(self, status: int, guess: Guess, trail: Trail, solver: Solver) -> Candidate | None:
         """The guess for which a walk has stopped. If the simplex failed on it, HiGHS takes over."""

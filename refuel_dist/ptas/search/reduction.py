@@ -101,6 +101,7 @@ class SchemeSearch:
             "solved": self.solved,
             "pruned": self.pruned,
             "hint": None if hint is None else pack(hint),
+            "hint_from": self.worker_side.problem.hint_from,
             "firsts": list(self.firsts),
             "leaders": [lead.find for lead in self.leaders],
             "best": [lead.find for lead in self.best],
@@ -108,6 +109,7 @@ class SchemeSearch:
 
     def restore(self, state: Json) -> None:
         self.worker_side.problem.hint = state["hint"] and unpack(state["hint"])
+        self.worker_side.problem.hint_from = state.get("hint_from", self.worker_side.problem.hint_from)
         self.solved, self.pruned = state["solved"], state["pruned"]
         self.firsts = list(state.get("firsts", self.firsts))
         leaders = state.get("leaders") or list(map(_bare_leader, state["lp_values"]))

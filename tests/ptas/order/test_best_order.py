@@ -4,6 +4,7 @@ import pytest
 
 from refuel_dist import InputError, read_fleet, solve
 from refuel_dist.families import generate
+from refuel_dist.ptas.stages import Hint
 from tests.fleets import REFERENCE, ROOT, needs_reference, random_fleet, reference_rows
 
 
@@ -46,7 +47,7 @@ def test_the_first_guess_and_the_largest_lp_value_round_to_what_the_log_says(tmp
 def test_an_unaided_search_reads_nothing_off_the_exact_order(monkeypatch):
     fleet = generate("heavy", 24)
     expected = solve(fleet, eps=0.5, exhaustive=True, unaided=True, workers=1)
-    monkeypatch.setattr("refuel_dist.ptas.method.SchemeRun._steady_hint", lambda _: None)
+    monkeypatch.setattr("refuel_dist.ptas.method.SchemeRun._steady_hint", lambda _: Hint(None, "search"))
     result = solve(fleet, eps=0.5, exhaustive=True, unaided=True, workers=1)
     assert (answer(result), result.ptas.first_distance) == (answer(expected), expected.ptas.first_distance)
 
@@ -62,14 +63,15 @@ def test_the_readmes_fleet_is_proved_without_being_asked(unaided):
 def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypatch, options):
     """The budgets are cut, so that every stage runs and the plain search ends unproved."""
     for name, value in (("QUICK_WORK", 500), ("TRIAL_WORK", 3000), ("CHAIN_ANNEALING", 50_000)):
-        monkeypatch.setattr(f"refuel_dist.ptas.order.reduction.{name}", value)
+        monkeypatch.setattr(f"refuel_dist.ptas.order.attempts.{name}", value)
     fleet, options = generate("heavy", 20, 3), options | {"eps": 0.5, "workers": 1}
     whole = solve(fleet, **options)
     assert whole.ptas.best_order_proved == ("best_order" in options)
     monkeypatch.setattr("refuel_dist.engine.driver.ALONE_SECONDS", 1e-3)
     guesses = 1
     while (result := solve(fleet, **options, run_dir=tmp_path, max_guesses=guesses)).status == "limit":
-        assert (result.ptas.theorem_earned, result.ptas.best_order_proved) == (False, False)
+        assert not result.ptas.lp_value_proved
+        assert result.ptas.theorem_earned == result.ptas.best_order_proved
         assert result.ptas.guesses_solved == guesses
         assert result.ptas.order_bound >= whole.distance
         guesses += 1 + guesses // 2
@@ -79,7 +81,7 @@ def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypa
 
 def test_best_order_goes_on_in_the_folder_of_a_plain_search(tmp_path, monkeypatch):
     for name in ("QUICK_WORK", "TRIAL_WORK", "QUICK_ANNEALING", "CHAIN_ANNEALING"):
-        monkeypatch.setattr(f"refuel_dist.ptas.order.reduction.{name}", 300)
+        monkeypatch.setattr(f"refuel_dist.ptas.order.attempts.{name}", 300)
     fleet, options = generate("heavy", 18), {"eps": 0.5, "workers": 1, "run_dir": tmp_path}
     plain, best = solve(fleet, exhaustive=True, **options), solve(fleet, best_order=True, **options)
     assert (plain.ptas.best_order_proved, best.ptas.best_order_proved) == (False, True)

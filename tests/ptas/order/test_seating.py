@@ -9,16 +9,9 @@ from refuel_dist.planes import Planes
 from refuel_dist.ptas.guess import BIG, guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.order import walk
-from refuel_dist.ptas.order.frames import root_stack
 from refuel_dist.ptas.order.job import OrderJob
-from refuel_dist.ptas.order.lessons import empty_lessons
-from refuel_dist.ptas.order.limit import key_words
 from refuel_dist.ptas.order.seating import ranks_of
-from refuel_dist.ptas.search.leaves import solver_of
-from refuel_dist.ptas.search.ranges import trail_of
-from refuel_dist.ptas.search.ranking import NEVER_BEATEN, leader_of
-from refuel_dist.support.arrays import ints
-from refuel_dist.support.memo import empty_memo
+from refuel_dist.ptas.search.ranking import ROUNDING
 from tests.ptas.by_hand import problem_of, search
 
 
@@ -34,26 +27,28 @@ def true_choices(items, guess, knapsack, crossers):
     return [*choices, 2 * classes]
 
 
-def distance_along(job, choices):
+def distance_along(job, choices, threshold):
     """What the walk makes of this path; None if a rule or a limit cuts it."""
     items, seed = job.problem.items(0), job.problem.seed(0)
-    ranks, words = ranks_of(items), key_words(items)
-    stack = root_stack(items, ranks)
-    depth = len(stack.frames)
-    trail = trail_of({"floor": len(choices) - 1}, depth, max_solved=0)
-    leaders = (leader_of(NEVER_BEATEN | {"value": value}, depth) for value in (1e290, 0.0))
-    solver = solver_of(items, stack.path, *leaders, False)
-    rooms = empty_memo(words, 100), ints(depth, words), empty_lessons()
-    state = walk.OrderWalk(stack, trail, solver, job._pricing(0), *rooms)
-    walk.advance(items, ranks, state, seed, np.array(choices), np.inf, np.inf)
+    shard, mark = {"block": 0, "floor": len(choices) - 1}, {"reference": 1.0, "value": 0.0, "path": []}
+    advice = {"quota": 0, "distance": mark, "threshold": threshold}
+    state = job.new_walk(shard, advice, job.empty_memory(0, 1e4), 10**9)
+    walk.advance(items, ranks_of(items), state, seed, np.array(choices), np.inf, np.inf)
+    stack, trail = state.stack, state.trail
     last = stack.frames[len(choices) - 1]
-    return last.distance if trail.at.depth == len(choices) - 1 and last.limit >= last.distance else None
+    return (
+        last.distance
+        if trail.at.depth == len(choices) - 1 and last.limit * ROUNDING >= last.distance
+        else None
+    )
 
 
 def assert_accepted(job, guess, crossers):
     items = job.problem.items(0)
     candidate = solve_guess(items, guess)
-    found = distance_along(job, true_choices(items, guess, candidate.knapsacks, crossers))
+    found = distance_along(
+        job, true_choices(items, guess, candidate.knapsacks, crossers), candidate.distance * (1 - 1e-12)
+    )
     assert found == candidate.distance
 
 

@@ -59,7 +59,7 @@ def test_shards_keep_a_true_limit_and_lose_no_share_and_no_guess(seed):
 @pytest.mark.parametrize("family", ["classic", "heavy", "spread"])
 def test_gossip_spares_another_worker_its_search_and_hides_no_better_order(family):
     """The first worker had a leader that nothing beats, so it learned its limits by pruning."""
-    planes = planes_of(generate(family, 16, 1))
+    planes = planes_of(generate(family, 20, 1))
 
     def run(leader, gossip=(), room=0):
         advice = {"quota": 10**9, "distance": {"reference": leader, "value": leader, "path": []}}

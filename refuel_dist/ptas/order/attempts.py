@@ -1,0 +1,53 @@
+"""The shards of the stages that do a fixed amount of work. A unit of work takes about 40 ns."""
+
+from __future__ import annotations
+
+from refuel_dist.engine.protocol import Json
+
+QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
+"""Enough for most fleets of up to 20 planes."""
+TRIAL_WORK, CHAINS, CHAIN_ANNEALING = 40_000_000, 5, 10_000_000
+TRIAL_UP_TO = 200
+"""Planes in a block. Beyond that, a fixed amount of work proves nothing but the simplest fleets."""
+TUNED_UP_TO = 2000
+"""A larger block's prices would take minutes."""
+ANNEALED_UP_TO, WORK_PER_MOVE = 2000, 100
+"""A larger block's few moves would find nothing, and a tiny one has only about n³ to try."""
+
+Sizes = dict[int, int]
+"""The planes of each block that is not yet proved."""
+
+
+def _chains(sizes: Sizes, numbers: range, work: int) -> list[Json]:
+    return [
+        {"block": block, "number": number, "annealing": min(work, WORK_PER_MOVE * size**3)}
+        for block, size in sizes.items()
+        for number in numbers
+        if size <= ANNEALED_UP_TO
+    ]
+
+
+def _walks(sizes: Sizes, number: int, work: int) -> list[Json]:
+    return [
+        {"block": block, "number": number, "work": work}
+        for block, size in sizes.items()
+        if size <= TRIAL_UP_TO
+    ]
+
+
+def quick_attempts(sizes: Sizes) -> list[Json]:
+    return _chains(sizes, range(1), QUICK_ANNEALING) + _walks(sizes, 1, QUICK_WORK)
+
+
+def price_attempts(sizes: Sizes, sharing: int, anneals_later: bool) -> list[Json]:
+    """The prices are last, and so are dealt out first. Meanwhile other workers anneal.
+
+    `sharing` blocks divide the work among them.
+    """
+    numbers = range(2, 3 if anneals_later else 2 + CHAINS)
+    tunings = [{"block": block, "tune": True} for block, size in sizes.items() if size <= TUNED_UP_TO]
+    return _chains(sizes, numbers, CHAIN_ANNEALING // sharing) + tunings
+
+
+def trial_attempts(sizes: Sizes, sharing: int) -> list[Json]:
+    return _walks(sizes, 0, TRIAL_WORK // sharing)
