@@ -22,7 +22,7 @@ from refuel_dist.support.clock import Clock
 
 STAGES = ("quick", "trial", "nearby", "prices", "attempt", "annealing", "thresholds", "order")
 """Each has a journal. `trial` and `nearby` are only read: older run folders have them."""
-LARGEST_MEMO_BYTES = 256e6
+LARGEST_MEMO_BYTES = 64e6
 MARGIN = 1 + 2 * STEP
 """A walk cuts what is within a step of the incumbent, and its bounds have rounding errors."""
 

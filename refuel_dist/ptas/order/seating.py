@@ -46,6 +46,8 @@ class Ranks(NamedTuple):
     """By bucket: the LP is sure to notice so great a difference in volume."""
     first_open: Ints
     """By bucket: the items before this one are of closed classes."""
+    most_load: Floats
+    """By bucket: the most that its multi-item knapsack can hold once it is rounded, in sizes."""
 
 
 def ranks_of(items: Items) -> Ranks:
@@ -58,7 +60,10 @@ def ranks_of(items: Items) -> Ranks:
     margins = RESOLUTION * largest_term / (decline(items.objective, 1.0, 4 * tops) * tops / items.grid**2)
     first_open = items.first[np.searchsorted(items.medium_until, buckets)]
     by_volume = np.argsort(-items.volumes, kind="stable")
-    return Ranks(by_volume, np.argsort(by_volume), margins, first_open)
+    capacities = (1 + 1 / items.grid) * np.diff(items.lows)[buckets]
+    largest_closed = np.append(0.0, items.sizes[items.classes])[first_open]
+    most_load = (capacities + largest_closed) * (1 + 2 * ROOM_ERROR)
+    return Ranks(by_volume, np.argsort(by_volume), margins, first_open, most_load)
 
 
 @inlined
@@ -224,6 +229,28 @@ def _cargo(items: Items, ranks: Ranks, flags: Array, bucket: int, decided: int) 
     return Cargo(sizes, largest, least_volume, least_density, lp_load)
 
 
+@inlined
+def _later_seats(
+    items: Items, ranks: Ranks, flags: Array, bucket: int, k: int, volume: float, room: float
+) -> int:
+    """How many later single-item knapsacks a big item can have, of at most this class and this volume.
+
+    It can sit in one only after all better big items of class k or above have flown. Those need the `room`
+    that is left in the open knapsack, and the knapsacks in between.
+    """
+    seats, better_sizes, largest, j = 0, 0.0, 0.0, items.first[k]
+    for later in range(bucket + 1, len(ranks.margins)):
+        while j < ranks.first_open[later]:
+            if not flags[j] & FLOWN and items.volumes[j] > volume + ranks.margins[-1]:
+                largest = items.sizes[items.classes[j]]
+                better_sizes += largest
+            j += 1
+        singles_between = later - bucket - 1
+        seats += better_sizes <= room + singles_between * largest
+        room += ranks.most_load[later]
+    return seats
+
+
 @inner
 def settle(
     items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float, load: float, decided: int
@@ -239,6 +266,7 @@ def settle(
         return False
     has_room = cargo.lp_load < room - error
     later_buckets, need_single_knapsack, best_waiting = len(ranks.margins) - 1 - bucket, 0, 0.0
+    their_class, their_volume = 0, 0.0
     for j in range(ranks.first_open[bucket]):
         volume = items.volumes[j]
         waits = not flags[j] & FLOWN and (ranks.rank[j] < decided or best_waiting > volume + margin)
@@ -250,6 +278,15 @@ def settle(
         is_settled = flags[j] & SETTLED > 0 or (has_room and volume > margin) or is_denser
         if waits and (is_settled or later_buckets == 0):
             need_single_knapsack += 1
+            their_class, their_volume = items.classes[j], max(their_volume, volume)
         if is_settled and decided == len(flags):
             flags[j] |= SETTLED
-    return need_single_knapsack <= later_buckets
+    if need_single_knapsack == 0 or need_single_knapsack > later_buckets:
+        return need_single_knapsack == 0
+    # The guessed items are not yet marked as flown, so their load counts as room.
+    room_left = (
+        load + error if decided == len(flags) else max(load, ranks.most_load[bucket] - cargo.sizes) + error
+    )
+    return need_single_knapsack <= _later_seats(
+        items, ranks, flags, bucket, their_class, their_volume, room_left
+    )

@@ -86,12 +86,8 @@ def timetable_of(items: Items, ranks: Ranks, is_on_time: bool) -> Timetable:
 
 def latest_ends(items: Items, ranks: Ranks, timetable: Timetable, starts: Floats) -> Floats:
     """For each true time: no multi-item knapsack that has begun by then ends later."""
-    buckets = np.arange(len(ranks.first_open))
-    capacities = (1 + 1 / items.grid) * np.diff(items.lows)[buckets]
-    largest_closed = np.append(0.0, items.sizes[items.classes])[ranks.first_open]
-    lengths = (capacities + largest_closed) * (1 + TOLERANCE)  # The rounding overfills by one big item.
     last_bucket = np.searchsorted(timetable.earliest, starts, side="right") - 1
-    return starts + lengths[last_bucket]
+    return starts + ranks.most_load[last_bucket]
 
 
 def _shorter_than_counted(items: Items, buckets: int) -> Floats:
