@@ -48,14 +48,14 @@ class Watch:
 
 
 def _traced(job: Callable[..., Any], workers: int) -> tuple[float, Trace]:
-    watch, trace, close = Watch(), Trace(), Driver._close
+    watch, trace, close = Watch(), Trace(), Driver.take
 
-    def noting(driver: Driver, number: int, report: Report) -> None:
+    def noting(driver: Driver, number: int, report: Report, seconds: float) -> None:
         if watch.began:  # Before that, tiny searches load the kernels.
             trace.note(driver.name, driver.ledger.open[number], report)
-        close(driver, number, report)
+        close(driver, number, report, seconds)
 
-    with patch.object(Driver, "_close", noting):
+    with patch.object(Driver, "take", noting):
         job(workers=workers, progress=watch)
     return watch.ended - watch.began, trace
 

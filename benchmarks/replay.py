@@ -13,7 +13,8 @@ from unittest.mock import patch
 import psutil
 
 from benchmarks.harness import SEED
-from refuel_dist.engine.driver import Driver, Engine, slicing
+from refuel_dist.engine.dealing import slicing
+from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.ptas.outlook.pieces import LEAST_PIECE

@@ -1,39 +1,19 @@
-"""The driver: deal out shards, reduce their findings, journal each one, and retry those that fail."""
+"""The driver of one search: it keeps the open shards, reduces their findings, and journals each one."""
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from refuel_dist.engine.dealing import run_side_by_side
 from refuel_dist.engine.folder import load_checkpoint, save_checkpoint, writing_to
-from refuel_dist.engine.gossip import Gossip
 from refuel_dist.engine.journal import Journal
 from refuel_dist.engine.ledger import Ledger
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json, Report, Search, SharedArrayLost, Task
+from refuel_dist.engine.protocol import Json, Report, Search
 from refuel_dist.engine.shard_queue import ShardQueue
-from refuel_dist.errors import ClusterError, RunError
 from refuel_dist.support.clock import Clock
-
-ALONE_SECONDS = 0.25
-"""A shard's slice in the driver's process, which must keep looking at signals."""
-FULL_SECONDS, SCARCE_SECONDS, HUNGRY_SECONDS = 0.5, 0.2, 0.02
-"""A shard's slice on a worker: with shards to spare, with few to spare, and with idle workers.
-
-Spare shards may all be pruned at once, and then the other workers wait for this slice to end.
-"""
-SECONDS_PER_BUSY_WORKER = 0.005
-"""Slices are at least twice what the driver needs to serve every busy worker once."""
-LONGEST_SECONDS = 8.0
-MAX_PARTS = 8
-GRACE_SECONDS = 0.25
-"""How long running shards may take to report once time is up. The others stay open."""
-TURN_GRACE_SECONDS = 3.0
-"""The same at the end of a turn, when there is time to wait."""
-ANNOUNCE_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -62,15 +42,6 @@ class Engine:
         return self.folder / (self.prefix + name) if self.folder else None
 
 
-def slicing(spare: int, slots: int) -> tuple[float, int]:
-    """A shard's seconds and parts, given the shards that will be left over when every worker has one."""
-    least = SECONDS_PER_BUSY_WORKER * min(slots, slots + spare)
-    if spare >= slots:
-        return min(LONGEST_SECONDS, max(FULL_SECONDS, 2 * least)), 1
-    seconds, parts = (HUNGRY_SECONDS, MAX_PARTS) if spare < 0 else (SCARCE_SECONDS, MAX_PARTS // 2)
-    return min(LONGEST_SECONDS, max(seconds, least)), parts
-
-
 @dataclass
 class Driver:
     """Runs one search. `failure` is set if it could not go on; what it found until then still stands."""
@@ -80,11 +51,11 @@ class Driver:
     search: Search
     ledger: Ledger = field(default_factory=Ledger)
     failure: str | None = None
-    has_lost_an_array: bool = False
-    """The last `run` stopped for this reason. It can go on once the arrays have been made again."""
+    takes_turns: bool = False
+    """Whether the oldest shard goes first. That suits shards that hand themselves back without end."""
 
     def __post_init__(self) -> None:
-        path, self._gossip = self.engine.file(f"{self.name}.journal"), Gossip()
+        path = self.engine.file(f"{self.name}.journal")
         self._journal = Journal(path) if path else None
         self.log = self.engine.file(f"{self.name}.log")
         self._key = f"{self.engine.prefix}{self.name}.snapshot"
@@ -97,104 +68,55 @@ class Driver:
                 self.search.absorb(entry["findings"])
         else:
             self.ledger.add(self.search.roots())
+        self.queue = ShardQueue(self.ledger.open, [])
+
+    @property
+    def pool(self) -> Pool:
+        return self.engine.pool
 
     @property
     def is_exhausted(self) -> bool:
         return not self.ledger.open
 
-    def run(
-        self,
-        clock: Clock,
-        may_start_ray: bool = True,
-        only: Callable[[Json], bool] = bool,
-        turn: float = math.inf,
-    ) -> None:
-        """Until no shard is open, or none of those that `only` picks, or for a `turn` of so many seconds.
+    def run(self, clock: Clock, may_start_ray: bool = True, only: Callable[[Json], bool] = bool) -> None:
+        """Until no shard is open, or none of those that `only` picks."""
 
-        Between runs, the search's state and the open shards may be changed. The next run journals that.
-        """
-        self.has_lost_an_array = False
-        if self._is_over(only):
-            return
+        def is_over() -> bool:
+            return not any(map(only, self.ledger.open.values())) or self.search.is_settled()
+
+        run_side_by_side([self], clock, is_over, may_start_ray=may_start_ray, only=only)
+
+    def begin(self, only: Callable[[Json], bool]) -> None:
+        """Queue the open shards that `only` picks, and journal the state, which may have been changed."""
         picked = [number for number, shard in self.ledger.open.items() if only(shard)]
-        self._queue = ShardQueue(self.ledger.open, picked)
-        try:
-            self._snapshot()
-            self.engine.pool.wait_until_ready(clock)
-            self.engine.pool.begin(self.search.job(), clock)
-            self._loop(clock, Clock(turn), may_start_ray, only)
-        except (RunError, ClusterError) as error:
-            self.failure = str(error)
-        finally:
-            self.engine.pool.end()
-            if self._journal:
-                self._journal.close()
-            elif self.engine.memory is not None:
-                self.engine.memory[self._key] = self._state()
+        self.queue = ShardQueue(self.ledger.open, picked, self.takes_turns)
+        self._snapshot()
 
-    def _is_over(self, only: Callable[[Json], bool]) -> bool:
-        return not any(map(only, self.ledger.open.values())) or self.search.is_settled()
+    def add(self, shards: list[Json]) -> None:
+        """During a run."""
+        self.queue.add(self.ledger.add(shards))
+        self._snapshot()
 
-    def _loop(self, clock: Clock, turn: Clock, may_start_ray: bool, only: Callable[[Json], bool]) -> None:
-        pool, announced = self.engine.pool, 0.0
-        self._timer, self._seconds_before = Clock(), self.ledger.seconds
-        while not (self._is_over(only) or clock.expired() or turn.expired() or self.has_lost_an_array):
-            if time.monotonic() > announced + ANNOUNCE_SECONDS:
-                announced = time.monotonic()
-                self.search.announce(self.ledger.open.values())
-                pool.ask_for(len(self.ledger.open))
-            if may_start_ray and not self._queue.running:
-                connecting = Clock()
-                pool.consider_ray(clock)
-                self._seconds_before -= connecting.elapsed()
-            self._deal(clock, turn)
-            self._collect(min(ANNOUNCE_SECONDS, clock.left()))
-        if turn.expired():
-            self._await_reports(clock.within(TURN_GRACE_SECONDS))
-        if clock.expired():
-            self._await_reports(Clock(GRACE_SECONDS))
+    def start_over(self, shards: list[Json]) -> None:
+        """During a run: give up the open shards, and ignore the reports of those that are running."""
+        self.ledger.open.clear()
+        self.ledger.add(shards)
+        self.begin(bool)
 
-    def _await_reports(self, grace: Clock) -> None:
-        while self._queue.running and not grace.expired():
-            self._collect(min(ANNOUNCE_SECONDS, grace.left()))
+    def end(self) -> None:
+        if self._journal:
+            self._journal.close()
+        elif self.engine.memory is not None:
+            self.engine.memory[self._key] = self._state()
 
-    def _deal(self, clock: Clock, turn: Clock) -> None:
-        pool, queue = self.engine.pool, self._queue
-        slots = pool.slots()
-        while (number := queue.peek()) is not None and len(queue.running) < slots:
-            shard = self.ledger.open[number]
-            advice = self.search.advise(shard, queue.running.values(), slots)
-            if advice is None:
-                return
-            seconds, parts = (
-                slicing(len(self.ledger.open) - slots, slots) if pool.is_remote else (ALONE_SECONDS, 1)
-            )
-            left = clock.left()
-            needs = tuple(advice.pop("needs", ()))
-            gossip, room = self._gossip.for_a_task(slots)
-            gossip = gossip if seconds > HUNGRY_SECONDS else ()  # It would take longer than the slice.
-            seconds = min(seconds, left, max(HUNGRY_SECONDS, turn.left()))
-            task = Task(shard, advice, seconds, left, parts, needs, gossip=gossip, room_for_news=room)
-            queue.start(task)
-            pool.submit(number, task)
-
-    def _collect(self, patience: float) -> None:
-        for number, outcome in self.engine.pool.collect(patience):
-            if isinstance(outcome, SharedArrayLost):
-                self.has_lost_an_array = True
-            elif not isinstance(outcome, Report):
-                self._queue.fail(number, outcome)
-            elif number in self.ledger.open:  # Else it ran twice, and the other report came first.
-                self._close(number, outcome)
-                self._gossip.add(outcome.news)
-
-    def _close(self, number: int, report: Report) -> None:
+    def take(self, number: int, report: Report, seconds: float) -> None:
+        """`seconds` have been spent searching since the last report."""
         entry = {
             "shard": number,
             "rest": report.rest,
             "findings": report.findings,
             "worker": report.worker,
-            "seconds": self._seconds_before + self._timer.elapsed(),
+            "seconds": self.ledger.seconds + seconds,
             "log_bytes": self.ledger.log_bytes + len(report.log),
             "shard_seconds": report.seconds,
         }
@@ -203,7 +125,7 @@ class Driver:
                 with self.log.open("ab") as file:
                     file.truncate(self.ledger.log_bytes)  # Drops what a shard logged but never journalled.
                     file.write(report.log)
-            self._queue.close(number, self.ledger.close(entry))
+            self.queue.close(number, self.ledger.close(entry))
             self.search.absorb(report.findings)
             if self._journal:
                 self._journal.append(entry)

@@ -17,6 +17,8 @@ class Ledger:
     seconds: float = 0.0
     """Time spent searching, without waiting for Ray to start."""
     log_bytes: int = 0
+    worker_seconds: float = 0.0
+    """The sum of the closed shards' times."""
 
     def add(self, shards: list[Json]) -> range:
         numbers = range(self.issued, self.issued + len(shards))
@@ -30,6 +32,7 @@ class Ledger:
         self.shards += 1
         self.workers.add(entry["worker"])
         self.seconds, self.log_bytes = entry["seconds"], entry["log_bytes"]
+        self.worker_seconds += entry.get("shard_seconds", 0.0)
         return self.add(entry["rest"])
 
     def to_json(self) -> Json:

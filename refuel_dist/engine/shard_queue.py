@@ -19,8 +19,11 @@ The wait doubles each time, and the first report counts, so a shard that is mere
 
 
 class ShardQueue:
-    def __init__(self, open_shards: Container[int], waiting: Iterable[int]) -> None:
-        self._open, self._waiting = open_shards, list(waiting)
+    def __init__(
+        self, open_shards: Container[int], waiting: Iterable[int], takes_turns: bool = False
+    ) -> None:
+        self._open, self._waiting, self._takes_turns = open_shards, list[int](), takes_turns
+        self.add(waiting)
         self.running: dict[int, Task] = {}
         self._due: dict[int, float] = {}
         self._failures: dict[int, int] = {}
@@ -51,7 +54,13 @@ class ShardQueue:
     def close(self, number: int, successors: Iterable[int]) -> None:
         for records in (self.running, self._due, self._failures, self._silences):
             records.pop(number, None)
-        self._waiting += successors
+        self.add(successors)
+
+    def add(self, numbers: Iterable[int]) -> None:
+        if self._takes_turns:
+            self._waiting[:0] = list(numbers)[::-1]
+        else:
+            self._waiting += numbers
 
     def fail(self, number: int, error: Exception) -> None:
         if self.running.pop(number, None) is None:

@@ -158,10 +158,9 @@ class SchemeRun:
     def _anneal_while_it_pays(self, run: GridRun) -> None:
         """Each round is as long as all before it, and must close a good part of what is missing."""
         annealing, seconds = AnytimeSearch(run.order), FIRST_ANNEALING_SECONDS
-        while (blocks := run.order.unproved()) and run.order.may_go_on(self.clock):
-            missing, round_ = self._missing(), Clock(seconds)
-            while not round_.expired() and run.order.may_go_on(self.clock):
-                annealing.anneal(blocks, self.clock, seconds / len(blocks))
+        while run.order.unproved() and run.order.may_go_on(self.clock):
+            missing = self._missing()
+            annealing.anneal(self.clock, seconds)
             if self._missing() > missing * (1 - WORTHWHILE_GAIN):
                 return
             seconds *= 2

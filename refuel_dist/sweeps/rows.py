@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from refuel_dist.engine.driver import ANNOUNCE_SECONDS, Driver, Engine
+from refuel_dist.engine.dealing import ANNOUNCE_SECONDS
+from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError, RunError

@@ -67,7 +67,7 @@ def drive(search, folder=None):
 
 
 def test_open_shards_grow_with_the_depth_and_not_with_the_work(monkeypatch):
-    monkeypatch.setattr("refuel_dist.engine.driver.ANNOUNCE_SECONDS", -1)
+    monkeypatch.setattr("refuel_dist.engine.dealing.ANNOUNCE_SECONDS", -1)
     search = Summing(4096)
     assert drive(search).is_exhausted
     assert (search.total, search.most_open) == (sum(range(4096)), 13)
@@ -116,7 +116,7 @@ class SlowPost(Pool):
 
 
 def test_a_silent_shard_is_dealt_out_again_and_counted_once(monkeypatch):
-    for name in ("shard_queue.PATIENCE_SECONDS", "shard_queue.FIRST_RETRY_SECONDS", "driver.ALONE_SECONDS"):
+    for name in ("shard_queue.PATIENCE_SECONDS", "shard_queue.FIRST_RETRY_SECONDS", "dealing.ALONE_SECONDS"):
         monkeypatch.setattr(f"refuel_dist.engine.{name}", 0.001)
     search, pool = Summing(50), SlowPost()
     driver = Driver(Engine(pool), "sum", search)

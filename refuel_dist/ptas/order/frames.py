@@ -40,7 +40,10 @@ PICK, PARTS, SEAT, FILL, BOARD, END = range(6)
 class Frame:
     kind: int
     choice: int
+    first_choice: int
     last_choice: int
+    turn: int
+    """Runs from the first choice to the last, and is what a path records. See `rotation.py`."""
     node: int
     """The depth in the guess tree."""
     seating: int
@@ -78,7 +81,8 @@ def root_stack(items: Items, ranks: Ranks) -> Stack:
     path, count = root_path(items), len(items.rates)
     frames = records(Frame, most_frames(items, ranks))
     root = frames[0]
-    root.kind, root.choice, root.last_choice = PICK, path.nodes[0].choice, path.nodes[0].last_choice
+    root.kind, root.turn, root.last_choice = PICK, path.nodes[0].choice, path.nodes[0].last_choice
+    root.first_choice = root.turn + 1
     root.limit, root.learned = np.inf, -np.inf
     flags = np.zeros((len(frames), count), np.int16)
     return Stack(path, frames, flags, ints(count), np.zeros(count))
@@ -95,7 +99,8 @@ def _child_of(stack: Stack, depth: int) -> Frame:
 
 @inlined
 def _begin(frame: Frame, kind: int, first_choice: int, last_choice: int) -> bool:
-    frame.kind, frame.choice, frame.last_choice = kind, first_choice - 1, last_choice
+    frame.kind, frame.first_choice, frame.last_choice = kind, first_choice, last_choice
+    frame.turn = first_choice - 1
     return first_choice <= last_choice
 
 

@@ -37,6 +37,7 @@ from refuel_dist.ptas.order.pricing import (
     pricing_of,
     root_bound,
 )
+from refuel_dist.ptas.order.rotation import rotations_of, with_rotations
 from refuel_dist.ptas.order.seating import Ranks, ranks_of
 from refuel_dist.ptas.order.states import key_words
 from refuel_dist.ptas.order.walk import Cutoff, OrderWalk
@@ -160,6 +161,7 @@ class OrderJob:
             trail=trail_of(shard, depth, advice["quota"], work),
             solver=solver_of(items, stack.path, *leaders, self.log),
             cutoff=record(Cutoff, threshold=advice.get("threshold", 0.0)),
+            rotations=rotations_of(shard, depth),
             free_pricing=bounding.free_pricing,
             chain_pricing=bounding.chain_pricing,
             completions=memory.completions._replace(account=record(Account)),
@@ -180,10 +182,10 @@ class OrderJob:
             crossings = stack.path.nodes.crossings[stack.frames.node[trail.at.depth]]
             notes.take_leaf(status, trimmed(stack.path.guess, crossings), trail, solver)
 
-        walker = Walker(trail, advance, take_leaf, stack.frames.choice, stack.frames.last_choice)
+        walker = Walker(trail, advance, take_leaf, stack.frames.turn, stack.frames.last_choice)
         rest = walk_for(walker, shard, clock, parts)
         notes.add_counts(trail)
-        return rest
+        return with_rotations(rest, shard)
 
 
 def _packed(prices: Prices) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.jit import inlined, kernel
-from refuel_dist.support.memo import Memo, remember
+from refuel_dist.support.memo import Memo, recall, remember
 from refuel_dist.support.records import Records, records
 
 MOST_LESSONS, LEAST_WORK = 1 << 15, 100
@@ -47,8 +47,9 @@ def news_of(block: int, memo: Memo, lessons: Records[Lesson], room: int) -> byte
 
 @kernel
 def remember_all(memo: Memo, keys: Ints, values: Floats) -> None:
+    """News is heard more than once, and must not replace a lower bound that was learned since."""
     for k in range(len(values)):
-        remember(memo, keys[k], values[k])
+        remember(memo, keys[k], min(values[k], recall(memo, keys[k], np.inf)))
 
 
 def take_in(block: int, memo: Memo, gossip: Iterable[bytes]) -> None:

@@ -131,7 +131,8 @@ class OrderStage:
 
     @property
     def seconds(self) -> float:
-        return self.driver.ledger.seconds
+        """Of all workers together."""
+        return self.driver.ledger.worker_seconds
 
     @property
     def open_shards(self) -> Collection[Json]:

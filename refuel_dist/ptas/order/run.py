@@ -51,7 +51,9 @@ class OrderRun:
         self.stages: dict[str, OrderStage] = {}
         for name in STAGES:
             search = OrderSearch(self, len(self._blocks), is_proof=name == "order")
-            self.stages[name] = OrderStage(search, Driver(engine, f"grid{problem.grid}-{name}", search))
+            self.stages[name] = OrderStage(
+                search, Driver(engine, f"grid{problem.grid}-{name}", search, takes_turns=name == "annealing")
+            )
 
     def finds(self, block: int, with_unsteady: bool) -> list[Json]:
         """The stages' finds for an undelayed block. Unsteady ones depend on when a shard was cut short."""

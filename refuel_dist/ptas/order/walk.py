@@ -19,6 +19,7 @@ from refuel_dist.ptas.order.completions import Completions, bound_completion
 from refuel_dist.ptas.order.frames import BOARD, END, FILL, PARTS, PICK, SEAT, Stack, take_choice
 from refuel_dist.ptas.order.lessons import Lesson, note_lesson
 from refuel_dist.ptas.order.pricing import NO_KNAPSACK, OpenKnapsack, Pricing, bound_on_the_rest
+from refuel_dist.ptas.order.rotation import rotated_choice
 from refuel_dist.ptas.order.seating import BOARDING, FLOWN, Ranks
 from refuel_dist.ptas.order.states import DEAD, KEYED, describe, locate
 from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
@@ -42,6 +43,8 @@ class OrderWalk(NamedTuple):
     trail: Trail
     solver: Solver
     cutoff: Cutoff
+    rotations: Ints
+    """By frame."""
     free_pricing: Pricing
     chain_pricing: Pricing
     """Prices made for orders of any kind, and prices made for the chains. Both bounds hold."""
@@ -217,7 +220,7 @@ def advance(
         depth = at.depth
         frame = stack.frames[depth]
         if retraced < len(resume):
-            frame.choice, retraced = resume[retraced] - 1, retraced + 1
+            frame.turn, retraced = resume[retraced] - 1, retraced + 1
             frame.learned = np.inf  # Its earlier choices belong to another shard.
             if retraced == len(resume):
                 continue
@@ -230,10 +233,11 @@ def advance(
         at.work += 1 + (frame.kind == BOARD and not frame.must_wait) * len(items.rates) // 8
         if frame.kind != SEAT and frame.kind != BOARD:
             undo(items, stack.path, frame.node)
-        if frame.choice >= frame.last_choice:
+        if frame.turn >= frame.last_choice:
             _leave(items, walk)
             continue
-        frame.choice = choices[depth] = frame.choice + 1
+        frame.turn = choices[depth] = frame.turn + 1
+        frame.choice = rotated_choice(frame, walk.rotations[depth])
         if not _enters_child(items, ranks, walk):
             retraced = len(resume)
         elif stack.frames[depth + 1].kind != END:
@@ -242,6 +246,6 @@ def advance(
             leaf = stack.frames[depth + 1].node
             status = solve_leaf(items, stack.path, leaf, walk.trail, walk.solver, seed, started + limit)
             if status != GO_ON:
-                frame.choice -= status == PAUSED
+                frame.turn -= status == PAUSED
                 return status
     return FINISHED

@@ -67,7 +67,7 @@ def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypa
     fleet, options = generate("heavy", 20, 3), options | {"eps": 0.5, "workers": 1}
     whole = solve(fleet, **options)
     assert whole.ptas.best_order_proved == ("best_order" in options)
-    monkeypatch.setattr("refuel_dist.engine.driver.ALONE_SECONDS", 1e-3)
+    monkeypatch.setattr("refuel_dist.engine.dealing.ALONE_SECONDS", 1e-3)
     guesses = 1
     while (result := solve(fleet, **options, run_dir=tmp_path, max_guesses=guesses)).status == "limit":
         assert not result.ptas.lp_value_proved
