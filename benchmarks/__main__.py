@@ -6,7 +6,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import exact, guesses, parallel, proofs, scale
+from benchmarks import exact, guesses, order, parallel, proofs, scale
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
@@ -23,7 +23,10 @@ SECTIONS = {
     "guesses": guesses.against_the_plain_form,
     "large-guess": guesses.one_large_guess,
     "frontier": guesses.frontier,
-    "order-frontier": guesses.order_frontier,
+    "order-frontier": order.frontier,
+    "order-open": order.open_searches,
+    "order-parallel": order.two_workers,
+    "verdicts": order.verdicts,
     "parallel": parallel.scaling,
     "rows": parallel.many_rows,
 }

@@ -11,9 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.harness import SEED, Bench, header, row
-from refuel_dist import solve
 from refuel_dist.engine.protocol import Task
-from refuel_dist.families import FAMILIES, generate
+from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.classes import items_of
@@ -29,9 +28,6 @@ LADDERS = (
     (2, "--exhaustive", (150, 200, 300)),
     (3, "--exhaustive", (30, 35, 40)),
     (4, "--exhaustive", (35, 40)),
-    (2, "--best-order", (30, 35, 40)),
-    (3, "--best-order", (30, 35, 40)),
-    (4, "--best-order", (35, 40)),
     (2, "--no-prune", (12, 13)),
     (3, "--no-prune", (10, 11)),
     (4, "--no-prune", (9, 10)),
@@ -105,15 +101,3 @@ def frontier(bench: Bench) -> None:
                 break
             best = [planes, result["seconds"], result["ptas"]["guesses_solved"]]
         row(f"1/{grid}", f"`{option}`", *best)
-
-
-def order_frontier(_: Bench) -> None:
-    """One core suffices, and Ray's start-up would be all that two showed."""
-    header("family", "`--best-order`: 20 planes at 1/2, s", "14 at 1/3, s", "`--exhaustive`: 60 at 1/2, s")
-    for family in FAMILIES:
-        options: dict[str, Any] = {"exhaustive": True, "workers": 1, "time_limit": FRONTIER_SECONDS}
-        results = (
-            solve(generate(family, count, SEED), eps=eps, best_order=count < 60, **options)
-            for count, eps in ((20, "1/2"), (14, "1/3"), (60, "1/2"))
-        )
-        row(family, *(each.seconds if each.status == "exhausted" else "not closed" for each in results))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
+from typing import Any
 
 from benchmarks.harness import SEED, Bench, header, row
 from benchmarks.parallel import Watch
-from refuel_dist import generate, solve
+from refuel_dist import estimate, generate, solve
 
 FAMILIES, GRIDS, SIZES, SEEDS = ("classic", "independent", "heavy"), (2, 3, 4, 10), (20, 30, 40, 60, 100), 10
 FRONTIER_SECONDS, FEWEST_TO_GO_ON = 10, 4
@@ -19,8 +20,19 @@ OPEN_SEARCHES = [
     ("classic", 1000, 2),
 ]
 OPEN_SECONDS = 45
-LONG_SEARCHES: list[tuple[str, int, int, int]] = []
-"""Family, planes, seed and grid: the first five of the frontier's runs that take one worker 10 to 60 s."""
+LONG_SEARCHES = [
+    ("heavy", 40, 9, 4),
+    ("heavy", 30, 2, 2),
+    ("classic", 60, 0, 4),
+    ("classic", 60, 3, 3),
+    ("independent", 60, 6, 10),
+]
+"""Family, planes, seed and grid: searches of the frontier that take one worker about 10 s or more."""
+ESTIMATED = [
+    ("spread", 25, 2), ("heavy", 90, 2), ("classic", 600, 2), ("classic", 30, 3), ("classic", 100, 3),
+    ("independent", 100, 3), ("heavy", 100, 4), ("continuous", 50, 4), ("wide", 100, 2), ("classic", 20, 10),
+]  # fmt: skip
+REAL_SECONDS = 45
 
 
 def closes(family: str, planes: int, seed: int, grid: int) -> bool:
@@ -66,3 +78,21 @@ def two_workers(_: Bench) -> None:
         ratios.append(seconds[0] / seconds[1])
         row(family, planes, seed, f"1/{grid}", *seconds, ratios[-1])
     row("median", "", "", "", "", "", median(ratios))
+
+
+def _verdicts_and_outcomes(family: str, planes: int, grid: int) -> list[object]:
+    fleet, eps = generate(family, planes, SEED), f"1/{grid}"
+    size, cells = estimate(fleet, eps), list[object]()
+    for key, option in (("best_order_verdict", "order_only"), ("lp_value_verdict", "exhaustive")):
+        way: dict[str, Any] = {option: True}
+        result = solve(fleet, eps=eps, workers=1, time_limit=REAL_SECONDS, **way)
+        cells += [size[key], result.seconds if result.status == "exhausted" else "not proved"]
+    return cells
+
+
+def verdicts(_: Bench) -> None:
+    header("family", "planes", "eps", "best order: verdict", "s", "LP value: verdict", "s")
+    with ProcessPoolExecutor(2) as pool:
+        runs = [pool.submit(_verdicts_and_outcomes, *case) for case in ESTIMATED]
+        for (family, planes, grid), run in zip(ESTIMATED, runs, strict=True):
+            row(family, planes, f"1/{grid}", *run.result())

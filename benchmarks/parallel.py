@@ -26,12 +26,6 @@ JOBS: dict[str, Callable[..., Any]] = {
     "`--exhaustive`, walk: 200 `classic` at 1/2": lambda **more: solve(
         generate("classic", 200, SEED), eps="1/2", exhaustive=True, **more
     ),
-    "`--best-order`: 30 `heavy` at 1/2": lambda **more: solve(
-        generate("heavy", 30, SEED), eps="1/2", best_order=True, **more
-    ),
-    "`--best-order`: 30 `spread` at 1/2": lambda **more: solve(
-        generate("spread", 30, SEED), eps="1/2", best_order=True, **more
-    ),
 }
 
 

@@ -16,11 +16,13 @@ COUNTING_SECONDS, TIMING_SECONDS = 20.0, 0.2
 def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[str, Any]:
     """The keys of `refuel estimate --json`."""
     fraction, split = parse_eps(eps), choice("--split", split, SPLITS)
-    planes = planes_of(as_fleet(fleet))
+    loaded = as_fleet(fleet)
+    planes = planes_of(loaded)
     # Numba loads here, so that importing the package stays quick.
+    from refuel_dist.prospects import prospects
     from refuel_dist.ptas.grid import grid_for
-    from refuel_dist.ptas.search.estimate import guesses_per_second, pruning_prospects, space_size
+    from refuel_dist.ptas.search.estimate import guesses_per_second, space_size
 
     space = space_size(planes, grid_for(fraction), split, Clock(COUNTING_SECONDS))
     rate = guesses_per_second(planes, space.grid, split, TIMING_SECONDS)
-    return vars(space) | {"guesses_per_second": rate} | pruning_prospects(planes, space, split)
+    return vars(space) | {"guesses_per_second": rate} | prospects(loaded, space, split)

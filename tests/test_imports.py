@@ -18,6 +18,7 @@ LAYERS = [
     {"exact"},
     {"ptas"},
     {"methods"},
+    {"prospects"},
     {"solving", "sweeps", "estimating"},
     {"views", "precompile"},
     {"cli"},

@@ -43,11 +43,26 @@ def test_plan_plot_and_estimate():
             wrong()
 
 
-def test_estimate_says_where_pruning_will_not_close():
-    assert [rd.estimate(rd.generate("classic", n), "1/3")["likely_to_close"] for n in (9, 200)] == [
-        True,
-        False,
-    ]
+@pytest.mark.parametrize(
+    ("family", "planes", "eps", "verdicts"),
+    [
+        ("classic", 9, "1/3", ("likely", "likely")),
+        ("independent", 20, "1/2", ("likely", "likely")),
+        ("heavy", 60, "1/3", ("unknown", "unknown")),
+        ("classic", 100, "1/3", ("unlikely", "unlikely")),
+    ],
+)
+def test_estimate_gives_each_search_its_verdict_and_what_is_likely_ends(
+    family, planes, eps, verdicts, monkeypatch
+):
+    monkeypatch.setattr("refuel_dist.estimating.COUNTING_SECONDS", 1.0)
+    monkeypatch.setattr("refuel_dist.prospects.TRIAL_SECONDS", 4.0 if "likely" in verdicts else 0.5)
+    fleet = rd.generate(family, planes)
+    size = rd.estimate(fleet, eps)
+    assert (size["best_order_verdict"], size["lp_value_verdict"]) == verdicts
+    assert size["likely_to_close"] == (verdicts[1] == "likely")
+    if size["likely_to_close"]:
+        assert rd.solve(fleet, eps=eps, best_order=True, workers=1).status == "exhausted"
 
 
 def test_a_result_displays_as_a_short_table_with_harmless_names():

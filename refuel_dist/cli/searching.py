@@ -236,7 +236,7 @@ def estimate(
     split: shared.Split = "auto",
     as_json: shared.AsJson = False,
 ) -> None:
-    """Give the size of the guess space, before you spend a cluster on it.
+    """Give the size of the guess space, and whether its searches will end.
 
     \b
     Example:

@@ -28,6 +28,11 @@ FIRST_GUESSES = {
     "tree": "unaided, the first of the guess tree",
     "coarser grid": "unaided, read off the best order of a coarser grid",
 }
+VERDICTS = {
+    "likely": "likely to be proved within minutes",
+    "unknown": "unknown: a short trial did not end",
+    "unlikely": "unlikely to be proved within minutes",
+}
 _MARKS = {"exact": "", "estimate": "~", "upper limit": "<"}
 MOST_ROWS_SHOWN = 60
 
@@ -40,8 +45,9 @@ def _print_fields(fields: dict[str, str]) -> None:
 def _best_order(result: Result, scheme: SchemeStats) -> str:
     if scheme.best_order_proved:
         return "proved: no guess rounds farther"
-    cure = "; --order-only searches on" if result.status == "exhausted" else ""
-    return f"not proved: no guess rounds farther than {scheme.order_bound:.10g}{cure}"
+    if result.status == "proven":
+        return "not sought; --order-only searches the grid for it"
+    return f"not proved: none rounds farther than {scheme.order_bound:.10g}; --order-only searches on"
 
 
 def _scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
@@ -50,7 +56,7 @@ def _scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
         fields["First guess"] = (
             f"{FIRST_GUESSES[scheme.first_guess_from]}; rounds to {scheme.first_distance:.10g}"
         )
-    if result.status not in ("proven", "optimal"):
+    if result.status != "optimal":
         fields["Best order"] = _best_order(result, scheme)
     if scheme.lp_value is not None:
         standing = "proved the largest" if scheme.lp_value_proved else "not proved the largest"
@@ -129,8 +135,8 @@ def print_estimate(size: dict[str, Any]) -> None:
         seconds = f"{size['guesses'] / rate:.2g}" if size["guesses"] else "over 1e290"
         fields["Unpruned"] = f"{seconds} core-seconds, at {rate:,.0f} guesses a second on this machine"
     table = "is too large" if size["table_rows"] is None else f"has {size['table_rows']:,} rows"
-    verdict = "likely" if size["likely_to_close"] else "unlikely"
-    fields["Pruned"] = f"{verdict} to close within minutes; the table of completions {table}"
+    fields["Best order"] = f"{VERDICTS[size['best_order_verdict']]} (--order-only)"
+    fields["LP value"] = f"{VERDICTS[size['lp_value_verdict']]} (--exhaustive); its table {table}"
     _print_fields(fields)
 
 

@@ -10,6 +10,7 @@ import pytest
 
 from refuel_dist import InputError
 from refuel_dist.engine import journal
+from refuel_dist.engine.dealing import run_side_by_side
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.folder import claim
 from refuel_dist.engine.gossip import Gossip
@@ -181,3 +182,13 @@ def test_gossip_holds_a_whole_round_of_news_and_no_more_than_its_room(slots):
     assert slots <= len(heard) < 2 * slots
     assert list(heard) == told[-len(heard) :]
     assert gossip.for_a_task(1) == ((), 0)
+
+
+def test_searches_side_by_side_get_workers_by_priority_and_keep_their_own_journals(tmp_path):
+    engine, sizes = Engine(Pool(1, None), tmp_path), {"first": 9, "second": 20}
+    first, second = (Driver(engine, name, Summing(size)) for name, size in sizes.items())
+    run_side_by_side([first, second], Clock(), lambda: second.is_exhausted, lambda: [second, first])
+    assert (first.ledger.shards, second.search.total) == (0, sum(range(20)))
+    first.start_over([{"range": [3, 5]}])
+    run_side_by_side([first, second], Clock(), lambda: first.is_exhausted, lambda: [second, first])
+    assert [Driver(engine, name, Summing(0)).search.total for name in sizes] == [7, sum(range(20))]

@@ -2,7 +2,7 @@
 
 A *seating* gives each item a few flags. Each rule below says that an exchange of two items would raise the
 LP's value, so it holds for every arc of an optimal solution, and the rounding uses no other arcs.
-docs/pruning.md lists the rules with their reasons.
+docs/best-order.md lists the rules with their reasons.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The size of the guess space, the cost of solving all of it, and whether pruning is likely to close it."""
+"""The size of the guess space, and the cost of solving all of it."""
 
 from __future__ import annotations
 
@@ -13,11 +13,8 @@ from refuel_dist.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.grid import group_offsets
-from refuel_dist.ptas.outlook.states import states_of
-from refuel_dist.ptas.outlook.timeline import timeline_of
 from refuel_dist.ptas.search.job import Problem, SchemeJob
 from refuel_dist.ptas.search.ranges import UNLIMITED, root
-from refuel_dist.ptas.search.tables import MAX_ROWS
 from refuel_dist.ptas.space.counting import count_guesses, descend, empty_census
 from refuel_dist.ptas.space.repeats import Dealing, empty_dealing
 from refuel_dist.ptas.space.tree import Path, root_path
@@ -32,10 +29,6 @@ MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
 DESCENTS = 20_000
 FEWEST_HITS = 3
 """An estimate from fewer descents that reached a guess says nothing."""
-MOST_BIG_ITEMS = 150
-"""With more in a block, the limits are too loose for the search to close within minutes."""
-FEW_GUESSES = 1e8
-"""These take minutes even with no pruning."""
 
 
 @dataclass(frozen=True)
@@ -129,17 +122,3 @@ def guesses_per_second(planes: Planes, grid: int, split: str, seconds: float) ->
         clock = Clock()
         solved = job.run(Task(root(0), {"quota": UNLIMITED}, length, seconds, 1)).findings["solved"]
     return solved / clock.elapsed() if solved else None
-
-
-def pruning_prospects(planes: Planes, size: SpaceSize, split: str) -> dict[str, object]:
-    """The rows of the tables of completions, None if one does not fit; and the verdict."""
-    rows: int | None = 0
-    is_tight = True
-    for members in blocks_of(planes, size.grid, split).members:
-        items = items_of(planes.take(members), size.grid)
-        timeline = timeline_of(items)
-        states = None if rows is None else states_of(items, timeline, MAX_ROWS - rows)
-        rows = None if rows is None or states is None else rows + int(states.first_state[-1]) * size.grid
-        is_tight &= bool(items.first[timeline[-1].closed] <= MOST_BIG_ITEMS)
-    is_small = size.kind == "exact" and (size.guesses or math.inf) <= FEW_GUESSES
-    return {"table_rows": rows, "likely_to_close": is_small or (rows is not None and is_tight)}

@@ -19,7 +19,18 @@ from refuel_dist.ptas.lp.candidate import Candidate, solve_guess_plainly
 from refuel_dist.ptas.search.leaves import Solver
 from refuel_dist.ptas.search.ranges import REPORTING, Trail
 from refuel_dist.ptas.search.ranking import promote
-from refuel_dist.support.arrays import pack
+from refuel_dist.support.arrays import Ints, pack
+
+
+def _with_copies_in_sequence(items: Items, schedule: Ints) -> Ints:
+    """Which of two copies the LP takes is chance. This puts them in the sequence of the fleet."""
+    is_new = np.append(True, (np.diff(items.volumes) != 0) | (np.diff(items.rates) != 0))
+    if is_new.all():
+        return schedule
+    kinds, relabelled = np.empty_like(schedule), np.empty_like(schedule)
+    kinds[items.planes] = np.cumsum(is_new)
+    relabelled[np.argsort(kinds[schedule], kind="stable")] = items.planes
+    return relabelled
 
 
 def find_of(items: Items, guess: Guess, candidate: Candidate, path: list[int]) -> Json:
@@ -27,7 +38,7 @@ def find_of(items: Items, guess: Guess, candidate: Candidate, path: list[int]) -
         "lp": float(candidate.lp_value),
         "distance": float(candidate.distance),
         "path": path,
-        "schedule": pack(candidate.schedule),
+        "schedule": pack(_with_copies_in_sequence(items, candidate.schedule)),
         "counts": pack(np.bincount(candidate.knapsacks, minlength=len(guess.capacities))),
         "buckets": pack(guess.ends // items.grid),
         "capacities": pack(guess.capacities, "<f8"),

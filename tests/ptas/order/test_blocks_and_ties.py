@@ -79,3 +79,12 @@ def test_a_search_that_is_cut_short_bounds_every_merge(guesses):
     result = solve(fleet, eps=0.5, order_only=True, unaided=True, max_guesses=guesses, workers=1)
     assert result.ptas.shifts == 2
     assert result.ptas.order_bound >= best_merge(fleet, 2, "auto") * (1 - 1e-14)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_copies_stand_in_one_sequence_however_the_order_was_found(seed):
+    random = np.random.default_rng(seed)
+    kinds = random.integers(0, 3, 8)
+    fleet = Fleet(random.uniform(1, 30, 3)[kinds], random.uniform(1, 30, 3)[kinds])
+    orders = {tuple(solve(fleet, eps=0.5, workers=1, **way).dropout_order) for way in WAYS}
+    assert len(orders) == 1

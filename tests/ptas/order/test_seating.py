@@ -52,6 +52,17 @@ def assert_accepted(job, guess, crossers):
     assert found == candidate.distance
 
 
+def crossers_on_grid_two(items, guess):
+    """On this grid, a small crossing plane is of the class of the bucket where it ends."""
+    kinds = {items.small_until[k]: k for k in items.classes[guess.places < BIG]}
+    kinds |= {
+        guess.ends[i // 2] // 2: k
+        for k, i in zip(items.classes, guess.places, strict=True)
+        if i >= 0 and i % 2 == 0
+    }
+    return [kinds.get(end // 2, -1) for end in guess.ends]
+
+
 def some_planes(seed):
     random, count = np.random.default_rng(seed), 20 + seed % 25
     if seed % 2:
@@ -84,11 +95,4 @@ def test_the_rounding_of_a_guess_with_crammed_knapsacks_is_a_seating(seed):
     items, rows = job.problem.items(0), [row for row in search(planes, 2, True, 10**6)[0] if row["lp_value"]]
     for row in rows[:: 1 + len(rows) // 20]:
         guess = padded_guess(items, row["starts"], row["ends"], np.array(row["places"])[items.planes])
-        # On this grid, a small crossing plane is of the class of the bucket where it ends.
-        kinds = {items.small_until[k]: k for k in items.classes[guess.places < BIG]}
-        kinds |= {
-            guess.ends[i // 2] // 2: k
-            for k, i in zip(items.classes, guess.places, strict=True)
-            if i >= 0 and i % 2 == 0
-        }
-        assert_accepted(job, guess, [kinds.get(end // 2, -1) for end in guess.ends])
+        assert_accepted(job, guess, crossers_on_grid_two(items, guess))

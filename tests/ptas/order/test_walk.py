@@ -56,6 +56,22 @@ def test_shards_keep_a_true_limit_and_lose_no_share_and_no_guess(seed):
     assert mark["value"] == pytest.approx(max(rows), rel=2e-12)
 
 
+@pytest.mark.parametrize("seed", range(1, 40, 4))
+def test_rotated_shards_together_hold_every_guess(seed, monkeypatch):
+    planes, grid = case(seed)
+    _, *rows = search(planes, grid)[0]
+    monkeypatch.setattr("refuel_dist.ptas.search.notes.promote", lambda *_: False)
+    advice = {"quota": 7, "distance": {"reference": 1e-9, "value": 1e-9, "path": []}}
+    job, shards, found, rotated = OrderJob(problem_of(planes, grid), True, 1e6), [root(0)], set(), 0
+    while shards:
+        rotated += "rotations" in shards[-1]
+        report = job.run(Task(shards.pop(), advice, math.inf, math.inf, 3))
+        shards += report.rest
+        found |= set(map(identity, rows_of(report)))
+    assert rotated
+    assert {identity(row) for row in rows if row["distance"]} <= found
+
+
 @pytest.mark.parametrize("family", ["classic", "heavy", "spread"])
 def test_gossip_spares_another_worker_its_search_and_hides_no_better_order(family):
     """The first worker had a leader that nothing beats, so it learned its limits by pruning."""
