@@ -25,11 +25,17 @@ def empty_memo(words: int, memory: float) -> Memo:
 
 
 @inlined
+def mix(mixed: int, word: int) -> int:
+    """One step of a hash."""
+    mixed = (mixed ^ word) * MIXER
+    return mixed ^ (mixed >> 29)
+
+
+@inlined
 def _slot(memo: Memo, key: Ints) -> int:
     mixed = 0
     for word in key:
-        mixed = (mixed ^ word) * MIXER
-        mixed ^= mixed >> 29
+        mixed = mix(mixed, word)
     return ((mixed * MIXER) >> 32) & (len(memo.values) - 1)
 
 

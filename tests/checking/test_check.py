@@ -116,10 +116,12 @@ def with_knapsack(result, position, **changes):
     return with_scheme(result, knapsacks=knapsacks)
 
 
+NO_PROOF = {"best_order_proved": False, "lp_value_proved": False}
 SCHEME_FORGERIES = {
     "a huge grid": lambda r: with_scheme(r, grid=10**400),
     "another grid": lambda r: with_scheme(r, grid=3),
-    "a theorem at a limit": lambda r: replace(with_scheme(r, best_order_proved=False), status="limit"),
+    "a theorem at a limit": lambda r: replace(with_scheme(r, **NO_PROOF), status="limit"),
+    "exhausted with no proof": lambda r: with_scheme(r, theorem_earned=False, **NO_PROOF),
     "another theorem": lambda r: with_scheme(r, theorem_ratio=0.5),
     "an LP value": lambda r: with_scheme(r, lp_value=1e3),
     "a low order_bound": lambda r: with_scheme(r, order_bound=r.distance * 0.999),
@@ -147,7 +149,7 @@ def test_a_forged_account_of_the_scheme_fails(forgery):
     assert not check(FLEET, SCHEME_FORGERIES[forgery](result)).ok
 
 
-@needs_reference
+@pytest.mark.skipif(not (REFERENCE.parent / "forged").is_dir(), reason="the forged result is not here")
 def test_the_notch_in_the_prices_is_found():
     report = check(REFERENCE.parent / "forged/fleet.csv", REFERENCE.parent / "forged/notch.json")
     assert any("the certificate proves only" in line for line in report.problems)

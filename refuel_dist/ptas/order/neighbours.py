@@ -17,7 +17,7 @@ from refuel_dist.ptas.lp.rounding import Rounding
 from refuel_dist.ptas.lp.simplex import SOLVED, TIMED_OUT
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.jit import inlined, kernel, now
-from refuel_dist.support.memo import MIXER
+from refuel_dist.support.memo import mix
 
 COOLING = 3e-4
 """The last step's heat, over the first one's."""
@@ -81,13 +81,11 @@ def _move(chain: Chain, order: Ints) -> None:
 
 @inlined
 def _fingerprint(guess: Guess, crossings: int) -> int:
-    mixed = crossings
+    mixed = 0
     for s in range(crossings):
-        mixed = ((mixed * MIXER + guess.starts[s]) * MIXER) + guess.ends[s]
-        mixed ^= mixed >> 29
+        mixed = mix(mix(mixed, guess.starts[s]), guess.ends[s])
     for place in guess.places:
-        mixed = (mixed + place) * MIXER
-        mixed ^= mixed >> 29
+        mixed = mix(mixed, place)
     return mixed
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.order.seating import (
     BOARDING,
@@ -70,11 +72,11 @@ def describe(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, 
             return DEAD
         if rivals and with_rivals < RIVAL_WORDS * RIVALS_PER_WORD:
             word, slot = divmod(with_rivals, RIVALS_PER_WORD)
-            key[PLACE_WORDS + word] |= rivals << RIVAL_BITS * slot
+            key[PLACE_WORDS + word] |= np.int64(rivals) << RIVAL_BITS * slot
         with_rivals += rivals > 0
         bits = flags[j] & (FLOWN | SETTLED | NEVER_BIG) | PLACED * is_placed | HAS_RIVALS * (rivals > 0)
         word, slot = divmod(j, ITEMS_PER_WORD)
-        key[PLACE_WORDS + RIVAL_WORDS + word] |= bits << ITEM_BITS * slot
+        key[PLACE_WORDS + RIVAL_WORDS + word] |= np.int64(bits) << ITEM_BITS * slot
     return KEYED if with_rivals <= RIVAL_WORDS * RIVALS_PER_WORD else TOO_MANY_RIVALS
 
 

@@ -53,7 +53,7 @@ def test_a_table_filled_in_many_pieces_is_the_one_filled_whole(grid, monkeypatch
 
 @pytest.mark.parametrize("family", ["classic", "continuous", "heavy"])
 def test_sixty_planes_close_with_little_work(family, monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.stages.long_attempts", lambda *_: [])
+    monkeypatch.setattr("refuel_dist.ptas.stages.GridRun._find_best_order", lambda *_, **__: True)
     result = solve(generate(family, 60), eps=0.5, exhaustive=True, workers=1, max_guesses=100_000)
     assert result.status == "exhausted"
 
