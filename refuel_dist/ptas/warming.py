@@ -13,7 +13,7 @@ from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Task
 from refuel_dist.options import settings_of
 from refuel_dist.planes import Planes
-from refuel_dist.ptas.order.lessons import take_in
+from refuel_dist.ptas.order.lessons import SharedMemo
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.search.reduction import SCOUT_FROM
 from refuel_dist.ptas.stages import GridRun, Hint
@@ -38,7 +38,7 @@ def compile_order_kernels() -> None:
     """But for those that tune the prices, which only searches of some length need."""
     run = _tiny_run(5)
     run.order.prepare(Clock(), anneals_later=True)
-    take_in(0, run.order.job.empty_memory(0, 1e3).memo, ())
+    SharedMemo("warm-up", 0, 1, 1e3).take_in(())
 
 
 def compile_tuning() -> None:

@@ -54,6 +54,8 @@ class AnytimeSearch:
         if walkable != unproved:
             warnings.warn("a block has too many planes for a proof of its best order.", stacklevel=2)
         new = [block for block in walkable if block not in self._proof.search.thresholds]
+        # What this search proves is relative to its incumbents, so they must be in its own journal.
+        self._proof.search.begin_with(self._run.incumbents())
         self._proof.search.thresholds |= dict.fromkeys(new, 0.0)
         self._proof.driver.ledger.add([root(block) for block in new])
         while self._run.unproved() and self._run.may_go_on(clock):

@@ -13,6 +13,7 @@ so it ends the same on any worker. If time runs out, it is done again.
 
 from __future__ import annotations
 
+import uuid
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ from refuel_dist.ptas.order.annealing import anneal_shard
 from refuel_dist.ptas.order.chains import windows_of
 from refuel_dist.ptas.order.completions import Account, Completions, empty_completions
 from refuel_dist.ptas.order.frames import most_frames, root_stack
-from refuel_dist.ptas.order.lessons import empty_lessons, news_of, take_in
+from refuel_dist.ptas.order.lessons import SharedMemo, empty_lessons
 from refuel_dist.ptas.order.multipliers import prices_for_any_order, prices_for_the_chains
 from refuel_dist.ptas.order.pricing import (
     Pricing,
@@ -83,8 +84,10 @@ class OrderJob:
     memo_bytes: float
     tunings: dict[int, Json] = field(default_factory=dict)
     """By block: what its `tune` shard found. A block without one has the prices of a good order."""
+    name: str = field(default_factory=lambda: f"refuel-{uuid.uuid4().hex}")
+    """Workers share a memo only under one name."""
     _boundings: dict[int, Bounding] = field(default_factory=dict)
-    _memories: dict[int, Memory] = field(default_factory=dict)
+    _memories: dict[int, tuple[SharedMemo, Completions]] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_boundings": {}, "_memories": {}}
@@ -101,12 +104,13 @@ class OrderJob:
     def _walk_range(self, task: Task, notes: Notes) -> Report:
         block, clock = notes.block, task.clock()
         if block not in self._memories:
-            self._memories[block] = self.empty_memory(block, self.memo_bytes)
-        memory = self._memories[block]
-        take_in(block, memory.memo, task.gossip)
-        walk = self.new_walk(task.shard, task.advice, memory, UNLIMITED)
+            shared = SharedMemo(self.name, block, key_words(notes.items), self.memo_bytes)
+            self._memories[block] = shared, self._completions(block, self.memo_bytes)
+        shared, completions = self._memories[block]
+        shared.take_in(task.gossip)
+        walk = self.new_walk(task.shard, task.advice, Memory(shared.memo, completions), UNLIMITED)
         report = notes.report(self._walk(walk, task.shard, notes, clock.within(task.seconds), task.parts))
-        return replace(report, news=news_of(block, memory.memo, walk.lessons, task.room_for_news))
+        return replace(report, news=shared.news(walk.lessons, task.room_for_news))
 
     def _try_to_prove(self, task: Task, notes: Notes) -> Report:
         shard, clock, whole_tree = task.shard, task.clock(), root(notes.block)
@@ -145,11 +149,12 @@ class OrderJob:
             self._boundings[block] = _bounding_of(self.problem.items(block), self.tunings.get(block))
         return self._boundings[block]
 
+    def _completions(self, block: int, size: float) -> Completions:
+        return empty_completions(self.bounding(block).good_order, min(size / 2, COMPLETION_BYTES))
+
     def empty_memory(self, block: int, size: float) -> Memory:
-        memo = empty_memo(key_words(self.problem.items(block)), size)
-        return Memory(
-            memo, empty_completions(self.bounding(block).good_order, min(size / 2, COMPLETION_BYTES))
-        )
+        """Of one walk's own."""
+        return Memory(empty_memo(key_words(self.problem.items(block)), size), self._completions(block, size))
 
     def new_walk(self, shard: Json, advice: Json, memory: Memory, work: int) -> OrderWalk:
         items, bounding = self.problem.items(shard["block"]), self.bounding(shard["block"])

@@ -1,7 +1,8 @@
-"""Entries of the memo as gossip, so that no worker searches again what another has finished.
+"""The memo as workers share it, so that none searches again what another has finished.
 
-An entry limits what any completion adds, whatever the leader was, so it holds on every worker. Those that
-took the most work are passed on. News is an array of words: the block, then each entry's key and value.
+An entry limits what any completion adds, whatever the leader was, so it holds on every worker. Workers on one
+machine share one memo. For the others, the entries that took the most work are passed on. News is an array of
+words: the block, the address of the sender's memo, and then each entry's key, value and check word.
 """
 
 from __future__ import annotations
@@ -10,13 +11,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from refuel_dist.support.arrays import Floats, Ints
+from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.jit import inlined, kernel
-from refuel_dist.support.memo import Memo, recall, remember
+from refuel_dist.support.memo import Memo, is_intact, memo_in, recall, remember, words_of_memo
 from refuel_dist.support.records import Records, records
+from refuel_dist.support.shared_words import Address, SharedWords
 
 MOST_LESSONS, LEAST_WORK = 1 << 15, 100
 """A slice of a second learns about so many that took at least so much work."""
+HEAD_WORDS = 3
 
 
 class Lesson:
@@ -36,25 +39,40 @@ def note_lesson(lessons: Records[Lesson], slot: int, work: int) -> None:
         lesson.slot, lesson.work = slot, work
 
 
-def news_of(block: int, memo: Memo, lessons: Records[Lesson], room: int) -> bytes:
-    """If a slot has been overwritten since, it holds another true entry."""
-    noted, count = np.flatnonzero(lessons.work), (room // 8 - 1) // (memo.keys.shape[1] + 1)
-    if count <= 0 or len(noted) == 0:
-        return b""
-    slots = lessons.slot[noted[np.argsort(-lessons.work[noted])[:count]]]
-    return np.append(block, np.column_stack([memo.keys[slots], memo.values[slots].view(np.int64)])).tobytes()
+class SharedMemo:
+    def __init__(self, name: str, block: int, key_words: int, memory: float) -> None:
+        self._block, self._key_words = block, key_words
+        self._shared = SharedWords(f"{name}-{block}", words_of_memo(key_words, memory))
+        self.memo = memo_in(self._shared.words, key_words)
+
+    def news(self, lessons: Records[Lesson], room: int) -> bytes:
+        """If a slot has been overwritten since, it holds another true entry."""
+        memo, noted = self.memo, np.flatnonzero(lessons.work)
+        if (count := (room // 8 - HEAD_WORDS) // (self._key_words + 2)) <= 0:
+            return b""
+        slots = lessons.slot[noted[np.argsort(-lessons.work[noted])[:count]]]
+        entries = np.column_stack([memo.keys[slots], memo.values[slots].view(np.int64), memo.checks[slots]])
+        return np.append([self._block, *self._shared.address], entries).tobytes()
+
+    def take_in(self, gossip: Iterable[bytes]) -> None:
+        heard = [words for news in gossip if (words := np.frombuffer(news, np.int64))[0] == self._block]
+        senders = [Address(*words[1:HEAD_WORDS].tolist()) for words in heard]
+        if any(map(self._shared.join, sorted(set(senders)))):
+            self.memo = memo_in(self._shared.words, self._key_words)
+        entries = np.concatenate([ints(0), *(words[HEAD_WORDS:] for words in heard)])
+        entries = entries.reshape(-1, self._key_words + 2)
+        values = entries[:, -2].copy().view(np.float64)
+        _remember_all(self.memo, entries[:, :-2].copy(), values, entries[:, -1].copy())
+
+
+@inlined
+def lower_entry(memo: Memo, key: Ints, bound: float) -> int:
+    """A lower bound that has been learned meanwhile stays. Returns the slot."""
+    return remember(memo, key, min(bound, recall(memo, key, np.inf)))
 
 
 @kernel
-def remember_all(memo: Memo, keys: Ints, values: Floats) -> None:
-    """News is heard more than once, and must not replace a lower bound that was learned since."""
+def _remember_all(memo: Memo, keys: Ints, values: Floats, checks: Ints) -> None:
     for k in range(len(values)):
-        remember(memo, keys[k], min(values[k], recall(memo, keys[k], np.inf)))
-
-
-def take_in(block: int, memo: Memo, gossip: Iterable[bytes]) -> None:
-    width = memo.keys.shape[1] + 1
-    news = (np.frombuffer(each, np.int64) for each in gossip)
-    entries = np.concatenate([np.zeros(0, np.int64), *(each[1:] for each in news if each[0] == block)])
-    entries = entries.reshape(-1, width)
-    remember_all(memo, entries[:, :-1].copy(), entries[:, -1].copy().view(np.float64))
+        if is_intact(keys[k], values[k], checks[k]):
+            lower_entry(memo, keys[k], values[k])

@@ -69,6 +69,9 @@ class OrderRun:
         candidates = self.given(delayed.block) + self.finds(delayed.block, with_unsteady=False)
         return self._merger.best_for(delayed, candidates) or {"distance": 0.0}
 
+    def incumbents(self) -> list[Json]:
+        return [self.incumbent(block) for block in range(len(self._blocks))]
+
     def bound_on(self, block: int) -> float:
         """No guess of the block rounds farther, but for the margin."""
         delayed = self._blocks[block]
@@ -122,7 +125,7 @@ class OrderRun:
         if not (unproved := self.unproved()):
             return True
         if not stage.search.known:
-            stage.search.begin_with([self.incumbent(block) for block in range(len(self._blocks))])
+            stage.search.begin_with(self.incumbents())
             stage.driver.ledger.add(
                 shards_for({b: len(problem.members[problem.origin(b)]) for b in unproved})
             )

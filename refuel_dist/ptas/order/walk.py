@@ -17,7 +17,7 @@ from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.order.chains import EARLY
 from refuel_dist.ptas.order.completions import Completions, bound_completion
 from refuel_dist.ptas.order.frames import BOARD, END, FILL, PARTS, PICK, SEAT, Stack, take_choice
-from refuel_dist.ptas.order.lessons import Lesson, note_lesson
+from refuel_dist.ptas.order.lessons import Lesson, lower_entry, note_lesson
 from refuel_dist.ptas.order.pricing import NO_KNAPSACK, OpenKnapsack, Pricing, bound_on_the_rest
 from refuel_dist.ptas.order.rotation import rotated_choice
 from refuel_dist.ptas.order.seating import BOARDING, FLOWN, Ranks
@@ -29,7 +29,7 @@ from refuel_dist.ptas.search.walk import WORK_BETWEEN_LOOKS
 from refuel_dist.ptas.space.tree import undo
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.jit import inlined, kernel, now
-from refuel_dist.support.memo import Memo, recall, remember
+from refuel_dist.support.memo import Memo, recall
 from refuel_dist.support.records import Records
 
 
@@ -183,7 +183,7 @@ def _leave(items: Items, walk: OrderWalk) -> None:
     frame = stack.frames[at.depth]
     learned = min(frame.limit, frame.learned)
     if frame.learns:
-        slot = remember(walk.memo, walk.keys[at.depth], learned - frame.distance)
+        slot = lower_entry(walk.memo, walk.keys[at.depth], learned - frame.distance)
         note_lesson(walk.lessons, slot, at.work - frame.work_before)
     go_up(walk.trail)
     if at.depth >= 0:
