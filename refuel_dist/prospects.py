@@ -34,7 +34,7 @@ FEW_GUESSES = 1e8
 ORDER_OUT_OF_REACH, WIDE_GAP = 100, 2e-3
 """The best order is unlikely for a block this large, if the trial leaves its bound this far above."""
 LP_OUT_OF_REACH = 100
-"""Beyond the coarsest grid, the LP value is unlikely for a block this large."""
+"""Beyond the coarsest grid, the LP value is unlikely for a block this large whose table does not fit."""
 FEW_BIG_ITEMS, MANY_BIG_ITEMS = 100, 500
 """On the coarsest grid, the LP value is likely up to the first, and unlikely from the second."""
 
@@ -101,7 +101,6 @@ def _lp_verdict(planes: Planes, grid: int, split: str, shape: Shape) -> str:
     run.close_lp_value(clock)
     if run.main.is_exhausted:
         return LIKELY
-    is_out_of_reach = (
-        shape.most_big_items >= MANY_BIG_ITEMS if grid == 2 else shape.most_planes >= LP_OUT_OF_REACH
-    )
-    return UNLIKELY if is_out_of_reach else UNKNOWN
+    if grid == 2:
+        return UNLIKELY if shape.most_big_items >= MANY_BIG_ITEMS else UNKNOWN
+    return UNLIKELY if shape.most_planes >= LP_OUT_OF_REACH and shape.table_rows is None else UNKNOWN

@@ -49,7 +49,8 @@ def test_plan_plot_and_estimate():
         ("classic", 9, "1/3", ("likely", "likely")),
         ("independent", 20, "1/2", ("likely", "likely")),
         ("heavy", 60, "1/3", ("unknown", "unknown")),
-        ("classic", 100, "1/3", ("unlikely", "unlikely")),
+        ("classic", 100, "1/3", ("unlikely", "unknown")),
+        ("heavy", 100, "1/4", ("unlikely", "unlikely")),
     ],
 )
 def test_estimate_gives_each_search_its_verdict_and_what_is_likely_ends(
