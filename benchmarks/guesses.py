@@ -11,15 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.harness import SEED, Bench, header, row
+from refuel_dist.api.generating import generate
 from refuel_dist.engine.protocol import Task
-from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
+from refuel_dist.ptas.lp_value.job import LpValueJob, Problem
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
-from refuel_dist.ptas.search.job import Problem, SchemeJob
 from refuel_dist.ptas.warming import compile_lp_search
 
 GUESSES = 1000
@@ -51,7 +51,7 @@ def _compare(family: str, planes: int) -> None:
     advice = {"quota": GUESSES}
     task = Task({"block": 0, "path": [], "floor": 0}, advice, math.inf, math.inf, 1)
     logging, plain_job = (
-        SchemeJob(Problem(fleet, [np.arange(planes)], hint, 2), False, log) for log in (True, False)
+        LpValueJob(Problem(fleet, [np.arange(planes)], hint, 2), False, log) for log in (True, False)
     )
     logged = pa.ipc.read_record_batch(pa.py_buffer(logging.run(task).log), SHARD_SCHEMA).to_pylist()
     ours, theirs = _timed(lambda: plain_job.run(task))[1], 0.0

@@ -13,11 +13,11 @@ from unittest.mock import patch
 import psutil
 
 from benchmarks.harness import SEED
-from refuel_dist.engine.dealing import slicing
+from refuel_dist.engine.dispatch import slicing
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json, Report, Task
-from refuel_dist.ptas.outlook.pieces import LEAST_PIECE
+from refuel_dist.ptas.completion.pieces import LEAST_PIECE
 from refuel_dist.ptas.search.ranges import share_of
 from refuel_dist.support.clock import Clock
 
@@ -129,7 +129,7 @@ class Sleeping:
 
 
 def driver_seconds(workers: int, seconds: float = 15.0) -> tuple[float, float]:
-    """On real Ray: the efficiency, and the processor time of the driver and its keeper for each shard."""
+    """On real Ray: the efficiency, and the processor time of the driver and its client process for each shard."""
     pool = Pool(workers, None)
     try:
         with patch("refuel_dist.engine.workers.FREE_CORE_SECONDS", 120):

@@ -9,7 +9,7 @@ import sys
 import time
 
 from benchmarks.harness import REFUEL, Bench, header, row
-from refuel_dist.families import FAMILIES
+from refuel_dist.api.generating import FAMILIES
 
 
 def near_linear_methods(bench: Bench) -> None:
@@ -21,7 +21,7 @@ def near_linear_methods(bench: Bench) -> None:
         row(method, *seconds, seconds[1] / seconds[0], *memory, memory[1] / memory[0])
 
 
-def large_promises(bench: Bench) -> None:
+def large_targets(bench: Bench) -> None:
     header("family", "status", "grid", "guarantee", "whole process s", "MB")
     for family in FAMILIES[:8]:
         run = bench.solve(family, 10**5, "--eps", 0.01)

@@ -3,14 +3,14 @@
 The names listed here are the public interface. Submodules may change from release to release.
 """
 
+from refuel_dist.api.estimating import estimate
+from refuel_dist.api.generating import generate
+from refuel_dist.api.solving import solve
 from refuel_dist.checking.claims import CheckReport, check
 from refuel_dist.errors import ClusterError, InputError, RefuelError, RunError
-from refuel_dist.estimating import estimate
-from refuel_dist.families import generate
 from refuel_dist.fleet import Fleet, read_fleet
 from refuel_dist.progress import Progress
 from refuel_dist.result import Result
-from refuel_dist.solving import solve
 from refuel_dist.sweeps.sweeping import sweep
 from refuel_dist.version import __version__
 from refuel_dist.views.viewing import plan, plot

@@ -19,8 +19,8 @@ from refuel_dist.files.fleets import Input, columns_of
 from refuel_dist.files.formats import sheets_of
 from refuel_dist.files.locations import Location, label
 from refuel_dist.files.sheet import ReadOptions, Sheet
-from refuel_dist.options import objective_of
-from refuel_dist.planes import Planes, check_names, check_numbers, check_size
+from refuel_dist.model.planes import Planes, check_names, check_numbers, check_size
+from refuel_dist.runs.options import objective_of
 from refuel_dist.support.arrays import Floats, Ints
 
 

@@ -7,15 +7,15 @@ import math
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from refuel_dist.api.generating import generate
+from refuel_dist.api.solving import solve
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.checking.claims import check
 from refuel_dist.exact.pivots import PivotSearch
 from refuel_dist.exact.warming import compile_exact
-from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
-from refuel_dist.ptas.search.estimate import space_size
+from refuel_dist.ptas.estimate import space_size
 from refuel_dist.ptas.warming import compile_lp_search, compile_order_kernels, compile_tuning
-from refuel_dist.solving import solve
 from refuel_dist.support.clock import Clock
 
 
@@ -30,9 +30,9 @@ def main() -> None:
     compileall.compile_dir(Path(__file__).parent, quiet=2)
     with ProcessPoolExecutor(1) as helper:
         scheme = helper.submit(compile_lp_search)
-        bracket = compile_exact()
-        PivotSearch(bracket.planes, bracket.bound, Clock(), math.inf, math.inf).order_above(0.0)
-        optimise(bracket.planes, bracket.order, bracket.bound, 20, Clock())
+        primal_dual = compile_exact()
+        PivotSearch(primal_dual.planes, primal_dual.bound, Clock(), math.inf, math.inf).order_above(0.0)
+        optimise(primal_dual.planes, primal_dual.order, primal_dual.bound, 20, Clock())
         for count in (4, 200):  # One is counted, and the other sampled.
             space_size(planes_of(generate("classic", count)), 2, "never", Clock(0.1))
         checker = helper.submit(compile_checker)

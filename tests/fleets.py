@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from refuel_dist import Fleet
-from refuel_dist.families import FAMILIES, generate
+from refuel_dist.api.generating import FAMILIES, generate
 from refuel_dist.fleet import planes_of
 
 ROOT = Path(__file__).parents[1]

@@ -6,7 +6,7 @@ from functools import cached_property
 import pytest
 
 from refuel_dist import Fleet, solve
-from refuel_dist.families import generate
+from refuel_dist.api.generating import generate
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from refuel_dist.exact.frontier import Frontier
 from refuel_dist.exact.rules import rules_of
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import by_slope
-from refuel_dist.objective import Objective
+from refuel_dist.model.objective import Objective
 from refuel_dist.ptas.blocks import blocks_of, merge
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.grid import theorem_ratio

@@ -9,8 +9,8 @@ import numpy as np
 
 from refuel_dist.bounds.prices import NARROWEST_CELL, Prices, prices_of_order
 from refuel_dist.bounds.profit import Curve, best_profits, curve_of
-from refuel_dist.objective import earning
-from refuel_dist.planes import Planes
+from refuel_dist.model.objective import earning
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, running_sum
 from refuel_dist.support.clock import Clock
 

@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 from refuel_dist.bounds.bound import Bound, profits_within, starts_of
 from refuel_dist.bounds.prices import Prices, thinned
 from refuel_dist.bounds.profit import Curve, best_profits, cell_of, curve_of, latest_start, price_at
-from refuel_dist.earnings import earning as kernel_earning
-from refuel_dist.objective import earning
-from refuel_dist.planes import Planes
+from refuel_dist.model.earnings import earning as kernel_earning
+from refuel_dist.model.objective import earning
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.jit import kernel

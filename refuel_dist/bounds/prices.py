@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.objective import decline
-from refuel_dist.planes import Planes
+from refuel_dist.model.objective import decline
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, running_sum
 
 WIDEST_CELL = 0.01

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.bounds.prices import Prices, integrate
-from refuel_dist.earnings import convexity, earning
-from refuel_dist.objective import Objective
+from refuel_dist.model.earnings import convexity, earning
+from refuel_dist.model.objective import Objective
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.jit import inner, kernel
 from refuel_dist.support.records import Records, records

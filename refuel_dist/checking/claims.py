@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from refuel_dist.checking.labels import label_problems, objective_problem, order_problem, theorem_ratio
+from refuel_dist.display.progress_bar import shown
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.progress import Callback
-from refuel_dist.progress_bar import shown
 from refuel_dist.result import Result, question_in_words, result_of
 
 if TYPE_CHECKING:

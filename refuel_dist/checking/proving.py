@@ -31,7 +31,7 @@ LAYER_NUMBERS, TABLE_NUMBERS = 2e7, 2e7
 """These keep a search within about 1.5 GB."""
 FINE_TABLE_NUMBERS, MOST_CUTS = 2e6, 4
 """A table that stays this small cuts each cell of the curve, which tells lateness more sharply."""
-MOST_PIVOTED, FEW_SETS, MANY_SETS, MOST_WAYS = 3000, 3, 40, 3e6
+MOST_PIVOTED, FEW_SETS, MANY_SETS, MOST_LABELS = 3000, 3, 40, 3e6
 """Pivots get few sets a plane before the first layered search, and many after it."""
 REPORT_SECONDS = 0.1
 
@@ -158,12 +158,12 @@ class Proof:
         if (fleet := self._sloped) is None:
             return
 
-        def spend(planes: int, ways: int) -> None:
+        def spend(planes: int, labels: int) -> None:
             nonlocal sets_left, smallest
             # For the progress bar: a much smaller set is a side, and the main one comes again.
             sets_left, smallest = sets_left - 1, planes if smallest / 2 <= planes < smallest else smallest
             tick(1 - smallest / count)
-            if sets_left < 0 or ways > MOST_WAYS:
+            if sets_left < 0 or labels > MOST_LABELS:
                 raise _NoRoom
 
         with contextlib.suppress(_NoRoom):

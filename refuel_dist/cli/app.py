@@ -14,8 +14,8 @@ import typer
 
 from refuel_dist.cli import inspecting, searching
 from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED
+from refuel_dist.display.progress_bar import say
 from refuel_dist.errors import InputError, RefuelError
-from refuel_dist.progress_bar import say
 from refuel_dist.support import clock
 from refuel_dist.version import __version__
 

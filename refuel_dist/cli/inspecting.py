@@ -7,15 +7,15 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from refuel_dist import families
+from refuel_dist.api import generating
 from refuel_dist.checking import claims
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_check
 from refuel_dist.cli.terminal import FAILED, print_table, shortened
+from refuel_dist.display.progress_bar import progress_line
 from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import check_writable
 from refuel_dist.fleet import read_fleet
-from refuel_dist.progress_bar import progress_line
 from refuel_dist.views import viewing
 
 TableFile = Annotated[
@@ -116,7 +116,7 @@ def plot(
 
 
 def generate(
-    family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(families.FAMILIES) + ".")],
+    family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(generating.FAMILIES) + ".")],
     planes: Annotated[int, Option("-n", metavar="N", help="The number of planes.")],
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same fleet.")] = 0,
     output: TableFile = None,
@@ -132,6 +132,6 @@ def generate(
     from refuel_dist.files.tables import write_table
 
     check_writable(output or "-")
-    fleet = families.generate(family, planes, seed)
+    fleet = generating.generate(family, planes, seed)
     columns = {"name": fleet.names, "volume": fleet.volumes, "consumption": fleet.consumptions}
     write_table(pa.table(columns), output or "-")

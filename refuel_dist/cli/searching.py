@@ -10,15 +10,15 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from refuel_dist import estimating, solving
+from refuel_dist.api import estimating, solving
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_estimate, print_result, print_sweep
 from refuel_dist.cli.terminal import FAILED, INTERRUPTED
+from refuel_dist.display.progress_bar import progress_line, say
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import check_writable, label
 from refuel_dist.fleet import read_fleet
-from refuel_dist.options import DEFAULT_MEMORY_MB
-from refuel_dist.progress_bar import progress_line, say
+from refuel_dist.runs.options import DEFAULT_MEMORY_MB
 from refuel_dist.sweeps import sweeping
 
 

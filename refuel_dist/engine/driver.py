@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from refuel_dist.engine.dealing import run_side_by_side
+from refuel_dist.engine.dispatch import run_side_by_side
 from refuel_dist.engine.folder import load_checkpoint, save_checkpoint, writing_to
 from refuel_dist.engine.journal import Journal
 from refuel_dist.engine.ledger import Ledger

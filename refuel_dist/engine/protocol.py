@@ -31,9 +31,9 @@ class Task:
     """Those arrays, read-only, once the task has reached its worker."""
     stop: threading.Event | None = None
     """In the driver's process: set by Ctrl-C."""
-    gossip: tuple[bytes, ...] = ()
-    room_for_news: int = 0
-    """The `news` of recent reports, and how many bytes of it this task may send."""
+    memo_entries: tuple[bytes, ...] = ()
+    room_for_entries: int = 0
+    """The `new_entries` of recent reports, and how many bytes of it this task may send."""
 
     def clock(self) -> Clock:
         """For the task's `limit`."""
@@ -45,7 +45,7 @@ class ShardError(Exception):
 
 
 class Withdrawn(Exception):
-    """The workers are gone, so the shard must be dealt out again. It has not failed."""
+    """The workers are gone, so the shard must be dispatched again. It has not failed."""
 
 
 class SharedArrayLost(Exception):
@@ -56,13 +56,13 @@ class SharedArrayLost(Exception):
 class Report:
     findings: Json
     rest: list[Json] = field(default_factory=list)
-    """What is left of the shard. The last one is dealt out first."""
+    """What is left of the shard. The last one is dispatched first."""
     log: bytes = b""
     seconds: float = 0.0
     worker: str = ""
     made: Array | None = None
     """Kept where workers can read it, under the name in the shard's `makes`."""
-    news: bytes = b""
+    new_entries: bytes = b""
     """For the gossip of later tasks. It may be lost, and no result may depend on it."""
 
 

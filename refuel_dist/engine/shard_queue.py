@@ -12,7 +12,7 @@ ATTEMPTS = 5
 FIRST_RETRY_SECONDS = 0.25
 """The pauses double, which gives Ray time to notice a dead node before the shard is sent there again."""
 PATIENCE_SECONDS = 15.0
-"""Ray may never fail a task whose node was cut off, so a silent shard is dealt out again after this long.
+"""Ray may never fail a task whose node was cut off, so a silent shard is dispatched again after this long.
 
 The wait doubles each time, and the first report counts, so a shard that is merely slow still ends.
 """

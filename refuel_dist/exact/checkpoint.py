@@ -11,23 +11,23 @@ from refuel_dist.support.clock import Clock
 
 
 def state_of(steps: Steps) -> Json:
-    bracket = steps.bracket
+    primal_dual = steps.primal_dual
     corrections = min(steps.corrections, steps.first_cut)  # A resumed run takes a cut step again.
     return {
-        "order": pack(bracket.order),
-        "prices": [pack(column, "<f8") for column in bracket.bound.prices],
-        "upper_bound": bracket.upper_bound,
+        "order": pack(primal_dual.order),
+        "prices": [pack(column, "<f8") for column in primal_dual.bound.prices],
+        "upper_bound": primal_dual.upper_bound,
         "prefixes": steps.prefixes,
         "pivot_searches": steps.pivot_searches,
-        "steps": [steps.width, corrections, steps.beam_seconds, bracket.is_stale],
+        "steps": [steps.width, corrections, steps.beam_seconds, primal_dual.is_stale],
     }
 
 
 def restore(steps: Steps, state: Json, clock: Clock) -> None:
-    bracket = steps.bracket
-    bracket.offer(unpack(state["order"]))
+    primal_dual = steps.primal_dual
+    primal_dual.offer(unpack(state["order"]))
     prices = Prices(*(unpack(column, "<f8") for column in state["prices"]))
-    bracket.offer_prices(prices, starts_of(bracket.planes, bracket.order), clock)
-    bracket.cap(state["upper_bound"])
+    primal_dual.offer_prices(prices, starts_of(primal_dual.planes, primal_dual.order), clock)
+    primal_dual.cap(state["upper_bound"])
     steps.prefixes, steps.pivot_searches = state["prefixes"], state.get("pivot_searches", 0)
-    steps.width, steps.corrections, steps.beam_seconds, bracket.is_stale = state["steps"]
+    steps.width, steps.corrections, steps.beam_seconds, primal_dual.is_stale = state["steps"]

@@ -17,7 +17,7 @@ TOLERANCE = 5e-10
 """A prefix must promise this much more than the best order. With rounding, `optimal` is within 1e-9."""
 BYTES_PER_PLANE = 1200
 """What the fleet, its prices and the rules take of the memory limit."""
-BANS_PER_PREFIX = 64
+RELEASE_DATES_PER_PREFIX = 64
 TRAIL_PER_PREFIX = 256
 
 
@@ -34,7 +34,7 @@ ROOT = Trie(np.array([-1], np.int32), np.array([0], np.int32), 1)
 
 def widest(planes: int, memory: float) -> int:
     """How many prefixes a layer may hold within `memory` bytes."""
-    layer = 8 * (planes // 64 + 8) + 12 * min(planes, BANS_PER_PREFIX)
+    layer = 8 * (planes // 64 + 8) + 12 * min(planes, RELEASE_DATES_PER_PREFIX)
     memo, trail = 3 * 40 + 12 * 8, 20 * min(planes, TRAIL_PER_PREFIX)
     memory -= min(memory / 2, BYTES_PER_PLANE * planes)
     return max(2, int(memory // (2 * layer + memo + trail)))
@@ -46,7 +46,7 @@ class Frontier:
     def __init__(self, rules: Rules, width: int, distance: float, bound: float, beam: bool) -> None:
         self.rules, self.beam = rules, beam
         self.count = count = len(rules.rates)
-        children, bans = 3 * width + count, width * min(count, BANS_PER_PREFIX) + count
+        children, release_dates = 3 * width + count, width * min(count, RELEASE_DATES_PER_PREFIX) + count
         self._trail_limit = width * min(count, TRAIL_PER_PREFIX) + 2 * count + width
         trail, threshold = 4 * width + count, distance * (1 + TOLERANCE)
         self.layers = layers = Layers(
@@ -58,9 +58,9 @@ class Frontier:
             bound=np.zeros((2, width)),
             key=ints(2, width),
             node=ints(2, width),
-            ban_first=ints(2, width + 1),
-            ban_plane=np.empty((2, bans), np.int32),
-            ban_time=np.empty((2, bans)),
+            release_first=ints(2, width + 1),
+            release_plane=np.empty((2, release_dates), np.int32),
+            release_time=np.empty((2, release_dates)),
             slots=ints(2 << children.bit_length()),
             child_parent=ints(children),
             child_move=ints(children),

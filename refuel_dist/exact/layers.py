@@ -10,13 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.bounds.profit import price_at
-from refuel_dist.earnings import earning, outrun, swap_gain
-from refuel_dist.exact.rules import LINE_MARGIN, Rules, bans_after, has_bans, loss_if_late, next_waiting
+from refuel_dist.exact.rules import (
+    LINE_MARGIN,
+    Rules,
+    has_dominance_rule,
+    loss_if_late,
+    next_waiting,
+    release_dates_after,
+)
+from refuel_dist.model.earnings import earning, outrun, swap_gain
 from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.jit import inlined, inner, kernel, now
 
 TIE = 1e-12
-"""Prefixes this close in distance may be in either order. The one kept forgets its bans."""
+"""Prefixes this close in distance may be in either order. The one kept forgets its release dates."""
 CANCELLED = 0.01
 """A start this small beside its end has lost too many digits to judge a swap by."""
 MANY_PLANES = 300
@@ -55,9 +62,9 @@ class Layers(NamedTuple):
     bound: Floats
     key: Ints
     node: Ints
-    ban_first: Ints
-    ban_plane: Array
-    ban_time: Floats
+    release_first: Ints
+    release_plane: Array
+    release_time: Floats
     slots: Ints
     child_parent: Ints
     child_move: Ints
@@ -170,20 +177,20 @@ def _list_choices_without_lines(rules: Rules, layers: Layers, parent: int) -> tu
 
 @inlined
 def _less_lateness(
-    rules: Rules, layers: Layers, bound: float, plane: int, end: float, bans: int, seen: Ints
+    rules: Rules, layers: Layers, bound: float, plane: int, end: float, release_dates: int, seen: Ints
 ) -> float:
-    """The bound, less what is lost by the planes just banned, and by those `seen` that are overdue."""
+    """The bound, less what is lost by the planes just delayed, and by those `seen` that are overdue."""
     at, total = layers.at, rules.curve.prices.times[-1]
     at.stamp += 1
     layers.stamps[plane] = at.stamp  # A stamped plane is not charged twice.
-    for k in range(bans + len(seen)):
-        other, start = seen[max(0, k - bans)], end
-        if k < bans:
+    for k in range(release_dates + len(seen)):
+        other, start = seen[max(0, k - release_dates)], end
+        if k < release_dates:
             other, start = layers.new_plane[k], layers.new_time[k]
             layers.stamps[other] = at.stamp
             if start + rules.rates[other] > total * (1 + LINE_MARGIN):
                 return -np.inf
-        if start > rules.peaks[other] and (k < bans or layers.stamps[other] != at.stamp):
+        if start > rules.peaks[other] and (k < release_dates or layers.stamps[other] != at.stamp):
             bound -= loss_if_late(rules, other, start)
             if bound <= at.threshold:
                 break
@@ -195,26 +202,28 @@ def _expand(rules: Rules, layers: Layers, parent: int) -> None:
     """Offer the memo each plane that may come next and leaves a bound above the threshold."""
     row, prices = layers.at.depth & 1, rules.curve.prices
     waiting, time = layers.waiting[row, parent], layers.time[row, parent]
-    first, last = layers.ban_first[row, parent], layers.ban_first[row, parent + 1]
-    banned, until = layers.ban_plane[row, first:last], layers.ban_time[row, first:last]
+    first, last = layers.release_first[row, parent], layers.release_first[row, parent + 1]
+    delayed, until = layers.release_plane[row, first:last], layers.release_time[row, first:last]
     credit = layers.profit_left[row, parent] + prices.values[-1] + rules.allowance
-    if has_bans(rules):
+    if has_dominance_rule(rules):
         choice_count, seen_count = _list_choices(rules, layers, waiting, time)
     else:
         choice_count, seen_count = _list_choices_without_lines(rules, layers, parent)
     choices, seen = layers.choices[:choice_count], layers.seen[:seen_count]
-    ban = 0
+    position = 0
     for plane in choices:
-        while ban < len(banned) and banned[ban] < plane:
-            ban += 1
-        if ban < len(banned) and banned[ban] == plane:
+        while position < len(delayed) and delayed[position] < plane:
+            position += 1
+        if position < len(delayed) and delayed[position] == plane:
             continue
         end = time + rules.rates[plane]
         distance = layers.distance[row, parent] + earning(rules.curve.objective, rules.volumes[plane], end)
         bound = distance + credit - rules.profits[plane] - price_at(prices, min(end, prices.times[-1]))
         if bound > layers.at.threshold:
-            bans = bans_after(rules, waiting, time, plane, banned, until, layers.new_plane, layers.new_time)
-            bound = _less_lateness(rules, layers, bound, plane, end, bans, seen)
+            release_dates = release_dates_after(
+                rules, waiting, time, plane, delayed, until, layers.new_plane, layers.new_time
+            )
+            bound = _less_lateness(rules, layers, bound, plane, end, release_dates, seen)
         if bound > layers.at.threshold:
             _remember(rules.keys, layers, parent, 2 * plane, distance, bound)
 
@@ -287,16 +296,16 @@ def _build(rules: Rules, layers: Layers, child: int) -> None:
     node = layers.node[new, child] = layers.at.trail
     layers.trail_parent[node], layers.trail_move[node] = layers.node[row, parent], move
     layers.at.trail += 1
-    free = layers.ban_first[new, child]
+    free = layers.release_first[new, child]
     if move & 1:
         layers.bound[new, child] = layers.child_bound[child]
     else:
-        first, last = layers.ban_first[row, parent], layers.ban_first[row, parent + 1]
-        old_planes, old_times = layers.ban_plane[row, first:last], layers.ban_time[row, first:last]
-        room = min(free + len(layers.new_plane), layers.ban_plane.shape[1])
-        new_planes, new_times = layers.ban_plane[new, free:room], layers.ban_time[new, free:room]
-        free += bans_after(rules, source, time, plane, old_planes, old_times, new_planes, new_times)
-    layers.ban_first[new, child + 1] = free
+        first, last = layers.release_first[row, parent], layers.release_first[row, parent + 1]
+        old_planes, old_times = layers.release_plane[row, first:last], layers.release_time[row, first:last]
+        room = min(free + len(layers.new_plane), layers.release_plane.shape[1])
+        new_planes, new_times = layers.release_plane[new, free:room], layers.release_time[new, free:room]
+        free += release_dates_after(rules, source, time, plane, old_planes, old_times, new_planes, new_times)
+    layers.release_first[new, child + 1] = free
 
 
 @kernel

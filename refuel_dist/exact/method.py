@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from refuel_dist.bounds.bracket import Bracket
+from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.errors import RunError
 from refuel_dist.exact.checkpoint import restore, state_of
 from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps
 from refuel_dist.exact.warming import compile_exact
-from refuel_dist.outcome import Outcome
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import OPTIMAL_WITHIN, ExactStats
+from refuel_dist.runs.outcome import Outcome
 from refuel_dist.support.clock import Clock
 
 LARGEST_FOR_RAY = 200_000
@@ -19,13 +19,13 @@ LARGEST_FOR_RAY = 200_000
 
 
 def solve_exactly(
-    bracket: Bracket, memory: float, eps: float | None, engine: Engine, clock: Clock, tell: Callback
+    primal_dual: PrimalDual, memory: float, eps: float | None, engine: Engine, clock: Clock, tell: Callback
 ) -> Outcome:
     """With `eps`, stop once the order is proved to be within it."""
-    gap, steps = eps or 0.9 * OPTIMAL_WITHIN, Steps(bracket, memory)
+    gap, steps = eps or 0.9 * OPTIMAL_WITHIN, Steps(primal_dual, memory)
 
     def report() -> None:
-        tell(Progress("exact search", clock.elapsed(), bracket.distance, bracket.upper_bound))
+        tell(Progress("exact search", clock.elapsed(), primal_dual.distance, primal_dual.upper_bound))
 
     def after_step() -> None:
         if engine.folder or engine.memory is not None:
@@ -34,7 +34,7 @@ def solve_exactly(
 
     if saved := engine.load("exact"):
         restore(steps, saved, clock)
-    search = ExactSearch(bracket, memory, gap, report)
+    search = ExactSearch(primal_dual, memory, gap, report)
     driver = Driver(engine, "exact", search)
     search.announce(driver.ledger.open.values())
     try:
@@ -44,8 +44,8 @@ def solve_exactly(
     else:
         if not clock.expired():
             engine.pool.prepare(compile_exact, is_long=True)
-            driver.run(clock, may_start_ray=len(bracket.order) <= LARGEST_FOR_RAY)
+            driver.run(clock, may_start_ray=len(primal_dual.order) <= LARGEST_FOR_RAY)
     search.announce(driver.ledger.open.values())
     stats = ExactStats(steps.prefixes + search.prefixes, driver.ledger.shards, len(driver.ledger.workers))
     status = "proven" if search.is_settled() else "limit"
-    return Outcome(bracket.schedule, "exact", status, exact=stats, failure=driver.failure)
+    return Outcome(primal_dual.schedule, "exact", status, exact=stats, failure=driver.failure)

@@ -1,8 +1,8 @@
 """The search by pivots, which proves the fleets where so many sets of planes tie that the layers overflow.
 
-The steepest plane of a set is its *pivot*. The bans leave it only a few places, and each place says which
-of the others fly before it. What a set earns is convex and falling in its start, so of all the ways to
-arrive at one set, only those on the upper hull of (start, distance so far) can lead to an optimum.
+The steepest plane of a set is its *pivot*. The dominance rule leaves it only a few places, and each place
+says which of the others fly before it. What a set earns is convex and falling in its start, so of all the
+labels to arrive at one set, only those on the upper hull of (start, distance so far) can lead to an optimum.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ import numpy as np
 
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.prices import price_of
-from refuel_dist.objective import earning
-from refuel_dist.planes import Planes
+from refuel_dist.model.objective import earning
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.jit import kernel
@@ -27,15 +27,15 @@ MOST_PLANES, MARGIN = 2000, 1e-12
 """So many rates add up with a relative error below the margin."""
 BYTES_PER_MOVE, BYTES_PER_PLANE = 1000, 16
 TRAIL_BYTES, WAITING_BYTES, WORKING_BYTES = 12, 32, 200
-"""For a way: for good; until its turn; during its turn."""
+"""For a label: for good; until its turn; during its turn."""
 
 
 class OutOfRoom(Exception):
     """The search has used up its time, its memory or its sets, and proves nothing."""
 
 
-class Ways(NamedTuple):
-    """Ways to arrive at one set. Several questions go together: the same planes from other starts."""
+class Labels(NamedTuple):
+    """Labels to arrive at one set. Several questions go together: the same planes from other starts."""
 
     question: Ints
     start: Floats
@@ -44,8 +44,8 @@ class Ways(NamedTuple):
     number: Ints
     """On the trail."""
 
-    def take(self, rows: Array) -> Ways:
-        return Ways(self.question[rows], self.start[rows], self.distance[rows], self.number[rows])
+    def take(self, rows: Array) -> Labels:
+        return Labels(self.question[rows], self.start[rows], self.distance[rows], self.number[rows])
 
 
 class Move(NamedTuple):
@@ -59,7 +59,7 @@ class Move(NamedTuple):
 
 @dataclass
 class Trail:
-    """Each way's move, the way that it came from, and what the side earned. Way −1 is the question."""
+    """Each label's move, the label that it came from, and what the side earned. Label −1 is the question."""
 
     moves: list[tuple[Move, Array, Floats]] = field(default_factory=list)
     firsts: list[int] = field(default_factory=lambda: [0])
@@ -80,14 +80,14 @@ class Trail:
 
 
 def can_pivot(planes: Planes) -> bool:
-    """Bans need B = 1. And no plane may vanish in the rounding of a time, or its side would be in doubt."""
+    """The dominance rule needs B = 1. And no plane may vanish in the rounding of a time, or its side would be in doubt."""
     rates, (base, decay) = planes.rates, planes.objective
     return decay == 1 and len(rates) <= MOST_PLANES and rates.min() > MARGIN * (base + rates.sum())
 
 
 @kernel
 def _upper_hull(question: Ints, start: Floats, distance: Floats, kept: Ints) -> int:
-    """Andrew's monotone chain, for ways sorted by question and start. Returns how many it has kept."""
+    """Andrew's monotone chain, for labels sorted by question and start. Returns how many it has kept."""
     size = first = 0
     for new in range(len(start)):
         if size and question[kept[size - 1]] != question[new]:
@@ -106,10 +106,10 @@ def _upper_hull(question: Ints, start: Floats, distance: Floats, kept: Ints) -> 
     return size
 
 
-def _worth_keeping(arrivals: list[Ways]) -> Ways:
-    ways = Ways(*map(np.concatenate, zip(*arrivals, strict=True)))
-    ways, kept = ways.take(np.lexsort((ways.start, ways.question))), ints(len(ways.start))
-    return ways.take(kept[: _upper_hull(ways.question, ways.start, ways.distance, kept)])
+def _worth_keeping(arrivals: list[Labels]) -> Labels:
+    labels = Labels(*map(np.concatenate, zip(*arrivals, strict=True)))
+    labels, kept = labels.take(np.lexsort((labels.start, labels.question))), ints(len(labels.start))
+    return labels.take(kept[: _upper_hull(labels.question, labels.start, labels.distance, kept)])
 
 
 @dataclass
@@ -148,31 +148,31 @@ class PivotSearch:
                 back.append(np.append(pivot, inner))
         return np.concatenate(front + back[::-1])
 
-    def _best(self, members: Ints, starts: Floats, needs: Floats, trail: Trail) -> Ways:
-        """The best whole way from each of the starts, if it earns more than that start's need."""
-        asked = Ways(np.arange(len(starts)), starts, np.zeros(len(starts)), np.full(len(starts), -1))
-        waiting: dict[int, dict[bytes, list[Ways]]] = defaultdict(lambda: defaultdict(list))
+    def _best(self, members: Ints, starts: Floats, needs: Floats, trail: Trail) -> Labels:
+        """The best whole label from each of the starts, if it earns more than that start's need."""
+        asked = Labels(np.arange(len(starts)), starts, np.zeros(len(starts)), np.full(len(starts), -1))
+        waiting: dict[int, dict[bytes, list[Labels]]] = defaultdict(lambda: defaultdict(list))
         waiting[len(members)][members.tobytes()].append(asked)
         while size := max(waiting, default=0):
             for key, arrivals in waiting.pop(size).items():
-                ways = self._take_up(arrivals)
-                for move, allowed in self._places(np.frombuffer(key, np.int64), ways):
+                labels = self._take_up(arrivals)
+                for move, allowed in self._places(np.frombuffer(key, np.int64), labels):
                     if len((moved := self._moved(move, allowed, needs, trail)).number):
                         waiting[len(move.rest)][move.rest.tobytes()].append(moved)
-        whole = [ways._replace(start=0 * ways.start) for ways in waiting[0][b""]]
+        whole = [labels._replace(start=0 * labels.start) for labels in waiting[0][b""]]
         return _worth_keeping(whole) if whole else asked.take(ints(0))
 
-    def _take_up(self, arrivals: list[Ways]) -> Ways:
+    def _take_up(self, arrivals: list[Labels]) -> Labels:
         """A set's turn has come."""
-        count = sum(len(ways.start) for ways in arrivals)
+        count = sum(len(labels.start) for labels in arrivals)
         self.visited, self.sets_left = self.visited + count, self.sets_left - 1
         if self.sets_left < 0 or self.memory < WORKING_BYTES * count or self.clock.expired():
             raise OutOfRoom
-        self.memory += WAITING_BYTES * sum(len(ways.start) for ways in arrivals if ways.number[0] >= 0)
+        self.memory += WAITING_BYTES * sum(len(labels.start) for labels in arrivals if labels.number[0] >= 0)
         return _worth_keeping(arrivals)
 
-    def _places(self, members: Ints, ways: Ways) -> Iterator[tuple[Move, Ways]]:
-        """Each place that the bans leave for the pivot, with the ways for which they do.
+    def _places(self, members: Ints, labels: Labels) -> Iterator[tuple[Move, Labels]]:
+        """Each place that the dominance rule leaves for the pivot, with the labels for which it does.
 
         Let the pivot end at the load E, and let it be lower than plane j while E is below j's `crossing`.
         If j flies later, E is at most that; if j flies earlier, E is at least c_j more.
@@ -185,20 +185,20 @@ class PivotSearch:
         loads = self.planes.objective.base + rates[pivot] + np.append(0, np.cumsum(rates[others]))
         earliest = np.append(0, np.maximum.accumulate(crossing + rates[others])) * (1 - MARGIN) - loads
         latest = np.append(crossing, np.inf) * (1 + MARGIN) - loads
-        is_open = np.maximum(earliest, ways.start.min()) <= np.minimum(latest, ways.start.max())
+        is_open = np.maximum(earliest, labels.start.min()) <= np.minimum(latest, labels.start.max())
         for place in np.flatnonzero(is_open):
             before, after = np.sort(others[:place]), np.sort(others[place:])
             is_side_first = len(before) <= len(after)
             move = Move(pivot, before, after, True) if is_side_first else Move(pivot, after, before, False)
-            yield move, ways.take((earliest[place] <= ways.start) & (ways.start <= latest[place]))
+            yield move, labels.take((earliest[place] <= labels.start) & (labels.start <= latest[place]))
 
-    def _moved(self, move: Move, ways: Ways, needs: Floats, trail: Trail) -> Ways:
-        """The ways after the move, as far as they can still earn what they need."""
+    def _moved(self, move: Move, labels: Labels, needs: Floats, trail: Trail) -> Labels:
+        """The labels after the move, as far as they can still earn what they need."""
         volumes, rates = self.planes
-        end = ways.start + rates[move.side if move.is_side_first else move.rest].sum() + rates[move.pivot]
-        side_start, start = (ways.start, end) if move.is_side_first else (end, ways.start)
-        distance = ways.distance + earning(self.planes.objective, volumes[move.pivot], end)
-        side_needs = needs[ways.question] - distance - self._priced(move.rest, start)
+        end = labels.start + rates[move.side if move.is_side_first else move.rest].sum() + rates[move.pivot]
+        side_start, start = (labels.start, end) if move.is_side_first else (end, labels.start)
+        distance = labels.distance + earning(self.planes.objective, volumes[move.pivot], end)
+        side_needs = needs[labels.question] - distance - self._priced(move.rest, start)
         rows = np.flatnonzero(self._priced(move.side, side_start) > side_needs)
         earned = np.zeros(len(rows))
         if len(move.side) and len(rows):
@@ -206,8 +206,8 @@ class PivotSearch:
             rows, earned = rows[sides.question], sides.distance
         self.memory -= BYTES_PER_MOVE + BYTES_PER_PLANE * (len(move.side) + len(move.rest))
         self.memory -= (TRAIL_BYTES + WAITING_BYTES) * len(rows)
-        numbers = trail.add(move, ways.number[rows], earned)
-        return Ways(ways.question[rows], start[rows], distance[rows] + earned, numbers)
+        numbers = trail.add(move, labels.number[rows], earned)
+        return Labels(labels.question[rows], start[rows], distance[rows] + earned, numbers)
 
     def _priced(self, members: Ints, starts: Floats) -> Floats:
         """The price bound on what these planes earn from each start."""

@@ -1,8 +1,9 @@
 """What an optimal order obeys: precedence between planes, and each plane's window of starts.
 
-Of two adjacent planes that start at t, the one lower on the line (c/v)(t + c) goes first. The rule extends
-to planes that are not adjacent (Vásquez, doi:10.1007/s11590-014-0758-2): if j starts while a steeper plane
-i is still lower, then i cannot start until c_j after the time at which their lines cross. That is a *ban*.
+Of two adjacent planes that start at t, the one lower on the line (c/v)(t + c) goes first. The rule extends to
+planes that are not adjacent (Vásquez, doi:10.1007/s11590-014-0758-2): if j starts while a steeper plane i is
+still lower, then i cannot start until c_j after the time at which their lines cross. That is its *release
+date*.
 """
 
 from __future__ import annotations
@@ -14,14 +15,14 @@ import numpy as np
 
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.jit import inner, lowest_bit
 
 LINE_MARGIN = 1e-12
 """Lines this close count as level, so that rounding never forbids an optimal order."""
 TIME_MARGIN = 1e-9
-"""Bans end this much early, for the error in a long sum of rates."""
+"""Release dates are this much early, for the error in a long sum of rates."""
 
 
 class Rules(NamedTuple):
@@ -86,8 +87,8 @@ def next_waiting(waiting: Ints, plane: int) -> int:
 
 
 @inner
-def has_bans(rules: Rules) -> bool:
-    """Lines and bans are proved for B = 1 alone."""
+def has_dominance_rule(rules: Rules) -> bool:
+    """Lines and the dominance rule are proved for B = 1 alone."""
     return rules.curve.objective.decay == 1
 
 
@@ -106,7 +107,7 @@ def loss_if_late(rules: Rules, plane: int, time: float) -> float:
 
 
 @inner
-def bans_after(
+def release_dates_after(
     rules: Rules,
     waiting: Ints,
     time: float,
@@ -116,14 +117,14 @@ def bans_after(
     new_planes: Array,
     new_times: Floats,
 ) -> int:
-    """Write the bans in force once `plane` has started at `time`, by rising index, and return how many.
+    """Write the release dates in force once `plane` has started at `time`, by rising index, and return how many.
 
-    Bans that find no room are left out, which only weakens the search.
+    Release dates that find no room are left out, which only weakens the search.
     """
     count, rate, slope = len(rules.rates), rules.rates[plane], rules.slopes[plane]
     load = rules.curve.objective.base + time
     line = slope * (load + rate) * (1 - LINE_MARGIN)
-    if not has_bans(rules):
+    if not has_dominance_rule(rules):
         return 0
     size, old = 0, 0
     other = next_waiting(waiting, rules.next_kind[plane])
@@ -132,19 +133,19 @@ def bans_after(
             rules.least_rate[other] >= rate or rules.slopes[other] * (load + rules.least_rate[other]) >= line
         ):
             other = count
-        banned = min(other, old_planes[old] if old < len(old_planes) else count)
-        if banned >= count:
+        delayed = min(other, old_planes[old] if old < len(old_planes) else count)
+        if delayed >= count:
             break
         until = 0.0
-        if old < len(old_planes) and old_planes[old] == banned:
+        if old < len(old_planes) and old_planes[old] == delayed:
             until = old_times[old]
             old += 1
-        if other == banned:
+        if other == delayed:
             lead = line - rules.slopes[other] * (load + rules.rates[other])
             if lead > 0:
                 until = max(until, (time + rate + lead / (rules.slopes[other] - slope)) * (1 - TIME_MARGIN))
             other = next_waiting(waiting, rules.next_kind[other])
         if until > time + rate:
-            new_planes[size], new_times[size] = banned, until
+            new_planes[size], new_times[size] = delayed, until
             size += 1
     return size

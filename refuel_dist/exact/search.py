@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from refuel_dist.bounds.bound import Bound
-from refuel_dist.bounds.bracket import Bracket
+from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.exact.frontier import ROOT, TOLERANCE, Frontier, Trie, widest
 from refuel_dist.exact.rules import Rules, rules_of
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import pack, unpack
 
 WIDEST_SHARD, SHARD_PLANES = 131_072, 50_000_000
@@ -73,41 +73,41 @@ class ExactJob:
 
 @dataclass
 class ExactSearch:
-    bracket: Bracket
+    primal_dual: PrimalDual
     memory: float
     gap: float
     report: Callable[[], object]
     prefixes: int = 0
 
     def job(self) -> ExactJob:
-        bracket = self.bracket
-        count = len(bracket.order)
+        primal_dual = self.primal_dual
+        count = len(primal_dual.order)
         width = min(max(WIDEST_SHARD, SHARD_PLANES // count), widest(count, self.memory))
-        return ExactJob(bracket.planes, bracket.bound, bracket.distance, width)
+        return ExactJob(primal_dual.planes, primal_dual.bound, primal_dual.distance, width)
 
     def roots(self) -> list[Json]:
-        return [_shard(ROOT, self.bracket.bound.value)]
+        return [_shard(ROOT, self.primal_dual.bound.value)]
 
     def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
-        return {"distance": self.bracket.distance}
+        return {"distance": self.primal_dual.distance}
 
     def absorb(self, findings: Json) -> None:
         self.prefixes += findings["prefixes"]
         if "order" in findings:
-            self.bracket.offer(unpack(findings["order"]))
+            self.primal_dual.offer(unpack(findings["order"]))
 
     def is_settled(self) -> bool:
-        return self.bracket.gap <= self.gap
+        return self.primal_dual.gap <= self.gap
 
     def state(self) -> Json:
-        return {"prefixes": self.prefixes, "order": pack(self.bracket.order)}
+        return {"prefixes": self.prefixes, "order": pack(self.primal_dual.order)}
 
     def restore(self, state: Json) -> None:
         self.absorb(state)
 
     def announce(self, open_shards: Collection[Json]) -> None:
         """An optimal order is the best one known, or lies in an open shard."""
-        bracket = self.bracket
+        primal_dual = self.primal_dual
         highest = max((shard["bound"] for shard in open_shards), default=0.0)
-        bracket.cap(max(highest, bracket.distance * (1 + TOLERANCE)))
+        primal_dual.cap(max(highest, primal_dual.distance * (1 + TOLERANCE)))
         self.report()

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refuel_dist.bounds.bracket import COARSE_FROM, LIFT_GAP, Bracket
+from refuel_dist.bounds.primal_dual import COARSE_FROM, LIFT_GAP, PrimalDual
 from refuel_dist.exact.frontier import TOLERANCE, Frontier, widest
 from refuel_dist.exact.pivots import OutOfRoom, PivotSearch, can_pivot
 from refuel_dist.exact.rules import rules_of
 from refuel_dist.heuristics.greedy import followed_by
 from refuel_dist.heuristics.local_search import improve
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.clock import Clock
 
 FIRST_WIDTH, WIDENING, WIDEST_BEAM = 16, 8, 65_536
@@ -30,7 +30,7 @@ EARLY_LAYERS, LONG_BEAM = 500, 4000
 """A long beam pauses there, and local search completes its best prefix. It goes on only to a proof."""
 
 STEADY_WIDTHS, STEADY_BEAMS_UP_TO, STEADY_GAP = (16, 128, 1024), 200, 1e-9
-"""The beams of `steady_bracket`, which take a few tenths of a second at most."""
+"""The beams of `steady_bounds`, which take a few tenths of a second at most."""
 
 # What a step is expected to cost, in seconds. Only the ratios matter, and a wrong guess costs only time.
 SECONDS_PER_PLANE = 1e-5
@@ -49,7 +49,7 @@ FACTORING_SECONDS = 2e-9
 
 @dataclass
 class Steps:
-    bracket: Bracket
+    primal_dual: PrimalDual
     memory: float
     width: int = FIRST_WIDTH
     """Of the next beam."""
@@ -62,15 +62,15 @@ class Steps:
     def __post_init__(self) -> None:
         self.first_cut = len(CORRECTION_NODES)
         """The first correction that the time limit cut short."""
-        self._widest = min(WIDEST_BEAM, widest(len(self.bracket.order), self.memory))
-        self._kinds = 1 + int(np.count_nonzero(np.diff(self.bracket.planes.volumes)))
+        self._widest = min(WIDEST_BEAM, widest(len(self.primal_dual.order), self.memory))
+        self._kinds = 1 + int(np.count_nonzero(np.diff(self.primal_dual.planes.volumes)))
 
     def tighten(self, gap: float, clock: Clock, after_step: Callable[[], object] = lambda: None) -> None:
         """Take the cheapest step left, again and again, until the gap is within `gap`."""
-        while self.bracket.gap > gap and not clock.expired():
+        while self.primal_dual.gap > gap and not clock.expired():
             beam, correction, pivots = self._beam_cost(), self._correction_cost(), self._pivot_cost()
             if self._wants_fresh_prices():
-                self.bracket.refresh_prices(clock)
+                self.primal_dual.refresh_prices(clock)
             elif min(beam, correction, pivots) == math.inf:
                 return
             elif pivots < min(beam, correction):
@@ -83,57 +83,57 @@ class Steps:
 
     def _wants_fresh_prices(self) -> bool:
         """For a large fleet, fine cells pay off only when a proof is in sight."""
-        bracket = self.bracket
-        worthwhile = len(bracket.order) <= COARSE_FROM or bracket.gap < LIFT_GAP
-        return bracket.is_stale and not self.corrections and worthwhile
+        primal_dual = self.primal_dual
+        worthwhile = len(primal_dual.order) <= COARSE_FROM or primal_dual.gap < LIFT_GAP
+        return primal_dual.is_stale and not self.corrections and worthwhile
 
     def _beam_cost(self) -> float:
         if self.width >= WIDENING * self._widest or self.beam_seconds > LONGEST_BEAM_SECONDS:
             return math.inf
-        pairs = min(self._kinds, MOST_RIVALS) ** 2 * self.bracket.gap
-        first = len(self.bracket.order) * SECONDS_PER_PLANE + pairs * FIRST_BEAM_SECONDS
+        pairs = min(self._kinds, MOST_RIVALS) ** 2 * self.primal_dual.gap
+        first = len(self.primal_dual.order) * SECONDS_PER_PLANE + pairs * FIRST_BEAM_SECONDS
         return BEAM_GROWTH * self.beam_seconds or first
 
     def _correction_cost(self) -> float:
         if self.corrections >= len(CORRECTION_NODES):
             return math.inf
-        count, nodes = len(self.bracket.order), CORRECTION_NODES[self.corrections]
+        count, nodes = len(self.primal_dual.order), CORRECTION_NODES[self.corrections]
         sampling = min(count, SAMPLED_PLANES) * nodes * SAMPLE_SECONDS
         return sampling + nodes**3 * FACTORING_SECONDS + count * SECONDS_PER_PLANE
 
     def _pivot_seconds(self) -> float:
-        seconds = PIVOT_SECONDS_PER_PLANE * len(self.bracket.order) * PIVOT_GROWTH**self.pivot_searches
+        seconds = PIVOT_SECONDS_PER_PLANE * len(self.primal_dual.order) * PIVOT_GROWTH**self.pivot_searches
         return min(seconds, LONGEST_PIVOT_SECONDS)
 
     def _pivot_cost(self) -> float:
         """One that succeeds seldom needs all of its time."""
-        is_due = self.pivot_searches <= self.corrections and can_pivot(self.bracket.planes)
+        is_due = self.pivot_searches <= self.corrections and can_pivot(self.primal_dual.planes)
         return self._pivot_seconds() / PIVOT_GROWTH if is_due else math.inf
 
     def _search_by_pivots(self, clock: Clock) -> None:
-        bracket, step = self.bracket, clock.within(self._pivot_seconds())
-        sets = PIVOT_SETS_PER_PLANE * len(bracket.order)
-        search = PivotSearch(bracket.planes, bracket.bound, step, self.memory, sets)
+        primal_dual, step = self.primal_dual, clock.within(self._pivot_seconds())
+        sets = PIVOT_SETS_PER_PLANE * len(primal_dual.order)
+        search = PivotSearch(primal_dual.planes, primal_dual.bound, step, self.memory, sets)
         with contextlib.suppress(OutOfRoom):
-            if (order := search.order_above(bracket.distance * (1 + TOLERANCE / 2))) is not None:
-                bracket.offer(order)
-            bracket.cap(bracket.distance * (1 + TOLERANCE))
+            if (order := search.order_above(primal_dual.distance * (1 + TOLERANCE / 2))) is not None:
+                primal_dual.offer(order)
+            primal_dual.cap(primal_dual.distance * (1 + TOLERANCE))
         self.prefixes += search.visited
         self.pivot_searches += not clock.expired()
 
     def _run_beam(self, clock: Clock) -> None:
         step = clock.within(STEP_SECONDS)
-        self.prefixes += run_beam(self.bracket, min(self.width, self._widest), step)
+        self.prefixes += run_beam(self.primal_dual, min(self.width, self._widest), step)
         if not clock.expired():
             self.width, self.beam_seconds = self.width * WIDENING, step.elapsed()
 
     def _correct_prices(self, clock: Clock) -> None:
         from refuel_dist.bounds.optimise import optimise  # Easy fleets need not pay for this import.
 
-        bracket, step = self.bracket, clock.within(STEP_SECONDS, 0.9)
+        primal_dual, step = self.primal_dual, clock.within(STEP_SECONDS, 0.9)
         nodes = CORRECTION_NODES[self.corrections]
-        prices = optimise(bracket.planes, bracket.order, bracket.unlifted, nodes, step)
-        bracket.offer_prices(prices, bracket.unlifted.peaks, clock)
+        prices = optimise(primal_dual.planes, primal_dual.order, primal_dual.unlifted, nodes, step)
+        primal_dual.offer_prices(prices, primal_dual.unlifted.peaks, clock)
         if step.expired() and clock.left() < STEP_SECONDS:
             self.first_cut = min(self.first_cut, self.corrections)
         self.corrections += 1
@@ -141,32 +141,34 @@ class Steps:
         self.width, self.beam_seconds = min(self.width, self._widest), self.beam_seconds / 2
 
 
-def run_beam(bracket: Bracket, width: int, clock: Clock) -> int:
+def run_beam(primal_dual: PrimalDual, width: int, clock: Clock) -> int:
     """A search that keeps only the best prefixes; returns how many it expanded.
 
     If it never had to drop one, it is a proof.
     """
-    rules = rules_of(bracket.planes, bracket.bound, bracket.distance)
-    frontier = Frontier(rules, width, bracket.distance, bracket.bound.value, beam=True)
+    rules = rules_of(primal_dual.planes, primal_dual.bound, primal_dual.distance)
+    frontier = Frontier(rules, width, primal_dual.distance, primal_dual.bound.value, beam=True)
     frontier.run(clock, min(EARLY_LAYERS, frontier.count))
     is_long = frontier.count > LONG_BEAM and not frontier.finished
     if is_long:
-        bracket.offer(improve(bracket.planes, followed_by(frontier.best_prefix(), bracket.order), clock))
-        frontier.must_beat(bracket.distance)
+        primal_dual.offer(
+            improve(primal_dual.planes, followed_by(frontier.best_prefix(), primal_dual.order), clock)
+        )
+        frontier.must_beat(primal_dual.distance)
     if not (is_long and frontier.has_dropped):
         frontier.run(clock)
     if (order := frontier.best_schedule()) is not None:
-        bracket.offer(order)
-    bracket.cap(frontier.upper_bound())
+        primal_dual.offer(order)
+    primal_dual.cap(frontier.upper_bound())
     return frontier.visited
 
 
-def steady_bracket(fleet: Planes) -> Bracket:
+def steady_bounds(fleet: Planes) -> PrimalDual:
     """A bracket from a fixed amount of work, which no clock affects. Only for fleets of a few thousand."""
-    bracket = Bracket(fleet, Clock())
-    for width in STEADY_WIDTHS if len(bracket.order) <= STEADY_BEAMS_UP_TO else ():
-        if bracket.gap > STEADY_GAP:
-            run_beam(bracket, width, Clock())
-        if bracket.is_stale:
-            bracket.refresh_prices(Clock())
-    return bracket
+    primal_dual = PrimalDual(fleet, Clock())
+    for width in STEADY_WIDTHS if len(primal_dual.order) <= STEADY_BEAMS_UP_TO else ():
+        if primal_dual.gap > STEADY_GAP:
+            run_beam(primal_dual, width, Clock())
+        if primal_dual.is_stale:
+            primal_dual.refresh_prices(Clock())
+    return primal_dual

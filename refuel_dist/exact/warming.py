@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from functools import cache
 
-from refuel_dist.bounds.bracket import Bracket
+from refuel_dist.api.generating import generate
+from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.exact.steps import run_beam
-from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.support.clock import Clock
 
 
 @cache
-def compile_exact() -> Bracket:
-    bracket = Bracket(planes_of(generate("heavy", 12)), Clock())
-    run_beam(bracket, 16, Clock())
-    return bracket
+def compile_exact() -> PrimalDual:
+    primal_dual = PrimalDual(planes_of(generate("heavy", 12)), Clock())
+    run_beam(primal_dual, 16, Clock())
+    return primal_dual

@@ -8,7 +8,7 @@ from typing import Any
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.sheet import Sheet
-from refuel_dist.planes import check_size
+from refuel_dist.model.planes import check_size
 
 
 def read_parquet(parts: list[bytes], source: str) -> Sheet:

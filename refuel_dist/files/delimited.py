@@ -12,7 +12,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.cells import COMMENT_MARKS, Row, count_numbers, is_comment
 from refuel_dist.files.rows import labelled_header, sheet_of_rows
 from refuel_dist.files.sheet import HEADER_ROWS, MAX_COLUMNS, ReadOptions, Sheet
-from refuel_dist.planes import MAX_PLANES
+from refuel_dist.model.planes import MAX_PLANES
 
 ALIGNED = "  "
 LONG_LINE = 20_000

@@ -17,7 +17,7 @@ from refuel_dist.files.cells import text_of
 from refuel_dist.files.columns import Roles, check_direction, find_roles
 from refuel_dist.files.numbers import SKIP_HINT, is_missing, is_number, read_numbers, without_units
 from refuel_dist.files.sheet import ReadOptions, Sheet
-from refuel_dist.planes import check_names, check_numbers, check_size
+from refuel_dist.model.planes import check_names, check_numbers, check_size
 from refuel_dist.support.arrays import Floats
 
 

@@ -13,7 +13,7 @@ from refuel_dist.files.cells import Row, filled, is_comment, text_of
 from refuel_dist.files.columns import is_header
 from refuel_dist.files.numbers import is_number
 from refuel_dist.files.sheet import ReadOptions, Sheet, check_width
-from refuel_dist.planes import check_size
+from refuel_dist.model.planes import check_size
 
 YEARS = range(1900, 2101)
 """Alone above a header, such a number is a title."""

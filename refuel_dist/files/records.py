@@ -10,7 +10,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.columns import is_header
 from refuel_dist.files.rows import sheet_of_rows
 from refuel_dist.files.sheet import ReadOptions, Sheet
-from refuel_dist.planes import check_size
+from refuel_dist.model.planes import check_size
 
 _BETWEEN = re.compile(r"(?:\s+|(?:#|//)[^\r\n]*)*")
 

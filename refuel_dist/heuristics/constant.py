@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints
 
 RATIO = 1 / 12

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from refuel_dist.objective import lag
-from refuel_dist.planes import Planes
+from refuel_dist.model.objective import lag
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.jit import inner, kernel

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from refuel_dist.earnings import swap_gain
-from refuel_dist.objective import Objective
-from refuel_dist.planes import Planes
+from refuel_dist.model.earnings import swap_gain
+from refuel_dist.model.objective import Objective
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.jit import inlined, kernel, now

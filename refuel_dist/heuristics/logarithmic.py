@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Ints
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.heuristics.greedy import greedy_schedule
-from refuel_dist.objective import earning
-from refuel_dist.planes import Planes
+from refuel_dist.model.objective import earning
+from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.grid import SNAP
 from refuel_dist.support.arrays import Ints, running_sum
 
@@ -52,7 +52,7 @@ def blocks_of(planes: Planes, grid: int, split: str) -> Blocks:
     return Blocks(members, [shift for shift in dict.fromkeys(shifts) if shift], True)
 
 
-def _ways_to_merge(planes: Planes, blocks: list[Ints]) -> list[list[Ints]]:
+def _merge_variants(planes: Planes, blocks: list[Ints]) -> list[list[Ints]]:
     """Each way is the deleted planes that go before each block, and then those that go last, in their order.
 
     At the end they delay no one, which is all that the proof needs. Between the blocks, where their rates
@@ -64,15 +64,15 @@ def _ways_to_merge(planes: Planes, blocks: list[Ints]) -> list[list[Ints]]:
     if len(deleted) == 0:
         return [[deleted] * (len(blocks) + 1)]
     between = np.searchsorted([planes.rates[block].min() for block in blocks], planes.rates[deleted])
-    ways = []
+    variants = []
     for gaps in (np.full(len(deleted), len(blocks)), between):
         groups, time = [], 0.0
         for gap, block in enumerate([*blocks, deleted[:0]]):
             group = deleted[gaps == gap]
             groups.append(group[greedy_schedule(planes.take(group), time)])
             time += math.fsum(planes.rates[group]) + math.fsum(planes.rates[block])
-        ways.append(groups)
-    return ways
+        variants.append(groups)
+    return variants
 
 
 def _interleaved(groups: list[Ints], blocks: list[Ints]) -> Ints:
@@ -81,7 +81,7 @@ def _interleaved(groups: list[Ints], blocks: list[Ints]) -> Ints:
 
 def merge(planes: Planes, schedules: list[Ints]) -> Ints:
     """Concatenate the blocks' schedules, and put the deleted planes back in the way that flies farther."""
-    merged = [_interleaved(groups, schedules) for groups in _ways_to_merge(planes, schedules)]
+    merged = [_interleaved(groups, schedules) for groups in _merge_variants(planes, schedules)]
     return merged[0] if len(merged) == 1 else max(merged, key=planes.distance)
 
 
@@ -103,7 +103,7 @@ def merge_plans(planes: Planes, blocks: Blocks) -> list[MergePlan]:
     plans = []
     for shift in blocks.shifts:
         members = [blocks.members[block] for block in shift]
-        for groups in _ways_to_merge(planes, members):
+        for groups in _merge_variants(planes, members):
             schedule = _interleaved(groups, members)
             ends = running_sum(planes.rates[schedule])
             earned = earning(planes.objective, planes.volumes[schedule], ends)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.earnings import earning
-from refuel_dist.objective import Objective
-from refuel_dist.planes import Planes
+from refuel_dist.model.earnings import earning
+from refuel_dist.model.objective import Objective
+from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.grid import bucket_starts, group_offsets, parts_of
 from refuel_dist.support.arrays import Floats, Ints, running_sum
 from refuel_dist.support.jit import inner

@@ -8,15 +8,13 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
-from refuel_dist.bounds.bracket import Bracket
+from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.exact.checkpoint import restore, state_of
-from refuel_dist.exact.steps import Steps, steady_bracket
+from refuel_dist.exact.steps import Steps, steady_bounds
 from refuel_dist.heuristics.greedy import greedy_schedule
-from refuel_dist.options import Settings
-from refuel_dist.outcome import Outcome
 from refuel_dist.progress import Callback, Forecast, Progress
 from refuel_dist.ptas.blocks import is_split
 from refuel_dist.ptas.grid import bucket_count, grid_for, grid_that_proves, theorem_ratio
@@ -26,6 +24,8 @@ from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.stages import GridRun, Hint, Stage
 from refuel_dist.ptas.warming import WarmUp
 from refuel_dist.result import SchemeStats
+from refuel_dist.runs.options import Settings
+from refuel_dist.runs.outcome import Outcome
 from refuel_dist.support.arrays import Ints, pack, unpack
 from refuel_dist.support.clock import Clock
 
@@ -35,7 +35,7 @@ SECONDS_PER_GRID = 0.5
 EXHAUSTIVE_GAP, EXHAUSTIVE_BOUND_SECONDS = 1e-4, 1.0
 """How tight a bound an exhaustive search asks for before it starts, and how long it waits for it."""
 STEADY_UP_TO = 2000
-"""A larger fleet's exhaustive search begins with the greedy order, as local search would outlast a limit."""
+"""A larger fleet's exhaustive search begins with the greedy order, as local search would outlast a time limit."""
 BOUND_SECONDS = 10.0
 LAST_CHANCE_SECONDS = 0.4
 MAX_BUCKETS = 30_000_000
@@ -48,7 +48,7 @@ UNAIDED = Hint(None, "tree")
 class SchemeRun:
     """The scheme on one fleet. The bracket gives the bound and the first guess, never the answer."""
 
-    bracket: Bracket
+    primal_dual: PrimalDual
     settings: Settings
     engine: Engine
     clock: Clock
@@ -70,7 +70,7 @@ class SchemeRun:
             is_long=self.settings.exhaustive,
         )
         self.engine.pool.start_early(self.clock)
-        return self._exhaust(grid_for(eps)) if self.settings.exhaustive else self._keep_the_promise(eps)
+        return self._exhaust(grid_for(eps)) if self.settings.exhaustive else self._reach_target_ratio(eps)
 
     def logs(self) -> list[tuple[Path, int]]:
         """The spool files of `--guesses`, with their lengths."""
@@ -84,16 +84,16 @@ class SchemeRun:
 
     def _bound_the_optimum(self) -> Hint:
         """The bound is saved, so that it is no worse after a resume. Returns the hint for the first guess."""
-        steps, saved = Steps(self.bracket, self.settings.memory), self.engine.load("bracket")
+        steps, saved = Steps(self.primal_dual, self.settings.memory), self.engine.load("bracket")
         if saved:
             restore(steps, saved, self.clock)
             hint = Hint(unpack(saved["hint"]), saved.get("hint_from", "search"))
         else:
             hint = self._steady_hint() if self.start is None else Hint(self.start, "start")
         is_handed_over = saved and self.engine.memory
-        if not is_handed_over and not (saved and self.bracket.gap <= EXHAUSTIVE_GAP):
+        if not is_handed_over and not (saved and self.primal_dual.gap <= EXHAUSTIVE_GAP):
             steps.tighten(EXHAUSTIVE_GAP, self.clock.within(EXHAUSTIVE_BOUND_SECONDS, 0.1))
-            if self.bracket.distance and hint.schedule is not None:
+            if self.primal_dual.distance and hint.schedule is not None:
                 with contextlib.suppress(RunError):  # The journal will meet the same fault, and report it.
                     self.engine.save(
                         "bracket", state_of(steps) | {"hint": pack(hint.schedule), "hint_from": hint.source}
@@ -102,38 +102,40 @@ class SchemeRun:
 
     def _steady_hint(self) -> Hint:
         """A good order that depends on no clock, so that neither does the search's answer."""
-        bracket = self.bracket
-        if len(bracket.fleet.rates) > STEADY_UP_TO:
-            return Hint(greedy_schedule(bracket.fleet, 0.0, Clock(None, self.clock.stop)), "greedy")
-        steady = steady_bracket(bracket.fleet)
-        bracket.offer(steady.order)
-        bracket.cap(steady.upper_bound)
+        primal_dual = self.primal_dual
+        if len(primal_dual.fleet.rates) > STEADY_UP_TO:
+            return Hint(greedy_schedule(primal_dual.fleet, 0.0, Clock(None, self.clock.stop)), "greedy")
+        steady = steady_bounds(primal_dual.fleet)
+        primal_dual.offer(steady.order)
+        primal_dual.cap(steady.upper_bound)
         return Hint(steady.schedule, "search")
 
-    def _keep_the_promise(self, eps: Fraction) -> Outcome:
-        grid, gap, steps = grid_for(eps), float(eps), Steps(self.bracket, self.settings.memory)
+    def _reach_target_ratio(self, eps: Fraction) -> Outcome:
+        grid, gap, steps = grid_for(eps), float(eps), Steps(self.primal_dual, self.settings.memory)
         while True:
             gap /= 4
             steps.tighten(gap, self.clock.within(BOUND_SECONDS, 0.3))
             finest = grid_that_proves(
-                eps, is_split(self.bracket.fleet, grid, self.settings.split), self.settings.objective.decay
+                eps,
+                is_split(self.primal_dual.fleet, grid, self.settings.split),
+                self.settings.objective.decay,
             )
             finest = max(finest, grid_for(eps))
-            run = self._begin(grid, self._hint_for_the_promise())
+            run = self._begin(grid, self._hint_for_the_target())
             self._search_grid(run, is_last=grid >= finest)
-            if self._is_promise_kept() or (run.has_earned_the_theorem and self._ratio(run) >= 1 - eps):
+            if self._is_target_reached() or (run.has_earned_the_theorem and self._ratio(run) >= 1 - eps):
                 return self._outcome("proven")
             stopped = run.failure or self.clock.expired() or self._guesses_left() <= 0
             if stopped or grid >= finest or not self._is_tractable(grid := min(2 * grid, finest)):
                 return self._outcome("limit")
 
-    def _hint_for_the_promise(self) -> Hint:
+    def _hint_for_the_target(self) -> Hint:
         if not self.settings.unaided:
-            return Hint(self.bracket.schedule, "search")
+            return Hint(self.primal_dual.schedule, "search")
         return Hint(best.schedule, "coarser grid") if (best := self._best()) else UNAIDED
 
     def _begin(self, grid: int, hint: Hint) -> GridRun:
-        run = GridRun(self.bracket.fleet, grid, hint, self.settings, self.engine, self._guesses_left())
+        run = GridRun(self.primal_dual.fleet, grid, hint, self.settings, self.engine, self._guesses_left())
         run.report = self._report
         self._runs.append(run)
         run.solve_first_guesses(self.clock)
@@ -148,7 +150,7 @@ class SchemeRun:
         if not self.settings.unaided:
             self._search_by_lp_value(run, is_brief=not is_last)
             return
-        run.order.is_enough = self._is_promise_kept
+        run.order.is_enough = self._is_target_reached
         while run.has_first_guesses and run.order.may_go_on(self.clock) and not run.failure:
             self._anneal_while_it_pays(run)
             self._search_by_lp_value(run, is_brief=True)
@@ -171,7 +173,7 @@ class SchemeRun:
 
         def is_enough() -> bool:
             spent = search.solved >= most_guesses or ledger.seconds > deadline
-            return self._is_promise_kept() or (spent and is_brief)
+            return self._is_target_reached() or (spent and is_brief)
 
         search.is_enough = is_enough
         run.close_lp_value(self.clock)
@@ -180,7 +182,7 @@ class SchemeRun:
         return theorem_ratio(run.grid, run.blocks.is_split, self.settings.objective.decay)
 
     def _is_tractable(self, grid: int) -> bool:
-        rates = self.bracket.fleet.rates
+        rates = self.primal_dual.fleet.rates
         return bucket_count(grid, rates.sum() / rates.min()) <= MAX_BUCKETS
 
     def _guesses_left(self) -> int:
@@ -195,13 +197,13 @@ class SchemeRun:
     def _missing(self) -> float:
         """The distance that the best order lacks for the promise."""
         best, share = self._best(), 1 - float(self.settings.eps or 0)
-        return share * self.bracket.upper_bound - best.distance if best else math.inf
+        return share * self.primal_dual.upper_bound - best.distance if best else math.inf
 
-    def _is_promise_kept(self) -> bool:
+    def _is_target_reached(self) -> bool:
         return self._missing() <= 0
 
     def _order_bound(self) -> float:
-        best, bound = self._best(), min(self.bracket.upper_bound, self._runs[-1].order.order_bound())
+        best, bound = self._best(), min(self.primal_dual.upper_bound, self._runs[-1].order.order_bound())
         return max(best.distance if best else 0.0, bound)
 
     def _report(self, stage: Stage) -> None:
@@ -211,7 +213,7 @@ class SchemeRun:
                 stage=name,
                 seconds=self.clock.elapsed(),
                 distance=best.distance if best else 0.0,
-                upper_bound=self.bracket.upper_bound,
+                upper_bound=self.primal_dual.upper_bound,
                 guesses_solved=sum(run.solved for run in self._runs),
                 guesses_pruned=sum(run.pruned for run in self._runs),
                 step=stage.name,
@@ -237,11 +239,11 @@ class SchemeRun:
             guesses_pruned=sum(each.pruned for each in self._runs),
             shards=sum(ledger.shards for ledger in ledgers),
             shifts=run.grid if run.blocks.is_split else 1,
-            blocks=sum(lead.find is not None for lead in run.search.best),
+            blocks=sum(best_solution.solution is not None for best_solution in run.search.best),
             workers=len(workers),
             nodes=len({worker.rsplit(":", 1)[0] for worker in workers}),
             search_seconds=sum(ledger.seconds for ledger in ledgers),
-            knapsacks=best.knapsacks(self.bracket.fleet) if best else [],
+            knapsacks=best.knapsacks(self.primal_dual.fleet) if best else [],
             best_order_proved=run.is_proved,
             order_bound=self._order_bound(),
             first_distance=run.first_distance(),
@@ -250,7 +252,7 @@ class SchemeRun:
             lp_value_proved=run.main.is_exhausted,
             first_guess_from=run.first_guess_from,
         )
-        schedule, source = (best.schedule, "ptas") if best else (self.bracket.schedule, "heuristic")
+        schedule, source = (best.schedule, "ptas") if best else (self.primal_dual.schedule, "heuristic")
         return Outcome(schedule, source, status, ratio * earned, ptas=stats, failure=run.failure)
 
     def _repeats(self) -> int:

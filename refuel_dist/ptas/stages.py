@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.protocol import Json
-from refuel_dist.options import Settings
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
+from refuel_dist.ptas.completion.pieces import Filling
+from refuel_dist.ptas.lp_value.job import LpValueJob, Problem
+from refuel_dist.ptas.lp_value.reduction import LpValueSearch, is_first_guess
+from refuel_dist.ptas.lp_value.tables import SMALL_TABLE, plan_tables, rows_within
 from refuel_dist.ptas.order.anytime import AnytimeSearch
 from refuel_dist.ptas.order.run import OrderRun
-from refuel_dist.ptas.outlook.pieces import Filling
-from refuel_dist.ptas.search.job import Problem, SchemeJob
 from refuel_dist.ptas.search.merging import Merged, Merger
-from refuel_dist.ptas.search.ranges import UNLIMITED, limit_of, share_of
-from refuel_dist.ptas.search.reduction import SchemeSearch, is_first_guess
-from refuel_dist.ptas.search.tables import SMALL_TABLE, plan_tables, rows_within
+from refuel_dist.ptas.search.ranges import UNLIMITED, bound_of, share_of
+from refuel_dist.runs.options import Settings
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 
@@ -55,8 +55,8 @@ class GridRun:
         self.is_finished = False
         """All that was asked for has run to its end."""
 
-        self.search = SchemeSearch(
-            SchemeJob(self._problem, settings.prune, settings.log_guesses), max_guesses
+        self.search = LpValueSearch(
+            LpValueJob(self._problem, settings.prune, settings.log_guesses), max_guesses
         )
         self.search.report = self._report_lp
         self.main = Driver(engine, f"grid{grid}", self.search)
@@ -73,7 +73,7 @@ class GridRun:
             self.settings.log_guesses and prune,
             self.settings.memory,
         )
-        run.given = self._finds_to_begin_with
+        run.given = self._solutions_to_begin_with
         run.is_enumerated = lambda: self.main.is_exhausted and not prune
         run.guesses_left = lambda: self._max_guesses - self.solved if prune else UNLIMITED
         run.report = lambda step, share: self.report(Stage(step, share))
@@ -132,7 +132,7 @@ class GridRun:
         pool, blocks = self.engine.pool, {shard["block"] for shard in self.main.ledger.open.values()}
         rows = rows_within(self.settings.memory) if self.settings.exhaustive else SMALL_TABLE
         plans = plan_tables(self._problem, blocks, rows, pool.expected_slots(), clock)
-        job = self.search.worker_side = replace(self.search.worker_side, tables=plans, _outlooks={})
+        job = self.search.worker_side = replace(self.search.worker_side, tables=plans, _completions={})
         pieces = [piece for plan in plans.values() for piece in plan.pieces]
         filling = Filling(job, pieces, pool.release, lambda share: self.report(Stage("table", share)))
         self.drivers.append(driver := Driver(self.engine.unjournalled(), "table", filling))
@@ -140,26 +140,31 @@ class GridRun:
         return driver.is_exhausted
 
     def _report_lp(self, open_shards: Collection[Json]) -> None:
-        trees, leaders = [shard for shard in open_shards if not is_first_guess(shard)], self.search.leaders
-        ratios = [leaders[shard["block"]].value / limit_of(shard) for shard in trees if limit_of(shard)]
+        trees, incumbents = (
+            [shard for shard in open_shards if not is_first_guess(shard)],
+            self.search.incumbents,
+        )
+        ratios = [incumbents[shard["block"]].value / bound_of(shard) for shard in trees if bound_of(shard)]
         gap = 1 - least if 0 < (least := min(ratios, default=1.0)) <= 1 else None
         name = "LP value" if self.settings.prune else "every guess"
-        self.report(Stage(name, 1 - sum(map(share_of, trees)) / len(leaders), gap))
+        self.report(Stage(name, 1 - sum(map(share_of, trees)) / len(incumbents), gap))
 
-    def _finds_to_begin_with(self, block: int) -> list[Json]:
+    def _solutions_to_begin_with(self, block: int) -> list[Json]:
         """A search with fixed work takes the first guess alone, so that it always ends the same."""
-        first, best = self.search.firsts[block], self.search.best[block].find
+        first, best = self.search.firsts[block], self.search.best[block].solution
         is_fixed = self.settings.exhaustive and self.settings.prune and not self.settings.best_order
-        return [first] if first and is_fixed else [find for find in (first, best) if find]
+        return [first] if first and is_fixed else [solution for solution in (first, best) if solution]
 
-    def _finds(self, block: int) -> list[Json]:
+    def _solutions(self, block: int) -> list[Json]:
         """Guesses that a search merely happened to round count only until it has finished."""
-        leader, best = self.search.leaders[block].find, self.search.best[block].find
-        has_leader = leader is not None and "schedule" in leader
-        is_steady = self.is_finished and has_leader
-        finds = self._finds_to_begin_with(block) + self.order.finds(block, with_unsteady=not is_steady)
-        more = [leader if has_leader else None, None if is_steady else best]
-        return finds + [find for find in more if find]
+        incumbent, best = self.search.incumbents[block].solution, self.search.best[block].solution
+        has_incumbent = incumbent is not None and "schedule" in incumbent
+        is_steady = self.is_finished and has_incumbent
+        solutions = self._solutions_to_begin_with(block) + self.order.solutions(
+            block, with_unsteady=not is_steady
+        )
+        more = [incumbent if has_incumbent else None, None if is_steady else best]
+        return solutions + [solution for solution in more if solution]
 
     @property
     def is_proved(self) -> bool:
@@ -190,25 +195,29 @@ class GridRun:
         return self._problem.hint_from
 
     def best(self) -> Merged | None:
-        return self._merger.best_of_any([self._finds(block) for block in range(len(self.blocks.members))])
+        return self._merger.best_of_any([self._solutions(block) for block in range(len(self.blocks.members))])
 
     def _lp_shift(self) -> tuple[float, tuple[int, ...]]:
         """The shift whose blocks' LP values have the largest sum."""
-        values = [max(0.0, lead.value) for lead in self.search.leaders]
+        values = [max(0.0, best_solution.value) for best_solution in self.search.incumbents]
         sums = [
             (float(f"{sum(values[b] for b in shift):.{LP_DIGITS}g}"), shift) for shift in self.blocks.shifts
         ]
         return max(sums, key=lambda each: each[0])
 
     def lp_value(self) -> float | None:
-        return self._lp_shift()[0] if any(lead.find for lead in self.search.leaders) else None
+        return (
+            self._lp_shift()[0]
+            if any(best_solution.solution for best_solution in self.search.incumbents)
+            else None
+        )
 
     def first_distance(self) -> float | None:
         merged = self._merger.best(self.search.firsts) if all(self.search.firsts) else None
         return merged.distance if merged else None
 
     def lp_order_distance(self) -> float | None:
-        finds = [lead.find for lead in self.search.leaders]
-        is_known = all(find and "schedule" in find for find in finds)
-        merged = self._merger.of_shift(self._lp_shift()[1], finds) if is_known else None
+        solutions = [best_solution.solution for best_solution in self.search.incumbents]
+        is_known = all(solution and "schedule" in solution for solution in solutions)
+        merged = self._merger.of_shift(self._lp_shift()[1], solutions) if is_known else None
         return merged.distance if merged else None

@@ -11,12 +11,12 @@ import numpy as np
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Task
-from refuel_dist.options import settings_of
-from refuel_dist.planes import Planes
-from refuel_dist.ptas.order.lessons import SharedMemo
+from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
+from refuel_dist.ptas.order.shared_memo import SharedMemo
 from refuel_dist.ptas.search.ranges import UNLIMITED
-from refuel_dist.ptas.search.reduction import SCOUT_FROM
 from refuel_dist.ptas.stages import GridRun, Hint
+from refuel_dist.runs.options import settings_of
 from refuel_dist.support.clock import Clock
 
 
@@ -30,7 +30,7 @@ def _tiny_run(count: int) -> GridRun:
 
 @cache
 def compile_lp_search() -> None:
-    _tiny_run(SCOUT_FROM).close_lp_value(Clock())
+    _tiny_run(DIVING_FROM).close_lp_value(Clock())
 
 
 @cache

@@ -24,7 +24,7 @@ BUSY_CELLS_PER_WORKER, SHARDS_PER_WORKER = 8, 4
 
 
 def _ranges(first: int, stop: int, count: int) -> list[Json]:
-    """The earliest last, so that it is dealt out first."""
+    """The earliest last, so that it is dispatched first."""
     cuts = np.unique(np.linspace(first, stop, count + 1).astype(int)).tolist()
     return [{"cells": list(pair)} for pair in pairwise(cuts)][::-1]
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from refuel_dist.api.running import run_method
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet, planes_of
-from refuel_dist.methods import run_method
-from refuel_dist.options import Settings
 from refuel_dist.progress import Callback
+from refuel_dist.ptas.estimate import space_size
 from refuel_dist.ptas.grid import grid_for
-from refuel_dist.ptas.search.estimate import space_size
+from refuel_dist.runs.options import Settings
 from refuel_dist.support.clock import Clock
 from refuel_dist.sweeps.table import SCHEMA
 

@@ -11,18 +11,18 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from refuel_dist.engine.dealing import ANNOUNCE_SECONDS
+from refuel_dist.engine.dispatch import ANNOUNCE_SECONDS
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.fleet import Fleet
-from refuel_dist.options import DEFAULT_SECONDS, Settings
 from refuel_dist.progress import Callback, Forecast, Progress
 from refuel_dist.ptas.search.guess_log import Logs
 from refuel_dist.ptas.warming import WarmUp
 from refuel_dist.result import FORMAT
+from refuel_dist.runs.options import DEFAULT_SECONDS, Settings
 from refuel_dist.support.clock import Clock
 from refuel_dist.sweeps.batches import Batches, BatchJob
 from refuel_dist.sweeps.cells import Cell, error_row, with_every_column

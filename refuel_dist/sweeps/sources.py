@@ -9,13 +9,13 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+from refuel_dist.api.generating import generate
 from refuel_dist.errors import InputError
-from refuel_dist.families import generate
 from refuel_dist.files.formats import sheets_of
 from refuel_dist.files.locations import Location, label
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import Fleet, as_fleet, fleet_of
-from refuel_dist.planes import MAX_PLANES
+from refuel_dist.model.planes import MAX_PLANES
 
 Source = Fleet | Location
 Sources = Source | Iterable[Source] | Mapping[str, Source]

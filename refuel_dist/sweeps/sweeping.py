@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from refuel_dist.display.progress_bar import shown
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import Location, check_writable
 from refuel_dist.files.sheet import ReadOptions
-from refuel_dist.options import DEFAULT_MEMORY_MB, DEFAULT_SECONDS, Eps, resources_of, settings_of
 from refuel_dist.progress import Callback
-from refuel_dist.progress_bar import shown
+from refuel_dist.runs.options import DEFAULT_MEMORY_MB, DEFAULT_SECONDS, Eps, resources_of, settings_of
 from refuel_dist.support.clock import Clock, stop_on_interrupt
 from refuel_dist.sweeps.sources import Sources, generated_entries, given_entries, listed
 

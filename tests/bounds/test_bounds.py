@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
+from refuel_dist.api.generating import generate
 from refuel_dist.bounds.bound import bound_of_order, evaluate, lifted, starts_of
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.checking.trusted.profits import curve_of
 from refuel_dist.checking.trusted.search import price_bound
-from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.clock import Clock
 from tests import oracles
 from tests.fleets import random_planes

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from refuel_dist import Fleet, check, solve
-from refuel_dist.families import generate
+from refuel_dist.api.generating import generate
 from refuel_dist.result import ExactStats
 from tests.fleets import REFERENCE, ROOT, needs_reference, random_fleet, reference_rows
 

@@ -7,7 +7,7 @@ import pytest
 
 from refuel_dist import InputError, check, solve
 from refuel_dist.fleet import planes_of
-from refuel_dist.objective import PLAIN, Objective
+from refuel_dist.model.objective import PLAIN, Objective
 from tests import oracles
 from tests.checking.forging import forged_curve, with_a_lower_bound, with_an_odd_field
 from tests.fleets import random_fleet

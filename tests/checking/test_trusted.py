@@ -10,8 +10,8 @@ import pytest
 
 from refuel_dist.checking.trusted import intervals
 from refuel_dist.checking.trusted.profits import curve_of, is_a_curve
-from refuel_dist.checking.trusted.search import _ban_by_lines, price_bound, problem_of, search
-from refuel_dist.planes import Planes
+from refuel_dist.checking.trusted.search import _release_date_by_lines, price_bound, problem_of, search
+from refuel_dist.model.planes import Planes
 from tests import oracles
 from tests.checking.forging import forged_curve
 from tests.fleets import random_fleet, random_planes
@@ -41,7 +41,7 @@ def test_the_distance_of_an_order_lies_in_its_interval(seed):
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_every_optimal_order_obeys_the_bans(seed):
+def test_every_optimal_order_obeys_the_dominance_rule(seed):
     """The theorem that the search leans on, in exact arithmetic, where ties are common."""
     chance = np.random.default_rng(seed)
     rates = chance.integers(1, (5, 30)[seed % 2], 5).astype(float)
@@ -56,7 +56,9 @@ def test_every_optimal_order_obeys_the_bans(seed):
         starts = np.append(0, np.cumsum(rates[list(order)]))
         for first, later in itertools.combinations(range(5), 2):
             assert (
-                _ban_by_lines(volumes, rates, 0.0, (starts[first], starts[first]), order[first], order[later])
+                _release_date_by_lines(
+                    volumes, rates, 0.0, (starts[first], starts[first]), order[first], order[later]
+                )
                 <= starts[later]
             )
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from refuel_dist import Fleet, __version__, read_fleet, solve, sweep
-from refuel_dist.families import FAMILIES, generate
+from refuel_dist.api.generating import FAMILIES, generate
 from refuel_dist.files.tables import write_table
 from refuel_dist.views.picture import draw
 from tests.fleets import ROOT, write_fleet

@@ -10,10 +10,10 @@ import pytest
 
 from refuel_dist import InputError
 from refuel_dist.engine import journal
-from refuel_dist.engine.dealing import run_side_by_side
+from refuel_dist.engine.dispatch import run_side_by_side
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.folder import claim
-from refuel_dist.engine.gossip import Gossip
+from refuel_dist.engine.memo_relay import MemoRelay
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Report
 from refuel_dist.support.clock import Clock
@@ -68,7 +68,7 @@ def drive(search, folder=None):
 
 
 def test_open_shards_grow_with_the_depth_and_not_with_the_work(monkeypatch):
-    monkeypatch.setattr("refuel_dist.engine.dealing.ANNOUNCE_SECONDS", -1)
+    monkeypatch.setattr("refuel_dist.engine.dispatch.ANNOUNCE_SECONDS", -1)
     search = Summing(4096)
     assert drive(search).is_exhausted
     assert (search.total, search.most_open) == (sum(range(4096)), 13)
@@ -100,7 +100,7 @@ def test_a_shard_that_keeps_failing_ends_the_search_with_its_cause(monkeypatch, 
 
 
 class SlowPost(Pool):
-    """Loses the first task, and holds back every third report until its shard has been dealt out again."""
+    """Loses the first task, and holds back every third report until its shard has been dispatched again."""
 
     def __init__(self):
         super().__init__(1, None)
@@ -173,15 +173,15 @@ def test_the_lock_is_on_a_file_and_a_file_system_without_locks_is_named(tmp_path
 
 @pytest.mark.parametrize("slots", [2, 16, 1024])
 def test_gossip_holds_a_whole_round_of_news_and_no_more_than_its_room(slots):
-    gossip = Gossip()
-    room = gossip.for_a_task(slots)[1]
+    memo_entries = MemoRelay()
+    room = memo_entries.for_a_task(slots)[1]
     told = [number.to_bytes(room) for number in range(3 * slots)]
-    for news in told:
-        gossip.add(news)
-    heard = gossip.for_a_task(slots)[0]
+    for new_entries in told:
+        memo_entries.add(new_entries)
+    heard = memo_entries.for_a_task(slots)[0]
     assert slots <= len(heard) < 2 * slots
     assert list(heard) == told[-len(heard) :]
-    assert gossip.for_a_task(1) == ((), 0)
+    assert memo_entries.for_a_task(1) == ((), 0)
 
 
 def test_searches_side_by_side_get_workers_by_priority_and_keep_their_own_journals(tmp_path):

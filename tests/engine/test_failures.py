@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from refuel_dist import InputError, Result, RunError, check, solve
-from refuel_dist.families import generate
+from refuel_dist.api.generating import generate
 from tests.fleets import write_fleet
 from tests.processes import finish, is_running, journalled, refuel, solved, start, wait_for
 from tests.searches import EXACT, SCHEME, Search
@@ -76,7 +76,7 @@ def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_p
 @pytest.mark.parametrize(
     ("job", "search", "options"),
     [
-        ("ptas.search.job.SchemeJob._walk", SCHEME, {"eps": 0.5, "exhaustive": True}),
+        ("ptas.lp_value.job.LpValueJob._walk", SCHEME, {"eps": 0.5, "exhaustive": True}),
         ("exact.search.ExactJob.run", EXACT, {"memory_limit": 0.1}),
     ],
 )

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from refuel_dist import Fleet, check, read_fleet, solve
+from refuel_dist.api.generating import generate
 from refuel_dist.bounds.bound import bound_of_order, free_bound
-from refuel_dist.bounds.bracket import Bracket
+from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.protocol import Task
 from refuel_dist.exact.frontier import ROOT, Frontier
 from refuel_dist.exact.rules import rules_of
 from refuel_dist.exact.search import ExactJob, ExactSearch
-from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import by_slope
 from refuel_dist.support.clock import Clock
@@ -65,16 +65,16 @@ def test_shards_evicted_for_memory_lose_nothing(seed):
     planes = sorted_planes(seed, 12)
     optimum, bound = oracles.subset_optimum(planes)[0], free_bound(planes)
     job, best = ExactJob(planes, bound, 0.0, width=2), 0.0
-    search = ExactSearch(Bracket(planes, Clock()), 1e8, 0, lambda: None)
+    search = ExactSearch(PrimalDual(planes, Clock()), 1e8, 0, lambda: None)
     shards = [search.roots()[0] | {"bound": bound.value}]
     while shards:
         assert max(best * (1 + 1e-9), *(shard["bound"] for shard in shards)) >= optimum
         report = job.run(Task(shards.pop(), {"distance": best}, 0.0, 60.0, 2))
         shards += report.rest
         if "order" in report.findings:
-            search.bracket.distance = 0.0
+            search.primal_dual.distance = 0.0
             search.absorb(report.findings)
-            best = max(best, search.bracket.distance)
+            best = max(best, search.primal_dual.distance)
     assert best == pytest.approx(optimum, rel=1e-9)
 
 
@@ -87,7 +87,7 @@ def test_a_frontier_written_down_and_replayed_is_the_same():
     first.run(Clock(), 3)
     second.replay(*first.pieces(1)[0])
     assert first.size == second.size > 10
-    for field in ("waiting", "distance", "time", "ban_first"):
+    for field in ("waiting", "distance", "time", "release_first"):
         assert np.array_equal(*(getattr(each.layers, field)[1, : first.size] for each in (first, second)))
 
 

@@ -12,8 +12,8 @@ from refuel_dist.checking.trusted.profits import curve_of, is_a_curve
 from refuel_dist.exact.pivots import OutOfRoom, PivotSearch, can_pivot
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import by_slope
-from refuel_dist.objective import Objective
-from refuel_dist.planes import Planes
+from refuel_dist.model.objective import Objective
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.clock import Clock
 from tests import oracles
 from tests.checking.forging import forged_curve

@@ -6,7 +6,7 @@ import pytest
 from refuel_dist.heuristics import constant, logarithmic
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.heuristics.local_search import improve
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.clock import Clock
 from tests import oracles
 from tests.fleets import random_planes

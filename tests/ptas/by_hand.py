@@ -7,16 +7,16 @@ import pyarrow as pa
 
 from refuel_dist.engine.protocol import Task
 from refuel_dist.heuristics.greedy import greedy_schedule
-from refuel_dist.planes import Planes
-from refuel_dist.ptas.outlook.pieces import plan_pieces
-from refuel_dist.ptas.outlook.states import states_of
-from refuel_dist.ptas.outlook.table import outlook_of
-from refuel_dist.ptas.outlook.timeline import timeline_of
-from refuel_dist.ptas.search.estimate import space_size
+from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.completion.pieces import plan_pieces
+from refuel_dist.ptas.completion.states import states_of
+from refuel_dist.ptas.completion.table import completion_bound_of
+from refuel_dist.ptas.completion.timeline import timeline_of
+from refuel_dist.ptas.estimate import space_size
+from refuel_dist.ptas.lp_value.job import LpValueJob, Problem, TablePlan
+from refuel_dist.ptas.lp_value.reduction import LpValueSearch
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
-from refuel_dist.ptas.search.job import Problem, SchemeJob, TablePlan
 from refuel_dist.ptas.search.ranges import UNLIMITED, root
-from refuel_dist.ptas.search.reduction import SchemeSearch
 from refuel_dist.support.clock import Clock
 
 
@@ -45,12 +45,12 @@ def identity(row):
     return tuple(row["starts"]), tuple(row["ends"]), tuple(row["places"])
 
 
-def fill_table(job, rows, tolls=None, workers=1):
+def fill_table(job, rows, multipliers=None, workers=1):
     """Returns the arrays of the job's table, which has up to so many rows."""
     items, shared = job.problem.items(0), {}
     if states := states_of(items, timeline_of(items), rows):
         job.tables[0] = TablePlan(
-            rows, tolls, plan_pieces(items, outlook_of(items, states, tolls), 0, workers)
+            rows, multipliers, plan_pieces(items, completion_bound_of(items, states, multipliers), 0, workers)
         )
         for piece in job.tables[0].pieces:
             needed = {name: shared[name] for name in piece["needs"]}
@@ -58,9 +58,9 @@ def fill_table(job, rows, tolls=None, workers=1):
     return shared
 
 
-def reduce_by_hand(planes, grid, prune=False, states=0, quota=10**9, parts=1, log=True, tolls=None):
-    job = SchemeJob(problem_of(planes, grid), prune, log)
-    shared, reduction = fill_table(job, states, tolls), SchemeSearch(job, UNLIMITED)
+def reduce_by_hand(planes, grid, prune=False, states=0, quota=10**9, parts=1, log=True, multipliers=None):
+    job = LpValueJob(problem_of(planes, grid), prune, log)
+    shared, reduction = fill_table(job, states, multipliers), LpValueSearch(job, UNLIMITED)
     shards, rows = [root(0), {"block": 0}], []
     while shards:
         advice = reduction.advise(shards[-1], [], 1) | {"quota": quota}
@@ -74,4 +74,4 @@ def reduce_by_hand(planes, grid, prune=False, states=0, quota=10**9, parts=1, lo
 def search(*arguments, **options):
     """The logged guesses, the best LP value and the number solved."""
     rows, reduction = reduce_by_hand(*arguments, **options)
-    return rows, reduction.leaders[0].value, reduction.solved
+    return rows, reduction.incumbents[0].value, reduction.solved

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from refuel_dist.families import generate
+from refuel_dist.api.generating import generate
 from refuel_dist.fleet import planes_of
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of, is_split, merge
 from tests import oracles
 

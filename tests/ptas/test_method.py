@@ -4,8 +4,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from refuel_dist import Fleet, check, read_fleet, solve
+from refuel_dist.api.generating import generate
 from refuel_dist.bounds.bound import free_bound
-from refuel_dist.families import generate
 from refuel_dist.fleet import planes_of
 from tests import oracles
 from tests.fleets import REFERENCE, needs_reference, random_fleet, reference_rows
@@ -38,7 +38,9 @@ def test_an_exhaustive_search_earns_the_theorem(seed, split):
 
 
 def test_the_grid_is_refined_until_the_theorem_proves_what_a_weak_bound_cannot(monkeypatch):
-    monkeypatch.setattr("refuel_dist.bounds.bracket.bound_of_order", lambda planes, *_: free_bound(planes))
+    monkeypatch.setattr(
+        "refuel_dist.bounds.primal_dual.bound_of_order", lambda planes, *_: free_bound(planes)
+    )
     monkeypatch.setattr("refuel_dist.exact.steps.Steps.tighten", lambda *_: None)
     fleet = Fleet([1.0] * 6, [1.0] * 6)
     result = solve(fleet, eps=0.5, workers=1)

@@ -4,7 +4,7 @@ import json
 import os
 
 from refuel_dist import solve
-from refuel_dist.families import generate
+from refuel_dist.api.generating import generate
 from tests.fleets import write_fleet
 from tests.processes import python, refuel
 

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from refuel_dist.ptas.order.lessons import SharedMemo, empty_lessons
+from refuel_dist.ptas.order.shared_memo import SharedMemo, empty_lessons
 from refuel_dist.support.jit import kernel
 from refuel_dist.support.memo import empty_memo, recall, remember
 from refuel_dist.support.shared_words import SharedWords
@@ -35,7 +35,7 @@ def test_news_of_a_half_written_entry_is_ignored(sent, heard):
     lessons, slot = empty_lessons(), int(look_up(sender.memo, key, 7.0))
     lessons[0].slot, lessons[0].work = slot, 1000
     sender.memo.values[slot] = sent
-    hearer.take_in([sender.news(lessons, 1000)])
+    hearer.take_in([sender.new_entries(lessons, 1000)])
     assert look_up(hearer.memo, key, -1.0) == heard
 
 

@@ -3,7 +3,7 @@ import signal
 import pytest
 
 from refuel_dist import InputError, solve, sweep
-from refuel_dist.families import generate
+from refuel_dist.api.generating import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.views.groups import grouped
 from tests import oracles

@@ -1,8 +1,8 @@
 """Bound the optimum for B = 1 by placing the steepest plane of a set, again and again.
 
 F(S, t) is the most that the planes S earn from the time t on. It is convex and falling in t, as a maximum of
-such functions. A *way* (t, d) to the set S stands for d + F(S, t), so t may be rounded down and d up.
-The invariant: each question's F is at most its need, or at most what one of its open ways stands for.
+such functions. A *label* (t, d) to the set S stands for d + F(S, t), so t may be rounded down and d up.
+The invariant: each question's F is at most its need, or at most what one of its open labels stands for.
 """
 
 from __future__ import annotations
@@ -16,9 +16,9 @@ from refuel_dist.checking.trusted.intervals import Vector, entry, minus, point, 
 from refuel_dist.checking.trusted.profits import Curve, price
 from refuel_dist.checking.trusted.search import Tick, price_bound
 
-WAY = np.dtype([("question", "i8"), ("start", "f8"), ("high", "f8")])
+LABEL = np.dtype([("question", "i8"), ("start", "f8"), ("high", "f8")])
 Spend = Callable[[int, int], object]
-"""Told the planes and the ways of each set. It ends the work by raising an exception."""
+"""Told the planes and the labels of each set. It ends the work by raising an exception."""
 
 
 class Sloped(NamedTuple):
@@ -51,22 +51,22 @@ def sloped(curve: Curve, volumes: Vector, rates: Vector, hints: Vector, tick: Ti
 
 
 @entry
-def hull(ways: Vector) -> Vector:
-    """Drop the ways that an earlier one beats, or that surely lie under the chord between two others."""
+def hull(labels: Vector) -> Vector:
+    """Drop the labels that an earlier one beats, or that surely lie under the chord between two others."""
     size = 0
-    for new in ways.copy():
-        if size and ways[size - 1].question == new.question and new.high <= ways[size - 1].high:
+    for new in labels.copy():
+        if size and labels[size - 1].question == new.question and new.high <= labels[size - 1].high:
             continue
-        while size > 1 and ways[size - 2].question == new.question:
-            a, b = ways[size - 2], ways[size - 1]
+        while size > 1 and labels[size - 2].question == new.question:
+            a, b = labels[size - 2], labels[size - 1]
             rise, run = minus(point(new.high), point(a.high)), minus(point(new.start), point(a.start))
             of_b = times(minus(point(b.high), point(a.high)), run)
             if of_b[1] > times(rise, minus(point(b.start), point(a.start)))[0]:
                 break
             size -= 1
-        ways[size] = new
+        labels[size] = new
         size += 1
-    return ways[:size]
+    return labels[:size]
 
 
 @entry
@@ -88,8 +88,8 @@ def _priced(fleet: Sloped, planes: Vector, starts: Vector) -> Vector:
     return _up(_up(rises) + summed(fleet.profits[planes])[1])
 
 
-def _places(fleet: Sloped, planes: Vector, ways: Vector) -> Iterator[tuple[Vector, Vector, Vector]]:
-    """The planes before and after the steepest one that the theorem allows, and for which ways.
+def _places(fleet: Sloped, planes: Vector, labels: Vector) -> Iterator[tuple[Vector, Vector, Vector]]:
+    """The planes before and after the steepest one that the theorem allows, and for which labels.
 
     Let that plane end at the time E − X. It is lower than j while E < H_j, where H_j is 0 unless j is longer.
     So E ≤ H_j if j flies after it and E ≥ H_j + c_j if before: those before are the first by rising H.
@@ -103,44 +103,44 @@ def _places(fleet: Sloped, planes: Vector, ways: Vector) -> Iterator[tuple[Vecto
     least = np.append(0, np.maximum.accumulate(levels + fleet.rates[others])) * (1 - error)
     most = np.append(levels, np.inf) * (1 + error)
     loads = fleet.curve.base + rate + np.append(0, np.cumsum(fleet.rates[others]))
-    starts = ways["start"]
+    starts = labels["start"]
     for k in np.flatnonzero(
         np.maximum(least, loads + starts.min()) <= np.minimum(most, loads + starts.max())
     ):
         is_allowed = (least[k] <= loads[k] + starts) & (loads[k] + starts <= most[k])
-        yield np.sort(others[:k]), np.sort(others[k:]), ways[is_allowed]
+        yield np.sort(others[:k]), np.sort(others[k:]), labels[is_allowed]
 
 
 def _placed(
-    fleet: Sloped, pivot: int, before: Vector, after: Vector, ways: Vector, needs: Vector, spend: Spend
+    fleet: Sloped, pivot: int, before: Vector, after: Vector, labels: Vector, needs: Vector, spend: Spend
 ) -> tuple[Vector, Vector]:
-    """Place the pivot, and bound the smaller side by a search of its own. Returns the other and its ways."""
-    end = _down(ways["start"] + summed(fleet.rates[np.append(before, pivot)])[0])
-    high = _up(ways["high"] + _up(fleet.volumes[pivot] / _down(fleet.curve.base + end)))
-    sides = [(before, ways["start"].copy()), (after, end)]
+    """Place the pivot, and bound the smaller side by a search of its own. Returns the other and its labels."""
+    end = _down(labels["start"] + summed(fleet.rates[np.append(before, pivot)])[0])
+    high = _up(labels["high"] + _up(fleet.volumes[pivot] / _down(fleet.curve.base + end)))
+    sides = [(before, labels["start"].copy()), (after, end)]
     (side, side_starts), (rest, starts) = sides if len(before) <= len(after) else sides[::-1]
-    side_needs = _down(_down(needs[ways["question"]] - high) - _priced(fleet, rest, starts))
+    side_needs = _down(_down(needs[labels["question"]] - high) - _priced(fleet, rest, starts))
     earned = _priced(fleet, side, side_starts)
     if len(side) and (asked := earned > side_needs).any():
         earned[asked] = bounds(fleet, side, side_starts[asked], side_needs[asked], spend)
-    ways["start"], ways["high"] = starts, _up(high + earned)
-    return rest, ways[earned > side_needs]
+    labels["start"], labels["high"] = starts, _up(high + earned)
+    return rest, labels[earned > side_needs]
 
 
 def bounds(fleet: Sloped, planes: Vector, starts: Vector, needs: Vector, spend: Spend) -> Vector:
     """For each start, a bound on F that is no less than its need."""
-    ways, answers = np.zeros(len(starts), WAY), needs.copy()
-    ways["question"], ways["start"] = np.arange(len(starts)), starts
-    waiting = {tuple(planes.tolist()): [ways]}
+    labels, answers = np.zeros(len(starts), LABEL), needs.copy()
+    labels["question"], labels["start"] = np.arange(len(starts)), starts
+    waiting = {tuple(planes.tolist()): [labels]}
     while waiting:
         largest = max(waiting, key=len)
-        planes, ways = np.array(largest, np.int64), np.concatenate(waiting.pop(largest))
-        ways = hull(ways[np.lexsort((-ways["high"], ways["start"], ways["question"]))])
-        spend(len(planes), len(ways))
+        planes, labels = np.array(largest, np.int64), np.concatenate(waiting.pop(largest))
+        labels = hull(labels[np.lexsort((-labels["high"], labels["start"], labels["question"]))])
+        spend(len(planes), len(labels))
         if len(planes) == 0:
-            np.maximum.at(answers, ways["question"], ways["high"])
+            np.maximum.at(answers, labels["question"], labels["high"])
             continue
-        for before, after, allowed in _places(fleet, planes, ways):
+        for before, after, allowed in _places(fleet, planes, labels):
             rest, moved = _placed(fleet, planes[-1], before, after, allowed, needs, spend)
             if len(moved):
                 waiting.setdefault(tuple(rest.tolist()), []).append(moved)

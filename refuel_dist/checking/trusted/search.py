@@ -85,7 +85,9 @@ def problem_of(
 
 
 @compiled
-def _ban_by_lines(volumes: Vector, rates: Vector, base: float, time: Interval, j: int, i: int) -> float:
+def _release_date_by_lines(
+    volumes: Vector, rates: Vector, base: float, time: Interval, j: int, i: int
+) -> float:
     """For B = 1. Plane i is lower than j at t while v_i c_j (X + t + c_j) exceeds v_j c_i (X + t + c_i)."""
     load = plus(point(base), time)
     of_i, of_j = times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i]))
@@ -98,11 +100,11 @@ def _ban_by_lines(volumes: Vector, rates: Vector, base: float, time: Interval, j
 
 
 @compiled
-def _ban(problem: Problem, time: Interval, j: int, i: int) -> float:
+def _release_date(problem: Problem, time: Interval, j: int, i: int) -> float:
     """If j starts at `time` in an optimal order, and i comes later, then i starts no earlier than this."""
     volumes, rates, curve = problem.volumes, problem.rates, problem.curve
     if curve.decay == 1:
-        return _ban_by_lines(volumes, rates, curve.base, time, j, i)
+        return _release_date_by_lines(volumes, rates, curve.base, time, j, i)
     end = plus(time, point(rates[j]))
     range_ratio = over(times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i])))[
         0
@@ -130,7 +132,7 @@ def _bound_rest(
     for i in range(len(rates)):
         after[i] = FLOWN if i == j else before[i]
         if after[i] != FLOWN:
-            after[i] = max(after[i], _ban(problem, time, j, i))
+            after[i] = max(after[i], _release_date(problem, time, j, i))
             if down(after[i] + rates[i]) > problem.curve.end:
                 return -np.inf
             bound = up(bound + problem.profits[last_at_most(grid, after[i]) if after[i] > end else now, i])
@@ -148,8 +150,8 @@ def extend(
         for j in range(len(rates)):
             if earliest[p, j] == FLOWN:
                 continue
-            # Testing the lowest plane so far first only saves time: `_bound_rest` would find the same ban.
-            is_last = rival >= 0 and _ban(problem, time, j, rival) > problem.curve.end
+            # Testing the lowest plane so far first only saves time: `_bound_rest` would find the same release date.
+            is_last = rival >= 0 and _release_date(problem, time, j, rival) > problem.curve.end
             if rates[j] / volumes[j] * (time[0] + rates[j]) < lowest:
                 rival, lowest = j, rates[j] / volumes[j] * (time[0] + rates[j])
             is_copy = j > 0 and volumes[j - 1] == volumes[j] and rates[j - 1] == rates[j]

@@ -1,8 +1,8 @@
-"""The driver's way to a gateway: in a keeper process, or in this one if the caller has a Ray session.
+"""The driver's way to a gateway: in a client process process, or in this one if the caller has a Ray session.
 
-A keeper has its own environment, so the user's stays as it is, and its own session, so Ctrl-C reaches only
-the driver. It ends everything in that session when its channel closes. Its own Ray listens on loopback and
-makes no outward request.
+A client process has its own environment, so the user's stays as it is, and its own session, so Ctrl-C reaches
+only the driver. It ends everything in that session when its channel closes. Its own Ray listens on loopback
+and makes no outward request.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ import psutil
 from refuel_dist.engine.ray.gateway import Gateway
 
 LEAVING_SECONDS = 4.0
-"""For a cluster's keeper to give its cores back."""
+"""For a cluster's client process to give its cores back."""
 SOCKET_FOLDER_CHARACTERS = 20
 """Ray's sockets lie deep below its folder, and a socket's path may have about 100 bytes."""
 
@@ -50,7 +50,7 @@ def local_environment(folder: Path) -> dict[str, str]:
     return environment
 
 
-class KeeperLink:
+class ClientProcessLink:
     def __init__(self, address: str | None, cores: int, receive: Callable[..., None]) -> None:
         short = len(tempfile.gettempdir()) <= SOCKET_FOLDER_CHARACTERS
         self._folder = Path(tempfile.mkdtemp(prefix="refuel-", dir=None if short else "/tmp"))
@@ -61,8 +61,8 @@ class KeeperLink:
         self._socket, theirs = socket.socketpair()
         arguments = map(str, (theirs.fileno(), self._folder, cores, address or ""))
         with theirs, (self._folder / "keeper.log").open("wb") as log:
-            self._keeper = subprocess.Popen(
-                [sys.executable, "-P", "-m", "refuel_dist.engine.ray.keeper", *arguments],
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "refuel_dist.engine.ray.client_process", *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -83,7 +83,10 @@ class KeeperLink:
             receive("failed", "Ray has stopped")
 
     def send(self, *command: Any) -> None:
-        with self._sending, contextlib.suppress(OSError):  # The listener reports a keeper that is gone.
+        with (
+            self._sending,
+            contextlib.suppress(OSError),
+        ):  # The listener reports a client process that is gone.
             self._channel.send(command)
 
     def close(self) -> None:
@@ -91,9 +94,9 @@ class KeeperLink:
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._keeper.wait(0 if self._is_local else LEAVING_SECONDS)
-        end_session(self._keeper.pid, self._folder)
-        self._keeper.wait()
+            self._process.wait(0 if self._is_local else LEAVING_SECONDS)
+        end_session(self._process.pid, self._folder)
+        self._process.wait()
         self._listener.join()
         self._channel.close()
         self._socket.close()
@@ -114,7 +117,7 @@ class SessionLink:
 
 
 def end_session(leader: int, folder: Path) -> None:
-    """Kill the other processes of the keeper's session, wait for them, and remove its folder."""
+    """Kill the other processes of the client process's session, wait for them, and remove its folder."""
     while True:
         alive = False
         for pid in psutil.pids():

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from refuel_dist.engine.protocol import Report, ShardError, Task
-from refuel_dist.engine.ray.link import KeeperLink, SessionLink
+from refuel_dist.engine.ray.link import ClientProcessLink, SessionLink
 from refuel_dist.support.arrays import Array
 
 ASK_SECONDS = 2.0
@@ -28,7 +28,9 @@ class Cluster:
         self.numbers, self._most = itertools.count(), most_workers
         self._inboxes: dict[int, queue.SimpleQueue[Any]] = {}
         self._asked_at, self._wanted = time.monotonic(), 0
-        self.link = SessionLink(self._receive) if has_session else KeeperLink(address, cores, self._receive)
+        self.link = (
+            SessionLink(self._receive) if has_session else ClientProcessLink(address, cores, self._receive)
+        )
 
     def _receive(self, kind: str, *news: Any) -> None:
         if kind == "cores":

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array, vstack
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from refuel_dist.objective import earning
+from refuel_dist.model.objective import earning
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.program import FITS

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.earnings import earning
+from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.classes import Items, weight_at
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.simplex import (
@@ -75,7 +75,7 @@ def open_bins(items: Items, guess: Guess, knapsacks: int, program: Program) -> t
             net.mode[bins], net.room[bins] = SIZED, max(0.0, 1 - load[i] / capacity)
         else:
             continue
-        net.weight[bins], net.toll[bins], net.per_size[bins] = (
+        net.weight[bins], net.charge[bins], net.per_size[bins] = (
             weight_at(items, guess.reach[i]),
             0.0,
             1 / capacity,
@@ -95,10 +95,10 @@ def add_item(items: Items, program: Program, j: int) -> None:
 
 
 @inner
-def close_kind(items: Items, program: Program, k: int, bins: int, later: float, toll: float) -> bool:
+def close_kind(items: Items, program: Program, k: int, bins: int, later: float, charge: float) -> bool:
     """Make a kind of the items just added, of class k. False if there is no room for its arcs.
 
-    If `later` ≥ 0, they may wait, and earn that weight less `toll`.
+    If `later` ≥ 0, they may wait, and earn that weight less `charge`.
     """
     net = program.net
     kind, size = net.tally.kinds, items.sizes[k]
@@ -114,7 +114,7 @@ def close_kind(items: Items, program: Program, k: int, bins: int, later: float, 
             arcs += 1
     if later >= 0:
         b = net.arc_bin[arcs] = net.tally.bins
-        net.mode[b], net.weight[b], net.toll[b], net.room[b] = SIZED, later, toll, 1.0
+        net.mode[b], net.weight[b], net.charge[b], net.room[b] = SIZED, later, charge, 1.0
         net.per_size[b] = 0.5 / (size * (net.tally.items - net.kind_first[kind]))
         net.tally.bins += 1
         arcs += 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.earnings import earning, lag, swap_gain
+from refuel_dist.model.earnings import earning, lag, swap_gain
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.program import Program

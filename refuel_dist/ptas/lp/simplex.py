@@ -1,6 +1,6 @@
 """A primal network simplex for generalized assignment, whose columns have two entries each.
 
-    maximise Σ (volume_j · weight_i − toll_i) · x_ji    with every item placed once, and no bin overfull.
+    maximise Σ (volume_j · weight_i − charge_i) · x_ji    with every item placed once, and no bin overfull.
 
 A basis gives each item and each bin one arc, to its `parent`, or a loop: a slack or an artificial.
 Following parents ends at a loop or in a cycle, so a pivot costs a walk and no factorisation.
@@ -64,7 +64,7 @@ class Network(NamedTuple):
     """The bins open to each kind, rising."""
     mode: Ints
     weight: Floats
-    toll: Floats
+    charge: Floats
     """What an item pays for entering the bin."""
     room: Floats
     per_size: Floats
@@ -92,7 +92,7 @@ def empty_network(items: int, kinds: int, bins: int, arcs: int) -> Network:
         arc_bin=np.empty(arcs, np.int32),
         mode=ints(bins),
         weight=np.zeros(bins),
-        toll=np.zeros(bins),
+        charge=np.zeros(bins),
         room=np.zeros(bins),
         per_size=np.zeros(bins),
         parent=ints(nodes),
@@ -178,7 +178,7 @@ def _price_rule(net: Network, node: int, earning: float) -> tuple[float, float]:
     if net.parent[node] == LOOP:
         return (earning - 1 if _is_artificial(net, node) else 0.0), 0.0
     item, b = ends_of_arc(net, node)
-    value, entry = earning * (net.volume[item] * net.weight[b] - net.toll[b]), _entry(net, item, b)
+    value, entry = earning * (net.volume[item] * net.weight[b] - net.charge[b]), _entry(net, item, b)
     return (value, -entry) if node == item else (value / entry, -1 / entry)
 
 
@@ -298,7 +298,7 @@ def _optimise(net: Network, earning: float, noise: float, deadline: float) -> in
                 value = volume * net.weight[b]
                 offer = (
                     value
-                    - earning * net.toll[b]
+                    - earning * net.charge[b]
                     - _entry(net, node, b) * net.price[items + b]
                     - PROFITABLE * value
                 )
@@ -336,7 +336,7 @@ def _checked_value(net: Network) -> tuple[int, float]:
             net.change[node] += 0.0 if _is_artificial(net, node) else flow
         else:
             item, b = ends_of_arc(net, node)
-            value += flow * (net.volume[item] * net.weight[b] - net.toll[b])
+            value += flow * (net.volume[item] * net.weight[b] - net.charge[b])
             net.change[item] += flow
             net.change[items + b] += flow * _entry(net, item, b)
     for node in range(nodes):

@@ -18,8 +18,8 @@ from refuel_dist.ptas.lp.candidate import solve_guess, with_lps
 from refuel_dist.ptas.lp.program import empty_program
 from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.order.neighbours import Annealing, Chain, anneal
-from refuel_dist.ptas.search.notes import Notes, find_of
-from refuel_dist.ptas.search.ranking import is_ahead
+from refuel_dist.ptas.search.findings import Findings, solution_of
+from refuel_dist.ptas.search.incumbents import is_better_than
 from refuel_dist.support.arrays import Ints, ints, pack, unpack
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.records import record
@@ -41,24 +41,28 @@ def endless_chain(block: int, lane: int) -> Json:
     return {"block": block, "number": number, "annealing": FIRST_ENDLESS_WORK, "endless": True}
 
 
-def anneal_shard(task: Task, notes: Notes, hint: Ints | None) -> Report:
+def anneal_shard(task: Task, findings: Findings, hint: Ints | None) -> Report:
     """`hint` is the order that the block's first guess was read off."""
-    shard, items, limit = task.shard, notes.items, task.clock()
+    shard, items, time_limit = task.shard, findings.items, task.clock()
     is_endless, state = "endless" in shard, _state_of(items, shard, task.advice, hint)
-    chain, clock = state.chain, limit.within(task.seconds if is_endless else math.inf)
+    chain, clock = state.chain, time_limit.within(task.seconds if is_endless else math.inf)
     while True:
-        with_lps(partial(anneal, items, state, clock.slice(), limit.left()), state.program, limit)
+        with_lps(partial(anneal, items, state, clock.slice(), time_limit.left()), state.program, time_limit)
         if (has_ended := chain.work >= chain.max_work) or clock.expired():
             break
-    if is_ahead(chain.best_distance, [], task.advice["distance"]):
-        _note_best(notes, state, shard["number"])
+    if is_better_than(chain.best_distance, [], task.advice["distance"]):
+        _note_best(findings, state, shard["number"])
     if not is_endless:
-        return notes.report([]) if has_ended else notes.report([shard], seen=notes.finds.pop("best", None))
+        return (
+            findings.report([])
+            if has_ended
+            else findings.report([shard], seen=findings.solutions.pop("best", None))
+        )
     if has_ended:
         longer = {"number": shard["number"] + 1, "annealing": int(GROWTH * shard["annealing"])}
-        return notes.report([{"block": notes.block, "endless": True} | longer])
+        return findings.report([{"block": findings.block, "endless": True} | longer])
     paused = {name: getattr(chain, name).item() for name in PAUSED_FIELDS}
-    return notes.report([shard | {"chain": paused, "order": pack(items.planes[state.order])}])
+    return findings.report([shard | {"chain": paused, "order": pack(items.planes[state.order])}])
 
 
 def _state_of(items: Items, shard: Json, advice: Json, hint: Ints | None) -> Annealing:
@@ -77,9 +81,9 @@ def _state_of(items: Items, shard: Json, advice: Json, hint: Ints | None) -> Ann
     return Annealing(chain, order, order.copy(), order.copy(), guess, *workspace)
 
 
-def _note_best(notes: Notes, state: Annealing, number: int) -> None:
-    items, started = notes.items, Clock()
+def _note_best(findings: Findings, state: Annealing, number: int) -> None:
+    items, started = findings.items, Clock()
     guess = guess_of_order(items, items.planes[state.best])
     if candidate := solve_guess(items, guess):
-        notes.count(guess, candidate, started.elapsed())
-        notes.finds["best"] = find_of(items, guess, candidate, [number])
+        findings.count(guess, candidate, started.elapsed())
+        findings.solutions["best"] = solution_of(items, guess, candidate, [number])

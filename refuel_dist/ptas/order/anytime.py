@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 import warnings
 
-from refuel_dist.engine.dealing import run_side_by_side
+from refuel_dist.engine.dispatch import run_side_by_side
 from refuel_dist.engine.driver import Driver
 from refuel_dist.ptas.order.annealing import endless_chain
 from refuel_dist.ptas.order.reduction import OrderStage
@@ -143,7 +143,7 @@ class AnytimeSearch:
         stage, search = self._passes, self._passes.search
         step = min(LARGEST_STEP, max(SMALLEST_STEP, step))
         bounds = {block: self._run.bound_on(block) for block in self._bounded}
-        search.limits |= {block: stage.limit_on(block) for block in search.thresholds} | bounds
+        search.bounds |= {block: stage.bound_on(block) for block in search.thresholds} | bounds
         search.thresholds = {
             block: bound - step * (bound - self._run.incumbent(block)["distance"])
             for block, bound in bounds.items()

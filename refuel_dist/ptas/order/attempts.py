@@ -40,7 +40,7 @@ def quick_attempts(sizes: Sizes) -> list[Json]:
 
 
 def price_attempts(sizes: Sizes, sharing: int, anneals_later: bool) -> list[Json]:
-    """The prices are last, and so are dealt out first. Meanwhile other workers anneal.
+    """The prices are last, and so are dispatched first. Meanwhile other workers anneal.
 
     `sharing` blocks divide the work among them.
     """

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.order.seating import Ranks
-from refuel_dist.ptas.order.windows import latest_ends, small_seats, tie_groups, timetable_of
+from refuel_dist.ptas.order.dominance import Ranks
+from refuel_dist.ptas.order.windows import latest_ends, small_single_knapsacks, tie_groups, timetable_of
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.jit import inlined, kernel
 
@@ -78,8 +78,8 @@ def windows_of(items: Items, ranks: Ranks, edges: Floats) -> Windows:
     shortest = items.rates.copy()
     np.minimum.at(shortest, tie_first, items.rates)
     end_cells = cell_at(edges, (edges[:-1, None] + shortest[tie_first]) * EARLY)
-    seats, class_stop = small_seats(items), items.first[1:]
-    longest_run = np.minimum(tie_stop - 1 + seats[items.classes], class_stop[items.classes])
+    singles, class_stop = small_single_knapsacks(items), items.first[1:]
+    longest_run = np.minimum(tie_stop - 1 + singles[items.classes], class_stop[items.classes])
     on_time, always = (
         timetable_of(items, ranks, is_on_time=True),
         timetable_of(items, ranks, is_on_time=False),
@@ -94,7 +94,7 @@ def windows_of(items: Items, ranks: Ranks, edges: Floats) -> Windows:
         end_cells=np.maximum(np.arange(len(edges) - 1)[:, None], end_cells),
         last_cells=np.array([short, long, long]),
         exception_stop=tie_stop[longest_run - 1],
-        small_stop=tie_stop[items.first[:-1] + seats - 1],
+        small_stop=tie_stop[items.first[:-1] + singles - 1],
         big_cells=cell_at(edges, always.earliest[before_big]),
         on_time_from=np.append(on_time.assumed, 0.0),
     )

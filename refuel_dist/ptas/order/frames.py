@@ -1,12 +1,12 @@
-"""The tree of guesses with their seatings. Each bucket goes through five kinds of frame, in this order.
+"""The tree of guesses with their partial assignments. Each bucket goes through five kinds of frame, in this order.
 
 | kind  | choice                                                              |
 |-------|---------------------------------------------------------------------|
 | PICK  | the tree's: the class of the crossing plane, or to end              |
 | PARTS | the tree's: where it ends, and where the next one begins            |
-| SEAT  | the item that a free single-item knapsack gets; the last is none    |
+| SINGLE  | the item that a free single-item knapsack gets; the last is none    |
 | FILL  | the tree's: one more guessed item; the last is to add no more       |
-| BOARD | for each big item in turn, by falling volume: 0 to board, 1 to wait |
+| JOIN | for each big item in turn, by falling volume: 0 to join, 1 to wait |
 """
 
 from __future__ import annotations
@@ -17,24 +17,24 @@ import numpy as np
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.rounding import arrange, fly
-from refuel_dist.ptas.order.seating import (
-    BOARDING,
+from refuel_dist.ptas.order.dominance import (
     FLOWN,
+    JOINING,
     SETTLED,
     Ranks,
+    assign_to_single,
+    check_multi_knapsack,
     flags_of_a_guessed_item,
     leave_empty,
-    may_board,
-    may_sit,
-    seat_alone,
-    settle,
+    may_hold,
+    may_join,
 )
 from refuel_dist.ptas.space.tree import LEAF, Path, root_path, take
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.jit import inlined, inner
 from refuel_dist.support.records import Records, records
 
-PICK, PARTS, SEAT, FILL, BOARD, END = range(6)
+PICK, PARTS, SINGLE, FILL, JOIN, END = range(6)
 
 
 class Frame:
@@ -46,20 +46,20 @@ class Frame:
     """Runs from the first choice to the last, and is what a path records. See `rotation.py`."""
     node: int
     """The depth in the guess tree."""
-    seating: int
+    assignment: int
     """The row of `Stack.flags` in force."""
     rank: int
-    """At BOARD: its item's place in `Ranks.by_volume`."""
+    """At JOIN: its item's place in `Ranks.by_volume`."""
     must_wait: bool
-    """At BOARD: the item cannot board, so its waiting tells nothing new."""
+    """At JOIN: the item cannot join, so its waiting tells nothing new."""
     time: float
     error: float
     distance: float
     """Of the knapsacks that are complete."""
-    limit: float
-    learned: float
-    """The highest limit that a child has ended with."""
-    learns: bool
+    bound: float
+    children_bound: float
+    """The highest bound that a child has ended with."""
+    is_memoised: bool
     """Whether the memo may keep that."""
     work_before: int
 
@@ -83,7 +83,7 @@ def root_stack(items: Items, ranks: Ranks) -> Stack:
     root = frames[0]
     root.kind, root.turn, root.last_choice = PICK, path.nodes[0].choice, path.nodes[0].last_choice
     root.first_choice = root.turn + 1
-    root.limit, root.learned = np.inf, -np.inf
+    root.bound, root.children_bound = np.inf, -np.inf
     flags = np.zeros((len(frames), count), np.int16)
     return Stack(path, frames, flags, ints(count), np.zeros(count))
 
@@ -91,9 +91,9 @@ def root_stack(items: Items, ranks: Ranks) -> Stack:
 @inlined
 def _child_of(stack: Stack, depth: int) -> Frame:
     parent, child = stack.frames[depth], stack.frames[depth + 1]
-    child.node, child.seating, child.limit = parent.node, parent.seating, parent.limit
+    child.node, child.assignment, child.bound = parent.node, parent.assignment, parent.bound
     child.time, child.error, child.distance = parent.time, parent.error, parent.distance
-    child.learned, child.learns, child.must_wait = -np.inf, False, False
+    child.children_bound, child.is_memoised, child.must_wait = -np.inf, False, False
     return child
 
 
@@ -106,18 +106,18 @@ def _begin(frame: Frame, kind: int, first_choice: int, last_choice: int) -> bool
 
 @inlined
 def _own_flags(stack: Stack, depth: int) -> None:
-    """Give the frame at `depth` a copy of the seating, which it may change."""
+    """Give the frame at `depth` a copy of the partial assignment, which it may change."""
     frame = stack.frames[depth]
     for j in range(stack.flags.shape[1]):
-        stack.flags[depth, j] = stack.flags[frame.seating, j]
-    frame.seating = depth
+        stack.flags[depth, j] = stack.flags[frame.assignment, j]
+    frame.assignment = depth
 
 
 @inner
-def _seat(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+def _fill_single(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
     frame, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
     crossing = stack.path.nodes[frame.node - 1]
-    j, s, flags = frame.choice, crossing.crossings, stack.flags[frame.seating]
+    j, s, flags = frame.choice, crossing.crossings, stack.flags[frame.assignment]
     bucket, capacity = guess.ends[s] // items.grid, guess.capacities[2 * s]
     if j == len(flags):
         _own_flags(stack, depth + 1)
@@ -128,10 +128,10 @@ def _seat(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
         _own_flags(stack, depth + 1)
         stack.flags[depth + 1, j] = flags_of_a_guessed_item(items, ranks, j)
     else:
-        if not may_sit(items, j, bucket, capacity):
+        if not may_hold(items, j, bucket, capacity):
             return False
         _own_flags(stack, depth + 1)
-        if not seat_alone(items, ranks, stack.flags[depth + 1], j, bucket, capacity):
+        if not assign_to_single(items, ranks, stack.flags[depth + 1], j, bucket, capacity):
             return False
     stack.members[0] = j
     child.time, child.error, child.distance = fly(
@@ -147,10 +147,10 @@ def _close(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
     node = stack.path.nodes[frame.node]
     multi, bucket = 2 * node.crossings - 1, guess.starts[node.crossings] // items.grid
     flags, capacity = stack.flags[depth], guess.capacities[multi]
-    if not settle(items, ranks, flags, bucket, capacity, node.load, len(flags)):
+    if not check_multi_knapsack(items, ranks, flags, bucket, capacity, node.load, len(flags)):
         return False
     for j in range(len(flags)):
-        if guess.places[j] == multi or flags[j] & BOARDING:
+        if guess.places[j] == multi or flags[j] & JOINING:
             is_guessed = guess.places[j] == multi
             flags[j] = (
                 flags_of_a_guessed_item(items, ranks, j) if is_guessed else flags[j] & (FLOWN | SETTLED)
@@ -174,27 +174,27 @@ def _next_big_rank(ranks: Ranks, flags: Array, bucket: int, first_rank: int) -> 
 
 
 @inlined
-def _board(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
-    """The choice of a BOARD, or the last one of a FILL. The child is the next big item's BOARD, or a PICK."""
+def _join_or_wait(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+    """The choice of a JOIN, or the last one of a FILL. The child is the next big item's JOIN, or a PICK."""
     frame, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
     node = stack.path.nodes[frame.node]
     bucket, capacity = guess.starts[node.crossings] // items.grid, guess.capacities[2 * node.crossings - 1]
-    if frame.kind == BOARD and frame.choice == 0:
+    if frame.kind == JOIN and frame.choice == 0:
         j = ranks.by_volume[frame.rank]
-        frame.must_wait = not may_board(items, ranks, stack.flags[frame.seating], j, bucket)
+        frame.must_wait = not may_join(items, ranks, stack.flags[frame.assignment], j, bucket)
         if frame.must_wait:
             return False
         _own_flags(stack, depth + 1)
-        stack.flags[depth + 1, j] = FLOWN | BOARDING
-    flags = stack.flags[child.seating]
-    child.rank = _next_big_rank(ranks, flags, bucket, frame.rank + 1 if frame.kind == BOARD else 0)
+        stack.flags[depth + 1, j] = FLOWN | JOINING
+    flags = stack.flags[child.assignment]
+    child.rank = _next_big_rank(ranks, flags, bucket, frame.rank + 1 if frame.kind == JOIN else 0)
     if child.rank == len(flags):
         _own_flags(stack, depth + 1)
         return _close(items, ranks, stack, depth + 1)
     is_news = frame.kind == FILL or not frame.must_wait
-    if is_news and not settle(items, ranks, flags, bucket, capacity, node.load, child.rank):
+    if is_news and not check_multi_knapsack(items, ranks, flags, bucket, capacity, node.load, child.rank):
         return False
-    return _begin(child, BOARD, 0, 1)
+    return _begin(child, JOIN, 0, 1)
 
 
 @inlined
@@ -207,19 +207,19 @@ def _follow_the_tree(items: Items, stack: Stack, depth: int) -> bool:
     if frame.kind == PICK:
         return _begin(child, END if after.kind == LEAF else PARTS, after.choice + 1, after.last_choice)
     if frame.kind == FILL:
-        flown_already = stack.flags[frame.seating, node.placed] & FLOWN
+        flown_already = stack.flags[frame.assignment, node.placed] & FLOWN
         return not flown_already and _begin(child, FILL, frame.choice, len(items.sizes))
     if node.placed >= 0 and path.guess.places[node.placed] >= 0:
-        return _begin(child, SEAT, node.placed, node.placed)
-    return _begin(child, SEAT, 0, len(items.rates))
+        return _begin(child, SINGLE, node.placed, node.placed)
+    return _begin(child, SINGLE, 0, len(items.rates))
 
 
 @inlined
 def take_choice(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
     """Apply the frame's choice and set up its child. False if no guess rounds that way."""
     frame, child = stack.frames[depth], _child_of(stack, depth)
-    if frame.kind == SEAT:
-        return _seat(items, ranks, stack, depth) and _begin(child, FILL, 0, len(items.sizes))
-    if frame.kind == BOARD or (frame.kind == FILL and frame.choice == frame.last_choice):
-        return _board(items, ranks, stack, depth)
+    if frame.kind == SINGLE:
+        return _fill_single(items, ranks, stack, depth) and _begin(child, FILL, 0, len(items.sizes))
+    if frame.kind == JOIN or (frame.kind == FILL and frame.choice == frame.last_choice):
+        return _join_or_wait(items, ranks, stack, depth)
     return _follow_the_tree(items, stack, depth)

@@ -2,7 +2,7 @@
 
 | shard                            | what the worker does                                        |
 |----------------------------------|-------------------------------------------------------------|
-| {"block", "path", "floor"}       | walks that range of the tree of guesses with their seatings |
+| {"block", "path", "floor"}       | walks that range of the tree of guesses with their partial assignments |
 | {"block", "number", "annealing"} | anneals for so much work; see `annealing.py`                |
 | {"block", "number", "work"}      | walks the whole tree for so much work                       |
 | {"block", "tune"}                | chooses the time prices of the bounds                       |
@@ -21,15 +21,16 @@ import numpy as np
 
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.engine.protocol import Json, Report, Task
-from refuel_dist.exact.steps import steady_bracket
+from refuel_dist.exact.steps import steady_bounds
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import trimmed
+from refuel_dist.ptas.lp_value.job import Problem
 from refuel_dist.ptas.order import walk as walking
 from refuel_dist.ptas.order.annealing import anneal_shard
+from refuel_dist.ptas.order.any_order import Account, AnyOrderSearch, empty_any_order_search
 from refuel_dist.ptas.order.chains import windows_of
-from refuel_dist.ptas.order.completions import Account, Completions, empty_completions
+from refuel_dist.ptas.order.dominance import Ranks, ranks_of
 from refuel_dist.ptas.order.frames import most_frames, root_stack
-from refuel_dist.ptas.order.lessons import SharedMemo, empty_lessons
 from refuel_dist.ptas.order.multipliers import prices_for_any_order, prices_for_the_chains
 from refuel_dist.ptas.order.pricing import (
     Pricing,
@@ -39,14 +40,13 @@ from refuel_dist.ptas.order.pricing import (
     root_bound,
 )
 from refuel_dist.ptas.order.rotation import rotations_of, with_rotations
-from refuel_dist.ptas.order.seating import Ranks, ranks_of
+from refuel_dist.ptas.order.shared_memo import SharedMemo, no_costly_entries
 from refuel_dist.ptas.order.states import key_words
 from refuel_dist.ptas.order.walk import Cutoff, OrderWalk
-from refuel_dist.ptas.search.job import Problem
+from refuel_dist.ptas.search.findings import Findings
+from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, incumbent_of
 from refuel_dist.ptas.search.leaves import solver_of
-from refuel_dist.ptas.search.notes import Notes
-from refuel_dist.ptas.search.ranges import UNLIMITED, limit_of, root, trail_of
-from refuel_dist.ptas.search.ranking import NEVER_BEATEN, leader_of
+from refuel_dist.ptas.search.ranges import UNLIMITED, bound_of, root, trail_of
 from refuel_dist.ptas.search.slices import Walker, walk_for
 from refuel_dist.support.arrays import Ints, ints, pack, unpack
 from refuel_dist.support.clock import Clock
@@ -55,9 +55,9 @@ from refuel_dist.support.records import record
 
 ATTEMPT_MEMO_BYTES = 8e6
 """Not taken from the memory limit, as an attempt's outcome must not depend on that."""
-COMPLETION_BYTES = 32e6
+ANY_ORDER_BYTES = 32e6
 MOST_FLAGS = 300_000_000
-"""Of the seatings along one path."""
+"""Of the partial assignments along one path."""
 
 
 class Bounding(NamedTuple):
@@ -74,7 +74,7 @@ class Memory(NamedTuple):
     """What a block's walks have learned."""
 
     memo: Memo
-    completions: Completions
+    any_order: AnyOrderSearch
 
 
 @dataclass
@@ -87,58 +87,60 @@ class OrderJob:
     name: str = field(default_factory=lambda: f"refuel-{uuid.uuid4().hex}")
     """Workers share a memo only under one name."""
     _boundings: dict[int, Bounding] = field(default_factory=dict)
-    _memories: dict[int, tuple[SharedMemo, Completions]] = field(default_factory=dict)
+    _memories: dict[int, tuple[SharedMemo, AnyOrderSearch]] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_boundings": {}, "_memories": {}}
 
     def run(self, task: Task) -> Report:
         block = task.shard["block"]
-        notes = Notes(self.problem.items(block), block, self.log, logged_as=self.problem.origin(block))
+        findings = Findings(self.problem.items(block), block, self.log, logged_as=self.problem.origin(block))
         if "path" in task.shard:
-            return self._walk_range(task, notes)
+            return self._walk_range(task, findings)
         if task.shard.get("annealing"):
-            return anneal_shard(task, notes, self.problem.hint_for(block))
-        return self._tune(task, notes) if "tune" in task.shard else self._try_to_prove(task, notes)
+            return anneal_shard(task, findings, self.problem.hint_for(block))
+        return self._tune(task, findings) if "tune" in task.shard else self._try_to_prove(task, findings)
 
-    def _walk_range(self, task: Task, notes: Notes) -> Report:
-        block, clock = notes.block, task.clock()
+    def _walk_range(self, task: Task, findings: Findings) -> Report:
+        block, clock = findings.block, task.clock()
         if block not in self._memories:
-            shared = SharedMemo(self.name, block, key_words(notes.items), self.memo_bytes)
-            self._memories[block] = shared, self._completions(block, self.memo_bytes)
-        shared, completions = self._memories[block]
-        shared.take_in(task.gossip)
-        walk = self.new_walk(task.shard, task.advice, Memory(shared.memo, completions), UNLIMITED)
-        report = notes.report(self._walk(walk, task.shard, notes, clock.within(task.seconds), task.parts))
-        return replace(report, news=shared.news(walk.lessons, task.room_for_news))
-
-    def _try_to_prove(self, task: Task, notes: Notes) -> Report:
-        shard, clock, whole_tree = task.shard, task.clock(), root(notes.block)
-        if not shard["work"]:
-            return notes.report([])
-        memory = self.empty_memory(notes.block, ATTEMPT_MEMO_BYTES)
-        walk = self.new_walk(whole_tree, task.advice, memory, shard["work"])
-        rest = self._walk(walk, whole_tree, notes, clock, 1)
-        if rest and (clock.expired() or notes.solved >= task.advice["quota"]):
-            return notes.report([shard], seen=notes.finds.pop("best", None))
-        if best := notes.finds.get("best"):
-            best["path"] = [shard["number"]]
-        bound = max(map(limit_of, rest), default=0.0)
-        return notes.report([], limit=bound if bound < np.inf else None)
-
-    def _tune(self, task: Task, notes: Notes) -> Report:
-        items, clock = notes.items, task.clock()
-        windows, bracket = (
-            windows_of(items, ranks_of(items), cell_edges(items)),
-            steady_bracket(items.as_planes()),
+            shared = SharedMemo(self.name, block, key_words(findings.items), self.memo_bytes)
+            self._memories[block] = shared, self._any_order_search(block, self.memo_bytes)
+        shared, any_order = self._memories[block]
+        shared.take_in(task.memo_entries)
+        walk = self.new_walk(task.shard, task.advice, Memory(shared.memo, any_order), UNLIMITED)
+        report = findings.report(
+            self._walk(walk, task.shard, findings, clock.within(task.seconds), task.parts)
         )
-        free = over_the_whole_timeline(items, prices_for_any_order(bracket, clock))
+        return replace(report, new_entries=shared.new_entries(walk.costly_entries, task.room_for_entries))
+
+    def _try_to_prove(self, task: Task, findings: Findings) -> Report:
+        shard, clock, whole_tree = task.shard, task.clock(), root(findings.block)
+        if not shard["work"]:
+            return findings.report([])
+        memory = self.empty_memory(findings.block, ATTEMPT_MEMO_BYTES)
+        walk = self.new_walk(whole_tree, task.advice, memory, shard["work"])
+        rest = self._walk(walk, whole_tree, findings, clock, 1)
+        if rest and (clock.expired() or findings.solved >= task.advice["quota"]):
+            return findings.report([shard], seen=findings.solutions.pop("best", None))
+        if best := findings.solutions.get("best"):
+            best["path"] = [shard["number"]]
+        bound = max(map(bound_of, rest), default=0.0)
+        return findings.report([], **{"limit": bound if bound < np.inf else None})
+
+    def _tune(self, task: Task, findings: Findings) -> Report:
+        items, clock = findings.items, task.clock()
+        windows, primal_dual = (
+            windows_of(items, ranks_of(items), cell_edges(items)),
+            steady_bounds(items.as_planes()),
+        )
+        free = over_the_whole_timeline(items, prices_for_any_order(primal_dual, clock))
         chained = prices_for_the_chains(items, windows, free, clock)
         if clock.expired():
-            return notes.report([task.shard])
-        tuning = {"free": _packed(free), "chained": _packed(chained), "order": pack(bracket.schedule)}
+            return findings.report([task.shard])
+        tuning = {"free": _packed(free), "chained": _packed(chained), "order": pack(primal_dual.schedule)}
         bound = min(root_bound(items, pricing_of(items, windows, prices)) for prices in (free, chained))
-        return notes.report([], tuning=tuning, limit=min(bound, bracket.upper_bound))
+        return findings.report([], tuning=tuning, **{"limit": min(bound, primal_dual.upper_bound)})
 
     def can_walk(self, block: int) -> bool:
         items = self.problem.items(block)
@@ -149,47 +151,53 @@ class OrderJob:
             self._boundings[block] = _bounding_of(self.problem.items(block), self.tunings.get(block))
         return self._boundings[block]
 
-    def _completions(self, block: int, size: float) -> Completions:
-        return empty_completions(self.bounding(block).good_order, min(size / 2, COMPLETION_BYTES))
+    def _any_order_search(self, block: int, size: float) -> AnyOrderSearch:
+        return empty_any_order_search(self.bounding(block).good_order, min(size / 2, ANY_ORDER_BYTES))
 
     def empty_memory(self, block: int, size: float) -> Memory:
         """Of one walk's own."""
-        return Memory(empty_memo(key_words(self.problem.items(block)), size), self._completions(block, size))
+        return Memory(
+            empty_memo(key_words(self.problem.items(block)), size), self._any_order_search(block, size)
+        )
 
     def new_walk(self, shard: Json, advice: Json, memory: Memory, work: int) -> OrderWalk:
         items, bounding = self.problem.items(shard["block"]), self.bounding(shard["block"])
         stack = root_stack(items, bounding.ranks)
         depth = len(stack.frames)
-        leaders = leader_of(NEVER_BEATEN, depth), leader_of(advice["distance"], depth)
+        incumbents = incumbent_of(NEVER_BEATEN, depth), incumbent_of(advice["distance"], depth)
         return OrderWalk(
             stack=stack,
             trail=trail_of(shard, depth, advice["quota"], work),
-            solver=solver_of(items, stack.path, *leaders, self.log),
+            solver=solver_of(items, stack.path, *incumbents, self.log),
             cutoff=record(Cutoff, threshold=advice.get("threshold", 0.0)),
             rotations=rotations_of(shard, depth),
             free_pricing=bounding.free_pricing,
             chain_pricing=bounding.chain_pricing,
-            completions=memory.completions._replace(account=record(Account)),
+            any_order=memory.any_order._replace(account=record(Account)),
             crossing_bounds=np.full((len(stack.path.guess.starts), len(items.rates)), -1.0),
             memo=memory.memo,
             keys=ints(depth, key_words(items)),
-            lessons=empty_lessons(),
+            costly_entries=no_costly_entries(),
         )
 
-    def _walk(self, walk: OrderWalk, shard: Json, notes: Notes, clock: Clock, parts: int) -> list[Json]:
-        items, seed, ranks = notes.items, self.problem.seed(notes.block), self.bounding(notes.block).ranks
+    def _walk(self, walk: OrderWalk, shard: Json, findings: Findings, clock: Clock, parts: int) -> list[Json]:
+        items, first_guess, ranks = (
+            findings.items,
+            self.problem.first_guess(findings.block),
+            self.bounding(findings.block).ranks,
+        )
         stack, trail, solver = walk.stack, walk.trail, walk.solver
 
         def advance(resume: Ints, seconds: float) -> int:
-            return walking.advance(items, ranks, walk, seed, resume, seconds, np.inf)
+            return walking.advance(items, ranks, walk, first_guess, resume, seconds, np.inf)
 
         def take_leaf(status: int) -> None:
             crossings = stack.path.nodes.crossings[stack.frames.node[trail.at.depth]]
-            notes.take_leaf(status, trimmed(stack.path.guess, crossings), trail, solver)
+            findings.take_leaf(status, trimmed(stack.path.guess, crossings), trail, solver)
 
         walker = Walker(trail, advance, take_leaf, stack.frames.turn, stack.frames.last_choice)
         rest = walk_for(walker, shard, clock, parts)
-        notes.add_counts(trail)
+        findings.add_counts(trail)
         return with_rotations(rest, shard)
 
 
@@ -207,6 +215,6 @@ def _bounding_of(items: Items, tuning: Json | None) -> Bounding:
     if tuning:
         free, chained = (pricing_of(items, windows, _unpacked(tuning[name])) for name in ("free", "chained"))
         return Bounding(ranks, free, chained, unpack(tuning["order"]))
-    bracket = steady_bracket(items.as_planes())
-    pricing = pricing_of(items, windows, over_the_whole_timeline(items, bracket.bound.prices))
-    return Bounding(ranks, pricing, pricing, bracket.schedule)
+    primal_dual = steady_bounds(items.as_planes())
+    pricing = pricing_of(items, windows, over_the_whole_timeline(items, primal_dual.bound.prices))
+    return Bounding(ranks, pricing, pricing, primal_dual.schedule)

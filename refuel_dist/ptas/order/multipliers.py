@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from refuel_dist.bounds.bracket import Bracket
 from refuel_dist.bounds.prices import Prices, integrate, price_of
+from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.order.chains import ON_TIME, Windows, solve_chains, trace_starts, with_ties_relaxed
 from refuel_dist.ptas.order.pricing import cell_edges, profits_by_cell
@@ -20,14 +20,16 @@ LATE_CELLS = 12
 """Λ' falls to 0 at C. Steps are scaled by Λ' plus its value so many cells earlier, so it can rise there."""
 
 
-def prices_for_any_order(bracket: Bracket, clock: Clock) -> Prices:
+def prices_for_any_order(primal_dual: PrimalDual, clock: Clock) -> Prices:
     """The bracket's prices, corrected as the exact search corrects them."""
     from refuel_dist.bounds.optimise import optimise  # Small searches need not pay for this import.
 
-    if bracket.bound.value > bracket.distance * (1 + 1e-6):
-        corrected = optimise(bracket.planes, bracket.order, bracket.unlifted, CORRECTION_NODES, clock)
-        bracket.offer_prices(corrected, bracket.unlifted.peaks, clock)
-    return bracket.bound.prices
+    if primal_dual.bound.value > primal_dual.distance * (1 + 1e-6):
+        corrected = optimise(
+            primal_dual.planes, primal_dual.order, primal_dual.unlifted, CORRECTION_NODES, clock
+        )
+        primal_dual.offer_prices(corrected, primal_dual.unlifted.peaks, clock)
+    return primal_dual.bound.prices
 
 
 def prices_for_the_chains(items: Items, windows: Windows, start: Prices, clock: Clock) -> Prices:

@@ -90,8 +90,8 @@ def _fingerprint(guess: Guess, crossings: int) -> int:
 
 
 @kernel
-def anneal(items: Items, state: Annealing, seconds: float, limit: float) -> None:
-    """Go on for about `seconds`, or until the work is done. No LP runs past `limit` seconds.
+def anneal(items: Items, state: Annealing, seconds: float, time_limit: float) -> None:
+    """Go on for about `seconds`, or until the work is done. No LP runs past `time_limit` seconds.
 
     The first step scores the order as it is.
     """
@@ -108,7 +108,7 @@ def anneal(items: Items, state: Annealing, seconds: float, limit: float) -> None
         else:
             state.program.net.tally.work = 0
             status, _, distance = solve_and_round(
-                items, state.guess, crossings, state.program, state.rounding, started + limit - now()
+                items, state.guess, crossings, state.program, state.rounding, started + time_limit - now()
             )
             if status == TIMED_OUT:
                 return

@@ -25,7 +25,7 @@ from refuel_dist.ptas.order.chains import (
     solve_chains,
     with_ties_relaxed,
 )
-from refuel_dist.ptas.order.seating import BOARDING, FLOWN, Ranks
+from refuel_dist.ptas.order.dominance import FLOWN, JOINING, Ranks
 from refuel_dist.ptas.space.tree import Path
 from refuel_dist.support.arrays import Array, Floats
 from refuel_dist.support.jit import inlined, inner, kernel
@@ -50,7 +50,7 @@ class Pricing(NamedTuple):
 
 
 class OpenKnapsack(NamedTuple):
-    """The multi-item knapsack that is being filled. Its items are placed or boarding, but have not flown."""
+    """The multi-item knapsack that is being filled. Its items are placed or joining, but have not flown."""
 
     number: int
     """Its index in the guess; −3, which is no item's place, if none is open."""
@@ -59,7 +59,7 @@ class OpenKnapsack(NamedTuple):
     least_class: int
     """The guess adds no more items of lower classes."""
     decided: int
-    """The big items of lower rank have chosen whether to board."""
+    """The big items of lower rank have chosen whether to join."""
 
 
 NO_KNAPSACK = -3
@@ -82,7 +82,7 @@ def over_the_whole_timeline(items: Items, prices: Prices) -> Prices:
 
 
 def profits_by_cell(items: Items, prices: Prices, edges: Floats) -> tuple[Floats, Floats]:
-    """By cell and item: a proved limit on the profit of a start in that cell, and the start that gives it."""
+    """By cell and item: a proved bound on the profit of a start in that cell, and the start that gives it."""
     profits, starts = np.empty((2, CELLS, len(items.rates)))
     curve = curve_of(prices, items.as_planes().objective)
     _fill_profits(curve, items.volumes, items.rates, edges, profits, starts)
@@ -151,7 +151,7 @@ def price_of_the_rest(pricing: Pricing, time: float) -> float:
 def _chain_loss(
     items: Items, pricing: Pricing, kind: int, k: int, bucket: int, cell: int, placed: int, untouched: int
 ) -> float:
-    """Class k's items before `placed` have their group, and none from `untouched` on has flown or boarded."""
+    """Class k's items before `placed` have their group, and none from `untouched` on has flown or joined."""
     losses = pricing.chain_losses
     can_be_big = items.medium_until[k] < items.last_part // items.grid
     if can_be_big and bucket < items.small_until[k]:
@@ -162,7 +162,7 @@ def _chain_loss(
 
 
 @inlined
-def _may_board(items: Items, ranks: Ranks, flags: Array, k: int, bucket: int, decided: int) -> bool:
+def _may_join(items: Items, ranks: Ranks, flags: Array, k: int, bucket: int, decided: int) -> bool:
     """Whether the open knapsack can get another item of the closed class k: none passes a better one."""
     best_waiting = 0.0
     for j in range(items.first[k], items.first[k + 1]):
@@ -192,14 +192,14 @@ def bound_on_the_rest(
     is_on_time = time >= pricing.on_time_from[bucket + (knapsack.number == NO_KNAPSACK)]
     for k in range(len(items.sizes)):
         if items.medium_until[k] < bucket:
-            may_join_knapsack = _may_board(items, ranks, flags, k, bucket, knapsack.decided)
+            may_join_knapsack = _may_join(items, ranks, flags, k, bucket, knapsack.decided)
         else:
             may_join_knapsack = k >= knapsack.least_class and items.small_until[k] < bucket
         cell = now if may_join_knapsack else after_knapsack
         placed = untouched = items.first[k] + path.used[k]
         is_displaced = bucket < items.small_until[k]
         for j in range(items.first[k], items.first[k + 1]):
-            if flags[j] & BOARDING or path.guess.places[j] == knapsack.number:
+            if flags[j] & JOINING or path.guess.places[j] == knapsack.number:
                 profits += min(pricing.from_cell[now, j], pricing.until_cell[last_start, j])
             elif not flags[j] & FLOWN:
                 profits += pricing.from_cell[cell, j]

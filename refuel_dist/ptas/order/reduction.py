@@ -9,9 +9,9 @@ from typing import Protocol
 
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Json, Task
+from refuel_dist.ptas.lp_value.reduction import BestSolution, quota_for
 from refuel_dist.ptas.order.job import OrderJob
-from refuel_dist.ptas.search.ranges import limit_of
-from refuel_dist.ptas.search.reduction import Lead, quota_for
+from refuel_dist.ptas.search.ranges import bound_of
 
 
 class Shared(Protocol):
@@ -34,10 +34,10 @@ class OrderSearch:
         self.solved = self.pruned = 0
         self.known: list[Json] = []
         """The incumbents when the stage began. Attempts start from these, whatever is found later."""
-        self.best = [Lead("distance") for _ in range(blocks)]
-        self.seen = [Lead("distance") for _ in range(blocks)]
+        self.best = [BestSolution("distance") for _ in range(blocks)]
+        self.seen = [BestSolution("distance") for _ in range(blocks)]
         """From attempts that were cut short."""
-        self.limits: dict[int, float] = {}
+        self.bounds: dict[int, float] = {}
         """By block: no guess rounds farther than this and the incumbent."""
         self.thresholds: dict[int, float] = {}
         """By block whose tree is being walked in ranges: subtrees that fly no farther are cut."""
@@ -47,9 +47,9 @@ class OrderSearch:
         self.report: Callable[[], object] = bool
 
     def begin_with(self, known: list[Json]) -> None:
-        self.known = [find | {"path": []} for find in known]
-        for lead, find in zip(self.best, self.known, strict=False):
-            lead.offer(find)
+        self.known = [solution | {"path": []} for solution in known]
+        for best_solution, solution in zip(self.best, self.known, strict=False):
+            best_solution.offer(solution)
 
     def job(self) -> OrderJob:
         return self._shared.job
@@ -65,9 +65,9 @@ class OrderSearch:
         )
         if quota <= 0:
             return None
-        find = self._shared.incumbent(block) if is_range or "endless" in shard else self.known[block]
-        mark = {"reference": find["distance"], "value": find["distance"], "path": []}
-        more = {"threshold": self.thresholds[block]} if is_range else {"schedule": find["schedule"]}
+        solution = self._shared.incumbent(block) if is_range or "endless" in shard else self.known[block]
+        mark = {"reference": solution["distance"], "value": solution["distance"], "path": []}
+        more = {"threshold": self.thresholds[block]} if is_range else {"schedule": solution["schedule"]}
         return {"quota": quota, "distance": mark} | more
 
     def absorb(self, findings: Json) -> None:
@@ -77,17 +77,17 @@ class OrderSearch:
         self.best[block].offer(findings.get("best"))
         self.seen[block].offer(findings.get("seen"))
         if findings.get("limit") is not None:
-            self.limits[block] = min(findings["limit"], self.limits.get(block, math.inf))
+            self.bounds[block] = min(findings["limit"], self.bounds.get(block, math.inf))
         if "tuning" in findings:
             self.tunings[block] = findings["tuning"]
 
-    def limit_on(self, block: int, open_shards: Collection[Json]) -> float:
-        """As `limits`, with what the open ranges of the tree say."""
-        limit = self.limits.get(block, math.inf)
+    def bound_on(self, block: int, open_shards: Collection[Json]) -> float:
+        """As `bounds`, with what the open ranges of the tree say."""
+        bound = self.bounds.get(block, math.inf)
         if block not in self.thresholds:
-            return limit
-        open_limits = [limit_of(shard) for shard in open_shards if shard["block"] == block]
-        return min(limit, max([self.thresholds[block], *open_limits]))
+            return bound
+        open_bounds = [bound_of(shard) for shard in open_shards if shard["block"] == block]
+        return min(bound, max([self.thresholds[block], *open_bounds]))
 
     def is_settled(self) -> bool:
         return self._shared.guesses_left() <= 0 or self._shared.is_enough()
@@ -97,9 +97,9 @@ class OrderSearch:
             "solved": self.solved,
             "pruned": self.pruned,
             "known": self.known,
-            "best": [lead.find for lead in self.best],
-            "seen": [lead.find for lead in self.seen],
-            "limits": [self.limits.get(block) for block in range(self._blocks)],
+            "best": [best_solution.solution for best_solution in self.best],
+            "seen": [best_solution.solution for best_solution in self.seen],
+            "limits": [self.bounds.get(block) for block in range(self._blocks)],
             "thresholds": list(self.thresholds.items()),
             "tunings": list(self.tunings.items()),
             "notes": dict(self.notes),
@@ -109,10 +109,10 @@ class OrderSearch:
         """Journals of format 1 may lack the last four keys, and the delayed blocks."""
         self.solved, self.pruned = state["solved"], state["pruned"]
         self.begin_with(state["known"])
-        for leads, finds in ((self.best, state["best"]), (self.seen, state.get("seen", []))):
-            for lead, find in zip(leads, finds, strict=False):
-                lead.offer(find)
-        self.limits = {block: limit for block, limit in enumerate(state["limits"]) if limit is not None}
+        for records, solutions in ((self.best, state["best"]), (self.seen, state.get("seen", []))):
+            for best_solution, solution in zip(records, solutions, strict=False):
+                best_solution.offer(solution)
+        self.bounds = {block: bound for block, bound in enumerate(state["limits"]) if bound is not None}
         self.tunings, self.notes = dict(state.get("tunings", [])), dict(state.get("notes", {}))
         if "thresholds" in state:
             self.thresholds = dict(state["thresholds"])
@@ -138,5 +138,5 @@ class OrderStage:
     def open_shards(self) -> Collection[Json]:
         return self.driver.ledger.open.values()
 
-    def limit_on(self, block: int) -> float:
-        return self.search.limit_on(block, self.open_shards)
+    def bound_on(self, block: int) -> float:
+        return self.search.bound_on(block, self.open_shards)

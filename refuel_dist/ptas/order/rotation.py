@@ -14,7 +14,7 @@ import zlib
 import numpy as np
 
 from refuel_dist.engine.protocol import Json
-from refuel_dist.ptas.order.frames import BOARD, Frame
+from refuel_dist.ptas.order.frames import JOIN, Frame
 from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.jit import inlined
 
@@ -40,8 +40,8 @@ def with_rotations(pieces: list[Json], shard: Json) -> list[Json]:
 
 @inlined
 def rotated_choice(frame: Frame, rotation: int) -> int:
-    """A BOARD is not rotated: whether its item can board tells what its waiting means."""
-    if rotation == 0 or frame.kind == BOARD:
+    """A JOIN is not rotated: whether its item can join tells what its waiting means."""
+    if rotation == 0 or frame.kind == JOIN:
         return frame.turn
     count = frame.last_choice - frame.first_choice + 1
     return frame.first_choice + (frame.turn - frame.first_choice + rotation) % count

@@ -12,12 +12,12 @@ from dataclasses import replace
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.protocol import Json
 from refuel_dist.ptas.blocks import DelayedBlock, MergePlan
+from refuel_dist.ptas.lp_value.job import Problem
 from refuel_dist.ptas.order.attempts import Sizes, price_attempts, quick_attempts, trial_attempts
 from refuel_dist.ptas.order.job import OrderJob
 from refuel_dist.ptas.order.reduction import OrderSearch, OrderStage
-from refuel_dist.ptas.search.job import Problem
+from refuel_dist.ptas.search.incumbents import STEP
 from refuel_dist.ptas.search.merging import Merger
-from refuel_dist.ptas.search.ranking import STEP
 from refuel_dist.support.clock import Clock
 
 STAGES = ("quick", "trial", "nearby", "prices", "attempt", "annealing", "thresholds", "order")
@@ -41,7 +41,7 @@ class OrderRun:
         self._has_fuel = [problem.planes.volumes[members].any() for members in problem.members]
 
         self.given: Callable[[int], list[Json]] = lambda _: []
-        """For an undelayed block: the finds from outside this search that its incumbent may be."""
+        """For an undelayed block: the solutions from outside this search that its incumbent may be."""
         self.is_enumerated: Callable[[], bool] = bool
         """Whether those include the best of all guesses, without delay."""
         self.guesses_left: Callable[[], int] = int
@@ -55,18 +55,18 @@ class OrderRun:
                 search, Driver(engine, f"grid{problem.grid}-{name}", search, takes_turns=name == "annealing")
             )
 
-    def finds(self, block: int, with_unsteady: bool) -> list[Json]:
-        """The stages' finds for an undelayed block. Unsteady ones depend on when a shard was cut short."""
+    def solutions(self, block: int, with_unsteady: bool) -> list[Json]:
+        """The stages' solutions for an undelayed block. Unsteady ones depend on when a shard was cut short."""
         own = [number for number, each in enumerate(self._blocks) if each.block == block]
         searches = [stage.search for stage in self.stages.values()]
-        leads = [search.best[number] for search in searches for number in own]
+        records = [search.best[number] for search in searches for number in own]
         if with_unsteady:
-            leads += [search.seen[number] for search in searches for number in own]
-        return [lead.find for lead in leads if lead.find]
+            records += [search.seen[number] for search in searches for number in own]
+        return [best_solution.solution for best_solution in records if best_solution.solution]
 
     def incumbent(self, block: int) -> Json:
         delayed = self._blocks[block]
-        candidates = self.given(delayed.block) + self.finds(delayed.block, with_unsteady=False)
+        candidates = self.given(delayed.block) + self.solutions(delayed.block, with_unsteady=False)
         return self._merger.best_for(delayed, candidates) or {"distance": 0.0}
 
     def incumbents(self) -> list[Json]:
@@ -77,8 +77,8 @@ class OrderRun:
         delayed = self._blocks[block]
         if not self._has_fuel[delayed.block] or (delayed.delay == 0 and self.is_enumerated()):
             return self.incumbent(block)["distance"]
-        limit = min(stage.limit_on(block) for stage in self.stages.values())
-        return max(limit, self.incumbent(block)["distance"])
+        bound = min(stage.bound_on(block) for stage in self.stages.values())
+        return max(bound, self.incumbent(block)["distance"])
 
     def _sum(self, plan: MergePlan, value: Callable[[int], float]) -> float:
         return plan.of_deleted + sum(value(self._numbers[each]) for each in plan.blocks)

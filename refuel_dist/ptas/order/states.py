@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.order.seating import (
-    BOARDING,
+from refuel_dist.ptas.order.dominance import (
     FLOWN,
     HIGHER_RIVAL,
+    JOINING,
     LOWER_RIVAL,
     NEAREST,
     NEVER_BIG,
@@ -24,8 +24,8 @@ PLACE_WORDS, RIVAL_WORDS = 2, 3
 """A key has its place on the timeline, then the rivals of the items that have any, then all items' flags."""
 RIVAL_BITS, RIVALS_PER_WORD = 10, 6
 ITEM_BITS, ITEMS_PER_WORD = 5, 12
-PLACED, HAS_RIVALS = BOARDING, 16
-"""An item's last two bits in a key. No item is boarding where a key is made."""
+PLACED, HAS_RIVALS = JOINING, 16
+"""An item's last two bits in a key. No item is joining where a key is made."""
 
 DEAD, TOO_MANY_RIVALS, KEYED = range(3)
 
@@ -55,7 +55,7 @@ def _has_no_place(items: Items, ranks: Ranks, flags: Array, j: int, is_placed: b
 
 
 @inner
-def describe(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, key: Ints) -> int:
+def write_items_key(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, key: Ints) -> int:
     """Write the items' part of a state's key, once this bucket's single-item knapsack is filled.
 
     Returns DEAD if some item has nowhere left to go, and TOO_MANY_RIVALS if the key cannot hold the state.
@@ -81,7 +81,9 @@ def describe(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, 
 
 
 @inlined
-def locate(items: Items, key: Ints, time: float, end: int, next_start: int, big_crossings: int) -> None:
+def write_time_key(
+    items: Items, key: Ints, time: float, end: int, next_start: int, big_crossings: int
+) -> None:
     """The rest of a key. `end` is the part where the open knapsack begins, or 0 once it is closed."""
     parts = items.last_part + 1
     key[0], key[1] = 1 + end + parts * (next_start + parts * big_crossings), bits_of(time)

@@ -1,8 +1,8 @@
-"""Walk the guess tree together with the seatings of its free items, pruning on the rounded distance.
+"""Walk the guess tree together with the partial assignments of its free items, pruning on the rounded distance.
 
-Between the tree's own choices come those of a seating, so every node knows the true order so far. One of a
-guess's seatings is what it really rounds to. A guess is therefore solved only if some seating of it would
-take the lead, and none that rounds to a better order is missed.
+Between the tree's own choices come those of a partial assignment, so every node knows the true order so far.
+One of a guess's partial assignments is what it really rounds to. A guess is therefore solved only if some
+partial assignment of it would become the incumbent, and none that rounds to a better order is missed.
 """
 
 from __future__ import annotations
@@ -11,21 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.earnings import earning
+from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.lp_value.walk import WORK_BETWEEN_LOOKS
+from refuel_dist.ptas.order.any_order import AnyOrderSearch, bound_on_any_order
 from refuel_dist.ptas.order.chains import EARLY
-from refuel_dist.ptas.order.completions import Completions, bound_completion
-from refuel_dist.ptas.order.frames import BOARD, END, FILL, PARTS, PICK, SEAT, Stack, take_choice
-from refuel_dist.ptas.order.lessons import Lesson, lower_entry, note_lesson
+from refuel_dist.ptas.order.dominance import FLOWN, JOINING, Ranks
+from refuel_dist.ptas.order.frames import END, FILL, JOIN, PARTS, PICK, SINGLE, Stack, take_choice
 from refuel_dist.ptas.order.pricing import NO_KNAPSACK, OpenKnapsack, Pricing, bound_on_the_rest
 from refuel_dist.ptas.order.rotation import rotated_choice
-from refuel_dist.ptas.order.seating import BOARDING, FLOWN, Ranks
-from refuel_dist.ptas.order.states import DEAD, KEYED, describe, locate
+from refuel_dist.ptas.order.shared_memo import CostlyEntry, lower_entry, note_if_costly
+from refuel_dist.ptas.order.states import DEAD, KEYED, write_items_key, write_time_key
+from refuel_dist.ptas.search.incumbents import ROUNDING, STEP
 from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, go_up, survives
-from refuel_dist.ptas.search.ranking import ROUNDING, STEP
-from refuel_dist.ptas.search.walk import WORK_BETWEEN_LOOKS
 from refuel_dist.ptas.space.tree import undo
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.jit import inlined, kernel, now
@@ -48,13 +48,13 @@ class OrderWalk(NamedTuple):
     free_pricing: Pricing
     chain_pricing: Pricing
     """Prices made for orders of any kind, and prices made for the chains. Both bounds hold."""
-    completions: Completions
+    any_order: AnyOrderSearch
     crossing_bounds: Floats
     """By crossing and item: a bound on the distance if the item makes that crossing; −1 until needed."""
     memo: Memo
     keys: Ints
     """By frame."""
-    lessons: Records[Lesson]
+    costly_entries: Records[CostlyEntry]
 
 
 @inlined
@@ -67,7 +67,7 @@ def _to_beat(walk: OrderWalk) -> float:
 def _priced_bound(items: Items, ranks: Ranks, walk: OrderWalk, depth: int, knapsack: OpenKnapsack) -> float:
     """The Lagrangian bound of the frame at `depth`."""
     frame, path = walk.stack.frames[depth], walk.stack.path
-    flags, bound = walk.stack.flags[frame.seating], np.inf
+    flags, bound = walk.stack.flags[frame.assignment], np.inf
     bucket = path.guess.starts[path.nodes[frame.node].crossings] // items.grid
     for pricing in (walk.chain_pricing, walk.free_pricing):
         walk.trail.at.work += 2 + len(flags) // 8
@@ -80,7 +80,7 @@ def _priced_bound(items: Items, ranks: Ranks, walk: OrderWalk, depth: int, knaps
 
 @inlined
 def _open_knapsack(items: Items, stack: Stack, depth: int) -> OpenKnapsack:
-    """At a FILL or a BOARD."""
+    """At a FILL or a JOIN."""
     frame, guess = stack.frames[depth], stack.path.guess
     node = stack.path.nodes[frame.node]
     number, bucket = 2 * node.crossings - 1, guess.starts[node.crossings] // items.grid
@@ -88,7 +88,7 @@ def _open_knapsack(items: Items, stack: Stack, depth: int) -> OpenKnapsack:
     overflow = (items.lows[bucket + 1] - items.lows[bucket]) / items.grid
     latest_end, rates = frame.time + guess.capacities[number] + overflow, 0.0
     for j in range(len(items.rates)):
-        if guess.places[j] == number or stack.flags[frame.seating, j] & BOARDING:
+        if guess.places[j] == number or stack.flags[frame.assignment, j] & JOINING:
             rates += items.rates[j]
     earliest_end = frame.time + rates * EARLY
     if frame.kind == FILL:
@@ -104,9 +104,9 @@ def _free_bound(items: Items, walk: OrderWalk, depth: int, next_item: int) -> fl
     if next_item >= 0:
         time += items.rates[next_item]
         distance += earning(items.objective, items.volumes[next_item], items.delay + time)
-    flags, needed = walk.stack.flags[frame.seating], _to_beat(walk) - distance
-    return distance + bound_completion(
-        items, walk.free_pricing, walk.completions, flags, next_item, time, needed, at
+    flags, needed = walk.stack.flags[frame.assignment], _to_beat(walk) - distance
+    return distance + bound_on_any_order(
+        items, walk.free_pricing, walk.any_order, flags, next_item, time, needed, at
     )
 
 
@@ -114,7 +114,7 @@ def _free_bound(items: Items, walk: OrderWalk, depth: int, next_item: int) -> fl
 def _bound_before_choice(items: Items, walk: OrderWalk, depth: int) -> float:
     """If the frame's choice says which item crosses next, a bound that all layouts of it share."""
     frame, path = walk.stack.frames[depth], walk.stack.path
-    if frame.kind == SEAT and frame.choice < len(items.rates):
+    if frame.kind == SINGLE and frame.choice < len(items.rates):
         j, crossing = frame.choice, path.nodes[frame.node].crossings - 1
     elif frame.kind == PICK and frame.choice < 2 * len(items.sizes):
         k, crossing = frame.choice - len(items.sizes), path.nodes[frame.node].crossings
@@ -124,7 +124,7 @@ def _bound_before_choice(items: Items, walk: OrderWalk, depth: int) -> float:
             return np.inf
     else:
         return np.inf
-    if walk.stack.flags[frame.seating, j] & FLOWN:
+    if walk.stack.flags[frame.assignment, j] & FLOWN:
         return -np.inf
     if walk.crossing_bounds[crossing, j] < 0:
         walk.crossing_bounds[crossing, j] = _free_bound(items, walk, depth, j)
@@ -136,15 +136,15 @@ def _bound_from_the_memo(items: Items, ranks: Ranks, walk: OrderWalk, depth: int
     """For a frame that follows a full knapsack. Also notes whether the memo may learn from it."""
     stack, key = walk.stack, walk.keys[depth]
     frame, guess = stack.frames[depth], stack.path.guess
-    node, flags = stack.path.nodes[frame.node], stack.flags[frame.seating]
+    node, flags = stack.path.nodes[frame.node], stack.flags[frame.assignment]
     part = guess.starts[node.crossings]
     walk.trail.at.work += len(flags) // 8
-    verdict = describe(items, ranks, flags, stack.path.used, part // items.grid, key)
+    verdict = write_items_key(items, ranks, flags, stack.path.used, part // items.grid, key)
     if verdict != KEYED:
         return -np.inf if verdict == DEAD else np.inf
     end = 0 if frame.kind == PICK else guess.ends[node.crossings - 1]
-    locate(items, key, frame.time, end, part, node.big_crossings)
-    frame.learns = True
+    write_time_key(items, key, frame.time, end, part, node.big_crossings)
+    frame.is_memoised = True
     return frame.distance + recall(walk.memo, key, np.inf)
 
 
@@ -154,19 +154,19 @@ def _bound_child(items: Items, ranks: Ranks, walk: OrderWalk, depth: int) -> Non
     stack = walk.stack
     parent, child = stack.frames[depth], stack.frames[depth + 1]
     if child.kind == END:
-        child.limit = child.distance
-    has_no_new_item = child.kind == PARTS or child.kind == SEAT or (child.kind == BOARD and parent.must_wait)
+        child.bound = child.distance
+    has_no_new_item = child.kind == PARTS or child.kind == SINGLE or (child.kind == JOIN and parent.must_wait)
     if child.kind == END or has_no_new_item:
         return
     if child.kind == PICK:
         knapsack = OpenKnapsack(NO_KNAPSACK, child.time, child.time, 0, 0)
     else:
         knapsack = _open_knapsack(items, stack, depth + 1)
-    child.limit = min(child.limit, _priced_bound(items, ranks, walk, depth + 1, knapsack))
-    if child.limit > _to_beat(walk) and (child.kind == PICK or parent.kind == SEAT):
-        child.limit = min(child.limit, _bound_from_the_memo(items, ranks, walk, depth + 1))
-    if child.limit > _to_beat(walk) and child.kind == PICK:
-        child.limit = min(child.limit, _free_bound(items, walk, depth + 1, -1))
+    child.bound = min(child.bound, _priced_bound(items, ranks, walk, depth + 1, knapsack))
+    if child.bound > _to_beat(walk) and (child.kind == PICK or parent.kind == SINGLE):
+        child.bound = min(child.bound, _bound_from_the_memo(items, ranks, walk, depth + 1))
+    if child.bound > _to_beat(walk) and child.kind == PICK:
+        child.bound = min(child.bound, _free_bound(items, walk, depth + 1, -1))
         _forget_crossing_bounds(walk, stack.path.nodes[child.node].crossings)
 
 
@@ -181,37 +181,43 @@ def _leave(items: Items, walk: OrderWalk) -> None:
     """Pass what a finished frame has learned to its parent and to the memo."""
     at, stack = walk.trail.at, walk.stack
     frame = stack.frames[at.depth]
-    learned = min(frame.limit, frame.learned)
-    if frame.learns:
-        slot = lower_entry(walk.memo, walk.keys[at.depth], learned - frame.distance)
-        note_lesson(walk.lessons, slot, at.work - frame.work_before)
+    children_bound = min(frame.bound, frame.children_bound)
+    if frame.is_memoised:
+        slot = lower_entry(walk.memo, walk.keys[at.depth], children_bound - frame.distance)
+        note_if_costly(walk.costly_entries, slot, at.work - frame.work_before)
     go_up(walk.trail)
     if at.depth >= 0:
-        stack.frames[at.depth].learned = max(stack.frames[at.depth].learned, learned)
+        stack.frames[at.depth].children_bound = max(stack.frames[at.depth].children_bound, children_bound)
 
 
 @inlined
 def _enters_child(items: Items, ranks: Ranks, walk: OrderWalk) -> bool:
     trail, depth = walk.trail, walk.trail.at.depth
     frame, child = walk.stack.frames[depth], walk.stack.frames[depth + 1]
-    bound = min(frame.limit, _bound_before_choice(items, walk, depth))
+    bound = min(frame.bound, _bound_before_choice(items, walk, depth))
     if bound > _to_beat(walk):
         if not take_choice(items, ranks, walk.stack, depth):
             return False
-        child.limit, child.work_before = bound, trail.at.work
+        child.bound, child.work_before = bound, trail.at.work
         _bound_child(items, ranks, walk, depth)
-        bound = child.limit
-    may_lead = bound > _to_beat(walk)
-    trail.at.pruned += not (may_lead or trail.at.surveying or bound == -np.inf)
-    enters = may_lead and survives(trail, bound)
+        bound = child.bound
+    may_improve = bound > _to_beat(walk)
+    trail.at.pruned += not (may_improve or trail.at.surveying or bound == -np.inf)
+    enters = may_improve and survives(trail, bound)
     if not enters or child.kind == END:
-        frame.learned = max(frame.learned, bound)
+        frame.children_bound = max(frame.children_bound, bound)
     return enters
 
 
 @kernel
 def advance(
-    items: Items, ranks: Ranks, walk: OrderWalk, seed: Guess, resume: Ints, seconds: float, limit: float
+    items: Items,
+    ranks: Ranks,
+    walk: OrderWalk,
+    first_guess: Guess,
+    resume: Ints,
+    seconds: float,
+    time_limit: float,
 ) -> int:
     """As the walk by LP values, with frames in place of the tree's nodes."""
     stack, at, choices, started = walk.stack, walk.trail.at, walk.trail.choices, now()
@@ -221,7 +227,7 @@ def advance(
         frame = stack.frames[depth]
         if retraced < len(resume):
             frame.turn, retraced = resume[retraced] - 1, retraced + 1
-            frame.learned = np.inf  # Its earlier choices belong to another shard.
+            frame.children_bound = np.inf  # Its earlier choices belong to another shard.
             if retraced == len(resume):
                 continue
         elif at.solved >= at.max_solved or at.work >= at.max_work:
@@ -230,8 +236,8 @@ def advance(
             looked = at.work
             if now() > started + seconds:
                 return PAUSED
-        at.work += 1 + (frame.kind == BOARD and not frame.must_wait) * len(items.rates) // 8
-        if frame.kind != SEAT and frame.kind != BOARD:
+        at.work += 1 + (frame.kind == JOIN and not frame.must_wait) * len(items.rates) // 8
+        if frame.kind != SINGLE and frame.kind != JOIN:
             undo(items, stack.path, frame.node)
         if frame.turn >= frame.last_choice:
             _leave(items, walk)
@@ -244,7 +250,9 @@ def advance(
             at.depth += 1
         else:
             leaf = stack.frames[depth + 1].node
-            status = solve_leaf(items, stack.path, leaf, walk.trail, walk.solver, seed, started + limit)
+            status = solve_leaf(
+                items, stack.path, leaf, walk.trail, walk.solver, first_guess, started + time_limit
+            )
             if status != GO_ON:
                 frame.turn -= status == PAUSED
                 return status

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.order.seating import Ranks
+from refuel_dist.ptas.order.dominance import Ranks
 from refuel_dist.support.arrays import Floats, Ints
 
 TOLERANCE = 1e-4
@@ -26,7 +26,7 @@ def tie_groups(items: Items, ranks: Ranks) -> Ints:
     return np.flatnonzero(np.append(True, is_apart | is_new_class))
 
 
-def small_seats(items: Items) -> Ints:
+def small_single_knapsacks(items: Items) -> Ints:
     """By class: the most single-item knapsacks that are small for it and that it fits."""
     growth = 1 + 1 / items.grid
     last_bucket = np.minimum(items.small_until, items.last_part // items.grid)
@@ -34,8 +34,8 @@ def small_seats(items: Items) -> Ints:
     part = (top - items.lows[last_bucket]) / items.grid
     # Each spans at least size/g of guessed time, and shares at most one part with the next.
     shortest_span = items.sizes / growth * (1 - TOLERANCE)
-    seats = (top - part) / np.maximum(shortest_span - part, TOLERANCE * part)
-    return np.minimum(np.maximum(1, seats), np.diff(items.first)).astype(np.int64)
+    singles = (top - part) / np.maximum(shortest_span - part, TOLERANCE * part)
+    return np.minimum(np.maximum(1, singles), np.diff(items.first)).astype(np.int64)
 
 
 class Timetable(NamedTuple):
@@ -103,12 +103,12 @@ def _shorter_than_counted(items: Items, buckets: int) -> Floats:
 
 
 def _displaced(items: Items, buckets: int, is_on_time: bool) -> Floats:
-    """By bucket: the rates of open classes' small items that the LP may seat later than guessed."""
-    seats, (displaced, small_top) = small_seats(items), np.zeros((2, buckets))
+    """By bucket: the rates of open classes' small items that the LP may SINGLE later than guessed."""
+    singles, (displaced, small_top) = small_single_knapsacks(items), np.zeros((2, buckets))
     for k, first in enumerate(items.first[:-1].tolist()):
         may_go_big = items.medium_until[k] < buckets - 1 and not is_on_time
         late_buckets = slice((items.medium_until[k] if may_go_big else items.small_until[k]) + 1)
-        displaced[late_buckets] += items.rates[first : first + seats[k]].sum()
+        displaced[late_buckets] += items.rates[first : first + singles[k]].sum()
         small_top[late_buckets] = items.lows[min(items.small_until[k], buckets - 1) + 1]
     return np.minimum(displaced, (1 + 1 / items.grid) * small_top)
 

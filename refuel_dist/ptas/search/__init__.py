@@ -1,1 +1,1 @@
-"""All guesses: the walks over the tree, their limits, and the worker's and the driver's sides."""
+"""What the searches for the best order and for the largest LP value share."""

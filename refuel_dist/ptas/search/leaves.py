@@ -10,9 +10,9 @@ from refuel_dist.ptas.lp.candidate import solve_and_round, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT
+from refuel_dist.ptas.search.incumbents import Incumbent, would_improve
 from refuel_dist.ptas.search.ranges import NEEDS_HELP, PAUSED, REPORTING, Trail
-from refuel_dist.ptas.search.ranking import Leader, would_lead
-from refuel_dist.ptas.space.repeats import Dealing, empty_dealing, is_first_of_its_guess
+from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import Path
 from refuel_dist.support.jit import inlined, inner, now
 
@@ -20,18 +20,20 @@ GO_ON = -1
 
 
 class Solver(NamedTuple):
-    dealing: Dealing
+    repeats: RepeatCheck
     program: Program
     rounding: Rounding
-    by_lp: Leader
-    by_distance: Leader
+    by_lp: Incumbent
+    by_distance: Incumbent
     reports_all: bool
-    """Otherwise the walk stops only for a guess that is ahead of a leader."""
+    """Otherwise the walk stops only for a guess that is ahead of an incumbent."""
 
 
-def solver_of(items: Items, path: Path, by_lp: Leader, by_distance: Leader, reports_all: bool) -> Solver:
+def solver_of(
+    items: Items, path: Path, by_lp: Incumbent, by_distance: Incumbent, reports_all: bool
+) -> Solver:
     program, rounding = empty_program(items, path.guess), empty_rounding(items, path.guess)
-    return Solver(empty_dealing(path), program, rounding, by_lp, by_distance, reports_all)
+    return Solver(empty_repeat_check(path), program, rounding, by_lp, by_distance, reports_all)
 
 
 @inlined
@@ -46,11 +48,13 @@ def _is_same(guess: Guess, crossings: int, other: Guess) -> bool:
 
 @inner
 def solve_leaf(
-    items: Items, path: Path, leaf: int, trail: Trail, solver: Solver, seed: Guess, deadline: float
+    items: Items, path: Path, leaf: int, trail: Trail, solver: Solver, first_guess: Guess, deadline: float
 ) -> int:
     """Solve and round the guess of the path's node `leaf`, unless it is the seed or a repeat."""
     at, crossings = trail.at, path.nodes[leaf].crossings
-    if _is_same(path.guess, crossings, seed) or not is_first_of_its_guess(items, path, leaf, solver.dealing):
+    if _is_same(path.guess, crossings, first_guess) or not is_first_of_its_guess(
+        items, path, leaf, solver.repeats
+    ):
         return GO_ON
     before, solver.program.net.tally.work = now(), 0
     status, value, distance = solve_and_round(
@@ -62,8 +66,10 @@ def solve_leaf(
     at.solved += 1
     at.last_lp, at.last_distance = value if status == SOLVED else -1.0, distance
     choices = trail.choices[: at.depth + 1]
-    leads = would_lead(solver.by_lp, value, choices) or would_lead(solver.by_distance, distance, choices)
-    if not (solver.reports_all or (leads and status == SOLVED)):
+    records = would_improve(solver.by_lp, value, choices) or would_improve(
+        solver.by_distance, distance, choices
+    )
+    if not (solver.reports_all or (records and status == SOLVED)):
         return GO_ON
     at.last_seconds = now() - before
     return REPORTING

@@ -1,4 +1,4 @@
-"""From one find for each block to an order of the whole fleet."""
+"""From one solution for each block to an order of the whole fleet."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from refuel_dist.engine.protocol import Json
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import Blocks, DelayedBlock, merge, merge_plans
 from refuel_dist.support.arrays import Ints, unpack
 
@@ -50,35 +50,40 @@ class Merger:
         schedule = merge(self._planes, orders)
         return self._planes.distance(schedule), schedule
 
-    def of_shift(self, shift: tuple[int, ...], finds: Sequence[Json | None]) -> Merged | None:
+    def of_shift(self, shift: tuple[int, ...], solutions: Sequence[Json | None]) -> Merged | None:
         """A block with no order yet counts as deleted."""
-        found = {block: find for block in shift if (find := finds[block])}
+        found = {block: solution for block in shift if (solution := solutions[block])}
         if not found:
             return None
-        distance, schedule = self._merge(tuple((block, find["schedule"]) for block, find in found.items()))
-        return Merged(distance, schedule, [(self._blocks.members[b], find) for b, find in found.items()])
+        distance, schedule = self._merge(
+            tuple((block, solution["schedule"]) for block, solution in found.items())
+        )
+        return Merged(
+            distance, schedule, [(self._blocks.members[b], solution) for b, solution in found.items()]
+        )
 
-    def best(self, finds: Sequence[Json | None]) -> Merged | None:
+    def best(self, solutions: Sequence[Json | None]) -> Merged | None:
         """The best order over all shifts; of equals, the first shift's."""
-        return _farthest(self.of_shift(shift, finds) for shift in self._blocks.shifts)
+        return _farthest(self.of_shift(shift, solutions) for shift in self._blocks.shifts)
 
     def best_of_any(self, candidates: Sequence[Sequence[Json]]) -> Merged | None:
         """The best merge of one candidate for each block. Which is best depends on the block's delay."""
         orders = []
         for plan in self.plans:
-            finds: list[Json | None] = [None] * len(candidates)
+            solutions: list[Json | None] = [None] * len(candidates)
             for delayed in plan.blocks:
-                finds[delayed.block] = self.best_for(delayed, candidates[delayed.block])
-            orders.append(self.of_shift(tuple(delayed.block for delayed in plan.blocks), finds))
+                solutions[delayed.block] = self.best_for(delayed, candidates[delayed.block])
+            orders.append(self.of_shift(tuple(delayed.block for delayed in plan.blocks), solutions))
         return _farthest(orders)
 
     def best_for(self, delayed: DelayedBlock, candidates: Sequence[Json]) -> Json | None:
-        """The first of the block's finds that fly farthest with this delay, with that as its `distance`."""
+        """The first of the block's solutions that fly farthest with this delay, with that as its `distance`."""
         if self._blocks.is_split:
             candidates = [
-                find | {"distance": self._distance(delayed, find["schedule"])} for find in candidates
+                solution | {"distance": self._distance(delayed, solution["schedule"])}
+                for solution in candidates
             ]
-        return max(candidates, key=lambda find: find["distance"], default=None)
+        return max(candidates, key=lambda solution: solution["distance"], default=None)
 
     def _distance_afresh(self, delayed: DelayedBlock, schedule: str) -> float:
         objective = self._planes.objective

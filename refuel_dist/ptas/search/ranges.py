@@ -1,7 +1,7 @@
 """Shards as ranges of a tree, and how much of the work each stands for.
 
 A shard is {"block", "path", "floor"}. It holds the leaves from the choices `path` onwards, in depth-first
-order, that share the first `floor` choices. It may also have a `limit` on their values, and `shares`: for
+order, that share the first `floor` choices. It may also have a `bound` on their values, and `shares`: for
 each level from the floor down, the share of the whole search in the choices that are left there. Children
 that survive their limit count as equal shares of their parent.
 """
@@ -47,7 +47,7 @@ class Level:
     """Children of the present node that survived, the present child included."""
     left: int
     """Those found by the survey, with the highest of their limits."""
-    limit: float
+    bound: float
 
 
 class Trail(NamedTuple):
@@ -64,11 +64,11 @@ def trail_of(shard: Json, depth: int, max_solved: int, max_work: int = UNLIMITED
 
 
 @inlined
-def survives(trail: Trail, limit: float) -> bool:
+def survives(trail: Trail, bound: float) -> bool:
     """Count a child that may hold the best leaf. True if the walk is to enter it."""
     level = trail.levels[trail.at.depth]
     if trail.at.surveying:
-        level.limit = max(level.limit, limit) if level.left else limit
+        level.bound = max(level.bound, bound) if level.left else bound
         level.left += 1
         return False
     level.entered += 1
@@ -92,7 +92,7 @@ def share_of(shard: Json) -> float:
     return sum(shard.get("shares", [1.0]))
 
 
-def limit_of(shard: Json) -> float:
+def bound_of(shard: Json) -> float:
     return shard.get("limit", math.inf)
 
 
@@ -120,7 +120,7 @@ def split(shard: Json, choices: list[int], levels: Records[Level], parts: int) -
     for group in groups:
         first, last = group[0], group[-1]
         piece = {"block": shard["block"], "path": [*choices[:last], choices[last] + 1], "floor": first}
-        limit = min(limit_of(shard), float(levels.limit[group].max()))
+        bound = min(bound_of(shard), float(levels.bound[group].max()))
         piece["shares"] = [float(f"{share:.4g}") for share in shares[first - floor : last - floor + 1]]
-        shards.append(piece | ({"limit": limit} if limit < math.inf else {}))
+        shards.append(piece | ({"limit": bound} if bound < math.inf else {}))
     return shards

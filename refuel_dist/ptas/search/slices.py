@@ -27,7 +27,7 @@ class Walker(NamedTuple):
 
 
 def walk_for(walker: Walker, shard: Json, clock: Clock, parts: int) -> list[Json]:
-    """Until the shard is done, the clock expires, or the trail's limits on work and guesses are reached."""
+    """Until the shard is done, the clock expires, or the work or the guesses allowed are used up."""
     resume, at = np.array(shard["path"], np.int64), walker.trail.at
     while (status := walker.advance(resume, clock.slice())) != FINISHED:
         resume = resume[:0]
@@ -39,12 +39,12 @@ def walk_for(walker: Walker, shard: Json, clock: Clock, parts: int) -> list[Json
 
 
 def _what_is_left(walker: Walker, shard: Json, parts: int) -> list[Json]:
-    """Survey the children that are left on each level, so that shards have a limit and a share."""
+    """Survey the children that are left on each level, so that shards have a bound and a share."""
     at, levels, floor = walker.trail.at, walker.trail.levels, shard["floor"]
     choices = walker.choices[: at.depth + 1].tolist()
     at.surveying, at.max_solved, at.max_work = True, UNLIMITED, UNLIMITED
     walker.advance(np.zeros(0, np.int64), SURVEY_SECONDS)
     for_lack_of_time = np.flatnonzero((walker.choices < walker.last_choices)[floor : at.depth + 1]) + floor
     levels.left[for_lack_of_time] += 1
-    levels.limit[for_lack_of_time] = math.inf
+    levels.bound[for_lack_of_time] = math.inf
     return split(shard, choices, levels, parts)

@@ -14,7 +14,7 @@ import numpy as np
 from refuel_dist.ptas.classes import Items, count_of, edge
 from refuel_dist.ptas.guess import SMALL
 from refuel_dist.ptas.space.filter import SLACK
-from refuel_dist.ptas.space.repeats import Dealing, is_first_of_its_guess
+from refuel_dist.ptas.space.repeats import RepeatCheck, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import LEAF, STEP, Path, take, undo
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.jit import bits_of, inlined, kernel, now
@@ -30,11 +30,11 @@ class Subtotal:
     is_keyed: bool
     small_until: int
     """The last bucket in which a class with a small item on this path could have another."""
-    is_dealt: bool
+    is_first_way: bool
     """Whether those small items are known to lie in the first way."""
 
 
-class Census(NamedTuple):
+class Counting(NamedTuple):
     subtotals: Records[Subtotal]
     keys: Ints
     words: Ints
@@ -43,14 +43,14 @@ class Census(NamedTuple):
     memo: Memo
 
 
-def empty_census(items: Items, path: Path, memory: float) -> Census:
+def empty_counting(items: Items, path: Path, memory: float) -> Counting:
     words, strides, word, stride = ints(len(items.sizes)), ints(len(items.sizes)), HEAD_WORDS, 1
     for k, radix in enumerate((np.diff(items.first) + 1).tolist()):
         if stride * radix >= 1 << 62:
             word, stride = word + 1, 1
         words[k], strides[k], stride = word, stride, stride * radix
     depth = len(path.nodes)
-    return Census(
+    return Counting(
         records(Subtotal, depth), ints(depth, word + 1), words, strides, empty_memo(word + 1, memory)
     )
 
@@ -70,38 +70,46 @@ def _room_that_matters(items: Items, path: Path, depth: int) -> float:
 
 
 @inlined
-def _known_count(items: Items, path: Path, dealing: Dealing, census: Census, depth: int) -> float:
+def _known_count(items: Items, path: Path, repeats: RepeatCheck, counting: Counting, depth: int) -> float:
     """The guesses under the node just opened at `depth`, or −1 if they must be walked."""
     node, item = path.nodes[depth], path.nodes[depth - 1].placed
-    own, parent, key = census.subtotals[depth], census.subtotals[depth - 1], census.keys[depth]
-    own.guesses, own.is_keyed, own.small_until, own.is_dealt = 0.0, False, parent.small_until, parent.is_dealt
+    own, parent, key = counting.subtotals[depth], counting.subtotals[depth - 1], counting.keys[depth]
+    own.guesses, own.is_keyed, own.small_until, own.is_first_way = (
+        0.0,
+        False,
+        parent.small_until,
+        parent.is_first_way,
+    )
     if item >= 0 and path.guess.places[item] == SMALL:
-        own.small_until, own.is_dealt = max(own.small_until, items.small_until[items.classes[item]]), False
+        own.small_until, own.is_first_way = (
+            max(own.small_until, items.small_until[items.classes[item]]),
+            False,
+        )
     part = path.guess.starts[node.crossings]
     # Small items change places only while one of their classes can have more, so later ones are independent.
-    if not own.is_dealt and (
+    if not own.is_first_way and (
         node.kind == LEAF or (node.kind == STEP and own.small_until <= part // items.grid)
     ):
-        if not is_first_of_its_guess(items, path, depth, dealing):
+        if not is_first_of_its_guess(items, path, depth, repeats):
             return 0.0
-        own.is_dealt = True
-    if node.kind != STEP or not own.is_dealt:
+        own.is_first_way = True
+    if node.kind != STEP or not own.is_first_way:
         return 1.0 if node.kind == LEAF else -1.0
     key[0], key[1] = part + node.big_crossings * (items.last_part + 1), node.size_class
     key[2], own.is_keyed = bits_of(_room_that_matters(items, path, depth)), True
     for word in range(HEAD_WORDS, len(key)):
         key[word] = 0
     for k in range(len(path.used)):
-        key[census.words[k]] += path.used[k] * census.strides[k]
-    return recall(census.memo, key, -1.0)
+        key[counting.words[k]] += path.used[k] * counting.strides[k]
+    return recall(counting.memo, key, -1.0)
 
 
 @kernel
 def count_guesses(
-    items: Items, path: Path, dealing: Dealing, census: Census, depth: int, seconds: float
+    items: Items, path: Path, repeats: RepeatCheck, counting: Counting, depth: int, seconds: float
 ) -> int:
     """Go on from `depth`, and return the depth reached. At −1, the first subtotal is the count."""
-    subtotals, steps, deadline = census.subtotals, 0, now() + seconds
+    subtotals, steps, deadline = counting.subtotals, 0, now() + seconds
     while depth >= 0:
         steps += 1
         if steps % 4096 == 0 and now() > deadline:
@@ -111,19 +119,19 @@ def count_guesses(
         node.choice += 1
         if node.choice > node.last_choice:
             if subtotals[depth].is_keyed:
-                remember(census.memo, census.keys[depth], subtotals[depth].guesses)
+                remember(counting.memo, counting.keys[depth], subtotals[depth].guesses)
             depth -= 1
             if depth >= 0:
                 subtotals[depth].guesses += subtotals[depth + 1].guesses
         elif take(items, path, depth):
-            known = _known_count(items, path, dealing, census, depth + 1)
+            known = _known_count(items, path, repeats, counting, depth + 1)
             subtotals[depth].guesses += max(known, 0.0)
             depth += known < 0
     return depth
 
 
 @kernel
-def descend(items: Items, path: Path, dealing: Dealing, logs: Floats, seconds: float) -> int:
+def descend(items: Items, path: Path, repeats: RepeatCheck, logs: Floats, seconds: float) -> int:
     """Fill `logs` with the log of the product of the branchings on random descents; return how many."""
     state, root, deadline = 1, path.nodes[0].choice, now() + seconds
     for descent in range(len(logs)):
@@ -145,7 +153,7 @@ def descend(items: Items, path: Path, dealing: Dealing, logs: Floats, seconds: f
             node.choice, weight = chosen, weight + math.log(children)
             take(items, path, depth)
             depth += 1
-        reached = path.nodes[depth].kind == LEAF and is_first_of_its_guess(items, path, depth, dealing)
+        reached = path.nodes[depth].kind == LEAF and is_first_of_its_guess(items, path, depth, repeats)
         logs[descent] = weight if reached else -np.inf
         for level in range(depth):
             undo(items, path, level)

@@ -21,7 +21,7 @@ UNTRIED = -2
 
 
 class Trial:
-    """One node of the path, while the small items are dealt out again."""
+    """One node of the path, while the small items are dispatched again."""
 
     own_class: int
     """Of the item that the path places here; −1 if none."""
@@ -31,46 +31,46 @@ class Trial:
     """Whether this node or an earlier one departs from the path. Until then, the filter is known to pass."""
 
 
-class Dealing(NamedTuple):
+class RepeatCheck(NamedTuple):
     trials: Records[Trial]
     used: Ints
     small_left: Ints
 
 
-def empty_dealing(path: Path) -> Dealing:
-    return Dealing(records(Trial, len(path.nodes)), ints(len(path.used)), ints(len(path.used)))
+def empty_repeat_check(path: Path) -> RepeatCheck:
+    return RepeatCheck(records(Trial, len(path.nodes)), ints(len(path.used)), ints(len(path.used)))
 
 
 @inlined
-def _gather(items: Items, path: Path, leaf: int, dealing: Dealing) -> int:
+def _gather(items: Items, path: Path, leaf: int, repeats: RepeatCheck) -> int:
     """Take the path's small items in hand, and return their number."""
     small = 0
-    for k in range(len(dealing.used)):
-        dealing.used[k] = dealing.small_left[k] = 0
+    for k in range(len(repeats.used)):
+        repeats.used[k] = repeats.small_left[k] = 0
     for depth in range(leaf):
-        item, trial = path.nodes[depth].placed, dealing.trials[depth]
+        item, trial = path.nodes[depth].placed, repeats.trials[depth]
         trial.own_class, trial.tried_class = items.classes[item] if item >= 0 else -1, UNTRIED
         trial.is_small = item >= 0 and path.guess.places[item] == SMALL
         if trial.is_small:
-            dealing.small_left[trial.own_class] += 1
+            repeats.small_left[trial.own_class] += 1
             small += 1
     return small
 
 
 @inlined
-def _count(dealing: Dealing, trial: Trial, change: int) -> None:
+def _count(repeats: RepeatCheck, trial: Trial, change: int) -> None:
     if trial.tried_class >= 0:
-        dealing.used[trial.tried_class] += change
-        dealing.small_left[trial.tried_class] -= change * trial.is_small
+        repeats.used[trial.tried_class] += change
+        repeats.small_left[trial.tried_class] -= change * trial.is_small
 
 
 @inlined
-def _next_class(items: Items, dealing: Dealing, trial: Trial, start: int, end: int) -> int:
+def _next_class(items: Items, repeats: RepeatCheck, trial: Trial, start: int, end: int) -> int:
     """The next class to try at a node, or UNTRIED when there is none."""
     if not trial.is_small:
         return trial.own_class if trial.tried_class == UNTRIED else UNTRIED
-    for k in range(max(0, trial.tried_class + 1), len(dealing.used)):
-        if dealing.small_left[k] and end // items.grid <= items.small_until[k]:
+    for k in range(max(0, trial.tried_class + 1), len(repeats.used)):
+        if repeats.small_left[k] and end // items.grid <= items.small_until[k]:
             first, last = end_parts(items, k, start)
             if first <= end <= last:
                 return k
@@ -78,30 +78,30 @@ def _next_class(items: Items, dealing: Dealing, trial: Trial, start: int, end: i
 
 
 @inlined
-def _try_next(items: Items, path: Path, depth: int, dealing: Dealing) -> bool:
+def _try_next(items: Items, path: Path, depth: int, repeats: RepeatCheck) -> bool:
     """Move a node on to its next class that passes the filter."""
-    node, trial = path.nodes[depth], dealing.trials[depth]
+    node, trial = path.nodes[depth], repeats.trials[depth]
     start, end = path.guess.starts[node.crossings], path.guess.ends[node.crossings]
-    departed = depth > 0 and dealing.trials[depth - 1].differs
+    departed = depth > 0 and repeats.trials[depth - 1].differs
     arriving = trial.tried_class == UNTRIED and node.kind == CROSS and departed
-    if arriving and not can_be_at(items, dealing.used, start):
+    if arriving and not can_be_at(items, repeats.used, start):
         return False
     while True:
-        _count(dealing, trial, -1)
-        trial.tried_class = _next_class(items, dealing, trial, start, end)
+        _count(repeats, trial, -1)
+        trial.tried_class = _next_class(items, repeats, trial, start, end)
         if trial.tried_class == UNTRIED:
             return False
-        _count(dealing, trial, 1)
+        _count(repeats, trial, 1)
         trial.differs = departed or trial.tried_class != trial.own_class
-        if node.kind != CROSS or not trial.differs or can_be_at(items, dealing.used, end):
+        if node.kind != CROSS or not trial.differs or can_be_at(items, repeats.used, end):
             return True
 
 
 @inner
-def is_first_of_its_guess(items: Items, path: Path, leaf: int, dealing: Dealing) -> bool:
-    if _gather(items, path, leaf, dealing) < 2:
+def is_first_of_its_guess(items: Items, path: Path, leaf: int, repeats: RepeatCheck) -> bool:
+    if _gather(items, path, leaf, repeats) < 2:
         return True
     depth = 0
     while depth < leaf:  # The path's own way passes, so this never backs out of the root.
-        depth += 1 if _try_next(items, path, depth, dealing) else -1
-    return not dealing.trials[leaf - 1].differs
+        depth += 1 if _try_next(items, path, depth, repeats) else -1
+    return not repeats.trials[leaf - 1].differs

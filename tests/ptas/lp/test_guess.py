@@ -6,7 +6,7 @@ import pytest
 from refuel_dist import read_fleet
 from refuel_dist.fleet import planes_of, schedule_of
 from refuel_dist.heuristics.greedy import greedy_schedule
-from refuel_dist.planes import Planes
+from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.grid import theorem_ratio
 from refuel_dist.ptas.guess import guess_of_order

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from refuel_dist import InputError, check, solve, sweep
-from refuel_dist.families import FAMILIES, generate
+from refuel_dist.api.generating import FAMILIES, generate
 from tests.fleets import REFERENCE, needs_reference, reference_rows
 
 ALONE = {"eps": "1/2", "workers": 1}
@@ -91,12 +91,12 @@ def test_thresholds_alone_never_pass_the_best_order(seed, monkeypatch):
     best = solve(fleet, order_only=True, **ALONE).distance
     for name in ("QUICK_WORK", "QUICK_ANNEALING", "CHAIN_ANNEALING"):
         monkeypatch.setattr(f"refuel_dist.ptas.order.attempts.{name}", 1)
-    monkeypatch.setattr("refuel_dist.engine.dealing.ANNOUNCE_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.engine.dispatch.ANNOUNCE_SECONDS", 0)
     monkeypatch.setattr(
         "refuel_dist.ptas.order.anytime.AnytimeSearch._weight",
         lambda self, stage: 1e9 if stage is self._passes else 1e-9,
     )
-    monkeypatch.setattr("refuel_dist.engine.dealing.ALONE_SECONDS", 1e-3)
+    monkeypatch.setattr("refuel_dist.engine.dispatch.ALONE_SECONDS", 1e-3)
     seen = []
     watch = stopping_when(lambda now: now.order_bound < now.distance * (1 + 1e-7), seen)
     result = solve(fleet, order_only=True, unaided=True, progress=watch, **ALONE)

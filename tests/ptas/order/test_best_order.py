@@ -3,7 +3,7 @@
 import pytest
 
 from refuel_dist import InputError, read_fleet, solve
-from refuel_dist.families import generate
+from refuel_dist.api.generating import generate
 from refuel_dist.ptas.stages import Hint
 from tests.fleets import REFERENCE, ROOT, needs_reference, random_fleet, reference_rows
 
@@ -37,8 +37,8 @@ def test_the_first_guess_and_the_largest_lp_value_round_to_what_the_log_says(tmp
         scheme = solve(fleet, eps=0.5, exhaustive=True, unaided=unaided, workers=1, guesses=path).ptas
         table = pd.read_parquet(path)
         assert scheme.first_distance == pytest.approx(table.distance[0], rel=1e-12)
-        leaders = table.distance[table.lp_value > table.lp_value.max() * (1 - 1e-12)]
-        assert min(abs(leaders / scheme.lp_order_distance - 1)) < 1e-12
+        incumbents = table.distance[table.lp_value > table.lp_value.max() * (1 - 1e-12)]
+        assert min(abs(incumbents / scheme.lp_order_distance - 1)) < 1e-12
         assert not table[["starts", "ends", "places"]].astype(str).duplicated().any()
         firsts.add(scheme.first_distance)
     assert len(firsts) == 2
@@ -67,7 +67,7 @@ def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypa
     fleet, options = generate("heavy", 20, 3), options | {"eps": 0.5, "workers": 1}
     whole = solve(fleet, **options)
     assert whole.ptas.best_order_proved == ("best_order" in options)
-    monkeypatch.setattr("refuel_dist.engine.dealing.ALONE_SECONDS", 1e-3)
+    monkeypatch.setattr("refuel_dist.engine.dispatch.ALONE_SECONDS", 1e-3)
     guesses = 1
     while (result := solve(fleet, **options, run_dir=tmp_path, max_guesses=guesses)).status == "limit":
         assert not result.ptas.lp_value_proved

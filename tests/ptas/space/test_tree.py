@@ -5,13 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from refuel_dist.families import generate
+from refuel_dist.api.generating import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.estimate import space_size
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess_plainly
-from refuel_dist.ptas.search import ranges, walk
-from refuel_dist.ptas.search.estimate import space_size
+from refuel_dist.ptas.lp_value import walk
+from refuel_dist.ptas.search import ranges
 from refuel_dist.support.clock import Clock
 from tests.fleets import random_planes
 from tests.ptas.by_hand import crowded_planes, identity, search
@@ -50,7 +51,7 @@ def test_pruning_keeps_the_largest_lp_value(seed):
 
 
 @pytest.mark.parametrize("seed", range(28))
-def test_the_table_and_the_weaker_limit_agree_where_most_items_are_big(seed):
+def test_the_table_and_the_weaker_bound_agree_where_most_items_are_big(seed):
     planes = random_planes(13 + 14 * seed, 9 + seed % 2)
     values = [search(planes, 2, prune=True, states=states, log=False)[1] for states in (0, 10**6)]
     assert values[0] == pytest.approx(values[1], rel=1e-12)
@@ -70,8 +71,8 @@ def test_a_guess_that_the_walk_cannot_solve_is_solved_outside_it_and_counted_onc
     planes, advance = random_planes(0, 5), walk.advance
     expected = search(planes, 2)
 
-    def always_in_trouble(items, outlook, state, *rest):
-        status = advance(items, outlook, state, *rest)
+    def always_in_trouble(items, completion, state, *rest):
+        status = advance(items, completion, state, *rest)
         if status != ranges.REPORTING:
             return status
         state.trail.at.solved -= 1
@@ -85,7 +86,7 @@ def test_a_guess_that_the_walk_cannot_solve_is_solved_outside_it_and_counted_onc
 def test_the_estimate_is_near_the_count(monkeypatch):
     planes = planes_of(generate("classic", 8))
     exact = space_size(planes, 2, "never", Clock(30))
-    monkeypatch.setattr("refuel_dist.ptas.search.estimate.COARSE_VECTORS_PER_SECOND", 0)
+    monkeypatch.setattr("refuel_dist.ptas.estimate.COARSE_VECTORS_PER_SECOND", 0)
     estimate = space_size(planes, 2, "never", Clock(30))
     assert (exact.kind, estimate.kind) == ("exact", "estimate")
     assert abs(estimate.guesses / exact.guesses - 1) < 5 * estimate.relative_error < 1

@@ -1,0 +1,106 @@
+"""Whether the searches for the best order and for the largest LP value will end within minutes.
+
+Each gets a short trial on one core. A search can stand still for long and then end, so a trial that does not
+end proves little: the verdict is `unknown`, unless the fleet is far beyond those that have been seen to end.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import NamedTuple
+
+from refuel_dist.api.running import run_method
+from refuel_dist.engine.driver import Engine
+from refuel_dist.engine.pool import Pool
+from refuel_dist.fleet import Fleet, planes_of
+from refuel_dist.heuristics.greedy import greedy_schedule
+from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.blocks import blocks_of
+from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.completion.states import states_of
+from refuel_dist.ptas.completion.timeline import timeline_of
+from refuel_dist.ptas.estimate import SpaceSize
+from refuel_dist.ptas.lp_value.tables import MAX_ROWS
+from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.ptas.stages import GridRun, Hint
+from refuel_dist.runs.options import Settings, settings_of
+from refuel_dist.support.clock import Clock
+
+LIKELY, UNKNOWN, UNLIKELY = "likely", "unknown", "unlikely"
+TRIAL_SECONDS, TRIAL_MEGABYTES = 4.0, 400.0
+FEW_GUESSES = 1e8
+"""These take minutes even with no pruning."""
+ORDER_OUT_OF_REACH, WIDE_GAP = 100, 2e-3
+"""The best order is unlikely for a block this large, if the trial leaves its bound this far above."""
+LP_OUT_OF_REACH = 100
+"""Beyond the coarsest grid, the LP value is unlikely for a block this large whose table does not fit."""
+FEW_BIG_ITEMS, MANY_BIG_ITEMS = 100, 500
+"""On the coarsest grid, the LP value is likely up to the first, and unlikely from the second."""
+
+
+class Shape(NamedTuple):
+    most_planes: int
+    most_big_items: int
+    """In one block."""
+    table_rows: int | None
+    """Of the tables of completions; None if one does not fit."""
+
+
+def prospects(fleet: Fleet, size: SpaceSize, split: str) -> dict[str, object]:
+    """The last keys of `estimate`."""
+    planes = planes_of(fleet)
+    shape = _shape_of(planes, size.grid, split)
+    order = lp_value = LIKELY
+    if not (size.kind == "exact" and size.log10_guesses <= math.log10(FEW_GUESSES)):
+        order, lp_value = (
+            _order_verdict(fleet, size.grid, split, shape),
+            _lp_verdict(planes, size.grid, split, shape),
+        )
+    return {
+        "table_rows": shape.table_rows,
+        "likely_to_close": lp_value == LIKELY,
+        "best_order_verdict": order,
+        "lp_value_verdict": lp_value,
+    }
+
+
+def _shape_of(planes: Planes, grid: int, split: str) -> Shape:
+    blocks, most_big_items = blocks_of(planes, grid, split).members, 0
+    rows: int | None = 0
+    for members in blocks:
+        items = items_of(planes.take(members), grid)
+        timeline = timeline_of(items)
+        states = None if rows is None else states_of(items, timeline, MAX_ROWS - rows)
+        rows = None if rows is None or states is None else rows + int(states.first_state[-1]) * grid
+        most_big_items = max(most_big_items, int(items.first[timeline[-1].closed]))
+    return Shape(max(map(len, blocks)), most_big_items, rows)
+
+
+def _trial_settings(grid: int, split: str) -> Settings:
+    return settings_of(eps=f"1/{grid}", order_only=True, split=split, memory_limit=TRIAL_MEGABYTES)
+
+
+def _order_verdict(fleet: Fleet, grid: int, split: str, shape: Shape) -> str:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of a block too large to prove.
+        settings, engine = _trial_settings(grid, split), Engine(Pool(1, None))
+        result = run_method(fleet, settings, engine, Clock(TRIAL_SECONDS), lambda _: None).result
+    assert result.ptas and result.ptas.order_bound is not None
+    if result.ptas.best_order_proved:
+        return LIKELY
+    is_far = result.ptas.order_bound > result.distance * (1 + WIDE_GAP)
+    return UNLIKELY if shape.most_planes >= ORDER_OUT_OF_REACH and is_far else UNKNOWN
+
+
+def _lp_verdict(planes: Planes, grid: int, split: str, shape: Shape) -> str:
+    if grid == 2 and shape.table_rows is not None and shape.most_big_items <= FEW_BIG_ITEMS:
+        return LIKELY
+    hint, clock = Hint(greedy_schedule(planes), "greedy"), Clock(TRIAL_SECONDS)
+    run = GridRun(planes, grid, hint, _trial_settings(grid, split), Engine(Pool(1, None)), UNLIMITED)
+    run.solve_first_guesses(clock)
+    run.close_lp_value(clock)
+    if run.main.is_exhausted:
+        return LIKELY
+    if grid == 2:
+        return UNLIKELY if shape.most_big_items >= MANY_BIG_ITEMS else UNKNOWN
+    return UNLIKELY if shape.most_planes >= LP_OUT_OF_REACH and shape.table_rows is None else UNKNOWN

@@ -1,0 +1,177 @@
+"""Dispatch the shards of one search, or of several side by side, and collect their reports."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from refuel_dist.engine.ledger import Ledger
+from refuel_dist.engine.memo_relay import MemoRelay
+from refuel_dist.engine.pool import Pool
+from refuel_dist.engine.protocol import Json, Report, Search, SharedArrayLost, Task
+from refuel_dist.engine.shard_queue import ShardQueue
+from refuel_dist.errors import ClusterError, RunError
+from refuel_dist.support.clock import Clock
+
+ALONE_SECONDS = 0.25
+"""A shard's slice in the driver's process, which must keep looking at signals."""
+FULL_SECONDS, SCARCE_SECONDS, HUNGRY_SECONDS = 0.5, 0.2, 0.02
+"""A shard's slice on a worker: with shards to spare, with few to spare, and with idle workers.
+
+Spare shards may all be pruned at once, and then the other workers wait for this slice to end.
+"""
+SECONDS_PER_BUSY_WORKER = 0.005
+"""Slices are at least twice what the driver needs to serve every busy worker once."""
+LONGEST_SECONDS = 8.0
+MAX_PARTS = 8
+GRACE_SECONDS = 0.25
+"""How long running shards may take to report once time is up. The others stay open."""
+ANNOUNCE_SECONDS = 0.1
+
+
+class Dispatched(Protocol):
+    """What dealing needs of a search's driver."""
+
+    search: Search
+    ledger: Ledger
+    queue: ShardQueue
+    failure: str | None
+
+    @property
+    def pool(self) -> Pool: ...
+
+    def begin(self, only: Callable[[Json], bool]) -> None: ...
+
+    def take(self, number: int, report: Report, seconds: float) -> None: ...
+
+    def end(self) -> None: ...
+
+
+def slicing(spare: int, slots: int) -> tuple[float, int]:
+    """A shard's seconds and parts, given the shards that will be left over when every worker has one."""
+    least = SECONDS_PER_BUSY_WORKER * min(slots, slots + spare)
+    if spare >= slots:
+        return min(LONGEST_SECONDS, max(FULL_SECONDS, 2 * least)), 1
+    seconds, parts = (HUNGRY_SECONDS, MAX_PARTS) if spare < 0 else (SCARCE_SECONDS, MAX_PARTS // 2)
+    return min(LONGEST_SECONDS, max(seconds, least)), parts
+
+
+def run_side_by_side(
+    drivers: Sequence[Dispatched],
+    clock: Clock,
+    is_over: Callable[[], bool],
+    by_priority: Callable[[], Sequence[Dispatched]] | None = None,
+    may_start_ray: bool = True,
+    only: Callable[[Json], bool] = bool,
+) -> None:
+    """Run searches that have one job and one pool, until `is_over`, the clock expires, or an array is lost.
+
+    A free worker gets a shard of the first driver in `by_priority()` that has one. That call may add shards.
+    A failure is noted on the first of `drivers`, which also announces the progress.
+    """
+    if is_over():
+        return
+    pool = drivers[0].pool
+    try:
+        for driver in drivers:
+            driver.begin(only)
+        pool.wait_until_ready(clock)
+        pool.begin(drivers[0].search.job(), clock)
+        _Dispatcher(drivers, clock, by_priority or (lambda: drivers)).run(is_over, may_start_ray)
+    except (RunError, ClusterError) as error:
+        drivers[0].failure = str(error)
+    finally:
+        pool.end()
+        for driver in drivers:
+            driver.end()
+
+
+class _Dispatcher:
+    def __init__(
+        self, drivers: Sequence[Dispatched], clock: Clock, by_priority: Callable[[], Sequence[Dispatched]]
+    ) -> None:
+        self._drivers, self._clock, self._by_priority = drivers, clock, by_priority
+        self._pool, self._relay = drivers[0].pool, MemoRelay()
+        self._timer, self._counted = Clock(), 0.0
+        """The seconds of the timer that a report has been charged with, or that went into starting Ray."""
+        self._has_lost_an_array = False
+
+    def _running(self) -> list[Task]:
+        return [task for driver in self._drivers for task in driver.queue.running.values()]
+
+    def _busy(self) -> int:
+        return sum(len(driver.queue.running) for driver in self._drivers)
+
+    def _open(self) -> int:
+        return sum(len(driver.ledger.open) for driver in self._drivers)
+
+    def run(self, is_over: Callable[[], bool], may_start_ray: bool) -> None:
+        clock, first, announced = self._clock, self._drivers[0], 0.0
+        while not (is_over() or clock.expired() or self._has_lost_an_array):
+            if time.monotonic() > announced + ANNOUNCE_SECONDS:
+                announced = time.monotonic()
+                first.search.announce(first.ledger.open.values())
+                self._pool.ask_for(self._open())
+            if may_start_ray and not self._busy():
+                connecting = Clock()
+                self._pool.consider_ray(clock)
+                self._counted += connecting.elapsed()
+            self._dispatch()
+            self._collect(min(ANNOUNCE_SECONDS, clock.left()))
+        grace = Clock(GRACE_SECONDS if clock.expired() else 0)
+        while self._busy() and not grace.expired():
+            self._collect(grace.left())
+
+    def _dispatch(self) -> None:
+        slots = self._pool.slots()
+        for driver in self._drivers:
+            driver.queue.peek()  # This frees the slots of silent shards.
+        while self._busy() < slots and any(self._start_next(driver, slots) for driver in self._by_priority()):
+            pass
+
+    def _start_next(self, driver: Dispatched, slots: int) -> bool:
+        """False if the driver has no shard that can start now."""
+        if (number := driver.queue.peek()) is None:
+            return False
+        shard = driver.ledger.open[number]
+        running = driver.queue.running.values() if len(self._drivers) == 1 else self._running()
+        if (advice := driver.search.advise(shard, running, slots)) is None:
+            return False
+        seconds, parts = ALONE_SECONDS, 1
+        if self._pool.is_remote:
+            seconds, parts = slicing(len(driver.ledger.open) - slots, slots)
+            if self._open() >= slots:  # Other searches keep the workers busy while this one is split.
+                seconds = max(seconds, slicing(0, slots)[0])
+        left, needs = self._clock.left(), tuple(advice.pop("needs", ()))
+        memo_entries, room = self._relay.for_a_task(slots)
+        memo_entries = (
+            memo_entries if seconds > HUNGRY_SECONDS else ()
+        )  # It would take longer than the slice.
+        task = Task(
+            shard,
+            advice,
+            min(seconds, left),
+            left,
+            parts,
+            needs,
+            memo_entries=memo_entries,
+            room_for_entries=room,
+        )
+        driver.queue.start(task)
+        place = next(place for place, each in enumerate(self._drivers) if each is driver)
+        self._pool.submit(number * len(self._drivers) + place, task)
+        return True
+
+    def _collect(self, patience: float) -> None:
+        for ticket, outcome in self._pool.collect(patience):
+            number, place = divmod(ticket, len(self._drivers))
+            driver = self._drivers[place]
+            if isinstance(outcome, SharedArrayLost):
+                self._has_lost_an_array = True
+            elif not isinstance(outcome, Report):
+                driver.queue.fail(number, outcome)
+            elif number in driver.ledger.open:  # Else it was given up, or ran twice and has reported before.
+                before, self._counted = self._counted, self._timer.elapsed()
+                driver.take(number, outcome, self._counted - before)
+                self._relay.add(outcome.new_entries)

@@ -1,0 +1,1 @@
+"""The numbers of the problem: planes, the objective, and the families of random fleets."""

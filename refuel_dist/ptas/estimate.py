@@ -1,0 +1,124 @@
+"""The size of the guess space, and the cost of solving all of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from refuel_dist.engine.protocol import Task
+from refuel_dist.heuristics.greedy import greedy_schedule
+from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.blocks import blocks_of
+from refuel_dist.ptas.classes import Items, items_of
+from refuel_dist.ptas.grid import group_offsets
+from refuel_dist.ptas.lp_value.job import LpValueJob, Problem
+from refuel_dist.ptas.search.ranges import UNLIMITED, root
+from refuel_dist.ptas.space.counting import count_guesses, descend, empty_counting
+from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check
+from refuel_dist.ptas.space.tree import Path, root_path
+from refuel_dist.support.clock import Clock
+
+COARSE_VECTORS_PER_SECOND, FINE_VECTORS_PER_SECOND = 4e4, 2e3
+"""With more vectors of class counts for each second, counting would not end in time, and is not begun.
+
+From the grid 4 on, a class has so many knapsacks that each vector is far dearer.
+"""
+MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
+DESCENTS = 20_000
+FEWEST_HITS = 3
+"""An estimate from fewer descents that reached a guess says nothing."""
+
+
+@dataclass(frozen=True)
+class SpaceSize:
+    """Summed over the distinct blocks. `kind` is `exact`, `estimate` or `upper bound`."""
+
+    grid: int
+    buckets: int
+    classes: int
+    shifts: int
+    blocks: int
+    kind: str
+    guesses: float | None
+    """None beyond the range of a double."""
+    log10_guesses: float
+    relative_error: float | None
+    """The estimate's standard error over the estimate. Near 1, the truth may be far larger."""
+
+
+def _log_upper_limit(items: Items) -> float:
+    """Without the filter: any parts in each bucket, and any counts in each class's knapsacks."""
+    grid, buckets = items.grid, items.last_part // items.grid
+    places = 2 * min(group_offsets(grid)[1], buckets) + 1
+    counts = np.diff(items.first).tolist()
+    classes = sum(math.lgamma(n + places + 1) - math.lgamma(n + 1) - math.lgamma(places + 1) for n in counts)
+    return buckets * math.log(1 + grid * (grid + 1) / 2) + classes
+
+
+def _root(items: Items) -> tuple[Path, RepeatCheck]:
+    path = root_path(items)
+    return path, empty_repeat_check(path)
+
+
+def _count(items: Items, clock: Clock) -> float | None:
+    log_vectors = np.log(np.diff(items.first) + 1).sum()
+    rate = COARSE_VECTORS_PER_SECOND if items.grid < 4 else FINE_VECTORS_PER_SECOND
+    if log_vectors > math.log(1 + rate * clock.left()):
+        return None
+    path, repeats = _root(items)
+    memory = min(LARGEST_MEMO_BYTES, math.exp(log_vectors) * MEMO_BYTES_PER_VECTOR, 1e8 * clock.left())
+    counting, depth = empty_counting(items, path, memory), 0
+    while depth >= 0 and not clock.expired():
+        depth = count_guesses(items, path, repeats, counting, depth, clock.slice())
+    count = float(counting.subtotals[0].guesses)
+    return count if depth < 0 and count < math.inf else None
+
+
+def _block_size(items: Items, clock: Clock) -> tuple[str, float, float, float | None]:
+    """The kind of figure, its logarithm, its relative error, and the count if it is exact."""
+    if count := _count(items, clock.within(math.inf, 0.8)):
+        return "exact", math.log(count), 0.0, count
+    logs = np.empty(DESCENTS)
+    logs = logs[: descend(items, *_root(items), logs, min(1.0, clock.left()))]
+    if np.isfinite(logs).sum() < FEWEST_HITS:
+        return "upper limit", _log_upper_limit(items), 0.0, None
+    weights = np.exp(logs - logs.max())
+    error = weights.std() / weights.mean() / math.sqrt(len(logs))
+    return "estimate", logs.max() + math.log(weights.mean()), error, None
+
+
+def _whole(guesses: float) -> float:
+    return round(guesses) if guesses < 2**53 else guesses
+
+
+def space_size(planes: Planes, grid: int, split: str, clock: Clock) -> SpaceSize:
+    blocks = blocks_of(planes, grid, split)
+    all_items = [items_of(planes.take(members), grid) for members in blocks.members]
+    shares = (1 / left for left in range(len(all_items), 0, -1))
+    sizes = [_block_size(items, clock.within(math.inf, next(shares))) for items in all_items]
+    kinds, logs, errors, counts = zip(*sizes, strict=True)
+    total = float(np.logaddexp.reduce(logs))
+    kind = next(kind for kind in ("upper limit", "estimate", "exact") if kind in kinds)
+    return SpaceSize(
+        grid=grid,
+        buckets=max(items.last_part // grid + 1 for items in all_items),
+        classes=max(len(items.sizes) for items in all_items),
+        shifts=grid if blocks.is_split else 1,
+        blocks=len(all_items),
+        kind=kind,
+        guesses=_whole(sum(counts) if kind == "exact" else math.exp(total)) if total < 700 else None,
+        log10_guesses=total / math.log(10),
+        relative_error=math.hypot(*np.exp(np.array(logs) - total) * errors) if kind == "estimate" else None,
+    )
+
+
+def guesses_per_second(planes: Planes, grid: int, split: str, seconds: float) -> float | None:
+    """The rate of one core without pruning, from a short walk of the largest block."""
+    members = [max(blocks_of(planes, grid, split).members, key=len)]
+    job = LpValueJob(Problem(planes, members, greedy_schedule(planes), grid), prune=False, log=False)
+    for length in (1e-6, seconds):  # The first walk only loads the kernels.
+        clock = Clock()
+        solved = job.run(Task(root(0), {"quota": UNLIMITED}, length, seconds, 1)).findings["solved"]
+    return solved / clock.elapsed() if solved else None

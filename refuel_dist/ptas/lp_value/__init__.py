@@ -1,0 +1,1 @@
+"""The branch and bound for the largest LP value. Without pruning, it solves every guess."""

@@ -1,0 +1,175 @@
+"""Walk a range of the guess tree: prune by the LP's value, and solve and round each guess that is left."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.completion.dual_terms import crossing_dual_term, crossing_of, medium_dual_term
+from refuel_dist.ptas.completion.partial import solve_partial_lp
+from refuel_dist.ptas.completion.table import CompletionBound, bound_on_completions, has_table
+from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
+from refuel_dist.ptas.search.incumbents import ROUNDING, would_improve
+from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
+from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, go_up, survives
+from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, take, undo
+from refuel_dist.support.arrays import Floats, Ints
+from refuel_dist.support.jit import inlined, inner, kernel, now
+
+RETRACED_WITH_BOUNDS = 200
+"""With more items, the LPs on the way back down to a shard would take longer than its slice."""
+SHARP_SURVEYS_UP_TO = 10
+"""On a finer grid, a crossing has too many parts to try."""
+WORK_BETWEEN_LOOKS = 256
+"""At the clock."""
+
+
+class Walk(NamedTuple):
+    path: Path
+    trail: Trail
+    solver: Solver
+    earned: Floats
+    """By depth: a bound on the LP's value apart from the completion bound."""
+    bounds: Floats
+    """By depth: a bound on the LP's value."""
+
+
+@inlined
+def may_improve(walk: Walk, depth: int, bound: float) -> bool:
+    return would_improve(walk.solver.by_lp, bound * ROUNDING, walk.trail.choices[: depth + 1])
+
+
+@inlined
+def _bound_after_crossing(
+    items: Items, completion: CompletionBound, walk: Walk, depth: int, deadline: float
+) -> float:
+    """The crossing's dual term, and if that does not prune, the LP of the knapsacks so far."""
+    path, guess, timeline = walk.path, walk.path.guess, completion.timeline
+    s, earned = path.nodes[depth].crossings, np.inf
+    to_come = bound_on_completions(items, completion, path.used, guess.starts[s + 1], guess.reach[2 * s + 1])
+    if to_come == -np.inf:
+        return to_come
+    if has_table(completion):  # The weak bound does not cover what the dual terms leave out.
+        before, crosser = guess.reach[2 * s - 1] if s else 0.0, path.nodes[depth].placed
+        start, end, next_start = guess.starts[s], guess.ends[s], guess.starts[s + 1]
+        crossing = crossing_of(items, timeline, crosser, start, end, next_start, before, before)
+        earned = walk.earned[depth] + crossing_dual_term(items, timeline, path.used, crossing, before)
+    if may_improve(walk, depth, earned + to_come):
+        program = walk.solver.program
+        status, value = solve_partial_lp(items, timeline, guess, s + 1, path.used, program, deadline)
+        if status == INFEASIBLE:
+            return -np.inf
+        earned = min(earned, value) if status == SOLVED else earned
+    walk.earned[depth + 1] = earned
+    return earned + to_come
+
+
+@inner
+def child_bound(items: Items, completion: CompletionBound, walk: Walk, depth: int, deadline: float) -> float:
+    """No guess under the child just set up has a higher LP value."""
+    node, guess = walk.path.nodes[depth], walk.path.guess
+    walk.earned[depth + 1] = walk.earned[depth]
+    if node.kind == CROSS:
+        return _bound_after_crossing(items, completion, walk, depth, deadline)
+    if node.placed < 0:
+        return walk.bounds[depth]
+    part, reach = guess.starts[node.crossings], guess.reach[2 * node.crossings - 1]
+    to_come = bound_on_completions(items, completion, walk.path.used, part, reach)
+    walk.earned[depth + 1] += medium_dual_term(
+        items, completion.timeline, node.placed, part // items.grid, reach
+    )
+    return to_come if to_come == -np.inf else walk.earned[depth + 1] + to_come
+
+
+@inner
+def sharp_bound(items: Items, completion: CompletionBound, walk: Walk, depth: int, deadline: float) -> float:
+    """As `child_bound`; but naming a crossing's class tells nothing yet, so this tries its parts too."""
+    bound, child = child_bound(items, completion, walk, depth, deadline), walk.path.nodes[depth + 1]
+    if child.kind != CROSS:
+        return bound
+    best, before_first = -np.inf, child.choice
+    for choice in range(before_first + 1, child.last_choice + 1):
+        child.choice = walk.trail.choices[depth + 1] = choice
+        if take(items, walk.path, depth + 1):
+            walk.trail.at.work += 1 + len(items.rates) // 8
+            best = max(best, child_bound(items, completion, walk, depth + 1, deadline))
+        undo(items, walk.path, depth + 1)
+    child.choice = before_first
+    return best
+
+
+@inlined
+def _enters_child(
+    items: Items, completion: CompletionBound, walk: Walk, bounding: bool, deadline: float
+) -> bool:
+    """Apply the present choice. False if the filter or the bound rules it out."""
+    trail, depth = walk.trail, walk.trail.at.depth
+    if not take(items, walk.path, depth):
+        return False
+    walk.earned[depth + 1] = walk.bounds[depth + 1] = np.inf
+    if bounding:
+        trail.at.work += len(items.rates) // 8
+        if trail.at.surveying and items.grid <= SHARP_SURVEYS_UP_TO:
+            bound = sharp_bound(items, completion, walk, depth, deadline)
+        else:
+            bound = child_bound(items, completion, walk, depth, deadline)
+        walk.bounds[depth + 1] = min(walk.bounds[depth], bound)
+        if not may_improve(walk, depth, walk.bounds[depth + 1]):
+            trail.at.pruned += not trail.at.surveying
+            return False
+    return survives(trail, walk.bounds[depth + 1])
+
+
+@kernel
+def advance(
+    items: Items,
+    completion: CompletionBound,
+    walk: Walk,
+    first_guess: Guess,
+    resume: Ints,
+    prune: bool,
+    seconds: float,
+    time_limit: float,
+) -> int:
+    """Walk for about `seconds`, after following the choices `resume`. No LP runs past `time_limit` seconds.
+
+    The `first_guess` guess has a shard of its own. When the walk stops for a guess, that guess is still in
+    the path.
+    """
+    path, at, choices, started = walk.path, walk.trail.at, walk.trail.choices, now()
+    looked, retraced = at.work, 0
+    while at.depth >= at.floor or retraced < len(resume):
+        depth, retracing = at.depth, retraced < len(resume)
+        node = path.nodes[depth]
+        if retracing:
+            node.choice, retraced = resume[retraced] - 1, retraced + 1
+            if retraced == len(resume):
+                continue
+        elif at.solved >= at.max_solved or at.work >= at.max_work:
+            return PAUSED
+        elif at.work > looked + WORK_BETWEEN_LOOKS:
+            looked = at.work
+            if now() > started + seconds:
+                return PAUSED
+        at.work += 1
+        undo(items, path, depth)
+        if node.choice >= node.last_choice:
+            go_up(walk.trail)
+            continue
+        node.choice = choices[depth] = node.choice + 1
+        bounding = prune and not (retracing and len(items.rates) > RETRACED_WITH_BOUNDS)
+        if not _enters_child(items, completion, walk, bounding, started + time_limit):
+            retraced = len(resume)
+        elif path.nodes[depth + 1].kind != LEAF:
+            at.depth += 1
+        else:
+            status = solve_leaf(
+                items, path, depth + 1, walk.trail, walk.solver, first_guess, started + time_limit
+            )
+            if status != GO_ON:
+                node.choice -= status == PAUSED
+                return status
+    return FINISHED

@@ -1,4 +1,0 @@
-"""The table of completions: a limit on what the rest of a partial guess can add to the LP's value.
-
-docs/pruning.md gives the argument.
-"""

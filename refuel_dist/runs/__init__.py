@@ -1,0 +1,1 @@
+"""What a run is asked, and what a method hands back."""
