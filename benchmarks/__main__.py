@@ -18,7 +18,7 @@ SECTIONS = {
     "objectives": proofs.objectives,
     "check": proofs.checking,
     "linear": scale.near_linear_methods,
-    "promise": scale.large_targets,
+    "target": scale.large_targets,
     "startup": scale.start_up,
     "guesses": guesses.against_the_plain_form,
     "large-guess": guesses.one_large_guess,

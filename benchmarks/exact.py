@@ -8,7 +8,8 @@ import subprocess
 import time
 
 from benchmarks.harness import SEED, Bench, header, row
-from refuel_dist.api.generating import FAMILIES, generate
+from refuel_dist import generate
+from refuel_dist.model.families import FAMILIES
 
 FIRST_SIZES = {"crossing": 20, "heavy": 60, "wide": 80, "continuous": 500}
 """Where a family's ladder of sizes begins; 3,000 for the others."""

@@ -11,14 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.harness import SEED, Bench, header, row
-from refuel_dist.api.generating import generate
+from refuel_dist import generate
 from refuel_dist.engine.protocol import Task
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
-from refuel_dist.ptas.lp_value.job import LpValueJob, Problem
+from refuel_dist.ptas.lp_value.job import LpValueJob
+from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
 from refuel_dist.ptas.warming import compile_lp_search
 

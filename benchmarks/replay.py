@@ -129,7 +129,7 @@ class Sleeping:
 
 
 def driver_seconds(workers: int, seconds: float = 15.0) -> tuple[float, float]:
-    """On real Ray: the efficiency, and the processor time of the driver and its client process for each shard."""
+    """On real Ray: the efficiency, and the driver's processor time for a shard, with its Ray client's."""
     pool = Pool(workers, None)
     try:
         with patch("refuel_dist.engine.workers.FREE_CORE_SECONDS", 120):

@@ -11,6 +11,7 @@ pip:
   - psutil>=6.0
   - pyarrow>=17
   - python-calamine>=0.3
+  - rich>=13.8
   - scipy>=1.13
   - threadpoolctl>=3.5
   - typer>=0.20

@@ -1,12 +1,17 @@
-"""The exceptions that the library raises."""
+"""The exceptions that the library raises.
+
+A message names an option as the library's keyword, in backticks. The command line shows it as the flag.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from numbers import Integral, Real
 from typing import Any
 
 
 class RefuelError(Exception):
-    """Base of every error that refuel-dist raises on purpose."""
+    """The base of every error that refuel-dist raises on purpose."""
 
 
 class InputError(RefuelError, ValueError):
@@ -18,14 +23,29 @@ class ClusterError(RefuelError):
 
 
 class RunError(RefuelError):
-    """A run could not go on. `result` holds the best `Result`, or the sweep's table, reached until then."""
+    """A run could not go on.
+
+    Parameters
+    ----------
+    message
+        What went wrong.
+    result
+        The best `Result`, or the sweep's table, reached until then; None if there is none. It is kept as the
+        attribute of this name.
+    """
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
 
 
-def choice(option: str, value: str, allowed: tuple[str, ...]) -> str:
-    if value not in allowed:
-        raise InputError(f"{option}: {value!r} is unknown; choose from {', '.join(allowed)}.")
+def choice(keyword: str, value: str, allowed: Collection[str]) -> str:
+    if value not in tuple(allowed):
+        raise InputError(f"`{keyword}`: {value!r} is unknown; choose from {', '.join(allowed)}.")
     return value
+
+
+def check_positive(keyword: str, value: Any, whole: bool = False) -> None:
+    """None passes."""
+    if value is not None and not (isinstance(value, Integral if whole else Real) and float(value) > 0):
+        raise InputError(f"`{keyword}`: {value!r} must be a positive {'whole ' if whole else ''}number.")

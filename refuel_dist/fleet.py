@@ -19,13 +19,41 @@ from refuel_dist.files.fleets import Input, columns_of
 from refuel_dist.files.formats import sheets_of
 from refuel_dist.files.locations import Location, label
 from refuel_dist.files.sheet import ReadOptions, Sheet
+from refuel_dist.model.objective import objective_of
+from refuel_dist.model.options import ObjectiveOptions
 from refuel_dist.model.planes import Planes, check_names, check_numbers, check_size
-from refuel_dist.runs.options import objective_of
 from refuel_dist.support.arrays import Floats, Ints
+from refuel_dist.support.keywords import takes_options
 
 
 class Fleet:
-    """Planes with tank volumes, consumption rates and distinct names (P1, P2, ... by default)."""
+    """Planes with tank volumes, consumption rates and distinct names.
+
+    Parameters
+    ----------
+    volumes
+        Each plane's tank, 0 or more: a list, or a column of NumPy, Arrow or pandas.
+    consumptions
+        The fuel that each burns in a unit of distance, above 0.
+    names
+        Each plane's own name. The default is P1, P2, and so on.
+
+    Attributes
+    ----------
+    volumes, consumptions
+        Read-only NumPy arrays.
+    names
+        A tuple of strings.
+    input
+        For a fleet from a table: which columns were read, and how many rows were left out. Else None.
+    fingerprint
+        The SHA-256 of the names and numbers, in the fleet's order.
+
+    Raises
+    ------
+    InputError
+        If there is no plane, the lengths differ, a number is out of range, or a name is repeated.
+    """
 
     def __init__(self, volumes: ArrayLike, consumptions: ArrayLike, names: Iterable[Any] | None = None):
         self.volumes: Floats = _column(volumes, "volumes")
@@ -48,6 +76,7 @@ class Fleet:
             check_names(self.names, _plane_number)
 
     @classmethod
+    @takes_options(ReadOptions)
     def from_table(
         cls,
         table: Any,
@@ -59,7 +88,23 @@ class Fleet:
         skip_incomplete: bool = False,
         number_repeats: bool = False,
     ) -> Fleet:
-        """Read an Arrow table, a pandas frame or a dict of columns, finding the columns as in a file."""
+        """Read a fleet from a table in memory, finding its columns as in a file.
+
+        Parameters
+        ----------
+        table
+            An Arrow table, a pandas frame, or a dict of columns.
+
+        Returns
+        -------
+        Fleet
+            One plane for each row.
+
+        Raises
+        ------
+        InputError
+            If the columns cannot be told, or a cell cannot be used.
+        """
         options = ReadOptions(name_column, volume_column, consumption_column, economy_column)
         options = replace(options, skip_incomplete=skip_incomplete, number_repeats=number_repeats)
         return fleet_of(sheet_of_table(table, "the table"), options)
@@ -70,10 +115,27 @@ class Fleet:
     def __repr__(self) -> str:
         return f"<Fleet of {len(self)} planes>"
 
+    @takes_options(ObjectiveOptions)
     def distance(
         self, dropout_order: Sequence[str], *, decay: float | str = 1.0, base_consumption: float = 0.0
     ) -> float:
-        """How far the last plane gets when the planes drop out in this order."""
+        """Measure how far the last plane gets when the planes drop out in this order.
+
+        Parameters
+        ----------
+        dropout_order
+            Each name once, the first to drop out first.
+
+        Returns
+        -------
+        float
+            The distance.
+
+        Raises
+        ------
+        InputError
+            If the order does not name each plane once, or the objective is out of range.
+        """
         planes = planes_of(self).under(objective_of(decay, base_consumption))
         return planes.distance(schedule_of(self, dropout_order))
 
@@ -85,6 +147,7 @@ class Fleet:
         return digest.hexdigest()
 
 
+@takes_options(ReadOptions)
 def read_fleet(
     source: Location,
     *,
@@ -103,7 +166,23 @@ def read_fleet(
     wt_jobs: int | None = None,
     instance: int | None = None,
 ) -> Fleet:
-    """Read a path, a file system URI, or `-` for standard input. A column is a label, or a number from 1."""
+    """Read a fleet from a text table, JSON, Parquet or a workbook.
+
+    Parameters
+    ----------
+    source
+        A path, a URI such as s3://bucket/fleet.csv, or "-" for standard input.
+
+    Returns
+    -------
+    Fleet
+        Its `input` says which columns were read. An assumption that was needed is reported as a warning.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or can be read in two ways. The message names the option that settles it.
+    """
     options = ReadOptions(
         name_column,
         volume_column,
@@ -123,7 +202,7 @@ def read_fleet(
     first, *others = sheets_of(source, options)
     if others:
         raise InputError(
-            f"{label(source)}: has {1 + len(others)} instances; choose one with --instance, from 1."
+            f"{label(source)}: has {1 + len(others)} instances; choose one with `instance`, from 1."
         )
     return fleet_of(first, options)
 

@@ -9,7 +9,29 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """A snapshot of a run. `distance` is 0 until the method has an order of its own."""
+    """A snapshot of a run, as a `progress` function receives it.
+
+    Attributes
+    ----------
+    stage, step
+        What the run is doing, such as "grid 2" and, within that, "best order".
+    seconds
+        Since the run began.
+    distance
+        Of the best order so far; 0 until the method has one of its own.
+    upper_bound
+        No order flies farther.
+    guesses_solved, guesses_pruned
+        The scheme's guesses solved, and its subtrees cut.
+    share, seconds_left
+        How much of the step, or of a whole sweep, is done, and a forecast for the rest. None if unknown.
+    lp_gap
+        1 − the largest LP value so far / a bound on all; None outside that search.
+    order_bound
+        No guess rounds farther; None for other methods.
+    rows_done, rows
+        Of a sweep.
+    """
 
     stage: str
     seconds: float
@@ -18,11 +40,9 @@ class Progress:
     guesses_solved: int = 0
     guesses_pruned: int = 0
     step: str = ""
-    """Within the stage; `share` and `seconds_left` are of this step, or of a whole sweep."""
     share: float | None = None
     seconds_left: float | None = None
     lp_gap: float | None = None
-    """1 − the largest LP value so far / a limit on all."""
     order_bound: float | None = None
     rows_done: int = 0
     rows: int = 0

@@ -67,7 +67,39 @@ class ExactStats:
 
 @dataclass(frozen=True)
 class Result:
-    """A dropout order, first to drop out first, with its distance and a proved bound."""
+    """A dropout order, with its distance and a proved bound. docs/formats.md describes its JSON form.
+
+    Attributes
+    ----------
+    method, eps
+        As asked for, with "auto" resolved.
+    status
+        "optimal", "proven" (within eps), "exhausted", "done", "limit" or "interrupted".
+    dropout_order
+        The planes' names, the first to drop out first.
+    volumes, consumptions
+        Of those planes, in that order.
+    distance
+        How far the last of them gets.
+    upper_bound
+        No order flies farther.
+    guarantee
+        The share of the optimum that `distance` is proved to reach.
+    order_from, bound_from
+        Which method found the order, and whether the certificate or a search proves the bound.
+    certificate
+        Time prices, from which anyone can compute a bound again.
+    seconds
+        From fleet loaded to result ready, without compiling.
+    ptas, exact
+        What that method did and proved; None for the others.
+    input
+        Which columns were read, for a fleet from a table.
+    decay, base_consumption, last
+        The objective, as asked for.
+    start_distance
+        What the order given as `start` flies.
+    """
 
     method: str
     status: str
@@ -114,6 +146,13 @@ class Result:
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the result as plain data.
+
+        Returns
+        -------
+        dict
+            The keys of its JSON form.
+        """
         data = {"format": FORMAT} | vars(self)
         for key in _SECTIONS:
             section = data.pop(key)
@@ -122,17 +161,51 @@ class Result:
         return data
 
     def to_json(self) -> str:
-        """One line for each top-level key."""
+        """Give the result as JSON.
+
+        Returns
+        -------
+        str
+            One line for each top-level key.
+        """
         lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in self.to_dict().items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: Location) -> None:
-        """Write JSON to a path or a file system URI. A failed write leaves an existing file as it was."""
+        """Write the result as JSON.
+
+        Parameters
+        ----------
+        path
+            A path or a URI.
+
+        Raises
+        ------
+        RunError
+            If it cannot be written. A file that was there stays as it was.
+        """
         with writing(path) as file:
             file.write(self.to_json().encode())
 
     @classmethod
     def load(cls, path: Location) -> Result:
+        """Read a result that this release, or an earlier one, has saved.
+
+        Parameters
+        ----------
+        path
+            A path or a URI.
+
+        Returns
+        -------
+        Result
+            Its claims are not verified: `check` does that.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or is no result.
+        """
         return parse_result(read_bytes(path), label(path))
 
 
@@ -159,14 +232,14 @@ def _build(kind: type[Record], data: Any, place: str) -> Record:
         if isinstance(data, dict) and item.name not in data and item.default is not MISSING:
             continue
         if not isinstance(data, dict) or item.name not in data:
-            raise InputError(f"{place}: the key `{item.name}` is missing.")
+            raise InputError(f"{place}: the key {item.name!r} is missing.")
         value, annotation = data[item.name], str(item.type)
         if annotation.startswith("list["):
             sound = isinstance(value, list) and set(map(type, value)) <= _JSON_TYPES[annotation[5:-1]]
         else:
             sound = any(type(value) in _JSON_TYPES[name] for name in annotation.split(" | "))
         if not sound:
-            raise InputError(f"{place}: `{item.name}` must be of the type {annotation}.")
+            raise InputError(f"{place}: {item.name!r} must be of the type {annotation}.")
         if annotation == "list[float]" and int in set(map(type, value)):
             value = list(map(_as_real, value))
         values[item.name] = _as_real(value) if annotation.startswith("float") else value
@@ -191,7 +264,7 @@ def parse_result(content: bytes, place: str) -> Result:
 def result_of(data: Any, place: str) -> Result:
     """From parsed JSON."""
     if not isinstance(data, dict) or "format" not in data:
-        raise InputError(f"{place}: not a result file, as it has no `format` key.")
+        raise InputError(f"{place}: not a result file, as it has no 'format' key.")
     if data["format"] != FORMAT:
         raise InputError(f"{place}: has format {data['format']!r}, and this release reads {FORMAT}.")
     if isinstance(data.get("ptas"), dict) and data["ptas"]:  # Format 1 may lack this key.

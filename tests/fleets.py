@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from refuel_dist import Fleet
-from refuel_dist.api.generating import FAMILIES, generate
+from refuel_dist import Fleet, generate
 from refuel_dist.fleet import planes_of
+from refuel_dist.model.families import FAMILIES
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT.parent / "shared" / "fleets"

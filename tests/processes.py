@@ -1,11 +1,14 @@
 """Run the real command, and watch what it does."""
 
 import json
+import os
+import pty
 import subprocess
 import sys
 import time
 
 import psutil
+import pytest
 
 from refuel_dist.engine.journal import read_records
 
@@ -30,6 +33,18 @@ def finish(process, code=0, given=None):
     assert process.returncode == code, err
     assert "Traceback" not in err
     return out, err
+
+
+def on_a_terminal(*arguments, **options):
+    ours, theirs = pty.openpty()
+    process = start(*arguments, stdout=theirs, stderr=theirs, **options)
+    os.close(theirs)
+    shown = b""
+    with pytest.raises(OSError):  # The end of a terminal's output.
+        while True:
+            shown += os.read(ours, 1 << 16)
+    assert process.wait() == 0
+    return shown.decode()
 
 
 def solved(*arguments, **options):

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import pytest
 
-from refuel_dist import Fleet, solve
-from refuel_dist.api.generating import generate
+from refuel_dist import Fleet, generate, solve
 
 
 @dataclass(frozen=True)

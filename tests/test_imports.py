@@ -8,18 +8,16 @@ import pytest
 from tests.fleets import ROOT
 
 LAYERS = [
-    {"errors", "version", "progress", "objective"},
+    {"errors", "version", "progress"},
     {"support"},
-    {"planes", "progress_bar", "earnings"},
+    {"model", "display"},
     {"files", "heuristics"},
-    {"options"},
-    {"fleet", "result", "bounds"},
-    {"families", "question", "outcome", "engine", "checking"},
-    {"exact"},
+    {"fleet", "result", "bounds", "engine"},
+    {"runs"},
+    {"exact", "checking"},
     {"ptas"},
-    {"methods"},
-    {"prospects"},
-    {"solving", "sweeps", "estimating"},
+    {"api"},
+    {"sweeps"},
     {"views", "precompile"},
     {"cli"},
     {"__init__", "__main__"},
@@ -71,4 +69,4 @@ def test_ray_and_typer_each_stay_in_one_folder_and_the_engine_knows_no_airplanes
         assert "ray" not in outside or module.startswith("refuel_dist.engine.ray."), module
         assert "typer" not in outside or part_of(module) == "cli", module
         if part_of(module) == "engine":
-            assert not set(map(part_of, own_imports(module))) & {"planes", "fleet", "bounds", "heuristics"}
+            assert not set(map(part_of, own_imports(module))) & {"model", "fleet", "bounds", "heuristics"}

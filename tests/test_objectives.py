@@ -149,9 +149,9 @@ def test_each_lemma_loses_its_delay_to_the_power_b(seed, grid):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        *(({"decay": decay}, "--decay") for decay in (0, 0.2, 5, "half", float("nan"), "1/0", None)),
+        *(({"decay": decay}, "`decay") for decay in (0, 0.2, 5, "half", float("nan"), "1/0", None)),
         *(
-            ({"base_consumption": base}, "--base-consumption")
+            ({"base_consumption": base}, "`base_consumption")
             for base in (-1, float("inf"), float("nan"), "x")
         ),
         ({"decay": 4, "base_consumption": 1e40}, "must lie between"),
@@ -160,7 +160,7 @@ def test_each_lemma_loses_its_delay_to_the_power_b(seed, grid):
         ({"start": ["P1", "P2"]}, "leaves out 'P3'"),
         ({"start": ["P1", "P2", "P3", "P1"]}, "4 names for 3"),
         ({"start": ["P1", "P2", "P3"], "last": "P1"}, "ends with 'P3'"),
-        ({"start": ["P1", "P2", "P3"], "eps": 0.5, "unaided": True}, "--unaided"),
+        ({"start": ["P1", "P2", "P3"], "eps": 0.5, "unaided": True}, "`unaided"),
     ],
     ids=str,
 )
@@ -172,7 +172,7 @@ def test_a_bad_question_is_refused(options, message):
 def test_a_fleets_distance_takes_the_objective_as_solve_does():
     fleet = rd.Fleet([8, 9], [3, 5])
     assert fleet.distance(["P2", "P1"], decay="1/2", base_consumption=1) == 8 / 2 + 9 / 3
-    with pytest.raises(rd.InputError, match="--base-consumption"):
+    with pytest.raises(rd.InputError, match="`base_consumption"):
         fleet.distance(["P2", "P1"], base_consumption=-3)
 
 
@@ -201,5 +201,5 @@ def test_the_command_line_plan_plot_sweeps_and_run_folders_follow_the_objective(
     (row,) = rd.sweep(fleet, 0.5, decay=2, base_consumption=3, run_dir=tmp_path / "run").to_pylist()
     assert (row["decay"], row["base_consumption"]) == (2, 3)
     assert row["optimum"] == pytest.approx(optimum_of(fleet, {"decay": 2, "base_consumption": 3}))
-    with pytest.raises(rd.InputError, match="another --decay"):
+    with pytest.raises(rd.InputError, match="another `decay"):
         rd.sweep(fleet, 0.5, base_consumption=3, run_dir=tmp_path / "run")

@@ -7,15 +7,35 @@ from typing import Any
 from refuel_dist.errors import choice
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet, planes_of
-from refuel_dist.runs.options import SPLITS, Eps, parse_eps
+from refuel_dist.runs.settings import SPLITS, Eps, parse_eps
 from refuel_dist.support.clock import Clock
 
 COUNTING_SECONDS, TIMING_SECONDS = 20.0, 0.2
 
 
 def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[str, Any]:
-    """The keys of `refuel estimate --json`."""
-    fraction, split = parse_eps(eps), choice("--split", split, SPLITS)
+    """Size up a fleet's guess space, and try whether its searches will end. This takes up to half a minute.
+
+    Parameters
+    ----------
+    fleet
+        A `Fleet`, or the path or URI of a file that holds one.
+    eps
+        Such as 0.25 or "1/4". It sets the grid.
+    split
+        Whether to split the fleet into blocks: "auto", "always" or "never".
+
+    Returns
+    -------
+    dict
+        The keys of `refuel estimate --json`, such as "guesses" and "best_order_verdict".
+
+    Raises
+    ------
+    InputError
+        If the fleet or an option cannot be used.
+    """
+    fraction, split = parse_eps(eps), choice("split", split, SPLITS)
     loaded = as_fleet(fleet)
     planes = planes_of(loaded)
     # Numba loads here, so that importing the package stays quick.

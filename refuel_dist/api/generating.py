@@ -1,62 +1,44 @@
-"""Random fleets of the families used in experiments."""
+"""`generate`: a random fleet of one of the families."""
 
 from __future__ import annotations
 
 from numbers import Integral
 
-import numpy as np
-
 from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet
+from refuel_dist.model.families import FAMILIES, draw
 from refuel_dist.model.planes import check_size
-
-FAMILIES = (
-    *("classic", "spread", "continuous", "independent", "wide", "heavy", "crossing", "identical"),
-    *("narrow", "power", "near"),
-)
 
 
 def generate(family: str, n: int, seed: int = 0) -> Fleet:
-    """A fleet of n planes; the same arguments give the same fleet. docs/cli.md defines the families."""
+    """Draw a random fleet. The same arguments always give the same fleet.
+
+    Parameters
+    ----------
+    family
+        How rates and volumes are drawn, such as "classic" or "heavy". docs/cli.md defines each family.
+    n
+        The number of planes.
+    seed
+        A whole number, 0 or more.
+
+    Returns
+    -------
+    Fleet
+        Its planes are named P1, P2, and so on.
+
+    Raises
+    ------
+    InputError
+        If the family is unknown, or a number is out of range.
+    """
     if family not in FAMILIES:
         raise InputError(f"family: {family!r} is unknown; choose from {', '.join(FAMILIES)}.")
     if not (isinstance(n, Integral) and isinstance(seed, Integral)):
         raise InputError(f"generate: the size and the seed must be whole numbers, not {n!r} and {seed!r}.")
     if n < 1:
-        raise InputError(f"-n: {n} planes make no fleet; it must be at least 1.")
+        raise InputError(f"`n`: {n} planes make no fleet; it must be at least 1.")
     if seed < 0:
-        raise InputError(f"--seed: {seed} is negative; it must be 0 or more.")
-    check_size(n, "-n")
-    random = np.random.default_rng(seed)
-    match family:
-        case "identical":
-            return Fleet(np.full(n, 100.0), np.ones(n))
-        case "classic" | "spread":
-            rates = random.integers(1, 101, n).astype(float)
-            volumes = rates * 2 ** random.normal(0, 0.1 if family == "classic" else 1, n)
-        case "continuous":
-            rates = random.uniform(1, 100, n)
-            volumes = rates * 2 ** random.normal(0, 0.1, n)
-        case "independent":
-            rates = random.uniform(1, 10, n)
-            volumes = random.uniform(1000, 10000, n)
-        case "wide":
-            rates = 10 ** random.uniform(0, 12, n)
-            volumes = rates * 2 ** random.normal(0, 0.5, n)
-        case "heavy":
-            rates = random.uniform(1, 100, n)
-            volumes = rates**1.5 * 2 ** random.normal(0, 0.01, n)
-        case "narrow":
-            rates = random.uniform(1, 1.01, n)
-            volumes = rates**1.05
-        case "power":
-            rates = random.uniform(1, 100, n)
-            volumes = rates**1.02
-        case "near":
-            rates = 1 + random.normal(0, 1e-6, n)
-            volumes = 1 + random.normal(0, 1e-6, n)
-        case _:
-            rates = random.uniform(1, 100, n)
-            crossing = 0.3 * rates.sum()
-            volumes = rates * (rates + crossing) / crossing * (1 + random.normal(0, 1e-4, n))
-    return Fleet(volumes, rates)
+        raise InputError(f"`seed`: {seed} is negative; it must be 0 or more.")
+    check_size(n, "`n`")
+    return Fleet(*draw(family, n, seed))

@@ -24,7 +24,7 @@ from refuel_dist.ptas.estimate import SpaceSize
 from refuel_dist.ptas.lp_value.tables import MAX_ROWS
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.stages import GridRun, Hint
-from refuel_dist.runs.options import Settings, settings_of
+from refuel_dist.runs.settings import Settings, settings_of
 from refuel_dist.support.clock import Clock
 
 LIKELY, UNKNOWN, UNLIKELY = "likely", "unknown", "unlikely"

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from refuel_dist.bounds.primal_dual import LOCAL_SEARCH_SHARE, PrimalDual
+from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.driver import Engine
-from refuel_dist.exact.method import solve_exactly
 from refuel_dist.fleet import Fleet
-from refuel_dist.heuristics import constant, logarithmic
-from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.heuristics.local_search import improve
 from refuel_dist.model.planes import Planes
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import OPTIMAL_WITHIN, Certificate, Result, SchemeStats
-from refuel_dist.runs.options import Settings
+from refuel_dist.runs.methods import METHODS
 from refuel_dist.runs.outcome import Outcome
 from refuel_dist.runs.question import Question, question_of
+from refuel_dist.runs.request import Request
+from refuel_dist.runs.settings import Settings
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 
@@ -29,7 +27,7 @@ RESULT_SECONDS_PER_PLANE = 4e-7
 BOUND_ROUNDING = 1 + 1e-12
 """For what a plane that must be last adds to a bound."""
 POLISH_SECONDS = 0.3
-"""What `--polish` gets when the search has used up the limit."""
+"""What `polish` gets when the search has used up the limit."""
 
 
 @dataclass(frozen=True)
@@ -44,21 +42,26 @@ def run_method(
 ) -> Finished:
     """`start` is the user's own schedule of the whole fleet."""
     question = question_of(fleet, settings.objective, settings.last)
-    own, earned = None if start is None else question.reduced(start), question.earned
+    reduced_start = None if start is None else question.reduced(start)
     working = clock.within(clock.left() - len(fleet) * RESULT_SECONDS_PER_PLANE)
-    outcome, primal_dual, logs = _search(
-        question.planes, settings, engine, working, partial(_tell, tell, earned), own
-    )
-    if settings.polish and settings.method != "exact":
-        outcome = _polished(
-            question.planes, outcome, own, Clock(max(POLISH_SECONDS, working.left()), clock.stop)
+    method = METHODS[settings.method]
+    if method.is_search:
+        tell_whole = partial(_tell, tell, question.earned)
+        outcome = method.function(
+            Request(question.planes, settings, engine, working, tell_whole, reduced_start)
         )
+    else:
+        outcome = _one_pass(settings.method, question.planes, working)
+    if settings.polish and settings.method != "exact":
+        polishing = Clock(max(POLISH_SECONDS, working.left()), clock.stop)
+        outcome = _polished(question.planes, outcome, reduced_start, polishing)
     outcome = replace(outcome, schedule=question.completed(outcome.schedule))
     if start is not None and settings.method == "exact":  # It may be ahead by a rounding error.
         outcome = replace(outcome, schedule=max(outcome.schedule, start, key=question.whole.distance))
-    result = _result(fleet, question, settings, outcome, primal_dual, clock)
-    flown = None if start is None else question.whole.distance(start)
-    return Finished(replace(result, start_distance=flown), outcome.failure, logs)
+    result = _result(fleet, question, settings, outcome, clock)
+    if start is not None:
+        result = replace(result, start_distance=question.whole.distance(start))
+    return Finished(result, outcome.failure, outcome.logs)
 
 
 def _tell(tell: Callback, earned: float, now: Progress) -> None:
@@ -71,50 +74,23 @@ def _plus(distance: float | None, earned: float) -> float | None:
     return None if distance is None else distance + earned
 
 
-def _search(
-    planes: Planes, settings: Settings, engine: Engine, clock: Clock, tell: Callback, own: Ints | None
-) -> tuple[Outcome, PrimalDual, list[tuple[Path, int]]]:
-    if settings.method not in ("ptas", "exact"):
-        outcome = _one_pass(planes, settings.method, Clock(None, clock.stop))
-        return (
-            outcome,
-            PrimalDual(planes, clock, outcome.schedule if settings.method == "greedy" else None),
-            [],
-        )
-    primal_dual = PrimalDual(planes, clock if settings.method == "exact" else clock.within(math.inf, 0.5))
-    if own is not None and len(primal_dual.order):
-        searching = clock.within(math.inf, LOCAL_SEARCH_SHARE)
-        primal_dual.offer(improve(primal_dual.planes, primal_dual.order_of(own), searching))
-    if settings.method == "exact":
-        return (
-            solve_exactly(primal_dual, settings.memory, settings.eps_value, engine, clock, tell),
-            primal_dual,
-            [],
-        )
-    from refuel_dist.ptas.method import SchemeRun  # The other methods need not pay for this import.
-
-    run = SchemeRun(primal_dual, settings, engine, clock, tell, own)
-    return run.solve(), primal_dual, run.logs()
-
-
 def _polished(planes: Planes, outcome: Outcome, own: Ints | None, clock: Clock) -> Outcome:
     """The scheme's order stays its own. After greedy, the user's order is polished too, and may win."""
-    starts = {outcome.order_from: outcome.schedule} | (
-        {"start": own} if own is not None and not outcome.ptas else {}
-    )
+    starts = {outcome.order_from: outcome.schedule}
+    if own is not None and not outcome.ptas:
+        starts["start"] = own
     polished = {source: improve(planes, schedule, clock) for source, schedule in starts.items()}
     source = max(polished, key=lambda each: planes.distance(polished[each]))
     return replace(outcome, schedule=polished[source], order_from=f"{source}+polish")
 
 
-def _one_pass(planes: Planes, method: str, clock: Clock) -> Outcome:
-    if method == "constant":
-        return Outcome(constant.constant_schedule(planes), method, "done", constant.RATIO)
-    if method == "log":
-        return Outcome(
-            logarithmic.logarithmic_schedule(planes), method, "done", logarithmic.ratio(len(planes.rates))
-        )
-    return Outcome(greedy_schedule(planes, 0.0, clock), method, "done")
+def _one_pass(name: str, planes: Planes, clock: Clock) -> Outcome:
+    """The pass itself has no time limit. The bound has."""
+    method = METHODS[name]
+    schedule = method.function(planes, Clock(None, clock.stop))
+    # The bound begins with the greedy order, which need not be found twice.
+    primal_dual = PrimalDual(planes, clock, schedule if name == "greedy" else None)
+    return Outcome(schedule, primal_dual, name, "done", method.ratio(len(planes.rates)))
 
 
 def _scheme_of(scheme: SchemeStats, question: Question, names: Sequence[str]) -> SchemeStats:
@@ -132,19 +108,9 @@ def _scheme_of(scheme: SchemeStats, question: Question, names: Sequence[str]) ->
     )
 
 
-def _result(
-    fleet: Fleet,
-    question: Question,
-    settings: Settings,
-    outcome: Outcome,
-    primal_dual: PrimalDual,
-    clock: Clock,
-) -> Result:
-    distance, status, earned = (
-        question.whole.distance(outcome.schedule),
-        outcome.status,
-        question.earned * BOUND_ROUNDING,
-    )
+def _result(fleet: Fleet, question: Question, settings: Settings, outcome: Outcome, clock: Clock) -> Result:
+    distance, status = question.whole.distance(outcome.schedule), outcome.status
+    primal_dual, earned = outcome.primal_dual, question.earned * BOUND_ROUNDING
     certified, upper_bound = primal_dual.bound.value + earned, primal_dual.upper_bound + earned
     proved = distance / upper_bound if upper_bound else 1.0
     if status == "proven" and proved >= 1 - OPTIMAL_WITHIN:

@@ -1,4 +1,4 @@
-"""The best order and the best bound known for a fleet. The optimum lies between them."""
+"""A fleet's primal bound, the best order known, and its dual bound. The optimum lies between them."""
 
 from __future__ import annotations
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from refuel_dist.checking.labels import label_problems, objective_problem, order_problem, theorem_ratio
-from refuel_dist.display.progress_bar import shown
-from refuel_dist.errors import InputError
+from refuel_dist.display.progress import shown
+from refuel_dist.errors import InputError, check_positive
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.progress import Callback
@@ -30,18 +29,31 @@ DEFAULT_SECONDS = 60.0
 
 @dataclass(frozen=True)
 class CheckReport:
-    """What was proved, what was neither proved nor refuted, and what is wrong."""
+    """What `check` proved, what it left open, and what is wrong. It counts as true if `ok` is.
+
+    Attributes
+    ----------
+    ok
+        Whether there is no problem.
+    verdict
+        What the check proved of the order, in a sentence.
+    verified, unverified, problems
+        The claims that it proved, those that it neither proved nor refuted, and those that are false.
+    guarantee, upper_bound
+        By the check's own proof. None if it found a problem before it began one.
+    better_order
+        A dropout order that flies farther than the result claims possible, if one turned up.
+    objective
+        The result's objective in words, if that is not the plain one.
+    """
 
     verified: list[str] = field(default_factory=list)
     unverified: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     guarantee: float | None = None
     upper_bound: float | None = None
-    """Both by the check's own proof. None if it found a problem before it began one."""
     better_order: list[str] | None = field(default=None, repr=False)
-    """A dropout order that flies farther than the result claims possible."""
     objective: str = ""
-    """The result's, in words, if that is not the plain one."""
 
     @property
     def ok(self) -> bool:
@@ -69,12 +81,32 @@ def check(
     time_limit: float | None = None,
     progress: Callback | bool | None = None,
 ) -> CheckReport:
-    """Verify a result against a fleet without trusting the solver. The time limit is 60 s by default.
+    """Verify a result against its fleet, without trusting the solver.
 
-    With `strict`, it is a problem if the bound, the guarantee, or `optimal` or `proven` stays unproved.
+    Parameters
+    ----------
+    fleet
+        A `Fleet`, or the path or URI of a file that holds one.
+    result
+        A `Result`, or the path or URI of its JSON.
+    strict
+        Also count it as a problem if the bound, the guarantee or the status stays unproved.
+    time_limit
+        Seconds for the check's own proof. The default is 60.
+    progress
+        True shows a progress bar. A function is called with a `Progress`.
+
+    Returns
+    -------
+    CheckReport
+        A false claim is one of its `problems`, and raises nothing.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or an option cannot be used.
     """
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
-        raise InputError(f"--time-limit: {time_limit!r} must be a positive number.")
+    check_positive("time_limit", time_limit)
     fleet = as_fleet(fleet)
     if not isinstance(result, Result):
         result = Result.load(result)
@@ -130,7 +162,7 @@ def _check_numbers(
     guarantee = math.nextafter(distance / proof.bound, 0) if proof.bound else 1.0
     if report.ok:
         unproved = _sort_claims(result, proof.bound, guarantee, report)
-        report.problems.extend(f"--strict: the check did not prove {claim}" for claim in unproved if strict)
+        report.problems.extend(f"strict: the check did not prove {claim}" for claim in unproved if strict)
     return replace(
         report,
         guarantee=guarantee,

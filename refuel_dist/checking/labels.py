@@ -12,15 +12,16 @@ import numpy as np
 
 from refuel_dist.fleet import Fleet
 from refuel_dist.result import Result, SchemeStats
+from refuel_dist.runs.methods import METHODS
 
 CLOSE = 1e-9
 SMALLEST_EPS = 1e-5
 FINEST_TRACED = 300
 """On a finer grid, rounding error could hide which parts a capacity stands for."""
-STATUSES = {
+STATUSES = dict.fromkeys(METHODS, ("done", "interrupted")) | {
     "exact": ("optimal", "proven", "limit", "interrupted"),
     "ptas": ("optimal", "proven", "exhausted", "limit", "interrupted"),
-} | dict.fromkeys(("greedy", "constant", "log"), ("done", "interrupted"))
+}
 
 
 def order_problem(fleet: Fleet, result: Result) -> str | None:
@@ -61,7 +62,7 @@ def objective_problem(result: Result) -> str | None:
 
 
 def theorem_ratio(result: Result) -> float:
-    """What the result's labels would let a theorem promise."""
+    """What the result's labels would let a theorem prove."""
     if result.method in ("constant", "log"):
         return 1 / 12 if result.method == "constant" else 1 / (4 * (2 * len(result.volumes)).bit_length())
     return _scheme_ratio(result.ptas, result.decay) if result.ptas and result.ptas.theorem_earned else 0.0
@@ -123,7 +124,7 @@ def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterato
     has_a_proof = scheme.best_order_proved or scheme.lp_value_proved
     if is_exhausted and not has_a_proof:
         yield "the status is 'exhausted', but neither the best order nor the LP value is proved"
-    # A promise of format 1 may have earned the theorem without saying by which proof.
+    # An `eps` run of format 1 may have earned the theorem without saying by which proof.
     may_not_say = scheme.theorem_earned and result.status in ("proven", "optimal")
     if scheme.theorem_earned != has_a_proof and not may_not_say:
         yield "theorem_earned does not fit best_order_proved and lp_value_proved"
@@ -173,7 +174,7 @@ def _knapsack_problem(result: Result, scheme: SchemeStats) -> str | None:
         return (
             None if result.order_from.startswith("heuristic") and not knapsacks else "do not fit order_from"
         )
-    # A promise may return the order of a coarser grid, which was split although the last one is not.
+    # An `eps` run may return the order of a coarser grid, which was split although the last one is not.
     named, is_whole = set(packed), scheme.shifts == 1 and result.status == "exhausted"
     ordered = result.dropout_order[: -1 if result.last is not None and len(rate) > 1 else None]
     flown = [name for name in reversed(ordered) if name in named or is_whole]

@@ -13,8 +13,9 @@ from typing import Annotated
 import typer
 
 from refuel_dist.cli import inspecting, searching
-from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED
-from refuel_dist.display.progress_bar import say
+from refuel_dist.cli.options import CommandWithTopics
+from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED, say_error, say_warning
+from refuel_dist.display.messages import say
 from refuel_dist.errors import InputError, RefuelError
 from refuel_dist.support import clock
 from refuel_dist.version import __version__
@@ -35,7 +36,7 @@ for _command in (
     inspecting.plot,
     inspecting.generate,
 ):
-    app.command()(_command)
+    app.command(cls=CommandWithTopics)(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -74,7 +75,7 @@ def main() -> None:
 
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
     signal.signal(signal.SIGTERM, terminate)
-    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    warnings.showwarning = lambda message, *_, **__: say_warning(message)
     clock.on_compiling = cache(
         lambda: say("compiling the kernels, once for this installation; it can take a minute")
     )
@@ -83,10 +84,10 @@ def main() -> None:
     try:
         app(prog_name="refuel")
     except RefuelError as error:
-        say(f"error: {error}")
+        say_error(error)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except MemoryError:
-        say("error: out of memory; try a smaller fleet, a larger eps or a lower --memory-limit.")
+        say_error("out of memory; try a smaller fleet, a larger eps or a lower --memory-limit.")
         sys.exit(FAILED)
     except SystemExit as ending:
         gc.freeze()  # Nothing needs collecting on the way out.

@@ -11,11 +11,15 @@ from refuel_dist.api import generating
 from refuel_dist.checking import claims
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_check
-from refuel_dist.cli.terminal import FAILED, print_table, shortened
-from refuel_dist.display.progress_bar import progress_line
+from refuel_dist.cli.terminal import FAILED, shortened
+from refuel_dist.display.progress import progress_line
+from refuel_dist.display.tables import print_table
 from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import check_writable
+from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
+from refuel_dist.model.families import FAMILIES
+from refuel_dist.runs.options import OUTPUT
 from refuel_dist.views import viewing
 
 TableFile = Annotated[
@@ -25,15 +29,16 @@ TableFile = Annotated[
         "-o",
         metavar="FILE",
         help="Write .csv, .tsv, .parquet, .json or .jsonl; - is CSV on stdout.",
+        rich_help_panel=OUTPUT,
     ),
 ]
 
 
-@shared.reads_fleets
+@shared.takes(reading=ReadOptions)
 def check(
     fleet: shared.FleetFile,
     result: shared.ResultFile,
-    reading: shared.Reading,
+    reading: shared.Keywords,
     strict: Annotated[
         bool, Option("--strict", help="Also exit with 1 if the bound, guarantee or status stays unproved.")
     ] = False,
@@ -59,11 +64,11 @@ def check(
         raise Exit(FAILED)
 
 
-@shared.reads_fleets
+@shared.takes(reading=ReadOptions)
 def plan(
     fleet: shared.FleetFile,
     result: shared.ResultFile,
-    reading: shared.Reading,
+    reading: shared.Keywords,
     view: Annotated[
         str | None, Option(metavar="flight|schedule", help="The table to print. Files and JSON hold both.")
     ] = None,
@@ -81,7 +86,7 @@ def plan(
     from refuel_dist.files.tables import write_table
     from refuel_dist.views.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS
 
-    choice("--view", view or "flight", ("flight", "schedule"))
+    choice("view", view or "flight", ("flight", "schedule"))
     if output:
         check_writable(output, fleet, result)
     table = viewing.plan(read_fleet(fleet, **reading), result)
@@ -96,7 +101,12 @@ def plan(
         columns, step = (FLIGHT_COLUMNS, 1) if view == "flight" else (SCHEDULE_COLUMNS, -1)
         rows = list(zip(*(table[name].to_pylist()[::step] for name in columns), strict=True))
         header = [name if view == "flight" or name != "drops_out" else "job" for name in columns]
-        print_table(header, shortened(rows, ["..."] * len(columns)), left=("drops_out", "job"))
+        print_table(
+            header,
+            shortened(rows, ["..."] * len(columns)),
+            left=("drops_out", "job"),
+            spare=("planes_flying", "leg"),
+        )
 
 
 def plot(
@@ -116,7 +126,7 @@ def plot(
 
 
 def generate(
-    family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(generating.FAMILIES) + ".")],
+    family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(FAMILIES) + ".")],
     planes: Annotated[int, Option("-n", metavar="N", help="The number of planes.")],
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same fleet.")] = 0,
     output: TableFile = None,

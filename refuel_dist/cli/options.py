@@ -1,79 +1,98 @@
-"""Options that several commands share."""
+"""The library's keywords as flags: in a command's options, in its help, and in messages."""
 
 from __future__ import annotations
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
+from typer.core import TyperCommand
+
+from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.model.options import OBJECTIVE
+from refuel_dist.runs.options import LIMITS, METHOD, OUTPUT, SCHEME, WORKERS, RunOptions
+from refuel_dist.support.keywords import Keyword, keywords_of
+
+Command = Callable[..., None]
+Keywords = dict[str, Any]
+
+FLEETS = "Fleets"
+TOPICS = ("Arguments", FLEETS, METHOD, SCHEME, OBJECTIVE, LIMITS, WORKERS, OUTPUT)
+"""These come first in a command's help, in this order."""
 
 FleetFile = Annotated[str, Argument(metavar="FLEET", help="A file, a URI such as s3://..., or - for stdin.")]
 ResultFile = Annotated[str, Argument(metavar="RESULT.json", help="What `refuel solve -o` wrote.")]
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-OrderOnly = Annotated[
-    bool, Option("--order-only", help="Search the grid's guesses until none can round to a better order.")
-]
-BestOrder = Annotated[bool, Option("--best-order", help="As --order-only, then prove the largest LP value.")]
-Unaided = Annotated[bool, Option("--unaided", help="Read no guess off a heuristic's or the exact order.")]
-Decay = Annotated[str, Option(metavar="B", help="Maximise the sum of v / (X + C)^B; from 1/4 to 4.")]
-BaseConsumption = Annotated[float, Option(metavar="X", help="A load that is carried to the end.")]
-NoPrune = Annotated[bool, Option("--no-prune", help="In an exhaustive search, solve every guess.")]
-Split = Annotated[str, Option(metavar="auto|always|never", help="Classify-and-delete into blocks.")]
-Polish = Annotated[bool, Option("--polish", help="Improve the order by local search.")]
-MaxGuesses = Annotated[int | None, Option(metavar="N", help="Stop after solving N guesses.")]
-MemoryLimit = Annotated[float, Option(metavar="MB", help="Cap on a search's tables, for each process.")]
-Workers = Annotated[
-    int | None, Option(metavar="N", help="1: this process. More: Ray. Default: Ray once it pays off.")
-]
-Address = Annotated[str | None, Option(metavar="HOST:PORT", help="A running Ray cluster; RAY_ADDRESS too.")]
-RunDir = Annotated[str | None, Option(metavar="DIR", help="Journal here; the same command again resumes.")]
-Guesses = Annotated[str | None, Option(metavar="FILE.parquet", help="Write each solved guess here.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=OUTPUT)]
 
-Reading = dict[str, Any]
-_READING = {
-    "name_column": ("COLUMN", "The column of names: a label, or a number from 1."),
-    "volume_column": ("COLUMN", "The column of tank volumes."),
-    "consumption_column": ("COLUMN", "The column of fuel per unit of distance."),
-    "economy_column": ("COLUMN", "Instead, a column of distance per unit of fuel."),
-    "decimal": ("point|comma", "The decimal mark, where the file leaves it open."),
-    "encoding": ("NAME", "The text encoding, such as cp1251."),
-    "sheet": ("NAME", "The sheet of a workbook, or the key of a JSON object."),
-    "hash_rows": ("planes|comments", "What whole rows that begin with # are."),
-    "size_line": ("yes|no", "Whether a first line of whole numbers gives the size."),
+_OWN_KEYWORDS = ("method", "eps", "exhaustive", "last", "start", "family", "planes", "seeds", "seed", "view")
+_FLAGS = {
+    name: f"--{name.replace('_', '-')}" for name in (*keywords_of(RunOptions, ReadOptions), *_OWN_KEYWORDS)
 }
-_READING_NUMBERS = {
-    "wt_jobs": ("N", "Read an OR-Library wt file with N jobs in each instance."),
-    "instance": ("K", "Its instance, from 1. A sweep takes all by default."),
-}
-_READING_FLAGS = {
-    "skip_incomplete": "Leave out rows with a missing value, or a consumption or economy of 0.",
-    "number_repeats": "Number the planes that share a name.",
-    "transpose": "Each row of the file is one vector, and each column a plane.",
-}
+_FLAGS |= {"prune": "--no-prune", "n": "-n"}
 
 
-def reads_fleets(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the reader's options, which reach it as one argument, `reading`."""
-    signature = inspect.signature(command, eval_str=True)
-    parameters = [each for each in signature.parameters.values() if each.name != "reading"]
-    added: dict[str, tuple[Any, Any]] = {}
-    for kind, options in ((str, _READING), (int, _READING_NUMBERS)):
-        for name, (metavar, text) in options.items():
-            added[name] = Annotated[kind | None, Option(metavar=metavar, help=text)], None
-    for name, text in _READING_FLAGS.items():
-        added[name] = Annotated[bool, Option(f"--{name.replace('_', '-')}", help=text)], False
-    for name, (annotation, default) in added.items():
-        parameters.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
-        )
+def with_flags(text: str) -> str:
+    """`time_limit` becomes --time-limit, and `decimal='point'` becomes --decimal point."""
 
-    @functools.wraps(command)
-    def with_reading(**arguments: Any) -> None:
-        reading = {name: arguments.pop(name) for name in added}
-        command(reading=reading, **arguments)
+    def as_flag(match: re.Match[str]) -> str:
+        keyword, value = match.groups()
+        if keyword not in _FLAGS:
+            return match.group()
+        if value in (None, "True", "False"):
+            return _FLAGS[keyword]
+        return f"{_FLAGS[keyword]} {value if ' ' in value else value.strip(chr(39))}"
 
-    with_reading.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    with_reading.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_reading
+    return re.sub(r"`([a-z_]+)(?:=([^`]*))?`", as_flag, text)
+
+
+def _parameter(name: str, keyword: Keyword) -> inspect.Parameter:
+    kinds, option = get_args(keyword.kind) or (keyword.kind,), keyword.option
+    kind = str if str in kinds else kinds[0]
+    default = False if kind is bool else option.default
+    flag = Option(
+        _FLAGS[name], metavar=option.metavar, help=with_flags(option.text), rich_help_panel=option.topic
+    )
+    annotation = Annotated[kind | None if default is None else kind, flag]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def takes(**tables: type) -> Callable[[Command], Command]:
+    """Give a command the options of these tables. Each table reaches it as one argument, a dict."""
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command, eval_str=True)
+        parameters = [each for each in signature.parameters.values() if each.name not in tables]
+        parameters += [_parameter(*each) for each in keywords_of(*tables.values()).items()]
+
+        @functools.wraps(command)
+        def with_tables(**arguments: Any) -> None:
+            if "prune" in arguments:  # Its flag is --no-prune.
+                arguments["prune"] = not arguments["prune"]
+            for argument, table in tables.items():
+                arguments[argument] = {name: arguments.pop(name) for name in keywords_of(table)}
+            command(**arguments)
+
+        with_tables.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        with_tables.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_tables
+
+    return decorate
+
+
+class CommandWithTopics(TyperCommand):
+    """Groups the options in its help by topic. Typer's own panels would draw boxes into a pipe too."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        topics: dict[str, list[tuple[str, str]]] = {topic: [] for topic in TOPICS}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                is_argument = parameter.param_type_name == "argument"
+                topic = "Arguments" if is_argument else getattr(parameter, "rich_help_panel", None)
+                topics.setdefault(topic or "Options", []).append(record)
+        for topic in sorted(topics, key=lambda each: each == "Options"):
+            if topics[topic]:
+                with formatter.section(topic):
+                    formatter.write_dl(topics[topic])

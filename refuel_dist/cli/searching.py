@@ -13,12 +13,15 @@ from typer import Argument, Exit, Option
 from refuel_dist.api import estimating, solving
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_estimate, print_result, print_sweep
-from refuel_dist.cli.terminal import FAILED, INTERRUPTED
-from refuel_dist.display.progress_bar import progress_line, say
+from refuel_dist.cli.terminal import FAILED, INTERRUPTED, say_error, say_warning
+from refuel_dist.display.progress import progress_line
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import check_writable, label
+from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
-from refuel_dist.runs.options import DEFAULT_MEMORY_MB
+from refuel_dist.model.options import OBJECTIVE
+from refuel_dist.runs.methods import METHODS
+from refuel_dist.runs.options import METHOD, OUTPUT, SCHEME, RunOptions
 from refuel_dist.sweeps import sweeping
 
 
@@ -44,7 +47,7 @@ def _deliver(save: Callable[[], None], failures: list[RunError]) -> bool:
 
 def _finish(failures: list[RunError], interrupted: bool) -> None:
     for failure in failures:
-        say(f"error: {failure}")
+        say_error(failure)
     if failures or interrupted:
         raise Exit(FAILED if failures else INTERRUPTED)
 
@@ -57,45 +60,48 @@ def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
         check_writable(each, *inputs)
 
 
-@shared.reads_fleets
+@shared.takes(options=RunOptions, reading=ReadOptions)
 def solve(
     fleet: shared.FleetFile,
-    reading: shared.Reading,
+    options: shared.Keywords,
+    reading: shared.Keywords,
     method: Annotated[
-        str, Option(metavar="NAME", help="auto, ptas, exact, greedy, constant or log. auto: ptas with --eps.")
+        str,
+        Option(
+            metavar="NAME",
+            help=f"{', '.join(METHODS)}; auto is ptas with --eps, else exact.",
+            rich_help_panel=METHOD,
+        ),
     ] = "auto",
     eps: Annotated[
         str | None,
-        Option(metavar="E", help="0.25 or 1/4: the grid, and a promise of (1 - E) times the optimum."),
+        Option(
+            metavar="E", help="0.25 or 1/4: the grid, and the target ratio 1 - E.", rich_help_panel=METHOD
+        ),
     ] = None,
-    last: Annotated[str | None, Option(metavar="NAME", help="This plane must fly farthest.")] = None,
     start: Annotated[
-        str | None, Option(metavar="FILE", help="Begin from this result, or these names in dropout order.")
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Begin from this result, or these names in dropout order.",
+            rich_help_panel=METHOD,
+        ),
+    ] = None,
+    last: Annotated[
+        str | None, Option(metavar="NAME", help="This plane must fly farthest.", rich_help_panel=OBJECTIVE)
     ] = None,
     exhaustive: Annotated[
         bool,
-        Option("--exhaustive", help="A short search for the best order, then prove the largest LP value."),
+        Option(
+            "--exhaustive",
+            help="A short search for the best order, then prove the largest LP value.",
+            rich_help_panel=SCHEME,
+        ),
     ] = False,
-    order_only: shared.OrderOnly = False,
-    best_order: shared.BestOrder = False,
-    unaided: shared.Unaided = False,
-    decay: shared.Decay = "1",
-    base_consumption: shared.BaseConsumption = 0.0,
-    no_prune: shared.NoPrune = False,
-    split: shared.Split = "auto",
-    polish: shared.Polish = False,
-    max_guesses: shared.MaxGuesses = None,
-    time_limit: Annotated[
-        float | None, Option(metavar="S", help="Default 60; none for an exhaustive search.")
-    ] = None,
-    memory_limit: shared.MemoryLimit = DEFAULT_MEMORY_MB,
-    workers: shared.Workers = None,
-    address: shared.Address = None,
-    run_dir: shared.RunDir = None,
-    guesses: shared.Guesses = None,
     as_json: shared.AsJson = False,
     output: Annotated[
-        str | None, Option("--output", "-o", metavar="RESULT.json", help="Write JSON here.")
+        str | None,
+        Option("--output", "-o", metavar="RESULT.json", help="Write JSON here.", rich_help_panel=OUTPUT),
     ] = None,
 ) -> None:
     """Find a dropout order, with a proved bound on the optimum.
@@ -106,37 +112,13 @@ def solve(
       refuel solve fleet.csv --eps 0.01 -o result.json
       refuel solve fleet.csv --eps 1/3 --order-only --workers 2 --run-dir run
     """
-    _check_outputs([output, guesses], [fleet])
-    if eps is not None and method in ("greedy", "constant", "log"):
+    _check_outputs([output, options["guesses"]], [fleet])
+    if eps is not None and method in METHODS and not METHODS[method].is_search:
         warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
     loaded = read_fleet(fleet, **reading)
+    options |= {"method": method, "eps": eps, "exhaustive": exhaustive, "last": last, "start": start}
     with progress_line() as progress:
-        result, failures = _attempt(
-            lambda: solving.solve(
-                loaded,
-                method=method,
-                last=last,
-                start=start,
-                eps=eps,
-                exhaustive=exhaustive,
-                best_order=best_order,
-                order_only=order_only,
-                unaided=unaided,
-                decay=decay,
-                base_consumption=base_consumption,
-                prune=not no_prune,
-                split=split,
-                polish=polish,
-                max_guesses=max_guesses,
-                time_limit=time_limit,
-                memory_limit=memory_limit,
-                workers=workers,
-                address=address,
-                run_dir=run_dir,
-                guesses=guesses,
-                progress=progress,
-            )
-        )
+        result, failures = _attempt(lambda: solving.solve(loaded, progress=progress, **options))
     saved = output in (None, "-") or _deliver(lambda: result.save(output), failures)
     if as_json or output == "-" or not saved:
         sys.stdout.write(result.to_json())
@@ -145,9 +127,10 @@ def solve(
     _finish(failures, result.status == "interrupted")
 
 
-@shared.reads_fleets
+@shared.takes(options=RunOptions, reading=ReadOptions)
 def sweep(
-    reading: shared.Reading,
+    options: shared.Keywords,
+    reading: shared.Keywords,
     eps: Annotated[str, Option(metavar="E,E,...", help="Such as 1/2,1/3,1/4.")],
     fleets: Annotated[list[str] | None, Argument(metavar="[FLEET...]", help="Files or URIs.")] = None,
     family: Annotated[
@@ -159,21 +142,6 @@ def sweep(
         str | None, Option("--output", "-o", metavar="TABLE", help="Write .parquet, .csv or .json here.")
     ] = None,
     exhaustive: Annotated[bool, Option("--exhaustive", help="A sweep always is.")] = False,
-    order_only: shared.OrderOnly = False,
-    best_order: shared.BestOrder = False,
-    unaided: shared.Unaided = False,
-    decay: shared.Decay = "1",
-    base_consumption: shared.BaseConsumption = 0.0,
-    no_prune: shared.NoPrune = False,
-    split: shared.Split = "auto",
-    polish: shared.Polish = False,
-    max_guesses: shared.MaxGuesses = None,
-    time_limit: Annotated[float | None, Option(metavar="S", help="For each row. Default 60.")] = None,
-    memory_limit: shared.MemoryLimit = DEFAULT_MEMORY_MB,
-    workers: shared.Workers = None,
-    address: shared.Address = None,
-    run_dir: shared.RunDir = None,
-    guesses: shared.Guesses = None,
     as_json: shared.AsJson = False,
 ) -> None:
     """Run the exhaustive scheme for every fleet and eps, beside the optimum.
@@ -187,34 +155,10 @@ def sweep(
 
     target = output or "-"
     format_of(target)
-    _check_outputs([output, guesses], fleets or [])
+    _check_outputs([output, options["guesses"]], fleets or [])
+    options |= {"family": family, "planes": planes, "seeds": seeds, "read_options": reading}
     with progress_line(logs=True) as progress:
-        table, failures = _attempt(
-            lambda: sweeping.sweep(
-                fleets,
-                eps,
-                family=family,
-                planes=planes,
-                seeds=seeds,
-                best_order=best_order,
-                order_only=order_only,
-                unaided=unaided,
-                decay=decay,
-                base_consumption=base_consumption,
-                prune=not no_prune,
-                split=split,
-                polish=polish,
-                max_guesses=max_guesses,
-                time_limit=time_limit,
-                memory_limit=memory_limit,
-                workers=workers,
-                address=address,
-                run_dir=run_dir,
-                guesses=guesses,
-                read_options=reading,
-                progress=progress,
-            )
-        )
+        table, failures = _attempt(lambda: sweeping.sweep(fleets, eps, progress=progress, **options))
     rows = table.to_pylist()
     saved = target == "-" or _deliver(lambda: write_table(table, target), failures)
     if as_json or output == "-" or not saved:
@@ -222,18 +166,18 @@ def sweep(
     else:
         print_sweep(rows, is_saved=output is not None)
     for error in dict.fromkeys(row["error"] for row in rows if row["error"]):
-        say(f"warning: {error}")
+        say_warning(error)
     _finish(failures, any(row["status"] == "interrupted" for row in rows))
     if all(row["status"] == "error" for row in rows):
         raise InputError("no fleet of the sweep could be solved.")
 
 
-@shared.reads_fleets
+@shared.takes(reading=ReadOptions)
 def estimate(
     fleet: shared.FleetFile,
-    reading: shared.Reading,
+    reading: shared.Keywords,
     eps: Annotated[str, Option(metavar="E", help="0.25 or 1/4.")],
-    split: shared.Split = "auto",
+    split: Annotated[str, Option(metavar="WHEN", help="Into blocks: auto, always or never.")] = "auto",
     as_json: shared.AsJson = False,
 ) -> None:
     """Give the size of the guess space, and whether its searches will end.

@@ -8,7 +8,8 @@ from statistics import median
 from typing import Any
 
 from refuel_dist.checking.claims import CheckReport
-from refuel_dist.cli.terminal import print_table, shortened
+from refuel_dist.cli.terminal import shortened
+from refuel_dist.display.tables import print_table
 from refuel_dist.result import Result, SchemeStats, question_in_words
 from refuel_dist.support.text import printable, rounded_down
 from refuel_dist.views.groups import grouped
@@ -167,7 +168,7 @@ def _print_groups(rows: list[dict[str, Any]]) -> None:
                 f"{sum(row['seconds'] for row in own):.1f}",
             )
             lines.append([*line, f"{math.floor(100 * ended)}%", f"{math.floor(100 * proved)}%", *work])
-    print_table([*header, "solved", "seconds"], lines, left=("group",))
+    print_table([*header, "solved", "seconds"], lines, left=("group",), spare=("solved", "seconds"))
 
 
 def _print_rows(rows: list[dict[str, Any]]) -> None:
@@ -187,4 +188,6 @@ def _print_rows(rows: list[dict[str, Any]]) -> None:
             line += [kind and _space(kind, row["guess_space"], row["guess_space_log10"])]
             line += [f"{row['guesses_solved']:,}", f"{row['guesses_pruned']:,}", f"{row['seconds']:.2f}"]
         lines.append(line + [None] * (len(header) - len(line)))
-    print_table(header, lines, left=("fleet", "status"))
+    print_table(
+        header, lines, left=("fleet", "status"), spare=("pruned", "theorem", "space", "optimum", "solved")
+    )

@@ -1,4 +1,4 @@
-"""Plain text for people: messages, the progress line and tables. Names are never read as markup."""
+"""What the commands share in their output: exit codes, messages and long lists."""
 
 from __future__ import annotations
 
@@ -6,11 +6,20 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from refuel_dist.support.text import printable
+from refuel_dist.cli.options import with_flags
+from refuel_dist.display.messages import say
 
 FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 """Exit codes."""
 SHOWN_AT_EACH_END = 15
+
+
+def say_error(error: object) -> None:
+    say(f"error: {with_flags(str(error))}")
+
+
+def say_warning(warning: object) -> None:
+    say(f"warning: {with_flags(str(warning))}")
 
 
 def shortened(items: Sequence[Any], gap: Any) -> Sequence[Any]:
@@ -18,16 +27,3 @@ def shortened(items: Sequence[Any], gap: Any) -> Sequence[Any]:
     if len(items) <= 2 * SHOWN_AT_EACH_END + 10 or not sys.stdout.isatty():
         return items
     return [*items[:SHOWN_AT_EACH_END], gap, *items[-SHOWN_AT_EACH_END:]]
-
-
-def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]], left: Sequence[str]) -> None:
-    """Numbers go to the right, and the columns named in `left` to the left."""
-
-    def text(cell: Any) -> str:
-        return "" if cell is None else f"{cell:.8g}" if isinstance(cell, float) else printable(str(cell))
-
-    lines = [list(header), *([text(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = zip(header, line, widths, strict=True)
-        print("  ".join(cell.ljust(n) if name in left else cell.rjust(n) for name, cell, n in cells).rstrip())

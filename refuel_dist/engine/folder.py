@@ -25,13 +25,13 @@ IDENTITY, LOCK = "run.json", "run.lock"
 def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
     """Lock the folder for the run that `identity` describes. Another run's folder is left untouched."""
     if "://" in str(path):
-        raise InputError(f"--run-dir {label(path)}: a run folder must be on the driver's own disk.")
+        raise InputError(f"`run_dir` {label(path)}: a run folder must be on the driver's own disk.")
     folder = Path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _is_begun(folder, identity)
     except OSError as error:
-        raise InputError(f"--run-dir {folder}: cannot be used as a folder ({error.strerror}).") from None
+        raise InputError(f"`run_dir` {folder}: cannot be used as a folder ({error.strerror}).") from None
     with ExitStack() as locks:
         try:
             _lock(folder, locks)
@@ -41,9 +41,9 @@ def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
             for partial in folder.glob(f".*{PARTIAL}"):
                 partial.unlink()
         except BlockingIOError:
-            raise InputError(f"--run-dir {folder}: in use by a live run; wait for it, or stop it.") from None
+            raise InputError(f"`run_dir` {folder}: in use by a live run; wait for it, or stop it.") from None
         except OSError as error:
-            raise InputError(f"--run-dir {folder}: cannot be written ({error.strerror}).") from None
+            raise InputError(f"`run_dir` {folder}: cannot be written ({error.strerror}).") from None
         yield folder
 
 
@@ -65,7 +65,7 @@ def _lock(folder: Path, locks: ExitStack) -> None:
         else:
             if path != folder:
                 message = "its file system has no locks, so make sure that no other run uses it"
-                warnings.warn(f"--run-dir {folder}: {message}.", RuntimeWarning, stacklevel=2)
+                warnings.warn(f"`run_dir` {folder}: {message}.", RuntimeWarning, stacklevel=2)
 
 
 def _is_begun(folder: Path, identity: Json) -> bool:
@@ -76,10 +76,10 @@ def _is_begun(folder: Path, identity: Json) -> bool:
         try:
             stored = dict(json.loads((folder / IDENTITY).read_bytes()))
         except (ValueError, TypeError):
-            raise InputError(f"--run-dir {folder}: {IDENTITY} is damaged; choose another folder.") from None
+            raise InputError(f"`run_dir` {folder}: {IDENTITY} is damaged; choose another folder.") from None
         if stored.get("format") != FORMAT:
             raise InputError(
-                f"--run-dir {folder}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
+                f"`run_dir` {folder}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
             )
         if isinstance(stored.get("fleet"), list):  # A sweep's labels may have been stored with their tokens.
             stored["fleet"] = [
@@ -88,12 +88,17 @@ def _is_begun(folder: Path, identity: Json) -> bool:
             ]
         if different := [key for key in identity if stored.get(key) != identity[key]]:
             raise InputError(
-                f"--run-dir {folder}: belongs to a run with another {', '.join(different)}; "
+                f"`run_dir` {folder}: belongs to a run with another {', '.join(map(_keyword, different))}; "
                 "repeat that run's command, or choose another folder."
             )
     elif names - partial:
-        raise InputError(f"--run-dir {folder}: holds other files; choose a new or empty folder.")
+        raise InputError(f"`run_dir` {folder}: holds other files; choose a new or empty folder.")
     return IDENTITY in names
+
+
+def _keyword(key: str) -> str:
+    """An identity's keys are flags."""
+    return f"`{key[2:].removeprefix('no-').replace('-', '_')}`" if key.startswith("--") else key
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.folder import claim
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json
-from refuel_dist.runs.options import Resources
+from refuel_dist.engine.resources import Resources
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What shards learn that would spare others some work. It is passed on for a while, and never journalled."""
+"""Memo entries that spare other workers some work. They are passed on for a while, and never journalled."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 ROUND_BYTES, LEAST_TASK_BYTES = 1_000_000, 64_000
 """What the driver passes on to all workers together in one round of shards, and at least to each."""
 ROUNDS_KEPT = 1.5
-"""The driver does not know which worker gets a task, so each task has all the news since its last one."""
+"""The driver does not know which worker gets a task, so each task has all the entries since its last one."""
 
 
 @dataclass
@@ -22,7 +22,7 @@ class MemoRelay:
             self._size += len(new_entries)
 
     def for_a_task(self, slots: int) -> tuple[tuple[bytes, ...], int]:
-        """The latest news, and how many bytes the task may add. A lone worker has nobody to tell."""
+        """The latest entries, and how many bytes the task may add. A lone worker has nobody to tell."""
         room = max(LEAST_TASK_BYTES, ROUND_BYTES // slots) if slots > 1 else 0
         while self._size > room:
             self._size -= len(self._messages.popleft())

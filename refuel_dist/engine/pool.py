@@ -25,7 +25,7 @@ class Pool:
     """One pool serves all the searches of a run."""
 
     def __init__(
-        self, workers: int | None, address: str | None, setting: str = "--address", has_session: bool = False
+        self, workers: int | None, address: str | None, setting: str = "`address`", has_session: bool = False
     ) -> None:
         self._workers, self._is_lane = Workers(workers, address, setting, has_session), False
         self._lane: Lane | None = None

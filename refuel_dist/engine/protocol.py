@@ -63,7 +63,7 @@ class Report:
     made: Array | None = None
     """Kept where workers can read it, under the name in the shard's `makes`."""
     new_entries: bytes = b""
-    """For the gossip of later tasks. It may be lost, and no result may depend on it."""
+    """Memo entries for other workers. They may be lost, and no result may depend on them."""
 
 
 class Job(Protocol):

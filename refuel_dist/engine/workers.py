@@ -30,7 +30,7 @@ class Workers:
     def __init__(self, count: int | None, address: str | None, setting: str, has_session: bool) -> None:
         self._count, self._setting, self._has_session = count, setting, has_session and count != 1
         # `ray job` users set RAY_ADDRESS to the dashboard, which takes jobs and not tasks.
-        self._dashboard = address if setting != "--address" and str(address).startswith("http") else None
+        self._dashboard = address if setting != "`address`" and str(address).startswith("http") else None
         self._address = None if count == 1 or self._dashboard or has_session else address
         self._is_given = bool(self._address or self._has_session)
         self.cores = count or int(
@@ -42,8 +42,8 @@ class Workers:
         self.warm_up: Callable[[], object] = bool
         self.is_wanted = True
         """Whether the work is known to be worth a cluster's while."""
-        self._greeter: Lane | None = None
-        self._opened = self._greeted = self._patience = 0.0
+        self._start_up_lane: Lane | None = None
+        self._opened = self._asked = self._patience = 0.0
         self._is_warming, self._has_warned, self._alone = False, False, Clock()
 
     def _say(self, message: str) -> None:
@@ -61,8 +61,8 @@ class Workers:
             self._opened = time.monotonic()
 
     def connect(self) -> None:
-        """A wrong `--address` is an error before any work is done."""
-        if self._address and self._setting == "--address":
+        """A wrong `address` is an error before any work is done."""
+        if self._address and self._setting == "`address`":
             self._open()
             while self.cluster and not self.cluster.has_answered.wait(0.1):
                 pass
@@ -90,43 +90,56 @@ class Workers:
             self._advance(clock, 0)
 
     def _advance(self, clock: Clock, patience: float) -> None:
-        """One step of: connect, get a first task run, and warm the workers up."""
-        cluster = self.cluster
-        assert cluster is not None
-        if (
-            not cluster.has_answered.wait(patience)
-            and time.monotonic() > self._opened + LONGEST_START_SECONDS
-        ):
-            cluster.failure = "Ray did not start"
-        if not self.check(clock) or not cluster.has_answered.is_set():
+        """Take the next step towards ready workers, waiting up to `patience` seconds for it.
+
+        The steps are: Ray answers; it runs an empty task, which shows that a core can be had; and each worker
+        loads the kernels.
+        """
+        if not self._has_answered(clock, patience):
             return
-        if self._greeter is None:
+        if self._start_up_lane is None:
             self.ask_again()
-        assert self._greeter is not None
-        before = time.monotonic()
-        self._greeter.collect(patience)
-        waited = time.monotonic() - self._greeted
-        if self._is_warming and waited > LOADING_SECONDS:
-            excuse(time.monotonic() - before)
-        if self._is_warming and (not self._greeter.running or waited > COMPILING_SECONDS):
-            self.are_ready, self._has_warned = True, False
-        elif not self._greeter.running:
+        assert self._start_up_lane is not None
+        if self._is_warming:
+            self._wait_for_the_warm_up(self._start_up_lane, patience)
+        else:
+            self._wait_for_a_core(self._start_up_lane, patience)
+
+    def _has_answered(self, clock: Clock, patience: float) -> bool:
+        assert self.cluster is not None
+        has_answered = self.cluster.has_answered.wait(patience)
+        if not has_answered and time.monotonic() > self._opened + LONGEST_START_SECONDS:
+            self.cluster.failure = "Ray did not start"
+        return self.check(clock) and has_answered
+
+    def _wait_for_a_core(self, lane: Lane, patience: float) -> None:
+        lane.collect(patience)
+        if not lane.running:
             self.warm_up()  # Here first, so that local workers find the kernels compiled.
-            self._is_warming, self._greeted = True, time.monotonic()
-            for number in range(cluster.slots()):
-                self._greeter.submit(number, self.warm_up, None, {})
-        elif not self._is_warming and not self._has_warned and waited > self._patience:
+            self._is_warming, self._asked = True, time.monotonic()
+            for number in range(lane.cluster.slots()):
+                lane.submit(number, self.warm_up, None, {})
+        elif not self._has_warned and time.monotonic() > self._asked + self._patience:
             self.warn_of_no_core()
+
+    def _wait_for_the_warm_up(self, lane: Lane, patience: float) -> None:
+        before = time.monotonic()
+        lane.collect(patience)
+        waited = time.monotonic() - self._asked
+        if waited > LOADING_SECONDS:
+            excuse(time.monotonic() - before)
+        if not lane.running or waited > COMPILING_SECONDS:
+            self.are_ready, self._has_warned = True, False
 
     def ask_again(self) -> None:
         """Work in this process until Ray has run a task."""
         from refuel_dist.engine.ray.pool import Lane
 
         assert self.cluster is not None
-        self._greeter = self._greeter or Lane(self.cluster, keeps_a_slot=False)
-        self._greeter.abandon()
-        self._greeter.submit(0, None, None, {})
-        self.are_ready, self._is_warming, self._greeted = False, False, time.monotonic()
+        self._start_up_lane = self._start_up_lane or Lane(self.cluster, keeps_a_slot=False)
+        self._start_up_lane.abandon()
+        self._start_up_lane.submit(0, None, None, {})
+        self.are_ready, self._is_warming, self._asked = False, False, time.monotonic()
         self._patience = (
             FREE_CORE_SECONDS if self.cluster.has_a_free_core or not self._is_given else BUSY_CORE_SECONDS
         )
@@ -149,7 +162,7 @@ class Workers:
         if self._is_given:
             raise ClusterError(f"{self._setting} {self._address}: {failure}" if self._address else failure)
         if self._count and "loopback" not in failure:
-            raise ClusterError(f"the local Ray failed: {failure} --workers 1 runs without it.")
+            raise ClusterError(f"the local Ray failed: {failure} `workers=1` runs without it.")
         self._say(f"{failure} Going on with one process.")
         return False
 

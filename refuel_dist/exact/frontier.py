@@ -14,7 +14,7 @@ from refuel_dist.support.clock import Clock
 from refuel_dist.support.records import record
 
 TOLERANCE = 5e-10
-"""A prefix must promise this much more than the best order. With rounding, `optimal` is within 1e-9."""
+"""A prefix needs a bound this much above the incumbent. With rounding, `optimal` is within 1e-9."""
 BYTES_PER_PLANE = 1200
 """What the fleet, its prices and the rules take of the memory limit."""
 RELEASE_DATES_PER_PREFIX = 64

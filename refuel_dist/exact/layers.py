@@ -46,7 +46,7 @@ class Position:
     visited: int
     stamp: int
     threshold: float
-    """A prefix must promise more than this."""
+    """A prefix needs a bound above this."""
     dropped: float
     """The highest bound that a beam has dropped."""
 

@@ -1,27 +1,26 @@
-"""`--method exact`: close the gap in this process if that is quick, and through the engine if not."""
+"""The method `exact`: close the gap in this process if that is quick, and through the engine if not."""
 
 from __future__ import annotations
 
-from refuel_dist.bounds.primal_dual import PrimalDual
-from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.driver import Driver
 from refuel_dist.errors import RunError
 from refuel_dist.exact.checkpoint import restore, state_of
 from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps
 from refuel_dist.exact.warming import compile_exact
-from refuel_dist.progress import Callback, Progress
+from refuel_dist.progress import Progress
 from refuel_dist.result import OPTIMAL_WITHIN, ExactStats
 from refuel_dist.runs.outcome import Outcome
-from refuel_dist.support.clock import Clock
+from refuel_dist.runs.request import Request
 
 LARGEST_FOR_RAY = 200_000
 """Each worker would hold its own copy of a larger fleet, whose search is too narrow to share anyway."""
 
 
-def solve_exactly(
-    primal_dual: PrimalDual, memory: float, eps: float | None, engine: Engine, clock: Clock, tell: Callback
-) -> Outcome:
-    """With `eps`, stop once the order is proved to be within it."""
+def solve_exactly(request: Request) -> Outcome:
+    """With an eps, stop once the order is proved to be within it."""
+    engine, clock, tell = request.engine, request.clock, request.tell
+    primal_dual, memory, eps = request.first_bounds(), request.settings.memory, request.settings.eps_value
     gap, steps = eps or 0.9 * OPTIMAL_WITHIN, Steps(primal_dual, memory)
 
     def report() -> None:
@@ -48,4 +47,4 @@ def solve_exactly(
     search.announce(driver.ledger.open.values())
     stats = ExactStats(steps.prefixes + search.prefixes, driver.ledger.shards, len(driver.ledger.workers))
     status = "proven" if search.is_settled() else "limit"
-    return Outcome(primal_dual.schedule, "exact", status, exact=stats, failure=driver.failure)
+    return Outcome(primal_dual.schedule, primal_dual, "exact", status, exact=stats, failure=driver.failure)

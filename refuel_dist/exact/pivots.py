@@ -2,7 +2,8 @@
 
 The steepest plane of a set is its *pivot*. The dominance rule leaves it only a few places, and each place
 says which of the others fly before it. What a set earns is convex and falling in its start, so of all the
-labels to arrive at one set, only those on the upper hull of (start, distance so far) can lead to an optimum.
+*labels* of one set (partial orders that leave it), only those on the upper hull of (start, distance so far)
+can lead to an optimum.
 """
 
 from __future__ import annotations
@@ -80,7 +81,7 @@ class Trail:
 
 
 def can_pivot(planes: Planes) -> bool:
-    """The dominance rule needs B = 1. And no plane may vanish in the rounding of a time, or its side would be in doubt."""
+    """The dominance rule needs B = 1. And a plane lost in the rounding of a time would have no side."""
     rates, (base, decay) = planes.rates, planes.objective
     return decay == 1 and len(rates) <= MOST_PLANES and rates.min() > MARGIN * (base + rates.sum())
 

@@ -117,7 +117,7 @@ def release_dates_after(
     new_planes: Array,
     new_times: Floats,
 ) -> int:
-    """Write the release dates in force once `plane` has started at `time`, by rising index, and return how many.
+    """Write the release dates in force once `plane` has started at `time`, by index. Returns how many.
 
     Release dates that find no room are left out, which only weakens the search.
     """

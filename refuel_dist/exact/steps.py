@@ -1,4 +1,4 @@
-"""The steps in one process that narrow a bracket: beams, pivots and better prices, the cheapest first."""
+"""The steps in one process that close the gap: beams, pivots and better prices, the cheapest first."""
 
 from __future__ import annotations
 
@@ -164,7 +164,7 @@ def run_beam(primal_dual: PrimalDual, width: int, clock: Clock) -> int:
 
 
 def steady_bounds(fleet: Planes) -> PrimalDual:
-    """A bracket from a fixed amount of work, which no clock affects. Only for fleets of a few thousand."""
+    """Bounds from a fixed amount of work, which no clock affects. Only for fleets of a few thousand."""
     primal_dual = PrimalDual(fleet, Clock())
     for width in STEADY_WIDTHS if len(primal_dual.order) <= STEADY_BEAMS_UP_TO else ():
         if primal_dual.gap > STEADY_GAP:

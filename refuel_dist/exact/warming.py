@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from functools import cache
 
-from refuel_dist.api.generating import generate
 from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.exact.steps import run_beam
-from refuel_dist.fleet import planes_of
+from refuel_dist.model.families import draw
 from refuel_dist.support.clock import Clock
 
 
 @cache
 def compile_exact() -> PrimalDual:
-    primal_dual = PrimalDual(planes_of(generate("heavy", 12)), Clock())
+    primal_dual = PrimalDual(draw("heavy", 12, 0), Clock())
     run_beam(primal_dual, 16, Clock())
     return primal_dual

@@ -86,7 +86,7 @@ class _Evidence:
     def one(self, role: str, columns: list[int]) -> int | None:
         if len(columns) > 1:
             cure = "rename one" if role == "count" else f"choose with --{role}-column"
-            cure = "choose with --consumption-column or --economy-column" if role == "rate" else cure
+            cure = "choose with `consumption_column` or `economy_column`" if role == "rate" else cure
             raise InputError(f"{self.source}: {self.named(columns)} could each be the {role}; {cure}.")
         return columns[0] if columns else None
 
@@ -104,7 +104,7 @@ class _Evidence:
             if len(columns) == 1 and word[columns[0]] in OF_JOBS and not others:
                 raise InputError(
                     f"{self.source}: in a table of vehicles, {self.named(columns)} is hardly the tank; "
-                    f"choose with --volume-column. The columns are {self.listing()}."
+                    f"choose with `volume_column`. The columns are {self.listing()}."
                 )
             if all(word[k] in (*OF_JOBS, "capacity") for k in columns) and columns:
                 return sorted(columns + others)
@@ -154,11 +154,11 @@ def _lack(table: _Evidence, volume: int | None, rate: int | None) -> str:
     if not any(table.header):
         return (
             "the columns have no labels, and volume and consumption come in either order; add a header, or "
-            "give --volume-column and --consumption-column as numbers from 1. For one vector to a row add "
-            "--transpose, and for OR-Library's wt files give --wt-jobs."
+            "give `volume_column` and `consumption_column` as numbers from 1. For one vector to a row add "
+            "`transpose=True`, and for OR-Library's wt files give `wt_jobs`."
         )
     missing = [role for role, column in (("volume", volume), ("consumption", rate)) if column is None]
-    options = " and ".join(f"--{role}-column" for role in missing) + " (or --economy-column)" * (rate is None)
+    options = " and ".join(f"`{role}_column`" for role in missing) + " (or `economy_column`)" * (rate is None)
     return f"no {' or '.join(missing)} column among {table.listing()}; choose with {options}."
 
 
@@ -170,5 +170,5 @@ def check_direction(label: str, unit: str, is_economy: bool, source: str) -> Non
         )
         raise InputError(
             f"{source}: {label.strip()!r} is named as {role}, but its unit is {meaning}; "
-            "choose with --economy-column or --consumption-column."
+            "choose with `economy_column` or `consumption_column`."
         )

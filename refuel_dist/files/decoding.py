@@ -25,16 +25,16 @@ def decode(content: bytes, encoding: str | None, source: str) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"--encoding: {encoding!r} is unknown; try utf-8, utf-16 or cp1252.") from None
+        raise InputError(f"`encoding`: {encoding!r} is unknown; try utf-8, utf-16 or cp1252.") from None
     except UnicodeError as error:
         if encoding:
             raise InputError(
-                f"{source}: is not valid {encoding} ({error}); choose with --encoding."
+                f"{source}: is not valid {encoding} ({error}); choose with `encoding`."
             ) from None
         text = _decode_legacy(content, source)
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{source}: is not text, Parquet or a workbook; if it is text, give --encoding.")
+        raise InputError(f"{source}: is not text, Parquet or a workbook; if it is text, give `encoding`.")
     return text
 
 
@@ -69,6 +69,6 @@ def _decode_legacy(content: bytes, source: str) -> str:
             encoding, text = "latin-1", content.decode("latin-1")
     if "\0" not in text:
         warnings.warn(
-            f"{source}: is not UTF-8, so it was read as {encoding}; --encoding overrides.", stacklevel=2
+            f"{source}: is not UTF-8, so it was read as {encoding}; `encoding` overrides.", stacklevel=2
         )
     return text

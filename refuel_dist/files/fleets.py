@@ -116,7 +116,7 @@ def _copies(sheet: Sheet, counts: Floats) -> Any:
 def _distinct(sheet: Sheet, names: list[str], copies: Any, numbers_repeats: bool) -> list[str]:
     """One name for each plane: copies, and repeats if that is asked for, are numbered."""
     if not numbers_repeats:
-        check_names(names, sheet.place, "; --number-repeats tells them apart")
+        check_names(names, sheet.place, "; `number_repeats=True` tells them apart")
         if copies is None:
             return names
     rows = np.repeat(np.arange(len(names)), 1 if copies is None else copies).tolist()

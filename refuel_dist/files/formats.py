@@ -20,11 +20,11 @@ def sheets_of(location: Location, options: ReadOptions) -> list[Sheet]:
         sheets = wt_instances(decode(read_unpacked(location), options.encoding, source), jobs, source)
         if (options.instance or 0) > len(sheets):
             raise InputError(
-                f"{source}: --instance {options.instance} is beyond its {len(sheets)} instances."
+                f"{source}: `instance={options.instance}` is beyond its {len(sheets)} instances."
             )
         return sheets[options.instance - 1 : options.instance] if options.instance else sheets
     if options.instance is not None:
-        raise InputError("--instance: needs --wt-jobs, the number of jobs in each instance.")
+        raise InputError("`instance`: needs `wt_jobs`, the number of jobs in each instance.")
     return [_sheet_of(location, options, source)]
 
 
@@ -49,5 +49,5 @@ def _sheet_of(location: Location, options: ReadOptions, source: str) -> Sheet:
 
 def _by_columns(sheet: Sheet, options: ReadOptions) -> Sheet:
     if options.transpose:
-        raise InputError(f"{sheet.source}: --transpose does not apply to a format whose columns have names.")
+        raise InputError(f"{sheet.source}: `transpose` does not apply to a format whose columns have names.")
     return sheet

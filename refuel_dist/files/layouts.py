@@ -49,11 +49,11 @@ def settle_size(size: SizeLine, rows: int, place: str) -> bool:
     if size.is_certain and size.planes != rows:
         raise InputError(
             f"{place}: says that there are {size.planes:,} planes, but {rows:,} rows follow; if each row "
-            "is one vector give --transpose, and if this is no count give --size-line no."
+            "is one vector give `transpose=True`, and if this is no count give `size_line='no'`."
         )
     if is_size := not size.is_certain and size.planes == rows - 1:
         warnings.warn(
-            f"{place}: was read as the number of rows; --size-line no makes it a plane.", stacklevel=2
+            f"{place}: was read as the number of rows; `size_line='no'` makes it a plane.", stacklevel=2
         )
     return is_size
 
@@ -113,7 +113,7 @@ def wt_instances(text: str, jobs: int, source: str) -> list[Sheet]:
     words = text.split()
     if not words or len(words) % (3 * jobs):
         raise InputError(
-            f"{source}: has {len(words):,} numbers, but --wt-jobs {jobs} needs a multiple of {3 * jobs}."
+            f"{source}: has {len(words):,} numbers, but `wt_jobs={jobs}` needs a multiple of {3 * jobs}."
         )
 
     def instance(number: int, first: int) -> Sheet:

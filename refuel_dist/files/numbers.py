@@ -18,7 +18,7 @@ from refuel_dist.support.arrays import Floats
 
 _GROUP_MARKS = " '\u2019"
 UNSAVED = "#FORMULA WITH NO SAVED VALUE"
-SKIP_HINT = "; --skip-incomplete leaves such rows out"
+SKIP_HINT = "; `skip_incomplete=True` leaves such rows out"
 _MISSING = {
     "",
     ".",
@@ -150,7 +150,7 @@ def read_numbers(sheet: Sheet, cells: dict[str, Any], decimal: str | None) -> li
             raise InputError(
                 f"{sheet.place(row)}: {role} {cells[role][row].strip()!r} could be "
                 f"{values[0][k, row]:.12g} or {values[1][k, row]:.12g}; "
-                "choose with --decimal point or --decimal comma."
+                "choose with `decimal='point'` or `decimal='comma'`."
             )
     return list(values[-1])
 
@@ -172,7 +172,7 @@ def _fault(cell: Any) -> str:
         return f"is empty; it must be a number{SKIP_HINT}"
     shown = repr(cell.strip()[:40] if isinstance(cell, str) else cell)[:60]
     if is_number(cell):
-        return f"is {shown}, which does not fit the decimal mark of the file or of --decimal"
+        return f"is {shown}, which does not fit the decimal mark of the file or of `decimal`"
     if cell == UNSAVED:
         return f"is a formula with no saved value; open and save the workbook{SKIP_HINT}"
     return f"is {shown}; it must be a number{SKIP_HINT * is_missing(cell)}"

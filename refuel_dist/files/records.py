@@ -76,7 +76,7 @@ def _sheet_of_object(value: dict[Any, Any], options: ReadOptions, source: str) -
             )
         if tables and isinstance(value[tables[0]], list):
             raise InputError(
-                f"{source}: {', '.join(map(repr, tables))} could each be the fleet; choose with --sheet."
+                f"{source}: {', '.join(map(repr, tables))} could each be the fleet; choose with `sheet`."
             )
     columns = [value[key] for key in nested]
     if len({len(column) for column in columns}) > 1:

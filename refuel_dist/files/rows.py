@@ -144,5 +144,5 @@ def _is_plane(start: str, options: ReadOptions, place: str) -> bool:
         return start[1:2].isdigit()
     raise InputError(
         f"{place}: {start!r} could be a name or a plane that was commented out; "
-        "choose with --hash-rows planes or --hash-rows comments."
+        "choose with `hash_rows='planes'` or `hash_rows='comments'`."
     )

@@ -1,48 +1,72 @@
 """What every reader produces, and the options that steer the readers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from typing import Annotated, Any
 
-from refuel_dist.errors import InputError, choice
+from refuel_dist.errors import InputError, check_positive, choice
+from refuel_dist.support.keywords import Option
 
 HEADER_ROWS = 200
 """How far down the header is looked for."""
 MAX_COLUMNS = 2000
 
 
+def _option(text: str, metavar: str | None = None) -> Option:
+    """One with no metavar is a flag."""
+    return Option(None if metavar else False, text, metavar, "Reading the fleet")
+
+
 @dataclass(frozen=True)
 class ReadOptions:
-    name_column: str | int | None = None
-    volume_column: str | int | None = None
-    consumption_column: str | int | None = None
-    economy_column: str | int | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    hash_rows: str | None = None
-    skip_incomplete: bool = False
-    number_repeats: bool = False
-    transpose: bool = False
-    size_line: str | None = None
-    wt_jobs: int | None = None
-    instance: int | None = None
+    name_column: Annotated[
+        str | int | None, _option("The column of names: a label, or a number from 1.", "COLUMN")
+    ] = None
+    volume_column: Annotated[str | int | None, _option("The column of tank volumes.", "COLUMN")] = None
+    consumption_column: Annotated[
+        str | int | None, _option("The column of fuel per unit of distance.", "COLUMN")
+    ] = None
+    economy_column: Annotated[
+        str | int | None, _option("Instead of that, a column of distance per unit of fuel.", "COLUMN")
+    ] = None
+    decimal: Annotated[
+        str | None, _option("The decimal mark, point or comma, where the file leaves it open.", "MARK")
+    ] = None
+    encoding: Annotated[str | None, _option("The text encoding, such as cp1251.", "NAME")] = None
+    sheet: Annotated[str | None, _option("The sheet of a workbook, or the key of a JSON object.", "NAME")] = (
+        None
+    )
+    hash_rows: Annotated[
+        str | None, _option("What whole rows that begin with # are: planes or comments.", "WHAT")
+    ] = None
+    skip_incomplete: Annotated[
+        bool, _option("Leave out rows with a missing value, or a consumption or economy of 0.")
+    ] = False
+    number_repeats: Annotated[bool, _option("Number the planes that share a name.")] = False
+    transpose: Annotated[bool, _option("Each row of the file is one vector, and each column a plane.")] = (
+        False
+    )
+    size_line: Annotated[
+        str | None, _option("Whether a first line of whole numbers gives the size: yes or no.", "yes|no")
+    ] = None
+    wt_jobs: Annotated[
+        int | None, _option("Read an OR-Library wt file with so many jobs in each instance.", "N")
+    ] = None
+    instance: Annotated[int | None, _option("Its instance, from 1. A sweep takes all by default.", "K")] = (
+        None
+    )
 
     def __post_init__(self) -> None:
         if self.consumption_column is not None and self.economy_column is not None:
-            raise InputError("--economy-column: cannot go with --consumption-column; give one of them.")
+            raise InputError("`economy_column`: cannot go with `consumption_column`; give one of them.")
         if self.decimal is not None:
-            choice("--decimal", self.decimal, ("point", "comma", ".", ","))
+            choice("decimal", self.decimal, ("point", "comma", ".", ","))
         if self.hash_rows is not None:
-            choice("--hash-rows", self.hash_rows, ("planes", "comments"))
+            choice("hash_rows", self.hash_rows, ("planes", "comments"))
         if self.size_line is not None:
-            choice("--size-line", self.size_line, ("yes", "no"))
-        for option, value in (("--wt-jobs", self.wt_jobs), ("--instance", self.instance)):
-            if value is not None and not (isinstance(value, Integral) and value > 0):
-                raise InputError(f"{option}: {value!r} must be a positive whole number.")
+            choice("size_line", self.size_line, ("yes", "no"))
+        check_positive("wt_jobs", self.wt_jobs, whole=True)
+        check_positive("instance", self.instance, whole=True)
 
 
 @dataclass(frozen=True)
@@ -67,5 +91,5 @@ def check_width(columns: int, source: str) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(
             f"{source}: has {columns:,} columns, and the limit is {MAX_COLUMNS:,}; "
-            "if each is a plane, give --transpose."
+            "if each is a plane, give `transpose=True`."
         )

@@ -101,7 +101,7 @@ def _sheets_of(content: bytes, options: ReadOptions, source: str) -> dict[str, l
         content, numbers = _made_plain(content, source) if content.startswith(b"PK") else (content, None)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if options.sheet is not None and options.sheet not in book.sheet_names:
-            raise InputError(f"{source}: --sheet {options.sheet!r} is none of {book.sheet_names}.")
+            raise InputError(f"{source}: `sheet={options.sheet!r}` is none of {book.sheet_names}.")
         names = book.sheet_names if options.sheet is None else [options.sheet]
         cells: dict[str, Any] = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
@@ -127,7 +127,7 @@ def read_workbook(content: bytes, options: ReadOptions, source: str) -> Sheet:
         name for name in used if labelled_header(sheets[name][:HEADER_ROWS], options) is not None
     ] or used
     if len(labelled) != 1:
-        raise InputError(f"{source}: the sheets {labelled} could each be the fleet; choose with --sheet.")
+        raise InputError(f"{source}: the sheets {labelled} could each be the fleet; choose with `sheet`.")
     place, rows = f"{source}, sheet {labelled[0]!r}", sheets[labelled[0]]
     if b"xl/workbook.xml" not in content:
         _warn_of_gaps(rows, place, options)

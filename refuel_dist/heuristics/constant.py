@@ -1,4 +1,4 @@
-"""The 1/12 algorithm (Section 3): Cohen, Katzir and Raz on the doubled buckets, in O(n log C)."""
+"""The 1/12 algorithm (Section 3): Cohen, Katzir and Raz on the buckets of Lemma 3.1, in O(n log C)."""
 
 from __future__ import annotations
 
@@ -8,12 +8,17 @@ import numpy as np
 
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints
+from refuel_dist.support.clock import Clock
 
-RATIO = 1 / 12
 UNASSIGNED = 0
 
 
-def constant_schedule(planes: Planes) -> Ints:
+def ratio(_planes: int) -> float:
+    """A quarter by Lemma 3.1, and a third of that by the assignment."""
+    return 1 / 12
+
+
+def constant_schedule(planes: Planes, _clock: Clock | None = None) -> Ints:
     """Concatenate the knapsacks; the planes left unassigned follow."""
     knapsack = assign(planes)
     knapsack[knapsack == UNASSIGNED] = knapsack.max() + 1

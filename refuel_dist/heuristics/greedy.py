@@ -49,6 +49,10 @@ def greedy_schedule(planes: Planes, start: float = 0.0, clock: Clock | None = No
     return with_empty_tanks(planes, order[picked])
 
 
+def greedy_method(planes: Planes, clock: Clock) -> Ints:
+    return greedy_schedule(planes, 0.0, clock)
+
+
 def hurried_schedule(planes: Planes, count: int) -> Ints:
     """For planes sorted by slope: about the first `count` of the greedy schedule, then the others."""
     early = np.argpartition(planes.rates**2 / planes.volumes, 2 * count)[: 2 * count]

@@ -6,6 +6,7 @@ import numpy as np
 
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Ints
+from refuel_dist.support.clock import Clock
 
 
 def class_count(planes: int) -> int:
@@ -18,7 +19,7 @@ def ratio(planes: int) -> float:
     return 1 / (4 * class_count(planes))
 
 
-def logarithmic_schedule(planes: Planes) -> Ints:
+def logarithmic_schedule(planes: Planes, _clock: Clock | None = None) -> Ints:
     """The best class by rising rate (Lemma A.1), followed by the other planes by falling range."""
     ranges = planes.volumes / planes.rates
     by_rate, by_range = np.argsort(planes.rates, kind="stable"), np.argsort(-ranges, kind="stable")

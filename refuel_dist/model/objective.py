@@ -6,9 +6,14 @@ The functions take numbers or arrays. `model/earnings.py` compiles them for the 
 from __future__ import annotations
 
 import math
+from fractions import Fraction
+from numbers import Real
 from typing import Any, NamedTuple
 
+from refuel_dist.errors import InputError
+
 LEAST_DECAY, GREATEST_DECAY = 0.25, 4.0
+LARGEST_BASE = 1e50
 
 
 class Objective(NamedTuple):
@@ -19,6 +24,18 @@ class Objective(NamedTuple):
 
 
 PLAIN = Objective()
+
+
+def objective_of(decay: float | str, base: float) -> Objective:
+    try:
+        exponent = float(Fraction(decay) if isinstance(decay, str) and "/" in decay else decay)
+    except (ValueError, TypeError, ZeroDivisionError, OverflowError):
+        raise InputError(f"`decay`: {decay!r} is not a number; write it as 0.5 or 1/2.") from None
+    if not LEAST_DECAY <= exponent <= GREATEST_DECAY:
+        raise InputError(f"`decay`: {decay} is out of range; it must lie from 1/4 to 4.")
+    if not (isinstance(base, Real) and 0 <= float(min(base, 1e300)) <= LARGEST_BASE):
+        raise InputError(f"`base_consumption`: {base!r} must be a number from 0 to {LARGEST_BASE:g}.")
+    return Objective(float(base) + 0.0, exponent)
 
 
 def power(base: Any, exponent: float) -> Any:

@@ -48,7 +48,7 @@ def check_range(planes: Planes) -> None:
     is_within = 1 / largest <= rates.min() and max(rates.max(), planes.objective.base) <= largest
     if decay > 1 and not (is_within and max(rates.max(), planes.objective.base) <= largest * rates.min()):
         raise InputError(
-            f"--decay: with {decay:g}, the consumptions, the base and their ratios must lie between "
+            f"`decay`: with {decay:g}, the consumptions, the base and their ratios must lie between "
             f"{1 / largest:.0e} and {largest:.0e}."
         )
 

@@ -13,7 +13,8 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.grid import group_offsets
-from refuel_dist.ptas.lp_value.job import LpValueJob, Problem
+from refuel_dist.ptas.lp_value.job import LpValueJob
+from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import UNLIMITED, root
 from refuel_dist.ptas.space.counting import count_guesses, descend, empty_counting
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check

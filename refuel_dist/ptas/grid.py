@@ -22,7 +22,10 @@ def grid_for(eps: Fraction) -> int:
 
 
 def theorem_ratio(grid: int, split: bool, decay: float = 1.0) -> float:
-    """Each step of the proof delays a plane by some factor, which costs that factor to the power B."""
+    """The ratio of Theorem 4.3: Lemmas 4.1 and 4.2, the rounding of sizes, and Appendix C if split.
+
+    Each step of the proof delays a plane by some factor, which costs that factor to the power B.
+    """
     delta = 1 / grid
     delay = (1 + 4 * delta) * (1 + delta) ** (4 if split else 3)
     return (1 - delta if split else 1) / delay**decay

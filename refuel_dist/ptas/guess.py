@@ -70,7 +70,7 @@ def capacities_of(items: Items, start: int, end: int, next_start: int) -> tuple[
 
 @inner
 def pad(items: Items, guess: Guess, s: int) -> None:
-    """Fill in the two knapsacks of crossing s."""
+    """Fill in the two knapsacks of crossing s, padded as Lemma 4.1 needs."""
     single, multi = capacities_of(items, guess.starts[s], guess.ends[s], guess.starts[s + 1])
     guess.capacities[2 * s], guess.capacities[2 * s + 1] = single, multi
     guess.reach[2 * s] = (guess.reach[2 * s - 1] if s else 0.0) + single
@@ -85,7 +85,10 @@ def _pad_all(items: Items, guess: Guess) -> None:
 
 @kernel
 def read_guess(items: Items, order: Ints, guess: Guess, used: Ints) -> int:
-    """Write the guess of a schedule of items, and return its number of crossings."""
+    """Write the guess of a schedule of items, and return its number of crossings.
+
+    For the optimal schedule, this is the feasible solution that the proof of Lemma 4.1 constructs.
+    """
     time, error, part, crossings = 0.0, 0.0, 0, 0
     for k in range(len(used)):
         used[k] = 0
@@ -99,9 +102,8 @@ def read_guess(items: Items, order: Ints, guess: Guess, used: Ints) -> int:
             place, crossings = 2 * crossings, crossings + 1
         if not items.small_until[k] < bucket <= items.medium_until[k]:
             place = SMALL if bucket <= items.small_until[k] else BIG
-        guess.places[items.first[k] + used[k]] = (
-            place  # The greedy rule: the best items take the first places.
-        )
+        # The greedy rule: the best items take the first places.
+        guess.places[items.first[k] + used[k]] = place
         used[k] += 1
     guess.starts[crossings] = items.last_part
     for s in range(crossings):

@@ -1,4 +1,4 @@
-"""`--method ptas`: one grid to the end, or finer and finer grids until the (1 − eps) promise is kept."""
+"""The method `ptas`: one grid to the end, or finer and finer grids until the target ratio is reached."""
 
 from __future__ import annotations
 
@@ -24,8 +24,9 @@ from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.stages import GridRun, Hint, Stage
 from refuel_dist.ptas.warming import WarmUp
 from refuel_dist.result import SchemeStats
-from refuel_dist.runs.options import Settings
 from refuel_dist.runs.outcome import Outcome
+from refuel_dist.runs.request import Request
+from refuel_dist.runs.settings import Settings
 from refuel_dist.support.arrays import Ints, pack, unpack
 from refuel_dist.support.clock import Clock
 
@@ -35,18 +36,24 @@ SECONDS_PER_GRID = 0.5
 EXHAUSTIVE_GAP, EXHAUSTIVE_BOUND_SECONDS = 1e-4, 1.0
 """How tight a bound an exhaustive search asks for before it starts, and how long it waits for it."""
 STEADY_UP_TO = 2000
-"""A larger fleet's exhaustive search begins with the greedy order, as local search would outlast a time limit."""
+"""A larger fleet's exhaustive search begins with the greedy order, as local search would take too long."""
 BOUND_SECONDS = 10.0
 LAST_CHANCE_SECONDS = 0.4
 MAX_BUCKETS = 30_000_000
 FIRST_ANNEALING_SECONDS, WORTHWHILE_GAIN = 0.5, 0.15
-"""Of an unaided promise: the first round, and the share of the missing distance that earns another."""
+"""Of an unaided `eps` run: the first round, and the share of the missing distance that earns another."""
 UNAIDED = Hint(None, "tree")
+
+
+def solve_by_the_scheme(request: Request) -> Outcome:
+    primal_dual = request.first_bounds(share=0.5)
+    run = SchemeRun(primal_dual, request.settings, request.engine, request.clock, request.tell, request.start)
+    return run.solve()
 
 
 @dataclass
 class SchemeRun:
-    """The scheme on one fleet. The bracket gives the bound and the first guess, never the answer."""
+    """The scheme on one fleet. `primal_dual` gives the bound and the first guess, never the answer."""
 
     primal_dual: PrimalDual
     settings: Settings
@@ -63,7 +70,7 @@ class SchemeRun:
         assert eps is not None
         if not self._is_tractable(grid_for(eps)):
             raise InputError(
-                f"--eps: {eps} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
+                f"`eps`: {eps} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
             )
         self.engine.pool.prepare(
             WarmUp(self.settings.exhaustive, self.settings.order_only and self.settings.prune),
@@ -72,8 +79,8 @@ class SchemeRun:
         self.engine.pool.start_early(self.clock)
         return self._exhaust(grid_for(eps)) if self.settings.exhaustive else self._reach_target_ratio(eps)
 
-    def logs(self) -> list[tuple[Path, int]]:
-        """The spool files of `--guesses`, with their lengths."""
+    def _logs(self) -> list[tuple[Path, int]]:
+        """The spool files of `guesses`, with their lengths."""
         drivers = [driver for run in self._runs for driver in run.drivers]
         return [(each.log, each.ledger.log_bytes) for each in drivers if each.log and each.ledger.log_bytes]
 
@@ -195,7 +202,7 @@ class SchemeRun:
         return max(orders, key=lambda merged: merged.distance, default=None)
 
     def _missing(self) -> float:
-        """The distance that the best order lacks for the promise."""
+        """The distance that the best order lacks for the target ratio."""
         best, share = self._best(), 1 - float(self.settings.eps or 0)
         return share * self.primal_dual.upper_bound - best.distance if best else math.inf
 
@@ -239,7 +246,7 @@ class SchemeRun:
             guesses_pruned=sum(each.pruned for each in self._runs),
             shards=sum(ledger.shards for ledger in ledgers),
             shifts=run.grid if run.blocks.is_split else 1,
-            blocks=sum(best_solution.solution is not None for best_solution in run.search.best),
+            blocks=sum(kept.solution is not None for kept in run.search.best),
             workers=len(workers),
             nodes=len({worker.rsplit(":", 1)[0] for worker in workers}),
             search_seconds=sum(ledger.seconds for ledger in ledgers),
@@ -253,12 +260,21 @@ class SchemeRun:
             first_guess_from=run.first_guess_from,
         )
         schedule, source = (best.schedule, "ptas") if best else (self.primal_dual.schedule, "heuristic")
-        return Outcome(schedule, source, status, ratio * earned, ptas=stats, failure=run.failure)
+        return Outcome(
+            schedule,
+            self.primal_dual,
+            source,
+            status,
+            ratio * earned,
+            ptas=stats,
+            failure=run.failure,
+            logs=self._logs(),
+        )
 
     def _repeats(self) -> int:
         """Two stages may solve the same guess. The log has it once, and then so does the count."""
-        if not (self.settings.prune and self.logs()):
+        if not (self.settings.prune and self._logs()):
             return 0
         from refuel_dist.ptas.search.guess_log import count_repeats
 
-        return count_repeats(self.logs())
+        return count_repeats(self._logs())

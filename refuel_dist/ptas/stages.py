@@ -11,14 +11,15 @@ from refuel_dist.engine.protocol import Json
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.completion.pieces import Filling
-from refuel_dist.ptas.lp_value.job import LpValueJob, Problem
+from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.lp_value.reduction import LpValueSearch, is_first_guess
 from refuel_dist.ptas.lp_value.tables import SMALL_TABLE, plan_tables, rows_within
 from refuel_dist.ptas.order.anytime import AnytimeSearch
 from refuel_dist.ptas.order.run import OrderRun
+from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.merging import Merged, Merger
 from refuel_dist.ptas.search.ranges import UNLIMITED, bound_of, share_of
-from refuel_dist.runs.options import Settings
+from refuel_dist.runs.settings import Settings
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 
@@ -140,14 +141,13 @@ class GridRun:
         return driver.is_exhausted
 
     def _report_lp(self, open_shards: Collection[Json]) -> None:
-        trees, incumbents = (
-            [shard for shard in open_shards if not is_first_guess(shard)],
-            self.search.incumbents,
-        )
-        ratios = [incumbents[shard["block"]].value / bound_of(shard) for shard in trees if bound_of(shard)]
-        gap = 1 - least if 0 < (least := min(ratios, default=1.0)) <= 1 else None
-        name = "LP value" if self.settings.prune else "every guess"
-        self.report(Stage(name, 1 - sum(map(share_of, trees)) / len(incumbents), gap))
+        ranges = [shard for shard in open_shards if not is_first_guess(shard)]
+        incumbents = self.search.incumbents
+        ratios = [incumbents[shard["block"]].value / bound_of(shard) for shard in ranges if bound_of(shard)]
+        least_ratio = min(ratios, default=1.0)
+        gap = 1 - least_ratio if 0 < least_ratio <= 1 else None
+        share_done = 1 - sum(map(share_of, ranges)) / len(incumbents)
+        self.report(Stage("LP value" if self.settings.prune else "every guess", share_done, gap))
 
     def _solutions_to_begin_with(self, block: int) -> list[Json]:
         """A search with fixed work takes the first guess alone, so that it always ends the same."""
@@ -156,15 +156,22 @@ class GridRun:
         return [first] if first and is_fixed else [solution for solution in (first, best) if solution]
 
     def _solutions(self, block: int) -> list[Json]:
-        """Guesses that a search merely happened to round count only until it has finished."""
-        incumbent, best = self.search.incumbents[block].solution, self.search.best[block].solution
-        has_incumbent = incumbent is not None and "schedule" in incumbent
-        is_steady = self.is_finished and has_incumbent
-        solutions = self._solutions_to_begin_with(block) + self.order.solutions(
-            block, with_unsteady=not is_steady
-        )
-        more = [incumbent if has_incumbent else None, None if is_steady else best]
-        return solutions + [solution for solution in more if solution]
+        """The block's solutions that may go into the answer.
+
+        Which guesses a search rounds on its way depends on timing. A finished run must give the same answer
+        every time, so it leaves those out. A run that was stopped takes all that it has.
+        """
+        by_lp_value = self.search.incumbents[block].solution
+        if by_lp_value is not None and "schedule" not in by_lp_value:  # An old journal kept only its value.
+            by_lp_value = None
+        takes_all = not self.is_finished or by_lp_value is None
+        solutions = self._solutions_to_begin_with(block)
+        solutions += self.order.solutions(block, with_unsteady=takes_all)
+        if by_lp_value:
+            solutions.append(by_lp_value)
+        if takes_all and (met_on_the_way := self.search.best[block].solution):
+            solutions.append(met_on_the_way)
+        return solutions
 
     @property
     def is_proved(self) -> bool:
@@ -199,25 +206,21 @@ class GridRun:
 
     def _lp_shift(self) -> tuple[float, tuple[int, ...]]:
         """The shift whose blocks' LP values have the largest sum."""
-        values = [max(0.0, best_solution.value) for best_solution in self.search.incumbents]
+        values = [max(0.0, kept.value) for kept in self.search.incumbents]
         sums = [
             (float(f"{sum(values[b] for b in shift):.{LP_DIGITS}g}"), shift) for shift in self.blocks.shifts
         ]
         return max(sums, key=lambda each: each[0])
 
     def lp_value(self) -> float | None:
-        return (
-            self._lp_shift()[0]
-            if any(best_solution.solution for best_solution in self.search.incumbents)
-            else None
-        )
+        return self._lp_shift()[0] if any(kept.solution for kept in self.search.incumbents) else None
 
     def first_distance(self) -> float | None:
         merged = self._merger.best(self.search.firsts) if all(self.search.firsts) else None
         return merged.distance if merged else None
 
     def lp_order_distance(self) -> float | None:
-        solutions = [best_solution.solution for best_solution in self.search.incumbents]
+        solutions = [kept.solution for kept in self.search.incumbents]
         is_known = all(solution and "schedule" in solution for solution in solutions)
         merged = self._merger.of_shift(self._lp_shift()[1], solutions) if is_known else None
         return merged.distance if merged else None

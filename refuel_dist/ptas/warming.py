@@ -16,7 +16,7 @@ from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
 from refuel_dist.ptas.order.shared_memo import SharedMemo
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.stages import GridRun, Hint
-from refuel_dist.runs.options import settings_of
+from refuel_dist.runs.settings import settings_of
 from refuel_dist.support.clock import Clock
 
 

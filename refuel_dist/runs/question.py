@@ -48,7 +48,7 @@ def question_of(fleet: Fleet, objective: Objective, last: str | None) -> Questio
     whole, indices = planes_of(fleet).under(objective), np.arange(len(fleet))
     check_range(whole)
     if last is not None and last not in fleet.names:
-        raise InputError(f"--last: the fleet has no plane named {last!r}.")
+        raise InputError(f"`last`: the fleet has no plane named {last!r}.")
     if last is None or len(fleet) == 1:
         return Question(whole, whole, indices[:0], indices)
     k = fleet.names.index(last)
@@ -58,9 +58,9 @@ def question_of(fleet: Fleet, objective: Objective, last: str | None) -> Questio
 
 def schedule_to_start_from(start: Start, fleet: Fleet, last: str | None) -> Ints:
     """`start` is a result, names in dropout order, or a file with either."""
-    place = "--start"
+    place = "`start`"
     if isinstance(start, str | os.PathLike):
-        place = f"--start {label(start)}"
+        place = f"`start` {label(start)}"
         start = _read(start, fleet)
     if not isinstance(start, Result | Sequence | np.ndarray):
         raise InputError(f"{place}: give a result, a file, or a list of names.")
@@ -74,7 +74,7 @@ def schedule_to_start_from(start: Start, fleet: Fleet, last: str | None) -> Ints
             f"{place}: has {len(names):,} names for {len(fleet):,} planes; it must name each once."
         )
     if last in fleet.names and names[-1] != last:
-        raise InputError(f"{place}: ends with {names[-1]!r}, but --last is {last!r}.")
+        raise InputError(f"{place}: ends with {names[-1]!r}, but `last` is {last!r}.")
     return schedule_of(fleet, names)
 
 

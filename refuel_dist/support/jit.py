@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import ctypes
-import hashlib
-import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -18,6 +15,7 @@ from numba.extending import intrinsic, overload
 
 from refuel_dist.support import clock
 from refuel_dist.support.kernel_cache import cache_on_disk
+from refuel_dist.support.source_digest import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,29 +23,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _OPTIONS |= {"_nrt": False} if hasattr(getattr(numba.core.cpu, "CPUTargetOptions", None), "_nrt") else {}
 _IS_PYTHON = bool(getattr(numba.config, "DISABLE_JIT", False))
-_digests: dict[str, str] = {}
-
-
-def _digest(function: Callable[..., Any]) -> str:
-    """Hash the function's module and the compiled modules that it imports from.
-
-    Numba watches only a kernel's own file, and would keep stale copies of the kernels that it calls.
-    """
-    name = function.__module__
-    if name not in _digests:
-        imported = {getattr(value, "__module__", None) for value in function.__globals__.values()}
-        digest = hashlib.sha256(Path(__file__).read_bytes())
-        digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
-        for other in sorted(imported & _digests.keys(), key=str):
-            digest.update(_digests[str(other)].encode())
-        _digests[name] = digest.hexdigest()[:12]
-    return _digests[name]
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     compiled = _compile(function)
-    cache_on_disk(compiled, _digest(function), is_bare="_nrt" in _OPTIONS)
+    cache_on_disk(compiled, source_digest(function.__module__), is_bare="_nrt" in _OPTIONS)
     return compiled
 
 
@@ -61,8 +42,12 @@ def inlined(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
+def pasted(function: Function) -> Function:
+    """As `inlined`, but it is compiled only as a part of its caller. That suits a long function with one."""
+    return _compile(function, no_cpython_wrapper=True, inline="always")
+
+
 def _compile(function: Any, **options: Any) -> Any:
-    _digest(function)
     dispatcher = numba.njit(**(_OPTIONS | options))(function)
     # Numba would compile a callee anew for each constant that it is called with.
     if template := getattr(dispatcher, "get_call_template", None):

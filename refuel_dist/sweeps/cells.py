@@ -12,7 +12,7 @@ from refuel_dist.fleet import Fleet, planes_of
 from refuel_dist.progress import Callback
 from refuel_dist.ptas.estimate import space_size
 from refuel_dist.ptas.grid import grid_for
-from refuel_dist.runs.options import Settings
+from refuel_dist.runs.settings import Settings
 from refuel_dist.support.clock import Clock
 from refuel_dist.sweeps.table import SCHEMA
 

@@ -22,7 +22,7 @@ from refuel_dist.progress import Callback, Forecast, Progress
 from refuel_dist.ptas.search.guess_log import Logs
 from refuel_dist.ptas.warming import WarmUp
 from refuel_dist.result import FORMAT
-from refuel_dist.runs.options import DEFAULT_SECONDS, Settings
+from refuel_dist.runs.settings import DEFAULT_SECONDS, Settings
 from refuel_dist.support.clock import Clock
 from refuel_dist.sweeps.batches import Batches, BatchJob
 from refuel_dist.sweeps.cells import Cell, error_row, with_every_column
@@ -81,7 +81,7 @@ class SweepRun:
             for k, entry in enumerate(self._entries):
                 fingerprint = isinstance(entry.fleet, Fleet) and entry.fleet.fingerprint
                 if fingerprint and known.setdefault(str(k), fingerprint) != fingerprint:
-                    raise InputError(f"--run-dir {folder}: belongs to a run with another {entry.name}.")
+                    raise InputError(f"`run_dir` {folder}: belongs to a run with another {entry.name}.")
             self._engine.save("fleets", known)
 
     def _is_answered(self, cell: Cell) -> bool:

@@ -86,16 +86,16 @@ def generated_entries(family: Any, planes: Any, seeds: Any) -> list[Entry]:
     """For each family and size, the seeds from 0 up to `seeds` − 1."""
     if family is None:
         if planes is not None or seeds is not None:
-            raise InputError(f"{'--seeds' if planes is None else '--planes'}: needs --family.")
+            raise InputError(f"{'`seeds`' if planes is None else '`planes`'}: needs `family`.")
         return []
     if planes is None:
-        raise InputError("--family: needs --planes, such as 10,15,20.")
+        raise InputError("`family`: needs `planes`, such as 10,15,20.")
     families = list(dict.fromkeys(listed(family)))
-    sizes = list(dict.fromkeys(_positive("--planes", each) for each in listed(planes)))
-    count = 1 if seeds is None else _positive("--seeds", seeds)
+    sizes = list(dict.fromkeys(_positive("`planes`", each) for each in listed(planes)))
+    count = 1 if seeds is None else _positive("`seeds`", seeds)
     if (total := len(families) * sum(sizes) * count) > MAX_PLANES:
         raise InputError(
-            f"--seeds: the fleets would have {total:,} planes in all; the limit is {MAX_PLANES:,}."
+            f"`seeds`: the fleets would have {total:,} planes in all; the limit is {MAX_PLANES:,}."
         )
     return [
         Entry(f"{name}-{size}-{seed}", f"{name}-{size}", generate(name, size, seed), name, seed)

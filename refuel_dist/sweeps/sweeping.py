@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from refuel_dist.display.progress_bar import shown
+from refuel_dist.display.progress import shown
+from refuel_dist.engine.resources import resources_of
 from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.locations import Location, check_writable
+from refuel_dist.files.locations import check_writable
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.progress import Callback
-from refuel_dist.runs.options import DEFAULT_MEMORY_MB, DEFAULT_SECONDS, Eps, resources_of, settings_of
+from refuel_dist.runs.options import RunOptions
+from refuel_dist.runs.settings import DEFAULT_SECONDS, Eps, settings_of
 from refuel_dist.support.clock import Clock, stop_on_interrupt
+from refuel_dist.support.keywords import takes_options
 from refuel_dist.sweeps.sources import Sources, generated_entries, given_entries, listed
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 
+@takes_options(RunOptions)
 def sweep(
     fleets: Sources | None = None,
     eps: Eps | Iterable[Eps] = (),
@@ -25,59 +29,55 @@ def sweep(
     family: str | Iterable[str] | None = None,
     planes: int | str | Iterable[int] | None = None,
     seeds: int | None = None,
-    best_order: bool = False,
-    order_only: bool = False,
-    unaided: bool = False,
-    decay: float | str = 1.0,
-    base_consumption: float = 0.0,
-    prune: bool = True,
-    split: str = "auto",
-    polish: bool = False,
-    max_guesses: int | None = None,
-    time_limit: float | None = None,
-    memory_limit: float = DEFAULT_MEMORY_MB,
-    workers: int | None = None,
-    address: str | None = None,
-    run_dir: Location | None = None,
-    guesses: Location | None = None,
     read_options: Mapping[str, Any] | None = None,
     progress: Callback | bool | None = None,
+    **options: Unpack[RunOptions],
 ) -> pa.Table:
-    """One row for each fleet and eps, with `time_limit` (default 60 s) for each row.
+    """Run the exhaustive scheme for every fleet and eps, beside the optimum.
 
-    `family`, `planes` and `seeds` add generated fleets.
-    A mapping gives the fleets their labels. `read_options` go to `read_fleet`. A fleet that cannot be read
-    or solved gets rows with an `error`. If the run folder fails, `RunError.result` has the table so far.
+    Parameters
+    ----------
+    fleets
+        A `Fleet` or a path, several of them, or a mapping from labels to them.
+    eps
+        One value, several, or text such as "1/2,1/3".
+    family
+        Add generated fleets of these families.
+    planes
+        Their sizes.
+    seeds
+        How many of each: the seeds from 0. The default is 1.
+    read_options
+        Keywords of `read_fleet`, for the fleets that are paths.
+    progress
+        True shows a progress bar. A function is called with a `Progress`.
+
+    Returns
+    -------
+    pyarrow.Table
+        One row for each fleet and eps. A fleet that cannot be read or solved has rows with an "error".
+
+    Raises
+    ------
+    InputError
+        If an option or the run folder cannot be used.
+    ClusterError
+        If the cluster at `address` cannot be reached, or runs another release.
+    RunError
+        If the sweep could not go on. Its `result` has the table until then.
     """
-    limit, log = DEFAULT_SECONDS if time_limit is None else time_limit, guesses is not None
-    searches = [
-        settings_of(
-            method="ptas",
-            eps=each,
-            exhaustive=True,
-            best_order=best_order,
-            order_only=order_only,
-            unaided=unaided,
-            prune=prune,
-            split=split,
-            polish=polish,
-            max_guesses=max_guesses,
-            memory_limit=memory_limit,
-            time_limit=limit,
-            log_guesses=log,
-            decay=decay,
-            base_consumption=base_consumption,
-        )
-        for each in listed(eps)
-    ]
-    resources = resources_of(workers, address, run_dir)
+    if options["time_limit"] is None:
+        options["time_limit"] = DEFAULT_SECONDS
+    searches = [settings_of(method="ptas", eps=each, exhaustive=True, **options) for each in listed(eps)]
+    resources = resources_of(options["workers"], options["address"], options["run_dir"])
+    guesses = options["guesses"]
     reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
     if guesses is not None:
         check_writable(guesses)
     loaded = generated_entries(family, planes, seeds)
     loaded[:0] = [] if fleets is None else given_entries(fleets, reading)
     if not loaded or not searches:
-        raise InputError("a sweep needs at least one eps, and a fleet or --family.")
+        raise InputError("a sweep needs at least one eps, and a fleet or `family`.")
     identity = searches[0].identity() | {"--eps": [str(each.eps) for each in searches]}
     identity["fleet"] = [entry.name for entry in loaded]
     with stop_on_interrupt() as stop, shown(progress) as tell:
@@ -85,12 +85,12 @@ def sweep(
         from refuel_dist.ptas.search.guess_log import write_guesses
         from refuel_dist.sweeps.rows import SweepRun
 
-        with launch(resources, lambda: identity, log) as engine:
+        with launch(resources, lambda: identity, guesses is not None) as engine:
             run = SweepRun(loaded, searches, engine, Clock(None, stop), tell)
             try:
                 run.fill()
                 if guesses is not None:
-                    write_guesses(guesses, run.logs(), prune)
+                    write_guesses(guesses, run.logs(), options["prune"])
             except RunError as error:
                 raise RunError(str(error), run.table()) from error
     return run.table()

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
-from refuel_dist.model.objective import earning
+from refuel_dist.model.objective import earning, objective_of
 from refuel_dist.result import Result
-from refuel_dist.runs.options import objective_of
 from refuel_dist.support.arrays import running_sum
 
 FLIGHT_COLUMNS = [

@@ -16,7 +16,25 @@ if TYPE_CHECKING:
 
 
 def plan(fleet: Fleet | Result | Location, result: Result | Location | None = None) -> pa.Table:
-    """Who drops out where: `plan(result)`, or `plan(fleet, result)`, which makes sure that they match."""
+    """Work out who drops out where, and the fuel that is handed over.
+
+    Parameters
+    ----------
+    fleet
+        A result, or its file. If `result` is given, the fleet that it must match.
+    result
+        A `Result`, or the path or URI of its JSON.
+
+    Returns
+    -------
+    pyarrow.Table
+        One row for each leg of the flight. docs/cli.md describes the columns.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or the result is not one of this fleet.
+    """
     from refuel_dist.views.flight_plan import flight_plan
 
     source = fleet if result is None else result
@@ -32,7 +50,27 @@ def plan(fleet: Fleet | Result | Location, result: Result | Location | None = No
 
 
 def plot(source: Result | pa.Table | Location, output: Location | None = None) -> Figure:
-    """A result's flight and knapsacks, or a sweep's ratios and work. It is also written to `output`."""
+    """Draw a result's flight and knapsacks, or a sweep's ratios and work.
+
+    Parameters
+    ----------
+    source
+        A `Result`, a sweep's table, or the path or URI of either.
+    output
+        Also write the picture here, as .png, .svg or .pdf.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows in a notebook.
+
+    Raises
+    ------
+    InputError
+        If the source is neither, or the output's name cannot be used.
+    RunError
+        If the picture cannot be written.
+    """
     from refuel_dist.views.picture import draw
 
     return draw(source, output)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from refuel_dist.api.generating import generate
+from refuel_dist import generate
 from refuel_dist.bounds.bound import bound_of_order, evaluate, lifted, starts_of
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.bounds.prices import Prices

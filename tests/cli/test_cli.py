@@ -1,32 +1,19 @@
 import json
 import os
-import pty
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from refuel_dist import Fleet, __version__, read_fleet, solve, sweep
-from refuel_dist.api.generating import FAMILIES, generate
+from refuel_dist import Fleet, __version__, generate, read_fleet, solve, sweep
 from refuel_dist.files.tables import write_table
+from refuel_dist.model.families import FAMILIES
 from refuel_dist.views.picture import draw
 from tests.fleets import ROOT, write_fleet
-from tests.processes import refuel, solved, start
+from tests.processes import on_a_terminal, refuel, solved
 
 FLEET = ROOT / "examples/fleet.csv"
-
-
-def on_a_terminal(*arguments):
-    ours, theirs = pty.openpty()
-    process = start(*arguments, stdout=theirs, stderr=theirs)
-    os.close(theirs)
-    shown = b""
-    with pytest.raises(OSError):  # The end of a terminal's output.
-        while True:
-            shown += os.read(ours, 1 << 16)
-    assert process.wait() == 0
-    return shown.decode()
 
 
 def test_json_has_the_fixed_keys_and_the_file_holds_the_same(tmp_path):

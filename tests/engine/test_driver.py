@@ -172,7 +172,7 @@ def test_the_lock_is_on_a_file_and_a_file_system_without_locks_is_named(tmp_path
 
 
 @pytest.mark.parametrize("slots", [2, 16, 1024])
-def test_gossip_holds_a_whole_round_of_news_and_no_more_than_its_room(slots):
+def test_sharing_entries_holds_a_whole_round_of_news_and_no_more_than_its_room(slots):
     memo_entries = MemoRelay()
     room = memo_entries.for_a_task(slots)[1]
     told = [number.to_bytes(room) for number in range(3 * slots)]

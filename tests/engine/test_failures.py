@@ -10,8 +10,7 @@ import time
 import psutil
 import pytest
 
-from refuel_dist import InputError, Result, RunError, check, solve
-from refuel_dist.api.generating import generate
+from refuel_dist import InputError, Result, RunError, check, generate, solve
 from tests.fleets import write_fleet
 from tests.processes import finish, is_running, journalled, refuel, solved, start, wait_for
 from tests.searches import EXACT, SCHEME, Search
@@ -94,7 +93,7 @@ def test_a_run_folder_takes_other_limits_but_no_other_fleet_or_options(tmp_path)
     fleet, options = generate("classic", 8), {"eps": 0.5, "exhaustive": True, "prune": False, "workers": 1}
     assert solve(fleet, **options, run_dir=tmp_path, max_guesses=100).status == "limit"
     for change in ({"eps": 0.3}, {"prune": True}, {"split": "always"}):
-        with pytest.raises(InputError, match="belongs to a run with another --"):
+        with pytest.raises(InputError, match="belongs to a run with another `"):
             solve(fleet, **options | change, run_dir=tmp_path)
     with pytest.raises(InputError, match="another fleet"):
         solve(generate("classic", 8, 1), **options, run_dir=tmp_path)

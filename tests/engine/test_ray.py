@@ -8,8 +8,7 @@ import psutil
 import pyarrow.parquet as pq
 import pytest
 
-from refuel_dist import solve, sweep
-from refuel_dist.api.generating import generate
+from refuel_dist import generate, solve, sweep
 from tests.fleets import ROOT, write_fleet
 from tests.processes import finish, is_running, journalled, python, refuel, solved, start, wait_for
 

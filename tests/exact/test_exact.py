@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from refuel_dist import Fleet, check, read_fleet, solve
-from refuel_dist.api.generating import generate
+from refuel_dist import Fleet, check, generate, read_fleet, solve
 from refuel_dist.bounds.bound import bound_of_order, free_bound
 from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.protocol import Task

@@ -64,7 +64,7 @@ def test_the_same_fleet_in_any_form(read, content):
 
 
 def test_legacy_code_pages_are_read_with_a_warning(read):
-    with pytest.warns(UserWarning, match="cp1252.*--encoding"):
+    with pytest.warns(UserWarning, match="cp1252.*`encoding"):
         assert read(CLEAN.encode("cp1252")).names == NAMES
     assert read(CLEAN.replace("Zoë", "Ту").encode("cp1251"), encoding="cp1251").names[0] == "Ту"
 
@@ -84,7 +84,7 @@ def test_workbooks(tmp_path):
     assert contents(read_fleet(tmp_path / "fleet.xlsx")) == (("747", "B"), [1200.5, 3], [2, 1])
     book.copy_worksheet(book["Data"])["C5"] = -3
     book.save(tmp_path / "fleet.xlsx")
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match="`sheet"):
         read_fleet(tmp_path / "fleet.xlsx")
     with pytest.raises(InputError, match="'Data Copy', row 5: volume is -3"):
         read_fleet(tmp_path / "fleet.xlsx", sheet="Data Copy")
@@ -93,15 +93,15 @@ def test_workbooks(tmp_path):
 @pytest.mark.parametrize(
     ("content", "option", "settled", "expected"),
     [
-        ("10 2\n30 4\n", "--volume-column", {"volume_column": 2, "consumption_column": "1"}, [2, 4]),
-        ("A,10,2\nB,30,4\n", "--volume-column", {"volume_column": 2, "consumption_column": 3}, [10, 30]),
-        ("fuel,weight,c\n1,2,3\n", "--volume-column", {"volume_column": "FUEL"}, [1]),
-        ("x,y\n1,2\n", "--consumption-column", {"volume_column": "y", "consumption_column": "x"}, [2]),
-        ("v,c,mpg\n1,2,3\n", "--consumption-column", {"economy_column": "mpg"}, [1]),
-        ("v,consumption (mpg)\n1,2\n", "--economy-column", {"economy_column": "consumption"}, [1]),
-        ('v,c\n"1,234",2\n', "--decimal", {"decimal": "comma"}, [1.234]),
-        ("v;c\n1.234;2\n", "--decimal", {"decimal": "comma"}, [1234]),
-        ("name,v,c\nA,1,2\n#B,3,4\n", "--hash-rows", {"hash_rows": "planes"}, [1, 3]),
+        ("10 2\n30 4\n", "`volume_column", {"volume_column": 2, "consumption_column": "1"}, [2, 4]),
+        ("A,10,2\nB,30,4\n", "`volume_column", {"volume_column": 2, "consumption_column": 3}, [10, 30]),
+        ("fuel,weight,c\n1,2,3\n", "`volume_column", {"volume_column": "FUEL"}, [1]),
+        ("x,y\n1,2\n", "`consumption_column", {"volume_column": "y", "consumption_column": "x"}, [2]),
+        ("v,c,mpg\n1,2,3\n", "`consumption_column", {"economy_column": "mpg"}, [1]),
+        ("v,consumption (mpg)\n1,2\n", "`economy_column", {"economy_column": "consumption"}, [1]),
+        ('v,c\n"1,234",2\n', "`decimal", {"decimal": "comma"}, [1.234]),
+        ("v;c\n1.234;2\n", "`decimal", {"decimal": "comma"}, [1234]),
+        ("name,v,c\nA,1,2\n#B,3,4\n", "`hash_rows", {"hash_rows": "planes"}, [1, 3]),
     ],
 )
 def test_an_ambiguity_names_the_option_that_settles_it(read, content, option, settled, expected):

@@ -27,7 +27,7 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.filterwarnings("ignore:.*--size-line no")
+@pytest.mark.filterwarnings("ignore:.*`size_line=")
 @pytest.mark.parametrize(
     ("name", "options", "volumes", "rates"),
     [
@@ -65,13 +65,13 @@ def test_the_right_reading(name, options, volumes, rates):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("error_rows.xlsx", {}, "row 3: volume is '#N/A'.*--skip-incomplete"),
-        ("transposed_with_count.txt", columns(3, 1), "line 1: says that there are 5 .*--transpose"),
-        ("vectors_two_instances.txt", {}, "--wt-jobs"),
-        ("vectors_two_instances.txt", {"wt_jobs": 5}, "2 instances; choose one with --instance"),
+        ("error_rows.xlsx", {}, "row 3: volume is '#N/A'.*`skip_incomplete"),
+        ("transposed_with_count.txt", columns(3, 1), "line 1: says that there are 5 .*`transpose"),
+        ("vectors_two_instances.txt", {}, "`wt_jobs"),
+        ("vectors_two_instances.txt", {"wt_jobs": 5}, "2 instances; choose one with `instance"),
         ("vectors_two_instances.txt", {"wt_jobs": 4}, "a multiple of 12"),
-        ("missing_values.csv", {}, "line 3: volume is empty.*--skip-incomplete"),
-        ("repeated_names.csv", {}, "--number-repeats"),
+        ("missing_values.csv", {}, "line 3: volume is empty.*`skip_incomplete"),
+        ("repeated_names.csv", {}, "`number_repeats"),
         ("column_list_cut.csv", {}, "'Thirst'"),
         *(
             (name, options, "not one table")
@@ -120,7 +120,7 @@ def test_columns_are_chosen_by_the_evidence(read, header, volume, rate):
         ("name,weight,mpg\nA,1,2\n", "'weight' .* hardly the tank"),
         ("name,capacity,burn,Fuel carried\nA,1,2,3\n", "'capacity' .* and 'Fuel carried'"),
         ("name,volume,FuelCap,mpg\nA,1,2,3\n", "'volume' .* and 'FuelCap'"),
-        ("name,tank,MPG.city,MPG.highway\nA,1,2,3\n", "'MPG.city' .* and 'MPG.highway'.*--economy-column"),
+        ("name,tank,MPG.city,MPG.highway\nA,1,2,3\n", "'MPG.city' .* and 'MPG.highway'.*`economy_column"),
         ("name,tank,Fuel efficiency (L/100km)\nA,1,2\n", "its unit is fuel per distance"),
         ("name,tank,consumption\nA,1 l,2 km/l\n", "its unit is distance per fuel"),
         ("name,tank,burn\nA,1 l,2\nB,3 gal,4\n", "line 3: volume is '3 gal'"),

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint, milp
 
 from refuel_dist.heuristics import constant, logarithmic
 from refuel_dist.heuristics.greedy import greedy_schedule
@@ -48,16 +49,22 @@ def test_the_assignment_is_feasible_and_worth_a_twelfth_of_the_optimum(seed):
     assert oracles.distance(planes, schedule) >= value >= oracles.subset_optimum(planes)[0] / 12
 
 
-@seeds
-def test_doubling_the_buckets_loses_at_most_a_factor_of_four(seed):
-    """Lemma 3.1, on the knapsacks that `assign` uses."""
-    planes = random_planes(seed, 10)
-    schedule = oracles.subset_optimum(planes)[1]
-    sizes = planes.rates[schedule] / planes.rates.min()
-    ends = np.cumsum(sizes)
-    buckets = np.floor(np.log2(ends)).astype(int) + 1
-    assert all(sizes[buckets == i].sum() <= 2.0**i for i in buckets)
-    assert (2.0 ** (buckets + 1) <= 4 * ends * (1 + 1e-12)).all()
+@pytest.mark.parametrize("seed", range(14))
+def test_assign_has_a_third_of_the_best_assignment_which_has_a_quarter_of_the_optimum(seed):
+    """Cohen, Katzir and Raz, and Lemma 3.1. The best assignment comes from an integer program."""
+    planes = random_planes(seed, 8)
+    sizes, optimum = planes.rates / planes.rates.min(), oracles.subset_optimum(planes)[0]
+    capacities = 2.0 ** np.arange(1, np.floor(np.log2(sizes.sum())) + 2)
+    values = np.outer(planes.volumes / planes.rates.min(), 1 / (2 * capacities)) * (
+        sizes[:, None] <= capacities
+    )
+    once = LinearConstraint(np.kron(np.eye(8), np.ones(len(capacities))), ub=1)
+    fits = LinearConstraint(np.kron(sizes, np.diag(1 / capacities)).clip(max=2), ub=1)
+    scale = values.max() or 1
+    best = -scale * milp(-values.ravel() / scale, constraints=[once, fits], integrality=1, bounds=(0, 1)).fun
+    found = sum(values[j, knapsack - 1] for j, knapsack in enumerate(constant.assign(planes)) if knapsack)
+    assert best * (1 + 1e-3) >= found >= best / 3
+    assert best * (1 + 1e-3) >= optimum / 4
 
 
 def test_a_total_rate_that_is_a_power_of_two_still_has_a_knapsack():

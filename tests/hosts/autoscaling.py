@@ -7,7 +7,7 @@ from pathlib import Path
 
 import ray
 
-from refuel_dist.api.generating import generate
+from refuel_dist import generate
 from tests.fleets import write_fleet
 from tests.processes import finish, journalled, start, wait_for
 

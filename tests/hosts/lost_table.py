@@ -3,8 +3,7 @@
 import ray
 from ray.cluster_utils import Cluster
 
-from refuel_dist import solve
-from refuel_dist.api.generating import generate
+from refuel_dist import generate, solve
 
 fleet, options = generate("classic", 28, 1), {"eps": "1/4", "exhaustive": True}
 checks = {"health_check_period_ms": 500, "health_check_failure_threshold": 3, "health_check_timeout_ms": 3000}

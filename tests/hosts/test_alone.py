@@ -8,8 +8,7 @@ import re
 
 import psutil
 
-from refuel_dist import Result, solve
-from refuel_dist.api.generating import generate
+from refuel_dist import Result, generate, solve
 from tests.fleets import ROOT, write_fleet
 from tests.hosts.network import run
 from tests.processes import REFUEL, finish, is_running, journalled, refuel, solved, start, wait_for

@@ -7,8 +7,7 @@ import subprocess
 import pyarrow.parquet as pq
 import pytest
 
-from refuel_dist import solve
-from refuel_dist.api.generating import generate
+from refuel_dist import generate, solve
 from tests.fleets import ROOT, write_fleet
 from tests.processes import finish, journalled, wait_for
 from tests.searches import EXACT, SCHEME, Search

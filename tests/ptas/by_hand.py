@@ -13,8 +13,10 @@ from refuel_dist.ptas.completion.states import states_of
 from refuel_dist.ptas.completion.table import completion_bound_of
 from refuel_dist.ptas.completion.timeline import timeline_of
 from refuel_dist.ptas.estimate import space_size
-from refuel_dist.ptas.lp_value.job import LpValueJob, Problem, TablePlan
+from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.lp_value.reduction import LpValueSearch
+from refuel_dist.ptas.lp_value.tables import TablePlan
+from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
 from refuel_dist.ptas.search.ranges import UNLIMITED, root
 from refuel_dist.support.clock import Clock

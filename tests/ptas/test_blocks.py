@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from refuel_dist.api.generating import generate
+from refuel_dist import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of, is_split, merge

@@ -3,8 +3,7 @@
 import pyarrow.parquet as pq
 import pytest
 
-from refuel_dist import Fleet, check, read_fleet, solve
-from refuel_dist.api.generating import generate
+from refuel_dist import Fleet, check, generate, read_fleet, solve
 from refuel_dist.bounds.bound import free_bound
 from refuel_dist.fleet import planes_of
 from tests import oracles
@@ -15,7 +14,7 @@ REFERENCE_FLEETS = reference_rows("optima.csv")
 
 @pytest.mark.parametrize("seed", range(42))
 @pytest.mark.parametrize("split", ["auto", "always"])
-def test_the_promise_is_kept_against_the_true_optimum(seed, split):
+def test_the_target_ratio_is_reached_against_the_true_optimum(seed, split):
     fleet, eps = random_fleet(seed, 1 + seed % 12), (0.9, 0.5, 0.1, 0.01, 0.001)[seed % 5]
     result, optimum = (
         solve(fleet, eps=eps, split=split, workers=1),
@@ -102,7 +101,7 @@ def test_empty_tanks_and_a_fleet_of_one_are_valid(method, volumes):
 
 @needs_reference
 @pytest.mark.parametrize("row", REFERENCE_FLEETS, ids=lambda row: row["fleet"])
-def test_the_promise_is_kept_on_the_reference_fleets(row):
+def test_the_target_ratio_is_reached_on_the_reference_fleets(row):
     fleet = read_fleet(REFERENCE / row["fleet"])
     for eps in (0.1, 0.01, 0.001):
         result = solve(fleet, eps=eps, workers=1)

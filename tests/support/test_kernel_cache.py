@@ -3,8 +3,9 @@
 import json
 import os
 
-from refuel_dist import solve
-from refuel_dist.api.generating import generate
+import pytest
+
+from refuel_dist import generate, solve
 from tests.fleets import write_fleet
 from tests.processes import python, refuel
 
@@ -57,3 +58,29 @@ def test_everything_runs_without_the_compiler(tmp_path):
         out, _ = refuel("solve", path, *more, "--json", "-o", output, **options)
         assert json.loads(out)["dropout_order"] == expected.dropout_order
     refuel("check", path, output, **options)
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("from sample.numbers import FACTOR", "FACTOR"),
+        ("from .derived import (\n    DERIVED,\n)", "DERIVED"),
+        ("from sample import numbers", "numbers.FACTOR"),
+        ("import sample.numbers as imported", "imported.FACTOR"),
+    ],
+)
+def test_a_kernel_is_compiled_again_when_a_constant_changes_in_another_module(tmp_path, line, name):
+    package = tmp_path / "sample"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    (package / "derived.py").write_text("from sample.numbers import FACTOR\nDERIVED = FACTOR + 0\n")
+    (package / "kernels.py").write_text(
+        f"from refuel_dist.support.jit import kernel\n{line}\n"
+        f"@kernel\ndef scaled(x):\n    return x * {name}\n"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    for factor in (2, 3):
+        (package / "numbers.py").write_text(f"FACTOR = {factor}\n")
+        done = python("from sample.kernels import scaled; print(scaled(10))", cwd=tmp_path, env=environment)
+        assert int(done.stdout) == 10 * factor
+    assert len(list((tmp_path / "cache").rglob("*.nbi"))) == 2

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from refuel_dist.engine.workers import Workers
-from refuel_dist.runs.options import settings_of
+from refuel_dist.runs.settings import settings_of
 from refuel_dist.support import machine
 
 

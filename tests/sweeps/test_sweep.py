@@ -2,8 +2,7 @@ import signal
 
 import pytest
 
-from refuel_dist import InputError, solve, sweep
-from refuel_dist.api.generating import generate
+from refuel_dist import InputError, generate, solve, sweep
 from refuel_dist.fleet import planes_of
 from refuel_dist.views.groups import grouped
 from tests import oracles
@@ -90,12 +89,12 @@ def test_generated_rows_are_those_of_generate_and_follow_the_given_ones():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "a fleet or --family"),
-        ({"family": "classic"}, "needs --planes"),
-        ({"planes": 5}, "needs --family"),
+        ({}, "a fleet or `family"),
+        ({"family": "classic"}, "needs `planes"),
+        ({"planes": 5}, "needs `family"),
         ({"family": "odd", "planes": 5}, "'odd' is unknown"),
-        ({"family": "heavy", "planes": "5,x"}, "--planes: 'x'"),
-        ({"family": "heavy", "planes": 5, "seeds": 0}, "--seeds: 0"),
+        ({"family": "heavy", "planes": "5,x"}, "`planes`: 'x'"),
+        ({"family": "heavy", "planes": 5, "seeds": 0}, "`seeds`: 0"),
     ],
 )
 def test_a_bad_experiment_is_refused(options, message):

@@ -114,7 +114,7 @@ def _places(fleet: Sloped, planes: Vector, labels: Vector) -> Iterator[tuple[Vec
 def _placed(
     fleet: Sloped, pivot: int, before: Vector, after: Vector, labels: Vector, needs: Vector, spend: Spend
 ) -> tuple[Vector, Vector]:
-    """Place the pivot, and bound the smaller side by a search of its own. Returns the other and its labels."""
+    """Place the pivot, and bound the smaller side by a search of its own. Returns the other, labelled."""
     end = _down(labels["start"] + summed(fleet.rates[np.append(before, pivot)])[0])
     high = _up(labels["high"] + _up(fleet.volumes[pivot] / _down(fleet.curve.base + end)))
     sides = [(before, labels["start"].copy()), (after, end)]

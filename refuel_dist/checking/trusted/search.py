@@ -150,7 +150,7 @@ def extend(
         for j in range(len(rates)):
             if earliest[p, j] == FLOWN:
                 continue
-            # Testing the lowest plane so far first only saves time: `_bound_rest` would find the same release date.
+            # Testing the lowest plane so far first only saves time: `_bound_rest` would find the same.
             is_last = rival >= 0 and _release_date(problem, time, j, rival) > problem.curve.end
             if rates[j] / volumes[j] * (time[0] + rates[j]) < lowest:
                 rival, lowest = j, rates[j] / volumes[j] * (time[0] + rates[j])

@@ -1,4 +1,4 @@
-"""The process that talks to Ray. Usage: python -m refuel_dist.engine.ray.client_process SOCKET FOLDER CORES ADDRESS
+"""The Ray client process. Its arguments are SOCKET FOLDER CORES ADDRESS.
 
 When its raylet dies, Ray ends its client's process without an exception. So that client is this process, and
 the driver, which holds the results, outlives it. With no address, the client process starts a Ray of its own.

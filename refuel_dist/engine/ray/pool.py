@@ -32,13 +32,13 @@ class Cluster:
             SessionLink(self._receive) if has_session else ClientProcessLink(address, cores, self._receive)
         )
 
-    def _receive(self, kind: str, *news: Any) -> None:
+    def _receive(self, kind: str, *details: Any) -> None:
         if kind == "cores":
-            self.cores, self.has_a_free_core = news
+            self.cores, self.has_a_free_core = details
         elif kind == "failed":
-            self.failure = self.failure or " ".join(news[0].split())
-        elif news[0] in self._inboxes:
-            self._inboxes.pop(news[0]).put(news)
+            self.failure = self.failure or " ".join(details[0].split())
+        elif details[0] in self._inboxes:
+            self._inboxes.pop(details[0]).put(details)
         self.has_answered.set()
 
     def slots(self) -> int:
@@ -94,11 +94,13 @@ class Lane:
 
     def collect(self, patience: float) -> list[tuple[int, Report | Exception]]:
         try:
-            news = [self._inbox.get(timeout=patience)]
+            events = [self._inbox.get(timeout=patience)]
         except queue.Empty:
             return []
-        news += [self._inbox.get() for _ in range(self._inbox.qsize())]
-        return [(self.running.pop(ticket), _outcome(sent)) for ticket, sent in news if ticket in self.running]
+        events += [self._inbox.get() for _ in range(self._inbox.qsize())]
+        return [
+            (self.running.pop(ticket), _outcome(sent)) for ticket, sent in events if ticket in self.running
+        ]
 
     def release(self, names: Iterable[str]) -> None:
         if stored := self._stored.intersection(names):

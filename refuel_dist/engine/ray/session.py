@@ -1,4 +1,4 @@
-"""Start or join Ray, in the client process's process. Ray's private parts are used here alone, and only if found."""
+"""Start or join Ray, in the client process. Ray's private parts are used here alone, and only if found."""
 
 from __future__ import annotations
 

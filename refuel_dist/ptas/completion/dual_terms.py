@@ -1,8 +1,12 @@
-"""What each choice of a guess is credited with. The dual terms of a whole guess sum to at least its LP value.
+"""Each choice of a guess has a *dual term*. Those of a whole guess sum to at least its LP value.
 
-They are a solution of the LP's dual. Each multi-item knapsack is credited with the multiplier on its
-capacity, and charges that multiplier to every item in it. A free item is credited with the best that it could
-then earn, and a free single-item knapsack with the most that any item would gain by moving there.
+They are a feasible solution of the LP's dual, so this is weak duality.
+
+| what                        | its dual term                                                    |
+|-----------------------------|------------------------------------------------------------------|
+| a multi-item knapsack       | its capacity, times the multiplier of its bucket                 |
+| an item                     | the most that it can earn, less the multiplier on its size there |
+| a free single-item knapsack | the most that any item would gain by moving there                |
 """
 
 from __future__ import annotations
@@ -19,7 +23,7 @@ from refuel_dist.support.jit import inlined, inner
 
 
 class Crossing(NamedTuple):
-    """The terms of a crossing's dual term that do not depend on e."""
+    """What in a crossing's dual term does not depend on e."""
 
     single: float
     multi: float
@@ -38,10 +42,8 @@ class Crossing(NamedTuple):
 
 @inlined
 def medium_dual_term(items: Items, timeline: Timeline, j: int, bucket: int, reach: float) -> float:
-    return (
-        earning(items.objective, items.volumes[j], reach)
-        - timeline[bucket].multiplier * items.sizes[items.classes[j]]
-    )
+    charge = timeline[bucket].multiplier * items.sizes[items.classes[j]]
+    return earning(items.objective, items.volumes[j], reach) - charge
 
 
 @inlined
@@ -49,9 +51,8 @@ def big_dual_term(items: Items, timeline: Timeline, j: int, part: int, reach: fl
     """The most that item j earns, less multipliers, in the knapsack that ends at `part` or in a later one."""
     volume, size, bucket = items.volumes[j], items.sizes[items.classes[j]], part // items.grid
     best = max(0.0, earning(items.objective, volume, reach) - timeline[bucket].multiplier * size)
-    while timeline[bucket].multiplier > 0 and bucket + 1 < len(
-        timeline
-    ):  # Nothing after a free knapsack is better.
+    # Nothing after a knapsack with no multiplier is better.
+    while timeline[bucket].multiplier > 0 and bucket + 1 < len(timeline):
         bucket += 1
         later = reach + least_growth(items, timeline, part, bucket)
         best = max(best, earning(items.objective, volume, later) - timeline[bucket].multiplier * size)
@@ -80,16 +81,23 @@ def _gain_of_waiting_items(
     low: float,
     high: float,
 ) -> float:
-    """Such an item is credited with no less than it earns in the multi-item knapsack on either side."""
-    before, after, gain = timeline[start // items.grid], timeline[end // items.grid], 0.0
-    for k in range(before.closed if before.multiplier > 0 else 0):
-        most, least = items.volumes[items.first[k]], items.volumes[items.first[k + 1] - 1]
-        fall, rise = (
-            weight_at(items, high) - weight_at(items, high + single),
-            weight_at(items, low + single) - weight_at(items, low + single + multi),
-        )
-        over_earlier = before.multiplier * items.sizes[k] - least * fall
-        over_later = after.multiplier * items.sizes[k] + most * rise
+    """A bound on what an item of a class that closed earlier gains in this crossing's single-item knapsack.
+
+    The item's dual term is at least what it earns, less the multiplier, in the multi-item knapsack before the
+    crossing, and also in the one after it. So it gains at most the lesser of its gains over those two. The e
+    before the crossing lies between `low` and `high`, and each gain is taken at the end where it is largest.
+    """
+    earlier, later = timeline[start // items.grid], timeline[end // items.grid]
+    if earlier.multiplier <= 0:  # The earlier knapsack costs nothing, and has the smaller e.
+        return 0.0
+    gain = 0.0
+    for k in range(earlier.closed):
+        most_volume = items.volumes[items.first[k]]
+        least_volume = items.volumes[items.first[k + 1] - 1]
+        lost_by_waiting = weight_at(items, high) - weight_at(items, high + single)
+        won_by_coming_sooner = weight_at(items, low + single) - weight_at(items, low + single + multi)
+        over_earlier = earlier.multiplier * items.sizes[k] - least_volume * lost_by_waiting
+        over_later = later.multiplier * items.sizes[k] + most_volume * won_by_coming_sooner
         gain = max(gain, min(over_earlier, over_later))
     return gain
 
@@ -130,11 +138,8 @@ def _closing_dual_term(
         best = items.first[k] + used[k]
         if best == items.first[k + 1]:
             continue
-        gain = max(
-            gain,
-            earning(items.objective, items.volumes[best], reach)
-            - big_dual_term(items, timeline, best, part, after),
-        )
+        in_single = earning(items.objective, items.volumes[best], reach)
+        gain = max(gain, in_single - big_dual_term(items, timeline, best, part, after))
         if timeline[part // items.grid].multiplier == 0:
             total += earning(items.objective, items.volume_left[best + k], after)
             continue
@@ -152,5 +157,7 @@ def crossing_dual_term(
     total, in_single = crossing.fixed, earning(items.objective, crossing.volume, reach)
     if crossing.first_closing < crossing.closed:
         closing, gain = _closing_dual_term(items, timeline, used, crossing, reach)
-        total, in_single = total + closing, max(in_single, gain) if crossing.is_free else in_single
+        total += closing
+        if crossing.is_free:
+            in_single = max(in_single, gain)
     return total + max(in_single, crossing.least_gain)

@@ -93,7 +93,7 @@ def _code_ranges(completion: CompletionBound, bucket: int, count: int) -> list[l
 def attach(
     items: Items, completion: CompletionBound, pieces: list[Json], arrays: Mapping[str, Array]
 ) -> None:
-    """Point the completion bound at the pieces that are in `arrays`. They must stay alive while it is used."""
+    """Point the table at the pieces that are in `arrays`. They must stay alive while it is used."""
     for piece in pieces:
         if "parts" in piece and piece["makes"] in arrays:
             for part, rows in _rows_by_part(items, completion, piece, arrays[piece["makes"]]).items():

@@ -1,4 +1,4 @@
-"""What is known of each bucket whatever the guess: its closed classes, its multiplier, and the range of its e.
+"""What is known of each bucket whatever the guess: closed classes, multiplier, and the range of e.
 
 The e of a multi-item knapsack is g times the lower end of the part where it ends, plus g times the padding:
 two parts for each bucket that has knapsacks, or three where both its crossings meet in one part.

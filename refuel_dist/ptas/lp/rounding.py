@@ -155,7 +155,7 @@ def _join_items_to_slots(program: Program, out: Rounding, ranked: Ints) -> None:
 
 @inner
 def round_solution(guess: Guess, program: Program, out: Rounding, deadline: float) -> int:
-    """Give every item a knapsack, losing no value."""
+    """Give every item a knapsack, losing no value: the rounding of Shmoys and Tardos (Section 4.2)."""
     _place_whole_items(guess, program, out)
     ranked, matching = out.ranked[: _list_shares(program, out)], out.matching
     if len(ranked) == 0:
@@ -205,7 +205,10 @@ def fly(
 
 @inner
 def concatenate(items: Items, knapsacks: int, out: Rounding) -> float:
-    """Write the knapsacks one after another into `order`, and return its distance."""
+    """Write the knapsacks one after another into `order`, and return its distance.
+
+    By Lemma 4.2, each plane then earns at least 1/(1 + δ) of its value in the assignment.
+    """
     order, counts = out.order, out.counts
     for i in range(knapsacks + 1):
         counts[i] = 0

@@ -14,6 +14,7 @@ import numpy as np
 
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.jit import inlined, inner, now
+from refuel_dist.support.random import next_state
 from refuel_dist.support.records import Records, record, records
 
 SOLVED, INFEASIBLE, TIMED_OUT, UNSTABLE, TOO_LARGE = range(5)
@@ -248,7 +249,7 @@ def _pivot(net: Network, item: int, b: int, earning: float) -> bool:
         if change > 0 or (artificial and earning > 0):
             ratio = net.flow[node] / change if change > 0 else 0.0
             # Ties are drawn by a fixed pseudo-random sequence, which breaks cycling.
-            net.tally.lot = (net.tally.lot * 1103515245 + 12345) & 0x7FFFFFFF
+            net.tally.lot = next_state(net.tally.lot)
             lot = net.tally.lot + (artificial << 32)
             if ratio < step or (ratio == step and lot > draw):
                 leaving, step, draw = k, ratio, lot

@@ -25,7 +25,7 @@ from refuel_dist.support.jit import inner, kernel, now
 from refuel_dist.support.records import Records, records
 
 LEAST_WORK, MOST_WORK = 400_000, 6_000_000
-"""In between, the scout goes on for as long again as it took to find its best."""
+"""In between, diving goes on for as long again as it took to find its best."""
 FORKS_PER_DIVE, LARGEST_TEAM = 2000, 8
 
 
@@ -41,7 +41,7 @@ class Fork:
 def _enter(
     items: Items, completion: CompletionBound, walk: Walk, choice: int, is_sharp: bool, deadline: float
 ) -> float:
-    """The child's bound, or −inf if it cannot hold the incumbent."""
+    """The child's bound, or −inf if it cannot improve on the incumbent."""
     depth = walk.trail.at.depth
     undo(items, walk.path, depth)
     walk.path.nodes[depth].choice = walk.trail.choices[depth] = choice
@@ -72,26 +72,27 @@ def _dive(
         undo(items, path, depth)
     at.depth, path.nodes[0].choice = 0, len(items.sizes) - 1
     while now() < deadline:
-        node, best, chosen = path.nodes[at.depth], -np.inf, prefix[at.depth] if at.depth < len(prefix) else -1
-        for choice in range(node.choice + 1, node.last_choice + 1 if chosen < 0 else 0):
-            bound = _enter(items, completion, walk, choice, True, deadline)
-            if bound > -np.inf and count < len(forks):
-                forks[count].depth, forks[count].choice, forks[count].bound = at.depth, choice, bound
-                count += 1
-            if bound > best:
-                best, chosen = bound, choice
+        chosen = prefix[at.depth] if at.depth < len(prefix) else -1
+        if chosen < 0:
+            node, best = path.nodes[at.depth], -np.inf
+            for choice in range(node.choice + 1, node.last_choice + 1):
+                bound = _enter(items, completion, walk, choice, True, deadline)
+                if bound > -np.inf and count < len(forks):
+                    forks[count].depth, forks[count].choice, forks[count].bound = at.depth, choice, bound
+                    count += 1
+                if bound > best:
+                    best, chosen = bound, choice
         if chosen < 0 or _enter(items, completion, walk, chosen, False, deadline) == -np.inf:
             break
         if path.nodes[at.depth + 1].kind == LEAF:
-            return solve_leaf(
-                items, path, at.depth + 1, walk.trail, walk.solver, first_guess, deadline
-            ), count
+            status = solve_leaf(items, path, at.depth + 1, walk.trail, walk.solver, first_guess, deadline)
+            return status, count
         at.depth += 1
     return GO_ON, count
 
 
 class Team(NamedTuple):
-    """Scouts make the same first dive, and then divide its forks and the work."""
+    """Its members make the same first dive, and then divide its forks and the work."""
 
     member: int = 0
     size: int = 1

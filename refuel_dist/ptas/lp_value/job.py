@@ -1,7 +1,11 @@
 """The worker's side of the search by LP values.
 
-A shard is {"block"} for a block's first guess, a piece of its table, {"block", "scout"}, or a range of its
-tree.
+| shard                      | what the worker does                         |
+|----------------------------|----------------------------------------------|
+| {"block"}                  | solves the block's first guess               |
+| {"block", "makes"}         | fills a piece of the table of completions    |
+| {"block", "scout"}         | dives for a good incumbent; see `diving.py`  |
+| {"block", "path", "floor"} | walks that range of the guess tree           |
 """
 
 from __future__ import annotations
@@ -10,117 +14,25 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from refuel_dist.engine.protocol import Json, Report, Task
-from refuel_dist.model.planes import Planes
-from refuel_dist.ptas.blocks import DelayedBlock
-from refuel_dist.ptas.classes import Items, items_of
+from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.completion.pieces import attach, make_piece
 from refuel_dist.ptas.completion.states import states_of
 from refuel_dist.ptas.completion.table import CompletionBound, completion_bound_of
 from refuel_dist.ptas.completion.timeline import timeline_of
-from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, trimmed
 from refuel_dist.ptas.lp.candidate import solve_guess, with_lps
-from refuel_dist.ptas.lp_value import walk as walking
 from refuel_dist.ptas.lp_value.diving import LARGEST_TEAM, Team, dive_repeatedly
-from refuel_dist.ptas.lp_value.walk import Walk
+from refuel_dist.ptas.lp_value.tables import TablePlan
+from refuel_dist.ptas.lp_value.walk import Walk, advance, new_walk
+from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.findings import Findings, solution_of
-from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, incumbent_of
-from refuel_dist.ptas.search.leaves import solver_of
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, REPORTING, UNLIMITED, root, trail_of
+from refuel_dist.ptas.search.ranges import root
 from refuel_dist.ptas.search.slices import Walker, walk_for
-from refuel_dist.ptas.space.tree import root_path
-from refuel_dist.support.arrays import Floats, Ints, ints
+from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
-
-FIRST_LEAF_WORK = 2_000_000
-
-
-@dataclass(frozen=True)
-class TablePlan:
-    """Each worker derives the same states from `max_rows`."""
-
-    max_rows: int
-    multipliers: Floats | None
-    pieces: list[Json]
-
-    @property
-    def names(self) -> list[str]:
-        return [piece["makes"] for piece in self.pieces if "parts" in piece]
-
-
-@dataclass
-class Problem:
-    """A fleet's blocks on one grid."""
-
-    planes: Planes
-    members: list[Ints]
-    hint: Ints | None
-    """The first guess is read off this schedule. With none, it is the tree's first feasible guess."""
-    grid: int
-    hint_from: str | None = None
-    """Where that schedule came from, as a result names it."""
-    delayed: tuple[DelayedBlock, ...] = ()
-    """Further blocks, numbered after `members`: each is one of those, begun later."""
-    _items: dict[int, Items] = field(default_factory=dict)
-    _first_guesses: dict[int, Guess] = field(default_factory=dict)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_items": {}, "_seeds": {}}
-
-    def origin(self, block: int) -> int:
-        return block if block < len(self.members) else self.delayed[block - len(self.members)].block
-
-    def delay(self, block: int) -> float:
-        return 0.0 if block < len(self.members) else self.delayed[block - len(self.members)].delay
-
-    def items(self, block: int) -> Items:
-        if block not in self._items:
-            planes = self.planes.take(self.members[self.origin(block)])
-            self._items[block] = items_of(planes, self.grid, self.delay(block))
-        return self._items[block]
-
-    def hint_for(self, block: int) -> Ints | None:
-        members = self.members[self.origin(block)]
-        return None if self.hint is None else np.searchsorted(members, self.hint[np.isin(self.hint, members)])
-
-    def first_guess(self, block: int) -> Guess:
-        """The first guess."""
-        if block not in self._first_guesses:
-            items, hint = self.items(block), self.hint_for(block)
-            self._first_guesses[block] = (
-                _first_of_the_tree(items) if hint is None else guess_of_order(items, hint)
-            )
-        return self._first_guesses[block]
-
-
-def _new_walk(items: Items, shard: Json, advice: Json, reports_all: bool, max_work: int = UNLIMITED) -> Walk:
-    path = root_path(items)
-    depth = len(path.nodes)
-    incumbents = (incumbent_of(advice.get(name, NEVER_BEATEN), depth) for name in ("lp", "distance"))
-    solver = solver_of(items, path, next(incumbents), next(incumbents), reports_all)
-    trail = trail_of(shard, depth, advice["quota"], max_work)
-    return Walk(path, trail, solver, np.zeros(depth), np.full(depth, np.inf))
-
-
-def _guess_in(walk: Walk) -> Guess:
-    return trimmed(walk.path.guess, walk.path.nodes.crossings[walk.trail.at.depth])
 
 
 def _take_leaf(findings: Findings, walk: Walk, status: int) -> None:
-    findings.take_leaf(status, _guess_in(walk), walk.trail, walk.solver)
-
-
-def _first_of_the_tree(items: Items) -> Guess:
-    """If dead ends hide that for too long, the guess that takes the classes in rising order."""
-    walk = _new_walk(items, root(0), {"quota": UNLIMITED}, True, FIRST_LEAF_WORK)
-    completion, none, status = completion_bound_of(items), trimmed(empty_guess(items), 0), REPORTING
-    while status not in (FINISHED, PAUSED):
-        status = walking.advance(items, completion, walk, none, ints(0), False, np.inf, np.inf)
-        if status == REPORTING and walk.trail.at.last_lp >= 0:
-            return _guess_in(walk)
-    return guess_of_order(items, items.planes)
+    findings.take_leaf(status, walk.guess(), walk.trail, walk.solver)
 
 
 @dataclass
@@ -132,22 +44,20 @@ class LpValueJob:
     _completions: dict[int, CompletionBound] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_outlooks": {}}
+        return vars(self) | {"_completions": {}}
 
     def run(self, task: Task) -> Report:
-        shard, block, time_limit = task.shard, task.shard["block"], task.clock()
+        shard, block, clock = task.shard, task.shard["block"], task.clock()
         findings = Findings(self.problem.items(block), block, self.log)
         try:
             if "makes" in shard:
-                piece = make_piece(findings.items, self._completion(task), shard, task.shared, time_limit)
+                piece = make_piece(findings.items, self._completion(task), shard, task.shared, clock)
                 return Report({"made": [shard["makes"]]}, made=piece)
             if "scout" in shard:
-                return self._dive(task, findings, time_limit)
-            return (
-                self._walk(task, findings, time_limit)
-                if "path" in shard
-                else self._solve_first(findings, time_limit)
-            )
+                return self._dive(task, findings, clock)
+            if "path" in shard:
+                return self._walk(task, findings, clock)
+            return self._solve_first(findings, clock)
         except TimeoutError:
             return findings.report([shard], made=[])
 
@@ -156,68 +66,48 @@ class LpValueJob:
         items, plan = self.problem.items(block), self.tables.get(block)
         if block not in self._completions:
             states = plan and states_of(items, timeline_of(items), plan.max_rows)
-            self._completions[block] = (
-                completion_bound_of(items, states, plan.multipliers)
-                if plan and states
-                else completion_bound_of(items)
-            )
+            if plan and states:
+                self._completions[block] = completion_bound_of(items, states, plan.multipliers)
+            else:
+                self._completions[block] = completion_bound_of(items)
         if plan:
             attach(items, self._completions[block], plan.pieces, task.shared)
         return self._completions[block]
 
-    def _solve_first(self, findings: Findings, time_limit: Clock) -> Report:
-        first_guess, started = self.problem.first_guess(findings.block), Clock()
-        candidate = solve_guess(findings.items, first_guess, time_limit)
+    def _solve_first(self, findings: Findings, clock: Clock) -> Report:
+        guess, timer = self.problem.first_guess(findings.block), Clock()
+        candidate = solve_guess(findings.items, guess, clock)
         if candidate is None:
             raise ArithmeticError("the LP of a real order's guess came out infeasible")
-        findings.count(first_guess, candidate, started.elapsed())
-        return findings.report([], first=solution_of(findings.items, first_guess, candidate, []))
+        findings.count(guess, candidate, timer.elapsed())
+        return findings.report([], first=solution_of(findings.items, guess, candidate, []))
 
-    def _dive(self, task: Task, findings: Findings, time_limit: Clock) -> Report:
-        """If workers are idle, the scout first becomes a team. Its first member hands back the tree."""
+    def _dive(self, task: Task, findings: Findings, clock: Clock) -> Report:
+        """If workers are idle, the shard first splits into a team. Its first member hands back the tree."""
+        items, block = findings.items, findings.block
         size = min(task.advice["idle"] + 1, LARGEST_TEAM)
-        if "team" not in task.shard and size > 1 and findings.block in self.tables:
+        if "team" not in task.shard and size > 1 and block in self.tables:
             return findings.report([task.shard | {"team": [member, size]} for member in range(size)])
-        items, completion, first_guess = (
-            findings.items,
-            self._completion(task),
-            self.problem.first_guess(findings.block),
-        )
         team = Team(*task.shard.get("team", ()))
-        if findings.block in self.tables:
-            walk = _new_walk(items, root(findings.block), task.advice, self.log)
-            dive_repeatedly(
-                items, completion, walk, first_guess, team, partial(_take_leaf, findings, walk), time_limit
-            )
+        if block in self.tables:
+            completion, first_guess = self._completion(task), self.problem.first_guess(block)
+            walk = new_walk(items, root(block), task.advice, self.prune, self.log)
+            take_leaf = partial(_take_leaf, findings, walk)
+            dive_repeatedly(items, completion, walk, first_guess, team, take_leaf, clock)
             findings.add_counts(walk.trail)
-        return findings.report([] if team.member else [root(findings.block)])
+        return findings.report([root(block)] if team.member == 0 else [])
 
-    def _walk(self, task: Task, findings: Findings, time_limit: Clock) -> Report:
-        items, completion, first_guess = (
-            findings.items,
-            self._completion(task),
-            self.problem.first_guess(findings.block),
-        )
-        walk = _new_walk(items, task.shard, task.advice, self.log)
+    def _walk(self, task: Task, findings: Findings, clock: Clock) -> Report:
+        items, completion = findings.items, self._completion(task)
+        first_guess = self.problem.first_guess(findings.block)
+        walk = new_walk(items, task.shard, task.advice, self.prune, self.log)
 
-        def advance(resume: Ints, seconds: float) -> int:
-            call = partial(
-                walking.advance,
-                items,
-                completion,
-                walk,
-                first_guess,
-                resume,
-                self.prune,
-                seconds,
-                time_limit.left(),
-            )
-            return with_lps(call, walk.solver.program, time_limit)
+        def go_on(resume: Ints, seconds: float) -> int:
+            call = partial(advance, items, completion, walk, first_guess, resume, seconds, clock.left())
+            return with_lps(call, walk.solver.program, clock)
 
-        nodes = walk.path.nodes
-        walker = Walker(
-            walk.trail, advance, partial(_take_leaf, findings, walk), nodes.choice, nodes.last_choice
-        )
-        rest = walk_for(walker, task.shard, time_limit.within(task.seconds), task.parts)
+        nodes, take_leaf = walk.path.nodes, partial(_take_leaf, findings, walk)
+        walker = Walker(walk.trail, go_on, take_leaf, nodes.choice, nodes.last_choice)
+        rest = walk_for(walker, task.shard, clock.within(task.seconds), task.parts)
         findings.add_counts(walk.trail)
         return findings.report(rest)

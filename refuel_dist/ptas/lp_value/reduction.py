@@ -1,49 +1,18 @@
-"""The driver's side of the search by LP values: each block's first guess, its incumbent, and its best order."""
+"""The driver's side of the search by LP values: each block's first guess and incumbents."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 
 from refuel_dist.engine.protocol import Json, Task
 from refuel_dist.ptas.lp_value.job import LpValueJob
-from refuel_dist.ptas.search.incumbents import is_better_than
-from refuel_dist.ptas.search.ranges import UNLIMITED, root
+from refuel_dist.ptas.search.incumbents import BestSolution
+from refuel_dist.ptas.search.quotas import quota_for
+from refuel_dist.ptas.search.ranges import root
 from refuel_dist.support.arrays import pack, unpack
 
 DIVING_FROM = 14
-"""A smaller block is searched sooner than it is scouted."""
-
-
-@dataclass
-class BestSolution:
-    """The solution with the highest value of one kind: `lp` or `distance`."""
-
-    kind: str
-    solution: Json | None = None
-    reference: float = 0.0
-
-    @property
-    def value(self) -> float:
-        return self.solution[self.kind] if self.solution else -1.0
-
-    def mark(self) -> Json:
-        assert self.solution is not None
-        return {"reference": self.reference, "value": self.value, "path": self.solution.get("path", [])}
-
-    def offer(self, solution: Json | None) -> None:
-        if solution and not self.solution:
-            self.solution, self.reference = solution, solution[self.kind]
-        elif solution and is_better_than(solution[self.kind], solution.get("path", []), self.mark()):
-            self.solution = solution
-
-
-def quota_for(left: int, running: Collection[Task], slots: int, is_single: bool) -> int:
-    """How many guesses a shard may solve, so that all together never solve more than are `left`."""
-    if left > UNLIMITED // 2:
-        return UNLIMITED
-    left -= sum(task.advice["quota"] for task in running)
-    return min(left, 1) if is_single else -(-left // max(1, slots - len(running)))
+"""A smaller block is searched to the end in less time than diving takes."""
 
 
 def is_first_guess(shard: Json) -> bool:
@@ -57,8 +26,9 @@ class LpValueSearch:
         self.solved = self.pruned = 0
         self.firsts: list[Json | None] = [None for _ in blocks]
         self.incumbents = [BestSolution("lp") for _ in blocks]
+        """By LP value. Journals call them "leaders"."""
         self.best = [BestSolution("distance") for _ in blocks]
-        """With pruning, these depend on which guesses the search happened to meet."""
+        """By distance. With pruning, these depend on which guesses the search happened to meet."""
         self.is_enough: Callable[[], bool] = lambda: False
         self.report: Callable[[Collection[Json]], object] = lambda _: None
 
@@ -79,9 +49,9 @@ class LpValueSearch:
         if is_first:
             return {"quota": quota}
         plan = self.worker_side.tables.get(block)
-        marks = {"lp": self.incumbents[block].mark(), "distance": self.best[block].mark()}
+        standings = {"lp": self.incumbents[block].standing(), "distance": self.best[block].standing()}
         idle = slots // len(self.incumbents) - 1
-        return marks | {"quota": quota, "idle": idle, "needs": plan.names if plan else []}
+        return standings | {"quota": quota, "idle": idle, "needs": plan.names if plan else []}
 
     def absorb(self, findings: Json) -> None:
         block, first = findings["block"], findings.get("first")
@@ -89,9 +59,8 @@ class LpValueSearch:
         self.pruned += findings["pruned"]
         self.firsts[block] = self.firsts[block] or first
         self.best[block].offer(first or findings.get("best"))
-        self.incumbents[block].offer(
-            first or findings.get("leader") or _bare_incumbent(findings.get("lp", -1.0))
-        )
+        by_lp_value = findings.get("leader") or _bare_incumbent(findings.get("lp", -1.0))
+        self.incumbents[block].offer(first or by_lp_value)
 
     def is_settled(self) -> bool:
         return self.solved >= self.max_guesses or self.is_enough()
@@ -105,8 +74,8 @@ class LpValueSearch:
             "hint": None if hint is None else pack(hint),
             "hint_from": self.worker_side.problem.hint_from,
             "firsts": list(self.firsts),
-            "leaders": [best_solution.solution for best_solution in self.incumbents],
-            "best": [best_solution.solution for best_solution in self.best],
+            "leaders": [kept.solution for kept in self.incumbents],
+            "best": [kept.solution for kept in self.best],
         }
 
     def restore(self, state: Json) -> None:
@@ -115,17 +84,13 @@ class LpValueSearch:
         self.solved, self.pruned = state["solved"], state["pruned"]
         self.firsts = list(state.get("firsts", self.firsts))
         incumbents = state.get("leaders") or list(map(_bare_incumbent, state["lp_values"]))
-        for records, solutions in ((self.incumbents, incumbents), (self.best, state["best"])):
-            for best_solution, first, solution in zip(records, self.firsts, solutions, strict=True):
-                best_solution.offer(first)
-                best_solution.offer(solution)
+        for by_block, solutions in ((self.incumbents, incumbents), (self.best, state["best"])):
+            for kept, first, solution in zip(by_block, self.firsts, solutions, strict=True):
+                kept.offer(first)
+                kept.offer(solution)
 
     def announce(self, open_shards: Collection[Json]) -> None:
         self.report(open_shards)
-
-    @property
-    def is_seeded(self) -> bool:
-        return all(best_solution.solution for best_solution in self.best)
 
 
 def _bare_incumbent(value: float) -> Json | None:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
+from refuel_dist.engine.protocol import Json
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.completion.pieces import plan_pieces
 from refuel_dist.ptas.completion.states import states_of
 from refuel_dist.ptas.completion.table import ROW_BYTES, completion_bound_of
 from refuel_dist.ptas.completion.timeline import timeline_of
-from refuel_dist.ptas.lp_value.job import Problem, TablePlan
+from refuel_dist.ptas.problem import Problem
+from refuel_dist.support.arrays import Floats
 from refuel_dist.support.clock import Clock
 
 MAX_ROWS = 24_000_000
@@ -15,6 +19,19 @@ SMALL_TABLE = 30_000
 """Rows, when the search will be short anyway."""
 MULTIPLIERS_FROM, MULTIPLIERS_UP_TO = 12, 1000
 """Fewer big items rarely fill a knapsack. With more, the LP of the multipliers would keep Ctrl-C waiting."""
+
+
+@dataclass(frozen=True)
+class TablePlan:
+    """Each worker derives the same states from `max_rows`."""
+
+    max_rows: int
+    multipliers: Floats | None
+    pieces: list[Json]
+
+    @property
+    def names(self) -> list[str]:
+        return [piece["makes"] for piece in self.pieces if "parts" in piece]
 
 
 def rows_within(memory: float) -> int:

@@ -6,25 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refuel_dist.engine.protocol import Json
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.completion.dual_terms import crossing_dual_term, crossing_of, medium_dual_term
 from refuel_dist.ptas.completion.partial import solve_partial_lp
 from refuel_dist.ptas.completion.table import CompletionBound, bound_on_completions, has_table
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import Guess, trimmed
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
-from refuel_dist.ptas.search.incumbents import ROUNDING, would_improve
-from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, go_up, survives
-from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, take, undo
+from refuel_dist.ptas.search.depth_first import NO_LEAF, depth_first
+from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, ROUNDING, incumbent_of, would_improve
+from refuel_dist.ptas.search.leaves import Solver, solve_leaf, solver_of
+from refuel_dist.ptas.search.ranges import UNLIMITED, Trail, go_up, survives, trail_of
+from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, root_path, take, undo
 from refuel_dist.support.arrays import Floats, Ints
-from refuel_dist.support.jit import inlined, inner, kernel, now
+from refuel_dist.support.jit import inlined, inner, kernel
 
 RETRACED_WITH_BOUNDS = 200
 """With more items, the LPs on the way back down to a shard would take longer than its slice."""
 SHARP_SURVEYS_UP_TO = 10
 """On a finer grid, a crossing has too many parts to try."""
-WORK_BETWEEN_LOOKS = 256
-"""At the clock."""
 
 
 class Walk(NamedTuple):
@@ -35,6 +35,28 @@ class Walk(NamedTuple):
     """By depth: a bound on the LP's value apart from the completion bound."""
     bounds: Floats
     """By depth: a bound on the LP's value."""
+    prunes: bool
+
+    def guess(self) -> Guess:
+        """The one that the walk has stopped for."""
+        return trimmed(self.path.guess, self.path.nodes.crossings[self.trail.at.depth])
+
+
+def new_walk(
+    items: Items, shard: Json, advice: Json, prunes: bool, reports_all: bool, max_work: int = UNLIMITED
+) -> Walk:
+    path = root_path(items)
+    depth = len(path.nodes)
+    by_lp = incumbent_of(advice.get("lp", NEVER_BEATEN), depth)
+    by_distance = incumbent_of(advice.get("distance", NEVER_BEATEN), depth)
+    return Walk(
+        path=path,
+        trail=trail_of(shard, depth, advice["quota"], max_work),
+        solver=solver_of(items, path, by_lp, by_distance, reports_all),
+        earned=np.zeros(depth),
+        bounds=np.full(depth, np.inf),
+        prunes=prunes,
+    )
 
 
 @inlined
@@ -53,7 +75,8 @@ def _bound_after_crossing(
     if to_come == -np.inf:
         return to_come
     if has_table(completion):  # The weak bound does not cover what the dual terms leave out.
-        before, crosser = guess.reach[2 * s - 1] if s else 0.0, path.nodes[depth].placed
+        before = guess.reach[2 * s - 1] if s else 0.0
+        crosser = path.nodes[depth].placed
         start, end, next_start = guess.starts[s], guess.ends[s], guess.starts[s + 1]
         crossing = crossing_of(items, timeline, crosser, start, end, next_start, before, before)
         earned = walk.earned[depth] + crossing_dual_term(items, timeline, path.used, crossing, before)
@@ -102,15 +125,35 @@ def sharp_bound(items: Items, completion: CompletionBound, walk: Walk, depth: in
 
 
 @inlined
+def _resume_at(walk: Walk, choice: int) -> None:
+    walk.path.nodes[walk.trail.at.depth].choice = choice - 1
+
+
+@inlined
+def _next_choice(items: Items, walk: Walk) -> bool:
+    at = walk.trail.at
+    node = walk.path.nodes[at.depth]
+    at.work += 1
+    undo(items, walk.path, at.depth)
+    if node.choice >= node.last_choice:
+        go_up(walk.trail)
+        return False
+    node.choice += 1
+    walk.trail.choices[at.depth] = node.choice
+    return True
+
+
+@inlined
 def _enters_child(
-    items: Items, completion: CompletionBound, walk: Walk, bounding: bool, deadline: float
+    items: Items, completion: CompletionBound, walk: Walk, is_retracing: bool, deadline: float
 ) -> bool:
     """Apply the present choice. False if the filter or the bound rules it out."""
     trail, depth = walk.trail, walk.trail.at.depth
     if not take(items, walk.path, depth):
         return False
     walk.earned[depth + 1] = walk.bounds[depth + 1] = np.inf
-    if bounding:
+    is_too_slow = is_retracing and len(items.rates) > RETRACED_WITH_BOUNDS
+    if walk.prunes and not is_too_slow:
         trail.at.work += len(items.rates) // 8
         if trail.at.surveying and items.grid <= SHARP_SURVEYS_UP_TO:
             bound = sharp_bound(items, completion, walk, depth, deadline)
@@ -123,6 +166,17 @@ def _enters_child(
     return survives(trail, walk.bounds[depth + 1])
 
 
+@inlined
+def _solve_child(items: Items, walk: Walk, first_guess: Guess, deadline: float) -> int:
+    child = walk.trail.at.depth + 1
+    if walk.path.nodes[child].kind != LEAF:
+        return NO_LEAF
+    return solve_leaf(items, walk.path, child, walk.trail, walk.solver, first_guess, deadline)
+
+
+_loop = depth_first(_resume_at, _next_choice, _enters_child, _solve_child)
+
+
 @kernel
 def advance(
     items: Items,
@@ -130,46 +184,8 @@ def advance(
     walk: Walk,
     first_guess: Guess,
     resume: Ints,
-    prune: bool,
     seconds: float,
-    time_limit: float,
+    lp_limit: float,
 ) -> int:
-    """Walk for about `seconds`, after following the choices `resume`. No LP runs past `time_limit` seconds.
-
-    The `first_guess` guess has a shard of its own. When the walk stops for a guess, that guess is still in
-    the path.
-    """
-    path, at, choices, started = walk.path, walk.trail.at, walk.trail.choices, now()
-    looked, retraced = at.work, 0
-    while at.depth >= at.floor or retraced < len(resume):
-        depth, retracing = at.depth, retraced < len(resume)
-        node = path.nodes[depth]
-        if retracing:
-            node.choice, retraced = resume[retraced] - 1, retraced + 1
-            if retraced == len(resume):
-                continue
-        elif at.solved >= at.max_solved or at.work >= at.max_work:
-            return PAUSED
-        elif at.work > looked + WORK_BETWEEN_LOOKS:
-            looked = at.work
-            if now() > started + seconds:
-                return PAUSED
-        at.work += 1
-        undo(items, path, depth)
-        if node.choice >= node.last_choice:
-            go_up(walk.trail)
-            continue
-        node.choice = choices[depth] = node.choice + 1
-        bounding = prune and not (retracing and len(items.rates) > RETRACED_WITH_BOUNDS)
-        if not _enters_child(items, completion, walk, bounding, started + time_limit):
-            retraced = len(resume)
-        elif path.nodes[depth + 1].kind != LEAF:
-            at.depth += 1
-        else:
-            status = solve_leaf(
-                items, path, depth + 1, walk.trail, walk.solver, first_guess, started + time_limit
-            )
-            if status != GO_ON:
-                node.choice -= status == PAUSED
-                return status
-    return FINISHED
+    """The loop of `depth_first` over the guess tree."""
+    return _loop(items, completion, walk, first_guess, resume, seconds, lp_limit)

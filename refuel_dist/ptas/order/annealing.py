@@ -7,6 +7,7 @@ itself back after each slice, with its "chain" and its "order", and a longer cha
 from __future__ import annotations
 
 import math
+import zlib
 from functools import partial
 
 import numpy as np
@@ -43,11 +44,11 @@ def endless_chain(block: int, lane: int) -> Json:
 
 def anneal_shard(task: Task, findings: Findings, hint: Ints | None) -> Report:
     """`hint` is the order that the block's first guess was read off."""
-    shard, items, time_limit = task.shard, findings.items, task.clock()
+    shard, items, task_clock = task.shard, findings.items, task.clock()
     is_endless, state = "endless" in shard, _state_of(items, shard, task.advice, hint)
-    chain, clock = state.chain, time_limit.within(task.seconds if is_endless else math.inf)
+    chain, clock = state.chain, task_clock.within(task.seconds if is_endless else math.inf)
     while True:
-        with_lps(partial(anneal, items, state, clock.slice(), time_limit.left()), state.program, time_limit)
+        with_lps(partial(anneal, items, state, clock.slice(), task_clock.left()), state.program, task_clock)
         if (has_ended := chain.work >= chain.max_work) or clock.expired():
             break
     if is_better_than(chain.best_distance, [], task.advice["distance"]):
@@ -74,7 +75,7 @@ def _state_of(items: Items, shard: Json, advice: Json, hint: Ints | None) -> Ann
         start = unpack(advice["schedule"]) if hint is None or number % 2 else hint
     if "endless" in shard:
         heat = ENDLESS_HEATS[number % len(ENDLESS_HEATS)] * min(1, HEATS_UP_TO / len(start))
-    fields = shard.get("chain", {"random": 1 + 7919 * number % 2147483646})
+    fields = shard.get("chain", {"random": zlib.crc32(str(number).encode())})
     chain = record(Chain, max_work=shard["annealing"], first_heat=heat, **fields)
     order, guess = np.argsort(items.planes)[start], empty_guess(items)
     workspace = ints(len(items.sizes)), empty_program(items, guess), empty_rounding(items, guess)

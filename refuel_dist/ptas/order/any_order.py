@@ -13,7 +13,7 @@ import numpy as np
 
 from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.classes import Items, added
-from refuel_dist.ptas.order.dominance import FLOWN
+from refuel_dist.ptas.order.assignment import FLOWN
 from refuel_dist.ptas.order.pricing import Pricing, cell_of_time, price_of_the_rest
 from refuel_dist.ptas.search.ranges import Position
 from refuel_dist.support.arrays import Array, Ints, ints

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.order.dominance import Ranks
+from refuel_dist.ptas.order.assignment import Ranks
 from refuel_dist.ptas.order.windows import latest_ends, small_single_knapsacks, tie_groups, timetable_of
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.jit import inlined, kernel

@@ -1,12 +1,12 @@
-"""The tree of guesses with their partial assignments. Each bucket goes through five kinds of frame, in this order.
+"""The tree of guesses with their partial assignments. A bucket has five kinds of frame, in this order.
 
-| kind  | choice                                                              |
-|-------|---------------------------------------------------------------------|
-| PICK  | the tree's: the class of the crossing plane, or to end              |
-| PARTS | the tree's: where it ends, and where the next one begins            |
-| SINGLE  | the item that a free single-item knapsack gets; the last is none    |
-| FILL  | the tree's: one more guessed item; the last is to add no more       |
-| JOIN | for each big item in turn, by falling volume: 0 to join, 1 to wait |
+| kind   | choice                                                              |
+|--------|---------------------------------------------------------------------|
+| PICK   | the guess tree's: the class of the crossing plane, or to end        |
+| PARTS  | the guess tree's: where it ends, and where the next one begins      |
+| SINGLE | the item that a free single-item knapsack gets; the last is none    |
+| FILL   | the guess tree's: one more guessed item; the last is to add no more |
+| JOIN   | for each big item in turn, by falling volume: 0 to join, 1 to wait  |
 """
 
 from __future__ import annotations
@@ -17,24 +17,23 @@ import numpy as np
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.rounding import arrange, fly
-from refuel_dist.ptas.order.dominance import (
+from refuel_dist.ptas.order.assignment import (
     FLOWN,
     JOINING,
     SETTLED,
     Ranks,
-    assign_to_single,
-    check_multi_knapsack,
     flags_of_a_guessed_item,
-    leave_empty,
-    may_hold,
-    may_join,
 )
+from refuel_dist.ptas.order.dominance_multi import check_multi_knapsack, may_join
+from refuel_dist.ptas.order.dominance_single import assign_to_single, leave_empty, may_hold
 from refuel_dist.ptas.space.tree import LEAF, Path, root_path, take
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.jit import inlined, inner
 from refuel_dist.support.records import Records, records
 
 PICK, PARTS, SINGLE, FILL, JOIN, END = range(6)
+JOINS, WAITS = 0, 1
+"""The choices of a JOIN."""
 
 
 class Frame:
@@ -115,6 +114,7 @@ def _own_flags(stack: Stack, depth: int) -> None:
 
 @inner
 def _fill_single(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+    """Apply the choice of a SINGLE, and fly its item."""
     frame, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
     crossing = stack.path.nodes[frame.node - 1]
     j, s, flags = frame.choice, crossing.crossings, stack.flags[frame.assignment]
@@ -150,13 +150,14 @@ def _close(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
     if not check_multi_knapsack(items, ranks, flags, bucket, capacity, node.load, len(flags)):
         return False
     for j in range(len(flags)):
-        if guess.places[j] == multi or flags[j] & JOINING:
-            is_guessed = guess.places[j] == multi
-            flags[j] = (
-                flags_of_a_guessed_item(items, ranks, j) if is_guessed else flags[j] & (FLOWN | SETTLED)
-            )
-            stack.members[count] = j
-            count += 1
+        if guess.places[j] == multi:
+            flags[j] = flags_of_a_guessed_item(items, ranks, j)
+        elif flags[j] & JOINING:
+            flags[j] &= FLOWN | SETTLED
+        else:
+            continue
+        stack.members[count] = j
+        count += 1
     members = stack.members[:count]
     arrange(items, members, frame.time, stack.keys)
     frame.time, frame.error, frame.distance = fly(items, members, frame.time, frame.error, frame.distance)
@@ -174,27 +175,41 @@ def _next_big_rank(ranks: Ranks, flags: Array, bucket: int, first_rank: int) -> 
 
 
 @inlined
-def _join_or_wait(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
-    """The choice of a JOIN, or the last one of a FILL. The child is the next big item's JOIN, or a PICK."""
-    frame, child, guess = stack.frames[depth], stack.frames[depth + 1], stack.path.guess
-    node = stack.path.nodes[frame.node]
-    bucket, capacity = guess.starts[node.crossings] // items.grid, guess.capacities[2 * node.crossings - 1]
-    if frame.kind == JOIN and frame.choice == 0:
-        j = ranks.by_volume[frame.rank]
-        frame.must_wait = not may_join(items, ranks, stack.flags[frame.assignment], j, bucket)
-        if frame.must_wait:
-            return False
-        _own_flags(stack, depth + 1)
-        stack.flags[depth + 1, j] = FLOWN | JOINING
-    flags = stack.flags[child.assignment]
-    child.rank = _next_big_rank(ranks, flags, bucket, frame.rank + 1 if frame.kind == JOIN else 0)
+def _open_bucket(items: Items, stack: Stack, frame: Frame) -> int:
+    """The bucket of the multi-item knapsack that is open at this frame."""
+    return stack.path.guess.starts[stack.path.nodes[frame.node].crossings] // items.grid
+
+
+@inlined
+def _join(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+    """Put a JOIN's item into the open knapsack, unless a dominance rule makes it wait."""
+    frame = stack.frames[depth]
+    j, bucket = ranks.by_volume[frame.rank], _open_bucket(items, stack, frame)
+    frame.must_wait = not may_join(items, ranks, stack.flags[frame.assignment], j, bucket)
+    if frame.must_wait:
+        return False
+    _own_flags(stack, depth + 1)
+    stack.flags[depth + 1, j] = FLOWN | JOINING
+    return True
+
+
+@inlined
+def _ask_next_big_item(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
+    """After a JOIN or the last FILL: make the child the next big item's JOIN, or else close the knapsack."""
+    frame, child = stack.frames[depth], stack.frames[depth + 1]
+    flags, bucket = stack.flags[child.assignment], _open_bucket(items, stack, frame)
+    first_rank = frame.rank + 1 if frame.kind == JOIN else 0
+    child.rank = _next_big_rank(ranks, flags, bucket, first_rank)
     if child.rank == len(flags):
         _own_flags(stack, depth + 1)
         return _close(items, ranks, stack, depth + 1)
-    is_news = frame.kind == FILL or not frame.must_wait
-    if is_news and not check_multi_knapsack(items, ranks, flags, bucket, capacity, node.load, child.rank):
-        return False
-    return _begin(child, JOIN, 0, 1)
+    was_forced = frame.kind == JOIN and frame.must_wait
+    if not was_forced:  # The last check foresaw a forced choice.
+        node = stack.path.nodes[frame.node]
+        capacity = stack.path.guess.capacities[2 * node.crossings - 1]
+        if not check_multi_knapsack(items, ranks, flags, bucket, capacity, node.load, child.rank):
+            return False
+    return _begin(child, JOIN, JOINS, WAITS)
 
 
 @inlined
@@ -220,6 +235,9 @@ def take_choice(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
     frame, child = stack.frames[depth], _child_of(stack, depth)
     if frame.kind == SINGLE:
         return _fill_single(items, ranks, stack, depth) and _begin(child, FILL, 0, len(items.sizes))
-    if frame.kind == JOIN or (frame.kind == FILL and frame.choice == frame.last_choice):
-        return _join_or_wait(items, ranks, stack, depth)
+    if frame.kind == JOIN and frame.choice == JOINS and not _join(items, ranks, stack, depth):
+        return False
+    has_all_guessed_items = frame.kind == FILL and frame.choice == frame.last_choice
+    if frame.kind == JOIN or has_all_guessed_items:
+        return _ask_next_big_item(items, ranks, stack, depth)
     return _follow_the_tree(items, stack, depth)

@@ -24,12 +24,11 @@ from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.exact.steps import steady_bounds
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import trimmed
-from refuel_dist.ptas.lp_value.job import Problem
 from refuel_dist.ptas.order import walk as walking
 from refuel_dist.ptas.order.annealing import anneal_shard
 from refuel_dist.ptas.order.any_order import Account, AnyOrderSearch, empty_any_order_search
+from refuel_dist.ptas.order.assignment import Ranks, ranks_of
 from refuel_dist.ptas.order.chains import windows_of
-from refuel_dist.ptas.order.dominance import Ranks, ranks_of
 from refuel_dist.ptas.order.frames import most_frames, root_stack
 from refuel_dist.ptas.order.multipliers import prices_for_any_order, prices_for_the_chains
 from refuel_dist.ptas.order.pricing import (
@@ -43,6 +42,7 @@ from refuel_dist.ptas.order.rotation import rotations_of, with_rotations
 from refuel_dist.ptas.order.shared_memo import SharedMemo, no_costly_entries
 from refuel_dist.ptas.order.states import key_words
 from refuel_dist.ptas.order.walk import Cutoff, OrderWalk
+from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.findings import Findings
 from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, incumbent_of
 from refuel_dist.ptas.search.leaves import solver_of
@@ -71,7 +71,7 @@ class Bounding(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """What a block's walks have learned."""
+    """The memos of a block's walks."""
 
     memo: Memo
     any_order: AnyOrderSearch
@@ -126,7 +126,7 @@ class OrderJob:
         if best := findings.solutions.get("best"):
             best["path"] = [shard["number"]]
         bound = max(map(bound_of, rest), default=0.0)
-        return findings.report([], **{"limit": bound if bound < np.inf else None})
+        return findings.report([], bound)
 
     def _tune(self, task: Task, findings: Findings) -> Report:
         items, clock = findings.items, task.clock()
@@ -140,7 +140,7 @@ class OrderJob:
             return findings.report([task.shard])
         tuning = {"free": _packed(free), "chained": _packed(chained), "order": pack(primal_dual.schedule)}
         bound = min(root_bound(items, pricing_of(items, windows, prices)) for prices in (free, chained))
-        return findings.report([], tuning=tuning, **{"limit": min(bound, primal_dual.upper_bound)})
+        return findings.report([], min(bound, primal_dual.upper_bound), tuning=tuning)
 
     def can_walk(self, block: int) -> bool:
         items = self.problem.items(block)

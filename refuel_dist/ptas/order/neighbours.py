@@ -18,6 +18,7 @@ from refuel_dist.ptas.lp.simplex import SOLVED, TIMED_OUT
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.jit import inlined, kernel, now
 from refuel_dist.support.memo import mix
+from refuel_dist.support.random import next_state, number_below
 
 COOLING = 3e-4
 """The last step's heat, over the first one's."""
@@ -49,8 +50,8 @@ class Annealing(NamedTuple):
 
 @inlined
 def _below(chain: Chain, stop: int) -> int:
-    chain.random = (chain.random * 48271) % 2147483647
-    return chain.random % stop
+    chain.random = next_state(chain.random)
+    return number_below(chain.random, stop)
 
 
 @inlined
@@ -98,8 +99,10 @@ def anneal(items: Items, state: Annealing, seconds: float, time_limit: float) ->
     chain, started = state.chain, now()
     while chain.work < chain.max_work:
         _copy(state.order, state.trial)
-        for _ in range(1 + (_below(chain, 3) == 0) if chain.work else 0):
+        if chain.work > 0:
             _move(chain, state.trial)
+            if _below(chain, 3) == 0:
+                _move(chain, state.trial)
         crossings = read_guess(items, state.trial, state.guess, state.used)
         fingerprint = _fingerprint(state.guess, crossings)
         status, distance = SOLVED, chain.distance

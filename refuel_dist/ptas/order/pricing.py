@@ -15,6 +15,7 @@ from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start, price_at
 from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.order.assignment import FLOWN, JOINING, Ranks
 from refuel_dist.ptas.order.chains import (
     EARLY,
     KINDS,
@@ -25,7 +26,6 @@ from refuel_dist.ptas.order.chains import (
     solve_chains,
     with_ties_relaxed,
 )
-from refuel_dist.ptas.order.dominance import FLOWN, JOINING, Ranks
 from refuel_dist.ptas.space.tree import Path
 from refuel_dist.support.arrays import Array, Floats
 from refuel_dist.support.jit import inlined, inner, kernel

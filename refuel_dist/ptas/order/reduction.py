@@ -9,8 +9,9 @@ from typing import Protocol
 
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Json, Task
-from refuel_dist.ptas.lp_value.reduction import BestSolution, quota_for
 from refuel_dist.ptas.order.job import OrderJob
+from refuel_dist.ptas.search.incumbents import BestSolution, Standing
+from refuel_dist.ptas.search.quotas import quota_for
 from refuel_dist.ptas.search.ranges import bound_of
 
 
@@ -48,8 +49,8 @@ class OrderSearch:
 
     def begin_with(self, known: list[Json]) -> None:
         self.known = [solution | {"path": []} for solution in known]
-        for best_solution, solution in zip(self.best, self.known, strict=False):
-            best_solution.offer(solution)
+        for kept, solution in zip(self.best, self.known, strict=False):
+            kept.offer(solution)
 
     def job(self) -> OrderJob:
         return self._shared.job
@@ -58,17 +59,20 @@ class OrderSearch:
         return []
 
     def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json | None:
-        block, is_range, anneals = shard["block"], "path" in shard, bool(shard.get("annealing"))
-        # A walk that runs out of guesses is done again, so it gets all that are left. Annealing solves one.
-        quota = quota_for(
-            self._shared.guesses_left(), running, slots if is_range else 1, anneals or "tune" in shard
-        )
+        block, is_range = shard["block"], "path" in shard
+        # An attempt that runs out of guesses is done again, so it gets all that are left.
+        sharing = slots if is_range else 1
+        solves_one = bool(shard.get("annealing")) or "tune" in shard
+        quota = quota_for(self._shared.guesses_left(), running, sharing, solves_one)
         if quota <= 0:
             return None
-        solution = self._shared.incumbent(block) if is_range or "endless" in shard else self.known[block]
-        mark = {"reference": solution["distance"], "value": solution["distance"], "path": []}
-        more = {"threshold": self.thresholds[block]} if is_range else {"schedule": solution["schedule"]}
-        return {"quota": quota, "distance": mark} | more
+        is_attempt = not is_range and "endless" not in shard
+        incumbent = self.known[block] if is_attempt else self._shared.incumbent(block)
+        standing = Standing(reference=incumbent["distance"], value=incumbent["distance"], path=[])
+        advice = {"quota": quota, "distance": standing}
+        if is_range:
+            return advice | {"threshold": self.thresholds[block]}
+        return advice | {"schedule": incumbent["schedule"]}
 
     def absorb(self, findings: Json) -> None:
         block = findings["block"]
@@ -97,8 +101,8 @@ class OrderSearch:
             "solved": self.solved,
             "pruned": self.pruned,
             "known": self.known,
-            "best": [best_solution.solution for best_solution in self.best],
-            "seen": [best_solution.solution for best_solution in self.seen],
+            "best": [kept.solution for kept in self.best],
+            "seen": [kept.solution for kept in self.seen],
             "limits": [self.bounds.get(block) for block in range(self._blocks)],
             "thresholds": list(self.thresholds.items()),
             "tunings": list(self.tunings.items()),
@@ -109,9 +113,9 @@ class OrderSearch:
         """Journals of format 1 may lack the last four keys, and the delayed blocks."""
         self.solved, self.pruned = state["solved"], state["pruned"]
         self.begin_with(state["known"])
-        for records, solutions in ((self.best, state["best"]), (self.seen, state.get("seen", []))):
-            for best_solution, solution in zip(records, solutions, strict=False):
-                best_solution.offer(solution)
+        for by_block, solutions in ((self.best, state["best"]), (self.seen, state.get("seen", []))):
+            for kept, solution in zip(by_block, solutions, strict=False):
+                kept.offer(solution)
         self.bounds = {block: bound for block, bound in enumerate(state["limits"]) if bound is not None}
         self.tunings, self.notes = dict(state.get("tunings", [])), dict(state.get("notes", {}))
         if "thresholds" in state:

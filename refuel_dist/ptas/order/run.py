@@ -12,10 +12,10 @@ from dataclasses import replace
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.protocol import Json
 from refuel_dist.ptas.blocks import DelayedBlock, MergePlan
-from refuel_dist.ptas.lp_value.job import Problem
 from refuel_dist.ptas.order.attempts import Sizes, price_attempts, quick_attempts, trial_attempts
 from refuel_dist.ptas.order.job import OrderJob
 from refuel_dist.ptas.order.reduction import OrderSearch, OrderStage
+from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.incumbents import STEP
 from refuel_dist.ptas.search.merging import Merger
 from refuel_dist.support.clock import Clock
@@ -56,13 +56,13 @@ class OrderRun:
             )
 
     def solutions(self, block: int, with_unsteady: bool) -> list[Json]:
-        """The stages' solutions for an undelayed block. Unsteady ones depend on when a shard was cut short."""
+        """For an undelayed block. Unsteady solutions depend on when a shard was cut short."""
         own = [number for number, each in enumerate(self._blocks) if each.block == block]
         searches = [stage.search for stage in self.stages.values()]
-        records = [search.best[number] for search in searches for number in own]
+        incumbents = [search.best[number] for search in searches for number in own]
         if with_unsteady:
-            records += [search.seen[number] for search in searches for number in own]
-        return [best_solution.solution for best_solution in records if best_solution.solution]
+            incumbents += [search.seen[number] for search in searches for number in own]
+        return [kept.solution for kept in incumbents if kept.solution]
 
     def incumbent(self, block: int) -> Json:
         delayed = self._blocks[block]

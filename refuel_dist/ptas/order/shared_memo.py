@@ -1,7 +1,7 @@
 """The memo as workers share it, so that none searches again what another has finished.
 
 An entry bounds what any completion adds, whatever the incumbent was, so it holds on every worker. Workers on
-one machine share one memo. For the others, the entries that took the most work are passed on. News is an
+one machine share one memo. For the others, the entries that took the most work are passed on. A message is an
 array of words: the block, the address of the sender's memo, and then each entry's key, value and check word.
 """
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.order.dominance import (
+from refuel_dist.ptas.order.assignment import (
     FLOWN,
     HIGHER_RIVAL,
     JOINING,
@@ -15,14 +15,15 @@ from refuel_dist.ptas.order.dominance import (
     SETTLED,
     Ranks,
     can_be_big,
-    last_bucket_of_lower_rival,
 )
+from refuel_dist.ptas.order.dominance_single import last_bucket_of_lower_rival
 from refuel_dist.support.arrays import Array, Ints
 from refuel_dist.support.jit import bits_of, inlined, inner
 
 PLACE_WORDS, RIVAL_WORDS = 2, 3
 """A key has its place on the timeline, then the rivals of the items that have any, then all items' flags."""
 RIVAL_BITS, RIVALS_PER_WORD = 10, 6
+MOST_WITH_RIVALS = RIVAL_WORDS * RIVALS_PER_WORD
 ITEM_BITS, ITEMS_PER_WORD = 5, 12
 PLACED, HAS_RIVALS = JOINING, 16
 """An item's last two bits in a key. No item is joining where a key is made."""
@@ -54,6 +55,23 @@ def _has_no_place(items: Items, ranks: Ranks, flags: Array, j: int, is_placed: b
     return is_free and (flags[j] & NEVER_BIG > 0 or not can_be_big(items, ranks, j))
 
 
+@inlined
+def _write_rivals(key: Ints, position: int, rivals: int) -> None:
+    word, slot = divmod(position, RIVALS_PER_WORD)
+    key[PLACE_WORDS + word] |= np.int64(rivals) << (RIVAL_BITS * slot)
+
+
+@inlined
+def _write_item(key: Ints, j: int, item_flags: int, is_placed: bool, has_rivals: bool) -> None:
+    bits = np.int64(item_flags) & (FLOWN | SETTLED | NEVER_BIG)
+    if is_placed:
+        bits |= PLACED
+    if has_rivals:
+        bits |= HAS_RIVALS
+    word, slot = divmod(j, ITEMS_PER_WORD)
+    key[PLACE_WORDS + RIVAL_WORDS + word] |= bits << (ITEM_BITS * slot)
+
+
 @inner
 def write_items_key(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, key: Ints) -> int:
     """Write the items' part of a state's key, once this bucket's single-item knapsack is filled.
@@ -65,19 +83,19 @@ def write_items_key(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket
     with_rivals = 0
     for j in range(len(flags)):
         k = items.classes[j]
-        is_placed, is_still_small = j < items.first[k] + used[k], bucket < items.small_until[k]
+        is_placed = j < items.first[k] + used[k]
+        is_still_small = bucket < items.small_until[k]
         rivals = _rivals_that_matter(items, flags, j, bucket) if is_still_small else 0
+        # A rival of the item's own class bars it from every small knapsack to come.
         has_small_knapsacks_left = is_still_small and rivals != NEAREST
         if not has_small_knapsacks_left and _has_no_place(items, ranks, flags, j, is_placed, bucket):
             return DEAD
-        if rivals and with_rivals < RIVAL_WORDS * RIVALS_PER_WORD:
-            word, slot = divmod(with_rivals, RIVALS_PER_WORD)
-            key[PLACE_WORDS + word] |= np.int64(rivals) << RIVAL_BITS * slot
-        with_rivals += rivals > 0
-        bits = flags[j] & (FLOWN | SETTLED | NEVER_BIG) | PLACED * is_placed | HAS_RIVALS * (rivals > 0)
-        word, slot = divmod(j, ITEMS_PER_WORD)
-        key[PLACE_WORDS + RIVAL_WORDS + word] |= np.int64(bits) << ITEM_BITS * slot
-    return KEYED if with_rivals <= RIVAL_WORDS * RIVALS_PER_WORD else TOO_MANY_RIVALS
+        if rivals:
+            if with_rivals < MOST_WITH_RIVALS:
+                _write_rivals(key, with_rivals, rivals)
+            with_rivals += 1
+        _write_item(key, j, flags[j], is_placed, rivals > 0)
+    return KEYED if with_rivals <= MOST_WITH_RIVALS else TOO_MANY_RIVALS
 
 
 @inlined

@@ -1,8 +1,8 @@
-"""Walk the guess tree together with the partial assignments of its free items, pruning on the rounded distance.
+"""Branch and bound on the rounded distance, over guesses and the assignments of their free items.
 
 Between the tree's own choices come those of a partial assignment, so every node knows the true order so far.
-One of a guess's partial assignments is what it really rounds to. A guess is therefore solved only if some
-partial assignment of it would become the incumbent, and none that rounds to a better order is missed.
+One of a guess's assignments is what it really rounds to. A guess is therefore solved only if some
+assignment of it would become the incumbent, and none that rounds to a better order is missed.
 """
 
 from __future__ import annotations
@@ -14,21 +14,21 @@ import numpy as np
 from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
-from refuel_dist.ptas.lp_value.walk import WORK_BETWEEN_LOOKS
 from refuel_dist.ptas.order.any_order import AnyOrderSearch, bound_on_any_order
+from refuel_dist.ptas.order.assignment import FLOWN, JOINING, Ranks
 from refuel_dist.ptas.order.chains import EARLY
-from refuel_dist.ptas.order.dominance import FLOWN, JOINING, Ranks
 from refuel_dist.ptas.order.frames import END, FILL, JOIN, PARTS, PICK, SINGLE, Stack, take_choice
 from refuel_dist.ptas.order.pricing import NO_KNAPSACK, OpenKnapsack, Pricing, bound_on_the_rest
 from refuel_dist.ptas.order.rotation import rotated_choice
 from refuel_dist.ptas.order.shared_memo import CostlyEntry, lower_entry, note_if_costly
 from refuel_dist.ptas.order.states import DEAD, KEYED, write_items_key, write_time_key
+from refuel_dist.ptas.search.depth_first import NO_LEAF, depth_first
 from refuel_dist.ptas.search.incumbents import ROUNDING, STEP
-from refuel_dist.ptas.search.leaves import GO_ON, Solver, solve_leaf
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Trail, go_up, survives
+from refuel_dist.ptas.search.leaves import Solver, solve_leaf
+from refuel_dist.ptas.search.ranges import Trail, go_up, survives
 from refuel_dist.ptas.space.tree import undo
 from refuel_dist.support.arrays import Floats, Ints
-from refuel_dist.support.jit import inlined, kernel, now
+from refuel_dist.support.jit import inlined, kernel
 from refuel_dist.support.memo import Memo, recall
 from refuel_dist.support.records import Records
 
@@ -133,7 +133,7 @@ def _bound_before_choice(items: Items, walk: OrderWalk, depth: int) -> float:
 
 @inlined
 def _bound_from_the_memo(items: Items, ranks: Ranks, walk: OrderWalk, depth: int) -> float:
-    """For a frame that follows a full knapsack. Also notes whether the memo may learn from it."""
+    """For a frame that follows a full knapsack. Also notes that the memo is to keep its bound."""
     stack, key = walk.stack, walk.keys[depth]
     frame, guess = stack.frames[depth], stack.path.guess
     node, flags = stack.path.nodes[frame.node], stack.flags[frame.assignment]
@@ -177,8 +177,8 @@ def _forget_crossing_bounds(walk: OrderWalk, crossing: int) -> None:
 
 
 @inlined
-def _leave(items: Items, walk: OrderWalk) -> None:
-    """Pass what a finished frame has learned to its parent and to the memo."""
+def _leave(walk: OrderWalk) -> None:
+    """Pass the bound of a finished frame to its parent and to the memo."""
     at, stack = walk.trail.at, walk.stack
     frame = stack.frames[at.depth]
     children_bound = min(frame.bound, frame.children_bound)
@@ -191,7 +191,8 @@ def _leave(items: Items, walk: OrderWalk) -> None:
 
 
 @inlined
-def _enters_child(items: Items, ranks: Ranks, walk: OrderWalk) -> bool:
+def _enters_child(items: Items, ranks: Ranks, walk: OrderWalk, _is_retracing: bool, _deadline: float) -> bool:
+    """Apply the present choice. False if a dominance rule or a bound rules it out."""
     trail, depth = walk.trail, walk.trail.at.depth
     frame, child = walk.stack.frames[depth], walk.stack.frames[depth + 1]
     bound = min(frame.bound, _bound_before_choice(items, walk, depth))
@@ -202,11 +203,50 @@ def _enters_child(items: Items, ranks: Ranks, walk: OrderWalk) -> bool:
         _bound_child(items, ranks, walk, depth)
         bound = child.bound
     may_improve = bound > _to_beat(walk)
-    trail.at.pruned += not (may_improve or trail.at.surveying or bound == -np.inf)
+    is_cut_by_its_bound = not may_improve and bound > -np.inf
+    if is_cut_by_its_bound and not trail.at.surveying:
+        trail.at.pruned += 1
     enters = may_improve and survives(trail, bound)
     if not enters or child.kind == END:
         frame.children_bound = max(frame.children_bound, bound)
     return enters
+
+
+@inlined
+def _resume_at(walk: OrderWalk, choice: int) -> None:
+    frame = walk.stack.frames[walk.trail.at.depth]
+    frame.turn = choice - 1
+    frame.children_bound = np.inf  # Its earlier choices belong to another shard.
+
+
+@inlined
+def _next_choice(items: Items, walk: OrderWalk) -> bool:
+    at = walk.trail.at
+    frame = walk.stack.frames[at.depth]
+    at.work += 1
+    if frame.kind == JOIN and not frame.must_wait:
+        at.work += len(items.rates) // 8
+    is_of_the_guess_tree = frame.kind != SINGLE and frame.kind != JOIN
+    if is_of_the_guess_tree:
+        undo(items, walk.stack.path, frame.node)
+    if frame.turn >= frame.last_choice:
+        _leave(walk)
+        return False
+    frame.turn += 1
+    walk.trail.choices[at.depth] = frame.turn
+    frame.choice = rotated_choice(frame, walk.rotations[at.depth])
+    return True
+
+
+@inlined
+def _solve_child(items: Items, walk: OrderWalk, first_guess: Guess, deadline: float) -> int:
+    child = walk.stack.frames[walk.trail.at.depth + 1]
+    if child.kind != END:
+        return NO_LEAF
+    return solve_leaf(items, walk.stack.path, child.node, walk.trail, walk.solver, first_guess, deadline)
+
+
+_loop = depth_first(_resume_at, _next_choice, _enters_child, _solve_child)
 
 
 @kernel
@@ -217,43 +257,7 @@ def advance(
     first_guess: Guess,
     resume: Ints,
     seconds: float,
-    time_limit: float,
+    lp_limit: float,
 ) -> int:
-    """As the walk by LP values, with frames in place of the tree's nodes."""
-    stack, at, choices, started = walk.stack, walk.trail.at, walk.trail.choices, now()
-    looked, retraced = at.work, 0
-    while at.depth >= at.floor or retraced < len(resume):
-        depth = at.depth
-        frame = stack.frames[depth]
-        if retraced < len(resume):
-            frame.turn, retraced = resume[retraced] - 1, retraced + 1
-            frame.children_bound = np.inf  # Its earlier choices belong to another shard.
-            if retraced == len(resume):
-                continue
-        elif at.solved >= at.max_solved or at.work >= at.max_work:
-            return PAUSED
-        elif at.work > looked + WORK_BETWEEN_LOOKS:
-            looked = at.work
-            if now() > started + seconds:
-                return PAUSED
-        at.work += 1 + (frame.kind == JOIN and not frame.must_wait) * len(items.rates) // 8
-        if frame.kind != SINGLE and frame.kind != JOIN:
-            undo(items, stack.path, frame.node)
-        if frame.turn >= frame.last_choice:
-            _leave(items, walk)
-            continue
-        frame.turn = choices[depth] = frame.turn + 1
-        frame.choice = rotated_choice(frame, walk.rotations[depth])
-        if not _enters_child(items, ranks, walk):
-            retraced = len(resume)
-        elif stack.frames[depth + 1].kind != END:
-            at.depth += 1
-        else:
-            leaf = stack.frames[depth + 1].node
-            status = solve_leaf(
-                items, stack.path, leaf, walk.trail, walk.solver, first_guess, started + time_limit
-            )
-            if status != GO_ON:
-                frame.turn -= status == PAUSED
-                return status
-    return FINISHED
+    """The loop of `depth_first` over the frames."""
+    return _loop(items, ranks, walk, first_guess, resume, seconds, lp_limit)

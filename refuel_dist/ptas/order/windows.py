@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.order.dominance import Ranks
+from refuel_dist.ptas.order.assignment import Ranks
 from refuel_dist.support.arrays import Floats, Ints
 
 TOLERANCE = 1e-4
@@ -103,7 +103,7 @@ def _shorter_than_counted(items: Items, buckets: int) -> Floats:
 
 
 def _displaced(items: Items, buckets: int, is_on_time: bool) -> Floats:
-    """By bucket: the rates of open classes' small items that the LP may SINGLE later than guessed."""
+    """By bucket: the rates of open classes' small items that the LP may put later than guessed."""
     singles, (displaced, small_top) = small_single_knapsacks(items), np.zeros((2, buckets))
     for k, first in enumerate(items.first[:-1].tolist()):
         may_go_big = items.medium_until[k] < buckets - 1 and not is_on_time

@@ -6,6 +6,7 @@ and knapsacks that a result shows.
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -55,7 +56,7 @@ class Findings:
     solved: int = 0
     pruned: int = 0
     solutions: Json = field(default_factory=dict)
-    """`best` by distance, `incumbent` by LP value, and `first`."""
+    """Under the journal's keys: "best" by distance, "leader" by LP value, and "first"."""
     rows: list[tuple[Any, ...]] = field(default_factory=list)
 
     def count(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
@@ -102,7 +103,10 @@ class Findings:
     def add_counts(self, trail: Trail) -> None:
         self.solved, self.pruned = self.solved + int(trail.at.solved), self.pruned + int(trail.at.pruned)
 
-    def report(self, rest: list[Json], **more: object) -> Report:
+    def report(self, rest: list[Json], bound: float = math.inf, **more: object) -> Report:
+        """With a `bound`, no guess of the block rounds farther than that and the incumbent."""
+        if bound < math.inf:
+            more["limit"] = bound
         findings = self.solutions | {"block": self.block, "solved": self.solved, "pruned": self.pruned} | more
         if not self.rows:
             return Report(findings, rest)

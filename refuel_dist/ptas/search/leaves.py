@@ -26,7 +26,7 @@ class Solver(NamedTuple):
     by_lp: Incumbent
     by_distance: Incumbent
     reports_all: bool
-    """Otherwise the walk stops only for a guess that is ahead of an incumbent."""
+    """Otherwise the walk stops only for a guess that is better than an incumbent."""
 
 
 def solver_of(
@@ -38,38 +38,47 @@ def solver_of(
 
 @inlined
 def _is_same(guess: Guess, crossings: int, other: Guess) -> bool:
-    same = crossings == len(other.ends)
-    for s in range(crossings if same else 0):
-        same &= guess.starts[s] == other.starts[s] and guess.ends[s] == other.ends[s]
-    for j in range(len(guess.places) if same else 0):
-        same &= guess.places[j] == other.places[j]
-    return same
+    if crossings != len(other.ends):
+        return False
+    is_same = True
+    for s in range(crossings):
+        is_same &= guess.starts[s] == other.starts[s] and guess.ends[s] == other.ends[s]
+    if not is_same:
+        return False
+    for j in range(len(guess.places)):
+        is_same &= guess.places[j] == other.places[j]
+    return is_same
 
 
 @inner
 def solve_leaf(
     items: Items, path: Path, leaf: int, trail: Trail, solver: Solver, first_guess: Guess, deadline: float
 ) -> int:
-    """Solve and round the guess of the path's node `leaf`, unless it is the seed or a repeat."""
+    """Solve and round the guess of the path's node `leaf`. Returns GO_ON, or why the walk must stop.
+
+    The first guess has a shard of its own, and a repeat has an earlier path, so both are skipped.
+    """
     at, crossings = trail.at, path.nodes[leaf].crossings
-    if _is_same(path.guess, crossings, first_guess) or not is_first_of_its_guess(
-        items, path, leaf, solver.repeats
-    ):
+    if _is_same(path.guess, crossings, first_guess):
         return GO_ON
-    before, solver.program.net.tally.work = now(), 0
+    if not is_first_of_its_guess(items, path, leaf, solver.repeats):
+        return GO_ON
+    started = now()
+    solver.program.net.tally.work = 0
     status, value, distance = solve_and_round(
-        items, path.guess, crossings, solver.program, solver.rounding, deadline - before
+        items, path.guess, crossings, solver.program, solver.rounding, deadline - started
     )
     at.work += work_of(items, solver.program)
     if status != SOLVED and status != INFEASIBLE:
         return PAUSED if status == TIMED_OUT else NEEDS_HELP
     at.solved += 1
-    at.last_lp, at.last_distance = value if status == SOLVED else -1.0, distance
+    at.last_lp = value if status == SOLVED else -1.0
+    at.last_distance = distance
     choices = trail.choices[: at.depth + 1]
-    records = would_improve(solver.by_lp, value, choices) or would_improve(
-        solver.by_distance, distance, choices
-    )
-    if not (solver.reports_all or (records and status == SOLVED)):
+    has_better_lp = would_improve(solver.by_lp, value, choices)
+    flies_farther = would_improve(solver.by_distance, distance, choices)
+    is_new_incumbent = status == SOLVED and (has_better_lp or flies_farther)
+    if not (solver.reports_all or is_new_incumbent):
         return GO_ON
-    at.last_seconds = now() - before
+    at.last_seconds = now() - started
     return REPORTING

@@ -77,7 +77,7 @@ class Merger:
         return _farthest(orders)
 
     def best_for(self, delayed: DelayedBlock, candidates: Sequence[Json]) -> Json | None:
-        """The first of the block's solutions that fly farthest with this delay, with that as its `distance`."""
+        """The block's first solution that flies farthest with this delay, with that as its `distance`."""
         if self._blocks.is_split:
             candidates = [
                 solution | {"distance": self._distance(delayed, solution["schedule"])}

@@ -1,9 +1,9 @@
 """Shards as ranges of a tree, and how much of the work each stands for.
 
 A shard is {"block", "path", "floor"}. It holds the leaves from the choices `path` onwards, in depth-first
-order, that share the first `floor` choices. It may also have a `bound` on their values, and `shares`: for
-each level from the floor down, the share of the whole search in the choices that are left there. Children
-that survive their limit count as equal shares of their parent.
+order, that share the first `floor` choices. It may also have a bound on their values, under "limit", and
+"shares": for each level from the floor down, the share of the whole search in the choices that are left
+there. Children that survive their limit count as equal shares of their parent.
 """
 
 from __future__ import annotations
@@ -96,31 +96,48 @@ def bound_of(shard: Json) -> float:
     return shard.get("limit", math.inf)
 
 
-def _shares(shard: Json, path: list[int], levels: Records[Level]) -> list[float]:
-    """The shares of what is left, from the floor down to the end of `path`."""
-    floor, began = shard["floor"], shard["path"]
-    before = shard.get("shares") or [1.0]
-    moved = floor  # The highest level at which the walk has left the path where it began.
-    while moved < min(len(began), len(path), floor + len(before)) - 1 and path[moved] == began[moved]:
-        moved += 1
-    shares, share = before[: moved - floor], before[moved - floor]
+def _first_level_moved(shard: Json, path: list[int]) -> int:
+    """The highest level at which the walk has left the path where its shard began."""
+    floor, first_path = shard["floor"], shard["path"]
+    last_with_a_share = floor + len(shard.get("shares") or [1.0]) - 1
+    deepest = min(len(first_path) - 1, len(path) - 1, last_with_a_share)
+    level = floor
+    while level < deepest and path[level] == first_path[level]:
+        level += 1
+    return level
+
+
+def _shares_left(shard: Json, path: list[int], levels: Records[Level]) -> list[float]:
+    """For each level from the floor to the end of `path`: the share of the search in its choices left.
+
+    Levels that the walk has not moved on keep their shares. From there down, a node's share is divided
+    equally among its surviving children, and the one on the path hands its part down to the next level.
+    """
+    moved = _first_level_moved(shard, path)
+    old_shares, kept = shard.get("shares") or [1.0], moved - shard["floor"]
+    shares, node_share = old_shares[:kept], old_shares[kept]
     entered, left = levels.entered[: len(path)].tolist(), levels.left[: len(path)].tolist()
     for level in range(moved, len(path)):
-        share /= max(1, entered[level] + left[level])
-        shares.append(share * left[level])
+        child_share = node_share / max(1, entered[level] + left[level])
+        shares.append(child_share * left[level])
+        node_share = child_share
     return shares
 
 
 def split(shard: Json, choices: list[int], levels: Records[Level], parts: int) -> list[Json]:
     """What a walk has left after `choices`, as disjoint shards: the highest levels singly, then the rest."""
-    floor, left = shard["floor"], np.flatnonzero(levels.left[: len(choices)]).tolist()
-    left = [level for level in left if level >= floor]
-    shares, shards = _shares(shard, choices, levels), []
-    groups = [[level] for level in left[: parts - 1]] + [left[parts - 1 :]] * (len(left) >= parts)
+    floor = shard["floor"]
+    open_levels = [level for level in np.flatnonzero(levels.left[: len(choices)]).tolist() if level >= floor]
+    groups = [[level] for level in open_levels[: parts - 1]]
+    if deepest_levels := open_levels[parts - 1 :]:
+        groups.append(deepest_levels)
+    shares, pieces = _shares_left(shard, choices, levels), []
     for group in groups:
         first, last = group[0], group[-1]
         piece = {"block": shard["block"], "path": [*choices[:last], choices[last] + 1], "floor": first}
-        bound = min(bound_of(shard), float(levels.bound[group].max()))
         piece["shares"] = [float(f"{share:.4g}") for share in shares[first - floor : last - floor + 1]]
-        shards.append(piece | ({"limit": bound} if bound < math.inf else {}))
-    return shards
+        bound = min(bound_of(shard), float(levels.bound[group].max()))
+        if bound < math.inf:
+            piece["limit"] = bound
+        pieces.append(piece)
+    return pieces

@@ -19,6 +19,7 @@ from refuel_dist.ptas.space.tree import LEAF, STEP, Path, take, undo
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.jit import bits_of, inlined, kernel, now
 from refuel_dist.support.memo import Memo, empty_memo, recall, remember
+from refuel_dist.support.random import next_state, number_below
 from refuel_dist.support.records import Records, records
 
 HEAD_WORDS = 3
@@ -145,8 +146,9 @@ def descend(items: Items, path: Path, repeats: RepeatCheck, logs: Floats, second
                 node.choice = choice
                 if take(items, path, depth):
                     children += 1
-                    state = state * 6364136223846793005 + 1442695040888963407
-                    chosen = choice if ((state >> 33) & 0x7FFFFFFF) % children == 0 else chosen
+                    state = next_state(state)
+                    if number_below(state, children) == 0:  # Reservoir sampling.
+                        chosen = choice
                 undo(items, path, depth)
             if children == 0:
                 break

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from refuel_dist import solve
-from refuel_dist.api.generating import generate
+from refuel_dist import generate, solve
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.completion import pieces, states
 from refuel_dist.ptas.completion.multipliers import multipliers_of

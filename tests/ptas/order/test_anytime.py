@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from refuel_dist import InputError, check, solve, sweep
-from refuel_dist.api.generating import FAMILIES, generate
+from refuel_dist import InputError, check, generate, solve, sweep
+from refuel_dist.model.families import FAMILIES
 from tests.fleets import REFERENCE, needs_reference, reference_rows
 
 ALONE = {"eps": "1/2", "workers": 1}
@@ -49,9 +49,9 @@ def test_the_order_is_proved_before_the_lp_value_is_sought(way):
 
 
 def test_order_only_needs_a_grid_and_the_scheme():
-    with pytest.raises(InputError, match="--order-only: applies only to the scheme"):
+    with pytest.raises(InputError, match="`order_only`: applies only to the scheme"):
         solve(generate("classic", 5), order_only=True)
-    with pytest.raises(InputError, match="--order-only: needs --eps"):
+    with pytest.raises(InputError, match="`order_only`: needs `eps"):
         solve(generate("classic", 5), method="ptas", order_only=True)
 
 
@@ -105,7 +105,7 @@ def test_thresholds_alone_never_pass_the_best_order(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_an_unaided_promise_is_kept_by_searching_guesses(family):
+def test_an_unaided_run_reaches_its_target_by_searching_guesses(family):
     fleet = generate(family, 30, 1)
     result = solve(fleet, eps=0.01, unaided=True, workers=1)
     assert (result.status in ("proven", "optimal"), result.order_from) == (True, "ptas")

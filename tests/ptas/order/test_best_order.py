@@ -2,8 +2,7 @@
 
 import pytest
 
-from refuel_dist import InputError, read_fleet, solve
-from refuel_dist.api.generating import generate
+from refuel_dist import InputError, generate, read_fleet, solve
 from refuel_dist.ptas.stages import Hint
 from tests.fleets import REFERENCE, ROOT, needs_reference, random_fleet, reference_rows
 
@@ -86,7 +85,7 @@ def test_best_order_goes_on_in_the_folder_of_a_plain_search(tmp_path, monkeypatc
     plain, best = solve(fleet, exhaustive=True, **options), solve(fleet, best_order=True, **options)
     assert (plain.ptas.best_order_proved, best.ptas.best_order_proved) == (False, True)
     assert plain.distance < best.distance <= plain.ptas.order_bound
-    with pytest.raises(InputError, match="another --unaided"):
+    with pytest.raises(InputError, match="another `unaided"):
         solve(fleet, best_order=True, unaided=True, **options)
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from refuel_dist.api.generating import generate
+from refuel_dist import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.guess import BIG, guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.order import walk
-from refuel_dist.ptas.order.dominance import ranks_of
+from refuel_dist.ptas.order.assignment import ranks_of
 from refuel_dist.ptas.order.job import OrderJob
 from refuel_dist.ptas.search.incumbents import ROUNDING
 from tests.ptas.by_hand import problem_of, search

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from refuel_dist.api.generating import generate
+from refuel_dist import generate
 from refuel_dist.engine.protocol import Task
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.order.job import OrderJob
@@ -73,7 +73,7 @@ def test_rotated_shards_together_hold_every_guess(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("family", ["classic", "heavy", "spread"])
-def test_gossip_spares_another_worker_its_search_and_hides_no_better_order(family):
+def test_sharing_entries_spares_another_worker_its_search_and_hides_no_better_order(family):
     """The first worker had an incumbent that nothing beats, so it learned its bounds by pruning."""
     planes = planes_of(generate(family, 20, 1))
 

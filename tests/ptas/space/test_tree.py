@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from refuel_dist.api.generating import generate
+from refuel_dist import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.estimate import space_size
@@ -79,7 +79,7 @@ def test_a_guess_that_the_walk_cannot_solve_is_solved_outside_it_and_counted_onc
         state.trail.at.last_lp = -1
         return ranges.NEEDS_HELP
 
-    monkeypatch.setattr(walk, "advance", always_in_trouble)
+    monkeypatch.setattr("refuel_dist.ptas.lp_value.job.advance", always_in_trouble)
     assert search(planes, 2, quota=1)[1:] == pytest.approx(expected[1:], rel=1e-9)
 
 

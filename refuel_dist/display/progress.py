@@ -1,0 +1,75 @@
+"""Where a run's progress goes: to a bar on a terminal or in a notebook, to a log, or nowhere."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+
+from refuel_dist.display.messages import say
+from refuel_dist.display.progress_text import log_line
+from refuel_dist.progress import Callback, Progress
+
+LOG_SECONDS = 10.0
+"""How often progress is repeated where it cannot be redrawn."""
+TERMINAL_SECONDS, NOTEBOOK_SECONDS = 0.08, 0.2
+"""How often the bar is redrawn."""
+FIRST_BAR_SECONDS = 0.3
+"""A shorter run gets no bar on a terminal, and so need not wait for Rich to be imported."""
+
+
+def _ignore(_: Progress) -> None:
+    pass
+
+
+def _at_most_every(seconds: float, show: Callback) -> Callback:
+    last_shown = -math.inf
+
+    def tell(now: Progress) -> None:
+        nonlocal last_shown
+        if time.monotonic() > last_shown + seconds:
+            last_shown = time.monotonic()
+            show(now)
+
+    return tell
+
+
+@contextmanager
+def _on_the_terminal() -> Iterator[Callback]:
+    draw: Callback | None = None
+
+    def tell(now: Progress) -> None:
+        nonlocal draw
+        if now.seconds >= FIRST_BAR_SECONDS:
+            from refuel_dist.display.bar import terminal_bar
+
+            draw = draw or bars.enter_context(terminal_bar())
+            draw(now)
+
+    with ExitStack() as bars:
+        yield _at_most_every(TERMINAL_SECONDS, tell)
+
+
+@contextmanager
+def _in_the_notebook() -> Iterator[Callback]:
+    from refuel_dist.display.bar import notebook_bar
+
+    with notebook_bar() as draw:
+        yield _at_most_every(NOTEBOOK_SECONDS, draw)
+
+
+def progress_line(logs: bool = False) -> AbstractContextManager[Callback]:
+    """A bar on a terminal. Elsewhere nothing, or with `logs` a line now and then."""
+    if sys.stderr.isatty():
+        return _on_the_terminal()
+    return nullcontext(_at_most_every(LOG_SECONDS, lambda now: say(log_line(now))) if logs else _ignore)
+
+
+def shown(progress: Callback | bool | None) -> AbstractContextManager[Callback]:
+    """What the library's `progress` argument stands for."""
+    if progress is not True:
+        return nullcontext(progress or _ignore)
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", bool)()
+    return _in_the_notebook() if hasattr(shell, "kernel") else progress_line(logs=True)

@@ -1,0 +1,76 @@
+"""What both searches work on: a fleet's blocks on one grid, and the first guess of each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.blocks import DelayedBlock
+from refuel_dist.ptas.classes import Items, items_of
+from refuel_dist.ptas.completion.table import completion_bound_of
+from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, trimmed
+from refuel_dist.ptas.lp_value.walk import advance, new_walk
+from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, REPORTING, UNLIMITED, root
+from refuel_dist.support.arrays import Ints, ints
+
+FIRST_LEAF_WORK = 2_000_000
+
+
+@dataclass
+class Problem:
+    """A fleet's blocks on one grid."""
+
+    planes: Planes
+    members: list[Ints]
+    hint: Ints | None
+    """The first guess is read off this schedule. With none, it is the tree's first feasible guess."""
+    grid: int
+    hint_from: str | None = None
+    """Where that schedule came from, as a result names it."""
+    delayed: tuple[DelayedBlock, ...] = ()
+    """Further blocks, numbered after `members`: each is one of those, begun later."""
+    _items: dict[int, Items] = field(default_factory=dict)
+    _first_guesses: dict[int, Guess] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_items": {}, "_first_guesses": {}}
+
+    def origin(self, block: int) -> int:
+        return block if block < len(self.members) else self.delayed[block - len(self.members)].block
+
+    def delay(self, block: int) -> float:
+        return 0.0 if block < len(self.members) else self.delayed[block - len(self.members)].delay
+
+    def items(self, block: int) -> Items:
+        if block not in self._items:
+            planes = self.planes.take(self.members[self.origin(block)])
+            self._items[block] = items_of(planes, self.grid, self.delay(block))
+        return self._items[block]
+
+    def hint_for(self, block: int) -> Ints | None:
+        members = self.members[self.origin(block)]
+        return None if self.hint is None else np.searchsorted(members, self.hint[np.isin(self.hint, members)])
+
+    def first_guess(self, block: int) -> Guess:
+        if block not in self._first_guesses:
+            items, hint = self.items(block), self.hint_for(block)
+            self._first_guesses[block] = (
+                _first_of_the_tree(items) if hint is None else guess_of_order(items, hint)
+            )
+        return self._first_guesses[block]
+
+
+def _first_of_the_tree(items: Items) -> Guess:
+    """If dead ends hide that for too long, the guess that takes the classes in rising order."""
+    advice = {"quota": UNLIMITED}
+    walk = new_walk(items, root(0), advice, prunes=False, reports_all=True, max_work=FIRST_LEAF_WORK)
+    completion, no_guess = completion_bound_of(items), trimmed(empty_guess(items), 0)
+    status = REPORTING
+    while status not in (FINISHED, PAUSED):
+        status = advance(items, completion, walk, no_guess, ints(0), np.inf, np.inf)
+        if status == REPORTING and walk.trail.at.last_lp >= 0:
+            return walk.guess()
+    return guess_of_order(items, items.planes)
