@@ -6,7 +6,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import exact, guesses, order, parallel, proofs, scale
+from benchmarks import exact, experiments, guesses, order, parallel, proofs, scale
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
@@ -28,7 +28,8 @@ SECTIONS = {
     "order-parallel": order.two_workers,
     "verdicts": order.verdicts,
     "parallel": parallel.scaling,
-    "rows": parallel.many_rows,
+    "small-set": experiments.small_set,
+    "rows": experiments.many_rows,
 }
 
 if __name__ == "__main__":

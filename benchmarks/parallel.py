@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import median
@@ -72,13 +71,3 @@ def scaling(_: Bench) -> None:
         small = (f"{efficiency(trace, workers, None, cost):.0%}" for workers in (16, 128))
         large = (f"{efficiency(trace, workers, 60.0, cost):.0%}" for workers in (16, 128, 1024))
         row(name, trace.serial_seconds(), *small, *large)
-
-
-def many_rows(_: Bench) -> None:
-    header("rows", "driver's processor s", "driver's Python MB")
-    for rows in (1000, 10_000):
-        tracemalloc.start()
-        started = time.process_time()
-        sweep(family="classic", planes=3, seeds=rows, eps="1/2", workers=2)
-        row(rows, time.process_time() - started, tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()

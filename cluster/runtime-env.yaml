@@ -5,6 +5,7 @@ excludes: [.git, .venv, tests, docs]
 # The project's dependencies, but for Ray: the cluster's own is used.
 pip:
   - charset-normalizer>=3.3.2
+  - cloudpickle>=3.0
   - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0

@@ -11,6 +11,7 @@ from refuel_dist.errors import ClusterError, InputError, RefuelError, RunError
 from refuel_dist.fleet import Fleet, read_fleet
 from refuel_dist.progress import Progress
 from refuel_dist.result import Result
+from refuel_dist.sweeps.summarising import summary
 from refuel_dist.sweeps.sweeping import sweep
 from refuel_dist.version import __version__
 from refuel_dist.views.viewing import plan, plot
@@ -32,5 +33,6 @@ __all__ = [
     "plot",
     "read_fleet",
     "solve",
+    "summary",
     "sweep",
 ]

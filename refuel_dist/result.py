@@ -15,6 +15,8 @@ from refuel_dist.support.text import printable, rounded_down
 
 FORMAT = 1
 OPTIMAL_WITHIN = 1e-9
+CLOSED_GAP = 0.9 * OPTIMAL_WITHIN
+"""The exact search ends at this gap, which leaves room for rounding."""
 SHOWN_NAMES = 8
 
 Record = TypeVar("Record")
@@ -99,6 +101,8 @@ class Result:
         The objective, as asked for.
     start_distance
         What the order given as `start` flies.
+    version
+        The release that made it; None if that was 0.1.0.
     """
 
     method: str
@@ -121,6 +125,7 @@ class Result:
     base_consumption: float = 0.0
     last: str | None = None
     start_distance: float | None = None
+    version: str | None = None
 
     def _repr_html_(self) -> str:
         """A short table, for a notebook."""

@@ -14,7 +14,7 @@ LAYERS = [
     {"files", "heuristics"},
     {"fleet", "result", "bounds", "engine"},
     {"runs"},
-    {"exact", "checking"},
+    {"exact", "checking", "plugins"},
     {"ptas"},
     {"api"},
     {"sweeps"},

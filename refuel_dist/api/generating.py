@@ -6,11 +6,11 @@ from numbers import Integral
 
 from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet
-from refuel_dist.model.families import FAMILIES, draw
+from refuel_dist.model.families import FAMILIES, check_sigma, draw
 from refuel_dist.model.planes import check_size
 
 
-def generate(family: str, n: int, seed: int = 0) -> Fleet:
+def generate(family: str, n: int, seed: int = 0, *, sigma: float | None = None) -> Fleet:
     """Draw a random fleet. The same arguments always give the same fleet.
 
     Parameters
@@ -21,6 +21,8 @@ def generate(family: str, n: int, seed: int = 0) -> Fleet:
         The number of planes.
     seed
         A whole number, 0 or more.
+    sigma
+        The standard deviation of the family's noise, in place of its own.
 
     Returns
     -------
@@ -41,4 +43,6 @@ def generate(family: str, n: int, seed: int = 0) -> Fleet:
     if seed < 0:
         raise InputError(f"`seed`: {seed} is negative; it must be 0 or more.")
     check_size(n, "`n`")
-    return Fleet(*draw(family, n, seed))
+    if sigma is not None:
+        check_sigma(family, sigma)
+    return Fleet(*draw(family, n, seed, sigma))

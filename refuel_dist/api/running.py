@@ -21,6 +21,7 @@ from refuel_dist.runs.request import Request
 from refuel_dist.runs.settings import Settings
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
+from refuel_dist.version import __version__
 
 RESULT_SECONDS_PER_PLANE = 4e-7
 """Set aside from the time limit for writing down the answer."""
@@ -138,5 +139,6 @@ def _result(fleet: Fleet, question: Question, settings: Settings, outcome: Outco
         last=settings.last,
         exact=outcome.exact,
         input=fleet.input,
+        version=__version__,
         seconds=clock.elapsed(),
     )

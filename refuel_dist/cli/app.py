@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from refuel_dist.cli import inspecting, searching
+from refuel_dist.cli import experiments, inspecting, searching
 from refuel_dist.cli.options import CommandWithTopics
 from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED, say_error, say_warning
 from refuel_dist.display.messages import say
@@ -29,7 +29,8 @@ app = typer.Typer(
 )
 for _command in (
     searching.solve,
-    searching.sweep,
+    experiments.sweep,
+    experiments.summary,
     searching.estimate,
     inspecting.check,
     inspecting.plan,

@@ -110,25 +110,30 @@ def plan(
 
 
 def plot(
-    source: Annotated[str, Argument(metavar="RESULT.json|TABLE", help="A result, or the table of a sweep.")],
+    sources: Annotated[
+        list[str], Argument(metavar="RESULT.json|TABLE...", help="A result, or tables of sweeps.")
+    ],
     output: Annotated[
         str, Option("--output", "-o", metavar="PICTURE", help="Write .png, .svg or .pdf here.")
     ],
 ) -> None:
-    """Draw a result's flight and knapsacks, or a sweep's ratios and work.
+    """Draw a result's flight and knapsacks, or compare the methods of sweeps.
 
     \b
     Examples:
       refuel plot result.json -o flight.png
       refuel plot table.parquet -o sweep.svg
     """
-    viewing.plot(source, output)
+    viewing.plot(sources, output)
 
 
 def generate(
     family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(FAMILIES) + ".")],
     planes: Annotated[int, Option("-n", metavar="N", help="The number of planes.")],
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same fleet.")] = 0,
+    sigma: Annotated[
+        float | None, Option(metavar="S", help="The family's noise, in place of its own.")
+    ] = None,
     output: TableFile = None,
 ) -> None:
     """Make a random fleet.
@@ -142,6 +147,6 @@ def generate(
     from refuel_dist.files.tables import write_table
 
     check_writable(output or "-")
-    fleet = generating.generate(family, planes, seed)
+    fleet = generating.generate(family, planes, seed, sigma=sigma)
     columns = {"name": fleet.names, "volume": fleet.volumes, "consumption": fleet.consumptions}
     write_table(pa.table(columns), output or "-")

@@ -27,7 +27,20 @@ FleetFile = Annotated[str, Argument(metavar="FLEET", help="A file, a URI such as
 ResultFile = Annotated[str, Argument(metavar="RESULT.json", help="What `refuel solve -o` wrote.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=OUTPUT)]
 
-_OWN_KEYWORDS = ("method", "eps", "exhaustive", "last", "start", "family", "planes", "seeds", "seed", "view")
+_OWN_KEYWORDS = (
+    "method",
+    "eps",
+    "exhaustive",
+    "last",
+    "start",
+    "family",
+    "planes",
+    "seeds",
+    "seed",
+    "sigma",
+    "summary",
+    "view",
+)
 _FLAGS = {
     name: f"--{name.replace('_', '-')}" for name in (*keywords_of(RunOptions, ReadOptions), *_OWN_KEYWORDS)
 }

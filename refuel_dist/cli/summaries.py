@@ -1,18 +1,14 @@
-"""How a result, a sweep and an estimate read on a terminal."""
+"""How a result, a check and an estimate read on a terminal."""
 
 from __future__ import annotations
 
-import math
 from decimal import MAX_EMAX, Context, Decimal
-from statistics import median
 from typing import Any
 
 from refuel_dist.checking.claims import CheckReport
 from refuel_dist.cli.terminal import shortened
-from refuel_dist.display.tables import print_table
 from refuel_dist.result import Result, SchemeStats, question_in_words
 from refuel_dist.support.text import printable, rounded_down
-from refuel_dist.views.groups import grouped
 
 MEANINGS = {
     "optimal": "no order flies farther, within 1e-9",
@@ -35,7 +31,6 @@ VERDICTS = {
     "unlikely": "unlikely to be proved within minutes",
 }
 _MARKS = {"exact": "", "estimate": "~", "upper limit": "<"}
-MOST_ROWS_SHOWN = 60
 
 
 def _print_fields(fields: dict[str, str]) -> None:
@@ -119,7 +114,7 @@ def _power(log10: float) -> str:
     return f"{Context(Emax=MAX_EMAX).power(10, Decimal(log10)):.1e}".replace("+", "")
 
 
-def _space(kind: str, guesses: float | None, log10: float) -> str:
+def space_in_words(kind: str, guesses: float | None, log10: float) -> str:
     return f"{guesses:,.0f}" if kind == "exact" and log10 < 15 else _MARKS[kind] + _power(log10)
 
 
@@ -127,10 +122,11 @@ def print_estimate(size: dict[str, Any]) -> None:
     error = "" if size["relative_error"] is None else f", standard error {size['relative_error']:.0%}"
     if (size["relative_error"] or 0) > 0.7:
         error += "; it rests on one descent, and the truth may be far larger"
+    guesses = space_in_words(size["kind"], size["guesses"], size["log10_guesses"])
     fields = {
         "Grid": f"{size['grid']}: {size['buckets']:,} buckets, {size['classes']:,} size classes",
         "Blocks": f"{size['blocks']}, over {size['shifts']} shift(s)",
-        "Guesses": f"{_space(size['kind'], size['guesses'], size['log10_guesses'])} ({size['kind']}{error})",
+        "Guesses": f"{guesses} ({size['kind']}{error})",
     }
     if rate := size["guesses_per_second"]:
         seconds = f"{size['guesses'] / rate:.2g}" if size["guesses"] else "over 1e290"
@@ -139,55 +135,3 @@ def print_estimate(size: dict[str, Any]) -> None:
     fields["Best order"] = f"{VERDICTS[size['best_order_verdict']]} (--order-only)"
     fields["LP value"] = f"{VERDICTS[size['lp_value_verdict']]} (--exhaustive); its table {table}"
     _print_fields(fields)
-
-
-def print_sweep(rows: list[dict[str, Any]], is_saved: bool) -> None:
-    """Many rows that are saved anyway are shown only by group."""
-    if len(rows) <= MOST_ROWS_SHOWN or not is_saved:
-        _print_rows(rows)
-        print()
-    _print_groups(rows)
-    if any(row["optimum_proved"] is False for row in rows):
-        print("* against the best order known, which is not proved optimal")
-
-
-def _print_groups(rows: list[dict[str, Any]]) -> None:
-    header = ["group", "eps", "rows", "median ratio", "worst ratio", "exhausted", "best order proved"]
-    lines = []
-    for name, group in grouped(rows, keeps_generated=True).items():
-        for eps, own in group.items():
-            ratios, mark = (
-                [row["true_ratio"] for row in own],
-                "" if all(r["optimum_proved"] for r in own) else "*",
-            )
-            ended = sum(row["status"] == "exhausted" for row in own) / len(own)
-            proved = sum(bool(row["best_order_proved"]) for row in own) / len(own)
-            line = [name, f"{eps:.4g}", len(own), f"{median(ratios):.4f}{mark}", f"{min(ratios):.4f}{mark}"]
-            work = (
-                f"{sum(row['guesses_solved'] for row in own):,}",
-                f"{sum(row['seconds'] for row in own):.1f}",
-            )
-            lines.append([*line, f"{math.floor(100 * ended)}%", f"{math.floor(100 * proved)}%", *work])
-    print_table([*header, "solved", "seconds"], lines, left=("group",), spare=("solved", "seconds"))
-
-
-def _print_rows(rows: list[dict[str, Any]]) -> None:
-    header = ["fleet", "eps", "status", "distance", "optimum", "true", "proved", "theorem"]
-    header += ["space", "solved", "pruned", "seconds"]
-    lines = []
-    for row in rows:
-        line = [row["fleet"], f"{row['eps']:.4g}", row["status"]]
-        if row["distance"] is not None:
-            kind = row["guess_space_kind"]
-            line += [row["distance"], f"{row['optimum']:.8g}{'' if row['optimum_proved'] else '*'}"]
-            line += [
-                f"{row['true_ratio']:.4f}",
-                rounded_down(row["guarantee"], 4),
-                f"{row['theorem_ratio']:.3f}",
-            ]
-            line += [kind and _space(kind, row["guess_space"], row["guess_space_log10"])]
-            line += [f"{row['guesses_solved']:,}", f"{row['guesses_pruned']:,}", f"{row['seconds']:.2f}"]
-        lines.append(line + [None] * (len(header) - len(line)))
-    print_table(
-        header, lines, left=("fleet", "status"), spare=("pruned", "theorem", "space", "optimum", "solved")
-    )

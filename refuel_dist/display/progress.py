@@ -17,7 +17,7 @@ LOG_SECONDS = 10.0
 TERMINAL_SECONDS, NOTEBOOK_SECONDS = 0.08, 0.2
 """How often the bar is redrawn."""
 FIRST_BAR_SECONDS = 0.3
-"""A shorter run gets no bar on a terminal, and so need not wait for Rich to be imported."""
+"""A shorter exact search gets no line on a terminal, and so need not wait for Rich to be imported."""
 
 
 def _ignore(_: Progress) -> None:
@@ -42,7 +42,7 @@ def _on_the_terminal() -> Iterator[Callback]:
 
     def tell(now: Progress) -> None:
         nonlocal draw
-        if now.seconds >= FIRST_BAR_SECONDS:
+        if now.share is not None or now.seconds >= FIRST_BAR_SECONDS:
             from refuel_dist.display.bar import terminal_bar
 
             draw = draw or bars.enter_context(terminal_bar())

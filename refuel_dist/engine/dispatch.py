@@ -149,14 +149,15 @@ class _Dispatcher:
             memo_entries if seconds > HUNGRY_SECONDS else ()
         )  # It would take longer than the slice.
         task = Task(
-            shard,
-            advice,
-            min(seconds, left),
-            left,
-            parts,
-            needs,
+            shard=shard,
+            advice=advice,
+            seconds=min(seconds, left),
+            limit=left,
+            parts=parts,
+            needs=needs,
             memo_entries=memo_entries,
             room_for_entries=room,
+            may_overrun=advice.pop("may_overrun", 0.0),
         )
         driver.queue.start(task)
         place = next(place for place, each in enumerate(self._drivers) if each is driver)

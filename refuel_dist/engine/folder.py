@@ -8,7 +8,6 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import zip_longest
 from pathlib import Path
 
 from refuel_dist.engine.journal import encode, read_records
@@ -81,12 +80,10 @@ def _is_begun(folder: Path, identity: Json) -> bool:
             raise InputError(
                 f"`run_dir` {folder}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
             )
-        if isinstance(stored.get("fleet"), list):  # A sweep's labels may have been stored with their tokens.
-            stored["fleet"] = [
-                new if new == label(str(old)) else old
-                for old, new in zip_longest(stored["fleet"], identity.get("fleet", ()))
-            ]
+        if isinstance(stored.get("fleet"), list):  # Sweeps of release 0.1.0 listed their fleets instead.
+            stored["command"] = "sweep"
         if different := [key for key in identity if stored.get(key) != identity[key]]:
+            different = ["command"] if stored.get("command") != identity.get("command") else different
             raise InputError(
                 f"`run_dir` {folder}: belongs to a run with another {', '.join(map(_keyword, different))}; "
                 "repeat that run's command, or choose another folder."

@@ -21,15 +21,21 @@ def encode(record: Json) -> bytes:
     return b"%08x %s\n" % (zlib.crc32(text), text)
 
 
+def decode(line: bytes) -> Json | None:
+    """None if the line is damaged."""
+    is_intact = line.endswith(b"\n") and line[:8] == b"%08x" % zlib.crc32(line[9:-1])
+    return json.loads(line[9:]) if is_intact else None
+
+
 def read_records(path: Path) -> list[Json]:
     """The records up to the first damaged one. What follows it is simply done again."""
     records = []
     if path.exists():
         with path.open("rb") as file:
             for line in file:
-                if not line.endswith(b"\n") or line[:8] != b"%08x" % zlib.crc32(line[9:-1]):
+                if (record := decode(line)) is None:
                     break
-                records.append(json.loads(line[9:]))
+                records.append(record)
     return records
 
 

@@ -33,6 +33,7 @@ class Pool:
         self._queued: list[tuple[int, Task]] = []
         self._shared: dict[str, Array] = {}
         self._clock, self._heard, self._patience = Clock(), 0.0, STARVED_SECONDS
+        self._may_overrun = 0.0
 
     def lane(self) -> Pool:
         """A pool for another thread's searches. The lanes divide the workers among them as they need them."""
@@ -107,6 +108,7 @@ class Pool:
     def submit(self, number: int, task: Task) -> None:
         if self.is_remote and (lane := self._remote()):
             self._heard = self._heard if lane.running else time.monotonic()
+            self._may_overrun = task.may_overrun
             lane.submit(number, self._job, task, self._shared)
         else:
             self._queued.append((number, task))
@@ -126,7 +128,7 @@ class Pool:
         return outcomes
 
     def _is_starved(self, lane: Lane) -> bool:
-        if lane.cluster.cores and time.monotonic() < self._heard + self._patience:
+        if lane.cluster.cores and time.monotonic() < self._heard + self._may_overrun + self._patience:
             return False
         self._patience *= 2
         if self._workers.are_ready:

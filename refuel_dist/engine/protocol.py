@@ -33,7 +33,9 @@ class Task:
     """In the driver's process: set by Ctrl-C."""
     memo_entries: tuple[bytes, ...] = ()
     room_for_entries: int = 0
-    """The `new_entries` of recent reports, and how many bytes of it this task may send."""
+    """The `new_entries` of recent reports, and how many bytes of them this task may send."""
+    may_overrun: float = 0.0
+    """Seconds by which a step that cannot pause may outlast the slice. A search names them in its advice."""
 
     def clock(self) -> Clock:
         """For the task's `limit`."""

@@ -47,9 +47,8 @@ class ShardQueue:
         """The shard that `peek` gave is now running."""
         number = self._waiting.pop()
         self.running[number] = task
-        self._due[number] = (
-            time.monotonic() + task.seconds + PATIENCE_SECONDS * 2 ** self._silences.get(number, 0)
-        )
+        patience = PATIENCE_SECONDS * 2 ** self._silences.get(number, 0)
+        self._due[number] = time.monotonic() + task.seconds + task.may_overrun + patience
 
     def close(self, number: int, successors: Iterable[int]) -> None:
         for records in (self.running, self._due, self._failures, self._silences):

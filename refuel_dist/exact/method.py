@@ -9,7 +9,7 @@ from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.progress import Progress
-from refuel_dist.result import OPTIMAL_WITHIN, ExactStats
+from refuel_dist.result import CLOSED_GAP, ExactStats
 from refuel_dist.runs.outcome import Outcome
 from refuel_dist.runs.request import Request
 
@@ -21,7 +21,7 @@ def solve_exactly(request: Request) -> Outcome:
     """With an eps, stop once the order is proved to be within it."""
     engine, clock, tell = request.engine, request.clock, request.tell
     primal_dual, memory, eps = request.first_bounds(), request.settings.memory, request.settings.eps_value
-    gap, steps = eps or 0.9 * OPTIMAL_WITHIN, Steps(primal_dual, memory)
+    gap, steps = eps or CLOSED_GAP, Steps(primal_dual, memory)
 
     def report() -> None:
         tell(Progress("exact search", clock.elapsed(), primal_dual.distance, primal_dual.upper_bound))

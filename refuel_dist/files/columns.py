@@ -85,7 +85,7 @@ class _Evidence:
 
     def one(self, role: str, columns: list[int]) -> int | None:
         if len(columns) > 1:
-            cure = "rename one" if role == "count" else f"choose with --{role}-column"
+            cure = "rename one" if role == "count" else f"choose with `{role}_column`"
             cure = "choose with `consumption_column` or `economy_column`" if role == "rate" else cure
             raise InputError(f"{self.source}: {self.named(columns)} could each be the {role}; {cure}.")
         return columns[0] if columns else None
@@ -126,7 +126,7 @@ def find_roles(header: list[str], options: ReadOptions, source: str, sample: Sam
             found[role] = [k for k in found[role] if k not in taken]
         elif not found[role]:
             raise InputError(
-                f"{source}: --{role}-column {chosen!r} is no column; the columns are {table.listing()}."
+                f"{source}: `{role}_column` {chosen!r} is no column; the columns are {table.listing()}."
             )
     if given := next((role for role in ("consumption", "economy") if choices[role] is not None), None):
         rate, is_economy = table.one(given, found[given]), given == "economy"

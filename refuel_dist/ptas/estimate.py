@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from threading import Event
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from refuel_dist.ptas.search.ranges import UNLIMITED, root
 from refuel_dist.ptas.space.counting import count_guesses, descend, empty_counting
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check
 from refuel_dist.ptas.space.tree import Path, root_path
-from refuel_dist.support.clock import Clock
+from refuel_dist.support.clock import SLICE_SECONDS, Clock
 
 COARSE_VECTORS_PER_SECOND, FINE_VECTORS_PER_SECOND = 4e4, 2e3
 """With more vectors of class counts for each second, counting would not end in time, and is not begun.
@@ -28,13 +29,15 @@ From the grid 4 on, a class has so many knapsacks that each vector is far dearer
 """
 MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
 DESCENTS = 20_000
+STEP_SECONDS, STEP_SECONDS_PER_CLASS = 2e-8, 1.5e-9
+"""About what one choice of the tree takes. Budgets are in steps, so that the figures depend on no clock."""
 FEWEST_HITS = 3
 """An estimate from fewer descents that reached a guess says nothing."""
 
 
 @dataclass(frozen=True)
 class SpaceSize:
-    """Summed over the distinct blocks. `kind` is `exact`, `estimate` or `upper bound`."""
+    """Summed over the distinct blocks. `kind` is `exact`, `estimate` or `upper limit`."""
 
     grid: int
     buckets: int
@@ -63,26 +66,32 @@ def _root(items: Items) -> tuple[Path, RepeatCheck]:
     return path, empty_repeat_check(path)
 
 
-def _count(items: Items, clock: Clock) -> float | None:
+def _steps_in(seconds: float, items: Items) -> int:
+    return int(seconds / (STEP_SECONDS + STEP_SECONDS_PER_CLASS * len(items.sizes)))
+
+
+def _count(items: Items, seconds: float, stop: Event) -> float | None:
     log_vectors = np.log(np.diff(items.first) + 1).sum()
     rate = COARSE_VECTORS_PER_SECOND if items.grid < 4 else FINE_VECTORS_PER_SECOND
-    if log_vectors > math.log(1 + rate * clock.left()):
+    if log_vectors > math.log(1 + rate * seconds):
         return None
     path, repeats = _root(items)
-    memory = min(LARGEST_MEMO_BYTES, math.exp(log_vectors) * MEMO_BYTES_PER_VECTOR, 1e8 * clock.left())
+    memory = min(LARGEST_MEMO_BYTES, math.exp(log_vectors) * MEMO_BYTES_PER_VECTOR, 1e8 * seconds)
     counting, depth = empty_counting(items, path, memory), 0
-    while depth >= 0 and not clock.expired():
-        depth = count_guesses(items, path, repeats, counting, depth, clock.slice())
+    steps_left, steps_in_a_slice = _steps_in(seconds, items), _steps_in(SLICE_SECONDS, items)
+    while depth >= 0 and steps_left > 0 and not stop.is_set():
+        depth = count_guesses(items, path, repeats, counting, depth, min(steps_left, steps_in_a_slice))
+        steps_left -= steps_in_a_slice
     count = float(counting.subtotals[0].guesses)
     return count if depth < 0 and count < math.inf else None
 
 
-def _block_size(items: Items, clock: Clock) -> tuple[str, float, float, float | None]:
+def _block_size(items: Items, seconds: float, stop: Event) -> tuple[str, float, float, float | None]:
     """The kind of figure, its logarithm, its relative error, and the count if it is exact."""
-    if count := _count(items, clock.within(math.inf, 0.8)):
+    if count := _count(items, 0.8 * seconds, stop):
         return "exact", math.log(count), 0.0, count
     logs = np.empty(DESCENTS)
-    logs = logs[: descend(items, *_root(items), logs, min(1.0, clock.left()))]
+    logs = logs[: descend(items, *_root(items), logs, _steps_in(min(1.0, 0.5 * seconds), items))]
     if np.isfinite(logs).sum() < FEWEST_HITS:
         return "upper limit", _log_upper_limit(items), 0.0, None
     weights = np.exp(logs - logs.max())
@@ -95,10 +104,10 @@ def _whole(guesses: float) -> float:
 
 
 def space_size(planes: Planes, grid: int, split: str, clock: Clock) -> SpaceSize:
+    """The clock's length sets a fixed amount of work. Only its `stop` ends that sooner."""
     blocks = blocks_of(planes, grid, split)
     all_items = [items_of(planes.take(members), grid) for members in blocks.members]
-    shares = (1 / left for left in range(len(all_items), 0, -1))
-    sizes = [_block_size(items, clock.within(math.inf, next(shares))) for items in all_items]
+    sizes = [_block_size(items, clock.seconds / len(all_items), clock.stop) for items in all_items]
     kinds, logs, errors, counts = zip(*sizes, strict=True)
     total = float(np.logaddexp.reduce(logs))
     kind = next(kind for kind in ("upper limit", "estimate", "exact") if kind in kinds)

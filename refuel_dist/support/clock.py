@@ -38,13 +38,13 @@ class Clock:
     def __init__(self, seconds: float | None = None, stop: threading.Event | None = None) -> None:
         self.stop = stop or threading.Event()
         self._started = working_time()
-        self._seconds = math.inf if seconds is None else seconds
+        self.seconds = math.inf if seconds is None else seconds
 
     def elapsed(self) -> float:
         return working_time() - self._started
 
     def left(self) -> float:
-        return 0.0 if self.stop.is_set() else max(0.0, self._seconds - self.elapsed())
+        return 0.0 if self.stop.is_set() else max(0.0, self.seconds - self.elapsed())
 
     def expired(self) -> bool:
         return self.left() <= 0

@@ -15,6 +15,7 @@ import numpy as np
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json, Report, Task
+from refuel_dist.progress import Callback
 from refuel_dist.support.clock import Clock
 from refuel_dist.sweeps.cells import Cell
 
@@ -29,6 +30,26 @@ def _ranges(first: int, stop: int, count: int) -> list[Json]:
     return [{"cells": list(pair)} for pair in pairwise(cuts)][::-1]
 
 
+def take_turn(cell: Cell, before: Json, is_busy: bool, clock: Clock, tell: Callback) -> Json:
+    """Run a cell here, with no files. The outcome has a "row" or a "handover", or at a limit both."""
+    memory, spent = before.get("memory", {}), before.get("seconds", 0.0)
+    engine, seconds_left = Engine(Pool(1, None), None, cell.prefix, memory), cell.settings.seconds - spent
+    if not cell.variant.is_search:
+        return {"row": cell.run(engine, clock.within(seconds_left), tell)}
+    turn = BUSY_TURN_SECONDS if is_busy or cell.settings.method == "exact" else IDLE_TURN_SECONDS
+    turn_clock = clock.within(min(turn, seconds_left))
+    record = cell.run(engine, turn_clock, tell)
+    if record["status"] == "error":
+        return {"row": record}
+    record["seconds"] += spent
+    is_cut = record["status"] == "limit" and turn_clock.expired() and turn < seconds_left
+    count = cell.count(clock)
+    outcome = {} if is_cut else {"row": record | count}
+    if record["status"] in ("limit", "interrupted"):
+        outcome["handover"] = {"memory": memory, "seconds": record["seconds"], "count": count}
+    return outcome
+
+
 @dataclass
 class BatchJob:
     cells: list[Cell]
@@ -36,34 +57,23 @@ class BatchJob:
     """These have files on the driver's disk, so they are searched from there."""
 
     def run(self, task: Task) -> Report:
-        (number, stop), clock = task.shard["cells"], Clock(task.seconds)
+        (number, stop), clock = task.shard["cells"], Clock(task.seconds, task.stop)
         outcomes: list[Json] = []
-        rest = []
-        while number < stop and not (outcomes and clock.expired()):
-            outcome = self._take_turn(number, task.shard.get("handover", {}), task.advice["is_busy"])
+        rest: list[Json] = []
+        while number < stop and not rest and not (outcomes and clock.expired()):
+            outcome = self._take_turn(number, task) | {"cell": number}
             if "row" not in outcome and _is_still_serial(self.cells[number], outcome["handover"]):
                 rest.append({"cells": [number, number + 1], "handover": outcome["handover"]})
             else:
                 outcomes.append(outcome)
             number += 1
-            if rest:
-                break
         return Report({"outcomes": outcomes}, _ranges(number, stop, task.parts) + rest)
 
-    def _take_turn(self, number: int, before: Json, is_busy: bool) -> Json:
-        cell, memory, spent = self.cells[number], before.get("memory", {}), before.get("seconds", 0.0)
+    def _take_turn(self, number: int, task: Task) -> Json:
+        cell, clock = self.cells[number], Clock(None, task.stop)
         if number in self.counted_only:
-            return {"cell": number, "handover": {"count": cell.count(Clock())}}
-        turn = BUSY_TURN_SECONDS if is_busy or cell.settings.method == "exact" else IDLE_TURN_SECONDS
-        clock = Clock(min(turn, cell.settings.seconds - spent))
-        row = cell.search(Engine(Pool(1, None), None, cell.prefix, memory), clock, lambda _: None)
-        if row["status"] == "error":
-            return {"cell": number, "row": row}
-        row["seconds"] += spent
-        is_cut = row["status"] == "limit" and clock.expired() and turn < cell.settings.seconds - spent
-        handover = {"memory": memory, "seconds": row["seconds"], "count": cell.count(Clock())}
-        outcome = {"cell": number} | ({} if is_cut else {"row": row | handover["count"]})
-        return outcome | ({"handover": handover} if row["status"] == "limit" else {})
+            return {"handover": {"count": cell.count(clock)}}
+        return take_turn(cell, task.shard.get("handover", {}), task.advice["is_busy"], clock, lambda _: None)
 
 
 def _is_still_serial(cell: Cell, handover: Json) -> bool:
@@ -82,6 +92,8 @@ class Batches:
     workers: int
     take: Callable[[Json], object]
     report: Callable[[], object]
+    longest_call: float
+    """The time limit of a user's method, which cannot pause."""
     done: int = 0
 
     def job(self) -> BatchJob:
@@ -91,7 +103,8 @@ class Batches:
         return _ranges(0, len(self.worker_side.cells), SHARDS_PER_WORKER * self.workers)
 
     def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
-        return {"is_busy": len(self.worker_side.cells) - self.done > BUSY_CELLS_PER_WORKER * slots}
+        is_busy = len(self.worker_side.cells) - self.done > BUSY_CELLS_PER_WORKER * slots
+        return {"is_busy": is_busy, "may_overrun": self.longest_call}
 
     def absorb(self, findings: Json) -> None:
         for outcome in findings["outcomes"]:
@@ -105,7 +118,7 @@ class Batches:
         return {}
 
     def restore(self, state: Json) -> None:
-        """Each finished cell has a checkpoint of its own."""
+        """Each finished cell has a record of its own."""
 
     def announce(self, open_shards: Collection[Json]) -> None:
         self.report()

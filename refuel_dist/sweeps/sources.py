@@ -5,40 +5,63 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from numbers import Integral
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 from refuel_dist.api.generating import generate
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, choice
 from refuel_dist.files.formats import sheets_of
 from refuel_dist.files.locations import Location, label
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import Fleet, as_fleet, fleet_of
-from refuel_dist.model.planes import MAX_PLANES
+from refuel_dist.model.families import FAMILIES, SIGMAS, check_sigma
+from refuel_dist.model.planes import check_size
+from refuel_dist.sweeps.lists import listed, real_numbers, seeds_in, whole_numbers
+
+MOST_FLEETS = 2_000_000
 
 Source = Fleet | Location
 Sources = Source | Iterable[Source] | Mapping[str, Source]
 
 
-@dataclass(frozen=True)
+class Recipe(NamedTuple):
+    """A generated fleet. It is drawn where it is solved, so the driver holds none."""
+
+    family: str
+    planes: int
+    sigma: float | None
+    seed: int
+
+
+@lru_cache(1)
+def _drawn(recipe: Recipe) -> Fleet:
+    return generate(recipe.family, recipe.planes, recipe.seed, sigma=recipe.sigma)
+
+
+@dataclass(frozen=True, slots=True)
 class Entry:
     name: str
     group: str
-    fleet: Fleet | InputError
-    family: str | None = None
-    seed: int | None = None
+    source: Fleet | Recipe | InputError
+
+    @property
+    def key(self) -> str:
+        """In a run folder. Empty if the fleet could not be read."""
+        if isinstance(self.source, Fleet):
+            return self.source.fingerprint
+        return self.name if isinstance(self.source, Recipe) else ""
+
+    def fleet(self) -> Fleet:
+        if isinstance(self.source, InputError):
+            raise self.source
+        return _drawn(self.source) if isinstance(self.source, Recipe) else self.source
 
     def labels(self) -> dict[str, Any]:
         """Its columns of the table."""
-        return {"fleet": self.name, "group": self.group, "family": self.family, "seed": self.seed}
-
-
-def listed(values: Any) -> list[Any]:
-    """One value, several, or text with commas."""
-    if isinstance(values, str):
-        return [each.strip() for each in values.split(",")]
-    return list(values) if isinstance(values, Iterable) else [values]
+        labels = {"fleet": self.name, "group": self.group}
+        if isinstance(self.source, Fleet):
+            return labels | {"planes": len(self.source), "fingerprint": self.source.fingerprint}
+        return labels | self.source._asdict() if isinstance(self.source, Recipe) else labels
 
 
 def given_entries(fleets: Sources, options: ReadOptions) -> list[Entry]:
@@ -75,31 +98,40 @@ def _attempt(load: Callable[[], Fleet]) -> Fleet | InputError:
         return error
 
 
-def _positive(option: str, value: Any) -> int:
-    is_whole = value.isdecimal() if isinstance(value, str) else isinstance(value, Integral)
-    if not is_whole or int(value) < 1:
-        raise InputError(f"{option}: {value!r} must be a positive whole number.")
-    return int(value)
-
-
-def generated_entries(family: Any, planes: Any, seeds: Any) -> list[Entry]:
-    """For each family and size, the seeds from 0 up to `seeds` − 1."""
+def generated_entries(family: Any, planes: Any, seeds: Any, sigma: Any) -> list[Entry]:
+    """For each family, size and sigma, a fleet for each seed."""
     if family is None:
-        if planes is not None or seeds is not None:
-            raise InputError(f"{'`seeds`' if planes is None else '`planes`'}: needs `family`.")
+        for keyword, value in (("planes", planes), ("seeds", seeds), ("sigma", sigma)):
+            if value is not None:
+                raise InputError(f"`{keyword}`: needs `family`.")
         return []
     if planes is None:
         raise InputError("`family`: needs `planes`, such as 10,15,20.")
-    families = list(dict.fromkeys(listed(family)))
-    sizes = list(dict.fromkeys(_positive("`planes`", each) for each in listed(planes)))
-    count = 1 if seeds is None else _positive("`seeds`", seeds)
-    if (total := len(families) * sum(sizes) * count) > MAX_PLANES:
-        raise InputError(
-            f"`seeds`: the fleets would have {total:,} planes in all; the limit is {MAX_PLANES:,}."
-        )
-    return [
-        Entry(f"{name}-{size}-{seed}", f"{name}-{size}", generate(name, size, seed), name, seed)
-        for name in families
-        for size in sizes
-        for seed in range(count)
-    ]
+    families = list(dict.fromkeys(choice("family", each, FAMILIES) for each in listed(family)))
+    sizes = whole_numbers("planes", planes, least=1)
+    check_size(max(sizes, default=0), "`planes`")
+    sigmas, all_seeds = _sigmas_by_family(families, sigma), seeds_in(1 if seeds is None else seeds)
+    if sum(map(len, sigmas.values())) * len(sizes) * len(all_seeds[: MOST_FLEETS + 1]) > MOST_FLEETS:
+        raise InputError(f"`seeds`: the sweep would have more than {MOST_FLEETS:,} fleets.")
+    entries = []
+    for name in families:
+        for size in sizes:
+            for noise in sigmas[name]:
+                group = (
+                    f"{name}-{size}" if noise is None else f"{name}-{size}-sigma={noise!r}".removesuffix(".0")
+                )
+                entries += [
+                    Entry(f"{group}-{seed}", group, Recipe(name, size, noise, seed)) for seed in all_seeds
+                ]
+    return entries
+
+
+def _sigmas_by_family(families: list[str], sigma: Any) -> dict[str, list[Any]]:
+    """A family with no noise stays as it is, if another one has some."""
+    by_family: dict[str, list[Any]] = {name: [None] for name in families}
+    if sigma is not None:
+        for name in [each for each in families if each in SIGMAS] or families:
+            by_family[name] = real_numbers("sigma", sigma)
+            for each in by_family[name]:
+                check_sigma(name, each)
+    return by_family

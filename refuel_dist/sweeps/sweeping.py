@@ -1,21 +1,27 @@
-"""`sweep`: the exhaustive scheme for every fleet and eps, beside the optimum."""
+"""`sweep`: every method on every fleet, beside the optimum."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Unpack
 
 from refuel_dist.display.progress import shown
 from refuel_dist.engine.resources import resources_of
 from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.locations import check_writable
+from refuel_dist.files.locations import Location, check_writable
 from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.plugins.choosing import Methods, choose_methods
 from refuel_dist.progress import Callback
 from refuel_dist.runs.options import RunOptions
 from refuel_dist.runs.settings import DEFAULT_SECONDS, Eps, settings_of
 from refuel_dist.support.clock import Clock, stop_on_interrupt
 from refuel_dist.support.keywords import takes_options
-from refuel_dist.sweeps.sources import Sources, generated_entries, given_entries, listed
+from refuel_dist.sweeps import summarising
+from refuel_dist.sweeps.lists import listed
+from refuel_dist.sweeps.provenance import call_in_words, with_provenance
+from refuel_dist.sweeps.sources import Entry, Sources, generated_entries, given_entries
+from refuel_dist.sweeps.variants import Variant, optimum_variant, variants_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -26,27 +32,38 @@ def sweep(
     fleets: Sources | None = None,
     eps: Eps | Iterable[Eps] = (),
     *,
+    method: Methods = "ptas",
     family: str | Iterable[str] | None = None,
     planes: int | str | Iterable[int] | None = None,
-    seeds: int | None = None,
+    seeds: int | str | Iterable[int] | None = None,
+    sigma: float | str | Iterable[float] | None = None,
+    summary: Location | None = None,
     read_options: Mapping[str, Any] | None = None,
     progress: Callback | bool | None = None,
     **options: Unpack[RunOptions],
 ) -> pa.Table:
-    """Run the exhaustive scheme for every fleet and eps, beside the optimum.
+    """Run every method on every fleet, beside the optimum. The scheme's search is exhaustive.
 
     Parameters
     ----------
     fleets
         A `Fleet` or a path, several of them, or a mapping from labels to them.
     eps
-        One value, several, or text such as "1/2,1/3".
+        For the scheme: one value, several, or text such as "1/2,1/3".
+    method
+        One or several of "ptas", "exact", "greedy", "constant", "log" and your own. Yours is a function, or
+        "FILE.py:FUNCTION", or "MODULE:FUNCTION"; a mapping gives them labels. It takes a `Fleet`, and returns
+        a dropout order as names or as indices from 0.
     family
         Add generated fleets of these families.
     planes
-        Their sizes.
+        Their sizes. Text may have ranges with their last value, such as "10:140:10".
     seeds
-        How many of each: the seeds from 0. The default is 1.
+        A number is a count of seeds from 0; the default is 1. A list, or text such as "10-19", names them.
+    sigma
+        Values for the noise of the families that have one, such as "0.1,0.5" or "0.1:1:0.001".
+    summary
+        Also write the table's `summary` here, as .csv, .md or .tex.
     read_options
         Keywords of `read_fleet`, for the fleets that are paths.
     progress
@@ -55,7 +72,8 @@ def sweep(
     Returns
     -------
     pyarrow.Table
-        One row for each fleet and eps. A fleet that cannot be read or solved has rows with an "error".
+        One row for each fleet and method, and for the scheme each eps. If a fleet cannot be read, or a method
+        fails on it, the row has an "error". docs/sweeps.md describes the columns.
 
     Raises
     ------
@@ -68,29 +86,66 @@ def sweep(
     """
     if options["time_limit"] is None:
         options["time_limit"] = DEFAULT_SECONDS
-    searches = [settings_of(method="ptas", eps=each, exhaustive=True, **options) for each in listed(eps)]
+    arguments: dict[str, Any] = {
+        "fleets": fleets,
+        "eps": eps,
+        "method": method,
+        "family": family,
+        "planes": planes,
+    }
+    arguments |= {"seeds": seeds, "sigma": sigma, "read_options": read_options, **options}
+    variants = variants_of(choose_methods(method), [] if eps is None else listed(eps), options)
+    reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
+    if options["guesses"] is not None:
+        check_writable(options["guesses"])
+    if summary is not None:
+        summarising.check_output(summary)
+    entries = generated_entries(family, planes, seeds, sigma)
+    entries[:0] = [] if fleets is None else given_entries(fleets, reading)
+    if not entries:
+        raise InputError("a sweep needs a fleet or `family`.")
+    table, failure = _fill_table(entries, variants, options, progress)
+    table = with_provenance(table, call_in_words("sweep", arguments))
+    if summary is not None:
+        try:
+            summarising.summary(table, summary)
+        except RunError as error:
+            failure = failure or error
+    if failure:
+        raise RunError(str(failure), table) from failure
+    return table
+
+
+def _identity(options: RunOptions) -> dict[str, Any]:
+    """What a grown sweep must share with the first. Its fleets, methods and eps may change."""
+    identity = settings_of(method="ptas", eps="1/2", exhaustive=True, **options).identity()
+    return {"command": "sweep"} | {key: value for key, value in identity.items() if key != "--eps"}
+
+
+def _fill_table(
+    entries: list[Entry], variants: list[Variant], options: RunOptions, progress: Callback | bool | None
+) -> tuple[pa.Table, RunError | None]:
     resources = resources_of(options["workers"], options["address"], options["run_dir"])
     guesses = options["guesses"]
-    reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
-    if guesses is not None:
-        check_writable(guesses)
-    loaded = generated_entries(family, planes, seeds)
-    loaded[:0] = [] if fleets is None else given_entries(fleets, reading)
-    if not loaded or not searches:
-        raise InputError("a sweep needs at least one eps, and a fleet or `family`.")
-    identity = searches[0].identity() | {"--eps": [str(each.eps) for each in searches]}
-    identity["fleet"] = [entry.name for entry in loaded]
-    with stop_on_interrupt() as stop, shown(progress) as tell:
+    with stop_on_interrupt() as stop, shown(progress) as tell, ExitStack() as stack:
+        for runner in filter(None, (variant.runner for variant in variants)):
+            stack.callback(runner.close)
+            runner.load(stop)
+        # Numba loads here, so that importing the package stays quick.
         from refuel_dist.engine.launch import launch
-        from refuel_dist.ptas.search.guess_log import write_guesses
-        from refuel_dist.sweeps.rows import SweepRun
+        from refuel_dist.sweeps.running import SweepRun
+        from refuel_dist.sweeps.worklist import Worklist
 
-        with launch(resources, lambda: identity, guesses is not None) as engine:
-            run = SweepRun(loaded, searches, engine, Clock(None, stop), tell)
-            try:
-                run.fill()
-                if guesses is not None:
-                    write_guesses(guesses, run.logs(), options["prune"])
-            except RunError as error:
-                raise RunError(str(error), run.table()) from error
-    return run.table()
+        engine = stack.enter_context(launch(resources, lambda: _identity(options), guesses is not None))
+        worklist = Worklist(entries, variants, optimum_variant(variants, options), engine.folder)
+        stack.callback(worklist.close)
+        try:
+            worklist.take_up_the_folder()
+            SweepRun(worklist, engine, Clock(None, stop), tell).fill()
+            if guesses is not None:
+                from refuel_dist.ptas.search.guess_log import write_guesses
+
+                write_guesses(guesses, worklist.logs(), options["prune"])
+        except RunError as error:
+            return worklist.table(), error
+    return worklist.table(), None

@@ -48,5 +48,18 @@ SCHEMA = pa.schema(
         "decay": _REAL,
         "base_consumption": _REAL,
         "lp_value_proved": _FLAG,
+        "sigma": _REAL,
+        "fingerprint": _TEXT,
+        "version": _TEXT,
+        "method_digest": _TEXT,
+        "order_only": _FLAG,
+        "best_order": _FLAG,
+        "prune": _FLAG,
+        "split": _TEXT,
+        "polish": _FLAG,
+        "max_guesses": _WHOLE,
+        "time_limit": _REAL,
+        "memory_limit": _REAL,
     }
 )
+COLUMNS = frozenset(SCHEMA.names)

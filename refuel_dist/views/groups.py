@@ -2,35 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import PurePath
 from typing import Any
 
-Row = dict[str, Any]
+from refuel_dist.sweeps.joining import Row
 
 MOST_GROUPS = 10
 """As many as there are colours."""
+FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".md", ".json", ".jsonl", ".parquet", ".xlsx", ".xls", ".ods")
+
+
+def _by_size_if_given(row: Row) -> str:
+    if row.get("family"):
+        return row["group"]
+    return f"{row['planes']:.0f} planes" if row["planes"] else "not read"
+
+
 _KEYS: tuple[Callable[[Row], Any], ...] = (
     lambda row: row.get("group") or row["fleet"],
-    lambda row: row["group"] if row.get("family") else f"{row['planes']} planes",
-    lambda row: row.get("family") or f"{row['planes']} planes",
+    _by_size_if_given,
+    lambda row: row.get("family") or _by_size_if_given(row),
     lambda row: row.get("family") or "given fleets",
     lambda row: "all fleets",
 )
 
 
-def grouped(rows: list[Row], keeps_generated: bool = False) -> dict[str, dict[float, list[Row]]]:
-    """The rows with a result, by group and then by falling eps.
+def pooled(rows: list[Row], keeps_generated: bool = False) -> list[Row]:
+    """The rows, with a `group` that is short, and one of few.
 
     Too many groups are pooled: given fleets by their size, generated ones by family unless they are kept.
     """
-    rows = [row for row in rows if row["true_ratio"] is not None]
     for key in _KEYS:
         names = dict.fromkeys(map(key, rows))
-        if len(names) <= MOST_GROUPS or (keeps_generated and key is _KEYS[1]):
+        if len(names) <= MOST_GROUPS or (keeps_generated and key is _by_size_if_given):
             break
-    groups: dict[str, dict[float, list[Row]]] = {name: {} for name in names}
+    short_names = _without_folders(names)
+    return [row | {"group": short_names[key(row)]} for row in rows]
+
+
+def _without_folders(names: Collection[str]) -> dict[str, str]:
+    """A file is shown by its stem, unless two would then look alike."""
+    stems = {name: PurePath(name).stem if name.lower().endswith(FILE_ENDINGS) else name for name in names}
+    return stems if len(set(stems.values())) == len(stems) else {name: name for name in names}
+
+
+def grouped(rows: list[Row], keeps_generated: bool = False) -> dict[str, dict[float, list[Row]]]:
+    """The scheme's rows that have a result, by pooled group and then by falling eps."""
+    rows = pooled([row for row in rows if row["true_ratio"] is not None], keeps_generated)
+    groups: dict[str, dict[float, list[Row]]] = {row["group"]: {} for row in rows}
     for row in sorted(rows, key=lambda row: -row["eps"]):
-        groups[key(row)].setdefault(row["eps"], []).append(row)
-    stems = [PurePath(str(name)).stem for name in groups]
-    return dict(zip(stems, groups.values(), strict=True)) if len(set(stems)) == len(stems) else groups
+        groups[row["group"]].setdefault(row["eps"], []).append(row)
+    return groups

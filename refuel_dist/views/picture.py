@@ -5,16 +5,17 @@ from __future__ import annotations
 import io
 import os
 import warnings
+from typing import Any
 
 import matplotlib
-import pyarrow as pa
 from matplotlib.figure import Figure
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, check_writable, label, read_bytes, suffix, writing
-from refuel_dist.files.tables import FORMATS, read_table
+from refuel_dist.files.tables import FORMATS
 from refuel_dist.result import Result
-from refuel_dist.sweeps.table import SCHEMA
+from refuel_dist.sweeps.joining import Row, rows_of
+from refuel_dist.views.comparison import draw_comparison
 from refuel_dist.views.flight import draw_flight
 from refuel_dist.views.knapsacks import draw_knapsacks
 from refuel_dist.views.schedule import draw_schedule
@@ -31,32 +32,38 @@ class Picture(Figure):
         return file.getvalue()
 
 
-def draw(source: Result | pa.Table | Location, output: Location | None = None) -> Figure:
+def draw(source: Any, output: Location | None = None) -> Figure:
     if output is not None:
         if suffix(output) not in PICTURES:
             raise InputError(f"{label(output)}: a picture's name must end in {', '.join(PICTURES)}.")
-        check_writable(output, *([source] if isinstance(source, str | os.PathLike) else []))
-    loaded, place = _loaded(source)
+        sources = source if isinstance(source, list | tuple) else [source]
+        check_writable(output, *(each for each in sources if isinstance(each, str | os.PathLike)))
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = _result_figure(loaded, place) if isinstance(loaded, Result) else _sweep_figure(loaded, place)
+        figure = _figure_of(source)
         if output is not None:
             with writing(output) as file:
                 figure.savefig(file, format=suffix(output)[1:], dpi=110)
     return figure
 
 
-def _loaded(source: Result | pa.Table | Location) -> tuple[Result | pa.Table, str]:
-    if isinstance(source, Result | pa.Table):
-        return source, "the result" if isinstance(source, Result) else "the table"
+def _is_result(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"plot: a {type(source).__name__} cannot be drawn; give a result or a sweep's table."
-        )
-    is_table = suffix(source) in FORMATS and (
-        suffix(source) != ".json" or read_bytes(source).startswith(b"[")
+        return isinstance(source, Result)
+    return suffix(source) not in FORMATS or (
+        suffix(source) == ".json" and not read_bytes(source).startswith(b"[")
     )
-    return read_table(source, SCHEMA) if is_table else Result.load(source), label(source)
+
+
+def _figure_of(source: Any) -> Figure:
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not any(map(_is_result, sources)):
+        return _sweep_figure(rows_of(sources, COLUMNS))
+    if len(sources) > 1:
+        raise InputError("plot: give one result, or the tables of sweeps.")
+    if isinstance(sources[0], Result):
+        return _result_figure(sources[0], "the result")
+    return _result_figure(Result.load(sources[0]), label(sources[0]))
 
 
 def _result_figure(result: Result, place: str) -> Figure:
@@ -75,12 +82,25 @@ def _result_figure(result: Result, place: str) -> Figure:
     return figure
 
 
-def _sweep_figure(table: pa.Table, place: str) -> Figure:
-    if missing := [name for name in COLUMNS if name not in table.column_names]:
-        raise InputError(f"{place}: is not a sweep's table, as it has no column {missing[0]!r}.")
-    rows = [row for row in table.to_pylist() if row["true_ratio"] is not None]
-    if not rows:
-        raise InputError(f"{place}: has no row with a result to draw.")
-    figure = Picture(figsize=(12, 4.6), layout="constrained")
-    draw_sweep(figure, rows)
+def _sweep_figure(rows: list[Row]) -> Figure:
+    """All methods above, and below them the scheme's own ratios and work."""
+    rows = [
+        row for row in rows if row["planes"] is not None
+    ]  # Fleets that were not read are no method's fault.
+    solved = [row for row in rows if row["true_ratio"] is not None]
+    if not solved:
+        raise InputError("plot: the table has no row with a result to draw.")
+    of_the_scheme = [row for row in solved if row["eps"]]
+    figure = Picture(figsize=(12, 9.2 if of_the_scheme else 4.6), layout="constrained")
+    above, *below = figure.subfigures(2 if of_the_scheme else 1, squeeze=False)[:, 0]
+    if len({row["method"] for row in of_the_scheme}) > 1:
+        of_the_scheme = [row | {"group": f"{row['group']}, {row['method']}"} for row in of_the_scheme]
+    for part in below:
+        draw_sweep(part, of_the_scheme)
+    draw_comparison(above, rows)
+    objectives = {(row["decay"] or 1, row["base_consumption"] or 0) for row in solved}
+    if objectives != {(1, 0)}:
+        figure.suptitle(
+            "; ".join("Decay {:g}, base consumption {:g}".format(*each) for each in sorted(objectives))
+        )
     return figure

@@ -1,32 +1,29 @@
-"""A sweep: the true, proved and theorem's ratios, and the work, against eps."""
+"""The scheme in a sweep: the true, proved and theorem's ratios, and the work, against eps."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from fractions import Fraction
 from math import log10
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from refuel_dist.views.groups import Row, grouped
+from refuel_dist.support.text import as_fraction
+from refuel_dist.sweeps.joining import Row
+from refuel_dist.views.groups import grouped
 from refuel_dist.views.style import GREY, short
 
 COLUMNS = (
-    "fleet",
-    "eps",
-    "planes",
-    "status",
-    "true_ratio",
-    "guarantee",
-    "theorem_ratio",
-    "guesses_solved",
-    "guess_space_log10",
+    *("guarantee", "theorem_ratio", "guesses_solved", "guess_space_log10", "guess_space_kind"),
+    *("first_distance", "optimum", "optimum_proved"),
 )
+"""What the pictures need, beyond the columns that every reader of a sweep gets."""
+SPACE_MARKERS = {"estimate": ("s", "estimated"), "upper limit": ("v", "only an upper limit")}
+"""These are drawn hollow."""
 BAND = (10, 90)
 """Percentiles."""
 
@@ -45,27 +42,40 @@ def _draw(
             axes.vlines(eps if len(eps) == 1 else [], low[0], high[0], color=colour, alpha=0.3, linewidth=5)
 
 
+def _draw_space(axes: Axes, group: dict[float, list[Row]], colour: str) -> set[str]:
+    """A median is no surer than the least sure of its counts. Returns the kinds drawn."""
+    kinds = set()
+    for eps, rows in group.items():
+        if counted := [row for row in rows if row["guess_space_log10"] is not None]:
+            own = {row["guess_space_kind"] for row in counted}
+            kinds.add(kind := next((each for each in ("upper limit", "estimate") if each in own), "exact"))
+            marker, fill = (SPACE_MARKERS[kind][0], "none") if kind in SPACE_MARKERS else ("s", "full")
+            median = np.median([row["guess_space_log10"] for row in counted])
+            axes.plot(eps, median, marker=marker, fillstyle=fill, color=colour, markersize=6)
+    return kinds
+
+
 def _first_ratio(row: Row) -> float | None:
     return row["first_distance"] / row["optimum"] if row.get("first_distance") else None
 
 
-def draw_sweep(figure: Figure, rows: list[Row]) -> None:
+def draw_sweep(figure: FigureBase, rows: list[Row]) -> None:
     reached, promised, work = figure.subplots(1, 3, sharex=True)
-    groups, keys = grouped(rows), []
+    groups, keys, kinds = grouped(rows), [], set[str]()
     for k, (name, group) in enumerate(groups.items()):
         colour = f"C{k}"
         _draw(reached, group, lambda row: row["true_ratio"], colour, "o-")
         _draw(reached, group, _first_ratio, colour, "x:")
         _draw(promised, group, lambda row: row["guarantee"], colour, "o-")
         _draw(promised, group, lambda row: row["theorem_ratio"], GREY, "s:")
-        _draw(work, group, lambda row: log10(max(1, row["guesses_solved"])), colour, "o-")
-        _draw(work, group, lambda row: row["guess_space_log10"], colour, "s:")
+        _draw(work, group, lambda row: log10(max(1, row["guesses_solved"] or 0)), colour, "o-")
+        kinds |= _draw_space(work, group, colour)
         cut = {eps: own for eps, own in group.items() if any(row["status"] != "exhausted" for row in own)}
         medians = [np.median([row["true_ratio"] for row in own]) for own in cut.values()]
         reached.scatter(list(cut), medians, 190, "none", edgecolors="k")
         fleets = max(map(len, group.values()))
         keys.append(
-            (Line2D([], [], color=colour), short(name) + (f" ({fleets} fleets)" if fleets > 1 else ""))
+            (Line2D([], [], color=colour), short(name, 36) + (f" ({fleets} fleets)" if fleets > 1 else ""))
         )
 
     reached.set_title("True ratio: best order (dots), first guess (crosses)")
@@ -74,7 +84,7 @@ def draw_sweep(figure: Figure, rows: list[Row]) -> None:
     work.yaxis.set_major_locator(MaxNLocator(integer=True))
     work.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"1e{power:g}"))
     values = sorted({row["eps"] for row in rows})
-    work.set_xticks(values, [str(Fraction(value).limit_denominator(10**5)) for value in values])
+    work.set_xticks(values, list(map(as_fraction, values)))
     work.invert_xaxis()
     for axes in (reached, promised, work):
         axes.set_xlabel("eps")
@@ -83,8 +93,14 @@ def draw_sweep(figure: Figure, rows: list[Row]) -> None:
         keys.append(
             (Line2D([], [], color="k", marker="o", fillstyle="none", linestyle=""), "a search cut short")
         )
-    if (objective := (rows[0].get("decay") or 1, rows[0].get("base_consumption") or 0)) != (1, 0):
-        figure.suptitle("Decay {:g}, base consumption {:g}".format(*objective))
+    for kind, (marker, meaning) in SPACE_MARKERS.items():
+        if kind in kinds:
+            keys.append(
+                (
+                    Line2D([], [], color="k", marker=marker, fillstyle="none", linestyle=""),
+                    f"all guesses: {meaning}",
+                )
+            )
     is_banded = any(len(own) > 1 for group in groups.values() for own in group.values())
     title = f"Medians; a band holds the middle {BAND[1] - BAND[0]}% of its group" if is_banded else None
-    figure.legend(*zip(*keys, strict=True), loc="outside lower center", ncols=min(6, len(keys)), title=title)
+    figure.legend(*zip(*keys, strict=True), loc="outside lower center", ncols=min(4, len(keys)), title=title)

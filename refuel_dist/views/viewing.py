@@ -9,6 +9,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, label
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.result import Result
+from refuel_dist.sweeps.joining import Tables
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -49,13 +50,14 @@ def plan(fleet: Fleet | Result | Location, result: Result | Location | None = No
     return flight_plan(loaded)
 
 
-def plot(source: Result | pa.Table | Location, output: Location | None = None) -> Figure:
-    """Draw a result's flight and knapsacks, or a sweep's ratios and work.
+def plot(source: Result | Location | Tables, output: Location | None = None) -> Figure:
+    """Draw a result's flight and knapsacks, or compare the methods of one or several sweeps.
 
     Parameters
     ----------
     source
-        A `Result`, a sweep's table, or the path or URI of either.
+        A `Result`; or a sweep's table, as Arrow or a pandas frame; or the path or URI of either; or a list of
+        tables.
     output
         Also write the picture here, as .png, .svg or .pdf.
 

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from refuel_dist.ptas.order.shared_memo import SharedMemo, empty_lessons
+from refuel_dist.ptas.order.shared_memo import SharedMemo, no_costly_entries
 from refuel_dist.support.jit import kernel
 from refuel_dist.support.memo import empty_memo, recall, remember
 from refuel_dist.support.shared_words import SharedWords
@@ -32,7 +32,7 @@ def test_an_entry_that_is_half_written_is_taken_for_none():
 @pytest.mark.parametrize(("sent", "heard"), [(7.0, 7.0), (2.0, -1.0)])
 def test_news_of_a_half_written_entry_is_ignored(sent, heard):
     sender, hearer, key = SharedMemo("one", 0, 2, 1e3), SharedMemo("another", 0, 2, 1e3), np.array([3, 4])
-    lessons, slot = empty_lessons(), int(look_up(sender.memo, key, 7.0))
+    lessons, slot = no_costly_entries(), int(look_up(sender.memo, key, 7.0))
     lessons[0].slot, lessons[0].work = slot, 1000
     sender.memo.values[slot] = sent
     hearer.take_in([sender.new_entries(lessons, 1000)])

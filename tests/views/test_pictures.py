@@ -51,4 +51,4 @@ def test_a_sweep_shows_the_median_of_each_group_against_eps():
     line = figure.axes[0].lines[0]
     assert (list(line.get_xdata()), line.get_ydata()) == ([1 / 2, 1 / 3], pytest.approx(np.median(ratios, 0)))
     assert texts(figure.axes[2].get_xticklabels()) == ["1/3", "1/2"]
-    assert texts(figure.legends[0].texts) == ["classic-6 (3 fleets)"]
+    assert texts(figure.subfigs[1].legends[0].texts) == ["classic-6 (3 fleets)"]

@@ -17,7 +17,7 @@ from refuel_dist.ptas.space.filter import SLACK
 from refuel_dist.ptas.space.repeats import RepeatCheck, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import LEAF, STEP, Path, take, undo
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.jit import bits_of, inlined, kernel, now
+from refuel_dist.support.jit import bits_of, inlined, kernel
 from refuel_dist.support.memo import Memo, empty_memo, recall, remember
 from refuel_dist.support.random import next_state, number_below
 from refuel_dist.support.records import Records, records
@@ -107,14 +107,15 @@ def _known_count(items: Items, path: Path, repeats: RepeatCheck, counting: Count
 
 @kernel
 def count_guesses(
-    items: Items, path: Path, repeats: RepeatCheck, counting: Counting, depth: int, seconds: float
+    items: Items, path: Path, repeats: RepeatCheck, counting: Counting, depth: int, steps: int
 ) -> int:
-    """Go on from `depth`, and return the depth reached. At −1, the first subtotal is the count."""
-    subtotals, steps, deadline = counting.subtotals, 0, now() + seconds
-    while depth >= 0:
-        steps += 1
-        if steps % 4096 == 0 and now() > deadline:
-            break
+    """Go on from `depth` for so many steps, and return the depth reached.
+
+    At −1, the first subtotal is the count.
+    """
+    subtotals = counting.subtotals
+    while depth >= 0 and steps > 0:
+        steps -= 1
         undo(items, path, depth)
         node = path.nodes[depth]
         node.choice += 1
@@ -132,16 +133,20 @@ def count_guesses(
 
 
 @kernel
-def descend(items: Items, path: Path, repeats: RepeatCheck, logs: Floats, seconds: float) -> int:
-    """Fill `logs` with the log of the product of the branchings on random descents; return how many."""
-    state, root, deadline = 1, path.nodes[0].choice, now() + seconds
+def descend(items: Items, path: Path, repeats: RepeatCheck, logs: Floats, steps: int) -> int:
+    """Fill `logs` with the log of the product of the branchings on random descents.
+
+    Returns how many were completed within so many steps.
+    """
+    state, root = 1, path.nodes[0].choice
     for descent in range(len(logs)):
         depth, weight = 0, 0.0
         path.nodes[0].choice = root
         while path.nodes[depth].kind != LEAF:
             node, children, chosen = path.nodes[depth], 0, 0
             for choice in range(node.choice + 1, node.last_choice + 1):
-                if choice % 512 == 0 and now() > deadline:
+                steps -= 1
+                if steps < 0:
                     return descent
                 node.choice = choice
                 if take(items, path, depth):

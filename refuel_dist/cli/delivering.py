@@ -1,0 +1,47 @@
+"""Get a search's answer to the user, whatever fails on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from typer import Exit
+
+from refuel_dist.cli.terminal import FAILED, INTERRUPTED, say_error
+from refuel_dist.errors import InputError, RunError
+from refuel_dist.files.locations import check_writable, label
+
+
+def attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
+    """What a search gave, even if it then failed."""
+    try:
+        return search(), []
+    except RunError as error:
+        if error.result is None:
+            raise
+        return error.result, [error]
+
+
+def deliver(save: Callable[[], None], failures: list[RunError]) -> bool:
+    """False if the file could not be written; the caller then prints everything, so that nothing is lost."""
+    try:
+        save()
+    except Exception as error:
+        failures.append(error if isinstance(error, RunError) else RunError(f"the output: {error!r}"))
+        return False
+    return True
+
+
+def finish(failures: list[RunError], interrupted: bool) -> None:
+    for failure in failures:
+        say_error(failure)
+    if failures or interrupted:
+        raise Exit(FAILED if failures else INTERRUPTED)
+
+
+def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
+    named = [each for each in outputs if each is not None]
+    for each in named:
+        if named.count(each) > 1:
+            raise InputError(f"{label(each)}: cannot hold two outputs.")
+        check_writable(each, *inputs)

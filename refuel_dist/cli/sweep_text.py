@@ -1,0 +1,61 @@
+"""How a sweep reads on a terminal."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from refuel_dist.cli.summaries import space_in_words
+from refuel_dist.display.tables import print_table
+from refuel_dist.support.text import as_fraction, rounded_down
+from refuel_dist.sweeps.joining import Row, rows_of
+from refuel_dist.sweeps.summarising import SUMMED, summary_lines
+from refuel_dist.sweeps.typesetting import TEXT_COLUMNS, cells_of
+from refuel_dist.views.groups import pooled
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+MOST_ROWS_SHOWN = 60
+SPARE_IN_A_ROW = ("pruned", "theorem", "space", "optimum", "solved", "proved")
+SPARE_IN_THE_SUMMARY = ("median ratio", "exhausted", "mean seconds", "best order proved")
+
+
+def print_sweep(table: pa.Table, is_saved: bool) -> None:
+    """Many rows that are saved anyway are shown only by group."""
+    if len(table) <= MOST_ROWS_SHOWN or not is_saved:
+        _print_rows(table.to_pylist())
+        print()
+    print_summary(summary_lines(pooled(rows_of(table, SUMMED), keeps_generated=True)))
+
+
+def print_summary(lines: list[Row]) -> None:
+    header, rows, note = cells_of(lines)
+    print_table(header, rows, left=TEXT_COLUMNS, spare=SPARE_IN_THE_SUMMARY)
+    if note:
+        print(note)
+
+
+def _cells(row: Row) -> dict[str, Any]:
+    cells = dict.fromkeys(("fleet", "method", "eps", "status", "distance", "optimum", "true", "proved"))
+    cells |= dict.fromkeys(("theorem", "space", "solved", "pruned", "seconds"))
+    cells |= {name: row[name] for name in ("fleet", "method", "status", "distance")}
+    cells["eps"] = row["eps"] and as_fraction(row["eps"])
+    if row["distance"] is None:
+        return cells
+    cells["optimum"] = f"{row['optimum']:.8g}{'' if row['optimum_proved'] else '*'}"
+    cells["true"] = f"{row['true_ratio']:.4f}"
+    cells["proved"] = row["guarantee"] and rounded_down(row["guarantee"], 4)
+    cells["theorem"] = row["theorem_ratio"] and f"{row['theorem_ratio']:.3f}"
+    cells["seconds"] = f"{row['seconds']:.2f}"
+    if kind := row["guess_space_kind"]:
+        cells["space"] = space_in_words(kind, row["guess_space"], row["guess_space_log10"])
+    if row["eps"]:
+        cells["solved"], cells["pruned"] = f"{row['guesses_solved']:,}", f"{row['guesses_pruned']:,}"
+    return cells
+
+
+def _print_rows(rows: list[Row]) -> None:
+    lines = [_cells(row) for row in rows]
+    header = [name for name in lines[0] if any(line[name] is not None for line in lines)]
+    cells = [[line[name] for name in header] for line in lines]
+    print_table(header, cells, left=("fleet", "method", "status"), spare=SPARE_IN_A_ROW)
