@@ -6,6 +6,8 @@ import json
 import os
 import time
 import zlib
+from collections.abc import Iterable
+from itertools import takewhile
 from pathlib import Path
 
 from refuel_dist.engine.protocol import Json
@@ -21,22 +23,21 @@ def encode(record: Json) -> bytes:
     return b"%08x %s\n" % (zlib.crc32(text), text)
 
 
-def decode(line: bytes) -> Json | None:
-    """None if the line is damaged."""
-    is_intact = line.endswith(b"\n") and line[:8] == b"%08x" % zlib.crc32(line[9:-1])
-    return json.loads(line[9:]) if is_intact else None
+def is_intact(line: bytes) -> bool:
+    return line.endswith(b"\n") and line[:8] == b"%08x" % zlib.crc32(line[9:-1])
+
+
+def decode(lines: Iterable[bytes]) -> list[Json]:
+    """Parsed together, which is quicker and shares the keys between the records."""
+    return json.loads(b"[%s]" % b",".join(line[9:] for line in lines))
 
 
 def read_records(path: Path) -> list[Json]:
     """The records up to the first damaged one. What follows it is simply done again."""
-    records = []
-    if path.exists():
-        with path.open("rb") as file:
-            for line in file:
-                if (record := decode(line)) is None:
-                    break
-                records.append(record)
-    return records
+    if not path.exists():
+        return []
+    with path.open("rb") as file:
+        return decode(takewhile(is_intact, file))
 
 
 class Journal:

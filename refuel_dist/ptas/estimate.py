@@ -29,7 +29,7 @@ From the grid 4 on, a class has so many knapsacks that each vector is far dearer
 """
 MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
 DESCENTS = 20_000
-STEP_SECONDS, STEP_SECONDS_PER_CLASS = 2e-8, 1.5e-9
+STEP_SECONDS, STEP_SECONDS_PER_CLASS = 3e-8, 2.5e-9
 """About what one choice of the tree takes. Budgets are in steps, so that the figures depend on no clock."""
 FEWEST_HITS = 3
 """An estimate from fewer descents that reached a guess says nothing."""

@@ -24,12 +24,13 @@ OPTIONS = (
 
 def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
     """With these columns at least, empty where a table lacks one. A row that two tables share counts once."""
-    names = list(dict.fromkeys([*NEEDED, "method", "group", "family", "fingerprint", *OPTIONS, *columns]))
     several = list(tables) if isinstance(tables, list | tuple) else [tables]
     if not several:
         raise InputError("there is no table; give at least one.")
-    by_table = [_read(each, names) for each in several]
-    return by_table[0] if len(by_table) == 1 else _joined(by_table)
+    names = [*NEEDED, "method", "group", "family", *columns]
+    if len(several) == 1:
+        return _read(several[0], names)
+    return _joined([_read(each, [*names, "fingerprint", *OPTIONS]) for each in several])
 
 
 def _read(source: Any, names: list[str]) -> list[Row]:
@@ -49,11 +50,10 @@ def _read(source: Any, names: list[str]) -> list[Row]:
         raise InputError(f"a {type(source).__name__} is no table of a sweep.")
     if missing := [name for name in NEEDED if name not in table.column_names]:
         raise InputError(f"{place}: is not a sweep's table, as it has no column {missing[0]!r}.")
-    empty = dict.fromkeys(names)
-    rows = [
-        empty | row
-        for row in table.select([each for each in names if each in table.column_names]).to_pylist()
+    columns = [
+        table[name].to_pylist() if name in table.column_names else [None] * len(table) for name in names
     ]
+    rows = [dict(zip(names, values, strict=False)) for values in zip(*columns, strict=True)]
     for row in rows:
         row["method"], row["group"] = str(row["method"] or "ptas"), str(row["group"] or row["fleet"])
     return rows

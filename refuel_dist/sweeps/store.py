@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 from refuel_dist.engine.folder import writing_to
-from refuel_dist.engine.journal import SYNC_SECONDS, decode, encode
+from refuel_dist.engine.journal import SYNC_SECONDS, decode, encode, is_intact
 from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet
@@ -18,6 +18,7 @@ from refuel_dist.sweeps.released import ReleasedFolder
 from refuel_dist.sweeps.sources import Entry
 
 FILE_NAME = "rows.records"
+BYTES_READ_AT_ONCE = 1 << 20
 
 
 class RowStore:
@@ -38,12 +39,13 @@ class RowStore:
     def _read(self, path: Path) -> None:
         """A damaged record costs only its own cell. Of two for one cell, the later holds."""
         with path.open("rb") as file:
-            for line in file:
-                self._is_cut, record = not line.endswith(b"\n"), decode(line) or {}
-                if "cell" in record:
-                    self.records[record.pop("cell")] = record
-                elif "fleet" in record:
-                    self._fingerprints[record["fleet"]] = record["fingerprint"]
+            while lines := file.readlines(BYTES_READ_AT_ONCE):
+                self._is_cut = not lines[-1].endswith(b"\n")
+                for record in decode(filter(is_intact, lines)):
+                    if "cell" in record:
+                        self.records[record.pop("cell")] = record
+                    else:
+                        self._fingerprints[record["fleet"]] = record["fingerprint"]
 
     def check_fleets(self, entries: list[Entry]) -> None:
         """A fleet that could not be read may be mended between runs. One that was read may not change."""

@@ -105,12 +105,22 @@ class Worklist:
 
     def table(self) -> pa.Table:
         maker = RowMaker(self._variants, self._optimum, self._records)
-        step, row_type = max(1, ROWS_PER_BATCH // len(self._variants)), pa.struct(SCHEMA)
+        step = max(1, ROWS_PER_BATCH // len(self._variants))
         batches = []
         for first in range(0, len(self._entries), step):
             rows = [row for entry in self._entries[first : first + step] for row in maker.rows_of(entry)]
-            batches.append(pa.RecordBatch.from_struct_array(pa.array(rows, row_type)))
+            batches.append(_batch_of(rows))
         return pa.Table.from_batches(batches, SCHEMA)
+
+
+def _batch_of(rows: list[Json]) -> pa.RecordBatch:
+    """Most columns are the scheme's, and are not worth a look at each row if no row has them."""
+    present = set().union(*rows)
+    filled = pa.array(rows, pa.struct([field for field in SCHEMA if field.name in present]))
+    columns = [
+        filled.field(each.name) if each.name in present else pa.nulls(len(rows), each.type) for each in SCHEMA
+    ]
+    return pa.RecordBatch.from_arrays(columns, schema=SCHEMA)
 
 
 def _prefix_of(path: Path) -> str:

@@ -70,7 +70,8 @@ def draw_comparison(figure: FigureBase, rows: list[Row]) -> None:
     by_size, *by_eps, profile = np.ravel(figure.subplots(1, 2 + has_eps))
     zero = _draw_by_size(by_size, all_series, styles)
     for axes in by_eps:
-        axes.sharey(by_size)
+        axes.set(yscale="log", ylim=by_size.get_ylim())
+        _log_ticks(axes.yaxis, zero)
         _draw_by_eps(axes, all_series, styles, zero)
     _draw_profile(profile, all_series, styles)
     for axes in (by_size, *by_eps, profile):
@@ -94,7 +95,8 @@ def _draw_by_size(axes: Axes, all_series: dict[Series, list[Row]], styles: dict[
     for series, by_size in means.items():
         axes.plot(list(by_size), np.maximum(zero, list(by_size.values())), **styles[series])
     axes.set(yscale="log", xlabel="planes", ylabel="1 − distance / optimum")
-    axes.set_ylim(bottom=zero / 1.5)
+    has_zero = any(0 in each.values() for each in means.values())
+    axes.set_ylim(bottom=zero / 1.5 if has_zero else 10 * zero)
     axes.set_title("Mean shortfall from the optimum, by size")
     _log_ticks(axes.yaxis, zero)
     sizes = sorted({size for each in means.values() for size in each})

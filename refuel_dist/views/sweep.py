@@ -19,7 +19,7 @@ from refuel_dist.views.style import GREY, short
 
 COLUMNS = (
     *("guarantee", "theorem_ratio", "guesses_solved", "guess_space_log10", "guess_space_kind"),
-    *("first_distance", "optimum", "optimum_proved"),
+    *("first_distance", "optimum", "optimum_proved", "decay", "base_consumption"),
 )
 """What the pictures need, beyond the columns that every reader of a sweep gets."""
 SPACE_MARKERS = {"estimate": ("s", "estimated"), "upper limit": ("v", "only an upper limit")}

@@ -74,10 +74,14 @@ def test_the_latex_compiles_and_names_stay_text(tmp_path):
 
 def test_the_picture_has_each_methods_shortfall_and_profile(table):
     figure = rd.plot([table.slice(0, 12).to_pandas(), table.slice(12)])
-    by_size, _, profile = figure.subfigs[0].axes
+    by_size, by_eps, profile = figure.subfigs[0].axes
     shortfalls = 1 - table["true_ratio"].to_numpy().reshape(2, 4, 3)
     assert (by_size.get_yscale(), list(by_size.lines[1].get_xdata())) == ("log", [6, 7])
     assert by_size.lines[1].get_ydata() == pytest.approx(shortfalls[:, :, 1].mean(axis=1))
+    assert (by_eps.get_yscale(), by_eps.lines[0].get_ydata()) == (
+        "log",
+        pytest.approx([shortfalls[:, :, 0].mean()]),
+    )
     allowed, shares = profile.lines[1].get_data()
     assert shares == pytest.approx([np.mean(shortfalls[:, :, 1] <= each) for each in allowed])
     assert profile.lines[2].get_ydata()[-1] == 0.5

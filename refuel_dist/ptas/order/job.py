@@ -130,17 +130,17 @@ class OrderJob:
 
     def _tune(self, task: Task, findings: Findings) -> Report:
         items, clock = findings.items, task.clock()
-        windows, primal_dual = (
-            windows_of(items, ranks_of(items), cell_edges(items)),
-            steady_bounds(items.as_planes()),
-        )
+        windows = windows_of(items, ranks_of(items), cell_edges(items))
+        primal_dual = steady_bounds(items.as_planes())
         free = over_the_whole_timeline(items, prices_for_any_order(primal_dual, clock))
         chained = prices_for_the_chains(items, windows, free, clock)
-        if clock.expired():
-            return findings.report([task.shard])
+        bound = primal_dual.upper_bound
+        for prices in (free, chained):
+            if clock.expired():
+                return findings.report([task.shard])
+            bound = min(bound, root_bound(items, pricing_of(items, windows, prices)))
         tuning = {"free": _packed(free), "chained": _packed(chained), "order": pack(primal_dual.schedule)}
-        bound = min(root_bound(items, pricing_of(items, windows, prices)) for prices in (free, chained))
-        return findings.report([], min(bound, primal_dual.upper_bound), tuning=tuning)
+        return findings.report([], bound, tuning=tuning)
 
     def can_walk(self, block: int) -> bool:
         items = self.problem.items(block)
