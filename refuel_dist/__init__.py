@@ -3,6 +3,8 @@
 The names listed here are the public interface. Submodules may change from release to release.
 """
 
+from refuel_dist.adversary.finding import WorstFleet
+from refuel_dist.adversary.worst import worst
 from refuel_dist.api.estimating import estimate
 from refuel_dist.api.generating import generate
 from refuel_dist.api.solving import solve
@@ -25,6 +27,7 @@ __all__ = [
     "RefuelError",
     "Result",
     "RunError",
+    "WorstFleet",
     "__version__",
     "check",
     "estimate",
@@ -35,4 +38,5 @@ __all__ = [
     "solve",
     "summary",
     "sweep",
+    "worst",
 ]

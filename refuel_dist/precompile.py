@@ -12,6 +12,7 @@ from refuel_dist.api.solving import solve
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.checking.claims import check
 from refuel_dist.exact.pivots import PivotSearch
+from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.estimate import space_size
@@ -38,6 +39,7 @@ def main() -> None:
         checker = helper.submit(compile_checker)
         compile_order_kernels()
         compile_tuning()
+        optimal_schedule(primal_dual.planes)
         scheme.result()
         checker.result()
 

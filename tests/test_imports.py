@@ -17,7 +17,7 @@ LAYERS = [
     {"exact", "checking", "plugins"},
     {"ptas"},
     {"api"},
-    {"sweeps"},
+    {"sweeps", "adversary"},
     {"views", "precompile"},
     {"cli"},
     {"__init__", "__main__"},

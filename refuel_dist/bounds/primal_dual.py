@@ -75,7 +75,11 @@ class PrimalDual:
     @property
     def schedule(self) -> Ints:
         """The best order, over the whole fleet."""
-        return with_empty_tanks(self.fleet, self._fuelled[self.order])
+        return self.schedule_of(self.order)
+
+    def schedule_of(self, order: Ints) -> Ints:
+        """An order of `planes` as a schedule of the whole fleet."""
+        return with_empty_tanks(self.fleet, self._fuelled[order])
 
     @property
     def gap(self) -> float:

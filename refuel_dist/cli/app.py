@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from refuel_dist.cli import experiments, inspecting, searching
+from refuel_dist.cli import adversary, experiments, inspecting, searching
 from refuel_dist.cli.options import CommandWithTopics
 from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED, say_error, say_warning
 from refuel_dist.display.messages import say
@@ -31,6 +31,7 @@ for _command in (
     searching.solve,
     experiments.sweep,
     experiments.summary,
+    adversary.worst,
     searching.estimate,
     inspecting.check,
     inspecting.plan,

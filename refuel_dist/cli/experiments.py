@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.delivering import attempt, check_outputs, deliver, finish
-from refuel_dist.cli.options import FLEETS
+from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.sweep_text import print_summary, print_sweep
 from refuel_dist.cli.terminal import say_warning
 from refuel_dist.display.progress import progress_line
@@ -26,33 +26,29 @@ from refuel_dist.sweeps.provenance import with_provenance
 MOST_WARNINGS = 20
 
 
-def _text(metavar: str, text: str, topic: str, *flags: str) -> Any:
-    return Option(*flags, metavar=metavar, help=text, rich_help_panel=topic)
-
-
 @shared.takes(options=RunOptions, reading=ReadOptions)
 def sweep(
     options: shared.Keywords,
     reading: shared.Keywords,
     fleets: Annotated[list[str] | None, Argument(metavar="[FLEET...]", help="Files or URIs.")] = None,
     method: Annotated[
-        str, _text("M,M,...", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION or MODULE:FUNCTION.", METHOD)
+        str, valued("M,M,...", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION or MODULE:FUNCTION.", METHOD)
     ] = "ptas",
-    eps: Annotated[str | None, _text("E,E,...", "For the scheme, such as 1/2,1/3,1/4.", METHOD)] = None,
-    family: Annotated[str | None, _text("F,F,...", "Generate fleets of these families.", FLEETS)] = None,
-    planes: Annotated[str | None, _text("N,N,...", "Their sizes; 10:140:10 is a range.", FLEETS)] = None,
+    eps: Annotated[str | None, valued("E,E,...", "For the scheme, such as 1/2,1/3,1/4.", METHOD)] = None,
+    family: Annotated[str | None, valued("F,F,...", "Generate fleets of these families.", FLEETS)] = None,
+    planes: Annotated[str | None, valued("N,N,...", "Their sizes; 10:140:10 is a range.", FLEETS)] = None,
     seeds: Annotated[
-        str | None, _text("S", "A count of seeds from 0, or a range such as 10-19.", FLEETS)
+        str | None, valued("S", "A count of seeds from 0, or a range such as 10-19.", FLEETS)
     ] = None,
-    sigma: Annotated[str | None, _text("S,S,...", "Their noise; 0.1:1:0.1 is a range.", FLEETS)] = None,
+    sigma: Annotated[str | None, valued("S,S,...", "Their noise; 0.1:1:0.1 is a range.", FLEETS)] = None,
     exhaustive: Annotated[
         bool, Option("--exhaustive", help="A sweep always is.", rich_help_panel=SCHEME)
     ] = False,
     output: Annotated[
-        str | None, _text("TABLE", "Write .parquet, .csv or .json here.", OUTPUT, "--output", "-o")
+        str | None, valued("TABLE", "Write .parquet, .csv or .json here.", OUTPUT, "--output", "-o")
     ] = None,
     summary: Annotated[
-        str | None, _text("FILE", "Write the summary here: .csv, .md or .tex.", OUTPUT)
+        str | None, valued("FILE", "Write the summary here: .csv, .md or .tex.", OUTPUT)
     ] = None,
     as_json: shared.AsJson = False,
 ) -> None:
@@ -110,7 +106,7 @@ def _warn_of_errors(rows: list[dict[str, Any]]) -> None:
 def summary(
     tables: Annotated[list[str], Argument(metavar="TABLE...", help="What `refuel sweep -o` wrote.")],
     output: Annotated[
-        str | None, _text("FILE", "Write .csv, .md or .tex here.", OUTPUT, "--output", "-o")
+        str | None, valued("FILE", "Write .csv, .md or .tex here.", OUTPUT, "--output", "-o")
     ] = None,
     as_json: shared.AsJson = False,
 ) -> None:

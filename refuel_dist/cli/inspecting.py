@@ -142,11 +142,7 @@ def generate(
     Example:
       refuel generate heavy -n 100 --seed 7 -o fleet.csv
     """
-    import pyarrow as pa
-
-    from refuel_dist.files.tables import write_table
+    from refuel_dist.files.tables import write_fleet
 
     check_writable(output or "-")
-    fleet = generating.generate(family, planes, seed, sigma=sigma)
-    columns = {"name": fleet.names, "volume": fleet.volumes, "consumption": fleet.consumptions}
-    write_table(pa.table(columns), output or "-")
+    write_fleet(generating.generate(family, planes, seed, sigma=sigma), output or "-")

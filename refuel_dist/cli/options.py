@@ -39,12 +39,18 @@ _OWN_KEYWORDS = (
     "seed",
     "sigma",
     "summary",
+    "max_fleets",
     "view",
 )
 _FLAGS = {
     name: f"--{name.replace('_', '-')}" for name in (*keywords_of(RunOptions, ReadOptions), *_OWN_KEYWORDS)
 }
 _FLAGS |= {"prune": "--no-prune", "n": "-n"}
+
+
+def valued(metavar: str, text: str, topic: str, *flags: str) -> Any:
+    """An option of one command's own that takes a value."""
+    return Option(*flags, metavar=metavar, help=text, rich_help_panel=topic)
 
 
 def with_flags(text: str) -> str:

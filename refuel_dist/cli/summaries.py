@@ -33,7 +33,7 @@ VERDICTS = {
 _MARKS = {"exact": "", "estimate": "~", "upper limit": "<"}
 
 
-def _print_fields(fields: dict[str, str]) -> None:
+def print_fields(fields: dict[str, str]) -> None:
     for name, text in fields.items():
         print(f"{name:<15}{text}")
 
@@ -90,7 +90,7 @@ def print_result(result: Result) -> None:
         )
     if result.ptas:
         fields |= _scheme_fields(result, result.ptas)
-    _print_fields(fields)
+    print_fields(fields)
 
 
 def print_check(report: CheckReport) -> None:
@@ -134,4 +134,4 @@ def print_estimate(size: dict[str, Any]) -> None:
     table = "is too large" if size["table_rows"] is None else f"has {size['table_rows']:,} rows"
     fields["Best order"] = f"{VERDICTS[size['best_order_verdict']]} (--order-only)"
     fields["LP value"] = f"{VERDICTS[size['lp_value_verdict']]} (--exhaustive); its table {table}"
-    _print_fields(fields)
+    print_fields(fields)

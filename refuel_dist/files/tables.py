@@ -37,6 +37,13 @@ def write_table(table: pa.Table, location: Location, ending: str | None = None) 
                 file.write(text.encode(errors="backslashreplace"))
 
 
+def write_fleet(fleet: Any, location: Location) -> None:
+    """A `Fleet`, with the columns that the reader looks for first."""
+    write_table(
+        pa.table({"name": fleet.names, "volume": fleet.volumes, "consumption": fleet.consumptions}), location
+    )
+
+
 def _as_text(cell: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_MARKS) else cell

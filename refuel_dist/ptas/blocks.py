@@ -69,7 +69,7 @@ def _merge_variants(planes: Planes, blocks: list[Ints]) -> list[list[Ints]]:
         groups, time = [], 0.0
         for gap, block in enumerate([*blocks, deleted[:0]]):
             group = deleted[gaps == gap]
-            groups.append(group[greedy_schedule(planes.take(group), time)])
+            groups.append(group[greedy_schedule(planes.take(group), time)] if len(group) > 1 else group)
             time += math.fsum(planes.rates[group]) + math.fsum(planes.rates[block])
         variants.append(groups)
     return variants

@@ -13,7 +13,9 @@ from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.exact.checkpoint import restore, state_of
+from refuel_dist.exact.frontier import TOLERANCE
 from refuel_dist.exact.steps import Steps, steady_bounds
+from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.progress import Callback, Forecast, Progress
 from refuel_dist.ptas.blocks import is_split
@@ -35,6 +37,8 @@ SECONDS_PER_GRID = 0.5
 """The budget after the first guesses, before the grid is refined."""
 EXHAUSTIVE_GAP, EXHAUSTIVE_BOUND_SECONDS = 1e-4, 1.0
 """How tight a bound an exhaustive search asks for before it starts, and how long it waits for it."""
+SUBSETS_UP_TO = 7
+"""So few planes are solved exactly in less time than it takes to price them."""
 STEADY_UP_TO = 2000
 """A larger fleet's exhaustive search begins with the greedy order, as local search would take too long."""
 BOUND_SECONDS = 10.0
@@ -112,6 +116,11 @@ class SchemeRun:
         primal_dual = self.primal_dual
         if len(primal_dual.fleet.rates) > STEADY_UP_TO:
             return Hint(greedy_schedule(primal_dual.fleet, 0.0, Clock(None, self.clock.stop)), "greedy")
+        if 0 < len(primal_dual.order) <= SUBSETS_UP_TO:
+            order = optimal_schedule(primal_dual.planes)
+            primal_dual.offer(order)
+            primal_dual.cap(primal_dual.distance * (1 + TOLERANCE))
+            return Hint(primal_dual.schedule_of(order), "search")
         steady = steady_bounds(primal_dual.fleet)
         primal_dual.offer(steady.order)
         primal_dual.cap(steady.upper_bound)

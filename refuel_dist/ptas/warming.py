@@ -36,7 +36,8 @@ def compile_lp_search() -> None:
 @cache
 def compile_order_kernels() -> None:
     """But for those that tune the prices, which only searches of some length need."""
-    run = _tiny_run(5)
+    _tiny_run(3).order.prepare(Clock(), anneals_later=True)
+    run = _tiny_run(7)
     run.order.prepare(Clock(), anneals_later=True)
     SharedMemo("warm-up", 0, 1, 1e3).take_in(())
 

@@ -10,6 +10,7 @@ from refuel_dist.ptas.completion.pieces import plan_pieces
 from refuel_dist.ptas.completion.states import states_of
 from refuel_dist.ptas.completion.table import ROW_BYTES, completion_bound_of
 from refuel_dist.ptas.completion.timeline import timeline_of
+from refuel_dist.ptas.order.attempts import is_tiny
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.support.arrays import Floats
 from refuel_dist.support.clock import Clock
@@ -47,11 +48,13 @@ def _needs_multipliers(items: Items) -> bool:
 def plan_tables(
     problem: Problem, blocks: set[int], max_rows: int, workers: int, clock: Clock
 ) -> dict[int, TablePlan]:
-    """The smallest blocks choose first. One whose table would not fit gets none."""
+    """The smallest blocks choose first. A tiny one gets no table, nor one whose table would not fit."""
     plans = {}
     for block in sorted(blocks, key=lambda block: len(problem.members[block])):
         if clock.expired():
             break
+        if is_tiny(len(problem.members[block]), problem.grid):
+            continue
         items, multipliers = problem.items(block), None
         if (states := states_of(items, timeline_of(items), max_rows)) is None:
             continue

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from refuel_dist.engine.protocol import Json
 
 QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
@@ -13,6 +15,9 @@ TUNED_UP_TO = 2000
 """A larger block's prices would take minutes."""
 ANNEALED_UP_TO, WORK_PER_MOVE = 2000, 100
 """A larger block's few moves would find nothing, and a tiny one has only about n³ to try."""
+
+TINY_UP_TO, ENUMERATION_WORK = 100, 200_000
+"""If the grid to the power of the planes is at most this, a block has up to a few thousand guesses."""
 
 Sizes = dict[int, int]
 """The planes of each block that is not yet proved."""
@@ -32,6 +37,18 @@ def _walks(sizes: Sizes, number: int, work: int) -> list[Json]:
         {"block": block, "number": number, "work": work}
         for block, size in sizes.items()
         if size <= TRIAL_UP_TO
+    ]
+
+
+def is_tiny(planes: int, grid: int) -> bool:
+    return planes * math.log(grid) <= math.log(TINY_UP_TO)
+
+
+def enumerations(sizes: Sizes, grid: int) -> list[Json]:
+    return [
+        {"block": block, "enumerate": ENUMERATION_WORK}
+        for block, size in sizes.items()
+        if is_tiny(size, grid)
     ]
 
 

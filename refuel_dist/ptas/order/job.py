@@ -5,6 +5,7 @@
 | {"block", "path", "floor"}       | walks that range of the tree of guesses with their partial assignments |
 | {"block", "number", "annealing"} | anneals for so much work; see `annealing.py`                |
 | {"block", "number", "work"}      | walks the whole tree for so much work                       |
+| {"block", "enumerate"}           | solves every guess of a tiny block, for so much work        |
 | {"block", "tune"}                | chooses the time prices of the bounds                       |
 
 All but ranges and endless chains are *attempts*. An attempt depends on nothing but its shard and its advice,
@@ -24,11 +25,13 @@ from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.exact.steps import steady_bounds
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import trimmed
+from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.order import walk as walking
 from refuel_dist.ptas.order.annealing import anneal_shard
 from refuel_dist.ptas.order.any_order import Account, AnyOrderSearch, empty_any_order_search
 from refuel_dist.ptas.order.assignment import Ranks, ranks_of
 from refuel_dist.ptas.order.chains import windows_of
+from refuel_dist.ptas.order.enumeration import enumerate_guesses
 from refuel_dist.ptas.order.frames import most_frames, root_stack
 from refuel_dist.ptas.order.multipliers import prices_for_any_order, prices_for_the_chains
 from refuel_dist.ptas.order.pricing import (
@@ -43,7 +46,7 @@ from refuel_dist.ptas.order.shared_memo import SharedMemo, no_costly_entries
 from refuel_dist.ptas.order.states import key_words
 from refuel_dist.ptas.order.walk import Cutoff, OrderWalk
 from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.findings import Findings
+from refuel_dist.ptas.search.findings import Findings, solution_of
 from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, incumbent_of
 from refuel_dist.ptas.search.leaves import solver_of
 from refuel_dist.ptas.search.ranges import UNLIMITED, bound_of, root, trail_of
@@ -97,6 +100,8 @@ class OrderJob:
         findings = Findings(self.problem.items(block), block, self.log, logged_as=self.problem.origin(block))
         if "path" in task.shard:
             return self._walk_range(task, findings)
+        if "enumerate" in task.shard:
+            return _enumerate(task.shard, findings)
         if task.shard.get("annealing"):
             return anneal_shard(task, findings, self.problem.hint_for(block))
         return self._tune(task, findings) if "tune" in task.shard else self._try_to_prove(task, findings)
@@ -199,6 +204,16 @@ class OrderJob:
         rest = walk_for(walker, shard, clock, parts)
         findings.add_counts(trail)
         return with_rotations(rest, shard)
+
+
+def _enumerate(shard: Json, findings: Findings) -> Report:
+    items = findings.items
+    enumeration = enumerate_guesses(items, shard["enumerate"])
+    findings.solved = max(0, enumeration.solved - 1)  # The first guess has been counted.
+    if enumeration.distance < 0 or (candidate := solve_guess(items, enumeration.guess)) is None:
+        return findings.report([])
+    best = solution_of(items, enumeration.guess, candidate, [0])
+    return findings.report([], bound=0.0 if enumeration.is_complete else np.inf, best=best)
 
 
 def _packed(prices: Prices) -> list[str]:

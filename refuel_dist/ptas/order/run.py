@@ -8,19 +8,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.protocol import Json
 from refuel_dist.ptas.blocks import DelayedBlock, MergePlan
-from refuel_dist.ptas.order.attempts import Sizes, price_attempts, quick_attempts, trial_attempts
+from refuel_dist.ptas.order.attempts import (
+    Sizes,
+    enumerations,
+    price_attempts,
+    quick_attempts,
+    trial_attempts,
+)
 from refuel_dist.ptas.order.job import OrderJob
 from refuel_dist.ptas.order.reduction import OrderSearch, OrderStage
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.incumbents import STEP
 from refuel_dist.ptas.search.merging import Merger
+from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.clock import Clock
 
-STAGES = ("quick", "trial", "nearby", "prices", "attempt", "annealing", "thresholds", "order")
+STAGES = ("tiny", "quick", "trial", "nearby", "prices", "attempt", "annealing", "thresholds", "order")
 """Each has a journal. `trial` and `nearby` are only read: older run folders have them."""
 LARGEST_MEMO_BYTES = 64e6
 MARGIN = 1 + 2 * STEP
@@ -110,6 +118,11 @@ class OrderRun:
         def prices(sizes: Sizes) -> list[Json]:
             return price_attempts(sizes, self._sharing, anneals_later)
 
+        # An enumeration cannot log its guesses, or stop after so many.
+        may_enumerate = not self.job.log and self.guesses_left() > UNLIMITED // 2
+        tiny = partial(enumerations, grid=self.job.problem.grid)
+        if may_enumerate and not self._attempt("tiny", tiny, clock):
+            return False
         if not (self._attempt("quick", quick_attempts, clock) and self._attempt("prices", prices, clock)):
             return False
         if tunings := self.stages["prices"].search.tunings:
@@ -126,9 +139,8 @@ class OrderRun:
             return True
         if not stage.search.known:
             stage.search.begin_with(self.incumbents())
-            stage.driver.ledger.add(
-                shards_for({b: len(problem.members[problem.origin(b)]) for b in unproved})
-            )
+            sizes = {block: len(problem.members[problem.origin(block)]) for block in unproved}
+            stage.driver.ledger.add(shards_for(sizes))
         ledger = stage.driver.ledger
         stage.search.report = lambda: self.report("better guesses", ledger.shards / max(1, ledger.issued))
         stage.driver.run(clock)
