@@ -6,7 +6,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import exact, experiments, guesses, order, parallel, proofs, scale
+from benchmarks import exact, experiments, guesses, order, parallel, proofs, scale, worst
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
@@ -28,6 +28,8 @@ SECTIONS = {
     "order-parallel": order.two_workers,
     "verdicts": order.verdicts,
     "parallel": parallel.scaling,
+    "worst-speed": worst.speed,
+    "worst-optimisers": worst.optimisers,
     "small-set": experiments.small_set,
     "rows": experiments.many_rows,
 }

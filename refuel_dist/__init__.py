@@ -10,6 +10,8 @@ from refuel_dist.api.generating import generate
 from refuel_dist.api.solving import solve
 from refuel_dist.checking.claims import CheckReport, check
 from refuel_dist.errors import ClusterError, InputError, RefuelError, RunError
+from refuel_dist.explaining.explain import explain
+from refuel_dist.explaining.explanation import Explanation
 from refuel_dist.fleet import Fleet, read_fleet
 from refuel_dist.progress import Progress
 from refuel_dist.result import Result
@@ -21,6 +23,7 @@ from refuel_dist.views.viewing import plan, plot
 __all__ = [
     "CheckReport",
     "ClusterError",
+    "Explanation",
     "Fleet",
     "InputError",
     "Progress",
@@ -31,6 +34,7 @@ __all__ = [
     "__version__",
     "check",
     "estimate",
+    "explain",
     "generate",
     "plan",
     "plot",

@@ -17,7 +17,7 @@ LAYERS = [
     {"exact", "checking", "plugins"},
     {"ptas"},
     {"api"},
-    {"sweeps", "adversary"},
+    {"sweeps", "adversary", "explaining"},
     {"views", "precompile"},
     {"cli"},
     {"__init__", "__main__"},

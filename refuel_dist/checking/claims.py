@@ -14,7 +14,7 @@ from refuel_dist.errors import InputError, check_positive
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.progress import Callback
-from refuel_dist.result import Result, question_in_words, result_of
+from refuel_dist.result import Result, SchemeStats, question_in_words, result_of
 
 if TYPE_CHECKING:
     from refuel_dist.checking.proving import Proof
@@ -161,7 +161,7 @@ def _check_numbers(
         better = [result.dropout_order[-1 - k] for k in proof.best[::-1]]
     guarantee = math.nextafter(distance / proof.bound, 0) if proof.bound else 1.0
     if report.ok:
-        unproved = _sort_claims(result, proof.bound, guarantee, report)
+        unproved = _sort_claims(result, proof, guarantee, report)
         report.problems.extend(f"strict: the check did not prove {claim}" for claim in unproved if strict)
     return replace(
         report,
@@ -199,28 +199,44 @@ def _check_certificate(result: Result, proof: Proof, report: CheckReport) -> Non
     elif proof.certified is not None and proof.certified <= stated:
         report.verified.append(f"the certificate proves that no order flies farther than {stated:.12g}")
     elif proof.certified is None or proof.certified <= stated * (1 + CERTIFICATE_ERROR):
-        report.unverified.append(f"the certificate's bound, {stated:.12g}")
+        reason = proof.obstacle if proof.certified is None else "its prices miss it by a rounding error"
+        report.unverified.append(f"the certificate's bound, {stated:.12g}: {reason}")
     else:
         report.problems.append(f"the certificate proves only {proof.certified:.12g}, not {stated:.12g}")
 
 
-def _sort_claims(result: Result, bound: float, guarantee: float, report: CheckReport) -> list[str]:
+def _sort_claims(result: Result, proof: Proof, guarantee: float, report: CheckReport) -> list[str]:
     """List each claim as verified or not, and return those of the latter that `strict` insists on."""
     claims = {
-        f"upper_bound {result.upper_bound:.12g}": bound <= result.upper_bound,
+        f"upper_bound {result.upper_bound:.12g}": proof.bound <= result.upper_bound,
         f"guarantee {result.guarantee:.12g}": guarantee >= result.guarantee * (1 - 2 * SAME),
     }
     if needed := _least_guarantee(result):
         claims[f"the status {result.status!r}"] = guarantee >= needed * (1 - 2 * SAME)
     unproved = [claim for claim, is_proved in claims.items() if not is_proved]
     report.verified.extend(claim for claim in claims if claim not in unproved)
-    report.unverified.extend(
-        f"{claim} rests on the solver: the check ran out of time or room" for claim in unproved
-    )
+    report.unverified.extend(f"{claim} rests on the solver: {proof.obstacle}" for claim in unproved)
     if result.ptas:
-        report.unverified.append(
-            "what the scheme says of its own search rests on that search: "
-            + "'exhausted', " * (result.status == "exhausted")
-            + "lp_value, theorem_earned, the best order, and that the knapsacks are a guess's"
-        )
+        _sort_the_schemes_claims(result, result.ptas, proof.bound, report)
     return unproved
+
+
+def _sort_the_schemes_claims(result: Result, scheme: SchemeStats, bound: float, report: CheckReport) -> None:
+    """The check solves no guess. But a bound on all orders is also one on the rounded orders."""
+    claims = ["the status 'exhausted'"] if result.status == "exhausted" else []
+    if scheme.order_bound is not None and bound <= scheme.order_bound:
+        report.verified.append(f"order_bound {scheme.order_bound:.12g}, as no order at all flies farther")
+    elif scheme.order_bound is not None:
+        claims.append(f"order_bound {scheme.order_bound:.12g}")
+    claims += [
+        name for name in ("best_order_proved", "lp_value_proved", "theorem_earned") if getattr(scheme, name)
+    ]
+    for name in ("lp_value", "first_distance", "lp_order_distance"):
+        if (value := getattr(scheme, name)) is not None:
+            claims.append(f"{name} {value:.12g}")
+    if scheme.knapsacks:
+        claims.append("that the knapsacks are the rounding of a guess")
+    claims.append("the counts of guesses, and how the search began")
+    report.unverified.extend(
+        f"{claim} rests on the scheme's search: the check solves no guess" for claim in claims
+    )

@@ -62,6 +62,8 @@ class Proof:
     tell: Callback
     certified: float | None = None
     """What the certificate proves; None until that is known."""
+    obstacle: str = "it is closer to the optimum than the check's own rounding error"
+    """Why the bound is no lower."""
 
     def __post_init__(self) -> None:
         self._started = self._told = time.monotonic()
@@ -95,6 +97,13 @@ class Proof:
 
         return tick
 
+    @contextlib.contextmanager
+    def _until_time_is_up(self) -> Iterator[None]:
+        try:
+            yield
+        except _TimeIsUp:
+            self.obstacle = "the check ran out of time"
+
     def _after_best_swap(self) -> Vector:
         """Of two neighbours: a cheap attempt to refute a bound on a fleet of any size."""
         volumes, rates, order = self.volumes, self.rates, np.arange(len(self.rates))
@@ -122,7 +131,7 @@ class Proof:
         if not is_a_curve(columns[0], columns[1], columns[2], total, self._alone):
             return False
         self._curve = curve_of(columns[0], columns[1], columns[2], total, self._base, self.decay)
-        with contextlib.suppress(_TimeIsUp):
+        with self._until_time_is_up():
             tick = self._ticker("prices")
             bound, self._profits = price_bound(self._curve, self.volumes, self.rates, self._starts, tick)
             self.certified = self._with_the_fixed(bound)
@@ -131,14 +140,20 @@ class Proof:
 
     def search_down_to(self, target: float) -> None:
         """Until the bound is at most `target`, an order flies farther, or time or memory runs out."""
-        if not (self._curve and self.certified) or len(self.rates) > LARGEST_SEARCHED:
+        if not (self._curve and self.certified):
+            return
+        if len(self.rates) > LARGEST_SEARCHED:
+            self.obstacle = f"the check searches no fleet of over {LARGEST_SEARCHED:,} planes"
             return
         cut = (target - self._earned) - 1e-15 * target * bool(self._earned)
         layers = self._layered_searches(self._curve, cut, self.certified - target)
         few, many = (self._pivot_search(cut, sets) for sets in (FEW_SETS, MANY_SETS))
         searches = chain(few, islice(layers, 1), many, layers)
-        with contextlib.suppress(_TimeIsUp):
-            while self.best_distance <= target < self.bound and (found := next(searches, None)) is not None:
+        with self._until_time_is_up():
+            while self.best_distance <= target < self.bound:
+                if (found := next(searches, None)) is None:
+                    self.obstacle = "the check ran out of room"
+                    return
                 self.bound = min(self.bound, self._with_the_fixed(found))
                 if math.isclose(self.bound, self.best_distance, rel_tol=1e-11):  # No search could tell more.
                     return

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from refuel_dist.cli import adversary, experiments, inspecting, searching
+from refuel_dist.cli import adversary, experiments, explaining, inspecting, searching
 from refuel_dist.cli.options import CommandWithTopics
 from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED, say_error, say_warning
 from refuel_dist.display.messages import say
@@ -32,6 +32,7 @@ for _command in (
     experiments.sweep,
     experiments.summary,
     adversary.worst,
+    explaining.explain,
     searching.estimate,
     inspecting.check,
     inspecting.plan,

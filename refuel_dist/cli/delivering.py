@@ -22,7 +22,7 @@ def attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
         return error.result, [error]
 
 
-def deliver(save: Callable[[], None], failures: list[RunError]) -> bool:
+def deliver(save: Callable[[], object], failures: list[RunError]) -> bool:
     """False if the file could not be written; the caller then prints everything, so that nothing is lost."""
     try:
         save()

@@ -39,6 +39,8 @@ _OWN_KEYWORDS = (
     "seed",
     "sigma",
     "summary",
+    "order",
+    "lp",
     "max_fleets",
     "view",
 )

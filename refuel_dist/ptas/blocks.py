@@ -22,6 +22,8 @@ class Blocks:
     members: list[Ints]
     shifts: list[tuple[int, ...]]
     is_split: bool
+    offsets: list[int]
+    """By shift: the least r that gives it."""
 
 
 def is_split(planes: Planes, grid: int, split: str) -> bool:
@@ -35,7 +37,7 @@ def is_split(planes: Planes, grid: int, split: str) -> bool:
 def blocks_of(planes: Planes, grid: int, split: str) -> Blocks:
     count = len(planes.rates)
     if not is_split(planes, grid, split):
-        return Blocks([np.arange(count)], [(0,)], False)
+        return Blocks([np.arange(count)], [(0,)], False, [0])
     classes = 1 + ((np.log(planes.rates / planes.rates.min()) + SNAP) / math.log(count * grid)).astype(
         np.int64
     )
@@ -49,7 +51,8 @@ def blocks_of(planes: Planes, grid: int, split: str) -> Blocks:
                 runs.setdefault((level - r) // grid, []).append(level)
         shifts.append(tuple(numbers.setdefault(tuple(run), len(numbers)) for run in runs.values()))
     members = [np.flatnonzero(np.isin(classes, run)) for run in numbers]
-    return Blocks(members, [shift for shift in dict.fromkeys(shifts) if shift], True)
+    distinct = [shift for shift in dict.fromkeys(shifts) if shift]
+    return Blocks(members, distinct, True, list(map(shifts.index, distinct)))
 
 
 def _merge_variants(planes: Planes, blocks: list[Ints]) -> list[list[Ints]]:

@@ -56,11 +56,10 @@ def question_of(fleet: Fleet, objective: Objective, last: str | None) -> Questio
     return Question(whole, whole.take(others).under(loaded), indices[k : k + 1], others)
 
 
-def schedule_to_start_from(start: Start, fleet: Fleet, last: str | None) -> Ints:
+def schedule_to_start_from(start: Start, fleet: Fleet, last: str | None, place: str = "`start`") -> Ints:
     """`start` is a result, names in dropout order, or a file with either."""
-    place = "`start`"
     if isinstance(start, str | os.PathLike):
-        place = f"`start` {label(start)}"
+        place = f"{place} {label(start)}"
         start = _read(start, fleet)
     if not isinstance(start, Result | Sequence | np.ndarray):
         raise InputError(f"{place}: give a result, a file, or a list of names.")
@@ -76,6 +75,11 @@ def schedule_to_start_from(start: Start, fleet: Fleet, last: str | None) -> Ints
     if last in fleet.names and names[-1] != last:
         raise InputError(f"{place}: ends with {names[-1]!r}, but `last` is {last!r}.")
     return schedule_of(fleet, names)
+
+
+def read_order(order: Start, fleet: Fleet) -> Start:
+    """What a file holds; anything else as it is."""
+    return _read(order, fleet) if isinstance(order, str | os.PathLike) else order
 
 
 def _read(location: Location, fleet: Fleet) -> Result | list[str]:

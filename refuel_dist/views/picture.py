@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from refuel_dist.errors import InputError
+from refuel_dist.explaining.explanation import Explanation
 from refuel_dist.files.locations import Location, check_writable, label, read_bytes, suffix, writing
 from refuel_dist.files.tables import FORMATS
 from refuel_dist.result import Result
@@ -21,8 +22,7 @@ from refuel_dist.views.knapsacks import draw_knapsacks
 from refuel_dist.views.schedule import draw_schedule
 from refuel_dist.views.style import STYLE
 from refuel_dist.views.sweep import COLUMNS, draw_sweep
-
-PICTURES = (".png", ".svg", ".pdf")
+from refuel_dist.views.timeline import draw_timeline
 
 
 class Picture(Figure):
@@ -34,8 +34,6 @@ class Picture(Figure):
 
 def draw(source: Any, output: Location | None = None) -> Figure:
     if output is not None:
-        if suffix(output) not in PICTURES:
-            raise InputError(f"{label(output)}: a picture's name must end in {', '.join(PICTURES)}.")
         sources = source if isinstance(source, list | tuple) else [source]
         check_writable(output, *(each for each in sources if isinstance(each, str | os.PathLike)))
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
@@ -56,6 +54,10 @@ def _is_result(source: Any) -> bool:
 
 
 def _figure_of(source: Any) -> Figure:
+    if isinstance(source, Explanation):
+        figure = Picture(figsize=(12, 5.4), layout="constrained")
+        draw_timeline(figure, source)
+        return figure
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not any(map(_is_result, sources)):
         return _sweep_figure(rows_of(sources, COLUMNS))

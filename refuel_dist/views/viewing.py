@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from refuel_dist.checking.labels import order_problem
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import Location, label
+from refuel_dist.explaining.explanation import Explanation
+from refuel_dist.files.locations import Location, label, suffix
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.result import Result
 from refuel_dist.sweeps.joining import Tables
@@ -14,6 +15,8 @@ from refuel_dist.sweeps.joining import Tables
 if TYPE_CHECKING:
     import pyarrow as pa
     from matplotlib.figure import Figure
+
+PICTURES = (".png", ".svg", ".pdf")
 
 
 def plan(fleet: Fleet | Result | Location, result: Result | Location | None = None) -> pa.Table:
@@ -50,14 +53,19 @@ def plan(fleet: Fleet | Result | Location, result: Result | Location | None = No
     return flight_plan(loaded)
 
 
-def plot(source: Result | Location | Tables, output: Location | None = None) -> Figure:
-    """Draw a result's flight and knapsacks, or compare the methods of one or several sweeps.
+def check_picture_name(output: Location) -> None:
+    if suffix(output) not in PICTURES:
+        raise InputError(f"{label(output)}: a picture's name must end in {', '.join(PICTURES)}.")
+
+
+def plot(source: Result | Explanation | Location | Tables, output: Location | None = None) -> Figure:
+    """Draw a result's flight and knapsacks, an explanation's timeline, or the methods of sweeps.
 
     Parameters
     ----------
     source
         A `Result`; or a sweep's table, as Arrow or a pandas frame; or the path or URI of either; or a list of
-        tables.
+        tables; or an `Explanation`.
     output
         Also write the picture here, as .png, .svg or .pdf.
 
@@ -75,4 +83,6 @@ def plot(source: Result | Location | Tables, output: Location | None = None) -> 
     """
     from refuel_dist.views.picture import draw
 
+    if output is not None:
+        check_picture_name(output)
     return draw(source, output)

@@ -1,4 +1,5 @@
 import ast
+import math
 from dataclasses import replace
 
 import pytest
@@ -184,3 +185,22 @@ def test_the_checker_imports_no_solver():
             assert all(
                 name.startswith("refuel_dist.checking.trusted") for name in modules if "refuel" in name
             )
+
+
+def test_each_claim_of_the_scheme_that_is_left_open_is_named():
+    fleet = generate("classic", 12)
+    report = check(fleet, solve(fleet, eps="1/2", best_order=True, workers=1))
+    named = {line.split()[0] for line in report.unverified}
+    assert named >= {"order_bound", "best_order_proved", "lp_value", "lp_value_proved", "first_distance"}
+    assert any(line.startswith("order_bound") for line in check(fleet, solve(fleet, eps="1/2")).verified)
+
+
+def test_an_unproved_bound_gets_its_true_reason(monkeypatch):
+    fleet = generate("heavy", 12)
+    result = solve(fleet)
+    bound = math.nextafter(result.distance, 0)
+    tight = replace(result, upper_bound=bound, bound_from="search", guarantee=result.distance / bound)
+    assert "rounding error" in check(fleet, tight).unverified[0]
+    assert "ran out of time" in check(fleet, result, time_limit=1e-9).unverified[-1]
+    monkeypatch.setattr("refuel_dist.checking.proving.LARGEST_SEARCHED", 5)
+    assert "over 5 planes" in check(fleet, result).unverified[-1]

@@ -117,7 +117,7 @@ class SlowPost(Pool):
 
 
 def test_a_silent_shard_is_dealt_out_again_and_counted_once(monkeypatch):
-    for name in ("shard_queue.PATIENCE_SECONDS", "shard_queue.FIRST_RETRY_SECONDS", "dealing.ALONE_SECONDS"):
+    for name in ("shard_queue.PATIENCE_SECONDS", "shard_queue.FIRST_RETRY_SECONDS", "dispatch.ALONE_SECONDS"):
         monkeypatch.setattr(f"refuel_dist.engine.{name}", 0.001)
     search, pool = Summing(50), SlowPost()
     driver = Driver(Engine(pool), "sum", search)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from refuel_dist.ptas.classes import Items
@@ -27,6 +27,7 @@ class Candidate:
     distance: float
     knapsacks: Ints
     schedule: Ints
+    is_by_highs: bool = False
 
 
 @kernel
@@ -59,9 +60,12 @@ def with_lps(kernel_call: Callable[[], Value], program: Program, clock: Clock) -
     return interruptibly(kernel_call, clock, lambda: setattr(program.net.tally, "is_cancelled", True))
 
 
-def solve_guess(items: Items, guess: Guess, clock: Clock | None = None) -> Candidate | None:
+def solve_guess(
+    items: Items, guess: Guess, clock: Clock | None = None, program: Program | None = None
+) -> Candidate | None:
     """None if the guess is infeasible. Raises TimeoutError if the clock expires first."""
-    clock, program, rounding = clock or Clock(), empty_program(items, guess), empty_rounding(items, guess)
+    clock, program = clock or Clock(), program or empty_program(items, guess)
+    rounding = empty_rounding(items, guess)
     solve = partial(solve_and_round, items, guess, len(guess.ends), program, rounding, clock.left())
     status, value, distance = with_lps(solve, program, clock)
     if status == TIMED_OUT:
@@ -81,7 +85,8 @@ def solve_guess_plainly(items: Items, guess: Guess) -> Candidate | None:
         return None
     rounding = empty_rounding(items, guess)
     rounding.knapsack[:] = round_plain(items, guess, solution[1])
-    return _candidate(items, solution[0], _concatenate(items, len(guess.capacities), rounding), rounding)
+    distance = _concatenate(items, len(guess.capacities), rounding)
+    return replace(_candidate(items, solution[0], distance, rounding), is_by_highs=True)
 
 
 def _candidate(items: Items, value: float, distance: float, rounding: Rounding) -> Candidate:

@@ -1,0 +1,1 @@
+"""`explain`: one guess, followed through the paper's steps."""

@@ -1,0 +1,170 @@
+"""The guess to explain: that of an order, or the one behind a result of the scheme."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from refuel_dist.errors import InputError
+from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.blocks import blocks_of, merge
+from refuel_dist.ptas.classes import Items, items_of
+from refuel_dist.ptas.grid import parts_of
+from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, padded_guess
+from refuel_dist.ptas.lp.candidate import Candidate
+from refuel_dist.ptas.lp.shares import Shares, solve_with_shares
+from refuel_dist.support.arrays import Floats, Ints
+
+SAME_CAPACITY = 1e-9
+
+
+@dataclass(frozen=True)
+class SolvedBlock:
+    members: Ints
+    """Its planes' indices in the fleet."""
+    planes: Planes
+    items: Items
+    guess: Guess
+    candidate: Candidate
+    shares: Shares
+    source: Ints | None
+    """The block's schedule that the guess was read off, if any."""
+
+    @property
+    def unit(self) -> float:
+        """The least rate, in which the items are measured."""
+        return float(self.planes.rates.min())
+
+    @property
+    def buckets(self) -> Ints:
+        """Of each knapsack."""
+        return np.repeat(self.guess.ends // self.items.grid, 2)
+
+    @property
+    def knapsack_names(self) -> list[str]:
+        return [f"{'SM'[i % 2]}{bucket}" for i, bucket in enumerate(self.buckets.tolist())]
+
+    def item_names(self, names: list[str]) -> list[str]:
+        return [names[j] for j in self.members[self.items.planes].tolist()]
+
+
+@dataclass(frozen=True)
+class SolvedGuess:
+    blocks: list[SolvedBlock]
+    schedule: Ints
+    """Merged, with the deleted planes."""
+    is_split: bool
+    shift: int | None = None
+    is_the_proofs_shift: bool = False
+    """Whether no other shift keeps more of the source order's distance."""
+
+
+def _solved(members: Ints, planes: Planes, items: Items, guess: Guess, source: Ints | None) -> SolvedBlock:
+    if (solution := solve_with_shares(items, guess)) is None:
+        raise InputError("`order`: its knapsacks are not those of a feasible guess of this fleet.")
+    return SolvedBlock(members, planes, items, guess, *solution, source)
+
+
+def _merged(planes: Planes, blocks: list[SolvedBlock]) -> Ints:
+    return merge(planes, [block.members[block.candidate.schedule] for block in blocks])
+
+
+def kept_distance(blocks: list[SolvedBlock]) -> float:
+    """What the source order flies within the blocks, each on its own."""
+    return sum(block.planes.distance(block.source) for block in blocks if block.source is not None)
+
+
+def guess_of_a_schedule(planes: Planes, schedule: Ints, grid: int, split: str) -> SolvedGuess:
+    """With blocks, in the shift whose merged order flies farthest, as the scheme would choose."""
+    blocks, solved = blocks_of(planes, grid, split), []
+    for members in blocks.members:
+        own, source = planes.take(members), np.searchsorted(members, schedule[np.isin(schedule, members)])
+        items = items_of(own, grid)
+        solved.append(_solved(members, own, items, guess_of_order(items, source), source))
+    by_shift = [[solved[block] for block in shift] for shift in blocks.shifts]
+    best = int(np.argmax([planes.distance(_merged(planes, each)) for each in by_shift]))
+    keeps_most = kept_distance(by_shift[best]) == max(map(kept_distance, by_shift))
+    shift = blocks.offsets[best] if blocks.is_split else None
+    return SolvedGuess(by_shift[best], _merged(planes, by_shift[best]), blocks.is_split, shift, keeps_most)
+
+
+def guess_behind(
+    planes: Planes, knapsacks: list[dict[str, Any]], grids: list[int], was_split: bool
+) -> SolvedGuess:
+    """From a result's knapsacks, with their planes as indices. They lie on one of the `grids`."""
+    by_block: dict[int, list[dict[str, Any]]] = {}
+    for knapsack in knapsacks:
+        by_block.setdefault(knapsack["block"], []).append(knapsack)
+    for grid in grids:
+        blocks = list(filter(None, (_block_behind(planes, own, grid) for own in by_block.values())))
+        if len(blocks) == len(by_block):
+            is_split = was_split or len(blocks[0].members) < len(planes.rates)
+            shift = _shift_of(planes, blocks, grid) if is_split else None
+            return SolvedGuess(blocks, _merged(planes, blocks), is_split, shift)
+    raise InputError("`order`: its knapsacks are not those of a guess of this fleet.")
+
+
+def _shift_of(planes: Planes, solved: list[SolvedBlock], grid: int) -> int | None:
+    """None if the search was stopped before it had solved all the blocks of its shift."""
+    blocks, wanted = blocks_of(planes, grid, "always"), [each.members.tolist() for each in solved]
+    by_offset = zip(blocks.offsets, blocks.shifts, strict=True)
+    return next((r for r, shift in by_offset if [blocks.members[b].tolist() for b in shift] == wanted), None)
+
+
+def _block_behind(planes: Planes, knapsacks: list[dict[str, Any]], grid: int) -> SolvedBlock | None:
+    members = np.sort([j for knapsack in knapsacks for j in knapsack["planes"]])
+    own = planes.take(members)
+    items, capacities = (
+        items_of(own, grid),
+        np.array([each["capacity"] for each in knapsacks]) / own.rates.min(),
+    )
+    buckets = np.array([int(each["name"][1:]) for each in knapsacks])
+    if (layout := _layout_of(items, capacities)) is None:
+        return None
+    rounded_to = np.empty(len(members), np.int64)
+    for i, knapsack in enumerate(knapsacks):
+        rounded_to[np.searchsorted(members, knapsack["planes"])] = i
+    guess = padded_guess(items, *layout, _places_of(items, rounded_to[items.planes], buckets))
+    is_same = (
+        np.allclose(guess.capacities, capacities, SAME_CAPACITY, 0)
+        and (guess.ends // grid == buckets[::2]).all()
+    )
+    return _solved(members, own, items, guess, None) if is_same else None
+
+
+def _layout_of(items: Items, capacities: Floats) -> tuple[list[int], list[int]] | None:
+    """The parts where each crossing starts and ends. A knapsack of two parts leaves two starts open."""
+    grid, growth = items.grid, 1 + 1 / items.grid
+    starts, ends, possible = list[int](), list[int](), np.array([0])
+    for single, multi in capacities.reshape(-1, 2) / growth:
+        tops = _edges(items, possible) + single
+        if tops.max() >= items.lows[-1]:
+            return None
+        last_parts = parts_of(grid, items.lows, tops * (1 - SAME_CAPACITY))
+        chosen = int(np.argmin(np.abs(_edges(items, last_parts + 1) - tops)))
+        starts.append(int(possible[chosen]))
+        ends.append(end := int(last_parts[chosen]))
+        whole_parts = round(multi / float(np.diff(_edges(items, np.array([end, end + 1])))[0])) - 2
+        possible = end + np.array([whole_parts + 1] if whole_parts > 0 else [0, 1])
+    return starts, ends
+
+
+def _edges(items: Items, parts: Ints) -> Floats:
+    return np.interp(parts / items.grid, np.arange(len(items.lows)), items.lows)
+
+
+def _places_of(items: Items, rounded_to: Ints, buckets: Ints) -> Ints:
+    """Only a guessed item can be in a medium knapsack. By the greedy rule, the small group comes first.
+
+    A class with no medium item gets as many small ones as were rounded so. The LP is the same either way.
+    """
+    is_small = buckets[rounded_to] <= items.small_until[items.classes]
+    is_medium = ~is_small & (buckets[rounded_to] <= items.medium_until[items.classes])
+    places = np.where(is_medium, rounded_to, BIG)
+    for first, stop in pairwise(items.first.tolist()):
+        small = is_medium[first:stop].argmax() if is_medium[first:stop].any() else is_small[first:stop].sum()
+        places[first : first + small] = SMALL
+    return places

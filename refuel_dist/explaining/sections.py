@@ -1,0 +1,199 @@
+"""An explanation as a report, for a terminal or a notebook. Long tables show their two ends."""
+
+from __future__ import annotations
+
+import html
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from refuel_dist.support.text import printable
+
+ROWS_AT_EACH_END, MOST_NAMES, LONGEST_NAME = 8, 4, 24
+NAME_COLUMNS = (
+    "crossing plane",
+    "small",
+    "medium",
+    "big",
+    "knapsack",
+    "guessed",
+    "planes",
+    "plane",
+    "overflow",
+    "step",
+    "by",
+)
+SOURCES = {
+    "optimum": "read off the optimal order",
+    "order": "read off the given order",
+    "result": "the one behind the given result",
+}
+
+Data = dict[str, Any]
+
+
+class Section(NamedTuple):
+    title: str
+    text: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        return f"{len(value):,} planes" if len(value) > MOST_NAMES else ", ".join(map(_cell, value))
+    if isinstance(value, str):
+        return printable(value if len(value) <= LONGEST_NAME else f"{value[: LONGEST_NAME - 1]}…")
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else f"{value:,}"
+
+
+def _with_table(
+    title: str, text: str, rows: list[Data], columns: dict[str, str], has_blocks: bool = False
+) -> Section:
+    """`columns` gives each key its heading."""
+    columns = {"block": "block"} | columns if has_blocks else columns
+    left_out = len(rows) - 2 * ROWS_AT_EACH_END
+    shown: list[Data] = rows
+    if left_out > ROWS_AT_EACH_END:
+        shown = [*rows[:ROWS_AT_EACH_END], dict.fromkeys(columns, "..."), *rows[-ROWS_AT_EACH_END:]]
+        text += f" The table leaves out {left_out:,} rows; the JSON has all."
+    cells = [[_cell(row[key]) for key in columns] for row in shown]
+    return Section(title, text, list(columns.values()), cells)
+
+
+def _names(names: list[str], most: int = 30) -> str:
+    shown = names if len(names) <= most else [*names[: most // 2], "...", *names[-most // 2 :]]
+    return ", ".join(map(_cell, shown))
+
+
+def _blocks(data: Data) -> Section:
+    title = "Blocks and the shift (Appendix C)"
+    if not data["is_split"]:
+        return Section(title, "The fleet is not split: it is one block, and no plane is deleted.")
+    shift = "The shift" if data["shift"] is None else f"The shift r = {data['shift']}"
+    deleted = f"deletes {_names(data['deleted'], 10)}" if data["deleted"] else "deletes no plane"
+    columns = {
+        "block": "block",
+        "planes": "planes",
+        "least_rate": "least rate",
+        "lp_value": "LP value",
+        "distance": "flies alone",
+    }
+    return _with_table(title, f"{shift} {deleted}. Each block is solved on its own.", data["blocks"], columns)
+
+
+def _buckets(data: Data) -> Section:
+    crossed = [row for row in data["buckets"] if row["end_part"] is not None]
+    swallowed = len(data["buckets"]) - len(crossed) - len(data["blocks"])
+    text = (
+        f"Time is cut into buckets that grow by 1 + 1/{data['grid']}, each with {data['grid']} parts. "
+        "A plane crosses into each bucket below, from one part to another. "
+        f"The crossings swallow {swallowed:,} more."
+    )
+    columns = {
+        "bucket": "bucket",
+        "low": "from",
+        "high": "to",
+        "crossing_plane": "crossing plane",
+        "start_part": "start part",
+        "end_part": "end part",
+    }
+    return _with_table("Buckets and crossing planes (Section 4.1)", text, crossed, columns, data["is_split"])
+
+
+def _classes(data: Data) -> Section:
+    text = (
+        "Each rate is rounded up to its class's size. Knapsacks are small for a class up to bucket p, "
+        "medium up to p + q, and big after that. The guess places the medium group, largest volume first. "
+        "The other items are free: the LP places them."
+    )
+    columns = {"class": "class", "size": "size", "last_small_bucket": "p", "last_medium_bucket": "p+q"}
+    columns |= {group: group for group in ("small", "medium", "big")}
+    return _with_table(
+        "Size classes and their groups (Section 4.2)", text, data["classes"], columns, data["is_split"]
+    )
+
+
+def _knapsacks(data: Data) -> Section:
+    text = (
+        "A crossing gives a single-item knapsack S, and the rest of its bucket a multi-item knapsack M. "
+        "Both are padded. An item is valued as if it ended at e, the sum of the capacities so far."
+    )
+    columns = {"name": "knapsack", "capacity": "capacity", "e": "e", "guessed": "guessed"}
+    return _with_table("Knapsacks (Section 4.1)", text, data["knapsacks"], columns, data["is_split"])
+
+
+def _solution(data: Data) -> Section:
+    free = [row for row in data["shares"] if not row["is_guessed"]]
+    counts = Counter(row["plane"] for row in free)
+    split = [row for row in free if counts[row["plane"]] > 1]
+    text = f"Its value is {data['lp_value']:.8g}. It places {len(counts):,} free item(s), and splits "
+    text += f"{len({row['plane'] for row in split}):,} of them." if split else "none."
+    if len(free) > 3 * ROWS_AT_EACH_END:
+        free, text = split, text + " These are their shares." * bool(split)
+    columns = {"plane": "plane", "knapsack": "knapsack", "share": "share"}
+    return _with_table("The LP's solution (Section 4.2)", text, free, columns, data["is_split"])
+
+
+def _rounding(data: Data) -> Section:
+    overfull = [row for row in data["knapsacks"] if row["overflow"] is not None]
+    text = f"Each item goes whole to one knapsack, for a value of {data['rounded_value']:.8g}. "
+    text += (
+        f"{len(overfull):,} knapsack(s) are overfull, by one overflow item."
+        if overfull
+        else "None is overfull."
+    )
+    rows = [row for row in data["knapsacks"] if row["planes"]]
+    if overfull and len(rows) > 3 * ROWS_AT_EACH_END:
+        rows, text = overfull, text + " Only those are shown."
+    columns = {"name": "knapsack", "capacity": "capacity", "load": "load", "planes": "planes"}
+    columns |= {"overflow": "overflow"} if overfull else {}
+    return _with_table("Rounding, by Shmoys and Tardos (Section 4.2)", text, rows, columns, data["is_split"])
+
+
+def _losses(data: Data) -> Section:
+    text = "Each factor is from the line above. Its lemma allows no less than the figure beside it."
+    if not all(row["applies"] for row in data["losses"]):
+        text += " One in brackets is promised only for the guess and the shift that the proof takes."
+    if not data["optimum_proved"]:
+        text += " The optimum is not proved: it is the best order known."
+    rows = [row if row["applies"] else row | {"allowed": f"({row['allowed']:.6g})"} for row in data["losses"]]
+    columns = {"step": "step", "value": "value", "factor": "factor", "allowed": "allowed", "reason": "by"}
+    return _with_table("Where the distance went", text, rows, columns)
+
+
+def sections_of(data: Data) -> list[Section]:
+    """`data` has the keys of an `Explanation`."""
+    planes = len(data["dropout_order"])
+    guess = f"{planes:,} planes on the grid K = {data['grid']}. The guess is {SOURCES[data['guess_from']]}."
+    if data["last"] is not None:
+        guess += f" {_cell(data['last'])} must fly farthest, so the scheme orders the others."
+    order = f"The knapsacks in turn make the schedule. The dropout order flies {data['distance']:.10g}: "
+    steps = (_blocks, _buckets, _classes, _knapsacks, _solution, _rounding)
+    return [
+        Section("The guess", guess),
+        *(step(data) for step in steps),
+        Section("The order (Lemma 4.2)", f"{order}{_names(data['dropout_order'])}."),
+        _losses(data),
+    ]
+
+
+def as_html(sections: list[Section]) -> str:
+    def text(words: str) -> str:
+        """A notebook would take what lies between two dollar signs for mathematics."""
+        return html.escape(words).replace("$", "<span>$</span>")
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{text(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    parts = []
+    for section in sections:
+        parts.append(f"<h4>{text(section.title)}</h4><p>{text(section.text)}</p>")
+        if section.rows:
+            parts += [
+                "<table>",
+                row("th", section.header),
+                *(row("td", cells) for cells in section.rows),
+                "</table>",
+            ]
+    return "".join(parts)
