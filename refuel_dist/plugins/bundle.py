@@ -34,7 +34,10 @@ def _installed_folders() -> list[Path]:
 
 
 def _is_own(path: str) -> bool:
-    return not any(map(Path(path).resolve().is_relative_to, _installed_folders()))
+    """Clusters often put further packages on PYTHONPATH, in folders with the usual names."""
+    resolved = Path(path).resolve()
+    is_a_package = not {"site-packages", "dist-packages"}.isdisjoint(resolved.parts)
+    return not is_a_package and not any(map(resolved.is_relative_to, _installed_folders()))
 
 
 def imports_in(content: bytes, package: str) -> Iterator[str]:

@@ -68,7 +68,7 @@ class Canvas:
                 slivers = list(group)
                 widths = [self.points(each.start, each.end) + 1e-12 for each in slivers]
                 colour = np.average([to_rgb(each.colour) for each in slivers], axis=0, weights=widths)
-                yield Piece(slivers[0].start, slivers[-1].end, to_hex(colour.clip(0, 1)))
+                yield Piece(slivers[0].start, slivers[-1].end, to_hex(tuple(colour.clip(0, 1))))
 
     def _label(self, piece: Piece, y: float, ink: str, may_stand: bool) -> None:
         """Only where it fits, so that no two collide."""
