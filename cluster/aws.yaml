@@ -12,6 +12,7 @@ provider:
 auth:
   ssh_user: ubuntu
 
+# Ray 2.55 and earlier do not know this key. Launch with the Ray that `scripts/setup cluster` installs.
 auth_mode: token
 
 head_node_type: head

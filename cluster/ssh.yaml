@@ -11,6 +11,7 @@ auth:
   ssh_user: SSH_USER # fill in
   ssh_private_key: SSH_KEY # fill in: it is copied to the head, which logs in to the workers
 
+# Ray 2.55 and earlier do not know this key. Launch with the Ray that `scripts/setup cluster` installs.
 auth_mode: token
 
 file_mounts:

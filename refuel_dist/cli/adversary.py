@@ -10,6 +10,7 @@ from typer import Option
 from refuel_dist.adversary import worst as library
 from refuel_dist.adversary.finding import WorstFleet
 from refuel_dist.cli import options as shared
+from refuel_dist.cli.arrays import own_output
 from refuel_dist.cli.delivering import attempt, check_outputs, deliver, finish
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_fields
@@ -49,6 +50,7 @@ def worst(
     """
     from refuel_dist.files.tables import format_of, write_fleet
 
+    output = own_output(output)
     format_of(output or "-")
     check_outputs([output], [])
     options |= {"eps": eps, "planes": planes, "seed": seed, "split": split, "polish": polish}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import os
-import signal
 import sys
 import warnings
 from functools import cache
@@ -14,7 +13,9 @@ import typer
 
 from refuel_dist.cli import adversary, experiments, explaining, inspecting, searching
 from refuel_dist.cli.options import CommandWithTopics
-from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED, say_error, say_warning
+from refuel_dist.cli.signals import Signals
+from refuel_dist.cli.slurm_job import on_slurm
+from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, say_error, say_warning
 from refuel_dist.display.messages import say
 from refuel_dist.errors import InputError, RefuelError
 from refuel_dist.support import clock
@@ -40,6 +41,7 @@ for _command in (
     inspecting.generate,
 ):
     app.command(cls=CommandWithTopics)(_command)
+app.command(hidden=True, context_settings={"ignore_unknown_options": True})(on_slurm)
 
 
 def _show_version(wanted: bool) -> None:
@@ -66,18 +68,8 @@ def refuel(
 
 
 def main() -> None:
-    terminated = False
-
-    def terminate(_number: int, _frame: object) -> None:
-        """SIGTERM ends a search as Ctrl-C does."""
-        nonlocal terminated
-        terminated = True
-        if not callable(signal.getsignal(signal.SIGINT)):
-            raise KeyboardInterrupt
-        signal.raise_signal(signal.SIGINT)
-
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
-    signal.signal(signal.SIGTERM, terminate)
+    signals = Signals()
     warnings.showwarning = lambda message, *_, **__: say_warning(message)
     clock.on_compiling = cache(
         lambda: say("compiling the kernels, once for this installation; it can take a minute")
@@ -98,4 +90,5 @@ def main() -> None:
             sys.stdout.flush()
         except BrokenPipeError:  # The reader, such as `head`, has had enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(TERMINATED if terminated and ending.code == INTERRUPTED else ending.code)
+        is_signalled = signals.received is not None and ending.code == INTERRUPTED
+        sys.exit(128 + (signals.received or 0) if is_signalled else ending.code)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from refuel_dist.cli import options as shared
+from refuel_dist.cli.arrays import own_output
 from refuel_dist.cli.delivering import attempt, check_outputs, deliver, finish
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.sweep_text import print_summary, print_sweep
@@ -62,6 +63,7 @@ def sweep(
     """
     from refuel_dist.files.tables import format_of, write_table
 
+    output, summary, options["guesses"] = map(own_output, (output, summary, options["guesses"]))
     target = output or "-"
     format_of(target)
     check_outputs([output, options["guesses"], summary], fleets or [])

@@ -11,6 +11,7 @@ from typer import Option
 
 from refuel_dist.api import estimating, solving
 from refuel_dist.cli import options as shared
+from refuel_dist.cli.arrays import own_output
 from refuel_dist.cli.delivering import attempt, check_outputs, deliver, finish
 from refuel_dist.cli.summaries import print_estimate, print_result
 from refuel_dist.display.progress import progress_line
@@ -73,6 +74,7 @@ def solve(
       refuel solve fleet.csv --eps 0.01 -o result.json
       refuel solve fleet.csv --eps 1/3 --order-only --workers 2 --run-dir run
     """
+    output, options["guesses"] = own_output(output), own_output(options["guesses"])
     check_outputs([output, options["guesses"]], [fleet])
     if eps is not None and method in METHODS and not METHODS[method].is_search:
         warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)

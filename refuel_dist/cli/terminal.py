@@ -9,7 +9,7 @@ from typing import Any
 from refuel_dist.cli.options import with_flags
 from refuel_dist.display.messages import say
 
-FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 """Exit codes."""
 SHOWN_AT_EACH_END = 15
 

@@ -79,7 +79,10 @@ def run_side_by_side(
         pool.wait_until_ready(clock)
         pool.begin(drivers[0].search.job(), clock)
         _Dispatcher(drivers, clock, by_priority or (lambda: drivers)).run(is_over, may_start_ray)
-    except (RunError, ClusterError) as error:
+    except ClusterError as error:
+        if not clock.stop.is_set():  # Else the signal that stops the run has ended Ray too.
+            drivers[0].failure = str(error)
+    except RunError as error:
         drivers[0].failure = str(error)
     finally:
         pool.end()

@@ -15,6 +15,7 @@ from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.atomic import PARTIAL, replacing
 from refuel_dist.files.locations import label
+from refuel_dist.support.forks import kept_from_children
 
 FORMAT = 1
 IDENTITY, LOCK = "run.json", "run.lock"
@@ -53,6 +54,7 @@ def _lock(folder: Path, locks: ExitStack) -> None:
     """
     for path, flags in ((folder, os.O_RDONLY), (folder / LOCK, os.O_RDWR | os.O_CREAT)):
         locks.callback(os.close, descriptor := os.open(path, flags, 0o666))
+        locks.enter_context(kept_from_children(descriptor))
         for take in (fcntl.flock, fcntl.lockf):
             try:
                 take(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

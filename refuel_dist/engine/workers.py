@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from refuel_dist.errors import ClusterError
 from refuel_dist.support.clock import Clock, excuse
+from refuel_dist.support.forks import is_on_a_ray_worker
 from refuel_dist.support.machine import memory_allowed, usable_cores
 
 if TYPE_CHECKING:
@@ -22,8 +23,8 @@ FREE_CORE_SECONDS, BUSY_CORE_SECONDS = 15.0, 1.0
 """How long a first task is waited for, if the cluster says that it has a free core, and if not."""
 LOADING_SECONDS, COMPILING_SECONDS = 3.0, 300.0
 """A worker that takes longer than the first to warm up is compiling, which no time limit pays for."""
-SIGNAL_SECONDS = 1.0
-"""A signal to a whole job may end Ray this much before it reaches the driver."""
+SIGNAL_SECONDS = 4.0
+"""On a busy machine, a signal to a whole job may end Ray this much before it reaches the driver."""
 
 
 class Workers:
@@ -49,16 +50,29 @@ class Workers:
     def _say(self, message: str) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=4)
 
-    def _open(self) -> None:
+    def _open(self) -> bool:
+        """False if there is to be no Ray after all."""
         from refuel_dist.engine.ray.pool import Cluster
 
-        if self.cluster is None:
+        if self.cluster is None and self._may_start():
             if self._dashboard and not self._has_session:
                 self._say(
                     "RAY_ADDRESS names a dashboard, which takes `ray job submit`; this machine runs the job."
                 )
             self.cluster = Cluster(self._address, self.cores, self._count, self._has_session)
             self._opened = time.monotonic()
+        return self.cluster is not None
+
+    def _may_start(self) -> bool:
+        """A private Ray that other users could join is started only on request."""
+        from refuel_dist.engine.ray.tokens import lack_of_tokens
+
+        if not self._is_given and (lack := lack_of_tokens()):
+            self.may_come = bool(self._count)
+            self._say(
+                f"{lack}." if self._count else f"{lack}. One process runs; `workers` starts Ray anyway."
+            )
+        return self.may_come
 
     def connect(self) -> None:
         """A wrong `address` is an error before any work is done."""
@@ -70,10 +84,11 @@ class Workers:
 
     def start(self, clock: Clock) -> bool:
         """In the background, if the first shard is to run on a worker."""
-        if self.may_come and (self._count or (self._is_given and self.is_wanted)) and not clock.expired():
+        # A task that waited for other cores could wait for tasks like itself.
+        is_asked_for = self._count or (self._is_given and self.is_wanted and not is_on_a_ray_worker())
+        if self.may_come and is_asked_for and not clock.expired():
             if self._is_given or self.cluster or clock.left() >= RAY_START_SECONDS:
-                self._open()
-                return True
+                return self._open()
             self._say("Ray would not start within the time limit; one process runs.")
         return False
 
@@ -85,8 +100,7 @@ class Workers:
     def consider(self, clock: Clock) -> None:
         """Between shards: start Ray once the work warrants it, and move there when it is ready."""
         is_long = self._alone.elapsed() > RAY_START_SECONDS and clock.left() > 3 * RAY_START_SECONDS
-        if self.may_come and not self.are_ready and (self.cluster or is_long):
-            self._open()
+        if self.may_come and not self.are_ready and (self.cluster or is_long) and self._open():
             self._advance(clock, 0)
 
     def _advance(self, clock: Clock, patience: float) -> None:
@@ -109,7 +123,7 @@ class Workers:
         assert self.cluster is not None
         has_answered = self.cluster.has_answered.wait(patience)
         if not has_answered and time.monotonic() > self._opened + LONGEST_START_SECONDS:
-            self.cluster.failure = "Ray did not start"
+            self.cluster.failure = f"Ray gave no answer within {LONGEST_START_SECONDS:.0f} s"
         return self.check(clock) and has_answered
 
     def _wait_for_a_core(self, lane: Lane, patience: float) -> None:
@@ -156,14 +170,14 @@ class Workers:
         if not self.may_come:
             return False
         self.may_come = False
-        if clock.stop.wait(SIGNAL_SECONDS if was_ready else 0):
+        if clock.stop.wait(SIGNAL_SECONDS if was_ready or failure.startswith("Ray has stopped") else 0):
             return False
         failure += "" if failure.endswith((".", "?")) else "."
         if self._is_given:
             raise ClusterError(f"{self._setting} {self._address}: {failure}" if self._address else failure)
-        if self._count and "loopback" not in failure:
+        if self._count and was_ready:
             raise ClusterError(f"the local Ray failed: {failure} `workers=1` runs without it.")
-        self._say(f"{failure} Going on with one process.")
+        self._say(f"{'' if was_ready else 'Ray did not start: '}{failure} Going on with one process.")
         return False
 
     def close(self) -> None:

@@ -6,8 +6,10 @@ A module is the user's own if it lies outside the standard library and the insta
 from __future__ import annotations
 
 import ast
+import contextlib
 import importlib.abc
 import importlib.util
+import os
 import site
 import sys
 import sysconfig
@@ -61,6 +63,8 @@ class Bundle:
 
     search_path: list[str]
     modules: dict[str, ModuleSource] = field(default_factory=dict)
+    folder: str = field(default_factory=os.getcwd)
+    """The driver's. A node that has it too runs the method there."""
 
     def add_file(self, name: str, path: str) -> None:
         content, is_package = Path(path).read_bytes(), Path(path).name == "__init__.py"
@@ -92,6 +96,8 @@ class Bundle:
         return own_folders
 
     def install(self) -> None:
+        with contextlib.suppress(OSError):
+            os.chdir(self.folder)
         sys.meta_path.insert(0, self)
         sys.path += [folder for folder in self.search_path if folder not in sys.path]  # For compiled modules.
 

@@ -13,7 +13,6 @@ import threading
 import weakref
 from collections import Counter
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from refuel_dist.fleet import Fleet, schedule_of
 from refuel_dist.plugins.user_method import UserMethod
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.helpers import python_path
 
 LOADING_SECONDS = 120.0
 STALE_SECONDS = 40.0
@@ -46,13 +46,12 @@ class Answer(NamedTuple):
 class _Process:
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
-        paths = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), *sys.path]))
         with theirs:
             self._popen = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-m", "refuel_dist.plugins.child", str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # What the method prints must not get into a table on standard output.
-                env=os.environ | {"PYTHONPATH": paths},
+                env=os.environ | {"PYTHONPATH": python_path()},
                 pass_fds=[theirs.fileno()],
                 process_group=0,
             )

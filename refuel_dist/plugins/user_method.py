@@ -40,7 +40,11 @@ class UserMethod:
 
 
 def _search_path(*first: str) -> list[str]:
-    return list(dict.fromkeys(map(os.path.abspath, [*first, *sys.path, os.curdir])))
+    return list(
+        dict.fromkeys(
+            map(os.path.abspath, [*first, *(each for each in sys.path if isinstance(each, str)), os.curdir])
+        )
+    )
 
 
 def _digest(own: bytes, bundle: Bundle) -> str:

@@ -1,12 +1,13 @@
-"""How much of this machine the process may use, inside a container too."""
+"""How much of this machine the process may use, inside a container or a Slurm job too."""
 
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
+
+from refuel_dist.support import slurm
 
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
@@ -34,11 +35,12 @@ def usable_cores() -> int:
         )
         if len(quota) == 2 and all(map(str.isdecimal, quota)) and int(quota[1]):
             cores = min(cores, max(1, round(int(quota[0]) / int(quota[1]))))
-    return cores
+    return min(cores, slurm.allocated_cores() or cores)
 
 
 def memory_allowed() -> float:
-    """Bytes; infinite where no control group sets a limit."""
+    """Bytes; infinite where neither a control group nor Slurm sets a limit."""
     names = "memory.max", "memory.limit_in_bytes"
     words = (word for group in _groups("memory") for name in names for word in _words(group / name))
-    return min((int(word) for word in words if word.isdecimal() and int(word) < 1 << 60), default=math.inf)
+    limits = (int(word) for word in words if word.isdecimal() and int(word) < 1 << 60)
+    return min([slurm.allocated_memory(), *limits])

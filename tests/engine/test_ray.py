@@ -164,7 +164,7 @@ class Holder:
     def solve(self):
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
-            result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True)
+            result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2)
         return result.status, any("no CPU free" in str(each.message) for each in said)
     def hold(self):
         pass

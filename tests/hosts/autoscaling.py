@@ -5,6 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import psutil
 import ray
 
 from refuel_dist import generate
@@ -72,6 +73,13 @@ assert cores() == 2
 process.terminate()
 out, err = finish(process, 143)
 assert (json.loads(out)["ptas"]["workers"], "no CPU free" in err) == (3, True)
+wait_for(lambda: cores() == 0)
+
+# `ray job stop` ends by killing every process of the job, so none of them can withdraw the request.
+process = start("solve", fleet, *options.split())
+wait_for(lambda: cores() == 2)
+for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)][::-1]:
+    each.kill()
 wait_for(lambda: cores() == 0)
 ray.shutdown()
 print("scenario passed")

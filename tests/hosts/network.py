@@ -16,7 +16,10 @@ from tests.processes import wait_for
 
 HERE = "10.77.0.1"
 ADDRESSES = {"head": "10.77.0.10", "worker1": "10.77.0.11", "worker2": "10.77.0.12"}
-NAMES = "127.0.0.1 localhost\n" + "".join(f"{address} {name}\n" for name, address in ADDRESSES.items())
+SLURM_NODES = {"node1": "10.77.0.21", "node2": "10.77.0.22"}
+NAMES = "127.0.0.1 localhost\n" + "".join(
+    f"{address} {name}\n" for name, address in (ADDRESSES | SLURM_NODES).items()
+)
 
 
 def run(*command, check=True, **options):
@@ -53,13 +56,23 @@ def _name_service():
 
 class Host:
     def __init__(self, name, work):
-        self.name, self.address, self.work = name, ADDRESSES[name], work
+        self.name, self.address, self.work = name, (ADDRESSES | SLURM_NODES)[name], work
         self.folder, self.home = work / name, work / name / "home"
         self._write_files()
         namespaces = ["--net", "--pid", "--mount", "--uts", "--ipc", "--fork", "--kill-child", "--mount-proc"]
         script = Path(__file__).with_name("host.sh")
         self.process = subprocess.Popen(
-            ["unshare", *namespaces, "bash", script, name, self.folder, work, ROOT]
+            [
+                "unshare",
+                *namespaces,
+                "bash",
+                script,
+                name,
+                self.folder,
+                work,
+                ROOT,
+                "yes" * (name in SLURM_NODES),
+            ]
         )
         wait_for((self.folder / "ready").exists)
         run("ip", "link", "add", name, "type", "veth", "peer", "name", "eth0", "netns", self.process.pid)

@@ -13,6 +13,7 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
+from refuel_dist.engine.ray.lease import Lease
 from refuel_dist.engine.ray.worker import build
 from refuel_dist.errors import ClusterError
 
@@ -50,7 +51,7 @@ class Gateway:
         self._objects: dict[str, Any] = {}
         self._bundles: dict[tuple[str, ...], Any] = {}
         self._running: dict[int, Any] = {}
-        self._asked, self._closed = 0, threading.Event()
+        self._lease, self._closed = Lease(ray), threading.Event()
         if is_cluster:
             self._probe_nodes()
         self._counter = threading.Thread(target=self._count_cores, daemon=True)
@@ -79,6 +80,7 @@ class Gateway:
             with contextlib.suppress(Exception):  # The head may be slow or gone; shards will show that.
                 cores, free = self._ray.cluster_resources(), self._ray.available_resources()
                 self._emit("cores", int(cores.get("CPU", 0)), free.get("CPU", 0) >= 1)
+                self._lease.renew()
             self._closed.wait(RECOUNT_SECONDS)
 
     def put(self, name: str, value: Any) -> None:
@@ -118,20 +120,16 @@ class Gateway:
             self._emit("done", ticket, answer)
 
     def ask_for(self, cores: int) -> None:
-        if cores != self._asked and self._is_cluster:
-            self._asked = cores
-            with contextlib.suppress(Exception):  # A cluster with no autoscaler may refuse; it loses nothing.
-                from ray.autoscaler.sdk import request_resources
-
-                request_resources(num_cpus=cores)
+        if self._is_cluster:
+            self._lease.cores = cores
 
     def close(self) -> None:
         """Tasks that wait are withdrawn. Those that run end by themselves within their slice."""
         self._closed.set()
-        self.ask_for(0)
         for report in list(self._running.values()) if self._is_cluster else ():
             with contextlib.suppress(Exception):
                 self._ray.cancel(report)
         self._objects.clear()
         self._bundles.clear()
         self._counter.join(RECOUNT_SECONDS)
+        self._lease.end()

@@ -25,7 +25,10 @@ from typing import Any
 import psutil
 
 from refuel_dist.engine.ray.gateway import Gateway
+from refuel_dist.support.forks import kept_from_children
+from refuel_dist.support.helpers import python_path
 
+LOG, STOPPED = "client.log", "Ray has stopped"
 LEAVING_SECONDS = 4.0
 """For a cluster's client process to give its cores back."""
 SOCKET_FOLDER_CHARACTERS = 20
@@ -39,6 +42,11 @@ QUIET_AND_LOCAL = {
 }
 
 
+def private_folder() -> Path:
+    is_short = len(tempfile.gettempdir()) <= SOCKET_FOLDER_CHARACTERS
+    return Path(tempfile.mkdtemp(prefix="refuel-", dir=None if is_short else "/tmp")).absolute()
+
+
 def local_environment(folder: Path) -> dict[str, str]:
     # Without this file in its home, Ray's head asks the cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
@@ -47,31 +55,35 @@ def local_environment(folder: Path) -> dict[str, str]:
     environment |= {"HOME": str(folder), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     environment.setdefault("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))  # For compiled kernels.
     environment.pop("RAY_ADDRESS", None)
+    if environment.get("NUMBA_CACHE_DIR"):  # Workers have another current folder.
+        environment["NUMBA_CACHE_DIR"] = os.path.abspath(environment["NUMBA_CACHE_DIR"])
     return environment
 
 
 class ClientProcessLink:
     def __init__(self, address: str | None, cores: int, receive: Callable[..., None]) -> None:
-        short = len(tempfile.gettempdir()) <= SOCKET_FOLDER_CHARACTERS
-        self._folder = Path(tempfile.mkdtemp(prefix="refuel-", dir=None if short else "/tmp"))
+        self._folder = private_folder()
         self._is_local, self._sending, self._is_closing = not address, threading.Lock(), False
         environment = dict(os.environ) if address else local_environment(self._folder)
         environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"  # Or each worker would install the project again.
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(Path(__file__).parents[3]), *sys.path]))
+        environment["PYTHONPATH"] = python_path()
         self._socket, theirs = socket.socketpair()
         arguments = map(str, (theirs.fileno(), self._folder, cores, address or ""))
-        with theirs, (self._folder / "keeper.log").open("wb") as log:
+        with theirs, (self._folder / LOG).open("wb") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "refuel_dist.engine.ray.client_process", *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 env=environment,
+                cwd=self._folder,  # Ray puts this on the workers' path.
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             )
         self._socket.setblocking(True)
         self._channel = Connection(os.dup(self._socket.fileno()))
+        self._closing = contextlib.ExitStack()
+        self._closing.enter_context(kept_from_children(self._socket.fileno(), self._channel.fileno()))
         self._listener = threading.Thread(target=self._listen, args=[receive], daemon=True)
         self._listener.start()
 
@@ -80,7 +92,15 @@ class ClientProcessLink:
             while True:
                 receive(*self._channel.recv())
         if not self._is_closing:
-            receive("failed", "Ray has stopped")
+            receive("failed", STOPPED + self._last_words())
+
+    def _last_words(self) -> str:
+        """The log goes with the folder, so an exception that ended the process is passed on."""
+        with contextlib.suppress(OSError):
+            lines = (self._folder / LOG).read_text(errors="replace").splitlines()
+            if any(line.startswith(("Traceback", "Fatal Python")) for line in lines):
+                return f" ({lines[-1].strip()[:300]})"
+        return ""
 
     def send(self, *command: Any) -> None:
         with (
@@ -98,6 +118,7 @@ class ClientProcessLink:
         end_session(self._process.pid, self._folder)
         self._process.wait()
         self._listener.join()
+        self._closing.close()
         self._channel.close()
         self._socket.close()
 

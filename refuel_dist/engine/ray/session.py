@@ -21,17 +21,21 @@ OBJECT_STORE_BYTES, SMALLEST_STORE_BYTES, STORE_SHARE = 3 << 29, 80 << 20, 0.2
 """Room for the largest table, within a share of the memory. Only the pages in use take any."""
 
 
+def object_store_bytes() -> int:
+    memory = min(psutil.virtual_memory().total, memory_allowed())
+    return int(min(OBJECT_STORE_BYTES, max(SMALLEST_STORE_BYTES, memory * STORE_SHARE)))
+
+
 def start_locally(folder: Path, cores: int) -> Any:
     import ray
 
     _keep_quiet()
-    memory = min(psutil.virtual_memory().total, memory_allowed())
     ray.init(
         address="local",
         num_cpus=cores,
         num_gpus=0,
         include_dashboard=False,
-        object_store_memory=int(min(OBJECT_STORE_BYTES, max(SMALLEST_STORE_BYTES, memory * STORE_SHARE))),
+        object_store_memory=object_store_bytes(),
         log_to_driver=False,
         _temp_dir=str(folder),
     )

@@ -1,0 +1,60 @@
+"""What Slurm says of the job that this process belongs to. Outside a job, nothing."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import subprocess
+
+ASKING_SECONDS = 30.0
+
+
+def job_id() -> str | None:
+    return os.environ.get("SLURM_JOB_ID")
+
+
+def _number(name: str) -> int | None:
+    """The first, where Slurm lists one for each node. 0 stands for no limit."""
+    found = re.match(r"\d+", os.environ.get(name, ""))
+    return int(found.group()) or None if found else None
+
+
+def allocated_cores() -> int | None:
+    """On this node. The tasks of a step divide them."""
+    on_node, tasks = _number("SLURM_CPUS_ON_NODE"), _number("SLURM_STEP_TASKS_PER_NODE")
+    if on_node is None or tasks is None:
+        return on_node
+    return max(1, on_node // tasks)
+
+
+def allocated_memory() -> float:
+    """Bytes."""
+    if per_cpu := _number("SLURM_MEM_PER_CPU"):
+        return per_cpu * (allocated_cores() or 1) * 2**20
+    per_node = _number("SLURM_MEM_PER_NODE")
+    return per_node * 2**20 / (_number("SLURM_STEP_TASKS_PER_NODE") or 1) if per_node else math.inf
+
+
+def time_left() -> tuple[float, float] | None:
+    """The job's seconds left and its whole limit, which may be infinite. None if Slurm does not answer."""
+    command = ["squeue", "--noheader", "--jobs", job_id() or "", "--format", "%A %L %l"]
+    try:
+        lines = subprocess.run(
+            command, capture_output=True, text=True, timeout=ASKING_SECONDS
+        ).stdout.splitlines()
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    # The last task of an array has the array's own id, which lists all of its tasks.
+    for words in map(str.split, lines):
+        if len(words) == 3 and words[0] == job_id():
+            return _seconds(words[1]), _seconds(words[2])
+    return None
+
+
+def _seconds(text: str) -> float:
+    """From [DAYS-][HOURS:]MINUTES:SECONDS. Any word, such as UNLIMITED, means no limit."""
+    if not re.fullmatch(r"(\d+-)?\d+(:\d+){1,2}", text):
+        return math.inf
+    numbers = map(int, reversed(re.split("[-:]", text)))
+    return float(sum(number * unit for number, unit in zip(numbers, (1, 60, 3600, 86400), strict=False)))

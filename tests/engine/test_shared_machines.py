@@ -1,0 +1,122 @@
+"""Other people's files, signals and forks, on the product's own Ray."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from refuel_dist import generate, solve
+from refuel_dist.support import machine
+from tests.fleets import ROOT, write_fleet
+from tests.processes import finish, is_running, journalled, python, start, wait_for
+from tests.searches import SCHEME
+
+FLEET = ROOT / "examples/fleet.csv"
+
+
+def test_workers_import_nothing_from_the_current_folder(tmp_path):
+    (tmp_path / "numba.py").write_text("raise SystemExit('the wrong numba')\n")
+    command = [
+        Path(sys.executable).with_name("refuel"),
+        "solve",
+        FLEET,
+        "--eps",
+        "1/2",
+        "--exhaustive",
+        "--workers",
+        "2",
+        "--json",
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr, json.loads(done.stdout)["ptas"]["workers"]) == (0, "", 2)
+
+
+def test_a_ray_that_cannot_start_gives_its_cause_and_one_process_goes_on(tmp_path):
+    """The helper process must find the same packages as the driver, so it finds this Ray first."""
+    (tmp_path / "ray.py").write_text("import os\nraise KeyboardInterrupt('a broken Ray')\n")
+    script = f"""
+import pathlib, sys, refuel_dist
+sys.path[:0] = [pathlib.Path("not text"), {str(tmp_path)!r}]
+print(refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2).status)
+"""
+    done = python(script)
+    assert done.stdout == "exhausted\n"
+    assert "a broken Ray). Going on with one process" in done.stderr
+
+
+def test_a_ray_without_tokens_is_started_only_on_request(monkeypatch):
+    monkeypatch.setattr("refuel_dist.engine.ray.tokens.metadata.version", lambda _: "2.49.2")
+    monkeypatch.setattr("refuel_dist.engine.workers.RAY_START_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.engine.workers.usable_cores", lambda: 2)
+    with pytest.warns(RuntimeWarning, match="has no tokens.* One process runs"):
+        assert solve(FLEET, eps=0.5, exhaustive=True).ptas.workers == 1
+
+
+def test_a_forked_child_keeps_neither_ray_nor_the_lock_after_the_driver_is_killed(tmp_path):
+    fleet = write_fleet(tmp_path / "fleet.csv", generate("classic", 20))
+    script = f"""
+import os, sys, refuel_dist
+def fork_once(now, done=[]):
+    if now.guesses_solved > 1 and not done:
+        done.append(child := os.fork())
+        if child == 0:
+            os.read(0, 1)
+            os._exit(0)
+        print(child, flush=True)
+options = dict(eps=0.5, exhaustive=True, prune=False, workers=2, run_dir={str(tmp_path / "run")!r})
+refuel_dist.solve({str(fleet)!r}, progress=fork_once, **options)
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as driver:
+        child = psutil.Process(int(driver.stdout.readline()))
+        rays = [each for each in psutil.Process(driver.pid).children(recursive=True) if each != child]
+        driver.kill()
+        wait_for(lambda: not any(map(is_running, rays)), 30)
+        resumed = solve(
+            fleet, eps=0.5, exhaustive=True, prune=False, workers=1, run_dir=tmp_path / "run", time_limit=0.1
+        )
+        assert (len(rays) > 3, is_running(child), resumed.status) == (True, True, "limit")
+
+
+def test_small_solves_inside_ray_tasks_stay_in_their_task(running_ray):
+    script = f"""
+import ray, refuel_dist
+ray.init()
+@ray.remote
+def workers():
+    return refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True).ptas.workers
+print(*ray.get([workers.remote() for _ in range(4)]))
+"""
+    done = python(script, env=running_ray)
+    assert (done.stdout.split()[-4:], "no CPU free" in done.stderr) == (["1"] * 4, False)
+
+
+def test_a_warning_signal_keeps_the_result_whatever_follows_it(tmp_path):
+    fleet = write_fleet(tmp_path / "fleet.csv", generate("classic", 20))
+    process = start("solve", fleet, *SCHEME.options, "--workers", 1, "--run-dir", tmp_path / "run", "--json")
+    wait_for(lambda: journalled(tmp_path / "run")[0] > 1)
+    for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGUSR1, signal.SIGTERM):
+        os.kill(process.pid, number)
+    assert json.loads(finish(process, 138)[0])["status"] == "interrupted"
+
+
+@pytest.mark.parametrize(
+    ("variables", "cores", "megabytes"),
+    [
+        ({"CPUS_ON_NODE": "3", "MEM_PER_NODE": "900"}, 3, 900),
+        ({"CPUS_ON_NODE": "6", "STEP_TASKS_PER_NODE": "3(x2)", "MEM_PER_CPU": "100"}, 2, 200),
+        ({"CPUS_ON_NODE": "64", "MEM_PER_NODE": "0"}, 8, float("inf")),
+    ],
+)
+def test_an_allocation_is_kept_to(monkeypatch, tmp_path, variables, cores, megabytes):
+    monkeypatch.setattr(machine, "OWN_CGROUPS", tmp_path / "none")
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    assert (machine.usable_cores(), machine.memory_allowed() / 2**20) == (cores, megabytes)
