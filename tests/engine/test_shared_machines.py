@@ -46,7 +46,7 @@ print(refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2).sta
 """
     done = python(script)
     assert done.stdout == "exhausted\n"
-    assert "a broken Ray). Going on with one process" in done.stderr
+    assert "a broken Ray. Going on with one process" in done.stderr
 
 
 def test_a_ray_without_tokens_is_started_only_on_request(monkeypatch):

@@ -49,7 +49,7 @@ def main(channel: Connection, folder: Path, cores: int, address: str) -> None:
             getattr(gateway, method)(*arguments)
         gateway.close()
         ray.shutdown()
-    except Exception as error:
+    except BaseException as error:  # Ray also fails by SystemExit, and the driver must hear of that too.
         emit("failed", str(error) if isinstance(error, ClusterError) else f"{type(error).__name__}: {error}")
     finished.set()
 
