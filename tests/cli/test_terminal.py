@@ -72,9 +72,10 @@ def test_every_keyword_is_turned_into_a_flag_that_exists(function):
 
 
 def test_no_message_of_the_library_names_a_flag():
+    """The keys of a run's identity are no messages, and neither are the flags that a node gives to Ray."""
     for path in (ROOT / "refuel_dist").rglob("*.py"):
-        if path.parent.name != "cli":
+        if path.parent.name != "cli" and not path.match("engine/ray/node.py"):
             lines = [
-                line for line in path.read_text().splitlines() if not re.search(r'"--[a-z-]+"[:,}]', line)
+                line for line in path.read_text().splitlines() if not re.search(r'"--[a-z-]+"[]:,}]', line)
             ]
             assert not re.findall(r"[ \"]--[a-z{].*", re.sub(r"`.*?`", "", "\n".join(lines))), path
