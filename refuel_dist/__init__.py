@@ -5,10 +5,11 @@ The names listed here are the public interface. Submodules may change from relea
 
 from refuel_dist.adversary.finding import WorstFleet
 from refuel_dist.adversary.worst import worst
+from refuel_dist.api.checking import check
 from refuel_dist.api.estimating import estimate
 from refuel_dist.api.generating import generate
 from refuel_dist.api.solving import solve
-from refuel_dist.checking.claims import CheckReport, check
+from refuel_dist.checking.claims import CheckReport
 from refuel_dist.errors import ClusterError, InputError, RefuelError, RunError
 from refuel_dist.explaining.explain import explain
 from refuel_dist.explaining.explanation import Explanation

@@ -18,6 +18,14 @@ class InputError(RefuelError, ValueError):
     """A fleet, file, option or run folder cannot be used. The message names the place and the cause."""
 
 
+class CellError(InputError):
+    """A plane's number or name cannot be used. A table's reader adds which column it took for that `role`."""
+
+    def __init__(self, message: str, role: str = "") -> None:
+        super().__init__(message)
+        self.role = role
+
+
 class ClusterError(RefuelError):
     """Ray cannot be started or reached, or the cluster runs other versions."""
 

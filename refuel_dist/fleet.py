@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,10 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.binary import sheet_of_table
 from refuel_dist.files.fleets import Input, columns_of
 from refuel_dist.files.formats import sheets_of
-from refuel_dist.files.locations import Location, label
+from refuel_dist.files.frames import sheet_of_table
+from refuel_dist.files.locations import Readable, is_readable, label
+from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.files.sheet import ReadOptions, Sheet
 from refuel_dist.model.objective import objective_of
 from refuel_dist.model.options import ObjectiveOptions
@@ -52,7 +52,7 @@ class Fleet:
     Raises
     ------
     InputError
-        If there is no plane, the lengths differ, a number is out of range, or a name is repeated.
+        If there is no plane, the lengths differ, a number is out of range or masked, or a name is repeated.
     """
 
     def __init__(self, volumes: ArrayLike, consumptions: ArrayLike, names: Iterable[Any] | None = None):
@@ -71,6 +71,11 @@ class Fleet:
             )
         if count == 0:
             raise InputError("the fleet has no planes; it needs at least one.")
+        for role, given in (("volume", volumes), ("consumption", consumptions), ("name", names)):
+            if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
+                k = int(np.ma.getmaskarray(given).argmax())
+                name = f" ({self.names[k]!r})" * (role != "name")
+                raise InputError(f"{_plane_number(k)}{name}: its {role} is masked; leave that plane out.")
         check_numbers(self.volumes, self.consumptions, _plane_number)
         if names is not None:
             check_names(self.names, _plane_number)
@@ -93,7 +98,8 @@ class Fleet:
         Parameters
         ----------
         table
-            An Arrow table, a pandas frame, or a dict of columns.
+            An Arrow table, a pandas frame, a dict of columns, or a list of records. A frame's index may hold
+            the names.
 
         Returns
         -------
@@ -107,7 +113,7 @@ class Fleet:
         """
         options = ReadOptions(name_column, volume_column, consumption_column, economy_column)
         options = replace(options, skip_incomplete=skip_incomplete, number_repeats=number_repeats)
-        return fleet_of(sheet_of_table(table, "the table"), options)
+        return fleet_of(sheet_of_table(table, options, "the table"), options)
 
     def __len__(self) -> int:
         return len(self.volumes)
@@ -117,14 +123,14 @@ class Fleet:
 
     @takes_options(ObjectiveOptions)
     def distance(
-        self, dropout_order: Sequence[str], *, decay: float | str = 1.0, base_consumption: float = 0.0
+        self, dropout_order: Order, *, decay: float | str = 1.0, base_consumption: float = 0.0
     ) -> float:
         """Measure how far the last plane gets when the planes drop out in this order.
 
         Parameters
         ----------
         dropout_order
-            Each name once, the first to drop out first.
+            Each plane once, the first to drop out first: names or indices from 0, a plan, a result or a file.
 
         Returns
         -------
@@ -137,7 +143,7 @@ class Fleet:
             If the order does not name each plane once, or the objective is out of range.
         """
         planes = planes_of(self).under(objective_of(decay, base_consumption))
-        return planes.distance(schedule_of(self, dropout_order))
+        return planes.distance(complete_order(dropout_order, self.names, "the dropout order")[::-1])
 
     @cached_property
     def fingerprint(self) -> str:
@@ -149,7 +155,7 @@ class Fleet:
 
 @takes_options(ReadOptions)
 def read_fleet(
-    source: Location,
+    source: Readable,
     *,
     name_column: str | int | None = None,
     volume_column: str | int | None = None,
@@ -165,13 +171,14 @@ def read_fleet(
     size_line: str | None = None,
     wt_jobs: int | None = None,
     instance: int | None = None,
+    row_names: str | None = None,
 ) -> Fleet:
-    """Read a fleet from a text table, JSON, Parquet or a workbook.
+    """Read a fleet from a text table, JSON, Parquet, Feather or a workbook, packed or not.
 
     Parameters
     ----------
     source
-        A path, a URI such as s3://bucket/fleet.csv, or "-" for standard input.
+        A path, a URI such as s3://bucket/fleet.csv, an open file, or "-" for standard input.
 
     Returns
     -------
@@ -198,6 +205,7 @@ def read_fleet(
         size_line,
         wt_jobs,
         instance,
+        row_names,
     )
     first, *others = sheets_of(source, options)
     if others:
@@ -214,12 +222,16 @@ def fleet_of(sheet: Sheet, options: ReadOptions) -> Fleet:
     return fleet
 
 
-def as_fleet(fleet: Fleet | Location) -> Fleet:
+def as_fleet(fleet: Fleet | Readable) -> Fleet:
     if isinstance(fleet, Fleet):
         return fleet
-    if isinstance(fleet, str | os.PathLike):
+    if is_readable(fleet):
         return read_fleet(fleet)
     raise InputError(f"a {type(fleet).__name__} is no fleet; give a path, a Fleet, or Fleet.from_table(...).")
+
+
+def without_names(fleet: Fleet) -> Fleet:
+    return Fleet(fleet.volumes, fleet.consumptions)
 
 
 def planes_of(fleet: Fleet) -> Planes:

@@ -7,10 +7,10 @@ import math
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from refuel_dist.api.checking import check
 from refuel_dist.api.generating import generate
 from refuel_dist.api.solving import solve
 from refuel_dist.bounds.optimise import optimise
-from refuel_dist.checking.claims import check
 from refuel_dist.exact.pivots import PivotSearch
 from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.exact.warming import compile_exact

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+import threading
 from contextlib import ExitStack
 from numbers import Integral
 from typing import Unpack
 
 from refuel_dist.adversary.finding import WorstFleet
-from refuel_dist.display.progress import shown
 from refuel_dist.engine.resources import resources_of
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.model.options import ObjectiveOptions
@@ -16,7 +16,8 @@ from refuel_dist.plugins.choosing import Methods, choose_methods
 from refuel_dist.progress import Callback
 from refuel_dist.runs.options import ResourceOptions
 from refuel_dist.runs.settings import DEFAULT_SECONDS, Eps, settings_of
-from refuel_dist.support.clock import Clock, stop_on_interrupt
+from refuel_dist.runs.watching import WatchOptions, watch_and_rest, watched
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.keywords import takes_options
 
 DEFAULT_PLANES, MOST_PLANES = 4, 1000
@@ -28,7 +29,11 @@ class WorstOptions(ObjectiveOptions, ResourceOptions, total=False):
     pass
 
 
-@takes_options(WorstOptions)
+class WatchedWorstOptions(WorstOptions, WatchOptions, total=False):
+    pass
+
+
+@takes_options(WatchedWorstOptions)
 def worst(
     method: Methods = "ptas",
     *,
@@ -39,8 +44,7 @@ def worst(
     time_limit: float | None = None,
     split: str = "auto",
     polish: bool = False,
-    progress: Callback | bool | None = None,
-    **options: Unpack[WorstOptions],
+    **options: Unpack[WatchedWorstOptions],
 ) -> WorstFleet:
     """Search over fleets for the lowest ratio of a method's distance to the optimum.
 
@@ -62,13 +66,11 @@ def worst(
         Whether the scheme splits a fleet into blocks: "auto", "always" or "never".
     polish
         Improve the method's order by local search.
-    progress
-        True shows a progress bar. A function is called with a `Progress`.
 
     Returns
     -------
     WorstFleet
-        The worst fleet found, as simple as its ratio allows. Ctrl-C ends the search, and still returns it.
+        The worst fleet found, as simple as its ratio allows. Ctrl-C or `stop` still returns it.
 
     Raises
     ------
@@ -86,13 +88,14 @@ def worst(
     if (eps is None) == (chosen.name == "ptas"):
         raise InputError("`eps`: the scheme needs one, such as 1/2, and no other `method` takes one.")
     _check_numbers(planes, seed, max_fleets, time_limit)
+    watch, rest = watch_and_rest(options)
     settings = settings_of(
         method=chosen.name or "greedy",
         eps=eps,
         order_only=eps is not None,
         split=split,
         polish=polish,
-        **options,
+        **rest,
     )
     if settings.objective.base and not BASES[0] <= settings.objective.base <= BASES[1]:
         raise InputError(f"`base_consumption`: must be 0, or lie between {BASES[0]:g} and {BASES[1]:g}.")
@@ -100,20 +103,24 @@ def worst(
     identity = {"command": "worst", "--planes": int(planes), "--seed": int(seed)} | settings.identity()
     if chosen.runner:
         identity["--method"] = chosen.runner.method.digest
-    with stop_on_interrupt() as stop, shown(progress) as tell, ExitStack() as stack:
-        if chosen.runner:
-            stack.callback(chosen.runner.close)
-            chosen.runner.load(stop)
-        # Numba loads here, so that importing the package stays quick.
-        from refuel_dist.adversary.judge import Judge
-        from refuel_dist.adversary.running import WorstRun
-        from refuel_dist.adversary.search import ClimbJob
-        from refuel_dist.engine.launch import launch
 
-        clock = Clock(time_limit or (math.inf if max_fleets else DEFAULT_SECONDS), stop)
-        engine = stack.enter_context(launch(resources, lambda: identity, needs_folder=False))
-        job = ClimbJob(Judge(settings, chosen.runner), int(planes), int(seed))
-        return WorstRun(chosen.label, job, max_fleets and int(max_fleets), clock, tell).find(engine)
+    def run(stop: threading.Event, tell: Callback) -> WorstFleet:
+        with ExitStack() as stack:
+            if chosen.runner:
+                stack.callback(chosen.runner.close)
+                chosen.runner.load(stop)
+            # Numba loads here, so that importing the package stays quick.
+            from refuel_dist.adversary.judge import Judge
+            from refuel_dist.adversary.running import WorstRun
+            from refuel_dist.adversary.search import ClimbJob
+            from refuel_dist.engine.launch import launch
+
+            clock = Clock(time_limit or (math.inf if max_fleets else DEFAULT_SECONDS), stop)
+            engine = stack.enter_context(launch(resources, lambda: identity, needs_folder=False))
+            job = ClimbJob(Judge(settings, chosen.runner), int(planes), int(seed))
+            return WorstRun(chosen.label, job, max_fleets and int(max_fleets), clock, tell).find(engine)
+
+    return watched(run, watch)
 
 
 def _check_numbers(planes: int, seed: int, max_fleets: int | None, time_limit: float | None) -> None:

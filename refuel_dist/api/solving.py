@@ -2,34 +2,40 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Unpack
 
-from refuel_dist.display.progress import shown
 from refuel_dist.engine.resources import Resources, resources_of
 from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.locations import Location, check_writable
-from refuel_dist.fleet import Fleet, as_fleet
+from refuel_dist.files.locations import Readable, check_writable
+from refuel_dist.files.orders import Order
+from refuel_dist.fleet import Fleet, as_fleet, without_names
 from refuel_dist.progress import Callback
 from refuel_dist.result import Result
+from refuel_dist.runs.given_order import schedule_to_start_from
 from refuel_dist.runs.methods import METHODS
 from refuel_dist.runs.options import RunOptions
-from refuel_dist.runs.question import Start, question_of, schedule_to_start_from
+from refuel_dist.runs.question import question_of
 from refuel_dist.runs.settings import Eps, settings_of
-from refuel_dist.support.clock import Clock, stop_on_interrupt
+from refuel_dist.runs.watching import WatchOptions, watch_and_rest, watched
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.keywords import takes_options
 
 
-@takes_options(RunOptions)
+class SolveOptions(RunOptions, WatchOptions, total=False):
+    pass
+
+
+@takes_options(SolveOptions)
 def solve(
-    fleet: Fleet | Location,
+    fleet: Fleet | Readable,
     *,
     method: str = "auto",
     eps: Eps | None = None,
     exhaustive: bool = False,
     last: str | None = None,
-    start: Start | None = None,
-    progress: Callback | bool | None = None,
-    **options: Unpack[RunOptions],
+    start: Order | None = None,
+    **options: Unpack[SolveOptions],
 ) -> Result:
     """Find a dropout order, with a proved bound on the optimum.
 
@@ -47,14 +53,13 @@ def solve(
     last
         The name of a plane that must fly farthest.
     start
-        An order to begin from: a `Result`, names in dropout order, or a file with either.
-    progress
-        True shows a progress bar. A function is called with a `Progress` up to ten times a second.
+        An order to begin from: names or indices from 0 in dropout order, as a list or a column; a plan; a
+        `Result`; the line that the summary prints; or a file with any of these. Missing planes are put in.
 
     Returns
     -------
     Result
-        The best order found. Ctrl-C ends the search, and the result then has the status "interrupted".
+        The best order found. After Ctrl-C or `stop`, it has the status "interrupted".
 
     Raises
     ------
@@ -65,22 +70,27 @@ def solve(
     RunError
         If the search could not go on. Its `result` has the best order until then.
     """
-    settings = settings_of(method=method, eps=eps, exhaustive=exhaustive, last=last, **options)
+    watch, rest = watch_and_rest(options)
+    settings = settings_of(method=method, eps=eps, exhaustive=exhaustive, last=last, **rest)
     resources = resources_of(options["workers"], options["address"], options["run_dir"])
     if not METHODS[settings.method].is_search:
         resources = Resources(1, None, resources.run_dir)
     if (guesses := options["guesses"]) is not None:
         check_writable(guesses)
     loaded = as_fleet(fleet)
-    question_of(loaded, settings.objective, settings.last)  # Its errors come before a run folder is claimed.
+    question = question_of(
+        loaded, settings.objective, settings.last
+    )  # Errors come before a folder is claimed.
     if start is not None and settings.unaided:
         raise InputError("`start`: cannot go with `unaided`, which reads no guess off an order.")
-    first_schedule = None if start is None else schedule_to_start_from(start, loaded, settings.last)
+    first_schedule = None if start is None else schedule_to_start_from(start, loaded, question)
 
     def identity() -> dict[str, object]:
-        return {"fleet": loaded.fingerprint} | settings.identity()
+        # Release 0.1.0 did not find the names in some tables. Its folders hold no names, and still resume.
+        formerly = {"formerly": {"fleet": without_names(loaded).fingerprint}} if loaded.input else {}
+        return {"fleet": loaded.fingerprint} | settings.identity() | formerly
 
-    with stop_on_interrupt() as stop, shown(progress) as tell:
+    def run(stop: threading.Event, tell: Callback) -> Result:
         # Numba loads here, so that importing the package stays quick.
         from refuel_dist.api.running import run_method
         from refuel_dist.engine.launch import launch
@@ -97,6 +107,8 @@ def solve(
                     )
                 except RunError as error:
                     raise RunError(finished.failure or str(error), finished.result) from error
-    if finished.failure:
-        raise RunError(finished.failure, finished.result)
-    return finished.result
+        if finished.failure:
+            raise RunError(finished.failure, finished.result)
+        return finished.result
+
+    return watched(run, watch)

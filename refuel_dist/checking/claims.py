@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from refuel_dist.checking.labels import label_problems, objective_problem, order_problem, theorem_ratio
-from refuel_dist.display.progress import shown
-from refuel_dist.errors import InputError, check_positive
-from refuel_dist.files.locations import Location
-from refuel_dist.fleet import Fleet, as_fleet
+from refuel_dist.errors import InputError
+from refuel_dist.fleet import Fleet
 from refuel_dist.progress import Callback
 from refuel_dist.result import Result, SchemeStats, question_in_words, result_of
+from refuel_dist.support.clock import Clock
 
 if TYPE_CHECKING:
     from refuel_dist.checking.proving import Proof
@@ -24,7 +23,6 @@ SAME = 1e-12
 OPTIMAL = 1e-9
 CERTIFICATE_ERROR = 1e-10
 """A certificate that misses its stated bound by less is not called false; nor is that bound called proved."""
-DEFAULT_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
@@ -42,9 +40,12 @@ class CheckReport:
     guarantee, upper_bound
         By the check's own proof. None if it found a problem before it began one.
     better_order
-        A dropout order that flies farther than the result claims possible, if one turned up.
+        A dropout order that flies farther than the result claims possible, or than a bare order does, if one
+        turned up.
     objective
         The result's objective in words, if that is not the plain one.
+    distance
+        What the order flies. None if it is no order of the fleet.
     """
 
     verified: list[str] = field(default_factory=list)
@@ -54,6 +55,7 @@ class CheckReport:
     upper_bound: float | None = None
     better_order: list[str] | None = field(default=None, repr=False)
     objective: str = ""
+    distance: float | None = None
 
     @property
     def ok(self) -> bool:
@@ -73,53 +75,15 @@ class CheckReport:
         return self.ok
 
 
-def check(
-    fleet: Fleet | Location,
-    result: Result | Location,
-    *,
-    strict: bool = False,
-    time_limit: float | None = None,
-    progress: Callback | bool | None = None,
-) -> CheckReport:
-    """Verify a result against its fleet, without trusting the solver.
-
-    Parameters
-    ----------
-    fleet
-        A `Fleet`, or the path or URI of a file that holds one.
-    result
-        A `Result`, or the path or URI of its JSON.
-    strict
-        Also count it as a problem if the bound, the guarantee or the status stays unproved.
-    time_limit
-        Seconds for the check's own proof. The default is 60.
-    progress
-        True shows a progress bar. A function is called with a `Progress`.
-
-    Returns
-    -------
-    CheckReport
-        A false claim is one of its `problems`, and raises nothing.
-
-    Raises
-    ------
-    InputError
-        If a file cannot be read, or an option cannot be used.
-    """
-    check_positive("time_limit", time_limit)
-    fleet = as_fleet(fleet)
-    if not isinstance(result, Result):
-        result = Result.load(result)
-    else:
-        try:
-            result = result_of(_plain(result.to_dict()), "the result")
-        except InputError as error:
-            return CheckReport(problems=[str(error)])
+def check_result(fleet: Fleet, result: Result, strict: bool, clock: Clock, tell: Callback) -> CheckReport:
+    try:
+        result = result_of(_plain(result.to_dict()), "the result")
+    except InputError as error:
+        return CheckReport(problems=[str(error)])
     if problem := order_problem(fleet, result) or objective_problem(result):
         return CheckReport(problems=[problem])
     report = CheckReport([f"the order names each of the fleet's {len(fleet):,} planes once"])
-    with shown(progress) as tell:
-        return _check_numbers(result, report, strict, time_limit or DEFAULT_SECONDS, tell)
+    return _check_numbers(result, report, strict, clock, tell)
 
 
 def _plain(data: object) -> object:
@@ -130,7 +94,7 @@ def _plain(data: object) -> object:
 
 
 def _check_numbers(
-    result: Result, report: CheckReport, strict: bool, seconds: float, tell: Callback
+    result: Result, report: CheckReport, strict: bool, clock: Clock, tell: Callback
 ) -> CheckReport:
     # Numba loads here, so that importing the package stays quick.
     from refuel_dist.checking.proving import Proof
@@ -146,7 +110,7 @@ def _check_numbers(
     report.problems.extend(label_problems(result))
     if report.ok:
         report.problems.extend(_arithmetic_problems(result))
-    proof = Proof(volumes, rates, *objective, result.last is not None and len(rates) > 1, seconds, tell)
+    proof = Proof(volumes, rates, *objective, result.last is not None and len(rates) > 1, clock, tell)
     _check_certificate(result, proof, report)
     target = min(
         result.upper_bound, distance / result.guarantee * (1 + SAME) if result.guarantee > 0 else math.inf
@@ -169,6 +133,7 @@ def _check_numbers(
         upper_bound=proof.bound,
         better_order=better,
         objective=question_in_words(result),
+        distance=distance,
     )
 
 

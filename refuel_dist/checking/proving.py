@@ -23,6 +23,7 @@ from refuel_dist.checking.trusted.profits import Curve, curve_of, is_a_curve
 from refuel_dist.checking.trusted.search import Tick, extend, price_bound, problem_of, search
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import Certificate
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.kernel_cache import cache_on_disk
 
 LARGEST_SEARCHED = 40_000
@@ -58,7 +59,7 @@ class Proof:
     base: float
     decay: float
     is_first_fixed: bool
-    seconds: float
+    clock: Clock
     tell: Callback
     certified: float | None = None
     """What the certificate proves; None until that is known."""
@@ -89,9 +90,9 @@ class Proof:
 
     def _ticker(self, stage: str) -> Tick:
         def tick(share: float) -> None:
-            if (now := time.monotonic()) > self._started + self.seconds:
+            if self.clock.expired():
                 raise _TimeIsUp
-            if now > self._told + REPORT_SECONDS:
+            if (now := time.monotonic()) > self._told + REPORT_SECONDS:
                 self._told = now
                 self.tell(Progress(stage, now - self._started, self.best_distance, self.bound, share=share))
 
@@ -102,7 +103,9 @@ class Proof:
         try:
             yield
         except _TimeIsUp:
-            self.obstacle = "the check ran out of time"
+            self.obstacle = (
+                "the check was stopped" if self.clock.stop.is_set() else "the check ran out of time"
+            )
 
     def _after_best_swap(self) -> Vector:
         """Of two neighbours: a cheap attempt to refute a bound on a fleet of any size."""

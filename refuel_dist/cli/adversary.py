@@ -40,6 +40,7 @@ def worst(
         str | None, valued("FLEET", "Write the fleet here, as a table.", OUTPUT, "--output", "-o")
     ] = None,
     as_json: shared.AsJson = False,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Search for the fleet on which a method falls furthest short of the optimum.
 
@@ -54,8 +55,8 @@ def worst(
     format_of(output or "-")
     check_outputs([output], [])
     options |= {"eps": eps, "planes": planes, "seed": seed, "split": split, "polish": polish}
-    options |= {"max_fleets": max_fleets, "time_limit": time_limit}
-    with progress_line(logs=True) as progress:
+    options |= {"max_fleets": max_fleets, "time_limit": time_limit, "on_interrupt": "return"}
+    with progress_line(quiet) as progress:
         found, failures = attempt(lambda: library.worst(method, progress=progress, **options))
     if output and not (output == "-" and as_json):
         deliver(lambda: write_fleet(found.fleet, output), failures)

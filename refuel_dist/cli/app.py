@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import gc
-import os
+import signal
 import sys
 import warnings
 from functools import cache
@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from refuel_dist.cli import adversary, experiments, explaining, inspecting, searching
+from refuel_dist.cli import adversary, experiments, explaining, inspecting, searching, streams
 from refuel_dist.cli.options import CommandWithTopics
 from refuel_dist.cli.signals import Signals
 from refuel_dist.cli.slurm_job import on_slurm
@@ -69,26 +69,42 @@ def refuel(
 
 def main() -> None:
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
+    output, _ = streams.guard("stdout", 1), streams.guard("stderr", 2)
     signals = Signals()
     warnings.showwarning = lambda message, *_, **__: say_warning(message)
-    clock.on_compiling = cache(
-        lambda: say("compiling the kernels, once for this installation; it can take a minute")
-    )
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")
+    if {"--quiet", "-q"}.isdisjoint(sys.argv):
+        clock.on_compiling = cache(
+            lambda: say("compiling the kernels, once for this installation; it can take a minute")
+        )
+    code = _exit_code_of_the_command()
+    gc.freeze()  # Nothing needs collecting on the way out.
+    sys.stdout.flush()
+    if signals.received is not None and code == INTERRUPTED:
+        sys.exit(128 + signals.received)
+    sys.exit(code if output.failure is None else _exit_code_of_lost_output(output.failure))
+
+
+def _exit_code_of_the_command() -> int | str | None:
     try:
         app(prog_name="refuel")
     except RefuelError as error:
         say_error(error)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+        return BAD_INPUT if isinstance(error, InputError) else _trouble()
     except MemoryError:
         say_error("out of memory; try a smaller fleet, a larger eps or a lower --memory-limit.")
-        sys.exit(FAILED)
+        return _trouble()
     except SystemExit as ending:
-        gc.freeze()  # Nothing needs collecting on the way out.
-        try:
-            sys.stdout.flush()
-        except BrokenPipeError:  # The reader, such as `head`, has had enough.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        is_signalled = signals.received is not None and ending.code == INTERRUPTED
-        sys.exit(128 + (signals.received or 0) if is_signalled else ending.code)
+        return ending.code
+    return 0
+
+
+def _exit_code_of_lost_output(failure: OSError) -> int:
+    if streams.is_closed_pipe(failure):  # The reader, such as `head`, has had enough.
+        return 128 + signal.SIGPIPE
+    say_error(f"standard output: cannot be written ({failure.strerror}).")
+    return _trouble()
+
+
+def _trouble() -> int:
+    """From `check`, as from cmp and grep, 1 is an answer."""
+    return BAD_INPUT if sys.argv[1:2] == ["check"] else FAILED

@@ -52,6 +52,7 @@ def sweep(
         str | None, valued("FILE", "Write the summary here: .csv, .md or .tex.", OUTPUT)
     ] = None,
     as_json: shared.AsJson = False,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Run every method on every fleet, beside the optimum.
 
@@ -68,8 +69,8 @@ def sweep(
     format_of(target)
     check_outputs([output, options["guesses"], summary], fleets or [])
     options |= {"family": family, "planes": planes, "seeds": seeds, "sigma": sigma}
-    options |= {"method": method, "summary": summary, "read_options": reading}
-    with progress_line(logs=True) as progress:
+    options |= {"method": method, "summary": summary, "read_options": reading, "on_interrupt": "return"}
+    with progress_line(quiet) as progress:
         table, failures = attempt(lambda: sweeping.sweep(fleets, eps or (), progress=progress, **options))
     table = with_provenance(table, shlex.join(["refuel", *map(label, sys.argv[1:])]))
     saved = target == "-" or deliver(lambda: write_table(table, target), failures)

@@ -32,7 +32,8 @@ def explain(
         str | None, valued("E", "0.25 or 1/4: the grid. A result of the scheme has its own.", GUESS)
     ] = None,
     order: Annotated[
-        str | None, valued("FILE", "A result, or names in dropout order. Default: the optimum.", GUESS)
+        str | None,
+        valued("ORDER", "A result, a plan, or names in dropout order. Default: the optimum.", GUESS),
     ] = None,
     split: Annotated[str, valued("WHEN", "Into blocks: auto, always or never.", GUESS)] = "auto",
     last: Annotated[str | None, valued("NAME", "This plane must fly farthest.", OBJECTIVE)] = None,

@@ -7,18 +7,17 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from refuel_dist.api import generating
-from refuel_dist.checking import claims
+from refuel_dist.api import checking, generating
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_check
 from refuel_dist.cli.terminal import FAILED, shortened
-from refuel_dist.display.progress import progress_line
+from refuel_dist.display.progress import FIRST_LOG_SECONDS, progress_line
 from refuel_dist.display.tables import print_table
-from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import check_writable
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.model.families import FAMILIES
+from refuel_dist.model.options import ObjectiveOptions
 from refuel_dist.runs.options import OUTPUT
 from refuel_dist.views import viewing
 
@@ -34,10 +33,13 @@ TableFile = Annotated[
 ]
 
 
-@shared.takes(reading=ReadOptions)
+@shared.takes(objective=ObjectiveOptions, reading=ReadOptions)
 def check(
     fleet: shared.FleetFile,
-    result: shared.ResultFile,
+    result: Annotated[
+        str, Argument(metavar="RESULT.json|ORDER", help="What `refuel solve -o` wrote, or a bare order.")
+    ],
+    objective: shared.Keywords,
     reading: shared.Keywords,
     strict: Annotated[
         bool, Option("--strict", help="Also exit with 1 if the bound, guarantee or status stays unproved.")
@@ -45,17 +47,24 @@ def check(
     time_limit: Annotated[
         float | None, Option(metavar="S", help="For the check's own proof. Default 60.")
     ] = None,
+    last: shared.Last = None,
     as_json: shared.AsJson = False,
+    quiet: shared.Quiet = False,
 ) -> None:
-    """Prove a result's guarantee without trusting the solver. Exits with 1 if a claim is false.
+    """Prove what share of the optimum an order flies, without trusting the solver.
+
+    Exits with 1 if a result's claim is false.
 
     \b
-    Example:
+    Examples:
       refuel check fleet.csv result.json --strict
+      refuel check fleet.csv order.txt
     """
     loaded = read_fleet(fleet, **reading)
-    with progress_line() as progress:
-        report = claims.check(loaded, result, strict=strict, time_limit=time_limit, progress=progress)
+    with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
+        report = checking.check(
+            loaded, result, strict=strict, time_limit=time_limit, last=last, progress=progress, **objective
+        )
     if as_json:
         print(json.dumps({"ok": report.ok, "verdict": report.verdict} | vars(report), indent=1))
     else:
@@ -84,15 +93,13 @@ def plan(
       refuel plan fleet.csv result.json -o plan.csv
     """
     from refuel_dist.files.tables import write_table
-    from refuel_dist.views.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS
+    from refuel_dist.views.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS, check_view, view_of
 
-    choice("view", view or "flight", ("flight", "schedule"))
+    check_view(view)
     if output:
         check_writable(output, fleet, result)
     table = viewing.plan(read_fleet(fleet, **reading), result)
-    if view == "flight" and "leg" not in table.column_names:
-        raise InputError("--view flight: with a decay other than 1 there is only the schedule.")
-    view = view or ("flight" if "leg" in table.column_names else "schedule")
+    view = view_of(view, has_flight="leg" in table.column_names)
     if output and not (output == "-" and as_json):
         write_table(table, output)
     if as_json:
@@ -116,6 +123,9 @@ def plot(
     output: Annotated[
         str, Option("--output", "-o", metavar="PICTURE", help="Write .png, .svg or .pdf here.")
     ],
+    view: Annotated[
+        str | None, Option(metavar="flight|schedule", help="Draw a result as planes that fly, or as jobs.")
+    ] = None,
 ) -> None:
     """Draw a result's flight and knapsacks, or compare the methods of sweeps.
 
@@ -124,7 +134,7 @@ def plot(
       refuel plot result.json -o flight.png
       refuel plot table.parquet -o sweep.svg
     """
-    viewing.plot(sources, output)
+    viewing.plot(sources, output, view=view)
 
 
 def generate(

@@ -5,10 +5,11 @@ from __future__ import annotations
 import functools
 import inspect
 import re
+import signal
 from collections.abc import Callable
 from typing import Annotated, Any, get_args
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 from typer.core import TyperCommand
 
 from refuel_dist.files.sheet import ReadOptions
@@ -25,6 +26,12 @@ TOPICS = ("Arguments", FLEETS, METHOD, SCHEME, OBJECTIVE, LIMITS, WORKERS, OUTPU
 
 FleetFile = Annotated[str, Argument(metavar="FLEET", help="A file, a URI such as s3://..., or - for stdin.")]
 ResultFile = Annotated[str, Argument(metavar="RESULT.json", help="What `refuel solve -o` wrote.")]
+Quiet = Annotated[
+    bool, Option("--quiet", "-q", help="Show no progress, on a terminal or in a log.", rich_help_panel=OUTPUT)
+]
+Last = Annotated[
+    str | None, Option(metavar="NAME", help="This plane must fly farthest.", rich_help_panel=OBJECTIVE)
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=OUTPUT)]
 
 _OWN_KEYWORDS = (
@@ -105,6 +112,12 @@ def takes(**tables: type) -> Callable[[Command], Command]:
 
 class CommandWithTopics(TyperCommand):
     """Groups the options in its help by topic. Typer's own panels would draw boxes into a pipe too."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # Of a named pipe. Typer would exit with 1.
+            raise Exit(128 + signal.SIGPIPE) from None
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         topics: dict[str, list[tuple[str, str]]] = {topic: [] for topic in TOPICS}

@@ -14,10 +14,9 @@ from refuel_dist.cli import options as shared
 from refuel_dist.cli.arrays import own_output
 from refuel_dist.cli.delivering import attempt, check_outputs, deliver, finish
 from refuel_dist.cli.summaries import print_estimate, print_result
-from refuel_dist.display.progress import progress_line
+from refuel_dist.display.progress import FIRST_LOG_SECONDS, progress_line
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
-from refuel_dist.model.options import OBJECTIVE
 from refuel_dist.runs.methods import METHODS
 from refuel_dist.runs.options import METHOD, OUTPUT, SCHEME, RunOptions
 
@@ -44,14 +43,12 @@ def solve(
     start: Annotated[
         str | None,
         Option(
-            metavar="FILE",
-            help="Begin from this result, or these names in dropout order.",
+            metavar="ORDER",
+            help="Begin from this order: a result, a plan, or names in dropout order.",
             rich_help_panel=METHOD,
         ),
     ] = None,
-    last: Annotated[
-        str | None, Option(metavar="NAME", help="This plane must fly farthest.", rich_help_panel=OBJECTIVE)
-    ] = None,
+    last: shared.Last = None,
     exhaustive: Annotated[
         bool,
         Option(
@@ -65,6 +62,7 @@ def solve(
         str | None,
         Option("--output", "-o", metavar="RESULT.json", help="Write JSON here.", rich_help_panel=OUTPUT),
     ] = None,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Find a dropout order, with a proved bound on the optimum.
 
@@ -80,7 +78,8 @@ def solve(
         warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
     loaded = read_fleet(fleet, **reading)
     options |= {"method": method, "eps": eps, "exhaustive": exhaustive, "last": last, "start": start}
-    with progress_line() as progress:
+    options["on_interrupt"] = "return"
+    with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
         result, failures = attempt(lambda: solving.solve(loaded, progress=progress, **options))
     saved = output in (None, "-") or deliver(lambda: result.save(output), failures)
     if as_json or output == "-" or not saved:

@@ -81,6 +81,10 @@ def print_result(result: Result) -> None:
         fields["Objective"] = printable(question)
     if result.start_distance is not None:
         fields["Start"] = f"your order flies {result.start_distance:.12g}"
+        if result.distance < result.start_distance * (1 - 1e-12):
+            fields["Start"] += (
+                f", which is farther: {result.method} returned less than your order, so keep yours"
+            )
     if read := result.input:
         roles = {"name": read.name_column, "volume": read.volume_column}
         roles["economy" if read.is_economy else "consumption"] = read.consumption_column

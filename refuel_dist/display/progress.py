@@ -14,6 +14,8 @@ from refuel_dist.progress import Callback, Progress
 
 LOG_SECONDS = 10.0
 """How often progress is repeated where it cannot be redrawn."""
+FIRST_LOG_SECONDS = 3.0
+"""A shorter search of one fleet leaves the log empty."""
 TERMINAL_SECONDS, NOTEBOOK_SECONDS = 0.08, 0.2
 """How often the bar is redrawn."""
 FIRST_BAR_SECONDS = 0.3
@@ -60,11 +62,14 @@ def _in_the_notebook() -> Iterator[Callback]:
         yield _at_most_every(NOTEBOOK_SECONDS, draw)
 
 
-def progress_line(logs: bool = False) -> AbstractContextManager[Callback]:
-    """A bar on a terminal. Elsewhere nothing, or with `logs` a line now and then."""
+def progress_line(quiet: bool = False, logs_after: float = 0.0) -> AbstractContextManager[Callback]:
+    """A bar on a terminal. Elsewhere a line now and then, once the run has lasted `logs_after` seconds."""
+    if quiet:
+        return nullcontext(_ignore)
     if sys.stderr.isatty():
         return _on_the_terminal()
-    return nullcontext(_at_most_every(LOG_SECONDS, lambda now: say(log_line(now))) if logs else _ignore)
+    log = _at_most_every(LOG_SECONDS, lambda now: say(log_line(now)))
+    return nullcontext(lambda now: log(now) if now.seconds >= logs_after else None)
 
 
 def shown(progress: Callback | bool | None) -> AbstractContextManager[Callback]:
@@ -72,4 +77,4 @@ def shown(progress: Callback | bool | None) -> AbstractContextManager[Callback]:
     if progress is not True:
         return nullcontext(progress or _ignore)
     shell = getattr(sys.modules.get("IPython"), "get_ipython", bool)()
-    return _in_the_notebook() if hasattr(shell, "kernel") else progress_line(logs=True)
+    return _in_the_notebook() if hasattr(shell, "kernel") else progress_line()

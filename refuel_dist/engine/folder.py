@@ -23,19 +23,23 @@ IDENTITY, LOCK = "run.json", "run.lock"
 
 @contextmanager
 def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
-    """Lock the folder for the run that `identity` describes. Another run's folder is left untouched."""
+    """Lock the folder for the run that `identity` describes. Another run's folder is left untouched.
+
+    Under "formerly", the identity may have values that a released version stored for the same run.
+    """
+    formerly, identity = identity.get("formerly", {}), {k: v for k, v in identity.items() if k != "formerly"}
     if "://" in str(path):
         raise InputError(f"`run_dir` {label(path)}: a run folder must be on the driver's own disk.")
     folder = Path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _is_begun(folder, identity)
+        _is_begun(folder, identity, formerly)
     except OSError as error:
         raise InputError(f"`run_dir` {folder}: cannot be used as a folder ({error.strerror}).") from None
     with ExitStack() as locks:
         try:
             _lock(folder, locks)
-            if not _is_begun(folder, identity):
+            if not _is_begun(folder, identity, formerly):
                 with replacing(folder / IDENTITY) as file:
                     file.write(json.dumps({"format": FORMAT} | identity, indent=1).encode())
             for partial in folder.glob(f".*{PARTIAL}"):
@@ -69,7 +73,7 @@ def _lock(folder: Path, locks: ExitStack) -> None:
                 warnings.warn(f"`run_dir` {folder}: {message}.", RuntimeWarning, stacklevel=2)
 
 
-def _is_begun(folder: Path, identity: Json) -> bool:
+def _is_begun(folder: Path, identity: Json, formerly: Json) -> bool:
     """Refuses a folder that is neither empty nor this run's."""
     names = {entry.name for entry in folder.iterdir()} - {"lost+found", LOCK}
     partial = {name for name in names if name.startswith(".") and name.endswith(PARTIAL)}
@@ -84,7 +88,9 @@ def _is_begun(folder: Path, identity: Json) -> bool:
             )
         if isinstance(stored.get("fleet"), list):  # Sweeps of release 0.1.0 listed their fleets instead.
             stored["command"] = "sweep"
-        if different := [key for key in identity if stored.get(key) != identity[key]]:
+        if different := [
+            key for key in identity if stored.get(key) not in (identity[key], (identity | formerly)[key])
+        ]:
             different = ["command"] if stored.get("command") != identity.get("command") else different
             raise InputError(
                 f"`run_dir` {folder}: belongs to a run with another {', '.join(map(_keyword, different))}; "

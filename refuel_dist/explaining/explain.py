@@ -9,11 +9,13 @@ from refuel_dist.checking.labels import label_problems, order_problem
 from refuel_dist.errors import InputError, RunError, check_positive, choice
 from refuel_dist.explaining.explanation import Explanation
 from refuel_dist.files.locations import Location, check_writable
+from refuel_dist.files.orders import Order
 from refuel_dist.fleet import Fleet, as_fleet, schedule_of
 from refuel_dist.model.objective import PLAIN, Objective, objective_of
 from refuel_dist.model.options import ObjectiveOptions
 from refuel_dist.result import Result
-from refuel_dist.runs.question import Start, question_of, read_order, schedule_to_start_from
+from refuel_dist.runs.given_order import as_named_in, read_order, schedule_to_start_from
+from refuel_dist.runs.question import question_of
 from refuel_dist.runs.settings import SPLITS, Eps, parse_eps
 from refuel_dist.support.keywords import takes_options
 
@@ -25,7 +27,7 @@ def explain(
     fleet: Fleet | Location,
     eps: Eps | None = None,
     *,
-    order: Start | None = None,
+    order: Order | None = None,
     lp: Location | None = None,
     split: str = "auto",
     last: str | None = None,
@@ -41,7 +43,7 @@ def explain(
     eps
         Such as 0.25 or "1/4". It sets the grid. A result of the scheme brings its own.
     order
-        A `Result`, names in dropout order, or a file with either. For a result of the scheme, the guess is
+        Anything that `solve` takes as `start`. For a result of the scheme, the guess is
         the one behind it, unless `eps` asks for another grid. For any other order, it is that order's guess.
         The default is the optimal order. A result also brings its objective.
     lp
@@ -71,9 +73,10 @@ def explain(
     if lp is not None:
         check_writable(lp)
     order = None if order is None else read_order(order, loaded)
+    loaded = as_named_in(order, loaded)
     objective, last = _objective(order, objective_of(options["decay"], options["base_consumption"]), last)
     question = question_of(loaded, objective, last)
-    given = None if order is None else schedule_to_start_from(order, loaded, last, "`order`")
+    given = None if order is None else schedule_to_start_from(order, loaded, question, "`order`")
     # Numba loads here, so that importing the package stays quick.
     from refuel_dist.explaining.following import check_grid, explanation_of, grids_of, guess_of_a_result
     from refuel_dist.explaining.guesses import guess_of_a_schedule
@@ -94,6 +97,7 @@ def explain(
         last=last,
         time_limit=time_limit or OPTIMUM_SECONDS,
         workers=1,
+        on_interrupt="raise",
     )
     if result and is_behind_a_result:
         solved, source, distance = guess_of_a_result(result, question, names), "result", None
@@ -112,7 +116,7 @@ def explain(
     return explanation
 
 
-def _objective(order: Start | None, asked: Objective, last: str | None) -> tuple[Objective, str | None]:
+def _objective(order: Order | None, asked: Objective, last: str | None) -> tuple[Objective, str | None]:
     """A result's own, unless another is asked for. The guess behind a result holds only under its own."""
     if not isinstance(order, Result):
         return asked, last

@@ -150,6 +150,20 @@ def find_roles(header: list[str], options: ReadOptions, source: str, sample: Sam
     return Roles(name, volume, rate, is_economy, table.one("count", found["count"]))
 
 
+def doubts_the_tank(header: list[str], roles: Roles) -> bool:
+    """Whether the volume's column may be a vehicle's payload or seats."""
+    volume, rate = header[roles.volume], header[roles.rate]
+    if not labels.may_be_a_load(volume):
+        return False
+    if not (roles.rate_is_economy or any(map(labels.speaks_of_vehicles, header))):
+        return False
+    others = [plain(label) for label in header if label != rate]
+    if without_unit(volume) in ("volume", "volumes"):  # The problem's own word, so it takes more.
+        return any(map(labels.speaks_of_loads, others))
+    is_bare = set(others) <= {"capacity", "name", "id", "count", ""}
+    return not is_bare or roles.rate_is_economy or "fuel" in plain(rate)
+
+
 def _lack(table: _Evidence, volume: int | None, rate: int | None) -> str:
     if not any(table.header):
         return (

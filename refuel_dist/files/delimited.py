@@ -55,7 +55,7 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
         raise InputError(f"{source}, line {number}: {error}; is a closing quote missing?") from None
 
 
-def _fit(text: str, delimiter: str, options: ReadOptions, source: str) -> tuple[int, bool, int]:
+def _fit(text: str, delimiter: str, options: ReadOptions, source: str) -> tuple[int, bool, bool, int]:
     """How well a delimiter explains the top of the file: by the rows' shape, and only then by the header."""
     try:
         head = [
@@ -63,16 +63,20 @@ def _fit(text: str, delimiter: str, options: ReadOptions, source: str) -> tuple[
             for number, cells in islice(_rows(text, delimiter, source), HEADER_ROWS)
         ]
     except InputError:
-        return -1, False, 0
+        return -1, False, False, 0
     data = [cells for _, cells in head if count_numbers(cells) >= 2 and not is_comment(cells)]
     widths = Counter(map(len, data))
     header = labelled_header(head, options)
     is_headed = header is not None and (not widths or widths[len(head[header][1])] > 0)
+    has_row_names = header is not None and widths[len(head[header][1]) + 1] == len(data)
     # Rows of several widths are a fault for the right delimiter to report, not a reason to take another.
     is_ragged = is_headed and delimiter not in (" ", ALIGNED)
+    # Splitting at spaces would hide an empty last cell, and make a short header look whole.
+    is_short_headed = has_row_names and delimiter == "\t" and bool(data)
     return (
         len(data) if is_ragged else max(widths.values(), default=0),
-        is_headed,
+        is_headed or is_short_headed,
+        has_row_names,
         sum(len(cells) > 1 for _, cells in head),
     )
 

@@ -6,16 +6,22 @@ import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from refuel_dist.errors import InputError
+from refuel_dist.errors import CellError, InputError
 from refuel_dist.files.cells import text_of
-from refuel_dist.files.columns import Roles, check_direction, find_roles
-from refuel_dist.files.numbers import SKIP_HINT, is_missing, is_number, read_numbers, without_units
+from refuel_dist.files.columns import Roles, check_direction, doubts_the_tank, find_roles
+from refuel_dist.files.numbers import (
+    SKIP_HINT,
+    is_missing,
+    is_number,
+    is_quantity,
+    read_numbers,
+    without_units,
+)
 from refuel_dist.files.sheet import ReadOptions, Sheet
 from refuel_dist.model.planes import check_names, check_numbers, check_size
 from refuel_dist.support.arrays import Floats
@@ -43,14 +49,40 @@ class Columns(NamedTuple):
     input: Input
 
 
-def columns_of(whole: Sheet, options: ReadOptions) -> Columns:
-    roles = find_roles(whole.header, options, whole.source, whole.sample)
+def columns_of(sheet: Sheet, options: ReadOptions) -> Columns:
+    roles = find_roles(sheet.header, options, sheet.source, sheet.sample)
+    if options.volume_column is None and doubts_the_tank(sheet.header, roles):
+        warnings.warn(
+            f"{sheet.source}: {sheet.header[roles.volume].strip()!r} was taken for the tank, but it may be "
+            "payload or seats; `volume_column` settles which column is the tank.",
+            stacklevel=3,
+        )
+    try:
+        return _checked_columns(sheet, roles, options)
+    except CellError as error:
+        raise InputError(f"{error} {_column_taken(sheet, roles, error.role)}") from None
+
+
+def _column_taken(sheet: Sheet, roles: Roles, role: str) -> str:
+    """A cell may be wrong only because the column is."""
+    if role == "count" and roles.count is not None:
+        return f"The count was taken from column {_called(sheet, roles.count)!r}; rename it if it is none."
+    if role == "name":
+        column, cure = sheet.names_at[0] if roles.name is None else roles.name, "`name_column`"
+    elif role == "volume":
+        column, cure = roles.volume, "`volume_column`"
+    else:
+        column, cure = roles.rate, "`consumption_column` or `economy_column`"
+    return f"The {role} was taken from column {_called(sheet, column)!r}; {cure} chooses another."
+
+
+def _checked_columns(whole: Sheet, roles: Roles, options: ReadOptions) -> Columns:
     sheet = _complete_rows(whole, roles) if options.skip_incomplete else whole
     volumes, rates, *counts = _numbers(sheet, roles, options)
     check_size(len(volumes), sheet.source)
-    names = _names(sheet, roles, options.number_repeats)
+    names, name_column = _names(sheet, roles, options.number_repeats)
     if names and _ends_with_totals(names, volumes):
-        warnings.warn(f"{sheet.place(len(names) - 1)}: is a row of totals, and was left out.", stacklevel=3)
+        warnings.warn(f"{sheet.place(len(names) - 1)}: is a row of totals, and was left out.", stacklevel=4)
         volumes, rates, names, counts = volumes[:-1], rates[:-1], names[:-1], [each[:-1] for each in counts]
     if roles.rate_is_economy:
         _require(sheet, "economy", rates, (rates > 1e-300) & np.isfinite(rates), "a positive number")
@@ -64,7 +96,7 @@ def columns_of(whole: Sheet, options: ReadOptions) -> Columns:
         volumes, rates = np.repeat(volumes, copies), np.repeat(rates, copies)
     if len(volumes) == 0:
         raise InputError(f"{sheet.source}: has no planes; it needs at least one.")
-    volume, rate, name = (_called(sheet, k) for k in (roles.volume, roles.rate, roles.name or 0))
+    volume, rate, name = (_called(sheet, k) for k in (roles.volume, roles.rate, name_column))
     read = Input(len(volumes), int(skipped), volume, rate, roles.rate_is_economy, name if names else None)
     return Columns(volumes, rates, names, read)
 
@@ -82,13 +114,21 @@ def _complete_rows(sheet: Sheet, roles: Roles) -> Sheet:
             else cell == 0
         )
 
-    gaps: list[Iterable[bool]] = [
-        map(is_missing, sheet.column(k)) for k in (roles.volume, roles.count) if k is not None
-    ]
-    gaps.append(is_missing(cell) or is_zero(cell) for cell in sheet.column(roles.rate))
+    def is_one_number(cell: Any) -> bool:
+        return not is_missing(cell) and is_quantity(cell)
+
+    usable = {
+        "volume": list(map(is_one_number, sheet.column(roles.volume))),
+        _rate_role(roles): [is_one_number(cell) and not is_zero(cell) for cell in sheet.column(roles.rate)],
+    }
+    if roles.count is not None:
+        usable["count"] = list(map(is_one_number, sheet.column(roles.count)))
     if roles.name is not None:
-        gaps.append(not text_of(cell) for cell in sheet.column(roles.name))
-    kept = [row for row, flags in enumerate(zip(*gaps, strict=True)) if not any(flags)]
+        usable["name"] = [bool(text_of(cell)) for cell in sheet.column(roles.name)]
+    for role, flags in usable.items():
+        if flags and not any(flags):
+            raise CellError(f"{sheet.source}: has no planes, as no row has a usable {role}.", role)
+    kept = [row for row, flags in enumerate(zip(*usable.values(), strict=True)) if all(flags)]
 
     def column(k: int) -> Any:
         cells = sheet.column(k)
@@ -97,8 +137,12 @@ def _complete_rows(sheet: Sheet, roles: Roles) -> Sheet:
     return replace(sheet, column=column, place=lambda row: sheet.place(kept[row]))
 
 
+def _rate_role(roles: Roles) -> str:
+    return "economy" if roles.rate_is_economy else "consumption"
+
+
 def _numbers(sheet: Sheet, roles: Roles, options: ReadOptions) -> list[Floats]:
-    rate = "economy" if roles.rate_is_economy else "consumption"
+    rate = _rate_role(roles)
     cells = {"volume": without_units(sheet.column(roles.volume), "volume", sheet.place)[0]}
     cells[rate], unit = without_units(sheet.column(roles.rate), rate, sheet.place)
     if options.consumption_column is None and options.economy_column is None:
@@ -139,19 +183,21 @@ def _require(sheet: Sheet, role: str, values: Floats, sound: Any, cure: str) -> 
     if not sound.all():
         row = int(sound.argmin())
         hint = SKIP_HINT if values[row] == 0 or np.isnan(values[row]) else ""
-        raise InputError(f"{sheet.place(row)}: {role} is {values[row]:g}; it must be {cure}{hint}.")
+        raise CellError(f"{sheet.place(row)}: {role} is {values[row]:g}; it must be {cure}{hint}.", role)
 
 
-def _names(sheet: Sheet, roles: Roles, may_repeat: bool) -> list[str] | None:
-    """The name column; failing that, a first column of distinct texts."""
-    if roles.name is None and 0 in (roles.volume, roles.rate, roles.count):
-        return None
-    names = list(map(text_of, sheet.column(roles.name or 0)))
-    if roles.name is None:
-        are_names = all(names) and (may_repeat or len(set(names)) == len(names))
-        return names if are_names and not all(map(is_number, names)) else None
-    if not all(names):
-        raise InputError(
-            f"{sheet.place(names.index(''))}: the name is empty; each plane needs one{SKIP_HINT}."
-        )
-    return names
+def _names(sheet: Sheet, roles: Roles, may_repeat: bool) -> tuple[list[str] | None, int]:
+    """With their column: the one so labelled; failing that, a first column or an index of distinct texts."""
+    if roles.name is not None:
+        names = list(map(text_of, sheet.column(roles.name)))
+        if not all(names):
+            place = sheet.place(names.index(""))
+            raise CellError(f"{place}: the name is empty; each plane needs one{SKIP_HINT}.", "name")
+        return names, roles.name
+    for column in sheet.names_at:
+        if column not in (roles.volume, roles.rate, roles.count):
+            names = list(map(text_of, sheet.column(column)))
+            are_distinct = all(names) and (may_repeat or len(set(names)) == len(names))
+            if are_distinct and not all(map(is_number, names)):
+                return names, column
+    return None, 0

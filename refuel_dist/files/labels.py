@@ -45,6 +45,10 @@ _OF_VEHICLES = re.compile(
     r"plane|airplane|aircraft|vehicle|car|fuel \w+)\b"
 )
 
+_OF_LOADS = re.compile(
+    r"\b(cargo|payload|freight|seats?|passengers?|pax|horsepower|hp|engine|cc|cu|cubic|ft3)\b"
+)
+
 
 def plain(label: str) -> str:
     return " ".join(re.split(r"[\W_]+", unicodedata.normalize("NFKC", label).casefold())).strip()
@@ -78,6 +82,19 @@ def compound_role(label: str) -> str | None:
 
 def speaks_of_vehicles(label: str) -> bool:
     return _OF_VEHICLES.search(words_of(label)) is not None
+
+
+def may_be_a_load(label: str) -> bool:
+    """A capacity or a volume that says neither "fuel" nor "tank", and is not in litres or gallons."""
+    words = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:200]))
+    is_liquid = re.search(
+        r"fuel|tank|gas|petrol|diesel|usable|\b(l|ltr?s?|lit(re|er)s?|gal(lon)?s?)\b", words
+    )
+    return re.search(r"capacity|volume", words) is not None and not is_liquid
+
+
+def speaks_of_loads(label: str) -> bool:
+    return _OF_LOADS.search(plain(label[:200])) is not None
 
 
 def may_be_a_tank(label: str) -> bool:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import gzip
 import io
 import os
 import re
 import shutil
 import sys
 import tempfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +18,8 @@ from refuel_dist.errors import InputError, RefuelError, RunError
 from refuel_dist.files.atomic import partial_path, replacing
 
 Location = str | os.PathLike[str]
+Readable = Location | IO[str] | IO[bytes]
+"""Where a reader can read: also an open file."""
 
 MAX_BYTES = 2_000_000_000
 """Room for the largest fleet's result."""
@@ -29,8 +29,15 @@ OBJECT_STORES = ("s3", "gcs", "abfs")
 """A write there is atomic already, and moving or deleting may be impossible or forbidden."""
 
 
-def label(location: Location) -> str:
+def is_readable(thing: object) -> bool:
+    return isinstance(thing, str | os.PathLike) or hasattr(thing, "read")
+
+
+def label(location: Readable) -> str:
     """The location as messages and tables show it: without the password or tokens that a URI may hold."""
+    if not isinstance(location, str | os.PathLike):
+        name = getattr(location, "name", None)
+        return label(name) if isinstance(name, str) and name else "the open file"
     text = os.fspath(location)
     scheme, mark, rest = text.partition("://")
     if not mark:
@@ -78,28 +85,40 @@ def _cause(error: Exception, location: Location) -> str:
     return " ".join(text.split())
 
 
-def read_bytes(location: Location) -> bytes:
+def read_bytes(location: Readable) -> bytes:
+    """Text from an open file comes as UTF-8."""
+    if not is_readable(location):
+        raise InputError(f"a {type(location).__name__} cannot be read; give a path, a URI or an open file.")
+    if not isinstance(location, str | os.PathLike):
+        try:
+            return read_limited(location, 0, label(location))
+        except InputError:
+            raise
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(f"{label(location)}: cannot be read ({error}).") from None
     try:
         if location == "-":
-            return _read_limited(sys.stdin.buffer, 0, location)
+            return read_limited(sys.stdin.buffer, 0, label(location))
         if path := _local(location):
             with path.open("rb") as file:
-                return _read_limited(file, path.stat().st_size, location)
+                return read_limited(file, path.stat().st_size, label(location))
         system, name = _remote(location)
         with system.open_input_file(name) as file:
-            return _read_limited(file, file.size(), location)
+            return read_limited(file, file.size(), label(location))
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"{label(location)}: cannot be read ({_cause(error, location)}).") from None
 
 
-def _read_limited(file: IO[bytes], size: int, location: Location) -> bytes:
+def read_limited(file: IO[bytes] | IO[str], size: int, source: str) -> bytes:
     content = io.BytesIO()
     while max(size, content.tell()) <= MAX_BYTES:
-        if not content.write(file.read(1 << 24)):
+        piece = file.read(1 << 24)
+        if not piece:
             return content.getvalue()
-    raise InputError(f"{label(location)}: is larger than the limit of {MAX_BYTES / 1e9:g} GB.")
+        content.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
+    raise InputError(f"{source}: is larger than the limit of {MAX_BYTES / 1e9:g} GB.")
 
 
 def check_writable(location: Location, *inputs: Location) -> None:
@@ -135,7 +154,7 @@ def writing(location: Location) -> Iterator[IO[bytes]]:
         with tempfile.SpooledTemporaryFile(1 << 26) as spool:
             yield spool
             spool.seek(0)
-            if location == "-":
+            if os.fspath(location) in ("-", "/dev/stdout"):
                 shutil.copyfileobj(spool, sys.stdout.buffer)
             elif path:  # A device or a pipe cannot be replaced.
                 with path.open("wb") as device:
@@ -176,19 +195,9 @@ def _upload(source: IO[bytes], system: Any, name: str) -> None:
         system.move(partial, name)
 
 
-def read_unpacked(location: Location) -> bytes:
-    content = read_bytes(location)
-    if not content.startswith(b"\x1f\x8b"):
-        return content
-    try:
-        return _read_limited(gzip.GzipFile(fileobj=io.BytesIO(content)), 0, location)  # type: ignore[arg-type]
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{label(location)}: is a damaged gzip file ({error}).") from None
-
-
-def parquet_parts(location: Location) -> list[Path] | None:
+def parquet_parts(location: Readable) -> list[Path] | None:
     """The files of a local folder, but for the marks that writers leave; None if it is no folder."""
-    folder = None if location == "-" else _local(location)
+    folder = _local(location) if isinstance(location, str | os.PathLike) and location != "-" else None
     if folder is None or not os.path.isdir(folder):
         return None
     files = [path for path in folder.rglob("*") if path.is_file()]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from refuel_dist.errors import InputError
+from refuel_dist.errors import CellError
 from refuel_dist.files.sheet import Sheet
 from refuel_dist.support.arrays import Floats
 
@@ -43,6 +43,7 @@ _ERROR = re.compile(rf"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|E
 _QUANTITY = re.compile(
     r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*([^\W\d_](?:[^\d,;]|(?<=/)100|(?<=/ )100|(?<=per )100|[23]$)*)"
 )
+_RANGE = re.compile(r"[\d.,]+ ?[^\W\d]{0,12} ?([-~\u2013\u2014]|to|\.\.) ?\d[^-]*")
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}(?:([{_GROUP_MARKS}{other}])\d{{2,3}}(?=\1))*[{_GROUP_MARKS}{other}]\d{{3}}"
@@ -105,9 +106,13 @@ def without_units(column: Any, role: str, place: Callable[[int], str]) -> tuple[
     numbers, unit = [], _unit_key(first[1])
     for row, cell in enumerate(column):
         parts = _with_unit(cell) if isinstance(cell, str) else None
+        if parts is None and not (is_missing(cell) or is_number(cell)):
+            raise CellError(f"{place(row)}: {role} {_fault(cell)}.", role)
         if not is_missing(cell) and (parts is None or _unit_key(parts[1]) != unit):
-            raise InputError(
-                f"{place(row)}: {role} is {str(cell)[:40]!r}, but the first is in {first[1]!r}; use one unit."
+            raise CellError(
+                f"{place(row)}: {role} is {str(cell)[:40]!r}, but the first is in {first[1]!r}; "
+                "use one unit.",
+                role,
             )
         numbers.append(parts[0] if parts else cell)
     return numbers, first[1]
@@ -139,7 +144,7 @@ def read_numbers(sheet: Sheet, cells: dict[str, Any], decimal: str | None) -> li
     if not sound:
         row, k = min(faults[min(marks, key=lambda mark: len(faults[mark]))])
         role = list(cells)[k]
-        raise InputError(f"{sheet.place(row)}: {role} {_fault(cells[role][row])}.")
+        raise CellError(f"{sheet.place(row)}: {role} {_fault(cells[role][row])}.", role)
     values = [np.array(readings[mark], float) for mark in sound]
     differing = np.argwhere((values[0] != values[-1]) & ~np.isnan(values[0]))
     if len(differing):
@@ -147,10 +152,11 @@ def read_numbers(sheet: Sheet, cells: dict[str, Any], decimal: str | None) -> li
         role = list(cells)[k]
         # Semicolons are used because the comma is the decimal mark.
         if sheet.delimiter != ";" or any("." in cell for column in cells.values() for cell in column):
-            raise InputError(
+            raise CellError(
                 f"{sheet.place(row)}: {role} {cells[role][row].strip()!r} could be "
                 f"{values[0][k, row]:.12g} or {values[1][k, row]:.12g}; "
-                "choose with `decimal='point'` or `decimal='comma'`."
+                "choose with `decimal='point'` or `decimal='comma'`.",
+                role,
             )
     return list(values[-1])
 
@@ -175,4 +181,6 @@ def _fault(cell: Any) -> str:
         return f"is {shown}, which does not fit the decimal mark of the file or of `decimal`"
     if cell == UNSAVED:
         return f"is a formula with no saved value; open and save the workbook{SKIP_HINT}"
-    return f"is {shown}; it must be a number{SKIP_HINT * is_missing(cell)}"
+    if isinstance(cell, str) and _RANGE.fullmatch(cell.strip()[:80]):
+        return f"is {shown}, a range; it must be one number{SKIP_HINT}"
+    return f"is {shown}; it must be a number{SKIP_HINT * (not is_quantity(cell))}"

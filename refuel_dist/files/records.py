@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 from refuel_dist.errors import InputError
+from refuel_dist.files.cells import filled
 from refuel_dist.files.columns import is_header
 from refuel_dist.files.rows import sheet_of_rows
 from refuel_dist.files.sheet import ReadOptions, Sheet
@@ -62,7 +63,7 @@ def _sheet_of_object(value: dict[Any, Any], options: ReadOptions, source: str) -
     keys, entries = list(value), list(value.values())
     nested = [key for key in keys if isinstance(value[key], list | dict)]
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
-        return sheet_of_value([value["columns"], *value["data"]], options, source)
+        return _sheet_of_split_frame(value, options, source)
     if not nested:
         return sheet_of_value([value] if value else [], options, source)
     if not is_header(list(map(str, keys)), options):
@@ -83,7 +84,18 @@ def _sheet_of_object(value: dict[Any, Any], options: ReadOptions, source: str) -
         raise InputError(f"{source}: the columns {', '.join(map(repr, nested))} differ in length.")
     index = list(columns[0]) if isinstance(columns[0], dict) else []
     cells = [list(map(column.get, index)) if isinstance(column, dict) else column for column in columns]
-    return _sheet(source, nested, cells.__getitem__)
+    sheet = _sheet(source, nested, cells.__getitem__)
+    return sheet.with_index(index) if index else sheet
+
+
+def _sheet_of_split_frame(frame: dict[Any, Any], options: ReadOptions, source: str) -> Sheet:
+    """What pandas writes with orient="split"."""
+    columns, rows, index = frame["columns"], frame["data"], frame.get("index")
+    sheet = sheet_of_value([columns, *rows], options, source)
+    if not (isinstance(index, list) and len(index) == len(rows)):
+        return sheet
+    index = [name for name, cells in zip(index, rows, strict=True) if filled(cells)]
+    return sheet.with_index(index) if len(index) == len(sheet.column(0)) else sheet
 
 
 def _is_plane(entry: Any, options: ReadOptions) -> bool:

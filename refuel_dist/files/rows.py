@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import re
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 from refuel_dist.errors import InputError
-from refuel_dist.files import layouts
-from refuel_dist.files.cells import Row, count_numbers, is_comment, text_of
+from refuel_dist.files import layouts, stacked
+from refuel_dist.files.cells import Row, count_numbers, filled, is_comment, text_of
 from refuel_dist.files.columns import Roles, find_roles, is_header
 from refuel_dist.files.numbers import is_missing, is_number
+from refuel_dist.files.row_names import has_row_names
 from refuel_dist.files.sheet import HEADER_ROWS, MAX_COLUMNS, ReadOptions, Sheet, check_width
 
 
@@ -70,7 +71,7 @@ def sheet_of_rows(
     rows: Iterable[Row], options: ReadOptions, source: str, unit: str, delimiter: str = ""
 ) -> Sheet:
     """`unit` is what the file calls a row."""
-    rows = iter(rows)
+    rows = iter(rows) if options.instance is None else stacked.rows_of_instance(rows, options, source)
     head = list(islice(rows, HEADER_ROWS))
     labelled = labelled_header(head, options)
     if delimiter and (labelled is None or is_comment(head[labelled][1])):
@@ -92,46 +93,86 @@ def _sheet(
     head: list[Row], rows: Iterable[Row], options: ReadOptions, source: str, unit: str, delimiter: str
 ) -> tuple[Sheet, int]:
     """With its number of rows. Only the columns that can have a role are kept."""
-    header, first = _header(head, options, source)
+    written, first = _header(head, options, source)
+    body = head[first:]
+    if body and (_holds_units(body[0][1]) or _is_a_rule(body[0][1])):
+        del body[0]
+    header = written
+    if any(written) and has_row_names(written, body, options, source, delimiter):
+        header = ["", *written]
+        if body and len(body[0][1]) == 1:  # Pandas prints the label of its index on a line of its own.
+            header[0] = text_of(body.pop(0)[1][0])
 
     def sample(k: int) -> list[Any]:
-        return [cells[k] for _, cells in head[first:] if k < len(cells)]
+        return [cells[k] for _, cells in body if k < len(cells)]
 
-    if first < len(head) and _holds_units(head[first][1]):
-        first += 1
     roles, width = find_roles(header, options, source, sample), len(header)
-    columns: dict[int, list[Any]] = {
-        k: [] for k in (0, roles.name, roles.volume, roles.rate, roles.count) if k is not None
-    }
+    names_at = _first_column_of_its_own(header, sample)
+    kept = (0, names_at, roles.name, roles.volume, roles.rate, roles.count)
+    columns: dict[int, list[Any]] = {k: [] for k in kept if k is not None}
     numbers = array("q")
-    for number, cells in chain(head[first:], rows):
-        start = cells[0] if cells else None
-        is_plain = (
-            len(cells) == width and isinstance(start, str) and start[:1].isalnum() and start != header[0]
-        )
-        if is_plain or _is_data(cells, header, roles, options, f"{source}, {unit} {number}"):
-            numbers.append(number)
-            for k, column in columns.items():
-                column.append(cells[k] if k < len(cells) else None)
-    sheet = Sheet(
-        source, header, columns.__getitem__, lambda k: f"{source}, {unit} {numbers[k]}", delimiter, sample
-    )
-    return sheet, len(numbers)
+    repeats: dict[int, int] = {}  # By the count of rows above: where the header stands again.
+    for number, cells in chain(body, rows):
+        if not (len(cells) == width and _is_plain(cells[0], cells[roles.volume], header[0])):
+            if list(map(text_of, cells)) == written:
+                repeats.setdefault(len(numbers), number)
+                continue
+            if not _is_data(cells, header, roles, options, f"{source}, {unit} {number}"):
+                continue
+        numbers.append(number)
+        for k, column in columns.items():
+            column.append(cells[k] if k < len(cells) else None)
+    inside = [number for above, number in repeats.items() if 0 < above < len(numbers)]
+    if inside and any(written):
+        stacked.warn_of_merging(f"{source}, {unit} {inside[0]}", 1 + len(inside))
+
+    def place(row: int) -> str:
+        return f"{source}, {unit} {numbers[row]}"
+
+    return Sheet(source, header, columns.__getitem__, place, delimiter, sample, (names_at,)), len(numbers)
+
+
+def _is_a_rule(cells: Sequence[Any]) -> bool:
+    """The line under the header of a Markdown table, or of one that a database prints."""
+    texts = filled(cells)
+    return bool(texts) and all(re.fullmatch(r":-+:?|-+:|[-=+]{3,}", text) for text in texts)
+
+
+def _first_column_of_its_own(header: list[str], sample: Callable[[int], list[Any]]) -> int:
+    """Past an empty margin, and past unlabelled row numbers."""
+    for k, label in enumerate(header):
+        is_unlabelled = label in ("", "Unnamed: 0", "#")
+        if not (is_unlabelled and all(map(str.isdecimal, filled(sample(k))))):
+            return k
+        if filled(sample(k)) and not any(header):
+            return k
+    return 0
+
+
+def _is_plain(start: Any, volume: Any, first_label: str) -> bool:
+    """A quick test that a row of the right width is no comment, header or blank row."""
+    is_named = isinstance(start, str) and start[:1].isalnum() and start != first_label
+    return is_named and not (isinstance(volume, str) and volume[:1].isalpha())
 
 
 def _is_data(cells: Sequence[Any], header: list[str], roles: Roles, options: ReadOptions, place: str) -> bool:
-    """False for a blank row, a repeated header and a comment."""
+    """False for a blank row and a comment."""
     texts, width = list(map(text_of, cells)), len(header)
-    if not any(texts) or texts == header:
+    if not any(texts):
         return False
     if is_comment(cells):
         has_numbers = all(k < len(cells) and is_number(cells[k]) for k in (roles.volume, roles.rate))
         if not (has_numbers and not any(texts[width:]) and _is_plane(texts[0], options, place)):
             return False
+    if stacked.heads_a_table(cells, options):
+        raise InputError(f"{place}: is the header of another table; {stacked.CURE}.")
     if any(texts[width:]):
+        is_one_more = len(texts) == width + 1 and options.row_names is None
         raise InputError(
             f"{place}: has {len(texts)} cells, but the file has {width} columns; "
             "put quotes around a name or number that holds the separator."
+            + " If the header has no cell for the first column, give `row_names='yes'`."
+            * is_one_more
         )
     return True
 

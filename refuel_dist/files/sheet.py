@@ -1,7 +1,7 @@
 """What every reader produces, and the options that steer the readers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from refuel_dist.errors import InputError, check_positive, choice
@@ -33,9 +33,10 @@ class ReadOptions:
         str | None, _option("The decimal mark, point or comma, where the file leaves it open.", "MARK")
     ] = None
     encoding: Annotated[str | None, _option("The text encoding, such as cp1251.", "NAME")] = None
-    sheet: Annotated[str | None, _option("The sheet of a workbook, or the key of a JSON object.", "NAME")] = (
-        None
-    )
+    sheet: Annotated[
+        str | None,
+        _option("The sheet of a workbook, the key of a JSON object, or the file in a zip.", "NAME"),
+    ] = None
     hash_rows: Annotated[
         str | None, _option("What whole rows that begin with # are: planes or comments.", "WHAT")
     ] = None
@@ -52,9 +53,13 @@ class ReadOptions:
     wt_jobs: Annotated[
         int | None, _option("Read an OR-Library wt file with so many jobs in each instance.", "N")
     ] = None
-    instance: Annotated[int | None, _option("Its instance, from 1. A sweep takes all by default.", "K")] = (
-        None
-    )
+    instance: Annotated[
+        int | None, _option("Which instance of a wt file, or which of several stacked tables, from 1.", "K")
+    ] = None
+    row_names: Annotated[
+        str | None,
+        _option("Whether the header has no cell for the first column, as in R: yes or no.", "yes|no"),
+    ] = None
 
     def __post_init__(self) -> None:
         if self.consumption_column is not None and self.economy_column is not None:
@@ -65,6 +70,8 @@ class ReadOptions:
             choice("hash_rows", self.hash_rows, ("planes", "comments"))
         if self.size_line is not None:
             choice("size_line", self.size_line, ("yes", "no"))
+        if self.row_names is not None:
+            choice("row_names", self.row_names, ("yes", "no"))
         check_positive("wt_jobs", self.wt_jobs, whole=True)
         check_positive("instance", self.instance, whole=True)
 
@@ -82,9 +89,22 @@ class Sheet:
     delimiter: str = ""
     head: Callable[[int], Any] | None = None
     """A column's first cells, where `column` has only those that can have a role."""
+    names_at: tuple[int, ...] = (0,)
+    """The columns that may hold the names, if no label says so."""
 
     def sample(self, index: int) -> Any:
         return self.head(index) if self.head else self.column(index)[:HEADER_ROWS]
+
+    def with_index(self, cells: list[Any], label: str = "index") -> "Sheet":
+        """With a frame's index as one more column. It comes last, so that the others keep their numbers."""
+        last = len(self.header)
+        return replace(
+            self,
+            header=[*self.header, label],
+            column=lambda k: cells if k == last else self.column(k),
+            head=self.head and (lambda k: cells[:HEADER_ROWS] if k == last else self.sample(k)),
+            names_at=(*self.names_at, last),
+        )
 
 
 def check_width(columns: int, source: str) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.errors import InputError
+from refuel_dist.errors import CellError, InputError
 from refuel_dist.model.objective import PLAIN, Objective, earning
 from refuel_dist.support.arrays import Floats, Ints, running_sum
 
@@ -73,7 +73,8 @@ def check_numbers(volumes: Floats, rates: Floats, place: Callable[[int], str], h
     else:
         cure = f"lie between {SMALLEST:g} and {LARGEST:g}, so choose another unit"
     cure += hint if np.isnan(value) or value == 0 else ""
-    raise InputError(f"{place(k)}: {role} is {'NaN' if np.isnan(value) else f'{value:g}'}; it must {cure}.")
+    shown = "NaN" if np.isnan(value) else f"{value:g}"
+    raise CellError(f"{place(k)}: {role} is {shown}; it must {cure}.", role)
 
 
 def check_names(names: Sequence[str], place: Callable[[int], str], hint: str = "") -> None:
@@ -82,7 +83,8 @@ def check_names(names: Sequence[str], place: Callable[[int], str], hint: str = "
     seen: dict[str, int] = {}
     for k, name in enumerate(names):
         if seen.setdefault(name, k) != k:
-            raise InputError(
+            raise CellError(
                 f"{place(k)}: the name {name!r} is repeated (first at {place(seen[name])}); "
-                f"each plane needs its own{hint}."
+                f"each plane needs its own{hint}.",
+                "name",
             )

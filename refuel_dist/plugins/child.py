@@ -20,7 +20,6 @@ from pathlib import Path
 from typing import Any
 
 from refuel_dist.fleet import Fleet
-from refuel_dist.result import Result
 
 IDLE_SECONDS = 60.0
 """A worker on a cluster may outlive the run, so this process ends when nothing more is asked of it."""
@@ -48,8 +47,12 @@ def _plain(plane: Any) -> str | int | None:
 
 def _answer(function: Callable[[Fleet], Any], fleet: Fleet) -> dict[str, Any]:
     started = time.perf_counter()
-    order = function(fleet)
-    order = order.dropout_order if isinstance(order, Result) else order
+    order: Any = function(fleet)
+    order = getattr(order, "dropout_order", order)  # A result.
+    if "drops_out" in (
+        order.column_names if hasattr(order, "column_names") else getattr(order, "columns", ())
+    ):
+        order = order["drops_out"]  # A plan.
     if isinstance(order, str | bytes | Set | Mapping) or not hasattr(order, "__iter__"):
         return {"error": f"returned {'None' if order is None else f'a {type(order).__name__}'}, and no order"}
     planes = [_plain(plane) for _, plane in zip(range(2 * len(fleet) + 1), order, strict=False)]

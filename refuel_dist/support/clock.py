@@ -70,24 +70,35 @@ def interruptibly(call: Callable[[], Value], clock: Clock, cancel: Callable[[], 
     return running.result()
 
 
+class Stop(threading.Event):
+    """One call's own event. It follows the user's, but never sets that, as other calls may share it."""
+
+    def __init__(self, users: threading.Event | None = None) -> None:
+        super().__init__()
+        self._users = users
+        self.interrupts = 0
+
+    def is_set(self) -> bool:
+        if self._users is not None and not super().is_set() and self._users.is_set():
+            self.set()
+        return super().is_set()
+
+
 @contextmanager
-def stop_on_interrupt() -> Iterator[threading.Event]:
+def stop_on_interrupt(stop: Stop) -> Iterator[None]:
     """Turn Ctrl-C into a request to stop. The third one raises KeyboardInterrupt."""
-    stop = threading.Event()
     if threading.current_thread() is not threading.main_thread():
-        yield stop
+        yield
         return
-    received = 0
 
     def request_stop(_number: int, _frame: object) -> None:
-        nonlocal received
-        received += 1
+        stop.interrupts += 1
         stop.set()
-        if received > 2:  # Wrappers such as `timeout` deliver one signal twice.
+        if stop.interrupts > 2:  # Wrappers such as `timeout` deliver one signal twice.
             raise KeyboardInterrupt
 
     previous = signal.signal(signal.SIGINT, request_stop)
     try:
-        yield stop
+        yield
     finally:
         signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from refuel_dist.api.generating import generate
 from refuel_dist.errors import InputError, choice
 from refuel_dist.files.formats import sheets_of
-from refuel_dist.files.locations import Location, label
+from refuel_dist.files.locations import Readable, is_readable, label
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import Fleet, as_fleet, fleet_of
 from refuel_dist.model.families import FAMILIES, SIGMAS, check_sigma
@@ -20,7 +20,7 @@ from refuel_dist.sweeps.lists import listed, real_numbers, seeds_in, whole_numbe
 
 MOST_FLEETS = 2_000_000
 
-Source = Fleet | Location
+Source = Fleet | Readable
 Sources = Source | Iterable[Source] | Mapping[str, Source]
 
 
@@ -68,7 +68,7 @@ def given_entries(fleets: Sources, options: ReadOptions) -> list[Entry]:
     if isinstance(fleets, Mapping):
         named = [(str(name), source) for name, source in fleets.items()]
     else:
-        sources = [fleets] if isinstance(fleets, Fleet | str | os.PathLike) else list(fleets)
+        sources: list[Any] = [fleets] if isinstance(fleets, Fleet) or is_readable(fleets) else [*fleets]  # type: ignore[misc]
         named = [
             (label(each) if isinstance(each, str | os.PathLike) else f"fleet {k}", each)
             for k, each in enumerate(sources, 1)
@@ -78,7 +78,7 @@ def given_entries(fleets: Sources, options: ReadOptions) -> list[Entry]:
 
 def _entries_of(name: str, source: Source, options: ReadOptions) -> list[Entry]:
     """One, or one for each instance of a wt file."""
-    if not isinstance(source, str | os.PathLike):
+    if isinstance(source, Fleet) or not is_readable(source):
         return [Entry(name, name, _attempt(partial(as_fleet, source)))]
     try:
         sheets = sheets_of(source, options)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Unpack
 
-from refuel_dist.display.progress import shown
-from refuel_dist.engine.resources import resources_of
+from refuel_dist.engine.resources import Resources, resources_of
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import Location, check_writable
 from refuel_dist.files.sheet import ReadOptions
@@ -15,7 +15,8 @@ from refuel_dist.plugins.choosing import Methods, choose_methods
 from refuel_dist.progress import Callback
 from refuel_dist.runs.options import RunOptions
 from refuel_dist.runs.settings import DEFAULT_SECONDS, Eps, settings_of
-from refuel_dist.support.clock import Clock, stop_on_interrupt
+from refuel_dist.runs.watching import WatchOptions, watch_and_rest, watched
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.keywords import takes_options
 from refuel_dist.sweeps import summarising
 from refuel_dist.sweeps.lists import listed
@@ -27,7 +28,11 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
-@takes_options(RunOptions)
+class SweepOptions(RunOptions, WatchOptions, total=False):
+    pass
+
+
+@takes_options(SweepOptions)
 def sweep(
     fleets: Sources | None = None,
     eps: Eps | Iterable[Eps] = (),
@@ -39,8 +44,7 @@ def sweep(
     sigma: float | str | Iterable[float] | None = None,
     summary: Location | None = None,
     read_options: Mapping[str, Any] | None = None,
-    progress: Callback | bool | None = None,
-    **options: Unpack[RunOptions],
+    **options: Unpack[SweepOptions],
 ) -> pa.Table:
     """Run every method on every fleet, beside the optimum. The scheme's search is exhaustive.
 
@@ -66,8 +70,6 @@ def sweep(
         Also write the table's `summary` here, as .csv, .md or .tex.
     read_options
         Keywords of `read_fleet`, for the fleets that are paths.
-    progress
-        True shows a progress bar. A function is called with a `Progress`.
 
     Returns
     -------
@@ -84,6 +86,7 @@ def sweep(
     RunError
         If the sweep could not go on. Its `result` has the table until then.
     """
+    watch, options = watch_and_rest(options)
     if options["time_limit"] is None:
         options["time_limit"] = DEFAULT_SECONDS
     arguments: dict[str, Any] = {
@@ -104,16 +107,21 @@ def sweep(
     entries[:0] = [] if fleets is None else given_entries(fleets, reading)
     if not entries:
         raise InputError("a sweep needs a fleet or `family`.")
-    table, failure = _fill_table(entries, variants, options, progress)
-    table = with_provenance(table, call_in_words("sweep", arguments))
-    if summary is not None:
-        try:
-            summarising.summary(table, summary)
-        except RunError as error:
-            failure = failure or error
-    if failure:
-        raise RunError(str(failure), table) from failure
-    return table
+    resources = resources_of(options["workers"], options["address"], options["run_dir"])
+
+    def run(stop: threading.Event, tell: Callback) -> pa.Table:
+        table, failure = _fill_table(entries, variants, options, resources, Clock(None, stop), tell)
+        table = with_provenance(table, call_in_words("sweep", arguments))
+        if summary is not None:
+            try:
+                summarising.summary(table, summary)
+            except RunError as error:
+                failure = failure or error
+        if failure:
+            raise RunError(str(failure), table) from failure
+        return table
+
+    return watched(run, watch)
 
 
 def _identity(options: RunOptions) -> dict[str, Any]:
@@ -123,14 +131,18 @@ def _identity(options: RunOptions) -> dict[str, Any]:
 
 
 def _fill_table(
-    entries: list[Entry], variants: list[Variant], options: RunOptions, progress: Callback | bool | None
+    entries: list[Entry],
+    variants: list[Variant],
+    options: RunOptions,
+    resources: Resources,
+    clock: Clock,
+    tell: Callback,
 ) -> tuple[pa.Table, RunError | None]:
-    resources = resources_of(options["workers"], options["address"], options["run_dir"])
     guesses = options["guesses"]
-    with stop_on_interrupt() as stop, shown(progress) as tell, ExitStack() as stack:
+    with ExitStack() as stack:
         for runner in filter(None, (variant.runner for variant in variants)):
             stack.callback(runner.close)
-            runner.load(stop)
+            runner.load(clock.stop)
         # Numba loads here, so that importing the package stays quick.
         from refuel_dist.engine.launch import launch
         from refuel_dist.sweeps.running import SweepRun
@@ -141,7 +153,7 @@ def _fill_table(
         stack.callback(worklist.close)
         try:
             worklist.take_up_the_folder()
-            SweepRun(worklist, engine, Clock(None, stop), tell).fill()
+            SweepRun(worklist, engine, clock, tell).fill()
             if guesses is not None:
                 from refuel_dist.ptas.search.guess_log import write_guesses
 

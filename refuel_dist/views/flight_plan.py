@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
+from refuel_dist.errors import InputError, choice
 from refuel_dist.model.objective import earning, objective_of
 from refuel_dist.result import Result
 from refuel_dist.support.arrays import running_sum
@@ -19,6 +20,18 @@ FLIGHT_COLUMNS = [
     "fuel_handed_over",
 ]
 SCHEDULE_COLUMNS = ["position", "drops_out", "start", "completion", "value_earned"]
+
+
+def check_view(view: str | None) -> None:
+    if view is not None:
+        choice("view", view, ("flight", "schedule"))
+
+
+def view_of(view: str | None, has_flight: bool) -> str:
+    """The one asked for, or else the flight where there is one."""
+    if view == "flight" and not has_flight:
+        raise InputError("`view='flight'`: with a decay other than 1 there is only the schedule.")
+    return view or ("flight" if has_flight else "schedule")
 
 
 def flight_plan(result: Result) -> pa.Table:

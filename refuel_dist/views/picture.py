@@ -18,6 +18,7 @@ from refuel_dist.result import Result
 from refuel_dist.sweeps.joining import Row, rows_of
 from refuel_dist.views.comparison import draw_comparison
 from refuel_dist.views.flight import draw_flight
+from refuel_dist.views.flight_plan import check_view, view_of
 from refuel_dist.views.knapsacks import draw_knapsacks
 from refuel_dist.views.schedule import draw_schedule
 from refuel_dist.views.style import STYLE
@@ -32,13 +33,14 @@ class Picture(Figure):
         return file.getvalue()
 
 
-def draw(source: Any, output: Location | None = None) -> Figure:
+def draw(source: Any, output: Location | None = None, view: str | None = None) -> Figure:
+    check_view(view)
     if output is not None:
         sources = source if isinstance(source, list | tuple) else [source]
         check_writable(output, *(each for each in sources if isinstance(each, str | os.PathLike)))
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = _figure_of(source)
+        figure = _figure_of(source, view)
         if output is not None:
             with writing(output) as file:
                 figure.savefig(file, format=suffix(output)[1:], dpi=110)
@@ -53,29 +55,33 @@ def _is_result(source: Any) -> bool:
     )
 
 
-def _figure_of(source: Any) -> Figure:
+def _figure_of(source: Any, view: str | None) -> Figure:
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if view is not None and not any(map(_is_result, sources)):
+        raise InputError("`view`: applies only to a result.")
     if isinstance(source, Explanation):
         figure = Picture(figsize=(12, 5.4), layout="constrained")
         draw_timeline(figure, source)
         return figure
-    sources = list(source) if isinstance(source, list | tuple) else [source]
     if not any(map(_is_result, sources)):
         return _sweep_figure(rows_of(sources, COLUMNS))
     if len(sources) > 1:
         raise InputError("plot: give one result, or the tables of sweeps.")
     if isinstance(sources[0], Result):
-        return _result_figure(sources[0], "the result")
-    return _result_figure(Result.load(sources[0]), label(sources[0]))
+        return _result_figure(sources[0], "the result", view)
+    return _result_figure(Result.load(sources[0]), label(sources[0]), view)
 
 
-def _result_figure(result: Result, place: str) -> Figure:
+def _result_figure(result: Result, place: str, view: str | None) -> Figure:
     if not 0 < len(result.dropout_order) == len(result.volumes) == len(result.consumptions):
         raise InputError(f"{place}: does not hold one volume and one consumption for each plane.")
     height = min(7.0, 2.4 + 0.17 * len(result.dropout_order))
     heights = [height, 4.0] if result.ptas and result.ptas.knapsacks else [height]
     figure = Picture(figsize=(10, sum(heights)), layout="constrained")
     axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    (draw_flight if result.decay == 1 else draw_schedule)(axes[0], result)
+    (draw_flight if view_of(view, has_flight=result.decay == 1) == "flight" else draw_schedule)(
+        axes[0], result
+    )
     if len(axes) > 1:
         try:
             draw_knapsacks(axes[1], result)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from refuel_dist.result import Result
 from refuel_dist.views.flight import MOST_DRAWN, MOST_NAMED, title_of
 from refuel_dist.views.flight_plan import flight_plan
-from refuel_dist.views.style import BLUE, ORANGE, short
+from refuel_dist.views.style import BLUE, ORANGE, plain_log_labels, short
 
 
 def draw_schedule(axes: Axes, result: Result) -> None:
@@ -28,4 +28,5 @@ def draw_schedule(axes: Axes, result: Result) -> None:
     else:
         axes.step(end[shown], earned[shown], color=ORANGE, where="post")
         axes.set(xscale="log", xlabel="completion time", ylabel="value earned so far")
+        plain_log_labels(axes.xaxis)
     axes.set_title(title_of(result, "jobs earn"))

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
 from refuel_dist.support.text import printable
 
 BLUE, ORANGE, GREY = "#3b75af", "#e0862f", "#8a8f98"
@@ -14,6 +17,14 @@ STYLE: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "legend.frameon": False,
 }
+
+
+def plain_log_labels(axis: Axis) -> None:
+    """Matplotlib's own are formulas, which this style would print as their source."""
+    low, high = sorted(axis.get_view_interval())
+    plain = FuncFormatter(lambda value, _: f"{value:g}")
+    axis.set_major_formatter(plain)
+    axis.set_minor_formatter(plain if high < 12 * low else NullFormatter())
 
 
 def short(name: str, length: int = 28) -> str:

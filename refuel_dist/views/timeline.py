@@ -13,10 +13,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from refuel_dist.explaining.explanation import Explanation, Rows
-from refuel_dist.views.style import BLUE, GREY, ORANGE, short
+from refuel_dist.views.style import BLUE, GREY, ORANGE, plain_log_labels, short
 
 RED, PALE, PALER = "#b23a3a", "#d9dce1", "#eef0f3"
 BUCKETS, KNAPSACKS, ORDER = 4.0, 2.0, 0.0
@@ -186,10 +185,7 @@ def _frame(figure: Figure, axes: Axes, explanation: Explanation, low: float, hig
     axes.set_yticks(list(lanes), list(lanes.values()), size=11)
     axes.tick_params(left=False, labelsize=11)
     axes.spines["left"].set_visible(False)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda time, _: f"{time:g}"))
-    axes.xaxis.set_minor_formatter(
-        FuncFormatter(lambda time, _: f"{time:g}") if high < 12 * low else NullFormatter()
-    )
+    plain_log_labels(axes.xaxis)
     values = " → ".join(f"{row['step']} {row['value']:.5g}" for row in explanation.losses)
     planes = len(explanation.dropout_order)
     axes.set_title(

@@ -10,6 +10,7 @@ from refuel_dist.explaining.explanation import Explanation
 from refuel_dist.files.locations import Location, label, suffix
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.result import Result
+from refuel_dist.runs.given_order import as_named_in
 from refuel_dist.sweeps.joining import Tables
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def plan(fleet: Fleet | Result | Location, result: Result | Location | None = No
     loaded = source if isinstance(source, Result) else Result.load(source)
     if result is None or isinstance(fleet, Result):
         fleet = Fleet(loaded.volumes, loaded.consumptions, loaded.dropout_order)
-    if problem := order_problem(as_fleet(fleet), loaded):
+    if problem := order_problem(as_named_in(loaded, as_fleet(fleet)), loaded):
         place = "the result" if isinstance(source, Result) else label(source)
         raise InputError(f"{place}: is not a result for this fleet: {problem}.")
     return flight_plan(loaded)
@@ -58,7 +59,12 @@ def check_picture_name(output: Location) -> None:
         raise InputError(f"{label(output)}: a picture's name must end in {', '.join(PICTURES)}.")
 
 
-def plot(source: Result | Explanation | Location | Tables, output: Location | None = None) -> Figure:
+def plot(
+    source: Result | Explanation | Location | Tables,
+    output: Location | None = None,
+    *,
+    view: str | None = None,
+) -> Figure:
     """Draw a result's flight and knapsacks, an explanation's timeline, or the methods of sweeps.
 
     Parameters
@@ -68,6 +74,8 @@ def plot(source: Result | Explanation | Location | Tables, output: Location | No
         tables; or an `Explanation`.
     output
         Also write the picture here, as .png, .svg or .pdf.
+    view
+        For a result: "flight" or "schedule". The default is the flight, if the decay is 1.
 
     Returns
     -------
@@ -85,4 +93,4 @@ def plot(source: Result | Explanation | Location | Tables, output: Location | No
 
     if output is not None:
         check_picture_name(output)
-    return draw(source, output)
+    return draw(source, output, view)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import refuel_dist as rd
 
@@ -52,3 +53,32 @@ def test_a_sweep_shows_the_median_of_each_group_against_eps():
     assert (list(line.get_xdata()), line.get_ydata()) == ([1 / 2, 1 / 3], pytest.approx(np.median(ratios, 0)))
     assert texts(figure.axes[2].get_xticklabels()) == ["1/3", "1/2"]
     assert texts(figure.subfigs[1].legends[0].texts) == ["classic-6 (3 fleets)"]
+
+
+def shown_texts(figure):
+    figure.draw_without_rendering()
+    return [text.get_text() for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
+
+
+@pytest.mark.parametrize("planes", [5, 100, 10_000])
+@pytest.mark.parametrize(("decay", "view"), [(1, None), (1, "schedule"), (2, None)])
+def test_every_text_is_plain_and_names_the_view(planes, decay, view):
+    result = rd.solve(rd.generate("classic", planes), method="greedy", decay=decay, time_limit=0.2)
+    shown = shown_texts(rd.plot(result, view=view))
+    deed = "planes reach" if (decay, view) == (1, None) else "jobs earn"
+    assert any(text.startswith(f"{planes:,} {deed} {result.distance:.6g}") for text in shown)
+    assert [text for text in shown if "$" in text or "\\" in text] == []
+    assert sum(text.replace(",", "").replace(".", "").isdecimal() for text in shown) >= 4
+
+
+def test_a_schedule_of_less_than_one_power_of_ten_has_plain_labels_too():
+    result = rd.solve(rd.generate("classic", 100), method="greedy", decay=2, base_consumption=20_000)
+    shown = shown_texts(rd.plot(result))
+    assert "22000" in shown and not any("$" in text for text in shown)
+
+
+def test_a_view_that_does_not_exist_is_refused():
+    result = rd.solve(rd.generate("classic", 3), decay=2)
+    for view, message in (("flight", "only the schedule"), ("side", "unknown")):
+        with pytest.raises(rd.InputError, match=message):
+            rd.plot(result, view=view)
