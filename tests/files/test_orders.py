@@ -93,7 +93,7 @@ def test_names_that_are_numbers_go_before_indices():
         ("no-such-file.txt", "cannot be read"),
         (pd.DataFrame({"name": ORDER, "rank": [3, 1, 2]}), "no column or key 'drops_out'"),
     ],
-    ids=str,
+    ids=lambda each: each if isinstance(each, str) else type(each).__name__,
 )
 def test_what_is_no_order_is_refused(order, message):
     with pytest.raises(rd.InputError, match=message):
