@@ -14,7 +14,7 @@ from refuel_dist.fleet import Fleet, as_fleet, schedule_of
 from refuel_dist.model.objective import PLAIN, Objective, objective_of
 from refuel_dist.model.options import ObjectiveOptions
 from refuel_dist.result import Result
-from refuel_dist.runs.given_order import as_named_in, read_order, schedule_to_start_from
+from refuel_dist.runs.given_order import as_named_in, read_order, whole_schedule
 from refuel_dist.runs.question import question_of
 from refuel_dist.runs.settings import SPLITS, Eps, parse_eps
 from refuel_dist.support.keywords import takes_options
@@ -76,7 +76,7 @@ def explain(
     loaded = as_named_in(order, loaded)
     objective, last = _objective(order, objective_of(options["decay"], options["base_consumption"]), last)
     question = question_of(loaded, objective, last)
-    given = None if order is None else schedule_to_start_from(order, loaded, question, "`order`")
+    given = None if order is None else whole_schedule(order, loaded, question, "`order`")
     # Numba loads here, so that importing the package stays quick.
     from refuel_dist.explaining.following import check_grid, explanation_of, grids_of, guess_of_a_result
     from refuel_dist.explaining.guesses import guess_of_a_schedule

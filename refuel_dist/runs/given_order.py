@@ -10,7 +10,7 @@ import numpy as np
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label, read_bytes
-from refuel_dist.files.orders import Order, is_file, partial_order
+from refuel_dist.files.orders import Order, complete_order, is_file, partial_order
 from refuel_dist.fleet import Fleet, without_names
 from refuel_dist.heuristics.insertion import with_the_rest
 from refuel_dist.result import Result, parse_result
@@ -49,6 +49,12 @@ def as_named_in(result: Order, fleet: Fleet) -> Fleet:
         if fleet.input and result.version is None and set(result.dropout_order) == set(nameless.names):
             return nameless
     return fleet
+
+
+def whole_schedule(order: Order, fleet: Fleet, question: Question, place: str) -> Ints:
+    """Refuses an order that leaves a plane out."""
+    dropouts = complete_order(order, fleet.names, place)
+    return schedule_to_start_from([fleet.names[k] for k in dropouts], fleet, question, place)
 
 
 def schedule_to_start_from(order: Order, fleet: Fleet, question: Question, place: str = "`start`") -> Ints:

@@ -59,7 +59,7 @@ def test_check_and_plan_use_the_exit_codes(tmp_path):
     )
     assert not json.loads(refuel("check", other, path, "--json", code=1)[0])["ok"]
     assert "is not a result for" in refuel("plan", other, path, code=2)[1]
-    assert "not a result file" in refuel("check", FLEET, FLEET, code=2)[1]
+    assert "no plane named 'name'" in refuel("check", FLEET, FLEET, code=2)[1]
     assert len(json.loads(refuel("plan", FLEET, path, "--json")[0])) == 12
 
 

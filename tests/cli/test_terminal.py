@@ -67,6 +67,7 @@ def test_every_keyword_is_turned_into_a_flag_that_exists(function):
     command = "solve" if function is rd.read_fleet else function.__name__
     flags = set(re.findall(r"(?m)(?:^  |, )(-[\w-]+)", refuel(command, "--help")[0]))
     only_in_the_library = {"fleet", "fleets", "source", "progress", "read_options", "family"}
+    only_in_the_library |= {"stop", "on_interrupt"}
     for name in inspect.signature(function).parameters.keys() - only_in_the_library:
         assert with_flags(f"`{name}`") in flags
 

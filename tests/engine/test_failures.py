@@ -121,7 +121,7 @@ def test_a_run_goes_on_without_a_ray_that_it_did_not_ask_for(tmp_path):
     if len(psutil.Process().cpu_affinity()) < 2:
         pytest.skip("one core never moves to Ray")
     fleet = write_fleet(tmp_path / "fleet.csv", generate("classic", 20))
-    process = start("solve", fleet, *SCHEME.options, "--run-dir", tmp_path / "run", "--json")
+    process = start("solve", fleet, *SCHEME.options, "--run-dir", tmp_path / "run", "--json", "--quiet")
     here = f":{process.pid}"
     wait_for(lambda: len(journalled(tmp_path / "run")[1]) >= 3)
     assert any(worker.endswith(here) for worker in journalled(tmp_path / "run")[1])

@@ -31,6 +31,7 @@ def test_workers_import_nothing_from_the_current_folder(tmp_path):
         "--workers",
         "2",
         "--json",
+        "--quiet",
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr, json.loads(done.stdout)["ptas"]["workers"]) == (0, "", 2)

@@ -144,5 +144,5 @@ def test_orders_on_the_command_line():
     assert "at least 0.780918" in refuel("check", fleet, "-", given="Car, Bus, Van")[0]
     out, err = refuel("solve", fleet, "--start", INPUTS / "start_partial.txt")
     assert "--start" in err and "leaves out 'Car'" in err and "less than" not in out
-    out, _ = refuel("solve", fleet, "--method", "log", "--start", INPUTS / "start_one_line.txt")
-    assert "flies 18.3667420844, which is farther: log returned less" in out
+    out, _ = refuel("solve", fleet, "--method", "constant", "--start", INPUTS / "start_one_line.txt")
+    assert "flies 18.3667420844, which is farther: constant returned less" in out

@@ -106,7 +106,15 @@ def test_ray_starts_within_a_containers_memory_limit(work):
     (groups / "memory").mkdir()
     (groups / "memory/memory.limit_in_bytes").write_text(f"{1 << 30}\n")
     job = " ".join(
-        map(str, [*REFUEL, "solve", ROOT / "examples/fleet.csv", "--eps 1/2 --exhaustive --workers 2 --json"])
+        map(
+            str,
+            [
+                *REFUEL,
+                "solve",
+                ROOT / "examples/fleet.csv",
+                "--eps 1/2 --exhaustive --workers 2 --json --quiet",
+            ],
+        )
     )
     done = run("unshare", "--mount", "bash", "-c", f"mount --bind {groups} /sys/fs/cgroup && {job}")
     assert (json.loads(done.stdout)["ptas"]["workers"], done.stderr) == (2, "")
