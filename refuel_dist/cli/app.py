@@ -6,7 +6,7 @@ import gc
 import signal
 import sys
 import warnings
-from functools import cache
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -16,9 +16,8 @@ from refuel_dist.cli.options import CommandWithTopics
 from refuel_dist.cli.signals import Signals
 from refuel_dist.cli.slurm_job import on_slurm
 from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, say_error, say_warning
-from refuel_dist.display.messages import say
+from refuel_dist.display.compiling import telling_of_compiling
 from refuel_dist.errors import InputError, RefuelError
-from refuel_dist.support import clock
 from refuel_dist.version import __version__
 
 app = typer.Typer(
@@ -72,11 +71,8 @@ def main() -> None:
     output, _ = streams.guard("stdout", 1), streams.guard("stderr", 2)
     signals = Signals()
     warnings.showwarning = lambda message, *_, **__: say_warning(message)
-    if {"--quiet", "-q"}.isdisjoint(sys.argv):
-        clock.on_compiling = cache(
-            lambda: say("compiling the kernels, once for this installation; it can take a minute")
-        )
-    code = _exit_code_of_the_command()
+    with telling_of_compiling() if {"--quiet", "-q"}.isdisjoint(sys.argv) else nullcontext():
+        code = _exit_code_of_the_command()
     gc.freeze()  # Nothing needs collecting on the way out.
     sys.stdout.flush()
     if signals.received is not None and code == INTERRUPTED:

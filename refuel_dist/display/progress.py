@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
+from refuel_dist.display.compiling import telling_of_compiling
 from refuel_dist.display.messages import say
 from refuel_dist.display.progress_text import log_line
 from refuel_dist.progress import Callback, Progress
@@ -72,9 +73,12 @@ def progress_line(quiet: bool = False, logs_after: float = 0.0) -> AbstractConte
     return nullcontext(lambda now: log(now) if now.seconds >= logs_after else None)
 
 
-def shown(progress: Callback | bool | None) -> AbstractContextManager[Callback]:
+@contextmanager
+def shown(progress: Callback | bool | None) -> Iterator[Callback]:
     """What the library's `progress` argument stands for."""
     if progress is not True:
-        return nullcontext(progress or _ignore)
+        yield progress or _ignore
+        return
     shell = getattr(sys.modules.get("IPython"), "get_ipython", bool)()
-    return _in_the_notebook() if hasattr(shell, "kernel") else progress_line()
+    with telling_of_compiling(), _in_the_notebook() if hasattr(shell, "kernel") else progress_line() as tell:
+        yield tell

@@ -11,6 +11,7 @@ from refuel_dist.engine.protocol import Job, Report, SharedArrayLost, Task, With
 from refuel_dist.engine.workers import Workers
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.machine import usable_cores
 
 if TYPE_CHECKING:
     from refuel_dist.engine.ray.pool import Lane
@@ -97,6 +98,11 @@ class Pool:
     @property
     def is_remote(self) -> bool:
         return self._workers.are_ready
+
+    @property
+    def local_cores(self) -> int:
+        """How many of this machine's the run may use."""
+        return min(self._workers.cores, usable_cores())
 
     def slots(self) -> int:
         return lane.slots() if self.is_remote and (lane := self._remote()) else 1

@@ -5,13 +5,20 @@ from __future__ import annotations
 from functools import cache
 
 from refuel_dist.bounds.primal_dual import PrimalDual
+from refuel_dist.exact.recursion import solve_by_recursion
 from refuel_dist.exact.steps import run_beam
 from refuel_dist.model.families import draw
 from refuel_dist.support.clock import Clock
 
 
 @cache
-def compile_exact() -> PrimalDual:
+def compile_beams() -> PrimalDual:
     primal_dual = PrimalDual(draw("heavy", 12, 0), Clock())
     run_beam(primal_dual, 16, Clock())
     return primal_dual
+
+
+@cache
+def compile_exact() -> None:
+    primal_dual = compile_beams()
+    solve_by_recursion(primal_dual.planes, 100, Clock())

@@ -31,6 +31,7 @@ from refuel_dist.runs.request import Request
 from refuel_dist.runs.settings import Settings
 from refuel_dist.support.arrays import Ints, pack, unpack
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.compile_ahead import compiling_ahead
 
 GUESSES_PER_GRID = 500
 SECONDS_PER_GRID = 0.5
@@ -50,9 +51,15 @@ UNAIDED = Hint(None, "tree")
 
 
 def solve_by_the_scheme(request: Request) -> Outcome:
-    primal_dual = request.first_bounds(share=0.5)
-    run = SchemeRun(primal_dual, request.settings, request.engine, request.clock, request.tell, request.start)
-    return run.solve()
+    settings, pool = request.settings, request.engine.pool
+    seeks_lp_value = not (settings.order_only and settings.prune)
+    warm_up = WarmUp(settings.exhaustive, seeks_lp_value, len(request.planes.rates))
+    pool.prepare(warm_up, is_long=settings.exhaustive)
+    with compiling_ahead(warm_up.steps, pool.local_cores):
+        primal_dual = request.first_bounds(share=0.5)
+        return SchemeRun(
+            primal_dual, settings, request.engine, request.clock, request.tell, request.start
+        ).solve()
 
 
 @dataclass
@@ -76,10 +83,6 @@ class SchemeRun:
             raise InputError(
                 f"`eps`: {eps} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
             )
-        self.engine.pool.prepare(
-            WarmUp(self.settings.exhaustive, self.settings.order_only and self.settings.prune),
-            is_long=self.settings.exhaustive,
-        )
         self.engine.pool.start_early(self.clock)
         return self._exhaust(grid_for(eps)) if self.settings.exhaustive else self._reach_target_ratio(eps)
 

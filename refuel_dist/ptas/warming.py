@@ -1,4 +1,4 @@
-"""Run every kernel of the scheme once, which compiles it or loads it from the cache."""
+"""Run the scheme's kernels once, which compiles them or loads them from the cache."""
 
 from __future__ import annotations
 
@@ -10,51 +10,92 @@ import numpy as np
 
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Task
+from refuel_dist.engine.protocol import Json, Task
+from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
+from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
 from refuel_dist.ptas.order.shared_memo import SharedMemo
+from refuel_dist.ptas.search.incumbents import NEVER_BEATEN
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.stages import GridRun, Hint
 from refuel_dist.runs.settings import settings_of
+from refuel_dist.support.arrays import pack
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.compile_ahead import Step
 
 
-def _tiny_run(count: int) -> GridRun:
+def _run_on(count: int) -> GridRun:
     rates = np.linspace(1, 1.4, count)
     planes, settings = Planes(rates**2, rates), settings_of(eps="1/2", exhaustive=True)
-    run = GridRun(planes, 2, Hint(np.arange(count), "start"), settings, Engine(Pool(1, None)), UNLIMITED)
+    return GridRun(planes, 2, Hint(np.arange(count), "start"), settings, Engine(Pool(1, None)), UNLIMITED)
+
+
+def _run_order_shard(count: int, shard: Json) -> None:
+    advice = {"distance": NEVER_BEATEN, "quota": UNLIMITED, "schedule": pack(np.arange(count))}
+    _run_on(count).order.job.run(Task({"block": 0} | shard, advice, math.inf, math.inf, 1))
+
+
+def _close_lp_value(count: int) -> None:
+    run = _run_on(count)
     run.solve_first_guesses(Clock())
-    return run
+    run.close_lp_value(Clock())
 
 
 @cache
-def compile_lp_search() -> None:
-    _tiny_run(DIVING_FROM).close_lp_value(Clock())
-
-
-@cache
-def compile_order_kernels() -> None:
-    """But for those that tune the prices, which only searches of some length need."""
-    _tiny_run(3).order.prepare(Clock(), anneals_later=True)
-    run = _tiny_run(7)
-    run.order.prepare(Clock(), anneals_later=True)
+def compile_order_walk() -> None:
+    """This takes longest, so it must not wait for other kernels. So many planes are priced without beams."""
+    _run_order_shard(STEADY_BEAMS_UP_TO + 1, {"number": 0, "work": 1})
     SharedMemo("warm-up", 0, 1, 1e3).take_in(())
 
 
+@cache
+def compile_annealing() -> None:
+    _run_on(5).solve_first_guesses(Clock())
+    _run_order_shard(5, {"number": 0, "annealing": 100})
+
+
+@cache
+def compile_enumeration() -> None:
+    _run_order_shard(3, {"enumerate": 100})
+
+
 def compile_tuning() -> None:
-    _tiny_run(5).order.job.run(Task({"block": 0, "tune": True}, {}, math.inf, math.inf, 1))
+    _run_order_shard(5, {"tune": True})
+
+
+@cache
+def compile_lp_walk() -> None:
+    _close_lp_value(7)
+
+
+@cache
+def compile_diving() -> None:
+    _close_lp_value(DIVING_FROM)
 
 
 @dataclass(frozen=True)
 class WarmUp:
     """Called on the driver, so that local workers find the kernels in the cache, and then on each worker."""
 
-    exhaustive: bool
-    order_only: bool = False
+    seeks_order: bool = True
+    seeks_lp_value: bool = True
+    planes: int = DIVING_FROM
+
+    @property
+    def steps(self) -> list[Step]:
+        """The longest comes first. Only long searches tune their prices, so that is left until then."""
+        for_the_order: list[Step] = [
+            compile_order_walk,
+            compile_beams,
+            compile_annealing,
+            compile_enumeration,
+        ]
+        for_the_lp_value: list[Step] = [compile_lp_walk]
+        if self.planes >= DIVING_FROM:
+            for_the_lp_value.append(compile_diving)
+        return for_the_order * self.seeks_order + for_the_lp_value * self.seeks_lp_value
 
     def __call__(self) -> None:
-        if not self.order_only:
-            compile_lp_search()
-        if self.exhaustive:
-            compile_order_kernels()
+        for step in reversed(self.steps):  # Helpers that compile ahead come from the other end.
+            step()

@@ -17,8 +17,6 @@ SLICE_SECONDS = 0.25
 """How long a kernel runs before Python looks at signals and limits again."""
 
 _excused = 0.0
-on_compiling: Callable[[], object] = bool
-"""Called whenever a kernel is compiled. The command line puts its own here."""
 
 
 def excuse(seconds: float) -> None:

@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event, types
+from numba.core import cgutils, types
 from numba.extending import intrinsic, overload
 
-from refuel_dist.support import clock
 from refuel_dist.support.kernel_cache import cache_on_disk
+from refuel_dist.support.lean_compiler import INNER_OPTIONS, KERNEL_OPTIONS
 from refuel_dist.support.source_digest import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,24 +27,24 @@ _IS_PYTHON = bool(getattr(numba.config, "DISABLE_JIT", False))
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    compiled = _compile(function)
+    compiled = _compile(function, **KERNEL_OPTIONS)
     cache_on_disk(compiled, source_digest(function.__module__), is_bare="_nrt" in _OPTIONS)
     return compiled
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call; Python cannot."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, **INNER_OPTIONS)
 
 
 def inlined(function: Function) -> Function:
     """As `inner`, for a step of a hot loop: a call would copy every array of its arguments."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, **INNER_OPTIONS, forceinline=True)
 
 
 def pasted(function: Function) -> Function:
     """As `inlined`, but it is compiled only as a part of its caller. That suits a long function with one."""
-    return _compile(function, no_cpython_wrapper=True, inline="always")
+    return _compile(function, **INNER_OPTIONS, inline="always")
 
 
 def _compile(function: Any, **options: Any) -> Any:
@@ -123,24 +123,3 @@ now: Any = time.monotonic if _IS_PYTHON else _now
 
 lowest_bit: Any = (lambda word: (int(word) & -int(word)).bit_length() - 1) if _IS_PYTHON else _lowest_bit
 """The index of a 64-bit word's lowest set bit, inside a kernel."""
-
-
-class _CompileTimer(event.Listener):
-    """Stops the clocks of time limits while Numba compiles."""
-
-    depth = 0
-    started = 0.0
-
-    def on_start(self, _event: Any) -> None:
-        if self.depth == 0:
-            self.started = time.monotonic()
-            clock.on_compiling()
-        self.depth += 1
-
-    def on_end(self, _event: Any) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            clock.excuse(time.monotonic() - self.started)
-
-
-event.register("numba:compile", _CompileTimer())

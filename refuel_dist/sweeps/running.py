@@ -16,9 +16,10 @@ from refuel_dist.engine.workers import RAY_START_SECONDS
 from refuel_dist.errors import RunError
 from refuel_dist.progress import Callback, Forecast, Progress
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.compile_ahead import compiling_ahead
 from refuel_dist.sweeps.batches import Batches, BatchJob, take_turn
 from refuel_dist.sweeps.cells import Cell
-from refuel_dist.sweeps.warming import warm_up
+from refuel_dist.sweeps.warming import warm_up, warming_steps
 from refuel_dist.sweeps.worklist import Worklist
 
 MOST_LANES = 64
@@ -38,7 +39,13 @@ class SweepRun:
         if waiting:
             has_scheme = any(cell.variant.is_scheme for cell in waiting)
             pool.prepare(partial(warm_up, has_scheme), is_long=True)
-        if waiting and self._work.expected_seconds() > RAY_START_SECONDS:
+            with compiling_ahead(warming_steps(has_scheme), pool.local_cores):
+                self._run(waiting)
+        self._report()
+
+    def _run(self, waiting: deque[Cell]) -> None:
+        pool = self._engine.pool
+        if self._work.expected_seconds() > RAY_START_SECONDS:
             pool.start_early(self._clock)
             pool.wait_until_ready(self._clock)  # Ray's start-up is not charged to the first row.
         while waiting and not pool.is_remote and not self._clock.expired():
@@ -47,7 +54,6 @@ class SweepRun:
                 pool.consider_ray(self._clock)
         if waiting and not self._clock.expired():
             self._spread(self._run_whole(list(waiting)))
-        self._report()
 
     def _run_here(self, cell: Cell) -> None:
         """With a run folder, a search gets files only once it has outlasted a turn."""

@@ -11,11 +11,11 @@ from tests.processes import python, refuel
 
 SCRIPT = """
 import numpy as np
-from refuel_dist.support import clock
+from refuel_dist.support.compiling import listening
 from refuel_dist.exact.layers import trace
-clock.on_compiling = lambda: print("compiled")
 used = np.zeros(2, bool)
-trace(np.array([-1, 0], np.int32), np.array([1]), used)
+with listening(lambda: print("compiled")):
+    trace(np.array([-1, 0], np.int32), np.array([1]), used)
 assert used.all()
 """
 

@@ -1,0 +1,43 @@
+"""What this process is waiting for the compiler for. No time limit pays for that, and listeners are told."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from refuel_dist.support.clock import excuse
+
+Listener = Callable[[], object]
+
+_listeners: list[Listener] = []
+_kernels: list[str] = []
+"""A kernel, then the one that it calls, and so on. Numba's own lock lets one thread in at a time."""
+
+
+def current_kernel() -> str | None:
+    return next(iter(_kernels), None)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """`listener` is called whenever the process begins to compile a kernel, or to wait for one."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+@contextmanager
+def compiling(kernel: str) -> Iterator[None]:
+    is_outermost, started = not _kernels, time.monotonic()
+    _kernels.append(kernel)
+    try:
+        for listener in list(_listeners) if is_outermost else ():
+            listener()
+        yield
+    finally:
+        _kernels.pop()
+        if is_outermost:
+            excuse(time.monotonic() - started)
