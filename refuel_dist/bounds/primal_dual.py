@@ -35,6 +35,8 @@ QUICK_FROM = 2000
 """A larger fleet gets a quick bound first, whatever the time limit."""
 FIRST_BOUND_SECONDS, FIRST_BOUND_SECONDS_PER_PLANE = 0.2, 3e-5
 """Its first real bound has wider cells if narrow ones would take longer than this."""
+ROUGH_UP_TO = 4000
+"""A larger fleet gets fine prices even so, as `check` then proves it sooner."""
 COARSE_FROM = 20_000
 """Larger fleets get a coarse bound first, which is there sooner."""
 
@@ -42,7 +44,10 @@ COARSE_FROM = 20_000
 class PrimalDual:
     """Works on the planes that carry fuel, sorted by slope; the others drop out first in any best order."""
 
-    def __init__(self, fleet: Planes, clock: Clock, first: Ints | None = None) -> None:
+    def __init__(
+        self, fleet: Planes, clock: Clock, first: Ints | None = None, is_optimal: bool = False
+    ) -> None:
+        """`first` is a schedule to begin with. If it is known to be optimal, rough prices will do."""
         self.fleet, self._fuelled = fleet, by_slope(fleet)
         self.planes = planes = fleet.take(self._fuelled)
         count = len(planes.rates)
@@ -59,11 +64,14 @@ class PrimalDual:
             self.order = greedy_schedule(planes, 0.0, clock)
         else:
             self.order = hurried_schedule(planes, HURRIED_PLANES)
-        self.order = improve(planes, self.order, clock.within(math.inf, LOCAL_SEARCH_SHARE))
+        if not is_optimal:
+            self.order = improve(planes, self.order, clock.within(math.inf, LOCAL_SEARCH_SHARE))
         self.distance = planes.distance(self.order)
         self.bound = self.unlifted = free_bound(planes)
         cell = NARROWEST_CELL
-        if count > QUICK_FROM:
+        if is_optimal and count <= ROUGH_UP_TO:
+            cell = WIDE_CELL
+        elif count > QUICK_FROM:
             self.bound = quick_bound(planes, self.order)
             cells = (COARSE_CELL, WIDE_CELL) if self.is_stale else (NARROWEST_CELL, COARSE_CELL, WIDE_CELL)
             seconds = min(clock.left() / 4, FIRST_BOUND_SECONDS + count * FIRST_BOUND_SECONDS_PER_PLANE)

@@ -19,6 +19,7 @@ def state_of(steps: Steps) -> Json:
         "upper_bound": primal_dual.upper_bound,
         "prefixes": steps.prefixes,
         "pivot_searches": steps.pivot_searches,
+        "recursions": steps.recursions,
         "steps": [steps.width, corrections, steps.beam_seconds, primal_dual.is_stale],
     }
 
@@ -30,4 +31,5 @@ def restore(steps: Steps, state: Json, clock: Clock) -> None:
     primal_dual.offer_prices(prices, starts_of(primal_dual.planes, primal_dual.order), clock)
     primal_dual.cap(state["upper_bound"])
     steps.prefixes, steps.pivot_searches = state["prefixes"], state.get("pivot_searches", 0)
+    steps.recursions = state.get("recursions", 0)
     steps.width, steps.corrections, steps.beam_seconds, primal_dual.is_stale = state["steps"]

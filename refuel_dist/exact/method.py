@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
+from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.driver import Driver
 from refuel_dist.errors import RunError
 from refuel_dist.exact.checkpoint import restore, state_of
+from refuel_dist.exact.frontier import TOLERANCE
+from refuel_dist.exact.recursion import can_recurse, solve_by_recursion, subproblems_within
 from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps
 from refuel_dist.exact.warming import compile_exact
+from refuel_dist.heuristics.greedy import by_slope, with_empty_tanks
 from refuel_dist.progress import Progress
 from refuel_dist.result import CLOSED_GAP, ExactStats
 from refuel_dist.runs.outcome import Outcome
@@ -15,13 +21,33 @@ from refuel_dist.runs.request import Request
 
 LARGEST_FOR_RAY = 200_000
 """Each worker would hold its own copy of a larger fleet, whose search is too narrow to share anyway."""
+FIRST_RECURSION_UP_TO, FIRST_SUBPROBLEMS_PER_PLANE = 40_000, 150
+FIRST_RECURSION_SHARE = 0.25
+"""Of the time limit. If it fails, it leaves neither an order nor a bound."""
+
+
+def _first_steps(request: Request) -> Steps:
+    """Most fleets need no prices, so a short recursion comes before all else."""
+    fleet, clock, memory = request.planes, request.clock, request.settings.memory
+    fuelled = by_slope(fleet)
+    planes = fleet.take(fuelled)
+    if len(fuelled) > FIRST_RECURSION_UP_TO or not can_recurse(planes):
+        return Steps(request.first_bounds(), memory)
+    most = min(FIRST_SUBPROBLEMS_PER_PLANE * len(fuelled), subproblems_within(memory))
+    order, subproblems = solve_by_recursion(planes, most, clock.within(math.inf, FIRST_RECURSION_SHARE))
+    if order is None:
+        return Steps(request.first_bounds(), memory, prefixes=subproblems)
+    primal_dual = PrimalDual(fleet, clock, with_empty_tanks(fleet, fuelled[order]), is_optimal=True)
+    primal_dual.cap(primal_dual.distance * (1 + TOLERANCE))
+    return Steps(primal_dual, memory, prefixes=subproblems)
 
 
 def solve_exactly(request: Request) -> Outcome:
     """With an eps, stop once the order is proved to be within it."""
     engine, clock, tell = request.engine, request.clock, request.tell
-    primal_dual, memory, eps = request.first_bounds(), request.settings.memory, request.settings.eps_value
-    gap, steps = eps or CLOSED_GAP, Steps(primal_dual, memory)
+    memory, gap = request.settings.memory, request.settings.eps_value or CLOSED_GAP
+    steps = _first_steps(request)
+    primal_dual = steps.primal_dual
 
     def report() -> None:
         tell(Progress("exact search", clock.elapsed(), primal_dual.distance, primal_dual.upper_bound))

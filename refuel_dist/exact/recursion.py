@@ -1,4 +1,4 @@
-"""A dynamic program that splits a set of planes at a pivot. It needs no bounds, and proves most fleets.
+"""A dynamic program that splits a set of planes at a pivot. It proves most fleets without any bounds.
 
 A *subproblem* is a set of planes and a start time. Its *pivot* is the plane lowest on the line (c/v)(t + c)
 at that time. By the dominance rule, every steeper plane flies after the pivot. A flatter plane j has a
@@ -7,7 +7,8 @@ crossing H_j: the pivot is the lower of the two as long as it would end before H
     E ≤ H_j for each j that flies after it,  and  E ≥ H_j + c_j for each j that flies before it.
 
 So the planes before it are the first few by rising H, and only a few such *splits* are consistent. Each
-leaves two smaller subproblems, which a memo shares. docs/exact.md has the argument.
+leaves two smaller subproblems, which a memo shares. Where there are time prices, *windows* rule out more
+splits. docs/exact.md has the argument.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.exact.rules import next_waiting
+from refuel_dist.exact.windows import Windows, is_in_window, no_windows
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.clock import Clock
@@ -30,6 +32,7 @@ LEAST_RATE_SHARE = 1e-12
 WORDS_PER_SUBPROBLEM = 24
 """Room for a subproblem's bit set, on average. Most sets span a few words."""
 BYTES_PER_SUBPROBLEM = 8 * (WORDS_PER_SUBPROBLEM + 12)
+MOST_SUBPROBLEMS = 8_000_000
 HASH_FACTOR = 0x2545F4914F6CDD1D
 
 EMPTY, WHOLE = 0, 1
@@ -49,7 +52,7 @@ class Subproblem:
     state: int
     pivot: int
     value: float
-    """What its planes earn at best, once it is solved."""
+    """What its planes earn at best, once it is solved; −∞ if no split is left."""
     before: int
     """The subproblem before the pivot in the best split. Until it is solved, where its splits begin."""
     after: int
@@ -80,6 +83,7 @@ class Recursion(NamedTuple):
     coarse_rates: Floats
     fine_rates: Floats
     """Each rate is the sum of two parts whose sums are exact, so a time does not depend on the order."""
+    windows: Windows
     counts: Counts
     subproblems: Records[Subproblem]
     bit_sets: Ints
@@ -99,22 +103,28 @@ def can_recurse(planes: Planes) -> bool:
     return decay == 1 and len(rates) > 0 and rates.min() > LEAST_RATE_SHARE * (base + rates.sum())
 
 
+def subproblems_within(memory: float) -> int:
+    return int(min(memory / BYTES_PER_SUBPROBLEM, MOST_SUBPROBLEMS))
+
+
 class Answer(NamedTuple):
     order: Ints | None
     """An optimal one. None if time or room ran out, which proves nothing."""
     subproblems: int
 
 
-def solve_by_recursion(planes: Planes, most_subproblems: int, clock: Clock) -> Answer:
+def solve_by_recursion(
+    planes: Planes, most_subproblems: int, clock: Clock, windows: Windows | None = None
+) -> Answer:
     """`planes` must come in the order of `by_slope`."""
-    recursion, status = _recursion_of(planes, most_subproblems), PAUSED
+    recursion, status = _recursion_of(planes, most_subproblems, windows or no_windows(planes)), PAUSED
     order = ints(len(planes.rates))
     while status == PAUSED and not clock.expired():
         status = _advance(recursion, order, clock.slice())
     return Answer(order if status == FINISHED else None, int(recursion.counts.subproblems))
 
 
-def _recursion_of(planes: Planes, most_subproblems: int) -> Recursion:
+def _recursion_of(planes: Planes, most_subproblems: int, windows: Windows) -> Recursion:
     volumes, rates = planes
     count, words = len(rates), (len(rates) + 63) // 64
     times = np.append(rates, planes.objective.base)
@@ -138,6 +148,7 @@ def _recursion_of(planes: Planes, most_subproblems: int) -> Recursion:
         least_rate=np.minimum.accumulate(rates[::-1])[::-1].copy(),
         coarse_rates=coarse,
         fine_rates=fine,
+        windows=windows,
         counts=record(Counts, subproblems=2, words=words, pending=1),
         subproblems=subproblems,
         bit_sets=bit_sets,
@@ -283,7 +294,8 @@ def _list_splits(recursion: Recursion, subproblem: Subproblem) -> None:
     for place in range(overtakers + 1):
         end = end_coarse + end_fine
         next_crossing = min(latest, recursion.crossings[place]) if place < overtakers else latest
-        if earliest * (1 - MARGIN) <= end <= next_crossing * (1 + MARGIN):
+        is_consistent = earliest * (1 - MARGIN) <= end <= next_crossing * (1 + MARGIN)
+        if is_consistent and is_in_window(recursion.windows, pivot, end):
             split = recursion.splits[counts.splits]
             split.before = _number_of(recursion, before, first_word, start_coarse, start_fine)
             split.after = _number_of(recursion, after, first_word, end_coarse, end_fine)

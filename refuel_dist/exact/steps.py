@@ -1,4 +1,4 @@
-"""The steps in one process that close the gap: beams, pivots and better prices, the cheapest first."""
+"""The steps in one process that close the gap: beams, searches and better prices, cheapest first."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ import numpy as np
 from refuel_dist.bounds.primal_dual import COARSE_FROM, LIFT_GAP, PrimalDual
 from refuel_dist.exact.frontier import TOLERANCE, Frontier, widest
 from refuel_dist.exact.pivots import OutOfRoom, PivotSearch, can_pivot
+from refuel_dist.exact.recursion import can_recurse, solve_by_recursion, subproblems_within
 from refuel_dist.exact.rules import rules_of
+from refuel_dist.exact.windows import windows_of
 from refuel_dist.heuristics.greedy import followed_by
 from refuel_dist.heuristics.local_search import improve
 from refuel_dist.model.planes import Planes
@@ -26,6 +28,8 @@ PIVOT_SECONDS_PER_PLANE, PIVOT_GROWTH, LONGEST_PIVOT_SECONDS = 1e-3, 4, 20.0
 """The search by pivots is tried once with each set of prices, for longer each time."""
 PIVOT_SETS_PER_PLANE = 20
 """Where it suits a fleet, it meets one to ten."""
+SUBPROBLEMS_PER_PLANE, RECURSION_GROWTH, LONGEST_RECURSION_SECONDS = 800, 4, 12.0
+"""The recursion too is tried once with each set of prices, which give it its windows."""
 EARLY_LAYERS, LONG_BEAM = 500, 4000
 """A long beam pauses there, and local search completes its best prefix. It goes on only to a proof."""
 
@@ -41,6 +45,7 @@ BEAM_GROWTH = 4
 """A beam that is eight times wider fills only some of its layers, and takes about this much longer."""
 LONGEST_BEAM_SECONDS = 1.5
 """After a beam this long, the next would not end within STEP_SECONDS."""
+SUBPROBLEM_SECONDS = 1e-6
 SAMPLE_SECONDS, SAMPLED_PLANES = 4e-6, 1200
 """A correction samples each of at most so many planes at each node, in every Newton step."""
 FACTORING_SECONDS = 2e-9
@@ -55,6 +60,7 @@ class Steps:
     """Of the next beam."""
     corrections: int = 0
     pivot_searches: int = 0
+    recursions: int = 0
     beam_seconds: float = 0.0
     """What the last beam took."""
     prefixes: int = 0
@@ -68,17 +74,19 @@ class Steps:
     def tighten(self, gap: float, clock: Clock, after_step: Callable[[], object] = lambda: None) -> None:
         """Take the cheapest step left, again and again, until the gap is within `gap`."""
         while self.primal_dual.gap > gap and not clock.expired():
-            beam, correction, pivots = self._beam_cost(), self._correction_cost(), self._pivot_cost()
+            costs = {
+                self._run_beam: self._beam_cost(),
+                self._correct_prices: self._correction_cost(),
+                self._search_by_pivots: self._pivot_cost(),
+                self._recurse: self._recursion_cost(),
+            }
+            cheapest = min(costs, key=costs.__getitem__)
             if self._wants_fresh_prices():
                 self.primal_dual.refresh_prices(clock)
-            elif min(beam, correction, pivots) == math.inf:
-                return
-            elif pivots < min(beam, correction):
-                self._search_by_pivots(clock)
-            elif beam <= correction:
-                self._run_beam(clock)
+            elif costs[cheapest] < math.inf:
+                cheapest(clock)
             else:
-                self._correct_prices(clock)
+                return
             after_step()
 
     def _wants_fresh_prices(self) -> bool:
@@ -109,6 +117,24 @@ class Steps:
         """One that succeeds seldom needs all of its time."""
         is_due = self.pivot_searches <= self.corrections and can_pivot(self.primal_dual.planes)
         return self._pivot_seconds() / PIVOT_GROWTH if is_due else math.inf
+
+    def _most_subproblems(self) -> int:
+        wanted = SUBPROBLEMS_PER_PLANE * len(self.primal_dual.order) * RECURSION_GROWTH**self.recursions
+        return min(wanted, subproblems_within(self.memory))
+
+    def _recursion_cost(self) -> float:
+        is_due = self.recursions <= self.corrections and can_recurse(self.primal_dual.planes)
+        return self._most_subproblems() * SUBPROBLEM_SECONDS if is_due else math.inf
+
+    def _recurse(self, clock: Clock) -> None:
+        primal_dual, step = self.primal_dual, clock.within(LONGEST_RECURSION_SECONDS)
+        windows = windows_of(primal_dual.planes, primal_dual.bound, primal_dual.distance)
+        answer = solve_by_recursion(primal_dual.planes, self._most_subproblems(), step, windows)
+        if answer.order is not None:
+            primal_dual.offer(answer.order)
+            primal_dual.cap(primal_dual.distance * (1 + TOLERANCE))
+        self.prefixes += answer.subproblems
+        self.recursions += not clock.expired()
 
     def _search_by_pivots(self, clock: Clock) -> None:
         primal_dual, step = self.primal_dual, clock.within(self._pivot_seconds())

@@ -2,11 +2,13 @@
 
 import json
 import os
+import subprocess
+import sys
 
 import pytest
 
 from refuel_dist import generate, solve
-from tests.fleets import write_fleet
+from tests.fleets import ROOT, write_fleet
 from tests.processes import python, refuel
 
 SCRIPT = """
@@ -84,3 +86,85 @@ def test_a_kernel_is_compiled_again_when_a_constant_changes_in_another_module(tm
         done = python("from sample.kernels import scaled; print(scaled(10))", cwd=tmp_path, env=environment)
         assert int(done.stdout) == 10 * factor
     assert len(list((tmp_path / "cache").rglob("*.nbi"))) == 2
+
+
+SAMPLE_KERNELS = """
+import os, pathlib
+from numba.core import event
+from refuel_dist.support.jit import inner, kernel
+
+class Noting(event.Listener):
+    def on_start(self, started):
+        if (function := started.data["dispatcher"].py_func).__module__ == __name__:
+            with open("compiled", "a") as log:
+                print(function.__name__, os.getpid(), file=log)
+    def on_end(self, _):
+        pass
+event.register("numba:compile", Noting())
+
+@inner
+def half(x):
+    return x // 2
+@kernel
+def first(x):
+    return x + 1
+@kernel
+def second(x):
+    return half(x)
+def step():
+    second(2)
+    pathlib.Path("stepped").touch()
+"""
+
+
+def sample_in(folder):
+    (folder / "sample").mkdir()
+    (folder / "sample/__init__.py").touch()
+    (folder / "sample/kernels.py").write_text(SAMPLE_KERNELS)
+    (folder / "work").mkdir()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": f"{folder}:{ROOT}"}
+    return {"cwd": folder / "work", "env": environment}
+
+
+def compilers(folder):
+    return [tuple(line.split()) for line in (folder / "work/compiled").read_text().splitlines()]
+
+
+def test_processes_that_miss_a_kernel_at_once_compile_it_only_once(tmp_path):
+    options = sample_in(tmp_path)
+    command = [sys.executable, "-c", "from sample.kernels import second; assert second(10) == 5"]
+    processes = [subprocess.Popen(command, **options) for _ in range(3)]
+    assert [each.wait() for each in processes] == [0, 0, 0]
+    assert [name for name, _ in compilers(tmp_path)] == ["second", "half"]
+
+
+def test_a_helper_compiles_ahead_but_only_once_something_has_to_be_compiled(tmp_path):
+    options, script = (
+        sample_in(tmp_path),
+        """
+import os, sys, time, psutil
+from refuel_dist.support.compile_ahead import compiling_ahead
+from sample.kernels import first, second, step
+with compiling_ahead([step], 2):
+    first(1)
+    helpers = len(psutil.Process().children())
+    while helpers and not os.path.exists("stepped"):
+        time.sleep(0.05)
+    print(second(10), helpers, os.getpid())
+assert not psutil.Process().children()
+""",
+    )
+    answer, helpers, own = python(script, **options).stdout.split()
+    by_kernel = dict(compilers(tmp_path))
+    assert (answer, helpers) == ("5", "1")
+    assert by_kernel["first"] == own != by_kernel["second"]
+    assert python(script, **options).stdout.split()[:2] == ["5", "0"]
+
+
+def test_a_command_compiles_only_what_it_needs_and_says_so(tmp_path):
+    path = write_fleet(tmp_path / "fleet.csv", generate("classic", 30))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert refuel("solve", path, env=environment)[1].count("compiling the kernels") == 1
+    compiled = {index.name.split(".")[0] for index in (tmp_path / "cache").rglob("*.nbi")}
+    assert compiled == {"recursion", "profit"}
+    assert refuel("solve", path, env=environment)[1] == ""

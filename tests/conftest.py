@@ -1,0 +1,35 @@
+"""Without `--long`, a seeded test gets only its first seeds, and the tests marked `long` are left out."""
+
+from collections import defaultdict
+
+SEEDS = ("seed", "number")
+SHARE, FEWEST = 1 / 4, 7
+"""Tests choose the kind of fleet by a seed's remainder, so the first seeds have every kind."""
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="run every seed, and the tests marked long")
+
+
+def _seed_of(item):
+    parameters = getattr(getattr(item, "callspec", None), "params", {})
+    return next((parameters[name] for name in SEEDS if isinstance(parameters.get(name), int)), None)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--long"):
+        return
+    seeds = defaultdict(set)
+    for item in items:
+        seeds[item.function].add(_seed_of(item))
+
+    def is_long(item):
+        if item.get_closest_marker("long"):
+            return True
+        if (seed := _seed_of(item)) is None:
+            return False
+        own = sorted(seeds[item.function])
+        return own.index(seed) >= max(FEWEST, SHARE * len(own))
+
+    config.hook.pytest_deselected(items=[item for item in items if is_long(item)])
+    items[:] = [item for item in items if not is_long(item)]
