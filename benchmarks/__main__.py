@@ -6,20 +6,20 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import exact, experiments, guesses, order, parallel, proofs, scale, worst
+from benchmarks import exact, experiments, guesses, order, parallel, proofs, scale, starting, worst
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
-    "exact": exact.against_the_baseline,
+    "exact": exact.large_set,
+    "thousand": exact.a_thousand_planes,
     "peer": exact.against_didp,
-    "anytime": exact.at_the_limit,
-    "stalling": proofs.stalling,
     "hurried": proofs.hurried,
     "objectives": proofs.objectives,
     "check": proofs.checking,
     "linear": scale.near_linear_methods,
     "target": scale.large_targets,
-    "startup": scale.start_up,
+    "startup": starting.warm_start,
+    "first-run": starting.first_run,
     "guesses": guesses.against_the_plain_form,
     "large-guess": guesses.one_large_guess,
     "frontier": guesses.frontier,

@@ -1,4 +1,4 @@
-"""The exact solver against the C++ baseline and DIDP, and what it proves when time runs out."""
+"""The exact solver against the C++ baseline and DIDP."""
 
 from __future__ import annotations
 
@@ -6,45 +6,111 @@ import math
 import statistics
 import subprocess
 import time
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
 
 from benchmarks.harness import SEED, Bench, header, row
-from refuel_dist import generate
+from refuel_dist import Fleet, generate, solve
 from refuel_dist.model.families import FAMILIES
 
-FIRST_SIZES = {"crossing": 20, "heavy": 60, "wide": 80, "continuous": 500}
-"""Where a family's ladder of sizes begins; 3,000 for the others."""
-GROWTH = {"crossing": 1.08, "wide": 1.06}
-"""Smaller steps where the baseline's time grows steeply; 1.4 for the others."""
-BASELINE_SECONDS = 60
+LARGE_SIZES, LARGE_SIGMAS, LARGE_SEEDS = (100, 500, 1000, 2000, 3000), range(1, 11), range(5)
+"""The large set of the public code on this problem; its σ in tenths."""
+THOUSAND_SIGMAS, THOUSAND_SEEDS, THOUSAND_SECONDS = (0.03, 0.01, 0.005, 0.003, 0.002, 0.001), range(3), 20
 DIDP_SECONDS = 20
 
 
-def against_the_baseline(bench: Bench) -> None:
-    """Each family grows until the baseline needs over 10 s. Each fleet that takes it 1 to 60 s counts."""
+class Times(NamedTuple):
+    """Seconds to a proof; infinite if there was none."""
+
+    baseline: float
+    ours: float
+
+
+def _load_the_kernels() -> None:
+    for family in ("classic", "heavy", "narrow"):
+        solve(generate(family, 200), workers=1)
+
+
+def _baseline(bench: Bench, fleet: Fleet, limit: float) -> tuple[float, float | None]:
+    """Its seconds by its own clock, which leaves out reading the file; and its optimum."""
+    path = bench.folder / "fleet.csv"
+    pairs = zip(fleet.volumes.tolist(), fleet.consumptions.tolist(), strict=True)
+    path.write_text("name,volume,consumption\n" + "".join(f"P,{v!r},{c!r}\n" for v, c in pairs))
+    command = [str(bench.baseline), str(path), str(limit)]
+    answer = subprocess.run(command, capture_output=True, text=True).stdout.split()
+    return (float(answer[3]), float(answer[1])) if answer[:1] == ["optimal"] else (math.inf, None)
+
+
+def _side_by_side(bench: Bench, fleet: Fleet, limit: float) -> Times:
+    seconds, optimum = _baseline(bench, fleet, limit)
+    ours = solve(fleet, workers=1, time_limit=limit)
+    if ours.status != "optimal":
+        return Times(seconds, math.inf)
+    if optimum is not None and not math.isclose(ours.distance, optimum, rel_tol=1e-9):
+        raise RuntimeError(f"the optima differ: {ours.distance} and {optimum}")
+    return Times(seconds, ours.seconds)
+
+
+def _mean_ratio(times: Sequence[Times]) -> float:
+    return statistics.geometric_mean(each.baseline / each.ours for each in times)
+
+
+def _total_ratio(times: Sequence[Times]) -> float:
+    return sum(each.baseline for each in times) / sum(each.ours for each in times)
+
+
+def _cell(times: Sequence[Times]) -> str:
+    baseline, ours = (1000 * statistics.geometric_mean(column) for column in zip(*times, strict=True))
+    return f"{baseline:,.1f} / {ours:,.1f}"
+
+
+def large_set(bench: Bench) -> None:
     if bench.baseline is None:
         print("Skipped: there is no C++ compiler to build the baseline with.")
         return
-    header("family", "planes", "baseline s", "refuel s", "ratio")
-    ratios = []
-    for family in FAMILIES[:8]:  # The others stall both.
-        count, seconds = FIRST_SIZES.get(family, 3000), 0.0
-        while seconds < 10:
-            command = [bench.baseline, bench.fleet(family, count), str(BASELINE_SECONDS)]
-            answer = subprocess.run(list(map(str, command)), capture_output=True, text=True).stdout.split()
-            if not answer or answer[0] != "optimal":
-                break
-            if (seconds := float(answer[3])) >= 1:
-                ours = bench.solve(family, count, "--workers", 1).result
-                if ours["status"] != "optimal" or not math.isclose(
-                    ours["distance"], float(answer[1]), rel_tol=1e-9
-                ):
-                    raise RuntimeError(
-                        f"{family}-{count}: {ours['status']} {ours['distance']}, against {answer[1]}"
-                    )
-                ratios.append(seconds / ours["seconds"])
-                row(family, count, seconds, ours["seconds"], ratios[-1])
-            count = round(count * GROWTH.get(family, 1.4))
-    row("geometric mean", "", "", "", statistics.geometric_mean(ratios))
+    _load_the_kernels()
+    header("σ", *(f"{size:,} planes" for size in LARGE_SIZES), "all")
+    by_size: dict[int, list[Times]] = {size: [] for size in LARGE_SIZES}
+    for tenths in LARGE_SIGMAS:
+        cells = []
+        for size in LARGE_SIZES:
+            fleets = [generate("classic", size, seed, sigma=tenths / 10) for seed in LARGE_SEEDS]
+            times = [_side_by_side(bench, fleet, 60) for fleet in fleets]
+            by_size[size] += times
+            cells.append(_cell(times))
+        row(tenths / 10, *cells, "")
+    groups = [*by_size.values(), list(chain(*by_size.values()))]
+    row("ratio, geometric mean", *map(_mean_ratio, groups))
+    row("ratio of the totals", *map(_total_ratio, groups))
+    row(
+        "fleets won",
+        *(f"{sum(each.ours < each.baseline for each in group)} of {len(group)}" for group in groups),
+    )
+
+
+def a_thousand_planes(bench: Bench) -> None:
+    """The baseline gets the first seed alone, as it mostly runs to the limit."""
+
+    def shown(seconds: float) -> float | str:
+        return seconds if seconds < math.inf else "no proof"
+
+    _load_the_kernels()
+    header(
+        "family",
+        "σ",
+        *(f"seed {seed}, s" for seed in THOUSAND_SEEDS),
+        "least guarantee",
+        "baseline, seed 0, s",
+    )
+    cases = [*(("classic", sigma) for sigma in THOUSAND_SIGMAS), *((family, None) for family in FAMILIES)]
+    for family, sigma in cases:
+        fleets = [generate(family, 1000, seed, sigma=sigma) for seed in THOUSAND_SEEDS]
+        results = [solve(fleet, workers=1, time_limit=THOUSAND_SECONDS) for fleet in fleets]
+        ours = [each.seconds if each.status == "optimal" else math.inf for each in results]
+        gap = 1 - min(each.guarantee for each in results)
+        baseline = shown(_baseline(bench, fleets[0], THOUSAND_SECONDS)[0]) if bench.baseline else ""
+        row(family, sigma or "", *map(shown, ours), f"1 − {gap:.0e}", baseline)
 
 
 def _didp(family: str, count: int) -> tuple[bool, float, float]:
@@ -79,12 +145,3 @@ def against_didp(bench: Bench) -> None:
         ours = bench.solve(family, count, "--workers", 1).result
         took = seconds if proved else f"no proof in {DIDP_SECONDS}"
         row(family, count, took, f"{distance / ours['distance']:.6f}", ours["seconds"])
-
-
-def at_the_limit(bench: Bench) -> None:
-    header("family", "planes", "limit s", "status", "1 − guarantee", "seconds", "whole process s", "MB")
-    cases = [*((family, 1000, 20) for family in FAMILIES[:8]), ("classic", 10**6, 10)]
-    for family, count, limit in cases:
-        run = bench.solve(family, count, "--time-limit", limit, "--workers", 1)
-        gap = f"{1 - run.result['guarantee']:.0e}"
-        row(family, count, limit, run.result["status"], gap, run.result["seconds"], run.wall, run.megabytes)

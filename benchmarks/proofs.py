@@ -1,4 +1,4 @@
-"""The checker's own proof, and the fleets on which the exact search stalls."""
+"""The checker's own proof, other objectives, and what is proved when time is short."""
 
 from __future__ import annotations
 
@@ -29,13 +29,6 @@ def checking(_: Bench) -> None:
         row(family, count, result.seconds, time.perf_counter() - started if is_proved else "not proved")
 
 
-def stalling(bench: Bench) -> None:
-    header("family", "planes", "status", "1 − guarantee", "seconds")
-    for family, count in (("narrow", 100), ("narrow", 600), ("power", 130), ("power", 300), ("power", 600)):
-        result = bench.solve(family, count, "--workers", 1).result
-        row(family, count, result["status"], f"{1 - result['guarantee']:.0e}", result["seconds"])
-
-
 def objectives(_: Bench) -> None:
     header("decay", "`classic` planes", "status", "1 − guarantee", "seconds")
     for decay, count in ((decay, count) for decay in (0.5, 2) for count in (100, 1000, 10_000)):
@@ -46,7 +39,12 @@ def objectives(_: Bench) -> None:
 def hurried(_: Bench) -> None:
     header("family", "planes", "limit s", "guarantee", "seconds")
     solve(generate("heavy", 3000), time_limit=1, workers=1)  # Loads the kernels.
-    cases = [("near", 10_000, 2), *((family, 10**5, 1) for family in FAMILIES), ("classic", 10**6, 1)]
+    cases = [
+        ("near", 10_000, 2),
+        *((family, 10**5, 1) for family in FAMILIES),
+        ("classic", 10**6, 1),
+        ("classic", 10**6, 10),
+    ]
     for family, count, limit in cases:
         result = solve(generate(family, count, SEED), time_limit=limit, workers=1)
         row(family, count, limit, f"{result.guarantee:.5f}", result.seconds)

@@ -1,14 +1,8 @@
-"""Very large and very small fleets."""
+"""Very large fleets."""
 
 from __future__ import annotations
 
-import os
-import statistics
-import subprocess
-import sys
-import time
-
-from benchmarks.harness import REFUEL, Bench, header, row
+from benchmarks.harness import Bench, header, row
 from refuel_dist.api.generating import FAMILIES
 
 
@@ -34,23 +28,3 @@ def large_targets(bench: Bench) -> None:
             run.wall,
             run.megabytes,
         )
-
-
-def _seconds(command: list[str], **environment: str) -> float:
-    started = time.perf_counter()
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True, env=os.environ | environment)
-    return time.perf_counter() - started
-
-
-def start_up(bench: Bench) -> None:
-    solving = [*REFUEL, "solve", str(bench.fleet("classic", 12))]
-    importing = [sys.executable, "-c", "import numpy, numba, typer"]
-    times = [(_seconds(solving), _seconds(importing)) for _ in range(15)]
-    ours, theirs = map(statistics.median, zip(*times, strict=True))
-    header("12 planes, whole process s", "`import numpy, numba, typer` s", "ratio")
-    row(ours, theirs, ours / theirs)
-    print()
-    header("first run with no compiled kernels", "s")
-    hard = [*REFUEL, "solve", str(bench.fleet("heavy", 1000)), "--workers", "1"]
-    for name, command in (("exact", hard), ("ptas", [*solving, "--eps", "1/2", "--exhaustive"])):
-        row(name, _seconds(command, NUMBA_CACHE_DIR=str(bench.folder / name)))
