@@ -89,3 +89,11 @@ def test_each_interrupted_call_of_a_loop_warns_at_the_users_line():
 def test_bad_ways_to_stop_are_refused(options):
     with pytest.raises(rd.InputError, match=next(iter(options))):
         rd.solve(HARD, **options)
+
+
+def test_a_search_for_the_worst_fleet_that_is_stopped_at_once_still_has_one():
+    stop = threading.Event()
+    stop.set()
+    found = rd.worst(method="greedy", stop=stop)
+    assert found.status == "interrupted"
+    assert found.distance == pytest.approx(found.ratio * found.optimum)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from refuel_dist.adversary.judge import Judge, NotCounted
 from refuel_dist.adversary.search import ClimbJob, ClimbSearch
 from refuel_dist.adversary.simplifying import Simplifier
 from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.pool import Pool
 from refuel_dist.errors import RunError
 from refuel_dist.fleet import Fleet
 from refuel_dist.model.planes import Planes
@@ -25,6 +26,7 @@ SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE = 3.0, 0.1
 """The lesser of these is set aside from the time limit."""
 GRACE_SECONDS = 1.5
 """Simplifying gets so long even after Ctrl-C."""
+LAST_CHANCE_SECONDS = 0.2
 ROUNDING = 1 - 1e-9
 
 
@@ -53,6 +55,9 @@ class WorstRun:
         engine.pool.start_early(self.clock)
         set_aside = min(SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE * self.clock.seconds)
         driver.run(self.clock.within(self.clock.left() - set_aside))
+        if search.tried == 0 and self.clock.stop.is_set():  # Even so, there is to be an answer.
+            driver.engine = replace(engine, pool=Pool(1, None))
+            driver.run(Clock(LAST_CHANCE_SECONDS))
         search.report()
         if search.worst is None:
             raise RunError(driver.failure or _why_none_counts(search))

@@ -31,6 +31,9 @@ def check_lines(text: str, source: str) -> None:
 def _lines(text: str) -> Iterator[str]:
     for match in _LINE.finditer(text):
         line = match[0]
+        if line.startswith("```") and re.fullmatch(r"`+\w*\s*", line):  # Markdown's fence around a table.
+            yield "\n"
+            continue
         # A lone quote in a comment must not swallow the lines below.
         yield line.replace('"', "") if line.startswith(COMMENT_MARKS) and line.count('"') % 2 else line
 

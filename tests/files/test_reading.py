@@ -187,3 +187,8 @@ def test_fleets_from_lists_arrays_and_tables():
 def test_the_cars_as_published():
     columns = {"name_column": "Make", "volume_column": "Fuel.tank.capacity", "economy_column": "MPG.highway"}
     assert round(solve(read_fleet(REFERENCE / "as-published/cars93.csv", **columns)).distance, 4) == 2932.6536
+
+
+def test_a_table_that_was_copied_with_its_markdown_fence(read):
+    fleet = read("```csv\nname,volume,consumption\nA,60,1\nB,90,1.7\n```\n")
+    assert contents(fleet) == (["A", "B"], [60, 90], [1, 1.7])
