@@ -30,7 +30,9 @@ def start_until_it_progresses(arguments, *more):
     return process
 
 
-@searches
+@pytest.mark.parametrize(
+    "search", [pytest.param(SCHEME, marks=pytest.mark.long), EXACT], ids=["scheme", "exact"]
+)
 def test_one_search_survives_every_way_of_stopping_its_driver(tmp_path, search):
     arguments, chance = arguments_of(search, tmp_path), random.Random(1)
     for number, code in ((signal.SIGINT, 130), (signal.SIGTERM, 143)):
@@ -52,6 +54,7 @@ def test_one_search_survives_every_way_of_stopping_its_driver(tmp_path, search):
 
 
 @searches
+@pytest.mark.long
 def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_path, search):
     arguments = arguments_of(search, tmp_path)
     process = start_until_it_progresses(arguments, "--workers", "2")
@@ -109,6 +112,7 @@ def raylet_of(process):
     )
 
 
+@pytest.mark.long
 def test_a_killed_raylet_ends_the_run_with_its_best_result(tmp_path):
     arguments = arguments_of(Search(generate("classic", 20), SCHEME.options), tmp_path)
     process = start_until_it_progresses(arguments, "--workers", "2", "-o", tmp_path / "best.json")
@@ -117,6 +121,7 @@ def test_a_killed_raylet_ends_the_run_with_its_best_result(tmp_path):
     assert Result.load(tmp_path / "best.json").status == "limit"
 
 
+@pytest.mark.long
 def test_a_run_goes_on_without_a_ray_that_it_did_not_ask_for(tmp_path):
     if len(psutil.Process().cpu_affinity()) < 2:
         pytest.skip("one core never moves to Ray")

@@ -67,6 +67,7 @@ def test_max_guesses_is_exact_on_several_workers(running_ray):
     assert (result["status"], result["ptas"]["guesses_solved"]) == ("limit", 50_001)
 
 
+@pytest.mark.long
 def test_a_sweep_shares_one_pool_and_logs_each_guess_once(running_ray, tmp_path):
     paths = [write_fleet(tmp_path / f"{name}.csv", generate(name, 7)) for name in ("classic", "heavy")]
     outputs = ["-o", tmp_path / "table.parquet", "--guesses", tmp_path / "guesses.parquet"]
@@ -77,6 +78,7 @@ def test_a_sweep_shares_one_pool_and_logs_each_guess_once(running_ray, tmp_path)
     assert not guesses[["fleet", "grid", "starts", "ends", "places"]].astype(str).duplicated().any()
 
 
+@pytest.mark.long
 def test_by_default_a_long_search_moves_to_ray(tmp_path):
     if len(psutil.Process().cpu_affinity()) < 2:
         pytest.skip("one core never moves to Ray")
@@ -100,6 +102,7 @@ def test_a_wrong_address_gets_one_line():
             assert (out, err.count("\n"), address in err, cause in err) == ("", 1, True, True)
 
 
+@pytest.mark.long
 def test_a_port_that_is_not_ray_gets_an_error():
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"127.0.0.1:{silent.getsockname()[1]}"
@@ -108,7 +111,12 @@ def test_a_port_that_is_not_ray_gets_an_error():
 
 
 @pytest.mark.parametrize(
-    ("family", "count", "eps"), [("identical", 30, "1/2"), ("heavy", 36, "1/2"), ("classic", 24, "1/3")]
+    ("family", "count", "eps"),
+    [
+        ("identical", 30, "1/2"),
+        pytest.param("heavy", 36, "1/2", marks=pytest.mark.long),
+        ("classic", 24, "1/3"),
+    ],
 )
 def test_two_workers_give_the_answer_of_one(running_ray, tmp_path, family, count, eps):
     """Ties everywhere; an order that stays unproved; and a table in many pieces."""
@@ -125,6 +133,7 @@ def test_two_workers_give_the_answer_of_one(running_ray, tmp_path, family, count
     ]
 
 
+@pytest.mark.long
 def test_a_sweeps_rows_are_the_same_whole_on_workers_spread_out_or_in_one_process(running_ray, tmp_path):
     """The 11 planes outlast their turn, so they go on from the driver, with what the worker has done."""
     paths = [write_fleet(tmp_path / f"{count}.csv", generate("classic", count)) for count in (6, 11, 7)]
@@ -155,6 +164,7 @@ def test_work_that_needs_no_cluster_ignores_ray_address_and_errors_name_it():
         assert (f"RAY_ADDRESS {closed}" in err, "--address" in err) == (True, False)
 
 
+@pytest.mark.long
 def test_with_no_cpu_free_the_calling_process_searches_and_says_so(running_ray):
     script = f"""
 import ray, refuel_dist, warnings
@@ -175,6 +185,7 @@ print(*ray.get(holders[0].solve.remote()))
     assert python(script, env=running_ray).stdout.split()[-2:] == ["exhausted", "True"]
 
 
+@pytest.mark.long
 def test_threads_and_forked_children_each_get_workers(running_ray):
     script = f"""
 import multiprocessing, os, ray, refuel_dist

@@ -58,6 +58,7 @@ def test_a_ray_without_tokens_is_started_only_on_request(monkeypatch):
         assert solve(FLEET, eps=0.5, exhaustive=True).ptas.workers == 1
 
 
+@pytest.mark.long
 def test_a_forked_child_keeps_neither_ray_nor_the_lock_after_the_driver_is_killed(tmp_path):
     fleet = write_fleet(tmp_path / "fleet.csv", generate("classic", 20))
     script = f"""

@@ -43,6 +43,7 @@ def test_the_first_guess_and_the_largest_lp_value_round_to_what_the_log_says(tmp
     assert len(firsts) == 2
 
 
+@pytest.mark.long
 def test_an_unaided_search_reads_nothing_off_the_exact_order(monkeypatch):
     fleet = generate("heavy", 24)
     expected = solve(fleet, eps=0.5, exhaustive=True, unaided=True, workers=1)
