@@ -1,4 +1,4 @@
-"""The answer of a run, and its JSON form. docs/formats.md describes each key."""
+"""The answer of a run, and its JSON form. docs/reference/formats.md describes each key."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ Record = TypeVar("Record")
 
 @dataclass(frozen=True)
 class Certificate:
-    """A price curve Λ, and the bound that it proves. docs/bounds.md gives the formula."""
+    """A price curve Λ, and the bound that it proves. docs/mathematics/bounds.md gives the formula."""
 
     bound: float
     times: list[float] = field(repr=False)
@@ -69,7 +69,7 @@ class ExactStats:
 
 @dataclass(frozen=True)
 class Result:
-    """A dropout order, with its distance and a proved bound. docs/formats.md describes its JSON form.
+    """A dropout order, with its distance and a proved bound. docs/reference/formats.md has its JSON form.
 
     Attributes
     ----------

@@ -48,7 +48,7 @@ def subset_optimum(planes):
 
 
 class PaperGuess:
-    """The guess of an order in exact arithmetic, and its LP, straight from the paper and docs/scheme.md."""
+    """The guess of an order in exact arithmetic, and its LP, straight from the paper and the manual."""
 
     def __init__(self, planes, schedule, grid):
         unit = Fraction(min(planes.rates))

@@ -32,7 +32,7 @@ def test_launcher_configs_fit_rays_schema(name):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
+    "page", ["README.md", *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("docs/**/*.md"))]
 )
 def test_the_manuals_links_and_examples_work(tmp_path, page):
     """`sh` and `python` blocks run. `console` blocks need a cluster, root or many minutes."""
@@ -42,6 +42,8 @@ def test_the_manuals_links_and_examples_work(tmp_path, page):
         assert target.exists()
         headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else [""]
         assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+    if page == "docs/guide.md":  # Its blocks build on one another; test_guide.py runs them.
+        return
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.S):

@@ -1,1 +1,1 @@
-"""Upper bounds on the optimum from a price for time. docs/bounds.md gives the mathematics."""
+"""Upper bounds on the optimum from a price for time. docs/mathematics/bounds.md gives the mathematics."""

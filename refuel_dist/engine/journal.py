@@ -1,4 +1,7 @@
-"""A search's journal: a snapshot, then one line for each closed shard. docs/formats.md has the format."""
+"""A search's journal: a snapshot, then one line for each closed shard.
+
+docs/reference/formats.md has the format.
+"""
 
 from __future__ import annotations
 

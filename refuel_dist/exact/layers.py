@@ -148,7 +148,7 @@ def _list_choices(rules: Rules, layers: Layers, waiting: Ints, time: float) -> t
 
 @inlined
 def _list_choices_without_lines(rules: Rules, layers: Layers, parent: int) -> tuple[int, int]:
-    """As `_list_choices`, for any decay, by the three rules of docs/objectives.md."""
+    """As `_list_choices`, for any decay, by the three rules of docs/mathematics/objectives.md."""
     row, objective = layers.at.depth & 1, rules.curve.objective
     waiting, time, move = (
         layers.waiting[row, parent],

@@ -8,7 +8,7 @@ crossing H_j: the pivot is the lower of the two as long as it would end before H
 
 So the planes before it are the first few by rising H, and only a few such *splits* are consistent. Each
 leaves two smaller subproblems, which a memo shares. Where there are time prices, *windows* rule out more
-splits. docs/exact.md has the argument.
+splits. docs/mathematics/exact.md has the argument.
 """
 
 from __future__ import annotations

@@ -28,7 +28,7 @@ class Explanation:
     is_split, shift, deleted
         Whether the fleet was split into blocks; the paper's r, if known; and the planes that it deletes.
     blocks, buckets, classes, knapsacks, shares, losses
-        Lists of rows, as dicts. docs/scheme.md describes their keys.
+        Lists of rows, as dicts. docs/reference/cli.md describes their keys.
     lp_value, rounded_value
         Of the LP's solution and of its rounding, summed over the blocks.
     dropout_order, distance

@@ -87,6 +87,6 @@ def lag(objective: Objective, rate: Any) -> Any:
 def outrun(objective: Objective, rate: float, time: float) -> float:
     """A plane of this rate precedes any that would end at `time` or later and has so many times less range.
 
-    docs/objectives.md proves it.
+    docs/mathematics/objectives.md proves it.
     """
     return power(1 + rate / (objective.base + time), objective.decay + 1)

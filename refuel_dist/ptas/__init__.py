@@ -1,1 +1,1 @@
-"""The approximation scheme of Gamzu and Segev. docs/scheme.md maps the paper to these modules."""
+"""The approximation scheme of Gamzu and Segev. docs/mathematics/scheme.md maps the paper to these modules."""

@@ -32,7 +32,7 @@ def summary(tables: Tables, output: Location | None = None) -> pa.Table:
     Returns
     -------
     pyarrow.Table
-        One row for each group, method and eps. docs/sweeps.md describes the columns.
+        One row for each group, method and eps. docs/reference/formats.md describes the columns.
 
     Raises
     ------

@@ -75,7 +75,7 @@ def sweep(
     -------
     pyarrow.Table
         One row for each fleet and method, and for the scheme each eps. If a fleet cannot be read, or a method
-        fails on it, the row has an "error". docs/sweeps.md describes the columns.
+        fails on it, the row has an "error". docs/reference/formats.md describes the columns.
 
     Raises
     ------

@@ -33,7 +33,7 @@ def plan(fleet: Fleet | Result | Location, result: Result | Location | None = No
     Returns
     -------
     pyarrow.Table
-        One row for each leg of the flight. docs/cli.md describes the columns.
+        One row for each leg of the flight. docs/reference/cli.md describes the columns.
 
     Raises
     ------

@@ -14,7 +14,7 @@ from tests.adversary.test_worst import exact_optimum
 ROOT = Path(__file__).parents[2]
 ROWS = [
     [cell.strip(" `") for cell in line.strip("|").split("|")]
-    for line in (ROOT / "docs/worst.md").read_text().splitlines()
+    for line in (ROOT / "docs/how-to/worst.md").read_text().splitlines()
     if ".csv` |" in line
 ]
 

@@ -1,4 +1,4 @@
 """The table of completions: a bound on what the rest of a partial guess can add to the LP's value.
 
-docs/pruning.md gives the argument.
+docs/mathematics/pruning.md gives the argument.
 """

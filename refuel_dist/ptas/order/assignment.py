@@ -2,7 +2,8 @@
 
 It gives each item a few flags. The dominance rules in `dominance_single.py` and `dominance_multi.py` set and
 test them. Each says that an exchange of two items would raise the LP's value. So it holds for every arc of an
-optimal solution, and the rounding uses no other arcs. docs/best-order.md lists the rules with their reasons.
+optimal solution, and the rounding uses no other arcs. docs/mathematics/best-order.md lists the rules
+with their reasons.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """The Lagrangian bound on what the planes that have not flown can add to a rounded order.
 
 Time prices Λ are the multipliers of "one plane at a time". Under them each plane takes its best start, which
-is the price bound of docs/bounds.md. Each class then loses what its chain costs (`chains.py`).
+is the price bound of docs/mathematics/bounds.md. Each class then loses what its chain costs (`chains.py`).
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """How long a multi-item knapsack can last in a rounded order, given the true time at which it begins.
 
 A knapsack's capacity follows from its bucket, which is guessed time. True time can fall behind guessed time,
-but only so far. docs/order-bound.md has the argument for each term.
+but only so far. docs/mathematics/order-bound.md has the argument for each term.
 """
 
 from __future__ import annotations
