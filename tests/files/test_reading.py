@@ -191,4 +191,4 @@ def test_the_cars_as_published():
 
 def test_a_table_that_was_copied_with_its_markdown_fence(read):
     fleet = read("```csv\nname,volume,consumption\nA,60,1\nB,90,1.7\n```\n")
-    assert contents(fleet) == (["A", "B"], [60, 90], [1, 1.7])
+    assert contents(fleet) == (("A", "B"), [60, 90], [1, 1.7])
