@@ -30,6 +30,8 @@ PIVOT_SETS_PER_PLANE = 20
 """Where it suits a fleet, it meets one to ten."""
 SUBPROBLEMS_PER_PLANE, RECURSION_GROWTH, LONGEST_RECURSION_SECONDS = 800, 4, 12.0
 """The recursion too is tried once with each set of prices, which give it its windows."""
+RECURSION_UP_TO = 10_000
+"""A larger fleet that needs windows has more subproblems than there is room for."""
 EARLY_LAYERS, LONG_BEAM = 500, 4000
 """A long beam pauses there, and local search completes its best prefix. It goes on only to a proof."""
 
@@ -123,7 +125,9 @@ class Steps:
         return min(wanted, subproblems_within(self.memory))
 
     def _recursion_cost(self) -> float:
-        is_due = self.recursions <= self.corrections and can_recurse(self.primal_dual.planes)
+        planes = self.primal_dual.planes
+        applies = len(planes.rates) <= RECURSION_UP_TO and can_recurse(planes)
+        is_due = applies and self.recursions <= self.corrections
         return self._most_subproblems() * SUBPROBLEM_SECONDS if is_due else math.inf
 
     def _recurse(self, clock: Clock) -> None:
