@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 SEEDS = ("seed", "number")
-SHARE, FEWEST = 1 / 4, 7
+SHARE, FEWEST = 1 / 6, 7
 """Tests choose the kind of fleet by a seed's remainder, so the first seeds have every kind."""
 
 

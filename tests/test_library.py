@@ -13,6 +13,7 @@ from tests.fleets import ROOT
 FLEET = rd.Fleet([3, 5, 4], [1, 2, 3], ["<script>", "$x$", "a&b"])
 
 
+@pytest.mark.long
 def test_the_worked_study(tmp_path):
     done = subprocess.run(
         [sys.executable, ROOT / "examples/study.py"], cwd=tmp_path, capture_output=True, text=True
@@ -53,6 +54,7 @@ def test_plan_plot_and_estimate():
         ("heavy", 100, "1/4", ("unlikely", "unlikely")),
     ],
 )
+@pytest.mark.long
 def test_estimate_gives_each_search_its_verdict_and_what_is_likely_ends(
     family, planes, eps, verdicts, monkeypatch
 ):

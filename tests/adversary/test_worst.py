@@ -81,6 +81,7 @@ def test_the_optimum_is_that_of_the_oracle(planes):
     assert judge.verdict(fleet, Clock()).optimum == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.long
 def test_the_answer_is_the_same_on_two_workers_and_across_resumes(tmp_path):
     options = {"method": "constant", "planes": 5, "seed": 3}
     alone = worst(**options, max_fleets=4321, workers=1)

@@ -159,6 +159,7 @@ def test_the_notch_in_the_prices_is_found():
 @pytest.mark.parametrize(
     "row", [r for r in reference_rows("optima.csv") if int(r["planes"]) <= 300], ids=lambda row: row["fleet"]
 )
+@pytest.mark.long
 def test_the_reference_optima_are_proved_by_the_check(row):
     assert (
         check(REFERENCE / row["fleet"], solve(REFERENCE / row["fleet"], workers=1), strict=True).problems

@@ -15,6 +15,7 @@ from tests.processes import finish, is_running, journalled, python, refuel, solv
 FLEET = ROOT / "examples/fleet.csv"
 
 
+@pytest.mark.long
 def test_the_library_prints_nothing_and_leaves_nothing_behind(tmp_path):
     script = f"""
 import os, psutil, refuel_dist, signal
@@ -60,6 +61,7 @@ def test_blocks_and_shifts_fan_out_and_give_the_value_of_one_process(running_ray
     assert shared["shards"] > shared["blocks"] == alone.blocks > 2
 
 
+@pytest.mark.long
 def test_max_guesses_is_exact_on_several_workers(running_ray):
     result = solved(
         FLEET, "--eps", "1/2", "--exhaustive", "--no-prune", "--max-guesses", 50_001, env=running_ray
@@ -113,7 +115,7 @@ def test_a_port_that_is_not_ray_gets_an_error():
 @pytest.mark.parametrize(
     ("family", "count", "eps"),
     [
-        ("identical", 30, "1/2"),
+        pytest.param("identical", 30, "1/2", marks=pytest.mark.long),
         pytest.param("heavy", 36, "1/2", marks=pytest.mark.long),
         ("classic", 24, "1/3"),
     ],

@@ -19,6 +19,7 @@ from tests.searches import SCHEME
 FLEET = ROOT / "examples/fleet.csv"
 
 
+@pytest.mark.long
 def test_workers_import_nothing_from_the_current_folder(tmp_path):
     (tmp_path / "numba.py").write_text("raise SystemExit('the wrong numba')\n")
     command = [

@@ -28,6 +28,7 @@ def compiles(folder, first="", **more):
     )
 
 
+@pytest.mark.long
 def test_a_cache_is_mended_when_damaged_kept_apart_by_processor_and_read_where_it_is_read_only(tmp_path):
     cache = tmp_path / "cache"
     assert [compiles(cache), compiles(cache)] == [True, False]
@@ -161,6 +162,7 @@ assert not psutil.Process().children()
     assert python(script, **options).stdout.split()[:2] == ["5", "0"]
 
 
+@pytest.mark.long
 def test_a_command_compiles_only_what_it_needs_and_says_so(tmp_path):
     path = write_fleet(tmp_path / "fleet.csv", generate("classic", 30))
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

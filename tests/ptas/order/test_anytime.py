@@ -131,6 +131,7 @@ def test_the_airliners_best_orders_are_proved(eps, distance):
 
 @needs_reference
 @pytest.mark.parametrize("row", reference_rows("lp/brackets.csv")[:5:2], ids=lambda row: row["fleet"])
+@pytest.mark.long
 def test_the_bound_falls_below_the_known_one_and_not_below_a_known_order(row):
     watch = stopping_when(lambda now: now.order_bound <= float(row["not_exceeded"]), [])
     result = solve(

@@ -92,6 +92,7 @@ def test_best_order_goes_on_in_the_folder_of_a_plain_search(tmp_path, monkeypatc
 
 @needs_reference
 @pytest.mark.parametrize("row", reference_rows("lp/better-guesses.csv"), ids=lambda row: row["fleet"])
+@pytest.mark.long
 def test_the_known_better_guesses_are_reached(row):
     result = solve(read_fleet(REFERENCE / row["fleet"]), eps=0.5, exhaustive=True, workers=1)
     assert result.status == "exhausted"
