@@ -29,9 +29,11 @@ FIRST_RECURSION_SHARE = 0.25
 def _first_steps(request: Request) -> Steps:
     """Most fleets need no prices, so a short recursion comes before all else."""
     fleet, clock, memory = request.planes, request.clock, request.settings.memory
+    if (fleet.volumes > 0).sum() > FIRST_RECURSION_UP_TO:
+        return Steps(request.first_bounds(), memory)
     fuelled = by_slope(fleet)
     planes = fleet.take(fuelled)
-    if len(fuelled) > FIRST_RECURSION_UP_TO or not can_recurse(planes):
+    if not can_recurse(planes):
         return Steps(request.first_bounds(), memory)
     most = min(FIRST_SUBPROBLEMS_PER_PLANE * len(fuelled), subproblems_within(memory))
     order, subproblems = solve_by_recursion(planes, most, clock.within(math.inf, FIRST_RECURSION_SHARE))
