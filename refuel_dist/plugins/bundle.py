@@ -20,6 +20,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from refuel_dist.support.helpers import others_can_write
+
 
 class ModuleSource(NamedTuple):
     path: str
@@ -99,7 +101,10 @@ class Bundle:
         with contextlib.suppress(OSError):
             os.chdir(self.folder)
         sys.meta_path.insert(0, self)
-        sys.path += [folder for folder in self.search_path if folder not in sys.path]  # For compiled modules.
+        # These serve what the bundle lacks, such as compiled modules.
+        folders = [folder for folder in self.search_path if folder not in sys.path]
+        sys.path += [folder for folder in folders if not others_can_write(folder)]
+        sys.meta_path.append(_OwnFiles([folder for folder in folders if others_can_write(folder)]))
 
     def find_spec(self, name: str, _path: Sequence[str] | None, _target: Any = None) -> ModuleSpec | None:
         if (source := self.modules.get(name)) is None:
@@ -108,6 +113,20 @@ class Bundle:
         return importlib.util.spec_from_file_location(
             name, source.path, loader=_Loader(source), submodule_search_locations=folders
         )
+
+
+@dataclass
+class _OwnFiles:
+    """Finds modules in folders that others can write to, but only those that belong to this user."""
+
+    folders: list[str]
+
+    def find_spec(self, name: str, path: Sequence[str] | None, _target: Any = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, self.folders) if path is None else None
+        if spec is None:
+            return None
+        places = [*filter(None, [spec.origin]), *(spec.submodule_search_locations or ())]
+        return spec if all(os.lstat(place).st_uid == os.geteuid() for place in places) else None
 
 
 def _folders_of(spec: ModuleSpec, parents: list[str]) -> list[str]:

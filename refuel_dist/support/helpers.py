@@ -1,17 +1,51 @@
-"""What a helper process of ours must import from."""
+"""Which folders a helper process of ours, such as a Ray worker, may import from."""
 
 from __future__ import annotations
 
+import grp
 import os
+import pwd
+import stat
 import sys
 from pathlib import Path
 
+import numpy as np
+
 
 def python_path() -> str:
-    """This process's own path, in its order, so that a helper gets the same release of everything.
+    """Give this process's own path, in its order, so that a helper gets the same release of everything.
 
-    The current folder is left out unless this package lies in it: a stray `numba.py` there must not be run.
+    The current folder is left out, and so is any that other users can write to: a stray `numba.py` there
+    must not be run. The folders that hold this package and NumPy always stay. This process already runs
+    their code, and a helper cannot start without it.
     """
     root, here = str(Path(__file__).parents[2]), os.path.abspath(os.curdir)
+    needed = {root, str(Path(np.__file__).parents[1])}
     folders = [os.path.abspath(each) for each in sys.path if isinstance(each, str)]  # Python skips any other.
-    return os.pathsep.join(dict.fromkeys(each for each in (*folders, root) if each != here or each == root))
+    kept = [
+        each for each in (*folders, root) if each in needed or not (each == here or others_can_write(each))
+    ]
+    return os.pathsep.join(dict.fromkeys(kept))
+
+
+def others_can_write(folder: str) -> bool:
+    """Say whether other users can put a file into a folder, or can make the folder if it is missing."""
+    for candidate in (Path(folder), *Path(folder).parents):
+        try:
+            status = candidate.stat()
+        except OSError:
+            continue
+        by_the_group = bool(status.st_mode & stat.S_IWGRP) and _is_shared_with_peers(status.st_gid)
+        return bool(status.st_mode & stat.S_IWOTH) or by_the_group
+    return True
+
+
+def _is_shared_with_peers(group_id: int) -> bool:
+    """A group that this user is not in is the administrators'. One named after the user has nobody else."""
+    if group_id not in (os.getegid(), *os.getgroups()):
+        return False
+    try:
+        group, user = grp.getgrgid(group_id), pwd.getpwuid(os.geteuid()).pw_name
+    except KeyError:  # A container may run under numbers that have no names.
+        return group_id != os.geteuid()
+    return group.gr_name != user or bool(set(group.gr_mem) - {user})

@@ -25,7 +25,7 @@ def running_ray():
     environment = local_environment(folder)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     holder = subprocess.Popen(
-        [sys.executable, "-c", HOLD_A_RAY, folder], env=environment, start_new_session=True, **pipes
+        [sys.executable, "-c", HOLD_A_RAY, folder], env=environment, cwd="/", start_new_session=True, **pipes
     )
     try:
         address = next(line.split()[1] for line in holder.stdout if line.startswith("address"))

@@ -3,15 +3,18 @@
 import json
 import os
 import signal
+import stat
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
-from refuel_dist import generate, solve
+from refuel_dist import generate, solve, sweep
 from refuel_dist.support import machine
+from refuel_dist.support.helpers import others_can_write
 from tests.fleets import ROOT, write_fleet
 from tests.processes import finish, is_running, journalled, python, start, wait_for
 from tests.searches import SCHEME
@@ -123,3 +126,75 @@ def test_an_allocation_is_kept_to(monkeypatch, tmp_path, variables, cores, megab
     for name, value in variables.items():
         monkeypatch.setenv(f"SLURM_{name}", value)
     assert (machine.usable_cores(), machine.memory_allowed() / 2**20) == (cores, megabytes)
+
+
+LOOK_AROUND = """
+import json, os, sys
+from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.pool import Pool
+from refuel_dist.support.clock import Clock
+from tests.engine.toys import LookingAround
+sys.path[:0] = {folders!r}
+pool, search = Pool(2, os.environ.get("RAY_ADDRESS")), LookingAround()
+try:
+    Driver(Engine(pool), "look", search).run(Clock())
+finally:
+    pool.close()
+print(json.dumps(search.seen | {{"driver": os.getpid()}}))
+"""
+
+
+@pytest.mark.parametrize("ray", ["private", "joined"])
+def test_no_other_user_can_write_where_a_worker_imports_from(tmp_path, request, ray):
+    environment = request.getfixturevalue("running_ray") if ray == "joined" else os.environ
+    for name, mode in (("own", 0o755), ("open", 0o777), ("sticky", 0o1777)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name).chmod(mode)
+    folders = [str(tmp_path / name) for name in ("own", "open", "sticky", "open/missing")]
+    seen = json.loads(python(LOOK_AROUND.format(folders=folders), env=environment, cwd=ROOT).stdout)
+    assert seen["worker"] != seen["driver"]
+    assert [folder for folder, mode in seen["modes"].items() if mode & stat.S_IWOTH] == []
+    assert (folders[0] in seen["modes"]) == (ray == "private")
+    # The folder would be missing on another node, where anyone could make it.
+    assert not [folder for folder in seen["modes"] if "/refuel-" in folder and str(ROOT) not in folder]
+    assert (seen["home_mode"], seen["session"].startswith(seen["home"] + "/")) == (0o700, True)
+
+
+@pytest.mark.parametrize(
+    ("mode", "name", "members", "expected"),
+    [
+        (0o755, "lab", [], False),
+        (0o775, "lab", [], True),
+        (0o775, None, [], False),
+        (0o775, None, ["x"], True),
+    ],
+)
+def test_a_group_counts_as_others_unless_it_is_the_users_own(
+    tmp_path, monkeypatch, mode, name, members, expected
+):
+    user = SimpleNamespace(pw_name="user")
+    monkeypatch.setattr("pwd.getpwuid", lambda _: user)
+    monkeypatch.setattr("grp.getgrgid", lambda _: SimpleNamespace(gr_name=name or "user", gr_mem=members))
+    os.chown(tmp_path, -1, os.getegid())
+    tmp_path.chmod(mode)
+    assert others_can_write(str(tmp_path)) == others_can_write(str(tmp_path / "missing")) == expected
+
+
+def test_a_method_in_an_open_folder_imports_only_the_users_own_files_from_it(tmp_path):
+    tmp_path.chmod(0o777)
+    (tmp_path / "own_helper.py").write_text("")
+    (tmp_path / "planted.py").write_text("raise SystemExit('planted')")
+    if os.geteuid() == 0:
+        os.chown(tmp_path / "planted.py", 12345, 12345)
+    else:
+        (tmp_path / "planted.py").unlink()
+    (tmp_path / "mine.py").write_text(
+        "import importlib.util, sys\n"
+        "def order(fleet):\n"
+        f"    assert {str(tmp_path)!r} not in sys.path\n"
+        "    found = [bool(importlib.util.find_spec(name[::-1])) for name in ('repleh_nwo', 'detnalp')]\n"
+        "    assert found == [True, False], found\n"
+        "    return fleet.names\n"
+    )
+    rows = sweep(FLEET, method=f"{tmp_path}/mine.py:order", workers=1).to_pylist()
+    assert [(row["status"], row["error"]) for row in rows] == [("done", None)]

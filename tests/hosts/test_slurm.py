@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+import stat
 import sys
 from pathlib import Path
 
@@ -81,6 +82,15 @@ class Slurm:
     def hosts_of(self, run):
         return {worker.split(":")[0] for worker in journalled(self.folder / run)[1]}
 
+    def temporary_folders(self):
+        """A job has one for each node, and one for the command's Ray client."""
+        return [
+            path
+            for node in self.nodes
+            for name in ("refuel-*", "ray")
+            for path in node.folder.glob(f"tmp/{name}")
+        ]
+
     def rays(self):
         inside = (
             each for node in self.nodes for each in psutil.Process(node.process.pid).children(recursive=True)
@@ -104,6 +114,8 @@ def test_two_jobs_share_the_nodes_and_cancelling_one_keeps_its_result_and_spares
     wait_for(lambda: slurm.hosts_of("first") == slurm.hosts_of("second") == set(SLURM_NODES), 200)
     tokens = {each.environ()["RAY_AUTH_TOKEN"] for each in slurm.rays()}
     assert (len(slurm.rays()), len(tokens)) == (6, 2)
+    assert [stat.S_IMODE(folder.stat().st_mode) for folder in slurm.temporary_folders()] == [0o700] * 6
+    assert {each.cwd() for each in slurm.rays()} == {"/"}
     slurm.shell(f"scancel {first}")
     assert slurm.ended(first)[0] == "CANCELLED"
     assert Result.load(slurm.folder / "first.json").status == "interrupted"
@@ -113,6 +125,7 @@ def test_two_jobs_share_the_nodes_and_cancelling_one_keeps_its_result_and_spares
     assert slurm.job(second)["JobState"] == "RUNNING"
     slurm.shell(f"scancel {second}")
     wait_for(lambda: not slurm.rays())
+    wait_for(lambda: not slurm.temporary_folders(), 20)
 
 
 def test_a_job_ends_with_its_commands_exit_code(slurm):

@@ -1,4 +1,4 @@
-"""The driver's way to a gateway: in a client process process, or in this one if the caller has a Ray session.
+"""The driver's way to a gateway: in a client process, or in this one if the caller has a Ray session.
 
 A client process has its own environment, so the user's stays as it is, and its own session, so Ctrl-C reaches
 only the driver. It ends everything in that session when its channel closes. Its own Ray listens on loopback
@@ -31,8 +31,13 @@ from refuel_dist.support.helpers import python_path
 LOG, STOPPED = "client.log", "Ray has stopped"
 LEAVING_SECONDS = 4.0
 """For a cluster's client process to give its cores back."""
-SOCKET_FOLDER_CHARACTERS = 20
+SOCKET_FOLDER_CHARACTERS = 16
 """Ray's sockets lie deep below its folder, and a socket's path may have about 100 bytes."""
+WORKING_FOLDER = "/"
+"""Ray puts its client's working folder first on the workers' path, on every node.
+
+A private folder would not do: on the other nodes it is missing, and any user could make it there.
+"""
 
 QUIET_AND_LOCAL = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Otherwise Ray listens on the machine's outward address.
@@ -43,8 +48,14 @@ QUIET_AND_LOCAL = {
 
 
 def private_folder() -> Path:
+    """Make a folder that only this user can enter. It is Ray's home, and holds `ray_folder`."""
     is_short = len(tempfile.gettempdir()) <= SOCKET_FOLDER_CHARACTERS
     return Path(tempfile.mkdtemp(prefix="refuel-", dir=None if is_short else "/tmp")).absolute()
+
+
+def ray_folder(private: Path) -> Path:
+    """Ray opens its temporary folder to all users, so that must lie inside one that they cannot enter."""
+    return private / "ray"
 
 
 def local_environment(folder: Path) -> dict[str, str]:
@@ -76,7 +87,7 @@ class ClientProcessLink:
                 stdout=log,
                 stderr=log,
                 env=environment,
-                cwd=self._folder,  # Ray puts this on the workers' path.
+                cwd=WORKING_FOLDER,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             )

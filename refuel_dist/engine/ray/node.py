@@ -17,7 +17,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from refuel_dist.engine.ray.link import end_session, local_environment, private_folder
+from refuel_dist.engine.ray.link import (
+    WORKING_FOLDER,
+    end_session,
+    local_environment,
+    private_folder,
+    ray_folder,
+)
 from refuel_dist.engine.ray.session import object_store_bytes
 from refuel_dist.errors import ClusterError
 from refuel_dist.support.helpers import python_path
@@ -39,11 +45,11 @@ def ray_node(head_address: str | None) -> Iterator[str]:
         environment = local_environment(folder) | {"RAY_AUTH_TOKEN": os.environ["RAY_AUTH_TOKEN"]}
         environment |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1", "PYTHONPATH": python_path()}
         with subprocess.Popen(
-            [*MODULE, "lead", head_address or ""],
+            [*MODULE, "lead", head_address or "", str(folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            cwd=folder,
+            cwd=WORKING_FOLDER,
             env=environment,
             start_new_session=True,
         ) as leader:
@@ -59,27 +65,23 @@ def _start_ray(folder: Path, head_address: str) -> str:
     """Returns the line for `ray_node`."""
     role = [f"--address={head_address}"]
     if not head_address:
-        role = [
-            "--head",
-            "--port=0",
-            "--include-dashboard=false",
-            f"--temp-dir={folder}",
-            "--disable-usage-stats",
-        ]
+        role = ["--head", "--port=0", "--include-dashboard=false", "--disable-usage-stats"]
+    # Each node is given its own. Otherwise it would make a folder with the name of the head's, and leave it.
+    role.append(f"--temp-dir={ray_folder(folder)}")
     size = [f"--num-cpus={usable_cores()}", "--num-gpus=0", f"--object-store-memory={object_store_bytes()}"]
     with (folder / "start.log").open("w+") as log:
         command = [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", *role, *size, *ANY_PORTS]
         if subprocess.run(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log).returncode:
             log.seek(0)
             return "failed " + " ".join(log.read().split())[-400:]
-    return f"ready {head_address or (folder / 'ray_current_cluster').read_text().strip()}"
+    return f"ready {head_address or (ray_folder(folder) / 'ray_current_cluster').read_text().strip()}"
 
 
-def _lead(head_address: str) -> None:
+def _lead(head_address: str, folder_name: str) -> None:
     """The session's leader. It outlasts the signals that Slurm sends to a whole job, to clear up."""
     for number in (signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
-    folder = Path.cwd()
+    folder = Path(folder_name)
     try:
         with contextlib.suppress(BrokenPipeError):
             print(_start_ray(folder, head_address), flush=True)
@@ -100,4 +102,8 @@ def _join(head_address: str) -> None:
 
 
 if __name__ == "__main__":
-    {"lead": _lead, "join": _join}[sys.argv[1]](sys.argv[2])
+    match sys.argv[1:]:
+        case ["lead", _head_address, _folder_name]:
+            _lead(_head_address, _folder_name)
+        case ["join", _head_address]:
+            _join(_head_address)

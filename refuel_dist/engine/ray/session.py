@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 import psutil
 
+from refuel_dist.engine.ray.link import ray_folder
 from refuel_dist.errors import ClusterError
 from refuel_dist.support.machine import memory_allowed
 
@@ -37,7 +38,7 @@ def start_locally(folder: Path, cores: int) -> Any:
         include_dashboard=False,
         object_store_memory=object_store_bytes(),
         log_to_driver=False,
-        _temp_dir=str(folder),
+        _temp_dir=str(ray_folder(folder)),
     )
     if outward := _outward_listeners():
         raise ClusterError(f"Ray {ray.__version__} cannot be kept on loopback: it listens on {outward[0]}")
