@@ -21,7 +21,7 @@ from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
 from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
-from refuel_dist.ptas.warming import WarmUp
+from refuel_dist.ptas.warming import compile_lp_walk
 
 GUESSES = 1000
 FRONTIER_SECONDS = 45
@@ -67,7 +67,7 @@ def _compare(family: str, planes: int) -> None:
 
 
 def against_the_plain_form(_: Bench) -> None:
-    WarmUp(seeks_order=False)()
+    compile_lp_walk()
     header("family", "planes", "guesses", "feasible", "plain form /s", "refuel /s", "ratio")
     for planes in (12, 100):
         for family in ("classic", "heavy", "independent"):
@@ -75,7 +75,7 @@ def against_the_plain_form(_: Bench) -> None:
 
 
 def one_large_guess(_: Bench) -> None:
-    WarmUp(seeks_order=False)()
+    compile_lp_walk()
     fleet = planes_of(generate("classic", 10_000, SEED))
     items = items_of(fleet, 2)
     guess = guess_of_order(items, greedy_schedule(fleet))

@@ -6,7 +6,7 @@ import time
 
 from benchmarks.harness import SEED, Bench, header, row
 from refuel_dist import check, generate, solve
-from refuel_dist.api.generating import FAMILIES
+from refuel_dist.api.generate import FAMILIES
 
 
 def checking(_: Bench) -> None:

@@ -17,7 +17,7 @@ from refuel_dist.engine.dispatch import slicing
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json, Report, Task
-from refuel_dist.ptas.completion.pieces import LEAST_PIECE
+from refuel_dist.ptas.lp_value.completion.pieces import LEAST_PIECE
 from refuel_dist.ptas.search.ranges import share_of
 from refuel_dist.support.clock import Clock
 
@@ -132,7 +132,7 @@ def driver_seconds(workers: int, seconds: float = 15.0) -> tuple[float, float]:
     """On real Ray: the efficiency, and the driver's processor time for a shard, with its Ray client's."""
     pool = Pool(workers, None)
     try:
-        with patch("refuel_dist.engine.workers.FREE_CORE_SECONDS", 120):
+        with patch("refuel_dist.engine.ray.starter.FREE_CORE_SECONDS", 120):
             Driver(Engine(pool), "warm", Sleeping(8.0 * workers)).run(Clock())
         ours = [psutil.Process(), *psutil.Process().children()]
         before, search = sum(sum(each.cpu_times()[:2]) for each in ours), Sleeping(seconds * workers)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from benchmarks.harness import Bench, header, row
-from refuel_dist.api.generating import FAMILIES
+from refuel_dist.api.generate import FAMILIES
 
 
 def near_linear_methods(bench: Bench) -> None:

@@ -15,11 +15,10 @@ from scipy.optimize import differential_evolution, dual_annealing
 from benchmarks.harness import Bench, header, row
 from benchmarks.parallel import Watch
 from refuel_dist import generate, solve, worst
-from refuel_dist.adversary.climbing import Climb, length_of
-from refuel_dist.adversary.judge import Judge
-from refuel_dist.adversary.space import DECADES, planes_at, random_point
 from refuel_dist.model.objective import PLAIN
-from refuel_dist.runs.settings import settings_of
+from refuel_dist.settings import settings_of
+from refuel_dist.studies.worst.climb import DECADES, Climb, length_of, planes_at, random_point
+from refuel_dist.studies.worst.judge import Judge
 from refuel_dist.support.arrays import Floats
 from refuel_dist.support.clock import Clock
 

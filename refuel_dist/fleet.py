@@ -20,8 +20,8 @@ from refuel_dist.files.locations import Readable, is_readable, label
 from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.files.sheet import ReadOptions, Sheet
 from refuel_dist.model.objective import objective_of
-from refuel_dist.model.options import ObjectiveOptions
 from refuel_dist.model.planes import Planes, check_names, check_numbers, check_size
+from refuel_dist.options import ObjectiveOptions
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.keywords import takes_options
 

@@ -6,19 +6,19 @@ import compileall
 import math
 from pathlib import Path
 
-from refuel_dist.api.checking import check
-from refuel_dist.api.generating import generate
-from refuel_dist.api.solving import solve
-from refuel_dist.display.compiling import telling_of_compiling
+from refuel_dist.api.check import check
+from refuel_dist.api.generate import generate
+from refuel_dist.api.solve import solve
+from refuel_dist.engine.machine import usable_cores
 from refuel_dist.exact.pivots import PivotSearch
 from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.exact.warming import compile_beams, compile_exact
 from refuel_dist.fleet import planes_of
+from refuel_dist.progress.compile_notice import telling_of_compiling
 from refuel_dist.ptas.estimate import space_size
-from refuel_dist.ptas.warming import WarmUp, compile_tuning
+from refuel_dist.ptas.warming import compile_tuning, warming_steps
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.compile_ahead import compiling_ahead
-from refuel_dist.support.machine import usable_cores
+from refuel_dist.support.numba.compile_ahead import WarmUp, compiling_ahead
 
 
 def _compile_exact_searches() -> None:
@@ -42,7 +42,7 @@ def _compile_checker() -> None:
 
 def main() -> None:
     compileall.compile_dir(Path(__file__).parent, quiet=2)
-    scheme = WarmUp()
+    scheme = WarmUp(warming_steps())
     with telling_of_compiling(), compiling_ahead(scheme.steps, usable_cores()):
         _compile_exact_searches()
         _compile_checker()

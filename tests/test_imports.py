@@ -1,26 +1,27 @@
 """Imports run one way, between the parts of the package and between its modules."""
 
 import ast
-from graphlib import CycleError, TopologicalSorter
-
-import pytest
+from graphlib import TopologicalSorter
 
 from tests.fleets import ROOT
 
 LAYERS = [
-    {"errors", "version", "progress"},
+    {"errors", "version"},
     {"support"},
-    {"model", "display"},
+    {"model", "progress"},
     {"files", "heuristics"},
+    {"methods", "options"},
     {"fleet", "result", "bounds", "engine"},
-    {"runs"},
-    {"exact", "checking", "plugins"},
+    {"settings"},
+    {"request"},
+    {"exact", "checker"},
     {"ptas"},
     {"api"},
-    {"sweeps", "adversary", "explaining"},
-    {"views", "precompile"},
+    {"studies"},
+    {"plots", "precompile"},
+    {"__init__"},
     {"cli"},
-    {"__init__", "__main__"},
+    {"__main__"},
 ]
 """A part may import only from the layers above its own in this list."""
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
@@ -33,7 +34,8 @@ def imports_of(module):
     """Every import, also those inside functions."""
     for node in ast.walk(ast.parse(MODULES[module].read_text())):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            for alias in node.names:
+                yield f"{alias.name}.__init__" if f"{alias.name}.__init__" in MODULES else alias.name
         elif isinstance(node, ast.ImportFrom):
             for alias in node.names:
                 names = (f"{node.module}.{alias.name}", f"{node.module}.__init__")
@@ -58,9 +60,6 @@ def test_every_part_has_a_layer_and_imports_only_from_lower_ones():
 def test_no_modules_import_one_another_in_a_circle():
     graph = {module: own_imports(module) for module in MODULES}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
-    graph["refuel_dist.files.fleets"].add("refuel_dist.fleet")
-    with pytest.raises(CycleError):
-        TopologicalSorter(graph).prepare()
 
 
 def test_ray_and_typer_each_stay_in_one_folder_and_the_engine_knows_no_airplanes():

@@ -16,7 +16,7 @@ import yaml
 
 from refuel_dist import Result, check, read_fleet, solve, sweep
 from refuel_dist.files.tables import read_table
-from refuel_dist.sweeps.table import SCHEMA
+from refuel_dist.studies.sweep.table import SCHEMA
 from tests.fleets import ROOT
 
 STORED = ROOT / "tests/stored/format-1"

@@ -6,9 +6,11 @@ import shutil
 import pyarrow.parquet as pq
 import pytest
 
+import refuel_dist
 from refuel_dist import Result, check, plot, solve, sweep, worst
 from refuel_dist.files.tables import read_table
-from refuel_dist.sweeps.table import SCHEMA
+from refuel_dist.studies.sweep.table import SCHEMA
+from refuel_dist.studies.user_methods.digest import describe
 from tests.fleets import ROOT
 
 OLDER, LATEST = ROOT / "tests/stored/format-1-5df090d", ROOT / "tests/stored/format-1-79ccfd1"
@@ -165,3 +167,8 @@ def test_a_half_finished_search_for_the_worst_fleet_resumes_to_the_releases_flee
     found = worst("greedy", planes=4, seed=3, max_fleets=3000, workers=1, run_dir=folder).to_dict()
     for key in ("ratio", "volumes", "consumptions", "fleets_tried", "status"):
         assert found[key] == stored[key]
+
+
+def test_a_method_that_calls_a_public_name_keeps_the_digest_that_its_rows_are_stored_under():
+    released = dict(line.split() for line in (LATEST / "digests.txt").read_text().splitlines())
+    assert {name: describe(getattr(refuel_dist, name)).digest.hex()[:12] for name in released} == released

@@ -1,1 +1,1 @@
-"""The public functions that work on one fleet."""
+"""The public functions on one fleet: solve, check, estimate, generate and plan."""

@@ -10,7 +10,7 @@ import math
 import warnings
 from typing import NamedTuple
 
-from refuel_dist.api.running import run_method
+from refuel_dist.api.run import run_method
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.fleet import Fleet, planes_of
@@ -18,13 +18,13 @@ from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import items_of
-from refuel_dist.ptas.completion.states import states_of
-from refuel_dist.ptas.completion.timeline import timeline_of
 from refuel_dist.ptas.estimate import SpaceSize
+from refuel_dist.ptas.lp_value.completion.states import states_of
+from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
 from refuel_dist.ptas.lp_value.tables import MAX_ROWS
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.stages import GridRun, Hint
-from refuel_dist.runs.settings import Settings, settings_of
+from refuel_dist.settings import Settings, settings_of
 from refuel_dist.support.clock import Clock
 
 LIKELY, UNKNOWN, UNLIKELY = "likely", "unknown", "unlikely"

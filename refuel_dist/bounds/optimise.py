@@ -21,7 +21,7 @@ from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import kernel
+from refuel_dist.support.numba.jit import kernel
 
 MAX_PLANES = 1200
 """Planes that take part; the others are taken to stay late."""

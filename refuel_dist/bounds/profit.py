@@ -10,7 +10,7 @@ from refuel_dist.bounds.prices import Prices, integrate
 from refuel_dist.model.earnings import convexity, earning
 from refuel_dist.model.objective import Objective
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.jit import inner, kernel
+from refuel_dist.support.numba.jit import inner, kernel
 from refuel_dist.support.records import Records, records
 
 

@@ -11,13 +11,13 @@ from typing import Annotated
 
 import typer
 
-from refuel_dist.cli import adversary, experiments, explaining, inspecting, searching, streams
+from refuel_dist.cli import explain, small_commands, solve, streams, sweep, worst
 from refuel_dist.cli.options import CommandWithTopics
 from refuel_dist.cli.signals import Signals
-from refuel_dist.cli.slurm_job import on_slurm
 from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, say_error, say_warning
-from refuel_dist.display.compiling import telling_of_compiling
+from refuel_dist.engine.slurm.job import run_job
 from refuel_dist.errors import InputError, RefuelError
+from refuel_dist.progress.compile_notice import telling_of_compiling
 from refuel_dist.version import __version__
 
 app = typer.Typer(
@@ -28,19 +28,24 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    searching.solve,
-    experiments.sweep,
-    experiments.summary,
-    adversary.worst,
-    explaining.explain,
-    searching.estimate,
-    inspecting.check,
-    inspecting.plan,
-    inspecting.plot,
-    inspecting.generate,
+    solve.solve,
+    sweep.sweep,
+    sweep.summary,
+    worst.worst,
+    explain.explain,
+    solve.estimate,
+    small_commands.check,
+    small_commands.plan,
+    small_commands.plot,
+    small_commands.generate,
 ):
     app.command(cls=CommandWithTopics)(_command)
-app.command(hidden=True, context_settings={"ignore_unknown_options": True})(on_slurm)
+
+
+@app.command(hidden=True, context_settings={"ignore_unknown_options": True})
+def on_slurm(arguments: Annotated[list[str], typer.Argument(metavar="COMMAND...")]) -> None:
+    """Run a refuel command on all nodes of this Slurm job."""
+    raise typer.Exit(run_job(arguments))
 
 
 def _show_version(wanted: bool) -> None:

@@ -13,8 +13,7 @@ from typer import Argument, Exit, Option
 from typer.core import TyperCommand
 
 from refuel_dist.files.sheet import ReadOptions
-from refuel_dist.model.options import OBJECTIVE
-from refuel_dist.runs.options import LIMITS, METHOD, OUTPUT, SCHEME, WORKERS, RunOptions
+from refuel_dist.options import LIMITS, METHOD, OBJECTIVE, OUTPUT, SCHEME, WORKERS, RunOptions
 from refuel_dist.support.keywords import Keyword, keywords_of
 
 Command = Callable[..., None]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from decimal import MAX_EMAX, Context, Decimal
 from typing import Any
 
-from refuel_dist.checking.claims import CheckReport
+from refuel_dist.checker.claims import CheckReport
 from refuel_dist.cli.terminal import shortened
 from refuel_dist.result import Result, SchemeStats, question_in_words
 from refuel_dist.support.text import printable, rounded_down

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from refuel_dist.cli.summaries import space_in_words
-from refuel_dist.display.tables import print_table
+from refuel_dist.cli.tables import print_table
+from refuel_dist.plots.groups import pooled
+from refuel_dist.studies.sweep.joined_tables import Row, rows_of
+from refuel_dist.studies.sweep.summary import SUMMED, summary_lines
+from refuel_dist.studies.sweep.table_text import TEXT_COLUMNS, cells_of
 from refuel_dist.support.text import as_fraction, rounded_down
-from refuel_dist.sweeps.joining import Row, rows_of
-from refuel_dist.sweeps.summarising import SUMMED, summary_lines
-from refuel_dist.sweeps.typesetting import TEXT_COLUMNS, cells_of
-from refuel_dist.views.groups import pooled
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from refuel_dist.cli.options import with_flags
-from refuel_dist.display.messages import say
+from refuel_dist.progress.messages import say
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 """Exit codes."""

@@ -2,16 +2,43 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.folder import claim
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Json
-from refuel_dist.engine.resources import Resources
+from refuel_dist.errors import InputError, check_positive
+from refuel_dist.files.locations import Location
+from refuel_dist.support.forks import has_ray_session
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where a run computes, and where it keeps its journal."""
+
+    workers: int | None
+    address: str | None
+    run_dir: Location | None
+    setting: str = "`address`"
+    """Where the address came from."""
+    has_session: bool = False
+    """The caller has called `ray.init`."""
+
+
+def resources_of(workers: int | None, address: str | None, run_dir: Location | None) -> Resources:
+    check_positive("workers", workers, whole=True)
+    if workers == 1 and address:
+        raise InputError("`address`: cannot go with `workers=1`, which stays in this process.")
+    setting = "`address`" if address else "RAY_ADDRESS"
+    address = address or os.environ.get("RAY_ADDRESS")
+    cluster = None if address == "local" else address or None
+    return Resources(workers and int(workers), cluster, run_dir, setting, has_ray_session())
 
 
 @contextmanager

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from refuel_dist.engine.machine import usable_cores
 from refuel_dist.engine.protocol import Job, Report, SharedArrayLost, Task, Withdrawn, run_task
-from refuel_dist.engine.workers import Workers
+from refuel_dist.engine.ray.starter import Workers
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.machine import usable_cores
 
 if TYPE_CHECKING:
-    from refuel_dist.engine.ray.pool import Lane
+    from refuel_dist.engine.ray.connection import Lane
 
 STARVED_SECONDS = 40.0
 """With no report for this long, the cores are taken to be gone. It doubles, so that slow shards still end."""
@@ -45,7 +45,7 @@ class Pool:
 
     def _remote(self) -> Lane | None:
         if self._lane is None and self._workers.cluster:
-            from refuel_dist.engine.ray.pool import Lane
+            from refuel_dist.engine.ray.connection import Lane
 
             self._lane = Lane(self._workers.cluster, keeps_a_slot=self._is_lane)
         return self._lane

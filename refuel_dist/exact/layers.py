@@ -20,7 +20,7 @@ from refuel_dist.exact.rules import (
 )
 from refuel_dist.model.earnings import earning, outrun, swap_gain
 from refuel_dist.support.arrays import Array, Floats, Ints
-from refuel_dist.support.jit import inlined, inner, kernel, now
+from refuel_dist.support.numba.jit import inlined, inner, kernel, now
 
 TIE = 1e-12
 """Prefixes this close in distance may be in either order. The one kept forgets its release dates."""

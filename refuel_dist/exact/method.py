@@ -15,9 +15,8 @@ from refuel_dist.exact.steps import Steps
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.heuristics.greedy import by_slope, with_empty_tanks
 from refuel_dist.progress import Progress
+from refuel_dist.request import Outcome, Request
 from refuel_dist.result import CLOSED_GAP, ExactStats
-from refuel_dist.runs.outcome import Outcome
-from refuel_dist.runs.request import Request
 
 LARGEST_FOR_RAY = 200_000
 """Each worker would hold its own copy of a larger fleet, whose search is too narrow to share anyway."""

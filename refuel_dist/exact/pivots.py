@@ -22,7 +22,7 @@ from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import kernel
+from refuel_dist.support.numba.jit import kernel
 
 MOST_PLANES, MARGIN = 2000, 1e-12
 """So many rates add up with a relative error below the margin."""

@@ -22,7 +22,7 @@ from refuel_dist.exact.windows import Windows, is_in_window, no_windows
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import bits_of, inlined, kernel, now
+from refuel_dist.support.numba.jit import bits_of, inlined, kernel, now
 from refuel_dist.support.records import Records, record, records
 
 MARGIN = 1e-14

@@ -17,7 +17,7 @@ from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints
-from refuel_dist.support.jit import inner, lowest_bit
+from refuel_dist.support.numba.jit import inner, lowest_bit
 
 LINE_MARGIN = 1e-12
 """Lines this close count as level, so that rounding never forbids an optimal order."""

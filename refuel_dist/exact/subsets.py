@@ -8,7 +8,7 @@ from refuel_dist.model.earnings import earning
 from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.jit import kernel, lowest_bit
+from refuel_dist.support.numba.jit import kernel, lowest_bit
 
 MOST_PLANES = 14
 """Beyond that, the exact search is quicker."""

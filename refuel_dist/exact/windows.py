@@ -15,7 +15,7 @@ from refuel_dist.bounds.prices import Prices
 from refuel_dist.bounds.profit import price_at
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats
-from refuel_dist.support.jit import inner
+from refuel_dist.support.numba.jit import inner
 
 
 class Windows(NamedTuple):

@@ -8,7 +8,7 @@ from refuel_dist.model.objective import lag
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import inner, kernel
+from refuel_dist.support.numba.jit import inner, kernel
 
 PICKS_PER_CALL = 200_000
 

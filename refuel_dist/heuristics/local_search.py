@@ -7,7 +7,7 @@ from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.jit import inlined, kernel, now
+from refuel_dist.support.numba.jit import inlined, kernel, now
 
 SWAPS_PER_PASS = 4_000_000
 """A pass tries about this many swaps: every position for a small fleet, nearby ones for a large one."""

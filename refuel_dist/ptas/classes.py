@@ -11,7 +11,7 @@ from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.grid import bucket_starts, group_offsets, parts_of
 from refuel_dist.support.arrays import Floats, Ints, running_sum
-from refuel_dist.support.jit import inner
+from refuel_dist.support.numba.jit import inner
 
 
 class Items(NamedTuple):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from refuel_dist.ptas.classes import Items, added, edge, part_at
 from refuel_dist.ptas.grid import SNAP
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.jit import inner, kernel
+from refuel_dist.support.numba.jit import inner, kernel
 
 BIG, SMALL = -1, -2
 """The place of an item that no medium knapsack holds. The LP is free to put it in either group."""

@@ -18,20 +18,19 @@ from refuel_dist.exact.steps import Steps, steady_bounds
 from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.progress import Callback, Forecast, Progress
+from refuel_dist.ptas.best.anytime import AnytimeSearch
 from refuel_dist.ptas.blocks import is_split
 from refuel_dist.ptas.grid import bucket_count, grid_for, grid_that_proves, theorem_ratio
-from refuel_dist.ptas.order.anytime import AnytimeSearch
-from refuel_dist.ptas.search.merging import Merged
+from refuel_dist.ptas.search.merger import Merged
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.stages import GridRun, Hint, Stage
-from refuel_dist.ptas.warming import WarmUp
+from refuel_dist.ptas.warming import warming_steps
+from refuel_dist.request import Outcome, Request
 from refuel_dist.result import SchemeStats
-from refuel_dist.runs.outcome import Outcome
-from refuel_dist.runs.request import Request
-from refuel_dist.runs.settings import Settings
+from refuel_dist.settings import Settings
 from refuel_dist.support.arrays import Ints, pack, unpack
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.compile_ahead import compiling_ahead
+from refuel_dist.support.numba.compile_ahead import WarmUp, compiling_ahead
 
 GUESSES_PER_GRID = 500
 SECONDS_PER_GRID = 0.5
@@ -53,9 +52,9 @@ UNAIDED = Hint(None, "tree")
 def solve_by_the_scheme(request: Request) -> Outcome:
     settings, pool = request.settings, request.engine.pool
     seeks_lp_value = not (settings.order_only and settings.prune)
-    warm_up = WarmUp(settings.exhaustive, seeks_lp_value, len(request.planes.rates))
-    pool.prepare(warm_up, is_long=settings.exhaustive)
-    with compiling_ahead(warm_up.steps, pool.local_cores):
+    steps = warming_steps(settings.exhaustive, seeks_lp_value, len(request.planes.rates))
+    pool.prepare(WarmUp(steps), is_long=settings.exhaustive)
+    with compiling_ahead(steps, pool.local_cores):
         primal_dual = request.first_bounds(share=0.5)
         return SchemeRun(
             primal_dual, settings, request.engine, request.clock, request.tell, request.start

@@ -10,8 +10,8 @@ import numpy as np
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import DelayedBlock
 from refuel_dist.ptas.classes import Items, items_of
-from refuel_dist.ptas.completion.table import completion_bound_of
 from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, trimmed
+from refuel_dist.ptas.lp_value.completion.table import completion_bound_of
 from refuel_dist.ptas.lp_value.walk import advance, new_walk
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, REPORTING, UNLIMITED, root
 from refuel_dist.support.arrays import Ints, ints

@@ -9,17 +9,17 @@ from typing import NamedTuple
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.protocol import Json
 from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.best.anytime import AnytimeSearch
+from refuel_dist.ptas.best.run import OrderRun
 from refuel_dist.ptas.blocks import blocks_of
-from refuel_dist.ptas.completion.pieces import Filling
+from refuel_dist.ptas.lp_value.completion.pieces import Filling
 from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.lp_value.reduction import LpValueSearch, is_first_guess
 from refuel_dist.ptas.lp_value.tables import SMALL_TABLE, plan_tables, rows_within
-from refuel_dist.ptas.order.anytime import AnytimeSearch
-from refuel_dist.ptas.order.run import OrderRun
 from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.merging import Merged, Merger
+from refuel_dist.ptas.search.merger import Merged, Merger
 from refuel_dist.ptas.search.ranges import UNLIMITED, bound_of, share_of
-from refuel_dist.runs.settings import Settings
+from refuel_dist.settings import Settings
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.best.enumeration import enumerate_guesses
 from refuel_dist.ptas.blocks import blocks_of, merge_plans
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.grid import grid_for
-from refuel_dist.ptas.order.enumeration import enumerate_guesses
-from refuel_dist.runs.settings import Settings
+from refuel_dist.settings import Settings
 
 MOST_PLANES, MOST_WORK = 8, 400_000
 """With more, the search with bounds is quicker."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -14,15 +13,15 @@ from refuel_dist.engine.protocol import Json, Task
 from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.best.shared_memo import SharedMemo
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
-from refuel_dist.ptas.order.shared_memo import SharedMemo
 from refuel_dist.ptas.search.incumbents import NEVER_BEATEN
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.stages import GridRun, Hint
-from refuel_dist.runs.settings import settings_of
+from refuel_dist.settings import settings_of
 from refuel_dist.support.arrays import pack
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.compile_ahead import Step
+from refuel_dist.support.numba.compile_ahead import Step
 
 
 def _run_on(count: int) -> GridRun:
@@ -74,28 +73,12 @@ def compile_diving() -> None:
     _close_lp_value(DIVING_FROM)
 
 
-@dataclass(frozen=True)
-class WarmUp:
-    """Called on the driver, so that local workers find the kernels in the cache, and then on each worker."""
-
-    seeks_order: bool = True
-    seeks_lp_value: bool = True
-    planes: int = DIVING_FROM
-
-    @property
-    def steps(self) -> list[Step]:
-        """The longest comes first. Only long searches tune their prices, so that is left until then."""
-        for_the_order: list[Step] = [
-            compile_order_walk,
-            compile_beams,
-            compile_annealing,
-            compile_enumeration,
-        ]
-        for_the_lp_value: list[Step] = [compile_lp_walk]
-        if self.planes >= DIVING_FROM:
-            for_the_lp_value.append(compile_diving)
-        return for_the_order * self.seeks_order + for_the_lp_value * self.seeks_lp_value
-
-    def __call__(self) -> None:
-        for step in reversed(self.steps):  # Helpers that compile ahead come from the other end.
-            step()
+def warming_steps(
+    seeks_order: bool = True, seeks_lp_value: bool = True, planes: int = DIVING_FROM
+) -> list[Step]:
+    """The longest comes first. Only long searches tune their prices, so that is left until then."""
+    for_the_order: list[Step] = [compile_order_walk, compile_beams, compile_annealing, compile_enumeration]
+    for_the_lp_value: list[Step] = [compile_lp_walk]
+    if planes >= DIVING_FROM:
+        for_the_lp_value.append(compile_diving)
+    return for_the_order * seeks_order + for_the_lp_value * seeks_lp_value

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.jit import bits_of, inlined
+from refuel_dist.support.numba.jit import bits_of, inlined
 
 MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 

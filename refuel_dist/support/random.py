@@ -1,6 +1,6 @@
 """The kernels' one pseudo-random sequence. Its state is a single number, which a journal can hold."""
 
-from refuel_dist.support.jit import inlined
+from refuel_dist.support.numba.jit import inlined
 
 STATE_BITS = 31
 

@@ -5,8 +5,8 @@ from refuel_dist import generate
 from refuel_dist.bounds.bound import bound_of_order, evaluate, lifted, starts_of
 from refuel_dist.bounds.optimise import optimise
 from refuel_dist.bounds.prices import Prices
-from refuel_dist.checking.trusted.profits import curve_of
-from refuel_dist.checking.trusted.search import price_bound
+from refuel_dist.checker.trusted.profits import curve_of
+from refuel_dist.checker.trusted.search import price_bound
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.clock import Clock

@@ -9,7 +9,7 @@ import pytest
 from refuel_dist import Fleet, __version__, generate, read_fleet, solve, sweep
 from refuel_dist.files.tables import write_table
 from refuel_dist.model.families import FAMILIES
-from refuel_dist.views.picture import draw
+from refuel_dist.plots.picture import draw
 from tests.fleets import ROOT, write_fleet
 from tests.processes import on_a_terminal, refuel, solved
 

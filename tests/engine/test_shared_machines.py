@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 from refuel_dist import generate, solve, sweep
-from refuel_dist.support import machine
-from refuel_dist.support.helpers import others_can_write
+from refuel_dist.engine import machine
+from refuel_dist.support.import_path import others_can_write
 from tests.fleets import ROOT, write_fleet
 from tests.processes import finish, is_running, journalled, python, start, wait_for
 from tests.searches import SCHEME
@@ -55,9 +55,9 @@ print(refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2).sta
 
 
 def test_a_ray_without_tokens_is_started_only_on_request(monkeypatch):
-    monkeypatch.setattr("refuel_dist.engine.ray.tokens.metadata.version", lambda _: "2.49.2")
-    monkeypatch.setattr("refuel_dist.engine.workers.RAY_START_SECONDS", 0)
-    monkeypatch.setattr("refuel_dist.engine.workers.usable_cores", lambda: 2)
+    monkeypatch.setattr("refuel_dist.engine.ray.starter.metadata.version", lambda _: "2.49.2")
+    monkeypatch.setattr("refuel_dist.engine.ray.starter.RAY_START_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.engine.ray.starter.usable_cores", lambda: 2)
     with pytest.warns(RuntimeWarning, match="has no tokens.* One process runs"):
         assert solve(FLEET, eps=0.5, exhaustive=True).ptas.workers == 1
 

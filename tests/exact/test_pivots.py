@@ -7,8 +7,8 @@ import pytest
 
 from refuel_dist import Fleet, check, generate, solve
 from refuel_dist.bounds.bound import bound_of_order, free_bound
-from refuel_dist.checking.trusted import intervals, pivots
-from refuel_dist.checking.trusted.profits import curve_of, is_a_curve
+from refuel_dist.checker.trusted import intervals, pivots
+from refuel_dist.checker.trusted.profits import curve_of, is_a_curve
 from refuel_dist.exact.pivots import OutOfRoom, PivotSearch, can_pivot
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import by_slope
@@ -16,7 +16,7 @@ from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.clock import Clock
 from tests import oracles
-from tests.checking.forging import forged_curve
+from tests.checker.forging import forged_curve
 from tests.fleets import random_planes
 
 

@@ -8,11 +8,11 @@ import pyarrow as pa
 from refuel_dist.engine.protocol import Task
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
-from refuel_dist.ptas.completion.pieces import plan_pieces
-from refuel_dist.ptas.completion.states import states_of
-from refuel_dist.ptas.completion.table import completion_bound_of
-from refuel_dist.ptas.completion.timeline import timeline_of
 from refuel_dist.ptas.estimate import space_size
+from refuel_dist.ptas.lp_value.completion.pieces import plan_pieces
+from refuel_dist.ptas.lp_value.completion.states import states_of
+from refuel_dist.ptas.lp_value.completion.table import completion_bound_of
+from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
 from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.lp_value.reduction import LpValueSearch
 from refuel_dist.ptas.lp_value.tables import TablePlan

@@ -13,7 +13,7 @@ from tests.processes import python, refuel
 
 SCRIPT = """
 import numpy as np
-from refuel_dist.support.compiling import listening
+from refuel_dist.support.numba.compiling import listening
 from refuel_dist.exact.layers import trace
 used = np.zeros(2, bool)
 with listening(lambda: print("compiled")):
@@ -78,7 +78,7 @@ def test_a_kernel_is_compiled_again_when_a_constant_changes_in_another_module(tm
     (package / "__init__.py").touch()
     (package / "derived.py").write_text("from sample.numbers import FACTOR\nDERIVED = FACTOR + 0\n")
     (package / "kernels.py").write_text(
-        f"from refuel_dist.support.jit import kernel\n{line}\n"
+        f"from refuel_dist.support.numba.jit import kernel\n{line}\n"
         f"@kernel\ndef scaled(x):\n    return x * {name}\n"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -92,7 +92,7 @@ def test_a_kernel_is_compiled_again_when_a_constant_changes_in_another_module(tm
 SAMPLE_KERNELS = """
 import os, pathlib
 from numba.core import event
-from refuel_dist.support.jit import inner, kernel
+from refuel_dist.support.numba.jit import inner, kernel
 
 class Noting(event.Listener):
     def on_start(self, started):
@@ -144,7 +144,7 @@ def test_a_helper_compiles_ahead_but_only_once_something_has_to_be_compiled(tmp_
         sample_in(tmp_path),
         """
 import os, sys, time, psutil
-from refuel_dist.support.compile_ahead import compiling_ahead
+from refuel_dist.support.numba.compile_ahead import compiling_ahead
 from sample.kernels import first, second, step
 with compiling_ahead([step], 2):
     first(1)

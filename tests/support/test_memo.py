@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from refuel_dist.ptas.order.shared_memo import SharedMemo, no_costly_entries
-from refuel_dist.support.jit import kernel
+from refuel_dist.ptas.best.shared_memo import SharedMemo, no_costly_entries
 from refuel_dist.support.memo import empty_memo, recall, remember
+from refuel_dist.support.numba.jit import kernel
 from refuel_dist.support.shared_words import SharedWords
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere each process keeps its own memory")

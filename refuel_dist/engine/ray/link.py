@@ -26,7 +26,7 @@ import psutil
 
 from refuel_dist.engine.ray.gateway import Gateway
 from refuel_dist.support.forks import kept_from_children
-from refuel_dist.support.helpers import python_path
+from refuel_dist.support.import_path import python_path
 
 LOG, STOPPED = "client.log", "Ray has stopped"
 LEAVING_SECONDS = 4.0

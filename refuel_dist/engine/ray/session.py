@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 
 import psutil
 
+from refuel_dist.engine.machine import memory_allowed
 from refuel_dist.engine.ray.link import ray_folder
 from refuel_dist.errors import ClusterError
-from refuel_dist.support.machine import memory_allowed
 
 KNOCK_SECONDS = 5.0
 CONNECT_SECONDS = 18.0

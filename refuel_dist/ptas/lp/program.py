@@ -25,7 +25,7 @@ from refuel_dist.ptas.lp.simplex import (
     solve_network,
 )
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.jit import inner
+from refuel_dist.support.numba.jit import inner
 
 FITS = 1 + 1e-10
 """A size and a capacity are often the same power of g, computed in two ways."""

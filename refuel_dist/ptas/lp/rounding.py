@@ -21,7 +21,7 @@ from refuel_dist.ptas.lp.simplex import (
     solve_network,
 )
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined, inner
 from refuel_dist.support.records import Records, records
 
 WHOLE = 1e-7

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
-from refuel_dist.support.jit import inlined, inner, now
+from refuel_dist.support.numba.jit import inlined, inner, now
 from refuel_dist.support.random import next_state
 from refuel_dist.support.records import Records, record, records
 

@@ -15,12 +15,12 @@ from functools import partial
 from typing import Any
 
 from refuel_dist.engine.protocol import Report, Task
-from refuel_dist.ptas.completion.pieces import attach, make_piece
-from refuel_dist.ptas.completion.states import states_of
-from refuel_dist.ptas.completion.table import CompletionBound, completion_bound_of
-from refuel_dist.ptas.completion.timeline import timeline_of
 from refuel_dist.ptas.lp.candidate import solve_guess, with_lps
-from refuel_dist.ptas.lp_value.diving import LARGEST_TEAM, Team, dive_repeatedly
+from refuel_dist.ptas.lp_value.completion.pieces import attach, make_piece
+from refuel_dist.ptas.lp_value.completion.states import states_of
+from refuel_dist.ptas.lp_value.completion.table import CompletionBound, completion_bound_of
+from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
+from refuel_dist.ptas.lp_value.dives import LARGEST_TEAM, Team, dive_repeatedly
 from refuel_dist.ptas.lp_value.tables import TablePlan
 from refuel_dist.ptas.lp_value.walk import Walk, advance, new_walk
 from refuel_dist.ptas.problem import Problem

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from refuel_dist.engine.protocol import Json
+from refuel_dist.ptas.best.attempts import is_tiny
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.completion.pieces import plan_pieces
-from refuel_dist.ptas.completion.states import states_of
-from refuel_dist.ptas.completion.table import ROW_BYTES, completion_bound_of
-from refuel_dist.ptas.completion.timeline import timeline_of
-from refuel_dist.ptas.order.attempts import is_tiny
+from refuel_dist.ptas.lp_value.completion.pieces import plan_pieces
+from refuel_dist.ptas.lp_value.completion.states import states_of
+from refuel_dist.ptas.lp_value.completion.table import ROW_BYTES, completion_bound_of
+from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.support.arrays import Floats
 from refuel_dist.support.clock import Clock
@@ -59,7 +59,9 @@ def plan_tables(
         if (states := states_of(items, timeline_of(items), max_rows)) is None:
             continue
         if max_rows > SMALL_TABLE and _needs_multipliers(items):
-            from refuel_dist.ptas.completion.multipliers import multipliers_of  # SciPy is slow to import.
+            from refuel_dist.ptas.lp_value.completion.multipliers import (
+                multipliers_of,  # SciPy is slow to import.
+            )
 
             multipliers = multipliers_of(items, problem.first_guess(block), clock.left())
         pieces = plan_pieces(items, completion_bound_of(items, states, multipliers), block, workers)

@@ -8,18 +8,18 @@ import numpy as np
 
 from refuel_dist.engine.protocol import Json
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.completion.dual_terms import crossing_dual_term, crossing_of, medium_dual_term
-from refuel_dist.ptas.completion.partial import solve_partial_lp
-from refuel_dist.ptas.completion.table import CompletionBound, bound_on_completions, has_table
 from refuel_dist.ptas.guess import Guess, trimmed
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
+from refuel_dist.ptas.lp_value.completion.dual_terms import crossing_dual_term, crossing_of, medium_dual_term
+from refuel_dist.ptas.lp_value.completion.partial import solve_partial_lp
+from refuel_dist.ptas.lp_value.completion.table import CompletionBound, bound_on_completions, has_table
 from refuel_dist.ptas.search.depth_first import NO_LEAF, depth_first
 from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, ROUNDING, incumbent_of, would_improve
 from refuel_dist.ptas.search.leaves import Solver, solve_leaf, solver_of
 from refuel_dist.ptas.search.ranges import UNLIMITED, Trail, go_up, survives, trail_of
 from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, root_path, take, undo
 from refuel_dist.support.arrays import Floats, Ints
-from refuel_dist.support.jit import inlined, inner, kernel
+from refuel_dist.support.numba.jit import inlined, inner, kernel
 
 RETRACED_WITH_BOUNDS = 200
 """With more items, the LPs on the way back down to a shard would take longer than its slice."""

@@ -10,7 +10,7 @@ from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.search.leaves import GO_ON
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED
 from refuel_dist.support.arrays import Ints
-from refuel_dist.support.jit import now, pasted
+from refuel_dist.support.numba.jit import now, pasted
 
 WORK_BETWEEN_LOOKS = 256
 """At the clock."""

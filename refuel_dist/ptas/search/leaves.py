@@ -14,7 +14,7 @@ from refuel_dist.ptas.search.incumbents import Incumbent, would_improve
 from refuel_dist.ptas.search.ranges import NEEDS_HELP, PAUSED, REPORTING, Trail
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import Path
-from refuel_dist.support.jit import inlined, inner, now
+from refuel_dist.support.numba.jit import inlined, inner, now
 
 GO_ON = -1
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from refuel_dist.engine.protocol import Json
 from refuel_dist.support.arrays import Ints, ints
-from refuel_dist.support.jit import inlined
+from refuel_dist.support.numba.jit import inlined
 from refuel_dist.support.records import Records, record, records
 
 UNLIMITED = 1 << 62

@@ -17,8 +17,8 @@ from refuel_dist.ptas.space.filter import SLACK
 from refuel_dist.ptas.space.repeats import RepeatCheck, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import LEAF, STEP, Path, take, undo
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.jit import bits_of, inlined, kernel
 from refuel_dist.support.memo import Memo, empty_memo, recall, remember
+from refuel_dist.support.numba.jit import bits_of, inlined, kernel
 from refuel_dist.support.random import next_state, number_below
 from refuel_dist.support.records import Records, records
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from refuel_dist.ptas.classes import Items, count_of, edge, part_at
 from refuel_dist.support.arrays import Ints
-from refuel_dist.support.jit import inner
+from refuel_dist.support.numba.jit import inner
 
 SLACK = 1 + 1e-9
 """Wider than any rounding in a sum of rates, so that no real order is lost."""

@@ -14,7 +14,7 @@ from refuel_dist.ptas.guess import SMALL
 from refuel_dist.ptas.space.filter import can_be_at, end_parts
 from refuel_dist.ptas.space.tree import CROSS, Path
 from refuel_dist.support.arrays import Ints, ints
-from refuel_dist.support.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined, inner
 from refuel_dist.support.records import Records, records
 
 UNTRIED = -2

@@ -21,7 +21,7 @@ from refuel_dist.ptas.space.filter import (
     time_range,
 )
 from refuel_dist.support.arrays import Ints, ints
-from refuel_dist.support.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined, inner
 from refuel_dist.support.records import Records, records
 
 STEP, CROSS, LEAF = range(3)

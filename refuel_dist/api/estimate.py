@@ -1,0 +1,48 @@
+"""`estimate`: the size of a fleet's guess space, before a cluster is spent on it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from refuel_dist.errors import choice
+from refuel_dist.files.locations import Location
+from refuel_dist.fleet import Fleet, as_fleet, planes_of
+from refuel_dist.settings import SPLITS, Eps, parse_eps
+from refuel_dist.support.clock import Clock
+
+COUNTING_SECONDS, TIMING_SECONDS = 20.0, 0.2
+
+
+def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[str, Any]:
+    """Size up a fleet's guess space, and try whether its searches will end. This takes up to half a minute.
+
+    Parameters
+    ----------
+    fleet
+        A `Fleet`, or the path or URI of a file that holds one.
+    eps
+        Such as 0.25 or "1/4". It sets the grid.
+    split
+        Whether to split the fleet into blocks: "auto", "always" or "never".
+
+    Returns
+    -------
+    dict
+        The keys of `refuel estimate --json`, such as "guesses" and "best_order_verdict".
+
+    Raises
+    ------
+    InputError
+        If the fleet or an option cannot be used.
+    """
+    fraction, split = parse_eps(eps), choice("split", split, SPLITS)
+    loaded = as_fleet(fleet)
+    planes = planes_of(loaded)
+    # Numba loads here, so that importing the package stays quick.
+    from refuel_dist.api.prospects import prospects
+    from refuel_dist.ptas.estimate import guesses_per_second, space_size
+    from refuel_dist.ptas.grid import grid_for
+
+    space = space_size(planes, grid_for(fraction), split, Clock(COUNTING_SECONDS))
+    rate = guesses_per_second(planes, space.grid, split, TIMING_SECONDS)
+    return vars(space) | {"guesses_per_second": rate} | prospects(loaded, space, split)

@@ -1,0 +1,114 @@
+"""`solve`: from a fleet to a dropout order with a proved bound."""
+
+from __future__ import annotations
+
+import threading
+from typing import Unpack
+
+from refuel_dist.api.given_order import schedule_to_start_from
+from refuel_dist.api.question import question_of
+from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
+from refuel_dist.engine.launch import Resources, resources_of
+from refuel_dist.errors import InputError, RunError
+from refuel_dist.files.locations import Readable, check_writable
+from refuel_dist.files.orders import Order
+from refuel_dist.fleet import Fleet, as_fleet, without_names
+from refuel_dist.methods import METHODS
+from refuel_dist.options import RunOptions
+from refuel_dist.progress import Callback
+from refuel_dist.result import Result
+from refuel_dist.settings import Eps, settings_of
+from refuel_dist.support.clock import Clock
+from refuel_dist.support.keywords import takes_options
+
+
+class SolveOptions(RunOptions, WatchOptions, total=False):
+    pass
+
+
+@takes_options(SolveOptions)
+def solve(
+    fleet: Fleet | Readable,
+    *,
+    method: str = "auto",
+    eps: Eps | None = None,
+    exhaustive: bool = False,
+    last: str | None = None,
+    start: Order | None = None,
+    **options: Unpack[SolveOptions],
+) -> Result:
+    """Find a dropout order, with a proved bound on the optimum.
+
+    Parameters
+    ----------
+    fleet
+        A `Fleet`, or the path or URI of a file that holds one.
+    method
+        "exact", "ptas" (the approximation scheme), "greedy", "constant" or "log". "auto" is "ptas" if
+        `eps` is given, and else "exact".
+    eps
+        Such as 0.25 or "1/4". It sets the scheme's grid. A search stops at the target ratio 1 − eps.
+    exhaustive
+        Stay on one grid: search briefly for the best order, and then prove the largest LP value.
+    last
+        The name of a plane that must fly farthest.
+    start
+        An order to begin from: names or indices from 0 in dropout order, as a list or a column; a plan; a
+        `Result`; the line that the summary prints; or a file with any of these. Missing planes are put in.
+
+    Returns
+    -------
+    Result
+        The best order found. After Ctrl-C or `stop`, it has the status "interrupted".
+
+    Raises
+    ------
+    InputError
+        If the fleet, an option or the run folder cannot be used.
+    ClusterError
+        If the cluster at `address` cannot be reached, or runs another release.
+    RunError
+        If the search could not go on. Its `result` has the best order until then.
+    """
+    watch, rest = watch_and_rest(options)
+    settings = settings_of(method=method, eps=eps, exhaustive=exhaustive, last=last, **rest)
+    resources = resources_of(options["workers"], options["address"], options["run_dir"])
+    if not METHODS[settings.method].is_search:
+        resources = Resources(1, None, resources.run_dir)
+    if (guesses := options["guesses"]) is not None:
+        check_writable(guesses)
+    loaded = as_fleet(fleet)
+    question = question_of(
+        loaded, settings.objective, settings.last
+    )  # Errors come before a folder is claimed.
+    if start is not None and settings.unaided:
+        raise InputError("`start`: cannot go with `unaided`, which reads no guess off an order.")
+    first_schedule = None if start is None else schedule_to_start_from(start, loaded, question)
+
+    def identity() -> dict[str, object]:
+        # Release 0.1.0 did not find the names in some tables. Its folders hold no names, and still resume.
+        formerly = {"formerly": {"fleet": without_names(loaded).fingerprint}} if loaded.input else {}
+        return {"fleet": loaded.fingerprint} | settings.identity() | formerly
+
+    def run(stop: threading.Event, tell: Callback) -> Result:
+        # Numba loads here, so that importing the package stays quick.
+        from refuel_dist.api.run import run_method
+        from refuel_dist.engine.launch import launch
+
+        clock = Clock(settings.seconds, stop)
+        with launch(resources, identity, needs_folder=settings.log_guesses) as engine:
+            finished = run_method(loaded, settings, engine, clock, tell, first_schedule)
+            if guesses is not None:
+                from refuel_dist.ptas.search.guess_log import write_guesses
+
+                try:
+                    write_guesses(
+                        guesses, [(None, finished.result.eps or 0.0, finished.logs)], settings.prune
+                    )
+                except RunError as error:
+                    raise RunError(finished.failure or str(error), finished.result) from error
+        if finished.failure:
+            raise RunError(finished.failure, finished.result)
+        return finished.result
+
+    return watched(run, watch)

@@ -1,0 +1,76 @@
+"""The command `explain`."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import textwrap
+from typing import Annotated
+
+from refuel_dist.cli import options as shared
+from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
+from refuel_dist.cli.options import valued
+from refuel_dist.cli.tables import print_table
+from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.fleet import read_fleet
+from refuel_dist.options import LIMITS, OBJECTIVE, OUTPUT, ObjectiveOptions
+from refuel_dist.plots.plot import check_picture_name, plot
+from refuel_dist.studies.explain import explain as library
+from refuel_dist.studies.explain.sections import NAME_COLUMNS, Section, sections_of
+
+GUESS = "The guess"
+WIDEST_TEXT = 100
+
+
+@shared.takes(options=ObjectiveOptions, reading=ReadOptions)
+def explain(
+    fleet: shared.FleetFile,
+    options: shared.Keywords,
+    reading: shared.Keywords,
+    eps: Annotated[
+        str | None, valued("E", "0.25 or 1/4: the grid. A result of the scheme has its own.", GUESS)
+    ] = None,
+    order: Annotated[
+        str | None,
+        valued("ORDER", "A result, a plan, or names in dropout order. Default: the optimum.", GUESS),
+    ] = None,
+    split: Annotated[str, valued("WHEN", "Into blocks: auto, always or never.", GUESS)] = "auto",
+    last: Annotated[str | None, valued("NAME", "This plane must fly farthest.", OBJECTIVE)] = None,
+    time_limit: Annotated[float | None, valued("S", "To look for the optimum. Default 10.", LIMITS)] = None,
+    lp: Annotated[str | None, valued("FILE.mps", "Write the guess's LP here.", OUTPUT)] = None,
+    output: Annotated[
+        str | None, valued("PICTURE", "Draw the timeline: .png, .svg or .pdf.", OUTPUT, "--output", "-o")
+    ] = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Follow one guess of the scheme through the paper's steps.
+
+    \b
+    Examples:
+      refuel explain fleet.csv --eps 1/2 -o timeline.png
+      refuel explain fleet.csv --order result.json --lp guess.mps
+    """
+    check_outputs([output, lp], [fleet, *filter(None, [order])])
+    if output:
+        check_picture_name(output)
+    loaded = read_fleet(fleet, **reading)
+    options |= {"order": order, "lp": lp, "split": split, "last": last, "time_limit": time_limit}
+    explanation, failures = attempt(lambda: library.explain(loaded, eps, **options))
+    if output:
+        deliver(lambda: plot(explanation, output), failures)
+    if as_json:
+        keys = (f' "{key}": {json.dumps(value)}' for key, value in explanation.to_dict().items())
+        print("{\n" + ",\n".join(keys) + "\n}")
+    elif lp != "-":
+        for section in sections_of(explanation.to_dict()):
+            _print_section(section)
+    finish(failures, interrupted=False)
+
+
+def _print_section(section: Section) -> None:
+    width = min(WIDEST_TEXT, shutil.get_terminal_size().columns)
+    text = textwrap.fill(section.text, width, break_on_hyphens=False)
+    print(f"{section.title}\n{'-' * len(section.title)}\n{text}\n")
+    if section.rows:
+        print_table(section.header, section.rows, left=NAME_COLUMNS)
+        print()

@@ -1,0 +1,110 @@
+"""The commands that search one fleet: solve and estimate."""
+
+from __future__ import annotations
+
+import json
+import sys
+import warnings
+from typing import Annotated
+
+from typer import Option
+
+import refuel_dist as library
+from refuel_dist.cli import options as shared
+from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
+from refuel_dist.cli.summaries import print_estimate, print_result
+from refuel_dist.engine.slurm.arrays import own_output
+from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.fleet import read_fleet
+from refuel_dist.methods import METHODS
+from refuel_dist.options import METHOD, OUTPUT, SCHEME, RunOptions
+from refuel_dist.progress.outlets import FIRST_LOG_SECONDS, progress_line
+
+
+@shared.takes(options=RunOptions, reading=ReadOptions)
+def solve(
+    fleet: shared.FleetFile,
+    options: shared.Keywords,
+    reading: shared.Keywords,
+    method: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help=f"{', '.join(METHODS)}; auto is ptas with --eps, else exact.",
+            rich_help_panel=METHOD,
+        ),
+    ] = "auto",
+    eps: Annotated[
+        str | None,
+        Option(
+            metavar="E", help="0.25 or 1/4: the grid, and the target ratio 1 - E.", rich_help_panel=METHOD
+        ),
+    ] = None,
+    start: Annotated[
+        str | None,
+        Option(
+            metavar="ORDER",
+            help="Begin from this order: a result, a plan, or names in dropout order.",
+            rich_help_panel=METHOD,
+        ),
+    ] = None,
+    last: shared.Last = None,
+    exhaustive: Annotated[
+        bool,
+        Option(
+            "--exhaustive",
+            help="A short search for the best order, then prove the largest LP value.",
+            rich_help_panel=SCHEME,
+        ),
+    ] = False,
+    as_json: shared.AsJson = False,
+    output: Annotated[
+        str | None,
+        Option("--output", "-o", metavar="RESULT.json", help="Write JSON here.", rich_help_panel=OUTPUT),
+    ] = None,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Find a dropout order, with a proved bound on the optimum.
+
+    \b
+    Examples:
+      refuel solve fleet.csv
+      refuel solve fleet.csv --eps 0.01 -o result.json
+      refuel solve fleet.csv --eps 1/3 --order-only --workers 2 --run-dir run
+    """
+    output, options["guesses"] = own_output(output), own_output(options["guesses"])
+    check_outputs([output, options["guesses"]], [fleet])
+    if eps is not None and method in METHODS and not METHODS[method].is_search:
+        warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
+    loaded = read_fleet(fleet, **reading)
+    options |= {"method": method, "eps": eps, "exhaustive": exhaustive, "last": last, "start": start}
+    options["on_interrupt"] = "return"
+    with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
+        result, failures = attempt(lambda: library.solve(loaded, progress=progress, **options))
+    saved = output in (None, "-") or deliver(lambda: result.save(output), failures)
+    if as_json or output == "-" or not saved:
+        sys.stdout.write(result.to_json())
+    else:
+        print_result(result)
+    finish(failures, result.status == "interrupted")
+
+
+@shared.takes(reading=ReadOptions)
+def estimate(
+    fleet: shared.FleetFile,
+    reading: shared.Keywords,
+    eps: Annotated[str, Option(metavar="E", help="0.25 or 1/4.")],
+    split: Annotated[str, Option(metavar="WHEN", help="Into blocks: auto, always or never.")] = "auto",
+    as_json: shared.AsJson = False,
+) -> None:
+    """Give the size of the guess space, and whether its searches will end.
+
+    \b
+    Example:
+      refuel estimate fleet.csv --eps 1/3
+    """
+    size = library.estimate(read_fleet(fleet, **reading), eps, split=split)
+    if as_json:
+        print(json.dumps(size, indent=1))
+    else:
+        print_estimate(size)

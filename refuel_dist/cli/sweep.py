@@ -1,0 +1,129 @@
+"""The commands for experiments: sweep and summary."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from collections import Counter
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import refuel_dist as library
+from refuel_dist.cli import options as shared
+from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
+from refuel_dist.cli.options import FLEETS, valued
+from refuel_dist.cli.sweep_text import print_summary, print_sweep
+from refuel_dist.cli.terminal import say_warning
+from refuel_dist.engine.slurm.arrays import own_output
+from refuel_dist.errors import InputError
+from refuel_dist.files.locations import label
+from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.methods import METHODS
+from refuel_dist.options import METHOD, OUTPUT, SCHEME, RunOptions
+from refuel_dist.progress.outlets import progress_line
+from refuel_dist.studies.sweep.provenance import with_provenance
+
+MOST_WARNINGS = 20
+
+
+@shared.takes(options=RunOptions, reading=ReadOptions)
+def sweep(
+    options: shared.Keywords,
+    reading: shared.Keywords,
+    fleets: Annotated[list[str] | None, Argument(metavar="[FLEET...]", help="Files or URIs.")] = None,
+    method: Annotated[
+        str, valued("M,M,...", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION or MODULE:FUNCTION.", METHOD)
+    ] = "ptas",
+    eps: Annotated[str | None, valued("E,E,...", "For the scheme, such as 1/2,1/3,1/4.", METHOD)] = None,
+    family: Annotated[str | None, valued("F,F,...", "Generate fleets of these families.", FLEETS)] = None,
+    planes: Annotated[str | None, valued("N,N,...", "Their sizes; 10:140:10 is a range.", FLEETS)] = None,
+    seeds: Annotated[
+        str | None, valued("S", "A count of seeds from 0, or a range such as 10-19.", FLEETS)
+    ] = None,
+    sigma: Annotated[str | None, valued("S,S,...", "Their noise; 0.1:1:0.1 is a range.", FLEETS)] = None,
+    exhaustive: Annotated[
+        bool, Option("--exhaustive", help="A sweep always is.", rich_help_panel=SCHEME)
+    ] = False,
+    output: Annotated[
+        str | None, valued("TABLE", "Write .parquet, .csv or .json here.", OUTPUT, "--output", "-o")
+    ] = None,
+    summary: Annotated[
+        str | None, valued("FILE", "Write the summary here: .csv, .md or .tex.", OUTPUT)
+    ] = None,
+    as_json: shared.AsJson = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Run every method on every fleet, beside the optimum.
+
+    \b
+    Examples:
+      refuel sweep a.csv b.csv --eps 1/2,1/3,1/4 -o table.parquet
+      refuel sweep --family classic --planes 10:140:10 --seeds 50 \\
+        --method exact,greedy,mine.py:order -o table.parquet --summary summary.tex
+    """
+    from refuel_dist.files.tables import format_of, write_table
+
+    output, summary, options["guesses"] = map(own_output, (output, summary, options["guesses"]))
+    target = output or "-"
+    format_of(target)
+    check_outputs([output, options["guesses"], summary], fleets or [])
+    options |= {"family": family, "planes": planes, "seeds": seeds, "sigma": sigma}
+    options |= {"method": method, "summary": summary, "read_options": reading, "on_interrupt": "return"}
+    with progress_line(quiet) as progress:
+        table, failures = attempt(lambda: library.sweep(fleets, eps or (), progress=progress, **options))
+    table = with_provenance(table, shlex.join(["refuel", *map(label, sys.argv[1:])]))
+    saved = target == "-" or deliver(lambda: write_table(table, target), failures)
+    if as_json or output == "-" or not saved:
+        write_table(table, "-", ".json" if as_json else ".csv")
+    elif summary != "-":
+        print_sweep(table, is_saved=output is not None)
+    _warn_of_errors(
+        table.select(["fleet", "method", "method_digest", "error"])
+        .filter(table["error"].is_valid())
+        .to_pylist()
+    )
+    statuses = set(table["status"].unique().to_pylist())
+    finish(failures, "interrupted" in statuses)
+    if statuses == {"error"} and table["method_digest"].null_count == len(table):
+        raise InputError("no fleet of the sweep could be solved.")
+
+
+def _warn_of_errors(rows: list[dict[str, Any]]) -> None:
+    """Each once, with its first row."""
+    counts, first_rows = Counter[Any](), dict[Any, dict[str, Any]]()
+    for row in rows:
+        key = row["error"], row["method_digest"] and row["method"]
+        counts[key] += 1
+        first_rows.setdefault(key, row)
+    for key, row in list(first_rows.items())[:MOST_WARNINGS]:
+        is_the_methods = row["error"].startswith("the method ")
+        more = f" and {counts[key] - 1:,} more" if counts[key] > 1 else ""
+        say_warning(
+            f"{row['method']} on {row['fleet']}{more}: {row['error']}" if is_the_methods else row["error"]
+        )
+    if len(first_rows) > MOST_WARNINGS:
+        say_warning(f"the table has {len(first_rows) - MOST_WARNINGS:,} other errors.")
+
+
+def summary(
+    tables: Annotated[list[str], Argument(metavar="TABLE...", help="What `refuel sweep -o` wrote.")],
+    output: Annotated[
+        str | None, valued("FILE", "Write .csv, .md or .tex here.", OUTPUT, "--output", "-o")
+    ] = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Sum up one or several sweeps by group, method and eps.
+
+    \b
+    Example:
+      refuel summary first.parquet second.parquet -o summary.md
+    """
+    from refuel_dist.files.tables import write_table
+
+    check_outputs([output], tables)
+    table = library.summary(tables, output)
+    if as_json:
+        write_table(table, "-", ".json")
+    elif output is None:
+        print_summary(table.to_pylist())

@@ -1,0 +1,87 @@
+"""The command `worst`."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated
+
+from typer import Option
+
+from refuel_dist.cli import options as shared
+from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
+from refuel_dist.cli.options import FLEETS, valued
+from refuel_dist.cli.summaries import print_fields
+from refuel_dist.cli.tables import print_table
+from refuel_dist.engine.slurm.arrays import own_output
+from refuel_dist.methods import METHODS
+from refuel_dist.options import LIMITS, METHOD, OUTPUT
+from refuel_dist.progress.outlets import progress_line
+from refuel_dist.studies.worst import worst as library
+from refuel_dist.studies.worst.finding import WorstFleet
+from refuel_dist.support.text import as_fraction, printable
+
+
+@shared.takes(options=library.WorstOptions)
+def worst(
+    options: shared.Keywords,
+    method: Annotated[
+        str, valued("M", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION or MODULE:FUNCTION.", METHOD)
+    ] = "ptas",
+    eps: Annotated[str | None, valued("E", "For the scheme, such as 1/2.", METHOD)] = None,
+    split: Annotated[str, valued("WHEN", "Into blocks: auto, always or never.", METHOD)] = "auto",
+    polish: Annotated[
+        bool, Option("--polish", help="Improve the method's order by local search.", rich_help_panel=METHOD)
+    ] = False,
+    planes: Annotated[int, valued("N", "The size of the fleets to search.", FLEETS)] = library.DEFAULT_PLANES,
+    seed: Annotated[int, valued("S", "With --max-fleets, it fixes the answer.", FLEETS)] = 0,
+    max_fleets: Annotated[int | None, valued("N", "Stop after trying so many fleets.", LIMITS)] = None,
+    time_limit: Annotated[float | None, valued("S", "Default 60; none with --max-fleets.", LIMITS)] = None,
+    output: Annotated[
+        str | None, valued("FLEET", "Write the fleet here, as a table.", OUTPUT, "--output", "-o")
+    ] = None,
+    as_json: shared.AsJson = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Search for the fleet on which a method falls furthest short of the optimum.
+
+    \b
+    Examples:
+      refuel worst --eps 1/2 --planes 4 -o bad.csv
+      refuel worst --method mine.py:order --planes 5 --max-fleets 100000
+    """
+    from refuel_dist.files.tables import format_of, write_fleet
+
+    output = own_output(output)
+    format_of(output or "-")
+    check_outputs([output], [])
+    options |= {"eps": eps, "planes": planes, "seed": seed, "split": split, "polish": polish}
+    options |= {"max_fleets": max_fleets, "time_limit": time_limit, "on_interrupt": "return"}
+    with progress_line(quiet) as progress:
+        found, failures = attempt(lambda: library.worst(method, progress=progress, **options))
+    if output and not (output == "-" and as_json):
+        deliver(lambda: write_fleet(found.fleet, output), failures)
+    if as_json:
+        print(json.dumps(found.to_dict(), indent=1))
+    elif output != "-":
+        _print_finding(found)
+    finish(failures, found.status == "interrupted")
+
+
+def _print_finding(found: WorstFleet) -> None:
+    rows = zip(found.fleet.names, map(repr, found.volumes), map(repr, found.consumptions), strict=True)
+    print_table(
+        ["name", "volume", "consumption"],
+        [[each.removesuffix(".0") for each in row] for row in rows],
+        left=["name"],
+    )
+    print()
+    proved = f"; the proved ratio is {found.proved_ratio:.4f}" if found.proved_ratio else ""
+    method = printable(found.method) + (f" at eps {as_fraction(found.eps)}" if found.eps else "")
+    print_fields(
+        {
+            "Ratio": f"{found.ratio:.6f} of the optimum{proved}",
+            "Method": f"{method}: {', '.join(found.dropout_order)} flies {found.distance:.10g}",
+            "Optimum": f"{', '.join(found.optimal_order)} flies {found.optimum:.10g}",
+            "Search": f"{found.fleets_tried:,} fleets in {found.seconds:.1f} s ({found.status})",
+        }
+    )

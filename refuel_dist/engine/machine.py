@@ -1,0 +1,46 @@
+"""How much of this machine the process may use, inside a container or a Slurm job too."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from refuel_dist.engine.slurm.allocation import allocated_cores, allocated_memory
+
+CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The process's control groups and those above them, in the layouts of both versions."""
+    for line in _words(OWN_CGROUPS):
+        _, controllers, path = [*line.split(":", 2), "", ""][:3]
+        if controllers == "" or controller in controllers.split(","):
+            own = Path(path.lstrip("/"))
+            yield from (CGROUPS / (controllers and controller) / each for each in (own, *own.parents))
+
+
+def _words(path: Path) -> list[str]:
+    with contextlib.suppress(OSError):
+        return path.read_text().split()
+    return []
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for group in _groups("cpu"):
+        quota = _words(group / "cpu.max") or _words(group / "cpu.cfs_quota_us") + _words(
+            group / "cpu.cfs_period_us"
+        )
+        if len(quota) == 2 and all(map(str.isdecimal, quota)) and int(quota[1]):
+            cores = min(cores, max(1, round(int(quota[0]) / int(quota[1]))))
+    return min(cores, allocated_cores() or cores)
+
+
+def memory_allowed() -> float:
+    """Bytes; infinite where neither a control group nor Slurm sets a limit."""
+    names = "memory.max", "memory.limit_in_bytes"
+    words = (word for group in _groups("memory") for name in names for word in _words(group / name))
+    limits = (int(word) for word in words if word.isdecimal() and int(word) < 1 << 60)
+    return min([allocated_memory(), *limits])

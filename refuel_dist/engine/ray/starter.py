@@ -1,0 +1,197 @@
+"""Whether and when a run gets Ray workers, and what happens when it loses them."""
+
+from __future__ import annotations
+
+import re
+import time
+import warnings
+from collections.abc import Callable
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+from refuel_dist.engine.machine import memory_allowed, usable_cores
+from refuel_dist.errors import ClusterError
+from refuel_dist.support.clock import Clock, excuse
+from refuel_dist.support.forks import is_on_a_ray_worker
+
+if TYPE_CHECKING:
+    from refuel_dist.engine.ray.connection import Cluster, Lane
+
+RAY_START_SECONDS = 4.0
+"""About what a local start costs. A search that has run this long is taken to have as much again left."""
+LONGEST_START_SECONDS = 120.0
+RAY_BYTES, WORKER_BYTES = 700e6, 400e6
+FREE_CORE_SECONDS, BUSY_CORE_SECONDS = 15.0, 1.0
+"""How long a first task is waited for, if the cluster says that it has a free core, and if not."""
+LOADING_SECONDS, COMPILING_SECONDS = 3.0, 300.0
+"""A worker that takes longer than the first to warm up is compiling, which no time limit pays for."""
+SIGNAL_SECONDS = 4.0
+"""On a busy machine, a signal to a whole job may end Ray this much before it reaches the driver."""
+FIRST_WITH_TOKENS = 2, 52
+
+
+def lack_of_tokens() -> str | None:
+    """Say so if the installed Ray cannot keep other users out. Ray itself is not imported."""
+    try:
+        version = metadata.version("ray")
+    except metadata.PackageNotFoundError:
+        return None
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) >= FIRST_WITH_TOKENS:
+        return None
+    return f"Ray {version} has no tokens, so anyone who can reach it can run code as you (2.52 has them)"
+
+
+class Workers:
+    def __init__(self, count: int | None, address: str | None, setting: str, has_session: bool) -> None:
+        self._count, self._setting, self._has_session = count, setting, has_session and count != 1
+        # `ray job` users set RAY_ADDRESS to the dashboard, which takes jobs and not tasks.
+        self._dashboard = address if setting != "`address`" and str(address).startswith("http") else None
+        self._address = None if count == 1 or self._dashboard or has_session else address
+        self._is_given = bool(self._address or self._has_session)
+        self.cores = count or int(
+            max(1, min(usable_cores(), (min(memory_allowed(), 1e18) - RAY_BYTES) // WORKER_BYTES))
+        )
+        self.may_come = self._is_given or self.cores > 1
+        self.cluster: Cluster | None = None
+        self.are_ready = False
+        self.warm_up: Callable[[], object] = bool
+        self.is_wanted = True
+        """Whether the work is known to be worth a cluster's while."""
+        self._start_up_lane: Lane | None = None
+        self._opened = self._asked = self._patience = 0.0
+        self._is_warming, self._has_warned, self._alone = False, False, Clock()
+
+    def _say(self, message: str) -> None:
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+    def _open(self) -> bool:
+        """False if there is to be no Ray after all."""
+        from refuel_dist.engine.ray.connection import Cluster
+
+        if self.cluster is None and self._may_start():
+            if self._dashboard and not self._has_session:
+                self._say(
+                    "RAY_ADDRESS names a dashboard, which takes `ray job submit`; this machine runs the job."
+                )
+            self.cluster = Cluster(self._address, self.cores, self._count, self._has_session)
+            self._opened = time.monotonic()
+        return self.cluster is not None
+
+    def _may_start(self) -> bool:
+        """A private Ray that other users could join is started only on request."""
+        if not self._is_given and (lack := lack_of_tokens()):
+            self.may_come = bool(self._count)
+            self._say(
+                f"{lack}." if self._count else f"{lack}. One process runs; `workers` starts Ray anyway."
+            )
+        return self.may_come
+
+    def connect(self) -> None:
+        """A wrong `address` is an error before any work is done."""
+        if self._address and self._setting == "`address`":
+            self._open()
+            while self.cluster and not self.cluster.has_answered.wait(0.1):
+                pass
+            self.check(Clock(0))
+
+    def start(self, clock: Clock) -> bool:
+        """In the background, if the first shard is to run on a worker."""
+        # A task that waited for other cores could wait for tasks like itself.
+        is_asked_for = self._count or (self._is_given and self.is_wanted and not is_on_a_ray_worker())
+        if self.may_come and is_asked_for and not clock.expired():
+            if self._is_given or self.cluster or clock.left() >= RAY_START_SECONDS:
+                return self._open()
+            self._say("Ray would not start within the time limit; one process runs.")
+        return False
+
+    def wait(self, clock: Clock) -> None:
+        """Until there are workers, or it is clear that none can be had now."""
+        while not self.are_ready and not self._has_warned and self.start(clock):
+            self._advance(clock, clock.slice())
+
+    def consider(self, clock: Clock) -> None:
+        """Between shards: start Ray once the work warrants it, and move there when it is ready."""
+        is_long = self._alone.elapsed() > RAY_START_SECONDS and clock.left() > 3 * RAY_START_SECONDS
+        if self.may_come and not self.are_ready and (self.cluster or is_long) and self._open():
+            self._advance(clock, 0)
+
+    def _advance(self, clock: Clock, patience: float) -> None:
+        """Take the next step towards ready workers, waiting up to `patience` seconds for it.
+
+        The steps are: Ray answers; it runs an empty task, which shows that a core can be had; and each worker
+        loads the kernels.
+        """
+        if not self._has_answered(clock, patience):
+            return
+        if self._start_up_lane is None:
+            self.ask_again()
+        assert self._start_up_lane is not None
+        if self._is_warming:
+            self._wait_for_the_warm_up(self._start_up_lane, patience)
+        else:
+            self._wait_for_a_core(self._start_up_lane, patience)
+
+    def _has_answered(self, clock: Clock, patience: float) -> bool:
+        assert self.cluster is not None
+        has_answered = self.cluster.has_answered.wait(patience)
+        if not has_answered and time.monotonic() > self._opened + LONGEST_START_SECONDS:
+            self.cluster.failure = f"Ray gave no answer within {LONGEST_START_SECONDS:.0f} s"
+        return self.check(clock) and has_answered
+
+    def _wait_for_a_core(self, lane: Lane, patience: float) -> None:
+        lane.collect(patience)
+        if not lane.running:
+            self.warm_up()  # Here first, so that local workers find the kernels compiled.
+            self._is_warming, self._asked = True, time.monotonic()
+            for number in range(lane.cluster.slots()):
+                lane.submit(number, self.warm_up, None, {})
+        elif not self._has_warned and time.monotonic() > self._asked + self._patience:
+            self.warn_of_no_core()
+
+    def _wait_for_the_warm_up(self, lane: Lane, patience: float) -> None:
+        before = time.monotonic()
+        lane.collect(patience)
+        waited = time.monotonic() - self._asked
+        if waited > LOADING_SECONDS:
+            excuse(time.monotonic() - before)
+        if not lane.running or waited > COMPILING_SECONDS:
+            self.are_ready, self._has_warned = True, False
+
+    def ask_again(self) -> None:
+        """Work in this process until Ray has run a task."""
+        from refuel_dist.engine.ray.connection import Lane
+
+        assert self.cluster is not None
+        self._start_up_lane = self._start_up_lane or Lane(self.cluster, keeps_a_slot=False)
+        self._start_up_lane.abandon()
+        self._start_up_lane.submit(0, None, None, {})
+        self.are_ready, self._is_warming, self._asked = False, False, time.monotonic()
+        self._patience = (
+            FREE_CORE_SECONDS if self.cluster.has_a_free_core or not self._is_given else BUSY_CORE_SECONDS
+        )
+
+    def warn_of_no_core(self) -> None:
+        self._has_warned = True
+        self._say("the cluster has no CPU free; this process searches until it has one.")
+
+    def check(self, clock: Clock) -> bool:
+        """False if Ray has failed and the run goes on without it. Raises ClusterError if it must not."""
+        if self.cluster is None or (failure := self.cluster.failure) is None:
+            return self.cluster is not None
+        was_ready, self.are_ready = self.are_ready, False
+        if not self.may_come:
+            return False
+        self.may_come = False
+        if clock.stop.wait(SIGNAL_SECONDS if was_ready or failure.startswith("Ray has stopped") else 0):
+            return False
+        failure += "" if failure.endswith((".", "?")) else "."
+        if self._is_given:
+            raise ClusterError(f"{self._setting} {self._address}: {failure}" if self._address else failure)
+        if self._count and was_ready:
+            raise ClusterError(f"the local Ray failed: {failure} `workers=1` runs without it.")
+        self._say(f"{'' if was_ready else 'Ray did not start: '}{failure} Going on with one process.")
+        return False
+
+    def close(self) -> None:
+        if self.cluster:
+            self.cluster.link.close()

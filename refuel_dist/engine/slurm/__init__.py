@@ -1,0 +1,1 @@
+"""Slurm: what a job was given, Ray on its nodes, its time limit, and the outputs of an array."""

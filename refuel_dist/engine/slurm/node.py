@@ -1,0 +1,109 @@
+"""One node of a Ray cluster that lasts as long as a Slurm job, and shares nothing with any other job's.
+
+`python -m refuel_dist.engine.slurm.node join ADDRESS` runs one until its standard input ends.
+
+A node's processes are in a session of their own, whose leader ends them all when its pipe closes. So they end
+even if the job is killed, and no process is ever ended by its name.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from refuel_dist.engine.machine import usable_cores
+from refuel_dist.engine.ray.link import (
+    WORKING_FOLDER,
+    end_session,
+    local_environment,
+    private_folder,
+    ray_folder,
+)
+from refuel_dist.engine.ray.session import object_store_bytes
+from refuel_dist.errors import ClusterError
+from refuel_dist.support.import_path import python_path
+
+READY = "refuel: node ready"
+MODULE = [sys.executable, "-P", "-m", "refuel_dist.engine.slurm.node"]
+ANY_PORTS = ("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
+ATTEMPTS = 3
+"""Another job may take a port between its being chosen and its being opened."""
+
+
+@contextmanager
+def ray_node(head_address: str | None) -> Iterator[str]:
+    """Join that head, or be one. Gives the head's address. RAY_AUTH_TOKEN must hold the cluster's token."""
+    for _ in range(ATTEMPTS):
+        folder = private_folder()
+        # Only the usage report and the metadata addresses stay shut: other nodes must reach this one.
+        environment = local_environment(folder) | {"RAY_AUTH_TOKEN": os.environ["RAY_AUTH_TOKEN"]}
+        environment |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1", "PYTHONPATH": python_path()}
+        with subprocess.Popen(
+            [*MODULE, "lead", head_address or "", str(folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            cwd=WORKING_FOLDER,
+            env=environment,
+            start_new_session=True,
+        ) as leader:
+            assert leader.stdout is not None
+            is_ready, _, answer = leader.stdout.readline().strip().partition(" ")
+            if is_ready == "ready":
+                yield answer
+                return
+    raise ClusterError(f"Ray did not start on {os.uname().nodename}: {answer or 'its process was ended'}")
+
+
+def _start_ray(folder: Path, head_address: str) -> str:
+    """Returns the line for `ray_node`."""
+    role = [f"--address={head_address}"]
+    if not head_address:
+        role = ["--head", "--port=0", "--include-dashboard=false", "--disable-usage-stats"]
+    # Each node is given its own. Otherwise it would make a folder with the name of the head's, and leave it.
+    role.append(f"--temp-dir={ray_folder(folder)}")
+    size = [f"--num-cpus={usable_cores()}", "--num-gpus=0", f"--object-store-memory={object_store_bytes()}"]
+    with (folder / "start.log").open("w+") as log:
+        command = [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", *role, *size, *ANY_PORTS]
+        if subprocess.run(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log).returncode:
+            log.seek(0)
+            return "failed " + " ".join(log.read().split())[-400:]
+    return f"ready {head_address or (ray_folder(folder) / 'ray_current_cluster').read_text().strip()}"
+
+
+def _lead(head_address: str, folder_name: str) -> None:
+    """The session's leader. It outlasts the signals that Slurm sends to a whole job, to clear up."""
+    for number in (signal.SIGTERM, signal.SIGUSR1):
+        signal.signal(number, lambda *_: None)
+    folder = Path(folder_name)
+    try:
+        with contextlib.suppress(BrokenPipeError):
+            print(_start_ray(folder, head_address), flush=True)
+            sys.stdin.read()
+    finally:
+        end_session(os.getpid(), folder)
+
+
+def _join(head_address: str) -> None:
+    signal.signal(signal.SIGUSR1, lambda *_: None)  # The warning is for the driver.
+    try:
+        with ray_node(head_address):
+            print(READY, flush=True)
+            sys.stdin.read()
+    except ClusterError as error:
+        print(f"warning: {error}", file=sys.stderr)
+        print("refuel: node failed", flush=True)
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["lead", _head_address, _folder_name]:
+            _lead(_head_address, _folder_name)
+        case ["join", _head_address]:
+            _join(_head_address)

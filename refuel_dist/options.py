@@ -1,0 +1,85 @@
+"""The options that the commands which search have in common. Each is declared here, and nowhere else."""
+
+from typing import Annotated, TypedDict
+
+from refuel_dist.files.locations import Location
+from refuel_dist.support.keywords import Option
+
+METHOD, SCHEME, LIMITS = "Method", "The scheme's search", "Limits"
+OBJECTIVE, WORKERS, OUTPUT = "Objective", "Workers and resuming", "Output"
+"""The topics of `--help`."""
+DEFAULT_MEMORY_MB = 2000.0
+
+
+class ObjectiveOptions(TypedDict, total=False):
+    decay: Annotated[
+        float | str,
+        Option(1.0, "Maximise the sum of v / (X + C)^B with this B, from 1/4 to 4.", "B", OBJECTIVE),
+    ]
+    base_consumption: Annotated[
+        float, Option(0.0, "The X of that sum: a load that is carried to the end.", "X", OBJECTIVE)
+    ]
+
+
+class SearchOptions(ObjectiveOptions, total=False):
+    polish: Annotated[bool, Option(False, "Improve the method's order by local search.", topic=METHOD)]
+    order_only: Annotated[
+        bool, Option(False, "Search the grid's guesses until none can round to a better order.", topic=SCHEME)
+    ]
+    best_order: Annotated[
+        bool, Option(False, "As `order_only`, and then prove the largest LP value.", topic=SCHEME)
+    ]
+    unaided: Annotated[bool, Option(False, "Start without the help of a good order.", topic=SCHEME)]
+    prune: Annotated[
+        bool, Option(True, "With `prune=False`, an exhaustive search solves every guess.", topic=SCHEME)
+    ]
+    split: Annotated[
+        str,
+        Option(
+            "auto",
+            "Whether to split the fleet into blocks (Appendix C): auto, always or never.",
+            "WHEN",
+            SCHEME,
+        ),
+    ]
+    time_limit: Annotated[
+        float | None,
+        Option(
+            None,
+            "Seconds for the search, or for each row of a sweep; inf for no limit. The default is 60, "
+            "but solve's exhaustive searches have no limit.",
+            "S",
+            LIMITS,
+        ),
+    ]
+    max_guesses: Annotated[int | None, Option(None, "Stop after solving so many guesses.", "N", LIMITS)]
+    memory_limit: Annotated[
+        float, Option(DEFAULT_MEMORY_MB, "Megabytes for a search's tables, in each process.", "MB", LIMITS)
+    ]
+    guesses: Annotated[
+        Location | None, Option(None, "Write each solved guess to this Parquet file.", "FILE", OUTPUT)
+    ]
+
+
+class ResourceOptions(TypedDict, total=False):
+    workers: Annotated[
+        int | None,
+        Option(
+            None,
+            "1 stays in this process, and more use Ray. By default, Ray starts once it pays off.",
+            "N",
+            WORKERS,
+        ),
+    ]
+    address: Annotated[
+        str | None,
+        Option(None, "A running Ray cluster to join. The default is RAY_ADDRESS.", "HOST:PORT", WORKERS),
+    ]
+    run_dir: Annotated[
+        Location | None,
+        Option(None, "A folder for the run's journal. The same run, started again, resumes.", "DIR", WORKERS),
+    ]
+
+
+class RunOptions(SearchOptions, ResourceOptions, total=False):
+    """All of them."""

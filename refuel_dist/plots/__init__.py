@@ -1,0 +1,1 @@
+"""Pictures of results, explanations and sweeps, drawn with no display."""

@@ -1,0 +1,114 @@
+"""From a stored result or sweep to a picture file."""
+
+from __future__ import annotations
+
+import io
+import os
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from refuel_dist.api.flight_plan import check_view, view_of
+from refuel_dist.errors import InputError
+from refuel_dist.files.locations import Location, check_writable, label, read_bytes, suffix, writing
+from refuel_dist.files.tables import FORMATS
+from refuel_dist.plots.comparison import draw_comparison
+from refuel_dist.plots.flight import draw_flight
+from refuel_dist.plots.knapsacks import draw_knapsacks
+from refuel_dist.plots.schedule import draw_schedule
+from refuel_dist.plots.style import STYLE
+from refuel_dist.plots.sweep import COLUMNS, draw_sweep
+from refuel_dist.plots.timeline import draw_timeline
+from refuel_dist.result import Result
+from refuel_dist.studies.explain.explanation import Explanation
+from refuel_dist.studies.sweep.joined_tables import Row, rows_of
+
+
+class Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """Shows in a notebook without pyplot, which would keep every figure alive."""
+        self.savefig(file := io.BytesIO(), format="png")
+        return file.getvalue()
+
+
+def draw(source: Any, output: Location | None = None, view: str | None = None) -> Figure:
+    check_view(view)
+    if output is not None:
+        sources = source if isinstance(source, list | tuple) else [source]
+        check_writable(output, *(each for each in sources if isinstance(each, str | os.PathLike)))
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = _figure_of(source, view)
+        if output is not None:
+            with writing(output) as file:
+                figure.savefig(file, format=suffix(output)[1:], dpi=110)
+    return figure
+
+
+def _is_result(source: Any) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Result)
+    return suffix(source) not in FORMATS or (
+        suffix(source) == ".json" and not read_bytes(source).startswith(b"[")
+    )
+
+
+def _figure_of(source: Any, view: str | None) -> Figure:
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if view is not None and not any(map(_is_result, sources)):
+        raise InputError("`view`: applies only to a result.")
+    if isinstance(source, Explanation):
+        figure = Picture(figsize=(12, 5.4), layout="constrained")
+        draw_timeline(figure, source)
+        return figure
+    if not any(map(_is_result, sources)):
+        return _sweep_figure(rows_of(sources, COLUMNS))
+    if len(sources) > 1:
+        raise InputError("plot: give one result, or the tables of sweeps.")
+    if isinstance(sources[0], Result):
+        return _result_figure(sources[0], "the result", view)
+    return _result_figure(Result.load(sources[0]), label(sources[0]), view)
+
+
+def _result_figure(result: Result, place: str, view: str | None) -> Figure:
+    if not 0 < len(result.dropout_order) == len(result.volumes) == len(result.consumptions):
+        raise InputError(f"{place}: does not hold one volume and one consumption for each plane.")
+    height = min(7.0, 2.4 + 0.17 * len(result.dropout_order))
+    heights = [height, 4.0] if result.ptas and result.ptas.knapsacks else [height]
+    figure = Picture(figsize=(10, sum(heights)), layout="constrained")
+    axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    (draw_flight if view_of(view, has_flight=result.decay == 1) == "flight" else draw_schedule)(
+        axes[0], result
+    )
+    if len(axes) > 1:
+        try:
+            draw_knapsacks(axes[1], result)
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{place}: its knapsacks are damaged ({error}).") from None
+    return figure
+
+
+def _sweep_figure(rows: list[Row]) -> Figure:
+    """All methods above, and below them the scheme's own ratios and work."""
+    rows = [
+        row for row in rows if row["planes"] is not None
+    ]  # Fleets that were not read are no method's fault.
+    solved = [row for row in rows if row["true_ratio"] is not None]
+    if not solved:
+        raise InputError("plot: the table has no row with a result to draw.")
+    of_the_scheme = [row for row in solved if row["eps"]]
+    figure = Picture(figsize=(12, 9.2 if of_the_scheme else 4.6), layout="constrained")
+    above, *below = figure.subfigures(2 if of_the_scheme else 1, squeeze=False)[:, 0]
+    if len({row["method"] for row in of_the_scheme}) > 1:
+        of_the_scheme = [row | {"group": f"{row['group']}, {row['method']}"} for row in of_the_scheme]
+    for part in below:
+        draw_sweep(part, of_the_scheme)
+    draw_comparison(above, rows)
+    objectives = {(row["decay"] or 1, row["base_consumption"] or 0) for row in solved}
+    if objectives != {(1, 0)}:
+        figure.suptitle(
+            "; ".join("Decay {:g}, base consumption {:g}".format(*each) for each in sorted(objectives))
+        )
+    return figure

@@ -1,0 +1,58 @@
+"""`plot`: draw a result, an explanation or sweeps. Matplotlib loads only when it is called."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from refuel_dist.errors import InputError
+from refuel_dist.files.locations import Location, label, suffix
+from refuel_dist.result import Result
+from refuel_dist.studies.explain.explanation import Explanation
+from refuel_dist.studies.sweep.joined_tables import Tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_picture_name(output: Location) -> None:
+    if suffix(output) not in PICTURES:
+        raise InputError(f"{label(output)}: a picture's name must end in {', '.join(PICTURES)}.")
+
+
+def plot(
+    source: Result | Explanation | Location | Tables,
+    output: Location | None = None,
+    *,
+    view: str | None = None,
+) -> Figure:
+    """Draw a result's flight and knapsacks, an explanation's timeline, or the methods of sweeps.
+
+    Parameters
+    ----------
+    source
+        A `Result`; or a sweep's table, as Arrow or a pandas frame; or the path or URI of either; or a list of
+        tables; or an `Explanation`.
+    output
+        Also write the picture here, as .png, .svg or .pdf.
+    view
+        For a result: "flight" or "schedule". The default is the flight, if the decay is 1.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows in a notebook.
+
+    Raises
+    ------
+    InputError
+        If the source is neither, or the output's name cannot be used.
+    RunError
+        If the picture cannot be written.
+    """
+    from refuel_dist.plots.picture import draw
+
+    if output is not None:
+        check_picture_name(output)
+    return draw(source, output, view)

@@ -1,0 +1,82 @@
+"""A *partial assignment*: where the LP and its rounding put the free items, as far as the walk has come.
+
+It gives each item a few flags. The dominance rules in `dominance_single.py` and `dominance_multi.py` set and
+test them. Each says that an exchange of two items would raise the LP's value. So it holds for every arc of an
+optimal solution, and the rounding uses no other arcs. docs/mathematics/best-order.md lists the rules
+with their reasons.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.model.objective import decline, earning
+from refuel_dist.ptas.classes import Items
+from refuel_dist.support.arrays import Array, Floats, Ints
+from refuel_dist.support.numba.jit import inlined
+
+FLOWN = 1
+SETTLED = 2
+"""The LP has none of the item in any multi-item knapsack to come."""
+NEVER_BIG = 4
+"""The item is in no big knapsack. On one that has flown, it says that the guess placed it."""
+JOINING = 8
+"""The item is a free one in the open multi-item knapsack."""
+LOWER_RIVAL, HIGHER_RIVAL, NEAREST = 4, 9, 31
+"""A *rival* of a small item has less volume, and sits in a single-item knapsack where that item could.
+
+Two fields of the flags, at these bits, name the nearest rival of the item's own class or below, and of a
+class above. Each holds NEAREST less the distance between the classes, or 0 for none.
+"""
+
+RESOLUTION = 1e-9
+"""Of the LP's largest term: a thousand times the gain that the simplex may overlook."""
+ROOM_ERROR = 1e-5
+"""Of a capacity: covers the shares that the rounding takes for whole, or for none."""
+
+
+class Ranks(NamedTuple):
+    by_volume: Ints
+    """Falling."""
+    rank: Ints
+    """Each item's place in that."""
+    margins: Floats
+    """By bucket: the LP is sure to notice so great a difference in volume."""
+    first_open: Ints
+    """By bucket: the items before this one are of closed classes."""
+    most_load: Floats
+    """By bucket: the most that its multi-item knapsack can hold once it is rounded, in sizes."""
+
+
+def ranks_of(items: Items) -> Ranks:
+    buckets = np.arange(items.last_part // items.grid + 1)
+    largest_term = earning(items.objective, items.volumes, items.sizes[items.classes]).max()
+    # A knapsack of a bucket with this top has an e below 3.75 top, and the next one adds at least top/K².
+    tops = items.lows[buckets + 1]
+    margins = RESOLUTION * largest_term / (decline(items.objective, 1.0, 4 * tops) * tops / items.grid**2)
+    first_open = items.first[np.searchsorted(items.medium_until, buckets)]
+    by_volume = np.argsort(-items.volumes, kind="stable")
+    capacities = (1 + 1 / items.grid) * np.diff(items.lows)[buckets]
+    largest_closed = np.append(0.0, items.sizes[items.classes])[first_open]
+    most_load = (capacities + largest_closed) * (1 + 2 * ROOM_ERROR)
+    return Ranks(by_volume, np.argsort(by_volume), margins, first_open, most_load)
+
+
+@inlined
+def can_be_big(items: Items, ranks: Ranks, j: int) -> bool:
+    return j < ranks.first_open[-1]
+
+
+@inlined
+def flags_of_a_guessed_item(items: Items, ranks: Ranks, j: int) -> int:
+    """Once it has flown. A class that is never big needs no mark, and the memo has fewer states without."""
+    return FLOWN | SETTLED | (NEVER_BIG if can_be_big(items, ranks, j) else 0)
+
+
+@inlined
+def follows_its_copy(items: Items, flags: Array, j: int) -> bool:
+    """Of two closed items that are alike in every way, the first is taken to fly first."""
+    alike = j > 0 and items.volumes[j - 1] == items.volumes[j] and items.rates[j - 1] == items.rates[j]
+    return alike and flags[j - 1] == flags[j]

@@ -1,0 +1,178 @@
+"""The dominance rules for the big items that join a multi-item knapsack, or wait for a later knapsack.
+
+Big items choose by falling volume. Those with a rank below `decided` have chosen.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.ptas.best.assignment import (
+    FLOWN,
+    JOINING,
+    ROOM_ERROR,
+    SETTLED,
+    Ranks,
+    follows_its_copy,
+)
+from refuel_dist.ptas.classes import Items
+from refuel_dist.support.arrays import Array
+from refuel_dist.support.numba.jit import inlined, inner
+
+
+@inlined
+def may_join(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int) -> bool:
+    """Item j cannot join the multi-item knapsack while a better one that is no larger waits."""
+    if flags[j] & SETTLED or follows_its_copy(items, flags, j):
+        return False
+    for other in range(items.first[items.classes[j] + 1]):
+        if not flags[other] & FLOWN and items.volumes[other] > items.volumes[j] + ranks.margins[bucket]:
+            return False
+    return True
+
+
+@inlined
+def _waits(
+    items: Items, ranks: Ranks, flags: Array, j: int, decided: int, best_waiting: float, margin: float
+) -> bool:
+    """Whether item j chose to wait, or `may_join` will make it. `best_waiting` is of the items before."""
+    if flags[j] & FLOWN:
+        return False
+    return ranks.rank[j] < decided or best_waiting > items.volumes[j] + margin
+
+
+class FreeLoad(NamedTuple):
+    """The free items of a multi-item knapsack."""
+
+    sizes: float
+    largest: float
+    least_volume: float
+    least_density: float
+    lp_load: float
+    """No less than the LP had in the knapsack."""
+
+
+@inlined
+def _free_load(items: Items, ranks: Ranks, flags: Array, bucket: int, decided: int) -> FreeLoad:
+    sizes, largest = 0.0, 0.0
+    least_volume, least_density = np.inf, np.inf
+    lp_load, has_free_items = 0.0, False
+    largest_waiting, best_waiting = 0.0, 0.0
+    margin = ranks.margins[bucket]
+    for j in range(ranks.first_open[bucket]):
+        size, volume = items.sizes[items.classes[j]], items.volumes[j]
+        if flags[j] & JOINING:
+            has_free_items = True
+            sizes += size
+            largest = size
+            least_volume = min(least_volume, volume)
+            least_density = min(least_density, volume / size)
+        waits = _waits(items, ranks, flags, j, decided, best_waiting, margin)
+        if waits:
+            best_waiting = max(best_waiting, volume)
+        if flags[j] & SETTLED:
+            continue
+        if waits and volume > margin:
+            largest_waiting = size
+        else:
+            lp_load += size
+            has_free_items |= not flags[j] & FLOWN
+    # A waiting item's shares lie in slots that others have taken. Slots are filled by falling size, so each
+    # such slot holds no more than the item that took the one before it.
+    if has_free_items:
+        lp_load += largest_waiting
+    return FreeLoad(sizes, largest, least_volume, least_density, lp_load)
+
+
+class Waiting(NamedTuple):
+    """What follows for the big items that wait."""
+
+    is_dominated: bool
+    need_single_knapsack: int
+    """So many have no multi-item knapsack left to go to."""
+    largest_class: int
+    most_volume: float
+    """Of those."""
+
+
+@inlined
+def _waiting(
+    items: Items, ranks: Ranks, flags: Array, bucket: int, decided: int, free: FreeLoad, has_room: bool
+) -> Waiting:
+    """Once all have chosen, this also flags the items that are SETTLED by this knapsack."""
+    margin = ranks.margins[bucket]
+    is_last_bucket = bucket == len(ranks.margins) - 1
+    have_all_chosen = decided == len(flags)
+    need_single_knapsack, largest_class, most_volume = 0, 0, 0.0
+    best_waiting = 0.0
+    for j in range(ranks.first_open[bucket]):
+        volume = items.volumes[j]
+        waits = _waits(items, ranks, flags, j, decided, best_waiting, margin)
+        if waits:
+            best_waiting = max(best_waiting, volume)
+        if waits and has_room and volume > free.least_volume + margin:
+            return Waiting(True, 0, 0, 0.0)
+        # The LP would move a later share of the item here: into the spare room, or for a less dense item.
+        would_take_the_room = has_room and volume > margin
+        is_denser = volume / items.sizes[items.classes[j]] > free.least_density + margin
+        is_settled = flags[j] & SETTLED > 0 or would_take_the_room or is_denser
+        if waits and (is_settled or is_last_bucket):
+            need_single_knapsack += 1
+            largest_class = items.classes[j]
+            most_volume = max(most_volume, volume)
+        if is_settled and have_all_chosen:
+            flags[j] |= SETTLED
+    return Waiting(False, need_single_knapsack, largest_class, most_volume)
+
+
+@inlined
+def _later_singles(
+    items: Items, ranks: Ranks, flags: Array, bucket: int, k: int, volume: float, room: float
+) -> int:
+    """How many later single-item knapsacks a big item can have, of at most this class and this volume.
+
+    It can sit in one only after all better big items of class k or above have flown. Those need the `room`
+    that is left in the open knapsack, and the knapsacks in between.
+    """
+    singles, better_sizes, largest, j = 0, 0.0, 0.0, items.first[k]
+    for later in range(bucket + 1, len(ranks.margins)):
+        while j < ranks.first_open[later]:
+            if not flags[j] & FLOWN and items.volumes[j] > volume + ranks.margins[-1]:
+                largest = items.sizes[items.classes[j]]
+                better_sizes += largest
+            j += 1
+        singles_between = later - bucket - 1
+        singles += better_sizes <= room + singles_between * largest
+        room += ranks.most_load[later]
+    return singles
+
+
+@inner
+def check_multi_knapsack(
+    items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float, load: float, decided: int
+) -> bool:
+    """Whether some rounding can have the choices made so far. The guessed items have the sizes `load`."""
+    free = _free_load(items, ranks, flags, bucket, decided)
+    room, error = capacity - load, ROOM_ERROR * capacity
+    # Shmoys and Tardos overfill a knapsack by at most its largest free item.
+    if free.sizes - free.largest > room + error:
+        return False
+    has_room = free.lp_load < room - error
+    waiting = _waiting(items, ranks, flags, bucket, decided, free, has_room)
+    if waiting.is_dominated:
+        return False
+    if waiting.need_single_knapsack == 0:
+        return True
+    later_buckets = len(ranks.margins) - 1 - bucket
+    if waiting.need_single_knapsack > later_buckets:
+        return False
+    # The guessed items are not yet flagged as flown, so their load counts as room.
+    room_left = load
+    if decided < len(flags):
+        room_left = max(load, ranks.most_load[bucket] - free.sizes)
+    singles = _later_singles(
+        items, ranks, flags, bucket, waiting.largest_class, waiting.most_volume, room_left + error
+    )
+    return waiting.need_single_knapsack <= singles

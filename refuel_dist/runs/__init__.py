@@ -1,1 +1,0 @@
-"""What a run is asked, and what a method hands back."""

@@ -1,0 +1,1 @@
+"""Many runs, or one run looked at closely: sweeps, worst fleets and explanations."""

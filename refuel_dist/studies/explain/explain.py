@@ -1,0 +1,130 @@
+"""`explain`: follow one guess through the paper's steps."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from refuel_dist.api.given_order import as_named_in, read_order, whole_schedule
+from refuel_dist.api.question import question_of
+from refuel_dist.api.solve import solve
+from refuel_dist.checker.labels import label_problems, order_problem
+from refuel_dist.errors import InputError, RunError, check_positive, choice
+from refuel_dist.files.locations import Location, check_writable
+from refuel_dist.files.orders import Order
+from refuel_dist.fleet import Fleet, as_fleet, schedule_of
+from refuel_dist.model.objective import PLAIN, Objective, objective_of
+from refuel_dist.options import ObjectiveOptions
+from refuel_dist.result import Result
+from refuel_dist.settings import SPLITS, Eps, parse_eps
+from refuel_dist.studies.explain.explanation import Explanation
+from refuel_dist.support.keywords import takes_options
+
+OPTIMUM_SECONDS = 10.0
+
+
+@takes_options(ObjectiveOptions)
+def explain(
+    fleet: Fleet | Location,
+    eps: Eps | None = None,
+    *,
+    order: Order | None = None,
+    lp: Location | None = None,
+    split: str = "auto",
+    last: str | None = None,
+    time_limit: float | None = None,
+    **options: Unpack[ObjectiveOptions],
+) -> Explanation:
+    """Follow one guess of the scheme through the paper's steps, from the buckets to the order.
+
+    Parameters
+    ----------
+    fleet
+        A `Fleet`, or the path or URI of a file that holds one.
+    eps
+        Such as 0.25 or "1/4". It sets the grid. A result of the scheme brings its own.
+    order
+        Anything that `solve` takes as `start`. For a result of the scheme, the guess is
+        the one behind it, unless `eps` asks for another grid. For any other order, it is that order's guess.
+        The default is the optimal order. A result also brings its objective.
+    lp
+        Write the guess's LP to this MPS file.
+    split
+        Whether to split the fleet into blocks: "auto", "always" or "never".
+    last
+        The name of a plane that must fly farthest.
+    time_limit
+        Seconds to look for the optimum. The default is 10.
+
+    Returns
+    -------
+    Explanation
+        Each step as rows, and where the distance went.
+
+    Raises
+    ------
+    InputError
+        If the fleet, the order or an option cannot be used.
+    RunError
+        If the LP cannot be written. Its `result` has the explanation.
+    """
+    choice("split", split, SPLITS)
+    check_positive("time_limit", time_limit)
+    fraction, loaded = None if eps is None else parse_eps(eps), as_fleet(fleet)
+    if lp is not None:
+        check_writable(lp)
+    order = None if order is None else read_order(order, loaded)
+    loaded = as_named_in(order, loaded)
+    objective, last = _objective(order, objective_of(options["decay"], options["base_consumption"]), last)
+    question = question_of(loaded, objective, last)
+    given = None if order is None else whole_schedule(order, loaded, question, "`order`")
+    # Numba loads here, so that importing the package stays quick.
+    from refuel_dist.ptas.grid import grid_for
+    from refuel_dist.studies.explain.guesses import guess_of_a_schedule
+    from refuel_dist.studies.explain.mps import write_mps
+    from refuel_dist.studies.explain.steps import check_grid, explanation_of, grids_of, guess_of_a_result
+
+    names = [loaded.names[j] for j in question.others.tolist()]
+    result = order if isinstance(order, Result) and order.ptas and order.ptas.knapsacks else None
+    if result and (problem := order_problem(loaded, result) or next(label_problems(result), None)):
+        raise InputError(f"`order`: is not a sound result for this fleet: {problem}.")
+    is_behind_a_result = result is not None and (fraction is None or grid_for(fraction) in grids_of(result))
+    if fraction is None and not is_behind_a_result:
+        raise InputError("`eps`: is needed, such as 1/2, unless `order` is a result of the scheme.")
+    best = solve(
+        loaded,
+        decay=objective.decay,
+        base_consumption=objective.base,
+        last=last,
+        time_limit=time_limit or OPTIMUM_SECONDS,
+        workers=1,
+        on_interrupt="raise",
+    )
+    if result and is_behind_a_result:
+        solved, source, distance = guess_of_a_result(result, question, names), "result", None
+    else:
+        assert fraction is not None
+        check_grid(question, grid_for(fraction))
+        schedule = schedule_of(loaded, best.dropout_order) if given is None else given
+        solved = guess_of_a_schedule(question.planes, question.reduced(schedule), grid_for(fraction), split)
+        source, distance = ("optimum", None) if given is None else ("order", question.whole.distance(given))
+    explanation = explanation_of(loaded, question, solved, best, source, distance)
+    if lp is not None:
+        try:
+            write_mps(lp, solved.blocks, names)
+        except RunError as error:
+            raise RunError(str(error), explanation) from error
+    return explanation
+
+
+def _objective(order: Order | None, asked: Objective, last: str | None) -> tuple[Objective, str | None]:
+    """A result's own, unless another is asked for. The guess behind a result holds only under its own."""
+    if not isinstance(order, Result):
+        return asked, last
+    own = objective_of(order.decay, order.base_consumption), order.last
+    if (asked, last) in ((PLAIN, None), own):
+        return own
+    if order.ptas:
+        raise InputError(
+            "`order`: this result has another objective; leave out `decay`, `base_consumption` and `last`."
+        )
+    return asked, last

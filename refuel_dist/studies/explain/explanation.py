@@ -1,0 +1,89 @@
+"""What `explain` hands back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from refuel_dist.studies.explain.sections import as_html, sections_of
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+TABLES = ("blocks", "buckets", "classes", "knapsacks", "shares", "losses")
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One guess, followed through the paper's steps. A notebook shows it as a report, and `plot` draws it.
+
+    Attributes
+    ----------
+    grid
+        K, which is 1/δ.
+    guess_from
+        "optimum", "order" or "result".
+    is_split, shift, deleted
+        Whether the fleet was split into blocks; the paper's r, if known; and the planes that it deletes.
+    blocks, buckets, classes, knapsacks, shares, losses
+        Lists of rows, as dicts. docs/reference/cli.md describes their keys.
+    lp_value, rounded_value
+        Of the LP's solution and of its rounding, summed over the blocks.
+    dropout_order, distance
+        The order that the guess rounds to, and what it flies.
+    consumptions
+        Of those planes, in that order.
+    optimum, optimum_proved
+        If it is not proved, the best order known.
+    decay, base_consumption, last
+        The objective.
+    """
+
+    grid: int
+    guess_from: str
+    is_split: bool
+    shift: int | None
+    lp_value: float
+    rounded_value: float
+    distance: float
+    optimum: float
+    optimum_proved: bool
+    decay: float
+    base_consumption: float
+    last: str | None
+    dropout_order: list[str] = field(repr=False)
+    consumptions: list[float] = field(repr=False)
+    deleted: list[str] = field(repr=False)
+    blocks: Rows = field(repr=False)
+    buckets: Rows = field(repr=False)
+    classes: Rows = field(repr=False)
+    knapsacks: Rows = field(repr=False)
+    shares: Rows = field(repr=False)
+    losses: Rows = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the explanation as plain data.
+
+        Returns
+        -------
+        dict
+            The keys of `refuel explain --json`.
+        """
+        return dict(vars(self))
+
+    def tables(self) -> dict[str, pa.Table]:
+        """Give its lists of rows as Arrow tables.
+
+        Returns
+        -------
+        dict
+            By name: "blocks", "buckets", "classes", "knapsacks", "shares" and "losses".
+        """
+        import pyarrow as pa
+
+        return {name: pa.Table.from_pylist(getattr(self, name)) for name in TABLES}
+
+    def _repr_html_(self) -> str:
+        return as_html(sections_of(self.to_dict()))

@@ -1,0 +1,107 @@
+"""Choose the guess, solve it with the search's own code, and write down each step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from refuel_dist.api.question import Question
+from refuel_dist.errors import InputError
+from refuel_dist.fleet import Fleet
+from refuel_dist.ptas.grid import bucket_count, grid_for
+from refuel_dist.result import Result
+from refuel_dist.settings import parse_eps
+from refuel_dist.studies.explain.explanation import Explanation, Rows
+from refuel_dist.studies.explain.guesses import SolvedBlock, SolvedGuess, guess_behind
+from refuel_dist.studies.explain.losses import loss_rows
+from refuel_dist.studies.explain.records import (
+    bucket_rows,
+    class_rows,
+    knapsack_rows,
+    rounded_value,
+    share_rows,
+)
+
+MOST_BUCKETS = 1_000_000
+
+
+def check_grid(question: Question, grid: int) -> None:
+    rates = question.planes.rates
+    if bucket_count(grid, rates.sum() / rates.min()) > MOST_BUCKETS:
+        raise InputError(f"`eps`: gives this fleet over {MOST_BUCKETS:,} buckets; choose a larger one.")
+
+
+def grids_of(result: Result) -> list[int]:
+    """A search for a target ratio doubles its grid, and may return the order of any."""
+    assert result.ptas is not None
+    grids = [grid_for(parse_eps(result.eps or 0))]
+    while grids[-1] < result.ptas.grid:
+        grids.append(min(2 * grids[-1], result.ptas.grid))
+    return grids[::-1]
+
+
+def guess_of_a_result(result: Result, question: Question, names: list[str]) -> SolvedGuess:
+    assert result.ptas is not None
+    check_grid(question, result.ptas.grid)
+    index = {name: j for j, name in enumerate(names)}
+    knapsacks = [
+        each | {"planes": [index[name] for name in each["planes"]]} for each in result.ptas.knapsacks
+    ]
+    return guess_behind(question.planes, knapsacks, grids_of(result), was_split=result.ptas.shifts > 1)
+
+
+def explanation_of(
+    fleet: Fleet,
+    question: Question,
+    solved: SolvedGuess,
+    best: Result,
+    guess_from: str,
+    of_the_order: float | None,
+) -> Explanation:
+    """`best` is the exact search's result, and `of_the_order` the distance of an order that was given."""
+    names, blocks = [fleet.names[j] for j in question.others.tolist()], solved.blocks
+
+    def rows(of_a_block: Callable[[SolvedBlock, list[str]], Rows]) -> Rows:
+        return [{"block": b} | row for b, block in enumerate(blocks) for row in of_a_block(block, names)]
+
+    schedule = question.completed(solved.schedule)
+    distance = question.whole.distance(schedule)
+    optimum = max(best.distance, distance, of_the_order or 0.0)
+    deleted = np.setdiff1d(solved.schedule, np.concatenate([block.members for block in blocks]))
+    return Explanation(
+        grid=blocks[0].items.grid,
+        guess_from=guess_from,
+        is_split=solved.is_split,
+        shift=solved.shift,
+        lp_value=sum(block.candidate.lp_value for block in blocks),
+        rounded_value=sum(map(rounded_value, blocks)),
+        distance=distance,
+        optimum=optimum,
+        optimum_proved=best.status == "optimal",
+        decay=best.decay,
+        base_consumption=best.base_consumption,
+        last=best.last,
+        dropout_order=[fleet.names[j] for j in schedule[::-1].tolist()],
+        consumptions=fleet.consumptions[schedule[::-1]].tolist(),
+        deleted=[names[j] for j in deleted.tolist()],
+        blocks=rows(_block_row),
+        buckets=rows(bucket_rows),
+        classes=rows(class_rows),
+        knapsacks=rows(knapsack_rows),
+        shares=rows(share_rows),
+        losses=loss_rows(solved, question, optimum, of_the_order),
+    )
+
+
+def _block_row(block: SolvedBlock, names: list[str]) -> list[dict[str, Any]]:
+    planes, candidate = [names[j] for j in block.members.tolist()], block.candidate
+    return [
+        {
+            "planes": planes,
+            "least_rate": block.unit,
+            "lp_value": candidate.lp_value,
+            "distance": candidate.distance,
+        }
+    ]

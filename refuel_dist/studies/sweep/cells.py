@@ -1,0 +1,149 @@
+"""A *cell* is one variant on one fleet. Its *record* is what the table and the run folder get of it."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+
+from refuel_dist.api.question import question_of
+from refuel_dist.api.run import POLISH_SECONDS, run_method
+from refuel_dist.engine.driver import Engine
+from refuel_dist.engine.protocol import Json
+from refuel_dist.errors import InputError
+from refuel_dist.fleet import Fleet, planes_of
+from refuel_dist.heuristics.local_search import improve
+from refuel_dist.methods import METHODS
+from refuel_dist.progress import Callback
+from refuel_dist.settings import Settings
+from refuel_dist.studies.sweep.sources import Entry
+from refuel_dist.studies.sweep.table import COLUMNS
+from refuel_dist.studies.sweep.variants import Variant
+from refuel_dist.studies.user_methods.runner import MethodFailed, MethodTimedOut
+from refuel_dist.support.clock import Clock
+from refuel_dist.version import __version__
+
+COUNTING_SECONDS = 0.5
+NO_LIMIT = 1e300
+
+
+def key_of(entry: Entry, variant: Variant) -> str:
+    return f"{entry.key} {variant.key}"
+
+
+def limits_of(settings: Settings) -> list[float]:
+    return [min(settings.seconds, NO_LIMIT), settings.max_guesses or NO_LIMIT]
+
+
+def is_final(record: Json, settings: Settings) -> bool:
+    """A cell that has ended runs on only if a limit was raised, or more is asked of it."""
+    is_proved = record.get("best_order_proved")
+    if settings.best_order and not (is_proved or record.get("best_order")):
+        return False
+    if settings.order_only and record["status"] == "limit" and is_proved:
+        return False  # Only the LP value was left, so it will end at once.
+    if record.get("order_only") and not settings.order_only and not record["lp_value_proved"]:
+        return False
+    if "lp_value_proved" not in record and record.get("shifts", 1) > 1 and is_proved:
+        return False  # Release 0.1.0 left the blocks' delays out of its proof.
+    if record["status"] not in ("limit", "error"):
+        return True
+    return all(now <= before for now, before in zip(limits_of(settings), record["limits"], strict=True))
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    entry: Entry
+    variant: Variant
+    old_prefix: str | None = None
+    """Of its files, if release 0.1.0 began it."""
+
+    @property
+    def key(self) -> str:
+        return key_of(self.entry, self.variant)
+
+    @property
+    def prefix(self) -> str:
+        """Of its files in a run folder. It has some only while its search is unfinished."""
+        return self.old_prefix or f"row-{hashlib.sha256(self.key.encode()).hexdigest()[:20]}-"
+
+    @property
+    def settings(self) -> Settings:
+        return self.variant.settings
+
+    @property
+    def stage(self) -> str:
+        variant = f"eps {self.settings.eps}" if self.variant.is_scheme else self.variant.label
+        return f"{self.entry.name}, {variant}"
+
+    def keeping_its_proof(self) -> Cell:
+        """A row that has proved its best order must not lose that when it goes on to the LP value."""
+        return replace(self, variant=replace(self.variant, settings=replace(self.settings, best_order=True)))
+
+    def run(self, engine: Engine, clock: Clock, tell: Callback) -> Json:
+        try:
+            fleet = self.entry.fleet()
+            record = (
+                self._search(fleet, engine, clock, tell)
+                if self.variant.is_search
+                else self._one_pass(fleet, clock)
+            )
+        except InputError as error:
+            return {"status": "error", "error": str(error), "version": __version__}
+        record |= {
+            "fingerprint": fleet.fingerprint,
+            "version": __version__,
+            "limits": limits_of(self.settings),
+        }
+        return {name: value for name, value in record.items() if value is not None}
+
+    def _search(self, fleet: Fleet, engine: Engine, clock: Clock, tell: Callback) -> Json:
+        finished = run_method(fleet, self.settings, engine, clock, tell)
+        result = finished.result
+        values = vars(result) | (vars(result.ptas or result.exact))
+        record = {name: value for name, value in values.items() if name in COLUMNS}
+        record |= {"error": finished.failure, "memory_limit": self.settings.memory / 1e6}
+        if self.variant.is_scheme:
+            record["logs"] = [[path.name, size] for path, size in finished.logs] or None
+            record |= {"best_order": self.settings.best_order, "order_only": self.settings.order_only}
+        return record
+
+    def _one_pass(self, fleet: Fleet, clock: Clock) -> Json:
+        """It needs no bound of its own: the fleet's exact search gives a better one."""
+        planes, method = (
+            question_of(fleet, self.settings.objective, None).whole,
+            METHODS[self.settings.method],
+        )
+        if runner := self.variant.runner:
+            try:
+                schedule, seconds = runner.run(fleet, clock)
+            except MethodFailed as failure:
+                if clock.stop.is_set():
+                    return {"status": "interrupted"}
+                has_timed_out = isinstance(failure, MethodTimedOut)
+                return {"status": "error", "error": f"the method {failure}", "has_timed_out": has_timed_out}
+        else:
+            function, timer = method.function, Clock(None, clock.stop)
+            schedule, seconds = function(planes, timer), timer.elapsed()
+        if self.settings.polish:
+            polishing = Clock(max(POLISH_SECONDS, self.settings.seconds - seconds), clock.stop)
+            schedule = improve(planes, schedule, polishing)
+            seconds += polishing.elapsed()
+        record = {"status": "interrupted" if clock.stop.is_set() else "done", "seconds": seconds}
+        if ratio := method.ratio(len(fleet)):
+            record |= {"theorem_ratio": ratio, "theorem_earned": True}
+        return record | {"distance": planes.distance(schedule)}
+
+    def count(self, clock: Clock) -> Json:
+        """The columns on the size of the guess space."""
+        if self.settings.eps is None or clock.stop.is_set():
+            return {}
+        from refuel_dist.ptas.estimate import space_size  # Other methods need not pay for this import.
+        from refuel_dist.ptas.grid import grid_for
+
+        planes, grid = planes_of(self.entry.fleet()), grid_for(self.settings.eps)
+        size = space_size(planes, grid, self.settings.split, Clock(COUNTING_SECONDS))
+        return {
+            "guess_space": size.guesses and float(size.guesses),
+            "guess_space_log10": size.log10_guesses,
+            "guess_space_kind": size.kind,
+        }

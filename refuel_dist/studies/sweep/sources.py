@@ -1,0 +1,137 @@
+"""The fleets of a sweep: those given, and then those generated."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+from refuel_dist.api.generate import generate
+from refuel_dist.errors import InputError, choice
+from refuel_dist.files.formats import sheets_of
+from refuel_dist.files.locations import Readable, is_readable, label
+from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.fleet import Fleet, as_fleet, fleet_of
+from refuel_dist.model.families import FAMILIES, SIGMAS, check_sigma
+from refuel_dist.model.planes import check_size
+from refuel_dist.studies.sweep.lists import listed, real_numbers, seeds_in, whole_numbers
+
+MOST_FLEETS = 2_000_000
+
+Source = Fleet | Readable
+Sources = Source | Iterable[Source] | Mapping[str, Source]
+
+
+class Recipe(NamedTuple):
+    """A generated fleet. It is drawn where it is solved, so the driver holds none."""
+
+    family: str
+    planes: int
+    sigma: float | None
+    seed: int
+
+
+@lru_cache(1)
+def _drawn(recipe: Recipe) -> Fleet:
+    return generate(recipe.family, recipe.planes, recipe.seed, sigma=recipe.sigma)
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    name: str
+    group: str
+    source: Fleet | Recipe | InputError
+
+    @property
+    def key(self) -> str:
+        """In a run folder. Empty if the fleet could not be read."""
+        if isinstance(self.source, Fleet):
+            return self.source.fingerprint
+        return self.name if isinstance(self.source, Recipe) else ""
+
+    def fleet(self) -> Fleet:
+        if isinstance(self.source, InputError):
+            raise self.source
+        return _drawn(self.source) if isinstance(self.source, Recipe) else self.source
+
+    def labels(self) -> dict[str, Any]:
+        """Its columns of the table."""
+        labels = {"fleet": self.name, "group": self.group}
+        if isinstance(self.source, Fleet):
+            return labels | {"planes": len(self.source), "fingerprint": self.source.fingerprint}
+        return labels | self.source._asdict() if isinstance(self.source, Recipe) else labels
+
+
+def given_entries(fleets: Sources, options: ReadOptions) -> list[Entry]:
+    if isinstance(fleets, Mapping):
+        named = [(str(name), source) for name, source in fleets.items()]
+    else:
+        sources: list[Any] = [fleets] if isinstance(fleets, Fleet) or is_readable(fleets) else [*fleets]  # type: ignore[misc]
+        named = [
+            (label(each) if isinstance(each, str | os.PathLike) else f"fleet {k}", each)
+            for k, each in enumerate(sources, 1)
+        ]
+    return [entry for name, source in named for entry in _entries_of(name, source, options)]
+
+
+def _entries_of(name: str, source: Source, options: ReadOptions) -> list[Entry]:
+    """One, or one for each instance of a wt file."""
+    if isinstance(source, Fleet) or not is_readable(source):
+        return [Entry(name, name, _attempt(partial(as_fleet, source)))]
+    try:
+        sheets = sheets_of(source, options)
+    except InputError as error:
+        return [Entry(name, name, error)]
+    names = [f"{name}#{k}" for k in range(1, len(sheets) + 1)] if len(sheets) > 1 else [name]
+    return [
+        Entry(own, name, _attempt(partial(fleet_of, each, options)))
+        for own, each in zip(names, sheets, strict=True)
+    ]
+
+
+def _attempt(load: Callable[[], Fleet]) -> Fleet | InputError:
+    try:
+        return load()
+    except InputError as error:
+        return error
+
+
+def generated_entries(family: Any, planes: Any, seeds: Any, sigma: Any) -> list[Entry]:
+    """For each family, size and sigma, a fleet for each seed."""
+    if family is None:
+        for keyword, value in (("planes", planes), ("seeds", seeds), ("sigma", sigma)):
+            if value is not None:
+                raise InputError(f"`{keyword}`: needs `family`.")
+        return []
+    if planes is None:
+        raise InputError("`family`: needs `planes`, such as 10,15,20.")
+    families = list(dict.fromkeys(choice("family", each, FAMILIES) for each in listed(family)))
+    sizes = whole_numbers("planes", planes, least=1)
+    check_size(max(sizes, default=0), "`planes`")
+    sigmas, all_seeds = _sigmas_by_family(families, sigma), seeds_in(1 if seeds is None else seeds)
+    if sum(map(len, sigmas.values())) * len(sizes) * len(all_seeds[: MOST_FLEETS + 1]) > MOST_FLEETS:
+        raise InputError(f"`seeds`: the sweep would have more than {MOST_FLEETS:,} fleets.")
+    entries = []
+    for name in families:
+        for size in sizes:
+            for noise in sigmas[name]:
+                group = (
+                    f"{name}-{size}" if noise is None else f"{name}-{size}-sigma={noise!r}".removesuffix(".0")
+                )
+                entries += [
+                    Entry(f"{group}-{seed}", group, Recipe(name, size, noise, seed)) for seed in all_seeds
+                ]
+    return entries
+
+
+def _sigmas_by_family(families: list[str], sigma: Any) -> dict[str, list[Any]]:
+    """A family with no noise stays as it is, if another one has some."""
+    by_family: dict[str, list[Any]] = {name: [None] for name in families}
+    if sigma is not None:
+        for name in [each for each in families if each in SIGMAS] or families:
+            by_family[name] = real_numbers("sigma", sigma)
+            for each in by_family[name]:
+                check_sigma(name, each)
+    return by_family

@@ -1,0 +1,100 @@
+"""`summary`: a sweep by group, method and eps."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from statistics import fmean, median
+from typing import TYPE_CHECKING, Any
+
+from refuel_dist.errors import InputError
+from refuel_dist.files.locations import Location, check_writable, label, suffix, writing
+from refuel_dist.result import OPTIMAL_WITHIN
+from refuel_dist.studies.sweep.joined_tables import Row, Tables, rows_of
+from refuel_dist.studies.sweep.table_text import as_latex, as_markdown
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+TYPESET = {".md": as_markdown, ".tex": as_latex}
+SUMMED = ("optimum_proved", "best_order_proved", "guesses_solved", "seconds")
+
+
+def summary(tables: Tables, output: Location | None = None) -> pa.Table:
+    """Sum up one or several sweeps by group, method and eps.
+
+    Parameters
+    ----------
+    tables
+        A sweep's table, as Arrow, a pandas frame, a path or a URI; or a list of them.
+    output
+        Also write the summary here: as Markdown (.md), as LaTeX (.tex), or in any format of a sweep's table.
+
+    Returns
+    -------
+    pyarrow.Table
+        One row for each group, method and eps. docs/reference/formats.md describes the columns.
+
+    Raises
+    ------
+    InputError
+        If a table is not a sweep's, or the output's name cannot be used.
+    RunError
+        If the output cannot be written.
+    """
+    import pyarrow as pa
+
+    from refuel_dist.files.tables import write_table
+
+    if output is not None:
+        check_output(output)
+    lines = summary_lines(rows_of(tables, SUMMED))
+    kinds = {"group": pa.string(), "method": pa.string()}
+    kinds |= dict.fromkeys(("eps", "mean_ratio", "median_ratio", "worst_ratio", "mean_seconds"), pa.float64())
+    table = pa.Table.from_pylist(
+        lines, pa.schema({name: kinds.get(name, pa.int64()) for name in _line([], "", "", None)})
+    )
+    if output is not None and suffix(output) in TYPESET:
+        with writing(output) as file:
+            file.write(TYPESET[suffix(output)](lines).encode(errors="backslashreplace"))
+    elif output is not None:
+        write_table(table, output)
+    return table
+
+
+def check_output(output: Location) -> None:
+    from refuel_dist.files.tables import FORMATS
+
+    if suffix(output) not in ("", *TYPESET, *FORMATS):
+        raise InputError(f"{label(output)}: a summary's name must end in {', '.join([*TYPESET, *FORMATS])}.")
+    check_writable(output)
+
+
+def summary_lines(rows: list[Row]) -> list[Row]:
+    by_group: dict[str, dict[Any, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        by_group[row["group"]][row["method"], row["eps"]].append(row)
+    return [_line(own, group, *series) for group, each in by_group.items() for series, own in each.items()]
+
+
+def _line(rows: list[Row], group: str, method: str, eps: float | None) -> Row:
+    solved = [row for row in rows if row["true_ratio"] is not None]
+    ratios = [row["true_ratio"] for row in solved]
+    is_scheme = eps is not None
+    return {
+        "group": group,
+        "method": method,
+        "eps": eps,
+        "rows": len(rows),
+        "errors": len(rows) - len(solved),
+        "mean_ratio": fmean(ratios) if solved else None,
+        "median_ratio": median(ratios) if solved else None,
+        "worst_ratio": min(ratios, default=None),
+        "optimal": sum(
+            bool(row["optimum_proved"]) and row["true_ratio"] >= 1 - OPTIMAL_WITHIN for row in solved
+        ),
+        "optimum_proved": sum(bool(row["optimum_proved"]) for row in solved),
+        "exhausted": sum(row["status"] == "exhausted" for row in solved) if is_scheme else None,
+        "best_order_proved": sum(bool(row["best_order_proved"]) for row in solved) if is_scheme else None,
+        "guesses_solved": sum(int(row["guesses_solved"] or 0) for row in solved) if is_scheme else None,
+        "mean_seconds": fmean(row["seconds"] or 0.0 for row in solved) if solved else None,
+    }

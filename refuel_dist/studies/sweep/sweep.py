@@ -1,0 +1,164 @@
+"""`sweep`: every method on every fleet, beside the optimum."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, Unpack
+
+from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
+from refuel_dist.engine.launch import Resources, resources_of
+from refuel_dist.errors import InputError, RunError
+from refuel_dist.files.locations import Location, check_writable
+from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.options import RunOptions
+from refuel_dist.progress import Callback
+from refuel_dist.settings import DEFAULT_SECONDS, Eps, settings_of
+from refuel_dist.studies.sweep.lists import listed
+from refuel_dist.studies.sweep.provenance import call_in_words, with_provenance
+from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries, given_entries
+from refuel_dist.studies.sweep.summary import check_output
+from refuel_dist.studies.sweep.summary import summary as write_summary
+from refuel_dist.studies.sweep.variants import Variant, optimum_variant, variants_of
+from refuel_dist.studies.user_methods.choice import Methods, choose_methods
+from refuel_dist.support.clock import Clock
+from refuel_dist.support.keywords import takes_options
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class SweepOptions(RunOptions, WatchOptions, total=False):
+    pass
+
+
+@takes_options(SweepOptions)
+def sweep(
+    fleets: Sources | None = None,
+    eps: Eps | Iterable[Eps] = (),
+    *,
+    method: Methods = "ptas",
+    family: str | Iterable[str] | None = None,
+    planes: int | str | Iterable[int] | None = None,
+    seeds: int | str | Iterable[int] | None = None,
+    sigma: float | str | Iterable[float] | None = None,
+    summary: Location | None = None,
+    read_options: Mapping[str, Any] | None = None,
+    **options: Unpack[SweepOptions],
+) -> pa.Table:
+    """Run every method on every fleet, beside the optimum. The scheme's search is exhaustive.
+
+    Parameters
+    ----------
+    fleets
+        A `Fleet` or a path, several of them, or a mapping from labels to them.
+    eps
+        For the scheme: one value, several, or text such as "1/2,1/3".
+    method
+        One or several of "ptas", "exact", "greedy", "constant", "log" and your own. Yours is a function, or
+        "FILE.py:FUNCTION", or "MODULE:FUNCTION"; a mapping gives them labels. It takes a `Fleet`, and returns
+        a dropout order as names or as indices from 0.
+    family
+        Add generated fleets of these families.
+    planes
+        Their sizes. Text may have ranges with their last value, such as "10:140:10".
+    seeds
+        A number is a count of seeds from 0; the default is 1. A list, or text such as "10-19", names them.
+    sigma
+        Values for the noise of the families that have one, such as "0.1,0.5" or "0.1:1:0.001".
+    summary
+        Also write the table's `summary` here, as .csv, .md or .tex.
+    read_options
+        Keywords of `read_fleet`, for the fleets that are paths.
+
+    Returns
+    -------
+    pyarrow.Table
+        One row for each fleet and method, and for the scheme each eps. If a fleet cannot be read, or a method
+        fails on it, the row has an "error". docs/reference/formats.md describes the columns.
+
+    Raises
+    ------
+    InputError
+        If an option or the run folder cannot be used.
+    ClusterError
+        If the cluster at `address` cannot be reached, or runs another release.
+    RunError
+        If the sweep could not go on. Its `result` has the table until then.
+    """
+    watch, options = watch_and_rest(options)
+    if options["time_limit"] is None:
+        options["time_limit"] = DEFAULT_SECONDS
+    arguments: dict[str, Any] = {
+        "fleets": fleets,
+        "eps": eps,
+        "method": method,
+        "family": family,
+        "planes": planes,
+    }
+    arguments |= {"seeds": seeds, "sigma": sigma, "read_options": read_options, **options}
+    variants = variants_of(choose_methods(method), [] if eps is None else listed(eps), options)
+    reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
+    if options["guesses"] is not None:
+        check_writable(options["guesses"])
+    if summary is not None:
+        check_output(summary)
+    entries = generated_entries(family, planes, seeds, sigma)
+    entries[:0] = [] if fleets is None else given_entries(fleets, reading)
+    if not entries:
+        raise InputError("a sweep needs a fleet or `family`.")
+    resources = resources_of(options["workers"], options["address"], options["run_dir"])
+
+    def run(stop: threading.Event, tell: Callback) -> pa.Table:
+        table, failure = _fill_table(entries, variants, options, resources, Clock(None, stop), tell)
+        table = with_provenance(table, call_in_words("sweep", arguments))
+        if summary is not None:
+            try:
+                write_summary(table, summary)
+            except RunError as error:
+                failure = failure or error
+        if failure:
+            raise RunError(str(failure), table) from failure
+        return table
+
+    return watched(run, watch)
+
+
+def _identity(options: RunOptions) -> dict[str, Any]:
+    """What a grown sweep must share with the first. Its fleets, methods and eps may change."""
+    identity = settings_of(method="ptas", eps="1/2", exhaustive=True, **options).identity()
+    return {"command": "sweep"} | {key: value for key, value in identity.items() if key != "--eps"}
+
+
+def _fill_table(
+    entries: list[Entry],
+    variants: list[Variant],
+    options: RunOptions,
+    resources: Resources,
+    clock: Clock,
+    tell: Callback,
+) -> tuple[pa.Table, RunError | None]:
+    guesses = options["guesses"]
+    with ExitStack() as stack:
+        for runner in filter(None, (variant.runner for variant in variants)):
+            stack.callback(runner.close)
+            runner.load(clock.stop)
+        # Numba loads here, so that importing the package stays quick.
+        from refuel_dist.engine.launch import launch
+        from refuel_dist.studies.sweep.run import SweepRun
+        from refuel_dist.studies.sweep.worklist import Worklist
+
+        engine = stack.enter_context(launch(resources, lambda: _identity(options), guesses is not None))
+        worklist = Worklist(entries, variants, optimum_variant(variants, options), engine.folder)
+        stack.callback(worklist.close)
+        try:
+            worklist.take_up_the_folder()
+            SweepRun(worklist, engine, clock, tell).fill()
+            if guesses is not None:
+                from refuel_dist.ptas.search.guess_log import write_guesses
+
+                write_guesses(guesses, worklist.logs(), options["prune"])
+        except RunError as error:
+            return worklist.table(), error
+    return worklist.table(), None

@@ -1,0 +1,103 @@
+"""A user's method in a form that can be sent to any node."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+from refuel_dist.errors import InputError
+from refuel_dist.studies.user_methods.bundle import Bundle
+
+FILE_MODULE = "refuel_user_method"
+"""The name of a file's module, if its own name is taken or is no identifier."""
+
+
+@dataclass(frozen=True)
+class UserMethod:
+    label: str
+    bundle: Bundle
+    function: str | bytes
+    """MODULE:FUNCTION, or a pickle."""
+    digest: str
+    """Changes with the function, and with any of the user's own modules that it imports."""
+
+    def load(self) -> Callable[..., Any]:
+        """This runs the user's code, so only the method's own process calls it."""
+        self.bundle.install()
+        function = (
+            resolve_name(self.function) if isinstance(self.function, str) else pickle.loads(self.function)
+        )
+        if not callable(function):
+            raise TypeError(f"it is a {type(function).__name__}, and no function")
+        return function
+
+
+def _search_path(*first: str) -> list[str]:
+    return list(
+        dict.fromkeys(
+            map(os.path.abspath, [*first, *(each for each in sys.path if isinstance(each, str)), os.curdir])
+        )
+    )
+
+
+def _digest(own: bytes, bundle: Bundle) -> str:
+    sources = [(name, source.content) for name, source in sorted(bundle.modules.items())]
+    return hashlib.sha256(repr((own, sources)).encode()).hexdigest()[:16]
+
+
+def method_named(label: str, location: str) -> UserMethod:
+    """`location` is FILE.py:FUNCTION or MODULE:FUNCTION."""
+    module, _, name = location.rpartition(":")
+    if not module.endswith(".py"):
+        bundle = Bundle(_search_path(os.curdir))
+        bundle.add([module])
+        own = location.encode() + (b"" if module in bundle.modules else _installed_source(module))
+        return UserMethod(label, bundle, location, _digest(own, bundle))
+    path = Path(module).expanduser().absolute()
+    bundle = Bundle(_search_path(str(path.parent)))
+    is_taken = path.stem in sys.stdlib_module_names or path.stem in ("numpy", "refuel_dist", "__init__")
+    module = FILE_MODULE if is_taken or not path.stem.isidentifier() else path.stem
+    try:
+        bundle.add_file(module, str(path))
+    except OSError as error:
+        raise InputError(f"`method`: {error.filename} cannot be read ({error.strerror}).") from None
+    return UserMethod(label, bundle, f"{module}:{name}", _digest(name.encode(), bundle))
+
+
+def _installed_source(module: str) -> bytes:
+    """An installed module is not shipped, but a new release of it is a changed method."""
+    relative = Path(*module.split("."))
+    files = (
+        Path(folder, each) for folder in sys.path for each in (f"{relative}.py", relative / "__init__.py")
+    )
+    return next((file.read_bytes() for file in files if file.is_file()), b"")
+
+
+def method_of_function(label: str, function: Callable[..., Any]) -> UserMethod:
+    import cloudpickle
+
+    from refuel_dist.studies.user_methods.digest import describe
+
+    try:
+        pickled, description = cloudpickle.dumps(function), describe(function)
+    except Exception as error:
+        raise InputError(f"`method`: {label!r} cannot be sent to another process ({error}).") from None
+    bundle = Bundle(_search_path(*filter(None, map(_root_of, sorted(description.modules)))))
+    bundle.add(sorted(description.modules))
+    return UserMethod(label, bundle, pickled, _digest(description.digest, bundle))
+
+
+def _root_of(module: str) -> str | None:
+    """The folder that a loaded module was imported from, if that is no longer on the path."""
+    file = getattr(sys.modules.get(module.partition(".")[0]), "__file__", None)
+    if not file:
+        return None
+    root = str(Path(file).parents[Path(file).name == "__init__.py"])
+    return None if root in sys.path else root

@@ -1,0 +1,124 @@
+"""A method's distance on one fleet, over the optimum. A fleet counts only if both are proved."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.api.run import run_method
+from refuel_dist.engine.driver import Engine
+from refuel_dist.engine.pool import Pool
+from refuel_dist.exact import subsets
+from refuel_dist.fleet import Fleet, schedule_of
+from refuel_dist.heuristics.local_search import improve
+from refuel_dist.methods import METHODS
+from refuel_dist.model.planes import Planes
+from refuel_dist.result import Result
+from refuel_dist.settings import Settings
+from refuel_dist.studies.user_methods.runner import MethodFailed, Runner
+from refuel_dist.support.arrays import Ints
+from refuel_dist.support.clock import Clock
+
+CALL_SECONDS = 10.0
+"""For a user's method on one fleet."""
+NUDGE, NUDGE_PATTERNS, STABLE_WITHIN = 1e-7, 2, 1e-6
+"""A nudge is a hundred times our widest tolerance, the filter's, and less than a fleet's last digit."""
+
+
+class NotCounted(Exception):
+    """The text says why a fleet has no proved ratio."""
+
+
+class Verdict(NamedTuple):
+    distance: float
+    optimum: float
+
+    @property
+    def ratio(self) -> float:
+        return self.distance / self.optimum
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Its methods raise NotCounted, or TimeoutError once the clock has expired."""
+
+    settings: Settings
+    runner: Runner | None = None
+    """For a user's method."""
+
+    def verdict(self, planes: Planes, clock: Clock) -> Verdict:
+        """The optimum is what a real order flies, so any error in it makes the ratio higher, not lower."""
+        planes = planes.under(self.settings.objective)
+        distance = self._quick_distance(planes)
+        if distance is None:
+            distance = planes.distance(self.schedule(planes, clock))
+        return Verdict(distance, max(distance, planes.distance(self.optimal_schedule(planes, clock))))
+
+    def is_stable(self, planes: Planes, ratio: float, clock: Clock) -> bool:
+        """Whether the ratio stays as low when all numbers are nudged, one way and then the opposite way.
+
+        One of the two would undo a tie that rounding error has broken, or a comparison that a tolerance has
+        won.
+        """
+        patterns = np.random.default_rng(0).uniform(-1, 1, (NUDGE_PATTERNS, 2, len(planes.rates)))
+        for volumes, rates in 1 + NUDGE * np.concatenate([patterns, -patterns]):
+            try:
+                nudged = self.verdict(Planes(planes.volumes * volumes, planes.rates * rates), clock)
+            except NotCounted:
+                return False
+            if nudged.ratio > ratio + STABLE_WITHIN:
+                return False
+        return True
+
+    def _quick_distance(self, planes: Planes) -> float | None:
+        if self.settings.eps is None or self.settings.polish:
+            return None
+        from refuel_dist.ptas.tiny import best_distance  # Other methods need not pay for this import.
+
+        return best_distance(planes, self.settings)
+
+    def schedule(self, planes: Planes, clock: Clock) -> Ints:
+        """The method's, as `solve` finds it."""
+        method = METHODS[self.settings.method]
+        if method.is_search:
+            return _searched(planes, self.settings, clock)
+        if self.runner:
+            try:
+                schedule = self.runner.run(Fleet(*planes), clock.within(CALL_SECONDS)).schedule
+            except MethodFailed as failure:
+                raise TimeoutError if clock.expired() else NotCounted(f"the method {failure}") from None
+        else:
+            schedule = method.function(planes, Clock())
+        return improve(planes, schedule, Clock()) if self.settings.polish else schedule
+
+    def optimal_schedule(self, planes: Planes, clock: Clock) -> Ints:
+        if len(planes.rates) <= subsets.MOST_PLANES:
+            return subsets.optimal_schedule(planes)
+        return _searched(planes, replace(self.settings, method="exact", eps=None), clock)
+
+    def proved_ratio(self, planes: Planes) -> float:
+        """What a theorem says of the method on this fleet; 0 if none does."""
+        if self.settings.eps is None:
+            return METHODS[self.settings.method].ratio(len(planes.rates))
+        from refuel_dist.ptas.blocks import is_split
+        from refuel_dist.ptas.grid import grid_for, theorem_ratio
+
+        grid = grid_for(self.settings.eps)
+        return theorem_ratio(grid, is_split(planes, grid, self.settings.split), self.settings.objective.decay)
+
+
+def _searched(planes: Planes, settings: Settings, clock: Clock) -> Ints:
+    """The scheme gets a fixed amount of work, so that whether a fleet counts depends on no clock."""
+    fleet, settings = Fleet(*planes), replace(settings, best_order=False, seconds=math.inf)
+    result = run_method(fleet, settings, Engine(Pool(1, None)), clock, lambda _: None).result
+    if not _is_proved(result):
+        is_cut_short = result.status in ("limit", "interrupted")
+        raise TimeoutError if is_cut_short else NotCounted("the scheme's best order was not proved")
+    return schedule_of(fleet, result.dropout_order)
+
+
+def _is_proved(result: Result) -> bool:
+    return result.ptas.best_order_proved if result.ptas else result.status == "optimal"

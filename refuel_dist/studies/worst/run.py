@@ -1,0 +1,136 @@
+"""Run the climbs, simplify the worst fleet, and measure it once more as `solve` would."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.pool import Pool
+from refuel_dist.errors import RunError
+from refuel_dist.fleet import Fleet
+from refuel_dist.model.planes import Planes
+from refuel_dist.progress import Callback, Forecast, Progress
+from refuel_dist.studies.worst.finding import WorstFleet
+from refuel_dist.studies.worst.judge import Judge, NotCounted
+from refuel_dist.studies.worst.search import ClimbJob, ClimbSearch
+from refuel_dist.studies.worst.simplifier import Simplifier
+from refuel_dist.support.clock import Clock
+from refuel_dist.version import __version__
+
+SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE = 3.0, 0.1
+"""The lesser of these is set aside from the time limit."""
+GRACE_SECONDS = 1.5
+"""Simplifying gets so long even after Ctrl-C."""
+LAST_CHANCE_SECONDS = 0.2
+ROUNDING = 1 - 1e-9
+
+
+def _warm_up(judge: Judge) -> None:
+    """Load the kernels, without calling a user's method."""
+    rates = np.array([1.0, 2.0, 3.0])
+    Judge(judge.settings).verdict(Planes(rates**2, rates), Clock())
+
+
+@dataclass
+class WorstRun:
+    label: str
+    job: ClimbJob
+    max_fleets: int | None
+    clock: Clock
+    tell: Callback
+    _forecast: Forecast = field(default_factory=Forecast)
+
+    def find(self, engine: Engine) -> WorstFleet:
+        search = ClimbSearch(self.job, self.max_fleets or 1 << 62)
+        search.report = partial(self._report, search)
+        driver = Driver(engine, "worst", search)
+        driver.ledger.add(sorted(search.parked, key=lambda shard: -shard["before"]))
+        search.parked = []
+        engine.pool.prepare(partial(_warm_up, self.job.judge), is_long=True)
+        engine.pool.start_early(self.clock)
+        set_aside = min(SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE * self.clock.seconds)
+        driver.run(self.clock.within(self.clock.left() - set_aside))
+        if search.tried == 0 and self.clock.stop.is_set():  # Even so, there is to be an answer.
+            driver.engine = replace(engine, pool=Pool(1, None))
+            driver.run(Clock(LAST_CHANCE_SECONDS))
+        search.report()
+        if search.worst is None:
+            raise RunError(driver.failure or _why_none_counts(search))
+        if search.not_counted:
+            left_out = f"{search.not_counted:,} of {search.tried:,} fleets were not counted"
+            warnings.warn(f"{left_out}; on one, {search.reasons[0]}.", stacklevel=4)
+        status = "done" if driver.is_exhausted else "interrupted" if self.clock.stop.is_set() else "limit"
+        found = self._measured(self._simplified(search), search, status)
+        if found.ratio < (found.proved_ratio or 0) * ROUNDING:
+            message = f"the ratio {found.ratio:.9g} is below the proved {found.proved_ratio:.9g}"
+            raise RunError(
+                f"{message}. That is a fault in refuel-dist, or in the proof: please report this fleet.",
+                found,
+            )
+        if driver.failure:
+            raise RunError(driver.failure, found)
+        return found
+
+    def _simplified(self, search: ClimbSearch) -> Planes:
+        assert search.worst is not None
+        planes = Planes(np.array(search.worst["volumes"]), np.array(search.worst["consumptions"]))
+        clock = Clock(GRACE_SECONDS) if self.clock.left() < GRACE_SECONDS else self.clock
+        return Simplifier(self.job.judge, planes, search.worst["ratio"], clock).simplest()
+
+    def _measured(self, numbers: Planes, search: ClimbSearch, status: str) -> WorstFleet:
+        judge, names = self.job.judge, Fleet(*numbers).names
+        objective = judge.settings.objective
+        planes = numbers.under(objective)
+        try:
+            schedule, optimal = judge.schedule(planes, Clock()), judge.optimal_schedule(planes, Clock())
+        except NotCounted as reason:
+            raise RunError(f"on the worst fleet found, {reason}, although it did not at first.") from None
+        distance = planes.distance(schedule)
+        optimum = max(distance, planes.distance(optimal))
+        return WorstFleet(
+            ratio=distance / optimum,
+            distance=distance,
+            optimum=optimum,
+            volumes=planes.volumes.tolist(),
+            consumptions=planes.rates.tolist(),
+            dropout_order=[names[j] for j in schedule[::-1]],
+            optimal_order=[names[j] for j in optimal[::-1]],
+            proved_ratio=judge.proved_ratio(planes) or None,
+            fleets_tried=search.tried,
+            status=status,
+            method=self.label,
+            eps=judge.settings.eps_value,
+            decay=objective.decay,
+            base_consumption=objective.base,
+            seed=self.job.seed,
+            seconds=self.clock.elapsed(),
+            version=__version__,
+        )
+
+    def _report(self, search: ClimbSearch) -> None:
+        share = max(search.tried / (self.max_fleets or math.inf), self.clock.elapsed() / self.clock.seconds)
+        lowest = f", lowest ratio {search.worst['ratio']:.5f}" if search.worst else ""
+        self.tell(
+            Progress(
+                stage=self.label,
+                seconds=self.clock.elapsed(),
+                distance=0.0,
+                upper_bound=0.0,
+                step=f"{search.tried:,} fleets{lowest}",
+                share=min(1.0, share),
+                seconds_left=self._forecast.seconds_left("worst", min(1.0, share)),
+            )
+        )
+
+
+def _why_none_counts(search: ClimbSearch) -> str:
+    if search.reasons:
+        return f"none of the {search.tried:,} fleets tried could be counted; on one, {search.reasons[0]}."
+    if search.tried:
+        return "no fleet kept its ratio when its numbers were nudged; a random method needs a fixed seed."
+    return "the search ended before it had tried a fleet."

@@ -1,0 +1,140 @@
+"""The search for the best order as it runs: what it has proved at each moment, and that it only gains."""
+
+import signal
+from itertools import pairwise
+
+import pytest
+
+from refuel_dist import InputError, check, generate, solve, sweep
+from refuel_dist.model.families import FAMILIES
+from tests.fleets import REFERENCE, needs_reference, reference_rows
+
+ALONE = {"eps": "1/2", "workers": 1}
+
+
+def stopping_when(is_enough, seen):
+    """A progress callback that presses Ctrl-C once."""
+
+    def watch(now):
+        was_enough = any(map(is_enough, seen))
+        seen.append(now)
+        if is_enough(now) and not was_enough:
+            signal.raise_signal(signal.SIGINT)
+
+    return watch
+
+
+def test_order_only_proves_the_order_and_leaves_the_lp_value(tmp_path):
+    fleet = generate("classic", 16, 2)
+    whole = solve(fleet, best_order=True, **ALONE)
+    result = solve(fleet, order_only=True, run_dir=tmp_path, **ALONE)
+    scheme = result.ptas
+    assert (result.status, scheme.best_order_proved, scheme.lp_value_proved) == ("exhausted", True, False)
+    assert (result.distance, scheme.theorem_earned) == (pytest.approx(whole.distance, rel=2e-12), True)
+    assert scheme.lp_value < whole.ptas.lp_value
+    assert check(fleet, result).problems == []
+    later = solve(fleet, best_order=True, run_dir=tmp_path, **ALONE)
+    assert (later.ptas.lp_value_proved, later.ptas.lp_value) == (True, whole.ptas.lp_value)
+
+
+@pytest.mark.parametrize("way", ["exhaustive", "best_order"])
+def test_the_order_is_proved_before_the_lp_value_is_sought(way):
+    fleet = generate("classic", 16, 2)
+    guesses = solve(fleet, order_only=True, **ALONE).ptas.guesses_solved
+    result = solve(fleet, max_guesses=guesses + 1, **{way: True}, **ALONE)
+    scheme = result.ptas
+    assert (result.status, scheme.best_order_proved, scheme.lp_value_proved) == ("limit", True, False)
+    assert scheme.theorem_earned
+    assert check(fleet, result).problems == []
+
+
+def test_order_only_needs_a_grid_and_the_scheme():
+    with pytest.raises(InputError, match="`order_only`: applies only to the scheme"):
+        solve(generate("classic", 5), order_only=True)
+    with pytest.raises(InputError, match="`order_only`: needs `eps"):
+        solve(generate("classic", 5), method="ptas", order_only=True)
+
+
+def test_a_sweep_of_orders_goes_on_to_the_lp_values(tmp_path):
+    options = {"family": "heavy", "planes": 10, "seeds": 2, "run_dir": tmp_path} | ALONE
+    orders, both = (
+        sweep(order_only=True, **options).to_pydict(),
+        sweep(best_order=True, **options).to_pydict(),
+    )
+    assert (orders["status"], orders["lp_value_proved"]) == (["exhausted"] * 2, [False] * 2)
+    assert (both["distance"], both["lp_value_proved"]) == (orders["distance"], [True] * 2)
+
+
+def test_order_and_bound_both_gain_and_never_get_worse_across_resumes(tmp_path):
+    fleet, everything, results = generate("classic", 60, 1), [], []
+    for _ in range(3):
+        seen = []
+
+        def has_lowered_the_bound(now, seen=seen):
+            return len({each.order_bound for each in seen}) > 1
+
+        watch = stopping_when(has_lowered_the_bound, seen)
+        results.append(solve(fleet, order_only=True, run_dir=tmp_path, progress=watch, **ALONE))
+        everything += seen
+    for before, after in pairwise(everything):
+        assert after.distance >= before.distance
+        assert after.order_bound <= before.order_bound
+    first, last = results[0], results[-1]
+    assert [each.status for each in results] == ["interrupted"] * 3
+    assert last.ptas.first_distance < last.distance < last.ptas.order_bound < first.ptas.order_bound
+    assert last.ptas.order_bound < solve(fleet).distance
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_thresholds_alone_never_pass_the_best_order(seed, monkeypatch):
+    fleet = generate(("heavy", "classic", "spread")[seed % 3], 14, seed)
+    best = solve(fleet, order_only=True, **ALONE).distance
+    for name in ("QUICK_WORK", "QUICK_ANNEALING", "CHAIN_ANNEALING"):
+        monkeypatch.setattr(f"refuel_dist.ptas.best.attempts.{name}", 1)
+    monkeypatch.setattr("refuel_dist.engine.dispatch.ANNOUNCE_SECONDS", 0)
+    monkeypatch.setattr(
+        "refuel_dist.ptas.best.anytime.AnytimeSearch._weight",
+        lambda self, stage: 1e9 if stage is self._passes else 1e-9,
+    )
+    monkeypatch.setattr("refuel_dist.engine.dispatch.ALONE_SECONDS", 1e-3)
+    seen = []
+    watch = stopping_when(lambda now: now.order_bound < now.distance * (1 + 1e-7), seen)
+    result = solve(fleet, order_only=True, unaided=True, progress=watch, **ALONE)
+    assert min(now.order_bound for now in seen) >= best * (1 - 1e-12)
+    assert result.distance == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_an_unaided_run_reaches_its_target_by_searching_guesses(family):
+    fleet = generate(family, 30, 1)
+    result = solve(fleet, eps=0.01, unaided=True, workers=1)
+    assert (result.status in ("proven", "optimal"), result.order_from) == (True, "ptas")
+    assert result.ptas.first_guess_from in ("tree", "coarser grid")
+    assert result.distance >= 0.99 * solve(fleet).distance
+
+
+@pytest.mark.parametrize(
+    ("options", "source"),
+    [({}, "search"), ({"unaided": True}, "tree"), ({"start": ["P1", "P2", "P3"]}, "start")],
+)
+def test_a_result_says_where_its_first_guess_came_from(options, source):
+    result = solve(generate("classic", 3), order_only=True, **options, **ALONE)
+    assert result.ptas.first_guess_from == source
+
+
+@needs_reference
+@pytest.mark.parametrize(("eps", "distance"), [("1/4", 69922.3925891), ("1/6", 69643.4808289)])
+def test_the_airliners_best_orders_are_proved(eps, distance):
+    result = solve(REFERENCE / "airliners-37.csv", eps=eps, order_only=True, workers=1)
+    assert (result.status, result.distance) == ("exhausted", pytest.approx(distance, rel=1e-11))
+
+
+@needs_reference
+@pytest.mark.parametrize("row", reference_rows("lp/brackets.csv")[:5:2], ids=lambda row: row["fleet"])
+@pytest.mark.long
+def test_the_bound_falls_below_the_known_one_and_not_below_a_known_order(row):
+    watch = stopping_when(lambda now: now.order_bound <= float(row["not_exceeded"]), [])
+    result = solve(
+        REFERENCE / row["fleet"], eps=f"1/{row['grid']}", order_only=True, workers=1, progress=watch
+    )
+    assert float(row["reached"]) <= result.ptas.order_bound <= float(row["not_exceeded"])

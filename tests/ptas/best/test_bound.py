@@ -1,0 +1,67 @@
+"""The bound that knows the greedy rule, against the true rounding of every guess."""
+
+import numpy as np
+import pytest
+
+from refuel_dist import generate, solve
+from refuel_dist.engine.protocol import Task
+from refuel_dist.fleet import planes_of
+from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.best.assignment import ranks_of
+from refuel_dist.ptas.best.job import OrderJob
+from refuel_dist.ptas.best.windows import latest_ends, timetable_of
+from refuel_dist.ptas.guess import guess_of_order, padded_guess
+from refuel_dist.ptas.lp.candidate import solve_guess
+from tests.ptas.best.test_dominance import assert_accepted, crossers_on_grid_two, some_planes
+from tests.ptas.by_hand import crowded_planes, problem_of, search
+
+
+def tuned_job(planes, grid):
+    """With the bound that its prices prove at the root."""
+    job = OrderJob(problem_of(planes, grid), False, 0)
+    findings = job.run(Task({"block": 0, "tune": True}, {}, np.inf, np.inf, 1)).findings
+    job.tunings[0] = findings["tuning"]
+    return job, findings["limit"]
+
+
+def guesses_in(rows, items):
+    return [
+        padded_guess(items, row["starts"], row["ends"], np.array(row["places"])[items.planes])
+        for row in rows
+        if row["lp_value"] is not None
+    ]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_node_above_any_guess_has_a_bound_below_its_rounding(seed):
+    planes = crowded_planes(seed, most_guesses=600)
+    (job, root_bound), rows = tuned_job(planes, 2), search(planes, 2)[0]
+    items = job.problem.items(0)
+    assert max(row["distance"] or 0 for row in rows) <= root_bound
+    for guess in guesses_in(rows, items):
+        assert_accepted(job, guess, crossers_on_grid_two(items, guess))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_multi_item_knapsack_begins_earlier_or_lasts_longer_than_the_timetable_allows(seed):
+    planes, random = some_planes(seed), np.random.default_rng(seed)
+    if seed % 4 == 0:
+        planes = Planes(planes.volumes.round(), planes.rates)  # Ties, and empty tanks.
+    items = problem_of(planes, 2 + seed % 3).items(0)
+    ranks, checked = ranks_of(items), 0
+    timetable = timetable_of(items, ranks, is_on_time=False)
+    for bias in np.linspace(-3, 3, 12):  # Long planes first leave true time furthest behind.
+        guess = guess_of_order(
+            items, np.argsort(bias * np.log(planes.rates) + random.normal(size=len(planes.rates)))
+        )
+        loads = np.bincount(solve_guess(items, guess).knapsacks, items.rates, len(guess.capacities))
+        begins, ends = np.cumsum(loads).reshape(-1, 2).T
+        assert (begins >= timetable.earliest[guess.ends // items.grid]).all()
+        assert (ends <= latest_ends(items, ranks, timetable, begins)).all()
+        checked += timetable.earliest[guess.ends // items.grid].any()
+    assert checked or seed % 4 == 0
+
+
+def test_the_root_alone_proves_that_the_scheme_loses():
+    fleet = generate("classic", 100, 1)
+    assert tuned_job(planes_of(fleet), 2)[1] < solve(fleet).distance * (1 - 5e-4)

@@ -1,0 +1,64 @@
+"""The table of completions, with few levels, with any multipliers, and in any pieces."""
+
+import numpy as np
+import pytest
+
+from refuel_dist import generate, solve
+from refuel_dist.fleet import planes_of
+from refuel_dist.ptas.lp_value.completion import pieces, states
+from refuel_dist.ptas.lp_value.completion.multipliers import multipliers_of
+from refuel_dist.ptas.lp_value.job import LpValueJob
+from tests.ptas.by_hand import crowded_planes, fill_table, problem_of, reduce_by_hand, search
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_no_multipliers_and_no_number_of_levels_change_the_leading_guess(seed, monkeypatch):
+    planes, random = crowded_planes(seed, 30_000), np.random.default_rng(seed)
+    problem, expected = problem_of(planes, 2), reduce_by_hand(planes, 2, log=False)[1].incumbents[0].solution
+    fitted = multipliers_of(problem.items(0), problem.first_guess(0))
+    drawn = random.random(len(fitted)) * random.integers(0, 2, len(fitted)) / 1.5 ** np.arange(len(fitted))
+    monkeypatch.setattr(states, "LEVELS", (1 + seed % 5,))
+    for multipliers in (None, fitted, drawn * random.choice([0.03, 0.3])):
+        _, reduction = reduce_by_hand(
+            planes, 2, True, 10**6, quota=3, parts=3, log=False, multipliers=multipliers
+        )
+        assert reduction.incumbents[0].solution == expected
+
+
+def test_multipliers_prune_most_of_what_the_table_alone_leaves():
+    planes = planes_of(generate("heavy", 34, 1))
+    problem = problem_of(planes, 2)
+    runs = [
+        reduce_by_hand(planes, 2, True, 10**6, log=False, multipliers=multipliers)[1]
+        for multipliers in (None, multipliers_of(problem.items(0), problem.first_guess(0)))
+    ]
+    assert runs[0].incumbents[0].solution == runs[1].incumbents[0].solution
+    assert runs[1].pruned < runs[0].pruned
+
+
+@pytest.mark.parametrize("grid", [2, 3, 7])
+def test_a_table_filled_in_many_pieces_is_the_one_filled_whole(grid, monkeypatch):
+    def table(workers):
+        job = LpValueJob(problem_of(planes_of(generate("classic", 40 // grid + 3)), grid), True, False)
+        arrays = fill_table(job, 10**6, workers=workers)
+        parts = sorted((each["parts"], each["makes"]) for each in job.tables[0].pieces if "parts" in each)
+        return len(arrays), np.concatenate([arrays[name] for _, name in parts])
+
+    whole = table(1)
+    monkeypatch.setattr(pieces, "SMALL_BUCKET", 40)
+    monkeypatch.setattr(pieces, "LEAST_PIECE", 20)
+    split = table(3)
+    assert split[0] > 10 * whole[0]
+    assert np.array_equal(whole[1], split[1])
+
+
+@pytest.mark.parametrize("family", ["classic", "continuous", "heavy"])
+def test_sixty_planes_close_with_little_work(family, monkeypatch):
+    monkeypatch.setattr("refuel_dist.ptas.stages.GridRun._find_best_order", lambda *_, **__: True)
+    result = solve(generate(family, 60), eps=0.5, exhaustive=True, workers=1, max_guesses=100_000)
+    assert result.status == "exhausted"
+
+
+def test_a_fine_grid_on_a_few_planes_has_a_table_too():
+    planes = planes_of(generate("classic", 4))
+    assert search(planes, 12, True, 10**6, log=False)[1] == search(planes, 12, log=False)[1]
