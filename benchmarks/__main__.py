@@ -6,7 +6,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import exact, experiments, guesses, order, parallel, proofs, scale, starting, worst
+from benchmarks import exact, experiments, guesses, order, parallel, proofs, release, scale, starting, worst
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
@@ -30,6 +30,7 @@ SECTIONS = {
     "parallel": parallel.scaling,
     "worst-speed": worst.speed,
     "worst-optimisers": worst.optimisers,
+    "release": release.against_the_release,
     "small-set": experiments.small_set,
     "rows": experiments.many_rows,
 }

@@ -16,22 +16,23 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.every.job import EveryAdvice, EveryJob, Shard
+from refuel_dist.ptas.every.run import compile_every
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
-from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
-from refuel_dist.ptas.warming import compile_lp_walk
+from refuel_dist.ptas.search.ranges import Range
 
 GUESSES = 1000
 FRONTIER_SECONDS = 45
 LADDERS = (
-    (2, "--exhaustive", (150, 200, 300)),
-    (3, "--exhaustive", (30, 35, 40)),
-    (4, "--exhaustive", (35, 40)),
-    (2, "--no-prune", (12, 13)),
-    (3, "--no-prune", (10, 11)),
-    (4, "--no-prune", (9, 10)),
+    (2, "lp", (150, 200, 300)),
+    (3, "lp", (30, 35, 40)),
+    (4, "lp", (35, 40)),
+    (2, "every", (12, 13)),
+    (3, "every", (10, 11)),
+    (4, "every", (9, 10)),
 )
 
 
@@ -49,12 +50,14 @@ def _compare(family: str, planes: int) -> None:
     """The first guesses of the tree. Our time includes enumerating them; the plain form's does not."""
     fleet = planes_of(generate(family, planes, SEED))
     items, hint = items_of(fleet, 2), greedy_schedule(fleet)
-    advice = {"quota": GUESSES}
-    task = Task({"block": 0, "path": [], "floor": 0}, advice, math.inf, math.inf, 1)
+    task = Task[Shard, EveryAdvice](Range(0), EveryAdvice(quota=GUESSES))
     logging, plain_job = (
-        LpValueJob(Problem(fleet, [np.arange(planes)], hint, 2), False, log) for log in (True, False)
+        EveryJob(Problem(fleet, [np.arange(planes)], hint, 2), log) for log in (True, False)
     )
-    logged = pa.ipc.read_record_batch(pa.py_buffer(logging.run(task).log), SHARD_SCHEMA).to_pylist()
+    messages = pa.ipc.MessageReader.open_stream(pa.py_buffer(logging.run(task).log))
+    logged = [
+        each for batch in messages for each in pa.ipc.read_record_batch(batch, SHARD_SCHEMA).to_pylist()
+    ]
     ours, theirs = _timed(lambda: plain_job.run(task))[1], 0.0
     for each in logged:
         guess = padded_guess(items, each["starts"], each["ends"], np.array(each["places"])[items.planes])
@@ -67,7 +70,7 @@ def _compare(family: str, planes: int) -> None:
 
 
 def against_the_plain_form(_: Bench) -> None:
-    compile_lp_walk()
+    compile_every()
     header("family", "planes", "guesses", "feasible", "plain form /s", "refuel /s", "ratio")
     for planes in (12, 100):
         for family in ("classic", "heavy", "independent"):
@@ -75,7 +78,7 @@ def against_the_plain_form(_: Bench) -> None:
 
 
 def one_large_guess(_: Bench) -> None:
-    compile_lp_walk()
+    compile_every()
     fleet = planes_of(generate("classic", 10_000, SEED))
     items = items_of(fleet, 2)
     guess = guess_of_order(items, greedy_schedule(fleet))
@@ -86,8 +89,8 @@ def one_large_guess(_: Bench) -> None:
     row(10_000, theirs, ours, theirs / ours)
 
 
-def _closed(bench: Bench, family: str, planes: int, grid: int, *more: str) -> dict[str, Any] | None:
-    options = ["--eps", f"1/{grid}", "--exhaustive", "--workers", 2, "--time-limit", FRONTIER_SECONDS, *more]
+def _closed(bench: Bench, family: str, planes: int, grid: int, search: str) -> dict[str, Any] | None:
+    options = ["--eps", f"1/{grid}", "--search", search, "--workers", 2, "--time-limit", FRONTIER_SECONDS]
     result = bench.solve(family, planes, *options).result
     return result if result["status"] == "exhausted" else None
 

@@ -14,6 +14,8 @@ from typing import Any
 
 import psutil
 
+ROOT = Path(__file__).parents[1]
+RELEASE = "79ccfd1"
 REFUEL = [sys.executable, "-m", "refuel_dist"]
 SEED = 1
 
@@ -37,6 +39,14 @@ class Bench:
             command = ["generate", family, "-n", str(count), "--seed", str(SEED), "-o", str(path)]
             subprocess.run([*REFUEL, *command], check=True)
         return path
+
+    def clone(self, commit: str) -> Path:
+        """Check this project out as it was at a commit."""
+        folder = self.folder / commit
+        if not folder.exists():
+            subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True)
+            subprocess.run(["git", "checkout", "--quiet", commit], cwd=folder, check=True)
+        return folder
 
     def solve(self, family: str, count: int, *options: object) -> Run:
         output, peak = self.folder / "result.json", 0

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
-from typing import Any
 
 from benchmarks.harness import SEED, Bench, header, row
 from benchmarks.parallel import Watch
@@ -37,7 +36,7 @@ REAL_SECONDS = 45
 
 def closes(family: str, planes: int, seed: int, grid: int) -> bool:
     fleet = generate(family, planes, seed)
-    result = solve(fleet, eps=f"1/{grid}", order_only=True, workers=1, time_limit=FRONTIER_SECONDS)
+    result = solve(fleet, eps=f"1/{grid}", search="best", workers=1, time_limit=FRONTIER_SECONDS)
     return result.status == "exhausted"
 
 
@@ -59,7 +58,7 @@ def open_searches(_: Bench) -> None:
     for family, planes, grid in OPEN_SEARCHES:
         fleet = generate(family, planes, SEED)
         optimum = solve(fleet).distance
-        result = solve(fleet, eps=f"1/{grid}", order_only=True, workers=2, time_limit=OPEN_SECONDS)
+        result = solve(fleet, eps=f"1/{grid}", search="best", workers=2, time_limit=OPEN_SECONDS)
         assert result.ptas and result.ptas.first_distance and result.ptas.order_bound
         distances = result.ptas.first_distance, result.distance, result.ptas.order_bound
         closed = (optimum - result.ptas.order_bound) / (optimum - result.distance)
@@ -73,7 +72,7 @@ def two_workers(_: Bench) -> None:
         seconds = []
         for workers in (1, 2):
             watch, fleet = Watch(), generate(family, planes, seed)
-            solve(fleet, eps=f"1/{grid}", order_only=True, workers=workers, progress=watch)
+            solve(fleet, eps=f"1/{grid}", search="best", workers=workers, progress=watch)
             seconds.append(watch.ended - watch.began)
         ratios.append(seconds[0] / seconds[1])
         row(family, planes, seed, f"1/{grid}", *seconds, ratios[-1])
@@ -83,9 +82,8 @@ def two_workers(_: Bench) -> None:
 def _verdicts_and_outcomes(family: str, planes: int, grid: int) -> list[object]:
     fleet, eps = generate(family, planes, SEED), f"1/{grid}"
     size, cells = estimate(fleet, eps), list[object]()
-    for key, option in (("best_order_verdict", "order_only"), ("lp_value_verdict", "exhaustive")):
-        way: dict[str, Any] = {option: True}
-        result = solve(fleet, eps=eps, workers=1, time_limit=REAL_SECONDS, **way)
+    for key, search in (("best_order_verdict", "best"), ("lp_value_verdict", "lp")):
+        result = solve(fleet, eps=eps, workers=1, time_limit=REAL_SECONDS, search=search)
         cells += [size[key], result.seconds if result.status == "exhausted" else "not proved"]
     return cells
 

@@ -13,17 +13,17 @@ from benchmarks.harness import SEED, Bench, header, row
 from benchmarks.replay import Trace, driver_seconds, efficiency
 from refuel_dist import Progress, generate, solve, sweep
 from refuel_dist.engine.driver import Driver
-from refuel_dist.engine.protocol import Report
+from refuel_dist.engine.protocol import AnyReport
 
 REPEATS = 3
 SWEEP: dict[str, Any] = {"family": "classic,heavy", "planes": 14, "seeds": 50, "eps": "1/2,1/3"}
 JOBS: dict[str, Callable[..., Any]] = {
     "sweep of 200 rows": lambda **more: sweep(**SWEEP, **more),
-    "`--exhaustive`, table: 36 `classic` at 1/4": lambda **more: solve(
-        generate("classic", 36, SEED), eps="1/4", exhaustive=True, **more
+    "`--search lp`, table: 36 `classic` at 1/4": lambda **more: solve(
+        generate("classic", 36, SEED), eps="1/4", search="lp", **more
     ),
-    "`--exhaustive`, walk: 200 `classic` at 1/2": lambda **more: solve(
-        generate("classic", 200, SEED), eps="1/2", exhaustive=True, **more
+    "`--search lp`, walk: 200 `classic` at 1/2": lambda **more: solve(
+        generate("classic", 200, SEED), eps="1/2", search="lp", **more
     ),
 }
 
@@ -43,7 +43,7 @@ class Watch:
 def _traced(job: Callable[..., Any], workers: int) -> tuple[float, Trace]:
     watch, trace, close = Watch(), Trace(), Driver.take
 
-    def noting(driver: Driver, number: int, report: Report, seconds: float) -> None:
+    def noting(driver: Driver[Any, Any, Any], number: int, report: AnyReport, seconds: float) -> None:
         if watch.began:  # Before that, tiny searches load the kernels.
             trace.note(driver.name, driver.ledger.open[number], report)
         close(driver, number, report, seconds)

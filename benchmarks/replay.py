@@ -6,7 +6,7 @@ import heapq
 import random
 import time
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from unittest.mock import patch
 
@@ -16,9 +16,12 @@ from benchmarks.harness import SEED
 from refuel_dist.engine.dispatch import slicing
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json, Report, Task
-from refuel_dist.ptas.lp_value.completion.pieces import LEAST_PIECE
-from refuel_dist.ptas.search.ranges import share_of
+from refuel_dist.engine.protocol import Advice, AnyReport, Report, Task
+from refuel_dist.engine.ray.starter import RayStarter
+from refuel_dist.ptas.lp_value.completion.pieces import LEAST_PIECE, WaysOfLeaving
+from refuel_dist.ptas.lp_value.job import Dives
+from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.studies.sweep.batches import Cells
 from refuel_dist.support.clock import Clock
 
 ROW_SECONDS = 5e-7
@@ -38,25 +41,23 @@ class Trace:
     busy: float = 0.0
     """The seconds of all shards together."""
 
-    def note(self, stage: str, shard: Json, report: Report) -> None:
+    def note(self, stage: str, shard: object, report: AnyReport) -> None:
         self.busy += report.seconds
-        if "codes" in shard:
-            self.leaving[shard["bucket"]] += report.seconds
-        elif "cells" in shard:
-            self.divisible += report.seconds
-            self.grain = max(
-                self.grain,
-                *(each.get("row", {}).get("seconds", 0) for each in report.findings["outcomes"]),
-                0,
-            )
-        elif "path" in shard:
-            self.divisible += report.seconds
-            shares = [share_of(each) for each in report.rest]
-            if (whole := sum(shares)) > 0 and len(shares) > 1:
-                self.splits.append([share / whole for share in shares])
-        else:
-            barrier = stage, shard.get("bucket", str(shard.get("buckets"))), "scout" in shard
-            self.rounds[barrier].append(report.seconds)
+        match shard:
+            case WaysOfLeaving():
+                self.leaving[shard.bucket] += report.seconds
+            case Cells():
+                self.divisible += report.seconds
+                records = (turn.record for turn in report.findings.values() if turn.record)
+                self.grain = max(self.grain, *(record.get("seconds", 0) for record in records), 0)
+            case Range():
+                self.divisible += report.seconds
+                shares = [each.share for each in report.rest]
+                if (whole := sum(shares)) > 0 and len(shares) > 1:
+                    self.splits.append([share / whole for share in shares])
+            case _:
+                buckets = getattr(shard, "bucket", getattr(shard, "buckets", None))
+                self.rounds[stage, buckets, isinstance(shard, Dives)].append(report.seconds)
 
     def serial_seconds(self) -> float:
         return sum(max(each) for each in self.rounds.values()) + self.grain
@@ -98,39 +99,30 @@ class Sleeping:
     seconds: float
     slept: float = 0.0
 
-    def run(self, task: Task) -> Report:
-        time.sleep(slept := min(task.seconds, task.shard["left"]))
-        left = task.shard["left"] - slept
-        return Report({"slept": slept}, [{"left": left / task.parts}] * task.parts * (left > 0))
+    def run(self, task: Task[float, Advice]) -> Report[float, float]:
+        time.sleep(slept := min(task.seconds, task.shard))
+        left = task.shard - slept
+        return Report(slept, [left / task.parts] * task.parts * (left > 0))
 
     def job(self) -> Sleeping:
         return self
 
-    def roots(self) -> list[Json]:
-        return [{"left": self.seconds}]
+    def roots(self) -> list[float]:
+        return [self.seconds]
 
-    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
-        return {}
+    def advise(self, shard: float, running: Iterable[Advice], slots: int) -> Advice:
+        return Advice()
 
-    def absorb(self, findings: Json) -> None:
-        self.slept += findings["slept"]
+    def absorb(self, findings: float) -> None:
+        self.slept += findings
 
     def is_settled(self) -> bool:
         return False
 
-    def state(self) -> Json:
-        return {}
-
-    def restore(self, state: Json) -> None:
-        """It is not journalled."""
-
-    def announce(self, open_shards: Collection[Json]) -> None:
-        """It has no progress to show."""
-
 
 def driver_seconds(workers: int, seconds: float = 15.0) -> tuple[float, float]:
     """On real Ray: the efficiency, and the driver's processor time for a shard, with its Ray client's."""
-    pool = Pool(workers, None)
+    pool = Pool(RayStarter(workers))
     try:
         with patch("refuel_dist.engine.ray.starter.FREE_CORE_SECONDS", 120):
             Driver(Engine(pool), "warm", Sleeping(8.0 * workers)).run(Clock())

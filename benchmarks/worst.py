@@ -16,7 +16,7 @@ from benchmarks.harness import Bench, header, row
 from benchmarks.parallel import Watch
 from refuel_dist import generate, solve, worst
 from refuel_dist.model.objective import PLAIN
-from refuel_dist.settings import settings_of
+from refuel_dist.settings import SearchKind, settings_of
 from refuel_dist.studies.worst.climb import DECADES, Climb, length_of, planes_at, random_point
 from refuel_dist.studies.worst.judge import Judge
 from refuel_dist.support.arrays import Floats
@@ -61,7 +61,7 @@ def _annealing(ratio_at: Objective, planes: int, seed: int) -> None:
 
 def _lowest(case: str, optimiser: Callable[[Objective, int, int], None], seed: int) -> float:
     (options, planes), ratios = CASES[case], list[float]()
-    judge = Judge(settings_of(**options, order_only="eps" in options))
+    judge = Judge(settings_of(**options, default_search=SearchKind.BEST))
 
     def ratio_at(point: Floats) -> float:
         if len(ratios) == FLEETS:
@@ -86,7 +86,7 @@ def optimisers(_: Bench) -> None:
 
 
 def speed(_: Bench) -> None:
-    header("fleets a second: 1 worker", "2 workers", "ratio", "`solve --order-only`, ms")
+    header("fleets a second: 1 worker", "2 workers", "ratio", "`solve --search best`, ms")
     rates: dict[int, list[float]] = {1: [], 2: []}
     for seed in range(3):
         for workers, own in rates.items():
@@ -95,7 +95,7 @@ def speed(_: Bench) -> None:
             )
             own.append(found.fleets_tried / (watch.ended - watch.began))
     times = [
-        solve(generate("classic", 4, seed), eps="1/2", order_only=True, workers=1).seconds
+        solve(generate("classic", 4, seed), eps="1/2", search="best", workers=1).seconds
         for seed in range(200)
     ]
     ratios = [two / one for one, two in zip(*rates.values(), strict=True)]

@@ -1,6 +1,6 @@
 """The `refuel` command for `ray submit`, which copies this one file to the head and runs it there.
 
-ray submit cluster/ssh.yaml cluster/submit.py -- solve fleet.csv --eps 1/3 --exhaustive -o result.json
+ray submit cluster/ssh.yaml cluster/submit.py -- solve fleet.csv --eps 1/3 --search lp -o result.json
 """
 
 import os

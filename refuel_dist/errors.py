@@ -54,6 +54,6 @@ def choice(keyword: str, value: str, allowed: Collection[str]) -> str:
 
 
 def check_positive(keyword: str, value: Any, whole: bool = False) -> None:
-    """None passes."""
+    """Refuse a value that is neither None nor a positive number."""
     if value is not None and not (isinstance(value, Integral if whole else Real) and float(value) > 0):
         raise InputError(f"`{keyword}`: {value!r} must be a positive {'whole ' if whole else ''}number.")

@@ -21,18 +21,29 @@ class ObjectiveOptions(TypedDict, total=False):
     ]
 
 
-class SearchOptions(ObjectiveOptions, total=False):
+class ReleasedOptions(TypedDict, total=False):
+    """The earlier spellings of `search`. They keep working, and are shown nowhere."""
+
+    exhaustive: Annotated[bool, Option(False, None)]
+    order_only: Annotated[bool, Option(False, None)]
+    best_order: Annotated[bool, Option(False, None)]
+    prune: Annotated[bool, Option(True, None)]
+
+
+class SearchOptions(ObjectiveOptions, ReleasedOptions, total=False):
     polish: Annotated[bool, Option(False, "Improve the method's order by local search.", topic=METHOD)]
-    order_only: Annotated[
-        bool, Option(False, "Search the grid's guesses until none can round to a better order.", topic=SCHEME)
-    ]
-    best_order: Annotated[
-        bool, Option(False, "As `order_only`, and then prove the largest LP value.", topic=SCHEME)
+    search: Annotated[
+        str | None,
+        Option(
+            None,
+            "every: solve and round every guess. best: prove the best order, with pruning. lp: prove the "
+            "largest LP value. best+lp: both. target: stop within eps of the optimum. The default is target, "
+            "and in a sweep lp.",
+            "NAME",
+            SCHEME,
+        ),
     ]
     unaided: Annotated[bool, Option(False, "Start without the help of a good order.", topic=SCHEME)]
-    prune: Annotated[
-        bool, Option(True, "With `prune=False`, an exhaustive search solves every guess.", topic=SCHEME)
-    ]
     split: Annotated[
         str,
         Option(
@@ -47,7 +58,7 @@ class SearchOptions(ObjectiveOptions, total=False):
         Option(
             None,
             "Seconds for the search, or for each row of a sweep; inf for no limit. The default is 60, "
-            "but solve's exhaustive searches have no limit.",
+            "but solve's searches of one whole grid have no limit.",
             "S",
             LIMITS,
         ),

@@ -16,7 +16,10 @@ from refuel_dist.exact.warming import compile_beams, compile_exact
 from refuel_dist.fleet import planes_of
 from refuel_dist.progress.compile_notice import telling_of_compiling
 from refuel_dist.ptas.estimate import space_size
-from refuel_dist.ptas.warming import compile_tuning, warming_steps
+from refuel_dist.ptas.every.run import compile_every
+from refuel_dist.ptas.method import warming_steps
+from refuel_dist.ptas.warming import compile_tuning
+from refuel_dist.settings import SearchKind
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import WarmUp, compiling_ahead
 
@@ -42,7 +45,7 @@ def _compile_checker() -> None:
 
 def main() -> None:
     compileall.compile_dir(Path(__file__).parent, quiet=2)
-    scheme = WarmUp(warming_steps())
+    scheme = WarmUp([*warming_steps(SearchKind.BEST_AND_LP), compile_every])
     with telling_of_compiling(), compiling_ahead(scheme.steps, usable_cores()):
         _compile_exact_searches()
         _compile_checker()

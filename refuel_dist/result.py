@@ -56,6 +56,7 @@ class SchemeStats:
     unaided: bool = False
     lp_value_proved: bool = False
     first_guess_from: str | None = None
+    search: str | None = None
 
 
 @dataclass(frozen=True)
@@ -267,7 +268,7 @@ def parse_result(content: bytes, place: str) -> Result:
 
 
 def result_of(data: Any, place: str) -> Result:
-    """From parsed JSON."""
+    """Make a result of parsed JSON."""
     if not isinstance(data, dict) or "format" not in data:
         raise InputError(f"{place}: not a result file, as it has no 'format' key.")
     if data["format"] != FORMAT:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 from fractions import Fraction
 from typing import Any, Unpack
 
@@ -23,6 +24,16 @@ SMALLEST_EPS = Fraction(1, 100_000)
 """A bucket's parts are δ² of their time wide, which must stay well above rounding error."""
 
 Eps = str | float | Fraction
+
+
+class SearchKind(StrEnum):
+    """The scheme's searches. All but `target` stay on one grid, and run to its end."""
+
+    EVERY = "every"
+    BEST = "best"
+    LP = "lp"
+    BEST_AND_LP = "best+lp"
+    TARGET = "target"
 
 
 def parse_eps(eps: Eps) -> Fraction:
@@ -45,8 +56,8 @@ class Settings:
 
     method: str
     eps: Fraction | None
-    exhaustive: bool
-    prune: bool
+    search: SearchKind | None
+    """None for any method but the scheme."""
     split: str
     polish: bool
     max_guesses: int | None
@@ -54,24 +65,34 @@ class Settings:
     memory: float
     """Bytes."""
     log_guesses: bool
-    best_order: bool
-    """Also set with `order_only`."""
-    order_only: bool
     unaided: bool
     objective: Objective
     last: str | None
+    caps_the_order_search: bool = False
+    """Whether even `best` gives up after the fixed amount of work that `lp` spends on the order."""
+
+    @property
+    def prunes(self) -> bool:
+        return self.search != SearchKind.EVERY
+
+    @property
+    def seeks_order_briefly(self) -> bool:
+        return self.search == SearchKind.LP or self.caps_the_order_search
 
     @property
     def eps_value(self) -> float | None:
         return None if self.eps is None else float(self.eps)
 
     def identity(self) -> dict[str, Any]:
-        """What a resumed run must share with the first. Limits, `best_order` and `order_only` may change."""
+        """What a resumed run must share with the first.
+
+        Its limits may change, and so may its search, among `best`, `lp` and `best+lp`.
+        """
         return {
             "--method": self.method,
             "--eps": self.eps and str(self.eps),
-            "--exhaustive": self.exhaustive,
-            "--no-prune": not self.prune,
+            "--exhaustive": self.search not in (None, SearchKind.TARGET),
+            "--no-prune": self.search == SearchKind.EVERY,
             "--split": self.split,
             "--polish": self.polish,
             "--guesses": self.log_guesses,
@@ -87,70 +108,78 @@ def settings_of(
     *,
     method: str = "auto",
     eps: Eps | None = None,
-    exhaustive: bool = False,
+    default_search: SearchKind = SearchKind.TARGET,
     last: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Settings:
     choice("method", method, ("auto", *METHODS))
     choice("split", options["split"], SPLITS)
+    if options["search"] is not None:
+        choice("search", options["search"], tuple(map(str, SearchKind)))
     check_positive("max_guesses", options["max_guesses"], whole=True)
     check_positive("time_limit", options["time_limit"])
     check_positive("memory_limit", options["memory_limit"])
     fraction = None if eps is None else parse_eps(eps)
     if method == "auto":
         method = "exact" if fraction is None else "ptas"
-    if method != "ptas":
-        _refuse_options_of_the_scheme(options, exhaustive)
+    search = None
+    if method == "ptas":
+        search = _search_of(options, has_eps=fraction is not None) or default_search
+    else:
+        _refuse_options_of_the_scheme(options)
     objective = objective_of(options["decay"], options["base_consumption"])
     if METHODS[method].ratio_location and (objective != PLAIN or last is not None):
         raise InputError(
             f"`method={method!r}`: its ratio is not proved with `decay`, `base_consumption` or `last`."
         )
-    exhaustive = _is_exhaustive(options, exhaustive, has_eps=fraction is not None)
-    seconds = options["time_limit"] or (math.inf if exhaustive else DEFAULT_SECONDS)
+    seconds = options["time_limit"] or (DEFAULT_SECONDS if search in (None, SearchKind.TARGET) else math.inf)
     return Settings(
         method=method,
         eps=(fraction or DEFAULT_EPS) if method == "ptas" else fraction,
-        exhaustive=exhaustive,
-        prune=bool(options["prune"]),
+        search=search,
         split=options["split"],
         polish=bool(options["polish"]),
         max_guesses=options["max_guesses"] and int(options["max_guesses"]),
         seconds=float(seconds),
         memory=min(min(options["memory_limit"], 1e9) * 1e6, memory_allowed() * CONTAINER_SHARE),
         log_guesses=options["guesses"] is not None,
-        best_order=bool(options["best_order"] or options["order_only"]),
-        order_only=bool(options["order_only"]),
         unaided=bool(options["unaided"]),
         objective=objective,
         last=None if last is None else str(last),
     )
 
 
-def _refuse_options_of_the_scheme(options: RunOptions, exhaustive: bool) -> None:
-    is_given = {
-        "exhaustive": exhaustive,
-        "prune=False": not options["prune"],
+def _released_spellings(options: RunOptions) -> dict[str, SearchKind]:
+    """Collect the earlier spellings of `search` that were given. The first of them decides."""
+    spellings = [
+        (not options["prune"], "prune=False", SearchKind.EVERY),
+        (options["order_only"], "order_only", SearchKind.BEST),
+        (options["best_order"], "best_order", SearchKind.BEST_AND_LP),
+        (options["exhaustive"], "exhaustive", SearchKind.LP),
+    ]
+    return {keyword: search for is_given, keyword, search in spellings if is_given}
+
+
+def _search_of(options: RunOptions, has_eps: bool) -> SearchKind | None:
+    keyword, search = next(iter(_released_spellings(options).items()), ("search", None))
+    if options["search"] is not None:
+        if search not in (None, options["search"]):
+            raise InputError(
+                f"`{keyword}`: is the earlier spelling of `search='{search}'`; give only `search`."
+            )
+        keyword, search = f"search='{options['search']}'", SearchKind(options["search"])
+    if search not in (None, SearchKind.TARGET) and not has_eps:
+        raise InputError(f"`{keyword}`: needs `eps`, which sets the grid; 1/2 is the coarsest.")
+    return search
+
+
+def _refuse_options_of_the_scheme(options: RunOptions) -> None:
+    is_given = dict.fromkeys(_released_spellings(options), True) | {
+        "search": options["search"] is not None,
         "split": options["split"] != "auto",
         "max_guesses": options["max_guesses"] is not None,
         "guesses": options["guesses"] is not None,
-        "best_order": options["best_order"],
-        "order_only": options["order_only"],
         "unaided": options["unaided"],
     }
     for keyword in filter(is_given.get, is_given):
         raise InputError(f"`{keyword}`: applies only to the scheme; give `eps`, and no other `method`.")
-
-
-def _is_exhaustive(options: RunOptions, exhaustive: bool, has_eps: bool) -> bool:
-    is_given = {
-        "order_only": options["order_only"],
-        "best_order": options["best_order"],
-        "exhaustive": exhaustive,
-    }
-    keyword = next(filter(is_given.get, is_given), None)
-    if keyword and not has_eps:
-        raise InputError(f"`{keyword}`: needs `eps`, which sets the grid; 1/2 is the coarsest.")
-    if not keyword and not options["prune"]:
-        raise InputError("`prune=False`: needs `exhaustive`.")
-    return keyword is not None

@@ -2,13 +2,30 @@
 
 from collections import defaultdict
 
+from hypothesis import HealthCheck, settings
+
+from tests.fleets import KINDS
+
 SEEDS = ("seed", "number")
-SHARE, FEWEST = 1 / 6, 7
+SHARE, FEWEST = 1 / 6, len(KINDS)
 """Tests choose the kind of fleet by a seed's remainder, so the first seeds have every kind."""
 
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="run every seed, and the tests marked long")
+
+
+def pytest_configure(config):
+    """Hypothesis draws the same cases on every run, and never looks at the clock."""
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=[HealthCheck.too_slow],
+        max_examples=2400 if config.getoption("--long") else 400,
+    )
+    settings.load_profile("seeded")
 
 
 def _seed_of(item):

@@ -64,3 +64,10 @@ def write_fleet(path, fleet):
     with path.open("w", newline="") as file:
         csv.writer(file).writerows([("name", "volume", "consumption"), *rows])
     return path
+
+
+def aircraft(count, seed):
+    """Made-up airliners: a few types of each size, where larger ones have the longer range."""
+    random = np.random.default_rng(seed)
+    rates = np.round(random.choice([1.4, 3.2, 7.0, 12.0], count) * random.uniform(0.8, 1.25, count), 2)
+    return Fleet(np.round(3000 * rates**1.6 * random.uniform(0.7, 1.4, count), -1), rates)

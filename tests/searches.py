@@ -15,8 +15,8 @@ class Search:
 
     @cached_property
     def undisturbed(self):
-        if "--exhaustive" in self.options:
-            return solve(self.fleet, eps="1/2", exhaustive=True, prune=False, workers=1)
+        if "--search" in self.options:
+            return solve(self.fleet, eps="1/2", search="every", workers=1)
         return solve(self.fleet, workers=1)
 
     def assert_undisturbed(self, result):
@@ -29,6 +29,6 @@ class Search:
             assert result["ptas"]["lp_value"] == expected.ptas.lp_value
 
 
-SCHEME = Search(generate("classic", 11, 0), ("--eps", "1/2", "--exhaustive", "--no-prune"))
+SCHEME = Search(generate("classic", 11, 0), ("--eps", "1/2", "--search", "every"))
 # The small memory limit keeps the beams from proving it, and evicts prefixes into shards.
 EXACT = Search(generate("crossing", 350, 1), ("--memory-limit", "0.7", "--time-limit", "600"))

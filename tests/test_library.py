@@ -27,7 +27,7 @@ def test_the_worked_study(tmp_path):
 
 
 def test_plan_plot_and_estimate():
-    result = rd.solve(FLEET, eps=0.5, exhaustive=True, prune=False)
+    result = rd.solve(FLEET, eps=0.5, search="every")
     assert rd.plan(result) == rd.plan(FLEET, result)
     assert rd.plan(result)["distance"][-1].as_py() == pytest.approx(result.distance)
     assert rd.estimate(FLEET, "1/2")["guesses"] == result.ptas.guesses_solved
@@ -65,7 +65,7 @@ def test_estimate_gives_each_search_its_verdict_and_what_is_likely_ends(
     assert (size["best_order_verdict"], size["lp_value_verdict"]) == verdicts
     assert size["likely_to_close"] == (verdicts[1] == "likely")
     if size["likely_to_close"]:
-        assert rd.solve(fleet, eps=eps, best_order=True, workers=1).status == "exhausted"
+        assert rd.solve(fleet, eps=eps, search="best+lp", workers=1).status == "exhausted"
 
 
 def test_a_result_displays_as_a_short_table_with_harmless_names():
@@ -83,5 +83,5 @@ def test_progress_true_draws_one_bar_in_a_notebook_and_clears_it(monkeypatch):
     monkeypatch.setitem(
         sys.modules, "IPython.display", types.SimpleNamespace(display=lambda *_, **__: handle)
     )
-    rd.solve(FLEET, eps=0.5, exhaustive=True, progress=True)
+    rd.solve(FLEET, eps=0.5, search="lp", progress=True)
     assert ("%" in updates[0], updates[-1]) == (True, "")

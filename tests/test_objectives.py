@@ -106,14 +106,13 @@ def test_pruning_keeps_the_lp_value_and_the_best_order(seed):
     fleet = rd.Fleet(*crowded_planes(seed, 20_000)) if seed % 4 == 0 else fleet
     options |= {
         "eps": 1 / (2 + seed % 2),
-        "exhaustive": True,
         "workers": 1,
         "split": ("auto", "always")[seed % 5 == 0],
     }
     options |= {"last": fleet.names[0]} if seed % 3 == 0 else {}
     every, pruned = (
-        rd.solve(fleet, prune=False, **options),
-        rd.solve(fleet, best_order=True, unaided=True, **options),
+        rd.solve(fleet, search="every", **options),
+        rd.solve(fleet, search="best+lp", unaided=True, **options),
     )
     assert (pruned.distance, pruned.ptas.lp_value) == pytest.approx(
         (every.distance, every.ptas.lp_value), rel=1e-10

@@ -10,7 +10,7 @@ import refuel_dist as rd
 
 HARD = rd.generate("heavy", 100)
 CALLS = {
-    "solve": lambda **given: rd.solve(HARD, eps="1/2", order_only=True, workers=1, **given),
+    "solve": lambda **given: rd.solve(HARD, eps="1/2", search="best", workers=1, **given),
     "sweep": lambda **given: rd.sweep(HARD, "1/2", time_limit=600, workers=1, **given),
     "worst": lambda **given: rd.worst("greedy", time_limit=600, workers=1, **given),
 }

@@ -12,18 +12,17 @@ from typing import NamedTuple
 
 from refuel_dist.api.run import run_method
 from refuel_dist.engine.driver import Engine
-from refuel_dist.engine.pool import Pool
 from refuel_dist.fleet import Fleet, planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.estimate import SpaceSize
+from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.completion.states import states_of
 from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
 from refuel_dist.ptas.lp_value.tables import MAX_ROWS
-from refuel_dist.ptas.search.ranges import UNLIMITED
-from refuel_dist.ptas.stages import GridRun, Hint
+from refuel_dist.ptas.pruned_run import PrunedRun
 from refuel_dist.settings import Settings, settings_of
 from refuel_dist.support.clock import Clock
 
@@ -78,12 +77,12 @@ def _shape_of(planes: Planes, grid: int, split: str) -> Shape:
 
 
 def _trial_settings(grid: int, split: str) -> Settings:
-    return settings_of(eps=f"1/{grid}", order_only=True, split=split, memory_limit=TRIAL_MEGABYTES)
+    return settings_of(eps=f"1/{grid}", search="best", split=split, memory_limit=TRIAL_MEGABYTES)
 
 
 def _order_verdict(fleet: Fleet, grid: int, split: str, shape: Shape) -> str:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of a block too large to prove.
-        settings, engine = _trial_settings(grid, split), Engine(Pool(1, None))
+        settings, engine = _trial_settings(grid, split), Engine()
         result = run_method(fleet, settings, engine, Clock(TRIAL_SECONDS), lambda _: None).result
     assert result.ptas and result.ptas.order_bound is not None
     if result.ptas.best_order_proved:
@@ -96,7 +95,7 @@ def _lp_verdict(planes: Planes, grid: int, split: str, shape: Shape) -> str:
     if grid == 2 and shape.table_rows is not None and shape.most_big_items <= FEW_BIG_ITEMS:
         return LIKELY
     hint, clock = Hint(greedy_schedule(planes), "greedy"), Clock(TRIAL_SECONDS)
-    run = GridRun(planes, grid, hint, _trial_settings(grid, split), Engine(Pool(1, None)), UNLIMITED)
+    run = PrunedRun(Grid(planes, grid, hint, _trial_settings(grid, split), Engine()))
     run.solve_first_guesses(clock)
     run.close_lp_value(clock)
     if run.main.is_exhausted:

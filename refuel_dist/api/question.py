@@ -26,7 +26,7 @@ class Question:
 
     @property
     def earned(self) -> float:
-        """By the fixed plane."""
+        """Give what the fixed plane earns."""
         return self.whole.distance(self.fixed)
 
     def completed(self, schedule: Ints) -> Ints:

@@ -8,7 +8,7 @@ from typing import Unpack
 from refuel_dist.api.given_order import schedule_to_start_from
 from refuel_dist.api.question import question_of
 from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
-from refuel_dist.engine.launch import Resources, resources_of
+from refuel_dist.engine.launch import Resources, launch, resources_of
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import Readable, check_writable
 from refuel_dist.files.orders import Order
@@ -32,7 +32,6 @@ def solve(
     *,
     method: str = "auto",
     eps: Eps | None = None,
-    exhaustive: bool = False,
     last: str | None = None,
     start: Order | None = None,
     **options: Unpack[SolveOptions],
@@ -47,9 +46,7 @@ def solve(
         "exact", "ptas" (the approximation scheme), "greedy", "constant" or "log". "auto" is "ptas" if
         `eps` is given, and else "exact".
     eps
-        Such as 0.25 or "1/4". It sets the scheme's grid. A search stops at the target ratio 1 − eps.
-    exhaustive
-        Stay on one grid: search briefly for the best order, and then prove the largest LP value.
+        Such as 0.25 or "1/4". It sets the scheme's grid, and the target ratio 1 − eps.
     last
         The name of a plane that must fly farthest.
     start
@@ -71,16 +68,15 @@ def solve(
         If the search could not go on. Its `result` has the best order until then.
     """
     watch, rest = watch_and_rest(options)
-    settings = settings_of(method=method, eps=eps, exhaustive=exhaustive, last=last, **rest)
+    settings = settings_of(method=method, eps=eps, last=last, **rest)
     resources = resources_of(options["workers"], options["address"], options["run_dir"])
     if not METHODS[settings.method].is_search:
         resources = Resources(1, None, resources.run_dir)
     if (guesses := options["guesses"]) is not None:
         check_writable(guesses)
     loaded = as_fleet(fleet)
-    question = question_of(
-        loaded, settings.objective, settings.last
-    )  # Errors come before a folder is claimed.
+    # Its errors must come before a folder is claimed.
+    question = question_of(loaded, settings.objective, settings.last)
     if start is not None and settings.unaided:
         raise InputError("`start`: cannot go with `unaided`, which reads no guess off an order.")
     first_schedule = None if start is None else schedule_to_start_from(start, loaded, question)
@@ -93,7 +89,6 @@ def solve(
     def run(stop: threading.Event, tell: Callback) -> Result:
         # Numba loads here, so that importing the package stays quick.
         from refuel_dist.api.run import run_method
-        from refuel_dist.engine.launch import launch
 
         clock = Clock(settings.seconds, stop)
         with launch(resources, identity, needs_folder=settings.log_guesses) as engine:
@@ -103,7 +98,7 @@ def solve(
 
                 try:
                     write_guesses(
-                        guesses, [(None, finished.result.eps or 0.0, finished.logs)], settings.prune
+                        guesses, [(None, finished.result.eps or 0.0, finished.logs)], settings.prunes
                     )
                 except RunError as error:
                     raise RunError(finished.failure or str(error), finished.result) from error

@@ -24,6 +24,8 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.clock import Clock
 
+TOLERANCE = 5e-10
+"""A search cuts what is within this share of the incumbent. With rounding, `optimal` is within 1e-9."""
 GREEDY_SECONDS_PER_PLANE, GREEDY_GRACE_SECONDS = 1e-6, 0.2
 """The whole greedy order is begun only if it ends about in time."""
 HURRIED_PLANES = 20_000
@@ -106,6 +108,10 @@ class PrimalDual:
     def cap(self, upper_bound: float) -> None:
         """Take a bound that a search has proved."""
         self.upper_bound = min(self.upper_bound, upper_bound)
+
+    def close_the_gap(self, but_for: float = 0.0) -> None:
+        """Take a search's proof that no order beats the incumbent, but for some that fly at most so far."""
+        self.cap(max(but_for, self.distance * (1 + TOLERANCE)))
 
     def offer_prices(self, prices: Prices, hints: Floats, clock: Clock) -> None:
         self._offer_bound(evaluate(self.planes, prices, hints, clock), clock)

@@ -24,7 +24,7 @@ from refuel_dist.checker.trusted.search import Tick, extend, price_bound, proble
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import Certificate
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.numba.kernel_cache import cache_on_disk
+from refuel_dist.support.numba.kernel_cache import cache_plainly
 
 LARGEST_SEARCHED = 40_000
 FIRST_WIDTH, WIDENING = 256, 8
@@ -39,7 +39,7 @@ REPORT_SECONDS = 0.1
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).with_name("trusted").glob("*.py")))
 _PRICING = profits.draw_lines, profits.best_profits, profits.late_profits, profits.most_charged
 for _kernel in (*_PRICING, extend, pivots.hull, pivots.charged):
-    cache_on_disk(_kernel, hashlib.sha256(_SOURCES).hexdigest()[:12])
+    cache_plainly(_kernel, hashlib.sha256(_SOURCES).hexdigest()[:12])
 
 
 class _TimeIsUp(Exception):
@@ -108,7 +108,7 @@ class Proof:
             )
 
     def _after_best_swap(self) -> Vector:
-        """Of two neighbours: a cheap attempt to refute a bound on a fleet of any size."""
+        """Swap the two neighbours that gain most. That is a cheap attempt to refute a bound, at any size."""
         volumes, rates, order = self.volumes, self.rates, np.arange(len(self.rates))
         if len(order) > 1:
             ends = self._base + np.cumsum(rates)
@@ -125,7 +125,7 @@ class Proof:
             self.best, self.best_distance = schedule, distance
 
     def read_certificate(self, stated: Certificate) -> bool:
-        """False if it is no price curve for this fleet."""
+        """Take the stated price curve. Return False if it is none for this fleet."""
         if len(self.rates) == 0:
             self.certified = self.bound
             return True

@@ -66,7 +66,7 @@ def refuel(
     Examples:
       refuel generate classic -n 20 -o fleet.csv
       refuel solve fleet.csv -o result.json
-      refuel solve fleet.csv --eps 1/2 --exhaustive --workers 2
+      refuel solve fleet.csv --eps 1/2 --search every --workers 2
       refuel check fleet.csv result.json
     """
 

@@ -23,7 +23,7 @@ def attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
 
 
 def deliver(save: Callable[[], object], failures: list[RunError]) -> bool:
-    """False if the file could not be written; the caller then prints everything, so that nothing is lost."""
+    """Write a file. If that fails, return False, and the caller prints everything so that nothing is lost."""
     try:
         save()
     except Exception as error:

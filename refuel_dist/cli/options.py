@@ -36,7 +36,6 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=OU
 _OWN_KEYWORDS = (
     "method",
     "eps",
-    "exhaustive",
     "last",
     "start",
     "family",
@@ -80,7 +79,11 @@ def _parameter(name: str, keyword: Keyword) -> inspect.Parameter:
     kind = str if str in kinds else kinds[0]
     default = False if kind is bool else option.default
     flag = Option(
-        _FLAGS[name], metavar=option.metavar, help=with_flags(option.text), rich_help_panel=option.topic
+        _FLAGS[name],
+        metavar=option.metavar,
+        help=with_flags(option.text or ""),
+        hidden=option.text is None,
+        rich_help_panel=option.topic,
     )
     annotation = Annotated[kind | None if default is None else kind, flag]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)

@@ -17,7 +17,7 @@ from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.methods import METHODS
-from refuel_dist.options import METHOD, OUTPUT, SCHEME, RunOptions
+from refuel_dist.options import METHOD, OUTPUT, RunOptions
 from refuel_dist.progress.outlets import FIRST_LOG_SECONDS, progress_line
 
 
@@ -49,14 +49,6 @@ def solve(
         ),
     ] = None,
     last: shared.Last = None,
-    exhaustive: Annotated[
-        bool,
-        Option(
-            "--exhaustive",
-            help="A short search for the best order, then prove the largest LP value.",
-            rich_help_panel=SCHEME,
-        ),
-    ] = False,
     as_json: shared.AsJson = False,
     output: Annotated[
         str | None,
@@ -70,14 +62,14 @@ def solve(
     Examples:
       refuel solve fleet.csv
       refuel solve fleet.csv --eps 0.01 -o result.json
-      refuel solve fleet.csv --eps 1/3 --order-only --workers 2 --run-dir run
+      refuel solve fleet.csv --eps 1/3 --search best --workers 2 --run-dir run
     """
     output, options["guesses"] = own_output(output), own_output(options["guesses"])
     check_outputs([output, options["guesses"]], [fleet])
     if eps is not None and method in METHODS and not METHODS[method].is_search:
         warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
     loaded = read_fleet(fleet, **reading)
-    options |= {"method": method, "eps": eps, "exhaustive": exhaustive, "last": last, "start": start}
+    options |= {"method": method, "eps": eps, "last": last, "start": start}
     options["on_interrupt"] = "return"
     with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
         result, failures = attempt(lambda: library.solve(loaded, progress=progress, **options))

@@ -42,8 +42,8 @@ def _best_order(result: Result, scheme: SchemeStats) -> str:
     if scheme.best_order_proved:
         return "proved: no guess rounds farther"
     if result.status == "proven":
-        return "not sought; --order-only searches the grid for it"
-    return f"not proved: none rounds farther than {scheme.order_bound:.10g}; --order-only searches on"
+        return "not sought; --search best searches the grid for it"
+    return f"not proved: none rounds farther than {scheme.order_bound:.10g}; --search best searches on"
 
 
 def _scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
@@ -136,6 +136,6 @@ def print_estimate(size: dict[str, Any]) -> None:
         seconds = f"{size['guesses'] / rate:.2g}" if size["guesses"] else "over 1e290"
         fields["Unpruned"] = f"{seconds} core-seconds, at {rate:,.0f} guesses a second on this machine"
     table = "is too large" if size["table_rows"] is None else f"has {size['table_rows']:,} rows"
-    fields["Best order"] = f"{VERDICTS[size['best_order_verdict']]} (--order-only)"
-    fields["LP value"] = f"{VERDICTS[size['lp_value_verdict']]} (--exhaustive); its table {table}"
+    fields["Best order"] = f"{VERDICTS[size['best_order_verdict']]} (--search best)"
+    fields["LP value"] = f"{VERDICTS[size['lp_value_verdict']]} (--search lp); its table {table}"
     print_fields(fields)

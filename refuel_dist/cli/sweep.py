@@ -7,7 +7,7 @@ import sys
 from collections import Counter
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 import refuel_dist as library
 from refuel_dist.cli import options as shared
@@ -20,7 +20,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.methods import METHODS
-from refuel_dist.options import METHOD, OUTPUT, SCHEME, RunOptions
+from refuel_dist.options import METHOD, OUTPUT, RunOptions
 from refuel_dist.progress.outlets import progress_line
 from refuel_dist.studies.sweep.provenance import with_provenance
 
@@ -42,9 +42,6 @@ def sweep(
         str | None, valued("S", "A count of seeds from 0, or a range such as 10-19.", FLEETS)
     ] = None,
     sigma: Annotated[str | None, valued("S,S,...", "Their noise; 0.1:1:0.1 is a range.", FLEETS)] = None,
-    exhaustive: Annotated[
-        bool, Option("--exhaustive", help="A sweep always is.", rich_help_panel=SCHEME)
-    ] = False,
     output: Annotated[
         str | None, valued("TABLE", "Write .parquet, .csv or .json here.", OUTPUT, "--output", "-o")
     ] = None,

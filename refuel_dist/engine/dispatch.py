@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
 
 from refuel_dist.engine.ledger import Ledger
 from refuel_dist.engine.memo_relay import MemoRelay
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json, Report, Search, SharedArrayLost, Task
+from refuel_dist.engine.protocol import Advice, AnyReport, Report, Search, SharedArrayLost, Task
 from refuel_dist.engine.shard_queue import ShardQueue
 from refuel_dist.errors import ClusterError, RunError
 from refuel_dist.support.clock import Clock
@@ -31,25 +31,29 @@ ANNOUNCE_SECONDS = 0.1
 
 
 class Dispatched(Protocol):
-    """What dealing needs of a search's driver."""
+    """What dispatching needs of a search's driver."""
 
-    search: Search
-    ledger: Ledger
+    search: Search[Any, Any, Any]
+    ledger: Ledger[Any]
     queue: ShardQueue
     failure: str | None
 
     @property
     def pool(self) -> Pool: ...
 
-    def begin(self, only: Callable[[Json], bool]) -> None: ...
+    def begin(self, only: Callable[[Any], bool]) -> None: ...
 
-    def take(self, number: int, report: Report, seconds: float) -> None: ...
+    def take(self, number: int, report: AnyReport, seconds: float) -> None: ...
 
     def end(self) -> None: ...
 
 
+def any_shard(_shard: object) -> bool:
+    return True
+
+
 def slicing(spare: int, slots: int) -> tuple[float, int]:
-    """A shard's seconds and parts, given the shards that will be left over when every worker has one."""
+    """Choose a shard's seconds and parts, from the shards that are left over when every worker has one."""
     least = SECONDS_PER_BUSY_WORKER * min(slots, slots + spare)
     if spare >= slots:
         return min(LONGEST_SECONDS, max(FULL_SECONDS, 2 * least)), 1
@@ -62,13 +66,15 @@ def run_side_by_side(
     clock: Clock,
     is_over: Callable[[], bool],
     by_priority: Callable[[], Sequence[Dispatched]] | None = None,
+    *,
+    announce: Callable[[], object] | None = None,
+    only: Callable[[Any], bool] = any_shard,
     may_start_ray: bool = True,
-    only: Callable[[Json], bool] = bool,
 ) -> None:
     """Run searches that have one job and one pool, until `is_over`, the clock expires, or an array is lost.
 
     A free worker gets a shard of the first driver in `by_priority()` that has one. That call may add shards.
-    A failure is noted on the first of `drivers`, which also announces the progress.
+    A failure is noted on the first of `drivers`.
     """
     if is_over():
         return
@@ -78,7 +84,7 @@ def run_side_by_side(
             driver.begin(only)
         pool.wait_until_ready(clock)
         pool.begin(drivers[0].search.job(), clock)
-        _Dispatcher(drivers, clock, by_priority or (lambda: drivers)).run(is_over, may_start_ray)
+        _Dispatcher(drivers, clock, by_priority or (lambda: drivers)).run(is_over, announce, may_start_ray)
     except ClusterError as error:
         if not clock.stop.is_set():  # Else the signal that stops the run has ended Ray too.
             drivers[0].failure = str(error)
@@ -100,8 +106,8 @@ class _Dispatcher:
         """The seconds of the timer that a report has been charged with, or that went into starting Ray."""
         self._has_lost_an_array = False
 
-    def _running(self) -> list[Task]:
-        return [task for driver in self._drivers for task in driver.queue.running.values()]
+    def _running_advice(self) -> Iterator[Advice]:
+        return (task.advice for driver in self._drivers for task in driver.queue.running.values())
 
     def _busy(self) -> int:
         return sum(len(driver.queue.running) for driver in self._drivers)
@@ -109,12 +115,15 @@ class _Dispatcher:
     def _open(self) -> int:
         return sum(len(driver.ledger.open) for driver in self._drivers)
 
-    def run(self, is_over: Callable[[], bool], may_start_ray: bool) -> None:
-        clock, first, announced = self._clock, self._drivers[0], 0.0
+    def run(
+        self, is_over: Callable[[], bool], announce: Callable[[], object] | None, may_start_ray: bool
+    ) -> None:
+        clock, announced = self._clock, 0.0
         while not (is_over() or clock.expired() or self._has_lost_an_array):
             if time.monotonic() > announced + ANNOUNCE_SECONDS:
                 announced = time.monotonic()
-                first.search.announce(first.ledger.open.values())
+                if announce:
+                    announce()
                 self._pool.ask_for(self._open())
             if may_start_ray and not self._busy():
                 connecting = Clock()
@@ -134,33 +143,29 @@ class _Dispatcher:
             pass
 
     def _start_next(self, driver: Dispatched, slots: int) -> bool:
-        """False if the driver has no shard that can start now."""
+        """Submit the driver's next shard. False if it has none that can start now."""
         if (number := driver.queue.peek()) is None:
             return False
         shard = driver.ledger.open[number]
-        running = driver.queue.running.values() if len(self._drivers) == 1 else self._running()
-        if (advice := driver.search.advise(shard, running, slots)) is None:
+        if (advice := driver.search.advise(shard, self._running_advice(), slots)) is None:
             return False
         seconds, parts = ALONE_SECONDS, 1
         if self._pool.is_remote:
             seconds, parts = slicing(len(driver.ledger.open) - slots, slots)
             if self._open() >= slots:  # Other searches keep the workers busy while this one is split.
                 seconds = max(seconds, slicing(0, slots)[0])
-        left, needs = self._clock.left(), tuple(advice.pop("needs", ()))
+        left = self._clock.left()
         memo_entries, room = self._relay.for_a_task(slots)
-        memo_entries = (
-            memo_entries if seconds > HUNGRY_SECONDS else ()
-        )  # It would take longer than the slice.
+        if seconds <= HUNGRY_SECONDS:  # Taking them in would take longer than the slice.
+            memo_entries = ()
         task = Task(
             shard=shard,
             advice=advice,
             seconds=min(seconds, left),
             limit=left,
             parts=parts,
-            needs=needs,
             memo_entries=memo_entries,
             room_for_entries=room,
-            may_overrun=advice.pop("may_overrun", 0.0),
         )
         driver.queue.start(task)
         place = next(place for place, each in enumerate(self._drivers) if each is driver)

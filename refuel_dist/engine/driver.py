@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Generic
 
-from refuel_dist.engine.dispatch import run_side_by_side
+from refuel_dist.engine.dispatch import any_shard, run_side_by_side
 from refuel_dist.engine.folder import load_checkpoint, save_checkpoint, writing_to
-from refuel_dist.engine.journal import Journal
-from refuel_dist.engine.ledger import Ledger
+from refuel_dist.engine.journal import Journal, Json
+from refuel_dist.engine.ledger import Closing, Ledger
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json, Report, Search
+from refuel_dist.engine.protocol import AdviceT, FindingsT, Report, Search, ShardT
 from refuel_dist.engine.shard_queue import ShardQueue
+from refuel_dist.engine.stored_form import StoredForm, entry_of, replay, snapshot_of
 from refuel_dist.support.clock import Clock
 
 
 @dataclass(frozen=True)
 class Engine:
-    """A pool and, if the run is journalled, its folder. `prefix` keeps a sweep's rows apart."""
+    """A pool and, if the run is journalled, its folder. `prefix` keeps a sweep's rows apart.
 
-    pool: Pool
+    `Engine()` runs in this process, and writes nothing.
+    """
+
+    pool: Pool = field(default_factory=Pool)
     folder: Path | None = None
     prefix: str = ""
     memory: dict[str, Json] | None = None
@@ -35,107 +40,129 @@ class Engine:
         elif self.memory is not None:
             self.memory[self.prefix + name] = data
 
-    def unjournalled(self) -> Engine:
-        return Engine(self.pool)
-
     def file(self, name: str) -> Path | None:
         return self.folder / (self.prefix + name) if self.folder else None
 
 
-@dataclass
-class Driver:
-    """Runs one search. `failure` is set if it could not go on; what it found until then still stands."""
+class Driver(Generic[ShardT, AdviceT, FindingsT]):
+    """Runs one search. With a stored form, it keeps a journal, and takes up the one that it finds.
 
-    engine: Engine
-    name: str
-    search: Search
-    ledger: Ledger = field(default_factory=Ledger)
-    failure: str | None = None
-    takes_turns: bool = False
-    """Whether the oldest shard goes first. That suits shards that hand themselves back without end."""
+    If the search `takes_turns`, its oldest shard goes first. That suits shards that hand themselves back
+    without end.
+    """
 
-    def __post_init__(self) -> None:
-        path = self.engine.file(f"{self.name}.journal")
-        self._journal = Journal(path) if path else None
-        self.log = self.engine.file(f"{self.name}.log")
-        self._key = f"{self.engine.prefix}{self.name}.snapshot"
-        handed_over = [snapshot] if (snapshot := (self.engine.memory or {}).get(self._key)) else []
-        if records := (self._journal.read() if self._journal else []) or handed_over:
-            self.ledger = Ledger.from_json(records[0]["ledger"])
-            self.search.restore(records[0]["search"])
-            for entry in records[1:]:
-                self.ledger.close(entry)
-                self.search.absorb(entry["findings"])
-        else:
-            self.ledger.add(self.search.roots())
+    def __init__(
+        self,
+        engine: Engine,
+        name: str,
+        search: Search[ShardT, AdviceT, FindingsT],
+        form: StoredForm[ShardT, FindingsT] | None = None,
+        takes_turns: bool = False,
+    ) -> None:
+        self.engine, self.name, self.search = engine, name, search
+        self._form, self._takes_turns = form, takes_turns
+        path = engine.file(f"{name}.journal")
+        self._journal = Journal(path) if path and form else None
+        self._key_in_memory = f"{engine.prefix}{name}.snapshot"
+        self.log = engine.file(f"{name}.log")
+        self.ledger = self._stored_or_new_ledger()
         self.queue = ShardQueue(self.ledger.open, [])
+        self.failure: str | None = None
+        """Why the search could not go on. What it found until then still stands."""
+
+    def _stored_or_new_ledger(self) -> Ledger[ShardT]:
+        records = self._journal.read() if self._journal else []
+        if not records and (handed_over := (self.engine.memory or {}).get(self._key_in_memory)):
+            records = [handed_over]
+        if records and self._form:
+            return replay(records, self._form, self.search.absorb)
+        ledger: Ledger[ShardT] = Ledger()
+        ledger.add(self.search.roots())
+        return ledger
 
     @property
     def pool(self) -> Pool:
         return self.engine.pool
 
     @property
+    def open_shards(self) -> Collection[ShardT]:
+        return self.ledger.open.values()
+
+    @property
     def is_exhausted(self) -> bool:
         return not self.ledger.open
 
-    def run(self, clock: Clock, may_start_ray: bool = True, only: Callable[[Json], bool] = bool) -> None:
-        """Until no shard is open, or none of those that `only` picks."""
+    def run(
+        self,
+        clock: Clock,
+        *,
+        announce: Callable[[], object] | None = None,
+        is_enough: Callable[[], bool] | None = None,
+        only: Callable[[ShardT], bool] = any_shard,
+        may_start_ray: bool = True,
+    ) -> None:
+        """Dispatch the open shards that `only` picks, until none is left or `is_enough`.
+
+        `announce` is called up to ten times a second, to report progress.
+        """
 
         def is_over() -> bool:
-            return not any(map(only, self.ledger.open.values())) or self.search.is_settled()
+            has_shards = any(map(only, self.open_shards))
+            return not has_shards or self.search.is_settled() or bool(is_enough and is_enough())
 
-        run_side_by_side([self], clock, is_over, may_start_ray=may_start_ray, only=only)
+        run_side_by_side([self], clock, is_over, announce=announce, only=only, may_start_ray=may_start_ray)
 
-    def begin(self, only: Callable[[Json], bool]) -> None:
+    def run_a_last_chance(self, seconds: float, only: Callable[[ShardT], bool] = any_shard) -> None:
+        """Run in this process, past the limit: it ran out before any answer, most often while Ray started."""
+        self.engine = replace(self.engine, pool=Pool())
+        self.run(Clock(seconds), only=only)
+
+    def begin(self, only: Callable[[ShardT], bool]) -> None:
         """Queue the open shards that `only` picks, and journal the state, which may have been changed."""
         picked = [number for number, shard in self.ledger.open.items() if only(shard)]
-        self.queue = ShardQueue(self.ledger.open, picked, self.takes_turns)
+        self.queue = ShardQueue(self.ledger.open, picked, self._takes_turns)
         self._snapshot()
 
-    def add(self, shards: list[Json]) -> None:
-        """During a run."""
+    def add(self, shards: Sequence[ShardT]) -> None:
+        """Open more shards during a run."""
         self.queue.add(self.ledger.add(shards))
         self._snapshot()
 
-    def start_over(self, shards: list[Json]) -> None:
-        """During a run: give up the open shards, and ignore the reports of those that are running."""
+    def start_over(self, shards: Sequence[ShardT]) -> None:
+        """During a run, give up the open shards for these, and ignore the reports of those that run."""
         self.ledger.open.clear()
         self.ledger.add(shards)
-        self.begin(bool)
+        self.begin(any_shard)
 
-    def end(self) -> None:
-        if self._journal:
-            self._journal.close()
-        elif self.engine.memory is not None:
-            self.engine.memory[self._key] = self._state()
-
-    def take(self, number: int, report: Report, seconds: float) -> None:
-        """`seconds` have been spent searching since the last report."""
-        entry = {
-            "shard": number,
-            "rest": report.rest,
-            "findings": report.findings,
-            "worker": report.worker,
-            "seconds": self.ledger.seconds + seconds,
-            "log_bytes": self.ledger.log_bytes + len(report.log),
-            "shard_seconds": report.seconds,
-        }
+    def take(self, number: int, report: Report[ShardT, FindingsT], seconds: float) -> None:
+        """Close a shard, reduce its findings and journal both. `seconds` have passed since the last one."""
+        closing = Closing(
+            number=number,
+            rest=report.rest,
+            worker=report.worker,
+            shard_seconds=report.seconds,
+            seconds=self.ledger.seconds + seconds,
+            log_bytes=self.ledger.log_bytes + len(report.log),
+        )
         with writing_to(self.engine.folder):
             if report.log and self.log:
                 with self.log.open("ab") as file:
                     file.truncate(self.ledger.log_bytes)  # Drops what a shard logged but never journalled.
                     file.write(report.log)
-            self.queue.close(number, self.ledger.close(entry))
+            self.queue.close(number, self.ledger.close(closing))
             self.search.absorb(report.findings)
-            if self._journal:
-                self._journal.append(entry)
+            if self._journal and self._form:
+                self._journal.append(entry_of(closing, report.findings, self._form))
         if self._journal and self._journal.is_long:
             self._snapshot()
 
-    def _snapshot(self) -> None:
+    def end(self) -> None:
         if self._journal:
-            with writing_to(self.engine.folder):
-                self._journal.restart(self._state())
+            self._journal.close()
+        elif self._form and self.engine.memory is not None:
+            self.engine.memory[self._key_in_memory] = snapshot_of(self.ledger, self._form)
 
-    def _state(self) -> Json:
-        return {"ledger": self.ledger.to_json(), "search": self.search.state()}
+    def _snapshot(self) -> None:
+        if self._journal and self._form:
+            with writing_to(self.engine.folder):
+                self._journal.restart(snapshot_of(self.ledger, self._form))

@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from refuel_dist.engine.journal import encode, read_records
-from refuel_dist.engine.protocol import Json
+from refuel_dist.engine.journal import Json, encode, read_records
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.atomic import PARTIAL, replacing
 from refuel_dist.files.locations import label
@@ -92,8 +91,9 @@ def _is_begun(folder: Path, identity: Json, formerly: Json) -> bool:
             key for key in identity if stored.get(key) not in (identity[key], (identity | formerly)[key])
         ]:
             different = ["command"] if stored.get("command") != identity.get("command") else different
+            options = ", ".join(dict.fromkeys(map(_keyword, different)))
             raise InputError(
-                f"`run_dir` {folder}: belongs to a run with another {', '.join(map(_keyword, different))}; "
+                f"`run_dir` {folder}: belongs to a run with another {options}; "
                 "repeat that run's command, or choose another folder."
             )
     elif names - partial:
@@ -102,8 +102,10 @@ def _is_begun(folder: Path, identity: Json, formerly: Json) -> bool:
 
 
 def _keyword(key: str) -> str:
-    """An identity's keys are flags."""
-    return f"`{key[2:].removeprefix('no-').replace('-', '_')}`" if key.startswith("--") else key
+    """Name the option behind an identity's key. Most keys are flags, and two together stand for `search`."""
+    if key in ("--exhaustive", "--no-prune"):
+        return "`search`"
+    return f"`{key[2:].replace('-', '_')}`" if key.startswith("--") else key
 
 
 @contextmanager

@@ -12,9 +12,11 @@ import zlib
 from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
-from refuel_dist.engine.protocol import Json
 from refuel_dist.files.atomic import replacing
+
+Json = dict[str, Any]
 
 SYNC_SECONDS = 2.0
 SLACK_BYTES = 1 << 20
@@ -43,16 +45,38 @@ def read_records(path: Path) -> list[Json]:
         return decode(takewhile(is_intact, file))
 
 
+class GrowingFile:
+    """A file that lines are appended to. Each reaches the system at once, and the disk within seconds."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._descriptor: int | None = None
+        self._synced = time.monotonic()
+
+    def append(self, line: bytes) -> None:
+        if self._descriptor is None:
+            self._descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+        while line:
+            line = line[os.write(self._descriptor, line) :]
+        if time.monotonic() > self._synced + SYNC_SECONDS:
+            os.fsync(self._descriptor)
+            self._synced = time.monotonic()
+
+    def close(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+
 class Journal:
     def __init__(self, path: Path) -> None:
         self._path, self._previous = path, path.with_suffix(".previous")
-        self._descriptor: int | None = None
+        self._file = GrowingFile(path)
         self._sound = False
         self._room = 0
-        self._synced = time.monotonic()
 
     def read(self) -> list[Json]:
-        """The snapshot and the entries after it, from the previous journal if this one's snapshot is cut."""
+        """Read the snapshot and its entries, from the previous journal if this one's snapshot is cut."""
         records = read_records(self._path)
         self._sound = bool(records)
         return records or read_records(self._previous)
@@ -69,20 +93,12 @@ class Journal:
             file.flush()
             if self._sound:
                 os.replace(self._path, self._previous)
-        self._descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND)
         self._sound, self._room = True, len(line) + SLACK_BYTES
 
     def append(self, entry: Json) -> None:
-        assert self._descriptor is not None
         line = encode(entry)
         self._room -= len(line)
-        while line:
-            line = line[os.write(self._descriptor, line) :]
-        if time.monotonic() > self._synced + SYNC_SECONDS:
-            os.fsync(self._descriptor)
-            self._synced = time.monotonic()
+        self._file.append(line)
 
     def close(self) -> None:
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-            self._descriptor = None
+        self._file.close()

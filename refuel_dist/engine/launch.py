@@ -11,8 +11,9 @@ from pathlib import Path
 
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.folder import claim
+from refuel_dist.engine.journal import Json
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json
+from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.files.locations import Location
 from refuel_dist.support.forks import has_ray_session
@@ -50,7 +51,8 @@ def launch(resources: Resources, identity: Callable[[], Json], needs_folder: boo
             folder = stack.enter_context(claim(resources.run_dir, identity()))
         elif needs_folder:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="refuel-")))
-        pool = Pool(resources.workers, resources.address, resources.setting, resources.has_session)
+        starter = RayStarter(resources.workers, resources.address, resources.setting, resources.has_session)
+        pool = Pool(starter)
         stack.callback(pool.close)
-        pool.connect()
+        starter.connect()
         yield Engine(pool, folder)

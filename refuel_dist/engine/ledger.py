@@ -2,14 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Generic
 
-from refuel_dist.engine.protocol import Json
+from refuel_dist.engine.protocol import ShardT
+
+
+@dataclass(frozen=True)
+class Closing(Generic[ShardT]):
+    """What changes in a ledger when a shard reports."""
+
+    number: int
+    rest: Sequence[ShardT]
+    worker: str
+    shard_seconds: float
+    seconds: float
+    log_bytes: int
+    """The ledger's new totals."""
 
 
 @dataclass
-class Ledger:
-    open: dict[int, Json] = field(default_factory=dict)
+class Ledger(Generic[ShardT]):
+    open: dict[int, ShardT] = field(default_factory=dict)
     issued: int = 0
     shards: int = 0
     """Shards closed."""
@@ -20,26 +35,18 @@ class Ledger:
     worker_seconds: float = 0.0
     """The sum of the closed shards' times."""
 
-    def add(self, shards: list[Json]) -> range:
+    def add(self, shards: Sequence[ShardT]) -> range:
+        """Open these shards, and return their numbers."""
         numbers = range(self.issued, self.issued + len(shards))
         self.open.update(zip(numbers, shards, strict=True))
         self.issued += len(shards)
         return numbers
 
-    def close(self, entry: Json) -> range:
-        """Apply a journal entry, and return the numbers of the shards that it opens."""
-        del self.open[entry["shard"]]
+    def close(self, closing: Closing[ShardT]) -> range:
+        """Close a shard, and return the numbers of the shards that take its place."""
+        del self.open[closing.number]
         self.shards += 1
-        self.workers.add(entry["worker"])
-        self.seconds, self.log_bytes = entry["seconds"], entry["log_bytes"]
-        self.worker_seconds += entry.get("shard_seconds", 0.0)
-        return self.add(entry["rest"])
-
-    def to_json(self) -> Json:
-        return vars(self) | {"open": list(self.open.items()), "workers": sorted(self.workers)}
-
-    @classmethod
-    def from_json(cls, data: Json) -> Ledger:
-        ledger = cls(**data)
-        ledger.open, ledger.workers = dict(data["open"]), set(data["workers"])
-        return ledger
+        self.workers.add(closing.worker)
+        self.seconds, self.log_bytes = closing.seconds, closing.log_bytes
+        self.worker_seconds += closing.shard_seconds
+        return self.add(closing.rest)

@@ -39,7 +39,7 @@ def usable_cores() -> int:
 
 
 def memory_allowed() -> float:
-    """Bytes; infinite where neither a control group nor Slurm sets a limit."""
+    """Find the bytes that a control group or Slurm allows; infinity where neither sets a limit."""
     names = "memory.max", "memory.limit_in_bytes"
     words = (word for group in _groups("memory") for name in names for word in _words(group / name))
     limits = (int(word) for word in words if word.isdecimal() and int(word) < 1 << 60)

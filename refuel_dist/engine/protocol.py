@@ -1,4 +1,9 @@
-"""What the engine asks of a search. Shards, advice, findings and states are plain JSON data."""
+"""What the engine asks of a search.
+
+A search has two sides. Its `Job` goes to every worker, and runs one shard at a time. Its `Search` stays with
+the driver: it names the first shards, advises each one as it starts, and reduces what they find. Each search
+has types of its own for its shards, its advice and its findings.
+"""
 
 from __future__ import annotations
 
@@ -6,40 +11,100 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock
 
-Json = dict[str, Any]
+
+@dataclass(frozen=True, kw_only=True)
+class Advice:
+    """What the driver knows when a shard starts. The engine reads these fields, and a search adds its own."""
+
+    needs: tuple[str, ...] = ()
+    """The names of arrays that earlier shards made, and that this one reads."""
+    makes: str | None = None
+    """The name under which the report's `made` is kept."""
+    may_overrun: float = 0.0
+    """Seconds by which a step that cannot pause may outlast the slice."""
+
+
+ShardT = TypeVar("ShardT")
+AdviceT = TypeVar("AdviceT", bound=Advice)
+FindingsT = TypeVar("FindingsT")
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(Generic[ShardT, AdviceT]):
     """Work on `shard` for about `seconds`, never past `limit`; hand back the rest in up to `parts` shards."""
 
-    shard: Json
-    advice: Json
-    seconds: float
-    limit: float
-    parts: int
-    needs: tuple[str, ...] = ()
-    """Names of the arrays that earlier shards made. A search lists them in its advice, as `needs`."""
+    shard: ShardT
+    advice: AdviceT
+    seconds: float = float("inf")
+    limit: float = float("inf")
+    parts: int = 1
     shared: Mapping[str, Array] = field(default_factory=dict)
-    """Those arrays, read-only, once the task has reached its worker."""
+    """The arrays that the advice `needs`, read-only, once the task has reached its worker."""
     stop: threading.Event | None = None
     """In the driver's process: set by Ctrl-C."""
     memo_entries: tuple[bytes, ...] = ()
     room_for_entries: int = 0
     """The `new_entries` of recent reports, and how many bytes of them this task may send."""
-    may_overrun: float = 0.0
-    """Seconds by which a step that cannot pause may outlast the slice. A search names them in its advice."""
 
     def clock(self) -> Clock:
-        """For the task's `limit`."""
+        """Start a clock for the task's `limit`."""
         return Clock(self.limit, self.stop)
+
+
+@dataclass
+class Report(Generic[ShardT, FindingsT]):
+    """What a worker sends back for a task."""
+
+    findings: FindingsT
+    rest: Sequence[ShardT] = ()
+    """What is left of the shard. The last one is dispatched first."""
+    log: bytes = b""
+    seconds: float = 0.0
+    worker: str = ""
+    made: Array | None = None
+    """Kept where workers can read it, under the name that the advice `makes`."""
+    new_entries: bytes = b""
+    """Memo entries for other workers. They may be lost, and no result may depend on them."""
+
+
+class Job(Protocol[ShardT, AdviceT, FindingsT]):
+    """The side of a search that goes to each worker, once."""
+
+    def run(self, task: Task[ShardT, AdviceT]) -> Report[ShardT, FindingsT]: ...
+
+
+class Search(Protocol[ShardT, AdviceT, FindingsT]):
+    """The side of a search that stays with the driver."""
+
+    def job(self) -> Job[ShardT, AdviceT, FindingsT]: ...
+
+    def roots(self) -> Sequence[ShardT]:
+        """Name the shards that together are the whole search. The last one is dispatched first."""
+
+    def advise(self, shard: ShardT, running: Iterable[AdviceT], slots: int) -> AdviceT | None:
+        """Say what a worker should know when it starts the shard; None if the shard must wait.
+
+        `running` is the advice of the shards that are on workers now, and `slots` the number of workers.
+        """
+
+    def absorb(self, findings: FindingsT) -> None:
+        """Reduce one shard's findings. Each shard's arrive exactly once, in any order."""
+
+    def is_settled(self) -> bool:
+        """Say whether to stop although shards are open."""
+
+
+AnyJob = Job[Any, Any, Any]
+AnyTask = Task[Any, Any]
+AnyReport = Report[Any, Any]
+"""For the parts of the engine that only carry them."""
 
 
 class ShardError(Exception):
@@ -54,52 +119,10 @@ class SharedArrayLost(Exception):
     """The only node that had an array is gone."""
 
 
-@dataclass
-class Report:
-    findings: Json
-    rest: list[Json] = field(default_factory=list)
-    """What is left of the shard. The last one is dispatched first."""
-    log: bytes = b""
-    seconds: float = 0.0
-    worker: str = ""
-    made: Array | None = None
-    """Kept where workers can read it, under the name in the shard's `makes`."""
-    new_entries: bytes = b""
-    """Memo entries for other workers. They may be lost, and no result may depend on them."""
-
-
-class Job(Protocol):
-    """The part of a search that goes to each worker, once."""
-
-    def run(self, task: Task) -> Report: ...
-
-
-class Search(Protocol):
-    """The part of a search that stays with the driver."""
-
-    def job(self) -> Job: ...
-
-    def roots(self) -> list[Json]: ...
-
-    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json | None:
-        """What a worker should know when it starts the shard; None if the shard must wait."""
-
-    def absorb(self, findings: Json) -> None: ...
-
-    def is_settled(self) -> bool:
-        """Whether to stop although shards are open."""
-
-    def state(self) -> Json: ...
-
-    def restore(self, state: Json) -> None: ...
-
-    def announce(self, open_shards: Collection[Json]) -> None:
-        """Report progress."""
-
-
-def run_task(job: Job, task: Task) -> Report:
-    """The one way a shard is run, in the driver's process or on a worker."""
+def run_task(job: Job[ShardT, AdviceT, FindingsT], task: Task[ShardT, AdviceT]) -> Report[ShardT, FindingsT]:
+    """Run a shard. This is the one way, in the driver's process or on a worker."""
     started = time.perf_counter()
     report = job.run(task)
-    report.seconds, report.worker = time.perf_counter() - started, f"{socket.gethostname()}:{os.getpid()}"
+    report.seconds = time.perf_counter() - started
+    report.worker = f"{socket.gethostname()}:{os.getpid()}"
     return report

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Container, Iterable
 
-from refuel_dist.engine.protocol import ShardError, Task, Withdrawn
+from refuel_dist.engine.protocol import AnyTask, ShardError, Withdrawn
 from refuel_dist.errors import RunError
 
 ATTEMPTS = 5
@@ -24,7 +24,7 @@ class ShardQueue:
     ) -> None:
         self._open, self._waiting, self._takes_turns = open_shards, list[int](), takes_turns
         self.add(waiting)
-        self.running: dict[int, Task] = {}
+        self.running: dict[int, AnyTask] = {}
         self._due: dict[int, float] = {}
         self._failures: dict[int, int] = {}
         self._silences: dict[int, int] = {}
@@ -43,12 +43,12 @@ class ShardQueue:
             self._waiting.pop()
         return self._waiting[-1] if self._waiting else None
 
-    def start(self, task: Task) -> None:
+    def start(self, task: AnyTask) -> None:
         """The shard that `peek` gave is now running."""
         number = self._waiting.pop()
         self.running[number] = task
         patience = PATIENCE_SECONDS * 2 ** self._silences.get(number, 0)
-        self._due[number] = time.monotonic() + task.seconds + task.may_overrun + patience
+        self._due[number] = time.monotonic() + task.seconds + task.advice.may_overrun + patience
 
     def close(self, number: int, successors: Iterable[int]) -> None:
         for records in (self.running, self._due, self._failures, self._silences):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refuel_dist.bounds.primal_dual import TOLERANCE
 from refuel_dist.exact import layers as kernels
 from refuel_dist.exact.layers import Layers, Position
 from refuel_dist.exact.rules import Rules
@@ -13,8 +14,6 @@ from refuel_dist.support.arrays import Array, Ints, ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.records import record
 
-TOLERANCE = 5e-10
-"""A prefix needs a bound this much above the incumbent. With rounding, `optimal` is within 1e-9."""
 BYTES_PER_PLANE = 1200
 """What the fleet, its prices and the rules take of the memory limit."""
 RELEASE_DATES_PER_PREFIX = 64

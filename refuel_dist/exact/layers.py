@@ -31,6 +31,13 @@ MANY_PLANES = 300
 
 PAUSED, FINISHED, CROWDED, TRAIL_FULL = range(4)
 
+TIED = 1
+"""The bit of a move which says that another order of the same planes flies as far."""
+REPLACED = -1
+"""In place of a child's move: a better prefix with the same planes has been found."""
+EPOCH_SHIFT = 32
+CHILD_BITS = (1 << EPOCH_SHIFT) - 1
+
 
 class Position:
     depth: int
@@ -52,27 +59,40 @@ class Position:
 
 
 class Layers(NamedTuple):
-    """Two layers of prefixes (row = depth % 2), the memo between them, and the trail back to the root."""
+    """Two layers of prefixes, the memo between them, and the trail back to the root."""
 
     at: Position
+
+    # Each of these is indexed by a layer's row, which is its depth % 2, and then by prefix.
     waiting: Ints
+    """The planes that are not in the prefix, as a set of bits."""
     time: Floats
     distance: Floats
     profit_left: Floats
+    """The sum of the waiting planes' best profits."""
     bound: Floats
     key: Ints
+    """A hash of the prefix's set of planes."""
     node: Ints
+    """Where the prefix ends in the trail."""
     release_first: Ints
+    """Where the prefix's entries begin in the next two, which say what planes must wait, and until when."""
     release_plane: Array
     release_time: Floats
+
+    # The memo. A child is a prefix of the next layer that has not been written out yet.
     slots: Ints
+    """A hash table of the children by key. A slot has its epoch above EPOCH_SHIFT, and a child below."""
     child_parent: Ints
     child_move: Ints
-    """Twice the plane, plus 1 after a tie; −1 once a better prefix has replaced it."""
     child_distance: Floats
     child_bound: Floats
+
+    # The trail is a tree of moves, from which the order of any prefix can be read.
     trail_parent: Array
     trail_move: Array
+
+    # Work space for expanding one prefix.
     scratch: Floats
     seen: Ints
     choices: Ints
@@ -81,8 +101,20 @@ class Layers(NamedTuple):
     new_time: Floats
 
 
+@inlined
+def _move_of(plane: int) -> int:
+    """A *move* appends a plane to a prefix. Its lowest bit is TIED, and the others hold the plane."""
+    return plane << 1
+
+
+@inlined
+def _plane_of(move: int) -> int:
+    return move >> 1
+
+
 @inner
 def _same_planes(layers: Layers, row: int, one: int, plane: int, other: int, other_plane: int) -> bool:
+    """Compare two prefixes of a layer, each with one more plane."""
     for word in range(layers.waiting.shape[2]):
         difference = layers.waiting[row, one, word] ^ layers.waiting[row, other, word]
         if word == plane >> 6:
@@ -98,27 +130,28 @@ def _same_planes(layers: Layers, row: int, one: int, plane: int, other: int, oth
 def _remember(keys: Ints, layers: Layers, parent: int, move: int, distance: float, bound: float) -> None:
     """Enter a longer prefix in the memo, unless one with the same planes flies farther."""
     row, mask, epoch = layers.at.depth & 1, len(layers.slots) - 1, layers.at.epoch
-    key = layers.key[row, parent] ^ keys[move >> 1]
+    plane = _plane_of(move)
+    key = layers.key[row, parent] ^ keys[plane]
     slot = key & mask
-    while layers.slots[slot] >> 32 == epoch:
-        rival = layers.slots[slot] & 0xFFFFFFFF
-        rival_parent, rival_plane = layers.child_parent[rival], layers.child_move[rival] >> 1
-        if layers.key[row, rival_parent] ^ keys[rival_plane] == key and _same_planes(
-            layers, row, parent, move >> 1, rival_parent, rival_plane
-        ):
+    while layers.slots[slot] >> EPOCH_SHIFT == epoch:
+        rival = layers.slots[slot] & CHILD_BITS
+        rival_parent, rival_plane = layers.child_parent[rival], _plane_of(layers.child_move[rival])
+        has_the_key = layers.key[row, rival_parent] ^ keys[rival_plane] == key
+        if has_the_key and _same_planes(layers, row, parent, plane, rival_parent, rival_plane):
             lead = distance - layers.child_distance[rival]
-            if abs(lead) <= TIE * distance:
-                move, bound = move | 1, max(bound, layers.child_bound[rival])
-                layers.child_move[rival] |= 1
+            if abs(lead) <= TIE * distance:  # Whichever stays must stand for both.
+                move |= TIED
+                bound = max(bound, layers.child_bound[rival])
+                layers.child_move[rival] |= TIED
                 layers.child_bound[rival] = bound
             if lead <= 0:
                 return
-            layers.child_move[rival] = -1
+            layers.child_move[rival] = REPLACED
             break
         slot = (slot + 1) & mask
     child = layers.at.children
     layers.at.children += 1
-    layers.slots[slot] = epoch << 32 | child
+    layers.slots[slot] = epoch << EPOCH_SHIFT | child
     layers.child_parent[child], layers.child_move[child] = parent, move
     layers.child_distance[child], layers.child_bound[child] = distance, bound
 
@@ -148,14 +181,11 @@ def _list_choices(rules: Rules, layers: Layers, waiting: Ints, time: float) -> t
 
 @inlined
 def _list_choices_without_lines(rules: Rules, layers: Layers, parent: int) -> tuple[int, int]:
-    """As `_list_choices`, for any decay, by the three rules of docs/mathematics/objectives.md."""
+    """Do what `_list_choices` does for any decay, by the three rules of docs/mathematics/objectives.md."""
     row, objective = layers.at.depth & 1, rules.curve.objective
-    waiting, time, move = (
-        layers.waiting[row, parent],
-        layers.time[row, parent],
-        layers.trail_move[layers.node[row, parent]],
-    )
-    last, is_last_known = move >> 1, layers.at.depth > 0 and not move & 1
+    waiting, time = layers.waiting[row, parent], layers.time[row, parent]
+    move = layers.trail_move[layers.node[row, parent]]
+    last, is_last_known = _plane_of(move), layers.at.depth > 0 and not move & TIED
     start = max(0.0, time - rules.rates[last])
     is_last_known &= layers.at.depth == 1 or start > CANCELLED * time
     steepest, least_rate, seen, choices = np.inf, np.inf, 0, 0
@@ -183,15 +213,18 @@ def _less_lateness(
     at, total = layers.at, rules.curve.prices.times[-1]
     at.stamp += 1
     layers.stamps[plane] = at.stamp  # A stamped plane is not charged twice.
-    for k in range(release_dates + len(seen)):
-        other, start = seen[max(0, k - release_dates)], end
-        if k < release_dates:
-            other, start = layers.new_plane[k], layers.new_time[k]
-            layers.stamps[other] = at.stamp
-            if start + rules.rates[other] > total * (1 + LINE_MARGIN):
-                return -np.inf
-        if start > rules.peaks[other] and (k < release_dates or layers.stamps[other] != at.stamp):
-            bound -= loss_if_late(rules, other, start)
+    for k in range(release_dates):
+        delayed, release_date = layers.new_plane[k], layers.new_time[k]
+        layers.stamps[delayed] = at.stamp
+        if release_date + rules.rates[delayed] > total * (1 + LINE_MARGIN):
+            return -np.inf
+        if release_date > rules.peaks[delayed]:
+            bound -= loss_if_late(rules, delayed, release_date)
+            if bound <= at.threshold:
+                return bound
+    for other in seen:
+        if end > rules.peaks[other] and layers.stamps[other] != at.stamp:
+            bound -= loss_if_late(rules, other, end)
             if bound <= at.threshold:
                 break
     return bound
@@ -225,12 +258,12 @@ def _expand(rules: Rules, layers: Layers, parent: int) -> None:
             )
             bound = _less_lateness(rules, layers, bound, plane, end, release_dates, seen)
         if bound > layers.at.threshold:
-            _remember(rules.keys, layers, parent, 2 * plane, distance, bound)
+            _remember(rules.keys, layers, parent, _move_of(plane), distance, bound)
 
 
 @inner
 def _kth_largest(values: Floats, k: int) -> float:
-    """Hoare's selection; reorders `values`."""
+    """Find it by Hoare's selection, which leaves the k larger values first."""
     low, high = 0, len(values) - 1
     while low < high:
         pivot, i, j = values[k], low, high
@@ -248,26 +281,30 @@ def _kth_largest(values: Floats, k: int) -> float:
 
 @inner
 def _keep_best(keys: Ints, layers: Layers, width: int, refill: bool) -> None:
-    """Keep the `width` children with the highest bounds, and note the highest bound dropped."""
+    """Keep the `width` children with the highest bounds, and note the highest bound dropped.
+
+    With `refill`, they go back into the memo, as more children are to come.
+    """
     children, alive = layers.at.children, 0
     for child in range(children):
-        if layers.child_move[child] >= 0:
+        if layers.child_move[child] != REPLACED:
             layers.scratch[alive] = layers.child_bound[child]
             alive += 1
-    cut, level = -np.inf, 0
+    cut, room_for_ties = -np.inf, 0
     if alive > width:
-        cut, level = _kth_largest(layers.scratch[:alive], width), width
+        cut = _kth_largest(layers.scratch[:alive], width)
         layers.at.dropped = max(layers.at.dropped, cut)
+        room_for_ties = width
         for k in range(width):
-            level -= layers.scratch[k] > cut
-    layers.at.epoch += 1
+            room_for_ties -= layers.scratch[k] > cut
+    layers.at.epoch += 1  # This empties the memo.
     layers.at.children = 0
     for child in range(children):
         parent, move = layers.child_parent[child], layers.child_move[child]
         bound = layers.child_bound[child]
-        if move < 0 or bound < cut or (bound == cut and level == 0):
+        if move == REPLACED or bound < cut or (bound == cut and room_for_ties == 0):
             continue
-        level -= bound == cut
+        room_for_ties -= bound == cut
         if refill:
             _remember(keys, layers, parent, move, layers.child_distance[child], bound)
         else:
@@ -281,7 +318,7 @@ def _build(rules: Rules, layers: Layers, child: int) -> None:
     """Write one child into the next layer."""
     row = layers.at.depth & 1
     new, parent, move = 1 - row, layers.child_parent[child], layers.child_move[child]
-    plane, time = move >> 1, layers.time[row, parent]
+    plane, time = _plane_of(move), layers.time[row, parent]
     source, target = layers.waiting[row, parent], layers.waiting[new, child]
     for word in range(len(source)):
         target[word] = source[word]
@@ -297,7 +334,7 @@ def _build(rules: Rules, layers: Layers, child: int) -> None:
     layers.trail_parent[node], layers.trail_move[node] = layers.node[row, parent], move
     layers.at.trail += 1
     free = layers.release_first[new, child]
-    if move & 1:
+    if move & TIED:  # The order of its planes is not known, so it has no release dates.
         layers.bound[new, child] = layers.child_bound[child]
     else:
         first, last = layers.release_first[row, parent], layers.release_first[row, parent + 1]

@@ -7,9 +7,8 @@ import math
 from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.driver import Driver
 from refuel_dist.errors import RunError
-from refuel_dist.exact.checkpoint import restore, state_of
-from refuel_dist.exact.frontier import TOLERANCE
-from refuel_dist.exact.recursion import can_recurse, solve_by_recursion, subproblems_within
+from refuel_dist.exact.checkpoint import ExactForm, restore, state_of
+from refuel_dist.exact.recursion import obeys_the_dominance_rule, solve_by_recursion, subproblems_within
 from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps
 from refuel_dist.exact.warming import compile_exact
@@ -32,14 +31,14 @@ def _first_steps(request: Request) -> Steps:
         return Steps(request.first_bounds(), memory)
     fuelled = by_slope(fleet)
     planes = fleet.take(fuelled)
-    if not can_recurse(planes):
+    if not obeys_the_dominance_rule(planes):
         return Steps(request.first_bounds(), memory)
     most = min(FIRST_SUBPROBLEMS_PER_PLANE * len(fuelled), subproblems_within(memory))
     order, subproblems = solve_by_recursion(planes, most, clock.within(math.inf, FIRST_RECURSION_SHARE))
     if order is None:
         return Steps(request.first_bounds(), memory, prefixes=subproblems)
     primal_dual = PrimalDual(fleet, clock, with_empty_tanks(fleet, fuelled[order]), is_optimal=True)
-    primal_dual.cap(primal_dual.distance * (1 + TOLERANCE))
+    primal_dual.close_the_gap()
     return Steps(primal_dual, memory, prefixes=subproblems)
 
 
@@ -60,9 +59,14 @@ def solve_exactly(request: Request) -> Outcome:
 
     if saved := engine.load("exact"):
         restore(steps, saved, clock)
-    search = ExactSearch(primal_dual, memory, gap, report)
-    driver = Driver(engine, "exact", search)
-    search.announce(driver.ledger.open.values())
+    search = ExactSearch(primal_dual, memory, gap)
+    driver = Driver(engine, "exact", search, ExactForm(search))
+
+    def announce() -> None:
+        search.lower_the_bound(driver.open_shards)
+        report()
+
+    announce()
     try:
         steps.tighten(gap, clock, after_step)
     except RunError as error:
@@ -70,8 +74,8 @@ def solve_exactly(request: Request) -> Outcome:
     else:
         if not clock.expired():
             engine.pool.prepare(compile_exact, is_long=True)
-            driver.run(clock, may_start_ray=len(primal_dual.order) <= LARGEST_FOR_RAY)
-    search.announce(driver.ledger.open.values())
+            driver.run(clock, announce=announce, may_start_ray=len(primal_dual.order) <= LARGEST_FOR_RAY)
+    announce()
     stats = ExactStats(steps.prefixes + search.prefixes, driver.ledger.shards, len(driver.ledger.workers))
     status = "proven" if search.is_settled() else "limit"
     return Outcome(primal_dual.schedule, primal_dual, "exact", status, exact=stats, failure=driver.failure)

@@ -18,6 +18,7 @@ import numpy as np
 
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.prices import price_of
+from refuel_dist.exact.recursion import obeys_the_dominance_rule
 from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
@@ -81,9 +82,8 @@ class Trail:
 
 
 def can_pivot(planes: Planes) -> bool:
-    """The dominance rule needs B = 1. And a plane lost in the rounding of a time would have no side."""
-    rates, (base, decay) = planes.rates, planes.objective
-    return decay == 1 and len(rates) <= MOST_PLANES and rates.min() > MARGIN * (base + rates.sum())
+    """Pivots rest on the recursion's dominance rule, and so have its conditions."""
+    return len(planes.rates) <= MOST_PLANES and obeys_the_dominance_rule(planes)
 
 
 @kernel

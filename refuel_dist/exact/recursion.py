@@ -97,8 +97,8 @@ class Recursion(NamedTuple):
     after: Ints
 
 
-def can_recurse(planes: Planes) -> bool:
-    """The dominance rule needs B = 1."""
+def obeys_the_dominance_rule(planes: Planes) -> bool:
+    """The rule needs B = 1. And a plane that is lost in the rounding of a time would have no side."""
     rates, (base, decay) = planes.rates, planes.objective
     return decay == 1 and len(rates) > 0 and rates.min() > LEAST_RATE_SHARE * (base + rates.sum())
 
@@ -260,7 +260,7 @@ def _keep_overtakers(recursion: Recursion, pivot: int, count: int, first_end: fl
 
 @inlined
 def _sort_by_crossing(planes: Ints, crossings: Floats, count: int) -> None:
-    """Shell's sort; Numba's own would allocate."""
+    """Use Shell's sort, as Numba's own would allocate."""
     gap = 1
     while 9 * gap < count:
         gap = 3 * gap + 1
@@ -325,7 +325,7 @@ def _take_best_split(recursion: Recursion, subproblem: Subproblem) -> None:
 
 @inlined
 def _has_room(recursion: Recursion, subproblem: Subproblem) -> bool:
-    """For as many splits as the subproblem could have planes."""
+    """Whether there is room for as many splits as the subproblem could have planes."""
     counts, most = recursion.counts, min(64 * subproblem.words, len(recursion.rates))
     return (
         counts.subproblems + 2 * most <= len(recursion.subproblems)

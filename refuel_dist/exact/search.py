@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from refuel_dist.bounds.bound import Bound
-from refuel_dist.bounds.primal_dual import PrimalDual
-from refuel_dist.engine.protocol import Json, Report, Task
-from refuel_dist.exact.frontier import ROOT, TOLERANCE, Frontier, Trie, widest
+from refuel_dist.bounds.primal_dual import TOLERANCE, PrimalDual
+from refuel_dist.engine.protocol import Advice, Report, Task
+from refuel_dist.exact.frontier import ROOT, Frontier, Trie, widest
 from refuel_dist.exact.rules import Rules, rules_of
 from refuel_dist.model.planes import Planes
-from refuel_dist.support.arrays import pack, unpack
+from refuel_dist.support.arrays import Ints, pack, unpack
 
 WIDEST_SHARD, SHARD_PLANES = 131_072, 50_000_000
 """Wider layers would merge more prefixes, but take too long to hand back and to journal.
@@ -26,13 +27,39 @@ WORK_PER_REPLAY = 5.0
 """A shard works at least this many times as long as it took to rebuild its prefixes."""
 
 
-def _shard(trie: Trie, bound: float) -> Json:
-    parents = np.diff(trie.parents, prepend=0)  # Small steps, which compress well.
-    return {"parents": pack(parents), "moves": pack(trie.moves), "width": trie.width, "bound": bound}
+class PackedTrie(NamedTuple):
+    """A trie, compressed: the driver holds many, and the memory limit does not cover them."""
+
+    parents: str
+    moves: str
+    width: int
+
+    @classmethod
+    def of(cls, trie: Trie) -> PackedTrie:
+        steps = np.diff(trie.parents, prepend=0)  # They are small, and so compress well.
+        return cls(pack(steps), pack(trie.moves), trie.width)
+
+    def unpacked(self) -> Trie:
+        return Trie(np.cumsum(unpack(self.parents)).astype(np.int32), unpack(self.moves), self.width)
 
 
-def _trie(shard: Json) -> Trie:
-    return Trie(np.cumsum(unpack(shard["parents"])).astype(np.int32), unpack(shard["moves"]), shard["width"])
+class Prefixes(NamedTuple):
+    """A shard. No optimal order that begins with one of these prefixes flies farther than `bound`."""
+
+    trie: PackedTrie
+    bound: float
+
+
+@dataclass(frozen=True)
+class ExactAdvice(Advice):
+    distance: float
+    """Of the incumbent."""
+
+
+class ExactFindings(NamedTuple):
+    prefixes: int
+    """How many were expanded."""
+    order: Ints | None = None
 
 
 @dataclass
@@ -46,11 +73,11 @@ class ExactJob:
     def rules(self) -> Rules:
         return rules_of(self.planes, self.bound, self.distance)
 
-    def run(self, task: Task) -> Report:
-        distance, bound = task.advice["distance"], task.shard["bound"]
+    def run(self, task: Task[Prefixes, ExactAdvice]) -> Report[Prefixes, ExactFindings]:
+        distance, bound = task.advice.distance, task.shard.bound
         if bound <= distance * (1 + TOLERANCE):
-            return Report({"prefixes": 0})
-        limit, trie = task.clock(), _trie(task.shard)
+            return Report(ExactFindings(0))
+        limit, trie = task.clock(), task.shard.trie.unpacked()
         width = max(self.width, trie.width)
         while True:
             frontier = Frontier(self.rules, width, distance, bound, beam=False)
@@ -61,14 +88,13 @@ class ExactJob:
             if roomy or frontier.size > 1 or frontier.depth > depth:
                 break
             width *= 2  # One prefix cannot be split, so its children must fit.
-        findings: Json = {"prefixes": frontier.visited}
-        if (order := frontier.best_schedule()) is not None:
-            findings["order"] = pack(order)
+        findings = ExactFindings(frontier.visited, frontier.best_schedule())
         if frontier.finished:
             return Report(findings)
         # Prefixes in different shards no longer merge, so they are parted only for memory or idle workers.
         pieces = frontier.pieces(min(2, task.parts) if roomy else EVICTED_PARTS)
-        return Report(findings, [_shard(*piece) for piece in sorted(pieces, key=lambda piece: piece[1])])
+        rest = [Prefixes(PackedTrie.of(trie), bound) for trie, bound in pieces]
+        return Report(findings, sorted(rest, key=lambda shard: shard.bound))
 
 
 @dataclass
@@ -76,7 +102,6 @@ class ExactSearch:
     primal_dual: PrimalDual
     memory: float
     gap: float
-    report: Callable[[], object]
     prefixes: int = 0
 
     def job(self) -> ExactJob:
@@ -85,29 +110,20 @@ class ExactSearch:
         width = min(max(WIDEST_SHARD, SHARD_PLANES // count), widest(count, self.memory))
         return ExactJob(primal_dual.planes, primal_dual.bound, primal_dual.distance, width)
 
-    def roots(self) -> list[Json]:
-        return [_shard(ROOT, self.primal_dual.bound.value)]
+    def roots(self) -> list[Prefixes]:
+        return [Prefixes(PackedTrie.of(ROOT), self.primal_dual.bound.value)]
 
-    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
-        return {"distance": self.primal_dual.distance}
+    def advise(self, shard: Prefixes, running: Iterable[ExactAdvice], slots: int) -> ExactAdvice:
+        return ExactAdvice(self.primal_dual.distance)
 
-    def absorb(self, findings: Json) -> None:
-        self.prefixes += findings["prefixes"]
-        if "order" in findings:
-            self.primal_dual.offer(unpack(findings["order"]))
+    def absorb(self, findings: ExactFindings) -> None:
+        self.prefixes += findings.prefixes
+        if findings.order is not None:
+            self.primal_dual.offer(findings.order)
 
     def is_settled(self) -> bool:
         return self.primal_dual.gap <= self.gap
 
-    def state(self) -> Json:
-        return {"prefixes": self.prefixes, "order": pack(self.primal_dual.order)}
-
-    def restore(self, state: Json) -> None:
-        self.absorb(state)
-
-    def announce(self, open_shards: Collection[Json]) -> None:
+    def lower_the_bound(self, open_shards: Iterable[Prefixes]) -> None:
         """An optimal order is the best one known, or lies in an open shard."""
-        primal_dual = self.primal_dual
-        highest = max((shard["bound"] for shard in open_shards), default=0.0)
-        primal_dual.cap(max(highest, primal_dual.distance * (1 + TOLERANCE)))
-        self.report()
+        self.primal_dual.close_the_gap(but_for=max((shard.bound for shard in open_shards), default=0.0))

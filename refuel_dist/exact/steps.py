@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refuel_dist.bounds.primal_dual import COARSE_FROM, LIFT_GAP, PrimalDual
-from refuel_dist.exact.frontier import TOLERANCE, Frontier, widest
+from refuel_dist.bounds.primal_dual import COARSE_FROM, LIFT_GAP, TOLERANCE, PrimalDual
+from refuel_dist.exact.frontier import Frontier, widest
 from refuel_dist.exact.pivots import OutOfRoom, PivotSearch, can_pivot
-from refuel_dist.exact.recursion import can_recurse, solve_by_recursion, subproblems_within
+from refuel_dist.exact.recursion import obeys_the_dominance_rule, solve_by_recursion, subproblems_within
 from refuel_dist.exact.rules import rules_of
 from refuel_dist.exact.windows import windows_of
 from refuel_dist.heuristics.greedy import followed_by
@@ -126,7 +126,7 @@ class Steps:
 
     def _recursion_cost(self) -> float:
         planes = self.primal_dual.planes
-        applies = len(planes.rates) <= RECURSION_UP_TO and can_recurse(planes)
+        applies = len(planes.rates) <= RECURSION_UP_TO and obeys_the_dominance_rule(planes)
         is_due = applies and self.recursions <= self.corrections
         return self._most_subproblems() * SUBPROBLEM_SECONDS if is_due else math.inf
 
@@ -136,7 +136,7 @@ class Steps:
         answer = solve_by_recursion(primal_dual.planes, self._most_subproblems(), step, windows)
         if answer.order is not None:
             primal_dual.offer(answer.order)
-            primal_dual.cap(primal_dual.distance * (1 + TOLERANCE))
+            primal_dual.close_the_gap()
         self.prefixes += answer.subproblems
         self.recursions += not clock.expired()
 
@@ -147,7 +147,7 @@ class Steps:
         with contextlib.suppress(OutOfRoom):
             if (order := search.order_above(primal_dual.distance * (1 + TOLERANCE / 2))) is not None:
                 primal_dual.offer(order)
-            primal_dual.cap(primal_dual.distance * (1 + TOLERANCE))
+            primal_dual.close_the_gap()
         self.prefixes += search.visited
         self.pivot_searches += not clock.expired()
 

@@ -31,7 +31,7 @@ def _fill(
     last: Ints,
     schedule: Ints,
 ) -> None:
-    """By set, as bits: when it ends, the most that it earns, and the plane that is then its last."""
+    """For each set of planes, find when it ends, the most that it earns, and the plane that is then last."""
     for members in range(1, len(best)):
         times[members] = times[members & (members - 1)] + rates[lowest_bit(members)]
         weight = earning(objective, 1.0, times[members])

@@ -19,7 +19,7 @@ from refuel_dist.support.numba.jit import inner
 
 
 class Windows(NamedTuple):
-    """For B = 1."""
+    """The times at which each plane can fly. They are known only for B = 1."""
 
     volumes: Floats
     rates: Floats

@@ -45,7 +45,7 @@ def read_parquet(parts: list[bytes], source: str) -> Sheet:
 
 
 def read_feather(content: bytes, source: str) -> Sheet:
-    """Also a stream of Arrow's."""
+    """Read a Feather file, or a stream of Arrow's."""
     import pyarrow as pa
     from pyarrow import feather
 

@@ -91,7 +91,7 @@ class _Evidence:
         return columns[0] if columns else None
 
     def tanks(self, columns: list[int], rate: int | None, is_economy: bool) -> list[int]:
-        """Of the columns whose labels may mean the volume, those that do in this kind of table."""
+        """Keep those columns with a label like a volume's that do mean it in this kind of table."""
         word = {k: without_unit(self.header[k]) for k in columns}
         columns = self.narrowed(columns, self.holds_numbers)
         is_of_jobs = rate is not None and without_unit(self.header[rate]).startswith(("p", "duration"))

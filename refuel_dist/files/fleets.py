@@ -187,7 +187,7 @@ def _require(sheet: Sheet, role: str, values: Floats, sound: Any, cure: str) -> 
 
 
 def _names(sheet: Sheet, roles: Roles, may_repeat: bool) -> tuple[list[str] | None, int]:
-    """With their column: the one so labelled; failing that, a first column or an index of distinct texts."""
+    """Find the names and their column: the one so labelled, or a first column or index of distinct texts."""
     if roles.name is not None:
         names = list(map(text_of, sheet.column(roles.name)))
         if not all(names):

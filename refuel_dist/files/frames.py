@@ -37,7 +37,7 @@ def sheet_of_table(table: Any, options: ReadOptions, source: str) -> Sheet:
 
 
 def _plain_record(record: Any) -> Any:
-    """As JSON would have it: an object, or a list."""
+    """Turn a record into what JSON would have: an object, or a list."""
     if dataclasses.is_dataclass(record) and not isinstance(record, type):
         return dataclasses.asdict(record)
     if hasattr(record, "_asdict"):

@@ -59,7 +59,7 @@ def without_unit(label: str) -> str:
 
 
 def words_of(label: str) -> str:
-    """As `without_unit`, with FuelCap, RoadMPG and fuelcap taken apart."""
+    """Drop a label's unit, and take words like FuelCap, RoadMPG and fuelcap apart."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\d)(?=[A-Za-z])", " ", label[:200])
     words = without_unit(parted.replace("/", " per "))
     return _JOINED.sub(r"\1 ", words).replace("tankcap", "tank cap")
@@ -98,7 +98,7 @@ def speaks_of_loads(label: str) -> bool:
 
 
 def may_be_a_tank(label: str) -> bool:
-    """Loosely: it has to do with fuel, and is no rate or price."""
+    """Whether the label has to do with fuel, and is no rate or price."""
     words = words_of(label)
     is_other = re.search(r"\b(price|cost|type|rate|per|burn|flow|consumption|economy|efficiency)\b", words)
     return re.search(r"tank|fuel|\bgal|\blit(re|er)", words) is not None and not is_other

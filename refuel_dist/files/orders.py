@@ -128,7 +128,7 @@ def _entries_of(order: Any, place: str) -> list[Any]:
 
 
 def _labels_of(table: Any) -> list[Any] | None:
-    """None if it is no table."""
+    """List a table's column labels; None if it is no table."""
     if isinstance(table, Mapping):
         return list(table)
     if hasattr(table, "column_names"):

@@ -55,7 +55,7 @@ def has_row_names(
 
 
 def _are_rising(texts: list[str]) -> bool:
-    """As the numbers of some rows of a larger table are."""
+    """Whether they rise, as the numbers of some rows of a larger table do."""
     are_whole = all(text.isdecimal() and len(text) < 12 for text in texts)
     return are_whole and all(int(before) < int(after) for before, after in pairwise(texts))
 

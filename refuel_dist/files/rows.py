@@ -92,7 +92,7 @@ def sheet_of_rows(
 def _sheet(
     head: list[Row], rows: Iterable[Row], options: ReadOptions, source: str, unit: str, delimiter: str
 ) -> tuple[Sheet, int]:
-    """With its number of rows. Only the columns that can have a role are kept."""
+    """Make a sheet of the columns that can have a role, and count its rows."""
     written, first = _header(head, options, source)
     body = head[first:]
     if body and (_holds_units(body[0][1]) or _is_a_rule(body[0][1])):
@@ -156,7 +156,7 @@ def _is_plain(start: Any, volume: Any, first_label: str) -> bool:
 
 
 def _is_data(cells: Sequence[Any], header: list[str], roles: Roles, options: ReadOptions, place: str) -> bool:
-    """False for a blank row and a comment."""
+    """Tell a row of data from a blank row or a comment."""
     texts, width = list(map(text_of, cells)), len(header)
     if not any(texts):
         return False
@@ -178,7 +178,7 @@ def _is_data(cells: Sequence[Any], header: list[str], roles: Roles, options: Rea
 
 
 def _is_plane(start: str, options: ReadOptions, place: str) -> bool:
-    """For a whole row that begins like a comment."""
+    """Decide whether a whole row that begins like a comment is a plane."""
     if options.hash_rows:
         return options.hash_rows == "planes"
     if start[1:2].isdigit() or start.lstrip("#/")[:1] in ("", " "):

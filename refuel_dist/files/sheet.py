@@ -96,7 +96,7 @@ class Sheet:
         return self.head(index) if self.head else self.column(index)[:HEADER_ROWS]
 
     def with_index(self, cells: list[Any], label: str = "index") -> "Sheet":
-        """With a frame's index as one more column. It comes last, so that the others keep their numbers."""
+        """Add a frame's index as one more column. It comes last, so that the others keep their numbers."""
         last = len(self.header)
         return replace(
             self,

@@ -18,7 +18,7 @@ FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def format_of(location: Location) -> str:
-    """By the name's ending; CSV where there is none, as for standard output."""
+    """Go by the name's ending. Where there is none, as for standard output, the format is CSV."""
     ending = suffix(location) or ".csv"
     if ending not in FORMATS:
         raise InputError(f"{label(location)}: {ending} is no table format; use {', '.join(FORMATS)}.")

@@ -54,7 +54,7 @@ def greedy_method(planes: Planes, clock: Clock) -> Ints:
 
 
 def hurried_schedule(planes: Planes, count: int) -> Ints:
-    """For planes sorted by slope: about the first `count` of the greedy schedule, then the others."""
+    """Schedule about `count` planes greedily, and then the others. The planes must be sorted by slope."""
     early = np.argpartition(planes.rates**2 / planes.volumes, 2 * count)[: 2 * count]
     candidates = np.union1d(np.arange(2 * count), early)
     return followed_by(

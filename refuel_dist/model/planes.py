@@ -42,7 +42,7 @@ class Planes(_Numbers):
 
 
 def check_range(planes: Planes) -> None:
-    """As SMALLEST and LARGEST, for a higher power of the time."""
+    """Refuse numbers that a higher power of the time would take beyond SMALLEST and LARGEST."""
     decay, rates = planes.objective.decay, planes.rates
     largest = LARGEST ** (3 / (decay + 2))
     is_within = 1 / largest <= rates.min() and max(rates.max(), planes.objective.base) <= largest

@@ -128,6 +128,6 @@ def weight_at(items: Items, reach: float) -> float:
 
 @inner
 def big_weight(items: Items, k: int) -> float:
-    """At least 1/e_i for every knapsack that is big for class k; 0 if there can be none."""
+    """Bound 1/e_i over the knapsacks that are big for class k; 0 if there can be none."""
     bucket = items.medium_until[k] + 1
     return weight_at(items, items.lows[bucket + 1]) if bucket <= items.last_part // items.grid else 0.0

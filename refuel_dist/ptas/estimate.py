@@ -13,10 +13,10 @@ from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import Items, items_of
+from refuel_dist.ptas.every.job import EveryAdvice, EveryJob
 from refuel_dist.ptas.grid import group_offsets
-from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.ranges import UNLIMITED, root
+from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.space.counting import count_guesses, descend, empty_counting
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check
 from refuel_dist.ptas.space.tree import Path, root_path
@@ -53,7 +53,7 @@ class SpaceSize:
 
 
 def _log_upper_limit(items: Items) -> float:
-    """Without the filter: any parts in each bucket, and any counts in each class's knapsacks."""
+    """Count with no filter: any parts in each bucket, and any counts in each class's knapsacks."""
     grid, buckets = items.grid, items.last_part // items.grid
     places = 2 * min(group_offsets(grid)[1], buckets) + 1
     counts = np.diff(items.first).tolist()
@@ -125,10 +125,10 @@ def space_size(planes: Planes, grid: int, split: str, clock: Clock) -> SpaceSize
 
 
 def guesses_per_second(planes: Planes, grid: int, split: str, seconds: float) -> float | None:
-    """The rate of one core without pruning, from a short walk of the largest block."""
+    """Time one core at solving every guess, by a short walk of the largest block."""
     members = [max(blocks_of(planes, grid, split).members, key=len)]
-    job = LpValueJob(Problem(planes, members, greedy_schedule(planes), grid), prune=False, log=False)
+    job = EveryJob(Problem(planes, members, greedy_schedule(planes), grid), logs=False)
     for length in (1e-6, seconds):  # The first walk only loads the kernels.
         clock = Clock()
-        solved = job.run(Task(root(0), {"quota": UNLIMITED}, length, seconds, 1)).findings["solved"]
+        solved = job.run(Task(Range(0), EveryAdvice(), length, seconds)).findings.solved
     return solved / clock.elapsed() if solved else None

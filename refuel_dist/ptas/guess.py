@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from refuel_dist.ptas.classes import Items, added, edge, part_at
 from refuel_dist.ptas.grid import SNAP
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.numba.jit import inner, kernel
+from refuel_dist.support.numba.jit import inlined, inner, kernel
 
 BIG, SMALL = -1, -2
 """The place of an item that no medium knapsack holds. The LP is free to put it in either group."""
@@ -57,6 +57,21 @@ def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints)
     guess = Guess(np.append(starts, items.last_part), ends, places, *np.zeros((2, 2 * len(ends))))
     _pad_all(items, guess)
     return guess
+
+
+@inlined
+def is_same(guess: Guess, crossings: int, other: Guess) -> bool:
+    """Compare a guess of so many crossings, in its room, with a trimmed one."""
+    if crossings != len(other.ends):
+        return False
+    agrees = True
+    for s in range(crossings):
+        agrees &= guess.starts[s] == other.starts[s] and guess.ends[s] == other.ends[s]
+    if not agrees:
+        return False
+    for j in range(len(guess.places)):
+        agrees &= guess.places[j] == other.places[j]
+    return agrees
 
 
 @inner

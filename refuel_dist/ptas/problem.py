@@ -1,4 +1,4 @@
-"""What both searches work on: a fleet's blocks on one grid, and the first guess of each."""
+"""What the searches work on: a fleet's blocks on one grid, and the first guess of each."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ import numpy as np
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import DelayedBlock
 from refuel_dist.ptas.classes import Items, items_of
+from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
 from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, trimmed
-from refuel_dist.ptas.lp_value.completion.table import completion_bound_of
-from refuel_dist.ptas.lp_value.walk import advance, new_walk
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, REPORTING, UNLIMITED, root
+from refuel_dist.ptas.search.ranges import UNLIMITED, Range
 from refuel_dist.support.arrays import Ints, ints
 
 FIRST_LEAF_WORK = 2_000_000
@@ -64,13 +63,14 @@ class Problem:
 
 
 def _first_of_the_tree(items: Items) -> Guess:
-    """If dead ends hide that for too long, the guess that takes the classes in rising order."""
-    advice = {"quota": UNLIMITED}
-    walk = new_walk(items, root(0), advice, prunes=False, reports_all=True, max_work=FIRST_LEAF_WORK)
-    completion, no_guess = completion_bound_of(items), trimmed(empty_guess(items), 0)
-    status = REPORTING
-    while status not in (FINISHED, PAUSED):
-        status = advance(items, completion, walk, no_guess, ints(0), np.inf, np.inf)
-        if status == REPORTING and walk.trail.at.last_lp >= 0:
-            return walk.guess()
+    """Find the tree's first feasible guess.
+
+    If dead ends hide it for too long, take the guess of the order that has the classes rising.
+    """
+    walk = new_walk(items, Range(0), UNLIMITED, FIRST_LEAF_WORK, most_rows=1)
+    no_guess, is_done = trimmed(empty_guess(items), 0), False
+    while not is_done and walk.trail.at.work < FIRST_LEAF_WORK:
+        is_done, rows = solve_next_guesses(items, walk, no_guess, ints(0), np.inf, np.inf)
+        if rows and walk.batch.solved[0].lp_value >= 0:
+            return walk.batch.guess(items, 0)
     return guess_of_order(items, items.planes)

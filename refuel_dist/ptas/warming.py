@@ -1,38 +1,42 @@
-"""Run the scheme's kernels once, which compiles them or loads them from the cache."""
+"""Run the pruned searches' kernels once, which compiles them or loads them from the cache."""
 
 from __future__ import annotations
 
-import math
 from functools import cache
 
 import numpy as np
 
 from refuel_dist.engine.driver import Engine
-from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json, Task
+from refuel_dist.engine.protocol import Task
 from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.best.shards import (
+    AnnealingChain,
+    OrderAdvice,
+    PriceTuning,
+    ProofAttempt,
+    Shard,
+    TinyEnumeration,
+)
 from refuel_dist.ptas.best.shared_memo import SharedMemo
+from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
+from refuel_dist.ptas.pruned_run import PrunedRun
 from refuel_dist.ptas.search.incumbents import NEVER_BEATEN
-from refuel_dist.ptas.search.ranges import UNLIMITED
-from refuel_dist.ptas.stages import GridRun, Hint
 from refuel_dist.settings import settings_of
-from refuel_dist.support.arrays import pack
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import Step
 
 
-def _run_on(count: int) -> GridRun:
+def _run_on(count: int) -> PrunedRun:
     rates = np.linspace(1, 1.4, count)
-    planes, settings = Planes(rates**2, rates), settings_of(eps="1/2", exhaustive=True)
-    return GridRun(planes, 2, Hint(np.arange(count), "start"), settings, Engine(Pool(1, None)), UNLIMITED)
+    planes, settings = Planes(rates**2, rates), settings_of(eps="1/2", search="lp")
+    return PrunedRun(Grid(planes, 2, Hint(np.arange(count), "start"), settings, Engine()))
 
 
-def _run_order_shard(count: int, shard: Json) -> None:
-    advice = {"distance": NEVER_BEATEN, "quota": UNLIMITED, "schedule": pack(np.arange(count))}
-    _run_on(count).order.job.run(Task({"block": 0} | shard, advice, math.inf, math.inf, 1))
+def _run_order_shard(count: int, shard: Shard) -> None:
+    _run_on(count).order.job.run(Task(shard, OrderAdvice(incumbent=NEVER_BEATEN, schedule=np.arange(count))))
 
 
 def _close_lp_value(count: int) -> None:
@@ -44,23 +48,23 @@ def _close_lp_value(count: int) -> None:
 @cache
 def compile_order_walk() -> None:
     """This takes longest, so it must not wait for other kernels. So many planes are priced without beams."""
-    _run_order_shard(STEADY_BEAMS_UP_TO + 1, {"number": 0, "work": 1})
+    _run_order_shard(STEADY_BEAMS_UP_TO + 1, ProofAttempt(block=0, number=0, work=1))
     SharedMemo("warm-up", 0, 1, 1e3).take_in(())
 
 
 @cache
 def compile_annealing() -> None:
     _run_on(5).solve_first_guesses(Clock())
-    _run_order_shard(5, {"number": 0, "annealing": 100})
+    _run_order_shard(5, AnnealingChain(block=0, number=0, work=100))
 
 
 @cache
 def compile_enumeration() -> None:
-    _run_order_shard(3, {"enumerate": 100})
+    _run_order_shard(3, TinyEnumeration(block=0, work=100))
 
 
 def compile_tuning() -> None:
-    _run_order_shard(5, {"tune": True})
+    _run_order_shard(5, PriceTuning(block=0))
 
 
 @cache
@@ -73,12 +77,10 @@ def compile_diving() -> None:
     _close_lp_value(DIVING_FROM)
 
 
-def warming_steps(
-    seeks_order: bool = True, seeks_lp_value: bool = True, planes: int = DIVING_FROM
-) -> list[Step]:
+def pruned_steps(seeks_order: bool, seeks_lp_value: bool, planes: int | None) -> list[Step]:
     """The longest comes first. Only long searches tune their prices, so that is left until then."""
     for_the_order: list[Step] = [compile_order_walk, compile_beams, compile_annealing, compile_enumeration]
     for_the_lp_value: list[Step] = [compile_lp_walk]
-    if planes >= DIVING_FROM:
+    if planes is None or planes >= DIVING_FROM:
         for_the_lp_value.append(compile_diving)
     return for_the_order * seeks_order + for_the_lp_value * seeks_lp_value

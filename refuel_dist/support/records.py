@@ -17,7 +17,7 @@ _TYPES = {"int": np.int64, "float": np.float64, "bool": np.bool_}
 
 
 class Records(Generic[Fields]):
-    """For annotations: a NumPy record array whose rows have these fields."""
+    """The annotation of a NumPy record array whose rows have these fields."""
 
     if TYPE_CHECKING:
 

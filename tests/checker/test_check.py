@@ -66,7 +66,7 @@ def test_it_proves_an_optimum_itself_and_says_what_rests_on_the_scheme():
     for options in ({}, {"method": "greedy"}):
         report = check(FLEET, solve(FLEET, **options), strict=True)
         assert (report.ok, report.unverified, "optimal" in report.verdict) == (True, [], not options)
-    assert "'exhausted'" in check(FLEET, solve(FLEET, eps=0.5, exhaustive=True), strict=True).unverified[0]
+    assert "'exhausted'" in check(FLEET, solve(FLEET, eps=0.5, search="lp"), strict=True).unverified[0]
 
 
 def test_a_claim_that_it_had_no_time_for_is_not_verified_and_fails_only_if_strict():
@@ -144,7 +144,7 @@ SCHEME_FORGERIES = {
 
 @pytest.mark.parametrize("forgery", SCHEME_FORGERIES)
 def test_a_forged_account_of_the_scheme_fails(forgery):
-    result = solve(FLEET, eps=0.5, exhaustive=True, workers=1)
+    result = solve(FLEET, eps=0.5, search="lp", workers=1)
     assert check(FLEET, result).ok
     assert not check(FLEET, SCHEME_FORGERIES[forgery](result)).ok
 
@@ -153,6 +153,12 @@ def test_a_forged_account_of_the_scheme_fails(forgery):
 def test_the_notch_in_the_prices_is_found():
     report = check(REFERENCE.parent / "forged/fleet.csv", REFERENCE.parent / "forged/notch.json")
     assert any("the certificate proves only" in line for line in report.problems)
+
+
+@pytest.mark.parametrize("family", ["classic", "spread", "independent", "wide", "heavy"])
+def test_the_optimum_of_a_hundred_planes_is_proved_by_the_check(family):
+    fleet = generate(family, 100, 8)
+    assert check(fleet, solve(fleet, workers=1), strict=True).problems == []
 
 
 @needs_reference
@@ -175,8 +181,10 @@ def test_honest_results_pass(seed, method):
 
 
 def test_the_checker_imports_no_solver():
-    allowed = {"checking", "files", "fleet", "result", "errors", "progress", "display", "support"}
-    for path in (ROOT / "refuel_dist/checking").rglob("*.py"):
+    allowed = {"checker", "files", "fleet", "result", "errors", "progress", "support"}
+    paths = list((ROOT / "refuel_dist/checker").rglob("*.py"))
+    assert paths
+    for path in paths:
         modules = [
             node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
         ]
@@ -188,7 +196,7 @@ def test_the_checker_imports_no_solver():
 
 def test_each_claim_of_the_scheme_that_is_left_open_is_named():
     fleet = generate("classic", 12)
-    report = check(fleet, solve(fleet, eps="1/2", best_order=True, workers=1))
+    report = check(fleet, solve(fleet, eps="1/2", search="best+lp", workers=1))
     named = {line.split()[0] for line in report.unverified}
     assert named >= {"order_bound", "best_order_proved", "lp_value", "lp_value_proved", "first_distance"}
     assert any(line.startswith("order_bound") for line in check(fleet, solve(fleet, eps="1/2")).verified)

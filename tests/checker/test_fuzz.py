@@ -12,7 +12,7 @@ from tests import oracles
 from tests.checker.forging import forged_curve, with_a_lower_bound, with_an_odd_field
 from tests.fleets import random_fleet
 
-OPTIONS = [{}, {"method": "greedy"}, {"method": "log"}, {"eps": 0.1}, {"eps": 0.5, "exhaustive": True}]
+OPTIONS = [{}, {"method": "greedy"}, {"method": "log"}, {"eps": 0.1}, {"eps": 0.5, "search": "lp"}]
 
 
 @pytest.mark.parametrize("seed", range(70))

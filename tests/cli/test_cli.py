@@ -37,8 +37,8 @@ def test_json_has_the_fixed_keys_and_the_file_holds_the_same(tmp_path):
     ("arguments", "message"),
     [
         *((["--eps", eps], "--eps") for eps in ("0", "1", "-0.5", "1/0", "half", "nan", "1e-30")),
-        (["--exhaustive"], "--exhaustive"),
-        (["--eps", "0.5", "--no-prune"], "--no-prune"),
+        (["--search", "lp"], "--search"),
+        (["--eps", "0.5", "--search", "all"], "--search"),
         (["--method", "magic"], "--method"),
         (["--workers", "0"], "--workers"),
         (["--time-limit", "nan"], "--time-limit"),
@@ -68,7 +68,7 @@ def test_a_terminal_gets_progress_and_short_lists_of_harmless_names(tmp_path):
     fleet = generate("classic", 200)
     path = write_fleet(tmp_path / "fleet.csv", Fleet(fleet.volumes, fleet.consumptions, names))
     shown = on_a_terminal(
-        "solve", path, "--eps", "1/2", "--exhaustive", "--time-limit", 3, "-o", tmp_path / "r.json"
+        "solve", path, "--eps", "1/2", "--search", "lp", "--time-limit", 3, "-o", tmp_path / "r.json"
     )
     assert all(
         word in shown
@@ -94,8 +94,8 @@ def test_help_has_examples_and_loads_no_heavy_library():
 
 def test_version_and_completion():
     assert refuel("--version")[0] == f"refuel-dist {__version__}\n"
-    completing = {"_REFUEL_COMPLETE": "complete_bash", "COMP_WORDS": "refuel solve --exh", "COMP_CWORD": "2"}
-    assert refuel(env=os.environ | completing)[0].split() == ["--exhaustive"]
+    completing = {"_REFUEL_COMPLETE": "complete_bash", "COMP_WORDS": "refuel solve --sea", "COMP_CWORD": "2"}
+    assert refuel(env=os.environ | completing)[0].split() == ["--search"]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -126,7 +126,7 @@ def test_generate_writes_what_estimate_and_the_reader_read(tmp_path):
     refuel("generate", "wide", "-n", 6, "--seed", 4, "-o", tmp_path / "fleet.parquet")
     assert read_fleet(tmp_path / "fleet.parquet").fingerprint == generate("wide", 6, 4).fingerprint
     size = json.loads(refuel("estimate", "-", "--eps", "1/2", "--json", given=text)[0])
-    searched = solve(generate("wide", 6, 4), eps=0.5, exhaustive=True, prune=False).ptas
+    searched = solve(generate("wide", 6, 4), eps=0.5, search="every").ptas
     assert (size["kind"], size["guesses"], size["blocks"]) == (
         "exact",
         searched.guesses_solved,

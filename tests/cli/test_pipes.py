@@ -55,7 +55,7 @@ def test_a_file_is_saved_though_nobody_reads_the_streams(folder, closed_pipe):
 
 def test_solve_writes_to_a_log_while_it_runs_unless_it_is_quiet(folder):
     write_fleet(rd.generate("heavy", 100), folder / "hard.csv")
-    arguments = "solve", "hard.csv", "--eps", "1/2", "--order-only", "--workers", 1
+    arguments = "solve", "hard.csv", "--eps", "1/2", "--search", "best", "--workers", 1
     quiet, logging = start(*arguments, "-q", "--time-limit", 4, cwd=folder), start(*arguments, cwd=folder)
     line = logging.stderr.readline()
     logging.send_signal(signal.SIGINT)

@@ -67,15 +67,15 @@ def test_every_keyword_is_turned_into_a_flag_that_exists(function):
     command = "solve" if function is rd.read_fleet else function.__name__
     flags = set(re.findall(r"(?m)(?:^  |, )(-[\w-]+)", refuel(command, "--help")[0]))
     only_in_the_library = {"fleet", "fleets", "source", "progress", "read_options", "family"}
-    only_in_the_library |= {"stop", "on_interrupt"}
+    only_in_the_library |= {"stop", "on_interrupt", "released"}
     for name in inspect.signature(function).parameters.keys() - only_in_the_library:
         assert with_flags(f"`{name}`") in flags
 
 
 def test_no_message_of_the_library_names_a_flag():
-    """The keys of a run's identity are no messages, and neither are the flags that a node gives to Ray."""
+    """The keys of a run's identity are no messages, nor are the flags that a job gives to Slurm and Ray."""
     for path in (ROOT / "refuel_dist").rglob("*.py"):
-        if path.parent.name != "cli" and not path.match("engine/ray/node.py"):
+        if path.parent.name != "cli" and not path.match("engine/slurm/*.py"):
             lines = [
                 line for line in path.read_text().splitlines() if not re.search(r'"--[a-z-]+"[]:,}]', line)
             ]

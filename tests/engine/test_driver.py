@@ -3,10 +3,10 @@
 import errno
 import fcntl
 import json
-import random
-from dataclasses import dataclass
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from refuel_dist import InputError
 from refuel_dist.engine import journal
@@ -15,79 +15,51 @@ from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.folder import claim
 from refuel_dist.engine.memo_relay import MemoRelay
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Report
 from refuel_dist.support.clock import Clock
+from tests.engine.toys import Summing, SummingForm
 
 
-@dataclass
-class Summing:
-    size: int
-    stop_after: float = float("inf")
-    poison: int = -1
-    total: int = 0
-    most_open: int = 0
-
-    def job(self):
-        return self
-
-    def run(self, task):
-        low, high = task.shard["range"]
-        if high - low > 1:
-            middle = (low + high) // 2
-            return Report({"sum": 0}, [{"range": [low, middle]}, {"range": [middle, high]}])
-        if low == self.poison:
-            raise ArithmeticError("bad number")
-        return Report({"sum": low}, log=b"%d," % low)
-
-    def roots(self):
-        return [{"range": [0, self.size]}]
-
-    def advise(self, shard, running, slots):
-        return {}
-
-    def absorb(self, findings):
-        self.total += findings["sum"]
-
-    def is_settled(self):
-        return self.total > self.stop_after
-
-    def state(self):
-        return {"sum": self.total}
-
-    def restore(self, state):
-        self.total = state["sum"]
-
-    def announce(self, open_shards):
-        self.most_open = max(self.most_open, len(open_shards))
+def driver_of(search, engine, name="sum"):
+    return Driver(engine, name, search, SummingForm(search))
 
 
 def drive(search, folder=None):
-    driver = Driver(Engine(Pool(1, None), folder), "sum", search)
+    driver = driver_of(search, Engine(folder=folder))
     driver.run(Clock())
     return driver
 
 
 def test_open_shards_grow_with_the_depth_and_not_with_the_work(monkeypatch):
     monkeypatch.setattr("refuel_dist.engine.dispatch.ANNOUNCE_SECONDS", -1)
-    search = Summing(4096)
-    assert drive(search).is_exhausted
-    assert (search.total, search.most_open) == (sum(range(4096)), 13)
+    driver, counts = driver_of(Summing(4096), Engine()), []
+    driver.run(Clock(), announce=lambda: counts.append(len(driver.open_shards)))
+    assert (driver.is_exhausted, driver.search.total, max(counts)) == (True, sum(range(4096)), 13)
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_a_journal_cut_or_spoilt_anywhere_resumes_to_the_same_sum_and_log(tmp_path, monkeypatch, seed):
+DAMAGE = st.tuples(st.floats(0, 1, exclude_max=True), st.booleans())
+"""Where in the file, and whether one byte is spoilt there or the rest is cut off."""
+
+
+def test_a_journal_cut_or_spoilt_anywhere_resumes_to_the_same_sum_and_log(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(journal, "SLACK_BYTES", 3000)
-    chance, path = random.Random(seed), tmp_path / "sum.journal"
-    for stop_after in (500, 1500, 3000):
-        drive(Summing(100, stop_after), tmp_path)
-        content = path.read_bytes()
-        cut = chance.randrange(len(content))
-        path.write_bytes(content[:cut] + (b"\0" + content[cut + 1 :] if seed % 2 else b""))
-    search = Summing(100)
-    assert drive(search, tmp_path).ledger.shards == 199
-    assert search.total == sum(range(100))
-    assert sorted(json.loads(f"[{(tmp_path / 'sum.log').read_text()[:-1]}]")) == list(range(100))
-    assert path.stat().st_size < 5000
+
+    @settings(max_examples=settings().max_examples // 40)
+    @given(st.tuples(DAMAGE, DAMAGE, DAMAGE))
+    def damage_and_resume(damages):
+        folder = tmp_path_factory.mktemp("run")
+        path = folder / "sum.journal"
+        for stop_after, (place, keeps_the_rest) in zip((500, 1500, 3000), damages, strict=True):
+            drive(Summing(100, stop_after), folder)
+            content = path.read_bytes()
+            cut = int(place * len(content))
+            path.write_bytes(content[:cut] + (b"\0" + content[cut + 1 :] if keeps_the_rest else b""))
+        search = Summing(100)
+        assert drive(search, folder).ledger.shards == 199
+        assert search.total == sum(range(100))
+        assert sorted(json.loads(f"[{(folder / 'sum.log').read_text()[:-1]}]")) == list(range(100))
+        assert path.stat().st_size < 5000
+
+    damage_and_resume()
 
 
 def test_a_shard_that_keeps_failing_ends_the_search_with_its_cause(monkeypatch, tmp_path):
@@ -103,7 +75,7 @@ class SlowPost(Pool):
     """Loses the first task, and holds back every third report until its shard has been dispatched again."""
 
     def __init__(self):
-        super().__init__(1, None)
+        super().__init__()
         self.count, self.held = 0, []
 
     def collect(self, patience):
@@ -185,10 +157,10 @@ def test_sharing_entries_holds_a_whole_round_of_news_and_no_more_than_its_room(s
 
 
 def test_searches_side_by_side_get_workers_by_priority_and_keep_their_own_journals(tmp_path):
-    engine, sizes = Engine(Pool(1, None), tmp_path), {"first": 9, "second": 20}
-    first, second = (Driver(engine, name, Summing(size)) for name, size in sizes.items())
+    engine, sizes = Engine(Pool(), tmp_path), {"first": 9, "second": 20}
+    first, second = (driver_of(Summing(size), engine, name) for name, size in sizes.items())
     run_side_by_side([first, second], Clock(), lambda: second.is_exhausted, lambda: [second, first])
     assert (first.ledger.shards, second.search.total) == (0, sum(range(20)))
-    first.start_over([{"range": [3, 5]}])
+    first.start_over([range(3, 5)])
     run_side_by_side([first, second], Clock(), lambda: first.is_exhausted, lambda: [second, first])
-    assert [Driver(engine, name, Summing(0)).search.total for name in sizes] == [7, sum(range(20))]
+    assert [driver_of(Summing(0), engine, name).search.total for name in sizes] == [7, sum(range(20))]

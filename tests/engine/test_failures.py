@@ -78,7 +78,7 @@ def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_p
 @pytest.mark.parametrize(
     ("job", "search", "options"),
     [
-        ("ptas.lp_value.job.LpValueJob._walk", SCHEME, {"eps": 0.5, "exhaustive": True}),
+        ("ptas.lp_value.job.LpValueJob._walk", SCHEME, {"eps": 0.5, "search": "lp"}),
         ("exact.search.ExactJob.run", EXACT, {"memory_limit": 0.1}),
     ],
 )
@@ -93,9 +93,9 @@ def test_a_shard_that_keeps_failing_gives_its_cause_and_the_best_result(monkeypa
 
 
 def test_a_run_folder_takes_other_limits_but_no_other_fleet_or_options(tmp_path):
-    fleet, options = generate("classic", 8), {"eps": 0.5, "exhaustive": True, "prune": False, "workers": 1}
+    fleet, options = generate("classic", 8), {"eps": 0.5, "search": "every", "workers": 1}
     assert solve(fleet, **options, run_dir=tmp_path, max_guesses=100).status == "limit"
-    for change in ({"eps": 0.3}, {"prune": True}, {"split": "always"}):
+    for change in ({"eps": 0.3}, {"search": "lp"}, {"split": "always"}):
         with pytest.raises(InputError, match="belongs to a run with another `"):
             solve(fleet, **options | change, run_dir=tmp_path)
     with pytest.raises(InputError, match="another fleet"):
@@ -153,7 +153,7 @@ def test_ctrl_c_cancels_an_lp_that_is_running(monkeypatch):
 
     monkeypatch.setattr(candidate, "solve_and_round", signalled)
     monkeypatch.setattr("refuel_dist.exact.steps.Steps.tighten", lambda *_: None)
-    monkeypatch.setattr("refuel_dist.ptas.method.LAST_CHANCE_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.ptas.scheme_run.LAST_CHANCE_SECONDS", 0)
     result = solve(generate("heavy", 20_000), eps=1e-4, workers=1)
     assert (result.status, result.order_from, statuses[0][0]) == (
         "interrupted",

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from refuel_dist.engine import machine
-from refuel_dist.engine.ray.starter import Workers
+from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.settings import settings_of
 
 
@@ -48,4 +48,4 @@ def test_a_containers_quota_and_memory_limit_are_respected(tmp_path, monkeypatch
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
     assert (machine.usable_cores(), machine.memory_allowed()) == (cores, memory)
     assert settings_of().memory == min(2e9, memory / 4)
-    assert Workers(None, None, "--address", False).may_come == (cores == 8)
+    assert RayStarter(None).may_come == (cores == 8)

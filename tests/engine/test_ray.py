@@ -22,7 +22,7 @@ import os, psutil, refuel_dist, signal
 before = dict(os.environ), signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
 seen = set()
 watch = lambda now: seen.update(psutil.Process().children(recursive=True))
-result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2, progress=watch)
+result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp", workers=2, progress=watch)
 assert result.ptas.workers == 2 and len(seen) > 3
 assert not [each for each in seen if each.is_running() and each.status() != "zombie"]
 assert before == (dict(os.environ), signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM))
@@ -34,7 +34,7 @@ assert before == (dict(os.environ), signal.getsignal(signal.SIGINT), signal.gets
 def test_one_worker_and_easy_fleets_never_import_ray():
     script = f"""
 import sys, refuel_dist
-refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=1)
+refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp", workers=1)
 refuel_dist.solve({str(FLEET)!r}, eps=0.01)
 refuel_dist.solve({str(FLEET)!r}, workers=2)
 print("ray" in sys.modules)
@@ -46,7 +46,7 @@ def test_a_callers_session_is_used_and_left_running(running_ray):
     script = f"""
 import ray, refuel_dist
 ray.init()
-result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True)
+result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp")
 print(result.ptas.workers, ray.is_initialized(), ray.get(ray.remote(lambda: 7).remote()))
 """
     assert python(script, env=running_ray).stdout.split()[-3:] == ["2", "True", "7"]
@@ -54,18 +54,16 @@ print(result.ptas.workers, ray.is_initialized(), ray.get(ray.remote(lambda: 7).r
 
 def test_blocks_and_shifts_fan_out_and_give_the_value_of_one_process(running_ray, tmp_path):
     fleet = generate("wide", 20, 1)
-    alone = solve(fleet, eps=0.5, exhaustive=True, prune=False, workers=1).ptas
+    alone = solve(fleet, eps=0.5, search="every", workers=1).ptas
     path = write_fleet(tmp_path / "wide.csv", fleet)
-    shared = solved(path, "--eps", "1/2", "--exhaustive", "--workers", "2", env=running_ray)["ptas"]
+    shared = solved(path, "--eps", "1/2", "--search", "lp", "--workers", "2", env=running_ray)["ptas"]
     assert (shared["shifts"], shared["workers"], shared["lp_value"]) == (2, 2, alone.lp_value)
     assert shared["shards"] > shared["blocks"] == alone.blocks > 2
 
 
 @pytest.mark.long
 def test_max_guesses_is_exact_on_several_workers(running_ray):
-    result = solved(
-        FLEET, "--eps", "1/2", "--exhaustive", "--no-prune", "--max-guesses", 50_001, env=running_ray
-    )
+    result = solved(FLEET, "--eps", "1/2", "--search", "every", "--max-guesses", 50_001, env=running_ray)
     assert (result["status"], result["ptas"]["guesses_solved"]) == ("limit", 50_001)
 
 
@@ -73,7 +71,7 @@ def test_max_guesses_is_exact_on_several_workers(running_ray):
 def test_a_sweep_shares_one_pool_and_logs_each_guess_once(running_ray, tmp_path):
     paths = [write_fleet(tmp_path / f"{name}.csv", generate(name, 7)) for name in ("classic", "heavy")]
     outputs = ["-o", tmp_path / "table.parquet", "--guesses", tmp_path / "guesses.parquet"]
-    refuel("sweep", *paths, "--eps", "1/2,1/3", "--no-prune", *outputs, env=running_ray)
+    refuel("sweep", *paths, "--eps", "1/2,1/3", "--search", "every", *outputs, env=running_ray)
     table, guesses = (pq.read_table(path).to_pandas() for path in outputs[1::2])
     assert table.guesses_solved.tolist() == table.guess_space.tolist()
     assert guesses.groupby(["fleet", "grid"]).size().tolist() == table.guesses_solved.tolist()
@@ -84,9 +82,7 @@ def test_a_sweep_shares_one_pool_and_logs_each_guess_once(running_ray, tmp_path)
 def test_by_default_a_long_search_moves_to_ray(tmp_path):
     if len(psutil.Process().cpu_affinity()) < 2:
         pytest.skip("one core never moves to Ray")
-    process = start(
-        "solve", FLEET, "--eps", "1/4", "--exhaustive", "--no-prune", "--run-dir", tmp_path, "--json"
-    )
+    process = start("solve", FLEET, "--eps", "1/4", "--search", "every", "--run-dir", tmp_path, "--json")
     wait_for(lambda: len(journalled(tmp_path)[1]) >= 3)
     assert f"{socket.gethostname()}:{process.pid}" in journalled(tmp_path)[1]
     family = psutil.Process(process.pid).children(recursive=True)
@@ -123,8 +119,10 @@ def test_a_port_that_is_not_ray_gets_an_error():
 def test_two_workers_give_the_answer_of_one(running_ray, tmp_path, family, count, eps):
     """Ties everywhere; an order that stays unproved; and a table in many pieces."""
     fleet = generate(family, count, 1)
-    shared = solved(write_fleet(tmp_path / "fleet.csv", fleet), "--eps", eps, "--exhaustive", env=running_ray)
-    alone = solve(fleet, eps=eps, exhaustive=True, workers=1).to_dict()
+    shared = solved(
+        write_fleet(tmp_path / "fleet.csv", fleet), "--eps", eps, "--search", "lp", env=running_ray
+    )
+    alone = solve(fleet, eps=eps, search="lp", workers=1).to_dict()
     assert (shared["status"], shared["ptas"]["workers"]) == ("exhausted", 2)
     for result in (shared, alone):
         result["ptas"] = [
@@ -139,7 +137,7 @@ def test_two_workers_give_the_answer_of_one(running_ray, tmp_path, family, count
 def test_a_sweeps_rows_are_the_same_whole_on_workers_spread_out_or_in_one_process(running_ray, tmp_path):
     """The 11 planes outlast their turn, so they go on from the driver, with what the worker has done."""
     paths = [write_fleet(tmp_path / f"{count}.csv", generate("classic", count)) for count in (6, 11, 7)]
-    options = ["--eps", "1/2", "--no-prune", "--run-dir", tmp_path / "run", "--json"]
+    options = ["--eps", "1/2", "--search", "every", "--run-dir", tmp_path / "run", "--json"]
     cut = json.loads(refuel("sweep", *paths, *options, "--max-guesses", 100, env=running_ray)[0])
     assert [row["guesses_solved"] for row in cut] == [100] * 3
     rows = json.loads(refuel("sweep", *paths, *options, env=running_ray)[0])
@@ -161,7 +159,7 @@ def test_work_that_needs_no_cluster_ignores_ray_address_and_errors_name_it():
             for options in ([], ["--eps", "0.01"]):
                 assert refuel("solve", FLEET, *options, env=os.environ | {"RAY_ADDRESS": address})[1] == ""
         err = refuel(
-            "solve", FLEET, "--eps", "1/2", "--exhaustive", code=1, env=os.environ | {"RAY_ADDRESS": closed}
+            "solve", FLEET, "--eps", "1/2", "--search", "lp", code=1, env=os.environ | {"RAY_ADDRESS": closed}
         )[1]
         assert (f"RAY_ADDRESS {closed}" in err, "--address" in err) == (True, False)
 
@@ -176,7 +174,7 @@ class Holder:
     def solve(self):
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
-            result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2)
+            result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp", workers=2)
         return result.status, any("no CPU free" in str(each.message) for each in said)
     def hold(self):
         pass
@@ -193,7 +191,7 @@ def test_threads_and_forked_children_each_get_workers(running_ray):
 import multiprocessing, os, ray, refuel_dist
 from concurrent.futures import ThreadPoolExecutor
 def status(_=None):
-    return refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2).status
+    return refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp", workers=2).status
 def child():
     os._exit(status() != "exhausted")
 address = os.environ.pop("RAY_ADDRESS")

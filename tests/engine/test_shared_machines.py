@@ -31,7 +31,8 @@ def test_workers_import_nothing_from_the_current_folder(tmp_path):
         FLEET,
         "--eps",
         "1/2",
-        "--exhaustive",
+        "--search",
+        "lp",
         "--workers",
         "2",
         "--json",
@@ -47,7 +48,7 @@ def test_a_ray_that_cannot_start_gives_its_cause_and_one_process_goes_on(tmp_pat
     script = f"""
 import pathlib, sys, refuel_dist
 sys.path[:0] = [pathlib.Path("not text"), {str(tmp_path)!r}]
-print(refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True, workers=2).status)
+print(refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp", workers=2).status)
 """
     done = python(script)
     assert done.stdout == "exhausted\n"
@@ -59,7 +60,7 @@ def test_a_ray_without_tokens_is_started_only_on_request(monkeypatch):
     monkeypatch.setattr("refuel_dist.engine.ray.starter.RAY_START_SECONDS", 0)
     monkeypatch.setattr("refuel_dist.engine.ray.starter.usable_cores", lambda: 2)
     with pytest.warns(RuntimeWarning, match="has no tokens.* One process runs"):
-        assert solve(FLEET, eps=0.5, exhaustive=True).ptas.workers == 1
+        assert solve(FLEET, eps=0.5, search="lp").ptas.workers == 1
 
 
 @pytest.mark.long
@@ -74,7 +75,7 @@ def fork_once(now, done=[]):
             os.read(0, 1)
             os._exit(0)
         print(child, flush=True)
-options = dict(eps=0.5, exhaustive=True, prune=False, workers=2, run_dir={str(tmp_path / "run")!r})
+options = dict(eps=0.5, search="every", workers=2, run_dir={str(tmp_path / "run")!r})
 refuel_dist.solve({str(fleet)!r}, progress=fork_once, **options)
 """
     with subprocess.Popen(
@@ -84,9 +85,7 @@ refuel_dist.solve({str(fleet)!r}, progress=fork_once, **options)
         rays = [each for each in psutil.Process(driver.pid).children(recursive=True) if each != child]
         driver.kill()
         wait_for(lambda: not any(map(is_running, rays)), 30)
-        resumed = solve(
-            fleet, eps=0.5, exhaustive=True, prune=False, workers=1, run_dir=tmp_path / "run", time_limit=0.1
-        )
+        resumed = solve(fleet, eps=0.5, search="every", workers=1, run_dir=tmp_path / "run", time_limit=0.1)
         assert (len(rays) > 3, is_running(child), resumed.status) == (True, True, "limit")
 
 
@@ -96,7 +95,7 @@ import ray, refuel_dist
 ray.init()
 @ray.remote
 def workers():
-    return refuel_dist.solve({str(FLEET)!r}, eps=0.5, exhaustive=True).ptas.workers
+    return refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp").ptas.workers
 print(*ray.get([workers.remote() for _ in range(4)]))
 """
     done = python(script, env=running_ray)
@@ -132,10 +131,11 @@ LOOK_AROUND = """
 import json, os, sys
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
+from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.support.clock import Clock
 from tests.engine.toys import LookingAround
 sys.path[:0] = {folders!r}
-pool, search = Pool(2, os.environ.get("RAY_ADDRESS")), LookingAround()
+pool, search = Pool(RayStarter(2, os.environ.get("RAY_ADDRESS"))), LookingAround()
 try:
     Driver(Engine(pool), "look", search).run(Clock())
 finally:

@@ -6,7 +6,63 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from refuel_dist.engine.protocol import Report
+from refuel_dist.engine.protocol import Advice, Report
+
+
+@dataclass
+class Summing:
+    """Adds up the numbers below `size`. A shard is a range of them, and its findings are their sum."""
+
+    size: int
+    stop_after: float = float("inf")
+    poison: int = -1
+    total: int = 0
+
+    def job(self):
+        return self
+
+    def run(self, task):
+        numbers = task.shard
+        if len(numbers) > 1:
+            return Report(0, [numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]])
+        if numbers[0] == self.poison:
+            raise ArithmeticError("bad number")
+        return Report(numbers[0], log=b"%d," % numbers[0])
+
+    def roots(self):
+        return [range(self.size)]
+
+    def advise(self, shard, running, slots):
+        return Advice()
+
+    def absorb(self, findings):
+        self.total += findings
+
+    def is_settled(self):
+        return self.total > self.stop_after
+
+
+@dataclass
+class SummingForm:
+    search: Summing
+
+    def write_shard(self, shard):
+        return {"range": [shard.start, shard.stop]}
+
+    def read_shard(self, stored):
+        return range(*stored["range"])
+
+    def write_findings(self, findings):
+        return {"sum": findings}
+
+    def read_findings(self, stored):
+        return stored["sum"]
+
+    def write_state(self):
+        return {"sum": self.search.total}
+
+    def read_state(self, stored):
+        self.search.total = stored["sum"]
 
 
 def _mode(path):
@@ -37,16 +93,13 @@ class LookingAround:
         return self
 
     def roots(self):
-        return [{"look": True}]
+        return ["look"]
 
     def advise(self, shard, running, slots):
-        return {}
+        return Advice()
 
     def absorb(self, findings):
         self.seen = findings
 
     def is_settled(self):
         return False
-
-    def announce(self, open_shards):
-        pass

@@ -7,12 +7,12 @@ from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.protocol import Task
 from refuel_dist.exact.frontier import ROOT, Frontier
 from refuel_dist.exact.rules import rules_of
-from refuel_dist.exact.search import ExactJob, ExactSearch
+from refuel_dist.exact.search import ExactAdvice, ExactJob, ExactSearch
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import by_slope
 from refuel_dist.support.clock import Clock
 from tests import oracles
-from tests.fleets import REFERENCE, needs_reference, random_fleet, random_planes, reference_rows
+from tests.fleets import REFERENCE, aircraft, needs_reference, random_fleet, random_planes, reference_rows
 
 
 def sorted_planes(seed, count):
@@ -64,13 +64,13 @@ def test_shards_evicted_for_memory_lose_nothing(seed):
     planes = sorted_planes(seed, 12)
     optimum, bound = oracles.subset_optimum(planes)[0], free_bound(planes)
     job, best = ExactJob(planes, bound, 0.0, width=2), 0.0
-    search = ExactSearch(PrimalDual(planes, Clock()), 1e8, 0, lambda: None)
-    shards = [search.roots()[0] | {"bound": bound.value}]
+    search = ExactSearch(PrimalDual(planes, Clock()), 1e8, 0)
+    shards = [search.roots()[0]._replace(bound=bound.value)]
     while shards:
-        assert max(best * (1 + 1e-9), *(shard["bound"] for shard in shards)) >= optimum
-        report = job.run(Task(shards.pop(), {"distance": best}, 0.0, 60.0, 2))
+        assert max(best * (1 + 1e-9), *(shard.bound for shard in shards)) >= optimum
+        report = job.run(Task(shards.pop(), ExactAdvice(best), 0.0, 60.0, 2))
         shards += report.rest
-        if "order" in report.findings:
+        if report.findings.order is not None:
             search.primal_dual.distance = 0.0
             search.absorb(report.findings)
             best = max(best, search.primal_dual.distance)
@@ -121,6 +121,13 @@ def test_at_the_limit_there_is_an_order_and_a_true_bound():
     assert (hurried.status, best.status) == ("limit", "optimal")
     assert hurried.distance <= best.distance <= hurried.upper_bound
     assert check(fleet, hurried, time_limit=1).ok
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_optimum_of_eighteen_aircraft_is_that_of_all_subsets(seed):
+    result = solve(fleet := aircraft(18, seed), workers=1)
+    optimum = oracles.subset_optimum(planes_of(fleet))[0]
+    assert (result.status, result.distance) == ("optimal", pytest.approx(optimum, rel=1e-9))
 
 
 @needs_reference

@@ -8,7 +8,7 @@ import pytest
 from refuel_dist import check, generate, solve
 from refuel_dist.bounds.bound import bound_of_order, free_bound
 from refuel_dist.bounds.primal_dual import PrimalDual
-from refuel_dist.exact.recursion import can_recurse, solve_by_recursion
+from refuel_dist.exact.recursion import obeys_the_dominance_rule, solve_by_recursion
 from refuel_dist.exact.steps import run_beam
 from refuel_dist.exact.windows import windows_of
 from refuel_dist.fleet import planes_of
@@ -75,9 +75,9 @@ def test_it_claims_nothing_without_room_or_time_or_the_dominance_rule():
     assert solve_by_recursion(planes, 100, Clock()).order is None
     stop.set()
     assert solve_by_recursion(planes, ROOM, Clock(None, stop)).order is None
-    assert can_recurse(planes)
-    assert not can_recurse(planes.under(Objective(0.0, 2.0)))
-    assert not can_recurse(Planes(np.ones(2), np.array([1.0, 1e13])))
+    assert obeys_the_dominance_rule(planes)
+    assert not obeys_the_dominance_rule(planes.under(Objective(0.0, 2.0)))
+    assert not obeys_the_dominance_rule(Planes(np.ones(2), np.array([1.0, 1e13])))
 
 
 @pytest.mark.parametrize("sigma", [0.1, 1])

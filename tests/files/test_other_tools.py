@@ -255,5 +255,5 @@ def test_what_the_release_stored_for_a_table_whose_names_it_lost_still_opens():
 def test_and_its_run_folder_resumes(tmp_path):
     stored = INPUTS.parents[1] / "stored" / "format-1-5df090d-names-lost"
     shutil.copytree(stored / "run", tmp_path / "run")
-    result = rd.solve(INPUTS / "names_lost.md", eps="1/2", exhaustive=True, run_dir=tmp_path / "run")
+    result = rd.solve(INPUTS / "names_lost.md", eps="1/2", search="lp", run_dir=tmp_path / "run")
     assert (result.status, sorted(result.dropout_order)) == ("exhausted", sorted(NAMES))

@@ -183,6 +183,20 @@ def test_fleets_from_lists_arrays_and_tables():
             Fleet(volumes, rates)
 
 
+def test_a_table_of_cars_as_r_writes_it(tmp_path):
+    (path := tmp_path / "cars.csv").write_text(
+        '"","Type","Price","MPG.city","MPG.highway","Fuel.tank.capacity","Luggage.room","Make"\n'
+        '"1","Small",9.5,30,40,10,11,"Alder Wren"\n'
+        '"2","Van",21,15,20,25,NA,"Birch Hauler"\n'
+        '"3","Midsize",17.2,20,25,16.5,14,"Cedar 300"\n'
+    )
+    columns = {"name_column": "Make", "volume_column": "Fuel.tank.capacity", "economy_column": "MPG.highway"}
+    fleet = read_fleet(path, **columns)
+    assert fleet.names == ("Alder Wren", "Birch Hauler", "Cedar 300")
+    assert fleet.volumes.tolist() == [10, 25, 16.5]
+    assert fleet.consumptions.tolist() == [1 / 40, 1 / 20, 1 / 25]
+
+
 @needs_reference
 def test_the_cars_as_published():
     columns = {"name_column": "Make", "volume_column": "Fuel.tank.capacity", "economy_column": "MPG.highway"}

@@ -1,11 +1,12 @@
 """Tables in the layouts, and with the labels and flaws, that public ones have."""
 
 import gzip
-import random
 import warnings
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from refuel_dist import InputError, Result, read_fleet, solve, sweep
 from tests.processes import refuel
@@ -200,19 +201,28 @@ OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_a_spoilt_file_gives_a_fleet_or_an_input_error(tmp_path, seed):
-    chance, path, outcomes = random.Random(seed), tmp_path / "fleet", set()
-    for _ in range(80):
-        data = bytearray(chance.choice(SAMPLES))
-        for _ in range(chance.randrange(4)):
-            at = chance.randrange(len(data) + 1)
-            data[at : at + chance.choice([0, 1, 1, 9])] = chance.choice([*SPLICES, b"", chance.randbytes(1)])
-        path.write_bytes(gzip.compress(data) if chance.random() < 0.1 else data)
-        flags = {name: chance.random() < 0.4 for name in ("skip_incomplete", "number_repeats")}
+@st.composite
+def spoilt_files(draw):
+    data = bytearray(draw(st.sampled_from(SAMPLES)))
+    for _ in range(draw(st.integers(0, 3))):
+        at, length = draw(st.integers(0, len(data))), draw(st.sampled_from([0, 1, 9]))
+        data[at : at + length] = draw(st.sampled_from(SPLICES) | st.binary(max_size=1))
+    return gzip.compress(data) if draw(st.integers(0, 9)) == 9 else bytes(data)
+
+
+def test_a_spoilt_file_gives_a_fleet_or_an_input_error(tmp_path):
+    path, outcomes = tmp_path / "fleet", set()
+
+    @given(spoilt_files(), st.sampled_from(OPTIONS), st.booleans(), st.booleans())
+    def read_or_refuse(data, options, skips, numbers):
+        path.write_bytes(data)
         try:
             with warnings.catch_warnings(action="ignore"):
-                outcomes.add(len(read_fleet(path, **chance.choice(OPTIONS), **flags)) > 0)
+                assert len(read_fleet(path, **options, skip_incomplete=skips, number_repeats=numbers)) > 0
+            outcomes.add("read")
         except InputError as error:
-            outcomes.add("\n" in str(error) and None)
-    assert outcomes == {True, False}
+            assert "\n" not in str(error)
+            outcomes.add("refused")
+
+    read_or_refuse()
+    assert outcomes == {"read", "refused"}

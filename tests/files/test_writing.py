@@ -12,7 +12,7 @@ from refuel_dist.files.tables import FORMATS, read_table, write_table
 FLEET = Fleet([3, 5, 4], [1, 2, 3])
 
 
-@pytest.mark.parametrize("options", [{}, {"eps": 0.5, "exhaustive": True}, {"method": "log"}])
+@pytest.mark.parametrize("options", [{}, {"eps": 0.5, "search": "lp"}, {"method": "log"}])
 def test_a_result_comes_back_whole(tmp_path, options):
     result = solve(FLEET, **options)
     result.save(tmp_path / "result.json")

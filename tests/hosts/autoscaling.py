@@ -64,7 +64,7 @@ subprocess.run(["ray", "start", "--include-dashboard=false", *head.split()], che
 ray.init("auto")
 assert cores() == 0
 fleet = write_fleet(Path("fleet.csv"), generate("classic", 20))
-options = "--eps 1/2 --exhaustive --no-prune --address auto --workers 2 --run-dir run --json"
+options = "--eps 1/2 --search every --address auto --workers 2 --run-dir run --json"
 process = start("solve", fleet, *options.split())
 wait_for(lambda: len(journalled(Path("run"))[1]) == 3)  # The driver meanwhile, and then two workers.
 before = journalled(Path("run"))[0]

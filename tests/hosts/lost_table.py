@@ -5,7 +5,7 @@ from ray.cluster_utils import Cluster
 
 from refuel_dist import generate, solve
 
-fleet, options = generate("classic", 28, 1), {"eps": "1/4", "exhaustive": True}
+fleet, options = generate("classic", 28, 1), {"eps": "1/4", "search": "lp"}
 checks = {"health_check_period_ms": 500, "health_check_failure_threshold": 3, "health_check_timeout_ms": 3000}
 cluster = Cluster(True, head_node_args={"num_cpus": 0, "include_dashboard": False, "_system_config": checks})
 nodes, shares = [cluster.add_node(num_cpus=1)], []

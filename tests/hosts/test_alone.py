@@ -35,7 +35,8 @@ def test_a_local_ray_stays_on_loopback_and_leaves_the_home_folder_alone(work):
         ROOT / "examples/fleet.csv",
         "--eps",
         "1/2",
-        "--exhaustive",
+        "--search",
+        "lp",
         "--workers",
         "2",
         "--json",
@@ -112,7 +113,7 @@ def test_ray_starts_within_a_containers_memory_limit(work):
                 *REFUEL,
                 "solve",
                 ROOT / "examples/fleet.csv",
-                "--eps 1/2 --exhaustive --workers 2 --json --quiet",
+                "--eps 1/2 --search lp --workers 2 --json --quiet",
             ],
         )
     )

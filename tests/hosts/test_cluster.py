@@ -33,9 +33,7 @@ def test_ray_submit_runs_shards_on_every_node(cluster):
 def test_ray_submit_runs_a_sweep(cluster):
     arguments = ["sweep", "refuel-dist/examples/fleet.csv", "--eps", "1/2,1/3", "-o", "table.parquet"]
     cluster.ray("submit", cluster.config, SUBMIT, "--", *arguments)
-    expected = [
-        solve(ROOT / "examples/fleet.csv", eps=eps, exhaustive=True, workers=1) for eps in ("1/2", "1/3")
-    ]
+    expected = [solve(ROOT / "examples/fleet.csv", eps=eps, search="lp", workers=1) for eps in ("1/2", "1/3")]
     table = pq.read_table(cluster.head.home / "table.parquet")
     assert table["lp_value"].to_pylist() == [result.ptas.lp_value for result in expected]
 
@@ -46,15 +44,14 @@ def test_ray_job_submit_brings_the_fleet_and_returns_the_result(cluster):
     )
     try:
         wait_for(lambda: socket.socket().connect_ex(("127.0.0.1", 8265)) == 0)
-        command = ["refuel", "solve", "fleet.csv", "--eps", "1/3", "--exhaustive", "--json"]
+        command = ["refuel", "solve", "fleet.csv", "--eps", "1/3", "--search", "lp", "--json"]
         job = ["job", "submit", "--address", "http://127.0.0.1:8265", "--working-dir", "examples"]
         output = cluster.ray(*job, "--", *command).stdout
     finally:
         tunnel.kill()
     result = json.JSONDecoder().raw_decode(output, output.index('{\n "format"'))[0]
     assert (
-        result["ptas"]["lp_value"]
-        == solve(ROOT / "examples/fleet.csv", eps="1/3", exhaustive=True).ptas.lp_value
+        result["ptas"]["lp_value"] == solve(ROOT / "examples/fleet.csv", eps="1/3", search="lp").ptas.lp_value
     )
     assert result["ptas"]["workers"] > 1
 

@@ -28,7 +28,7 @@ def test_the_flight_marks_where_each_plane_drops_out(planes):
 
 def test_the_knapsacks_are_filled_as_the_result_says():
     fleet = rd.generate("heavy", 8)
-    result = rd.solve(fleet, eps="1/2", order_only=True)
+    result = rd.solve(fleet, eps="1/2", search="best")
     axes, knapsacks = rd.plot(result).axes[1], result.ptas.knapsacks
     assert [text.split()[0] for text in texts(axes.get_xticklabels())] == [each["name"] for each in knapsacks]
     heights = np.zeros(len(knapsacks))

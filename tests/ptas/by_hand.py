@@ -1,24 +1,31 @@
 """Run the scheme's shards without a driver, in an order of their own."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from refuel_dist.engine.protocol import Task
+from refuel_dist.engine.driver import Engine
+from refuel_dist.engine.protocol import Advice, Task
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.best.shards import OrderAdvice
 from refuel_dist.ptas.estimate import space_size
+from refuel_dist.ptas.every.run import EverySearch
+from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.completion.pieces import plan_pieces
 from refuel_dist.ptas.lp_value.completion.states import states_of
 from refuel_dist.ptas.lp_value.completion.table import completion_bound_of
 from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
-from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.lp_value.reduction import LpValueSearch
 from refuel_dist.ptas.lp_value.tables import TablePlan
 from refuel_dist.ptas.problem import Problem
+from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
-from refuel_dist.ptas.search.ranges import UNLIMITED, root
+from refuel_dist.ptas.search.incumbents import Standing
+from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.search.reduction import FirstGuess
+from refuel_dist.settings import settings_of
 from refuel_dist.support.clock import Clock
 
 
@@ -39,35 +46,49 @@ def problem_of(planes, grid):
     return Problem(planes, [np.arange(len(planes.rates))], greedy_schedule(planes), grid)
 
 
+def against(distance, **more):
+    """Advice for a shard of the search for the best order, whose incumbent flies so far."""
+    return OrderAdvice(incumbent=Standing(distance, distance), **more)
+
+
 def rows_of(report):
-    return pa.ipc.read_record_batch(pa.py_buffer(report.log), SHARD_SCHEMA).to_pylist() if report.log else []
+    messages = pa.ipc.MessageReader.open_stream(pa.py_buffer(report.log))
+    return [row for each in messages for row in pa.ipc.read_record_batch(each, SHARD_SCHEMA).to_pylist()]
 
 
 def identity(row):
     return tuple(row["starts"]), tuple(row["ends"]), tuple(row["places"])
 
 
-def fill_table(job, rows, multipliers=None, workers=1):
-    """Returns the arrays of the job's table, which has up to so many rows."""
-    items, shared = job.problem.items(0), {}
+def essence(solution):
+    return solution.lp_value, solution.distance, solution.path, solution.rounded.schedule.tolist()
+
+
+def fill_table(tables, rows, multipliers=None, workers=1):
+    """Returns the arrays of the table, which has up to so many rows."""
+    items, shared = tables.problem.items(0), {}
     if states := states_of(items, timeline_of(items), rows):
-        job.tables[0] = TablePlan(
-            rows, multipliers, plan_pieces(items, completion_bound_of(items, states, multipliers), 0, workers)
-        )
-        for piece in job.tables[0].pieces:
-            needed = {name: shared[name] for name in piece["needs"]}
-            shared[piece["makes"]] = job.run(Task(piece, {}, math.inf, math.inf, 1, shared=needed)).made
+        pieces = plan_pieces(items, completion_bound_of(items, states, multipliers), 0, workers)
+        tables.plans[0] = TablePlan(rows, multipliers, pieces)
+        for piece in pieces:
+            needed = {name: shared[name] for name in piece.needs}
+            shared[piece.name] = tables.run(Task(piece, Advice(), shared=needed)).made
     return shared
 
 
 def reduce_by_hand(planes, grid, prune=False, states=0, quota=10**9, parts=1, log=True, multipliers=None):
-    job = LpValueJob(problem_of(planes, grid), prune, log)
-    shared, reduction = fill_table(job, states, multipliers), LpValueSearch(job, UNLIMITED)
-    shards, rows = [root(0), {"block": 0}], []
+    if prune:
+        reduction = LpValueSearch(problem_of(planes, grid), GuessBudget(), log)
+        shared = fill_table(reduction.tables, states, multipliers)
+    else:
+        settings = replace(settings_of(eps=f"1/{grid}", search="every", split="never"), log_guesses=log)
+        hint = Hint(greedy_schedule(planes), "greedy")
+        reduction, shared = EverySearch(Grid(planes, grid, hint, settings, Engine())), {}
+    shards, rows = [Range(0), FirstGuess(0)], []
     while shards:
-        advice = reduction.advise(shards[-1], [], 1) | {"quota": quota}
-        report = job.run(Task(shards.pop(), advice, math.inf, math.inf, parts, shared=shared))
-        shards = report.rest + shards  # Not the driver's order, which must not matter.
+        advice = replace(reduction.advise(shards[-1], [], 1), quota=quota)
+        report = reduction.job().run(Task(shards.pop(), advice, parts=parts, shared=shared))
+        shards = [*report.rest, *shards]  # Not the driver's order, which must not matter.
         reduction.absorb(report.findings)
         rows += rows_of(report)
     return rows, reduction
@@ -76,4 +97,4 @@ def reduce_by_hand(planes, grid, prune=False, states=0, quota=10**9, parts=1, lo
 def search(*arguments, **options):
     """The logged guesses, the best LP value and the number solved."""
     rows, reduction = reduce_by_hand(*arguments, **options)
-    return rows, reduction.incumbents[0].value, reduction.solved
+    return rows, reduction.by_lp[0].value, reduction.solved

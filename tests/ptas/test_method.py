@@ -30,7 +30,7 @@ def test_the_target_ratio_is_reached_against_the_true_optimum(seed, split):
 @pytest.mark.parametrize("split", ["auto", "always"])
 def test_an_exhaustive_search_earns_the_theorem(seed, split):
     fleet = random_fleet(seed, 10)
-    result = solve(fleet, eps="1/2", exhaustive=True, split=split, workers=1)
+    result = solve(fleet, eps="1/2", search="lp", split=split, workers=1)
     assert (result.status, result.ptas.grid, result.ptas.theorem_earned) == ("exhausted", 2, True)
     assert result.distance >= result.ptas.theorem_ratio * oracles.subset_optimum(planes_of(fleet))[0]
     assert check(fleet, result).problems == []
@@ -49,26 +49,26 @@ def test_the_grid_is_refined_until_the_theorem_proves_what_a_weak_bound_cannot(m
 
 
 def test_a_search_cut_short_earns_no_theorem_and_solves_no_more_than_it_may():
-    result = solve(generate("classic", 12), eps=0.5, exhaustive=True, prune=False, max_guesses=37, workers=1)
+    result = solve(generate("classic", 12), eps=0.5, search="every", max_guesses=37, workers=1)
     assert (result.status, result.ptas.guesses_solved, result.ptas.theorem_earned) == ("limit", 37, False)
     assert result.guarantee == result.distance / result.upper_bound
 
 
 def test_the_order_is_one_that_the_scheme_rounded(tmp_path):
     fleet = generate("crossing", 12)
-    result = solve(fleet, eps=0.5, exhaustive=True, workers=1, guesses=tmp_path / "guesses.parquet")
+    result = solve(fleet, eps=0.5, search="lp", workers=1, guesses=tmp_path / "guesses.parquet")
     table = pq.read_table(tmp_path / "guesses.parquet").to_pandas()
     assert len(table) == result.ptas.guesses_solved
     assert table.distance.max() == pytest.approx(result.distance, rel=1e-12)
     assert table.lp_value.max() == pytest.approx(result.ptas.lp_value, rel=1e-11)
     assert [name for each in result.ptas.knapsacks for name in each["planes"]] == result.dropout_order[::-1]
-    polished = solve(fleet, eps=0.5, exhaustive=True, workers=1, polish=True)
+    polished = solve(fleet, eps=0.5, search="lp", workers=1, polish=True)
     assert polished.order_from == "ptas+polish"
     assert polished.distance > result.distance
 
 
 def test_an_order_that_no_guess_gave_is_labelled(monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.method.LAST_CHANCE_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.ptas.scheme_run.LAST_CHANCE_SECONDS", 0)
     result = solve(generate("classic", 12), eps=0.5, time_limit=1e-9, workers=1)
     assert (result.status, result.order_from, result.ptas.lp_value) == ("limit", "heuristic", None)
 
@@ -78,7 +78,7 @@ def test_an_order_that_no_guess_gave_is_labelled(monkeypatch):
 def test_scaling_changes_only_the_unit(seed, fuel, rate):
     fleet = random_fleet(seed, 6)
     scaled = Fleet(fleet.volumes * fuel, fleet.consumptions * rate)
-    one, other = (solve(each, eps=0.5, exhaustive=True, prune=False, workers=1) for each in (fleet, scaled))
+    one, other = (solve(each, eps=0.5, search="every", workers=1) for each in (fleet, scaled))
     assert other.ptas.guesses_solved == one.ptas.guesses_solved
     assert other.ptas.lp_value == pytest.approx(one.ptas.lp_value * fuel / rate, rel=1e-10)
     assert other.distance == pytest.approx(one.distance * fuel / rate, rel=1e-10)
@@ -99,6 +99,26 @@ def test_empty_tanks_and_a_fleet_of_one_are_valid(method, volumes):
     assert check(fleet, result).problems == []
 
 
+@pytest.mark.parametrize("family", ["classic", "heavy", "wide", "independent"])
+def test_the_target_ratio_is_reached_on_fleets_of_a_hundred(family):
+    fleet = generate(family, 100, 5)
+    optimum = solve(fleet, workers=1).distance
+    for eps in (0.1, 0.01, 0.001):
+        result = solve(fleet, eps=eps, workers=1)
+        assert result.status in ("proven", "optimal")
+        assert result.upper_bound >= optimum * (1 - 1e-12)
+        assert optimum * (1 - eps) <= result.distance <= optimum * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("family", "grid"), [("classic", 2), ("heavy", 3), ("independent", 4)])
+def test_the_largest_lp_value_is_at_least_that_of_the_optimal_order(family, grid):
+    planes = planes_of(fleet := generate(family, 14, 6))
+    of_the_optimum = oracles.PaperGuess(planes, oracles.subset_optimum(planes)[1], grid).lp_value()
+    result = solve(fleet, eps=1 / grid, search="lp", workers=1)
+    assert result.status == "exhausted"
+    assert result.ptas.lp_value >= of_the_optimum * (1 - 1e-9)
+
+
 @needs_reference
 @pytest.mark.parametrize("row", REFERENCE_FLEETS, ids=lambda row: row["fleet"])
 def test_the_target_ratio_is_reached_on_the_reference_fleets(row):
@@ -112,6 +132,6 @@ def test_the_target_ratio_is_reached_on_the_reference_fleets(row):
 @needs_reference
 @pytest.mark.parametrize("row", reference_rows("lp/optimal-guesses.csv")[:18], ids=lambda row: row["fleet"])
 def test_an_exhaustive_search_reaches_the_optimal_orders_lp_value(row):
-    result = solve(REFERENCE / row["fleet"], eps=f"1/{row['grid']}", exhaustive=True, workers=1)
+    result = solve(REFERENCE / row["fleet"], eps=f"1/{row['grid']}", search="lp", workers=1)
     assert result.status == "exhausted"
     assert result.ptas.lp_value >= float(row["lp_value"]) * (1 - 1e-9)

@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
 from refuel_dist import generate, solve
+from refuel_dist.support.numba import patches
 from tests.fleets import ROOT, write_fleet
 from tests.processes import python, refuel
 
@@ -56,7 +58,7 @@ def test_everything_runs_without_the_compiler(tmp_path):
     path, output = write_fleet(tmp_path / "fleet.csv", fleet), tmp_path / "result.json"
     for more, expected in (
         ([], solve(fleet)),
-        (["--eps", "1/2", "--exhaustive"], solve(fleet, eps=0.5, exhaustive=True)),
+        (["--eps", "1/2", "--search", "lp"], solve(fleet, eps=0.5, search="lp")),
     ):
         out, _ = refuel("solve", path, *more, "--json", "-o", output, **options)
         assert json.loads(out)["dropout_order"] == expected.dropout_order
@@ -170,3 +172,60 @@ def test_a_command_compiles_only_what_it_needs_and_says_so(tmp_path):
     compiled = {index.name.split(".")[0] for index in (tmp_path / "cache").rglob("*.nbi")}
     assert compiled == {"recursion", "profit"}
     assert refuel("solve", path, env=environment)[1] == ""
+
+
+LOOK_AT_THE_PATCHES = """
+import json, numba
+numba.__version__ = {version!r} or numba.__version__
+from refuel_dist.support.numba import patches
+from sample.kernels import half, second
+assert second(10) == 5
+print(json.dumps({{
+    "are_active": patches.ARE_ACTIVE,
+    "counts_no_references": second.targetoptions.get("_nrt") is False,
+    "only_links_inner_code": type(half.overloads[half.signatures[0]].library) is patches._OnlyLinked,
+    "optimises_once": type(second.overloads[second.signatures[0]].library) is patches._OptimisedOnce,
+    "ignores_constants": "get_call_template" in vars(half),
+    "guards_the_cache": "load_overload" in vars(second._cache),
+}}))
+"""
+
+
+@pytest.mark.parametrize(
+    ("version", "switch", "expected"), [("", "0", True), ("", "1", False), ("0.99.0", "0", False)]
+)
+def test_the_patches_are_all_active_on_a_tested_numba_and_none_on_another(
+    tmp_path, version, switch, expected
+):
+    options = sample_in(tmp_path)
+    options["env"]["REFUEL_PLAIN_NUMBA"] = switch
+    seen = json.loads(python(LOOK_AT_THE_PATCHES.format(version=version), **options).stdout)
+    assert seen == dict.fromkeys(seen, expected)
+
+
+def test_the_tested_releases_are_the_locked_ones_and_no_other_file_uses_private_parts():
+    locks = "".join((ROOT / f"locks/{name}.txt").read_text() for name in ("lowest", "run"))
+    assert tuple(re.findall(r"(?m)^numba==(\S+)", locks)) == patches.TESTED_RELEASES
+    private = re.compile(r"numba\.core(?! import event\n)|_nrt|\._cache\b|pipeline_class")
+    assert [path.name for path in ROOT.glob("refuel_dist/**/*.py") if private.search(path.read_text())] == [
+        "patches.py"
+    ]
+
+
+def test_the_checker_loads_no_patch():
+    code = (
+        "import sys; from refuel_dist.checker import proof\n"
+        "assert 'load_overload' not in vars(proof.extend._cache) and proof.extend.stats.cache_path\n"
+        "print([name for name in sys.modules if name.endswith(('numba.patches', 'numba.jit'))])"
+    )
+    assert python(code).stdout.strip() == "[]"
+
+
+def test_plain_numba_survives_a_cache_file_that_was_cut_short(tmp_path):
+    options = sample_in(tmp_path)
+    options["env"]["REFUEL_PLAIN_NUMBA"] = "1"
+    for pattern in ("*.nbi", "*.nbc", "nothing", "nothing"):
+        python("from sample.kernels import first; assert first(1) == 2", **options)
+        for path in (tmp_path / "cache").rglob(pattern):
+            path.write_bytes(path.read_bytes()[:40])
+    assert len(compilers(tmp_path)) == 3

@@ -15,16 +15,12 @@ Vector = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def entry(function: Function) -> Function:
-    """IEEE arithmetic, operation by operation: Numba reorders none unless asked to."""
-    return numba.njit(error_model="numpy")(function)  # type: ignore[return-value]
-
-
 def compiled(function: Function) -> Function:
-    """The same for a function that allocates nothing, and so need not count references."""
-    has_option = hasattr(getattr(numba.core.cpu, "CPUTargetOptions", None), "_nrt")
-    options: Any = {"_nrt": False} if has_option else {}
-    return numba.njit(error_model="numpy", **options)(function)
+    """IEEE arithmetic, operation by operation: Numba reorders none unless asked to.
+
+    Inlined, a function need not count the references to its arrays at each call.
+    """
+    return numba.njit(error_model="numpy", forceinline=True)(function)  # type: ignore[return-value]
 
 
 @compiled

@@ -16,7 +16,6 @@ from refuel_dist.checker.trusted.intervals import (
     Vector,
     compiled,
     down,
-    entry,
     minus,
     over,
     plus,
@@ -117,7 +116,7 @@ def _slope(curve: Curve, k: int, time: float) -> Interval:
     return plus(_chord(curve, k), times(point(curve.bends[k]), minus(until, since)))
 
 
-@entry
+@compiled
 def draw_lines(curve: Curve) -> None:
     """Any slope will do. Λ' is straight within a cell, so the height need only clear each cell's two ends."""
     cells = len(curve.bends)
@@ -150,7 +149,7 @@ def _over_many_cells(curve: Curve, volume: float, rate: float, first: int, low: 
 
 @compiled
 def _profit(curve: Curve, volume: float, rate: float, k: int, m: int, start: float) -> float:
-    """By the formulas of cell k for the start and of cell m for the end."""
+    """Work out a profit, by the formulas of cell k for the start and of cell m for the end."""
     end = plus(point(start), point(rate))
     between = minus(point(curve.values[m]), point(curve.values[k]))
     charge = plus(between, minus(_rise(curve, m, end), _rise(curve, k, point(start))))
@@ -212,7 +211,7 @@ def best_profit(
     return best
 
 
-@entry
+@compiled
 def best_profits(curve: Curve, volumes: Vector, rates: Vector, hints: Vector) -> Vector:
     """Over all starts. The profit at each plane's hint only lets the search skip more."""
     profits, stack = np.empty(len(rates)), np.empty((64, 2), np.int64)
@@ -222,9 +221,9 @@ def best_profits(curve: Curve, volumes: Vector, rates: Vector, hints: Vector) ->
     return profits
 
 
-@entry
+@compiled
 def late_profits(curve: Curve, volume: float, rate: float, grid: Vector, least: float) -> Vector:
-    """For each time of the grid: over the starts from then on, and at least `least`."""
+    """For each time of the grid, bound the profit of any start from then on, by at least `least`."""
     profits, stack = np.empty(len(grid)), np.empty((64, 2), np.int64)
     best, until = least, np.inf
     for stop in range(len(grid), 0, -STRIDE):
@@ -238,7 +237,7 @@ def late_profits(curve: Curve, volume: float, rate: float, grid: Vector, least: 
     return profits
 
 
-@entry
+@compiled
 def most_charged(curve: Curve, total: Interval) -> float:
     """Λ(C), rounded up."""
     return price(curve, total)[1]

@@ -17,7 +17,6 @@ from refuel_dist.checker.trusted.intervals import (
     Vector,
     compiled,
     down,
-    entry,
     minus,
     over,
     plus,
@@ -88,7 +87,7 @@ def problem_of(
 def _release_date_by_lines(
     volumes: Vector, rates: Vector, base: float, time: Interval, j: int, i: int
 ) -> float:
-    """For B = 1. Plane i is lower than j at t while v_i c_j (X + t + c_j) exceeds v_j c_i (X + t + c_i)."""
+    """With B = 1, plane i is lower than j at t while v_i c_j (X + t + c_j) exceeds v_j c_i (X + t + c_i)."""
     load = plus(point(base), time)
     of_i, of_j = times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i]))
     lead = minus(times(of_i, plus(load, point(rates[j]))), times(of_j, plus(load, point(rates[i]))))[0]
@@ -139,7 +138,7 @@ def _bound_rest(
     return bound
 
 
-@entry
+@compiled
 def extend(
     problem: Problem, layer: Vector, earliest: Vector, p: int, cut: float, children: Vector, starts: Vector
 ) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Ray as the driver sees it: one cluster, and a lane for each thread's searches."""
+"""Ray as the driver sees it: one connection for a run, and over it the tasks of each pool."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from refuel_dist.engine.protocol import Report, ShardError, Task
+from refuel_dist.engine.protocol import AnyReport, AnyTask, ShardError
 from refuel_dist.engine.ray.link import ClientProcessLink, SessionLink
 from refuel_dist.support.arrays import Array
 
@@ -18,13 +18,15 @@ ASK_SECONDS = 2.0
 """The autoscaler hears of the most work that there was in each such period."""
 
 
-class Cluster:
+class RayConnection:
+    """Knows the cluster's cores, sends tasks through the link, and routes each outcome to its sender."""
+
     def __init__(self, address: str | None, cores: int, most_workers: int | None, has_session: bool) -> None:
         self.failure: str | None = None
         self.cores, self.has_a_free_core = 0, False
         self.has_answered = threading.Event()
         """It is connected, or has failed."""
-        self.lanes: list[Lane] = []
+        self.senders: list[RayTasks] = []
         self.numbers, self._most = itertools.count(), most_workers
         self._inboxes: dict[int, queue.SimpleQueue[Any]] = {}
         self._asked_at, self._wanted = time.monotonic(), 0
@@ -50,38 +52,45 @@ class Cluster:
         self.link.send("submit", ticket, *call)
         return ticket
 
-    def ask_for_the_lanes(self) -> None:
+    def ask_for_all_senders(self) -> None:
         """The driver submits no more tasks than there are cores, so the autoscaler must hear of more."""
-        shards = sum(lane.shards for lane in list(self.lanes))
+        shards = sum(sender.shards for sender in list(self.senders))
         self._wanted = max(self._wanted, min(shards, self._most or shards))
         if time.monotonic() > self._asked_at + ASK_SECONDS:
             self.link.send("ask_for", self._wanted)
             self._asked_at, self._wanted = time.monotonic(), 0
 
 
-class Lane:
-    def __init__(self, cluster: Cluster, keeps_a_slot: bool) -> None:
-        self.cluster, self._keeps_a_slot = cluster, keeps_a_slot
+class RayTasks:
+    """The job, the shared arrays and the tasks in flight that one pool has on Ray."""
+
+    def __init__(self, connection: RayConnection, keeps_a_slot: bool) -> None:
+        self.connection, self._keeps_a_slot = connection, keeps_a_slot
         self.shards = 0
         self.running: dict[int, int] = {}
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._prefix, self._stored = f"{next(cluster.numbers)}/", set[str]()
+        self._prefix, self._stored = f"{next(connection.numbers)}/", set[str]()
         self._job: object = None
-        cluster.lanes.append(self)
+        connection.senders.append(self)
 
     def slots(self) -> int:
-        """Each other lane keeps one, so that its time limit is never spent on waiting."""
-        others = [lane for lane in list(self.cluster.lanes) if lane is not self and lane._keeps_a_slot]
-        return max(1, self.cluster.slots() - sum(max(1, len(lane.running)) for lane in others))
+        """Count the workers that are free for this pool.
 
-    def submit(self, number: int, job: object, task: Task | None, local: Mapping[str, Array]) -> None:
+        Each other pool keeps one, so that its time limit is never spent on waiting.
+        """
+        others = [
+            sender for sender in list(self.connection.senders) if sender is not self and sender._keeps_a_slot
+        ]
+        return max(1, self.connection.slots() - sum(max(1, len(sender.running)) for sender in others))
+
+    def submit(self, number: int, job: object, task: AnyTask | None, local: Mapping[str, Array]) -> None:
         """With no task, the job is called to warm a worker up. With no job either, nothing is done."""
-        link, prefix = self.cluster.link, self._prefix
+        link, prefix = self.connection.link, self._prefix
         if job is not None and job is not self._job:
             # As bytes: Ray would hand out read-only arrays, for which every kernel would compile again.
             self._job = job
             link.send("put", prefix, pickle.dumps(job))
-        needs, makes = (task.needs, task.shard.get("makes")) if task else ((), None)
+        needs, makes = (task.advice.needs, task.advice.makes) if task else ((), None)
         for name in (set(needs) - self._stored) & local.keys():  # Made before the search moved to Ray.
             link.send("put", prefix + name, local[name])
         self._stored.update(needs, [makes] if makes else [])
@@ -90,9 +99,11 @@ class Lane:
             tuple(prefix + name for name in needs),
             makes and prefix + makes,
         )
-        self.running[self.cluster.submit(self._inbox, *names, pickle.dumps(task) if task else b"")] = number
+        self.running[self.connection.submit(self._inbox, *names, pickle.dumps(task) if task else b"")] = (
+            number
+        )
 
-    def collect(self, patience: float) -> list[tuple[int, Report | Exception]]:
+    def collect(self, patience: float) -> list[tuple[int, AnyReport | Exception]]:
         try:
             events = [self._inbox.get(timeout=patience)]
         except queue.Empty:
@@ -105,15 +116,15 @@ class Lane:
     def release(self, names: Iterable[str]) -> None:
         if stored := self._stored.intersection(names):
             self._stored -= stored
-            self.cluster.link.send("release", [self._prefix + name for name in stored])
+            self.connection.link.send("release", [self._prefix + name for name in stored])
 
     def abandon(self) -> None:
         """Drop the tasks in flight. Each ends by itself within its slice."""
         self.running.clear()
 
     def close(self) -> None:
-        self.cluster.link.send("release", [self._prefix + name for name in ("", *self._stored)])
-        self.cluster.lanes.remove(self)
+        self.connection.link.send("release", [self._prefix + name for name in ("", *self._stored)])
+        self.connection.senders.remove(self)
 
 
 def _outcome(sent: bytes | str) -> Any:

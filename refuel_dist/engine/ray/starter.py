@@ -6,6 +6,7 @@ import re
 import time
 import warnings
 from collections.abc import Callable
+from functools import cached_property
 from importlib import metadata
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from refuel_dist.support.clock import Clock, excuse
 from refuel_dist.support.forks import is_on_a_ray_worker
 
 if TYPE_CHECKING:
-    from refuel_dist.engine.ray.connection import Cluster, Lane
+    from refuel_dist.engine.ray.connection import RayConnection, RayTasks
 
 RAY_START_SECONDS = 4.0
 """About what a local start costs. A search that has run this long is taken to have as much again left."""
@@ -30,6 +31,10 @@ SIGNAL_SECONDS = 4.0
 FIRST_WITH_TOKENS = 2, 52
 
 
+def _load_nothing() -> None:
+    """The warm-up of a search that has no kernels."""
+
+
 def lack_of_tokens() -> str | None:
     """Say so if the installed Ray cannot keep other users out. Ray itself is not imported."""
     try:
@@ -41,8 +46,19 @@ def lack_of_tokens() -> str | None:
     return f"Ray {version} has no tokens, so anyone who can reach it can run code as you (2.52 has them)"
 
 
-class Workers:
-    def __init__(self, count: int | None, address: str | None, setting: str, has_session: bool) -> None:
+class RayStarter:
+    """Starts or joins Ray when that pays off, warms its workers up, and says whether they are ready.
+
+    `count` is the `workers` that were asked for, and `setting` names where the address came from.
+    """
+
+    def __init__(
+        self,
+        count: int | None,
+        address: str | None = None,
+        setting: str = "`address`",
+        has_session: bool = False,
+    ) -> None:
         self._count, self._setting, self._has_session = count, setting, has_session and count != 1
         # `ray job` users set RAY_ADDRESS to the dashboard, which takes jobs and not tasks.
         self._dashboard = address if setting != "`address`" and str(address).startswith("http") else None
@@ -52,30 +68,44 @@ class Workers:
             max(1, min(usable_cores(), (min(memory_allowed(), 1e18) - RAY_BYTES) // WORKER_BYTES))
         )
         self.may_come = self._is_given or self.cores > 1
-        self.cluster: Cluster | None = None
+        self.connection: RayConnection | None = None
         self.are_ready = False
-        self.warm_up: Callable[[], object] = bool
-        self.is_wanted = True
+        self._warm_up: Callable[[], object] = _load_nothing
+        self._is_wanted = True
         """Whether the work is known to be worth a cluster's while."""
-        self._start_up_lane: Lane | None = None
+        self._start_up_tasks: RayTasks | None = None
         self._opened = self._asked = self._patience = 0.0
         self._is_warming, self._has_warned, self._alone = False, False, Clock()
+
+    def expect(self, warm_up: Callable[[], object], is_long: bool) -> None:
+        """Note how a worker loads its kernels, and whether the work is likely to need a cluster."""
+        self._warm_up, self._is_wanted = warm_up, is_long
+
+    def start_early(self, clock: Clock) -> None:
+        """If the first shard will run elsewhere, let Ray start while this process loads the kernels."""
+        if self.start(clock):
+            self._warm_up()
+
+    @cached_property
+    def local_cores(self) -> int:
+        """How many of this machine's cores the run may use."""
+        return min(self.cores, usable_cores()) if self.cores > 1 else 1
 
     def _say(self, message: str) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=4)
 
     def _open(self) -> bool:
-        """False if there is to be no Ray after all."""
-        from refuel_dist.engine.ray.connection import Cluster
+        """Open the connection. Return False if there is to be no Ray after all."""
+        from refuel_dist.engine.ray.connection import RayConnection
 
-        if self.cluster is None and self._may_start():
+        if self.connection is None and self._may_start():
             if self._dashboard and not self._has_session:
                 self._say(
                     "RAY_ADDRESS names a dashboard, which takes `ray job submit`; this machine runs the job."
                 )
-            self.cluster = Cluster(self._address, self.cores, self._count, self._has_session)
+            self.connection = RayConnection(self._address, self.cores, self._count, self._has_session)
             self._opened = time.monotonic()
-        return self.cluster is not None
+        return self.connection is not None
 
     def _may_start(self) -> bool:
         """A private Ray that other users could join is started only on request."""
@@ -90,16 +120,16 @@ class Workers:
         """A wrong `address` is an error before any work is done."""
         if self._address and self._setting == "`address`":
             self._open()
-            while self.cluster and not self.cluster.has_answered.wait(0.1):
+            while self.connection and not self.connection.has_answered.wait(0.1):
                 pass
             self.check(Clock(0))
 
     def start(self, clock: Clock) -> bool:
         """In the background, if the first shard is to run on a worker."""
         # A task that waited for other cores could wait for tasks like itself.
-        is_asked_for = self._count or (self._is_given and self.is_wanted and not is_on_a_ray_worker())
+        is_asked_for = self._count or (self._is_given and self._is_wanted and not is_on_a_ray_worker())
         if self.may_come and is_asked_for and not clock.expired():
-            if self._is_given or self.cluster or clock.left() >= RAY_START_SECONDS:
+            if self._is_given or self.connection or clock.left() >= RAY_START_SECONDS:
                 return self._open()
             self._say("Ray would not start within the time limit; one process runs.")
         return False
@@ -110,9 +140,9 @@ class Workers:
             self._advance(clock, clock.slice())
 
     def consider(self, clock: Clock) -> None:
-        """Between shards: start Ray once the work warrants it, and move there when it is ready."""
+        """Start Ray once the work warrants it, and move there when it is ready. Call it between shards."""
         is_long = self._alone.elapsed() > RAY_START_SECONDS and clock.left() > 3 * RAY_START_SECONDS
-        if self.may_come and not self.are_ready and (self.cluster or is_long) and self._open():
+        if self.may_come and not self.are_ready and (self.connection or is_long) and self._open():
             self._advance(clock, 0)
 
     def _advance(self, clock: Clock, patience: float) -> None:
@@ -123,51 +153,51 @@ class Workers:
         """
         if not self._has_answered(clock, patience):
             return
-        if self._start_up_lane is None:
+        if self._start_up_tasks is None:
             self.ask_again()
-        assert self._start_up_lane is not None
+        assert self._start_up_tasks is not None
         if self._is_warming:
-            self._wait_for_the_warm_up(self._start_up_lane, patience)
+            self._wait_for_the_warm_up(self._start_up_tasks, patience)
         else:
-            self._wait_for_a_core(self._start_up_lane, patience)
+            self._wait_for_a_core(self._start_up_tasks, patience)
 
     def _has_answered(self, clock: Clock, patience: float) -> bool:
-        assert self.cluster is not None
-        has_answered = self.cluster.has_answered.wait(patience)
+        assert self.connection is not None
+        has_answered = self.connection.has_answered.wait(patience)
         if not has_answered and time.monotonic() > self._opened + LONGEST_START_SECONDS:
-            self.cluster.failure = f"Ray gave no answer within {LONGEST_START_SECONDS:.0f} s"
+            self.connection.failure = f"Ray gave no answer within {LONGEST_START_SECONDS:.0f} s"
         return self.check(clock) and has_answered
 
-    def _wait_for_a_core(self, lane: Lane, patience: float) -> None:
-        lane.collect(patience)
-        if not lane.running:
-            self.warm_up()  # Here first, so that local workers find the kernels compiled.
+    def _wait_for_a_core(self, tasks: RayTasks, patience: float) -> None:
+        tasks.collect(patience)
+        if not tasks.running:
+            self._warm_up()  # Here first, so that local workers find the kernels compiled.
             self._is_warming, self._asked = True, time.monotonic()
-            for number in range(lane.cluster.slots()):
-                lane.submit(number, self.warm_up, None, {})
+            for number in range(tasks.connection.slots()):
+                tasks.submit(number, self._warm_up, None, {})
         elif not self._has_warned and time.monotonic() > self._asked + self._patience:
             self.warn_of_no_core()
 
-    def _wait_for_the_warm_up(self, lane: Lane, patience: float) -> None:
+    def _wait_for_the_warm_up(self, tasks: RayTasks, patience: float) -> None:
         before = time.monotonic()
-        lane.collect(patience)
+        tasks.collect(patience)
         waited = time.monotonic() - self._asked
         if waited > LOADING_SECONDS:
             excuse(time.monotonic() - before)
-        if not lane.running or waited > COMPILING_SECONDS:
+        if not tasks.running or waited > COMPILING_SECONDS:
             self.are_ready, self._has_warned = True, False
 
     def ask_again(self) -> None:
         """Work in this process until Ray has run a task."""
-        from refuel_dist.engine.ray.connection import Lane
+        from refuel_dist.engine.ray.connection import RayTasks
 
-        assert self.cluster is not None
-        self._start_up_lane = self._start_up_lane or Lane(self.cluster, keeps_a_slot=False)
-        self._start_up_lane.abandon()
-        self._start_up_lane.submit(0, None, None, {})
+        assert self.connection is not None
+        self._start_up_tasks = self._start_up_tasks or RayTasks(self.connection, keeps_a_slot=False)
+        self._start_up_tasks.abandon()
+        self._start_up_tasks.submit(0, None, None, {})
         self.are_ready, self._is_warming, self._asked = False, False, time.monotonic()
         self._patience = (
-            FREE_CORE_SECONDS if self.cluster.has_a_free_core or not self._is_given else BUSY_CORE_SECONDS
+            FREE_CORE_SECONDS if self.connection.has_a_free_core or not self._is_given else BUSY_CORE_SECONDS
         )
 
     def warn_of_no_core(self) -> None:
@@ -175,9 +205,9 @@ class Workers:
         self._say("the cluster has no CPU free; this process searches until it has one.")
 
     def check(self, clock: Clock) -> bool:
-        """False if Ray has failed and the run goes on without it. Raises ClusterError if it must not."""
-        if self.cluster is None or (failure := self.cluster.failure) is None:
-            return self.cluster is not None
+        """Say whether Ray still works. If not, and the run must not go on alone, raise ClusterError."""
+        if self.connection is None or (failure := self.connection.failure) is None:
+            return self.connection is not None
         was_ready, self.are_ready = self.are_ready, False
         if not self.may_come:
             return False
@@ -193,5 +223,5 @@ class Workers:
         return False
 
     def close(self) -> None:
-        if self.cluster:
-            self.cluster.link.close()
+        if self.connection:
+            self.connection.link.close()

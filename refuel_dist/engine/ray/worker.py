@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from refuel_dist.engine.protocol import Report, ShardError, SharedArrayLost, run_task
+from refuel_dist.engine.protocol import AnyReport, ShardError, SharedArrayLost, run_task
 from refuel_dist.support.arrays import Array
 from refuel_dist.version import __version__
 
@@ -48,7 +48,7 @@ def _fetch(bundle: Any) -> list[Array]:
         raise SharedArrayLost from None
 
 
-def _run(job: Any, bundle: Any, task: bytes) -> Report | None:
+def _run(job: Any, bundle: Any, task: bytes) -> AnyReport | None:
     import ray
 
     name = job.hex()
@@ -61,9 +61,8 @@ def _run(job: Any, bundle: Any, task: bytes) -> Report | None:
     if (key := bundle and bundle.hex()) != loaded.bundle:
         loaded.arrays, loaded.bundle = _fetch(bundle) if bundle else [], key
     unpickled = pickle.loads(task)
-    return run_task(
-        loaded.job, replace(unpickled, shared=dict(zip(unpickled.needs, loaded.arrays, strict=True)))
-    )
+    shared = dict(zip(unpickled.advice.needs, loaded.arrays, strict=True))
+    return run_task(loaded.job, replace(unpickled, shared=shared))
 
 
 def run_on_worker(job: Any, bundle: Any, task: bytes) -> tuple[bytes, Array | None]:

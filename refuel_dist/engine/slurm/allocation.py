@@ -21,7 +21,7 @@ def _number(name: str) -> int | None:
 
 
 def allocated_cores() -> int | None:
-    """On this node. The tasks of a step divide them."""
+    """Count this process's cores on this node. The tasks of a step divide them."""
     on_node, tasks = _number("SLURM_CPUS_ON_NODE"), _number("SLURM_STEP_TASKS_PER_NODE")
     if on_node is None or tasks is None:
         return on_node
@@ -29,7 +29,7 @@ def allocated_cores() -> int | None:
 
 
 def allocated_memory() -> float:
-    """Bytes."""
+    """Give the bytes that the job has on this node."""
     if per_cpu := _number("SLURM_MEM_PER_CPU"):
         return per_cpu * (allocated_cores() or 1) * 2**20
     per_node = _number("SLURM_MEM_PER_NODE")
@@ -53,7 +53,7 @@ def time_left() -> tuple[float, float] | None:
 
 
 def _seconds(text: str) -> float:
-    """From [DAYS-][HOURS:]MINUTES:SECONDS. Any word, such as UNLIMITED, means no limit."""
+    """Read [DAYS-][HOURS:]MINUTES:SECONDS. Any word, such as UNLIMITED, means no limit."""
     if not re.fullmatch(r"(\d+-)?\d+(:\d+){1,2}", text):
         return math.inf
     numbers = map(int, reversed(re.split("[-:]", text)))

@@ -1,1 +1,1 @@
-"""The best order of all guesses: better guesses nearby, and the walk that proves that none is better."""
+"""`search="best"`: better guesses nearby, and the walk that proves that no guess rounds farther."""

@@ -1,27 +1,24 @@
-"""Annealing as shards.
-
-A shard {"block", "number", "annealing"} is one chain with so much work. If it also has "endless", it hands
-itself back after each slice, with its "chain" and its "order", and a longer chain follows when it ends.
-"""
+"""Annealing as shards: where a chain begins, how it pauses, and what follows it."""
 
 from __future__ import annotations
 
 import math
 import zlib
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Json, Report, Task
 from refuel_dist.ptas.best.neighbours import Annealing, Chain, anneal
+from refuel_dist.ptas.best.shards import AnnealingChain, OrderAdvice, PausedChain
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import empty_guess, guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_guess, with_lps
 from refuel_dist.ptas.lp.program import empty_program
 from refuel_dist.ptas.lp.rounding import empty_rounding
-from refuel_dist.ptas.search.findings import Findings, solution_of
-from refuel_dist.ptas.search.incumbents import is_better_than
-from refuel_dist.support.arrays import Ints, ints, pack, unpack
+from refuel_dist.ptas.search.solutions import solution_of
+from refuel_dist.ptas.search.tally import Tally
+from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.records import record
 
@@ -33,58 +30,64 @@ HEATS_UP_TO = 100
 FIRST_ENDLESS_WORK, GROWTH = 10_000_000, 1.3
 NUMBERS_PER_LANE = 100_001
 """Odd, so that neighbouring lanes begin with different kinds of chain."""
-PAUSED_FIELDS = ("work", "random", "fingerprint", "distance")
 
 
-def endless_chain(block: int, lane: int) -> Json:
+def endless_chain(block: int, lane: int) -> AnnealingChain:
     """Each worker gets a lane of its own."""
-    number = 1 + lane * NUMBERS_PER_LANE
-    return {"block": block, "number": number, "annealing": FIRST_ENDLESS_WORK, "endless": True}
+    return AnnealingChain(block, 1 + lane * NUMBERS_PER_LANE, FIRST_ENDLESS_WORK, is_endless=True)
 
 
-def anneal_shard(task: Task, findings: Findings, hint: Ints | None) -> Report:
-    """`hint` is the order that the block's first guess was read off."""
-    shard, items, task_clock = task.shard, findings.items, task.clock()
-    is_endless, state = "endless" in shard, _state_of(items, shard, task.advice, hint)
-    chain, clock = state.chain, task_clock.within(task.seconds if is_endless else math.inf)
+def run_chain(
+    shard: AnnealingChain, advice: OrderAdvice, hint: Ints | None, tally: Tally, clock: Clock, seconds: float
+) -> list[AnnealingChain]:
+    """Anneal, and return what is left to do. `hint` is the order that the first guess was read off."""
+    items = tally.items
+    state = _state_of(items, shard, _start_of(shard, advice, hint))
+    chain, turn = state.chain, clock.within(seconds if shard.is_endless else math.inf)
     while True:
-        with_lps(partial(anneal, items, state, clock.slice(), task_clock.left()), state.program, task_clock)
-        if (has_ended := chain.work >= chain.max_work) or clock.expired():
+        with_lps(partial(anneal, items, state, turn.slice(), clock.left()), state.program, clock)
+        if (has_ended := chain.work >= chain.max_work) or turn.expired():
             break
-    if is_better_than(chain.best_distance, [], task.advice["distance"]):
-        _note_best(findings, state, shard["number"])
-    if not is_endless:
-        return (
-            findings.report([])
-            if has_ended
-            else findings.report([shard], seen=findings.solutions.pop("best", None))
-        )
+    if advice.incumbent.is_beaten_by(chain.best_distance, ()):
+        _note_best(tally, state, shard.number)
+    if not shard.is_endless:
+        return [] if has_ended else [shard]
     if has_ended:
-        longer = {"number": shard["number"] + 1, "annealing": int(GROWTH * shard["annealing"])}
-        return findings.report([{"block": findings.block, "endless": True} | longer])
-    paused = {name: getattr(chain, name).item() for name in PAUSED_FIELDS}
-    return findings.report([shard | {"chain": paused, "order": pack(items.planes[state.order])}])
+        return [AnnealingChain(shard.block, shard.number + 1, int(GROWTH * shard.work), is_endless=True)]
+    paused = PausedChain(
+        work=int(chain.work),
+        random=int(chain.random),
+        fingerprint=int(chain.fingerprint),
+        distance=float(chain.distance),
+        schedule=items.planes[state.order],
+    )
+    return [replace(shard, paused=paused)]
 
 
-def _state_of(items: Items, shard: Json, advice: Json, hint: Ints | None) -> Annealing:
+def _start_of(shard: AnnealingChain, advice: OrderAdvice, hint: Ints | None) -> Ints:
     """A new chain begins at the hint if its number is even, and else at the incumbent."""
-    number, heat = shard["number"], FIRST_HEAT
-    if "order" in shard:
-        start = unpack(shard["order"])
-    else:
-        start = unpack(advice["schedule"]) if hint is None or number % 2 else hint
-    if "endless" in shard:
-        heat = ENDLESS_HEATS[number % len(ENDLESS_HEATS)] * min(1, HEATS_UP_TO / len(start))
-    fields = shard.get("chain", {"random": zlib.crc32(str(number).encode())})
-    chain = record(Chain, max_work=shard["annealing"], first_heat=heat, **fields)
+    if shard.paused:
+        return shard.paused.schedule
+    assert advice.schedule is not None
+    return advice.schedule if hint is None or shard.number % 2 else hint
+
+
+def _state_of(items: Items, shard: AnnealingChain, start: Ints) -> Annealing:
+    heat = FIRST_HEAT
+    if shard.is_endless:
+        heat = ENDLESS_HEATS[shard.number % len(ENDLESS_HEATS)] * min(1, HEATS_UP_TO / len(start))
+    chain = record(Chain, max_work=shard.work, first_heat=heat, random=zlib.crc32(str(shard.number).encode()))
+    if paused := shard.paused:
+        chain.work, chain.random = paused.work, paused.random
+        chain.fingerprint, chain.distance = paused.fingerprint, paused.distance
     order, guess = np.argsort(items.planes)[start], empty_guess(items)
     workspace = ints(len(items.sizes)), empty_program(items, guess), empty_rounding(items, guess)
     return Annealing(chain, order, order.copy(), order.copy(), guess, *workspace)
 
 
-def _note_best(findings: Findings, state: Annealing, number: int) -> None:
-    items, started = findings.items, Clock()
+def _note_best(tally: Tally, state: Annealing, number: int) -> None:
+    items, started = tally.items, Clock()
     guess = guess_of_order(items, items.planes[state.best])
     if candidate := solve_guess(items, guess):
-        findings.count(guess, candidate, started.elapsed())
-        findings.solutions["best"] = solution_of(items, guess, candidate, [number])
+        tally.count(guess, candidate, started.elapsed())
+        tally.by_distance = solution_of(items, guess, candidate, [number])

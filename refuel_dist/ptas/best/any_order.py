@@ -102,7 +102,7 @@ def _note_success(search: AnyOrderSearch, depth: int, total: float) -> None:
 
 @inlined
 def _search(items: Items, pricing: Pricing, search: AnyOrderSearch, needed: float) -> float:
-    """From the first step. Returns a bound of at most `needed`, or infinity."""
+    """Search from the first step. Returns a bound of at most `needed`, or infinity."""
     depth, last_work = 0, search.account.work + LONGEST_SEARCH
     while search.account.work < last_work:
         step, child = search.steps[depth], search.steps[depth + 1]

@@ -12,13 +12,14 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Callable
 
-from refuel_dist.engine.dispatch import run_side_by_side
-from refuel_dist.engine.driver import Driver
+from refuel_dist.engine.dispatch import Dispatched, run_side_by_side
 from refuel_dist.ptas.best.annealing import endless_chain
 from refuel_dist.ptas.best.reduction import OrderStage
 from refuel_dist.ptas.best.run import OrderRun
-from refuel_dist.ptas.search.ranges import root, share_of
+from refuel_dist.ptas.grid_run import Stage
+from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.support.clock import Clock
 
 REVIEW_SECONDS = 0.1
@@ -38,11 +39,10 @@ LEAST_PROOF_WEIGHT, PROOF_WEIGHT_PER_STEP = 0.2, 6.0
 class AnytimeSearch:
     """All seconds here are those of all workers together, so it runs much the same on any number."""
 
-    def __init__(self, run: OrderRun) -> None:
-        self._run = run
+    def __init__(self, run: OrderRun, is_enough: Callable[[], bool] = lambda: False) -> None:
+        self._run, self._is_enough = run, is_enough
         self._annealing, self._passes = run.stages["annealing"], run.stages["thresholds"]
         self._proof = run.stages["order"]
-        self._annealing.search.report = self._report
         self._blocks: list[int] = []
         """Those that are not yet proved."""
         self._bounded: list[int] = []
@@ -57,7 +57,7 @@ class AnytimeSearch:
         # What this search proves is relative to its incumbents, so they must be in its own journal.
         self._proof.search.begin_with(self._run.incumbents())
         self._proof.search.thresholds |= dict.fromkeys(new, 0.0)
-        self._proof.driver.ledger.add([root(block) for block in new])
+        self._proof.driver.ledger.add([Range(block) for block in new])
         while self._run.unproved() and self._run.may_go_on(clock):
             self._search([self._annealing, self._passes, self._proof], clock, Clock())
 
@@ -66,14 +66,14 @@ class AnytimeSearch:
         self._search([self._annealing], clock, Clock(seconds))
 
     def _search(self, stages: list[OrderStage], clock: Clock, turn: Clock) -> None:
-        """Until the turn ends, or there is a change in which blocks are left or can have thresholds."""
+        """Run until the turn ends, or there is a change in which blocks are left or can have thresholds."""
         self._blocks, self._bounded = self._review()
-        next_review, proof_shards = Clock(REVIEW_SECONDS), self._proof.open_shards
+        next_review, proof_shards = Clock(REVIEW_SECONDS), self._proof.driver.open_shards
         had_proof_shards = bool(proof_shards)
 
         def is_over() -> bool:
             nonlocal next_review
-            if not self._blocks or turn.expired() or not self._run.may_go_on(clock):
+            if not self._blocks or turn.expired() or not self._run.may_go_on(clock) or self._is_enough():
                 return True
             if not next_review.expired() and bool(proof_shards) == had_proof_shards:
                 return False
@@ -86,14 +86,15 @@ class AnytimeSearch:
             clock,
             is_over,
             lambda: self._by_priority(stages),
-            only=lambda shard: shard["block"] in self._blocks,
+            announce=self._announce,
+            only=lambda shard: shard.block in self._blocks,
         )
 
     def _review(self) -> tuple[list[int], list[int]]:
         blocks, walked = self._run.unproved(), self._proof.search.thresholds
         return blocks, [block for block in blocks if block in walked and self._run.bound_on(block) < math.inf]
 
-    def _by_priority(self, stages: list[OrderStage]) -> list[Driver]:
+    def _by_priority(self, stages: list[OrderStage]) -> list[Dispatched]:
         """The activity that has had the least time for its weight comes first. Each is given shards."""
         self._keep_annealing()
         if self._bounded and len(stages) > 1:
@@ -107,31 +108,29 @@ class AnytimeSearch:
 
     def _weight(self, stage: OrderStage) -> float:
         if stage is self._proof:
-            step = self._passes.search.notes.get("step", FIRST_STEP)
+            step = self._passes.search.pacing.step or FIRST_STEP
             return LEAST_PROOF_WEIGHT + PROOF_WEIGHT_PER_STEP * step
         if stage is self._annealing:
-            has_stalled = stage.seconds > 2 * stage.search.notes.get("last_gain", 0.0) + PATIENCE_SECONDS
+            has_stalled = stage.seconds > 2 * stage.search.pacing.last_gain + PATIENCE_SECONDS
             return STALLED_WEIGHT if has_stalled else 1.0
         return 1.0
 
     def _keep_annealing(self) -> None:
         """If all chains are running, each block gets another."""
-        stage, notes = self._annealing, self._annealing.search.notes
-        if stage.search.solved > notes.get(
-            "gains", 0
-        ):  # A chain counts only a guess that beats the incumbent.
-            notes |= {"gains": stage.search.solved, "last_gain": stage.seconds}
-        has_a_slot = len(stage.driver.queue.running) < self._run.engine.pool.slots()
+        stage, pacing = self._annealing, self._annealing.search.pacing
+        if stage.search.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
+            pacing.gains, pacing.last_gain = stage.search.solved, stage.seconds
+        has_a_slot = len(stage.driver.queue.running) < self._run.grid.engine.pool.slots()
         if stage.driver.queue.peek() is None and has_a_slot:
-            notes["lanes"] = notes.get("lanes", 0) + 1
-            stage.driver.add([endless_chain(block, notes["lanes"] - 1) for block in self._blocks])
+            pacing.lanes += 1
+            stage.driver.add([endless_chain(block, pacing.lanes - 1) for block in self._blocks])
 
     def _keep_a_pass_going(self) -> None:
-        stage, notes = self._passes, self._passes.search.notes
-        began, step = notes.get("began", 0.0), notes.get("step", FIRST_STEP)
+        stage, pacing = self._passes, self._passes.search.pacing
+        began, step = pacing.began or 0.0, pacing.step or FIRST_STEP
         lateness = (stage.seconds - began) / max(QUICK_PASS, PASS_SHARE * began)
-        if not any(shard["block"] in self._blocks for shard in stage.open_shards):
-            if notes and lateness < 1 / STEP_FACTOR**2:
+        if not any(shard.block in self._blocks for shard in stage.driver.open_shards):
+            if pacing.began is not None and lateness < 1 / STEP_FACTOR**2:
                 step *= STEP_FACTOR
             elif lateness > STEP_FACTOR:
                 step /= STEP_FACTOR
@@ -145,13 +144,12 @@ class AnytimeSearch:
         bounds = {block: self._run.bound_on(block) for block in self._bounded}
         search.bounds |= {block: stage.bound_on(block) for block in search.thresholds} | bounds
         search.thresholds = {
-            block: bound - step * (bound - self._run.incumbent(block)["distance"])
-            for block, bound in bounds.items()
+            block: bound - step * (bound - self._run.distance_of(block)) for block, bound in bounds.items()
         }
-        search.notes |= {"began": stage.seconds, "step": step}
-        stage.driver.start_over([root(block) for block in bounds])
+        search.pacing.began, search.pacing.step = stage.seconds, step
+        stage.driver.start_over([Range(block) for block in bounds])
 
-    def _report(self) -> None:
+    def _announce(self) -> None:
         walked = len(self._proof.search.thresholds)
-        share = 1 - sum(map(share_of, self._proof.open_shards)) / walked if walked else None
-        self._run.report("best order" if walked else "better guesses", share)
+        share = 1 - sum(shard.share for shard in self._proof.open_ranges) / walked if walked else None
+        self._run.grid.report(Stage("best order" if walked else "better guesses", share))

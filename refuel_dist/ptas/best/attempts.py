@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from refuel_dist.engine.protocol import Json
+from refuel_dist.ptas.best.shards import AnnealingChain, PriceTuning, ProofAttempt, Shard, TinyEnumeration
 
 QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
 """Enough for most fleets of up to 20 planes."""
@@ -23,48 +23,40 @@ Sizes = dict[int, int]
 """The planes of each block that is not yet proved."""
 
 
-def _chains(sizes: Sizes, numbers: range, work: int) -> list[Json]:
+def _chains(sizes: Sizes, numbers: range, work: int) -> list[Shard]:
     return [
-        {"block": block, "number": number, "annealing": min(work, WORK_PER_MOVE * size**3)}
+        AnnealingChain(block, number, min(work, WORK_PER_MOVE * size**3))
         for block, size in sizes.items()
         for number in numbers
         if size <= ANNEALED_UP_TO
     ]
 
 
-def _walks(sizes: Sizes, number: int, work: int) -> list[Json]:
-    return [
-        {"block": block, "number": number, "work": work}
-        for block, size in sizes.items()
-        if size <= TRIAL_UP_TO
-    ]
+def _walks(sizes: Sizes, number: int, work: int) -> list[Shard]:
+    return [ProofAttempt(block, number, work) for block, size in sizes.items() if size <= TRIAL_UP_TO]
 
 
 def is_tiny(planes: int, grid: int) -> bool:
     return planes * math.log(grid) <= math.log(TINY_UP_TO)
 
 
-def enumerations(sizes: Sizes, grid: int) -> list[Json]:
-    return [
-        {"block": block, "enumerate": ENUMERATION_WORK}
-        for block, size in sizes.items()
-        if is_tiny(size, grid)
-    ]
+def enumerations(sizes: Sizes, grid: int) -> list[Shard]:
+    return [TinyEnumeration(block, ENUMERATION_WORK) for block, size in sizes.items() if is_tiny(size, grid)]
 
 
-def quick_attempts(sizes: Sizes) -> list[Json]:
+def quick_attempts(sizes: Sizes) -> list[Shard]:
     return _chains(sizes, range(1), QUICK_ANNEALING) + _walks(sizes, 1, QUICK_WORK)
 
 
-def price_attempts(sizes: Sizes, sharing: int, anneals_later: bool) -> list[Json]:
+def price_attempts(sizes: Sizes, sharing: int, anneals_later: bool) -> list[Shard]:
     """The prices are last, and so are dispatched first. Meanwhile other workers anneal.
 
     `sharing` blocks divide the work among them.
     """
     numbers = range(2, 3 if anneals_later else 2 + CHAINS)
-    tunings = [{"block": block, "tune": True} for block, size in sizes.items() if size <= TUNED_UP_TO]
-    return _chains(sizes, numbers, CHAIN_ANNEALING // sharing) + tunings
+    tunings = [PriceTuning(block) for block, size in sizes.items() if size <= TUNED_UP_TO]
+    return [*_chains(sizes, numbers, CHAIN_ANNEALING // sharing), *tunings]
 
 
-def trial_attempts(sizes: Sizes, sharing: int) -> list[Json]:
+def trial_attempts(sizes: Sizes, sharing: int) -> list[Shard]:
     return _walks(sizes, 0, TRIAL_WORK // sharing)

@@ -1,4 +1,10 @@
-"""The dominance rules for a single-item knapsack that the guess leaves to the LP."""
+"""The dominance rules for a single-item knapsack that the guess leaves to the LP.
+
+Such a knapsack counts items, not sizes, and earns more than any later one. So if the LP puts item j there,
+and a *better* item, one of more volume, goes later, the two must be unable to change places. Each rule below
+is one way in which they could. Where that depends on where the better item goes, it gets a flag, which is
+tested when its turn comes.
+"""
 
 from __future__ import annotations
 
@@ -31,55 +37,83 @@ def may_hold(items: Items, j: int, bucket: int, capacity: float) -> bool:
 
 
 @inlined
+def _nearness(flags: Array, j: int, field: int) -> int:
+    """Read LOWER_RIVAL or HIGHER_RIVAL: NEAREST less the distance between the classes, or 0 for no rival."""
+    return (flags[j] >> field) & NEAREST
+
+
+@inlined
 def _note_rival(flags: Array, j: int, classes_above: int) -> None:
+    """Note a rival that is so many classes above item j, unless a nearer one on that side is known."""
     field = HIGHER_RIVAL if classes_above > 0 else LOWER_RIVAL
-    known = flags[j] >> field & NEAREST
-    flags[j] += max(0, NEAREST - abs(classes_above) - known) << field
+    gain = NEAREST - abs(classes_above) - _nearness(flags, j, field)
+    if gain > 0:
+        flags[j] += gain << field
 
 
 @inlined
 def last_bucket_of_lower_rival(items: Items, flags: Array, j: int) -> int:
     """Until this bucket, that rival could take any small knapsack that item j can; −1 if there is none."""
-    nearness = flags[j] >> LOWER_RIVAL & NEAREST
-    return items.small_until[items.classes[j] - (NEAREST - nearness)] if nearness else -1
+    nearness = _nearness(flags, j, LOWER_RIVAL)
+    if nearness == 0:
+        return -1
+    rivals_class = items.classes[j] - (NEAREST - nearness)
+    return items.small_until[rivals_class]
 
 
 @inlined
 def _would_change_places(items: Items, flags: Array, j: int, bucket: int, capacity: float) -> bool:
-    """Whether a rival of the small item j could sit in this knapsack, so that both would gain by a swap."""
-    nearness = flags[j] >> HIGHER_RIVAL & NEAREST
-    if nearness and items.sizes[items.classes[j] + NEAREST - nearness] <= capacity * FITS:
-        return True
+    """Whether a rival of the small item j could sit in this knapsack, so that the LP would gain by a swap.
+
+    The knapsack is small for a larger rival too, which needs only to fit. A smaller rival fits, and needs
+    only that the knapsack is still small for it.
+    """
+    nearness = _nearness(flags, j, HIGHER_RIVAL)
+    if nearness > 0:
+        rivals_class = items.classes[j] + (NEAREST - nearness)
+        if items.sizes[rivals_class] <= capacity * FITS:
+            return True
     return bucket <= last_bucket_of_lower_rival(items, flags, j)
+
+
+@inlined
+def _may_pass_over(items: Items, ranks: Ranks, flags: Array, j: int, better: int, bucket: int) -> bool:
+    """Let item j take the knapsack although a better item, which it could hold, waits. False if dominated."""
+    first_open = ranks.first_open[bucket]
+    is_big, is_better_big = j < first_open, better < first_open
+    classes_above = items.classes[j] - items.classes[better]
+
+    if is_better_big:
+        # A big j could take its later place, if j is no larger or that place is a single-item knapsack.
+        return not (is_big and (classes_above <= 0 or flags[better] & SETTLED != 0))
+
+    if classes_above == 0 and not can_be_big(items, ranks, j):
+        return False  # The better item must go to a small knapsack, and j could take any of those.
+
+    if classes_above <= 0:
+        flags[better] |= NEVER_BIG  # Item j could take any big knapsack that the better one can.
+    # A big rival fits any later single-item knapsack, as one of the item's own class would.
+    _note_rival(flags, better, 0 if is_big else classes_above)
+    return True
 
 
 @inner
 def assign_to_single(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int, capacity: float) -> bool:
     """Put item j into the knapsack, and flag the better items that it passes over. False if dominated."""
-    k = items.classes[j]
     is_big = j < ranks.first_open[bucket]
     if is_big and (flags[j] & NEVER_BIG or follows_its_copy(items, flags, j)):
         return False
     if not is_big and _would_change_places(items, flags, j, bucket, capacity):
         return False
     flags[j] = FLOWN if can_be_big(items, ranks, j) else FLOWN | SETTLED
+
+    least_better_volume = items.volumes[j] + ranks.margins[bucket]
     for better in ranks.by_volume:
-        if items.volumes[better] <= items.volumes[j] + ranks.margins[bucket]:
+        if items.volumes[better] <= least_better_volume:
             break
-        if flags[better] & FLOWN or not may_hold(items, better, bucket, capacity):
-            continue
-        is_no_smaller = items.classes[better] >= k
-        if better < ranks.first_open[bucket]:
-            # Item j could take its later place: it is no larger, or that place counts items and not sizes.
-            if is_big and (is_no_smaller or flags[better] & SETTLED):
-                return False
-        elif items.classes[better] == k and not can_be_big(items, ranks, j):
+        is_passed_over = not flags[better] & FLOWN and may_hold(items, better, bucket, capacity)
+        if is_passed_over and not _may_pass_over(items, ranks, flags, j, better, bucket):
             return False
-        else:
-            if is_no_smaller:
-                flags[better] |= NEVER_BIG
-            # A big rival fits any later single-item knapsack, as one of the item's own class would.
-            _note_rival(flags, better, 0 if is_big else k - items.classes[better])
     return True
 
 
@@ -88,12 +122,14 @@ class Sharers(NamedTuple):
 
     number: int
     second_volume: float
+    """The second largest of their volumes."""
     largest_class: int
     """The number of classes, if one of them is not big."""
 
 
 @inlined
 def _sharers(items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float) -> Sharers:
+    """Go through each class from its least volume upwards, and collect the items that may have a share."""
     number, largest_class = 0, 0
     most_volume, second_volume = 0.0, 0.0
     margin = ranks.margins[bucket]

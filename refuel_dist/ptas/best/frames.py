@@ -166,7 +166,7 @@ def _close(items: Items, ranks: Ranks, stack: Stack, depth: int) -> bool:
 
 @inlined
 def _next_big_rank(ranks: Ranks, flags: Array, bucket: int, first_rank: int) -> int:
-    """Of the next big item that has not flown; the number of items if there is none."""
+    """Find the rank of the next big item that has not flown; the number of items if there is none."""
     for rank in range(first_rank, len(flags)):
         j = ranks.by_volume[rank]
         if j < ranks.first_open[bucket] and not flags[j] & FLOWN:

@@ -82,7 +82,7 @@ def over_the_whole_timeline(items: Items, prices: Prices) -> Prices:
 
 
 def profits_by_cell(items: Items, prices: Prices, edges: Floats) -> tuple[Floats, Floats]:
-    """By cell and item: a proved bound on the profit of a start in that cell, and the start that gives it."""
+    """For each cell and item, bound the profit of a start in that cell, and find the start that gives it."""
     profits, starts = np.empty((2, CELLS, len(items.rates)))
     curve = curve_of(prices, items.as_planes().objective)
     _fill_profits(curve, items.volumes, items.rates, edges, profits, starts)

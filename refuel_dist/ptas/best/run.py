@@ -10,61 +10,46 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from refuel_dist.engine.driver import Driver, Engine
-from refuel_dist.engine.protocol import Json
-from refuel_dist.ptas.best.attempts import (
-    Sizes,
-    enumerations,
-    price_attempts,
-    quick_attempts,
-    trial_attempts,
-)
+from refuel_dist.engine.driver import Driver
+from refuel_dist.ptas.best.attempts import Sizes, enumerations, price_attempts, quick_attempts, trial_attempts
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.reduction import OrderSearch, OrderStage
+from refuel_dist.ptas.best.shards import Shard
+from refuel_dist.ptas.best.stored_form import OrderForm
 from refuel_dist.ptas.blocks import DelayedBlock, MergePlan
-from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.incumbents import STEP
-from refuel_dist.ptas.search.merger import Merger
-from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.ptas.grid_run import Grid, Stage
+from refuel_dist.ptas.search.incumbents import MARGIN
+from refuel_dist.ptas.search.solutions import Solution
 from refuel_dist.support.clock import Clock
 
 STAGES = ("tiny", "quick", "trial", "nearby", "prices", "attempt", "annealing", "thresholds", "order")
 """Each has a journal. `trial` and `nearby` are only read: older run folders have them."""
 LARGEST_MEMO_BYTES = 64e6
-MARGIN = 1 + 2 * STEP
-"""A walk cuts what is within a step of the incumbent, and its bounds have rounding errors."""
 
 
 class OrderRun:
-    def __init__(self, problem: Problem, merger: Merger, engine: Engine, logs: bool, memory: float) -> None:
-        self.engine, self._merger = engine, merger
-        undelayed = [DelayedBlock(block, 0.0) for block in range(len(problem.members))]
-        self._blocks = list(
-            dict.fromkeys(undelayed + [each for plan in merger.plans for each in plan.blocks])
-        )
+    def __init__(self, grid: Grid, given: Callable[[int], list[Solution]]) -> None:
+        """`given` lists an undelayed block's solutions from outside this search. They count as its own."""
+        self.grid, self.budget, self._merger, self._given = grid, grid.budget, grid.merger, given
+        undelayed = [DelayedBlock(block, 0.0) for block in range(len(grid.blocks.members))]
+        in_merges = [each for plan in grid.merger.plans for each in plan.blocks]
+        self._blocks = list(dict.fromkeys(undelayed + in_merges))
         self._numbers = {each: number for number, each in enumerate(self._blocks)}
-        self._sharing = len({each for plan in merger.plans for each in plan.blocks})
-        problem = replace(problem, delayed=tuple(self._blocks[len(undelayed) :]))
-        self.job = OrderJob(problem, logs, min(LARGEST_MEMO_BYTES, memory / 2) / self._sharing)
+        self._sharing = len(set(in_merges))
+        problem = replace(grid.problem, delayed=tuple(self._blocks[len(undelayed) :]))
+        memo_bytes = min(LARGEST_MEMO_BYTES, grid.settings.memory / 2) / self._sharing
+        self.job = OrderJob(problem, grid.settings.log_guesses, memo_bytes)
         self._has_fuel = [problem.planes.volumes[members].any() for members in problem.members]
+        self.stages = {name: self._stage(name) for name in STAGES}
 
-        self.given: Callable[[int], list[Json]] = lambda _: []
-        """For an undelayed block: the solutions from outside this search that its incumbent may be."""
-        self.is_enumerated: Callable[[], bool] = bool
-        """Whether those include the best of all guesses, without delay."""
-        self.guesses_left: Callable[[], int] = int
-        self.is_enough: Callable[[], bool] = bool
-        self.report: Callable[[str, float | None], object] = lambda _step, _share: None
+    def _stage(self, name: str) -> OrderStage:
+        grid, search = self.grid, OrderSearch(self, len(self._blocks))
+        form = OrderForm(search, is_the_proof=name == "order")
+        driver = Driver(grid.engine, f"{grid.name}-{name}", search, form, takes_turns=name == "annealing")
+        return OrderStage(search, driver)
 
-        self.stages: dict[str, OrderStage] = {}
-        for name in STAGES:
-            search = OrderSearch(self, len(self._blocks), is_proof=name == "order")
-            self.stages[name] = OrderStage(
-                search, Driver(engine, f"grid{problem.grid}-{name}", search, takes_turns=name == "annealing")
-            )
-
-    def solutions(self, block: int, with_unsteady: bool) -> list[Json]:
-        """For an undelayed block. Unsteady solutions depend on when a shard was cut short."""
+    def solutions(self, block: int, with_unsteady: bool) -> list[Solution]:
+        """List an undelayed block's solutions. Unsteady ones depend on when a shard was cut short."""
         own = [number for number, each in enumerate(self._blocks) if each.block == block]
         searches = [stage.search for stage in self.stages.values()]
         incumbents = [search.best[number] for search in searches for number in own]
@@ -72,21 +57,29 @@ class OrderRun:
             incumbents += [search.seen[number] for search in searches for number in own]
         return [kept.solution for kept in incumbents if kept.solution]
 
-    def incumbent(self, block: int) -> Json:
+    def _best_of(self, block: int) -> Solution | None:
         delayed = self._blocks[block]
-        candidates = self.given(delayed.block) + self.solutions(delayed.block, with_unsteady=False)
-        return self._merger.best_for(delayed, candidates) or {"distance": 0.0}
+        candidates = self._given(delayed.block) + self.solutions(delayed.block, with_unsteady=False)
+        return self._merger.best_for(delayed, candidates)
 
-    def incumbents(self) -> list[Json]:
+    def incumbent(self, block: int) -> Solution:
+        """Every block has one once the first guesses are solved."""
+        best = self._best_of(block)
+        assert best is not None
+        return best
+
+    def incumbents(self) -> list[Solution]:
         return [self.incumbent(block) for block in range(len(self._blocks))]
+
+    def distance_of(self, block: int) -> float:
+        return best.distance if (best := self._best_of(block)) else 0.0
 
     def bound_on(self, block: int) -> float:
         """No guess of the block rounds farther, but for the margin."""
-        delayed = self._blocks[block]
-        if not self._has_fuel[delayed.block] or (delayed.delay == 0 and self.is_enumerated()):
-            return self.incumbent(block)["distance"]
+        if not self._has_fuel[self._blocks[block].block]:
+            return 0.0
         bound = min(stage.bound_on(block) for stage in self.stages.values())
-        return max(bound, self.incumbent(block)["distance"])
+        return max(bound, self.distance_of(block))
 
     def _sum(self, plan: MergePlan, value: Callable[[int], float]) -> float:
         return plan.of_deleted + sum(value(self._numbers[each]) for each in plan.blocks)
@@ -97,9 +90,9 @@ class OrderRun:
         return max(self._sum(plan, bounds.__getitem__) for plan in self._merger.plans) * MARGIN
 
     def unproved(self) -> list[int]:
-        """The blocks in which a better guess could still give a better merged order."""
+        """List the blocks in which a better guess could still give a better merged order."""
         blocks = range(len(self._blocks))
-        distances, bounds = [self.incumbent(b)["distance"] for b in blocks], list(map(self.bound_on, blocks))
+        distances, bounds = list(map(self.distance_of, blocks)), list(map(self.bound_on, blocks))
         best = max(self._sum(plan, distances.__getitem__) for plan in self._merger.plans)
         open_plans = [plan for plan in self._merger.plans if self._sum(plan, bounds.__getitem__) >= best]
         in_open_plans = {self._numbers[each] for plan in open_plans for each in plan.blocks}
@@ -110,30 +103,30 @@ class OrderRun:
         return next(filter(None, (stage.driver.failure for stage in self.stages.values())), None)
 
     def may_go_on(self, clock: Clock) -> bool:
-        return not (clock.expired() or self.failure or self.guesses_left() <= 0 or self.is_enough())
+        return not (clock.expired() or self.failure or self.budget.is_spent)
 
     def prepare(self, clock: Clock, anneals_later: bool) -> bool:
-        """A quick attempt at a proof, and then the prices for a long one. False if it was stopped."""
+        """Make a quick attempt at a proof, and tune the prices for a long one. False if it was stopped."""
 
-        def prices(sizes: Sizes) -> list[Json]:
+        def prices(sizes: Sizes) -> list[Shard]:
             return price_attempts(sizes, self._sharing, anneals_later)
 
         # An enumeration cannot log its guesses, or stop after so many.
-        may_enumerate = not self.job.log and self.guesses_left() > UNLIMITED // 2
+        may_enumerate = not self.job.logs and self.budget.most is None
         tiny = partial(enumerations, grid=self.job.problem.grid)
         if may_enumerate and not self._attempt("tiny", tiny, clock):
             return False
         if not (self._attempt("quick", quick_attempts, clock) and self._attempt("prices", prices, clock)):
             return False
-        if tunings := self.stages["prices"].search.tunings:
-            self.job = replace(self.job, tunings=tunings, _boundings={}, _memories={})
+        if tuned := self.stages["prices"].search.prices:
+            self.job = replace(self.job, prices=tuned, _boundings={}, _memories={})
         return True
 
     def try_to_prove(self, clock: Clock) -> bool:
-        """A proof with a fixed amount of work. False if it was stopped."""
+        """Attempt a proof with a fixed amount of work. False if it was stopped."""
         return self._attempt("attempt", lambda sizes: trial_attempts(sizes, self._sharing), clock)
 
-    def _attempt(self, name: str, shards_for: Callable[[Sizes], list[Json]], clock: Clock) -> bool:
+    def _attempt(self, name: str, shards_for: Callable[[Sizes], list[Shard]], clock: Clock) -> bool:
         stage, problem = self.stages[name], self.job.problem
         if not (unproved := self.unproved()):
             return True
@@ -142,8 +135,11 @@ class OrderRun:
             sizes = {block: len(problem.members[problem.origin(block)]) for block in unproved}
             stage.driver.ledger.add(shards_for(sizes))
         ledger = stage.driver.ledger
-        stage.search.report = lambda: self.report("better guesses", ledger.shards / max(1, ledger.issued))
-        stage.driver.run(clock)
+
+        def announce() -> None:
+            self.grid.report(Stage("better guesses", ledger.shards / max(1, ledger.issued)))
+
+        stage.driver.run(clock, announce=announce)
         return stage.driver.is_exhausted
 
     def release(self) -> None:

@@ -80,7 +80,7 @@ def _priced_bound(items: Items, ranks: Ranks, walk: OrderWalk, depth: int, knaps
 
 @inlined
 def _open_knapsack(items: Items, stack: Stack, depth: int) -> OpenKnapsack:
-    """At a FILL or a JOIN."""
+    """Describe the multi-item knapsack that a FILL or a JOIN is working on."""
     frame, guess = stack.frames[depth], stack.path.guess
     node = stack.path.nodes[frame.node]
     number, bucket = 2 * node.crossings - 1, guess.starts[node.crossings] // items.grid
@@ -133,7 +133,7 @@ def _bound_before_choice(items: Items, walk: OrderWalk, depth: int) -> float:
 
 @inlined
 def _bound_from_the_memo(items: Items, ranks: Ranks, walk: OrderWalk, depth: int) -> float:
-    """For a frame that follows a full knapsack. Also notes that the memo is to keep its bound."""
+    """Look up a frame that follows a full knapsack, and note that the memo is to keep its bound."""
     stack, key = walk.stack, walk.keys[depth]
     frame, guess = stack.frames[depth], stack.path.guess
     node, flags = stack.path.nodes[frame.node], stack.flags[frame.assignment]

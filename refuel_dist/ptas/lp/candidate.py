@@ -44,7 +44,7 @@ def solve_and_round(
 
 @inlined
 def work_of(items: Items, program: Program) -> int:
-    """Of the guess solved since the simplex's count was reset, in units of about 40 ns."""
+    """Give the work of the guess solved since the simplex's count was reset, in units of about 40 ns."""
     return 40 + 3 * len(items.rates) + program.net.tally.work
 
 
@@ -63,7 +63,7 @@ def with_lps(kernel_call: Callable[[], Value], program: Program, clock: Clock) -
 def solve_guess(
     items: Items, guess: Guess, clock: Clock | None = None, program: Program | None = None
 ) -> Candidate | None:
-    """None if the guess is infeasible. Raises TimeoutError if the clock expires first."""
+    """Solve and round a guess; None if it is infeasible. Raises TimeoutError if the clock expires first."""
     clock, program = clock or Clock(), program or empty_program(items, guess)
     rounding = empty_rounding(items, guess)
     solve = partial(solve_and_round, items, guess, len(guess.ends), program, rounding, clock.left())

@@ -24,7 +24,7 @@ class Shares(NamedTuple):
 
 
 def solve_with_shares(items: Items, guess: Guess) -> tuple[Candidate, Shares] | None:
-    """None if the guess is infeasible."""
+    """Solve and round a guess, and keep the LP's solution too; None if the guess is infeasible."""
     program = empty_program(items, guess)
     if (candidate := solve_guess(items, guess, program=program)) is None:
         return None

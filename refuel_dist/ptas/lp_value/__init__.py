@@ -1,1 +1,1 @@
-"""The branch and bound for the largest LP value. Without pruning, it solves every guess."""
+"""`search="lp"`: the branch and bound for the largest LP value, with its table of completions."""

@@ -1,98 +1,67 @@
-"""The driver's side of the search by LP values: each block's first guess and incumbents."""
+"""The driver's side of the search for the largest LP value, and its stored form."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Iterable
+from dataclasses import replace
 
-from refuel_dist.engine.protocol import Json, Task
-from refuel_dist.ptas.lp_value.job import LpValueJob
-from refuel_dist.ptas.search.incumbents import BestSolution
-from refuel_dist.ptas.search.quotas import quota_for
-from refuel_dist.ptas.search.ranges import root
-from refuel_dist.support.arrays import pack, unpack
+from refuel_dist.engine.journal import Json
+from refuel_dist.ptas.lp_value.dives import Team
+from refuel_dist.ptas.lp_value.job import Dives, LpAdvice, LpValueJob, Shard
+from refuel_dist.ptas.lp_value.tables import Tables
+from refuel_dist.ptas.problem import Problem
+from refuel_dist.ptas.search.budget import GuessBudget
+from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.search.reduction import FirstGuess, Reduction, is_first_guess
+from refuel_dist.ptas.search.stored_form import ReductionForm
 
 DIVING_FROM = 14
 """A smaller block is searched to the end in less time than diving takes."""
 
 
-def is_first_guess(shard: Json) -> bool:
-    return shard.keys() == {"block"}
+class LpValueSearch(Reduction):
+    """Its solutions by distance depend on which guesses it happened to meet."""
 
+    def __init__(self, problem: Problem, budget: GuessBudget, logs: bool) -> None:
+        super().__init__(problem, budget)
+        self._job = LpValueJob(problem, logs, Tables(problem))
 
-class LpValueSearch:
-    def __init__(self, worker_side: LpValueJob, max_guesses: int) -> None:
-        self.worker_side, self.max_guesses = worker_side, max_guesses
-        blocks = range(len(worker_side.problem.members))
-        self.solved = self.pruned = 0
-        self.firsts: list[Json | None] = [None for _ in blocks]
-        self.incumbents = [BestSolution("lp") for _ in blocks]
-        """By LP value. Journals call them "leaders"."""
-        self.best = [BestSolution("distance") for _ in blocks]
-        """By distance. With pruning, these depend on which guesses the search happened to meet."""
-        self.is_enough: Callable[[], bool] = lambda: False
-        self.report: Callable[[Collection[Json]], object] = lambda _: None
+    @property
+    def tables(self) -> Tables:
+        return self._job.tables
+
+    def prune_with(self, tables: Tables) -> None:
+        """From now on, the shards read these tables. The job is a new one, so the workers get it again."""
+        self._job = replace(self._job, tables=tables)
 
     def job(self) -> LpValueJob:
-        return self.worker_side
+        return self._job
 
-    def roots(self) -> list[Json]:
-        members = self.worker_side.problem.members
-        blocks = range(len(members))[::-1]
-        has_diving = [self.worker_side.prune and len(each) >= DIVING_FROM for each in members]
-        trees = [{"block": b, "scout": True} if has_diving[b] else root(b) for b in blocks]
-        return trees + [{"block": b} for b in blocks]
+    def roots(self) -> list[Shard]:
+        blocks, members = self.blocks[::-1], self.problem.members
+        trees = (Dives(block) if len(members[block]) >= DIVING_FROM else Range(block) for block in blocks)
+        return [*trees, *map(FirstGuess, blocks)]
 
-    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json | None:
-        block, is_first = shard["block"], is_first_guess(shard)
-        if (quota := quota_for(self.max_guesses - self.solved, running, slots, is_first)) <= 0:
+    def advise(self, shard: Shard, running: Iterable[LpAdvice], slots: int) -> LpAdvice | None:
+        if (quota := self.budget.quota(running, slots, is_first_guess(shard))) <= 0:
             return None
-        if is_first:
-            return {"quota": quota}
-        plan = self.worker_side.tables.get(block)
-        standings = {"lp": self.incumbents[block].standing(), "distance": self.best[block].standing()}
-        idle = slots // len(self.incumbents) - 1
-        return standings | {"quota": quota, "idle": idle, "needs": plan.names if plan else []}
-
-    def absorb(self, findings: Json) -> None:
-        block, first = findings["block"], findings.get("first")
-        self.solved += findings["solved"]
-        self.pruned += findings["pruned"]
-        self.firsts[block] = self.firsts[block] or first
-        self.best[block].offer(first or findings.get("best"))
-        by_lp_value = findings.get("leader") or _bare_incumbent(findings.get("lp", -1.0))
-        self.incumbents[block].offer(first or by_lp_value)
-
-    def is_settled(self) -> bool:
-        return self.solved >= self.max_guesses or self.is_enough()
-
-    def state(self) -> Json:
-        # The hint fixes the first guess, which the walk skips, so it must not change on resume.
-        hint = self.worker_side.problem.hint
-        return {
-            "solved": self.solved,
-            "pruned": self.pruned,
-            "hint": None if hint is None else pack(hint),
-            "hint_from": self.worker_side.problem.hint_from,
-            "firsts": list(self.firsts),
-            "leaders": [kept.solution for kept in self.incumbents],
-            "best": [kept.solution for kept in self.best],
-        }
-
-    def restore(self, state: Json) -> None:
-        self.worker_side.problem.hint = state["hint"] and unpack(state["hint"])
-        self.worker_side.problem.hint_from = state.get("hint_from", self.worker_side.problem.hint_from)
-        self.solved, self.pruned = state["solved"], state["pruned"]
-        self.firsts = list(state.get("firsts", self.firsts))
-        incumbents = state.get("leaders") or list(map(_bare_incumbent, state["lp_values"]))
-        for by_block, solutions in ((self.incumbents, incumbents), (self.best, state["best"])):
-            for kept, first, solution in zip(by_block, self.firsts, solutions, strict=True):
-                kept.offer(first)
-                kept.offer(solution)
-
-    def announce(self, open_shards: Collection[Json]) -> None:
-        self.report(open_shards)
+        return LpAdvice(
+            quota=quota,
+            by_lp=self.by_lp[shard.block].standing,
+            by_distance=self.by_distance[shard.block].standing,
+            idle=slots // len(self.blocks) - 1,
+            needs=self.tables.arrays_of(shard.block),
+        )
 
 
-def _bare_incumbent(value: float) -> Json | None:
-    """Some journals of format 1 have the largest LP value, but not its guess."""
-    return {"lp": value} if value >= 0 else None
+class LpValueForm(ReductionForm):
+    def write_shard(self, shard: Shard) -> Json:
+        if not isinstance(shard, Dives):
+            return self.write_tree_shard(shard)
+        team = {} if shard.team is None else {"team": list(shard.team)}
+        return {"block": shard.block, "scout": True, **team}
+
+    def read_shard(self, stored: Json) -> Shard:
+        if "scout" not in stored:
+            return self.read_tree_shard(stored)
+        return Dives(stored["block"], Team(*stored["team"]) if "team" in stored else None)

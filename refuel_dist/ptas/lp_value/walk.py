@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Json
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess, trimmed
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
@@ -14,9 +13,10 @@ from refuel_dist.ptas.lp_value.completion.dual_terms import crossing_dual_term, 
 from refuel_dist.ptas.lp_value.completion.partial import solve_partial_lp
 from refuel_dist.ptas.lp_value.completion.table import CompletionBound, bound_on_completions, has_table
 from refuel_dist.ptas.search.depth_first import NO_LEAF, depth_first
-from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, ROUNDING, incumbent_of, would_improve
+from refuel_dist.ptas.search.incumbents import ROUNDING, incumbent_of, would_improve
 from refuel_dist.ptas.search.leaves import Solver, solve_leaf, solver_of
-from refuel_dist.ptas.search.ranges import UNLIMITED, Trail, go_up, survives, trail_of
+from refuel_dist.ptas.search.ranges import Range, Trail, go_up, survives, trail_of
+from refuel_dist.ptas.search.reduction import TreeAdvice
 from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, root_path, take, undo
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.numba.jit import inlined, inner, kernel
@@ -35,27 +35,23 @@ class Walk(NamedTuple):
     """By depth: a bound on the LP's value apart from the completion bound."""
     bounds: Floats
     """By depth: a bound on the LP's value."""
-    prunes: bool
 
     def guess(self) -> Guess:
-        """The one that the walk has stopped for."""
+        """Return the guess that the walk has stopped for."""
         return trimmed(self.path.guess, self.path.nodes.crossings[self.trail.at.depth])
 
 
-def new_walk(
-    items: Items, shard: Json, advice: Json, prunes: bool, reports_all: bool, max_work: int = UNLIMITED
-) -> Walk:
+def new_walk(items: Items, shard: Range, advice: TreeAdvice, reports_all: bool) -> Walk:
     path = root_path(items)
     depth = len(path.nodes)
-    by_lp = incumbent_of(advice.get("lp", NEVER_BEATEN), depth)
-    by_distance = incumbent_of(advice.get("distance", NEVER_BEATEN), depth)
+    by_lp = incumbent_of(advice.by_lp, depth)
+    by_distance = incumbent_of(advice.by_distance, depth)
     return Walk(
         path=path,
-        trail=trail_of(shard, depth, advice["quota"], max_work),
+        trail=trail_of(shard, depth, advice.quota),
         solver=solver_of(items, path, by_lp, by_distance, reports_all),
         earned=np.zeros(depth),
         bounds=np.full(depth, np.inf),
-        prunes=prunes,
     )
 
 
@@ -109,7 +105,7 @@ def child_bound(items: Items, completion: CompletionBound, walk: Walk, depth: in
 
 @inner
 def sharp_bound(items: Items, completion: CompletionBound, walk: Walk, depth: int, deadline: float) -> float:
-    """As `child_bound`; but naming a crossing's class tells nothing yet, so this tries its parts too."""
+    """Sharpen `child_bound`. Naming a crossing's class tells nothing yet, so this tries its parts too."""
     bound, child = child_bound(items, completion, walk, depth, deadline), walk.path.nodes[depth + 1]
     if child.kind != CROSS:
         return bound
@@ -153,7 +149,7 @@ def _enters_child(
         return False
     walk.earned[depth + 1] = walk.bounds[depth + 1] = np.inf
     is_too_slow = is_retracing and len(items.rates) > RETRACED_WITH_BOUNDS
-    if walk.prunes and not is_too_slow:
+    if not is_too_slow:
         trail.at.work += len(items.rates) // 8
         if trail.at.surveying and items.grid <= SHARP_SURVEYS_UP_TO:
             bound = sharp_bound(items, completion, walk, depth, deadline)

@@ -1,1 +1,1 @@
-"""What the searches for the best order and for the largest LP value share."""
+"""What the scheme's searches share: shards as ranges of the tree, solutions, incumbents, and the merge."""

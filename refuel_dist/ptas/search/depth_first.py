@@ -1,4 +1,4 @@
-"""The depth-first loop of both searches. Each says how its own tree branches, and how a node is bounded."""
+"""The depth-first loop of both pruned searches. Each says how its tree branches, and bounds its nodes."""
 
 from __future__ import annotations
 
@@ -8,12 +8,10 @@ from typing import Any
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.search.leaves import GO_ON
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED
+from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, WORK_BETWEEN_LOOKS
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.numba.jit import now, pasted
 
-WORK_BETWEEN_LOOKS = 256
-"""At the clock."""
 NO_LEAF = -2
 
 

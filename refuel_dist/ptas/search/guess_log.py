@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from refuel_dist.files.locations import Location, writing
+from refuel_dist.support.arrays import Floats, Ints
 
 SHARD_SCHEMA = pa.schema(
     [
@@ -34,8 +35,35 @@ Logs = list[tuple[Path, int]]
 
 
 def encode_rows(rows: list[tuple[Any, ...]]) -> bytes:
-    """One Arrow message. Messages can simply be appended to one another."""
+    """Make one Arrow message. Messages can simply be appended to one another."""
     return pa.record_batch(list(map(list, zip(*rows, strict=True))), SHARD_SCHEMA).serialize().to_pybytes()
+
+
+def encode_columns(
+    grid: int, block: int, crossings: Ints, starts: Ints, ends: Ints, places: Ints, values: Floats
+) -> bytes:
+    """Make one Arrow message of many guesses. Each matrix has a row for each guess.
+
+    Of `starts` and `ends`, a guess uses as many columns as it has crossings. The columns of `values` are the
+    LP value, which is negative for an infeasible guess, the distance and the seconds.
+    """
+    count, planes = places.shape
+    is_used = np.arange(ends.shape[1]) < crossings[:, None]
+    offsets = np.append(0, np.cumsum(crossings)).astype(np.int32)
+    lp_values, distances, seconds = values.T
+    columns = [
+        np.full(count, grid),
+        np.full(count, block),
+        pa.ListArray.from_arrays(offsets, starts[is_used]),
+        pa.ListArray.from_arrays(offsets, ends[is_used]),
+        pa.ListArray.from_arrays(
+            np.arange(count + 1, dtype=np.int32) * planes, places.astype(np.int32).ravel()
+        ),
+        pa.array(lp_values, mask=lp_values < 0),
+        pa.array(distances, mask=lp_values < 0),
+        pa.array(seconds),
+    ]
+    return pa.record_batch(columns, SHARD_SCHEMA).serialize().to_pybytes()
 
 
 def _batches(logs: Logs, with_repeats: bool) -> Iterator[pa.RecordBatch]:

@@ -7,21 +7,24 @@ with the earlier path wins. The reference's own guess has the empty path, and li
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Json
-from refuel_dist.support.arrays import Ints, ints
+from refuel_dist.ptas.search.solutions import Solution
+from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined
 from refuel_dist.support.records import record
 
 STEP = 1e-12
 ROUNDING = 1 + 1e-13
 """How far rounding error may have left a bound below a value that it covers."""
+MARGIN = 1 + 2 * STEP
+"""A search passes over what is within a step of the incumbent, and its bounds have rounding errors."""
 
-Choices = Ints | list[int]
+Choices = Ints | Sequence[int]
 
 
 def _beats(value: float, path: Choices, reference: float, old_value: float, old_path: Choices) -> bool:
@@ -38,43 +41,65 @@ def _beats(value: float, path: Choices, reference: float, old_value: float, old_
 _beats_in_a_kernel = inlined(_beats)
 
 
-class Standing(TypedDict):
+class Standing(NamedTuple):
     """What a shard's advice says of an incumbent."""
 
     reference: float
     value: float
-    path: list[int]
+    path: tuple[int, ...] = ()
+
+    def is_beaten_by(self, value: float, path: Sequence[int]) -> bool:
+        return bool(_beats(value, path, self.reference or 1.0, self.value, self.path))
+
+    def best_among(self, values: Floats) -> int:
+        """Apply the same rule to the values of many guesses, which come in the order of their paths."""
+        steps = np.floor((values / (self.reference or 1.0) - 1) / STEP + 0.5)
+        return int(steps.argmax())
 
 
-NEVER_BEATEN = Standing(reference=1.0, value=1e290, path=[])
+NEVER_BEATEN = Standing(reference=1.0, value=1e290)
 """For a walk that keeps no incumbent of one kind."""
+NONE_YET = Standing(reference=0.0, value=-1.0)
 
 
-def is_better_than(value: float, path: list[int], standing: Standing) -> bool:
-    return bool(_beats(value, path, standing["reference"] or 1.0, standing["value"], standing["path"]))
+def lp_value_of(solution: Solution) -> float:
+    return solution.lp_value
+
+
+def distance_of(solution: Solution) -> float:
+    return solution.distance
 
 
 @dataclass
 class BestSolution:
-    """An incumbent as the driver keeps it: the solution with the highest `lp` value, or `distance`."""
+    """An incumbent outside the kernels: the best solution by some measure. The first sets the reference."""
 
-    kind: str
-    solution: Json | None = None
-    reference: float = 0.0
+    measure: Callable[[Solution], float]
+    standing: Standing = NONE_YET
+    solution: Solution | None = None
+    """None if it is known only by its standing."""
 
     @property
     def value(self) -> float:
-        return self.solution[self.kind] if self.solution else -1.0
+        return self.standing.value
 
-    def standing(self) -> Standing:
-        assert self.solution is not None
-        return Standing(reference=self.reference, value=self.value, path=self.solution.get("path", []))
-
-    def offer(self, solution: Json | None) -> None:
-        if solution and not self.solution:
-            self.solution, self.reference = solution, solution[self.kind]
-        elif solution and is_better_than(solution[self.kind], solution.get("path", []), self.standing()):
+    def offer(self, solution: Solution | None) -> None:
+        if solution and self._rises_to(self.measure(solution), solution.path):
             self.solution = solution
+
+    def offer_a_bare_value(self, value: float) -> None:
+        """Some journals of format 1 have the largest LP value, but not its guess."""
+        if self._rises_to(value, ()):
+            self.solution = None
+
+    def _rises_to(self, value: float, path: tuple[int, ...]) -> bool:
+        if self.standing == NONE_YET:
+            self.standing = Standing(value, value, path)
+        elif self.standing.is_beaten_by(value, path):
+            self.standing = Standing(self.standing.reference, value, path)
+        else:
+            return False
+        return True
 
 
 class Score:
@@ -92,12 +117,12 @@ class Incumbent(NamedTuple):
 
 
 def incumbent_of(standing: Standing, depth: int) -> Incumbent:
-    incumbent = Incumbent(record(Score, reference=standing["reference"] or 1.0), ints(depth))
-    _set(incumbent, standing["value"], standing["path"])
+    incumbent = Incumbent(record(Score, reference=standing.reference or 1.0), ints(depth))
+    _set(incumbent, standing.value, standing.path)
     return incumbent
 
 
-def _set(incumbent: Incumbent, value: float, path: list[int]) -> None:
+def _set(incumbent: Incumbent, value: float, path: Sequence[int]) -> None:
     incumbent.score.value = value
     incumbent.score.length = len(path)
     incumbent.path[: len(path)] = path

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import Guess, is_same
 from refuel_dist.ptas.lp.candidate import solve_and_round, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
@@ -14,7 +14,7 @@ from refuel_dist.ptas.search.incumbents import Incumbent, would_improve
 from refuel_dist.ptas.search.ranges import NEEDS_HELP, PAUSED, REPORTING, Trail
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import Path
-from refuel_dist.support.numba.jit import inlined, inner, now
+from refuel_dist.support.numba.jit import inner, now
 
 GO_ON = -1
 
@@ -36,20 +36,6 @@ def solver_of(
     return Solver(empty_repeat_check(path), program, rounding, by_lp, by_distance, reports_all)
 
 
-@inlined
-def _is_same(guess: Guess, crossings: int, other: Guess) -> bool:
-    if crossings != len(other.ends):
-        return False
-    is_same = True
-    for s in range(crossings):
-        is_same &= guess.starts[s] == other.starts[s] and guess.ends[s] == other.ends[s]
-    if not is_same:
-        return False
-    for j in range(len(guess.places)):
-        is_same &= guess.places[j] == other.places[j]
-    return is_same
-
-
 @inner
 def solve_leaf(
     items: Items, path: Path, leaf: int, trail: Trail, solver: Solver, first_guess: Guess, deadline: float
@@ -59,7 +45,7 @@ def solve_leaf(
     The first guess has a shard of its own, and a repeat has an earlier path, so both are skipped.
     """
     at, crossings = trail.at, path.nodes[leaf].crossings
-    if _is_same(path.guess, crossings, first_guess):
+    if is_same(path.guess, crossings, first_guess):
         return GO_ON
     if not is_first_of_its_guess(items, path, leaf, solver.repeats):
         return GO_ON

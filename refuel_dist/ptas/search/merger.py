@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Json
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import Blocks, DelayedBlock, merge, merge_plans
-from refuel_dist.support.arrays import Ints, unpack
+from refuel_dist.ptas.search.incumbents import distance_of
+from refuel_dist.ptas.search.solutions import Rounded, Solution
+from refuel_dist.support.arrays import Ints
 
-CACHED_DISTANCES = 20_000
+CACHED_PER_BLOCK = 64
+"""Distances of a delayed block's candidates. Each keeps its schedule alive."""
 
 
 @dataclass(frozen=True)
@@ -23,17 +25,16 @@ class Merged:
 
     distance: float
     schedule: Ints
-    parts: list[tuple[Ints, Json]]
+    parts: list[tuple[Ints, Rounded]]
 
     def knapsacks(self, planes: Planes) -> list[dict[str, Any]]:
-        """The winning guess's knapsacks: capacities in the fleet's units, contents as plane indices."""
+        """List the winning guess's knapsacks: capacities in the fleet's units, contents as plane indices."""
         described = []
-        for block, (members, best) in enumerate(self.parts):
-            contents = np.split(members[unpack(best["schedule"])], np.cumsum(unpack(best["counts"]))[:-1])
-            capacities = unpack(best["capacities"], "<f8") * planes.rates[members].min()
-            buckets = unpack(best["buckets"])
+        for block, (members, rounded) in enumerate(self.parts):
+            contents = np.split(members[rounded.schedule], np.cumsum(rounded.counts)[:-1])
+            capacities = rounded.capacities * planes.rates[members].min()
             for i, capacity in enumerate(capacities.tolist()):
-                name = f"{'SM'[i % 2]}{buckets[i // 2]}"
+                name = f"{'SM'[i % 2]}{rounded.buckets[i // 2]}"
                 described.append({"block": block, "name": name, "capacity": capacity, "planes": contents[i]})
         return described
 
@@ -43,52 +44,44 @@ class Merger:
         self._planes, self._blocks = planes, blocks
         self.plans = merge_plans(planes, blocks)
         self._merge = lru_cache(3 * len(self.plans))(self._merge_afresh)
-        self._distance = lru_cache(CACHED_DISTANCES)(self._distance_afresh)
+        delayed_blocks = len(blocks.members) + sum(len(plan.blocks) for plan in self.plans)
+        self._distance = lru_cache(CACHED_PER_BLOCK * delayed_blocks)(self._distance_afresh)
 
-    def _merge_afresh(self, schedules: tuple[tuple[int, str], ...]) -> tuple[float, Ints]:
-        orders = [self._blocks.members[block][unpack(schedule)] for block, schedule in schedules]
-        schedule = merge(self._planes, orders)
-        return self._planes.distance(schedule), schedule
+    def _merge_afresh(self, by_block: tuple[tuple[int, Rounded], ...]) -> Merged:
+        parts = [(self._blocks.members[block], rounded) for block, rounded in by_block]
+        schedule = merge(self._planes, [members[rounded.schedule] for members, rounded in parts])
+        return Merged(self._planes.distance(schedule), schedule, parts)
 
-    def of_shift(self, shift: tuple[int, ...], solutions: Sequence[Json | None]) -> Merged | None:
-        """A block with no order yet counts as deleted."""
-        found = {block: solution for block in shift if (solution := solutions[block])}
-        if not found:
-            return None
-        distance, schedule = self._merge(
-            tuple((block, solution["schedule"]) for block, solution in found.items())
-        )
-        return Merged(
-            distance, schedule, [(self._blocks.members[b], solution) for b, solution in found.items()]
-        )
+    def of_shift(self, shift: tuple[int, ...], solutions: Sequence[Solution | None]) -> Merged | None:
+        """Merge the blocks of one shift. A block with no solution yet counts as deleted."""
+        found = tuple((block, solution.rounded) for block in shift if (solution := solutions[block]))
+        return self._merge(found) if found else None
 
-    def best(self, solutions: Sequence[Json | None]) -> Merged | None:
-        """The best order over all shifts; of equals, the first shift's."""
+    def best(self, solutions: Sequence[Solution | None]) -> Merged | None:
+        """Find the best order over all shifts; of equals, the first shift's."""
         return _farthest(self.of_shift(shift, solutions) for shift in self._blocks.shifts)
 
-    def best_of_any(self, candidates: Sequence[Sequence[Json]]) -> Merged | None:
-        """The best merge of one candidate for each block. Which is best depends on the block's delay."""
+    def best_of_any(self, candidates: Sequence[Sequence[Solution]]) -> Merged | None:
+        """Find the best merge of one candidate for each block. Which is best depends on the block's delay."""
         orders = []
         for plan in self.plans:
-            solutions: list[Json | None] = [None] * len(candidates)
+            solutions: list[Solution | None] = [None] * len(candidates)
             for delayed in plan.blocks:
                 solutions[delayed.block] = self.best_for(delayed, candidates[delayed.block])
             orders.append(self.of_shift(tuple(delayed.block for delayed in plan.blocks), solutions))
         return _farthest(orders)
 
-    def best_for(self, delayed: DelayedBlock, candidates: Sequence[Json]) -> Json | None:
-        """The block's first solution that flies farthest with this delay, with that as its `distance`."""
-        if self._blocks.is_split:
-            candidates = [
-                solution | {"distance": self._distance(delayed, solution["schedule"])}
-                for solution in candidates
-            ]
-        return max(candidates, key=lambda solution: solution["distance"], default=None)
+    def best_for(self, delayed: DelayedBlock, candidates: Sequence[Solution]) -> Solution | None:
+        """Find the block's first candidate that flies farthest with this delay, with that as its distance."""
+        if not (self._blocks.is_split and candidates):
+            return max(candidates, key=distance_of, default=None)
+        best = max(candidates, key=lambda solution: self._distance(delayed, solution.rounded))
+        return replace(best, distance=self._distance(delayed, best.rounded))
 
-    def _distance_afresh(self, delayed: DelayedBlock, schedule: str) -> float:
+    def _distance_afresh(self, delayed: DelayedBlock, rounded: Rounded) -> float:
         objective = self._planes.objective
         later = self._planes.under(objective._replace(base=objective.base + delayed.delay))
-        return later.distance(self._blocks.members[delayed.block][unpack(schedule)])
+        return later.distance(self._blocks.members[delayed.block][rounded.schedule])
 
 
 def _farthest(orders: Iterable[Merged | None]) -> Merged | None:

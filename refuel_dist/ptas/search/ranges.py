@@ -1,27 +1,48 @@
-"""Shards as ranges of a tree, and how much of the work each stands for.
-
-A shard is {"block", "path", "floor"}. It holds the leaves from the choices `path` onwards, in depth-first
-order, that share the first `floor` choices. It may also have a bound on their values, under "limit", and
-"shares": for each level from the floor down, the share of the whole search in the choices that are left
-there. Children that survive their limit count as equal shares of their parent.
-"""
+"""Shards as ranges of a tree, and how much of the work each stands for."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Json
 from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.numba.jit import inlined
 from refuel_dist.support.records import Records, record, records
 
 UNLIMITED = 1 << 62
+WORK_BETWEEN_LOOKS = 256
+"""A walk looks at the clock only after so much work."""
 
 PAUSED, FINISHED, REPORTING, NEEDS_HELP = range(4)
 """Why a walk has returned."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """A shard: the leaves from `path` onwards, in depth-first order, that share its first `floor` choices.
+
+    `Range(block)` is the block's whole tree.
+    """
+
+    block: int
+    path: tuple[int, ...] = ()
+    floor: int = 0
+    shares: tuple[float, ...] = (1.0,)
+    """For each level from the floor down: the share of the whole tree in the choices that are left there.
+
+    Children that survive their bound count as equal shares of their parent.
+    """
+    bound: float = math.inf
+    """No leaf in it has a higher value."""
+    rotations: tuple[tuple[int, int], ...] = ()
+    """Only in the search for the best order; see its `rotation.py`."""
+
+    @property
+    def share(self) -> float:
+        return sum(self.shares)
 
 
 class Position:
@@ -58,8 +79,8 @@ class Trail(NamedTuple):
     levels: Records[Level]
 
 
-def trail_of(shard: Json, depth: int, max_solved: int, max_work: int = UNLIMITED) -> Trail:
-    at = record(Position, floor=shard["floor"], max_solved=max_solved, max_work=max_work)
+def trail_of(shard: Range, depth: int, max_solved: int, max_work: int = UNLIMITED) -> Trail:
+    at = record(Position, floor=shard.floor, max_solved=max_solved, max_work=max_work)
     return Trail(at, ints(depth), records(Level, depth))
 
 
@@ -84,22 +105,10 @@ def go_up(trail: Trail) -> None:
         trail.levels[trail.at.depth].entered -= 1
 
 
-def root(block: int) -> Json:
-    return {"block": block, "path": [], "floor": 0}
-
-
-def share_of(shard: Json) -> float:
-    return sum(shard.get("shares", [1.0]))
-
-
-def bound_of(shard: Json) -> float:
-    return shard.get("limit", math.inf)
-
-
-def _first_level_moved(shard: Json, path: list[int]) -> int:
-    """The highest level at which the walk has left the path where its shard began."""
-    floor, first_path = shard["floor"], shard["path"]
-    last_with_a_share = floor + len(shard.get("shares") or [1.0]) - 1
+def _first_level_moved(shard: Range, path: list[int]) -> int:
+    """Find the highest level at which the walk has left the path where its shard began."""
+    floor, first_path = shard.floor, shard.path
+    last_with_a_share = floor + len(shard.shares) - 1
     deepest = min(len(first_path) - 1, len(path) - 1, last_with_a_share)
     level = floor
     while level < deepest and path[level] == first_path[level]:
@@ -107,15 +116,15 @@ def _first_level_moved(shard: Json, path: list[int]) -> int:
     return level
 
 
-def _shares_left(shard: Json, path: list[int], levels: Records[Level]) -> list[float]:
-    """For each level from the floor to the end of `path`: the share of the search in its choices left.
+def _shares_left(shard: Range, path: list[int], levels: Records[Level]) -> list[float]:
+    """For each level from the floor to the end of `path`, find the share of the search in its choices left.
 
     Levels that the walk has not moved on keep their shares. From there down, a node's share is divided
     equally among its surviving children, and the one on the path hands its part down to the next level.
     """
     moved = _first_level_moved(shard, path)
-    old_shares, kept = shard.get("shares") or [1.0], moved - shard["floor"]
-    shares, node_share = old_shares[:kept], old_shares[kept]
+    old_shares, kept = shard.shares, moved - shard.floor
+    shares, node_share = list(old_shares[:kept]), old_shares[kept]
     entered, left = levels.entered[: len(path)].tolist(), levels.left[: len(path)].tolist()
     for level in range(moved, len(path)):
         child_share = node_share / max(1, entered[level] + left[level])
@@ -124,9 +133,9 @@ def _shares_left(shard: Json, path: list[int], levels: Records[Level]) -> list[f
     return shares
 
 
-def split(shard: Json, choices: list[int], levels: Records[Level], parts: int) -> list[Json]:
-    """What a walk has left after `choices`, as disjoint shards: the highest levels singly, then the rest."""
-    floor = shard["floor"]
+def split(shard: Range, choices: list[int], levels: Records[Level], parts: int) -> list[Range]:
+    """Cut what is left after `choices` into disjoint shards: the highest levels singly, then the rest."""
+    floor = shard.floor
     open_levels = [level for level in np.flatnonzero(levels.left[: len(choices)]).tolist() if level >= floor]
     groups = [[level] for level in open_levels[: parts - 1]]
     if deepest_levels := open_levels[parts - 1 :]:
@@ -134,10 +143,8 @@ def split(shard: Json, choices: list[int], levels: Records[Level], parts: int) -
     shares, pieces = _shares_left(shard, choices, levels), []
     for group in groups:
         first, last = group[0], group[-1]
-        piece = {"block": shard["block"], "path": [*choices[:last], choices[last] + 1], "floor": first}
-        piece["shares"] = [float(f"{share:.4g}") for share in shares[first - floor : last - floor + 1]]
-        bound = min(bound_of(shard), float(levels.bound[group].max()))
-        if bound < math.inf:
-            piece["limit"] = bound
-        pieces.append(piece)
+        path = (*choices[:last], choices[last] + 1)
+        own_shares = tuple(float(f"{share:.4g}") for share in shares[first - floor : last - floor + 1])
+        bound = min(shard.bound, float(levels.bound[group].max()))
+        pieces.append(Range(shard.block, path, first, own_shares, bound))
     return pieces

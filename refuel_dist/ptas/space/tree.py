@@ -13,6 +13,7 @@ from refuel_dist.ptas.classes import Items, count_of, edge
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, pad
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.space.filter import (
+    SLACK,
     big_crossers,
     can_be_at,
     end_parts,
@@ -25,6 +26,9 @@ from refuel_dist.support.numba.jit import inlined, inner
 from refuel_dist.support.records import Records, records
 
 STEP, CROSS, LEAF = range(3)
+WIDER_SLACK = SLACK**2
+"""For rates that are yet to be placed. It exceeds the slack that they get once they are, so that looking
+ahead never cuts what the filter would let through."""
 
 
 class Node:
@@ -67,10 +71,8 @@ def _can_fill(items: Items, used: Ints, least: int, part: int) -> bool:
     for k in range(len(used)):
         if used[k] < count_of(items, k) and items.medium_until[k] >= bucket:
             if k >= least and items.small_until[k] < bucket:
-                base = items.first[k] + k
-                latest += (
-                    items.longest[base + count_of(items, k)] - items.longest[base + used[k]]
-                ) * FITS**20
+                sums = items.longest[items.first[k] + k :]
+                latest += (sums[count_of(items, k)] - sums[used[k]]) * WIDER_SLACK
             elif part == items.last_part:
                 return False
     return earliest < edge(items, part + 1) and latest >= edge(items, part)

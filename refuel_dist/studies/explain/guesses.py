@@ -40,7 +40,7 @@ class SolvedBlock:
 
     @property
     def buckets(self) -> Ints:
-        """Of each knapsack."""
+        """List the bucket of each knapsack."""
         return np.repeat(self.guess.ends // self.items.grid, 2)
 
     @property
@@ -108,7 +108,7 @@ def guess_behind(
 
 
 def _shift_of(planes: Planes, solved: list[SolvedBlock], grid: int) -> int | None:
-    """None if the search was stopped before it had solved all the blocks of its shift."""
+    """Find the result's r; None if the search stopped before it had solved all the blocks of its shift."""
     blocks, wanted = blocks_of(planes, grid, "always"), [each.members.tolist() for each in solved]
     by_offset = zip(blocks.offsets, blocks.shifts, strict=True)
     return next((r for r, shift in by_offset if [blocks.members[b].tolist() for b in shift] == wanted), None)

@@ -29,7 +29,7 @@ ROWS
 
 
 def _safe_names(names: list[str]) -> list[str]:
-    """In ASCII with no blanks. Two that would then be alike get their number in the fleet."""
+    """Write names in ASCII with no blanks. Two that would then be alike get their number in the fleet."""
     safe = [re.sub(r"[^A-Za-z0-9_-]", "_", name)[:LONGEST_NAME] for name in names]
     counts = Counter(safe)
     return [name if counts[name] == 1 else f"{name}.{k}" for k, name in enumerate(safe, 1)]

@@ -1,21 +1,19 @@
-"""Cells that go whole to one worker.
-
-A shard is a range of cells, {"cells": [first, stop]}. A cell that outlasts its turn comes back as a
-*handover*: the seconds that it has had, its count, and the `memory` from which another process can go on.
-"""
+"""Cells that go whole to one worker, as shards. One that outlasts its turn is handed over."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from refuel_dist.engine.driver import Engine
-from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json, Report, Task
+from refuel_dist.engine.journal import Json
+from refuel_dist.engine.protocol import Advice, Report, Task
 from refuel_dist.progress import Callback
+from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import Cell
 from refuel_dist.support.clock import Clock
 
@@ -24,30 +22,66 @@ BUSY_TURN_SECONDS, IDLE_TURN_SECONDS = 8.0, 1.0
 BUSY_CELLS_PER_WORKER, SHARDS_PER_WORKER = 8, 4
 
 
-def _ranges(first: int, stop: int, count: int) -> list[Json]:
-    """The earliest last, so that it is dispatched first."""
+class Handover(NamedTuple):
+    """What another process needs to go on with a cell."""
+
+    memory: dict[str, Json] | None = None
+    """Its journals and checkpoints, as an `Engine` with no folder keeps them."""
+    seconds: float = 0.0
+    """The time that it has had."""
+    guess_space: Record | None = None
+    """Its columns on the size of the guess space."""
+
+
+class Turn(NamedTuple):
+    """A cell ends with a record, or goes on with a handover. At its limit it has both."""
+
+    record: Record | None = None
+    handover: Handover | None = None
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A shard. If it has a handover, it is one cell that has had a turn before."""
+
+    numbers: range
+    handover: Handover | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchAdvice(Advice):
+    is_busy: bool
+
+
+Turns = dict[int, Turn]
+"""A shard's findings, by the cell's number."""
+
+
+def _shards(first: int, stop: int, count: int) -> list[Cells]:
+    """Divide these cells. The earliest come last, so that they are dispatched first."""
     cuts = np.unique(np.linspace(first, stop, count + 1).astype(int)).tolist()
-    return [{"cells": list(pair)} for pair in pairwise(cuts)][::-1]
+    return [Cells(range(*pair)) for pair in pairwise(cuts)][::-1]
 
 
-def take_turn(cell: Cell, before: Json, is_busy: bool, clock: Clock, tell: Callback) -> Json:
-    """Run a cell here, with no files. The outcome has a "row" or a "handover", or at a limit both."""
-    memory, spent = before.get("memory", {}), before.get("seconds", 0.0)
-    engine, seconds_left = Engine(Pool(1, None), None, cell.prefix, memory), cell.settings.seconds - spent
+def take_turn(cell: Cell, before: Handover, is_busy: bool, clock: Clock, tell: Callback) -> Turn:
+    """Run a cell here, with no files."""
+    memory, seconds_left = before.memory or {}, cell.settings.seconds - before.seconds
+    engine = Engine(prefix=cell.prefix, memory=memory)
     if not cell.variant.is_search:
-        return {"row": cell.run(engine, clock.within(seconds_left), tell)}
+        return Turn(cell.run(engine, clock.within(seconds_left), tell))
     turn = BUSY_TURN_SECONDS if is_busy or cell.settings.method == "exact" else IDLE_TURN_SECONDS
     turn_clock = clock.within(min(turn, seconds_left))
     record = cell.run(engine, turn_clock, tell)
     if record["status"] == "error":
-        return {"row": record}
-    record["seconds"] += spent
+        return Turn(record)
+    record["seconds"] += before.seconds
     is_cut = record["status"] == "limit" and turn_clock.expired() and turn < seconds_left
-    count = cell.count(clock)
-    outcome = {} if is_cut else {"row": record | count}
-    if record["status"] in ("limit", "interrupted"):
-        outcome["handover"] = {"memory": memory, "seconds": record["seconds"], "count": count}
-    return outcome
+    is_open = record["status"] in ("limit", "interrupted")
+    guess_space = cell.count(clock)
+    return Turn(
+        record=None if is_cut else record | guess_space,
+        handover=Handover(memory, record["seconds"], guess_space) if is_open else None,
+    )
 
 
 @dataclass
@@ -56,42 +90,39 @@ class BatchJob:
     counted_only: set[int]
     """These have files on the driver's disk, so they are searched from there."""
 
-    def run(self, task: Task) -> Report:
-        (number, stop), clock = task.shard["cells"], Clock(task.seconds, task.stop)
-        outcomes: list[Json] = []
-        rest: list[Json] = []
-        while number < stop and not rest and not (outcomes and clock.expired()):
-            outcome = self._take_turn(number, task) | {"cell": number}
-            if "row" not in outcome and _is_still_serial(self.cells[number], outcome["handover"]):
-                rest.append({"cells": [number, number + 1], "handover": outcome["handover"]})
+    def run(self, task: Task[Cells, BatchAdvice]) -> Report[Cells, Turns]:
+        number, stop = task.shard.numbers.start, task.shard.numbers.stop
+        clock, turns, again = Clock(task.seconds, task.stop), Turns(), list[Cells]()
+        while number < stop and not again and not (turns and clock.expired()):
+            turn = self._take_turn(number, task)
+            if turn.record is None and _is_still_serial(self.cells[number], turn.handover):
+                again.append(Cells(range(number, number + 1), turn.handover))
             else:
-                outcomes.append(outcome)
+                turns[number] = turn
             number += 1
-        return Report({"outcomes": outcomes}, _ranges(number, stop, task.parts) + rest)
+        return Report(turns, _shards(number, stop, task.parts) + again)
 
-    def _take_turn(self, number: int, task: Task) -> Json:
+    def _take_turn(self, number: int, task: Task[Cells, BatchAdvice]) -> Turn:
         cell, clock = self.cells[number], Clock(None, task.stop)
         if number in self.counted_only:
-            return {"handover": {"count": cell.count(clock)}}
-        return take_turn(cell, task.shard.get("handover", {}), task.advice["is_busy"], clock, lambda _: None)
+            return Turn(handover=Handover(guess_space=cell.count(clock)))
+        return take_turn(cell, task.shard.handover or Handover(), task.advice.is_busy, clock, lambda _: None)
 
 
-def _is_still_serial(cell: Cell, handover: Json) -> bool:
+def _is_still_serial(cell: Cell, handover: Handover | None) -> bool:
     """The exact search gains from more workers only once it has shards."""
-    memory = handover.get("memory")
-    return (
-        cell.settings.method == "exact"
-        and memory is not None
-        and f"{cell.prefix}exact.snapshot" not in memory
-    )
+    if cell.settings.method != "exact" or handover is None or handover.memory is None:
+        return False
+    return f"{cell.prefix}exact.snapshot" not in handover.memory
 
 
 @dataclass
 class Batches:
+    """The driver's side. It has no journal, as each finished cell has a record of its own."""
+
     worker_side: BatchJob
     workers: int
-    take: Callable[[Json], object]
-    report: Callable[[], object]
+    take: Callable[[int, Turn], object]
     longest_call: float
     """The time limit of a user's method, which cannot pause."""
     done: int = 0
@@ -99,26 +130,17 @@ class Batches:
     def job(self) -> BatchJob:
         return self.worker_side
 
-    def roots(self) -> list[Json]:
-        return _ranges(0, len(self.worker_side.cells), SHARDS_PER_WORKER * self.workers)
+    def roots(self) -> list[Cells]:
+        return _shards(0, len(self.worker_side.cells), SHARDS_PER_WORKER * self.workers)
 
-    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json:
+    def advise(self, shard: Cells, running: Iterable[BatchAdvice], slots: int) -> BatchAdvice:
         is_busy = len(self.worker_side.cells) - self.done > BUSY_CELLS_PER_WORKER * slots
-        return {"is_busy": is_busy, "may_overrun": self.longest_call}
+        return BatchAdvice(is_busy=is_busy, may_overrun=self.longest_call)
 
-    def absorb(self, findings: Json) -> None:
-        for outcome in findings["outcomes"]:
-            self.take(outcome)
+    def absorb(self, findings: Turns) -> None:
+        for number, turn in findings.items():
+            self.take(number, turn)
             self.done += 1
 
     def is_settled(self) -> bool:
         return False
-
-    def state(self) -> Json:
-        return {}
-
-    def restore(self, state: Json) -> None:
-        """Each finished cell has a record of its own."""
-
-    def announce(self, open_shards: Collection[Json]) -> None:
-        self.report()

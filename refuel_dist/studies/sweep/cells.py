@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from refuel_dist.api.question import question_of
 from refuel_dist.api.run import POLISH_SECONDS, run_method
 from refuel_dist.engine.driver import Engine
-from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet, planes_of
 from refuel_dist.heuristics.local_search import improve
 from refuel_dist.methods import METHODS
 from refuel_dist.progress import Callback
-from refuel_dist.settings import Settings
+from refuel_dist.settings import SearchKind, Settings
+from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.studies.sweep.table import COLUMNS
 from refuel_dist.studies.sweep.variants import Variant
@@ -24,6 +24,7 @@ from refuel_dist.version import __version__
 
 COUNTING_SECONDS = 0.5
 NO_LIMIT = 1e300
+PROVING_THE_ORDER = SearchKind.BEST, SearchKind.BEST_AND_LP
 
 
 def key_of(entry: Entry, variant: Variant) -> str:
@@ -34,14 +35,14 @@ def limits_of(settings: Settings) -> list[float]:
     return [min(settings.seconds, NO_LIMIT), settings.max_guesses or NO_LIMIT]
 
 
-def is_final(record: Json, settings: Settings) -> bool:
+def is_final(record: Record, settings: Settings) -> bool:
     """A cell that has ended runs on only if a limit was raised, or more is asked of it."""
     is_proved = record.get("best_order_proved")
-    if settings.best_order and not (is_proved or record.get("best_order")):
+    if settings.search in PROVING_THE_ORDER and not (is_proved or record.get("best_order")):
         return False
-    if settings.order_only and record["status"] == "limit" and is_proved:
+    if settings.search == SearchKind.BEST and record["status"] == "limit" and is_proved:
         return False  # Only the LP value was left, so it will end at once.
-    if record.get("order_only") and not settings.order_only and not record["lp_value_proved"]:
+    if record.get("order_only") and settings.search != SearchKind.BEST and not record["lp_value_proved"]:
         return False
     if "lp_value_proved" not in record and record.get("shifts", 1) > 1 and is_proved:
         return False  # Release 0.1.0 left the blocks' delays out of its proof.
@@ -63,7 +64,7 @@ class Cell:
 
     @property
     def prefix(self) -> str:
-        """Of its files in a run folder. It has some only while its search is unfinished."""
+        """Give the prefix of the cell's files in a run folder, which last until its search ends."""
         return self.old_prefix or f"row-{hashlib.sha256(self.key.encode()).hexdigest()[:20]}-"
 
     @property
@@ -77,9 +78,12 @@ class Cell:
 
     def keeping_its_proof(self) -> Cell:
         """A row that has proved its best order must not lose that when it goes on to the LP value."""
-        return replace(self, variant=replace(self.variant, settings=replace(self.settings, best_order=True)))
+        if self.settings.search != SearchKind.LP:
+            return self
+        both = replace(self.settings, search=SearchKind.BEST_AND_LP)
+        return replace(self, variant=replace(self.variant, settings=both))
 
-    def run(self, engine: Engine, clock: Clock, tell: Callback) -> Json:
+    def run(self, engine: Engine, clock: Clock, tell: Callback) -> Record:
         try:
             fleet = self.entry.fleet()
             record = (
@@ -96,7 +100,7 @@ class Cell:
         }
         return {name: value for name, value in record.items() if value is not None}
 
-    def _search(self, fleet: Fleet, engine: Engine, clock: Clock, tell: Callback) -> Json:
+    def _search(self, fleet: Fleet, engine: Engine, clock: Clock, tell: Callback) -> Record:
         finished = run_method(fleet, self.settings, engine, clock, tell)
         result = finished.result
         values = vars(result) | (vars(result.ptas or result.exact))
@@ -104,10 +108,11 @@ class Cell:
         record |= {"error": finished.failure, "memory_limit": self.settings.memory / 1e6}
         if self.variant.is_scheme:
             record["logs"] = [[path.name, size] for path, size in finished.logs] or None
-            record |= {"best_order": self.settings.best_order, "order_only": self.settings.order_only}
+            search = self.settings.search
+            record |= {"best_order": search in PROVING_THE_ORDER, "order_only": search == SearchKind.BEST}
         return record
 
-    def _one_pass(self, fleet: Fleet, clock: Clock) -> Json:
+    def _one_pass(self, fleet: Fleet, clock: Clock) -> Record:
         """It needs no bound of its own: the fleet's exact search gives a better one."""
         planes, method = (
             question_of(fleet, self.settings.objective, None).whole,
@@ -133,9 +138,9 @@ class Cell:
             record |= {"theorem_ratio": ratio, "theorem_earned": True}
         return record | {"distance": planes.distance(schedule)}
 
-    def count(self, clock: Clock) -> Json:
+    def count(self, clock: Clock) -> Record:
         """The columns on the size of the guess space."""
-        if self.settings.eps is None or clock.stop.is_set():
+        if self.settings.eps is None or self.settings.search == SearchKind.TARGET or clock.stop.is_set():
             return {}
         from refuel_dist.ptas.estimate import space_size  # Other methods need not pay for this import.
         from refuel_dist.ptas.grid import grid_for

@@ -16,10 +16,12 @@ Tables = Any
 
 NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
 OPTIONS = (
-    *("decay", "base_consumption", "unaided", "polish", "split", "prune", "order_only", "best_order"),
+    *("decay", "base_consumption", "unaided", "polish", "split", "search"),
     *("max_guesses", "time_limit", "method_digest", "version"),
 )
 """Where two tables have the same row, those of these that differ tell them apart."""
+RELEASED_OPTIONS = ("prune", "order_only", "best_order")
+"""In a table that has no column `search`, these tell it."""
 
 
 def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
@@ -30,14 +32,14 @@ def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
     names = [*NEEDED, "method", "group", "family", *columns]
     if len(several) == 1:
         return _read(several[0], names)
-    return _joined([_read(each, [*names, "fingerprint", *OPTIONS]) for each in several])
+    return _joined([_read(each, [*names, "fingerprint", *OPTIONS, *RELEASED_OPTIONS]) for each in several])
 
 
 def _read(source: Any, names: list[str]) -> list[Row]:
     import pyarrow as pa
 
     from refuel_dist.files.tables import read_table
-    from refuel_dist.studies.sweep.table import SCHEMA
+    from refuel_dist.studies.sweep.table import SCHEMA, released_search
 
     place = "the table"
     if isinstance(source, str | os.PathLike):
@@ -56,6 +58,8 @@ def _read(source: Any, names: list[str]) -> list[Row]:
     rows = [dict(zip(names, values, strict=False)) for values in zip(*columns, strict=True)]
     for row in rows:
         row["method"], row["group"] = str(row["method"] or "ptas"), str(row["group"] or row["fleet"])
+        if "search" in row:
+            row["search"] = row["search"] or released_search(row)
     return rows
 
 

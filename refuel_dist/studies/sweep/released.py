@@ -6,8 +6,8 @@ import json
 from pathlib import Path
 
 from refuel_dist.engine.folder import IDENTITY, load_checkpoint
-from refuel_dist.engine.protocol import Json
 from refuel_dist.files.locations import label
+from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.sources import Entry, Recipe
 from refuel_dist.studies.sweep.variants import Variant
 
@@ -35,7 +35,7 @@ class ReleasedFolder:
         ending = self._endings.get(variant.key)
         return f"fleet{place}-{ending}-" if place and ending else None
 
-    def record(self, entry: Entry, variant: Variant) -> Json | None:
+    def record(self, entry: Entry, variant: Variant) -> Record | None:
         prefix = self.prefix(entry, variant)
         record = load_checkpoint(self._folder, f"{prefix}row") if prefix else None
         return record and record | {"fingerprint": self._fingerprint(entry)}

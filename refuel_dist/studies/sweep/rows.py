@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError
 from refuel_dist.result import CLOSED_GAP, FORMAT
+from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import NO_LIMIT, key_of
 from refuel_dist.studies.sweep.sources import Entry
+from refuel_dist.studies.sweep.table import released_search
 from refuel_dist.studies.sweep.variants import Variant
 
 
 class RowMaker:
-    def __init__(self, variants: list[Variant], optimum: Variant, records: Mapping[str, Json]) -> None:
+    def __init__(self, variants: list[Variant], optimum: Variant, records: Mapping[str, Record]) -> None:
         self._optimum, self._records = optimum, records
         self._labelled = [(variant, variant.labels() | {"format": FORMAT}) for variant in variants]
 
-    def rows_of(self, entry: Entry) -> list[Json]:
-        unsolved: Json = {"status": "interrupted"}
+    def rows_of(self, entry: Entry) -> list[Record]:
+        unsolved: Record = {"status": "interrupted"}
         if isinstance(entry.source, InputError):
             unsolved = {"status": "error", "error": str(entry.source)}
         exact = self._records.get(key_of(entry, self._optimum), {})
@@ -42,16 +43,17 @@ class RowMaker:
         return rows
 
 
-def _add_limits(row: Json) -> None:
+def _add_limits(row: Record) -> None:
     seconds, guesses = row.get("limits", (NO_LIMIT, NO_LIMIT))
     row["time_limit"] = seconds if seconds < NO_LIMIT else None
     row["max_guesses"] = guesses if guesses < 2**63 and row["eps"] else None
 
 
-def _complete(row: Json, upper_bound: float) -> None:
+def _complete(row: Record, upper_bound: float) -> None:
     """All rows of a fleet get its best bound. Those of release 0.1.0 stay as they were."""
     row.setdefault("order_from", row["method"] + "+polish" * row["polish"])
     if row["eps"]:
+        row.setdefault("search", released_search(row))
         row.setdefault("lp_value_proved", row["status"] == "exhausted")
     if "version" not in row or upper_bound == math.inf:
         return

@@ -12,18 +12,18 @@ from functools import partial
 from refuel_dist.engine.dispatch import ANNOUNCE_SECONDS
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Json
 from refuel_dist.engine.ray.starter import RAY_START_SECONDS
 from refuel_dist.errors import RunError
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.progress import Callback, Forecast, Progress
-from refuel_dist.studies.sweep.batches import Batches, BatchJob, take_turn
+from refuel_dist.studies.sweep import Record
+from refuel_dist.studies.sweep.batches import Batches, BatchJob, Handover, Turn, take_turn
 from refuel_dist.studies.sweep.cells import Cell
 from refuel_dist.studies.sweep.worklist import Worklist
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import Step, WarmUp, compiling_ahead
 
-MOST_LANES = 64
+MOST_THREADS = 64
 """Large cells that run side by side. Each has a thread of the driver."""
 LONGEST_CALL_SECONDS = 3600.0
 """With no time limit, a user's method that is silent for so long is also given to another worker."""
@@ -31,17 +31,19 @@ LONGEST_CALL_SECONDS = 3600.0
 
 def _warming_steps(cells: Iterable[Cell]) -> list[Step]:
     """List the kernels that are loaded before any row's clock runs."""
-    if not any(cell.variant.is_scheme for cell in cells):
+    searches = {cell.settings.search for cell in cells if cell.variant.is_scheme}
+    if not searches:
         return [compile_exact]
-    from refuel_dist.ptas.warming import warming_steps  # Other methods need not pay for this import.
+    from refuel_dist.ptas.method import warming_steps  # Other methods need not pay for this import.
 
-    return [*warming_steps(), compile_exact]
+    steps = (step for search in searches for step in warming_steps(search))
+    return [*dict.fromkeys(steps), compile_exact]
 
 
 class SweepRun:
     def __init__(self, worklist: Worklist, engine: Engine, clock: Clock, tell: Callback) -> None:
         self._work, self._engine, self._clock, self._tell = worklist, engine, clock, tell
-        self._handovers: dict[str, Json] = {}
+        self._handovers: dict[str, Handover] = {}
         self._forecast, self._next_report = Forecast(), Clock(0)
 
     def fill(self) -> None:
@@ -73,48 +75,48 @@ class SweepRun:
         takes_a_turn = not cell.variant.is_search or (
             self._engine.folder and not self._work.needs_files(cell)
         )
-        if takes_a_turn and self._take(cell, take_turn(cell, {}, False, self._clock, tell)):
+        if takes_a_turn and self._take(cell, take_turn(cell, Handover(), False, self._clock, tell)):
             return
         self._work.finish(cell, self._search(cell, self._engine.pool, self._clock, tell))
 
-    def _take(self, cell: Cell, outcome: Json) -> bool:
+    def _take(self, cell: Cell, turn: Turn) -> bool:
         """Keep the outcome of a turn. False if the cell is to go on."""
-        handover = outcome.get("handover", {})
-        if "memory" in handover:
+        handover = turn.handover or Handover()
+        if handover.memory is not None:
             self._work.note_files(cell)
-            self._engine.save(f"{cell.prefix}handover", handover)
-        if "row" in outcome:
-            self._work.finish(cell, outcome["row"])
-        else:
+            stored = {"memory": handover.memory, "seconds": handover.seconds, "count": handover.guess_space}
+            self._engine.save(f"{cell.prefix}handover", stored)
+        if turn.record is None:
             self._handovers[cell.key] = handover
-        return "row" in outcome
+            return False
+        self._work.finish(cell, turn.record)
+        return True
 
-    def _search(self, cell: Cell, pool: Pool, clock: Clock, tell: Callback) -> Json:
-        """With this process as the driver, going on from what a worker or an earlier run has done."""
+    def _search(self, cell: Cell, pool: Pool, clock: Clock, tell: Callback) -> Record:
+        """Search with this process as the driver, going on from what a worker or an earlier run has done."""
         self._work.note_files(cell)
-        handover = self._handovers.pop(cell.key, {})
-        memory = handover.get("memory") or (self._engine.load(f"{cell.prefix}handover") or {}).get("memory")
-        spent, engine = handover.get("seconds", 0.0), Engine(pool, self._engine.folder, cell.prefix, memory)
-        record = cell.run(engine, clock.within(cell.settings.seconds - spent), tell)
+        handover = self._handovers.pop(cell.key, Handover())
+        memory = handover.memory or (self._engine.load(f"{cell.prefix}handover") or {}).get("memory")
+        engine = Engine(pool, self._engine.folder, cell.prefix, memory)
+        record = cell.run(engine, clock.within(cell.settings.seconds - handover.seconds), tell)
         if record["status"] == "error":
             return record
-        return record | {"seconds": record["seconds"] + spent} | (handover.get("count") or cell.count(clock))
+        record["seconds"] += handover.seconds
+        return record | (handover.guess_space or cell.count(clock))
 
     def _run_whole(self, cells: list[Cell]) -> list[Cell]:
-        """Returns the cells that are too large for that."""
+        """Give each cell a turn on one worker, and return the cells that are too large for that."""
         large = []
 
-        def take(outcome: Json) -> None:
-            if not self._take(cells[outcome["cell"]], outcome):
-                large.append(outcome["cell"])
+        def take(number: int, turn: Turn) -> None:
+            if not self._take(cells[number], turn):
+                large.append(number)
 
         job = BatchJob(cells, {k for k, cell in enumerate(cells) if self._work.needs_files(cell)})
         longest_call = max((cell.settings.seconds for cell in cells if cell.variant.runner), default=0.0)
-        batches = Batches(
-            job, self._engine.pool.slots(), take, self._report, min(longest_call, LONGEST_CALL_SECONDS)
-        )
-        driver = Driver(self._engine.unjournalled(), "cells", batches)
-        driver.run(self._clock)
+        batches = Batches(job, self._engine.pool.slots(), take, min(longest_call, LONGEST_CALL_SECONDS))
+        driver = Driver(self._engine, "cells", batches)
+        driver.run(self._clock, announce=self._report)
         if driver.failure:
             raise RunError(driver.failure)
         return [cells[k] for k in sorted(large)]
@@ -122,20 +124,23 @@ class SweepRun:
     def _spread(self, cells: list[Cell]) -> None:
         """A cell's clock starts only when there is a worker for it. It takes more as they fall idle."""
         waiting, pool, clock = deque(cells), self._engine.pool, Clock(None, threading.Event())
-        running: dict[Future[Json], tuple[Cell, Pool]] = {}
-        with ThreadPoolExecutor(MOST_LANES) as threads:
+        running: dict[Future[Record], tuple[Cell, Pool]] = {}
+        with ThreadPoolExecutor(MOST_THREADS) as threads:
             try:
                 while running or (waiting and not self._clock.expired()):
                     if self._clock.expired():
                         clock.stop.set()
-                    while waiting and len(running) < min(MOST_LANES, pool.slots()) and not clock.expired():
-                        cell, lane = waiting.popleft(), pool.lane()
-                        running[threads.submit(self._search, cell, lane, clock, lambda _: None)] = cell, lane
+                    while waiting and len(running) < min(MOST_THREADS, pool.slots()) and not clock.expired():
+                        cell, guest = waiting.popleft(), pool.guest()
+                        running[threads.submit(self._search, cell, guest, clock, lambda _: None)] = (
+                            cell,
+                            guest,
+                        )
                     pool.ask_for(len(waiting))
                     pool.consider_ray(self._clock)
                     for future in wait(running, ANNOUNCE_SECONDS, FIRST_COMPLETED).done:
-                        cell, lane = running.pop(future)
-                        lane.close()
+                        cell, guest = running.pop(future)
+                        guest.close()
                         self._work.finish(cell, future.result())
                     self._report()
             finally:

@@ -46,7 +46,7 @@ class Entry:
 
     @property
     def key(self) -> str:
-        """In a run folder. Empty if the fleet could not be read."""
+        """Name the fleet in a run folder. The name is empty if the fleet could not be read."""
         if isinstance(self.source, Fleet):
             return self.source.fingerprint
         return self.name if isinstance(self.source, Recipe) else ""

@@ -5,15 +5,13 @@ Records are found by their fleet and variant, so the sweep can grow, and can lis
 
 from __future__ import annotations
 
-import os
-import time
 from pathlib import Path
 
 from refuel_dist.engine.folder import writing_to
-from refuel_dist.engine.journal import SYNC_SECONDS, decode, encode, is_intact
-from refuel_dist.engine.protocol import Json
+from refuel_dist.engine.journal import GrowingFile, decode, encode, is_intact
 from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet
+from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.released import ReleasedFolder
 from refuel_dist.studies.sweep.sources import Entry
 
@@ -26,11 +24,10 @@ class RowStore:
 
     def __init__(self, folder: Path | None) -> None:
         self._folder, self.released = folder, ReleasedFolder(folder)
-        self.records: dict[str, Json] = {}
+        self.records: dict[str, Record] = {}
         self._fingerprints = dict(self.released.fingerprints)
         """By the name of each fleet that was given."""
-        self._descriptor: int | None = None
-        self._synced = time.monotonic()
+        self._file = GrowingFile(folder / FILE_NAME) if folder else None
         self._is_cut = False
         """Whether the file ends in the middle of a line."""
         if folder and (folder / FILE_NAME).exists():
@@ -58,27 +55,18 @@ class RowStore:
             if self._fingerprints.get(name) != fingerprint:
                 self._append({"fleet": name, "fingerprint": fingerprint})
 
-    def save(self, key: str, record: Json) -> None:
+    def save(self, key: str, record: Record) -> None:
         self._append({"cell": key} | record)
 
-    def _append(self, record: Json) -> None:
-        if self._folder is None:
+    def _append(self, record: Record) -> None:
+        if self._file is None:
             return
         line = b"\n" * self._is_cut + encode(record)
         with writing_to(self._folder):
-            if self._descriptor is None:
-                self._descriptor = os.open(
-                    self._folder / FILE_NAME, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666
-                )
             self._is_cut = True
-            while line:
-                line = line[os.write(self._descriptor, line) :]
+            self._file.append(line)
             self._is_cut = False
-            if time.monotonic() > self._synced + SYNC_SECONDS:
-                os.fsync(self._descriptor)
-                self._synced = time.monotonic()
 
     def close(self) -> None:
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-            self._descriptor = None
+        if self._file:
+            self._file.close()

@@ -8,22 +8,22 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Unpack
 
 from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
-from refuel_dist.engine.launch import Resources, resources_of
+from refuel_dist.engine.launch import Resources, launch, resources_of
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import Location, check_writable
 from refuel_dist.files.sheet import ReadOptions
-from refuel_dist.options import RunOptions
+from refuel_dist.options import ReleasedOptions, RunOptions
 from refuel_dist.progress import Callback
-from refuel_dist.settings import DEFAULT_SECONDS, Eps, settings_of
+from refuel_dist.settings import DEFAULT_SECONDS, Eps
 from refuel_dist.studies.sweep.lists import listed
 from refuel_dist.studies.sweep.provenance import call_in_words, with_provenance
 from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries, given_entries
 from refuel_dist.studies.sweep.summary import check_output
 from refuel_dist.studies.sweep.summary import summary as write_summary
-from refuel_dist.studies.sweep.variants import Variant, optimum_variant, variants_of
+from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_settings, variants_of
 from refuel_dist.studies.user_methods.choice import Methods, choose_methods
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.keywords import takes_options
+from refuel_dist.support.keywords import keywords_of, takes_options
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -47,7 +47,7 @@ def sweep(
     read_options: Mapping[str, Any] | None = None,
     **options: Unpack[SweepOptions],
 ) -> pa.Table:
-    """Run every method on every fleet, beside the optimum. The scheme's search is exhaustive.
+    """Run every method on every fleet, beside the optimum.
 
     Parameters
     ----------
@@ -98,6 +98,9 @@ def sweep(
         "planes": planes,
     }
     arguments |= {"seeds": seeds, "sigma": sigma, "read_options": read_options, **options}
+    for name, (_, option) in keywords_of(ReleasedOptions).items():
+        if arguments[name] == option.default:
+            del arguments[name]
     variants = variants_of(choose_methods(method), [] if eps is None else listed(eps), options)
     reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
     if options["guesses"] is not None:
@@ -127,7 +130,7 @@ def sweep(
 
 def _identity(options: RunOptions) -> dict[str, Any]:
     """What a grown sweep must share with the first. Its fleets, methods and eps may change."""
-    identity = settings_of(method="ptas", eps="1/2", exhaustive=True, **options).identity()
+    identity = scheme_settings("1/2", options).identity()
     return {"command": "sweep"} | {key: value for key, value in identity.items() if key != "--eps"}
 
 
@@ -145,7 +148,6 @@ def _fill_table(
             stack.callback(runner.close)
             runner.load(clock.stop)
         # Numba loads here, so that importing the package stays quick.
-        from refuel_dist.engine.launch import launch
         from refuel_dist.studies.sweep.run import SweepRun
         from refuel_dist.studies.sweep.worklist import Worklist
 
@@ -158,7 +160,7 @@ def _fill_table(
             if guesses is not None:
                 from refuel_dist.ptas.search.guess_log import write_guesses
 
-                write_guesses(guesses, worklist.logs(), options["prune"])
+                write_guesses(guesses, worklist.logs(), scheme_settings("1/2", options).prunes)
         except RunError as error:
             return worklist.table(), error
     return worklist.table(), None

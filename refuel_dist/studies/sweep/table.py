@@ -1,5 +1,8 @@
 """The columns of a sweep's table. docs/reference/formats.md describes them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pyarrow as pa
 
 _TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
@@ -60,6 +63,16 @@ SCHEMA = pa.schema(
         "max_guesses": _WHOLE,
         "time_limit": _REAL,
         "memory_limit": _REAL,
+        "search": _TEXT,
     }
 )
 COLUMNS = frozenset(SCHEMA.names)
+
+
+def released_search(row: Mapping[str, Any]) -> str | None:
+    """Name the search of a row that was stored before there was a column for it."""
+    if row.get("eps") is None:
+        return None
+    if row.get("prune") is False:
+        return "every"
+    return "best" if row.get("order_only") else "best+lp" if row.get("best_order") else "lp"

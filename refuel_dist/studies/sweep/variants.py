@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from refuel_dist.engine.protocol import Json
 from refuel_dist.errors import InputError
 from refuel_dist.methods import METHODS
-from refuel_dist.options import RunOptions
-from refuel_dist.settings import DEFAULT_SECONDS, Settings, settings_of
+from refuel_dist.options import ReleasedOptions, RunOptions
+from refuel_dist.settings import DEFAULT_SECONDS, Eps, SearchKind, Settings, settings_of
+from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.user_methods.choice import Chosen
 from refuel_dist.studies.user_methods.runner import Runner
 
-SCHEME_ONLY = ("order_only", "best_order", "unaided", "prune", "split", "max_guesses", "guesses")
+SCHEME_ONLY = ("search", "unaided", "split", "max_guesses", "guesses", *ReleasedOptions.__annotations__)
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Variant:
 
     @cached_property
     def key(self) -> str:
-        """In a run folder."""
+        """Name the variant in a run folder."""
         if self.runner:
             return f"user {self.runner.method.digest}"
         return f"ptas {self.settings.eps}" if self.is_scheme else self.settings.method
@@ -40,7 +40,7 @@ class Variant:
     def is_search(self) -> bool:
         return METHODS[self.settings.method].is_search
 
-    def labels(self) -> Json:
+    def labels(self) -> Record:
         """Its columns of the table."""
         settings = self.settings
         return {
@@ -51,10 +51,14 @@ class Variant:
             "base_consumption": settings.objective.base,
             "polish": settings.polish,
         } | (
-            {"prune": settings.prune, "split": settings.split, "unaided": settings.unaided}
+            {"prune": settings.prunes, "split": settings.split, "unaided": settings.unaided}
             if self.is_scheme
             else {}
         )
+
+
+def scheme_settings(eps: Eps, options: RunOptions) -> Settings:
+    return settings_of(method="ptas", eps=eps, default_search=SearchKind.LP, **options)
 
 
 def variants_of(methods: list[Chosen], all_eps: list[Any], options: RunOptions) -> list[Variant]:
@@ -68,10 +72,7 @@ def variants_of(methods: list[Chosen], all_eps: list[Any], options: RunOptions) 
     variants = []
     for label, name, runner in methods:
         if name == "ptas":
-            variants += [
-                Variant(label, settings_of(method=name, eps=eps, exhaustive=True, **options))
-                for eps in all_eps
-            ]
+            variants += [Variant(label, scheme_settings(eps, options)) for eps in all_eps]
         else:
             variants.append(Variant(label, settings_of(method=name or "greedy", **others), runner))
     return variants

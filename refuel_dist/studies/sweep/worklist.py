@@ -10,7 +10,7 @@ from statistics import fmean
 
 import pyarrow as pa
 
-from refuel_dist.engine.protocol import Json
+from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import Cell, is_final, key_of
 from refuel_dist.studies.sweep.rows import RowMaker
 from refuel_dist.studies.sweep.sources import Entry
@@ -27,7 +27,7 @@ class Worklist:
     ) -> None:
         self._entries, self._variants, self._optimum, self._folder = entries, variants, optimum, folder
         self._store = RowStore(folder)
-        self._records: dict[str, Json] = {}
+        self._records: dict[str, Record] = {}
         self._rows_by_cell = Counter(
             key_of(entry, each) for entry in entries if entry.key for each in variants
         )
@@ -68,12 +68,12 @@ class Worklist:
     def note_files(self, cell: Cell) -> None:
         self._with_files.add(cell.prefix)
 
-    def _note(self, key: str, record: Json) -> None:
+    def _note(self, key: str, record: Record) -> None:
         self._records[key] = record
         if record["status"] != "interrupted":
             self.rows_done += self._rows_by_cell[key]
 
-    def finish(self, cell: Cell, record: Json) -> None:
+    def finish(self, cell: Cell, record: Record) -> None:
         """A failure is tried again by the next run, unless it was for lack of time."""
         self._note(cell.key, record)
         has_failed = record.get("error") and not record.get("has_timed_out")
@@ -89,7 +89,7 @@ class Worklist:
         self._store.close()
 
     def logs(self) -> list[tuple[str | None, float, list[tuple[Path, int]]]]:
-        """For each row of the scheme: its fleet, its eps, and the spool files of its guesses."""
+        """List the scheme's rows, each as its fleet, its eps, and the spool files of its guesses."""
         folder, logs = self._folder or Path(), []
         for entry in self._entries:
             for variant in filter(lambda each: each.is_scheme, self._variants):
@@ -113,7 +113,7 @@ class Worklist:
         return pa.Table.from_batches(batches, SCHEMA)
 
 
-def _batch_of(rows: list[Json]) -> pa.RecordBatch:
+def _batch_of(rows: list[Record]) -> pa.RecordBatch:
     """Most columns are the scheme's, and are not worth a look at each row if no row has them."""
     present = set().union(*rows)
     filled = pa.array(rows, pa.struct([field for field in SCHEMA if field.name in present]))

@@ -37,7 +37,7 @@ def _described(error: BaseException) -> str:
 
 
 def _plain(plane: Any) -> str | int | None:
-    """None if it is neither a name nor an index."""
+    """Make a plain name or index of a plane; None if it is neither."""
     plane = plane.as_py() if hasattr(plane, "as_py") else plane
     if isinstance(plane, str):
         return str(plane)

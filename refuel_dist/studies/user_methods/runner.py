@@ -90,7 +90,7 @@ class _Process:
 
 
 def _kill(popen: subprocess.Popen[bytes], channel: Connection, owner: int) -> None:
-    """With all that it has started. A forked copy of its owner leaves it alone."""
+    """End the process, with all that it has started. A forked copy of its owner leaves it alone."""
     if os.getpid() == owner:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(popen.pid, signal.SIGKILL)

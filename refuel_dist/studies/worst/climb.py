@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Json
+from refuel_dist.engine.journal import Json
 from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats

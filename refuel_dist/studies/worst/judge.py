@@ -10,7 +10,6 @@ import numpy as np
 
 from refuel_dist.api.run import run_method
 from refuel_dist.engine.driver import Engine
-from refuel_dist.engine.pool import Pool
 from refuel_dist.exact import subsets
 from refuel_dist.fleet import Fleet, schedule_of
 from refuel_dist.heuristics.local_search import improve
@@ -76,7 +75,7 @@ class Judge:
     def _quick_distance(self, planes: Planes) -> float | None:
         if self.settings.eps is None or self.settings.polish:
             return None
-        from refuel_dist.ptas.tiny import best_distance  # Other methods need not pay for this import.
+        from refuel_dist.studies.worst.tiny_fleets import best_distance  # Only the scheme pays for this.
 
         return best_distance(planes, self.settings)
 
@@ -112,8 +111,8 @@ class Judge:
 
 def _searched(planes: Planes, settings: Settings, clock: Clock) -> Ints:
     """The scheme gets a fixed amount of work, so that whether a fleet counts depends on no clock."""
-    fleet, settings = Fleet(*planes), replace(settings, best_order=False, seconds=math.inf)
-    result = run_method(fleet, settings, Engine(Pool(1, None)), clock, lambda _: None).result
+    fleet, settings = Fleet(*planes), replace(settings, caps_the_order_search=True, seconds=math.inf)
+    result = run_method(fleet, settings, Engine(), clock, lambda _: None).result
     if not _is_proved(result):
         is_cut_short = result.status in ("limit", "interrupted")
         raise TimeoutError if is_cut_short else NotCounted("the scheme's best order was not proved")

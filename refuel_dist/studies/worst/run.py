@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from refuel_dist.engine.driver import Driver, Engine
-from refuel_dist.engine.pool import Pool
 from refuel_dist.errors import RunError
 from refuel_dist.fleet import Fleet
 from refuel_dist.model.planes import Planes
 from refuel_dist.progress import Callback, Forecast, Progress
 from refuel_dist.studies.worst.finding import WorstFleet
 from refuel_dist.studies.worst.judge import Judge, NotCounted
-from refuel_dist.studies.worst.search import ClimbJob, ClimbSearch
+from refuel_dist.studies.worst.search import ClimbFindings, ClimbForm, ClimbJob, ClimbSearch, Lowest
 from refuel_dist.studies.worst.simplifier import Simplifier
 from refuel_dist.support.clock import Clock
 from refuel_dist.version import __version__
@@ -47,25 +46,25 @@ class WorstRun:
 
     def find(self, engine: Engine) -> WorstFleet:
         search = ClimbSearch(self.job, self.max_fleets or 1 << 62)
-        search.report = partial(self._report, search)
-        driver = Driver(engine, "worst", search)
-        driver.ledger.add(sorted(search.parked, key=lambda shard: -shard["before"]))
-        search.parked = []
+        driver = Driver(engine, "worst", search, ClimbForm(search))
+        driver.ledger.add(search.unpark())
         engine.pool.prepare(partial(_warm_up, self.job.judge), is_long=True)
         engine.pool.start_early(self.clock)
         set_aside = min(SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE * self.clock.seconds)
-        driver.run(self.clock.within(self.clock.left() - set_aside))
-        if search.tried == 0 and self.clock.stop.is_set():  # Even so, there is to be an answer.
-            driver.engine = replace(engine, pool=Pool(1, None))
-            driver.run(Clock(LAST_CHANCE_SECONDS))
-        search.report()
-        if search.worst is None:
-            raise RunError(driver.failure or _why_none_counts(search))
-        if search.not_counted:
-            left_out = f"{search.not_counted:,} of {search.tried:,} fleets were not counted"
-            warnings.warn(f"{left_out}; on one, {search.reasons[0]}.", stacklevel=4)
+        driver.run(
+            self.clock.within(self.clock.left() - set_aside), announce=lambda: self._report(search.found)
+        )
+        if search.found.tried == 0 and self.clock.stop.is_set():
+            driver.run_a_last_chance(LAST_CHANCE_SECONDS)
+        climbs = search.found
+        self._report(climbs)
+        if climbs.worst is None:
+            raise RunError(driver.failure or _why_none_counts(climbs))
+        if climbs.not_counted:
+            left_out = f"{climbs.not_counted:,} of {climbs.tried:,} fleets were not counted"
+            warnings.warn(f"{left_out}; on one, {climbs.reason}.", stacklevel=4)
         status = "done" if driver.is_exhausted else "interrupted" if self.clock.stop.is_set() else "limit"
-        found = self._measured(self._simplified(search), search, status)
+        found = self._measured(self._simplified(climbs.worst), climbs.tried, status)
         if found.ratio < (found.proved_ratio or 0) * ROUNDING:
             message = f"the ratio {found.ratio:.9g} is below the proved {found.proved_ratio:.9g}"
             raise RunError(
@@ -76,13 +75,12 @@ class WorstRun:
             raise RunError(driver.failure, found)
         return found
 
-    def _simplified(self, search: ClimbSearch) -> Planes:
-        assert search.worst is not None
-        planes = Planes(np.array(search.worst["volumes"]), np.array(search.worst["consumptions"]))
+    def _simplified(self, worst: Lowest) -> Planes:
+        planes = Planes(np.array(worst.volumes), np.array(worst.consumptions))
         clock = Clock(GRACE_SECONDS) if self.clock.left() < GRACE_SECONDS else self.clock
-        return Simplifier(self.job.judge, planes, search.worst["ratio"], clock).simplest()
+        return Simplifier(self.job.judge, planes, worst.ratio, clock).simplest()
 
-    def _measured(self, numbers: Planes, search: ClimbSearch, status: str) -> WorstFleet:
+    def _measured(self, numbers: Planes, tried: int, status: str) -> WorstFleet:
         judge, names = self.job.judge, Fleet(*numbers).names
         objective = judge.settings.objective
         planes = numbers.under(objective)
@@ -101,7 +99,7 @@ class WorstRun:
             dropout_order=[names[j] for j in schedule[::-1]],
             optimal_order=[names[j] for j in optimal[::-1]],
             proved_ratio=judge.proved_ratio(planes) or None,
-            fleets_tried=search.tried,
+            fleets_tried=tried,
             status=status,
             method=self.label,
             eps=judge.settings.eps_value,
@@ -112,25 +110,25 @@ class WorstRun:
             version=__version__,
         )
 
-    def _report(self, search: ClimbSearch) -> None:
-        share = max(search.tried / (self.max_fleets or math.inf), self.clock.elapsed() / self.clock.seconds)
-        lowest = f", lowest ratio {search.worst['ratio']:.5f}" if search.worst else ""
+    def _report(self, climbs: ClimbFindings) -> None:
+        share = max(climbs.tried / (self.max_fleets or math.inf), self.clock.elapsed() / self.clock.seconds)
+        lowest = f", lowest ratio {climbs.worst.ratio:.5f}" if climbs.worst else ""
         self.tell(
             Progress(
                 stage=self.label,
                 seconds=self.clock.elapsed(),
                 distance=0.0,
                 upper_bound=0.0,
-                step=f"{search.tried:,} fleets{lowest}",
+                step=f"{climbs.tried:,} fleets{lowest}",
                 share=min(1.0, share),
                 seconds_left=self._forecast.seconds_left("worst", min(1.0, share)),
             )
         )
 
 
-def _why_none_counts(search: ClimbSearch) -> str:
-    if search.reasons:
-        return f"none of the {search.tried:,} fleets tried could be counted; on one, {search.reasons[0]}."
-    if search.tried:
+def _why_none_counts(climbs: ClimbFindings) -> str:
+    if climbs.reason:
+        return f"none of the {climbs.tried:,} fleets tried could be counted; on one, {climbs.reason}."
+    if climbs.tried:
         return "no fleet kept its ratio when its numbers were nudged; a random method needs a fixed seed."
     return "the search ended before it had tried a fleet."

@@ -9,11 +9,11 @@ from numbers import Integral
 from typing import Unpack
 
 from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
-from refuel_dist.engine.launch import resources_of
+from refuel_dist.engine.launch import launch, resources_of
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.options import ObjectiveOptions, ResourceOptions
 from refuel_dist.progress import Callback
-from refuel_dist.settings import DEFAULT_SECONDS, Eps, settings_of
+from refuel_dist.settings import DEFAULT_SECONDS, Eps, SearchKind, settings_of
 from refuel_dist.studies.user_methods.choice import Methods, choose_methods
 from refuel_dist.studies.worst.finding import WorstFleet
 from refuel_dist.support.clock import Clock
@@ -91,7 +91,7 @@ def worst(
     settings = settings_of(
         method=chosen.name or "greedy",
         eps=eps,
-        order_only=eps is not None,
+        default_search=SearchKind.BEST,
         split=split,
         polish=polish,
         **rest,
@@ -109,7 +109,6 @@ def worst(
                 stack.callback(chosen.runner.close)
                 chosen.runner.load(stop)
             # Numba loads here, so that importing the package stays quick.
-            from refuel_dist.engine.launch import launch
             from refuel_dist.studies.worst.judge import Judge
             from refuel_dist.studies.worst.run import WorstRun
             from refuel_dist.studies.worst.search import ClimbJob

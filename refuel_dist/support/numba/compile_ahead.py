@@ -42,7 +42,7 @@ class WarmUp:
 
 @contextlib.contextmanager
 def compiling_ahead(steps: Sequence[Step], cores: int) -> Iterator[None]:
-    """As soon as this process has to compile anything, helpers take the steps. Put the longest first."""
+    """Give the steps to helpers, as soon as this process has to compile anything. Put the longest first."""
     if cores < 2 or not _in_charge.acquire(blocking=False):
         yield
         return

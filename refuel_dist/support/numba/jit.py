@@ -5,63 +5,74 @@ from __future__ import annotations
 import ctypes
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic, overload
 
-from refuel_dist.support.numba.kernel_cache import cache_on_disk
-from refuel_dist.support.numba.lean_compiler import INNER_OPTIONS, KERNEL_OPTIONS
+from refuel_dist.support.numba import patches
+from refuel_dist.support.numba.kernel_cache import cache_on_disk, cache_plainly, turn_to_compile
 from refuel_dist.support.numba.source_digest import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels never allocate, which lets them drop reference counting: callers hand them their work space.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_OPTIONS |= {"_nrt": False} if hasattr(getattr(numba.core.cpu, "CPUTargetOptions", None), "_nrt") else {}
 _IS_PYTHON = bool(getattr(numba.config, "DISABLE_JIT", False))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it on disk."""
-    compiled = _compile(function, **KERNEL_OPTIONS)
-    cache_on_disk(compiled, source_digest(function.__module__), is_bare="_nrt" in _OPTIONS)
+    """Compile a function that Python calls, and cache it on disk. It must not allocate."""
+    compiled = _compile(function, **patches.KERNEL_OPTIONS)
+    digest = source_digest(function.__module__)
+    if not patches.ARE_ACTIVE:
+        cache_plainly(compiled, f"{digest}-plain")
+    elif folder := cache_on_disk(compiled, digest):
+        patches.guard_the_cache(compiled, partial(turn_to_compile, compiled, folder))
     return compiled
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call; Python cannot."""
-    return _compile(function, **INNER_OPTIONS)
+    """Compile a function that only kernels may call."""
+    return _compile(function, **patches.INNER_OPTIONS)
 
 
 def inlined(function: Function) -> Function:
-    """As `inner`, for a step of a hot loop: a call would copy every array of its arguments."""
-    return _compile(function, **INNER_OPTIONS, forceinline=True)
+    """Compile a step of a hot loop into its callers: a call would copy every array of its arguments."""
+    return _compile(function, **patches.INNER_OPTIONS, forceinline=True)
 
 
 def pasted(function: Function) -> Function:
-    """As `inlined`, but it is compiled only as a part of its caller. That suits a long function with one."""
-    return _compile(function, **INNER_OPTIONS, inline="always")
+    """Compile a function only as a part of its caller. That suits a long function that has just one."""
+    return _compile(function, **patches.INNER_OPTIONS, inline="always")
 
 
 def _compile(function: Any, **options: Any) -> Any:
-    dispatcher = numba.njit(**(_OPTIONS | options))(function)
-    # Numba would compile a callee anew for each constant that it is called with.
-    if template := getattr(dispatcher, "get_call_template", None):
-        dispatcher.get_call_template = lambda args, named: template(tuple(map(types.unliteral, args)), named)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if patches.ARE_ACTIVE:
+        patches.ignore_constants(dispatcher)
     return dispatcher
+
+
+def _on_the_stack(builder: Any, kind: Any) -> Any:
+    """Reserve room once, at the function's entry. Inside a loop, the stack would grow with each round."""
+    with builder.goto_entry_block():
+        return builder.alloca(kind)
+
+
+def _c_function(module: Any, signature: Any, name: str) -> Any:
+    return module.globals.get(name) or ir.Function(module, signature, name)
 
 
 @intrinsic
 def _now(_context: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
         word, status, real = ir.IntType(64), ir.IntType(32), ir.DoubleType()
-        timespec = cgutils.alloca_once(builder, ir.ArrayType(word, 2))
+        timespec = _on_the_stack(builder, ir.ArrayType(word, 2))
         signature = ir.FunctionType(status, [status, timespec.type])
-        read = cgutils.get_or_insert_function(builder.module, signature, "clock_gettime")
+        read = _c_function(builder.module, signature, "clock_gettime")
         builder.call(read, [status(time.CLOCK_MONOTONIC), timespec])
         whole, nano = (builder.sitofp(builder.extract_value(builder.load(timespec), k), real) for k in (0, 1))
         return builder.fadd(whole, builder.fmul(nano, real(1e-9)))
@@ -97,7 +108,7 @@ def _bits_of(_context: Any, number: Any) -> Any:
 def _seldom_power(_context: Any, _base: Any, _exponent: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         signature = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 2)
-        call = cgutils.get_or_insert_function(builder.module, signature, "pow")
+        call = _c_function(builder.module, signature, "pow")
         call.attributes.add("cold")
         return builder.call(call, arguments)
 

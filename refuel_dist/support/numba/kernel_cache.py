@@ -1,8 +1,4 @@
-"""Compiled kernels on disk. Whatever is wrong with the cache, the worst that follows is compiling again.
-
-Numba's private parts are used here, in `jit.py` and in `lean_compiler.py`, and only where they are found as
-expected.
-"""
+"""Compiled kernels on disk: where they lie, and which process compiles one that is missing."""
 
 from __future__ import annotations
 
@@ -11,6 +7,7 @@ import contextlib
 import fcntl
 import hashlib
 import os
+import pickle
 import shutil
 import tempfile
 import threading
@@ -23,13 +20,14 @@ from typing import Any
 import numba
 from llvmlite import binding
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
 
 from refuel_dist.support.numba.compiling import compiling
 
 SHIPPED = Path(__file__).parents[2] / "__pycache__"
 LONGEST_WAIT_SECONDS, POLL_SECONDS = 180.0, 0.05
 """For a kernel that another process is compiling. That one may have been suspended."""
+LEAST_FREE_BYTES = 50e6
+"""Unpatched Numba fails if it cannot save a kernel, so on a fuller disk it is given no cache."""
 _configuring = threading.Lock()
 
 
@@ -67,19 +65,19 @@ def _folders() -> tuple[Path, Path | None]:
 
 
 def shared_folder() -> Path | None:
-    """As NUMBA_CACHE_DIR, it gives another process the same cache."""
+    """Find the folder that, as NUMBA_CACHE_DIR, gives another process the same cache."""
     folder = _folders()[1]
     return folder and folder.parent
 
 
-def cache_on_disk(dispatcher: Any, digest: str, is_bare: bool = False) -> None:
-    """`digest` must change whenever the source of the kernel, or of anything that it calls, does.
+def cache_on_disk(dispatcher: Any, digest: str) -> Path | None:
+    """Give a kernel Numba's own cache, and return its folder.
 
-    A bare kernel counts no references, and so runs without Numba's runtime.
+    `digest` must change whenever the source of the kernel, or of anything that it calls, does.
     """
     meant, folder = _folders()
     if folder is None or not hasattr(dispatcher, "enable_caching"):
-        return
+        return None
     config: Any = numba.config
     with _configuring, contextlib.suppress(OSError, RuntimeError):
         if folder != meant and (meant / digest).is_dir() and not (folder / digest).exists():
@@ -89,10 +87,25 @@ def cache_on_disk(dispatcher: Any, digest: str, is_bare: bool = False) -> None:
             dispatcher.enable_caching()
         finally:
             config.CACHE_DIR = configured
-    store = getattr(dispatcher, "_cache", None)
-    if all(hasattr(store, name) for name in ("load_overload", "save_overload", "flush")):
-        _harden(store, is_bare)
-        _compile_in_one_process(dispatcher, folder / digest)
+    return folder / digest
+
+
+def cache_plainly(dispatcher: Any, digest: str) -> None:
+    """Cache a kernel of unpatched Numba, which would fail on a full disk and on a file that is cut short."""
+    folder = _folders()[1]
+    has_room = folder is not None and shutil.disk_usage(folder).free > LEAST_FREE_BYTES
+    if has_room and (own := cache_on_disk(dispatcher, digest)):
+        _remove_cut_files(own)
+
+
+@cache
+def _remove_cut_files(folder: Path) -> None:
+    """Each of Numba's files ends with a pickle, and a missing one is simply made again."""
+    for path in folder.rglob("*.nb?"):
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            file.seek(max(0, path.stat().st_size - 1))
+            if file.read() != pickle.STOP:
+                path.unlink()
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -102,50 +115,17 @@ def _copy(source: Path, target: Path) -> None:
         shutil.copyfile(path, copy)
 
 
-def _harden(store: Any, is_bare: bool) -> None:
-    # Before it reads the cache, Numba would import its whole compiler and SciPy, which a bare kernel does not
-    # need. That is a third of a small run.
-    loaders, save = [store.load_overload], store.save_overload
-    if is_bare and hasattr(store, "_load_overload"):
-        loaders.insert(0, store._load_overload)
-
-    def load_overload(*arguments: Any) -> Any:
-        for load in loaders:
-            with contextlib.suppress(Exception):
-                return load(*arguments)
-        with contextlib.suppress(Exception):
-            store.flush()  # The index may be what is damaged.
-        return None
-
-    def save_overload(*arguments: Any) -> None:
-        with contextlib.suppress(Exception):
-            save(*arguments)
-
-    store.load_overload, store.save_overload = load_overload, save_overload
-
-
 def _name_of(dispatcher: Any) -> str:
     function = dispatcher.py_func
     return f"{function.__module__}.{function.__name__}".removeprefix("refuel_dist.")
 
 
-def _compile_in_one_process(dispatcher: Any, folder: Path) -> None:
-    """The first process that misses the kernel compiles it. Others wait, and then find it in the cache."""
-    store, name = dispatcher._cache, _name_of(dispatcher)
-    load, load_or_compile, turn = store.load_overload, dispatcher.compile, contextlib.ExitStack()
-
-    def load_in_turn(*arguments: Any) -> Any:
-        if (loaded := load(*arguments)) is not None:
-            return loaded
-        turn.enter_context(compiling(name))
-        turn.enter_context(_locked(folder / f"{name}.lock"))
-        return load(*arguments)
-
-    def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock, turn:
-            return load_or_compile(signature)
-
-    store.load_overload, dispatcher.compile = load_in_turn, compile_in_turn
+@contextlib.contextmanager
+def turn_to_compile(dispatcher: Any, folder: Path) -> Iterator[None]:
+    """The first process that misses a kernel compiles it. Others wait here, and then find it in the cache."""
+    name = _name_of(dispatcher)
+    with compiling(name), _locked(folder / f"{name}.lock"):
+        yield
 
 
 @contextlib.contextmanager

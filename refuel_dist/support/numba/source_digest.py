@@ -26,7 +26,7 @@ class Source(NamedTuple):
 
 @cache
 def source_digest(module: str) -> str:
-    """Of the module, and of every module of its own package that it imports."""
+    """Digest the module, and every module of its own package that it imports."""
     path = Path(str(sys.modules[module].__file__))
     root = path.parents[module.count(".") + (path.name == "__init__.py")]
     found, waiting = {path}, [path]

@@ -15,11 +15,11 @@ from tests import oracles
 from tests.ptas.by_hand import search
 
 WAYS = [
-    {"exhaustive": True},
-    {"exhaustive": True, "unaided": True},
-    {"exhaustive": True, "prune": False},
-    {"order_only": True},
-    {"best_order": True, "unaided": True},
+    {"search": "lp"},
+    {"search": "lp", "unaided": True},
+    {"search": "every"},
+    {"search": "best"},
+    {"search": "best+lp", "unaided": True},
 ]
 
 
@@ -76,7 +76,7 @@ def test_the_proved_distance_is_that_of_the_best_merge(seed):
 def test_a_search_that_is_cut_short_bounds_every_merge(guesses):
     rates = np.array([1, 2, 300, 400, 700, 9e4, 2e5, 1e5])
     fleet = Fleet(rates**1.7 / np.array([1, 1, 60, 60, 60, 3000, 3000, 3000]), rates)
-    result = solve(fleet, eps=0.5, order_only=True, unaided=True, max_guesses=guesses, workers=1)
+    result = solve(fleet, eps=0.5, search="best", unaided=True, max_guesses=guesses, workers=1)
     assert result.ptas.shifts == 2
     assert result.ptas.order_bound >= best_merge(fleet, 2, "auto") * (1 - 1e-14)
 

@@ -9,19 +9,20 @@ from refuel_dist.fleet import planes_of
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.job import OrderJob
+from refuel_dist.ptas.best.shards import PriceTuning
 from refuel_dist.ptas.best.windows import latest_ends, timetable_of
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess
 from tests.ptas.best.test_dominance import assert_accepted, crossers_on_grid_two, some_planes
-from tests.ptas.by_hand import crowded_planes, problem_of, search
+from tests.ptas.by_hand import against, crowded_planes, problem_of, search
 
 
 def tuned_job(planes, grid):
     """With the bound that its prices prove at the root."""
     job = OrderJob(problem_of(planes, grid), False, 0)
-    findings = job.run(Task({"block": 0, "tune": True}, {}, np.inf, np.inf, 1)).findings
-    job.tunings[0] = findings["tuning"]
-    return job, findings["limit"]
+    findings = job.run(Task(PriceTuning(0), against(0.0))).findings
+    job.prices[0] = findings.prices
+    return job, findings.bound
 
 
 def guesses_in(rows, items):

@@ -9,9 +9,11 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best import walk
 from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.job import OrderJob
+from refuel_dist.ptas.best.shards import OrderAdvice
 from refuel_dist.ptas.guess import BIG, guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess
-from refuel_dist.ptas.search.incumbents import ROUNDING
+from refuel_dist.ptas.search.incumbents import ROUNDING, Standing
+from refuel_dist.ptas.search.ranges import Range
 from tests.ptas.by_hand import problem_of, search
 
 
@@ -30,8 +32,8 @@ def true_choices(items, guess, knapsack, crossers):
 def distance_along(job, choices, threshold):
     """What the walk makes of this path; None if a rule or a bound cuts it."""
     items, seed = job.problem.items(0), job.problem.first_guess(0)
-    shard, mark = {"block": 0, "floor": len(choices) - 1}, {"reference": 1.0, "value": 0.0, "path": []}
-    advice = {"quota": 0, "distance": mark, "threshold": threshold}
+    shard = Range(0, floor=len(choices) - 1)
+    advice = OrderAdvice(quota=0, incumbent=Standing(1.0, 0.0), threshold=threshold)
     state = job.new_walk(shard, advice, job.empty_memory(0, 1e4), 10**9)
     walk.advance(items, ranks_of(items), state, seed, np.array(choices), np.inf, np.inf)
     stack, trail = state.stack, state.trail

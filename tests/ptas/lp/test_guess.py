@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from refuel_dist import read_fleet
+from refuel_dist import generate, read_fleet
 from refuel_dist.fleet import planes_of, schedule_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
@@ -61,6 +61,15 @@ def test_the_worked_example():
     expected = [1.875, 0.75, 3.5625, 1.6875, 3.375, 2.53125, 7.91016, 5.69531, 9.96680, 8.54297]
     assert guess.capacities == pytest.approx(expected, abs=1e-5)
     assert solve_guess(items, guess).lp_value == pytest.approx(81.850699)
+
+
+@pytest.mark.parametrize("family", ["classic", "heavy", "spread"])
+@pytest.mark.parametrize("grid", [2, 3])
+def test_the_lp_values_of_a_hundred_planes_are_the_papers(family, grid):
+    planes = planes_of(generate(family, 100, 7))
+    schedule = greedy_schedule(planes)
+    expected = oracles.PaperGuess(planes, schedule, grid).lp_value()
+    assert solve_guess(*read_off(planes, schedule, grid)).lp_value == pytest.approx(expected, rel=1e-9)
 
 
 @needs_reference

@@ -7,14 +7,14 @@ from refuel_dist import generate, solve
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.lp_value.completion import pieces, states
 from refuel_dist.ptas.lp_value.completion.multipliers import multipliers_of
-from refuel_dist.ptas.lp_value.job import LpValueJob
-from tests.ptas.by_hand import crowded_planes, fill_table, problem_of, reduce_by_hand, search
+from refuel_dist.ptas.lp_value.tables import Tables
+from tests.ptas.by_hand import crowded_planes, essence, fill_table, problem_of, reduce_by_hand, search
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_no_multipliers_and_no_number_of_levels_change_the_leading_guess(seed, monkeypatch):
     planes, random = crowded_planes(seed, 30_000), np.random.default_rng(seed)
-    problem, expected = problem_of(planes, 2), reduce_by_hand(planes, 2, log=False)[1].incumbents[0].solution
+    problem, expected = problem_of(planes, 2), reduce_by_hand(planes, 2, log=False)[1].by_lp[0].solution
     fitted = multipliers_of(problem.items(0), problem.first_guess(0))
     drawn = random.random(len(fitted)) * random.integers(0, 2, len(fitted)) / 1.5 ** np.arange(len(fitted))
     monkeypatch.setattr(states, "LEVELS", (1 + seed % 5,))
@@ -22,7 +22,7 @@ def test_no_multipliers_and_no_number_of_levels_change_the_leading_guess(seed, m
         _, reduction = reduce_by_hand(
             planes, 2, True, 10**6, quota=3, parts=3, log=False, multipliers=multipliers
         )
-        assert reduction.incumbents[0].solution == expected
+        assert essence(reduction.by_lp[0].solution) == essence(expected)
 
 
 def test_multipliers_prune_most_of_what_the_table_alone_leaves():
@@ -32,16 +32,18 @@ def test_multipliers_prune_most_of_what_the_table_alone_leaves():
         reduce_by_hand(planes, 2, True, 10**6, log=False, multipliers=multipliers)[1]
         for multipliers in (None, multipliers_of(problem.items(0), problem.first_guess(0)))
     ]
-    assert runs[0].incumbents[0].solution == runs[1].incumbents[0].solution
+    assert essence(runs[0].by_lp[0].solution) == essence(runs[1].by_lp[0].solution)
     assert runs[1].pruned < runs[0].pruned
 
 
 @pytest.mark.parametrize("grid", [2, 3, 7])
 def test_a_table_filled_in_many_pieces_is_the_one_filled_whole(grid, monkeypatch):
     def table(workers):
-        job = LpValueJob(problem_of(planes_of(generate("classic", 40 // grid + 3)), grid), True, False)
-        arrays = fill_table(job, 10**6, workers=workers)
-        parts = sorted((each["parts"], each["makes"]) for each in job.tables[0].pieces if "parts" in each)
+        tables = Tables(problem_of(planes_of(generate("classic", 40 // grid + 3)), grid))
+        arrays = fill_table(tables, 10**6, workers=workers)
+        parts = sorted(
+            (each.parts.start, each.name) for each in tables.pieces if isinstance(each, pieces.TableRows)
+        )
         return len(arrays), np.concatenate([arrays[name] for _, name in parts])
 
     whole = table(1)
@@ -54,8 +56,8 @@ def test_a_table_filled_in_many_pieces_is_the_one_filled_whole(grid, monkeypatch
 
 @pytest.mark.parametrize("family", ["classic", "continuous", "heavy"])
 def test_sixty_planes_close_with_little_work(family, monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.stages.GridRun._find_best_order", lambda *_, **__: True)
-    result = solve(generate(family, 60), eps=0.5, exhaustive=True, workers=1, max_guesses=100_000)
+    monkeypatch.setattr("refuel_dist.ptas.pruned_run.PrunedRun._find_best_order", lambda *_, **__: True)
+    result = solve(generate(family, 60), eps=0.5, search="lp", workers=1, max_guesses=100_000)
     assert result.status == "exhausted"
 
 

@@ -67,9 +67,9 @@ def test_enumerated_guesses_have_the_plain_forms_value_or_are_infeasible_in_both
         assert row["lp_value"] == (plain and pytest.approx(plain.lp_value, rel=1e-8))
 
 
-def test_a_guess_that_the_walk_cannot_solve_is_solved_outside_it_and_counted_once(monkeypatch):
+def test_a_guess_that_the_pruned_walk_cannot_solve_is_solved_outside_it_and_counted_once(monkeypatch):
     planes, advance = random_planes(0, 5), walk.advance
-    expected = search(planes, 2)
+    expected = search(planes, 2, prune=True, quota=1)
 
     def always_in_trouble(items, completion, state, *rest):
         status = advance(items, completion, state, *rest)
@@ -80,7 +80,7 @@ def test_a_guess_that_the_walk_cannot_solve_is_solved_outside_it_and_counted_onc
         return ranges.NEEDS_HELP
 
     monkeypatch.setattr("refuel_dist.ptas.lp_value.job.advance", always_in_trouble)
-    assert search(planes, 2, quota=1)[1:] == pytest.approx(expected[1:], rel=1e-9)
+    assert search(planes, 2, prune=True, quota=1)[1:] == pytest.approx(expected[1:], rel=1e-9)
 
 
 def test_the_estimate_is_near_the_count(monkeypatch):

@@ -104,7 +104,12 @@ def test_the_guess_behind_a_result_rounds_to_its_order(tmp_path, seed):
         {"unaided": True},
     ][seed % 5]
     result = rd.solve(
-        fleet, eps=f"1/{2 + seed % 3}", order_only=seed % 4 > 0, workers=1, max_guesses=300, **options
+        fleet,
+        eps=f"1/{2 + seed % 3}",
+        search="best" if seed % 4 else None,
+        workers=1,
+        max_guesses=300,
+        **options,
     )
     found = rd.explain(fleet, order=result, lp=tmp_path / "guess.mps", time_limit=0.5)
     assert (found.guess_from, found.distance) == ("result", pytest.approx(result.distance, rel=1e-11))
@@ -129,7 +134,7 @@ def test_blocks_are_those_of_the_search():
     optimum = rd.solve(fleet)
     found = rd.explain(fleet, "1/2")
     first = rd.solve(
-        fleet, eps="1/2", exhaustive=True, start=optimum, max_guesses=50, workers=1
+        fleet, eps="1/2", search="lp", start=optimum, max_guesses=50, workers=1
     ).ptas.first_distance
     assert (found.is_split, found.shift in (0, 1), found.distance) == (
         True,

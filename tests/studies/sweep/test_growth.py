@@ -78,7 +78,7 @@ def test_a_users_method_runs_again_when_it_or_its_helper_has_changed(tmp_path, r
 def test_a_released_folder_grows_and_keeps_its_rows(tmp_path, monkeypatch, ran):
     shutil.copytree(ROOT / "tests/stored/format-1-5df090d", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    options = {"method": "greedy,ptas", "best_order": True, "workers": 1, "run_dir": "sweep-run"}
+    options = {"method": "greedy,ptas", "search": "best+lp", "workers": 1, "run_dir": "sweep-run"}
     rows = sweep(["wide.csv", "small.csv"], "1/2", **options | {"max_guesses": 1}).to_pylist()
     assert [stage for stage in ran if "small" in stage] == ["small.csv, greedy"]
     stored = pq.read_table("sweep.parquet").to_pylist()[0]

@@ -16,7 +16,7 @@ def test_each_row_is_the_exhaustive_scheme_beside_the_optimum():
     assert [(row["fleet"], row["grid"]) for row in rows] == [("a", 2), ("a", 3), ("b", 2), ("b", 3)]
     for row in rows:
         fleet = FLEETS[row["fleet"]]
-        alone = solve(fleet, eps=row["eps"], exhaustive=True, workers=1)
+        alone = solve(fleet, eps=row["eps"], search="lp", workers=1)
         assert (row["status"], row["lp_value"], row["optimum_proved"]) == (
             "exhausted",
             alone.ptas.lp_value,
@@ -54,11 +54,11 @@ def test_an_interrupted_sweep_keeps_its_rows_and_resumes(tmp_path):
         if now.stage.startswith("b, optimum"):
             signal.raise_signal(signal.SIGINT)
 
-    options = {"prune": False, "run_dir": tmp_path, "workers": 1}
+    options = {"search": "every", "run_dir": tmp_path, "workers": 1}
     first = sweep(FLEETS, "1/2", progress=interrupt, max_guesses=500, **options)
     assert first["status"].to_pylist() == ["limit", "interrupted"]
     resumed = sweep(FLEETS, "1/2", **options)
-    assert resumed["guesses_solved"] == sweep(FLEETS, "1/2", prune=False, workers=1)["guesses_solved"]
+    assert resumed["guesses_solved"] == sweep(FLEETS, "1/2", search="every", workers=1)["guesses_solved"]
 
 
 def test_generated_rows_are_those_of_generate_and_follow_the_given_ones():
@@ -74,9 +74,7 @@ def test_generated_rows_are_those_of_generate_and_follow_the_given_ones():
         ("classic-6", 0),
     ]
     for row in rows:
-        alone = solve(
-            generate(row["family"], row["planes"], row["seed"]), eps=0.5, exhaustive=True, workers=1
-        )
+        alone = solve(generate(row["family"], row["planes"], row["seed"]), eps=0.5, search="lp", workers=1)
         assert (row["distance"], row["first_distance"], row["best_order_proved"]) == (
             alone.distance,
             alone.ptas.first_distance,

@@ -28,7 +28,7 @@ def test_a_row_of_the_table_is_true(row):
     assert list(fleet.volumes) == [float(each) for each in volumes.split(",")]
     assert list(fleet.consumptions) == [float(each) for each in rates.split(",")]
 
-    options = {"method": method, "eps": eps or None, "order_only": bool(eps)}
+    options = {"method": method, "eps": eps or None, "search": "best" if eps else None}
     result, optimum = solve(fleet, **options, workers=1), exact_optimum(fleet)
     schedule = [list(fleet.names).index(plane) for plane in reversed(result.dropout_order)]
     flown = oracles.exact_distance(fleet.volumes[schedule].tolist(), fleet.consumptions[schedule].tolist())

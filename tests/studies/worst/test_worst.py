@@ -12,11 +12,11 @@ from refuel_dist import Fleet, InputError, RunError, read_fleet, solve, worst
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
-from refuel_dist.ptas.tiny import best_distance
 from refuel_dist.settings import settings_of
 from refuel_dist.studies.user_methods.choice import choose_methods
 from refuel_dist.studies.worst.judge import Judge
 from refuel_dist.studies.worst.simplifier import Simplifier
+from refuel_dist.studies.worst.tiny_fleets import best_distance
 from refuel_dist.support.clock import Clock
 from tests import oracles
 from tests.processes import refuel
@@ -43,7 +43,7 @@ def test_solve_on_the_written_fleet_gives_the_ratio(tmp_path, method, more):
     path = tmp_path / "bad.csv"
     arguments = "--method", method, *more, "--max-fleets", 800, "--workers", 1, "-o", path, "--json"
     found, fleet = json.loads(refuel("worst", *arguments)[0]), read_fleet(path)
-    result = solve(fleet, method=method, eps=found["eps"], order_only=bool(more), workers=1)
+    result = solve(fleet, method=method, eps=found["eps"], search="best" if more else None, workers=1)
     assert (found["volumes"], found["fleets_tried"], found["distance"]) == (
         list(fleet.volumes),
         800,
@@ -60,7 +60,7 @@ def test_the_quick_best_order_is_that_of_the_search_with_bounds(seed, monkeypatc
     fleet = Fleet(rates * 10 ** random.normal(0, 0.5, len(rates)), rates)
     options = {
         "eps": f"1/{2 + seed % 2}",
-        "order_only": True,
+        "search": "best",
         "decay": 1 + (seed % 5 == 0),
         "base_consumption": seed % 7 // 6,
     }

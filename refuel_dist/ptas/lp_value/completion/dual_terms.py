@@ -132,7 +132,7 @@ def crossing_of(
 def _closing_dual_term(
     items: Items, timeline: Timeline, used: Ints, crossing: Crossing, reach: float
 ) -> tuple[float, float]:
-    """Of the items left in the classes that close; and the most that one gains in the single knapsack."""
+    """Sum the dual terms of closing classes' items left, and bound one's gain in the single knapsack."""
     total, gain, part, after = 0.0, 0.0, crossing.next_start, reach + crossing.multi
     for k in range(crossing.first_closing, crossing.closed):
         best = items.first[k] + used[k]

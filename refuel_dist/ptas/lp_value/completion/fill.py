@@ -82,7 +82,7 @@ def _rounded_up(value: float) -> np.float32:
 
 @inlined
 def _times(items: Items, table: CompletionBound, used: Ints, bucket: int) -> tuple[float, float]:
-    """As the filter's range, apart from the level."""
+    """Work out the filter's range of times, leaving out the level."""
     earliest, latest = 0.0, table.timeline[bucket].closed_rates
     for k in range(len(used)):
         earliest += items.shortest[items.first[k] + k + used[k]]
@@ -125,7 +125,7 @@ def _room_for_a_big_crosser(items: Items, table: CompletionBound, work: Workspac
 def _sample_crossing(
     items: Items, table: CompletionBound, work: Workspace, k: int, end: int, next_start: int
 ) -> None:
-    """For each sample of the source: the crossing's dual term, and where its e falls in the next row."""
+    """For each sample of the source, find the crossing's dual term, and where its e falls in the next row."""
     source, timeline = work.source, table.timeline
     crosser = items.first[k] + work.used[k] if k >= 0 else -1
     low, high = source.least_reach, source.most_reach
@@ -147,7 +147,7 @@ def _first_state_of(table: CompletionBound, target: Target) -> int:
 
 @inlined
 def _raise_row(samples: Records[Sample], next_row: Floats, rows: Array, row: int) -> None:
-    """At each sample: to the crossing's dual term, plus the chord of the row that the crossing leads to."""
+    """Raise each sample to the crossing's dual term, plus the chord of the row that the crossing leads to."""
     for s in range(SAMPLES):
         sample = samples[s]
         to_come = (1 - sample.share) * next_row[sample.below] + sample.share * next_row[sample.below + 1]

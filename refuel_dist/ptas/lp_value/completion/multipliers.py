@@ -24,7 +24,7 @@ def _edges(items: Items, parts: Ints) -> Floats:
 
 
 def multipliers_of(items: Items, layout: Guess, seconds: float = math.inf) -> Floats:
-    """By bucket. If the LP fails or runs out of time they are 0, which is safe."""
+    """Find a multiplier for each bucket. If the LP fails or runs out of time they are 0, which is safe."""
     count, knapsacks = len(items.rates), len(layout.capacities)
     sizes, bucket = items.sizes[items.classes], np.repeat(layout.ends // items.grid, 2)
     # The filter times a class's first u items by its u shortest rates.

@@ -1,19 +1,17 @@
 """The table in pieces, so that all workers fill it together and each node holds it once.
 
 Buckets are filled from the last to the first. Small ones go together into one piece. A large one takes two
-steps: its ways of leaving, by ranges of codes, and then its rows, by ranges of parts. A piece is a shard,
-{"block", "makes", "needs"} with "buckets", or "bucket" and "codes" or "parts"; ranges leave out their end.
+steps: its ways of leaving, by ranges of codes, and then its rows, by ranges of parts. Each piece is a shard.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Job, Json, Task
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp_value.completion.fill import empty_workspace, fill_adding, fill_leaving
 from refuel_dist.ptas.lp_value.completion.table import SAMPLES, CompletionBound
@@ -30,6 +28,43 @@ ROWS_PER_PRICED_ITEM = 8
 """For each code and part, an item that closes under multipliers costs about as much as so many rows."""
 
 
+@dataclass(frozen=True)
+class Piece:
+    block: int
+    name: str
+    """Of the array that it makes."""
+    needs: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class WaysOfLeaving(Piece):
+    """The first step of a large bucket, for some of its codes. It is no part of the table."""
+
+    bucket: int
+    codes: range
+
+
+@dataclass(frozen=True)
+class TableRows(Piece):
+    """The table's rows for some parts."""
+
+    parts: range
+
+
+@dataclass(frozen=True)
+class RowsOfALargeBucket(TableRows):
+    """The second step, which needs all of the bucket's ways of leaving."""
+
+    bucket: int
+
+
+@dataclass(frozen=True)
+class SmallBuckets(TableRows):
+    """Both steps at once, for whole buckets."""
+
+    buckets: range
+
+
 def _parts_of(items: Items, first_bucket: int, stop_bucket: int) -> range:
     return range(first_bucket * items.grid, min(stop_bucket * items.grid, items.last_part + 1))
 
@@ -42,74 +77,76 @@ def _cost(items: Items, completion: CompletionBound, bucket: int) -> int:
     return int(items.grid * (states.of_bucket(bucket) + codes * closing * ROWS_PER_PRICED_ITEM))
 
 
-def plan_pieces(items: Items, completion: CompletionBound, block: int, workers: int) -> list[Json]:
-    """In an order in which each piece needs only earlier ones. Those with `parts` are the table."""
-    pieces: list[Json] = []
+def plan_pieces(items: Items, completion: CompletionBound, block: int, workers: int) -> list[Piece]:
+    """Cut the table into pieces, in an order in which each needs only earlier ones."""
+    pieces: list[Piece] = []
 
-    def add(needs: list[Json], **piece: object) -> Json:
-        names = [each["makes"] for each in needs]
-        pieces.append({"block": block, "makes": f"{block}:{len(pieces)}", "needs": names} | piece)
-        return pieces[-1]
+    def next_name() -> str:
+        return f"{block}:{len(pieces)}"
 
-    def within_reach(bucket: int) -> list[Json]:
-        farthest = (
-            np.searchsorted(items.lows, items.lows[bucket + 1] + completion.timeline[bucket].longest) + 1
-        )
-        return [each for each in pieces if "parts" in each and each["parts"][0] < farthest * items.grid]
+    def within_reach(bucket: int) -> tuple[str, ...]:
+        """Name the rows of the later buckets in which a plane that leaves this one can end."""
+        latest_end = items.lows[bucket + 1] + completion.timeline[bucket].longest
+        stop = (np.searchsorted(items.lows, latest_end) + 1) * items.grid
+        return tuple(each.name for each in pieces if isinstance(each, TableRows) and each.parts.start < stop)
 
     stop = len(completion.timeline)
     while stop > 1:
         first, cost = stop - 1, _cost(items, completion, stop - 1)
+        later = within_reach(first)
         if cost < SMALL_BUCKET:
-            while (
-                first > 1
-                and cost < LARGEST_PIECE
-                and (more := _cost(items, completion, first - 1)) < SMALL_BUCKET
-            ):
+            while first > 1 and cost < LARGEST_PIECE:
+                if (more := _cost(items, completion, first - 1)) >= SMALL_BUCKET:
+                    break
                 first, cost = first - 1, cost + more
-            parts = _parts_of(items, first, stop)
-            add(within_reach(stop - 1), buckets=[first, stop], parts=[parts.start, parts.stop])
+            pieces.append(
+                SmallBuckets(block, next_name(), later, _parts_of(items, first, stop), range(first, stop))
+            )
         else:
-            count = max(cost // LARGEST_PIECE + 1, min(cost // LEAST_PIECE, PIECES_PER_WORKER * workers))
-            later, parts = within_reach(first), _parts_of(items, first, stop)
-            # Whole rounds, with the late codes and parts first as they are the slowest: workers end together.
-            ranges = _code_ranges(completion, first, count + -count % workers if count > workers else count)
-            leaving = [add(later, bucket=first, codes=codes) for codes in ranges[::-1]]
-            for some in np.array_split(parts, min(len(parts), 2 * workers))[::-1]:
-                add(leaving, bucket=first, parts=[int(some[0]), int(some[-1]) + 1])
+            # The late codes and parts go first as they are the slowest, so that the workers end together.
+            before, parts = len(pieces), _parts_of(items, first, stop)
+            for codes in reversed(_code_ranges(completion, first, _count_of_pieces(cost, workers))):
+                pieces.append(WaysOfLeaving(block, next_name(), later, first, codes))
+            leaving = tuple(each.name for each in pieces[before:])
+            for some in reversed(np.array_split(parts, min(len(parts), 2 * workers))):
+                own_parts = range(int(some[0]), int(some[-1]) + 1)
+                pieces.append(RowsOfALargeBucket(block, next_name(), leaving, own_parts, first))
         stop = first
     return pieces
 
 
-def _code_ranges(completion: CompletionBound, bucket: int, count: int) -> list[list[int]]:
-    first_state, (low, high) = (
-        completion.states.first_state,
-        completion.states.first_code[bucket : bucket + 2],
-    )
+def _count_of_pieces(cost: int, workers: int) -> int:
+    """More pieces than workers are made up to whole rounds."""
+    count = max(cost // LARGEST_PIECE + 1, min(cost // LEAST_PIECE, PIECES_PER_WORKER * workers))
+    return count + -count % workers if count > workers else count
+
+
+def _code_ranges(completion: CompletionBound, bucket: int, count: int) -> list[range]:
+    first_state = completion.states.first_state
+    low, high = completion.states.first_code[bucket : bucket + 2]
     cuts = np.searchsorted(first_state, np.linspace(first_state[low], first_state[high], count + 1))
-    return [list(pair) for pair in pairwise(np.unique(cuts).tolist())]
+    return [range(*pair) for pair in pairwise(np.unique(cuts).tolist())]
 
 
 def attach(
-    items: Items, completion: CompletionBound, pieces: list[Json], arrays: Mapping[str, Array]
+    items: Items, completion: CompletionBound, pieces: list[Piece], arrays: Mapping[str, Array]
 ) -> None:
     """Point the table at the pieces that are in `arrays`. They must stay alive while it is used."""
     for piece in pieces:
-        if "parts" in piece and piece["makes"] in arrays:
-            for part, rows in _rows_by_part(items, completion, piece, arrays[piece["makes"]]).items():
+        if isinstance(piece, TableRows) and piece.name in arrays:
+            for part, rows in _rows_by_part(items, completion, piece.parts, arrays[piece.name]).items():
                 completion.address[part] = rows.ctypes.data
 
 
-def _rows_by_part(items: Items, completion: CompletionBound, piece: Json, array: Array) -> dict[int, Array]:
-    parts = range(*piece["parts"])
+def _rows_by_part(items: Items, completion: CompletionBound, parts: range, array: Array) -> dict[int, Array]:
     ends = np.cumsum([completion.states.of_bucket(part // items.grid) for part in parts])
     return dict(zip(parts, np.split(array, ends[:-1]), strict=True))
 
 
 def make_piece(
-    items: Items, completion: CompletionBound, piece: Json, arrays: Mapping[str, Array], clock: Clock
+    items: Items, completion: CompletionBound, piece: Piece, arrays: Mapping[str, Array], clock: Clock
 ) -> Array:
-    """The completion bound must be attached to what the piece needs. Raises TimeoutError."""
+    """Fill a piece's array. The completion bound must be attached to what it needs. Raises TimeoutError."""
     workspace, states, grid = empty_workspace(items), completion.states, items.grid
 
     def leave(bucket: int, first: int, out: Array) -> Array:
@@ -119,65 +156,33 @@ def make_piece(
                 raise TimeoutError
         return out
 
-    if "codes" in piece:
-        first, stop = piece["codes"]
-        width = len(_parts_of(items, piece["bucket"], piece["bucket"] + 1))
-        shape = width, states.first_state[stop] - states.first_state[first], SAMPLES
-        return leave(piece["bucket"], first, np.empty(shape, np.float32))
-    array = np.empty(
-        (sum(states.of_bucket(part // grid) for part in range(*piece["parts"])), SAMPLES), np.float32
-    )
-    rows = _rows_by_part(items, completion, piece, array)
-    if "buckets" not in piece:
-        for part, own in rows.items():
-            np.concatenate([arrays[name][part % grid] for name in piece["needs"][::-1]], out=own)
-            fill_adding(items, completion, workspace, part, own)
-        return array
-    stop = len(array)
-    for bucket in range(*piece["buckets"])[::-1]:
-        parts, count = _parts_of(items, bucket, bucket + 1), states.of_bucket(bucket)
-        own, stop = array[stop - len(parts) * count : stop], stop - len(parts) * count
-        leave(bucket, states.first_code[bucket], own.reshape(len(parts), count, SAMPLES))
-        for part in parts:
-            fill_adding(items, completion, workspace, part, rows[part])
-            completion.address[part] = rows[part].ctypes.data
-    return array
+    def empty_rows(parts: range) -> tuple[Array, dict[int, Array]]:
+        array = np.empty((sum(states.of_bucket(part // grid) for part in parts), SAMPLES), np.float32)
+        return array, _rows_by_part(items, completion, parts, array)
 
-
-@dataclass
-class Filling:
-    """The driver's side: dispatch each piece once those that it needs are made."""
-
-    worker_side: Job
-    pieces: list[Json]
-    release: Callable[[list[str]], object]
-    report: Callable[[float], object]
-    _made: set[str] = field(default_factory=set)
-
-    def job(self) -> Job:
-        return self.worker_side
-
-    def roots(self) -> list[Json]:
-        return self.pieces[::-1]
-
-    def advise(self, shard: Json, running: Collection[Task], slots: int) -> Json | None:
-        return {"needs": shard["needs"]} if self._made.issuperset(shard["needs"]) else None
-
-    def absorb(self, findings: Json) -> None:
-        self._made.update(findings["made"])
-        unmade = [piece for piece in self.pieces if piece["makes"] not in self._made]
-        needed = {name for piece in unmade for name in piece["needs"]}
-        steps = {piece["makes"] for piece in self.pieces if "codes" in piece}
-        self.release(list(steps & self._made - needed))
-
-    def is_settled(self) -> bool:
-        return False
-
-    def state(self) -> Json:
-        return {}
-
-    def restore(self, state: Json) -> None:
-        """The table is not journalled: a resumed run fills it again."""
-
-    def announce(self, open_shards: Collection[Json]) -> None:
-        self.report(1 - len(open_shards) / len(self.pieces))
+    match piece:
+        case WaysOfLeaving(bucket=bucket, codes=codes):
+            width = len(_parts_of(items, bucket, bucket + 1))
+            shape = width, states.first_state[codes.stop] - states.first_state[codes.start], SAMPLES
+            return leave(bucket, codes.start, np.empty(shape, np.float32))
+        case RowsOfALargeBucket():
+            array, rows = empty_rows(piece.parts)
+            for part, own in rows.items():
+                np.concatenate([arrays[name][part % grid] for name in reversed(piece.needs)], out=own)
+                fill_adding(items, completion, workspace, part, own)
+            return array
+        case SmallBuckets():
+            array, rows = empty_rows(piece.parts)
+            stop = len(array)
+            for bucket in reversed(piece.buckets):
+                parts, count = _parts_of(items, bucket, bucket + 1), states.of_bucket(bucket)
+                start = stop - len(parts) * count
+                leave(
+                    bucket, states.first_code[bucket], array[start:stop].reshape(len(parts), count, SAMPLES)
+                )
+                for part in parts:
+                    fill_adding(items, completion, workspace, part, rows[part])
+                    completion.address[part] = rows[part].ctypes.data
+                stop = start
+            return array
+    raise TypeError(piece)

@@ -93,7 +93,7 @@ def _levels_of(items: Items, timeline: Timeline, count: int) -> list[Floats]:
 
 
 def states_of(items: Items, timeline: Timeline, max_rows: int) -> States | None:
-    """None if the table would have more than `max_rows`, one for each state and part."""
+    """Number the states; None if the table would have more than `max_rows`, one for each state and part."""
     room = max_rows // items.grid
     if items.grid > FINEST_GRID or len(timeline) > room:
         return None

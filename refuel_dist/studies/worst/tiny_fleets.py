@@ -15,7 +15,7 @@ MOST_PLANES, MOST_WORK = 8, 400_000
 
 
 def best_distance(planes: Planes, settings: Settings) -> float | None:
-    """None if the fleet has too many guesses to solve them all."""
+    """Find the best order's distance; None if the fleet has too many guesses to solve them all."""
     assert settings.eps is not None
     if len(planes.rates) > MOST_PLANES:
         return None

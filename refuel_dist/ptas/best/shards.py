@@ -1,0 +1,104 @@
+"""The shards of the search for the best order, what they are told, and what they find.
+
+All but ranges and endless chains are *attempts*. An attempt depends on nothing but its shard and its advice,
+so it ends the same on any worker. If time runs out, it is done again.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from refuel_dist.bounds.prices import Prices
+from refuel_dist.ptas.search.budget import Quota
+from refuel_dist.ptas.search.incumbents import Standing
+from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.search.solutions import Solution
+from refuel_dist.support.arrays import Ints
+
+
+@dataclass(frozen=True)
+class PausedChain:
+    """Where an endless chain stood at the end of a slice. The fields are those of the kernel's `Chain`."""
+
+    work: int
+    random: int
+    fingerprint: int
+    distance: float
+    schedule: Ints
+
+
+@dataclass(frozen=True)
+class AnnealingChain:
+    """Anneal for so much work. `number` seeds the chain.
+
+    An endless chain hands itself back after each slice, and a longer one follows when it ends.
+    """
+
+    block: int
+    number: int
+    work: int
+    is_endless: bool = False
+    paused: PausedChain | None = None
+
+
+@dataclass(frozen=True)
+class ProofAttempt:
+    """Walk the whole tree for so much work."""
+
+    block: int
+    number: int
+    work: int
+
+
+@dataclass(frozen=True)
+class TinyEnumeration:
+    """Solve every guess of a tiny block, for so much work."""
+
+    block: int
+    work: int
+
+
+@dataclass(frozen=True)
+class PriceTuning:
+    """Choose the time prices of the block's bounds."""
+
+    block: int
+
+
+Shard = Range | AnnealingChain | ProofAttempt | TinyEnumeration | PriceTuning
+"""A range is one of the tree of guesses with their partial assignments."""
+
+
+def is_attempt(shard: Shard) -> bool:
+    return not (isinstance(shard, Range) or (isinstance(shard, AnnealingChain) and shard.is_endless))
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderAdvice(Quota):
+    incumbent: Standing
+    threshold: float = 0.0
+    """For a range: subtrees that fly no farther are cut."""
+    schedule: Ints | None = None
+    """For a chain: the incumbent's."""
+
+
+@dataclass(frozen=True)
+class TunedPrices:
+    free: Prices
+    chained: Prices
+    good_order: Ints
+    """A good schedule of the items, found without the scheme."""
+
+
+@dataclass(frozen=True)
+class OrderFindings:
+    block: int
+    solved: int = 0
+    pruned: int = 0
+    best: Solution | None = None
+    seen: Solution | None = None
+    """The best of an attempt that was cut short. It depends on timing, so no later attempt begins with it."""
+    bound: float = math.inf
+    """No guess of the block rounds farther than this and the incumbent."""
+    prices: TunedPrices | None = None
