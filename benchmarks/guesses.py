@@ -16,8 +16,9 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.classes import items_of
-from refuel_dist.ptas.every.job import EveryAdvice, EveryJob, Shard
-from refuel_dist.ptas.every.run import compile_every
+from refuel_dist.ptas.every.best_so_far import EveryAdvice
+from refuel_dist.ptas.every.job import EveryJob, Shard
+from refuel_dist.ptas.every.warming import compile_every
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
 from refuel_dist.ptas.problem import Problem

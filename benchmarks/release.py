@@ -53,9 +53,9 @@ class _Version:
 
 def _require_the_same(ours: dict[str, Any], theirs: dict[str, Any]) -> None:
     pairs = [(ours["distance"], theirs["distance"])]
-    if ours["ptas"] and ours["ptas"]["lp_value_proved"]:
+    if "ptas" in ours and ours["ptas"]["lp_value_proved"]:
         pairs.append((ours["ptas"]["lp_value"], theirs["ptas"]["lp_value"]))
-    if ours["ptas"] and ours["ptas"]["search"] == "every":
+    if "ptas" in ours and ours["ptas"]["search"] == "every":
         pairs.append((ours["ptas"]["guesses_solved"], theirs["ptas"]["guesses_solved"]))
     if not all(math.isclose(*pair, rel_tol=1e-9) for pair in pairs):
         raise RuntimeError(f"the versions disagree: {pairs}")

@@ -16,7 +16,7 @@ from benchmarks.harness import SEED
 from refuel_dist.engine.dispatch import slicing
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Advice, AnyReport, Report, Task
+from refuel_dist.engine.protocol import Advice, AnyReport, Note, Report, Task
 from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.ptas.lp_value.completion.pieces import LEAST_PIECE, WaysOfLeaving
 from refuel_dist.ptas.lp_value.job import Dives
@@ -115,6 +115,9 @@ class Sleeping:
 
     def absorb(self, findings: float) -> None:
         self.slept += findings
+
+    def describe(self, shard: float, findings: float) -> Note:
+        return Note("sleep")
 
     def is_settled(self) -> bool:
         return False

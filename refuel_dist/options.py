@@ -36,13 +36,14 @@ class SearchOptions(ObjectiveOptions, ReleasedOptions, total=False):
         str | None,
         Option(
             None,
-            "every: solve and round every guess. best: prove the best order, with pruning. lp: prove the "
-            "largest LP value. best+lp: both. target: stop within eps of the optimum. The default is target, "
-            "and in a sweep lp.",
+            "every: solve and round every guess. sample: the same for `max_guesses` random guesses of each "
+            "block. best: prove the best order, with pruning. lp: prove the largest LP value. best+lp: both. "
+            "target: stop within eps of the optimum. The default is target, and in a sweep lp.",
             "NAME",
             SCHEME,
         ),
     ]
+    seed: Annotated[int | None, Option(None, "Fixes the guesses of a sample. The default is 0.", "S", SCHEME)]
     unaided: Annotated[bool, Option(False, "Start without the help of a good order.", topic=SCHEME)]
     split: Annotated[
         str,
@@ -63,7 +64,10 @@ class SearchOptions(ObjectiveOptions, ReleasedOptions, total=False):
             LIMITS,
         ),
     ]
-    max_guesses: Annotated[int | None, Option(None, "Stop after solving so many guesses.", "N", LIMITS)]
+    max_guesses: Annotated[
+        int | None,
+        Option(None, "Stop after solving so many guesses. A sample has 1,000 by default.", "N", LIMITS),
+    ]
     memory_limit: Annotated[
         float, Option(DEFAULT_MEMORY_MB, "Megabytes for a search's tables, in each process.", "MB", LIMITS)
     ]

@@ -13,10 +13,7 @@ from refuel_dist.engine.machine import usable_cores
 from refuel_dist.exact.pivots import PivotSearch
 from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.exact.warming import compile_beams, compile_exact
-from refuel_dist.fleet import planes_of
 from refuel_dist.progress.compile_notice import telling_of_compiling
-from refuel_dist.ptas.estimate import space_size
-from refuel_dist.ptas.every.run import compile_every
 from refuel_dist.ptas.method import warming_steps
 from refuel_dist.ptas.warming import compile_tuning
 from refuel_dist.settings import SearchKind
@@ -31,11 +28,6 @@ def _compile_exact_searches() -> None:
     optimal_schedule(primal_dual.planes)
 
 
-def _compile_estimate() -> None:
-    for count in (4, 200):  # One is counted, and the other sampled.
-        space_size(planes_of(generate("classic", count)), 2, "never", Clock(0.1))
-
-
 def _compile_checker() -> None:
     """Pivots prove the first result, and layers the second."""
     fleet = generate("heavy", 12)
@@ -45,11 +37,10 @@ def _compile_checker() -> None:
 
 def main() -> None:
     compileall.compile_dir(Path(__file__).parent, quiet=2)
-    scheme = WarmUp([*warming_steps(SearchKind.BEST_AND_LP), compile_every])
+    scheme = WarmUp([*warming_steps(SearchKind.BEST_AND_LP), *warming_steps(SearchKind.SAMPLE)])
     with telling_of_compiling(), compiling_ahead(scheme.steps, usable_cores()):
         _compile_exact_searches()
         _compile_checker()
-        _compile_estimate()
         compile_tuning()
         scheme()
 

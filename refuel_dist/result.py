@@ -57,6 +57,13 @@ class SchemeStats:
     lp_value_proved: bool = False
     first_guess_from: str | None = None
     search: str | None = None
+    seed: int | None = None
+    guess_space: float | None = None
+    guess_space_log10: float | None = None
+    guess_space_kind: str | None = None
+    by_shift: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    by_block: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    by_worker: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
 
 @dataclass(frozen=True)
@@ -235,7 +242,8 @@ def _build(kind: type[Record], data: Any, place: str) -> Record:
     """Fill a dataclass from JSON, checking each field's type. Unknown keys are ignored."""
     values = {}
     for item in fields(kind):  # type: ignore[arg-type]
-        if isinstance(data, dict) and item.name not in data and item.default is not MISSING:
+        has_a_default = item.default is not MISSING or item.default_factory is not MISSING
+        if isinstance(data, dict) and item.name not in data and has_a_default:
             continue
         if not isinstance(data, dict) or item.name not in data:
             raise InputError(f"{place}: the key {item.name!r} is missing.")

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
+from numbers import Integral
 from typing import Any, Unpack
 
 from refuel_dist.engine.machine import memory_allowed
@@ -17,6 +18,7 @@ from refuel_dist.support.keywords import takes_options
 
 SPLITS = ("auto", "always", "never")
 DEFAULT_SECONDS = 60.0
+DEFAULT_DRAWS = 1000
 DEFAULT_EPS = Fraction(1, 100)
 CONTAINER_SHARE = 0.25
 """Of a container's memory, the most that one process's tables take: Ray and other workers need the rest."""
@@ -27,9 +29,10 @@ Eps = str | float | Fraction
 
 
 class SearchKind(StrEnum):
-    """The scheme's searches. All but `target` stay on one grid, and run to its end."""
+    """The scheme's searches. All but `target` stay on one grid."""
 
     EVERY = "every"
+    SAMPLE = "sample"
     BEST = "best"
     LP = "lp"
     BEST_AND_LP = "best+lp"
@@ -68,12 +71,21 @@ class Settings:
     unaided: bool
     objective: Objective
     last: str | None
+    seed: int = 0
+    """Of a sample."""
+    counts_the_space: bool = False
+    """Whether a pruned search also says how large the guess space is. The others must know that anyway."""
     caps_the_order_search: bool = False
     """Whether even `best` gives up after the fixed amount of work that `lp` spends on the order."""
 
     @property
     def prunes(self) -> bool:
-        return self.search != SearchKind.EVERY
+        return self.search not in (SearchKind.EVERY, SearchKind.SAMPLE)
+
+    @property
+    def draws(self) -> int:
+        """How many guesses of each block a sample has."""
+        return self.max_guesses or DEFAULT_DRAWS
 
     @property
     def seeks_order_briefly(self) -> bool:
@@ -100,7 +112,8 @@ class Settings:
             "--decay": None if self.objective.decay == 1 else self.objective.decay,
             "--base-consumption": self.objective.base or None,
             "--last": self.last,
-        }
+            "--search": "sample" if self.search == SearchKind.SAMPLE else None,
+        } | ({"--seed": self.seed} if self.search == SearchKind.SAMPLE else {})
 
 
 @takes_options(RunOptions)
@@ -146,7 +159,18 @@ def settings_of(
         unaided=bool(options["unaided"]),
         objective=objective,
         last=None if last is None else str(last),
+        seed=_seed_of(options["seed"], search),
     )
+
+
+def _seed_of(seed: int | None, search: SearchKind | None) -> int:
+    if seed is None:
+        return 0
+    if search != SearchKind.SAMPLE:
+        raise InputError("`seed`: applies only to `search='sample'`; a sweep's fleets have `seeds`.")
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 1 << 63:
+        raise InputError(f"`seed`: {seed!r} must be a whole number, from 0 to 2^63 − 1.")
+    return int(seed)
 
 
 def _released_spellings(options: RunOptions) -> dict[str, SearchKind]:

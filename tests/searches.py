@@ -29,6 +29,6 @@ class Search:
             assert result["ptas"]["lp_value"] == expected.ptas.lp_value
 
 
-SCHEME = Search(generate("classic", 11, 0), ("--eps", "1/2", "--search", "every"))
+SCHEME = Search(generate("classic", 12, 1), ("--eps", "1/2", "--search", "every"))
 # The small memory limit keeps the beams from proving it, and evicts prefixes into shards.
 EXACT = Search(generate("crossing", 350, 1), ("--memory-limit", "0.7", "--time-limit", "600"))

@@ -10,7 +10,7 @@ from refuel_dist.fleet import Fleet, as_fleet, planes_of
 from refuel_dist.settings import SPLITS, Eps, parse_eps
 from refuel_dist.support.clock import Clock
 
-COUNTING_SECONDS, TIMING_SECONDS = 20.0, 0.2
+TIMING_SECONDS = 0.2
 
 
 def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[str, Any]:
@@ -39,10 +39,10 @@ def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[
     loaded = as_fleet(fleet)
     planes = planes_of(loaded)
     # Numba loads here, so that importing the package stays quick.
-    from refuel_dist.api.prospects import prospects
-    from refuel_dist.ptas.estimate import guesses_per_second, space_size
+    from refuel_dist.api.prospects import guesses_per_second, prospects
+    from refuel_dist.ptas.estimate import THOROUGH_SECONDS, space_size
     from refuel_dist.ptas.grid import grid_for
 
-    space = space_size(planes, grid_for(fraction), split, Clock(COUNTING_SECONDS))
+    space = space_size(planes, grid_for(fraction), split, Clock(THOROUGH_SECONDS))
     rate = guesses_per_second(planes, space.grid, split, TIMING_SECONDS)
     return vars(space) | {"guesses_per_second": rate} | prospects(loaded, space, split)

@@ -12,17 +12,22 @@ from typing import NamedTuple
 
 from refuel_dist.api.run import run_method
 from refuel_dist.engine.driver import Engine
+from refuel_dist.engine.protocol import Task
 from refuel_dist.fleet import Fleet, planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.estimate import SpaceSize
+from refuel_dist.ptas.every.best_so_far import EveryAdvice
+from refuel_dist.ptas.every.job import EveryJob
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.completion.states import states_of
 from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
 from refuel_dist.ptas.lp_value.tables import MAX_ROWS
+from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.pruned_run import PrunedRun
+from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.settings import Settings, settings_of
 from refuel_dist.support.clock import Clock
 
@@ -103,3 +108,13 @@ def _lp_verdict(planes: Planes, grid: int, split: str, shape: Shape) -> str:
     if grid == 2:
         return UNLIKELY if shape.most_big_items >= MANY_BIG_ITEMS else UNKNOWN
     return UNLIKELY if shape.most_planes >= LP_OUT_OF_REACH and shape.table_rows is None else UNKNOWN
+
+
+def guesses_per_second(planes: Planes, grid: int, split: str, seconds: float) -> float | None:
+    """Time one core at solving every guess, by a short walk of the largest block."""
+    members = [max(blocks_of(planes, grid, split).members, key=len)]
+    job = EveryJob(Problem(planes, members, greedy_schedule(planes), grid), logs=False)
+    for length in (1e-6, seconds):  # The first walk only loads the kernels.
+        clock = Clock()
+        solved = job.run(Task(Range(0), EveryAdvice(), length, seconds)).findings.solved
+    return solved / clock.elapsed() if solved else None

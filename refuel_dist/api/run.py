@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from refuel_dist.api.question import Question, question_of
 from refuel_dist.bounds.primal_dual import PrimalDual
@@ -95,13 +96,18 @@ def _one_pass(name: str, planes: Planes, clock: Clock) -> Outcome:
 
 def _scheme_of(scheme: SchemeStats, question: Question, names: Sequence[str]) -> SchemeStats:
     """With the planes' names, and with distances of the whole fleet."""
-    knapsacks = [
-        each | {"planes": [names[j] for j in question.others[each["planes"]].tolist()]}
-        for each in scheme.knapsacks
-    ]
+
+    def named(rows: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
+        return [row | {key: [names[j] for j in question.others[row[key]].tolist()]} for row in rows]
+
+    by_shift = named(scheme.by_shift, "deleted")
+    for row in by_shift:
+        row |= {key: _plus(row[key], question.earned) for key in ("kept_distance", "distance")}
     return replace(
         scheme,
-        knapsacks=knapsacks,
+        knapsacks=named(scheme.knapsacks, "planes"),
+        by_shift=by_shift,
+        by_block=named(scheme.by_block, "planes"),
         order_bound=_plus(scheme.order_bound, question.earned * BOUND_ROUNDING),
         first_distance=_plus(scheme.first_distance, question.earned),
         lp_order_distance=_plus(scheme.lp_order_distance, question.earned),

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import threading
-from typing import Unpack
+from dataclasses import replace
+from typing import TYPE_CHECKING, Unpack
 
 from refuel_dist.api.given_order import schedule_to_start_from
 from refuel_dist.api.question import question_of
 from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
 from refuel_dist.engine.launch import Resources, launch, resources_of
 from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.locations import Readable, check_writable
+from refuel_dist.files.locations import Location, Readable, check_writable
 from refuel_dist.files.orders import Order
 from refuel_dist.fleet import Fleet, as_fleet, without_names
 from refuel_dist.methods import METHODS
 from refuel_dist.options import RunOptions
-from refuel_dist.progress import Callback
+from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import Result
-from refuel_dist.settings import Eps, settings_of
+from refuel_dist.settings import Eps, Settings, settings_of
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.keywords import takes_options
+
+if TYPE_CHECKING:
+    from refuel_dist.api.run import Finished
+    from refuel_dist.engine.driver import Engine
 
 
 class SolveOptions(RunOptions, WatchOptions, total=False):
@@ -34,6 +39,7 @@ def solve(
     eps: Eps | None = None,
     last: str | None = None,
     start: Order | None = None,
+    shards: Location | None = None,
     **options: Unpack[SolveOptions],
 ) -> Result:
     """Find a dropout order, with a proved bound on the optimum.
@@ -52,6 +58,8 @@ def solve(
     start
         An order to begin from: names or indices from 0 in dropout order, as a list or a column; a plan; a
         `Result`; the line that the summary prints; or a file with any of these. Missing planes are put in.
+    shards
+        Write a table with a row for each shard that ran: on which worker, when, and what it gave.
 
     Returns
     -------
@@ -68,12 +76,11 @@ def solve(
         If the search could not go on. Its `result` has the best order until then.
     """
     watch, rest = watch_and_rest(options)
-    settings = settings_of(method=method, eps=eps, last=last, **rest)
+    settings = replace(settings_of(method=method, eps=eps, last=last, **rest), counts_the_space=True)
     resources = resources_of(options["workers"], options["address"], options["run_dir"])
     if not METHODS[settings.method].is_search:
         resources = Resources(1, None, resources.run_dir)
-    if (guesses := options["guesses"]) is not None:
-        check_writable(guesses)
+    _check_outputs(guesses := options["guesses"], shards, settings)
     loaded = as_fleet(fleet)
     # Its errors must come before a folder is claimed.
     question = question_of(loaded, settings.objective, settings.last)
@@ -91,19 +98,62 @@ def solve(
         from refuel_dist.api.run import run_method
 
         clock = Clock(settings.seconds, stop)
-        with launch(resources, identity, needs_folder=settings.log_guesses) as engine:
-            finished = run_method(loaded, settings, engine, clock, tell, first_schedule)
-            if guesses is not None:
-                from refuel_dist.ptas.search.guess_log import write_guesses
-
-                try:
-                    write_guesses(
-                        guesses, [(None, finished.result.eps or 0.0, finished.logs)], settings.prunes
-                    )
-                except RunError as error:
-                    raise RunError(finished.failure or str(error), finished.result) from error
-        if finished.failure:
-            raise RunError(finished.failure, finished.result)
+        with launch(resources, identity, needs_folder=settings.log_guesses or shards is not None) as engine:
+            finished = run_method(loaded, settings, engine, clock, engine.noting(tell), first_schedule)
+            _note_the_end(engine, finished)
+            failures = [
+                finished.failure,
+                _write_guesses(guesses, finished, settings),
+                _write_shards(shards, engine),
+            ]
+        if any(failures):
+            raise RunError("; ".join(filter(None, failures)), finished.result)
         return finished.result
 
     return watched(run, watch)
+
+
+def _note_the_end(engine: Engine, finished: Finished) -> None:
+    if engine.timeline:
+        result, scheme = finished.result, finished.result.ptas
+        last = Progress("", result.seconds, result.distance, result.upper_bound)
+        engine.timeline.add_progress(replace(last, order_bound=scheme.order_bound if scheme else None))
+    engine.note_the_end("failed" if finished.failure else finished.result.status)
+
+
+def _write_guesses(location: Location | None, finished: Finished, settings: Settings) -> str | None:
+    """Return why that failed, if it did. The result must not be lost with it."""
+    if location is not None:
+        from refuel_dist.ptas.search.guess_log import write_guesses
+
+        try:
+            write_guesses(location, [(None, settings.eps_value or 0.0, finished.logs)], settings.search)
+        except RunError as error:
+            return str(error)
+    return None
+
+
+def _write_shards(location: Location | None, engine: Engine) -> str | None:
+    if location is not None and engine.folder:
+        from refuel_dist.api.shard_table import shard_table
+        from refuel_dist.files.tables import write_table
+
+        try:
+            write_table(shard_table(engine.folder), location)
+        except RunError as error:
+            return str(error)
+    return None
+
+
+def _check_outputs(guesses: Location | None, shards: Location | None, settings: Settings) -> None:
+    if shards is not None:
+        from refuel_dist.files.tables import format_of
+
+        if not METHODS[settings.method].is_search:
+            raise InputError(f"`shards`: `method={settings.method!r}` has none; only the searches do.")
+        if guesses is not None and str(guesses) == str(shards):
+            raise InputError("`shards`: cannot go into the same file as `guesses`.")
+        format_of(shards)
+    for location in (guesses, shards):
+        if location is not None:
+            check_writable(location)

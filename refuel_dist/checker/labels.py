@@ -22,6 +22,7 @@ STATUSES = dict.fromkeys(METHODS, ("done", "interrupted")) | {
     "exact": ("optimal", "proven", "limit", "interrupted"),
     "ptas": ("optimal", "proven", "exhausted", "limit", "interrupted"),
 }
+SAMPLE_STATUSES = ("done", "limit", "interrupted")
 
 
 def order_problem(fleet: Fleet, result: Result) -> str | None:
@@ -80,11 +81,11 @@ def _counts(result: Result) -> dict[str, Any]:
 
 def label_problems(result: Result) -> Iterator[str]:
     method, status, eps = result.method, result.status, result.eps
-    if status not in STATUSES.get(method, ()):
+    is_a_sample = result.ptas is not None and result.ptas.search == "sample"
+    if status not in (SAMPLE_STATUSES if is_a_sample else STATUSES.get(method, ())):
         yield f"the method {method!r} cannot end with the status {status!r}"
-    sources: tuple[str, ...] = (
-        (method, "heuristic") if method == "ptas" and status in ("limit", "interrupted") else (method,)
-    )
+    may_lack_a_guess = method == "ptas" and status in ("limit", "interrupted", "done")
+    sources: tuple[str, ...] = (method, "heuristic") if may_lack_a_guess else (method,)
     if result.start_distance is not None and method not in ("exact", "ptas"):
         sources += ("start",)
     if (
@@ -122,6 +123,8 @@ def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterato
     if not math.isclose(scheme.theorem_ratio, ratio := _scheme_ratio(scheme, result.decay), rel_tol=CLOSE):
         yield f"theorem_ratio is {scheme.theorem_ratio:.9g}, but the grid gives {ratio:.9g}"
     has_a_proof = scheme.best_order_proved or scheme.lp_value_proved
+    if scheme.search == "sample" and has_a_proof:
+        yield "a sample proves neither the best order nor the largest LP value"
     if is_exhausted and not has_a_proof:
         yield "the status is 'exhausted', but neither the best order nor the LP value is proved"
     # An `eps` run of format 1 may have earned the theorem without saying by which proof.

@@ -38,6 +38,7 @@ _OWN_KEYWORDS = (
     "eps",
     "last",
     "start",
+    "shards",
     "family",
     "planes",
     "seeds",

@@ -116,7 +116,10 @@ def plan(
 
 def plot(
     sources: Annotated[
-        list[str], Argument(metavar="RESULT.json|TABLE...", help="A result, or tables of sweeps.")
+        list[str],
+        Argument(
+            metavar="SOURCE...", help="A result, a run folder, a table of shards or guesses, or sweeps."
+        ),
     ],
     output: Annotated[
         str, Option("--output", "-o", metavar="PICTURE", help="Write .png, .svg or .pdf here.")
@@ -125,11 +128,12 @@ def plot(
         str | None, Option(metavar="flight|schedule", help="Draw a result as planes that fly, or as jobs.")
     ] = None,
 ) -> None:
-    """Draw a result's flight and knapsacks, or compare the methods of sweeps.
+    """Draw a result's flight, a run's workers or guesses, or the methods of sweeps.
 
     \b
     Examples:
       refuel plot result.json -o flight.png
+      refuel plot run -o workers.png
       refuel plot table.parquet -o sweep.svg
     """
     library.plot(sources, output, view=view)

@@ -49,6 +49,9 @@ def solve(
         ),
     ] = None,
     last: shared.Last = None,
+    shards: Annotated[
+        str | None, shared.valued("FILE", "Write a row for each shard to this Parquet file.", OUTPUT)
+    ] = None,
     as_json: shared.AsJson = False,
     output: Annotated[
         str | None,
@@ -62,14 +65,15 @@ def solve(
     Examples:
       refuel solve fleet.csv
       refuel solve fleet.csv --eps 0.01 -o result.json
+      refuel solve fleet.csv --eps 1/2 --search every --workers 2 --shards shards.parquet
       refuel solve fleet.csv --eps 1/3 --search best --workers 2 --run-dir run
     """
-    output, options["guesses"] = own_output(output), own_output(options["guesses"])
-    check_outputs([output, options["guesses"]], [fleet])
+    output, shards, options["guesses"] = map(own_output, (output, shards, options["guesses"]))
+    check_outputs([output, shards, options["guesses"]], [fleet])
     if eps is not None and method in METHODS and not METHODS[method].is_search:
         warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
     loaded = read_fleet(fleet, **reading)
-    options |= {"method": method, "eps": eps, "last": last, "start": start}
+    options |= {"method": method, "eps": eps, "last": last, "start": start, "shards": shards}
     options["on_interrupt"] = "return"
     with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
         result, failures = attempt(lambda: library.solve(loaded, progress=progress, **options))

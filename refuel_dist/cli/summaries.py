@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from decimal import MAX_EMAX, Context, Decimal
 from typing import Any
 
 from refuel_dist.checker.claims import CheckReport
+from refuel_dist.cli.scheme_text import counted, scheme_fields, space_in_words
 from refuel_dist.cli.terminal import shortened
-from refuel_dist.result import Result, SchemeStats, question_in_words
+from refuel_dist.progress.text import duration
+from refuel_dist.result import Result, question_in_words
 from refuel_dist.support.text import printable, rounded_down
 
 MEANINGS = {
@@ -18,63 +19,36 @@ MEANINGS = {
     "limit": "stopped early, with the best order so far",
     "interrupted": "with the best order so far",
 }
-FIRST_GUESSES = {
-    "search": "read off the order of a short exact search (--unaided starts without)",
-    "greedy": "read off the greedy order (--unaided starts without)",
-    "start": "read off your --start order",
-    "tree": "unaided, the first of the guess tree",
-    "coarser grid": "unaided, read off the best order of a coarser grid",
-}
 VERDICTS = {
     "likely": "likely to be proved within minutes",
     "unknown": "unknown: a short trial did not end",
     "unlikely": "unlikely to be proved within minutes",
 }
-_MARKS = {"exact": "", "estimate": "~", "upper limit": "<"}
+STATES = {
+    "running": "running",
+    "killed": "killed: it wrote no end; the same command resumes it",
+    "unknown": "unknown: an earlier release wrote this folder, and did not note that",
+}
+NAME_WIDTH = 15
 
 
 def print_fields(fields: dict[str, str]) -> None:
     for name, text in fields.items():
-        print(f"{name:<15}{text}")
-
-
-def _best_order(result: Result, scheme: SchemeStats) -> str:
-    if scheme.best_order_proved:
-        return "proved: no guess rounds farther"
-    if result.status == "proven":
-        return "not sought; --search best searches the grid for it"
-    return f"not proved: none rounds farther than {scheme.order_bound:.10g}; --search best searches on"
-
-
-def _scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
-    fields = {"Scheme": f"grid {scheme.grid}; {scheme.blocks} block(s), over {scheme.shifts} shift(s)"}
-    if scheme.first_distance is not None and scheme.first_guess_from:
-        fields["First guess"] = (
-            f"{FIRST_GUESSES[scheme.first_guess_from]}; rounds to {scheme.first_distance:.10g}"
-        )
-    if result.status != "optimal":
-        fields["Best order"] = _best_order(result, scheme)
-    if scheme.lp_value is not None:
-        standing = "proved the largest" if scheme.lp_value_proved else "not proved the largest"
-        rounded = "" if scheme.lp_order_distance is None else f"; rounds to {scheme.lp_order_distance:.10g}"
-        fields["LP value"] = f"{scheme.lp_value:.10g}, {standing}{rounded}"
-    fields["Theorem"] = f"ratio {scheme.theorem_ratio:.4f}{'' if scheme.theorem_earned else ' (not earned)'}"
-    fields["Guesses"] = f"{scheme.guesses_solved:,} solved, {scheme.guesses_pruned:,} subtrees pruned"
-    fields["Shards"] = f"{scheme.shards:,}, on {scheme.workers} worker(s)"
-    return fields
+        print(f"{name:<{NAME_WIDTH}}" + text.replace("\n", "\n" + " " * NAME_WIDTH))
 
 
 def print_result(result: Result) -> None:
     method = result.method + (
         f", order from {result.order_from}" if result.order_from != result.method else ""
     )
+    is_a_sample = result.ptas is not None and result.status == "done"
     order = shortened(result.dropout_order, "... (--json or -o has all)")
     fields = {
         "Dropout order": printable(", ".join(order)) + "  (first to drop out first)",
         "Distance": f"{result.distance:.12g}",
         "Upper bound": f"{result.upper_bound:.12g}",
         "Guarantee": f"{rounded_down(result.guarantee)} of the optimum",
-        "Status": f"{result.status}: {MEANINGS[result.status]}",
+        "Status": f"{result.status}: {'the sample was solved' if is_a_sample else MEANINGS[result.status]}",
         "Method": f"{method}; {len(result.dropout_order):,} planes in {result.seconds:.2f} s",
     }
     if question := question_in_words(result):
@@ -93,7 +67,7 @@ def print_result(result: Result) -> None:
             f"{read.planes:,} planes; {columns}; {read.rows_skipped:,} row(s) left out"
         )
     if result.ptas:
-        fields |= _scheme_fields(result, result.ptas)
+        fields |= scheme_fields(result, result.ptas)
     print_fields(fields)
 
 
@@ -114,14 +88,6 @@ def print_check(report: CheckReport) -> None:
     print("The check passed." if report.ok else "The check failed.")
 
 
-def _power(log10: float) -> str:
-    return f"{Context(Emax=MAX_EMAX).power(10, Decimal(log10)):.1e}".replace("+", "")
-
-
-def space_in_words(kind: str, guesses: float | None, log10: float) -> str:
-    return f"{guesses:,.0f}" if kind == "exact" and log10 < 15 else _MARKS[kind] + _power(log10)
-
-
 def print_estimate(size: dict[str, Any]) -> None:
     error = "" if size["relative_error"] is None else f", standard error {size['relative_error']:.0%}"
     if (size["relative_error"] or 0) > 0.7:
@@ -138,4 +104,33 @@ def print_estimate(size: dict[str, Any]) -> None:
     table = "is too large" if size["table_rows"] is None else f"has {size['table_rows']:,} rows"
     fields["Best order"] = f"{VERDICTS[size['best_order_verdict']]} (--search best)"
     fields["LP value"] = f"{VERDICTS[size['lp_value_verdict']]} (--search lp); its table {table}"
+    print_fields(fields)
+
+
+def print_standing(run: dict[str, Any]) -> None:
+    eps = f" at eps {run['eps']}" if run["eps"] else ""
+    method = f" with {run['method']}" if run["command"] == "solve" else ""
+    fields = {
+        "Run": printable(f"{run['command']}{method}{eps}"),
+        "State": f"ended: {run['status']}" if run["state"] == "ended" else STATES[run["state"]],
+    }
+    share = "" if run["share"] is None else f"{rounded_down(100 * run['share'], 1)}%"
+    left = "" if run["seconds_left"] is None else f"~{duration(run['seconds_left'])} left"
+    if progress := ", ".join(filter(None, (run["step"], share, left))):
+        fields["Progress"] = printable(progress)
+    if run["seconds"] is not None:
+        fields["Time"] = duration(run["seconds"])
+    numbers = {"Distance": "distance", "Upper bound": "upper_bound", "Order bound": "order_bound"}
+    fields |= {name: f"{run[key]:.12g}" for name, key in numbers.items() if run[key]}
+    if run["rows"]:
+        fields["Rows"] = f"{run['rows_done'] or 0:,} of {run['rows']:,}"
+    if run["guesses_solved"] is not None:
+        rest = (
+            f" of {run['guesses']:,} solved"
+            if run["guesses"]
+            else f" solved, {run['guesses_pruned']:,} pruned"
+        )
+        fields["Guesses"] = f"{run['guesses_solved']:,}{rest}"
+    fields["Shards"] = f"{run['shards']:,} done, {run['open_shards']:,} open"
+    fields["Workers"] = f"{run['workers']:,}, on {counted(run['nodes'], 'node')}"
     print_fields(fields)

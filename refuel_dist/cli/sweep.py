@@ -13,6 +13,7 @@ import refuel_dist as library
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
 from refuel_dist.cli.options import FLEETS, valued
+from refuel_dist.cli.summaries import print_standing
 from refuel_dist.cli.sweep_text import print_summary, print_sweep
 from refuel_dist.cli.terminal import say_warning
 from refuel_dist.engine.slurm.arrays import own_output
@@ -104,17 +105,20 @@ def _warn_of_errors(rows: list[dict[str, Any]]) -> None:
 
 
 def summary(
-    tables: Annotated[list[str], Argument(metavar="TABLE...", help="What `refuel sweep -o` wrote.")],
+    tables: Annotated[
+        list[str], Argument(metavar="TABLE...|RUN_DIR", help="What `refuel sweep -o` wrote, or a run folder.")
+    ],
     output: Annotated[
         str | None, valued("FILE", "Write .csv, .md or .tex here.", OUTPUT, "--output", "-o")
     ] = None,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Sum up one or several sweeps by group, method and eps.
+    """Sum up one or several sweeps by group, method and eps, or say how a run stands.
 
     \b
-    Example:
+    Examples:
       refuel summary first.parquet second.parquet -o summary.md
+      refuel summary run
     """
     from refuel_dist.files.tables import write_table
 
@@ -122,5 +126,7 @@ def summary(
     table = library.summary(tables, output)
     if as_json:
         write_table(table, "-", ".json")
+    elif output is None and "state" in table.column_names:
+        print_standing(table.to_pylist()[0])
     elif output is None:
         print_summary(table.to_pylist())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from refuel_dist.cli.summaries import space_in_words
+from refuel_dist.cli.scheme_text import space_in_words
 from refuel_dist.cli.tables import print_table
 from refuel_dist.plots.groups import pooled
 from refuel_dist.studies.sweep.joined_tables import Row, rows_of

@@ -15,6 +15,8 @@ from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import AdviceT, FindingsT, Report, Search, ShardT
 from refuel_dist.engine.shard_queue import ShardQueue
 from refuel_dist.engine.stored_form import StoredForm, entry_of, replay, snapshot_of
+from refuel_dist.engine.timeline import Timeline
+from refuel_dist.progress import Callback
 from refuel_dist.support.clock import Clock
 
 
@@ -30,6 +32,7 @@ class Engine:
     prefix: str = ""
     memory: dict[str, Json] | None = None
     """Takes the place of a folder, for a run that another process may take up."""
+    timeline: Timeline | None = None
 
     def load(self, name: str) -> Json | None:
         return (self.memory or {}).get(self.prefix + name) or load_checkpoint(self.folder, self.prefix + name)
@@ -39,6 +42,14 @@ class Engine:
             save_checkpoint(self.folder, self.prefix + name, data)
         elif self.memory is not None:
             self.memory[self.prefix + name] = data
+
+    def noting(self, tell: Callback) -> Callback:
+        """Wrap a progress function, so that a run folder gets what it is told."""
+        return self.timeline.noting(tell) if self.timeline else tell
+
+    def note_the_end(self, status: str) -> None:
+        if self.timeline:
+            self.timeline.end(status)
 
     def file(self, name: str) -> Path | None:
         return self.folder / (self.prefix + name) if self.folder else None
@@ -75,7 +86,7 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
         if not records and (handed_over := (self.engine.memory or {}).get(self._key_in_memory)):
             records = [handed_over]
         if records and self._form:
-            return replay(records, self._form, self.search.absorb)
+            return replay(records, self._form, self.search)
         ledger: Ledger[ShardT] = Ledger()
         ledger.add(self.search.roots())
         return ledger
@@ -144,12 +155,16 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
             seconds=self.ledger.seconds + seconds,
             log_bytes=self.ledger.log_bytes + len(report.log),
         )
+        note = self.search.describe(self.ledger.open[number], report.findings)
         with writing_to(self.engine.folder):
+            if self.engine.timeline:
+                place = (self.engine.prefix + self.name, self.ledger.shards) if self._journal else None
+                self.engine.timeline.add_shard(place, report.worker, report.seconds, note)
             if report.log and self.log:
                 with self.log.open("ab") as file:
                     file.truncate(self.ledger.log_bytes)  # Drops what a shard logged but never journalled.
                     file.write(report.log)
-            self.queue.close(number, self.ledger.close(closing))
+            self.queue.close(number, self.ledger.close(closing, note))
             self.search.absorb(report.findings)
             if self._journal and self._form:
                 self._journal.append(entry_of(closing, report.findings, self._form))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from refuel_dist.engine.folder import claim
 from refuel_dist.engine.journal import Json
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.ray.starter import RayStarter
+from refuel_dist.engine.timeline import Timeline
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.files.locations import Location
 from refuel_dist.support.forks import has_ray_session
@@ -55,4 +56,5 @@ def launch(resources: Resources, identity: Callable[[], Json], needs_folder: boo
         pool = Pool(starter)
         stack.callback(pool.close)
         starter.connect()
-        yield Engine(pool, folder)
+        timeline = stack.enter_context(closing(Timeline(folder))) if folder else None
+        yield Engine(pool, folder, timeline=timeline)

@@ -10,7 +10,6 @@ from __future__ import annotations
 import os
 import socket
 import threading
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
@@ -74,6 +73,18 @@ class Report(Generic[ShardT, FindingsT]):
     """Memo entries for other workers. They may be lost, and no result may depend on them."""
 
 
+@dataclass(frozen=True)
+class Note:
+    """What a search says of a closed shard, for the people who watch the run."""
+
+    kind: str
+    block: int | None = None
+    solved: int = 0
+    pruned: int = 0
+    distance: float | None = None
+    """Of the best order that the shard reported."""
+
+
 class Job(Protocol[ShardT, AdviceT, FindingsT]):
     """The side of a search that goes to each worker, once."""
 
@@ -96,6 +107,8 @@ class Search(Protocol[ShardT, AdviceT, FindingsT]):
 
     def absorb(self, findings: FindingsT) -> None:
         """Reduce one shard's findings. Each shard's arrive exactly once, in any order."""
+
+    def describe(self, shard: ShardT, findings: FindingsT) -> Note: ...
 
     def is_settled(self) -> bool:
         """Say whether to stop although shards are open."""
@@ -121,8 +134,8 @@ class SharedArrayLost(Exception):
 
 def run_task(job: Job[ShardT, AdviceT, FindingsT], task: Task[ShardT, AdviceT]) -> Report[ShardT, FindingsT]:
     """Run a shard. This is the one way, in the driver's process or on a worker."""
-    started = time.perf_counter()
+    timer = Clock()
     report = job.run(task)
-    report.seconds = time.perf_counter() - started
+    report.seconds = timer.elapsed()
     report.worker = f"{socket.gethostname()}:{os.getpid()}"
     return report

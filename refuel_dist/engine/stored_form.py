@@ -5,12 +5,11 @@ docs/reference/formats.md has the format.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 from refuel_dist.engine.journal import Json
-from refuel_dist.engine.ledger import Closing, Ledger
-from refuel_dist.engine.protocol import FindingsT, ShardT
+from refuel_dist.engine.ledger import Closing, Ledger, Work
+from refuel_dist.engine.protocol import FindingsT, Search, ShardT
 
 
 class StoredForm(Protocol[ShardT, FindingsT]):
@@ -34,7 +33,12 @@ class StoredForm(Protocol[ShardT, FindingsT]):
 def snapshot_of(ledger: Ledger[ShardT], form: StoredForm[ShardT, FindingsT]) -> Json:
     """Make the first record of a journal."""
     open_shards = [(number, form.write_shard(shard)) for number, shard in ledger.open.items()]
-    stored_ledger = vars(ledger) | {"open": open_shards, "workers": sorted(ledger.workers)}
+    stored_ledger = vars(ledger) | {
+        "open": open_shards,
+        "workers": sorted(ledger.workers),
+        "work": {worker: dict(vars(work)) for worker, work in ledger.workers.items()},
+        "solved_by_block": list(ledger.solved_by_block.items()),
+    }
     return {"ledger": stored_ledger, "search": form.write_state()}
 
 
@@ -51,14 +55,25 @@ def entry_of(closing: Closing[ShardT], findings: FindingsT, form: StoredForm[Sha
     }
 
 
+def _read_ledger(stored: Json, form: StoredForm[ShardT, FindingsT]) -> Ledger[ShardT]:
+    return Ledger(
+        open={number: form.read_shard(shard) for number, shard in stored["open"]},
+        issued=stored["issued"],
+        shards=stored["shards"],
+        workers={worker: Work(**stored.get("work", {}).get(worker, {})) for worker in stored["workers"]},
+        solved_by_block=dict(stored.get("solved_by_block", ())),
+        seconds=stored["seconds"],
+        log_bytes=stored["log_bytes"],
+        worker_seconds=stored.get("worker_seconds", 0.0),
+    )
+
+
 def replay(
-    records: list[Json], form: StoredForm[ShardT, FindingsT], absorb: Callable[[FindingsT], None]
+    records: list[Json], form: StoredForm[ShardT, FindingsT], search: Search[ShardT, Any, FindingsT]
 ) -> Ledger[ShardT]:
     """Bring a search to where its journal ends, and return its ledger."""
     snapshot, *entries = records
-    stored = snapshot["ledger"]
-    open_shards = {number: form.read_shard(shard) for number, shard in stored["open"]}
-    ledger: Ledger[ShardT] = Ledger(**stored | {"open": open_shards, "workers": set(stored["workers"])})
+    ledger = _read_ledger(snapshot["ledger"], form)
     form.read_state(snapshot["search"])
     for entry in entries:
         closing = Closing(
@@ -69,6 +84,7 @@ def replay(
             seconds=entry["seconds"],
             log_bytes=entry["log_bytes"],
         )
-        ledger.close(closing)
-        absorb(form.read_findings(entry["findings"]))
+        findings = form.read_findings(entry["findings"])
+        ledger.close(closing, search.describe(ledger.open[closing.number], findings))
+        search.absorb(findings)
     return ledger

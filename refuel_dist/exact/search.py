@@ -11,7 +11,7 @@ import numpy as np
 
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.primal_dual import TOLERANCE, PrimalDual
-from refuel_dist.engine.protocol import Advice, Report, Task
+from refuel_dist.engine.protocol import Advice, Note, Report, Task
 from refuel_dist.exact.frontier import ROOT, Frontier, Trie, widest
 from refuel_dist.exact.rules import Rules, rules_of
 from refuel_dist.model.planes import Planes
@@ -120,6 +120,9 @@ class ExactSearch:
         self.prefixes += findings.prefixes
         if findings.order is not None:
             self.primal_dual.offer(findings.order)
+
+    def describe(self, shard: Prefixes, findings: ExactFindings) -> Note:
+        return Note("prefixes")
 
     def is_settled(self) -> bool:
         return self.primal_dual.gap <= self.gap

@@ -1,4 +1,4 @@
-"""From a stored result or sweep to a picture file."""
+"""From a result, a run or a sweep to a picture file."""
 
 from __future__ import annotations
 
@@ -17,12 +17,14 @@ from refuel_dist.files.tables import FORMATS
 from refuel_dist.plots.comparison import draw_comparison
 from refuel_dist.plots.flight import draw_flight
 from refuel_dist.plots.knapsacks import draw_knapsacks
+from refuel_dist.plots.runs import draw_run_folder, draw_table_of_a_run
 from refuel_dist.plots.schedule import draw_schedule
 from refuel_dist.plots.style import STYLE
 from refuel_dist.plots.sweep import COLUMNS, draw_sweep
 from refuel_dist.plots.timeline import draw_timeline
 from refuel_dist.result import Result
 from refuel_dist.studies.explain.explanation import Explanation
+from refuel_dist.studies.standing import run_folder_of
 from refuel_dist.studies.sweep.joined_tables import Row, rows_of
 
 
@@ -57,10 +59,17 @@ def _is_result(source: Any) -> bool:
 
 def _figure_of(source: Any, view: str | None) -> Figure:
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    if view is not None and not any(map(_is_result, sources)):
+    folder = run_folder_of(sources)
+    if view is not None and (folder or not any(map(_is_result, sources))):
         raise InputError("`view`: applies only to a result.")
+    figure = Picture(layout="constrained")
+    if folder:
+        draw_run_folder(figure, folder)
+        return figure
+    if len(sources) == 1 and not _is_result(sources[0]) and draw_table_of_a_run(figure, sources[0]):
+        return figure
     if isinstance(source, Explanation):
-        figure = Picture(figsize=(12, 5.4), layout="constrained")
+        figure.set_size_inches(12, 5.4)
         draw_timeline(figure, source)
         return figure
     if not any(map(_is_result, sources)):

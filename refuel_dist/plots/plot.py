@@ -27,13 +27,13 @@ def plot(
     *,
     view: str | None = None,
 ) -> Figure:
-    """Draw a result's flight and knapsacks, an explanation's timeline, or the methods of sweeps.
+    """Draw a result's flight, an explanation, a run's workers or guesses, or the methods of sweeps.
 
     Parameters
     ----------
     source
-        A `Result`; or a sweep's table, as Arrow or a pandas frame; or the path or URI of either; or a list of
-        tables; or an `Explanation`.
+        A `Result`; or a table of a sweep, of shards or of guesses, as Arrow or a pandas frame; or the path or
+        URI of any of these; or a list of sweeps' tables; or a run folder; or an `Explanation`.
     output
         Also write the picture here, as .png, .svg or .pdf.
     view
@@ -47,7 +47,7 @@ def plot(
     Raises
     ------
     InputError
-        If the source is neither, or the output's name cannot be used.
+        If the source is none of these, or the output's name cannot be used.
     RunError
         If the picture cannot be written.
     """

@@ -97,12 +97,12 @@ def _colour_of(knapsack: dict) -> str:
 
 
 def draw_timeline(figure: Figure, explanation: Explanation) -> None:
-    axes, units = figure.subplots(), [block["least_rate"] for block in explanation.blocks]
+    axes, units = figure.subplots(), {row["block"]: row["least_rate"] for row in explanation.blocks}
     low = ORIGIN * min(explanation.consumptions)
     high = 1.03 * max(sum(explanation.consumptions), *(each["e"] for each in explanation.knapsacks))
     canvas = Canvas(axes, low, high)
     spans = _spans_of_planes(explanation, low)
-    for block, unit in enumerate(units):
+    for block, unit in units.items():
         buckets, knapsacks = (
             [row for row in rows if row["block"] == block]
             for rows in (explanation.buckets, explanation.knapsacks)

@@ -31,6 +31,8 @@ class Progress:
         No guess rounds farther; None for other methods.
     rows_done, rows
         Of a sweep.
+    guesses
+        How many the search will solve in all, if that is known.
     """
 
     stage: str
@@ -46,6 +48,7 @@ class Progress:
     order_bound: float | None = None
     rows_done: int = 0
     rows: int = 0
+    guesses: int | None = None
 
 
 Callback = Callable[[Progress], object]

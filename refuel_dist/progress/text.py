@@ -40,6 +40,8 @@ def _counts(now: Progress) -> str:
     if not (now.guesses_solved or now.guesses_pruned):
         return ""
     counts = f"{now.guesses_solved:,} solved, {now.guesses_pruned:,} pruned"
+    if now.guesses:
+        counts = f"{now.guesses_solved:,} of {now.guesses:,} solved"
     rate = (now.guesses_solved + now.guesses_pruned) / max(now.seconds, 1e-3)
     return counts if now.rows else f"{counts}, {rate:,.0f}/s"
 

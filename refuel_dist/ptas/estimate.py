@@ -1,26 +1,24 @@
-"""The size of the guess space, and the cost of solving all of it."""
+"""The size of the guess space: counted where that is quick enough, and otherwise estimated."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Task
-from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import Items, items_of
-from refuel_dist.ptas.every.job import EveryAdvice, EveryJob
 from refuel_dist.ptas.grid import group_offsets
-from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.ptas.space.counting import count_guesses, descend, empty_counting
-from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check
-from refuel_dist.ptas.space.tree import Path, root_path
-from refuel_dist.support.clock import SLICE_SECONDS, Clock
+from refuel_dist.ptas.space.counting import WHOLE_NUMBERS, Counter
+from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
+from refuel_dist.ptas.space.sampling import Sampler, UniformSampler, WeightedSampler
+from refuel_dist.support.arrays import Floats
+from refuel_dist.support.clock import Clock
 
 COARSE_VECTORS_PER_SECOND, FINE_VECTORS_PER_SECOND = 4e4, 2e3
 """With more vectors of class counts for each second, counting would not end in time, and is not begun.
@@ -28,11 +26,33 @@ COARSE_VECTORS_PER_SECOND, FINE_VECTORS_PER_SECOND = 4e4, 2e3
 From the grid 4 on, a class has so many knapsacks that each vector is far dearer.
 """
 MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
-DESCENTS = 20_000
+FINE_MEMO_FACTOR = 16
+QUICK_SECONDS, THOROUGH_SECONDS, COUNTING_SHARE = 0.5, 20.0, 0.8
+"""The work for a size that is only reported, and for one that a search relies on; and counting's share."""
+DESCENTS, DESCENT_STEP_FACTOR, STEPS_FOR_A_CALL = 20_000, 2.0, 300
+LARGEST_LOG = 690.0
 STEP_SECONDS, STEP_SECONDS_PER_CLASS = 3e-8, 2.5e-9
 """About what one choice of the tree takes. Budgets are in steps, so that the figures depend on no clock."""
 FEWEST_HITS = 3
 """An estimate from fewer descents that reached a guess says nothing."""
+
+
+class BlockSize(NamedTuple):
+    kind: str
+    log: float
+    relative_error: float = 0.0
+    guesses: float | None = None
+    counter: Counter | None = None
+    """If it was counted: how many guesses it has, and what can find them by rank."""
+
+
+class Total(NamedTuple):
+    """The fields of `SpaceSize` that say how large the space is."""
+
+    kind: str
+    guesses: float | None
+    log10_guesses: float
+    relative_error: float | None
 
 
 @dataclass(frozen=True)
@@ -61,74 +81,98 @@ def _log_upper_limit(items: Items) -> float:
     return buckets * math.log(1 + grid * (grid + 1) / 2) + classes
 
 
-def _root(items: Items) -> tuple[Path, RepeatCheck]:
-    path = root_path(items)
-    return path, empty_repeat_check(path)
-
-
 def _steps_in(seconds: float, items: Items) -> int:
     return int(seconds / (STEP_SECONDS + STEP_SECONDS_PER_CLASS * len(items.sizes)))
 
 
-def _count(items: Items, seconds: float, stop: Event) -> float | None:
+def counter_for(items: Items, seconds: float) -> Counter | None:
+    """Make a counter with a memo for so much work; None if counting could not end in that time."""
     log_vectors = np.log(np.diff(items.first) + 1).sum()
     rate = COARSE_VECTORS_PER_SECOND if items.grid < 4 else FINE_VECTORS_PER_SECOND
     if log_vectors > math.log(1 + rate * seconds):
         return None
-    path, repeats = _root(items)
-    memory = min(LARGEST_MEMO_BYTES, math.exp(log_vectors) * MEMO_BYTES_PER_VECTOR, 1e8 * seconds)
-    counting, depth = empty_counting(items, path, memory), 0
-    steps_left, steps_in_a_slice = _steps_in(seconds, items), _steps_in(SLICE_SECONDS, items)
-    while depth >= 0 and steps_left > 0 and not stop.is_set():
-        depth = count_guesses(items, path, repeats, counting, depth, min(steps_left, steps_in_a_slice))
-        steps_left -= steps_in_a_slice
-    count = float(counting.subtotals[0].guesses)
-    return count if depth < 0 and count < math.inf else None
+    per_vector = MEMO_BYTES_PER_VECTOR * (1 if items.grid < 4 else FINE_MEMO_FACTOR)
+    return Counter(items, min(LARGEST_MEMO_BYTES, math.exp(log_vectors) * per_vector, 1e8 * seconds))
 
 
-def _block_size(items: Items, seconds: float, stop: Event) -> tuple[str, float, float, float | None]:
-    """The kind of figure, its logarithm, its relative error, and the count if it is exact."""
-    if count := _count(items, 0.8 * seconds, stop):
-        return "exact", math.log(count), 0.0, count
-    logs = np.empty(DESCENTS)
-    logs = logs[: descend(items, *_root(items), logs, _steps_in(min(1.0, 0.5 * seconds), items))]
+def _log_weights(items: Items, seconds: float, stop: Event) -> Floats:
+    """Descend with the greatest leniency that reaches guesses: a strict one seldom sees most of the space."""
+    descender, clock, logs = Descender(items), Clock(None, stop), list[float]()
+    steps_left = _steps_in(seconds / DESCENT_STEP_FACTOR, items)
+    for leniency in LENIENCIES:
+        end_of_the_trial = 0 if leniency == LENIENCIES[-1] else steps_left * 2 / 3
+        hits, logs = 0, []
+        while len(logs) < DESCENTS and (hits >= FEWEST_HITS or steps_left > end_of_the_trial):
+            if (log_weight := descender.descend(len(logs) << 32, leniency, clock, steps_left)) is None:
+                return np.array(logs)
+            steps_left -= descender.steps + STEPS_FOR_A_CALL
+            logs.append(log_weight)
+            hits += log_weight > DEAD
+        if hits >= FEWEST_HITS:
+            break
+    return np.array(logs)
+
+
+def counted_size(items: Items, seconds: float, stop: Event) -> BlockSize | None:
+    """Count a block's guesses, if about so much work suffices."""
+    counter = counter_for(items, COUNTING_SHARE * seconds)
+    count = counter and counter.count(_steps_in(COUNTING_SHARE * seconds, items), Clock(None, stop))
+    return BlockSize("exact", math.log(count), guesses=count, counter=counter) if count else None
+
+
+def block_size(items: Items, seconds: float, stop: Event) -> BlockSize:
+    """Count a block's guesses, or else estimate their number."""
+    if size := counted_size(items, seconds, stop):
+        return size
+    logs = _log_weights(items, min(1.0, 0.5 * seconds), stop)
     if np.isfinite(logs).sum() < FEWEST_HITS:
-        return "upper limit", _log_upper_limit(items), 0.0, None
+        return BlockSize("upper limit", _log_upper_limit(items))
     weights = np.exp(logs - logs.max())
     error = weights.std() / weights.mean() / math.sqrt(len(logs))
-    return "estimate", logs.max() + math.log(weights.mean()), error, None
+    return BlockSize("estimate", float(logs.max()) + math.log(weights.mean()), float(error))
 
 
 def _whole(guesses: float) -> float:
-    return round(guesses) if guesses < 2**53 else guesses
+    return round(guesses) if guesses < WHOLE_NUMBERS else guesses
+
+
+def total_of(sizes: Sequence[BlockSize]) -> Total:
+    logs, errors = np.array([(size.log, size.relative_error) for size in sizes]).T
+    log = float(np.logaddexp.reduce(logs))
+    kind = next(kind for kind in ("upper limit", "estimate", "exact") if any(s.kind == kind for s in sizes))
+    guesses = None
+    if log < LARGEST_LOG:
+        guesses = _whole(sum(size.guesses or 0.0 for size in sizes) if kind == "exact" else math.exp(log))
+    error = math.hypot(*np.exp(logs - log) * errors) if kind == "estimate" else None
+    return Total(kind, guesses, log / math.log(10), error)
 
 
 def space_size(planes: Planes, grid: int, split: str, clock: Clock) -> SpaceSize:
     """The clock's length sets a fixed amount of work. Only its `stop` ends that sooner."""
     blocks = blocks_of(planes, grid, split)
     all_items = [items_of(planes.take(members), grid) for members in blocks.members]
-    sizes = [_block_size(items, clock.seconds / len(all_items), clock.stop) for items in all_items]
-    kinds, logs, errors, counts = zip(*sizes, strict=True)
-    total = float(np.logaddexp.reduce(logs))
-    kind = next(kind for kind in ("upper limit", "estimate", "exact") if kind in kinds)
+    total = total_of([block_size(items, clock.seconds / len(all_items), clock.stop) for items in all_items])
     return SpaceSize(
         grid=grid,
         buckets=max(items.last_part // grid + 1 for items in all_items),
         classes=max(len(items.sizes) for items in all_items),
         shifts=grid if blocks.is_split else 1,
         blocks=len(all_items),
-        kind=kind,
-        guesses=_whole(sum(counts) if kind == "exact" else math.exp(total)) if total < 700 else None,
-        log10_guesses=total / math.log(10),
-        relative_error=math.hypot(*np.exp(np.array(logs) - total) * errors) if kind == "estimate" else None,
+        **total._asdict(),
     )
 
 
-def guesses_per_second(planes: Planes, grid: int, split: str, seconds: float) -> float | None:
-    """Time one core at solving every guess, by a short walk of the largest block."""
-    members = [max(blocks_of(planes, grid, split).members, key=len)]
-    job = EveryJob(Problem(planes, members, greedy_schedule(planes), grid), logs=False)
-    for length in (1e-6, seconds):  # The first walk only loads the kernels.
-        clock = Clock()
-        solved = job.run(Task(Range(0), EveryAdvice(), length, seconds)).findings.solved
-    return solved / clock.elapsed() if solved else None
+def counter_of(items: Items, size: BlockSize) -> Counter:
+    """Get a counter for a block that has been counted, here or elsewhere."""
+    counter = size.counter or counter_for(items, THOROUGH_SECONDS)
+    assert counter is not None
+    return counter
+
+
+def sampler_of(items: Items, size: BlockSize) -> Sampler:
+    return UniformSampler(counter_of(items, size), size.guesses) if size.guesses else WeightedSampler(items)
+
+
+def most_draws(size: BlockSize, wanted: int) -> int:
+    """A uniform sample ends when it has every guess."""
+    return int(min(wanted, size.guesses or wanted))

@@ -5,14 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from threading import Event
 from typing import Any, NamedTuple
 
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
+from refuel_dist.ptas.estimate import Total
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.budget import GuessBudget
-from refuel_dist.ptas.search.merger import Merged, Merger
+from refuel_dist.ptas.search.merger import Merged, Merger, farthest
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import Reduction, is_first_guess
 from refuel_dist.ptas.search.solutions import Solution
@@ -28,7 +30,7 @@ class Hint(NamedTuple):
     """The schedule that the first guess is read off, if any, and where it came from."""
 
     schedule: Ints | None
-    source: str
+    source: str | None
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Stage:
     name: str
     share: float | None = None
     lp_gap: float | None = None
+    guesses: int | None = None
+    """How many the stage will solve in all."""
 
 
 class Grid:
@@ -52,10 +56,11 @@ class Grid:
         engine: Engine,
         budget: GuessBudget | None = None,
         report: Callable[[Stage], object] = lambda _: None,
+        stop: Event | None = None,
     ) -> None:
         self.parts, self.name = parts, f"grid{parts}"
         self.settings, self.engine, self.report = settings, engine, report
-        self.budget = budget or GuessBudget()
+        self.budget, self.stop = budget or GuessBudget(), stop or Event()
         self.blocks = blocks_of(planes, parts, settings.split)
         self.problem = Problem(planes, self.blocks.members, hint.schedule, parts, hint.source)
         self.merger = Merger(planes, self.blocks)
@@ -67,6 +72,8 @@ class GridRun(ABC):
     def __init__(self, grid: Grid, search: Reduction, main: Driver[Any, Any, Any]) -> None:
         self.grid, self.search, self.main = grid, search, main
         self.drivers = [main]
+        self.space: Total | None = None
+        """The size of the guess space, if it was worked out."""
 
     @abstractmethod
     def exhaust(self, clock: Clock) -> None:
@@ -109,7 +116,11 @@ class GridRun(ABC):
     @property
     def has_earned_the_theorem(self) -> bool:
         """The theorem's guess has at most the largest LP value, and rounds no farther than the best."""
-        return self.main.is_exhausted or self.is_proved
+        return self.is_lp_value_proved or self.is_proved
+
+    @property
+    def is_lp_value_proved(self) -> bool:
+        return self.main.is_exhausted
 
     @property
     def failure(self) -> str | None:
@@ -125,7 +136,10 @@ class GridRun(ABC):
 
     def best(self) -> Merged | None:
         """Merge the blocks' candidates under every shift, and keep the order that flies farthest."""
-        return self.grid.merger.best_of_any([self.candidates(block) for block in self.search.blocks])
+        return farthest(self.best_by_shift())
+
+    def best_by_shift(self) -> list[Merged | None]:
+        return self.grid.merger.best_by_shift([self.candidates(block) for block in self.search.blocks])
 
     def _lp_shift(self) -> tuple[float, tuple[int, ...]]:
         """Find the shift whose blocks' LP values have the largest sum."""

@@ -52,6 +52,11 @@ def trimmed(guess: Guess, crossings: int) -> Guess:
     return Guess(guess.starts[: crossings + 1], guess.ends[:crossings], guess.places, *knapsacks)
 
 
+def no_guess(items: Items) -> Guess:
+    """Make a guess that equals none of the tree's."""
+    return trimmed(empty_guess(items), 0)
+
+
 def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints) -> Guess:
     ends = np.array(ends, np.int64)
     guess = Guess(np.append(starts, items.last_part), ends, places, *np.zeros((2, 2 * len(ends))))

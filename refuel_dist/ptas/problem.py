@@ -11,7 +11,7 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import DelayedBlock
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
-from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, trimmed
+from refuel_dist.ptas.guess import Guess, guess_of_order, no_guess
 from refuel_dist.ptas.search.ranges import UNLIMITED, Range
 from refuel_dist.support.arrays import Ints, ints
 
@@ -68,9 +68,10 @@ def _first_of_the_tree(items: Items) -> Guess:
     If dead ends hide it for too long, take the guess of the order that has the classes rising.
     """
     walk = new_walk(items, Range(0), UNLIMITED, FIRST_LEAF_WORK, most_rows=1)
-    no_guess, is_done = trimmed(empty_guess(items), 0), False
+    is_done = False
     while not is_done and walk.trail.at.work < FIRST_LEAF_WORK:
-        is_done, rows = solve_next_guesses(items, walk, no_guess, ints(0), np.inf, np.inf)
-        if rows and walk.batch.solved[0].lp_value >= 0:
+        walk.batch.filling.rows = 0
+        is_done = solve_next_guesses(items, walk, no_guess(items), ints(0), np.inf, np.inf)
+        if walk.batch.filling.rows and walk.batch.solved[0].lp_value >= 0:
             return walk.batch.guess(items, 0)
     return guess_of_order(items, items.planes)

@@ -8,13 +8,15 @@ from typing import TypeVar
 
 from refuel_dist.errors import InputError
 from refuel_dist.progress import Forecast, Progress
+from refuel_dist.ptas.breakdown import block_rows, shift_rows, worker_rows
 from refuel_dist.ptas.grid import bucket_count, grid_for, theorem_ratio
 from refuel_dist.ptas.grid_run import Grid, GridRun, Hint, Stage
 from refuel_dist.ptas.search.budget import GuessBudget
-from refuel_dist.ptas.search.merger import Merged
+from refuel_dist.ptas.search.merger import Merged, farthest
 from refuel_dist.ptas.search.reduction import is_first_guess
 from refuel_dist.request import Outcome, Request
 from refuel_dist.result import SchemeStats
+from refuel_dist.settings import SearchKind
 
 LAST_CHANCE_SECONDS = 0.4
 MAX_BUCKETS = 30_000_000
@@ -32,7 +34,8 @@ class SchemeRun:
             )
         self.primal_dual = request.first_bounds(share=0.5)
         """It gives the bound and the first guess, never the answer."""
-        self.budget = GuessBudget(request.settings.max_guesses)
+        is_a_sample = request.settings.search == SearchKind.SAMPLE
+        self.budget = GuessBudget(None if is_a_sample else request.settings.max_guesses)
         self._runs: list[GridRun] = []
         self._forecast = Forecast()
 
@@ -43,9 +46,8 @@ class SchemeRun:
     def begin(self, new_run: Callable[[Grid], Run], parts: int, hint: Hint) -> Run:
         """Begin the search of a grid with the first guess of each block."""
         request = self.request
-        run = new_run(
-            Grid(request.planes, parts, hint, request.settings, request.engine, self.budget, self._report)
-        )
+        means = request.settings, request.engine, self.budget, self._report, request.clock.stop
+        run = new_run(Grid(request.planes, parts, hint, *means))
         self._runs.append(run)
         run.solve_first_guesses(request.clock)
         if self.best() is None and not run.failure:
@@ -53,18 +55,18 @@ class SchemeRun:
         return run
 
     def best(self) -> Merged | None:
-        orders = filter(None, (run.best() for run in self._runs))
-        return max(orders, key=lambda merged: merged.distance, default=None)
+        return farthest(run.best() for run in self._runs)
 
     def theorem_ratio(self, run: GridRun) -> float:
         return theorem_ratio(run.grid.parts, run.grid.blocks.is_split, self.request.settings.objective.decay)
 
     def _order_bound(self, best: Merged | None) -> float:
         bound = min(self.primal_dual.upper_bound, self._runs[-1].order_bound())
-        return max(best.distance if best else 0.0, bound)
+        return max(best.distance if best and best.is_whole else 0.0, bound)
 
     def _report(self, stage: Stage) -> None:
         best, name = self.best(), f"grid {self._runs[-1].grid.parts}"
+        is_remote = self.request.engine.pool.is_remote
         self.request.tell(
             Progress(
                 stage=name,
@@ -75,8 +77,9 @@ class SchemeRun:
                 guesses_pruned=sum(run.pruned for run in self._runs),
                 step=stage.name,
                 share=stage.share and min(1.0, max(0.0, stage.share)),
-                seconds_left=self._forecast.seconds_left((name, stage.name), stage.share),
+                seconds_left=self._forecast.seconds_left((name, stage.name, is_remote), stage.share),
                 lp_gap=stage.lp_gap,
+                guesses=stage.guesses,
                 order_bound=self._order_bound(best),
             )
         )
@@ -85,7 +88,8 @@ class SchemeRun:
         self._report(Stage("done", 1.0) if status != "limit" else Stage("stopped"))
         run, best = self._runs[-1], self.best()
         stats = self._stats(run, best)
-        schedule, source = (best.schedule, "ptas") if best else (self.primal_dual.schedule, "heuristic")
+        schedule = best.schedule if best else self.primal_dual.schedule
+        source = "ptas" if best and best.is_whole else "heuristic"
         ratio = stats.theorem_ratio * stats.theorem_earned
         return Outcome(
             schedule,
@@ -101,7 +105,9 @@ class SchemeRun:
     def _stats(self, run: GridRun, best: Merged | None) -> SchemeStats:
         settings, grid = self.request.settings, run.grid
         ledgers = [driver.ledger for each in self._runs for driver in each.drivers]
-        workers = set().union(*(each.workers for each in ledgers))
+        workers = set[str]().union(*(each.workers for each in ledgers))
+        distances = [merged.distance if (merged := each.best()) else -1.0 for each in self._runs]
+        winning_run = self._runs[distances.index(max(distances))]
         return SchemeStats(
             grid=grid.parts,
             lp_value=run.lp_value(),
@@ -115,15 +121,22 @@ class SchemeRun:
             workers=len(workers),
             nodes=len({worker.rsplit(":", 1)[0] for worker in workers}),
             search_seconds=sum(ledger.seconds for ledger in ledgers),
-            knapsacks=best.knapsacks(self.request.planes) if best else [],
+            knapsacks=best.knapsacks(self.request.planes) if best and best.is_whole else [],
             best_order_proved=run.is_proved,
             order_bound=self._order_bound(best),
             first_distance=run.first_distance(),
             lp_order_distance=run.lp_order_distance(),
             unaided=settings.unaided,
-            lp_value_proved=run.main.is_exhausted,
+            lp_value_proved=run.is_lp_value_proved,
             first_guess_from=grid.problem.hint_from,
             search=str(settings.search),
+            seed=settings.seed if settings.search == SearchKind.SAMPLE else None,
+            guess_space=run.space and run.space.guesses,
+            guess_space_log10=run.space and run.space.log10_guesses,
+            guess_space_kind=run.space and run.space.kind,
+            by_shift=shift_rows(winning_run),
+            by_block=block_rows(winning_run),
+            by_worker=worker_rows(ledgers, sum(each.solved for each in self._runs)),
         )
 
     def _logs(self) -> list[tuple[Path, int]]:

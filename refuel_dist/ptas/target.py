@@ -92,7 +92,11 @@ class TargetSearch:
     def _missing(self) -> float:
         """Measure the distance that the best order lacks for the target ratio."""
         best, share = self._scheme.best(), 1 - float(self._scheme.eps)
-        return share * self._scheme.primal_dual.upper_bound - best.distance if best else math.inf
+        return (
+            share * self._scheme.primal_dual.upper_bound - best.distance
+            if best and best.is_whole
+            else math.inf
+        )
 
     def _is_reached(self) -> bool:
         return self._missing() <= 0

@@ -6,7 +6,7 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from refuel_dist.engine.protocol import Advice, Report
+from refuel_dist.engine.protocol import Advice, Note, Report
 
 
 @dataclass
@@ -37,6 +37,9 @@ class Summing:
 
     def absorb(self, findings):
         self.total += findings
+
+    def describe(self, shard, findings):
+        return Note("toy")
 
     def is_settled(self):
         return self.total > self.stop_after
@@ -100,6 +103,9 @@ class LookingAround:
 
     def absorb(self, findings):
         self.seen = findings
+
+    def describe(self, shard, findings):
+        return Note("toy")
 
     def is_settled(self):
         return False

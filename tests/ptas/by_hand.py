@@ -11,7 +11,7 @@ from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.shards import OrderAdvice
 from refuel_dist.ptas.estimate import space_size
-from refuel_dist.ptas.every.run import EverySearch
+from refuel_dist.ptas.every.reduction import EverySearch
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.completion.pieces import plan_pieces
 from refuel_dist.ptas.lp_value.completion.states import states_of

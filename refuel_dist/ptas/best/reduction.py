@@ -8,13 +8,16 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from refuel_dist.engine.driver import Driver
+from refuel_dist.engine.protocol import Note
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
     OrderFindings,
     PriceTuning,
+    ProofAttempt,
     Shard,
+    TinyEnumeration,
     TunedPrices,
     is_attempt,
 )
@@ -22,6 +25,14 @@ from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.incumbents import BestSolution, Standing, distance_of
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.solutions import Solution
+
+KINDS = {
+    Range: "proof",
+    ProofAttempt: "proof",
+    AnnealingChain: "annealing",
+    TinyEnumeration: "guesses",
+    PriceTuning: "prices",
+}
 
 
 class Shared(Protocol):
@@ -50,8 +61,8 @@ class Pacing:
 class OrderSearch:
     """It begins with no shards. Its owner adds them."""
 
-    def __init__(self, shared: Shared, blocks: int) -> None:
-        self._shared = shared
+    def __init__(self, shared: Shared, blocks: int, is_the_proof: bool) -> None:
+        self._shared, self.is_the_proof = shared, is_the_proof
         self.solved = self.pruned = 0
         self.known: list[Solution] = []
         """The incumbents when the stage began. Attempts start from these, whatever is found later."""
@@ -102,6 +113,15 @@ class OrderSearch:
         self.solved += solved
         self.pruned += pruned
         self._shared.budget.spent += solved
+
+    def describe(self, shard: Shard, findings: OrderFindings) -> Note:
+        problem, best = self.job().problem, findings.best or findings.seen
+        kind = KINDS[type(shard)] if self.is_the_proof or not isinstance(shard, Range) else "threshold"
+        distance = None
+        if best:  # Without the block's delay.
+            planes = problem.planes.take(problem.members[problem.origin(shard.block)])
+            distance = planes.distance(best.rounded.schedule)
+        return Note(kind, problem.origin(shard.block), findings.solved, findings.pruned, distance)
 
     def is_settled(self) -> bool:
         return self._shared.budget.is_spent

@@ -43,8 +43,8 @@ class OrderRun:
         self.stages = {name: self._stage(name) for name in STAGES}
 
     def _stage(self, name: str) -> OrderStage:
-        grid, search = self.grid, OrderSearch(self, len(self._blocks))
-        form = OrderForm(search, is_the_proof=name == "order")
+        grid, search = self.grid, OrderSearch(self, len(self._blocks), is_the_proof=name == "order")
+        form = OrderForm(search)
         driver = Driver(grid.engine, f"{grid.name}-{name}", search, form, takes_turns=name == "annealing")
         return OrderStage(search, driver)
 

@@ -32,7 +32,6 @@ from refuel_dist.support.arrays import pack, unpack
 @dataclass
 class OrderForm:
     search: OrderSearch
-    is_the_proof: bool
 
     def write_shard(self, shard: Shard) -> Json:
         match shard:
@@ -105,7 +104,7 @@ class OrderForm:
         search.pacing = Pacing(**stored.get("notes", {}))
         if "thresholds" in stored:
             search.thresholds = dict(stored["thresholds"])
-        elif self.is_the_proof:  # It was given every block that can be walked and was not yet proved.
+        elif search.is_the_proof:  # It was given every block that can be walked and was not yet proved.
             walked = filter(search.job().can_walk, range(len(search.known)))
             search.thresholds = dict.fromkeys(walked, 0.0)
 

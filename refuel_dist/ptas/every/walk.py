@@ -7,72 +7,35 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess, is_same, padded_guess
-from refuel_dist.ptas.lp.candidate import Candidate, solve_and_round, work_of
+from refuel_dist.ptas.every.batch import MOST_ROWS, Batch, add_row, empty_batch
+from refuel_dist.ptas.every.shortcuts import Shortcuts, empty_shortcuts, follow, note_live, take_next_live
+from refuel_dist.ptas.guess import Guess, is_same
+from refuel_dist.ptas.lp.candidate import solve_and_round_until, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
-from refuel_dist.ptas.lp.simplex import SOLVED, TIMED_OUT
-from refuel_dist.ptas.search.ranges import (
-    UNLIMITED,
-    WORK_BETWEEN_LOOKS,
-    Range,
-    Trail,
-    go_up,
-    survives,
-    trail_of,
-)
-from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_first_of_its_guess
-from refuel_dist.ptas.space.tree import LEAF, Path, root_path, take, undo
+from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT
+from refuel_dist.ptas.search.ranges import UNLIMITED, Range, Trail, go_up, survives, trail_of
+from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a_first_way
+from refuel_dist.ptas.space.tree import LEAF, Path, rewind, root_path, take
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.numba.jit import inlined, kernel, now
-from refuel_dist.support.records import Records, records
+from refuel_dist.support.records import record
 
-BATCH_WORDS, MOST_ROWS = 300_000, 4096
-"""A batch is large enough that Python's share of the time is small, and small enough for the cache."""
-
-
-class Solved:
-    status: int
-    """The simplex's."""
-    lp_value: float
-    """Negative unless the guess is solved and feasible."""
-    distance: float
-    seconds: float
-    crossings: int
-    path_length: int
+WORK_BETWEEN_LOOKS = 4096
+"""The walk looks at the clock only after so much work."""
 
 
-class Batch(NamedTuple):
-    """The guesses of one call of the kernel, in the order of the tree. Each has one row of every array."""
-
-    solved: Records[Solved]
-    paths: Ints
-    starts: Ints
-    ends: Ints
-    places: Ints
-    knapsacks: Ints
-    orders: Ints
-    """The last two are its rounding: each item's knapsack, and the items in the order of the schedule."""
-
-    def path(self, row: int) -> list[int]:
-        return self.paths[row, : self.solved[row].path_length].tolist()
-
-    def guess(self, items: Items, row: int) -> Guess:
-        crossings = self.solved[row].crossings
-        return padded_guess(
-            items, self.starts[row, :crossings], self.ends[row, :crossings], self.places[row].copy()
-        )
-
-    def candidate(self, items: Items, row: int) -> Candidate:
-        solved = self.solved[row]
-        return Candidate(
-            solved.lp_value, solved.distance, self.knapsacks[row], items.planes[self.orders[row]]
-        )
+class End:
+    shared_choices: int
+    """How many choices the path has in common with the shard's `last`."""
 
 
 class Walk(NamedTuple):
     path: Path
     trail: Trail
+    last: Ints
+    end: End
+    shortcuts: Shortcuts
     repeats: RepeatCheck
     program: Program
     rounding: Rounding
@@ -80,113 +43,116 @@ class Walk(NamedTuple):
 
 
 def new_walk(
-    items: Items, shard: Range, quota: int, max_work: int = UNLIMITED, most_rows: int = MOST_ROWS
+    items: Items, shard: Range, quota: int = UNLIMITED, max_work: int = UNLIMITED, most_rows: int = MOST_ROWS
 ) -> Walk:
     path = root_path(items)
-    depth, crossings, count = len(path.nodes), len(path.guess.ends), len(items.rates)
-    widths = depth, crossings, crossings, count, count, count
-    rows = max(1, min(most_rows, BATCH_WORDS // sum(widths)))
+    if shard.last:
+        path.nodes[0].last_choice = shard.last[0]
     return Walk(
         path=path,
-        trail=trail_of(shard, depth, quota, max_work),
+        trail=trail_of(shard, len(path.nodes), quota, max_work),
+        last=np.array(shard.last, np.int64),
+        end=record(End),
+        shortcuts=empty_shortcuts(items, path),
         repeats=empty_repeat_check(path),
         program=empty_program(items, path.guess),
         rounding=empty_rounding(items, path.guess),
-        batch=Batch(records(Solved, rows), *(np.empty((rows, width), np.int64) for width in widths)),
+        batch=empty_batch(path, most_rows),
     )
 
 
 @kernel
 def solve_next_guesses(
     items: Items, walk: Walk, first_guess: Guess, resume: Ints, seconds: float, lp_limit: float
-) -> tuple[bool, int]:
-    """Follow the choices `resume`, and fill the batch for about `seconds`. No LP runs past `lp_limit`.
+) -> bool:
+    """Go to the choices `resume`, if any, and fill the batch for about `seconds`. True if the shard is done.
 
-    Returns whether the shard is done, and the number of rows.
+    No LP runs past `lp_limit`. The `first_guess` is passed over, as it has a shard of its own.
     """
-    path, at, started = walk.path, walk.trail.at, now()
+    path, at, batch, started = walk.path, walk.trail.at, walk.batch, now()
     _retrace(items, walk, resume)
-    rows, work_at_last_look = 0, at.work
+    work_at_last_look = at.work
     while at.depth >= at.floor:
-        if rows == len(walk.batch.solved) or at.solved >= at.max_solved or at.work >= at.max_work:
-            return False, rows
+        if batch.filling.rows == len(batch.solved) or at.solved >= at.max_solved or at.work >= at.max_work:
+            return False
         if at.work > work_at_last_look + WORK_BETWEEN_LOOKS:
             work_at_last_look = at.work
             if now() > started + seconds:
-                return False, rows
+                return False
         if not _takes_the_next_choice(items, walk):
             continue
-        child = at.depth + 1
-        if path.nodes[child].kind != LEAF:
-            at.depth = child
-        elif _is_new(items, walk, child, first_guess):
-            if _solve(items, walk, rows, started + lp_limit) == TIMED_OUT:
+        child = path.nodes[at.depth + 1]
+        if child.kind != LEAF:
+            at.depth += 1
+        elif not is_same(path.guess, child.crossings, first_guess):
+            if _solve(items, walk, started + lp_limit) == TIMED_OUT:
                 path.nodes[at.depth].choice -= 1  # The guess is still to be solved.
-                return False, rows
-            rows += 1
+                return False
             at.solved += 1
-    return True, rows
+    return True
 
 
 @inlined
-def _retrace(items: Items, walk: Walk, resume: Ints) -> None:
-    """Go down to where the shard begins, so that its last choice is the next one."""
-    at = walk.trail.at
-    for depth, choice in enumerate(resume):
-        walk.path.nodes[depth].choice = choice - 1
-        if depth == len(resume) - 1 or not _takes_the_next_choice(items, walk):
-            return
-        at.depth += 1
-
-
-@inlined
-def _takes_the_next_choice(items: Items, walk: Walk) -> bool:
-    """Set up the node's next child. False if no real order goes that way, or if the node is used up."""
-    at = walk.trail.at
-    node = walk.path.nodes[at.depth]
-    at.work += 1
-    undo(items, walk.path, at.depth)
-    if node.choice >= node.last_choice:
-        go_up(walk.trail)
-        return False
-    node.choice += 1
-    walk.trail.choices[at.depth] = node.choice
-    return take(items, walk.path, at.depth) and survives(walk.trail, np.inf)
-
-
-@inlined
-def _is_new(items: Items, walk: Walk, leaf: int, first_guess: Guess) -> bool:
-    """The first guess has a shard of its own, and of several paths to one guess only the earliest counts."""
-    if is_same(walk.path.guess, walk.path.nodes[leaf].crossings, first_guess):
-        return False
-    return is_first_of_its_guess(items, walk.path, leaf, walk.repeats)
-
-
-@inlined
-def _solve(items: Items, walk: Walk, row: int, deadline: float) -> int:
-    """Solve the leaf's LP (Section 4.2), round it (Lemma 4.2), and write both into a row of the batch."""
-    at, guess, batch, started = walk.trail.at, walk.path.guess, walk.batch, now()
-    crossings = walk.path.nodes[at.depth + 1].crossings
+def _solve(items: Items, walk: Walk, deadline: float) -> int:
+    """Solve the leaf's LP (Section 4.2), round it (Lemma 4.2), and give it a row if it may be of use."""
+    at, filling = walk.trail.at, walk.batch.filling
+    leaf, started = at.depth + 1, now() if filling.keeps_all else 0.0
     walk.program.net.tally.work = 0
-    status, lp_value, distance = solve_and_round(
-        items, guess, crossings, walk.program, walk.rounding, deadline - started
+    status, lp_value, distance = solve_and_round_until(
+        items, walk.path.guess, walk.path.nodes[leaf].crossings, walk.program, walk.rounding, deadline
     )
     at.work += work_of(items, walk.program)
 
-    solved = batch.solved[row]
-    solved.status, solved.seconds = status, now() - started
-    solved.lp_value, solved.distance = lp_value if status == SOLVED else -1.0, distance
-    solved.crossings, solved.path_length = crossings, at.depth + 1
-    _copy(walk.trail.choices, batch.paths, row, at.depth + 1)
-    _copy(guess.starts, batch.starts, row, crossings)
-    _copy(guess.ends, batch.ends, row, crossings)
-    _copy(guess.places, batch.places, row, len(items.rates))
-    _copy(walk.rounding.knapsack, batch.knapsacks, row, len(items.rates))
-    _copy(walk.rounding.order, batch.orders, row, len(items.rates))
+    if status == SOLVED:
+        filling.farthest = max(filling.farthest, distance)
+    is_good = lp_value >= filling.least_lp_value or distance >= filling.least_distance
+    is_of_no_use = status == INFEASIBLE or (status == SOLVED and not is_good)
+    if status != TIMED_OUT and (filling.keeps_all or not is_of_no_use):
+        solved = add_row(walk.batch, walk.path, leaf, walk.rounding)
+        solved.status, solved.seconds = status, now() - started if filling.keeps_all else 0.0
+        solved.lp_value, solved.distance = lp_value if status == SOLVED else -1.0, distance
     return status
 
 
 @inlined
-def _copy(source: Ints, matrix: Ints, row: int, length: int) -> None:
-    for column in range(length):
-        matrix[row, column] = source[column]
+def _takes_the_next_choice(items: Items, walk: Walk) -> bool:
+    """Set up the node's next child. False if that is not to be entered, or if the node is used up."""
+    path, depth = walk.path, walk.trail.at.depth
+    walk.trail.at.work += 1
+    if not take_next_live(items, path, depth, walk.shortcuts):
+        go_up(walk.trail)
+        return False
+    if not is_a_first_way(items, path, depth, walk.repeats):
+        note_live(path, depth, walk.shortcuts)  # On another path it may be.
+        return False
+    _keep_within_the_shard(walk, depth)
+    return survives(walk.trail, np.inf)
+
+
+@inlined
+def _keep_within_the_shard(walk: Walk, depth: int) -> None:
+    """Along the shard's `last` path, a child ends with that path's choice."""
+    is_on_it = depth == walk.end.shared_choices and depth + 1 < len(walk.last)
+    if is_on_it and walk.path.nodes[depth].choice == walk.last[depth]:
+        child = walk.path.nodes[depth + 1]
+        child.last_choice = min(child.last_choice, walk.last[depth + 1])
+        walk.shortcuts.visits[depth + 1].is_whole = False
+        walk.end.shared_choices += 1
+
+
+@inlined
+def _retrace(items: Items, walk: Walk, resume: Ints) -> None:
+    """Go from the root to where the shard begins, so that its last choice is the next one."""
+    path, at = walk.path, walk.trail.at
+    if len(resume):
+        rewind(items, path, at.depth)
+        at.depth = 0
+    for depth, choice in enumerate(resume):
+        is_last = depth == len(resume) - 1
+        path.nodes[depth].choice = choice - is_last
+        if is_last or not (take(items, path, depth) and is_a_first_way(items, path, depth, walk.repeats)):
+            return
+        follow(items, path, depth, walk.shortcuts)
+        _keep_within_the_shard(walk, depth)
+        survives(walk.trail, np.inf)
+        at.depth += 1

@@ -13,7 +13,7 @@ from refuel_dist.ptas.lp.rounding import Rounding, concatenate, empty_rounding, 
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT, TOO_LARGE, UNSTABLE
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock, Value, interruptibly
-from refuel_dist.support.numba.jit import inlined, kernel, now
+from refuel_dist.support.numba.jit import inlined, inner, kernel, now
 
 LONG_LPS_FROM = 1000
 """Items."""
@@ -30,16 +30,22 @@ class Candidate:
     is_by_highs: bool = False
 
 
-@kernel
-def solve_and_round(
-    items: Items, guess: Guess, crossings: int, program: Program, rounding: Rounding, seconds: float
+@inner
+def solve_and_round_until(
+    items: Items, guess: Guess, crossings: int, program: Program, rounding: Rounding, deadline: float
 ) -> tuple[int, float, float]:
-    """The status, the LP's value and the distance. The order stays in `rounding`."""
-    deadline = now() + seconds
+    """Return the status, the LP's value and the distance. The order stays in `rounding`."""
     status, value = solve_lp(items, guess, crossings, program, deadline)
     if status == SOLVED:
         status = round_solution(guess, program, rounding, float("inf"))
     return status, value, concatenate(items, 2 * crossings, rounding) if status == SOLVED else 0.0
+
+
+@kernel
+def solve_and_round(
+    items: Items, guess: Guess, crossings: int, program: Program, rounding: Rounding, seconds: float
+) -> tuple[int, float, float]:
+    return solve_and_round_until(items, guess, crossings, program, rounding, now() + seconds)
 
 
 @inlined

@@ -39,6 +39,15 @@ class Share:
     last_slot: int
 
 
+class Flown:
+    """The schedule up to the start of a knapsack."""
+
+    planes: int
+    time: float
+    error: float
+    distance: float
+
+
 class Rounding(NamedTuple):
     knapsack: Ints
     """The result: each item's knapsack."""
@@ -52,6 +61,9 @@ class Rounding(NamedTuple):
     split_item: Ints
     keys: Floats
     counts: Ints
+    last_knapsack: Ints
+    flown: Records[Flown]
+    """These two are of the order that was made last. The next guess mostly begins in the same way."""
 
 
 def empty_rounding(items: Items, guess: Guess) -> Rounding:
@@ -67,6 +79,8 @@ def empty_rounding(items: Items, guess: Guess) -> Rounding:
         split_item=ints(2 * most),
         keys=np.zeros(count + 2 * most),
         counts=ints(most + 1),
+        last_knapsack=ints(count),
+        flown=records(Flown, most + 1),
     )
 
 
@@ -203,25 +217,43 @@ def fly(
     return time, error, distance
 
 
+@inlined
+def _first_change(out: Rounding) -> int:
+    """Find the first knapsack whose items differ from last time. If none does, find the last with an item."""
+    first, last = len(out.flown), 0
+    for j in range(len(out.knapsack)):
+        now, before = out.knapsack[j], out.last_knapsack[j]
+        first = min(first, min(now, before) if now != before else first)
+        last = max(last, now)
+        out.last_knapsack[j] = now
+    return min(first, last)
+
+
 @inner
 def concatenate(items: Items, knapsacks: int, out: Rounding) -> float:
     """Write the knapsacks one after another into `order`, and return its distance.
 
     By Lemma 4.2, each plane then earns at least 1/(1 + δ) of its value in the assignment.
     """
-    order, counts = out.order, out.counts
+    order, counts, first = out.order, out.counts, _first_change(out)
+    kept = out.flown[first]
     for i in range(knapsacks + 1):
         counts[i] = 0
     for i in out.knapsack:
         counts[i + 1] += 1
-    for i in range(knapsacks):
+    counts[first] = kept.planes
+    for i in range(first, knapsacks):
         counts[i + 1] += counts[i]
     for j in range(len(order)):
-        order[counts[out.knapsack[j]]] = j
-        counts[out.knapsack[j]] += 1
-    time, error, distance = 0.0, 0.0, 0.0
-    for i in range(knapsacks):
-        members = order[counts[i - 1] if i else 0 : counts[i]]
-        arrange(items, members, time, out.keys)
+        if out.knapsack[j] >= first:
+            order[counts[out.knapsack[j]]] = j
+            counts[out.knapsack[j]] += 1
+
+    time, error, distance = kept.time, kept.error, kept.distance
+    for i in range(first, knapsacks):
+        members, after = order[out.flown[i].planes : counts[i]], out.flown[i + 1]
+        if len(members) > 1:
+            arrange(items, members, time, out.keys)
         time, error, distance = fly(items, members, time, error, distance)
+        after.planes, after.time, after.error, after.distance = counts[i], time, error, distance
     return distance

@@ -42,6 +42,9 @@ class LpValueSearch(Reduction):
         trees = (Dives(block) if len(members[block]) >= DIVING_FROM else Range(block) for block in blocks)
         return [*trees, *map(FirstGuess, blocks)]
 
+    def kind_of(self, shard: object) -> str:
+        return "dives" if isinstance(shard, Dives) else "LP value"
+
     def advise(self, shard: Shard, running: Iterable[LpAdvice], slots: int) -> LpAdvice | None:
         if (quota := self.budget.quota(running, slots, is_first_guess(shard))) <= 0:
             return None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from refuel_dist.engine.protocol import Advice, Report, Task
+from refuel_dist.engine.protocol import Advice, Note, Report, Task
 from refuel_dist.ptas.best.attempts import is_tiny
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp_value.completion.pieces import (
@@ -110,6 +110,9 @@ class Filling:
         needed = {name for piece in self._pieces if piece.name not in self._made for name in piece.needs}
         steps = {piece.name for piece in self._pieces if isinstance(piece, WaysOfLeaving)}
         self._release(list(steps & self._made - needed))
+
+    def describe(self, shard: Piece, findings: object) -> Note:
+        return Note("table", shard.block)
 
     def is_settled(self) -> bool:
         return False

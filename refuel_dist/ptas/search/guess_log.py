@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from refuel_dist.files.locations import Location, writing
-from refuel_dist.support.arrays import Floats, Ints
+from refuel_dist.settings import SearchKind
+from refuel_dist.support.arrays import Array, Floats, Ints
 
 SHARD_SCHEMA = pa.schema(
     [
@@ -26,8 +27,11 @@ SHARD_SCHEMA = pa.schema(
         ("seconds", pa.float64()),
     ]
 )
-SCHEMA = pa.schema([("fleet", pa.string()), ("eps", pa.float64()), *SHARD_SCHEMA], {"refuel_format": "1"})
-ROWS_PER_GROUP = 100_000
+SAMPLE_SCHEMA = SHARD_SCHEMA.append(pa.field("weight", pa.float64()))
+"""In a spool file, the weight is a logarithm, and is not yet scaled."""
+SCHEMA = pa.schema([("fleet", pa.string()), ("eps", pa.float64()), *SAMPLE_SCHEMA], {"refuel_format": "1"})
+BYTES_PER_GROUP = 20_000_000
+QUICK_TO_WRITE = {"use_dictionary": ["fleet"], "write_statistics": False}
 IDENTITY = ("grid", "block", "starts", "ends", "places")
 
 Logs = list[tuple[Path, int]]
@@ -40,39 +44,62 @@ def encode_rows(rows: list[tuple[Any, ...]]) -> bytes:
 
 
 def encode_columns(
-    grid: int, block: int, crossings: Ints, starts: Ints, ends: Ints, places: Ints, values: Floats
+    grid: int,
+    block: int,
+    crossings: Ints,
+    starts: Ints,
+    ends: Ints,
+    places: Array,
+    lp_values: Floats,
+    distances: Floats,
+    seconds: Floats,
+    log_weights: Floats | None,
 ) -> bytes:
     """Make one Arrow message of many guesses. Each matrix has a row for each guess.
 
-    Of `starts` and `ends`, a guess uses as many columns as it has crossings. The columns of `values` are the
-    LP value, which is negative for an infeasible guess, the distance and the seconds.
+    Of `starts` and `ends`, a guess uses as many columns as it has crossings. An infeasible one has a negative
+    LP value. Only a sample has weights.
     """
     count, planes = places.shape
     is_used = np.arange(ends.shape[1]) < crossings[:, None]
     offsets = np.append(0, np.cumsum(crossings)).astype(np.int32)
-    lp_values, distances, seconds = values.T
     columns = [
         np.full(count, grid),
         np.full(count, block),
         pa.ListArray.from_arrays(offsets, starts[is_used]),
         pa.ListArray.from_arrays(offsets, ends[is_used]),
-        pa.ListArray.from_arrays(
-            np.arange(count + 1, dtype=np.int32) * planes, places.astype(np.int32).ravel()
-        ),
+        pa.ListArray.from_arrays(np.arange(count + 1, dtype=np.int32) * planes, places.ravel()),
         pa.array(lp_values, mask=lp_values < 0),
         pa.array(distances, mask=lp_values < 0),
         pa.array(seconds),
     ]
-    return pa.record_batch(columns, SHARD_SCHEMA).serialize().to_pybytes()
+    if log_weights is None:
+        return pa.record_batch(columns, SHARD_SCHEMA).serialize().to_pybytes()
+    return pa.record_batch([*columns, log_weights], SAMPLE_SCHEMA).serialize().to_pybytes()
 
 
-def _batches(logs: Logs, with_repeats: bool) -> Iterator[pa.RecordBatch]:
-    seen: set[bytes] = set()
+def _batches(logs: Logs, schema: pa.Schema = SHARD_SCHEMA) -> Iterator[pa.RecordBatch]:
+    """Read one message at a time, so that memory does not grow with the rows."""
     for path, size in logs:
-        with pa.memory_map(str(path)) as spool:
-            for message in pa.ipc.MessageReader.open_stream(spool.read_buffer(size)):
-                batch = pa.ipc.read_record_batch(message, SHARD_SCHEMA)
-                yield batch if with_repeats else batch.filter(pa.array(_are_new(batch, seen)))
+        with pa.OSFile(str(path)) as spool:
+            while spool.tell() < size:
+                yield pa.ipc.read_record_batch(pa.ipc.read_message(spool), schema)
+
+
+def _without_repeats(logs: Logs) -> Iterator[pa.RecordBatch]:
+    seen: set[bytes] = set()
+    return (batch.filter(pa.array(_are_new(batch, seen))) for batch in _batches(logs))
+
+
+def _with_weights(logs: Logs) -> Iterator[pa.RecordBatch]:
+    """Scale a sample's weights, so that those of each block add up to 1. A message is of one block."""
+    log_sums: dict[int, float] = {}
+    for batch in _batches(logs, SAMPLE_SCHEMA):
+        block, log_weights = batch["block"][0].as_py(), batch["weight"].to_numpy()
+        log_sums[block] = float(np.logaddexp.reduce(log_weights, initial=log_sums.get(block, -np.inf)))
+    for batch in _batches(logs, SAMPLE_SCHEMA):
+        weights = np.exp(batch["weight"].to_numpy() - log_sums[batch["block"][0].as_py()])
+        yield pa.record_batch([*batch.columns[:-1], weights], SAMPLE_SCHEMA)
 
 
 def _are_new(batch: pa.RecordBatch, seen: set[bytes]) -> list[bool]:
@@ -85,21 +112,25 @@ def _are_new(batch: pa.RecordBatch, seen: set[bytes]) -> list[bool]:
 
 
 def count_repeats(logs: Logs) -> int:
-    return sum(map(len, _batches(logs, True))) - sum(map(len, _batches(logs, False)))
+    return sum(map(len, _batches(logs))) - sum(map(len, _without_repeats(logs)))
 
 
 def write_guesses(
-    location: Location, searches: Iterable[tuple[str | None, float, Logs]], pruned: bool
+    location: Location, searches: Iterable[tuple[str | None, float, Logs]], kind: SearchKind | None
 ) -> None:
     """Each search is (fleet, eps, logs). Only a pruned one can have solved a guess twice."""
-    with writing(location) as file, pq.ParquetWriter(file, SCHEMA) as writer:
-        batches, rows = [], 0
+    read = _batches if kind == SearchKind.EVERY else _without_repeats
+    if kind == SearchKind.SAMPLE:
+        read = _with_weights
+    with writing(location) as file, pq.ParquetWriter(file, SCHEMA, **QUICK_TO_WRITE) as writer:
+        batches, size = [], 0
         for fleet, eps, logs in searches:
-            for batch in _batches(logs, with_repeats=not pruned):
+            for batch in read(logs):
                 labels = [pa.repeat(pa.scalar(fleet, pa.string()), len(batch)), np.full(len(batch), eps)]
-                batches.append(pa.record_batch([*labels, *batch.columns], SCHEMA))
-                rows += len(batch)
-                if rows >= ROWS_PER_GROUP:
+                no_weights = [] if kind == SearchKind.SAMPLE else [pa.nulls(len(batch), pa.float64())]
+                batches.append(pa.record_batch([*labels, *batch.columns, *no_weights], SCHEMA))
+                size += batch.nbytes
+                if size >= BYTES_PER_GROUP:
                     writer.write_table(pa.Table.from_batches(batches))
-                    batches, rows = [], 0
+                    batches, size = [], 0
         writer.write_table(pa.Table.from_batches(batches, SCHEMA))

@@ -51,6 +51,10 @@ class Standing(NamedTuple):
     def is_beaten_by(self, value: float, path: Sequence[int]) -> bool:
         return bool(_beats(value, path, self.reference or 1.0, self.value, self.path))
 
+    @property
+    def least_that_may_tie(self) -> float:
+        return self.value - 2 * STEP * (self.reference or 1.0)
+
     def best_among(self, values: Floats) -> int:
         """Apply the same rule to the values of many guesses, which come in the order of their paths."""
         steps = np.floor((values / (self.reference or 1.0) - 1) / STEP + 0.5)

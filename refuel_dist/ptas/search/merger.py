@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,18 +19,26 @@ CACHED_PER_BLOCK = 64
 """Distances of a delayed block's candidates. Each keeps its schedule alive."""
 
 
+class Part(NamedTuple):
+    block: int
+    members: Ints
+    rounded: Rounded
+
+
 @dataclass(frozen=True)
 class Merged:
     """An order of the whole fleet, and the blocks whose rounded guesses it was merged from."""
 
     distance: float
     schedule: Ints
-    parts: list[tuple[Ints, Rounded]]
+    parts: list[Part]
+    is_whole: bool
+    """False if a block of its shift had no solution yet, and went in as deleted planes do."""
 
     def knapsacks(self, planes: Planes) -> list[dict[str, Any]]:
         """List the winning guess's knapsacks: capacities in the fleet's units, contents as plane indices."""
         described = []
-        for block, (members, rounded) in enumerate(self.parts):
+        for block, members, rounded in self.parts:
             contents = np.split(members[rounded.schedule], np.cumsum(rounded.counts)[:-1])
             capacities = rounded.capacities * planes.rates[members].min()
             for i, capacity in enumerate(capacities.tolist()):
@@ -47,29 +55,30 @@ class Merger:
         delayed_blocks = len(blocks.members) + sum(len(plan.blocks) for plan in self.plans)
         self._distance = lru_cache(CACHED_PER_BLOCK * delayed_blocks)(self._distance_afresh)
 
-    def _merge_afresh(self, by_block: tuple[tuple[int, Rounded], ...]) -> Merged:
-        parts = [(self._blocks.members[block], rounded) for block, rounded in by_block]
-        schedule = merge(self._planes, [members[rounded.schedule] for members, rounded in parts])
-        return Merged(self._planes.distance(schedule), schedule, parts)
+    def _merge_afresh(self, by_block: tuple[tuple[int, Rounded], ...], is_whole: bool) -> Merged:
+        parts = [Part(block, self._blocks.members[block], rounded) for block, rounded in by_block]
+        schedule = merge(self._planes, [part.members[part.rounded.schedule] for part in parts])
+        return Merged(self._planes.distance(schedule), schedule, parts, is_whole)
 
     def of_shift(self, shift: tuple[int, ...], solutions: Sequence[Solution | None]) -> Merged | None:
         """Merge the blocks of one shift. A block with no solution yet counts as deleted."""
         found = tuple((block, solution.rounded) for block in shift if (solution := solutions[block]))
-        return self._merge(found) if found else None
+        return self._merge(found, len(found) == len(shift)) if found else None
 
     def best(self, solutions: Sequence[Solution | None]) -> Merged | None:
         """Find the best order over all shifts; of equals, the first shift's."""
-        return _farthest(self.of_shift(shift, solutions) for shift in self._blocks.shifts)
+        return farthest(self.of_shift(shift, solutions) for shift in self._blocks.shifts)
 
-    def best_of_any(self, candidates: Sequence[Sequence[Solution]]) -> Merged | None:
-        """Find the best merge of one candidate for each block. Which is best depends on the block's delay."""
-        orders = []
+    def best_by_shift(self, candidates: Sequence[Sequence[Solution]]) -> list[Merged | None]:
+        """For each shift, merge the best candidates of its blocks. Which is best depends on its delay."""
+        orders: dict[tuple[int, ...], Merged | None] = dict.fromkeys(self._blocks.shifts)
         for plan in self.plans:
             solutions: list[Solution | None] = [None] * len(candidates)
             for delayed in plan.blocks:
                 solutions[delayed.block] = self.best_for(delayed, candidates[delayed.block])
-            orders.append(self.of_shift(tuple(delayed.block for delayed in plan.blocks), solutions))
-        return _farthest(orders)
+            shift = tuple(delayed.block for delayed in plan.blocks)
+            orders[shift] = farthest([orders[shift], self.of_shift(shift, solutions)])
+        return list(orders.values())
 
     def best_for(self, delayed: DelayedBlock, candidates: Sequence[Solution]) -> Solution | None:
         """Find the block's first candidate that flies farthest with this delay, with that as its distance."""
@@ -84,5 +93,5 @@ class Merger:
         return later.distance(self._blocks.members[delayed.block][rounded.schedule])
 
 
-def _farthest(orders: Iterable[Merged | None]) -> Merged | None:
+def farthest(orders: Iterable[Merged | None]) -> Merged | None:
     return max(filter(None, orders), key=lambda merged: merged.distance, default=None)

@@ -39,6 +39,8 @@ class Range:
     """No leaf in it has a higher value."""
     rotations: tuple[tuple[int, int], ...] = ()
     """Only in the search for the best order; see its `rotation.py`."""
+    last: tuple[int, ...] = ()
+    """Only when every guess is solved: the range ends with the leaves under this path."""
 
     @property
     def share(self) -> float:
@@ -146,5 +148,6 @@ def split(shard: Range, choices: list[int], levels: Records[Level], parts: int) 
         path = (*choices[:last], choices[last] + 1)
         own_shares = tuple(float(f"{share:.4g}") for share in shares[first - floor : last - floor + 1])
         bound = min(shard.bound, float(levels.bound[group].max()))
-        pieces.append(Range(shard.block, path, first, own_shares, bound))
+        end = shard.last if shard.last[:first] == path[:first] else ()
+        pieces.append(Range(shard.block, path, first, own_shares, bound, last=end))
     return pieces

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from refuel_dist.engine.protocol import Report
+from refuel_dist.engine.protocol import Note, Report
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.budget import GuessBudget, Quota
@@ -48,6 +48,8 @@ class Findings:
     """The shard's best, if they beat the incumbents of its advice."""
     by_delay: tuple[Solution | None, ...] = ()
     """The same for each delay of the advice, when every guess is solved."""
+    farthest: float | None = None
+    """And the distance of its own best order, whether or not that beats an incumbent. No journal has it."""
     bare_lp_value: float | None = None
     """Some journals of format 1 have this in place of `by_lp`."""
 
@@ -89,6 +91,15 @@ class Reduction:
         self.solved += solved
         self.pruned += pruned
         self.budget.spent += solved
+
+    def describe(self, shard: object, findings: Findings) -> Note:
+        best = findings.first or findings.by_distance
+        kind = "first guess" if is_first_guess(shard) else self.kind_of(shard)
+        distance = best.distance if best else findings.farthest
+        return Note(kind, findings.block, findings.solved, findings.pruned, distance)
+
+    def kind_of(self, shard: object) -> str:
+        return "guesses"
 
     def is_settled(self) -> bool:
         return self.budget.is_spent

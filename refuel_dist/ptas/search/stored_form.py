@@ -15,8 +15,10 @@ from refuel_dist.support.arrays import pack, unpack
 
 def write_range(shard: Range) -> Json:
     stored: Json = {"block": shard.block, "path": shard.path, "floor": shard.floor}
-    if shard.path:
+    if shard.path or shard.last:
         stored["shares"] = shard.shares
+    if shard.last:
+        stored["last"] = shard.last
     if shard.bound < math.inf:
         stored["limit"] = shard.bound
     if shard.rotations:
@@ -32,6 +34,7 @@ def read_range(stored: Json) -> Range:
         shares=tuple(stored.get("shares") or [1.0]),
         bound=stored.get("limit", math.inf),
         rotations=tuple((depth, seed) for depth, seed in stored.get("rotations", ())),
+        last=tuple(stored.get("last", ())),
     )
 
 

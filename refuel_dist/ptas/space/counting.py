@@ -1,7 +1,8 @@
-"""Count the guesses of the tree, or sample it by Knuth's random descents.
+"""Count the guesses of the tree, and find the guess of any rank.
 
 Partial guesses with the same class counts, at the same point of the timeline, have the same completions, so
-each such subtree is counted once and kept in a memo.
+each such subtree is counted once and kept in a memo. That fails while a small item on the path could still
+change places with a later one. Such a subtree is kept under its path, if it was costly.
 """
 
 from __future__ import annotations
@@ -14,51 +15,113 @@ import numpy as np
 from refuel_dist.ptas.classes import Items, count_of, edge
 from refuel_dist.ptas.guess import SMALL
 from refuel_dist.ptas.space.filter import SLACK
-from refuel_dist.ptas.space.repeats import RepeatCheck, is_first_of_its_guess
-from refuel_dist.ptas.space.tree import LEAF, STEP, Path, take, undo
-from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.memo import Memo, empty_memo, recall, remember
+from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a_first_way
+from refuel_dist.ptas.space.tree import LEAF, STEP, Path, list_choices, rewind, root_path, take_next
+from refuel_dist.support.arrays import Ints, ints
+from refuel_dist.support.clock import Clock
+from refuel_dist.support.memo import Memo, empty_memo, mix, recall, remember
 from refuel_dist.support.numba.jit import bits_of, inlined, kernel
-from refuel_dist.support.random import next_state, number_below
-from refuel_dist.support.records import Records, records
+from refuel_dist.support.random import Chance, random_fraction
+from refuel_dist.support.records import Records, record, records
 
 HEAD_WORDS = 3
 """Of a key: the point on the timeline, the least class that may be added, and the room that is left."""
+COSTLY_STEPS = 512
+STEPS_IN_A_SLICE = 2_000_000
+WHOLE_NUMBERS = 2.0**53
+"""Up to here, a double counts exactly."""
+UNKNOWN = -1.0
 
 
 class Subtotal:
     guesses: float
-    is_keyed: bool
+    """Under the node's choices so far."""
     small_until: int
     """The last bucket in which a class with a small item on this path could have another."""
-    is_first_way: bool
-    """Whether those small items are known to lie in the first way."""
+    has_a_state_key: bool
+    steps_before: int
+
+
+class Seeking:
+    """The nodes down to `settled` are on the way to the wanted guess. Deeper ones are only being counted."""
+
+    depth: int
+    settled: int
+    rank: float
+    """Of the wanted guess under the node `settled`; infinite to count them all."""
+    guesses: float
+    """Under that node."""
+    steps: int
+    """Choices tried so far. They grow with the time spent, but are the same on every machine."""
+    is_found: bool
 
 
 class Counting(NamedTuple):
+    at: Seeking
+    chance: Chance
+    path: Path
+    repeats: RepeatCheck
     subtotals: Records[Subtotal]
-    keys: Ints
+    key: Ints
     words: Ints
     strides: Ints
     """By class: the word of a key that holds its count, and its place value there."""
     memo: Memo
 
 
-def empty_counting(items: Items, path: Path, memory: float) -> Counting:
-    words, strides, word, stride = ints(len(items.sizes)), ints(len(items.sizes)), HEAD_WORDS, 1
-    for k, radix in enumerate((np.diff(items.first) + 1).tolist()):
-        if stride * radix >= 1 << 62:
-            word, stride = word + 1, 1
-        words[k], strides[k], stride = word, stride, stride * radix
-    depth = len(path.nodes)
-    return Counting(
-        records(Subtotal, depth), ints(depth, word + 1), words, strides, empty_memo(word + 1, memory)
-    )
+class Counter:
+    """Counts one block's guesses, within a memo of so many bytes."""
+
+    def __init__(self, items: Items, memory: float) -> None:
+        words, strides, word, stride = ints(len(items.sizes)), ints(len(items.sizes)), HEAD_WORDS, 1
+        for k, radix in enumerate((np.diff(items.first) + 1).tolist()):
+            if stride * radix >= 1 << 62:
+                word, stride = word + 1, 1
+            words[k], strides[k], stride = word, stride, stride * radix
+        self._items, path = items, root_path(items)
+        self._counting = Counting(
+            at=record(Seeking),
+            chance=record(Chance),
+            path=path,
+            repeats=empty_repeat_check(path),
+            subtotals=records(Subtotal, len(path.nodes)),
+            key=ints(word + 1),
+            words=words,
+            strides=strides,
+            memo=empty_memo(word + 1, memory),
+        )
+
+    def count(self, most_steps: float, clock: Clock) -> float | None:
+        """Count the guesses; None if that takes more steps, or the clock expires."""
+        if not self._seek(math.inf, math.inf, most_steps, clock):
+            return None
+        guesses = float(self._counting.subtotals[0].guesses)
+        return guesses if guesses < math.inf else None
+
+    def path_of(self, rank: float, guesses: float, clock: Clock, seed: int = 0) -> tuple[int, ...] | None:
+        """Find the choices that lead to the guess of this rank from 0; None if the clock expires.
+
+        Among more `guesses` than a double can count, the digits that the rank lacks are drawn from `seed`.
+        """
+        self._counting.chance.state = seed
+        if not self._seek(float(rank), guesses, math.inf, clock):
+            return None
+        if not self._counting.at.is_found:
+            raise ArithmeticError(f"no guess has the rank {rank:.0f}, though {guesses:.0f} were counted")
+        return tuple(self._counting.path.nodes.choice[: self._counting.at.depth + 1].tolist())
+
+    def _seek(self, rank: float, guesses: float, most_steps: float, clock: Clock) -> bool:
+        at = self._counting.at
+        at.rank, at.guesses, at.steps = rank, guesses, 0
+        while not _seek(self._items, self._counting, int(min(most_steps, at.steps + STEPS_IN_A_SLICE))):
+            if at.steps >= most_steps or clock.expired():
+                return False
+        return True
 
 
 @inlined
 def _room_that_matters(items: Items, path: Path, depth: int) -> float:
-    """The open knapsack's room, or −1 if the filter lets no items fill it."""
+    """Give the open knapsack's room, or −1 if the filter lets no items fill it."""
     node, used = path.nodes[depth], path.used
     part, time, sizes = path.guess.starts[node.crossings], 0.0, 0.0
     for k in range(len(used)):
@@ -71,97 +134,86 @@ def _room_that_matters(items: Items, path: Path, depth: int) -> float:
 
 
 @inlined
-def _known_count(items: Items, path: Path, repeats: RepeatCheck, counting: Counting, depth: int) -> float:
-    """The guesses under the node just opened at `depth`, or −1 if they must be walked."""
-    node, item = path.nodes[depth], path.nodes[depth - 1].placed
-    own, parent, key = counting.subtotals[depth], counting.subtotals[depth - 1], counting.keys[depth]
-    own.guesses, own.is_keyed, own.small_until, own.is_first_way = (
-        0.0,
-        False,
-        parent.small_until,
-        parent.is_first_way,
-    )
-    if item >= 0 and path.guess.places[item] == SMALL:
-        own.small_until, own.is_first_way = (
-            max(own.small_until, items.small_until[items.classes[item]]),
-            False,
-        )
-    part = path.guess.starts[node.crossings]
-    # Small items change places only while one of their classes can have more, so later ones are independent.
-    if not own.is_first_way and (
-        node.kind == LEAF or (node.kind == STEP and own.small_until <= part // items.grid)
-    ):
-        if not is_first_of_its_guess(items, path, depth, repeats):
-            return 0.0
-        own.is_first_way = True
-    if node.kind != STEP or not own.is_first_way:
-        return 1.0 if node.kind == LEAF else -1.0
-    key[0], key[1] = part + node.big_crossings * (items.last_part + 1), node.size_class
-    key[2], own.is_keyed = bits_of(_room_that_matters(items, path, depth)), True
-    for word in range(HEAD_WORDS, len(key)):
+def _write_key(items: Items, counting: Counting, depth: int) -> None:
+    path, key = counting.path, counting.key
+    node = path.nodes[depth]
+    for word in range(len(key)):
         key[word] = 0
-    for k in range(len(path.used)):
-        key[counting.words[k]] += path.used[k] * counting.strides[k]
-    return recall(counting.memo, key, -1.0)
-
-
-@kernel
-def count_guesses(
-    items: Items, path: Path, repeats: RepeatCheck, counting: Counting, depth: int, steps: int
-) -> int:
-    """Go on from `depth` for so many steps, and return the depth reached.
-
-    At −1, the first subtotal is the count.
-    """
-    subtotals = counting.subtotals
-    while depth >= 0 and steps > 0:
-        steps -= 1
-        undo(items, path, depth)
-        node = path.nodes[depth]
-        node.choice += 1
-        if node.choice > node.last_choice:
-            if subtotals[depth].is_keyed:
-                remember(counting.memo, counting.keys[depth], subtotals[depth].guesses)
-            depth -= 1
-            if depth >= 0:
-                subtotals[depth].guesses += subtotals[depth + 1].guesses
-        elif take(items, path, depth):
-            known = _known_count(items, path, repeats, counting, depth + 1)
-            subtotals[depth].guesses += max(known, 0.0)
-            depth += known < 0
-    return depth
-
-
-@kernel
-def descend(items: Items, path: Path, repeats: RepeatCheck, logs: Floats, steps: int) -> int:
-    """Fill `logs` with the log of the product of the branchings on random descents.
-
-    Returns how many were completed within so many steps.
-    """
-    state, root = 1, path.nodes[0].choice
-    for descent in range(len(logs)):
-        depth, weight = 0, 0.0
-        path.nodes[0].choice = root
-        while path.nodes[depth].kind != LEAF:
-            node, children, chosen = path.nodes[depth], 0, 0
-            for choice in range(node.choice + 1, node.last_choice + 1):
-                steps -= 1
-                if steps < 0:
-                    return descent
-                node.choice = choice
-                if take(items, path, depth):
-                    children += 1
-                    state = next_state(state)
-                    if number_below(state, children) == 0:  # Reservoir sampling.
-                        chosen = choice
-                undo(items, path, depth)
-            if children == 0:
-                break
-            node.choice, weight = chosen, weight + math.log(children)
-            take(items, path, depth)
-            depth += 1
-        reached = path.nodes[depth].kind == LEAF and is_first_of_its_guess(items, path, depth, repeats)
-        logs[descent] = weight if reached else -np.inf
+    if counting.subtotals[depth].has_a_state_key:
+        key[0] = path.guess.starts[node.crossings] + node.big_crossings * (items.last_part + 1)
+        key[1], key[2] = node.size_class, bits_of(_room_that_matters(items, path, depth))
+        for k in range(len(path.used)):
+            key[counting.words[k]] += path.used[k] * counting.strides[k]
+    else:  # Two hashes stand for the path. Only ranks depend on them, and never a count of the whole tree.
+        key[0], key[1], key[2] = -depth, 1, 2
         for level in range(depth):
-            undo(items, path, level)
-    return len(logs)
+            key[1], key[2] = mix(key[1], path.nodes[level].choice), mix(key[2], ~path.nodes[level].choice)
+
+
+@inlined
+def _known_count(items: Items, counting: Counting, depth: int) -> float:
+    """Count the guesses under the node just opened at `depth`, if that needs no walk."""
+    path, own = counting.path, counting.subtotals[depth]
+    node, item = path.nodes[depth], path.nodes[depth - 1].placed
+    own.guesses, own.steps_before = 0.0, counting.at.steps
+    own.small_until = counting.subtotals[depth - 1].small_until
+    if item >= 0 and path.guess.places[item] == SMALL:
+        counting.at.steps += depth
+        own.small_until = max(own.small_until, items.small_until[items.classes[item]])
+    if not is_a_first_way(items, path, depth - 1, counting.repeats):
+        return 0.0
+    if node.kind == LEAF:
+        return 1.0
+    bucket = path.guess.starts[node.crossings] // items.grid
+    own.has_a_state_key = node.kind == STEP and own.small_until <= bucket
+    if not own.has_a_state_key and counting.at.rank == np.inf:
+        return UNKNOWN
+    _write_key(items, counting, depth)
+    return recall(counting.memo, counting.key, UNKNOWN)
+
+
+@inlined
+def _settle_on_the_child(items: Items, counting: Counting, guesses: float) -> None:
+    """Go down into the child that holds the wanted guess. It has so many."""
+    at, child = counting.at, counting.at.depth + 1
+    if counting.path.nodes[child].kind == LEAF:
+        at.is_found = True
+        return
+    at.rank -= counting.subtotals[at.depth].guesses
+    if at.guesses > WHOLE_NUMBERS:
+        at.rank = np.floor(random_fraction(counting.chance) * guesses)
+    at.depth, at.settled, at.guesses = child, child, guesses
+    counting.subtotals[child].guesses = 0.0
+    list_choices(items, counting.path, child)
+
+
+@kernel
+def _seek(items: Items, counting: Counting, until_steps: int) -> bool:
+    """Go on for a while; from the root, if no step has been taken. True if the search has ended."""
+    at, path, subtotals = counting.at, counting.path, counting.subtotals
+    if at.steps == 0:
+        rewind(items, path, at.depth)
+        at.depth, at.settled, at.is_found, subtotals[0].guesses = 0, 0, False, 0.0
+    while at.steps < until_steps and not at.is_found:
+        node, own = path.nodes[at.depth], subtotals[at.depth]
+        choice_before = node.choice
+        has_a_child = take_next(items, path, at.depth)
+        at.steps += 1 + node.choice - choice_before
+        if has_a_child:
+            guesses = _known_count(items, counting, at.depth + 1)
+        elif at.depth == at.settled:
+            return True
+        else:
+            if own.has_a_state_key or at.steps > own.steps_before + COSTLY_STEPS:
+                _write_key(items, counting, at.depth)
+                remember(counting.memo, counting.key, own.guesses)
+            guesses = own.guesses
+            at.depth -= 1
+
+        if guesses == UNKNOWN:
+            at.depth += 1
+        elif at.depth == at.settled and subtotals[at.depth].guesses + guesses > at.rank:
+            _settle_on_the_child(items, counting, guesses)
+        else:
+            subtotals[at.depth].guesses += guesses
+    return at.is_found

@@ -25,9 +25,15 @@ def time_range(items: Items, used: Ints, bucket: int) -> tuple[float, float]:
 
 
 @inner
-def can_be_at(items: Items, used: Ints, part: int) -> bool:
-    earliest, latest = time_range(items, used, part // items.grid)
+def meets(items: Items, times: tuple[float, float], part: int) -> bool:
+    """Whether this range of times has a point in the part."""
+    earliest, latest = times
     return earliest < edge(items, part + 1) and latest >= edge(items, part)
+
+
+@inner
+def can_be_at(items: Items, used: Ints, part: int) -> bool:
+    return meets(items, time_range(items, used, part // items.grid), part)
 
 
 @inner

@@ -105,3 +105,16 @@ def is_first_of_its_guess(items: Items, path: Path, leaf: int, repeats: RepeatCh
     while depth < leaf:  # The path's own way passes, so this never backs out of the root.
         depth += 1 if _try_next(items, path, depth, repeats) else -1
     return not repeats.trials[leaf - 1].differs
+
+
+@inlined
+def is_a_first_way(items: Items, path: Path, depth: int, repeats: RepeatCheck) -> bool:
+    """Test the choice just taken at `depth`. A path is the first to its guess if all its choices pass.
+
+    An earlier way to the whole guess has dealt out the same small items by the last of them, and from there
+    on it is the same. So only choices that place a small item need the test.
+    """
+    item = path.nodes[depth].placed
+    if item < 0 or path.guess.places[item] != SMALL:
+        return True
+    return is_first_of_its_guess(items, path, depth + 1, repeats)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from refuel_dist.ptas.classes import Items, count_of, edge
+from refuel_dist.ptas.classes import Items, count_of
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, pad
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.space.filter import (
@@ -19,6 +19,7 @@ from refuel_dist.ptas.space.filter import (
     end_parts,
     is_complete,
     last_big_end,
+    meets,
     time_range,
 )
 from refuel_dist.support.arrays import Ints, ints
@@ -63,37 +64,60 @@ def root_path(items: Items) -> Path:
     return Path(guess, ints(classes), nodes)
 
 
-@inner
-def _can_fill(items: Items, used: Ints, least: int, part: int) -> bool:
-    """Whether items of the classes from `least` on can still complete the open multi-item knapsack."""
+@inlined
+def _can_fill(items: Items, used: Ints, least: int, part: int, times: tuple[float, float]) -> bool:
+    """Whether items of the classes from `least` on can still complete the open multi-item knapsack.
+
+    It ends in `part`, and `times` is the range for the items placed so far.
+    """
     bucket = part // items.grid
-    earliest, latest = time_range(items, used, bucket)
+    earliest, latest = times
     for k in range(len(used)):
-        if used[k] < count_of(items, k) and items.medium_until[k] >= bucket:
+        if has_items_left(items, used, k, bucket):
             if k >= least and items.small_until[k] < bucket:
-                sums = items.longest[items.first[k] + k :]
-                latest += (sums[count_of(items, k)] - sums[used[k]]) * WIDER_SLACK
+                sums = items.first[k] + k
+                rates_left = items.longest[sums + count_of(items, k)] - items.longest[sums + used[k]]
+                latest += rates_left * WIDER_SLACK
             elif part == items.last_part:
                 return False
-    return earliest < edge(items, part + 1) and latest >= edge(items, part)
+    return meets(items, (earliest, latest), part)
 
 
 @inlined
-def _open(items: Items, path: Path, depth: int, kind: int, k: int, crossings: int, load: float) -> bool:
-    """Set up the child of the node at `depth`. False if it has no choices."""
-    child = path.nodes[depth + 1]
+def has_items_left(items: Items, used: Ints, k: int, bucket: int) -> bool:
+    """Whether class k is open, and has an item that is not placed."""
+    return used[k] < count_of(items, k) and items.medium_until[k] >= bucket
+
+
+@inlined
+def _begin(path: Path, depth: int, kind: int, k: int, crossings: int, load: float) -> None:
+    """Set up the child of the node at `depth`, all but its choices."""
+    node, child = path.nodes[depth], path.nodes[depth + 1]
     child.kind, child.size_class, child.crossings, child.placed = kind, k, crossings, -1
-    child.big_crossings, child.load = path.nodes[depth].big_crossings, load
-    grid, start = items.grid, path.guess.starts[crossings]
+    child.big_crossings = node.big_crossings + (node.kind == CROSS and node.size_class < 0)
+    child.load = load
+
+
+@inlined
+def list_choices(items: Items, path: Path, depth: int) -> bool:
+    """Give a new node its range of choices. False if that is empty."""
+    node, grid = path.nodes[depth], items.grid
+    k, start = node.size_class, path.guess.starts[node.crossings]
     first, last = k, 2 * len(items.sizes)
-    if kind == CROSS:
+    if node.kind == CROSS:
         first, last = (start // grid + 1) * grid, last_big_end(items, start)
         if k >= 0:
             first, last = end_parts(items, k, start)
             last = min(last, (items.medium_until[k] + 1) * grid - 1)
         first, last = first * grid, last * grid + grid - 1
-    child.choice, child.last_choice = first - 1, last
+    node.choice, node.last_choice = first - 1, last
     return first <= last
+
+
+@inlined
+def _open(items: Items, path: Path, depth: int, kind: int, k: int, crossings: int, load: float) -> bool:
+    _begin(path, depth, kind, k, crossings, load)
+    return list_choices(items, path, depth + 1)
 
 
 @inlined
@@ -114,24 +138,30 @@ def undo(items: Items, path: Path, depth: int) -> None:
 
 
 @inlined
+def parts_named(items: Items, choice: int) -> tuple[int, int]:
+    """Read a CROSS's choice: the part where the crossing ends, and the part where the next one begins."""
+    end = choice // items.grid
+    return end, end // items.grid * items.grid + choice % items.grid
+
+
+@inlined
 def _take_parts(items: Items, path: Path, depth: int) -> bool:
     node, guess, used, grid = path.nodes[depth], path.guess, path.used, items.grid
-    k, crossings, end = node.size_class, node.crossings, node.choice // grid
+    k, crossings = node.size_class, node.crossings
+    end, next_start = parts_named(items, node.choice)
     bucket = end // grid
-    next_start = bucket * grid + node.choice % grid
     if next_start < end or (bucket == items.last_part // grid and next_start != items.last_part):
         return False
     if k >= 0:
         _place(items, path, node, k, SMALL if bucket <= items.small_until[k] else 2 * crossings)
     elif big_crossers(items, used, guess.starts[crossings], end) <= node.big_crossings:
         return False
-    if not (can_be_at(items, used, end) and _can_fill(items, used, 0, next_start)):
+    times = time_range(items, used, bucket)
+    if not (meets(items, times, end) and _can_fill(items, used, 0, next_start, times)):
         return False
     guess.ends[crossings], guess.starts[crossings + 1] = end, next_start
     pad(items, guess, crossings)
-    _open(items, path, depth, STEP, 0, crossings + 1, 0.0)
-    path.nodes[depth + 1].big_crossings += k < 0
-    return True
+    return _open(items, path, depth, STEP, 0, crossings + 1, 0.0)
 
 
 @inlined
@@ -141,14 +171,15 @@ def _take_step(items: Items, path: Path, depth: int) -> bool:
     start = path.guess.starts[crossings]
     k = -1 if choice == 2 * classes else choice if choice < classes else choice - classes
     bucket = start // items.grid
-    if k >= 0 and (used[k] == count_of(items, k) or items.medium_until[k] < bucket):
+    if k >= 0 and not has_items_left(items, used, k, bucket):
         return False
     if choice < classes:
         load = node.load + items.sizes[k]
         if bucket <= items.small_until[k] or load > path.guess.capacities[2 * crossings - 1] * FITS:
             return False
         _place(items, path, node, k, 2 * crossings - 1)
-        return _can_fill(items, used, k, start) and _open(items, path, depth, STEP, k, crossings, load)
+        can_fill = _can_fill(items, used, k, start, time_range(items, used, bucket))
+        return can_fill and _open(items, path, depth, STEP, k, crossings, load)
     if start == items.last_part:
         return k < 0 and is_complete(items, used) and _open(items, path, depth, LEAF, 0, crossings, 0.0)
     return can_be_at(items, used, start) and _open(items, path, depth, CROSS, k, crossings, 0.0)
@@ -164,3 +195,66 @@ def take(items: Items, path: Path, depth: int) -> bool:
     if path.nodes[depth].kind == CROSS:
         return _take_parts(items, path, depth)
     return _take_step(items, path, depth)
+
+
+@inlined
+def retake(items: Items, path: Path, depth: int) -> None:
+    """Apply a choice that is known to pass the filter. The child gets no range of choices."""
+    node, guess, classes = path.nodes[depth], path.guess, len(items.sizes)
+    choice, crossings = node.choice, node.crossings
+    if node.kind == CROSS:
+        k, (end, next_start) = node.size_class, parts_named(items, choice)
+        if k >= 0:
+            is_small = end // items.grid <= items.small_until[k]
+            _place(items, path, node, k, SMALL if is_small else 2 * crossings)
+        guess.ends[crossings], guess.starts[crossings + 1] = end, next_start
+        pad(items, guess, crossings)
+        _begin(path, depth, STEP, 0, crossings + 1, 0.0)
+    elif choice < classes:
+        _place(items, path, node, choice, 2 * crossings - 1)
+        _begin(path, depth, STEP, choice, crossings, node.load + items.sizes[choice])
+    elif guess.starts[crossings] == items.last_part:
+        _begin(path, depth, LEAF, 0, crossings, 0.0)
+    else:
+        _begin(path, depth, CROSS, choice - classes if choice < 2 * classes else -1, crossings, 0.0)
+
+
+@inlined
+def rewind(items: Items, path: Path, depth: int) -> None:
+    """Take back all choices down to `depth`, so that the root's first choice is the next."""
+    for level in range(depth + 1):
+        undo(items, path, level)
+    path.nodes[0].choice = len(items.sizes) - 1
+
+
+@inlined
+def _next_step(items: Items, path: Path, node: Node) -> int:
+    """Find a STEP's next choice, passing over those that plainly fail. They are most of its choices."""
+    used, classes, start = path.used, len(items.sizes), path.guess.starts[node.crossings]
+    choice, bucket = node.choice + 1, start // items.grid
+    while choice < classes and not has_items_left(items, used, choice, bucket):
+        choice += 1
+    if choice < classes:
+        return choice
+    if start == items.last_part:
+        return max(choice, 2 * classes)
+    if choice == classes and not can_be_at(items, used, start):
+        return 2 * classes + 1
+    while choice < 2 * classes and not has_items_left(items, used, choice - classes, bucket):
+        choice += 1
+    return choice
+
+
+@inlined
+def take_next(items: Items, path: Path, depth: int) -> bool:
+    """Move the node on to its next choice that passes the filter, and take it. False if it has none left."""
+    node = path.nodes[depth]
+    while True:
+        undo(items, path, depth)
+        choice = _next_step(items, path, node) if node.kind == STEP else node.choice + 1
+        if choice > node.last_choice:
+            node.choice = node.last_choice
+            return False
+        node.choice = choice
+        if take(items, path, depth):
+            return True

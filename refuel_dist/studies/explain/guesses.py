@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -32,6 +32,8 @@ class SolvedBlock:
     shares: Shares
     source: Ints | None
     """The block's schedule that the guess was read off, if any."""
+    number: int = 0
+    """Among the distinct blocks of all shifts."""
 
     @property
     def unit(self) -> float:
@@ -80,10 +82,12 @@ def kept_distance(blocks: list[SolvedBlock]) -> float:
 def guess_of_a_schedule(planes: Planes, schedule: Ints, grid: int, split: str) -> SolvedGuess:
     """With blocks, in the shift whose merged order flies farthest, as the scheme would choose."""
     blocks, solved = blocks_of(planes, grid, split), []
-    for members in blocks.members:
+    for number, members in enumerate(blocks.members):
         own, source = planes.take(members), np.searchsorted(members, schedule[np.isin(schedule, members)])
         items = items_of(own, grid)
-        solved.append(_solved(members, own, items, guess_of_order(items, source), source))
+        solved.append(
+            replace(_solved(members, own, items, guess_of_order(items, source), source), number=number)
+        )
     by_shift = [[solved[block] for block in shift] for shift in blocks.shifts]
     best = int(np.argmax([planes.distance(_merged(planes, each)) for each in by_shift]))
     keeps_most = kept_distance(by_shift[best]) == max(map(kept_distance, by_shift))
@@ -103,8 +107,17 @@ def guess_behind(
         if len(blocks) == len(by_block):
             is_split = was_split or len(blocks[0].members) < len(planes.rates)
             shift = _shift_of(planes, blocks, grid) if is_split else None
+            blocks = _numbered(planes, blocks, grid) if is_split else blocks
             return SolvedGuess(blocks, _merged(planes, blocks), is_split, shift)
     raise InputError("`order`: its knapsacks are not those of a guess of this fleet.")
+
+
+def _numbered(planes: Planes, solved: list[SolvedBlock], grid: int) -> list[SolvedBlock]:
+    """An older result numbers its blocks within their shift, so they are told by their planes."""
+    known = [members.tolist() for members in blocks_of(planes, grid, "always").members]
+    if any(each.members.tolist() not in known for each in solved):
+        raise InputError("`order`: its blocks are not those of this fleet.")
+    return [replace(each, number=known.index(each.members.tolist())) for each in solved]
 
 
 def _shift_of(planes: Planes, solved: list[SolvedBlock], grid: int) -> int | None:

@@ -46,9 +46,9 @@ def _sections(blocks: list[SolvedBlock], names: list[str]) -> Iterator[str]:
         (
             block,
             block.item_names(names),
-            [f"block{b}.{name}" if len(blocks) > 1 else name for name in block.knapsack_names],
+            [f"block{block.number}.{name}" if len(blocks) > 1 else name for name in block.knapsack_names],
         )
-        for b, block in enumerate(blocks)
+        for block in blocks
     ]
     rows = [("E", f"once_{name}") for _, planes, _ in labelled for name in planes]
     rows += [("L", f"room_{name}") for _, _, knapsacks in labelled for name in knapsacks]

@@ -64,7 +64,7 @@ def explanation_of(
     names, blocks = [fleet.names[j] for j in question.others.tolist()], solved.blocks
 
     def rows(of_a_block: Callable[[SolvedBlock, list[str]], Rows]) -> Rows:
-        return [{"block": b} | row for b, block in enumerate(blocks) for row in of_a_block(block, names)]
+        return [{"block": block.number} | row for block in blocks for row in of_a_block(block, names)]
 
     schedule = question.completed(solved.schedule)
     distance = question.whole.distance(schedule)

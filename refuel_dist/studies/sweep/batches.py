@@ -11,7 +11,7 @@ import numpy as np
 
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.journal import Json
-from refuel_dist.engine.protocol import Advice, Report, Task
+from refuel_dist.engine.protocol import Advice, Note, Report, Task
 from refuel_dist.progress import Callback
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import Cell
@@ -77,7 +77,7 @@ def take_turn(cell: Cell, before: Handover, is_busy: bool, clock: Clock, tell: C
     record["seconds"] += before.seconds
     is_cut = record["status"] == "limit" and turn_clock.expired() and turn < seconds_left
     is_open = record["status"] in ("limit", "interrupted")
-    guess_space = cell.count(clock)
+    guess_space = {} if "guess_space_kind" in record else cell.count(clock)
     return Turn(
         record=None if is_cut else record | guess_space,
         handover=Handover(memory, record["seconds"], guess_space) if is_open else None,
@@ -141,6 +141,9 @@ class Batches:
         for number, turn in findings.items():
             self.take(number, turn)
             self.done += 1
+
+    def describe(self, shard: Cells, findings: Turns) -> Note:
+        return Note("rows")
 
     def is_settled(self) -> bool:
         return False

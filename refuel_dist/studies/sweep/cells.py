@@ -22,7 +22,6 @@ from refuel_dist.studies.user_methods.runner import MethodFailed, MethodTimedOut
 from refuel_dist.support.clock import Clock
 from refuel_dist.version import __version__
 
-COUNTING_SECONDS = 0.5
 NO_LIMIT = 1e300
 PROVING_THE_ORDER = SearchKind.BEST, SearchKind.BEST_AND_LP
 
@@ -32,7 +31,8 @@ def key_of(entry: Entry, variant: Variant) -> str:
 
 
 def limits_of(settings: Settings) -> list[float]:
-    return [min(settings.seconds, NO_LIMIT), settings.max_guesses or NO_LIMIT]
+    guesses = settings.draws if settings.search == SearchKind.SAMPLE else settings.max_guesses
+    return [min(settings.seconds, NO_LIMIT), guesses or NO_LIMIT]
 
 
 def is_final(record: Record, settings: Settings) -> bool:
@@ -46,6 +46,8 @@ def is_final(record: Record, settings: Settings) -> bool:
         return False
     if "lp_value_proved" not in record and record.get("shifts", 1) > 1 and is_proved:
         return False  # Release 0.1.0 left the blocks' delays out of its proof.
+    if settings.search == SearchKind.SAMPLE and settings.draws > record["limits"][1]:
+        return False
     if record["status"] not in ("limit", "error"):
         return True
     return all(now <= before for now, before in zip(limits_of(settings), record["limits"], strict=True))
@@ -142,11 +144,11 @@ class Cell:
         """The columns on the size of the guess space."""
         if self.settings.eps is None or self.settings.search == SearchKind.TARGET or clock.stop.is_set():
             return {}
-        from refuel_dist.ptas.estimate import space_size  # Other methods need not pay for this import.
+        from refuel_dist.ptas.estimate import QUICK_SECONDS, space_size  # Other methods need not load it.
         from refuel_dist.ptas.grid import grid_for
 
         planes, grid = planes_of(self.entry.fleet()), grid_for(self.settings.eps)
-        size = space_size(planes, grid, self.settings.split, Clock(COUNTING_SECONDS))
+        size = space_size(planes, grid, self.settings.split, Clock(QUICK_SECONDS))
         return {
             "guess_space": size.guesses and float(size.guesses),
             "guess_space_log10": size.log10_guesses,

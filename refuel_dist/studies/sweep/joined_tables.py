@@ -16,7 +16,7 @@ Tables = Any
 
 NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
 OPTIONS = (
-    *("decay", "base_consumption", "unaided", "polish", "split", "search"),
+    *("decay", "base_consumption", "unaided", "polish", "split", "search", "sample_seed"),
     *("max_guesses", "time_limit", "method_digest", "version"),
 )
 """Where two tables have the same row, those of these that differ tell them apart."""

@@ -97,12 +97,14 @@ class SweepRun:
         self._work.note_files(cell)
         handover = self._handovers.pop(cell.key, Handover())
         memory = handover.memory or (self._engine.load(f"{cell.prefix}handover") or {}).get("memory")
-        engine = Engine(pool, self._engine.folder, cell.prefix, memory)
+        engine = Engine(pool, self._engine.folder, cell.prefix, memory, self._engine.timeline)
         record = cell.run(engine, clock.within(cell.settings.seconds - handover.seconds), tell)
         if record["status"] == "error":
             return record
         record["seconds"] += handover.seconds
-        return record | (handover.guess_space or cell.count(clock))
+        return (
+            record if "guess_space_kind" in record else record | (handover.guess_space or cell.count(clock))
+        )
 
     def _run_whole(self, cells: list[Cell]) -> list[Cell]:
         """Give each cell a turn on one worker, and return the cells that are too large for that."""

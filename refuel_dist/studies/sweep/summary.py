@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import fields
+from pathlib import Path
 from statistics import fmean, median
 from typing import TYPE_CHECKING, Any
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, check_writable, label, suffix, writing
 from refuel_dist.result import OPTIMAL_WITHIN
+from refuel_dist.studies.standing import Standing, run_folder_of, standing_of
 from refuel_dist.studies.sweep.joined_tables import Row, Tables, rows_of
 from refuel_dist.studies.sweep.table_text import as_latex, as_markdown
 
@@ -20,19 +23,20 @@ SUMMED = ("optimum_proved", "best_order_proved", "guesses_solved", "seconds")
 
 
 def summary(tables: Tables, output: Location | None = None) -> pa.Table:
-    """Sum up one or several sweeps by group, method and eps.
+    """Sum up one or several sweeps by group, method and eps, or say how a run stands.
 
     Parameters
     ----------
     tables
-        A sweep's table, as Arrow, a pandas frame, a path or a URI; or a list of them.
+        A sweep's table, as Arrow, a pandas frame, a path or a URI; or a list of them. Or the folder
+        of any run, which may still be going on.
     output
         Also write the summary here: as Markdown (.md), as LaTeX (.tex), or in any format of a sweep's table.
 
     Returns
     -------
     pyarrow.Table
-        One row for each group, method and eps. docs/reference/formats.md describes the columns.
+        One row for each group, method and eps, or one for the run. docs/reference/formats.md has the columns.
 
     Raises
     ------
@@ -47,6 +51,8 @@ def summary(tables: Tables, output: Location | None = None) -> pa.Table:
 
     if output is not None:
         check_output(output)
+    if folder := run_folder_of(tables):
+        return _summary_of_a_run(folder, output)
     lines = summary_lines(rows_of(tables, SUMMED))
     kinds = {"group": pa.string(), "method": pa.string()}
     kinds |= dict.fromkeys(("eps", "mean_ratio", "median_ratio", "worst_ratio", "mean_seconds"), pa.float64())
@@ -57,6 +63,21 @@ def summary(tables: Tables, output: Location | None = None) -> pa.Table:
         with writing(output) as file:
             file.write(TYPESET[suffix(output)](lines).encode(errors="backslashreplace"))
     elif output is not None:
+        write_table(table, output)
+    return table
+
+
+def _summary_of_a_run(folder: Path, output: Location | None) -> pa.Table:
+    import pyarrow as pa
+
+    from refuel_dist.files.tables import write_table
+
+    if output is not None and suffix(output) in TYPESET:
+        raise InputError(f"{label(output)}: only a sweep's table is typeset; write a run's standing as .csv.")
+    kinds = {"str": pa.string(), "int": pa.int64(), "float": pa.float64()}
+    schema = pa.schema({each.name: kinds[str(each.type).split()[0]] for each in fields(Standing)})
+    table = pa.Table.from_pylist([vars(standing_of(folder))], schema)
+    if output is not None:
         write_table(table, output)
     return table
 

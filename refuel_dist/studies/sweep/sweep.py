@@ -156,11 +156,12 @@ def _fill_table(
         stack.callback(worklist.close)
         try:
             worklist.take_up_the_folder()
-            SweepRun(worklist, engine, clock, tell).fill()
+            SweepRun(worklist, engine, clock, engine.noting(tell)).fill()
             if guesses is not None:
                 from refuel_dist.ptas.search.guess_log import write_guesses
 
-                write_guesses(guesses, worklist.logs(), scheme_settings("1/2", options).prunes)
+                write_guesses(guesses, worklist.logs(), scheme_settings("1/2", options).search)
         except RunError as error:
             return worklist.table(), error
+        engine.note_the_end("interrupted" if clock.stop.is_set() else "done")
     return worklist.table(), None

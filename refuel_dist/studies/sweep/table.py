@@ -56,6 +56,7 @@ SCHEMA = pa.schema(
         "version": _TEXT,
         "method_digest": _TEXT,
         "order_only": _FLAG,
+        "sample_seed": _WHOLE,
         "best_order": _FLAG,
         "prune": _FLAG,
         "split": _TEXT,

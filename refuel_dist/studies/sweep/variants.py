@@ -15,7 +15,15 @@ from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.user_methods.choice import Chosen
 from refuel_dist.studies.user_methods.runner import Runner
 
-SCHEME_ONLY = ("search", "unaided", "split", "max_guesses", "guesses", *ReleasedOptions.__annotations__)
+SCHEME_ONLY = (
+    "search",
+    "seed",
+    "unaided",
+    "split",
+    "max_guesses",
+    "guesses",
+    *ReleasedOptions.__annotations__,
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,7 @@ class Variant:
             "polish": settings.polish,
         } | (
             {"prune": settings.prunes, "split": settings.split, "unaided": settings.unaided}
+            | {"sample_seed": settings.seed if settings.search == SearchKind.SAMPLE else None}
             if self.is_scheme
             else {}
         )

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from refuel_dist.engine.journal import Json
-from refuel_dist.engine.protocol import Advice, Report, Task
+from refuel_dist.engine.protocol import Advice, Note, Report, Task
 from refuel_dist.studies.worst.climb import Climb, length_of, planes_at
 from refuel_dist.studies.worst.judge import CALL_SECONDS, Judge, NotCounted
 from refuel_dist.support.arrays import Floats
@@ -162,6 +162,9 @@ class ClimbSearch:
         """Take out the shards that an earlier run left beyond its `max_fleets`, the earliest last."""
         parked, self.found = self.found.parked, replace(self.found, parked=())
         return sorted(parked, key=lambda shard: -shard.before)
+
+    def describe(self, shard: Shard, findings: ClimbFindings) -> Note:
+        return Note("climb")
 
     def is_settled(self) -> bool:
         return False

@@ -13,6 +13,21 @@ Listener = Callable[[], object]
 _listeners: list[Listener] = []
 _kernels: list[str] = []
 """A kernel, then the one that it calls, and so on. Numba's own lock lets one thread in at a time."""
+_expected: list[frozenset[str]] = []
+
+
+@contextmanager
+def expecting(*packages: str) -> Iterator[None]:
+    """Say whose kernels the run will need, such as "ptas.every", so that a notice can tell how far it is."""
+    _expected.append(own := frozenset(packages))
+    try:
+        yield
+    finally:
+        _expected.remove(own)
+
+
+def expected_packages() -> frozenset[str]:
+    return frozenset().union(*_expected)
 
 
 def current_kernel() -> str | None:

@@ -3,11 +3,13 @@
 Any other release, and any run with REFUEL_PLAIN_NUMBA=1, gets plain `njit`. That gives the same answers, but
 compiles for longer and runs more slowly. To add a release here, run the whole test suite on it.
 
-The patches do four things:
+The patches do five things:
 
 - Kernels count no references, as they never allocate: callers hand them their work space.
 - Numba would optimise every inner function and make machine code for it, and do both again inside each
   caller. It would also optimise each kernel twice. That is nearly half of its time, and is left out.
+- A kernel's copies of the functions that it calls are private to it. Numba passes seven words for each array
+  of a named tuple, and LLVM can then drop those that are not read.
 - A function is compiled once for each type, and not once for each constant that it is called with.
 - The cache is read without loading the compiler, survives any damage, and lets only one process compile.
 """
@@ -30,6 +32,7 @@ ARE_ACTIVE = (
     and not getattr(numba.config, "DISABLE_JIT", False)
 )
 if ARE_ACTIVE:
+    from llvmlite.binding import Linkage
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
     from numba.core.compiler_lock import global_compiler_lock
@@ -77,6 +80,9 @@ class _OptimisedOnce(_Library):
         self.enable_object_caching()
 
     def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
         if numba.__version__ == "0.61.0":  # Its passes cannot be run apart.
             super()._optimize_final_module()
         else:

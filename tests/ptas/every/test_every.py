@@ -33,7 +33,7 @@ def test_it_imports_neither_pruned_search():
 def test_the_size_of_a_batch_changes_nothing(seed, monkeypatch):
     planes = random_planes(seed, 6)
     rows, whole = reduce_by_hand(planes, 2)
-    monkeypatch.setattr("refuel_dist.ptas.every.walk.BATCH_WORDS", 1)
+    monkeypatch.setattr("refuel_dist.ptas.every.batch.BATCH_WORDS", 1)
     single_rows, singly = reduce_by_hand(planes, 2)
     assert list(map(identity, single_rows)) == list(map(identity, rows))
     for kind in ("by_lp", "by_distance"):
@@ -46,10 +46,10 @@ def test_guesses_on_which_the_simplex_fails_go_to_highs(monkeypatch):
     rows, expected = reduce_by_hand(planes, 2)
 
     def failing(items, walk, *rest):
-        is_done, count = kernel(items, walk, *rest)
+        is_done, count = kernel(items, walk, *rest), walk.batch.filling.rows
         walk.batch.solved.status[:count], walk.batch.solved.lp_value[:count] = UNSTABLE, -1
         walk.batch.orders[:count] = 0
-        return is_done, count
+        return is_done
 
     monkeypatch.setattr(job, "solve_next_guesses", failing)
     mended_rows, mended = reduce_by_hand(planes, 2)
@@ -76,7 +76,7 @@ def test_a_split_search_that_is_resumed_after_every_few_guesses_keeps_the_best_f
 
 
 def test_a_shard_that_keeps_a_log_ends_before_its_report_grows_large(monkeypatch, tmp_path):
-    monkeypatch.setattr(job, "LOGGED_WORDS", 3 * 7 * 100)
+    monkeypatch.setattr(job, "LOGGED_PLACES", 7 * 100)
     scheme = solve(generate("classic", 7), guesses=tmp_path / "guesses.parquet", **EVERY).ptas
     assert scheme.shards > scheme.guesses_solved / 100 > 5
     assert len(pq.read_table(tmp_path / "guesses.parquet")) == scheme.guesses_solved

@@ -1,0 +1,86 @@
+"""The table of a run's shards, from its folder. docs/reference/formats.md describes the columns."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from pathlib import Path
+
+import pyarrow as pa
+
+from refuel_dist.engine.journal import Journal, Json
+from refuel_dist.engine.timeline import records_of
+
+SCHEMA = pa.schema(
+    {
+        "shard": pa.int64(),
+        "kind": pa.string(),
+        "block": pa.int64(),
+        "worker": pa.string(),
+        "start": pa.float64(),
+        "seconds": pa.float64(),
+        "guesses_solved": pa.int64(),
+        "guesses_pruned": pa.int64(),
+        "distance": pa.float64(),
+        "best_distance": pa.float64(),
+        "upper_bound": pa.float64(),
+        "order_bound": pa.float64(),
+    },
+    {"refuel_format": "1"},
+)
+
+
+def shard_table(folder: Path) -> pa.Table:
+    """List the shards in the order in which they ended, each with how the run then stood."""
+    shards, standings = _of_the_timeline(folder)
+    times, worker_is_free = [each["time"] for each in standings], dict[str, float]()
+    rows = []
+    for number, shard in enumerate(shards):
+        # A report arrives a little after its shard has ended, so the lane may seem taken.
+        start = max(shard["time"] - shard["seconds"], worker_is_free.get(shard["worker"], 0.0))
+        worker_is_free[shard["worker"]] = start + shard["seconds"]
+        is_last = number == len(shards) - 1
+        after = len(times) - 1 if is_last else min(bisect_left(times, shard["time"]), len(times) - 1)
+        now = standings[after]["progress"] if standings else {}
+        rows.append(
+            shard
+            | {"shard": number, "start": start, "guesses_solved": shard["solved"]}
+            | {"guesses_pruned": shard["pruned"], "best_distance": now.get("distance") or None}
+            | {"upper_bound": now.get("upper_bound") or None, "order_bound": now.get("order_bound")}
+        )
+    return pa.Table.from_pylist(rows, SCHEMA)
+
+
+def _of_the_timeline(folder: Path) -> tuple[list[Json], list[Json]]:
+    """Separate the shards from the notes of progress.
+
+    A shard whose place in a journal is taken again was lost in a crash, with all that came after it there.
+    """
+    by_journal: dict[str | None, list[Json]] = {}
+    standings = []
+    for record in records_of(folder):
+        if "progress" in record:
+            standings.append(record)
+        elif "worker" in record:
+            journal, place = record["place"] or (None, None)
+            earlier = by_journal.setdefault(journal, [])
+            while journal and earlier and earlier[-1]["place"][1] >= place:
+                earlier.pop()
+            earlier.append(record)
+    shards = [shard for own in by_journal.values() for shard in own]
+    return sorted(shards, key=lambda shard: shard["time"]), standings
+
+
+def table_of_the_journals(folder: Path) -> pa.Table:
+    """List the shards that an older folder still has, one stage after another. It has no timeline."""
+    rows, stage_began = list[Json](), 0.0
+    for path in sorted(folder.glob("*.journal")):
+        entries = Journal(path).read()[1:]
+        for entry in entries:
+            seconds, findings = entry.get("shard_seconds", 0.0), entry["findings"]
+            rows.append(
+                {"shard": len(rows), "kind": path.stem.rpartition("-")[2], "worker": entry["worker"]}
+                | {"start": stage_began + max(0.0, entry["seconds"] - seconds), "seconds": seconds}
+                | {"guesses_solved": findings.get("solved"), "guesses_pruned": findings.get("pruned")}
+            )
+        stage_began += entries[-1]["seconds"] if entries else 0.0
+    return pa.Table.from_pylist(rows, SCHEMA)

@@ -1,0 +1,145 @@
+"""How the scheme's part of a result reads on a terminal: its guesses, shifts, blocks and workers."""
+
+from __future__ import annotations
+
+from decimal import MAX_EMAX, Context, Decimal
+from statistics import median
+from typing import Any
+
+from refuel_dist.result import Result, SchemeStats
+from refuel_dist.support.text import printable
+
+Row = dict[str, Any]
+
+MOST_LINES, MOST_BLOCKS_NAMED = 6, 6
+FIRST_GUESSES = {
+    "search": "read off the order of a short exact search (--unaided starts without)",
+    "greedy": "read off the greedy order (--unaided starts without)",
+    "start": "read off your --start order",
+    "tree": "unaided, the first of the guess tree",
+    "coarser grid": "unaided, read off the best order of a coarser grid",
+}
+_MARKS = {"exact": "", "estimate": "~", "upper limit": "<"}
+
+
+def _power(log10: float) -> str:
+    return f"{Context(Emax=MAX_EMAX).power(10, Decimal(log10)):.1e}".replace("+", "")
+
+
+def space_in_words(kind: str, guesses: float | None, log10: float) -> str:
+    return f"{guesses:,.0f}" if kind == "exact" and log10 < 15 else _MARKS[kind] + _power(log10)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('s') else 's'}"
+
+
+def _best_order(result: Result, scheme: SchemeStats) -> str:
+    if scheme.best_order_proved:
+        return "proved: no guess rounds farther"
+    if result.status == "proven" or scheme.search == "sample":
+        return "not sought; --search best searches the grid for it"
+    advice = "--search best searches on"
+    if scheme.search in ("every", "best", "best+lp"):
+        advice = "more time searches on, and --run-dir keeps what is done"
+    return f"not proved: none rounds farther than {scheme.order_bound:.10g}; {advice}"
+
+
+def _guesses(scheme: SchemeStats) -> str:
+    solved, space = f"{scheme.guesses_solved:,}", ""
+    if scheme.guess_space_kind and scheme.guess_space_log10 is not None:
+        space = f" of {space_in_words(scheme.guess_space_kind, scheme.guess_space, scheme.guess_space_log10)}"
+    if scheme.search == "sample":
+        how = "uniformly" if scheme.guess_space_kind == "exact" else "with weights"
+        return f"{solved}{space} solved and rounded, drawn {how} with seed {scheme.seed}"
+    if scheme.search == "every":
+        return f"{solved}{space} solved and rounded"
+    return f"{solved}{space} solved, {counted(scheme.guesses_pruned, 'subtree')} pruned"
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    """The first column is a name, and the others begin with numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
+    ]
+
+
+def _flies(distance: float | None) -> str:
+    return "not solved" if distance is None else f"flies {distance:.10g}"
+
+
+def _with_the_rest(lines: list[str], rows: list[Row], key: str) -> str:
+    more = [f"and {len(rows) - len(lines):,} more; --json has all in {key}"] if len(rows) > len(lines) else []
+    return "\n".join(lines + more)
+
+
+def _shifts(result: Result, scheme: SchemeStats) -> str:
+    """Of many, the best are shown."""
+    ranked = sorted(scheme.by_shift, key=lambda row: -(row["distance"] or 0))
+    shown, names = sorted(ranked[:MOST_LINES], key=lambda row: row["r"]), []
+    for row in shown:
+        blocks = row["blocks"]
+        few = f"block{'s' * (len(blocks) > 1)} {', '.join(map(str, blocks))}"
+        names.append(
+            f"r = {row['r']}: {few if len(blocks) <= MOST_BLOCKS_NAMED else counted(len(blocks), 'block')}"
+        )
+    lines = _aligned(
+        [[name, f"{len(row['deleted']):,} deleted"] for name, row in zip(names, shown, strict=True)]
+    )
+    winner = ranked[0] if result.order_from.startswith("ptas") else None
+    for k, row in enumerate(shown):
+        lines[k] += f"  {_flies(row['distance'])}{'  <- the answer' if row is winner else ''}"
+    return _with_the_rest(lines, scheme.by_shift, "by_shift")
+
+
+def _blocks(scheme: SchemeStats) -> str:
+    shown = scheme.by_block[:MOST_LINES]
+    solved = ["" if row["guesses_solved"] is None else f"{row['guesses_solved']:,} solved" for row in shown]
+    cells = [
+        [f"{row['block']}: {counted(len(row['planes']), 'plane')}", n]
+        for row, n in zip(shown, solved, strict=True)
+    ]
+    lines = [f"{line}  {_flies(row['distance'])}" for line, row in zip(_aligned(cells), shown, strict=True)]
+    return _with_the_rest(lines, scheme.by_block, "by_block")
+
+
+def _workers(scheme: SchemeStats) -> str:
+    rows = scheme.by_worker
+    if len(rows) > MOST_LINES:
+        seconds = sorted(row["seconds"] for row in rows)
+        return (
+            f"{scheme.workers:,} on {counted(scheme.nodes, 'node')} ran {counted(scheme.shards, 'shard')}; "
+            f"each was busy for {seconds[0]:.1f} to {seconds[-1]:.1f} s (median {median(seconds):.1f})"
+        )
+    cells = [
+        [
+            printable(row["worker"]),
+            counted(row["shards"], "shard"),
+            f"{row['guesses_solved']:,} solved",
+            f"{row['seconds']:.1f} s",
+        ]
+        for row in rows
+    ]
+    return "\n".join(_aligned(cells)) if cells else "none ran a shard"
+
+
+def scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
+    is_split = scheme.shifts > 1 or len(scheme.by_shift) > 1
+    parts = f"{counted(len(scheme.by_shift), 'shift')}, {counted(len(scheme.by_block), 'block')}"
+    fields = {"Scheme": f"grid {scheme.grid}, search {scheme.search}; {parts if is_split else 'one block'}"}
+    fields["Guesses"] = _guesses(scheme)
+    if is_split:
+        fields |= {"Shifts": _shifts(result, scheme), "Blocks": _blocks(scheme)}
+    fields["Workers"] = _workers(scheme)
+    if scheme.first_distance is not None and scheme.first_guess_from:
+        source = FIRST_GUESSES[scheme.first_guess_from]
+        fields["First guess"] = f"{source}; rounds to {scheme.first_distance:.10g}"
+    if result.status != "optimal":
+        fields["Best order"] = _best_order(result, scheme)
+    if scheme.lp_value is not None:
+        standing = "proved the largest" if scheme.lp_value_proved else "not proved the largest"
+        rounded = "" if scheme.lp_order_distance is None else f"; rounds to {scheme.lp_order_distance:.10g}"
+        fields["LP value"] = f"{scheme.lp_value:.10g}, {standing}{rounded}"
+    fields["Theorem"] = f"ratio {scheme.theorem_ratio:.4f}{'' if scheme.theorem_earned else ' (not earned)'}"
+    return fields

@@ -1,0 +1,48 @@
+"""Run the kernels of `every` and `sample` once, which compiles them or loads them from the cache."""
+
+from __future__ import annotations
+
+from functools import cache
+from threading import Event
+
+import numpy as np
+
+from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.estimate import QUICK_SECONDS, counted_size
+from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
+from refuel_dist.ptas.guess import no_guess
+from refuel_dist.ptas.problem import Problem
+from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.search.reduction import (
+    FirstGuess,
+    solve_first_guess,
+)
+from refuel_dist.ptas.space.descents import Descender
+from refuel_dist.support.arrays import ints
+from refuel_dist.support.clock import Clock
+
+
+def _tiny_problem() -> Problem:
+    rates = np.linspace(1, 1.4, 3)
+    return Problem(Planes(rates**2, rates), [np.arange(3)], np.arange(3), 2)
+
+
+@cache
+def compile_every() -> None:
+    items = _tiny_problem().items(0)
+    solve_next_guesses(items, new_walk(items, Range(0)), no_guess(items), ints(0), np.inf, np.inf)
+
+
+@cache
+def compile_first_guess() -> None:
+    solve_first_guess(_tiny_problem(), FirstGuess(0), False, Clock())
+
+
+@cache
+def compile_counting() -> None:
+    counted_size(_tiny_problem().items(0), QUICK_SECONDS, Event())
+
+
+@cache
+def compile_descents() -> None:
+    Descender(_tiny_problem().items(0)).descend(0, 1.0, Clock())

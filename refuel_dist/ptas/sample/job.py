@@ -1,0 +1,79 @@
+"""A worker's side of a sample: draw some guesses, and solve each with the kernel of `every`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from refuel_dist.engine.protocol import Report, Task
+from refuel_dist.ptas.estimate import BlockSize, sampler_of
+from refuel_dist.ptas.every.best_so_far import BestSoFar, EveryAdvice
+from refuel_dist.ptas.every.job import LOGGED_PLACES
+from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
+from refuel_dist.ptas.guess import no_guess
+from refuel_dist.ptas.lp.candidate import with_lps
+from refuel_dist.ptas.problem import Problem
+from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.search.reduction import Findings
+from refuel_dist.ptas.space.sampling import Sampler
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A shard: the block's draws with these numbers."""
+
+    block: int
+    numbers: range
+
+    def cut(self, parts: int) -> list[Draws]:
+        size = max(1, -(-len(self.numbers) // parts))
+        return [Draws(self.block, self.numbers[k : k + size]) for k in range(0, len(self.numbers), size)]
+
+
+@dataclass
+class SampleJob:
+    problem: Problem
+    logs: bool
+    seed: int
+    sizes: list[BlockSize]
+    _samplers: dict[int, Sampler] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker counts again what it needs, as a counter's memo is large."""
+        return vars(self) | {"sizes": [size._replace(counter=None) for size in self.sizes], "_samplers": {}}
+
+    def run(self, task: Task[Draws, EveryAdvice]) -> Report[Draws, Findings]:
+        block, numbers = task.shard.block, task.shard.numbers
+        items, clock = self.problem.items(block), task.clock()
+        if block not in self._samplers:
+            self._samplers[block] = sampler_of(items, self.sizes[block])
+        walk, nothing_to_skip, turn = (
+            new_walk(items, Range(block)),
+            no_guess(items),
+            clock.within(task.seconds),
+        )
+        at, batch, log_weights = walk.trail.at, walk.batch, list[float]()
+        best = BestSoFar(self.problem, block, task.advice, batch, self.logs)
+        batch.filling.keeps_all = True
+
+        drawn = numbers[: max(1, LOGGED_PLACES // len(items.rates))]
+        draws = self._samplers[block].draws(self.seed, block, drawn, clock)
+        for number, draw in zip(drawn, draws, strict=False):
+            at.max_solved, path = at.solved + 1, np.array(draw.path, np.int64)
+            kernel = partial(solve_next_guesses, items, walk, nothing_to_skip, path, np.inf, clock.left())
+            with_lps(kernel, walk.program, clock)
+            if at.solved < at.max_solved:  # Its LP ran out of time.
+                break
+            row = len(log_weights)
+            batch.paths[row, 0], batch.solved[row].path_length = number, 1  # Of equals, the first drawn wins.
+            log_weights.append(draw.log_weight)
+            if batch.is_full:
+                best.take_the_batch(np.array(log_weights))
+                log_weights.clear()
+            if turn.expired():
+                break
+        best.take_the_batch(np.array(log_weights))
+        rest = Draws(block, numbers[int(at.solved) :]).cut(task.parts)
+        return Report(best.findings(int(at.solved)), rest, best.log())

@@ -1,0 +1,56 @@
+"""The sizes of a grid's blocks, for a run: worked out once, within its time limit, and kept in its folder."""
+
+from __future__ import annotations
+
+import contextlib
+
+from refuel_dist.errors import RunError
+from refuel_dist.ptas.estimate import (
+    QUICK_SECONDS,
+    THOROUGH_SECONDS,
+    BlockSize,
+    Total,
+    block_size,
+    counted_size,
+    total_of,
+)
+from refuel_dist.ptas.grid_run import Grid
+
+QUICK_SHARE, THOROUGH_SHARE = 0.1, 0.25
+"""Of the time limit. Both buy a fixed amount of work, so the sizes are the same on every machine."""
+
+
+class Sizes:
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._stop, self._name = grid, grid.stop, f"{grid.name}-sizes"
+        self._all_items = [grid.problem.items(block) for block in range(len(grid.blocks.members))]
+        if stored := grid.engine.load(self._name):
+            self.blocks, self.counted_for = [BlockSize(*each) for each in stored["blocks"]], stored["seconds"]
+            return
+        seconds = min(QUICK_SECONDS, QUICK_SHARE * grid.settings.seconds) / len(self._all_items)
+        self.blocks = [block_size(items, seconds, grid.stop) for items in self._all_items]
+        self.counted_for = 0.0
+        """The seconds that `count_thoroughly` has had."""
+        self._save()
+
+    @property
+    def total(self) -> Total:
+        return total_of(self.blocks)
+
+    def count_thoroughly(self) -> None:
+        """Count the blocks that were only estimated, as `estimate` would."""
+        seconds = min(THOROUGH_SECONDS, THOROUGH_SHARE * self._grid.settings.seconds)
+        if seconds <= self.counted_for:
+            return
+        for block, items in enumerate(self._all_items):
+            if self.blocks[block].guesses is None:
+                counted = counted_size(items, seconds / len(self.blocks), self._stop)
+                self.blocks[block] = counted or self.blocks[block]
+        self.counted_for = seconds
+        self._save()
+
+    def _save(self) -> None:
+        blocks = [[size.kind, size.log, size.relative_error, size.guesses] for size in self.blocks]
+        if not self._stop.is_set():
+            with contextlib.suppress(RunError):  # The journal will meet the same fault, and report it.
+                self._grid.engine.save(self._name, {"blocks": blocks, "seconds": self.counted_for})

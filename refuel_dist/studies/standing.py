@@ -1,0 +1,178 @@
+"""How a run stands, from its folder. Nothing here writes or locks, so the run may be going on."""
+
+from __future__ import annotations
+
+import json
+import os
+import socket
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from refuel_dist.engine.folder import FORMAT, IDENTITY, load_checkpoint
+from refuel_dist.engine.journal import Journal, Json, read_records
+from refuel_dist.engine.timeline import records_of
+from refuel_dist.errors import InputError
+from refuel_dist.studies.sweep.store import FILE_NAME as ROWS_FILE
+
+SILENCE_SECONDS = 300.0
+"""A run on another host that has written nothing for so long is taken to be gone."""
+SOLUTION_KEYS = ("first", "firsts", "best", "leader", "leaders", "known", "seen")
+FROM_PROGRESS = (
+    "distance",
+    "upper_bound",
+    "order_bound",
+    "share",
+    "seconds_left",
+    "guesses",
+    "rows_done",
+    "rows",
+)
+
+
+@dataclass
+class Standing:
+    """docs/reference/formats.md describes the fields. None is what the folder does not say."""
+
+    command: str
+    method: str | None
+    eps: str | None
+    state: str = "unknown"
+    status: str | None = None
+    step: str | None = None
+    seconds: float | None = None
+    share: float | None = None
+    seconds_left: float | None = None
+    distance: float | None = None
+    upper_bound: float | None = None
+    order_bound: float | None = None
+    guesses_solved: int | None = None
+    guesses_pruned: int | None = None
+    guesses: int | None = None
+    rows_done: int | None = None
+    rows: int | None = None
+    shards: int = 0
+    open_shards: int = 0
+    workers: int = 0
+    nodes: int = 0
+
+
+def run_folder_of(source: Any) -> Path | None:
+    """Find the folder, if that is what was given. One that holds no run is refused."""
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    folders = [Path(each) for each in sources if isinstance(each, str | os.PathLike) and os.path.isdir(each)]
+    if not folders:
+        return None
+    if len(sources) > 1:
+        raise InputError(f"{folders[0]}: a run folder must be given alone.")
+    if not (folders[0] / IDENTITY).exists():
+        raise InputError(f"{folders[0]}: is no run folder, as it has no {IDENTITY}.")
+    return folders[0]
+
+
+def standing_of(folder: Path) -> Standing:
+    try:
+        identity = dict(json.loads((folder / IDENTITY).read_bytes()))
+        if identity.get("format") != FORMAT:
+            raise InputError(
+                f"{folder}: has format {identity.get('format')!r}, and this release reads {FORMAT}."
+            )
+        command = "sweep" if isinstance(identity.get("fleet"), list) else identity.get("command", "solve")
+        method, eps = (
+            (None, None) if command == "sweep" else (identity.get("--method"), identity.get("--eps"))
+        )
+        standing = Standing(command, method, eps)
+        workers = _read_the_journals(folder, standing, has_distances=identity.get("--last") is None)
+        workers |= _read_the_timeline(folder, standing)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}).") from None
+    except (ValueError, TypeError):
+        raise InputError(f"{folder}: {IDENTITY} is damaged.") from None
+    standing.workers, standing.nodes = len(workers), len({each.rsplit(":", 1)[0] for each in workers})
+    return standing
+
+
+def _read_the_journals(folder: Path, standing: Standing, has_distances: bool) -> set[str]:
+    """Fill in what the folders of every release have, and return the workers."""
+    workers, states, seconds = set[str](), list[Json](), 0.0
+    for path in folder.glob("*.journal"):
+        if not (records := Journal(path).read()):
+            continue
+        ledger, entries = records[0]["ledger"], records[1:]
+        standing.shards += ledger["shards"] + len(entries)
+        standing.open_shards += len(ledger["open"]) + sum(len(entry["rest"]) - 1 for entry in entries)
+        workers.update(ledger["workers"], (entry["worker"] for entry in entries))
+        seconds += (entries[-1] if entries else ledger)["seconds"]
+        states += [records[0]["search"], *(entry["findings"] for entry in entries)]
+    standing.seconds = seconds if states else None
+    if standing.command == "sweep":
+        cells = {record["cell"] for record in read_records(folder / ROWS_FILE) if "cell" in record}
+        standing.step = (
+            f"{len(cells) or len(list(folder.glob('*-row.checkpoint'))):,} runs of a method stored"
+        )
+    elif standing.command == "worst":
+        standing.step = f"{sum(state.get('tried', 0) for state in states):,} fleets"
+    else:
+        _add_what_a_search_found(folder, standing, states, has_distances)
+    return workers
+
+
+def _add_what_a_search_found(
+    folder: Path, standing: Standing, states: list[Json], has_distances: bool
+) -> None:
+    """A journal has only its blocks' distances. So it tells the fleet's only if there is just one block."""
+    if standing.method == "ptas":
+        standing.guesses_solved = sum(state["solved"] for state in states)
+        standing.guesses_pruned = sum(state["pruned"] for state in states)
+    if not has_distances:
+        return
+    if checkpoint := load_checkpoint(folder, "bracket") or load_checkpoint(folder, "exact"):
+        standing.upper_bound = checkpoint["upper_bound"]
+    found = [state[key] for state in states for key in SOLUTION_KEYS if state.get(key)]
+    if all(isinstance(each, dict) or len(each) == 1 for each in found):
+        solutions = (each if isinstance(each, dict) else each[0] for each in found)
+        standing.distance = max(
+            (each["distance"] for each in solutions if each and "distance" in each), default=None
+        )
+
+
+def _read_the_timeline(folder: Path, standing: Standing) -> set[str]:
+    began, heard, workers, shards = None, 0.0, set[str](), 0
+    for record in records_of(folder):
+        standing.seconds = record["time"]
+        if "began" in record:
+            began, heard, standing.status = record, record["began"], None
+        elif "ended" in record:
+            standing.status = record["ended"]
+        elif "worker" in record:
+            workers.add(record["worker"])
+            shards += 1
+        else:
+            heard, now = record["heard"], record["progress"]
+            vars(standing).update({name: now[name] for name in FROM_PROGRESS if now[name]})
+            standing.step = ", ".join(filter(None, (now["stage"], now["step"]))) or standing.step
+    if standing.command == "sweep":  # A row's journals go when it ends, and its distance is not the sweep's.
+        standing.shards = max(standing.shards, shards)
+        standing.distance = standing.upper_bound = standing.order_bound = standing.guesses = None
+    if began:
+        standing.state = "ended" if standing.status else "running" if _is_alive(began, heard) else "killed"
+    if standing.state != "running":
+        standing.seconds_left = None
+    if standing.status in ("optimal", "proven", "exhausted", "done"):
+        standing.share, standing.open_shards = 1.0, 0
+    return workers
+
+
+def _is_alive(began: Json, heard: float) -> bool:
+    import psutil
+
+    if began["host"] != socket.gethostname():
+        return time.time() < heard + SILENCE_SECONDS
+    try:
+        process = psutil.Process(began["pid"])
+        return process.status() != psutil.STATUS_ZOMBIE and process.create_time() <= began["began"] + 2
+    except psutil.Error:
+        return False
