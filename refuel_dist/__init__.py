@@ -11,9 +11,13 @@ from refuel_dist.api.solve import solve
 from refuel_dist.checker.claims import CheckReport
 from refuel_dist.errors import ClusterError, InputError, RefuelError, RunError
 from refuel_dist.fleet import Fleet, read_fleet
+from refuel_dist.lp_solution import LpSolution
 from refuel_dist.plots.plot import plot
 from refuel_dist.progress import Progress
 from refuel_dist.result import Result
+from refuel_dist.steps.guess import Guess
+from refuel_dist.steps.shifts import Shift, shifts
+from refuel_dist.steps.space import GuessShard, GuessSpace
 from refuel_dist.studies.explain.explain import explain
 from refuel_dist.studies.explain.explanation import Explanation
 from refuel_dist.studies.sweep.summary import summary
@@ -27,11 +31,16 @@ __all__ = [
     "ClusterError",
     "Explanation",
     "Fleet",
+    "Guess",
+    "GuessShard",
+    "GuessSpace",
     "InputError",
+    "LpSolution",
     "Progress",
     "RefuelError",
     "Result",
     "RunError",
+    "Shift",
     "WorstFleet",
     "__version__",
     "check",
@@ -41,6 +50,7 @@ __all__ = [
     "plan",
     "plot",
     "read_fleet",
+    "shifts",
     "solve",
     "summary",
     "sweep",

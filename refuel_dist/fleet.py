@@ -115,6 +115,11 @@ class Fleet:
         options = replace(options, skip_incomplete=skip_incomplete, number_repeats=number_repeats)
         return fleet_of(sheet_of_table(table, options, "the table"), options)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle forgets that the numbers are read-only."""
+        vars(self).update(state)
+        self.volumes.flags.writeable = self.consumptions.flags.writeable = False
+
     def __len__(self) -> int:
         return len(self.volumes)
 

@@ -1,6 +1,7 @@
 """The options that the commands which search have in common. Each is declared here, and nowhere else."""
 
-from typing import Annotated, TypedDict
+from collections.abc import Callable
+from typing import Annotated, Any, TypedDict
 
 from refuel_dist.files.locations import Location
 from refuel_dist.support.keywords import Option
@@ -43,7 +44,19 @@ class SearchOptions(ObjectiveOptions, ReleasedOptions, total=False):
             SCHEME,
         ),
     ]
-    seed: Annotated[int | None, Option(None, "Fixes the guesses of a sample. The default is 0.", "S", SCHEME)]
+    seed: Annotated[
+        int | None, Option(None, "Fixes a sample, and a random rounding. The default is 0.", "S", SCHEME)
+    ]
+    rounding: Annotated[
+        str | Callable[..., Any],
+        Option(
+            "sorted",
+            "From an LP's solution to an order. sorted: also orders each knapsack well. paper: adds nothing "
+            "to the paper. Or your own FILE.py:FUNCTION, for every and sample.",
+            "HOW",
+            SCHEME,
+        ),
+    ]
     unaided: Annotated[bool, Option(False, "Start without the help of a good order.", topic=SCHEME)]
     split: Annotated[
         str,

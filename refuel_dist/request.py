@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -26,6 +27,8 @@ class Request:
     tell: Callback
     start: Ints | None
     """The user's own schedule."""
+    names: Sequence[str] = ()
+    """Of the planes. Only the user's own rounding needs them."""
 
     def first_bounds(self, share: float = 1.0) -> PrimalDual:
         """From a heuristic with at most this share of the time, and from the user's schedule."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import json
 import math
 from dataclasses import MISSING, dataclass, field, fields
@@ -11,7 +10,8 @@ from typing import Any, TypeVar
 from refuel_dist.errors import InputError
 from refuel_dist.files.fleets import Input
 from refuel_dist.files.locations import Location, label, read_bytes, writing
-from refuel_dist.support.text import printable, rounded_down
+from refuel_dist.support.html import escaped
+from refuel_dist.support.text import rounded_down
 
 FORMAT = 1
 OPTIMAL_WITHIN = 1e-9
@@ -57,7 +57,8 @@ class SchemeStats:
     lp_value_proved: bool = False
     first_guess_from: str | None = None
     search: str | None = None
-    seed: int | None = None
+    sample_seed: int | None = None
+    rounding: str = "sorted"
     guess_space: float | None = None
     guess_space_log10: float | None = None
     guess_space_kind: str | None = None
@@ -148,10 +149,7 @@ class Result:
             "status": f"{self.status} ({self.method}, {self.seconds:.2f} s)",
         }
         rows |= {"objective": question} if (question := question_in_words(self)) else {}
-        # A notebook would take the text between two dollar signs for mathematics.
-        cells = {
-            name: html.escape(printable(text)).replace("$", "<span>$</span>") for name, text in rows.items()
-        }
+        cells = {name: escaped(text) for name, text in rows.items()}
         return (
             "<table>"
             + "".join(f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in cells.items())

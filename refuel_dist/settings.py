@@ -14,6 +14,7 @@ from refuel_dist.errors import InputError, check_positive, choice
 from refuel_dist.methods import METHODS
 from refuel_dist.model.objective import PLAIN, Objective, objective_of
 from refuel_dist.options import RunOptions
+from refuel_dist.roundings import SORTED, RoundingChoice, rounding_of
 from refuel_dist.support.keywords import takes_options
 
 SPLITS = ("auto", "always", "never")
@@ -71,8 +72,11 @@ class Settings:
     unaided: bool
     objective: Objective
     last: str | None
+    rounding: RoundingChoice = SORTED
     seed: int = 0
-    """Of a sample."""
+    """Of a sample, and of the user's rounding."""
+    keeps_the_order: bool = False
+    """Whether a sweep's row has it."""
     counts_the_space: bool = False
     """Whether a pruned search also says how large the guess space is. The others must know that anyway."""
     caps_the_order_search: bool = False
@@ -81,6 +85,10 @@ class Settings:
     @property
     def prunes(self) -> bool:
         return self.search not in (SearchKind.EVERY, SearchKind.SAMPLE)
+
+    @property
+    def is_random(self) -> bool:
+        return self.search == SearchKind.SAMPLE or self.rounding.runner is not None
 
     @property
     def draws(self) -> int:
@@ -113,7 +121,8 @@ class Settings:
             "--base-consumption": self.objective.base or None,
             "--last": self.last,
             "--search": "sample" if self.search == SearchKind.SAMPLE else None,
-        } | ({"--seed": self.seed} if self.search == SearchKind.SAMPLE else {})
+            "--rounding": self.rounding.identity,
+        } | ({"--seed": self.seed} if self.is_random else {})
 
 
 @takes_options(RunOptions)
@@ -140,6 +149,8 @@ def settings_of(
         search = _search_of(options, has_eps=fraction is not None) or default_search
     else:
         _refuse_options_of_the_scheme(options)
+    rounding = rounding_of(options["rounding"])
+    _check_that_it_serves(rounding, search)
     objective = objective_of(options["decay"], options["base_consumption"])
     if METHODS[method].ratio_location and (objective != PLAIN or last is not None):
         raise InputError(
@@ -159,15 +170,26 @@ def settings_of(
         unaided=bool(options["unaided"]),
         objective=objective,
         last=None if last is None else str(last),
-        seed=_seed_of(options["seed"], search),
+        rounding=rounding,
+        seed=_seed_of(options["seed"], search == SearchKind.SAMPLE or rounding.runner is not None),
     )
 
 
-def _seed_of(seed: int | None, search: SearchKind | None) -> int:
+def _check_that_it_serves(rounding: RoundingChoice, search: SearchKind | None) -> None:
+    if search in (SearchKind.BEST, SearchKind.BEST_AND_LP) and not rounding.is_the_default:
+        raise InputError(
+            f"`rounding`: `search='{search}'` prunes by bounds that hold only for the default rounding, so "
+            "it could miss the best order of another. Use `search='every'` or `search='sample'`."
+        )
+    if rounding.runner and search not in (SearchKind.EVERY, SearchKind.SAMPLE):
+        raise InputError("`rounding`: your own function needs `search='every'` or `search='sample'`.")
+
+
+def _seed_of(seed: int | None, is_random: bool) -> int:
     if seed is None:
         return 0
-    if search != SearchKind.SAMPLE:
-        raise InputError("`seed`: applies only to `search='sample'`; a sweep's fleets have `seeds`.")
+    if not is_random:
+        raise InputError("`seed`: applies only to `search='sample'` and to your own `rounding`.")
     if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 1 << 63:
         raise InputError(f"`seed`: {seed!r} must be a whole number, from 0 to 2^63 − 1.")
     return int(seed)
@@ -204,6 +226,7 @@ def _refuse_options_of_the_scheme(options: RunOptions) -> None:
         "max_guesses": options["max_guesses"] is not None,
         "guesses": options["guesses"] is not None,
         "unaided": options["unaided"],
+        "rounding": options["rounding"] != "sorted",
     }
     for keyword in filter(is_given.get, is_given):
         raise InputError(f"`{keyword}`: applies only to the scheme; give `eps`, and no other `method`.")

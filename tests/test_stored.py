@@ -10,7 +10,7 @@ import refuel_dist
 from refuel_dist import Result, check, plot, solve, sweep, worst
 from refuel_dist.files.tables import read_table
 from refuel_dist.studies.sweep.table import SCHEMA
-from refuel_dist.studies.user_methods.digest import describe
+from refuel_dist.user_methods.digest import describe
 from tests.fleets import ROOT
 
 OLDER, LATEST = ROOT / "tests/stored/format-1-5df090d", ROOT / "tests/stored/format-1-79ccfd1"

@@ -48,8 +48,9 @@ def run_method(
     method = METHODS[settings.method]
     if method.is_search:
         tell_whole = partial(_tell, tell, question.earned)
+        names = [fleet.names[j] for j in question.others.tolist()] if settings.rounding.runner else []
         outcome = method.function(
-            Request(question.planes, settings, engine, working, tell_whole, reduced_start)
+            Request(question.planes, settings, engine, working, tell_whole, reduced_start, names)
         )
     else:
         outcome = _one_pass(settings.method, question.planes, working)

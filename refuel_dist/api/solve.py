@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
@@ -97,8 +98,12 @@ def solve(
         # Numba loads here, so that importing the package stays quick.
         from refuel_dist.api.run import run_method
 
-        clock = Clock(settings.seconds, stop)
-        with launch(resources, identity, needs_folder=settings.log_guesses or shards is not None) as engine:
+        with ExitStack() as stack:
+            if runner := settings.rounding.runner:
+                stack.callback(runner.close)
+                runner.load(stop, "rounding")
+            clock, needs_folder = Clock(settings.seconds, stop), settings.log_guesses or shards is not None
+            engine = stack.enter_context(launch(resources, identity, needs_folder))
             finished = run_method(loaded, settings, engine, clock, engine.noting(tell), first_schedule)
             _note_the_end(engine, finished)
             failures = [
@@ -124,10 +129,10 @@ def _note_the_end(engine: Engine, finished: Finished) -> None:
 def _write_guesses(location: Location | None, finished: Finished, settings: Settings) -> str | None:
     """Return why that failed, if it did. The result must not be lost with it."""
     if location is not None:
-        from refuel_dist.ptas.search.guess_log import write_guesses
+        from refuel_dist.ptas.search.guess_log import Spool, write_guesses
 
         try:
-            write_guesses(location, [(None, settings.eps_value or 0.0, finished.logs)], settings.search)
+            write_guesses(location, [Spool(settings, finished.logs)])
         except RunError as error:
             return str(error)
     return None

@@ -79,6 +79,10 @@ def _counts(result: Result) -> dict[str, Any]:
     return {name: value for each in (result.exact, result.ptas) if each for name, value in vars(each).items()}
 
 
+def has_own_rounding(result: Result) -> bool:
+    return result.ptas is not None and result.ptas.rounding not in ("sorted", "paper")
+
+
 def label_problems(result: Result) -> Iterator[str]:
     method, status, eps = result.method, result.status, result.eps
     is_a_sample = result.ptas is not None and result.ptas.search == "sample"
@@ -86,6 +90,8 @@ def label_problems(result: Result) -> Iterator[str]:
         yield f"the method {method!r} cannot end with the status {status!r}"
     may_lack_a_guess = method == "ptas" and status in ("limit", "interrupted", "done")
     sources: tuple[str, ...] = (method, "heuristic") if may_lack_a_guess else (method,)
+    if has_own_rounding(result):
+        sources = ("ptas+rounding", *sources[1:])
     if result.start_distance is not None and method not in ("exact", "ptas"):
         sources += ("start",)
     if (
@@ -129,7 +135,10 @@ def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterato
         yield "the status is 'exhausted', but neither the best order nor the LP value is proved"
     # An `eps` run of format 1 may have earned the theorem without saying by which proof.
     may_not_say = scheme.theorem_earned and result.status in ("proven", "optimal")
-    if scheme.theorem_earned != has_a_proof and not may_not_say:
+    if has_own_rounding(result):
+        if scheme.theorem_earned or scheme.best_order_proved:
+            yield "a rounding of the user's own earns no theorem, and no proof of the best order"
+    elif scheme.theorem_earned != has_a_proof and not may_not_say:
         yield "theorem_earned does not fit best_order_proved and lp_value_proved"
     if is_exhausted and not (scheme.guesses_solved and scheme.lp_value is not None):
         yield "the status is 'exhausted', but no guess was solved"
@@ -173,10 +182,9 @@ def _knapsack_problem(result: Result, scheme: SchemeStats) -> str | None:
     if len(knapsacks) % 2 or not all(map(_is_knapsack, knapsacks, range(len(knapsacks)))):
         return "are not pairs of a single-item and a multi-item one, each with its block, capacity and planes"
     packed = [name for each in knapsacks for name in each["planes"]]
-    if result.order_from.startswith("heuristic") or not packed:
-        return (
-            None if result.order_from.startswith("heuristic") and not knapsacks else "do not fit order_from"
-        )
+    has_none = result.order_from.startswith(("heuristic", "ptas+rounding"))
+    if has_none or not packed:
+        return None if has_none and not knapsacks else "do not fit order_from"
     # An `eps` run may return the order of a coarser grid, which was split although the last one is not.
     named, is_whole = set(packed), scheme.shifts == 1 and result.status == "exhausted"
     ordered = result.dropout_order[: -1 if result.last is not None and len(rate) > 1 else None]

@@ -35,6 +35,7 @@ def explain(
         valued("ORDER", "A result, a plan, or names in dropout order. Default: the optimum.", GUESS),
     ] = None,
     split: Annotated[str, valued("WHEN", "Into blocks: auto, always or never.", GUESS)] = "auto",
+    shift: Annotated[int | None, valued("R", "The shift to show. Default: the one that wins.", GUESS)] = None,
     last: Annotated[str | None, valued("NAME", "This plane must fly farthest.", OBJECTIVE)] = None,
     time_limit: Annotated[float | None, valued("S", "To look for the optimum. Default 10.", LIMITS)] = None,
     lp: Annotated[str | None, valued("FILE.mps", "Write the guess's LP here.", OUTPUT)] = None,
@@ -55,6 +56,7 @@ def explain(
         check_picture_name(output)
     loaded = read_fleet(fleet, **reading)
     options |= {"order": order, "lp": lp, "split": split, "last": last, "time_limit": time_limit}
+    options["shift"] = shift
     explanation, failures = attempt(lambda: library.explain(loaded, eps, **options))
     if output:
         deliver(lambda: plot(explanation, output), failures)

@@ -37,6 +37,8 @@ def counted(number: int, noun: str) -> str:
 def _best_order(result: Result, scheme: SchemeStats) -> str:
     if scheme.best_order_proved:
         return "proved: no guess rounds farther"
+    if scheme.rounding != "sorted" and result.status in ("exhausted", "proven", "done"):
+        return "not proved for this rounding"
     if result.status == "proven" or scheme.search == "sample":
         return "not sought; --search best searches the grid for it"
     advice = "--search best searches on"
@@ -51,7 +53,7 @@ def _guesses(scheme: SchemeStats) -> str:
         space = f" of {space_in_words(scheme.guess_space_kind, scheme.guess_space, scheme.guess_space_log10)}"
     if scheme.search == "sample":
         how = "uniformly" if scheme.guess_space_kind == "exact" else "with weights"
-        return f"{solved}{space} solved and rounded, drawn {how} with seed {scheme.seed}"
+        return f"{solved}{space} solved and rounded, drawn {how} with seed {scheme.sample_seed}"
     if scheme.search == "every":
         return f"{solved}{space} solved and rounded"
     return f"{solved}{space} solved, {counted(scheme.guesses_pruned, 'subtree')} pruned"
@@ -128,6 +130,8 @@ def scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
     is_split = scheme.shifts > 1 or len(scheme.by_shift) > 1
     parts = f"{counted(len(scheme.by_shift), 'shift')}, {counted(len(scheme.by_block), 'block')}"
     fields = {"Scheme": f"grid {scheme.grid}, search {scheme.search}; {parts if is_split else 'one block'}"}
+    if scheme.rounding != "sorted":
+        fields["Rounding"] = printable(scheme.rounding)
     fields["Guesses"] = _guesses(scheme)
     if is_split:
         fields |= {"Shifts": _shifts(result, scheme), "Blocks": _blocks(scheme)}

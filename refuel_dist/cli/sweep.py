@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
+import os
 import shlex
 import sys
 from collections import Counter
 from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 import refuel_dist as library
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_standing
-from refuel_dist.cli.sweep_text import print_summary, print_sweep
+from refuel_dist.cli.sweep_text import print_summary, print_sweep, reused_in_words
 from refuel_dist.cli.terminal import say_warning
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import label
+from refuel_dist.files.locations import beside, label
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.methods import METHODS
-from refuel_dist.options import METHOD, OUTPUT, RunOptions
+from refuel_dist.options import METHOD, OUTPUT, WORKERS, RunOptions
+from refuel_dist.progress.messages import say
 from refuel_dist.progress.outlets import progress_line
+from refuel_dist.studies.standing import run_folder_of
+from refuel_dist.studies.sweep.joined_tables import rows_of
 from refuel_dist.studies.sweep.provenance import with_provenance
 
 MOST_WARNINGS = 20
+Wide = Annotated[
+    bool, Option("--wide", help="Give the summary a column for each method.", rich_help_panel=OUTPUT)
+]
 
 
 @shared.takes(options=RunOptions, reading=ReadOptions)
@@ -34,7 +41,10 @@ def sweep(
     reading: shared.Keywords,
     fleets: Annotated[list[str] | None, Argument(metavar="[FLEET...]", help="Files or URIs.")] = None,
     method: Annotated[
-        str, valued("M,M,...", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION or MODULE:FUNCTION.", METHOD)
+        str,
+        valued(
+            "M,M,...", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION; each may take (name=value).", METHOD
+        ),
     ] = "ptas",
     eps: Annotated[str | None, valued("E,E,...", "For the scheme, such as 1/2,1/3,1/4.", METHOD)] = None,
     family: Annotated[str | None, valued("F,F,...", "Generate fleets of these families.", FLEETS)] = None,
@@ -43,6 +53,16 @@ def sweep(
         str | None, valued("S", "A count of seeds from 0, or a range such as 10-19.", FLEETS)
     ] = None,
     sigma: Annotated[str | None, valued("S,S,...", "Their noise; 0.1:1:0.1 is a range.", FLEETS)] = None,
+    repeats: Annotated[
+        int, valued("N", "Run each row of your own code, or of a sample, N times.", METHOD)
+    ] = 1,
+    rerun: Annotated[
+        list[str] | None, valued("LABEL", "Run this method's stored rows again.", WORKERS)
+    ] = None,
+    orders: Annotated[
+        bool, Option("--orders", help="Add each row's dropout order.", rich_help_panel=OUTPUT)
+    ] = False,
+    wide: Wide = False,
     output: Annotated[
         str | None, valued("TABLE", "Write .parquet, .csv or .json here.", OUTPUT, "--output", "-o")
     ] = None,
@@ -68,23 +88,43 @@ def sweep(
     check_outputs([output, options["guesses"], summary], fleets or [])
     options |= {"family": family, "planes": planes, "seeds": seeds, "sigma": sigma}
     options |= {"method": method, "summary": summary, "read_options": reading, "on_interrupt": "return"}
+    options |= {
+        "repeats": repeats,
+        "rerun": rerun or (),
+        "orders": orders,
+        "wide": wide and summary is not None,
+    }
     with progress_line(quiet) as progress:
         table, failures = attempt(lambda: library.sweep(fleets, eps or (), progress=progress, **options))
     table = with_provenance(table, shlex.join(["refuel", *map(label, sys.argv[1:])]))
+    statuses = set(table["status"].unique().to_pylist())
+    if "interrupted" in statuses and target != "-" and _results_in(target) > _results_in(table):
+        target = beside(target)
     saved = target == "-" or deliver(lambda: write_table(table, target), failures)
     if as_json or output == "-" or not saved:
         write_table(table, "-", ".json" if as_json else ".csv")
     elif summary != "-":
-        print_sweep(table, is_saved=output is not None)
+        print_sweep(table, is_saved=output is not None, wide=wide)
     _warn_of_errors(
         table.select(["fleet", "method", "method_digest", "error"])
         .filter(table["error"].is_valid())
         .to_pylist()
     )
-    statuses = set(table["status"].unique().to_pylist())
+    if options["run_dir"] is not None:
+        say(reused_in_words(table))
     finish(failures, "interrupted" in statuses)
     if statuses == {"error"} and table["method_digest"].null_count == len(table):
         raise InputError("no fleet of the sweep could be solved.")
+
+
+def _results_in(table: Any) -> int:
+    """Count the rows that ran to their end; none if this is no sweep's table."""
+    if isinstance(table, str) and not ("://" in table or os.path.isfile(table)):
+        return 0
+    try:
+        return sum(row["status"] != "interrupted" for row in rows_of(table, ()))
+    except InputError:
+        return 0
 
 
 def _warn_of_errors(rows: list[dict[str, Any]]) -> None:
@@ -111,6 +151,7 @@ def summary(
     output: Annotated[
         str | None, valued("FILE", "Write .csv, .md or .tex here.", OUTPUT, "--output", "-o")
     ] = None,
+    wide: Wide = False,
     as_json: shared.AsJson = False,
 ) -> None:
     """Sum up one or several sweeps by group, method and eps, or say how a run stands.
@@ -123,10 +164,10 @@ def summary(
     from refuel_dist.files.tables import write_table
 
     check_outputs([output], tables)
-    table = library.summary(tables, output)
+    table = library.summary(tables, output, wide=wide)
     if as_json:
         write_table(table, "-", ".json")
-    elif output is None and "state" in table.column_names:
+    elif output is None and run_folder_of(tables):
         print_standing(table.to_pylist()[0])
     elif output is None:
-        print_summary(table.to_pylist())
+        print_summary((library.summary(tables) if wide else table).to_pylist(), wide)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from refuel_dist.cli.scheme_text import space_in_words
@@ -9,27 +11,33 @@ from refuel_dist.cli.tables import print_table
 from refuel_dist.plots.groups import pooled
 from refuel_dist.studies.sweep.joined_tables import Row, rows_of
 from refuel_dist.studies.sweep.summary import SUMMED, summary_lines
-from refuel_dist.studies.sweep.table_text import TEXT_COLUMNS, cells_of
-from refuel_dist.support.text import as_fraction, rounded_down
+from refuel_dist.studies.sweep.table_text import TEXT_COLUMNS, cells_of, wide_cells_of
+from refuel_dist.support.text import as_fraction, encodable, printable, rounded_down
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 MOST_ROWS_SHOWN = 60
 SPARE_IN_A_ROW = ("pruned", "theorem", "space", "optimum", "solved", "proved")
-SPARE_IN_THE_SUMMARY = ("median ratio", "exhausted", "mean seconds", "best order proved")
+SPARE_IN_THE_SUMMARY = ("median ratio", "std ratio", "exhausted", "mean seconds", "best order proved")
 
 
-def print_sweep(table: pa.Table, is_saved: bool) -> None:
+def print_sweep(table: pa.Table, is_saved: bool, wide: bool) -> None:
     """Many rows that are saved anyway are shown only by group."""
     if len(table) <= MOST_ROWS_SHOWN or not is_saved:
         _print_rows(table.to_pylist())
         print()
-    print_summary(summary_lines(pooled(rows_of(table, SUMMED), keeps_generated=True)))
+    print_summary(summary_lines(pooled(rows_of(table, SUMMED), keeps_generated=True)), wide)
 
 
-def print_summary(lines: list[Row]) -> None:
-    header, rows, note = cells_of(lines)
+def reused_in_words(table: pa.Table) -> str:
+    reused, rows = json.loads(table.schema.metadata[b"reused"]), Counter(table["method"].to_pylist())
+    counts = (f"{count:,} of {rows[encodable(label)]:,} for {label}" for label, count in reused.items())
+    return printable(f"Rows reused from the run folder: {'; '.join(counts)}.")
+
+
+def print_summary(lines: list[Row], wide: bool) -> None:
+    header, rows, note, _ = wide_cells_of(lines) if wide else cells_of(lines)
     print_table(header, rows, left=TEXT_COLUMNS, spare=SPARE_IN_THE_SUMMARY)
     if note:
         print(note)

@@ -124,6 +124,10 @@ class ShardError(Exception):
     """A shard failed elsewhere. The text names the exception there."""
 
 
+class HopelessShard(Exception):
+    """A shard would fail in the same way on any worker. The text is the whole message."""
+
+
 class Withdrawn(Exception):
     """The workers are gone, so the shard must be dispatched again. It has not failed."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Container, Iterable
 
-from refuel_dist.engine.protocol import AnyTask, ShardError, Withdrawn
+from refuel_dist.engine.protocol import AnyTask, HopelessShard, ShardError, Withdrawn
 from refuel_dist.errors import RunError
 
 ATTEMPTS = 5
@@ -68,6 +68,8 @@ class ShardQueue:
             del self._due[number]
             self._waiting.append(number)
             return
+        if isinstance(error, HopelessShard):
+            raise RunError(str(error))
         failures = self._failures[number] = self._failures.get(number, 0) + 1
         if failures == ATTEMPTS:
             kind = "" if isinstance(error, ShardError) else f"{type(error).__name__}: "

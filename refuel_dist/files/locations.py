@@ -8,6 +8,7 @@ import re
 import shutil
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -207,3 +208,16 @@ def parquet_parts(location: Readable) -> list[Path] | None:
     if sum(path.stat().st_size for path in parts) > MAX_BYTES:
         raise InputError(f"{label(location)}: is larger than the limit of {MAX_BYTES / 1e9:g} GB.")
     return sorted(parts, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))
+
+
+def beside(location: Location) -> str:
+    """Name the file that gets what an interrupted run has, if the one asked for holds something better."""
+    text, ending = os.fspath(location), suffix(location)
+    head, mark, query = text.partition("?") if "://" in text else (text, "", "")
+    other = f"{head[: len(head) - len(ending)]}.interrupted{ending}{mark}{query}"
+    warnings.warn(f"{label(location)} stays as it was; what this run has is in {label(other)}.", stacklevel=2)
+    return other
+
+
+def beside_if_there(location: Location) -> Location:
+    return beside(location) if os.path.isfile(location) else location

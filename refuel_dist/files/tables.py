@@ -46,6 +46,8 @@ def write_fleet(fleet: Any, location: Location) -> None:
 
 def _as_text(cell: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    if isinstance(cell, list):
+        return json.dumps(cell, ensure_ascii=False)
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_MARKS) else cell
 
 

@@ -12,9 +12,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from refuel_dist.plots.style import short
+from refuel_dist.plots.style import METHOD_COLOURS, short
 from refuel_dist.result import OPTIMAL_WITHIN
 from refuel_dist.studies.sweep.joined_tables import Row
 from refuel_dist.support.text import as_fraction
@@ -58,16 +59,46 @@ def _log_ticks(axis: Axis, zero: float) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: "0" if value < 2 * zero else f"{value:g}"))
 
 
-def draw_comparison(figure: FigureBase, rows: list[Row]) -> None:
-    all_series: dict[Series, list[Row]] = defaultdict(list)
+def by_family(rows: list[Row]) -> dict[str, list[Row]]:
+    """Methods may rank quite differently on two families, so those are never pooled."""
+    families = defaultdict(list)
+    for row in rows:
+        families[row["family"] or "given fleets"].append(row)
+    return {name: own for name, own in families.items() if any(row["true_ratio"] is not None for row in own)}
+
+
+def _by_series(rows: list[Row]) -> dict[Series, list[Row]]:
+    all_series = defaultdict(list)
     for row in rows:
         all_series[row["method"], row["eps"]].append(row)
-    styles = {
-        series: {"color": f"C{k % 10}", "marker": marker, "markersize": 4, "linewidth": 1.3}
-        for k, (series, marker) in enumerate(zip(all_series, cycle(MARKERS)))
+    return all_series
+
+
+def draw_comparison(figure: FigureBase, rows: list[Row]) -> None:
+    all_series, families = _by_series(rows), by_family(rows)
+    styles: dict[Series, Any] = {
+        series: {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3}
+        for series, colour, marker in zip(all_series, cycle(METHOD_COLOURS), cycle(MARKERS))
     }
     has_eps = any(eps for _, eps in all_series)
-    by_size, *by_eps, profile = np.ravel(figure.subplots(1, 2 + has_eps))
+    all_panels = figure.subplots(len(families), 2 + has_eps, squeeze=False)
+    for (family, own), panels in zip(families.items(), all_panels, strict=True):
+        _draw_family(list(panels), _by_series(own), styles)
+        for axes in panels if len(families) > 1 else ():
+            axes.set_title(f"{short(family)}: {axes.get_title('left').lower()}")
+    unproved = {row["fleet"] for row in rows if row["true_ratio"] is not None and not row["optimum_proved"]}
+    note = f"For {len(unproved):,} fleets, the optimum is only the best order known" if unproved else None
+    figure.legend(
+        handles=[Line2D([], [], **style) for style in styles.values()],
+        labels=[_label(*each) for each in all_series.items()],
+        loc="outside lower center",
+        ncols=min(4, len(all_series)),
+        title=note,
+    )
+
+
+def _draw_family(panels: list[Axes], all_series: dict[Series, list[Row]], styles: dict[Series, Any]) -> None:
+    by_size, *by_eps, profile = panels
     zero = _draw_by_size(by_size, all_series, styles)
     for axes in by_eps:
         axes.set(yscale="log", ylim=by_size.get_ylim())
@@ -76,15 +107,6 @@ def draw_comparison(figure: FigureBase, rows: list[Row]) -> None:
     _draw_profile(profile, all_series, styles)
     for axes in (by_size, *by_eps, profile):
         axes.grid(alpha=0.25)
-    unproved = {row["fleet"] for row in rows if row["true_ratio"] is not None and not row["optimum_proved"]}
-    note = f"For {len(unproved):,} fleets, the optimum is only the best order known" if unproved else None
-    figure.legend(
-        handles=by_size.lines,
-        labels=[_label(*each) for each in all_series.items()],
-        loc="outside lower center",
-        ncols=min(4, len(all_series)),
-        title=note,
-    )
 
 
 def _draw_by_size(axes: Axes, all_series: dict[Series, list[Row]], styles: dict[Series, Any]) -> float:
@@ -129,7 +151,7 @@ def _draw_by_eps(
     axes.set_xticks(values, list(map(as_fraction, values)))
     axes.invert_xaxis()
     axes.set_xlabel("eps")
-    axes.set_title("The same over all fleets, by eps")
+    axes.set_title("The same over all sizes, by eps")
 
 
 def _draw_profile(axes: Axes, all_series: dict[Series, list[Row]], styles: dict[Series, Any]) -> None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ from refuel_dist.plots.style import BLUE, ORANGE, short
 from refuel_dist.support.arrays import Floats
 
 COLUMNS = ("grid", "block", "lp_value", "distance")
-OPTIONAL_COLUMNS = ("fleet", "weight")
+OPTIONAL_COLUMNS = ("fleet", "method", "weight")
 BINS, MOST_BLOCKS = 60, 6
 FAINTEST_SHARE = 1e-9
 
@@ -73,8 +74,10 @@ def _by_block(batches: Batches) -> Iterator[tuple[Block, Floats, Floats]]:
         weights = (
             np.nan_to_num(_numbers(batch["weight"]), nan=1.0) if "weight" in names else np.ones(len(batch))
         )
-        fleets = batch["fleet"] if "fleet" in names else pa.nulls(len(batch))
-        fleets = fleets.cast(pa.string()).dictionary_encode(null_encoding="encode")
+        texts = [batch[name].cast(pa.string()) for name in ("fleet", "method") if name in names]
+        texts = [text.fill_null("") for text in texts if text.null_count < len(batch)]
+        fleets = pc.binary_join_element_wise(*texts, ", ") if texts else pa.nulls(len(batch), pa.string())
+        fleets = fleets.dictionary_encode(null_encoding="encode")
         keys = np.column_stack([_numbers(each) for each in (fleets.indices, batch["grid"], batch["block"])])
         changes = np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1
         for rows in np.split(np.arange(len(batch)), changes):
@@ -88,7 +91,7 @@ def _numbers(column: Any) -> Floats:
 
 
 def _title(block: Block, tally: Tally) -> str:
-    name = f"{short(block.fleet)}, block" if block.fleet else "Block"
+    name = f"{short(block.fleet, 40)}, block" if block.fleet else "Block"
     title = f"{name} {block.number} on grid {block.grid}: {tally.rows:,} feasible guesses"
     worth = tally.weight**2 / tally.squared_weights if tally.squared_weights else 0.0
     is_uneven = tally.is_a_sample and worth < 0.99 * tally.rows

@@ -9,12 +9,14 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
 
 from refuel_dist.api.flight_plan import check_view, view_of
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, check_writable, label, read_bytes, suffix, writing
 from refuel_dist.files.tables import FORMATS
-from refuel_dist.plots.comparison import draw_comparison
+from refuel_dist.plots.comparison import by_family, draw_comparison
 from refuel_dist.plots.flight import draw_flight
 from refuel_dist.plots.knapsacks import draw_knapsacks
 from refuel_dist.plots.runs import draw_run_folder, draw_table_of_a_run
@@ -25,7 +27,7 @@ from refuel_dist.plots.timeline import draw_timeline
 from refuel_dist.result import Result
 from refuel_dist.studies.explain.explanation import Explanation
 from refuel_dist.studies.standing import run_folder_of
-from refuel_dist.studies.sweep.joined_tables import Row, rows_of
+from refuel_dist.studies.sweep.joined_tables import Row, rows_of, was_not_run
 
 
 class Picture(Figure):
@@ -41,12 +43,28 @@ def draw(source: Any, output: Location | None = None, view: str | None = None) -
         sources = source if isinstance(source, list | tuple) else [source]
         check_writable(output, *(each for each in sources if isinstance(each, str | os.PathLike)))
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = _figure_of(source, view)
         if output is not None:
             with writing(output) as file:
                 figure.savefig(file, format=suffix(output)[1:], dpi=110)
+    _warn_of_missing_letters(figure)
     return figure
+
+
+def _warn_of_missing_letters(figure: Figure) -> None:
+    letters = {letter for text in figure.findobj(Text) for letter in text.get_text() if not letter.isascii()}
+    fonts = [
+        get_font(findfont(FontProperties(family=[family]))) for family in matplotlib.rcParams["font.family"]
+    ]
+    if missing := sorted(
+        each for each in letters if not any(font.get_char_index(ord(each)) for font in fonts)
+    ):
+        warnings.warn(
+            f"the font lacks {' '.join(missing[:5])}{' and more' * (len(missing) > 5)}, so some names are drawn as "
+            "boxes. Add a font that has them to Matplotlib's font.family.",
+            stacklevel=4,
+        )
 
 
 def _is_result(source: Any) -> bool:
@@ -101,15 +119,15 @@ def _result_figure(result: Result, place: str, view: str | None) -> Figure:
 
 def _sweep_figure(rows: list[Row]) -> Figure:
     """All methods above, and below them the scheme's own ratios and work."""
-    rows = [
-        row for row in rows if row["planes"] is not None
-    ]  # Fleets that were not read are no method's fault.
+    # Fleets that were not read are no method's fault, and nor are rows that never ran.
+    rows = [row for row in rows if row["planes"] is not None and not was_not_run(row)]
     solved = [row for row in rows if row["true_ratio"] is not None]
     if not solved:
         raise InputError("plot: the table has no row with a result to draw.")
     of_the_scheme = [row for row in solved if row["eps"]]
-    figure = Picture(figsize=(12, 9.2 if of_the_scheme else 4.6), layout="constrained")
-    above, *below = figure.subfigures(2 if of_the_scheme else 1, squeeze=False)[:, 0]
+    heights = [1.2 + 3.4 * len(by_family(rows)), *[4.6] * bool(of_the_scheme)]
+    figure = Picture(figsize=(12, sum(heights)), layout="constrained")
+    above, *below = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     if len({row["method"] for row in of_the_scheme}) > 1:
         of_the_scheme = [row | {"group": f"{row['group']}, {row['method']}"} for row in of_the_scheme]
     for part in below:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from refuel_dist.plots.groups import grouped
-from refuel_dist.plots.style import GREY, short
+from refuel_dist.plots.style import GREY, GROUP_COLOURS, short
 from refuel_dist.studies.sweep.joined_tables import Row
 from refuel_dist.support.text import as_fraction
 
@@ -63,14 +63,18 @@ def draw_sweep(figure: FigureBase, rows: list[Row]) -> None:
     reached, promised, work = figure.subplots(1, 3, sharex=True)
     groups, keys, kinds = grouped(rows), [], set[str]()
     for k, (name, group) in enumerate(groups.items()):
-        colour = f"C{k}"
+        colour = GROUP_COLOURS[k]
         _draw(reached, group, lambda row: row["true_ratio"], colour, "o-")
         _draw(reached, group, _first_ratio, colour, "x:")
         _draw(promised, group, lambda row: row["guarantee"], colour, "o-")
         _draw(promised, group, lambda row: row["theorem_ratio"], GREY, "s:")
         _draw(work, group, lambda row: log10(max(1, row["guesses_solved"] or 0)), colour, "o-")
         kinds |= _draw_space(work, group, colour)
-        cut = {eps: own for eps, own in group.items() if any(row["status"] != "exhausted" for row in own)}
+        cut = {
+            eps: own
+            for eps, own in group.items()
+            if any(row["status"] not in ("exhausted", "done", "proven", "optimal") for row in own)
+        }
         medians = [np.median([row["true_ratio"] for row in own]) for own in cut.values()]
         reached.scatter(list(cut), medians, 190, "none", edgecolors="k")
         fleets = max(map(len, group.values()))
@@ -89,7 +93,7 @@ def draw_sweep(figure: FigureBase, rows: list[Row]) -> None:
     for axes in (reached, promised, work):
         axes.set_xlabel("eps")
         axes.grid(alpha=0.25)
-    if any(row["status"] != "exhausted" for row in rows):
+    if any(row["status"] not in ("exhausted", "done", "proven", "optimal") for row in rows):
         keys.append(
             (Line2D([], [], color="k", marker="o", fillstyle="none", linestyle=""), "a search cut short")
         )

@@ -24,6 +24,8 @@ class Blocks:
     is_split: bool
     offsets: list[int]
     """By shift: the least r that gives it."""
+    is_plain: bool = False
+    """Whether deleted planes simply go last, in the fleet's order."""
 
 
 def is_split(planes: Planes, grid: int, split: str) -> bool:
@@ -55,7 +57,7 @@ def blocks_of(planes: Planes, grid: int, split: str) -> Blocks:
     return Blocks(members, distinct, True, list(map(shifts.index, distinct)))
 
 
-def _merge_variants(planes: Planes, blocks: list[Ints]) -> list[list[Ints]]:
+def _merge_variants(planes: Planes, blocks: list[Ints], is_plain: bool) -> list[list[Ints]]:
     """Each way is the deleted planes that go before each block, and then those that go last, in their order.
 
     At the end they delay no one, which is all that the proof needs. Between the blocks, where their rates
@@ -64,8 +66,8 @@ def _merge_variants(planes: Planes, blocks: list[Ints]) -> list[list[Ints]]:
     is_deleted = np.ones(len(planes.rates), bool)
     is_deleted[np.concatenate(blocks)] = False
     deleted = np.flatnonzero(is_deleted)
-    if len(deleted) == 0:
-        return [[deleted] * (len(blocks) + 1)]
+    if len(deleted) == 0 or is_plain:
+        return [[*[deleted[:0]] * len(blocks), deleted]]
     between = np.searchsorted([planes.rates[block].min() for block in blocks], planes.rates[deleted])
     variants = []
     for gaps in (np.full(len(deleted), len(blocks)), between):
@@ -82,9 +84,9 @@ def _interleaved(groups: list[Ints], blocks: list[Ints]) -> Ints:
     return np.concatenate([part for pair in zip(groups, blocks, strict=False) for part in pair] + groups[-1:])
 
 
-def merge(planes: Planes, schedules: list[Ints]) -> Ints:
+def merge(planes: Planes, schedules: list[Ints], is_plain: bool = False) -> Ints:
     """Concatenate the blocks' schedules, and put the deleted planes back in the way that flies farther."""
-    merged = [_interleaved(groups, schedules) for groups in _merge_variants(planes, schedules)]
+    merged = [_interleaved(groups, schedules) for groups in _merge_variants(planes, schedules, is_plain)]
     return merged[0] if len(merged) == 1 else max(merged, key=planes.distance)
 
 
@@ -106,7 +108,7 @@ def merge_plans(planes: Planes, blocks: Blocks) -> list[MergePlan]:
     plans = []
     for shift in blocks.shifts:
         members = [blocks.members[block] for block in shift]
-        for groups in _merge_variants(planes, members):
+        for groups in _merge_variants(planes, members, blocks.is_plain):
             schedule = _interleaved(groups, members)
             ends = running_sum(planes.rates[schedule])
             earned = earning(planes.objective, planes.volumes[schedule], ends)

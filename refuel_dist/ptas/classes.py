@@ -42,6 +42,8 @@ class Items(NamedTuple):
     volume_left: Floats
     delay: float
     """When these planes begin in a merged order. Their distance counts it; the LP and the rounding do not."""
+    sorts_knapsacks: bool = True
+    """Otherwise a knapsack's planes stay in the fleet's order, as the paper's proof allows."""
 
     def as_planes(self) -> Planes:
         """The fleet whose orders fly as far as these items' orders do, with the delay."""
@@ -49,7 +51,7 @@ class Items(NamedTuple):
         return Planes(self.volumes, self.rates).under(delayed)
 
 
-def items_of(planes: Planes, grid: int, delay: float = 0.0) -> Items:
+def items_of(planes: Planes, grid: int, delay: float = 0.0, sorts_knapsacks: bool = True) -> Items:
     unit = planes.rates.min()
     rates, volumes = planes.rates / unit, planes.volumes / unit**planes.objective.decay
     total = running_sum(rates)[-1:]
@@ -81,6 +83,7 @@ def items_of(planes: Planes, grid: int, delay: float = 0.0) -> Items:
         np.concatenate(longest),
         np.concatenate(volume_left),
         float(delay / unit),
+        sorts_knapsacks,
     )
 
 

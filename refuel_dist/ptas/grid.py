@@ -11,8 +11,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from refuel_dist.errors import InputError
+from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints
 
+MAX_BUCKETS = 30_000_000
 SNAP = 1e-11
 """A time this close below a boundary is on it: 0.15/0.1 must land where 1.5 does."""
 
@@ -42,6 +45,17 @@ def grid_that_proves(eps: Fraction, split: bool, decay: float) -> int:
 
 def bucket_count(grid: int, total: float) -> int:
     return int(math.log(total) / math.log1p(1 / grid)) + 4
+
+
+def is_tractable(planes: Planes, grid: int) -> bool:
+    return bucket_count(grid, planes.rates.sum() / planes.rates.min()) <= MAX_BUCKETS
+
+
+def check_buckets(planes: Planes, grid: int) -> None:
+    if not is_tractable(planes, grid):
+        raise InputError(
+            f"`eps`: 1/{grid} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
+        )
 
 
 def bucket_starts(grid: int, total: float) -> Floats:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.estimate import Total
+from refuel_dist.ptas.lp.own_rounding import OwnRounding
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.merger import Merged, Merger, farthest
@@ -57,12 +58,22 @@ class Grid:
         budget: GuessBudget | None = None,
         report: Callable[[Stage], object] = lambda _: None,
         stop: Event | None = None,
+        names: Sequence[str] = (),
     ) -> None:
         self.parts, self.name = parts, f"grid{parts}"
         self.settings, self.engine, self.report = settings, engine, report
         self.budget, self.stop = budget or GuessBudget(), stop or Event()
-        self.blocks = blocks_of(planes, parts, settings.split)
-        self.problem = Problem(planes, self.blocks.members, hint.schedule, parts, hint.source)
+        rounding = settings.rounding
+        self.blocks = replace(blocks_of(planes, parts, settings.split), is_plain=rounding.is_the_papers)
+        self.problem = Problem(
+            planes,
+            self.blocks.members,
+            hint.schedule,
+            parts,
+            hint.source,
+            sorts_knapsacks=rounding.is_the_default,
+            own_rounding=OwnRounding.of(settings, planes, names, self.blocks.members),
+        )
         self.merger = Merger(planes, self.blocks)
 
 
@@ -116,7 +127,8 @@ class GridRun(ABC):
     @property
     def has_earned_the_theorem(self) -> bool:
         """The theorem's guess has at most the largest LP value, and rounds no farther than the best."""
-        return self.is_lp_value_proved or self.is_proved
+        is_the_papers_kind = self.grid.problem.own_rounding is None
+        return is_the_papers_kind and (self.is_lp_value_proved or self.is_proved)
 
     @property
     def is_lp_value_proved(self) -> bool:

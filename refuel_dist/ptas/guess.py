@@ -31,6 +31,10 @@ class Guess(NamedTuple):
     """The paper's e_i: the running sum of the capacities."""
 
 
+NO_GUESS = Guess(ints(1), ints(0), ints(0), np.zeros(0), np.zeros(0))
+"""It has no crossing, and so equals no guess of any tree."""
+
+
 def empty_guess(items: Items) -> Guess:
     """Room for any guess on these items."""
     most = min(len(items.rates), len(items.lows)) + 1
@@ -52,14 +56,11 @@ def trimmed(guess: Guess, crossings: int) -> Guess:
     return Guess(guess.starts[: crossings + 1], guess.ends[:crossings], guess.places, *knapsacks)
 
 
-def no_guess(items: Items) -> Guess:
-    """Make a guess that equals none of the tree's."""
-    return trimmed(empty_guess(items), 0)
-
-
 def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints) -> Guess:
     ends = np.array(ends, np.int64)
-    guess = Guess(np.append(starts, items.last_part), ends, places, *np.zeros((2, 2 * len(ends))))
+    all_starts = np.empty(len(ends) + 1, np.int64)
+    all_starts[:-1], all_starts[-1] = starts, items.last_part
+    guess = Guess(all_starts, ends, places, np.zeros(2 * len(ends)), np.zeros(2 * len(ends)))
     _pad_all(items, guess)
     return guess
 

@@ -11,7 +11,8 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import DelayedBlock
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
-from refuel_dist.ptas.guess import Guess, guess_of_order, no_guess
+from refuel_dist.ptas.guess import NO_GUESS, Guess, guess_of_order
+from refuel_dist.ptas.lp.own_rounding import OwnRounding
 from refuel_dist.ptas.search.ranges import UNLIMITED, Range
 from refuel_dist.support.arrays import Ints, ints
 
@@ -31,6 +32,8 @@ class Problem:
     """Where that schedule came from, as a result names it."""
     delayed: tuple[DelayedBlock, ...] = ()
     """Further blocks, numbered after `members`: each is one of those, begun later."""
+    sorts_knapsacks: bool = True
+    own_rounding: OwnRounding | None = None
     _items: dict[int, Items] = field(default_factory=dict)
     _first_guesses: dict[int, Guess] = field(default_factory=dict)
 
@@ -46,7 +49,7 @@ class Problem:
     def items(self, block: int) -> Items:
         if block not in self._items:
             planes = self.planes.take(self.members[self.origin(block)])
-            self._items[block] = items_of(planes, self.grid, self.delay(block))
+            self._items[block] = items_of(planes, self.grid, self.delay(block), self.sorts_knapsacks)
         return self._items[block]
 
     def hint_for(self, block: int) -> Ints | None:
@@ -71,7 +74,7 @@ def _first_of_the_tree(items: Items) -> Guess:
     is_done = False
     while not is_done and walk.trail.at.work < FIRST_LEAF_WORK:
         walk.batch.filling.rows = 0
-        is_done = solve_next_guesses(items, walk, no_guess(items), ints(0), np.inf, np.inf)
+        is_done = solve_next_guesses(items, walk, NO_GUESS, ints(0), np.inf, np.inf)
         if walk.batch.filling.rows and walk.batch.solved[0].lp_value >= 0:
             return walk.batch.guess(items, 0)
     return guess_of_order(items, items.planes)

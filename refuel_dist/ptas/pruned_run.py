@@ -39,6 +39,8 @@ class PrunedRun(GridRun):
 
     def _find_best_order(self, clock: Clock) -> bool:
         """Search until it is proved, or for a fixed amount of work. False if it was stopped."""
+        if not self.grid.settings.rounding.is_the_default:  # Its bounds would not hold.
+            return True
         is_brief = self.grid.settings.seeks_order_briefly
         try:
             if not self.order.prepare(clock, anneals_later=not is_brief):

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from refuel_dist.errors import InputError
 from refuel_dist.progress import Forecast, Progress
 from refuel_dist.ptas.breakdown import block_rows, shift_rows, worker_rows
-from refuel_dist.ptas.grid import bucket_count, grid_for, theorem_ratio
+from refuel_dist.ptas.grid import check_buckets, grid_for, theorem_ratio
 from refuel_dist.ptas.grid_run import Grid, GridRun, Hint, Stage
 from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.merger import Merged, farthest
@@ -19,7 +18,6 @@ from refuel_dist.result import SchemeStats
 from refuel_dist.settings import SearchKind
 
 LAST_CHANCE_SECONDS = 0.4
-MAX_BUCKETS = 30_000_000
 
 Run = TypeVar("Run", bound=GridRun)
 
@@ -28,10 +26,7 @@ class SchemeRun:
     def __init__(self, request: Request) -> None:
         assert request.settings.eps is not None
         self.request, self.eps = request, request.settings.eps
-        if not self.is_tractable(grid_for(self.eps)):
-            raise InputError(
-                f"`eps`: {self.eps} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
-            )
+        check_buckets(request.planes, grid_for(self.eps))
         self.primal_dual = request.first_bounds(share=0.5)
         """It gives the bound and the first guess, never the answer."""
         is_a_sample = request.settings.search == SearchKind.SAMPLE
@@ -39,15 +34,11 @@ class SchemeRun:
         self._runs: list[GridRun] = []
         self._forecast = Forecast()
 
-    def is_tractable(self, parts: int) -> bool:
-        rates = self.request.planes.rates
-        return bucket_count(parts, rates.sum() / rates.min()) <= MAX_BUCKETS
-
     def begin(self, new_run: Callable[[Grid], Run], parts: int, hint: Hint) -> Run:
         """Begin the search of a grid with the first guess of each block."""
         request = self.request
         means = request.settings, request.engine, self.budget, self._report, request.clock.stop
-        run = new_run(Grid(request.planes, parts, hint, *means))
+        run = new_run(Grid(request.planes, parts, hint, *means, request.names))
         self._runs.append(run)
         run.solve_first_guesses(request.clock)
         if self.best() is None and not run.failure:
@@ -89,7 +80,8 @@ class SchemeRun:
         run, best = self._runs[-1], self.best()
         stats = self._stats(run, best)
         schedule = best.schedule if best else self.primal_dual.schedule
-        source = "ptas" if best and best.is_whole else "heuristic"
+        source = "ptas+rounding" if self.request.settings.rounding.runner else "ptas"
+        source = source if best and best.is_whole else "heuristic"
         ratio = stats.theorem_ratio * stats.theorem_earned
         return Outcome(
             schedule,
@@ -107,6 +99,7 @@ class SchemeRun:
         ledgers = [driver.ledger for each in self._runs for driver in each.drivers]
         workers = set[str]().union(*(each.workers for each in ledgers))
         distances = [merged.distance if (merged := each.best()) else -1.0 for each in self._runs]
+        has_knapsacks = best is not None and best.is_whole and not settings.rounding.runner
         winning_run = self._runs[distances.index(max(distances))]
         return SchemeStats(
             grid=grid.parts,
@@ -121,7 +114,7 @@ class SchemeRun:
             workers=len(workers),
             nodes=len({worker.rsplit(":", 1)[0] for worker in workers}),
             search_seconds=sum(ledger.seconds for ledger in ledgers),
-            knapsacks=best.knapsacks(self.request.planes) if best and best.is_whole else [],
+            knapsacks=best.knapsacks(self.request.planes) if best and has_knapsacks else [],
             best_order_proved=run.is_proved,
             order_bound=self._order_bound(best),
             first_distance=run.first_distance(),
@@ -130,7 +123,8 @@ class SchemeRun:
             lp_value_proved=run.is_lp_value_proved,
             first_guess_from=grid.problem.hint_from,
             search=str(settings.search),
-            seed=settings.seed if settings.search == SearchKind.SAMPLE else None,
+            rounding=settings.rounding.label,
+            sample_seed=settings.seed if settings.search == SearchKind.SAMPLE else None,
             guess_space=run.space and run.space.guesses,
             guess_space_log10=run.space and run.space.log10_guesses,
             guess_space_kind=run.space and run.space.kind,

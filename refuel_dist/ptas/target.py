@@ -7,7 +7,7 @@ import math
 from refuel_dist.exact.steps import Steps
 from refuel_dist.ptas.best.anytime import AnytimeSearch
 from refuel_dist.ptas.blocks import is_split
-from refuel_dist.ptas.grid import grid_for, grid_that_proves
+from refuel_dist.ptas.grid import grid_for, grid_that_proves, is_tractable
 from refuel_dist.ptas.grid_run import Hint
 from refuel_dist.ptas.hint import UNAIDED
 from refuel_dist.ptas.pruned_run import PrunedRun
@@ -42,7 +42,7 @@ class TargetSearch:
             if run.failure or clock.expired() or scheme.budget.is_spent or parts >= finest:
                 return scheme.outcome("limit")
             parts = min(2 * parts, finest)
-            if not scheme.is_tractable(parts):
+            if not is_tractable(self._scheme.request.planes, parts):
                 return scheme.outcome("limit")
 
     def _finest_grid(self, parts: int) -> int:

@@ -18,3 +18,8 @@ def as_fraction(eps: float) -> str:
 def rounded_down(ratio: float, digits: int = 9) -> str:
     """A proved ratio must not be rounded up."""
     return f"{math.floor(ratio * 10**digits) / 10**digits:.{digits}f}"
+
+
+def encodable(text: str) -> str:
+    """Write out the bytes that are not UTF-8, as a file's name may have."""
+    return text.encode(errors="backslashreplace").decode()

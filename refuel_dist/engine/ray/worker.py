@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from refuel_dist.engine.protocol import AnyReport, ShardError, SharedArrayLost, run_task
+from refuel_dist.engine.protocol import AnyReport, HopelessShard, ShardError, SharedArrayLost, run_task
 from refuel_dist.support.arrays import Array
 from refuel_dist.version import __version__
 
@@ -69,7 +69,7 @@ def run_on_worker(job: Any, bundle: Any, task: bytes) -> tuple[bytes, Array | No
     """A worker keeps the job, and what it has built, between shards. With no task, it is a warm-up."""
     try:
         report = _run(job, bundle, task)
-    except SharedArrayLost as error:
+    except (SharedArrayLost, HopelessShard) as error:
         return pickle.dumps(error), None
     except Exception as error:
         return pickle.dumps(ShardError(f"{type(error).__name__}: {error}")), None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from refuel_dist.model.objective import earning
-from refuel_dist.ptas.every.batch import Batch
+from refuel_dist.ptas.every.batch import MOST_ROWS, Batch
 from refuel_dist.ptas.lp.candidate import solve_guess_plainly
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
 from refuel_dist.ptas.problem import Problem
@@ -17,6 +17,8 @@ from refuel_dist.ptas.search.solutions import solution_of
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.clock import Clock
 
+ROWS_FOR_A_FUNCTION = 16
+
 
 @dataclass(frozen=True, kw_only=True)
 class EveryAdvice(TreeAdvice):
@@ -24,10 +26,18 @@ class EveryAdvice(TreeAdvice):
     """Each delay that a merge can give the block, with the incumbent for that delay."""
 
 
+def rows_for(problem: Problem) -> int:
+    """A batch is taken whole, so with the user's rounding it must be short."""
+    return ROWS_FOR_A_FUNCTION if problem.own_rounding else MOST_ROWS
+
+
 class BestSoFar:
     """Takes the batches of one shard."""
 
-    def __init__(self, problem: Problem, block: int, advice: EveryAdvice, batch: Batch, logs: bool) -> None:
+    def __init__(
+        self, problem: Problem, block: int, advice: EveryAdvice, batch: Batch, logs: bool, clock: Clock
+    ) -> None:
+        self._own_rounding, self._clock = problem.own_rounding, clock
         self._block, self._batch, self._logs = block, batch, logs
         self._items = problem.items(block)
         self._planes = problem.planes.take(problem.members[block][self._items.planes])
@@ -35,11 +45,12 @@ class BestSoFar:
         self._by_distance = BestSolution(distance_of, advice.by_distance)
         self._by_delay = {delay: BestSolution(distance_of, standing) for delay, standing in advice.by_delay}
         self._log: list[bytes] = []
-        batch.filling.keeps_all = logs or bool(advice.by_delay)
+        batch.filling.keeps_all = logs or bool(advice.by_delay or problem.own_rounding)
+        self._farthest = -1.0
         self._ask_for_better_ones()
 
     def findings(self, solved: int) -> Findings:
-        farthest = self._batch.filling.farthest
+        farthest = self._farthest if self._own_rounding else self._batch.filling.farthest
         return Findings(
             block=self._block,
             solved=solved,
@@ -56,6 +67,7 @@ class BestSoFar:
         """Go through the batch's rows, and empty it. Those of a sample have weights."""
         if count := int(self._batch.filling.rows):
             self._solve_failures_with_highs(count)
+            self._round_as_the_user_does(count)
             self._keep_the_best(count)
             if self._logs:
                 self._log.append(self._encoded(count, log_weights))
@@ -78,6 +90,18 @@ class BestSoFar:
                 batch.knapsacks[row] = candidate.knapsacks
                 batch.orders[row] = np.argsort(items.planes)[candidate.schedule]
             solved.seconds = timer.elapsed()
+
+    def _round_as_the_user_does(self, count: int) -> None:
+        if self._own_rounding is None:
+            return
+        items, batch = self._items, self._batch
+        for row in np.flatnonzero(batch.solved.lp_value[:count] >= 0).tolist():
+            solved, timer = batch.solved[row], Clock()
+            schedule, solved.distance = self._own_rounding.round(
+                self._block, items, batch.guess(items, row), self._clock
+            )
+            batch.orders[row], solved.seconds = np.argsort(items.planes)[schedule], timer.elapsed()
+            self._farthest = max(self._farthest, solved.distance)
 
     def _keep_the_best(self, count: int) -> None:
         """A block's best order depends on when the block begins, so each order is scored at each delay."""

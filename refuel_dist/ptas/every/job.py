@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from refuel_dist.engine.protocol import Report, Task
-from refuel_dist.ptas.every.best_so_far import BestSoFar, EveryAdvice
+from refuel_dist.ptas.every.best_so_far import BestSoFar, EveryAdvice, rows_for
 from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
 from refuel_dist.ptas.lp.candidate import with_lps
 from refuel_dist.ptas.problem import Problem
@@ -31,15 +31,19 @@ class EveryJob:
             case FirstGuess() as shard:
                 return solve_first_guess(self.problem, shard, self.logs, task.clock())
             case Range() as shard:
-                return self._walk(shard, task)
+                try:
+                    return self._walk(shard, task)
+                except TimeoutError:  # In the user's rounding. The shard comes back as it went.
+                    return Report(Findings(shard.block), [shard])
 
     def _walk(self, shard: Range, task: Task[Shard, EveryAdvice]) -> Report[Shard, Findings]:
         """The kernel solves the range's guesses a batch at a time, until the slice of time is over."""
         items, clock, quota = self.problem.items(shard.block), task.clock(), task.advice.quota
         if self.logs:
             quota = min(quota, max(1, LOGGED_PLACES // len(items.rates)))
-        walk, first_guess = new_walk(items, shard, quota), self.problem.first_guess(shard.block)
-        best = BestSoFar(self.problem, shard.block, task.advice, walk.batch, self.logs)
+        walk = new_walk(items, shard, quota, most_rows=rows_for(self.problem))
+        first_guess = self.problem.first_guess(shard.block)
+        best = BestSoFar(self.problem, shard.block, task.advice, walk.batch, self.logs, clock)
 
         def solve_a_batch(resume: Ints, seconds: float) -> bool:
             kernel = partial(solve_next_guesses, items, walk, first_guess, resume, seconds, clock.left())

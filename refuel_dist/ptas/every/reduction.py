@@ -32,6 +32,7 @@ class ReductionWithDelays(Reduction):
     def advice_for(self, block: int, quota: int) -> EveryAdvice:
         return EveryAdvice(
             quota=quota,
+            may_overrun=self.problem.own_rounding.call_seconds if self.problem.own_rounding else 0.0,
             by_lp=self.by_lp[block].standing,
             by_distance=self.by_distance[block].standing,
             by_delay=tuple((delay, kept.standing) for delay, kept in self.by_delay[block].items()),

@@ -81,8 +81,11 @@ class EveryRun(GridRun):
 
     @property
     def is_proved(self) -> bool:
-        """Each merge adds up its blocks' distances at their delays, and the best of each is a candidate."""
-        return self.main.is_exhausted
+        """Each merge adds up its blocks' distances at their delays, and the best of each is a candidate.
+
+        The user's own rounding may give a guess another order next time, so nothing is claimed for it.
+        """
+        return self.main.is_exhausted and self.grid.problem.own_rounding is None
 
     def order_bound(self) -> float:
         best = self.best()

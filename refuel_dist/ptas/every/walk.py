@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.every.batch import MOST_ROWS, Batch, add_row, empty_batch
 from refuel_dist.ptas.every.shortcuts import Shortcuts, empty_shortcuts, follow, note_live, take_next_live
-from refuel_dist.ptas.guess import Guess, is_same
-from refuel_dist.ptas.lp.candidate import solve_and_round_until, work_of
+from refuel_dist.ptas.guess import NO_GUESS, Guess, is_same
+from refuel_dist.ptas.lp.candidate import solve_and_round_until, with_lps, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT
@@ -18,6 +19,7 @@ from refuel_dist.ptas.search.ranges import UNLIMITED, Range, Trail, go_up, survi
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a_first_way
 from refuel_dist.ptas.space.tree import LEAF, Path, rewind, root_path, take
 from refuel_dist.support.arrays import Ints
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.jit import inlined, kernel, now
 from refuel_dist.support.records import record
 
@@ -156,3 +158,14 @@ def _retrace(items: Items, walk: Walk, resume: Ints) -> None:
         _keep_within_the_shard(walk, depth)
         survives(walk.trail, np.inf)
         at.depth += 1
+
+
+def solve_at(items: Items, walk: Walk, path: tuple[int, ...], clock: Clock) -> bool:
+    """Solve the one guess of this path into the batch. False if time ran out."""
+    at = walk.trail.at
+    at.max_solved = at.solved + 1
+    kernel = partial(
+        solve_next_guesses, items, walk, NO_GUESS, np.array(path, np.int64), np.inf, clock.left()
+    )
+    with_lps(kernel, walk.program, clock)
+    return bool(at.solved == at.max_solved)

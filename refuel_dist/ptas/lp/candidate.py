@@ -67,11 +67,15 @@ def with_lps(kernel_call: Callable[[], Value], program: Program, clock: Clock) -
 
 
 def solve_guess(
-    items: Items, guess: Guess, clock: Clock | None = None, program: Program | None = None
+    items: Items,
+    guess: Guess,
+    clock: Clock | None = None,
+    program: Program | None = None,
+    rounding: Rounding | None = None,
 ) -> Candidate | None:
     """Solve and round a guess; None if it is infeasible. Raises TimeoutError if the clock expires first."""
     clock, program = clock or Clock(), program or empty_program(items, guess)
-    rounding = empty_rounding(items, guess)
+    rounding = rounding or empty_rounding(items, guess)
     solve = partial(solve_and_round, items, guess, len(guess.ends), program, rounding, clock.left())
     status, value, distance = with_lps(solve, program, clock)
     if status == TIMED_OUT:

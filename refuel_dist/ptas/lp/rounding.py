@@ -252,8 +252,12 @@ def concatenate(items: Items, knapsacks: int, out: Rounding) -> float:
     time, error, distance = kept.time, kept.error, kept.distance
     for i in range(first, knapsacks):
         members, after = order[out.flown[i].planes : counts[i]], out.flown[i + 1]
-        if len(members) > 1:
+        if len(members) > 1 and items.sorts_knapsacks:
             arrange(items, members, time, out.keys)
+        elif len(members) > 1:
+            for j in members:
+                out.keys[j] = items.planes[j]
+            _sort(members, out.keys)
         time, error, distance = fly(items, members, time, error, distance)
         after.planes, after.time, after.error, after.distance = counts[i], time, error, distance
     return distance

@@ -11,8 +11,9 @@ from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.candidate import Candidate, solve_guess
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import WHOLE
-from refuel_dist.ptas.lp.simplex import LOOP
+from refuel_dist.ptas.lp.simplex import LOOP, ends_of_arc
 from refuel_dist.support.arrays import Floats, Ints
+from refuel_dist.support.numba.jit import kernel
 
 
 class Shares(NamedTuple):
@@ -55,3 +56,27 @@ def _of_highs(items: Items, guess: Guess) -> Shares:
     assert solution is not None
     item, knapsack = np.nonzero(solution[1])
     return Shares(item, knapsack, solution[1][item, knapsack])
+
+
+def shares_of(items: Items, guess: Guess, candidate: Candidate, program: Program) -> Floats:
+    """Write out x as a matrix, with the planes in the fleet's order. `program` has just solved the guess."""
+    matrix = np.zeros((len(items.rates), len(guess.capacities)))
+    if candidate.is_by_highs:
+        item, knapsack, amount = _of_highs(items, guess)
+        matrix[items.planes[item], knapsack] = np.where(amount > 1 - WHOLE, 1.0, amount) * (amount > WHOLE)
+    else:
+        _write_shares(items.planes, guess.places, program, matrix)
+    return matrix
+
+
+@kernel
+def _write_shares(planes: Ints, places: Ints, program: Program, matrix: Floats) -> None:
+    net = program.net
+    for j in range(len(places)):
+        if places[j] >= 0:
+            matrix[planes[j], places[j]] = 1.0
+    for node in range(net.tally.items + net.tally.bins):
+        if net.parent[node] != LOOP and net.flow[node] > WHOLE:
+            item, b = ends_of_arc(net, node)
+            share = 1.0 if net.flow[node] > 1 - WHOLE else net.flow[node]
+            matrix[planes[program.item[item]], program.knapsack[b]] = share

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.estimate import BlockSize, sampler_of
-from refuel_dist.ptas.every.best_so_far import BestSoFar, EveryAdvice
+from refuel_dist.ptas.every.best_so_far import BestSoFar, EveryAdvice, rows_for
 from refuel_dist.ptas.every.job import LOGGED_PLACES
-from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
-from refuel_dist.ptas.guess import no_guess
-from refuel_dist.ptas.lp.candidate import with_lps
+from refuel_dist.ptas.every.walk import new_walk, solve_at
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import Findings
@@ -45,26 +42,28 @@ class SampleJob:
         return vars(self) | {"sizes": [size._replace(counter=None) for size in self.sizes], "_samplers": {}}
 
     def run(self, task: Task[Draws, EveryAdvice]) -> Report[Draws, Findings]:
+        try:
+            return self._draw_and_solve(task)
+        except TimeoutError:  # In the user's rounding. The shard comes back as it went.
+            return Report(Findings(task.shard.block), [task.shard])
+
+    def _draw_and_solve(self, task: Task[Draws, EveryAdvice]) -> Report[Draws, Findings]:
         block, numbers = task.shard.block, task.shard.numbers
         items, clock = self.problem.items(block), task.clock()
         if block not in self._samplers:
             self._samplers[block] = sampler_of(items, self.sizes[block])
-        walk, nothing_to_skip, turn = (
-            new_walk(items, Range(block)),
-            no_guess(items),
+        walk, turn = (
+            new_walk(items, Range(block), most_rows=rows_for(self.problem)),
             clock.within(task.seconds),
         )
         at, batch, log_weights = walk.trail.at, walk.batch, list[float]()
-        best = BestSoFar(self.problem, block, task.advice, batch, self.logs)
+        best = BestSoFar(self.problem, block, task.advice, batch, self.logs, clock)
         batch.filling.keeps_all = True
 
         drawn = numbers[: max(1, LOGGED_PLACES // len(items.rates))]
         draws = self._samplers[block].draws(self.seed, block, drawn, clock)
         for number, draw in zip(drawn, draws, strict=False):
-            at.max_solved, path = at.solved + 1, np.array(draw.path, np.int64)
-            kernel = partial(solve_next_guesses, items, walk, nothing_to_skip, path, np.inf, clock.left())
-            with_lps(kernel, walk.program, clock)
-            if at.solved < at.max_solved:  # Its LP ran out of time.
+            if not solve_at(items, walk, draw.path, clock):
                 break
             row = len(log_weights)
             batch.paths[row, 0], batch.solved[row].path_length = number, 1  # Of equals, the first drawn wins.

@@ -42,7 +42,8 @@ class SampleSearch(ReductionWithDelays):
         return []
 
     def advise(self, shard: Draws, running: Iterable[EveryAdvice], slots: int) -> EveryAdvice:
-        return replace(self.advice_for(shard.block, UNLIMITED), may_overrun=THOROUGH_SECONDS)
+        advice = self.advice_for(shard.block, UNLIMITED)
+        return replace(advice, may_overrun=advice.may_overrun + THOROUGH_SECONDS)
 
     def kind_of(self, shard: object) -> str:
         return "sample"

@@ -5,14 +5,14 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from refuel_dist.files.locations import Location, writing
-from refuel_dist.settings import SearchKind
+from refuel_dist.settings import SearchKind, Settings
 from refuel_dist.support.arrays import Array, Floats, Ints
 
 SHARD_SCHEMA = pa.schema(
@@ -29,9 +29,18 @@ SHARD_SCHEMA = pa.schema(
 )
 SAMPLE_SCHEMA = SHARD_SCHEMA.append(pa.field("weight", pa.float64()))
 """In a spool file, the weight is a logarithm, and is not yet scaled."""
-SCHEMA = pa.schema([("fleet", pa.string()), ("eps", pa.float64()), *SAMPLE_SCHEMA], {"refuel_format": "1"})
+SCHEMA = pa.schema(
+    [
+        ("fleet", pa.string()),
+        ("eps", pa.float64()),
+        *SAMPLE_SCHEMA,
+        ("method", pa.string()),
+        ("repeat", pa.int64()),
+    ],
+    {"refuel_format": "1"},
+)
 BYTES_PER_GROUP = 20_000_000
-QUICK_TO_WRITE = {"use_dictionary": ["fleet"], "write_statistics": False}
+QUICK_TO_WRITE = {"use_dictionary": ["fleet", "method"], "write_statistics": False}
 IDENTITY = ("grid", "block", "starts", "ends", "places")
 
 Logs = list[tuple[Path, int]]
@@ -115,20 +124,38 @@ def count_repeats(logs: Logs) -> int:
     return sum(map(len, _batches(logs))) - sum(map(len, _without_repeats(logs)))
 
 
-def write_guesses(
-    location: Location, searches: Iterable[tuple[str | None, float, Logs]], kind: SearchKind | None
-) -> None:
-    """Each search is (fleet, eps, logs). Only a pruned one can have solved a guess twice."""
-    read = _batches if kind == SearchKind.EVERY else _without_repeats
-    if kind == SearchKind.SAMPLE:
-        read = _with_weights
+class Spool(NamedTuple):
+    """The logs of one search. In a sweep, the last three name its row."""
+
+    settings: Settings
+    logs: Logs
+    fleet: str | None = None
+    method: str | None = None
+    repeat: int | None = None
+
+
+def _rows_of(spool: Spool) -> Iterator[pa.RecordBatch]:
+    """Only a pruned search can have solved a guess twice."""
+    is_a_sample = spool.settings.search == SearchKind.SAMPLE
+    read = _with_weights if is_a_sample else _without_repeats if spool.settings.prunes else _batches
+    labels = spool._asdict() | {"eps": spool.settings.eps_value, "weight": None}
+    for batch in read(spool.logs):
+        own = dict(zip(batch.schema.names, batch.columns, strict=True))
+        columns = [
+            own[each.name]
+            if each.name in own
+            else pa.repeat(pa.scalar(labels[each.name], each.type), len(batch))
+            for each in SCHEMA
+        ]
+        yield pa.record_batch(columns, SCHEMA)
+
+
+def write_guesses(location: Location, spools: Iterable[Spool]) -> None:
     with writing(location) as file, pq.ParquetWriter(file, SCHEMA, **QUICK_TO_WRITE) as writer:
         batches, size = [], 0
-        for fleet, eps, logs in searches:
-            for batch in read(logs):
-                labels = [pa.repeat(pa.scalar(fleet, pa.string()), len(batch)), np.full(len(batch), eps)]
-                no_weights = [] if kind == SearchKind.SAMPLE else [pa.nulls(len(batch), pa.float64())]
-                batches.append(pa.record_batch([*labels, *batch.columns, *no_weights], SCHEMA))
+        for spool in spools:
+            for batch in _rows_of(spool):
+                batches.append(batch)
                 size += batch.nbytes
                 if size >= BYTES_PER_GROUP:
                     writer.write_table(pa.Table.from_batches(batches))

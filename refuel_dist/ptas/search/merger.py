@@ -57,7 +57,8 @@ class Merger:
 
     def _merge_afresh(self, by_block: tuple[tuple[int, Rounded], ...], is_whole: bool) -> Merged:
         parts = [Part(block, self._blocks.members[block], rounded) for block, rounded in by_block]
-        schedule = merge(self._planes, [part.members[part.rounded.schedule] for part in parts])
+        schedules = [part.members[part.rounded.schedule] for part in parts]
+        schedule = merge(self._planes, schedules, self._blocks.is_plain)
         return Merged(self._planes.distance(schedule), schedule, parts, is_whole)
 
     def of_shift(self, shift: tuple[int, ...], solutions: Sequence[Solution | None]) -> Merged | None:

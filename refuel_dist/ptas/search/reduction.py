@@ -6,7 +6,7 @@ reference against which ties are broken.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from refuel_dist.engine.protocol import Note, Report
@@ -59,6 +59,9 @@ def solve_first_guess(problem: Problem, shard: FirstGuess, logs: bool, clock: Cl
     items, guess, timer = problem.items(shard.block), problem.first_guess(shard.block), Clock()
     try:
         candidate = solve_guess(items, guess, clock)
+        if candidate and problem.own_rounding:
+            schedule, distance = problem.own_rounding.round(shard.block, items, guess, clock)
+            candidate = replace(candidate, schedule=schedule, distance=distance)
     except TimeoutError:
         return Report(Findings(shard.block), [shard])
     if candidate is None:

@@ -37,7 +37,7 @@ class Solution:
 
 def solution_of(items: Items, guess: Guess, candidate: Candidate, path: Sequence[int]) -> Solution:
     rounded = Rounded(
-        schedule=_with_copies_in_sequence(items, candidate.schedule),
+        schedule=with_copies_in_sequence(items, candidate.schedule),
         counts=np.bincount(candidate.knapsacks, minlength=len(guess.capacities)),
         capacities=guess.capacities.copy(),
         buckets=guess.ends // items.grid,
@@ -45,10 +45,10 @@ def solution_of(items: Items, guess: Guess, candidate: Candidate, path: Sequence
     return Solution(float(candidate.lp_value), float(candidate.distance), tuple(path), rounded)
 
 
-def _with_copies_in_sequence(items: Items, schedule: Ints) -> Ints:
+def with_copies_in_sequence(items: Items, schedule: Ints) -> Ints:
     """Put equal planes into the sequence of the fleet: which of them the LP takes is chance."""
     is_new = np.append(True, (np.diff(items.volumes) != 0) | (np.diff(items.rates) != 0))
-    if is_new.all():
+    if is_new.all() or not items.sorts_knapsacks:
         return schedule
     kinds, relabelled = np.empty_like(schedule), np.empty_like(schedule)
     kinds[items.planes] = np.cumsum(is_new)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Unpack
 
 from refuel_dist.api.given_order import as_named_in, read_order, whole_schedule
@@ -30,6 +31,7 @@ def explain(
     order: Order | None = None,
     lp: Location | None = None,
     split: str = "auto",
+    shift: int | None = None,
     last: str | None = None,
     time_limit: float | None = None,
     **options: Unpack[ObjectiveOptions],
@@ -50,6 +52,9 @@ def explain(
         Write the guess's LP to this MPS file.
     split
         Whether to split the fleet into blocks: "auto", "always" or "never".
+    shift
+        The paper's r. The default is the shift that flies farthest. In another shift than its own, the guess
+        of a result is read off its order.
     last
         The name of a plane that must fly farthest.
     time_limit
@@ -79,12 +84,20 @@ def explain(
     given = None if order is None else whole_schedule(order, loaded, question, "`order`")
     # Numba loads here, so that importing the package stays quick.
     from refuel_dist.ptas.grid import grid_for
-    from refuel_dist.studies.explain.guesses import guess_of_a_schedule
+    from refuel_dist.studies.explain.guesses import chosen_shift, guesses_of_a_schedule
     from refuel_dist.studies.explain.mps import write_mps
-    from refuel_dist.studies.explain.steps import check_grid, explanation_of, grids_of, guess_of_a_result
+    from refuel_dist.studies.explain.steps import (
+        check_grid,
+        explanation_of,
+        grids_of,
+        guess_of_a_result,
+        shift_rows,
+    )
 
     names = [loaded.names[j] for j in question.others.tolist()]
     result = order if isinstance(order, Result) and order.ptas and order.ptas.knapsacks else None
+    if result and result.ptas and result.ptas.rounding != "sorted":
+        result = None  # The steps shown are those of the default rounding.
     if result and (problem := order_problem(loaded, result) or next(label_problems(result), None)):
         raise InputError(f"`order`: is not a sound result for this fleet: {problem}.")
     is_behind_a_result = result is not None and (fraction is None or grid_for(fraction) in grids_of(result))
@@ -99,15 +112,20 @@ def explain(
         workers=1,
         on_interrupt="raise",
     )
-    if result and is_behind_a_result:
-        solved, source, distance = guess_of_a_result(result, question, names), "result", None
+    solved, source, distance = None, "result", None
+    if result and result.ptas and is_behind_a_result:
+        solved = guess_of_a_result(result, question, names)
+        grid, split = solved.blocks[0].items.grid, "always" if solved.is_split else "never"
+        outcomes = [{"lp_value": None} | row for row in result.ptas.by_shift]
     else:
         assert fraction is not None
-        check_grid(question, grid_for(fraction))
+        check_grid(question, grid := grid_for(fraction))
+    if solved is None or shift not in (None, solved.shift or 0):
         schedule = schedule_of(loaded, best.dropout_order) if given is None else given
-        solved = guess_of_a_schedule(question.planes, question.reduced(schedule), grid_for(fraction), split)
+        guesses = guesses_of_a_schedule(question.planes, question.reduced(schedule), grid, split)
+        solved, outcomes = chosen_shift(question.planes, guesses, shift), shift_rows(question, guesses, names)
         source, distance = ("optimum", None) if given is None else ("order", question.whole.distance(given))
-    explanation = explanation_of(loaded, question, solved, best, source, distance)
+    explanation = replace(explanation_of(loaded, question, solved, best, source, distance), shifts=outcomes)
     if lp is not None:
         try:
             write_mps(lp, solved.blocks, names)

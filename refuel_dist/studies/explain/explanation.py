@@ -10,7 +10,7 @@ from refuel_dist.studies.explain.sections import as_html, sections_of
 if TYPE_CHECKING:
     import pyarrow as pa
 
-TABLES = ("blocks", "buckets", "classes", "knapsacks", "shares", "losses")
+TABLES = ("blocks", "buckets", "classes", "knapsacks", "shares", "losses", "lp_losses", "shifts")
 
 Rows = list[dict[str, Any]]
 
@@ -27,7 +27,7 @@ class Explanation:
         "optimum", "order" or "result".
     is_split, shift, deleted
         Whether the fleet was split into blocks; the paper's r, if known; and the planes that it deletes.
-    blocks, buckets, classes, knapsacks, shares, losses
+    blocks, buckets, classes, knapsacks, shares, losses, lp_losses, shifts
         Lists of rows, as dicts. docs/reference/cli.md describes their keys.
     lp_value, rounded_value
         Of the LP's solution and of its rounding, summed over the blocks.
@@ -62,6 +62,8 @@ class Explanation:
     knapsacks: Rows = field(repr=False)
     shares: Rows = field(repr=False)
     losses: Rows = field(repr=False)
+    lp_losses: Rows = field(default_factory=list, repr=False)
+    shifts: Rows = field(default_factory=list, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the explanation as plain data.
@@ -79,7 +81,7 @@ class Explanation:
         Returns
         -------
         dict
-            By name: "blocks", "buckets", "classes", "knapsacks", "shares" and "losses".
+            By name, from "blocks" to "shifts".
         """
         import pyarrow as pa
 

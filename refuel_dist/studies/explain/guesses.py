@@ -62,6 +62,8 @@ class SolvedGuess:
     shift: int | None = None
     is_the_proofs_shift: bool = False
     """Whether no other shift keeps more of the source order's distance."""
+    source_distance: float | None = None
+    """What that order flies as a whole."""
 
 
 def _solved(members: Ints, planes: Planes, items: Items, guess: Guess, source: Ints | None) -> SolvedBlock:
@@ -79,8 +81,8 @@ def kept_distance(blocks: list[SolvedBlock]) -> float:
     return sum(block.planes.distance(block.source) for block in blocks if block.source is not None)
 
 
-def guess_of_a_schedule(planes: Planes, schedule: Ints, grid: int, split: str) -> SolvedGuess:
-    """With blocks, in the shift whose merged order flies farthest, as the scheme would choose."""
+def guesses_of_a_schedule(planes: Planes, schedule: Ints, grid: int, split: str) -> list[SolvedGuess]:
+    """Read the order's guess off it in each distinct shift, and solve them."""
     blocks, solved = blocks_of(planes, grid, split), []
     for number, members in enumerate(blocks.members):
         own, source = planes.take(members), np.searchsorted(members, schedule[np.isin(schedule, members)])
@@ -89,10 +91,31 @@ def guess_of_a_schedule(planes: Planes, schedule: Ints, grid: int, split: str) -
             replace(_solved(members, own, items, guess_of_order(items, source), source), number=number)
         )
     by_shift = [[solved[block] for block in shift] for shift in blocks.shifts]
-    best = int(np.argmax([planes.distance(_merged(planes, each)) for each in by_shift]))
-    keeps_most = kept_distance(by_shift[best]) == max(map(kept_distance, by_shift))
-    shift = blocks.offsets[best] if blocks.is_split else None
-    return SolvedGuess(by_shift[best], _merged(planes, by_shift[best]), blocks.is_split, shift, keeps_most)
+    most_kept = max(map(kept_distance, by_shift))
+    return [
+        SolvedGuess(
+            own,
+            _merged(planes, own),
+            blocks.is_split,
+            r if blocks.is_split else None,
+            kept_distance(own) == most_kept,
+            planes.distance(schedule),
+        )
+        for r, own in zip(blocks.offsets, by_shift, strict=True)
+    ]
+
+
+def chosen_shift(planes: Planes, guesses: list[SolvedGuess], r: int | None) -> SolvedGuess:
+    """Take the shift r. By default, take the one whose merged order flies farthest, as the scheme would."""
+    if r is None:
+        return max(guesses, key=lambda guess: planes.distance(guess.schedule))
+    if not guesses[0].is_split and r != 0:
+        raise InputError("`shift`: this fleet is not split, so it has no shifts; `split='always'` splits it.")
+    for guess in guesses:
+        if (guess.shift or 0) == r:
+            return guess
+    known = ", ".join(str(guess.shift) for guess in guesses)
+    raise InputError(f"`shift`: {r!r} is none of this fleet's distinct shifts, which are {known}.")
 
 
 def guess_behind(

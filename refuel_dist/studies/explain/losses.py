@@ -5,9 +5,14 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from refuel_dist.api.question import Question
-from refuel_dist.studies.explain.guesses import SolvedGuess, kept_distance
+from refuel_dist.model.objective import earning
+from refuel_dist.ptas.grid import parts_of
+from refuel_dist.studies.explain.guesses import SolvedBlock, SolvedGuess, kept_distance
 from refuel_dist.studies.explain.records import rounded_value
+from refuel_dist.support.arrays import running_sum
 
 
 class Step(NamedTuple):
@@ -68,8 +73,46 @@ def loss_rows(
                 "Appendix C",
             )
         )
-    factors = [
-        None,
-        *(now.value / before.value if before.value else 1.0 for before, now in pairwise(steps)),
-    ]
+    return _with_factors(steps)
+
+
+def _with_factors(steps: list[Step]) -> list[dict[str, Any]]:
+    factors = [None, *(now.value / before.value if before.value else 1.0 for before, now in pairwise(steps))]
     return [each._asdict() | {"factor": factor} for each, factor in zip(steps, factors, strict=True)]
+
+
+def _value_in_own_knapsacks(block: SolvedBlock, stretch: float) -> float:
+    """Value the source order with each plane in the knapsack that it ends in, and each e times `stretch`."""
+    assert block.source is not None
+    items, guess = block.items, block.guess
+    order = np.argsort(items.planes)[block.source]
+    parts = np.minimum(parts_of(items.grid, items.lows, running_sum(items.rates[order])), items.last_part)
+    crosses = np.diff(parts // items.grid, prepend=0) > 0
+    knapsacks = np.minimum(2 * np.cumsum(crosses) - 1 - crosses, len(guess.reach) - 1)
+    return float(earning(items.objective, items.volumes[order], guess.reach[knapsacks] * stretch).sum())
+
+
+def lp_loss_rows(solved: SolvedGuess, question: Question) -> list[dict[str, Any]]:
+    """Go from the order that the guess was read off to the LP's value, one step of the paper at a time."""
+    blocks, fixed = solved.blocks, question.earned
+    if solved.source_distance is None:
+        return []
+    delta, decay = 1 / blocks[0].items.grid, question.planes.objective.decay
+    growth = 1 + delta
+    padded = sum(_value_in_own_knapsacks(block, 1 / growth) for block in blocks)
+    with_rounded_sizes = sum(_value_in_own_knapsacks(block, 1.0) for block in blocks)
+    kept = 1 - delta if solved.is_split else 1.0
+    return _with_factors(
+        [
+            Step("the order", fixed + solved.source_distance),
+            Step("deleting", fixed + kept_distance(blocks), kept, "Appendix C", solved.is_the_proofs_shift),
+            Step("padding", fixed + padded, ((1 + 4 * delta) * growth) ** -decay, "Lemma 4.1"),
+            Step("rounding the sizes", fixed + with_rounded_sizes, growth**-decay, "Section 4.2"),
+            Step(
+                "relaxing to the LP",
+                fixed + sum(each.candidate.lp_value for each in blocks),
+                1.0,
+                "Section 4.2",
+            ),
+        ]
+    )

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import html
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from refuel_dist.support.html import escaped
 from refuel_dist.support.text import printable
 
 ROWS_AT_EACH_END, MOST_NAMES, LONGEST_NAME = 8, 4, 24
@@ -157,9 +157,34 @@ def _losses(data: Data) -> Section:
         text += " One in brackets is promised only for the guess and the shift that the proof takes."
     if not data["optimum_proved"]:
         text += " The optimum is not proved: it is the best order known."
-    rows = [row if row["applies"] else row | {"allowed": f"({row['allowed']:.6g})"} for row in data["losses"]]
+    return _steps("Where the distance went", text, data["losses"])
+
+
+def _lp_losses(data: Data) -> Section:
+    text = (
+        "The way to the LP value, in the paper's own steps. Deleting leaves each block alone. Padding values "
+        "each plane at the end of its knapsack. Rounding the sizes stretches every knapsack by 1 + eps. "
+        "The LP may then move the planes, and so can only gain."
+    )
+    return _steps("From the order to the LP value", text, data["lp_losses"])
+
+
+def _shifts(data: Data) -> Section:
+    rows = [
+        row
+        | {"deleted": len(row["deleted"]), "blocks": ", ".join(map(str, row["blocks"]))}
+        | {"shown": "<-" if row["r"] == data["shift"] else ""}
+        for row in data["shifts"]
+    ]
+    columns = {"r": "r", "blocks": "blocks", "deleted": "deleted", "kept_distance": "blocks alone"}
+    columns |= {"distance": "merged", "shown": "shown"}
+    return _with_table("Every shift", "What each distinct shift flies.", rows, columns)
+
+
+def _steps(title: str, text: str, steps: list[Data]) -> Section:
+    rows = [row if row["applies"] else row | {"allowed": f"({row['allowed']:.6g})"} for row in steps]
     columns = {"step": "step", "value": "value", "factor": "factor", "allowed": "allowed", "reason": "by"}
-    return _with_table("Where the distance went", text, rows, columns)
+    return _with_table(title, text, rows, columns)
 
 
 def sections_of(data: Data) -> list[Section]:
@@ -175,20 +200,18 @@ def sections_of(data: Data) -> list[Section]:
         *(step(data) for step in steps),
         Section("The order (Lemma 4.2)", f"{order}{_names(data['dropout_order'])}."),
         _losses(data),
+        *([_lp_losses(data)] if data["lp_losses"] else []),
+        *([_shifts(data)] if data["is_split"] and data["shifts"] else []),
     ]
 
 
 def as_html(sections: list[Section]) -> str:
-    def text(words: str) -> str:
-        """A notebook would take what lies between two dollar signs for mathematics."""
-        return html.escape(words).replace("$", "<span>$</span>")
-
     def row(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{text(cell)}</{tag}>" for cell in cells) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     parts = []
     for section in sections:
-        parts.append(f"<h4>{text(section.title)}</h4><p>{text(section.text)}</p>")
+        parts.append(f"<h4>{escaped(section.title)}</h4><p>{escaped(section.text)}</p>")
         if section.rows:
             parts += [
                 "<table>",

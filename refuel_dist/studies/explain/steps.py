@@ -15,7 +15,7 @@ from refuel_dist.result import Result
 from refuel_dist.settings import parse_eps
 from refuel_dist.studies.explain.explanation import Explanation, Rows
 from refuel_dist.studies.explain.guesses import SolvedBlock, SolvedGuess, guess_behind
-from refuel_dist.studies.explain.losses import loss_rows
+from refuel_dist.studies.explain.losses import loss_rows, lp_loss_rows
 from refuel_dist.studies.explain.records import (
     bucket_rows,
     class_rows,
@@ -69,7 +69,6 @@ def explanation_of(
     schedule = question.completed(solved.schedule)
     distance = question.whole.distance(schedule)
     optimum = max(best.distance, distance, of_the_order or 0.0)
-    deleted = np.setdiff1d(solved.schedule, np.concatenate([block.members for block in blocks]))
     return Explanation(
         grid=blocks[0].items.grid,
         guess_from=guess_from,
@@ -85,14 +84,33 @@ def explanation_of(
         last=best.last,
         dropout_order=[fleet.names[j] for j in schedule[::-1].tolist()],
         consumptions=fleet.consumptions[schedule[::-1]].tolist(),
-        deleted=[names[j] for j in deleted.tolist()],
+        deleted=[names[j] for j in _deleted(solved)],
         blocks=rows(_block_row),
         buckets=rows(bucket_rows),
         classes=rows(class_rows),
         knapsacks=rows(knapsack_rows),
         shares=rows(share_rows),
         losses=loss_rows(solved, question, optimum, of_the_order),
+        lp_losses=lp_loss_rows(solved, question),
     )
+
+
+def shift_rows(question: Question, guesses: list[SolvedGuess], names: list[str]) -> Rows:
+    return [
+        {
+            "r": guess.shift or 0,
+            "deleted": [names[j] for j in _deleted(guess)],
+            "blocks": [block.number for block in guess.blocks],
+            "lp_value": sum(block.candidate.lp_value for block in guess.blocks),
+            "kept_distance": question.earned + sum(block.candidate.distance for block in guess.blocks),
+            "distance": question.whole.distance(question.completed(guess.schedule)),
+        }
+        for guess in guesses
+    ]
+
+
+def _deleted(guess: SolvedGuess) -> list[int]:
+    return np.setdiff1d(guess.schedule, np.concatenate([block.members for block in guess.blocks])).tolist()
 
 
 def _block_row(block: SolvedBlock, names: list[str]) -> list[dict[str, Any]]:

@@ -18,8 +18,9 @@ from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.studies.sweep.table import COLUMNS
 from refuel_dist.studies.sweep.variants import Variant
-from refuel_dist.studies.user_methods.runner import MethodFailed, MethodTimedOut
 from refuel_dist.support.clock import Clock
+from refuel_dist.user_methods.chance import seed_of
+from refuel_dist.user_methods.runner import MethodFailed, MethodTimedOut
 from refuel_dist.version import __version__
 
 NO_LIMIT = 1e300
@@ -37,6 +38,8 @@ def limits_of(settings: Settings) -> list[float]:
 
 def is_final(record: Record, settings: Settings) -> bool:
     """A cell that has ended runs on only if a limit was raised, or more is asked of it."""
+    if settings.keeps_the_order and "distance" in record and "dropout_order" not in record:
+        return False
     is_proved = record.get("best_order_proved")
     if settings.search in PROVING_THE_ORDER and not (is_proved or record.get("best_order")):
         return False
@@ -67,7 +70,10 @@ class Cell:
     @property
     def prefix(self) -> str:
         """Give the prefix of the cell's files in a run folder, which last until its search ends."""
-        return self.old_prefix or f"row-{hashlib.sha256(self.key.encode()).hexdigest()[:20]}-"
+        return (
+            self.old_prefix
+            or f"row-{hashlib.sha256(self.key.encode(errors='backslashreplace')).hexdigest()[:20]}-"
+        )
 
     @property
     def settings(self) -> Settings:
@@ -99,14 +105,17 @@ class Cell:
             "fingerprint": fleet.fingerprint,
             "version": __version__,
             "limits": limits_of(self.settings),
+            "reads": (self.variant.user_code and self.variant.user_code.recent_reads()) or None,
         }
+        if not self.settings.keeps_the_order:
+            record.pop("dropout_order", None)
         return {name: value for name, value in record.items() if value is not None}
 
     def _search(self, fleet: Fleet, engine: Engine, clock: Clock, tell: Callback) -> Record:
         finished = run_method(fleet, self.settings, engine, clock, tell)
         result = finished.result
         values = vars(result) | (vars(result.ptas or result.exact))
-        record = {name: value for name, value in values.items() if name in COLUMNS}
+        record = {name: value for name, value in values.items() if name in COLUMNS or name == "dropout_order"}
         record |= {"error": finished.failure, "memory_limit": self.settings.memory / 1e6}
         if self.variant.is_scheme:
             record["logs"] = [[path.name, size] for path, size in finished.logs] or None
@@ -121,8 +130,9 @@ class Cell:
             METHODS[self.settings.method],
         )
         if runner := self.variant.runner:
+            seed = seed_of(self.variant.label, fleet.fingerprint, self.variant.repeat)
             try:
-                schedule, seconds = runner.run(fleet, clock)
+                schedule, seconds = runner.run(fleet, clock, seed)
             except MethodFailed as failure:
                 if clock.stop.is_set():
                     return {"status": "interrupted"}
@@ -135,9 +145,11 @@ class Cell:
             polishing = Clock(max(POLISH_SECONDS, self.settings.seconds - seconds), clock.stop)
             schedule = improve(planes, schedule, polishing)
             seconds += polishing.elapsed()
-        record = {"status": "interrupted" if clock.stop.is_set() else "done", "seconds": seconds}
+        record: Record = {"status": "interrupted" if clock.stop.is_set() else "done", "seconds": seconds}
         if ratio := method.ratio(len(fleet)):
             record |= {"theorem_ratio": ratio, "theorem_earned": True}
+        if self.settings.keeps_the_order:
+            record["dropout_order"] = [fleet.names[j] for j in schedule[::-1].tolist()]
         return record | {"distance": planes.distance(schedule)}
 
     def count(self, clock: Clock) -> Record:

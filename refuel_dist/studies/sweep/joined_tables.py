@@ -2,84 +2,117 @@
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import label
 
 Row = dict[str, Any]
 Tables = Any
 """An Arrow table, a pandas frame, a path or URI, or a list of them."""
 
-NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
-OPTIONS = (
-    *("decay", "base_consumption", "unaided", "polish", "split", "search", "sample_seed"),
-    *("max_guesses", "time_limit", "method_digest", "version"),
-)
-"""Where two tables have the same row, those of these that differ tell them apart."""
+NAMES = ("fleet", "eps", "planes", "status", "true_ratio", "method", "group", "family", "repeat")
+OF_THE_METHOD = {
+    "decay": 1.0,
+    "base_consumption": 0.0,
+    "polish": False,
+    "unaided": False,
+    "split": "auto",
+    "rounding": "sorted",
+    "method_digest": None,
+    "reads_digest": None,
+}
+"""Rows that differ in one of these are never pooled. An older table that lacks one has this value."""
+OF_THE_COMMAND = ("search", "sample_seed", "max_guesses", "time_limit")
+"""Nor are tables that differ in these. Within one table they may, as a sweep can go on with higher limits."""
 RELEASED_OPTIONS = ("prune", "order_only", "best_order")
 """In a table that has no column `search`, these tell it."""
 
 
 def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
-    """With these columns at least, empty where a table lacks one. A row that two tables share counts once."""
+    """Give rows with these columns at least. Unlike rows of one method get its options into their label.
+
+    A row that two tables share counts once.
+    """
+    from refuel_dist.studies.sweep.saved_tables import rows_in
+    from refuel_dist.studies.sweep.table import released_search
+
     several = list(tables) if isinstance(tables, list | tuple) else [tables]
     if not several:
         raise InputError("there is no table; give at least one.")
-    names = [*NEEDED, "method", "group", "family", *columns]
-    if len(several) == 1:
-        return _read(several[0], names)
-    return _joined([_read(each, [*names, "fingerprint", *OPTIONS, *RELEASED_OPTIONS]) for each in several])
-
-
-def _read(source: Any, names: list[str]) -> list[Row]:
-    import pyarrow as pa
-
-    from refuel_dist.files.tables import read_table
-    from refuel_dist.studies.sweep.table import SCHEMA, released_search
-
-    place = "the table"
-    if isinstance(source, str | os.PathLike):
-        place, table = label(source), read_table(source, SCHEMA)
-    elif isinstance(source, pa.Table):
-        table = source
-    elif hasattr(source, "columns"):  # A data frame.
-        table = pa.table(source)
-    else:
-        raise InputError(f"a {type(source).__name__} is no table of a sweep.")
-    if missing := [name for name in NEEDED if name not in table.column_names]:
-        raise InputError(f"{place}: is not a sweep's table, as it has no column {missing[0]!r}.")
-    columns = [
-        table[name].to_pylist() if name in table.column_names else [None] * len(table) for name in names
-    ]
-    rows = [dict(zip(names, values, strict=False)) for values in zip(*columns, strict=True)]
-    for row in rows:
-        row["method"], row["group"] = str(row["method"] or "ptas"), str(row["group"] or row["fleet"])
-        if "search" in row:
+    names = [*NAMES, *OF_THE_METHOD, *columns]
+    if len(several) > 1:
+        names += [*OF_THE_COMMAND, *RELEASED_OPTIONS, "fingerprint", "version"]
+    by_table = [rows_in(each, list(dict.fromkeys(names))) for each in several]
+    for row in chain(*by_table):
+        row["method"], row["group"] = row["method"] or "ptas", row["group"] or row["fleet"] or ""
+        row |= {name: value for name, value in OF_THE_METHOD.items() if row[name] is None}
+        if len(several) > 1:
             row["search"] = row["search"] or released_search(row)
-    return rows
+            row["sample_seed"] = (
+                None if row["sample_seed"] is None else row["sample_seed"] - (row["repeat"] or 0)
+            )
+    _label_unlike_rows(by_table)
+    return by_table[0] if len(several) == 1 else _each_once(chain(*by_table))
 
 
-def _joined(by_table: list[list[Row]]) -> list[Row]:
-    alike: dict[Any, list[Row]] = defaultdict(list)
+def _label_unlike_rows(by_table: list[list[Row]]) -> None:
+    values: dict[tuple[str, str], set[Any]] = defaultdict(set)
     for rows in by_table:
-        for row in rows:
-            alike[row["fleet"], row["planes"], row["method"], row["eps"]].append(row)
-    differing: dict[str, set[str]] = defaultdict(set)
-    for rows in alike.values():
-        for name in OPTIONS if len(rows) > 1 else ():
-            if len({row[name] for row in rows}) > 1:
-                differing[rows[0]["method"]].add(name)
-    joined: dict[Any, Row] = {}
-    for rows in alike.values():
-        names = [name for name in OPTIONS if name in differing[rows[0]["method"]]]
-        for row in rows:
-            options = ", ".join(f"{name}={row[name]}" for name in names)
-            row["method"] += f" ({options})" if options else ""
-            key = row["fleet"], row["fingerprint"], row["method"], row["eps"]
-            if key not in joined or joined[key]["true_ratio"] is None:
-                joined[key] = row
-    return list(joined.values())
+        for method, own in _by_method(rows).items():
+            for name in OF_THE_METHOD:
+                values[method, name].update(row[name] for row in own)
+            for name in OF_THE_COMMAND if len(by_table) > 1 else ():
+                if seen := {row[name] for row in own if row["true_ratio"] is not None}:
+                    values[method, name].add(tables_own := _widest(seen))
+                    for row in own:
+                        row[name] = tables_own
+    for method in _with_two_versions_of_a_row(by_table):
+        values[method, "version"] = {0, 1}
+    for method, own in _by_method(chain(*by_table)).items():
+        differing = [name for (each, name), seen in values.items() if each == method and len(seen) > 1]
+        for row in own if differing else ():
+            row["method"] += f" ({', '.join(f'{name}={row[name]}' for name in differing)})"
+
+
+def _widest(values: set[Any]) -> Any:
+    """None is no limit."""
+    return None if None in values else max(values)
+
+
+def _by_method(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    by_method = defaultdict(list)
+    for row in rows:
+        by_method[row["method"]].append(row)
+    return by_method
+
+
+def _identity(row: Row) -> tuple[Any, ...]:
+    return row["method"], row["fleet"], row["planes"], row["eps"], row["repeat"] or 0
+
+
+def _with_two_versions_of_a_row(by_table: list[list[Row]]) -> set[str]:
+    versions: dict[tuple[Any, ...], set[Any]] = defaultdict(set)
+    for row in chain(*by_table) if len(by_table) > 1 else ():
+        if row["true_ratio"] is not None:
+            versions[_identity(row)].add(row["version"])
+    return {identity[0] for identity, seen in versions.items() if len(seen) > 1}
+
+
+def _each_once(rows: Iterable[Row]) -> list[Row]:
+    """A row with no result gives way to one that has one. It may lack its fleet's fingerprint."""
+    alike: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
+    for row in rows:
+        alike[_identity(row)].append(row)
+    kept = []
+    for own in alike.values():
+        solved = {row["fingerprint"]: row for row in reversed(own) if row["true_ratio"] is not None}
+        failed = {row["fingerprint"]: row for row in own if row["fingerprint"] not in (None, *solved)}
+        kept += [*solved.values(), *failed.values()] or own[:1]
+    return kept
+
+
+def was_not_run(row: Row) -> bool:
+    return row["status"] == "interrupted" and row["true_ratio"] is None

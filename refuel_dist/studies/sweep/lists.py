@@ -5,61 +5,76 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 from refuel_dist.errors import InputError
 
-MOST_VALUES = 10_000_000
+MOST_VALUES, SMALLEST_STEP, LARGEST_WHOLE = 10_000_000, Decimal("1e-300"), (1 << 63) - 1
 
 
 def listed(values: Any) -> list[Any]:
     """One value, several, or text with commas."""
+    if isinstance(values, range) and len(values[:3]) > 2 and values.step > 0:
+        return [f"{values[0]}:{values[-1]}:{values.step}"]
     if isinstance(values, str):
         return [each.strip() for each in values.split(",")]
     return list(values) if isinstance(values, Iterable) else [values]
 
 
-def _numbers_in(keyword: str, value: Any) -> list[Decimal]:
-    """A number, FIRST-LAST for whole numbers, or FIRST:LAST:STEP. A range includes its last value."""
+class Span(NamedTuple):
+    """Numbers that are not written out yet, as there may be too many."""
+
+    first: Decimal
+    step: Decimal
+    length: int
+
+    def numbers(self) -> list[Decimal]:
+        return [self.first + k * self.step for k in range(self.length)]
+
+
+def _span_of(keyword: str, value: Any) -> Span:
+    """Read a number, FIRST-LAST for whole numbers, or FIRST:LAST:STEP. A range includes its last value."""
     text = str(value)
     parts = [*text.split("-"), "1"] if re.fullmatch(r"\d+-\d+", text) else text.split(":")
     try:
         numbers = [Decimal(part) for part in parts]
         if len(numbers) not in (1, 3) or not all(abs(each) < 10**30 for each in numbers):
             raise InvalidOperation
-    except InvalidOperation:
+    except ArithmeticError:
         raise InputError(
             f"`{keyword}`: {value!r} is no number, and no range such as 10-19 or 10:140:10."
         ) from None
     if len(numbers) == 1:
-        return numbers
+        return Span(numbers[0], Decimal(0), 1)
     first, last, step = numbers
-    if first > last or step <= 0 or last - first > MOST_VALUES * step:
+    if first > last or step < SMALLEST_STEP or last - first > MOST_VALUES * step:
         raise InputError(
             f"`{keyword}`: the range {value!r} must rise, and have at most {MOST_VALUES:,} values."
         )
-    return [first + k * step for k in range(int((last - first) / step) + 1)]
+    return Span(first, step, int((last - first) / step) + 1)
 
 
-def real_numbers(keyword: str, values: Any) -> list[float]:
-    return list(
-        dict.fromkeys(float(each) for value in listed(values) for each in _numbers_in(keyword, value))
-    )
+def count_of(keyword: str, values: list[Any]) -> int:
+    """Count the numbers without writing them out. One that is given twice counts twice."""
+    return sum(_span_of(keyword, value).length for value in values)
 
 
-def whole_numbers(keyword: str, values: Any, least: int) -> list[int]:
+def real_numbers(keyword: str, values: list[Any]) -> list[float]:
+    return list(dict.fromkeys(float(each) for value in values for each in _span_of(keyword, value).numbers()))
+
+
+def whole_numbers(keyword: str, values: list[Any], least: int) -> list[int]:
     numbers: list[int] = []
-    for value in listed(values):
-        found = _numbers_in(keyword, value)
-        if any(each != int(each) or each < least for each in found):
-            raise InputError(f"`{keyword}`: {value!r} must be a whole number, {least} or more.")
+    for value in values:
+        found = _span_of(keyword, value).numbers()
+        if any(each != int(each) or not least <= each <= LARGEST_WHOLE for each in found):
+            raise InputError(f"`{keyword}`: {value!r} must be a whole number, from {least} to 2^63 − 1.")
         numbers += map(int, found)
     return list(dict.fromkeys(numbers))
 
 
-def seeds_in(seeds: Any) -> list[int] | range:
+def listed_seeds(seeds: Any) -> list[Any]:
     """A single number is a count. A range or a list names the seeds."""
-    if isinstance(seeds, Integral | Real) or (isinstance(seeds, str) and seeds.strip().isdecimal()):
-        return range(whole_numbers("seeds", seeds, least=1)[0])
-    return whole_numbers("seeds", seeds, least=0)
+    is_a_count = isinstance(seeds, Real) or (isinstance(seeds, str) and not re.search(r"[,:]|\d-", seeds))
+    return [f"0-{whole_numbers('seeds', [seeds], least=1)[0] - 1}"] if is_a_count else listed(seeds)

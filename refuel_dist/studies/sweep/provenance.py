@@ -46,6 +46,5 @@ def with_provenance(table: pa.Table, command: str) -> pa.Table:
         "machine": f"{machine}, {usable_cores()} cores, {software}",
         "version": __version__,
     }
-    return table.replace_schema_metadata(
-        {key: text.encode(errors="replace") for key, text in metadata.items()}
-    )
+    encoded = {key.encode(): text.encode(errors="replace") for key, text in metadata.items()}
+    return table.replace_schema_metadata((table.schema.metadata or {}) | encoded)

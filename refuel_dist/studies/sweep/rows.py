@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Mapping
 
@@ -12,12 +13,22 @@ from refuel_dist.studies.sweep.cells import NO_LIMIT, key_of
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.studies.sweep.table import released_search
 from refuel_dist.studies.sweep.variants import Variant
+from refuel_dist.user_methods.reads import Read
 
 
 class RowMaker:
-    def __init__(self, variants: list[Variant], optimum: Variant, records: Mapping[str, Record]) -> None:
+    def __init__(
+        self,
+        variants: list[Variant],
+        optimum: Variant,
+        records: Mapping[str, Record],
+        reads: Mapping[str, set[Read]],
+    ) -> None:
         self._optimum, self._records = optimum, records
-        self._labelled = [(variant, variant.labels() | {"format": FORMAT}) for variant in variants]
+        self._labelled = [
+            (each, each.labels() | {"format": FORMAT, "reads_digest": _digest_of(reads.get(each.method_key))})
+            for each in variants
+        ]
 
     def rows_of(self, entry: Entry) -> list[Record]:
         unsolved: Record = {"status": "interrupted"}
@@ -41,6 +52,12 @@ class RowMaker:
                 row["true_ratio"] = row["distance"] / optimum if optimum else 1.0
                 _complete(row, upper_bound)
         return rows
+
+
+def _digest_of(reads: set[Read] | None) -> str | None:
+    """Go by the files' contents alone, so that it is the same in any folder."""
+    contents = sorted(digest for _, digest in reads or ())
+    return hashlib.sha256(repr(contents).encode()).hexdigest()[:16] if contents else None
 
 
 def _add_limits(row: Record) -> None:

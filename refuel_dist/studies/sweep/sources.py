@@ -16,7 +16,7 @@ from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import Fleet, as_fleet, fleet_of
 from refuel_dist.model.families import FAMILIES, SIGMAS, check_sigma
 from refuel_dist.model.planes import check_size
-from refuel_dist.studies.sweep.lists import listed, real_numbers, seeds_in, whole_numbers
+from refuel_dist.studies.sweep.lists import count_of, listed, listed_seeds, real_numbers, whole_numbers
 
 MOST_FLEETS = 2_000_000
 
@@ -108,11 +108,21 @@ def generated_entries(family: Any, planes: Any, seeds: Any, sigma: Any) -> list[
     if planes is None:
         raise InputError("`family`: needs `planes`, such as 10,15,20.")
     families = list(dict.fromkeys(choice("family", each, FAMILIES) for each in listed(family)))
-    sizes = whole_numbers("planes", planes, least=1)
+    lists = {"seeds": listed_seeds(1 if seeds is None else seeds), "planes": listed(planes)}
+    lists["sigma"] = [] if sigma is None else listed(sigma)
+    counts = {keyword: count_of(keyword, values) for keyword, values in lists.items()}
+    with_noise = sum(name in SIGMAS for name in families) if sigma is not None else 0
+    groups = (with_noise * counts["sigma"] + len(families) - with_noise) * counts["planes"]
+    if max(groups * counts["seeds"], *counts.values()) > MOST_FLEETS:
+        raise InputError(
+            f"`{max(counts, key=counts.__getitem__)}`: the sweep would have more than {MOST_FLEETS:,} fleets."
+        )
+    sizes, all_seeds = (
+        whole_numbers("planes", lists["planes"], least=1),
+        whole_numbers("seeds", lists["seeds"], least=0),
+    )
     check_size(max(sizes, default=0), "`planes`")
-    sigmas, all_seeds = _sigmas_by_family(families, sigma), seeds_in(1 if seeds is None else seeds)
-    if sum(map(len, sigmas.values())) * len(sizes) * len(all_seeds[: MOST_FLEETS + 1]) > MOST_FLEETS:
-        raise InputError(f"`seeds`: the sweep would have more than {MOST_FLEETS:,} fleets.")
+    sigmas = _sigmas_by_family(families, None if sigma is None else lists["sigma"])
     entries = []
     for name in families:
         for size in sizes:

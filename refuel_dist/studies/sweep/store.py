@@ -5,6 +5,8 @@ Records are found by their fleet and variant, so the sweep can grow, and can lis
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 from refuel_dist.engine.folder import writing_to
@@ -14,6 +16,8 @@ from refuel_dist.fleet import Fleet
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.released import ReleasedFolder
 from refuel_dist.studies.sweep.sources import Entry
+from refuel_dist.user_methods.reads import Read, digest_of
+from refuel_dist.user_methods.runner import Runner
 
 FILE_NAME = "rows.records"
 BYTES_READ_AT_ONCE = 1 << 20
@@ -27,6 +31,10 @@ class RowStore:
         self.records: dict[str, Record] = {}
         self._fingerprints = dict(self.released.fingerprints)
         """By the name of each fleet that was given."""
+        self.generations = Counter[str]()
+        """By method: how often its rows have been given up. The next two are of its latest rows."""
+        self.reads: dict[str, set[Read]] = defaultdict(set)
+        self._origins: dict[str, list[str]] = {}
         self._file = GrowingFile(folder / FILE_NAME) if folder else None
         self._is_cut = False
         """Whether the file ends in the middle of a line."""
@@ -41,8 +49,40 @@ class RowStore:
                 for record in decode(filter(is_intact, lines)):
                     if "cell" in record:
                         self.records[record.pop("cell")] = record
+                    elif "method" in record:
+                        self._apply(record)
                     else:
                         self._fingerprints[record["fleet"]] = record["fingerprint"]
+
+    def _apply(self, record: Record) -> None:
+        method = record["method"]
+        if "reads" in record:
+            self.reads[method].update((path, digest) for path, digest in record["reads"])
+            self._origins[method] = record["origin"]
+        else:
+            self.generations[method] += 1
+            self.reads.pop(method, None)
+
+    def give_up(self, method: str) -> None:
+        """From now on, no stored row of this method counts."""
+        self._append(record := {"method": method, "given_up": True})
+        self._apply(record)
+
+    def note_reads(self, method: str, runner: Runner, reads: Iterable[Read]) -> None:
+        if new := {(path, digest) for path, digest in reads} - self.reads[method]:
+            self._append(record := {"method": method, "reads": sorted(new), "origin": _origin_of(runner)})
+            self._apply(record)
+
+    def is_stale(self, method: str, runner: Runner) -> bool:
+        """Whether the method, which has just been loaded, may read something else than its stored rows did."""
+        if not (reads := self.reads.get(method)):
+            return False
+        has_moved = self._origins[method] != _origin_of(runner)
+        return (
+            has_moved
+            or not reads >= set(runner.reads)
+            or any(digest_of(path) != then for path, then in reads)
+        )
 
     def check_fleets(self, entries: list[Entry]) -> None:
         """A fleet that could not be read may be mended between runs. One that was read may not change."""
@@ -70,3 +110,8 @@ class RowStore:
     def close(self) -> None:
         if self._file:
             self._file.close()
+
+
+def _origin_of(runner: Runner) -> list[str]:
+    """The same source in another folder may have other files beside it."""
+    return sorted(source.path for source in runner.method.bundle.modules.values())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from dataclasses import fields
 from pathlib import Path
@@ -12,8 +13,9 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, check_writable, label, suffix, writing
 from refuel_dist.result import OPTIMAL_WITHIN
 from refuel_dist.studies.standing import Standing, run_folder_of, standing_of
-from refuel_dist.studies.sweep.joined_tables import Row, Tables, rows_of
-from refuel_dist.studies.sweep.table_text import as_latex, as_markdown
+from refuel_dist.studies.sweep.joined_tables import Row, Tables, rows_of, was_not_run
+from refuel_dist.studies.sweep.latex import as_latex
+from refuel_dist.studies.sweep.table_text import as_markdown, cells_of, wide_cells_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -22,7 +24,7 @@ TYPESET = {".md": as_markdown, ".tex": as_latex}
 SUMMED = ("optimum_proved", "best_order_proved", "guesses_solved", "seconds")
 
 
-def summary(tables: Tables, output: Location | None = None) -> pa.Table:
+def summary(tables: Tables, output: Location | None = None, *, wide: bool = False) -> pa.Table:
     """Sum up one or several sweeps by group, method and eps, or say how a run stands.
 
     Parameters
@@ -32,6 +34,8 @@ def summary(tables: Tables, output: Location | None = None) -> pa.Table:
         of any run, which may still be going on.
     output
         Also write the summary here: as Markdown (.md), as LaTeX (.tex), or in any format of a sweep's table.
+    wide
+        Give a row for each group, and a column for each method and eps, with the mean ± the deviation.
 
     Returns
     -------
@@ -52,16 +56,26 @@ def summary(tables: Tables, output: Location | None = None) -> pa.Table:
     if output is not None:
         check_output(output)
     if folder := run_folder_of(tables):
+        if wide:
+            raise InputError("`wide`: applies only to the tables of sweeps.")
         return _summary_of_a_run(folder, output)
     lines = summary_lines(rows_of(tables, SUMMED))
     kinds = {"group": pa.string(), "method": pa.string()}
-    kinds |= dict.fromkeys(("eps", "mean_ratio", "median_ratio", "worst_ratio", "mean_seconds"), pa.float64())
+    kinds |= dict.fromkeys(
+        ("eps", "mean_ratio", "median_ratio", "worst_ratio", "mean_seconds", "std_ratio"), pa.float64()
+    )
     table = pa.Table.from_pylist(
         lines, pa.schema({name: kinds.get(name, pa.int64()) for name in _line([], "", "", None)})
     )
+    cells = wide_cells_of(lines) if wide else cells_of(lines)
+    if wide:
+        table = pa.table(
+            [pa.array([row[k] or None for row in cells.rows], pa.string()) for k in range(len(cells.header))],
+            cells.header,
+        )
     if output is not None and suffix(output) in TYPESET:
         with writing(output) as file:
-            file.write(TYPESET[suffix(output)](lines).encode(errors="backslashreplace"))
+            file.write(TYPESET[suffix(output)](cells).encode(errors="backslashreplace"))
     elif output is not None:
         write_table(table, output)
     return table
@@ -100,13 +114,13 @@ def summary_lines(rows: list[Row]) -> list[Row]:
 def _line(rows: list[Row], group: str, method: str, eps: float | None) -> Row:
     solved = [row for row in rows if row["true_ratio"] is not None]
     ratios = [row["true_ratio"] for row in solved]
-    is_scheme = eps is not None
+    is_scheme, not_run = eps is not None, sum(map(was_not_run, rows))
     return {
         "group": group,
         "method": method,
         "eps": eps,
         "rows": len(rows),
-        "errors": len(rows) - len(solved),
+        "errors": len(rows) - len(solved) - not_run,
         "mean_ratio": fmean(ratios) if solved else None,
         "median_ratio": median(ratios) if solved else None,
         "worst_ratio": min(ratios, default=None),
@@ -118,4 +132,12 @@ def _line(rows: list[Row], group: str, method: str, eps: float | None) -> Row:
         "best_order_proved": sum(bool(row["best_order_proved"]) for row in solved) if is_scheme else None,
         "guesses_solved": sum(int(row["guesses_solved"] or 0) for row in solved) if is_scheme else None,
         "mean_seconds": fmean(row["seconds"] or 0.0 for row in solved) if solved else None,
+        "std_ratio": _deviation(ratios) if len(ratios) > 1 else None,
+        "not_run": not_run,
     }
+
+
+def _deviation(values: list[float]) -> float:
+    """That of a sample, which divides by n − 1."""
+    mean = fmean(values)
+    return math.sqrt(math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1))

@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
+import json
 import threading
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
 from refuel_dist.engine.launch import Resources, launch, resources_of
 from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.locations import Location, check_writable
+from refuel_dist.files.locations import Location, beside_if_there, check_writable
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.options import ReleasedOptions, RunOptions
 from refuel_dist.progress import Callback
 from refuel_dist.settings import DEFAULT_SECONDS, Eps
+from refuel_dist.studies.choice import Methods, choose_methods
+from refuel_dist.studies.method_text import split_at_commas
 from refuel_dist.studies.sweep.lists import listed
 from refuel_dist.studies.sweep.provenance import call_in_words, with_provenance
 from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries, given_entries
 from refuel_dist.studies.sweep.summary import check_output
 from refuel_dist.studies.sweep.summary import summary as write_summary
 from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_settings, variants_of
-from refuel_dist.studies.user_methods.choice import Methods, choose_methods
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.keywords import keywords_of, takes_options
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+MOST_ROWS = 50_000_000
 
 
 class SweepOptions(RunOptions, WatchOptions, total=False):
@@ -43,7 +48,11 @@ def sweep(
     planes: int | str | Iterable[int] | None = None,
     seeds: int | str | Iterable[int] | None = None,
     sigma: float | str | Iterable[float] | None = None,
+    repeats: int = 1,
+    orders: bool = False,
+    rerun: str | Iterable[str] = (),
     summary: Location | None = None,
+    wide: bool = False,
     read_options: Mapping[str, Any] | None = None,
     **options: Unpack[SweepOptions],
 ) -> pa.Table:
@@ -58,7 +67,8 @@ def sweep(
     method
         One or several of "ptas", "exact", "greedy", "constant", "log" and your own. Yours is a function, or
         "FILE.py:FUNCTION", or "MODULE:FUNCTION"; a mapping gives them labels. It takes a `Fleet`, and returns
-        a dropout order as names or as indices from 0.
+        a dropout order as names or as indices from 0. Text may have keywords for your function, or options
+        for one of ours: "mine.py:grasp(alpha=0.2),ptas(rounding=paper)".
     family
         Add generated fleets of these families.
     planes
@@ -67,6 +77,14 @@ def sweep(
         A number is a count of seeds from 0; the default is 1. A list, or text such as "10-19", names them.
     sigma
         Values for the noise of the families that have one, such as "0.1,0.5" or "0.1:1:0.001".
+    repeats
+        Run each row so many times, if it is of your own method or rounding, or of a sample.
+    orders
+        Add the column "dropout_order".
+    rerun
+        The labels of methods whose rows in `run_dir` are run again.
+    wide
+        Give the `summary` a column for each method and eps.
     summary
         Also write the table's `summary` here, as .csv, .md or .tex.
     read_options
@@ -77,6 +95,7 @@ def sweep(
     pyarrow.Table
         One row for each fleet and method, and for the scheme each eps. If a fleet cannot be read, or a method
         fails on it, the row has an "error". docs/reference/formats.md describes the columns.
+        The metadata's "reused" says how many rows of each method the run folder already had.
 
     Raises
     ------
@@ -98,10 +117,17 @@ def sweep(
         "planes": planes,
     }
     arguments |= {"seeds": seeds, "sigma": sigma, "read_options": read_options, **options}
+    arguments |= {"repeats": repeats if repeats != 1 else None, "orders": orders or None}
     for name, (_, option) in keywords_of(ReleasedOptions).items():
         if arguments[name] == option.default:
             del arguments[name]
-    variants = variants_of(choose_methods(method), [] if eps is None else listed(eps), options)
+    variants = variants_of(choose_methods(method), [] if eps is None else listed(eps), options, repeats)
+    variants = [
+        replace(each, settings=replace(each.settings, keeps_the_order=bool(orders))) for each in variants
+    ]
+    again = _labels_to_rerun(rerun, variants)
+    if wide and summary is None:
+        raise InputError("`wide`: is a form of the `summary`, so give that too.")
     reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
     if options["guesses"] is not None:
         check_writable(options["guesses"])
@@ -111,14 +137,16 @@ def sweep(
     entries[:0] = [] if fleets is None else given_entries(fleets, reading)
     if not entries:
         raise InputError("a sweep needs a fleet or `family`.")
+    if len(entries) * len(variants) > MOST_ROWS:
+        raise InputError(f"the sweep would have more than {MOST_ROWS:,} rows.")
     resources = resources_of(options["workers"], options["address"], options["run_dir"])
 
     def run(stop: threading.Event, tell: Callback) -> pa.Table:
-        table, failure = _fill_table(entries, variants, options, resources, Clock(None, stop), tell)
+        table, failure = _fill_table(entries, variants, again, options, resources, Clock(None, stop), tell)
         table = with_provenance(table, call_in_words("sweep", arguments))
         if summary is not None:
             try:
-                write_summary(table, summary)
+                write_summary(table, beside_if_there(summary) if stop.is_set() else summary, wide=wide)
             except RunError as error:
                 failure = failure or error
         if failure:
@@ -128,26 +156,44 @@ def sweep(
     return watched(run, watch)
 
 
-def _identity(options: RunOptions) -> dict[str, Any]:
-    """What a grown sweep must share with the first. Its fleets, methods and eps may change."""
-    identity = scheme_settings("1/2", options).identity()
+def _labels_to_rerun(rerun: str | Iterable[str], variants: list[Variant]) -> set[str]:
+    labels = {each.label for each in variants}
+    texts = [rerun] if isinstance(rerun, str) else rerun or ()
+    again = {label for text in texts for label in ([text] if text in labels else split_at_commas(text))}
+    if unknown := again - labels:
+        raise InputError(
+            f"`rerun`: {min(unknown)!r} is none of this sweep's methods: {', '.join(sorted(labels))}."
+        )
+    return again
+
+
+def _identity(options: Any) -> dict[str, Any]:
+    """What a grown sweep must share with the first. Its fleets, methods and eps may change.
+
+    So may a rounding of the user's own, whose rows are kept apart by its digest.
+    """
+    settings = scheme_settings("1/2", options)
+    identity = settings.identity() | ({"--rounding": "own"} if settings.rounding.runner else {})
     return {"command": "sweep"} | {key: value for key, value in identity.items() if key != "--eps"}
 
 
 def _fill_table(
     entries: list[Entry],
     variants: list[Variant],
+    rerun: set[str],
     options: RunOptions,
     resources: Resources,
     clock: Clock,
     tell: Callback,
 ) -> tuple[pa.Table, RunError | None]:
-    guesses = options["guesses"]
+    guesses, failure = options["guesses"], None
     with ExitStack() as stack:
-        for runner in filter(None, (variant.runner for variant in variants)):
-            stack.callback(runner.close)
-            runner.load(clock.stop)
+        for variant in variants:
+            if runner := variant.user_code:
+                stack.callback(runner.close)
+                runner.load(clock.stop, "method" if variant.runner else "rounding")
         # Numba loads here, so that importing the package stays quick.
+        from refuel_dist.ptas.search.guess_log import write_guesses
         from refuel_dist.studies.sweep.run import SweepRun
         from refuel_dist.studies.sweep.worklist import Worklist
 
@@ -155,13 +201,12 @@ def _fill_table(
         worklist = Worklist(entries, variants, optimum_variant(variants, options), engine.folder)
         stack.callback(worklist.close)
         try:
-            worklist.take_up_the_folder()
+            worklist.take_up_the_folder(rerun)
             SweepRun(worklist, engine, clock, engine.noting(tell)).fill()
             if guesses is not None:
-                from refuel_dist.ptas.search.guess_log import write_guesses
-
-                write_guesses(guesses, worklist.logs(), scheme_settings("1/2", options).search)
+                is_lesser = clock.stop.is_set() and resources.run_dir is None
+                write_guesses(beside_if_there(guesses) if is_lesser else guesses, worklist.logs())
+            engine.note_the_end("interrupted" if clock.stop.is_set() else "done")
         except RunError as error:
-            return worklist.table(), error
-        engine.note_the_end("interrupted" if clock.stop.is_set() else "done")
-    return worklist.table(), None
+            failure = error
+    return worklist.table().replace_schema_metadata({"reused": json.dumps(worklist.reused)}), failure

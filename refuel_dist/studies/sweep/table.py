@@ -56,7 +56,6 @@ SCHEMA = pa.schema(
         "version": _TEXT,
         "method_digest": _TEXT,
         "order_only": _FLAG,
-        "sample_seed": _WHOLE,
         "best_order": _FLAG,
         "prune": _FLAG,
         "split": _TEXT,
@@ -65,8 +64,13 @@ SCHEMA = pa.schema(
         "time_limit": _REAL,
         "memory_limit": _REAL,
         "search": _TEXT,
+        "rounding": _TEXT,
+        "sample_seed": _WHOLE,
+        "repeat": _WHOLE,
+        "reads_digest": _TEXT,
     }
 )
+WITH_ORDERS = SCHEMA.append(pa.field("dropout_order", pa.list_(_TEXT)))
 COLUMNS = frozenset(SCHEMA.names)
 
 

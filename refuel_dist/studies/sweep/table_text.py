@@ -1,4 +1,4 @@
-"""A sweep's summary for people: its cells as text, and as a Markdown or a LaTeX table. Names stay text."""
+"""A sweep's summary for people: its cells as text, and as a Markdown table. Names stay text."""
 
 from __future__ import annotations
 
@@ -12,26 +12,15 @@ TEXT_COLUMNS = ("group", "method")
 UNPROVED_NOTE = "* against the best order known, which is not proved optimal"
 RATIO_DIGITS = 5
 
-LATEX_ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r'\texttt{"}',
-    "'": r"\textquotesingle{}",
-    "`": r"\textasciigrave{}",
-    "-": "{-}",  # Two would make a dash.
-    "[": "{[}",  # At the start of a row, these two would belong to the line break before it.
-    "*": "{*}",
-}
+FAILED_NOTE = "† without the rows that failed or were not run"
 
 
 class Cells(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     note: str
+    best: frozenset[tuple[int, int]] = frozenset()
+    """The rows and columns of the cells that are set in bold."""
 
 
 def cells_of(lines: list[Row]) -> Cells:
@@ -45,11 +34,8 @@ def cells_of(lines: list[Row]) -> Cells:
 
 
 def _cells(line: Row) -> dict[str, str]:
-    mark = "*" if line["optimum_proved"] < line["rows"] - line["errors"] else ""
-
     def ratio(name: str) -> str:
-        """Rounded down, but for the last digits of an optimum: only an optimal order shows as 1."""
-        return "" if line[name] is None else rounded_down(min(1.0, line[name] + 1e-9), RATIO_DIGITS) + mark
+        return "" if line[name] is None else _ratio(line[name]) + _mark(line)
 
     def count(name: str) -> str:
         return "" if line[name] is None else f"{line[name]:,}"
@@ -60,7 +46,9 @@ def _cells(line: Row) -> dict[str, str]:
         "eps": as_fraction(line["eps"]) if line["eps"] else "",
         "rows": count("rows"),
         "errors": count("errors") if line["errors"] else "",
+        "not run": count("not_run") if line["not_run"] else "",
         "mean ratio": ratio("mean_ratio"),
+        "std ratio": "" if line["std_ratio"] is None else f"{line['std_ratio']:.{RATIO_DIGITS}f}",
         "median ratio": ratio("median_ratio"),
         "worst ratio": ratio("worst_ratio"),
         "optimal": count("optimal"),
@@ -70,27 +58,57 @@ def _cells(line: Row) -> dict[str, str]:
     }
 
 
-def as_markdown(lines: list[Row]) -> str:
+def wide_cells_of(lines: list[Row]) -> Cells:
+    """A mean that leaves rows out is not compared with the others."""
+    by_group: dict[str, dict[str, Row]] = {}
+    for line in lines:
+        name = printable(line["method"]) + (f", eps {as_fraction(line['eps'])}" if line["eps"] else "")
+        by_group.setdefault(printable(line["group"]), {})[name] = line
+    names = list(dict.fromkeys(name for own in by_group.values() for name in own))
+    rows, best = [], set()
+    for k, (group, own) in enumerate(by_group.items()):
+        rows.append([group, *(_mean_and_deviation(own[name]) if name in own else "" for name in names)])
+        whole = {name: _ratio(line["mean_ratio"]) for name, line in own.items() if not _rows_left_out(line)}
+        best |= {(k, 1 + names.index(name)) for name, mean in whole.items() if mean == max(whole.values())}
+    notes = [
+        note
+        for note in (UNPROVED_NOTE, FAILED_NOTE)
+        if any(note[0] in cell for row in rows for cell in row[1:])
+    ]
+    return Cells(["group", *names], rows, "; ".join(notes), frozenset(best))
+
+
+def _rows_left_out(line: Row) -> int:
+    return line["errors"] + line["not_run"]
+
+
+def _mark(line: Row) -> str:
+    return "*" if line["optimum_proved"] < line["rows"] - _rows_left_out(line) else ""
+
+
+def _ratio(ratio: float) -> str:
+    """Round down, but for the last digits of an optimum: only an optimal order shows as 1."""
+    return rounded_down(min(1.0, ratio + 1e-9), RATIO_DIGITS)
+
+
+def _mean_and_deviation(line: Row) -> str:
+    if line["mean_ratio"] is None:
+        return "none†"
+    deviation = "" if line["std_ratio"] is None else f" ± {line['std_ratio']:.{RATIO_DIGITS}f}"
+    return _ratio(line["mean_ratio"]) + deviation + _mark(line) + "†" * (_rows_left_out(line) > 0)
+
+
+def as_markdown(cells: Cells) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", text)
 
-    header, rows, note = cells_of(lines)
-    rule = ["---" if name in TEXT_COLUMNS else "---:" for name in header]
-    table = "".join(f"| {' | '.join(map(escaped, row))} |\n" for row in (header, rule, *rows))
-    return f"{table}\n{escaped(note)}\n" if note else table
-
-
-def as_latex(lines: list[Row]) -> str:
-    """A `tabular` that needs no package."""
-
-    def line_of(cells: list[str]) -> str:
-        return " & ".join(cell.translate(str.maketrans(LATEX_ESCAPES)) for cell in cells) + r" \\"
-
-    header, rows, note = cells_of(lines)
-    alignment = "".join("l" if name in TEXT_COLUMNS else "r" for name in header)
-    split_header = [name.rpartition(" ") for name in header]
-    header_lines = [line_of([words[k] for words in split_header]) for k in (0, 2)]
-    body = [r"\hline", *header_lines, r"\hline", *map(line_of, rows), r"\hline"]
-    if note:
-        body.append(rf"\multicolumn{{{len(header)}}}{{l}}{{\footnotesize {note}}} \\")
-    return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}", ""])
+    rule = ["---" if name in TEXT_COLUMNS else "---:" for name in cells.header]
+    body = [
+        [
+            f"**{escaped(cell)}**" if (k, column) in cells.best else escaped(cell)
+            for column, cell in enumerate(row)
+        ]
+        for k, row in enumerate(cells.rows)
+    ]
+    table = "".join(f"| {' | '.join(row)} |\n" for row in (list(map(escaped, cells.header)), rule, *body))
+    return f"{table}\n{escaped(cells.note)}\n" if cells.note else table

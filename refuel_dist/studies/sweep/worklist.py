@@ -5,18 +5,22 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
 import pyarrow as pa
 
+from refuel_dist.ptas.search.guess_log import Spool
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import Cell, is_final, key_of
 from refuel_dist.studies.sweep.rows import RowMaker
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.studies.sweep.store import RowStore
-from refuel_dist.studies.sweep.table import SCHEMA
+from refuel_dist.studies.sweep.table import SCHEMA, WITH_ORDERS
 from refuel_dist.studies.sweep.variants import Variant
+from refuel_dist.support.text import encodable
 
 ROWS_PER_BATCH = 10_000
 
@@ -28,26 +32,56 @@ class Worklist:
         self._entries, self._variants, self._optimum, self._folder = entries, variants, optimum, folder
         self._store = RowStore(folder)
         self._records: dict[str, Record] = {}
-        self._rows_by_cell = Counter(
-            key_of(entry, each) for entry in entries if entry.key for each in variants
-        )
+        self._rows_by_cell = Counter[str]()
         self._seconds: dict[str, list[float]] = defaultdict(list)
         """By variant: what its finished cells took."""
         self._with_files = {_prefix_of(path) for path in folder.iterdir()} if folder else set()
-        self.rows, self.rows_done = self._rows_by_cell.total(), 0
+        self.rows, self.rows_done = sum(bool(entry.key) for entry in entries) * len(variants), 0
         self.waiting: list[Cell] = []
+        self.reused = dict.fromkeys((each.label for each in variants), 0)
+        """By label: the rows that the folder already had."""
 
-    def take_up_the_folder(self) -> None:
+    def take_up_the_folder(self, rerun: Collection[str] = ()) -> None:
+        """The stored rows of the methods with these labels are given up, as are those that may be stale."""
         self._store.check_fleets(self._entries)
+        self._give_up_stale_rows(rerun)
+        entries = [entry for entry in self._entries if entry.key]
+        self._rows_by_cell.update(key_of(entry, each) for entry in entries for each in self._variants)
         distinct_variants = {each.key: each for each in (self._optimum, *self._variants)}.values()
-        for entry in {entry.key: entry for entry in self._entries if entry.key}.values():
+        for entry in {entry.key: entry for entry in entries}.values():
             for variant in distinct_variants:
                 self._take_up(entry, variant)
+        for variant in self._variants:
+            self.reused[variant.label] += sum(key_of(entry, variant) in self._records for entry in entries)
+
+    def _give_up_stale_rows(self, rerun: Collection[str]) -> None:
+        store, again = self._store, {each.method_key for each in self._variants if each.label in rerun}
+        for method, variant in {each.method_key: each for each in self._variants}.items():
+            runner = variant.user_code
+            if method in again or (runner and store.is_stale(method, runner)):
+                store.give_up(method)
+            if runner:
+                store.note_reads(method, runner, runner.reads)
+        self._optimum, *self._variants = (
+            replace(each, generation=store.generations[each.method_key])
+            for each in (self._optimum, *self._variants)
+        )
+
+    def _released_record(self, entry: Entry, variant: Variant) -> Record | None:
+        """Releases kept a user's method under its digest alone, so two with one digest shared their rows."""
+        if variant.runner is None:
+            return self._store.released.record(entry, variant)
+        digest = variant.runner.method.digest
+        record = self._store.records.get(f"{entry.key} user {digest}")
+        if record is None or variant.generation or variant.repeat:
+            return None
+        alike = {each.label for each in self._variants if each.runner and each.runner.method.digest == digest}
+        return record if len(alike) == 1 else None
 
     def _take_up(self, entry: Entry, variant: Variant) -> None:
         key, released = key_of(entry, variant), self._store.released
         record = self._store.records.get(key)
-        if record is None and (record := released.record(entry, variant)):
+        if record is None and (record := self._released_record(entry, variant)):
             self._store.save(key, record)
         if record and is_final(record, variant.settings):
             self._note(key, record)
@@ -75,6 +109,8 @@ class Worklist:
 
     def finish(self, cell: Cell, record: Record) -> None:
         """A failure is tried again by the next run, unless it was for lack of time."""
+        if (reads := record.pop("reads", None)) and cell.variant.user_code:
+            self._store.note_reads(cell.variant.method_key, cell.variant.user_code, reads)
         self._note(cell.key, record)
         has_failed = record.get("error") and not record.get("has_timed_out")
         if has_failed or record["status"] == "interrupted":
@@ -88,39 +124,45 @@ class Worklist:
     def close(self) -> None:
         self._store.close()
 
-    def logs(self) -> list[tuple[str | None, float, list[tuple[Path, int]]]]:
-        """List the scheme's rows, each as its fleet, its eps, and the spool files of its guesses."""
-        folder, logs = self._folder or Path(), []
+    def logs(self) -> Iterator[Spool]:
+        """Go through the scheme's rows, each with the spool files of its guesses."""
         for entry in self._entries:
             for variant in filter(lambda each: each.is_scheme, self._variants):
                 files = self._records.get(key_of(entry, variant), {}).get("logs", [])
-                logs.append(
-                    (
-                        entry.name,
-                        variant.settings.eps_value or 0.0,
-                        [(folder / name, size) for name, size in files],
-                    )
+                logs = [((self._folder or Path()) / name, size) for name, size in files]
+                yield Spool(
+                    variant.settings, logs, encodable(entry.name), encodable(variant.label), variant.repeat
                 )
-        return list(logs)
 
     def table(self) -> pa.Table:
-        maker = RowMaker(self._variants, self._optimum, self._records)
+        maker = RowMaker(self._variants, self._optimum, self._records, self._store.reads)
+        schema = WITH_ORDERS if self._variants[0].settings.keeps_the_order else SCHEMA
         step = max(1, ROWS_PER_BATCH // len(self._variants))
         batches = []
         for first in range(0, len(self._entries), step):
             rows = [row for entry in self._entries[first : first + step] for row in maker.rows_of(entry)]
-            batches.append(_batch_of(rows))
-        return pa.Table.from_batches(batches, SCHEMA)
+            batches.append(_batch_of(rows, schema))
+        return pa.Table.from_batches(batches, schema)
 
 
-def _batch_of(rows: list[Record]) -> pa.RecordBatch:
+def _batch_of(rows: list[Record], schema: pa.Schema) -> pa.RecordBatch:
     """Most columns are the scheme's, and are not worth a look at each row if no row has them."""
     present = set().union(*rows)
-    filled = pa.array(rows, pa.struct([field for field in SCHEMA if field.name in present]))
+    kind = pa.struct([field for field in schema if field.name in present])
+    try:
+        filled = pa.array(rows, kind)
+    except UnicodeError:  # A file's name need not be UTF-8.
+        filled = pa.array([{name: _encodable(value) for name, value in row.items()} for row in rows], kind)
     columns = [
-        filled.field(each.name) if each.name in present else pa.nulls(len(rows), each.type) for each in SCHEMA
+        filled.field(each.name) if each.name in present else pa.nulls(len(rows), each.type) for each in schema
     ]
-    return pa.RecordBatch.from_arrays(columns, schema=SCHEMA)
+    return pa.RecordBatch.from_arrays(columns, schema=schema)
+
+
+def _encodable(value: object) -> object:
+    if isinstance(value, list):
+        return list(map(_encodable, value))
+    return encodable(value) if isinstance(value, str) else value
 
 
 def _prefix_of(path: Path) -> str:

@@ -17,9 +17,9 @@ from refuel_dist.methods import METHODS
 from refuel_dist.model.planes import Planes
 from refuel_dist.result import Result
 from refuel_dist.settings import Settings
-from refuel_dist.studies.user_methods.runner import MethodFailed, Runner
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
+from refuel_dist.user_methods.runner import MethodFailed, Runner
 
 CALL_SECONDS = 10.0
 """For a user's method on one fleet."""

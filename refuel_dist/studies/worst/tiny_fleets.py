@@ -17,7 +17,7 @@ MOST_PLANES, MOST_WORK = 8, 400_000
 def best_distance(planes: Planes, settings: Settings) -> float | None:
     """Find the best order's distance; None if the fleet has too many guesses to solve them all."""
     assert settings.eps is not None
-    if len(planes.rates) > MOST_PLANES:
+    if len(planes.rates) > MOST_PLANES or not settings.rounding.is_the_default:
         return None
     grid = grid_for(settings.eps)
     blocks = blocks_of(planes, grid, settings.split)

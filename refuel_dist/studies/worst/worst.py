@@ -10,11 +10,12 @@ from typing import Unpack
 
 from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
 from refuel_dist.engine.launch import launch, resources_of
-from refuel_dist.errors import InputError, check_positive
+from refuel_dist.errors import InputError, check_positive, choice
 from refuel_dist.options import ObjectiveOptions, ResourceOptions
 from refuel_dist.progress import Callback
+from refuel_dist.roundings import BUILT_IN
 from refuel_dist.settings import DEFAULT_SECONDS, Eps, SearchKind, settings_of
-from refuel_dist.studies.user_methods.choice import Methods, choose_methods
+from refuel_dist.studies.choice import Methods, checked_options, choose_methods
 from refuel_dist.studies.worst.finding import WorstFleet
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.keywords import takes_options
@@ -88,26 +89,22 @@ def worst(
         raise InputError("`eps`: the scheme needs one, such as 1/2, and no other `method` takes one.")
     _check_numbers(planes, seed, max_fleets, time_limit)
     watch, rest = watch_and_rest(options)
-    settings = settings_of(
-        method=chosen.name or "greedy",
-        eps=eps,
-        default_search=SearchKind.BEST,
-        split=split,
-        polish=polish,
-        **rest,
-    )
+    own = checked_options(chosen, ("split", "polish", "rounding") if chosen.name == "ptas" else ("polish",))
+    if choice("rounding", own.get("rounding", "sorted"), BUILT_IN) != "sorted":
+        own["search"] = "every"  # The search for the best order holds only for the default.
+    rest |= {"split": split, "polish": polish} | own
+    settings = settings_of(method=chosen.name or "greedy", eps=eps, default_search=SearchKind.BEST, **rest)
     if settings.objective.base and not BASES[0] <= settings.objective.base <= BASES[1]:
         raise InputError(f"`base_consumption`: must be 0, or lie between {BASES[0]:g} and {BASES[1]:g}.")
     resources = resources_of(options["workers"], options["address"], options["run_dir"])
     identity = {"command": "worst", "--planes": int(planes), "--seed": int(seed)} | settings.identity()
-    if chosen.runner:
-        identity["--method"] = chosen.runner.method.digest
 
     def run(stop: threading.Event, tell: Callback) -> WorstFleet:
         with ExitStack() as stack:
             if chosen.runner:
                 stack.callback(chosen.runner.close)
                 chosen.runner.load(stop)
+                identity["--method"] = chosen.runner.method.digest
             # Numba loads here, so that importing the package stays quick.
             from refuel_dist.studies.worst.judge import Judge
             from refuel_dist.studies.worst.run import WorstRun

@@ -8,7 +8,7 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.ptas.estimate import counted_size
 from refuel_dist.ptas.every.best_so_far import EveryAdvice
 from refuel_dist.ptas.every.job import EveryJob
-from refuel_dist.ptas.guess import no_guess
+from refuel_dist.ptas.guess import NO_GUESS
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.space.cuts import equal_ranges
 from refuel_dist.ptas.space.repeats import empty_repeat_check, is_first_of_its_guess
@@ -29,7 +29,7 @@ def case(seed):
 
 def job_of(planes, grid):
     problem = problem_of(planes, grid)
-    problem._first_guesses[0] = no_guess(problem.items(0))
+    problem._first_guesses[0] = NO_GUESS
     return EveryJob(problem, logs=True)
 
 
@@ -57,7 +57,7 @@ def count_plainly(items, path, repeats):
 
 
 @pytest.mark.parametrize("seed", range(70))
-def test_the_shortcuts_lose_no_guess_and_equal_ranges_have_each_once(seed):
+def test_the_shortcuts_lose_NO_GUESS_and_equal_ranges_have_each_once(seed):
     job = job_of(*case(seed))
     items, whole = job.problem.items(0), guesses_in(job, Range(0))
     size, path = counted_size(items, 20, Clock().stop), root_path(items)

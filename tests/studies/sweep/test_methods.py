@@ -9,7 +9,7 @@ import pytest
 
 from refuel_dist import InputError, generate, solve, sweep
 from refuel_dist.fleet import planes_of
-from refuel_dist.studies.user_methods.user_method import method_of_function
+from refuel_dist.user_methods.user_method import method_of_function
 from tests import oracles
 from tests.processes import python, refuel
 
@@ -126,7 +126,7 @@ def test_a_method_runs_on_workers_after_its_files_are_gone_and_prints_into_no_ta
 
 
 CELL = """
-from refuel_dist.studies.user_methods.user_method import method_of_function
+from refuel_dist.user_methods.user_method import method_of_function
 {padding}
 WORDS = {{"a", "b", "c"}}
 class Rule:

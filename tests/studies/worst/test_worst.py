@@ -13,7 +13,7 @@ from refuel_dist.fleet import planes_of
 from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.settings import settings_of
-from refuel_dist.studies.user_methods.choice import choose_methods
+from refuel_dist.studies.choice import choose_methods
 from refuel_dist.studies.worst.judge import Judge
 from refuel_dist.studies.worst.simplifier import Simplifier
 from refuel_dist.studies.worst.tiny_fleets import best_distance

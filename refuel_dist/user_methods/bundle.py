@@ -15,7 +15,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,11 +33,12 @@ class ModuleSource(NamedTuple):
 @cache
 def _installed_folders() -> list[Path]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages(), str(Path(__file__).parents[2])]
+    folders += [*site.getsitepackages(), site.getusersitepackages(), str(Path(__file__).parents[1])]
     return [Path(folder).resolve() for folder in folders]
 
 
-def _is_own(path: str) -> bool:
+@lru_cache(4096)
+def is_own(path: str) -> bool:
     """Clusters often put further packages on PYTHONPATH, in folders with the usual names."""
     resolved = Path(path).resolve()
     is_a_package = not {"site-packages", "dist-packages"}.isdisjoint(resolved.parts)
@@ -67,6 +68,16 @@ class Bundle:
     modules: dict[str, ModuleSource] = field(default_factory=dict)
     folder: str = field(default_factory=os.getcwd)
     """The driver's. A node that has it too runs the method there."""
+    spares: dict[str, ModuleSource] = field(default_factory=dict)
+    """Modules that the method finds in a way of its own. They serve a node on which that way fails."""
+
+    def add_spares(self, files: dict[str, str]) -> None:
+        for name, path in files.items():
+            with contextlib.suppress(OSError):
+                if path.endswith(".py"):
+                    self.spares[name] = ModuleSource(
+                        path, Path(path).read_bytes(), Path(path).name == "__init__.py"
+                    )
 
     def add_file(self, name: str, path: str) -> None:
         content, is_package = Path(path).read_bytes(), Path(path).name == "__init__.py"
@@ -89,9 +100,9 @@ class Bundle:
         spec = PathFinder.find_spec(last_part, folders)
         if spec is None:
             return []
-        own_folders = list(filter(_is_own, _folders_of(spec, folders)))
+        own_folders = list(filter(is_own, _folders_of(spec, folders)))
         if name not in self.modules:
-            if spec.origin and spec.origin.endswith(".py") and _is_own(spec.origin):
+            if spec.origin and spec.origin.endswith(".py") and is_own(spec.origin):
                 self.add_file(name, spec.origin)
             elif spec.origin is None and own_folders and name != "refuel_dist":  # It has no __init__.py.
                 self.modules[name] = ModuleSource(str(Path(own_folders[0], "__init__.py")), b"", True)
@@ -105,6 +116,7 @@ class Bundle:
         folders = [folder for folder in self.search_path if folder not in sys.path]
         sys.path += [folder for folder in folders if not others_can_write(folder)]
         sys.meta_path.append(_OwnFiles([folder for folder in folders if others_can_write(folder)]))
+        sys.meta_path.append(Bundle([], self.spares))
 
     def find_spec(self, name: str, _path: Sequence[str] | None, _target: Any = None) -> ModuleSpec | None:
         if (source := self.modules.get(name)) is None:

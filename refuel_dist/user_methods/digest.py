@@ -108,4 +108,11 @@ class _Describer(cloudpickle.Pickler):
         self.modules |= {each.argval for each in instructions if each.opname == "IMPORT_NAME"}
         names = {each.argval for each in instructions if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         used = [(name, function.__globals__[name]) for name in sorted(names & function.__globals__.keys())]
-        return [function.__code__, function.__defaults__, function.__kwdefaults__, function.__closure__, used]
+        parts = [
+            function.__code__,
+            function.__defaults__,
+            function.__kwdefaults__,
+            function.__closure__,
+            used,
+        ]
+        return [*parts, vars(function)] if vars(function) else parts

@@ -7,13 +7,16 @@ import os
 import pickle
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from refuel_dist.errors import InputError
-from refuel_dist.studies.user_methods.bundle import Bundle
+from refuel_dist.user_methods.bundle import Bundle
+
+if TYPE_CHECKING:
+    from refuel_dist.user_methods.module_state import ModuleState
 
 FILE_MODULE = "refuel_user_method"
 """The name of a file's module, if its own name is taken or is no identifier."""
@@ -26,17 +29,34 @@ class UserMethod:
     function: str | bytes
     """MODULE:FUNCTION, or a pickle."""
     digest: str
-    """Changes with the function, and with any of the user's own modules that it imports."""
+    """Changes with the function, its keywords, and any of the user's own modules that it imports."""
+    state: ModuleState | None = None
+    """For a function that the caller holds."""
+    keywords: dict[str, Any] = field(default_factory=dict)
 
-    def load(self) -> Callable[..., Any]:
-        """This runs the user's code, so only the method's own process calls it."""
+    def load(self) -> tuple[Callable[..., Any], str]:
+        """Return the function, and a digest of what the caller had changed in its modules.
+
+        This runs the user's code, so only the method's own process calls it.
+        """
         self.bundle.install()
+        changes = ""
+        if self.state:
+            from refuel_dist.user_methods.module_state import restore
+
+            changes = restore(self.state)
         function = (
             resolve_name(self.function) if isinstance(self.function, str) else pickle.loads(self.function)
         )
         if not callable(function):
             raise TypeError(f"it is a {type(function).__name__}, and no function")
-        return function
+        return function, changes
+
+    def changed_by(self, changes: object) -> UserMethod:
+        return replace(self, digest=hashlib.sha256(repr((self.digest, changes)).encode()).hexdigest()[:16])
+
+    def with_keywords(self, keywords: dict[str, Any]) -> UserMethod:
+        return replace(self.changed_by(sorted(keywords.items())), keywords=keywords) if keywords else self
 
 
 def _search_path(*first: str) -> list[str]:
@@ -52,7 +72,7 @@ def _digest(own: bytes, bundle: Bundle) -> str:
     return hashlib.sha256(repr((own, sources)).encode()).hexdigest()[:16]
 
 
-def method_named(label: str, location: str) -> UserMethod:
+def method_named(label: str, location: str, option: str = "method") -> UserMethod:
     """`location` is FILE.py:FUNCTION or MODULE:FUNCTION."""
     module, _, name = location.rpartition(":")
     if not module.endswith(".py"):
@@ -67,7 +87,7 @@ def method_named(label: str, location: str) -> UserMethod:
     try:
         bundle.add_file(module, str(path))
     except OSError as error:
-        raise InputError(f"`method`: {error.filename} cannot be read ({error.strerror}).") from None
+        raise InputError(f"`{option}`: {error.filename} cannot be read ({error.strerror}).") from None
     return UserMethod(label, bundle, f"{module}:{name}", _digest(name.encode(), bundle))
 
 
@@ -80,18 +100,20 @@ def _installed_source(module: str) -> bytes:
     return next((file.read_bytes() for file in files if file.is_file()), b"")
 
 
-def method_of_function(label: str, function: Callable[..., Any]) -> UserMethod:
+def method_of_function(label: str, function: Callable[..., Any], option: str = "method") -> UserMethod:
     import cloudpickle
 
-    from refuel_dist.studies.user_methods.digest import describe
+    from refuel_dist.user_methods.digest import describe
+    from refuel_dist.user_methods.module_state import state_of
 
     try:
         pickled, description = cloudpickle.dumps(function), describe(function)
     except Exception as error:
-        raise InputError(f"`method`: {label!r} cannot be sent to another process ({error}).") from None
+        raise InputError(f"`{option}`: {label!r} cannot be sent to another process ({error}).") from None
     bundle = Bundle(_search_path(*filter(None, map(_root_of, sorted(description.modules)))))
     bundle.add(sorted(description.modules))
-    return UserMethod(label, bundle, pickled, _digest(description.digest, bundle))
+    digest = _digest(description.digest, bundle)
+    return UserMethod(label, bundle, pickled, digest, state_of(bundle.modules))
 
 
 def _root_of(module: str) -> str | None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from refuel_dist.errors import InputError
 from refuel_dist.methods import METHODS
-from refuel_dist.studies.user_methods.runner import Runner
-from refuel_dist.studies.user_methods.user_method import method_named, method_of_function
+from refuel_dist.studies.method_text import name_and_keywords, split_at_commas
+from refuel_dist.user_methods.runner import Runner
+from refuel_dist.user_methods.user_method import method_named, method_of_function
 
 OneMethod = str | Callable[..., Any]
 Methods = OneMethod | Mapping[str, OneMethod] | Iterable[OneMethod | Mapping[str, OneMethod]]
@@ -20,6 +21,8 @@ class Chosen(NamedTuple):
     """In the table of our methods."""
     runner: Runner | None
     """For a user's method."""
+    options: Mapping[str, Any] = {}
+    """For one of ours."""
 
 
 def choose_methods(methods: Methods) -> list[Chosen]:
@@ -36,7 +39,7 @@ def choose_methods(methods: Methods) -> list[Chosen]:
 
 def _labelled(methods: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(methods, str):
-        yield from ((each.strip(), each.strip()) for each in methods.split(","))
+        yield from ((each.strip(), each.strip()) for each in split_at_commas(methods))
     elif isinstance(methods, Mapping):
         yield from ((str(label), method) for label, method in methods.items())
     elif isinstance(methods, Iterable) and not callable(methods):
@@ -51,11 +54,23 @@ def _chosen(label: str, method: Any) -> Chosen:
         raise InputError(f"`method`: {label!r} is the name of one of ours; give yours another label.")
     if callable(method):
         return Chosen(label, None, Runner(method_of_function(label, method)))
-    if isinstance(method, str) and method in METHODS:
-        return Chosen(label, method, None)
-    if isinstance(method, str) and all(method.rpartition(":")):
-        return Chosen(label, None, Runner(method_named(label, method)))
+    name, keywords = name_and_keywords(method) if isinstance(method, str) else ("", {})
+    if name in METHODS:
+        return Chosen(label, name, None, keywords)
+    if all(name.rpartition(":")):
+        return Chosen(label, None, Runner(method_named(label, name).with_keywords(keywords)))
     raise InputError(
         f"`method`: {method!r} is unknown; choose from {', '.join(METHODS)}, "
         "or give FILE.py:FUNCTION or MODULE:FUNCTION."
     )
+
+
+def checked_options(chosen: Chosen, known: Collection[str]) -> dict[str, Any]:
+    """Give the options in a method's brackets, if they are all among those known."""
+    for name, value in chosen.options.items():
+        if name not in known:
+            offer = f"choose from {', '.join(known)}" if known else "it takes none here"
+            raise InputError(f"`method`: {chosen.label} has no option {name!r}; {offer}.")
+        if name in ("polish", "unaided") and not isinstance(value, bool):
+            raise InputError(f"`method`: in {chosen.label}, {name} must be True or False.")
+    return dict(chosen.options)

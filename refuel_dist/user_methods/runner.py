@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import signal
 import socket
@@ -19,15 +20,18 @@ import numpy as np
 
 from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet, schedule_of
-from refuel_dist.studies.user_methods.user_method import UserMethod
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.import_path import python_path
+from refuel_dist.user_methods.reads import Read
+from refuel_dist.user_methods.user_method import UserMethod
 
-LOADING_SECONDS = 120.0
+LOADING_SECONDS, IMPORTING_SECONDS = 120.0, 2.0
+"""The most that a method may spend on loading, and what each module that a call imports may take."""
 STALE_SECONDS = 40.0
 """A process that has been idle for so long is replaced, as it is about to end itself."""
 POLL_SECONDS = 0.05
+FEW_READS = 64
 
 
 class MethodFailed(Exception):
@@ -36,6 +40,13 @@ class MethodFailed(Exception):
 
 class MethodTimedOut(MethodFailed):
     """It outlasted its time, or was stopped."""
+
+
+class Call(NamedTuple):
+    argument: object
+    planes: int
+    seconds: float
+    seed: int
 
 
 class Answer(NamedTuple):
@@ -53,7 +64,7 @@ class _Process:
                     "-P",
                     "-u",
                     "-m",
-                    "refuel_dist.studies.user_methods.child",
+                    "refuel_dist.user_methods.child",
                     str(theirs.fileno()),
                 ],
                 stdin=subprocess.DEVNULL,
@@ -67,26 +78,33 @@ class _Process:
         self.idle = Clock()
         self.kill = weakref.finalize(self, _kill, self._popen, self._channel, os.getpid())
 
-    def ask(self, question: object, clock: Clock) -> dict[str, Any]:
-        """After any failure but an exception of the method's, the process is gone."""
+    def ask(self, question: object, seconds: float, stop: threading.Event | None) -> dict[str, Any]:
+        """Wait so long for the answer, without what the process spends on importing and compiling."""
+        clock, preparing = Clock(seconds, stop), Clock(LOADING_SECONDS)
         try:
             self._channel.send(question)
-            while not self._channel.poll(min(POLL_SECONDS, clock.left())):
-                if self._popen.poll() is not None:
-                    raise EOFError
-                if clock.expired():
-                    self.kill()
-                    raise MethodTimedOut("outlasted `time_limit`")
-            answer = json.loads(self._channel.recv_bytes())
+            while "preparing" in (answer := self._next_message(clock)):
+                more = {"compiling": math.inf, "importing": IMPORTING_SECONDS, "over": 0.0}[
+                    answer["preparing"]
+                ]
+                if preparing.left() or not more:
+                    clock = Clock(seconds + min(more, preparing.left()), stop)
         except (EOFError, OSError):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._popen.wait(1.0)
             self.kill()
             raise MethodFailed(f"crashed its process ({_ending(self._popen.returncode)})") from None
         self.idle = Clock()
-        if "error" in answer:
-            raise MethodFailed(answer["error"])
         return answer
+
+    def _next_message(self, clock: Clock) -> dict[str, Any]:
+        while not self._channel.poll(min(POLL_SECONDS, clock.left())):
+            if self._popen.poll() is not None:
+                raise EOFError
+            if clock.expired():
+                self.kill()
+                raise MethodTimedOut("outlasted `time_limit`")
+        return json.loads(self._channel.recv_bytes())
 
 
 def _kill(popen: subprocess.Popen[bytes], channel: Connection, owner: int) -> None:
@@ -103,40 +121,68 @@ def _ending(code: int) -> str:
 
 
 class Runner:
-    """Keeps the method's process from one fleet to the next. A pickled runner starts its own."""
+    """Keeps the method's process from one call to the next. A pickled runner starts its own."""
 
     def __init__(self, method: UserMethod) -> None:
         self.method = method
+        self.reads: list[Read] = []
+        """All that its processes have read of the user's files."""
         self._process: _Process | None = None
+        self._has_been_loaded, self._reads_given = False, 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Runner, (self.method,)
 
-    def _loaded(self, stop: threading.Event | None) -> _Process:
-        if self._process and self._process.kill.alive and self._process.idle.elapsed() < STALE_SECONDS:
-            return self._process
+    def _ask(self, question: object, seconds: float, stop: threading.Event | None) -> dict[str, Any]:
+        assert self._process is not None
+        answer = self._process.ask(question, seconds, stop)
+        self.reads += [(path, digest) for path, digest in answer.get("reads", ())]
+        if "error" in answer:
+            raise MethodFailed(answer["error"])
+        return answer
+
+    def _start(self, stop: threading.Event | None) -> dict[str, Any]:
         self.close()
-        process = _Process()
+        self._process = _Process()
         try:
-            process.ask(self.method, Clock(LOADING_SECONDS, stop))
+            return self._ask(self.method, LOADING_SECONDS, stop)
         except MethodTimedOut:
             raise MethodFailed(f"was not loaded within {LOADING_SECONDS:.0f} s") from None
-        self._process = process
-        return process
+        except MethodFailed:
+            self.close()
+            raise
 
-    def load(self, stop: threading.Event | None = None) -> None:
-        """Raises InputError, so that a method that cannot be loaded is refused before any work is done."""
+    def load(self, stop: threading.Event | None = None, option: str = "method") -> None:
+        """Load the method once, before any work is done. Raises InputError if that fails.
+
+        Only now is its digest final, and its bundle has the modules that it finds in ways of its own.
+        """
+        if self._has_been_loaded:
+            return
         try:
-            self._loaded(stop)
+            loaded = self._start(stop)
         except MethodFailed as failure:
-            if not (stop and stop.is_set()):
-                raise InputError(f"`method`: {self.method.label} {failure}.") from None
+            if stop and stop.is_set():
+                return
+            raise InputError(f"`{option}`: {self.method.label} {failure}.") from None
+        self._has_been_loaded = True
+        self.method.bundle.add_spares(loaded["modules"])
+        if loaded["changes"]:
+            self.method = self.method.changed_by(loaded["changes"])
 
-    def run(self, fleet: Fleet, clock: Clock) -> Answer:
-        """Loading is not charged to the clock. Raises MethodFailed."""
-        seconds = clock.left()
-        answer = self._loaded(clock.stop).ask((fleet, seconds), Clock(seconds, clock.stop))
+    def run(self, fleet: Fleet, clock: Clock, seed: int = 0, argument: object = None) -> Answer:
+        """Get an order of the fleet. The function is given that, or else `argument`. Raises MethodFailed."""
+        seconds, process = clock.left(), self._process
+        if not (process and process.kill.alive and process.idle.elapsed() < STALE_SECONDS):
+            self._start(clock.stop)
+        call = Call(fleet if argument is None else argument, len(fleet), seconds, seed)
+        answer = self._ask(call, seconds, clock.stop)
         return Answer(_schedule_from(answer["order"], fleet), answer["seconds"])
+
+    def recent_reads(self) -> list[Read]:
+        """Give all the files read, while they are few. Of many, give those that were not given before."""
+        first, self._reads_given = self._reads_given if len(self.reads) > FEW_READS else 0, len(self.reads)
+        return list(dict.fromkeys(self.reads[first:]))
 
     def close(self) -> None:
         if self._process:

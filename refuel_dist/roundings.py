@@ -1,0 +1,56 @@
+"""The option `rounding`: how the solution of a guess's LP becomes an order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from refuel_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from refuel_dist.user_methods.runner import Runner
+
+BUILT_IN = ("sorted", "paper")
+
+
+@dataclass(frozen=True)
+class RoundingChoice:
+    label: str = "sorted"
+    runner: Runner | None = None
+    """For the user's own function."""
+
+    @property
+    def is_the_default(self) -> bool:
+        return self.runner is None and self.label == "sorted"
+
+    @property
+    def is_the_papers(self) -> bool:
+        return self.runner is None and self.label == "paper"
+
+    @property
+    def identity(self) -> str | None:
+        """What a resumed run must share with the first. The user's function must have been loaded."""
+        return self.runner.method.digest if self.runner else None if self.is_the_default else self.label
+
+
+SORTED = RoundingChoice()
+
+
+def rounding_of(rounding: str | Callable[..., Any] | RoundingChoice) -> RoundingChoice:
+    if isinstance(rounding, RoundingChoice):
+        return rounding
+    if isinstance(rounding, str) and rounding in BUILT_IN:
+        return RoundingChoice(rounding)
+    from refuel_dist.user_methods.runner import Runner
+    from refuel_dist.user_methods.user_method import method_named, method_of_function
+
+    if callable(rounding):
+        label = getattr(rounding, "__name__", type(rounding).__name__)
+        label = f"function {label}" if label in BUILT_IN else label
+        return RoundingChoice(label, Runner(method_of_function(label, rounding, "rounding")))
+    if isinstance(rounding, str) and all(rounding.rpartition(":")):
+        return RoundingChoice(rounding, Runner(method_named(rounding, rounding, "rounding")))
+    raise InputError(
+        f"`rounding`: {rounding!r} is unknown; choose sorted or paper, or give FILE.py:FUNCTION."
+    )
