@@ -1,5 +1,5 @@
 # AWS. Validated against Ray's schema, but never run. It starts machines that cost money until `ray down`.
-# Needs boto3 and AWS credentials here. From the root of the checkout:  ray up cluster/aws.yaml
+# Needs boto3, AWS credentials, and the image below. From the root of the checkout:  ray up cluster/aws.yaml
 cluster_name: refuel
 max_workers: 4
 idle_timeout_minutes: 5
@@ -21,7 +21,10 @@ available_node_types:
     resources: {}
     node_config:
       InstanceType: m7a.xlarge
-      ImageId: &ubuntu resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      # Fill in the region's Ubuntu 24.04. The head starts the workers, and Ray's role for it may not look that up:
+      #   aws ssm get-parameter --region us-east-1 --query Parameter.Value --output text \
+      #     --name /aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      ImageId: &ubuntu ami-FILL-IN
       BlockDeviceMappings: &disk
         - DeviceName: /dev/sda1
           Ebs: { VolumeSize: 40 }

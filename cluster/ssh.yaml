@@ -30,4 +30,4 @@ head_start_ray_commands:
 
 worker_start_ray_commands:
   - ray stop
-  - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n 65536 2>/dev/null || ulimit -n hard; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

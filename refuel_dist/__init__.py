@@ -3,6 +3,11 @@
 The names listed here are the public interface. Submodules may change from release to release.
 """
 
+import sys as _sys
+
+if _sys.platform == "win32":
+    raise ImportError("refuel-dist does not run on Windows itself; install it inside WSL.")
+
 from refuel_dist.api.check import check
 from refuel_dist.api.estimate import estimate
 from refuel_dist.api.generate import generate

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from refuel_dist.engine.slurm.allocation import allocated_cores, allocated_memory
 
+RAY_BYTES, WORKER_BYTES = 700e6, 400e6
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -36,6 +37,11 @@ def usable_cores() -> int:
         if len(quota) == 2 and all(map(str.isdecimal, quota)) and int(quota[1]):
             cores = min(cores, max(1, round(int(quota[0]) / int(quota[1]))))
     return min(cores, allocated_cores() or cores)
+
+
+def affordable_workers() -> int:
+    """Count the workers that this machine has both the cores and the memory for."""
+    return int(max(1, min(usable_cores(), (min(memory_allowed(), 1e18) - RAY_BYTES) // WORKER_BYTES)))
 
 
 def memory_allowed() -> float:

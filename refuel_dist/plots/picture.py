@@ -61,8 +61,8 @@ def _warn_of_missing_letters(figure: Figure) -> None:
         each for each in letters if not any(font.get_char_index(ord(each)) for font in fonts)
     ):
         warnings.warn(
-            f"the font lacks {' '.join(missing[:5])}{' and more' * (len(missing) > 5)}, so some names are drawn as "
-            "boxes. Add a font that has them to Matplotlib's font.family.",
+            f"the font lacks letters such as {' '.join(missing[:5])}, so some names are drawn as boxes. "
+            "Add a font that has them to Matplotlib's font.family.",
             stacklevel=4,
         )
 

@@ -7,7 +7,11 @@ the whole timeline: part p lies in bucket p // K.
 from __future__ import annotations
 
 import math
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
+from functools import lru_cache
+from itertools import accumulate, repeat
+from operator import mul
 
 import numpy as np
 
@@ -15,7 +19,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints
 
-MAX_BUCKETS = 30_000_000
+MAX_BUCKETS, FINE_POWERS = 30_000_000, 4096
 SNAP = 1e-11
 """A time this close below a boundary is on it: 0.15/0.1 must land where 1.5 does."""
 
@@ -58,12 +62,25 @@ def check_buckets(planes: Planes, grid: int) -> None:
         )
 
 
+@lru_cache(256)
+def _powers(grid: int, step: int, count: int) -> Floats:
+    """Give g^0, g^step, g^(2 step) and so on, each rounded only once."""
+    with localcontext(Context(prec=40)):
+        factor = (Decimal(grid + 1) / grid) ** step
+        return np.array(list(accumulate(repeat(factor, count - 1), mul, initial=Decimal(1))), np.float64)
+
+
 def bucket_starts(grid: int, total: float) -> Floats:
-    """The lower ends of the buckets, to a little beyond `total`."""
-    count, growth = bucket_count(grid, total), np.longdouble(grid + 1) / grid
-    # As products of two powers, since a power in extended precision is slow and there may be millions.
-    coarse, fine = np.arange(0, count, 4096), np.arange(min(count, 4096))
-    return np.concatenate([[0.0], np.outer(growth**coarse, growth**fine).ravel()[:count].astype(np.float64)])
+    """List the lower ends of the buckets, to a little beyond `total`.
+
+    There may be millions, so each is the product of a coarse power and a fine one.
+    """
+    count = bucket_count(grid, total)
+    coarse, fine = (
+        _powers(grid, FINE_POWERS, -(-count // FINE_POWERS)),
+        _powers(grid, 1, min(count, FINE_POWERS)),
+    )
+    return np.append(0.0, np.outer(coarse, fine).ravel()[:count])
 
 
 def parts_of(grid: int, lows: Floats, times: Floats) -> Ints:

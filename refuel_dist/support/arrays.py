@@ -17,8 +17,16 @@ def ints(*shape: int) -> Ints:
 
 
 def running_sum(values: Floats) -> Floats:
-    """Cumulative sums, added in extended precision so that the error does not grow with the length."""
-    return np.cumsum(values, dtype=np.longdouble).astype(np.float64)
+    """Give cumulative sums whose error does not grow with the length.
+
+    Knuth's TwoSum finds what each addition has lost, and that is added back.
+    """
+    sums = np.cumsum(values, dtype=np.float64)
+    before, after = sums[:-1], sums[1:]
+    added = after - before
+    lost = (before - (after - added)) + (values[1:] - added)
+    after += lost.cumsum()
+    return sums
 
 
 def pack(array: Array, dtype: str = "<i4") -> str:

@@ -89,7 +89,7 @@ class _Preparations:
                 self._tell()
 
     def listen_to_numba(self) -> None:
-        events: Any = sys.modules.get("numba.core.event")
+        events: Any = sys.modules.get("numba.core.event")  # Its public API for events.
         if self._listens_to_numba or not hasattr(events, "install_recorder"):
             return
         self._listens_to_numba = True

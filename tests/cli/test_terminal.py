@@ -77,6 +77,6 @@ def test_no_message_of_the_library_names_a_flag():
     for path in (ROOT / "refuel_dist").rglob("*.py"):
         if path.parent.name != "cli" and not path.match("engine/slurm/*.py"):
             lines = [
-                line for line in path.read_text().splitlines() if not re.search(r'"--[a-z-]+"[]:,}]', line)
+                line for line in path.read_text().splitlines() if not re.search(r'"--[a-z-]+"[]:,})]', line)
             ]
             assert not re.findall(r"[ \"]--[a-z{].*", re.sub(r"`.*?`", "", "\n".join(lines))), path

@@ -19,15 +19,18 @@ def send(cluster, name, search):
     cluster.ray("rsync-up", cluster.config, write_fleet(cluster.work / name, search.fleet), f"~/{name}")
 
 
-def test_ray_submit_runs_shards_on_every_node(cluster):
-    send(cluster, "scheme.csv", SCHEME)
-    cluster.ray(
-        "submit", cluster.config, SUBMIT, "--", "solve", "scheme.csv", *SCHEME.options, "-o", "out.json"
-    )
+def test_ray_submit_runs_the_readmes_first_job_on_every_node(cluster):
+    job = "solve", "refuel-dist/examples/convoy.csv", "--eps", "1/2", "--search", "every", "--unaided"
+    cluster.ray("submit", cluster.config, SUBMIT, "--", *job, "-o", "out.json")
     cluster.ray("rsync-down", cluster.config, "~/out.json", cluster.work / "out.json")
     result = json.loads((cluster.work / "out.json").read_text())
-    SCHEME.assert_undisturbed(result)
-    assert result["ptas"]["nodes"] == 3
+    expected = solve(ROOT / "examples/convoy.csv", eps="1/2", search="every", unaided=True, workers=1)
+    assert (result["dropout_order"], result["ptas"]["by_block"]) == (
+        expected.dropout_order,
+        expected.ptas.by_block,
+    )
+    nodes = {row["worker"].split(":")[0] for row in result["ptas"]["by_worker"]}
+    assert nodes == {host.name for host in (cluster.head, *cluster.workers)}
 
 
 def test_ray_submit_runs_a_sweep(cluster):

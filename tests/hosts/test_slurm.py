@@ -37,7 +37,8 @@ AuthInfo=cred_expire=5
 MpiDefault=none
 ReturnToService=2
 SlurmdTimeout=20
-NodeName=node[1-2] CPUs=4 RealMemory=8000
+NodeName=node1 CPUs=4 RealMemory=8000 Features=first
+NodeName=node2 CPUs=4 RealMemory=8000 Features=second
 PartitionName=all Nodes=ALL Default=YES State=UP
 """
 SCRIPT = ROOT / "cluster/slurm.sbatch"
@@ -170,12 +171,42 @@ def test_the_tasks_of_an_array_keep_their_own_tables(slurm):
     assert json.loads(slurm.shell("refuel summary table*.parquet --json"))[0]["rows"] == 3
 
 
-def test_shards_run_on_both_nodes_and_the_job_ends_well_when_one_is_lost(slurm):
+def cpus_offered(slurm):
+    return sorted(
+        re.search(r"\bCPU,(\d+)", " ".join(each.cmdline()))[1]
+        for each in slurm.rays()
+        if each.name() == "raylet"
+    )
+
+
+def test_an_arrays_last_task_requeues_only_itself_and_a_small_memory_gets_one_worker(slurm):
+    options = "--array 0-1 --nodes 1 --cpus-per-task 2 --mem 1G"
+    (slurm.folder / "task.sbatch").write_text(
+        SCRIPT.read_text().replace('"$@"', '"$@" "run$SLURM_ARRAY_TASK_ID"')
+    )
+    number = slurm.submit(options, "task.sbatch", "solve", *ENDLESS, "--run-dir")
+    wait_for(lambda: slurm.hosts_of("run0") and slurm.hosts_of("run1"), 200)
+    assert cpus_offered(slurm) == ["1", "1"]
+    assert slurm.job(f"{number}_1")["JobId"] == number
+    slurm.shell(f"scancel --batch --signal USR1 {number}_1")
+    wait_for(lambda: slurm.job(f"{number}_1")["Restarts"] == "1")
+    assert (slurm.job(f"{number}_0")["Restarts"], slurm.job(f"{number}_0")["JobState"]) == ("0", "RUNNING")
+    slurm.shell(f"scancel {number}")
+    wait_for(lambda: not slurm.rays())
+
+
+def test_a_job_outlives_another_node_but_not_the_one_with_its_driver(slurm):
     arguments = "scheme.csv", *SCHEME.options, "--run-dir", "losing", "-o", "losing.json"
-    number = slurm.submit("--nodes 2 --cpus-per-task 2", SCRIPT, "solve", *arguments)
+    headless = slurm.submit("--nodes 2 --constraint 'first|second' --batch second", SCRIPT, "solve", *ENDLESS)
+    wait_for(lambda: len(cpus_offered(slurm)) == 2 and "solved" in slurm.log(headless), 200)
+    assert slurm.job(headless)["BatchHost"] == "node2"
+    number = slurm.submit(
+        "--nodes 2 --cpus-per-task 2 --export ALL,REFUEL_INTERFACE=eth0", SCRIPT, "solve", *arguments
+    )
     wait_for(lambda: slurm.hosts_of("losing") == set(SLURM_NODES))
-    assert sum(",CPU,2," in " ".join(each.cmdline()).replace(" ", ",") for each in slurm.rays()) == 2
+    assert cpus_offered(slurm) == ["1", "1", "2", "2"]
     assert not (slurm.folder / "losing.json").exists()
     slurm.nodes[1].stop()
     assert slurm.ended(number) == ("COMPLETED", "0:0"), slurm.log(number)
     SCHEME.assert_undisturbed(json.loads((slurm.folder / "losing.json").read_text()))
+    assert slurm.ended(headless)[0] == "CANCELLED"

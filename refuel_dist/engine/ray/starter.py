@@ -10,7 +10,7 @@ from functools import cached_property
 from importlib import metadata
 from typing import TYPE_CHECKING
 
-from refuel_dist.engine.machine import memory_allowed, usable_cores
+from refuel_dist.engine.machine import affordable_workers, usable_cores
 from refuel_dist.errors import ClusterError
 from refuel_dist.support.clock import Clock, excuse
 from refuel_dist.support.forks import is_on_a_ray_worker
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 RAY_START_SECONDS = 4.0
 """About what a local start costs. A search that has run this long is taken to have as much again left."""
 LONGEST_START_SECONDS = 120.0
-RAY_BYTES, WORKER_BYTES = 700e6, 400e6
 FREE_CORE_SECONDS, BUSY_CORE_SECONDS = 15.0, 1.0
 """How long a first task is waited for, if the cluster says that it has a free core, and if not."""
 LOADING_SECONDS, COMPILING_SECONDS = 3.0, 300.0
@@ -64,9 +63,7 @@ class RayStarter:
         self._dashboard = address if setting != "`address`" and str(address).startswith("http") else None
         self._address = None if count == 1 or self._dashboard or has_session else address
         self._is_given = bool(self._address or self._has_session)
-        self.cores = count or int(
-            max(1, min(usable_cores(), (min(memory_allowed(), 1e18) - RAY_BYTES) // WORKER_BYTES))
-        )
+        self.cores = count or affordable_workers()
         self.may_come = self._is_given or self.cores > 1
         self.connection: RayConnection | None = None
         self.are_ready = False

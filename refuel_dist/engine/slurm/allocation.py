@@ -14,6 +14,20 @@ def job_id() -> str | None:
     return os.environ.get("SLURM_JOB_ID")
 
 
+def own_job() -> str:
+    """Name this job for `scontrol` and `scancel`. An array's last task has the id of the whole array."""
+    array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
+    return f"{array}_{task}" if array and task else job_id() or ""
+
+
+def requeue() -> bool:
+    return subprocess.run(["scontrol", "requeue", own_job()]).returncode == 0
+
+
+def cancel() -> None:
+    subprocess.run(["scancel", own_job()])
+
+
 def _number(name: str) -> int | None:
     """The first, where Slurm lists one for each node. 0 stands for no limit."""
     found = re.match(r"\d+", os.environ.get(name, ""))

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from refuel_dist.engine.slurm.allocation import job_id
+from refuel_dist.engine.slurm.allocation import job_id, requeue
 from refuel_dist.engine.slurm.time_limit import WARNING
 from refuel_dist.errors import InputError
 from refuel_dist.progress.messages import say
@@ -21,6 +21,8 @@ from refuel_dist.support.import_path import python_path
 
 JOINING_SECONDS, LEAVING_SECONDS = 120.0, 10.0
 COMMANDS_WITH_WORKERS = ("solve", "sweep", "worst")
+CPUS_FOR_EACH_TASK = ("SLURM_CPUS_PER_TASK", "SLURM_TRES_PER_TASK", "SRUN_CPUS_PER_TASK")
+"""Through one or another of these, by its release, `srun` would inherit the job's CPUs for each task."""
 
 
 def run_job(arguments: list[str]) -> int:
@@ -32,11 +34,12 @@ def run_job(arguments: list[str]) -> int:
     arguments = arguments[1:] if arguments[0] == "refuel" else arguments
     can_resume = any(each.partition("=")[0] == "--run-dir" for each in arguments)
     job = _Job()
-    with _cluster() if arguments[:1] and arguments[0] in COMMANDS_WITH_WORKERS else contextlib.nullcontext():
+    has_workers = bool(arguments) and arguments[0] in COMMANDS_WITH_WORKERS
+    with _cluster(can_resume) if has_workers else contextlib.nullcontext():
         code = job.run(arguments)
     if code == 128 + WARNING and can_resume:
         say("the job's time is nearly up; it is requeued, and will resume.")
-        if subprocess.run(["scontrol", "requeue", job_id() or ""]).returncode:
+        if not requeue():
             warnings.warn(
                 "Slurm did not requeue the job; submit the same command again to resume.", stacklevel=1
             )
@@ -68,7 +71,7 @@ class _Job:
 
 
 @contextmanager
-def _cluster() -> Iterator[None]:
+def _cluster(can_resume: bool) -> Iterator[None]:
     """While it lasts, this process's environment leads to it."""
     from refuel_dist.engine.ray.starter import lack_of_tokens
     from refuel_dist.engine.slurm.node import ray_node
@@ -76,13 +79,13 @@ def _cluster() -> Iterator[None]:
     if lack := lack_of_tokens():
         warnings.warn(f"{lack}.", stacklevel=1)
     os.environ |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    with ray_node(None) as address, _other_nodes(address):
+    with ray_node(None) as address, _other_nodes(address, can_resume):
         os.environ["RAY_ADDRESS"] = address
         yield
 
 
 @contextmanager
-def _other_nodes(head_address: str) -> Iterator[None]:
+def _other_nodes(head_address: str, can_resume: bool) -> Iterator[None]:
     from refuel_dist.engine.slurm.node import MODULE, READY
 
     others = int(os.environ.get("SLURM_JOB_NUM_NODES", 1)) - 1
@@ -95,14 +98,15 @@ def _other_nodes(head_address: str) -> Iterator[None]:
         "--ntasks-per-node=1",
         f"--exclude={os.environ['SLURMD_NODENAME']}",
     ]
-    # One task takes all of the job's cores on its node, and a node that is lost ends no other.
-    manner = ["--whole", "--cpu-bind=none", "--export=ALL", "--no-kill", "--kill-on-bad-exit=0", "--wait=0"]
+    # A step that names no CPUs for its tasks has all that the job has on each node. No lost node ends it.
+    environment = {name: value for name, value in os.environ.items() if name not in CPUS_FOR_EACH_TASK}
+    manner = ["--cpu-bind=none", "--export=ALL", "--no-kill", "--kill-on-bad-exit=0", "--wait=0"]
     step = subprocess.Popen(
-        ["srun", *placement, *manner, *MODULE, "join", head_address],
+        ["srun", *placement, *manner, *MODULE, "join", head_address, "requeue" if can_resume else "cancel"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
-        env=os.environ | {"PYTHONPATH": python_path()},
+        env=environment | {"PYTHONPATH": python_path()},
         process_group=0,
     )
     assert step.stdin and step.stdout

@@ -1,6 +1,6 @@
 """One node of a Ray cluster that lasts as long as a Slurm job, and shares nothing with any other job's.
 
-`python -m refuel_dist.engine.slurm.node join ADDRESS` runs one until its standard input ends.
+`python -m refuel_dist.engine.slurm.node join ADDRESS requeue|cancel` runs one until its input ends.
 
 A node's processes are in a session of their own, whose leader ends them all when its pipe closes. So they end
 even if the job is killed, and no process is ever ended by its name.
@@ -10,14 +10,20 @@ from __future__ import annotations
 
 import contextlib
 import os
+import resource
 import signal
+import socket
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from refuel_dist.engine.machine import usable_cores
+import psutil
+
+from refuel_dist.engine.machine import affordable_workers
 from refuel_dist.engine.ray.link import (
     WORKING_FOLDER,
     end_session,
@@ -26,6 +32,7 @@ from refuel_dist.engine.ray.link import (
     ray_folder,
 )
 from refuel_dist.engine.ray.session import object_store_bytes
+from refuel_dist.engine.slurm.allocation import cancel, requeue
 from refuel_dist.errors import ClusterError
 from refuel_dist.support.import_path import python_path
 
@@ -34,6 +41,8 @@ MODULE = [sys.executable, "-P", "-m", "refuel_dist.engine.slurm.node"]
 ANY_PORTS = ("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
 ATTEMPTS = 3
 """Another job may take a port between its being chosen and its being opened."""
+INTERFACE, OPEN_FILES = "REFUEL_INTERFACE", 65536
+LOOKING_SECONDS, HEAD_LOST_SECONDS = 2.0, 30.0
 
 
 @contextmanager
@@ -61,14 +70,42 @@ def ray_node(head_address: str | None) -> Iterator[str]:
     raise ClusterError(f"Ray did not start on {os.uname().nodename}: {answer or 'its process was ended'}")
 
 
+def _free_port() -> int:
+    with socket.create_server(("", 0)) as server:
+        return server.getsockname()[1]
+
+
+def _address_on(interface: str) -> str | None:
+    addresses = psutil.net_if_addrs().get(interface, ())
+    return next((each.address for each in addresses if each.family == socket.AF_INET), None)
+
+
+def _allow_many_open_files() -> None:
+    """Ray keeps a few for each worker of the whole cluster."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(OPEN_FILES, hard)
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 def _start_ray(folder: Path, head_address: str) -> str:
     """Returns the line for `ray_node`."""
     role = [f"--address={head_address}"]
     if not head_address:
         role = ["--head", "--port=0", "--include-dashboard=false", "--disable-usage-stats"]
+        role.append(f"--ray-client-server-port={_free_port()}")
+    if interface := os.environ.get(INTERFACE):
+        if (address := _address_on(interface)) is None:
+            return f"failed {INTERFACE} is {interface!r}, and this node has no such interface with an IPv4 address."
+        role.append(f"--node-ip-address={address}")
+    _allow_many_open_files()
     # Each node is given its own. Otherwise it would make a folder with the name of the head's, and leave it.
     role.append(f"--temp-dir={ray_folder(folder)}")
-    size = [f"--num-cpus={usable_cores()}", "--num-gpus=0", f"--object-store-memory={object_store_bytes()}"]
+    size = [
+        f"--num-cpus={affordable_workers()}",
+        "--num-gpus=0",
+        f"--object-store-memory={object_store_bytes()}",
+    ]
     with (folder / "start.log").open("w+") as log:
         command = [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", *role, *size, *ANY_PORTS]
         if subprocess.run(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log).returncode:
@@ -90,12 +127,42 @@ def _lead(head_address: str, folder_name: str) -> None:
         end_session(os.getpid(), folder)
 
 
-def _join(head_address: str) -> None:
+def _answers(address: str) -> bool:
+    host, _, port = address.rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), LOOKING_SECONDS).close()
+    except OSError:
+        return False
+    return True
+
+
+def _loses_the_head(head_address: str) -> bool:
+    """Wait until the head ends this node's input, or has been silent for long.
+
+    Slurm lets a job with `--no-kill` run on without its first node, although that had the driver.
+    """
+    input_has_ended = threading.Event()
+    threading.Thread(target=lambda: (os.read(0, 1), input_has_ended.set()), daemon=True).start()
+    patience = HEAD_LOST_SECONDS + LOOKING_SECONDS * int(os.environ.get("SLURM_PROCID", 0))  # One acts first.
+    heard = time.monotonic()
+    while time.monotonic() < heard + patience:
+        if input_has_ended.wait(LOOKING_SECONDS):
+            if _answers(head_address):
+                return False
+            time.sleep(LOOKING_SECONDS)
+        elif _answers(head_address):
+            heard = time.monotonic()
+    return True
+
+
+def _join(head_address: str, without_the_head: str) -> None:
     signal.signal(signal.SIGUSR1, lambda *_: None)  # The warning is for the driver.
     try:
         with ray_node(head_address):
             print(READY, flush=True)
-            sys.stdin.read()
+            is_alone = _loses_the_head(head_address)
+        if is_alone and not (without_the_head == "requeue" and requeue()):
+            cancel()
     except ClusterError as error:
         print(f"warning: {error}", file=sys.stderr)
         print("refuel: node failed", flush=True)
@@ -105,5 +172,5 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["lead", _head_address, _folder_name]:
             _lead(_head_address, _folder_name)
-        case ["join", _head_address]:
-            _join(_head_address)
+        case ["join", _head_address, _without_the_head]:
+            _join(_head_address, _without_the_head)

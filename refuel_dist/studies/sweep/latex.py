@@ -43,7 +43,7 @@ def _character(character: str) -> str:
     if character in GREEK:
         name = unicodedata.name(character).split()[-1]
         return f"$\\{name.lower() if character.islower() else name.title()}$"
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in ACCENTS:
         return f"\\{ACCENTS[marks[0]]}{{{base}}}"
     return f"{{[}}U+{ord(character):04X}]"

@@ -52,7 +52,7 @@ def rows_in(source: Any, names: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def _is_a_row(status: Any, fleet: Any, place: str) -> bool:
-    """A total has no status, or a count or all of them run together. A repeated header has the column's name."""
+    """A total has no status, or a count or all of them run together. A repeated header has its name."""
     if isinstance(status, str) and status.strip() in STATUSES:
         return True
     text = _text(status) or ""

@@ -74,7 +74,7 @@ class RowStore:
             self._apply(record)
 
     def is_stale(self, method: str, runner: Runner) -> bool:
-        """Whether the method, which has just been loaded, may read something else than its stored rows did."""
+        """Whether the method, which has just been loaded, may read other data than its stored rows did."""
         if not (reads := self.reads.get(method)):
             return False
         has_moved = self._origins[method] != _origin_of(runner)

@@ -39,7 +39,12 @@ def test_a_grown_sweep_runs_only_its_new_rows_and_equals_a_fresh_one(tmp_path, r
     ran.clear()
     grown = sweep(**large, run_dir=tmp_path)
     assert (len(before), len(ran), before & set(ran)) == (4, 4 * 4 - 4, set())
-    assert {path.name for path in tmp_path.iterdir()} == {"run.json", "run.lock", "rows.records"}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "run.json",
+        "run.lock",
+        "timeline.records",
+        "rows.records",
+    }
     assert grown.drop_columns(TIMES_AND_WORK) == sweep(**large).drop_columns(TIMES_AND_WORK)
     with pytest.raises(InputError, match="another command"):
         solve(generate("heavy", 6), run_dir=tmp_path)
