@@ -6,7 +6,19 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import exact, experiments, guesses, order, parallel, proofs, release, scale, starting, worst
+from benchmarks import (
+    every,
+    exact,
+    experiments,
+    guesses,
+    order,
+    parallel,
+    proofs,
+    release,
+    scale,
+    starting,
+    worst,
+)
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
@@ -22,6 +34,10 @@ SECTIONS = {
     "first-run": starting.first_run,
     "guesses": guesses.against_the_plain_form,
     "large-guess": guesses.one_large_guess,
+    "every-parallel": every.two_workers,
+    "every-table": every.with_a_table,
+    "every-python": every.from_python,
+    "every-forecast": every.forecasts,
     "frontier": guesses.frontier,
     "order-frontier": order.frontier,
     "order-open": order.open_searches,

@@ -11,18 +11,19 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from benchmarks.harness import RELEASE, ROOT, Bench, header, row
+from benchmarks.harness import RELEASE_COMMIT, ROOT, Bench, header, row
 
 SEEDS, REPEATS = (0, 1, 2), 3
 EVERY = {"eps": "1/2", "exhaustive": True, "prune": False}
 JOBS: dict[str, tuple[str, int, dict[str, Any]]] = {
-    "`every` at 1/2": ("classic", 9, EVERY),
-    "`every` at 1/3, split": ("wide", 16, EVERY | {"eps": "1/3"}),
-    "`best` at 1/4": ("classic", 36, {"eps": "1/4", "order_only": True}),
-    "`lp` at 1/3": ("classic", 24, {"eps": "1/3", "exhaustive": True}),
+    "`every` at 1/2, a million guesses": ("classic", 12, EVERY | {"max_guesses": 1_000_000}),
+    "`every` at 1/4": ("classic", 8, EVERY | {"eps": "1/4"}),
+    "`every` at 1/3, split": ("wide", 22, EVERY | {"eps": "1/3"}),
+    "`best` at 1/4": ("classic", 42, {"eps": "1/4", "order_only": True}),
+    "`lp` at 1/3": ("classic", 32, {"eps": "1/3", "exhaustive": True}),
     "`target` at 0.01": ("spread", 10_000, {"eps": 0.01}),
     "exact, by pivots": ("heavy", 500, {}),
-    "exact, by layers": ("classic", 800, {"decay": 2}),
+    "exact, by layers": ("classic", 600, {"decay": 2}),
 }
 """The searches are spelt in the way that both versions know."""
 
@@ -52,6 +53,8 @@ class _Version:
 
 
 def _require_the_same(ours: dict[str, Any], theirs: dict[str, Any]) -> None:
+    if ours["status"] == theirs["status"] == "limit":  # They have not met the same guesses.
+        return
     pairs = [(ours["distance"], theirs["distance"])]
     if "ptas" in ours and ours["ptas"]["lp_value_proved"]:
         pairs.append((ours["ptas"]["lp_value"], theirs["ptas"]["lp_value"]))
@@ -63,7 +66,7 @@ def _require_the_same(ours: dict[str, Any], theirs: dict[str, Any]) -> None:
 
 def against_the_release(bench: Bench) -> None:
     """The two versions take turns, and each keeps its best of three."""
-    ours, theirs = _Version(ROOT), _Version(bench.clone(RELEASE))
+    ours, theirs = _Version(ROOT), _Version(bench.clone(RELEASE_COMMIT))
     header("search", "fleet", *(f"seed {seed}: s, now / then" for seed in SEEDS), "speed, geometric mean")
     with ours.process, theirs.process:
         for name, (family, planes, options) in JOBS.items():

@@ -1,4 +1,4 @@
-"""How long a command takes to start: with compiled kernels, without them, and from a fresh clone."""
+"""How long a command takes to start: with compiled kernels, and from a fresh clone."""
 
 from __future__ import annotations
 
@@ -9,13 +9,21 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.harness import REFUEL, Bench, header, row
+from benchmarks.harness import REFUEL, RELEASE, RELEASE_COMMIT, ROOT, Bench, header, row
 
-ROOT = Path(__file__).parents[1]
-RELEASE = "5df090d"
 SOLVE = ["solve", "examples/fleet.csv"]
-README_JOB = [*SOLVE, "--eps", "1/2", "--order-only", "--workers", "2"]
-RELEASES_README_JOB = [*SOLVE, "--eps", "1/2", "--exhaustive", "--workers", "2"]
+README_JOB = [
+    "solve",
+    "examples/convoy.csv",
+    "--eps",
+    "1/2",
+    "--search",
+    "every",
+    "--unaided",
+    "--workers",
+    "2",
+]
+RELEASES_README_JOB = [*SOLVE, "--eps", "1/2", "--order-only", "--workers", "2"]
 
 
 def _seconds(command: list[str], folder: Path = ROOT, **environment: str) -> float:
@@ -23,12 +31,6 @@ def _seconds(command: list[str], folder: Path = ROOT, **environment: str) -> flo
     environment = os.environ | {"PYTHONPATH": str(folder)} | environment
     subprocess.run(command, cwd=folder, stdout=quietly, stderr=quietly, check=True, env=environment)
     return time.perf_counter() - started
-
-
-def _clone(folder: Path, commit: str) -> Path:
-    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True)
-    subprocess.run(["git", "checkout", "--quiet", commit], cwd=folder, check=True)
-    return folder
 
 
 def warm_start(_: Bench) -> None:
@@ -40,25 +42,12 @@ def warm_start(_: Bench) -> None:
 
 
 def first_run(bench: Bench) -> None:
-    release = _clone(bench.folder / "release", RELEASE)
-
-    def cold(job: list[str], folder: Path) -> float:
-        cache = bench.folder / f"kernels-{time.monotonic_ns()}"
-        return _seconds([*REFUEL, *job], folder, NUMBA_CACHE_DIR=str(cache))
-
-    header("`solve` on 12 planes, with no compiled kernels", "s", f"at {RELEASE}, s", "ratio")
-    before = cold(RELEASES_README_JOB, release)
-    for name, job, theirs in (
-        ("the optimum", SOLVE, cold(SOLVE, release)),
-        ("`--order-only`, the README's job", README_JOB, before),
-        ("`--exhaustive`", RELEASES_README_JOB, before),
-    ):
-        ours = cold(job, ROOT)
-        row(name, ours, theirs, ours / theirs)
-    clone = _clone(bench.folder / "clone", "HEAD")
-    row(
-        "the README's job from a clone, with installing",
-        _seconds(["scripts/refuel", *README_JOB], clone),
-        "",
-        "",
-    )
+    """Each version runs its own README's first command, in a fresh clone."""
+    header("from a clone", "installing s", "compiling and solving s", "in all s")
+    totals = []
+    for name, commit, job in (("now", "HEAD", README_JOB), (RELEASE, RELEASE_COMMIT, RELEASES_README_JOB)):
+        clone = Bench(bench.folder / "fresh", None).clone(commit)
+        installing, solving = _seconds(["scripts/setup"], clone), _seconds(["scripts/refuel", *job], clone)
+        totals.append(installing + solving)
+        row(name, installing, solving, totals[-1])
+    row("ratio", "", "", totals[0] / totals[1])

@@ -25,6 +25,7 @@ head_start_ray_commands:
   - ray stop
   # Ray's newer autoscaler brings up only the first worker of a fixed list.
   - >-
+    ulimit -n 65536 2>/dev/null || ulimit -n hard;
     RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 

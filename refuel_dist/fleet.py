@@ -92,6 +92,7 @@ class Fleet:
         economy_column: str | None = None,
         skip_incomplete: bool = False,
         number_repeats: bool = False,
+        range_column: str | None = None,
     ) -> Fleet:
         """Read a fleet from a table in memory, finding its columns as in a file.
 
@@ -111,7 +112,9 @@ class Fleet:
         InputError
             If the columns cannot be told, or a cell cannot be used.
         """
-        options = ReadOptions(name_column, volume_column, consumption_column, economy_column)
+        options = ReadOptions(
+            name_column, volume_column, consumption_column, economy_column, range_column=range_column
+        )
         options = replace(options, skip_incomplete=skip_incomplete, number_repeats=number_repeats)
         return fleet_of(sheet_of_table(table, options, "the table"), options)
 
@@ -177,6 +180,7 @@ def read_fleet(
     wt_jobs: int | None = None,
     instance: int | None = None,
     row_names: str | None = None,
+    range_column: str | int | None = None,
 ) -> Fleet:
     """Read a fleet from a text table, JSON, Parquet, Feather or a workbook, packed or not.
 
@@ -211,6 +215,7 @@ def read_fleet(
         wt_jobs,
         instance,
         row_names,
+        range_column,
     )
     first, *others = sheets_of(source, options)
     if others:

@@ -20,7 +20,9 @@ def names_in(entries):
 def test_every_parameter_field_and_return_value_is_documented(name):
     value, sections = PUBLIC[name], parts_of(PUBLIC[name].__doc__)[1]
     if dataclasses.is_dataclass(value):
-        assert names_in(sections["Attributes"]) >= {each.name for each in dataclasses.fields(value)}
+        assert names_in(sections["Attributes"]) >= {
+            each.name for each in dataclasses.fields(value) if each.name[0] != "_"
+        }
     elif inspect.isroutine(value) or "__init__" in vars(value):
         signature = inspect.signature(value)
         assert names_in(sections.get("Parameters", ())) == signature.parameters.keys() - {"self"}

@@ -97,3 +97,27 @@ def test_a_search_for_the_worst_fleet_that_is_stopped_at_once_still_has_one():
     found = rd.worst(method="greedy", stop=stop)
     assert found.status == "interrupted"
     assert found.distance == pytest.approx(found.ratio * found.optimum)
+
+
+def test_a_block_whose_tables_exceed_the_memory_limit_is_only_annealed():
+    with pytest.warns(UserWarning, match="within `memory_limit`"):
+        result = rd.solve(
+            rd.generate("classic", 4000), eps="1/20", search="best", memory_limit=50, time_limit=2, workers=1
+        )
+    assert (result.status, result.ptas.guesses_pruned) == ("limit", 0)
+
+
+def test_worst_that_is_stopped_while_it_simplifies_says_so():
+    stop = threading.Event()
+
+    def watch(now):
+        if "simplifying" in now.step:
+            stop.set()
+
+    assert rd.worst("log", max_fleets=3, progress=watch, stop=stop, workers=1).status == "interrupted"
+
+
+def test_worst_names_a_method_that_hangs(tmp_path):
+    (tmp_path / "slow.py").write_text("import time\ndef order(fleet): time.sleep(99)")
+    with pytest.raises(rd.RunError, match=r"slow\.py:order: .*hang"):
+        rd.worst(f"{tmp_path}/slow.py:order", time_limit=1, workers=1)

@@ -11,10 +11,12 @@ from refuel_dist.cli import options as shared
 from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
 from refuel_dist.cli.options import valued
 from refuel_dist.cli.tables import print_table
+from refuel_dist.files.locations import suffix
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.options import LIMITS, OBJECTIVE, OUTPUT, ObjectiveOptions
 from refuel_dist.plots.plot import check_picture_name, plot
+from refuel_dist.progress.messages import say
 from refuel_dist.studies.explain import explain as library
 from refuel_dist.studies.explain.sections import NAME_COLUMNS, Section, sections_of
 
@@ -38,7 +40,7 @@ def explain(
     shift: Annotated[int | None, valued("R", "The shift to show. Default: the one that wins.", GUESS)] = None,
     last: Annotated[str | None, valued("NAME", "This plane must fly farthest.", OBJECTIVE)] = None,
     time_limit: Annotated[float | None, valued("S", "To look for the optimum. Default 10.", LIMITS)] = None,
-    lp: Annotated[str | None, valued("FILE.mps", "Write the guess's LP here.", OUTPUT)] = None,
+    lp: Annotated[str | None, valued("FILE", "Write the guess's LP here, as .mps or .lp.", OUTPUT)] = None,
     output: Annotated[
         str | None, valued("PICTURE", "Draw the timeline: .png, .svg or .pdf.", OUTPUT, "--output", "-o")
     ] = None,
@@ -66,6 +68,8 @@ def explain(
     elif lp != "-":
         for section in sections_of(explanation.to_dict()):
             _print_section(section)
+    if lp and not failures and suffix(lp) != ".lp":
+        say(f"the MPS file minimises, so its optimum is minus the LP value: {-explanation.lp_value:.10g}")
     finish(failures, interrupted=False)
 
 

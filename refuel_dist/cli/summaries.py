@@ -61,7 +61,8 @@ def print_result(result: Result) -> None:
             )
     if read := result.input:
         roles = {"name": read.name_column, "volume": read.volume_column}
-        roles["economy" if read.is_economy else "consumption"] = read.consumption_column
+        rate = "range" if read.is_range else "economy" if read.is_economy else "consumption"
+        roles[rate] = read.consumption_column
         columns = ", ".join(f"{role} from column {column!r}" for role, column in roles.items() if column)
         fields["Input"] = printable(
             f"{read.planes:,} planes; {columns}; {read.rows_skipped:,} row(s) left out"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +25,8 @@ class Roles:
     rate: int
     rate_is_economy: bool
     count: int | None
+    rate_is_range: bool = False
+    """The rate is then the volume over that column."""
 
 
 def _candidates(header: list[str], role: str, chosen: str | int | None) -> list[int]:
@@ -47,12 +50,12 @@ def _choices(options: ReadOptions) -> dict[str, str | int | None]:
 def is_header(cells: list[str], options: ReadOptions) -> bool:
     """Whether a row has labels for both the volume and the rate."""
     cells = [cell for cell in cells if not cell.replace(".", "").isdecimal()]
-    volumes, consumptions, economies = (
+    volumes, consumptions, economies, ranges = (
         set(_candidates(cells, role, None if str(chosen).isdecimal() else chosen))
         for role, chosen in _choices(options).items()
         if role not in ("name", "count")
     )
-    rates = consumptions | economies
+    rates = consumptions | economies | ranges
     return bool(volumes and rates) and len(volumes | rates) > 1
 
 
@@ -128,26 +131,36 @@ def find_roles(header: list[str], options: ReadOptions, source: str, sample: Sam
             raise InputError(
                 f"{source}: `{role}_column` {chosen!r} is no column; the columns are {table.listing()}."
             )
-    if given := next((role for role in ("consumption", "economy") if choices[role] is not None), None):
+    if given := next(
+        (role for role in ("consumption", "economy", "range") if choices[role] is not None), None
+    ):
         rate, is_economy = table.one(given, found[given]), given == "economy"
     else:
         rates = sorted(found["consumption"] + found["economy"])
         rate = table.one("rate", table.narrowed(rates, table.holds_numbers, lambda k: listed_role(header[k])))
+        if rate is None:
+            rate = table.one("range", table.narrowed(found["range"], table.holds_numbers))
         is_economy = rate in found["economy"]
+    is_range = given == "range" or (not given and rate in found["range"])
+    if is_economy and rate is not None and compound_role(header[rate]) == "range":
+        message = (
+            "was taken for the distance on one unit of fuel; for that on a whole tank, use `range_column`"
+        )
+        warnings.warn(f"{source}: {header[rate].strip()!r} {message}.", stacklevel=4)
     if choices["volume"] is None:
-        found["volume"] = table.tanks(found["volume"], rate, is_economy)
+        found["volume"] = table.tanks(found["volume"], rate, is_economy or is_range)
     volume = table.one("volume", found["volume"])
     if volume is None or rate is None:
         raise InputError(f"{source}: {_lack(table, volume, rate)}")
     if volume == rate:
         raise InputError(f"{source}: column {volume + 1} cannot be both the volume and the consumption.")
-    if not given:
+    if not (given or is_range):
         check_direction(
             header[rate], f"{header[rate][:200]}, {labels.words_of(header[rate])}", is_economy, source
         )
     # An `id` or a `label` beside the `name` is just another column.
     name = table.one("name", table.narrowed(found["name"], lambda k: "name" in plain(header[k])))
-    return Roles(name, volume, rate, is_economy, table.one("count", found["count"]))
+    return Roles(name, volume, rate, is_economy, table.one("count", found["count"]), is_range)
 
 
 def doubts_the_tank(header: list[str], roles: Roles) -> bool:
@@ -172,7 +185,8 @@ def _lack(table: _Evidence, volume: int | None, rate: int | None) -> str:
             "`transpose=True`, and for OR-Library's wt files give `wt_jobs`."
         )
     missing = [role for role, column in (("volume", volume), ("consumption", rate)) if column is None]
-    options = " and ".join(f"`{role}_column`" for role in missing) + " (or `economy_column`)" * (rate is None)
+    options = " and ".join(f"`{role}_column`" for role in missing)
+    options += " (or `economy_column`, or `range_column`)" * (rate is None)
     return f"no {' or '.join(missing)} column among {table.listing()}; choose with {options}."
 
 

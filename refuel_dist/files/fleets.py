@@ -38,6 +38,8 @@ class Input:
     is_economy: bool = False
     """That column holds distance per fuel."""
     name_column: str | int | None = None
+    is_range: bool = False
+    """The column of the consumption holds the distance on a whole tank."""
 
 
 class Columns(NamedTuple):
@@ -73,6 +75,7 @@ def _column_taken(sheet: Sheet, roles: Roles, role: str) -> str:
         column, cure = roles.volume, "`volume_column`"
     else:
         column, cure = roles.rate, "`consumption_column` or `economy_column`"
+        cure = "`range_column`" if roles.rate_is_range else cure
     return f"The {role} was taken from column {_called(sheet, column)!r}; {cure} chooses another."
 
 
@@ -87,6 +90,10 @@ def _checked_columns(whole: Sheet, roles: Roles, options: ReadOptions) -> Column
     if roles.rate_is_economy:
         _require(sheet, "economy", rates, (rates > 1e-300) & np.isfinite(rates), "a positive number")
         rates = 1 / rates
+    elif roles.rate_is_range:
+        _require(sheet, "range", rates, (rates > 1e-100) & np.isfinite(rates), "a positive number")
+        _require(sheet, "volume", volumes, volumes > 0, "above 0, as the consumption follows from it")
+        rates = volumes / rates
     check_numbers(volumes, rates, sheet.place, SKIP_HINT)
     skipped = len(whole.column(roles.volume)) - (np.count_nonzero(counts[0]) if counts else len(volumes))
     copies = _copies(sheet, counts[0]) if counts else None
@@ -98,7 +105,7 @@ def _checked_columns(whole: Sheet, roles: Roles, options: ReadOptions) -> Column
         raise InputError(f"{sheet.source}: has no planes; it needs at least one.")
     volume, rate, name = (_called(sheet, k) for k in (roles.volume, roles.rate, name_column))
     read = Input(len(volumes), int(skipped), volume, rate, roles.rate_is_economy, name if names else None)
-    return Columns(volumes, rates, names, read)
+    return Columns(volumes, rates, names, replace(read, is_range=roles.rate_is_range))
 
 
 def _called(sheet: Sheet, column: int) -> str | int:
@@ -138,14 +145,14 @@ def _complete_rows(sheet: Sheet, roles: Roles) -> Sheet:
 
 
 def _rate_role(roles: Roles) -> str:
-    return "economy" if roles.rate_is_economy else "consumption"
+    return "range" if roles.rate_is_range else "economy" if roles.rate_is_economy else "consumption"
 
 
 def _numbers(sheet: Sheet, roles: Roles, options: ReadOptions) -> list[Floats]:
     rate = _rate_role(roles)
     cells = {"volume": without_units(sheet.column(roles.volume), "volume", sheet.place)[0]}
     cells[rate], unit = without_units(sheet.column(roles.rate), rate, sheet.place)
-    if options.consumption_column is None and options.economy_column is None:
+    if options.consumption_column is None and options.economy_column is None and not roles.rate_is_range:
         check_direction(sheet.header[roles.rate], unit, roles.rate_is_economy, sheet.source)
     cells |= {} if roles.count is None else {"count": sheet.column(roles.count)}
     return read_numbers(sheet, cells, options.decimal)

@@ -60,6 +60,9 @@ def _chosen(sheets: list[Sheet], instance: int | None, source: str) -> list[Shee
 
 
 def _sheet_of_text(text: str, options: ReadOptions, source: str) -> Sheet:
+    fenced = re.search(r"(?ms)^```\w*\s*?\n(.*?)^```", text) if "```" in text else None
+    if fenced and looks_like_json(fenced[1]):  # As in Markdown. The lines keep their numbers.
+        text = "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1]
     is_named_json = source.lower().removesuffix(".gz").endswith((".json", ".jsonl"))
     if looks_like_json(text) or (is_named_json and text.lstrip()[:1] in ("[", "{")):
         sheet = read_json(text, options, source)

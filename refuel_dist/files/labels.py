@@ -13,6 +13,7 @@ LABELS = {
     "consumption": "consumption, consumptions, rate, burn, c, p, c j, p j, processing time, processingtime, "
     "duration, consumption rate, fuel consumption, fuel consumption rate, burn rate, fuel burn, fuel rate",
     "economy": "economy, fuel economy, mpg",
+    "range": "range",
     "count": "count",
 }
 _ROLE_OF = {label: role for role, labels in LABELS.items() for label in labels.split(", ")}
@@ -33,9 +34,11 @@ _COMPOUNDS = {
     ),
     "consumption": (rf"\b(consumption|burn|gph|fuel flow|{_FUEL} (per )?100 {_WAY})\b", "rate|flow|gph"),
     "volume": (
-        rf"\b(tanks?|fuel (cap|capacity|vol|volume|size)|(fuel|usable|capacity) {_FUEL}$)\b",
+        rf"\b(tanks?|fuel (cap|capacity|vol|volume|size)|(fuel|usable|capacity) {_FUEL}$|"
+        r"(max|maximum|total|usable) fuel)\b",
         "cap|capacity|vol|volume|size",
     ),
+    "range": (r"\brange\b", "ferry|flight|driving|nautical"),
 }
 _JOINED = re.compile(
     r"^(fuel|tank|city|highway|hwy|mpg)(?=cap|tank|vol|size|gal|econ|eff|cons|burn|flow|mpg|city|h[iw])"

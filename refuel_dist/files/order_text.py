@@ -6,6 +6,7 @@ import csv
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 from refuel_dist.files.cells import text_of
@@ -14,6 +15,9 @@ from refuel_dist.support.text import printable
 
 ORDER_LABELS = ("drops_out", "dropout_order", "order", "better_order")
 """Of the column or key that holds an order."""
+MOST_TITLE_LINES = 5
+Columns = dict[str, list[str]]
+_LIST_ITEM = re.compile(r"\s*(?:(\d+)[.):]|[-*•])\s+(.*\S)\s*")
 SEPARATORS = (",", ";", "\t", "->", "\u2192", " ")
 _PRINTED = re.compile(r"^(?:Dropout order|better order):? +(.*?)(?: +\(first to drop out first\))? *$", re.M)
 _PLAN = re.compile(r" *leg +drops.out +planes.flying.*| *position +job +start +completion.*")
@@ -37,18 +41,24 @@ class Names:
         return self._spellings.get(text_of(entry))
 
 
-def entries_of_text(text: str, known: Names) -> list[str]:
-    """Names or indices. Where no reading fits the fleet, the likeliest is given, for the caller to refuse."""
+def entries_of_text(text: str, known: Names) -> list[str] | Columns:
+    """Find names or indices, or a table's columns.
+
+    Where no reading fits the fleet, the likeliest is given, for the caller to refuse.
+    """
     lines = [line for line in text.splitlines() if text_of(line)]
     if all(known.find(line) is not None for line in lines):
         return lines
     if printed := _PRINTED.search("\n".join(lines)):
         return _parted(printed[1], ", ", known)
     lines = [line for line in lines if known.find(line) is not None or not line.startswith("# ")] or lines
-    if _PLAN.fullmatch(lines[0]):
-        return _names_in_a_printed_plan(lines)
-    if len(lines) > 1 and (column := _column_of_a_table(text, known)):
-        return column
+    for title in range(min(MOST_TITLE_LINES + 1, max(1, len(lines) - 1))):
+        if columns := _list_or_table(lines[title:], known):
+            return columns
+        if known.find(lines[title]) is not None:  # A plane is no title.
+            break
+    if len(lines) > 1 and (columns := _columns_of_a_table(text, known)):  # A name may have line breaks.
+        return columns
     lines[0] = lines[0] if known.find(lines[0]) is not None else lines[0].lstrip(" [(")
     if text[0] in "[(":
         lines[-1] = lines[-1][:-1] if lines[-1][-1] in "])" else lines[-1]
@@ -76,25 +86,37 @@ def _parted(line: str, separator: str, known: Names) -> list[str]:
     return entries
 
 
-def _names_in_a_printed_plan(lines: list[str]) -> list[str]:
-    """Each row is a number, the name, and more numbers. The schedule's view lists the last plane first."""
+def _list_or_table(lines: list[str], known: Names) -> Columns | None:
+    if _PLAN.fullmatch(lines[0]):
+        return _columns_of_a_printed_plan(lines)
+    if len(items := list(takewhile(bool, map(_LIST_ITEM.fullmatch, lines)))) == len(lines):
+        numbers, names = zip(*(item.groups() for item in filter(None, items)), strict=True)
+        return {"drops_out": list(names)} | ({"leg": list(numbers)} if len(set(numbers)) > 1 else {})
+    columns = _columns_of_a_table("\n".join(lines), known) if len(lines) > 1 else None
+    is_whole = columns and all(known.find(entry) is not None for entry in columns["drops_out"])
+    return columns if is_whole else None
+
+
+def _columns_of_a_printed_plan(lines: list[str]) -> Columns:
+    """Each row is its leg or position, the name, and more numbers."""
     header = lines[0].replace("drops out", "drops_out").split()
     names = [line.split(maxsplit=1)[-1].rsplit(maxsplit=len(header) - 2)[0] for line in lines[1:]]
-    return names[::-1] if header[0] == "position" else names
+    return {"drops_out": names, header[0]: [line.split()[0] for line in lines[1:]]}
 
 
-def _column_of_a_table(text: str, known: Names) -> list[str] | None:
-    """The labelled one; or the only one under a header, but for row numbers."""
+def _columns_of_a_table(text: str, known: Names) -> Columns | None:
+    """The order is the labelled column; or the only one under a header, but for row numbers."""
     try:
         delimiter = max(",\t;", key=text.partition("\n")[0].count)
-        header, *rows = filter(None, csv.reader(text.splitlines(keepends=True), delimiter=delimiter))
+        header, *rows = filter(any, csv.reader(text.splitlines(keepends=True), delimiter=delimiter))
     except (csv.Error, ValueError):
         return None
     if not rows or any(len(cells) != len(header) for cells in rows):
         return None
     labels = [label.strip().lower().replace(" ", "_") for label in header]
+    columns = dict(zip(labels, map(list, zip(*rows, strict=True)), strict=True))
     for label in ORDER_LABELS:
-        if label in labels:
-            return [cells[labels.index(label)] for cells in rows]
+        if label in columns:
+            return columns | {"drops_out": columns[label]}
     is_one_column = labels[-1] in ("name", "plane", "job") if len(labels) == 1 else labels[:-1] == [""]
-    return [cells[-1] for cells in rows] if is_one_column and known.find(header[-1]) is None else None
+    return {"drops_out": columns[labels[-1]]} if is_one_column and known.find(header[-1]) is None else None

@@ -112,7 +112,8 @@ def _entries_of(order: Any, place: str) -> list[Any]:
             return list(order.values())  # A Series, as pandas writes it in JSON.
         if len(labels) != 1 and chosen is labels:
             raise InputError(f"{place}: has no column or key {' or '.join(map(repr, ORDER_LABELS[:2]))}.")
-        return _entries_of(order[chosen[0]], place)
+        entries = _entries_of(order[chosen[0]], place)
+        return _in_the_plans_order(entries, order, labels, place) if chosen[0] == "drops_out" else entries
     if (
         isinstance(order, str | bytes | Set)
         or not isinstance(order, Iterable)
@@ -125,6 +126,17 @@ def _entries_of(order: Any, place: str) -> list[Any]:
     if entries and all(isinstance(entry, Mapping) for entry in entries):  # The rows of a plan.
         return _entries_of({key: [row.get(key) for row in entries] for key in entries[0]}, place)
     return entries
+
+
+def _in_the_plans_order(entries: list[Any], plan: Any, labels: list[Any], place: str) -> list[Any]:
+    """A plan may have been sorted by any column. Its legs rise with the dropout order, and positions fall."""
+    if (name := next((each for each in ("leg", "position") if each in labels), None)) is None:
+        return entries
+    cells = _entries_of(plan[name], place)
+    if len(cells) != len(entries) or not all(map(_is_whole, cells)) or len({*map(float, cells)}) < len(cells):
+        raise InputError(f"{place}: its column {name!r} must give each plane a whole number of its own.")
+    rows = sorted(range(len(cells)), key=lambda row: float(cells[row]), reverse=name == "position")
+    return [entries[row] for row in rows]
 
 
 def _labels_of(table: Any) -> list[Any] | None:

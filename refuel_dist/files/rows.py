@@ -112,10 +112,15 @@ def _sheet(
     columns: dict[int, list[Any]] = {k: [] for k in kept if k is not None}
     numbers = array("q")
     repeats: dict[int, int] = {}  # By the count of rows above: where the header stands again.
+    blank_at = None
     for number, cells in chain(body, rows):
         if not (len(cells) == width and _is_plain(cells[0], cells[roles.volume], header[0])):
             if list(map(text_of, cells)) == written:
                 repeats.setdefault(len(numbers), number)
+                continue
+            is_set_apart = blank_at == len(numbers) or (delimiter == "|" and len(cells) == 1)
+            blank_at = blank_at if any(map(text_of, cells)) else len(numbers)
+            if is_set_apart and len(numbers) and _is_a_sentence(cells, roles):
                 continue
             if not _is_data(cells, header, roles, options, f"{source}, {unit} {number}"):
                 continue
@@ -130,6 +135,13 @@ def _sheet(
         return f"{source}, {unit} {numbers[row]}"
 
     return Sheet(source, header, columns.__getitem__, place, delimiter, sample, (names_at,)), len(numbers)
+
+
+def _is_a_sentence(cells: Sequence[Any], roles: Roles) -> bool:
+    """Whether this is a remark under the table, and no plane with a fault."""
+    words = " ".join(filled(cells)).split()
+    has_a_number = any(k < len(cells) and is_number(cells[k]) for k in (roles.volume, roles.rate))
+    return len(words) >= 3 and words[-1][-1] in ".:!)*" and not has_a_number
 
 
 def _is_a_rule(cells: Sequence[Any]) -> bool:

@@ -60,8 +60,13 @@ class ReadOptions:
         str | None,
         _option("Whether the header has no cell for the first column, as in R: yes or no.", "yes|no"),
     ] = None
+    range_column: Annotated[
+        str | int | None, _option("In place of a consumption, the distance flown on the own tank.", "COLUMN")
+    ] = None
 
     def __post_init__(self) -> None:
+        if self.range_column is not None and (self.consumption_column, self.economy_column) != (None, None):
+            raise InputError("`range_column`: cannot go with `consumption_column` or `economy_column`.")
         if self.consumption_column is not None and self.economy_column is not None:
             raise InputError("`economy_column`: cannot go with `consumption_column`; give one of them.")
         if self.decimal is not None:

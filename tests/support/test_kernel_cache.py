@@ -206,7 +206,7 @@ def test_the_patches_are_all_active_on_a_tested_numba_and_none_on_another(
 def test_the_tested_releases_are_the_locked_ones_and_no_other_file_uses_private_parts():
     locks = "".join((ROOT / f"locks/{name}.txt").read_text() for name in ("lowest", "run"))
     assert tuple(re.findall(r"(?m)^numba==(\S+)", locks)) == patches.TESTED_RELEASES
-    private = re.compile(r"numba\.core(?! import event\n)|_nrt|\._cache\b|pipeline_class")
+    private = re.compile(r"numba\.core(?! import event\n|\.event\b)|_nrt|\._cache\b|pipeline_class")
     assert [path.name for path in ROOT.glob("refuel_dist/**/*.py") if private.search(path.read_text())] == [
         "patches.py"
     ]

@@ -96,7 +96,7 @@ def _start_ray(folder: Path, head_address: str) -> str:
         role.append(f"--ray-client-server-port={_free_port()}")
     if interface := os.environ.get(INTERFACE):
         if (address := _address_on(interface)) is None:
-            return f"failed {INTERFACE} is {interface!r}, and this node has no such interface with an IPv4 address."
+            return f"failed {INTERFACE} is {interface!r}, but this node has no IPv4 address there."
         role.append(f"--node-ip-address={address}")
     _allow_many_open_files()
     # Each node is given its own. Otherwise it would make a folder with the name of the head's, and leave it.
@@ -142,7 +142,12 @@ def _loses_the_head(head_address: str) -> bool:
     Slurm lets a job with `--no-kill` run on without its first node, although that had the driver.
     """
     input_has_ended = threading.Event()
-    threading.Thread(target=lambda: (os.read(0, 1), input_has_ended.set()), daemon=True).start()
+
+    def read_the_input() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        input_has_ended.set()
+
+    threading.Thread(target=read_the_input, daemon=True).start()
     patience = HEAD_LOST_SECONDS + LOOKING_SECONDS * int(os.environ.get("SLURM_PROCID", 0))  # One acts first.
     heard = time.monotonic()
     while time.monotonic() < heard + patience:

@@ -52,7 +52,10 @@ class AnytimeSearch:
         unproved = self._run.unproved()
         walkable = [block for block in unproved if self._run.job.can_walk(block)]
         if walkable != unproved:
-            warnings.warn("a block has too many planes for a proof of its best order.", stacklevel=2)
+            warnings.warn(
+                "a block has too many planes for a proof of its best order within `memory_limit`.",
+                stacklevel=2,
+            )
         new = [block for block in walkable if block not in self._proof.search.thresholds]
         # What this search proves is relative to its incumbents, so they must be in its own journal.
         self._proof.search.begin_with(self._run.incumbents())

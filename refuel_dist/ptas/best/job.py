@@ -20,6 +20,7 @@ from refuel_dist.ptas.best.enumeration import enumerate_guesses
 from refuel_dist.ptas.best.frames import most_frames, root_stack
 from refuel_dist.ptas.best.multipliers import prices_for_any_order, prices_for_the_chains
 from refuel_dist.ptas.best.pricing import (
+    BYTES_PER_ITEM,
     Pricing,
     cell_edges,
     over_the_whole_timeline,
@@ -58,6 +59,8 @@ from refuel_dist.support.records import record
 ATTEMPT_MEMO_BYTES = 8e6
 """Not taken from the memory limit, as an attempt's outcome must not depend on that."""
 ANY_ORDER_BYTES = 32e6
+SMALL_TABLE_BYTES = 32e6
+"""Tables of this size are made whatever the memory limit."""
 MOST_FLAGS = 300_000_000
 """The most flags that the partial assignments along one path may take."""
 
@@ -90,6 +93,7 @@ class OrderJob:
     memo_bytes: float
     prices: dict[int, TunedPrices] = field(default_factory=dict)
     """By block. A block that has none yet takes the prices of a good order."""
+    table_bytes: float = np.inf
     name: str = field(default_factory=lambda: f"refuel-{uuid.uuid4().hex}")
     """Workers share a memo only under one name."""
     _boundings: dict[int, Bounding] = field(default_factory=dict)
@@ -118,6 +122,10 @@ class OrderJob:
 
     def _walk_range(self, shard: Range, task: OrderTask, tally: Tally) -> OrderReport:
         block, clock = shard.block, task.clock()
+        try:
+            self.bounding(block, clock)
+        except TimeoutError:
+            return _report(block, tally, [shard])
         if block not in self._memories:
             shared = SharedMemo(self.name, block, key_words(tally.items), self.memo_bytes)
             self._memories[block] = shared, self._any_order_search(block, self.memo_bytes)
@@ -143,11 +151,12 @@ class OrderJob:
 
     def can_walk(self, block: int) -> bool:
         items = self.problem.items(block)
-        return most_frames(items, ranks_of(items)) * len(items.rates) <= MOST_FLAGS
+        has_room = BYTES_PER_ITEM * len(items.rates) <= max(self.table_bytes, SMALL_TABLE_BYTES)
+        return has_room and most_frames(items, ranks_of(items)) * len(items.rates) <= MOST_FLAGS
 
-    def bounding(self, block: int) -> Bounding:
+    def bounding(self, block: int, clock: Clock | None = None) -> Bounding:
         if block not in self._boundings:
-            self._boundings[block] = _bounding_of(self.problem.items(block), self.prices.get(block))
+            self._boundings[block] = _bounding_of(self.problem.items(block), self.prices.get(block), clock)
         return self._boundings[block]
 
     def _any_order_search(self, block: int, size: float) -> AnyOrderSearch:
@@ -231,12 +240,12 @@ def _tune(shard: PriceTuning, items: Items, clock: Clock) -> OrderReport:
     )
 
 
-def _bounding_of(items: Items, tuned: TunedPrices | None) -> Bounding:
+def _bounding_of(items: Items, tuned: TunedPrices | None, clock: Clock | None) -> Bounding:
     ranks = ranks_of(items)
     windows = windows_of(items, ranks, cell_edges(items))
     if tuned:
-        free, chained = pricing_of(items, windows, tuned.free), pricing_of(items, windows, tuned.chained)
+        free, chained = (pricing_of(items, windows, each, clock) for each in (tuned.free, tuned.chained))
         return Bounding(ranks, free, chained, tuned.good_order)
     primal_dual = steady_bounds(items.as_planes())
-    pricing = pricing_of(items, windows, over_the_whole_timeline(items, primal_dual.bound.prices))
+    pricing = pricing_of(items, windows, over_the_whole_timeline(items, primal_dual.bound.prices), clock)
     return Bounding(ranks, pricing, pricing, primal_dual.schedule)

@@ -28,10 +28,14 @@ from refuel_dist.ptas.best.chains import (
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.space.tree import Path
 from refuel_dist.support.arrays import Array, Floats
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.jit import inlined, inner, kernel
 
 CELLS = 256
 """They divide the timeline evenly in log(1 + t)."""
+BYTES_PER_ITEM = 14 * 8 * CELLS
+"""About the most that the tables take, while they are made."""
+PROFITS_BETWEEN_LOOKS = 50_000
 
 
 class Pricing(NamedTuple):
@@ -81,11 +85,18 @@ def over_the_whole_timeline(items: Items, prices: Prices) -> Prices:
     return prices._replace(times=np.append(prices.times[:-1], max(total, prices.times[-1])))
 
 
-def profits_by_cell(items: Items, prices: Prices, edges: Floats) -> tuple[Floats, Floats]:
+def profits_by_cell(
+    items: Items, prices: Prices, edges: Floats, clock: Clock | None = None
+) -> tuple[Floats, Floats]:
     """For each cell and item, bound the profit of a start in that cell, and find the start that gives it."""
     profits, starts = np.empty((2, CELLS, len(items.rates)))
     curve = curve_of(prices, items.as_planes().objective)
-    _fill_profits(curve, items.volumes, items.rates, edges, profits, starts)
+    step = max(1, PROFITS_BETWEEN_LOOKS // len(items.rates))
+    for first in range(0, CELLS, step):
+        if clock and clock.expired():
+            raise TimeoutError
+        cells = slice(first, first + step)
+        _fill_profits(curve, items.volumes, items.rates, edges[first:], profits[cells], starts[cells])
     return profits, starts
 
 
@@ -104,9 +115,10 @@ def _fill_profits(
                 )
 
 
-def pricing_of(items: Items, windows: Windows, prices: Prices) -> Pricing:
+def pricing_of(items: Items, windows: Windows, prices: Prices, clock: Clock | None = None) -> Pricing:
+    """Raises TimeoutError if the clock expires."""
     edges = cell_edges(items)
-    profits, starts = profits_by_cell(items, prices, edges)
+    profits, starts = profits_by_cell(items, prices, edges, clock)
     from_cell = np.ascontiguousarray(np.maximum.accumulate(profits[::-1])[::-1])
     best = from_cell[0]
     losses = solve_chains(windows, with_ties_relaxed(windows, profits - best), len(KINDS)).values[:, :CELLS]

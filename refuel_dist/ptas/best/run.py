@@ -38,7 +38,7 @@ class OrderRun:
         self._sharing = len(set(in_merges))
         problem = replace(grid.problem, delayed=tuple(self._blocks[len(undelayed) :]))
         memo_bytes = min(LARGEST_MEMO_BYTES, grid.settings.memory / 2) / self._sharing
-        self.job = OrderJob(problem, grid.settings.log_guesses, memo_bytes)
+        self.job = OrderJob(problem, grid.settings.log_guesses, memo_bytes, table_bytes=grid.settings.memory)
         self._has_fuel = [problem.planes.volumes[members].any() for members in problem.members]
         self.stages = {name: self._stage(name) for name in STAGES}
 

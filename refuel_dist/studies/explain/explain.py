@@ -49,7 +49,8 @@ def explain(
         the one behind it, unless `eps` asks for another grid. For any other order, it is that order's guess.
         The default is the optimal order. A result also brings its objective.
     lp
-        Write the guess's LP to this MPS file.
+        Write the guess's LP here: in the LP format if the name ends in .lp, and otherwise as MPS. An MPS file
+        minimises, so its optimum is minus the LP value.
     split
         Whether to split the fleet into blocks: "auto", "always" or "never".
     shift
@@ -85,7 +86,7 @@ def explain(
     # Numba loads here, so that importing the package stays quick.
     from refuel_dist.ptas.grid import grid_for
     from refuel_dist.studies.explain.guesses import chosen_shift, guesses_of_a_schedule
-    from refuel_dist.studies.explain.mps import write_mps
+    from refuel_dist.studies.explain.mps import write_program
     from refuel_dist.studies.explain.steps import (
         check_grid,
         explanation_of,
@@ -128,7 +129,7 @@ def explain(
     explanation = replace(explanation_of(loaded, question, solved, best, source, distance), shifts=outcomes)
     if lp is not None:
         try:
-            write_mps(lp, solved.blocks, names)
+            write_program(lp, solved.blocks, names)
         except RunError as error:
             raise RunError(str(error), explanation) from error
     return explanation

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -59,12 +60,13 @@ class WorstRun:
         climbs = search.found
         self._report(climbs)
         if climbs.worst is None:
-            raise RunError(driver.failure or _why_none_counts(climbs))
+            raise RunError(driver.failure or f"{self.label}: {_why_none_counts(climbs)}")
         if climbs.not_counted:
             left_out = f"{climbs.not_counted:,} of {climbs.tried:,} fleets were not counted"
-            warnings.warn(f"{left_out}; on one, {climbs.reason}.", stacklevel=4)
-        status = "done" if driver.is_exhausted else "interrupted" if self.clock.stop.is_set() else "limit"
-        found = self._measured(self._simplified(climbs.worst), climbs.tried, status)
+            warnings.warn(f"{self.label}: {left_out}; on one, {climbs.reason}.", stacklevel=4)
+        simplest = self._simplified(climbs.worst, lambda: self._report(climbs, "; simplifying"))
+        status = "interrupted" if self.clock.stop.is_set() else "done" if driver.is_exhausted else "limit"
+        found = self._measured(simplest, climbs.tried, status)
         if found.ratio < (found.proved_ratio or 0) * ROUNDING:
             message = f"the ratio {found.ratio:.9g} is below the proved {found.proved_ratio:.9g}"
             raise RunError(
@@ -75,10 +77,10 @@ class WorstRun:
             raise RunError(driver.failure, found)
         return found
 
-    def _simplified(self, worst: Lowest) -> Planes:
+    def _simplified(self, worst: Lowest, report: Callable[[], object]) -> Planes:
         planes = Planes(np.array(worst.volumes), np.array(worst.consumptions))
         clock = Clock(GRACE_SECONDS) if self.clock.left() < GRACE_SECONDS else self.clock
-        return Simplifier(self.job.judge, planes, worst.ratio, clock).simplest()
+        return Simplifier(self.job.judge, planes, worst.ratio, clock, report).simplest()
 
     def _measured(self, numbers: Planes, tried: int, status: str) -> WorstFleet:
         judge, names = self.job.judge, Fleet(*numbers).names
@@ -110,7 +112,7 @@ class WorstRun:
             version=__version__,
         )
 
-    def _report(self, climbs: ClimbFindings) -> None:
+    def _report(self, climbs: ClimbFindings, doing: str = "") -> None:
         share = max(climbs.tried / (self.max_fleets or math.inf), self.clock.elapsed() / self.clock.seconds)
         lowest = f", lowest ratio {climbs.worst.ratio:.5f}" if climbs.worst else ""
         self.tell(
@@ -119,7 +121,7 @@ class WorstRun:
                 seconds=self.clock.elapsed(),
                 distance=0.0,
                 upper_bound=0.0,
-                step=f"{climbs.tried:,} fleets{lowest}",
+                step=f"{climbs.tried:,} fleets{lowest}{doing}",
                 share=min(1.0, share),
                 seconds_left=self._forecast.seconds_left("worst", min(1.0, share)),
             )
@@ -131,4 +133,4 @@ def _why_none_counts(climbs: ClimbFindings) -> str:
         return f"none of the {climbs.tried:,} fleets tried could be counted; on one, {climbs.reason}."
     if climbs.tried:
         return "no fleet kept its ratio when its numbers were nudged; a random method needs a fixed seed."
-    return "the search ended before it had tried a fleet."
+    return "the search ended before the method had answered for any fleet; does it hang?"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 import numpy as np
@@ -16,6 +16,9 @@ from refuel_dist.support.clock import Clock
 ALLOWED_RISE = 1e-4
 """Of the ratio, in all."""
 PASSES = 3
+
+MOST_PLANES_TRIED = 20_000
+"""In all the fleets that are tried. Only a large fleet meets this limit."""
 
 
 def digits_of(number: float) -> int:
@@ -35,9 +38,12 @@ def _shorter(number: float) -> Iterator[float]:
 class Simplifier:
     """`planes` always has a ratio that is proved, stable, and at most `ALLOWED_RISE` above the first."""
 
-    def __init__(self, judge: Judge, planes: Planes, ratio: float, clock: Clock) -> None:
+    def __init__(
+        self, judge: Judge, planes: Planes, ratio: float, clock: Clock, report: Callable[[], object]
+    ) -> None:
         self.planes = planes
         self._judge, self._highest, self._clock = judge, ratio + ALLOWED_RISE, clock
+        self._report, self._tries_left = report, MOST_PLANES_TRIED // len(planes.rates)
 
     def simplest(self) -> Planes:
         """Or as simple as it got before the clock expired."""
@@ -50,7 +56,9 @@ class Simplifier:
         return self.planes
 
     def _take(self, planes: Planes) -> bool:
-        if self._clock.expired():
+        self._report()
+        self._tries_left -= 1
+        if self._clock.expired() or self._tries_left < 0:
             raise TimeoutError
         try:
             ratio = self._judge.verdict(planes, self._clock).ratio

@@ -23,7 +23,7 @@ def outside_value(path):
     solver.readModel(str(path))
     solver.run()
     assert solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return solver.getObjectiveValue()
+    return -solver.getObjectiveValue()
 
 
 def assert_consistent(fleet, found):

@@ -11,7 +11,7 @@ import refuel_dist as rd
 from tests.processes import refuel
 
 FLEET = rd.Fleet([60, 150, 90, 260], [1, 2.2, 1.7, 4.6], ["A", "B", "C", "D"])
-BY_POWER = "sorted(range(len(fleet)), key=lambda j: fleet.volumes[j] / fleet.consumptions[j] ** {})"
+BY_POWER = "sorted(range(len(fleet)), key=lambda j: fleet.volumes[j] / fleet.consumptions[j] ** ({}))"
 BEFORE, AFTER = (FLEET.distance(eval(BY_POWER.format(power), {"fleet": FLEET})) for power in (0, 2))
 
 
@@ -30,7 +30,8 @@ def write(tmp_path, monkeypatch):
 
 
 def method(power, head=""):
-    return f"import os, sys, importlib\nHERE = os.path.dirname(__file__)\n{head}\ndef order(fleet):\n    return {BY_POWER.format(power)}\n"
+    imports = "import os, sys, importlib\nHERE = os.path.dirname(__file__)"
+    return f"{imports}\n{head}\ndef order(fleet):\n    return {BY_POWER.format(power)}\n"
 
 
 def swept(methods, **options):
@@ -136,7 +137,8 @@ def test_a_random_row_depends_only_on_its_method_fleet_and_repeat(write, workers
 
 def test_importing_and_compiling_in_a_first_call_are_not_charged(write):
     write("slow.py", "import time; time.sleep(0.6)")
-    source = "def order(fleet):\n    import slow, numba\n    global f\n    f = f or numba.njit(lambda v: v.argsort())\n    return f(fleet.volumes)\nf = None"
+    source = "def order(fleet):\n    import slow, numba\n    global f\n"
+    source += "    f = f or numba.njit(lambda v: v.argsort())\n    return f(fleet.volumes)\nf = None"
     write("mine.py", source)
     rows = rd.sweep(method="mine.py:order", family="classic", planes=5, seeds=2, time_limit=0.5, workers=1)
     assert rows["status"].to_pylist() == ["done"] * 2
@@ -144,7 +146,8 @@ def test_importing_and_compiling_in_a_first_call_are_not_charged(write):
 
 def test_parameters_and_options_stand_in_brackets(write):
     write("mine.py", f"def order(fleet, power, note=None):\n    return {BY_POWER.format('power')}")
-    text = "mine.py:order(power=0),mine.py:order(power=2, note='a,b'),ptas(rounding=paper),ptas(search=sample,max_guesses=3)"
+    text = "mine.py:order(power=0),mine.py:order(power=2, note='a,b'),"
+    text += "ptas(rounding=paper),ptas(search=sample,max_guesses=3)"
     rows = rd.sweep(FLEET, "1/2", method=text, repeats=2, workers=1).to_pylist()
     assert [row["distance"] for row in rows[:4]] == pytest.approx([BEFORE] * 2 + [AFTER] * 2)
     assert rows[2]["method"] == "mine.py:order(power=2, note='a,b')"
@@ -176,7 +179,7 @@ def test_odd_bytes_lose_no_table_and_the_command_says_what_it_reused(write, tmp_
 def test_an_interrupted_sweep_leaves_a_finished_table_and_its_rows_are_no_errors(write, tmp_path):
     write(
         "mine.py",
-        "import os, signal, time\ndef order(fleet):\n    os.kill(os.getppid(), signal.SIGINT)\n    time.sleep(9)",
+        "import os, time\ndef order(fleet):\n    os.kill(os.getppid(), 2)\n    time.sleep(9)",
     )
     command = (
         "sweep",
