@@ -12,24 +12,26 @@ from refuel_dist import GuessSpace, Progress, generate, solve
 
 EVERY = "--eps", "1/2", "--search", "every"
 FAMILIES = "classic", "heavy", "independent"
-GUESSES = 6_000_000
+GUESSES, RATE_SECONDS, RAY_SECONDS = 6_000_000, 8, 4
 
 
-def _apart(bench: Bench, family: str, processes: int) -> float:
-    """Add up the guesses a second of separate processes that run at the same time."""
-    options = *EVERY, "--workers", "1", "--max-guesses", str(GUESSES), "--json", "-q"
+def _rate(bench: Bench, family: str, processes: int, workers: int) -> tuple[float, float]:
+    """Add up the guesses a second of runs at the same time. Also give the share of the time in shards."""
+    seconds = RATE_SECONDS + RAY_SECONDS * (workers > 1)
+    options = *EVERY, "--workers", str(workers), "--time-limit", str(seconds), "--json", "-q"
     command = [*REFUEL, "solve", str(bench.fleet(family, 15)), *options]
     running = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(processes)]
-    return sum(GUESSES / json.loads(each.communicate()[0])["ptas"]["search_seconds"] for each in running)
+    runs = [json.loads(each.communicate()[0])["ptas"] for each in running]
+    busy = sum(each["seconds"] for each in runs[0]["by_worker"]) / workers / runs[0]["search_seconds"]
+    return sum(run["guesses_solved"] / run["search_seconds"] for run in runs), busy
 
 
 def two_workers(bench: Bench) -> None:
-    header("15 planes", "one process /s", "two processes /s", "two workers /s", "workers / processes")
+    header("15 planes", "one process /s", "two processes /s", "two workers /s", "workers / processes", "busy")
     for family in FAMILIES:
-        one, two = _apart(bench, family, 1), _apart(bench, family, 2)
-        run = bench.solve(family, 15, *EVERY, "--workers", 2, "--max-guesses", 2 * GUESSES, "-q")
-        workers = 2 * GUESSES / run.result["ptas"]["search_seconds"]
-        row(family, one, two, workers, workers / two)
+        (one, _), (two, _) = _rate(bench, family, 1, 1), _rate(bench, family, 2, 1)
+        workers, busy = _rate(bench, family, 1, 2)
+        row(family, one, two, workers, workers / two, f"{busy:.0%}")
 
 
 def with_a_table(bench: Bench) -> None:

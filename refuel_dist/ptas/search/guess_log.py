@@ -40,7 +40,15 @@ SCHEMA = pa.schema(
     {"refuel_format": "1"},
 )
 BYTES_PER_GROUP = 20_000_000
-QUICK_TO_WRITE = {"use_dictionary": ["fleet", "method"], "write_statistics": False}
+FEW_VALUES = [
+    "fleet",
+    "method",
+    "eps",
+    "grid",
+    "block",
+    *(f"{name}.list.element" for name in ("starts", "ends", "places")),
+]
+QUICK_TO_WRITE = {"use_dictionary": FEW_VALUES, "write_statistics": False}
 IDENTITY = ("grid", "block", "starts", "ends", "places")
 
 Logs = list[tuple[Path, int]]
@@ -83,8 +91,17 @@ def encode_columns(
         pa.array(seconds),
     ]
     if log_weights is None:
-        return pa.record_batch(columns, SHARD_SCHEMA).serialize().to_pybytes()
-    return pa.record_batch([*columns, log_weights], SAMPLE_SCHEMA).serialize().to_pybytes()
+        return _compressed(pa.record_batch(columns, SHARD_SCHEMA))
+    return _compressed(pa.record_batch([*columns, log_weights], SAMPLE_SCHEMA))
+
+
+def _compressed(batch: pa.RecordBatch) -> bytes:
+    """Neighbouring guesses are much alike, so this saves more time on the disk than it takes."""
+    stream, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_stream(stream, batch.schema, options=options) as writer:
+        writer.write_batch(batch)
+    _schema, message = pa.ipc.MessageReader.open_stream(stream.getvalue())
+    return message.serialize().to_pybytes()
 
 
 def _batches(logs: Logs, schema: pa.Schema = SHARD_SCHEMA) -> Iterator[pa.RecordBatch]:
