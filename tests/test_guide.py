@@ -30,13 +30,14 @@ def test_the_notebook_prints_what_the_guide_says_and_shows_its_pictures(tmp_path
         assert pictures == cell.source.count("rd.plot")
 
 
-def test_the_readmes_first_command_prints_what_the_readme_shows():
+def test_the_readmes_first_command_prints_what_the_readme_shows(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     readme = (ROOT / "README.md").read_text()
     command, shown = re.search(
         r"```sh\nscripts/refuel (.*?)\n```\n\n```text\n(.*?)```", readme, re.S
     ).groups()
-    printed = refuel(*command.split(), cwd=ROOT)[0].splitlines()
-    varying = ("Upper bound", "Guarantee", "Method", "Guesses", "Shards", "...")
-    steady = [line for line in shown.splitlines() if not line.startswith(varying)]
-    assert len(steady) > 3
+    printed = refuel(*command.split(), cwd=tmp_path)[0].splitlines()
+    varying = ("Guarantee", "...")
+    steady = [line for line in shown.splitlines() if not line.startswith(varying) and "laptop:" not in line]
+    assert (len(steady) > 3, sum(" shards " in line for line in printed)) == (True, 2)
     assert set(steady) <= set(printed)

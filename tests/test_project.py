@@ -44,9 +44,16 @@ def test_the_manuals_links_and_examples_work(tmp_path, page):
         assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
     if page == "docs/guide.md":  # Its blocks build on one another; test_guide.py runs them.
         return
+    if page == "README.md":  # So does it the first command.
+        text = re.sub(r"```sh\nscripts/refuel .*\n```", "", text)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.S):
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.S)
+    scripts = [code for language, code in blocks if language == "python"]
+    # A page's Python blocks may build on one another.
+    for language, code in [each for each in blocks if each[0] == "sh"] + [
+        ("python", "".join(scripts))
+    ] * bool(scripts):
         code = re.sub(r"(?m)^scripts/test\b.*", "", code).replace("scripts/refuel", "refuel")
         command = (
             ["bash", "-euo", "pipefail", "-c", code] if language == "sh" else [sys.executable, "-c", code]
