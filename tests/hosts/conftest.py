@@ -55,7 +55,7 @@ class Cluster:
         )
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def cluster(work):
     cluster = Cluster(work)
     try:
