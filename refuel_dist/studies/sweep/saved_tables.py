@@ -7,6 +7,7 @@ import io
 import json
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cache
@@ -24,6 +25,8 @@ Columns = dict[str, Sequence[Any]]
 
 NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
 STATUSES = ("optimal", "proven", "exhausted", "done", "limit", "interrupted", "error")
+NO_STATUS = re.compile(rf"[\d.,\s-]*|[Ss]tatus|STATUS|nan|({'|'.join(STATUSES)}){{2,}}")
+"""A total has none, or a count, or all of them run together. A repeated header has the column's name."""
 WORKBOOKS = (".xlsx", ".xls", ".ods")
 EMPTY = ("", "nan", "na", "<na>", "null", "none", "#n/a")
 TRUE, FALSE = (
@@ -52,11 +55,10 @@ def rows_in(source: Any, names: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def _is_a_row(status: Any, fleet: Any, place: str) -> bool:
-    """A total has no status, or a count or all of them run together. A repeated header has its name."""
     if isinstance(status, str) and status.strip() in STATUSES:
         return True
-    text = _text(status) or ""
-    if text.isalpha() and text != "status" and not text.startswith(STATUSES) and _text(fleet):
+    text = (_text(status) or "").strip()
+    if _text(fleet) and not NO_STATUS.fullmatch(text):
         raise InputError(f"{place}: the row of {fleet!r} has the status {text!r}, which no sweep writes.")
     return False
 
@@ -102,7 +104,9 @@ def _grids_of(source: Location, ending: str) -> Iterable[list[list[Any]]]:
     text = decode(content, None, label(source))
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 1 << 30)))
     return (
-        list(csv.reader(io.StringIO(text, newline=""), delimiter=mark)) for mark in ",;\t" if mark in text
+        list(csv.reader(io.StringIO(text, newline=""), delimiter=mark, skipinitialspace=True))
+        for mark in ",;\t"
+        if mark in text
     )
 
 
@@ -110,7 +114,7 @@ def _below_the_header(grids: Iterable[list[list[Any]]]) -> Columns:
     nearest: Columns = {}
     for grid in grids:
         for k, row in enumerate(grid[:TITLE_ROWS]):
-            header = [str(cell).strip() for cell in row]
+            header = [str(cell).strip().lower() for cell in row]
             if {*NEEDED} <= {*header}:
                 rows = [[*each, *[None] * (len(header) - len(each))] for each in grid[k + 1 :]]
                 return {name: [each[column] for each in rows] for column, name in enumerate(header)}

@@ -52,6 +52,8 @@ def with_title_gaps_and_total(frame, path):
     [
         ("t.csv", lambda frame, path: frame.to_csv(path)),
         ("t.csv", with_title_gaps_and_total),
+        ("t.csv", lambda frame, path: frame.rename(columns=str.upper).to_csv(path)),
+        ("t.csv", lambda frame, path: path.write_text(frame.to_csv(sep=";").replace(";", "; "))),
         ("t.parquet", lambda frame, path: frame.to_parquet(path)),
         ("t.json", lambda frame, path: frame.to_json(path)),
         ("t.xlsx", lambda frame, path: frame.to_excel(path, startrow=2)),
@@ -63,6 +65,14 @@ def test_a_table_that_was_saved_again_gives_the_same_summary(table, name, save, 
     for tables in (tmp_path / name, [tmp_path / name, table]):
         for line, expected in zip(rd.summary(tables).to_pylist(), rd.summary(table).to_pylist(), strict=True):
             assert line == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("status", ["done.", "done?", "not done", "DONE"])
+def test_a_row_with_an_unknown_status_is_not_dropped_as_a_total(table, status):
+    frame = table.to_pandas()
+    frame.loc[1, "status"] = status
+    with pytest.raises(rd.InputError, match="which no sweep writes"):
+        rd.summary(frame)
 
 
 def test_text_in_place_of_a_number_is_named(table):
