@@ -87,12 +87,17 @@ def test_the_answer_is_the_same_on_two_workers_and_across_resumes(tmp_path):
     alone = worst(**options, max_fleets=4321, workers=1)
     assert answer(worst(**options, max_fleets=4321, workers=2)) == answer(alone)
 
+    pressed = []
+
     def interrupt(now):
-        if now.share > 0.8:
+        if now.share > 0.8 and not pressed:  # A second Ctrl-C would end the call at once.
+            pressed.append(now)
             signal.raise_signal(signal.SIGINT)
 
     assert worst(**options, max_fleets=700, workers=1, run_dir=tmp_path).status == "done"
-    worst(**options, max_fleets=3000, workers=1, run_dir=tmp_path, progress=interrupt)
+    with pytest.warns(RuntimeWarning, match="was interrupted"):
+        stopped = worst(**options, max_fleets=3000, workers=1, run_dir=tmp_path, progress=interrupt)
+    assert stopped.status == "interrupted"
     assert answer(worst(**options, max_fleets=4321, workers=1, run_dir=tmp_path)) == answer(alone)
     assert answer(worst(**options | {"seed": 4}, max_fleets=4321, workers=1)) != answer(alone)
     with pytest.raises(InputError, match="another `seed`"):
