@@ -1,7 +1,8 @@
 """A table of fixed size from keys of several words to numbers. A new entry replaces whatever was there.
 
 Several processes may use one table at once, without locks. Each entry has a check word, made from its key and
-its value, so an entry that is read while it is being written is taken for none.
+its value, so an entry that is read while it is being written is taken for none, but for a chance of about
+one in 2^45 that the hashes collide.
 """
 
 from __future__ import annotations

@@ -56,6 +56,9 @@ class Frame:
     distance: float
     """Of the knapsacks that are complete."""
     bound: float
+    """Follows from the state of the nearest memoised frame, this one or above, and the choices since."""
+    prefix_bound: float
+    """The least bound on the way from the root. It holds for this prefix alone, so no memo may keep it."""
     children_bound: float
     """The highest bound that a child has ended with."""
     is_memoised: bool
@@ -82,7 +85,7 @@ def root_stack(items: Items, ranks: Ranks) -> Stack:
     root = frames[0]
     root.kind, root.turn, root.last_choice = PICK, path.nodes[0].choice, path.nodes[0].last_choice
     root.first_choice = root.turn + 1
-    root.bound, root.children_bound = np.inf, -np.inf
+    root.bound, root.prefix_bound, root.children_bound = np.inf, np.inf, -np.inf
     flags = np.zeros((len(frames), count), np.int16)
     return Stack(path, frames, flags, ints(count), np.zeros(count))
 

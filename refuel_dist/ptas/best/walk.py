@@ -162,9 +162,13 @@ def _bound_child(items: Items, ranks: Ranks, walk: OrderWalk, depth: int) -> Non
         knapsack = OpenKnapsack(NO_KNAPSACK, child.time, child.time, 0, 0)
     else:
         knapsack = _open_knapsack(items, stack, depth + 1)
-    child.bound = min(child.bound, _priced_bound(items, ranks, walk, depth + 1, knapsack))
+    priced = _priced_bound(items, ranks, walk, depth + 1, knapsack)
+    child.bound = min(child.bound, priced)
     if child.bound > _to_beat(walk) and (child.kind == PICK or parent.kind == SINGLE):
-        child.bound = min(child.bound, _bound_from_the_memo(items, ranks, walk, depth + 1))
+        remembered = _bound_from_the_memo(items, ranks, walk, depth + 1)
+        if child.is_memoised:  # Other prefixes will use its entry, so it inherits nothing from this one.
+            child.bound = priced
+        child.bound = min(child.bound, remembered)
     if child.bound > _to_beat(walk) and child.kind == PICK:
         child.bound = min(child.bound, _free_bound(items, walk, depth + 1, -1))
         _forget_crossing_bounds(walk, stack.path.nodes[child.node].crossings)
@@ -195,20 +199,22 @@ def _enters_child(items: Items, ranks: Ranks, walk: OrderWalk, _is_retracing: bo
     """Apply the present choice. False if a dominance rule or a bound rules it out."""
     trail, depth = walk.trail, walk.trail.at.depth
     frame, child = walk.stack.frames[depth], walk.stack.frames[depth + 1]
-    bound = min(frame.bound, _bound_before_choice(items, walk, depth))
+    state_bound = min(frame.bound, _bound_before_choice(items, walk, depth))
+    bound = min(frame.prefix_bound, state_bound)
     if bound > _to_beat(walk):
         if not take_choice(items, ranks, walk.stack, depth):
             return False
-        child.bound, child.work_before = bound, trail.at.work
+        child.bound, child.work_before = state_bound, trail.at.work
         _bound_child(items, ranks, walk, depth)
-        bound = child.bound
+        state_bound = child.bound
+        bound = child.prefix_bound = min(bound, state_bound)
     may_improve = bound > _to_beat(walk)
     is_cut_by_its_bound = not may_improve and bound > -np.inf
     if is_cut_by_its_bound and not trail.at.surveying:
         trail.at.pruned += 1
     enters = may_improve and survives(trail, bound)
     if not enters or child.kind == END:
-        frame.children_bound = max(frame.children_bound, bound)
+        frame.children_bound = max(frame.children_bound, state_bound)
     return enters
 
 
