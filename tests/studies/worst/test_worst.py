@@ -90,7 +90,7 @@ def test_the_answer_is_the_same_on_two_workers_and_across_resumes(tmp_path):
     pressed = []
 
     def interrupt(now):
-        if now.share > 0.8 and not pressed:  # A second Ctrl-C would end the call at once.
+        if now.share > 0.8 and not pressed:  # A third Ctrl-C would end the call at once.
             pressed.append(now)
             signal.raise_signal(signal.SIGINT)
 
