@@ -141,7 +141,7 @@ def test_a_sweeps_rows_are_the_same_whole_on_workers_spread_out_or_in_one_proces
     cut = json.loads(refuel("sweep", *paths, *options, "--max-guesses", 100, env=running_ray)[0])
     assert [row["guesses_solved"] for row in cut] == [100] * 3
     rows = json.loads(refuel("sweep", *paths, *options, env=running_ray)[0])
-    fresh = json.loads(refuel("sweep", *paths, *options[:3], "--json", env=running_ray)[0])
+    fresh = json.loads(refuel("sweep", *paths, *options[:4], "--json", env=running_ray)[0])
     pruned = sweep(paths, "1/2", workers=1).to_pylist()
     for table in (rows, fresh):
         assert [row["guesses_solved"] for row in table] == [row["guess_space"] for row in pruned]

@@ -124,7 +124,7 @@ def test_planes_that_do_not_matter_are_dropped_and_numbers_shortened():
     judge = Judge(settings_of(method="log"))
     core = worst("log", planes=3, max_fleets=600, workers=1)
     padded = Planes(np.append(core.volumes, 1e-7) * 1.2345678, np.append(core.consumptions, 987.654))
-    simple = Simplifier(judge, padded, judge.verdict(padded, Clock()).ratio, Clock()).simplest()
+    simple = Simplifier(judge, padded, judge.verdict(padded, Clock()).ratio, Clock(), lambda: None).simplest()
     assert (len(simple.rates), simple.volumes.min()) == (len(core.volumes), 1)
     assert judge.verdict(simple, Clock()).ratio <= core.ratio + 1.1e-4
 
