@@ -40,8 +40,11 @@ def inner(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a step of a hot loop into its callers: a call would copy every array of its arguments."""
-    return _compile(function, **patches.INNER_OPTIONS, forceinline=True)
+    """Compile a step of a hot loop into its callers: a call would copy every array of its arguments.
+
+    Plain Numba is left to choose. It counts references in each copy, and LLVM takes many minutes over that.
+    """
+    return _compile(function, **patches.INNER_OPTIONS, forceinline=patches.ARE_ACTIVE)
 
 
 def pasted(function: Function) -> Function:
