@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from tests.fleets import KINDS
 
 SEEDS = ("seed", "number")
-SHARE, FEWEST = 1 / 12, len(KINDS)
+SHARE, FEWEST = 1 / 20, len(KINDS)
 """Tests choose the kind of fleet by a seed's remainder, so the first seeds have every kind."""
 
 

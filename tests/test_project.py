@@ -31,8 +31,12 @@ def test_launcher_configs_fit_rays_schema(name):
         jsonschema.validate(config | {"max_worker": 1}, schema)
 
 
+PAGES = ["README.md", *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("docs/**/*.md"))]
+SLOW_PAGES = ("docs/how-to/experiments.md", "docs/how-to/watch.md")
+
+
 @pytest.mark.parametrize(
-    "page", ["README.md", *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("docs/**/*.md"))]
+    "page", [pytest.param(page, marks=pytest.mark.long) if page in SLOW_PAGES else page for page in PAGES]
 )
 def test_the_manuals_links_and_examples_work(tmp_path, page):
     """`sh` and `python` blocks run. `console` blocks need a cluster, root or many minutes."""

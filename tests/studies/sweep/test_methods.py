@@ -100,6 +100,7 @@ def test_a_method_that_cannot_be_had_is_refused_before_any_work(tmp_path, method
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.long
 def test_a_method_runs_on_workers_after_its_files_are_gone_and_prints_into_no_table(tmp_path):
     (tmp_path / "parts").mkdir()
     (tmp_path / "parts/keys.py").write_text(
