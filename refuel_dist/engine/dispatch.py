@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 from refuel_dist.engine.ledger import Ledger
-from refuel_dist.engine.memo_relay import MemoRelay
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Advice, AnyReport, Report, Search, SharedArrayLost, Task
 from refuel_dist.engine.shard_queue import ShardQueue
@@ -101,7 +100,7 @@ class _Dispatcher:
         self, drivers: Sequence[Dispatched], clock: Clock, by_priority: Callable[[], Sequence[Dispatched]]
     ) -> None:
         self._drivers, self._clock, self._by_priority = drivers, clock, by_priority
-        self._pool, self._relay = drivers[0].pool, MemoRelay()
+        self._pool = drivers[0].pool
         self._timer, self._counted = Clock(), 0.0
         """The seconds of the timer that a report has been charged with, or that went into starting Ray."""
         self._has_lost_an_array = False
@@ -155,18 +154,7 @@ class _Dispatcher:
             if self._open() >= slots:  # Other searches keep the workers busy while this one is split.
                 seconds = max(seconds, slicing(0, slots)[0])
         left = self._clock.left()
-        memo_entries, room = self._relay.for_a_task(slots)
-        if seconds <= HUNGRY_SECONDS:  # Taking them in would take longer than the slice.
-            memo_entries = ()
-        task = Task(
-            shard=shard,
-            advice=advice,
-            seconds=min(seconds, left),
-            limit=left,
-            parts=parts,
-            memo_entries=memo_entries,
-            room_for_entries=room,
-        )
+        task = Task(shard, advice, seconds=min(seconds, left), limit=left, parts=parts)
         driver.queue.start(task)
         place = next(place for place, each in enumerate(self._drivers) if each is driver)
         self._pool.submit(number * len(self._drivers) + place, task)
@@ -183,4 +171,3 @@ class _Dispatcher:
             elif number in driver.ledger.open:  # Else it was given up, or ran twice and has reported before.
                 before, self._counted = self._counted, self._timer.elapsed()
                 driver.take(number, outcome, self._counted - before)
-                self._relay.add(outcome.new_entries)

@@ -132,18 +132,12 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
         """Queue the open shards that `only` picks, and journal the state, which may have been changed."""
         picked = [number for number, shard in self.ledger.open.items() if only(shard)]
         self.queue = ShardQueue(self.ledger.open, picked, self._takes_turns)
-        self._snapshot()
+        self.snapshot()
 
     def add(self, shards: Sequence[ShardT]) -> None:
         """Open more shards during a run."""
         self.queue.add(self.ledger.add(shards))
-        self._snapshot()
-
-    def start_over(self, shards: Sequence[ShardT]) -> None:
-        """During a run, give up the open shards for these, and ignore the reports of those that run."""
-        self.ledger.open.clear()
-        self.ledger.add(shards)
-        self.begin(any_shard)
+        self.snapshot()
 
     def take(self, number: int, report: Report[ShardT, FindingsT], seconds: float) -> None:
         """Close a shard, reduce its findings and journal both. `seconds` have passed since the last one."""
@@ -165,11 +159,13 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
                     file.truncate(self.ledger.log_bytes)  # Drops what a shard logged but never journalled.
                     file.write(report.log)
             self.queue.close(number, self.ledger.close(closing, note))
-            self.search.absorb(report.findings)
+            if made := self.search.absorb(report.findings):
+                self.queue.add(self.ledger.add(made))
+                closing = replace(closing, rest=[*closing.rest, *made])
             if self._journal and self._form:
                 self._journal.append(entry_of(closing, report.findings, self._form))
         if self._journal and self._journal.is_long:
-            self._snapshot()
+            self.snapshot()
 
     def end(self) -> None:
         if self._journal:
@@ -177,7 +173,8 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
         elif self._form and self.engine.memory is not None:
             self.engine.memory[self._key_in_memory] = snapshot_of(self.ledger, self._form)
 
-    def _snapshot(self) -> None:
+    def snapshot(self) -> None:
+        """Journal the state, for a search that changes it other than by absorbing findings."""
         if self._journal and self._form:
             with writing_to(self.engine.folder):
                 self._journal.restart(snapshot_of(self.ledger, self._form))

@@ -48,9 +48,6 @@ class Task(Generic[ShardT, AdviceT]):
     """The arrays that the advice `needs`, read-only, once the task has reached its worker."""
     stop: threading.Event | None = None
     """In the driver's process: set by Ctrl-C."""
-    memo_entries: tuple[bytes, ...] = ()
-    room_for_entries: int = 0
-    """The `new_entries` of recent reports, and how many bytes of them this task may send."""
 
     def clock(self) -> Clock:
         """Start a clock for the task's `limit`."""
@@ -69,8 +66,6 @@ class Report(Generic[ShardT, FindingsT]):
     worker: str = ""
     made: Array | None = None
     """Kept where workers can read it, under the name that the advice `makes`."""
-    new_entries: bytes = b""
-    """Memo entries for other workers. They may be lost, and no result may depend on them."""
 
 
 @dataclass(frozen=True)
@@ -105,8 +100,11 @@ class Search(Protocol[ShardT, AdviceT, FindingsT]):
         `running` is the advice of the shards that are on workers now, and `slots` the number of workers.
         """
 
-    def absorb(self, findings: FindingsT) -> None:
-        """Reduce one shard's findings. Each shard's arrive exactly once, in any order."""
+    def absorb(self, findings: FindingsT) -> Sequence[ShardT] | None:
+        """Reduce one shard's findings, and name any shards that can only now be made.
+
+        Each shard's findings arrive exactly once, in any order.
+        """
 
     def describe(self, shard: ShardT, findings: FindingsT) -> Note: ...
 

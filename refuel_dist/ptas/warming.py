@@ -11,6 +11,8 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
+from refuel_dist.ptas.best.assignment import ranks_of
+from refuel_dist.ptas.best.keys import key_words
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
@@ -19,12 +21,13 @@ from refuel_dist.ptas.best.shards import (
     Shard,
     TinyEnumeration,
 )
-from refuel_dist.ptas.best.shared_memo import SharedMemo
+from refuel_dist.ptas.best.tracing import placed_counts
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
 from refuel_dist.ptas.pruned_run import PrunedRun
-from refuel_dist.ptas.search.incumbents import NEVER_BEATEN
+from refuel_dist.ptas.search.incumbents import Standing
 from refuel_dist.settings import settings_of
+from refuel_dist.support.arrays import ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import Step
 
@@ -36,7 +39,9 @@ def _run_on(count: int) -> PrunedRun:
 
 
 def _run_order_shard(count: int, shard: Shard) -> None:
-    _run_on(count).order.job.run(Task(shard, OrderAdvice(incumbent=NEVER_BEATEN, schedule=np.arange(count))))
+    _run_on(count).order.job.run(
+        Task(shard, OrderAdvice(incumbent=Standing(1.0, 0.0), schedule=np.arange(count)))
+    )
 
 
 def _close_lp_value(count: int) -> None:
@@ -49,7 +54,8 @@ def _close_lp_value(count: int) -> None:
 def compile_order_walk() -> None:
     """This takes longest, so it must not wait for other kernels. So many planes are priced without beams."""
     _run_order_shard(STEADY_BEAMS_UP_TO + 1, ProofAttempt(block=0, number=0, work=1))
-    SharedMemo("warm-up", 0, 1, 1e3).take_in(())
+    items = _run_on(3).grid.problem.items(0)
+    placed_counts(items, ranks_of(items), ints(1, key_words(items, ranks_of(items))))
 
 
 @cache

@@ -1,9 +1,4 @@
-"""A table of fixed size from keys of several words to numbers. A new entry replaces whatever was there.
-
-Several processes may use one table at once, without locks. Each entry has a check word, made from its key and
-its value, so an entry that is read while it is being written is taken for none, but for a chance of about
-one in 2^45 that the hashes collide.
-"""
+"""A table of fixed size from keys of several words to numbers. A new entry replaces whatever was there."""
 
 from __future__ import annotations
 
@@ -12,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.numba.jit import bits_of, inlined
+from refuel_dist.support.numba.jit import inlined
 
 MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 
@@ -22,23 +17,11 @@ class Memo(NamedTuple):
 
     keys: Ints
     values: Floats
-    checks: Ints
-
-
-def words_of_memo(key_words: int, memory: float) -> int:
-    slots = 1 << int(np.log2(max(2, memory / (8 * (key_words + 2)))))
-    return slots * (key_words + 2)
-
-
-def memo_in(words: Ints, key_words: int) -> Memo:
-    """A table whose content is these words. All zero, they make an empty one."""
-    slots = len(words) // (key_words + 2)
-    keys, values, checks = np.split(words, [slots * key_words, slots * (key_words + 1)])
-    return Memo(keys.reshape(slots, key_words), values.view(np.float64), checks)
 
 
 def empty_memo(key_words: int, memory: float) -> Memo:
-    return memo_in(ints(words_of_memo(key_words, memory)), key_words)
+    slots = 1 << int(np.log2(max(2, memory / (8 * (key_words + 1)))))
+    return Memo(ints(slots, key_words), np.zeros(slots))
 
 
 @inlined
@@ -49,7 +32,7 @@ def mix(mixed: int, word: int) -> int:
 
 
 @inlined
-def _hash(key: Ints) -> int:
+def hash_of(key: Ints) -> int:
     mixed = 0
     for word in key:
         mixed = mix(mixed, word)
@@ -57,27 +40,22 @@ def _hash(key: Ints) -> int:
 
 
 @inlined
-def is_intact(key: Ints, value: float, check: int) -> bool:
-    return _hash(key) ^ bits_of(value) == check
+def _slot_of(memo: Memo, key: Ints) -> int:
+    return (hash_of(key) >> 32) & (len(memo.values) - 1)
 
 
 @inlined
 def recall(memo: Memo, key: Ints, default: float) -> float:
-    hashed = _hash(key)
-    slot = (hashed >> 32) & (len(memo.values) - 1)
+    slot = _slot_of(memo, key)
     for word in range(len(key)):
         if memo.keys[slot, word] != key[word]:
             return default
-    value = memo.values[slot]
-    return value if hashed ^ bits_of(value) == memo.checks[slot] else default
+    return memo.values[slot]
 
 
 @inlined
-def remember(memo: Memo, key: Ints, value: float) -> int:
-    """Returns the slot."""
-    hashed = _hash(key)
-    slot = (hashed >> 32) & (len(memo.values) - 1)
+def remember(memo: Memo, key: Ints, value: float) -> None:
+    slot = _slot_of(memo, key)
     for word in range(len(key)):
         memo.keys[slot, word] = key[word]
-    memo.values[slot], memo.checks[slot] = value, hashed ^ bits_of(value)
-    return slot
+    memo.values[slot] = value

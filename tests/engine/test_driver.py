@@ -13,7 +13,6 @@ from refuel_dist.engine import journal
 from refuel_dist.engine.dispatch import run_side_by_side
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.folder import claim
-from refuel_dist.engine.memo_relay import MemoRelay
 from refuel_dist.engine.pool import Pool
 from refuel_dist.support.clock import Clock
 from tests.engine.toys import Summing, SummingForm
@@ -143,24 +142,14 @@ def test_the_lock_is_on_a_file_and_a_file_system_without_locks_is_named(tmp_path
         pass
 
 
-@pytest.mark.parametrize("slots", [2, 16, 1024])
-def test_sharing_entries_holds_a_whole_round_of_news_and_no_more_than_its_room(slots):
-    memo_entries = MemoRelay()
-    room = memo_entries.for_a_task(slots)[1]
-    told = [number.to_bytes(room) for number in range(3 * slots)]
-    for new_entries in told:
-        memo_entries.add(new_entries)
-    heard = memo_entries.for_a_task(slots)[0]
-    assert slots <= len(heard) < 2 * slots
-    assert list(heard) == told[-len(heard) :]
-    assert memo_entries.for_a_task(1) == ((), 0)
-
-
 def test_searches_side_by_side_get_workers_by_priority_and_keep_their_own_journals(tmp_path):
     engine, sizes = Engine(Pool(), tmp_path), {"first": 9, "second": 20}
     first, second = (driver_of(Summing(size), engine, name) for name, size in sizes.items())
     run_side_by_side([first, second], Clock(), lambda: second.is_exhausted, lambda: [second, first])
     assert (first.ledger.shards, second.search.total) == (0, sum(range(20)))
-    first.start_over([range(3, 5)])
+    first.add([range(3, 5)])
     run_side_by_side([first, second], Clock(), lambda: first.is_exhausted, lambda: [second, first])
-    assert [driver_of(Summing(0), engine, name).search.total for name in sizes] == [7, sum(range(20))]
+    assert [driver_of(Summing(0), engine, name).search.total for name in sizes] == [
+        sum(range(9)) + 7,
+        sum(range(20)),
+    ]

@@ -27,6 +27,8 @@ ENDLESS_HEATS = (3e-3, 3e-4, 1e-3, 3e-5)
 """Taken in turn. The chains from the incumbent get the low ones, or they would forget it."""
 HEATS_UP_TO = 100
 """Planes. In a larger block a move changes less, and the heat falls in proportion."""
+LEAST_SLICE_SECONDS = 0.2
+"""A chain is never split, so shorter slices would only keep the driver busy."""
 FIRST_ENDLESS_WORK, GROWTH = 10_000_000, 1.3
 NUMBERS_PER_LANE = 100_001
 """Odd, so that neighbouring lanes begin with different kinds of chain."""
@@ -43,7 +45,10 @@ def run_chain(
     """Anneal, and return what is left to do. `hint` is the order that the first guess was read off."""
     items = tally.items
     state = _state_of(items, shard, _start_of(shard, advice, hint))
-    chain, turn = state.chain, clock.within(seconds if shard.is_endless else math.inf)
+    chain, turn = (
+        state.chain,
+        clock.within(max(seconds, LEAST_SLICE_SECONDS) if shard.is_endless else math.inf),
+    )
     while True:
         with_lps(partial(anneal, items, state, turn.slice(), clock.left()), state.program, clock)
         if (has_ended := chain.work >= chain.max_work) or turn.expired():

@@ -1,11 +1,7 @@
-"""The search for the best order without a fixed end. Three activities share the workers.
+"""The search for the best order without a fixed end. Two activities share the workers and the incumbents.
 
-- *Annealing* finds better guesses.
-- *Thresholds* lower the bound: a pass walks the whole tree and cuts all that cannot beat a threshold. Once it
-  ends, no guess rounds farther, and the next pass has a lower one.
-- *The proof* is one walk against the incumbent. If it ends, so does the search.
-
-They share their incumbents and the workers' memos.
+- *Passes* of the dynamic program find better guesses and lower the bound. One that is wide enough ends it.
+- *Annealing* finds better guesses where no pass is wide enough yet. It keeps its share only while it gains.
 """
 
 from __future__ import annotations
@@ -13,146 +9,142 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 from refuel_dist.engine.dispatch import Dispatched, run_side_by_side
+from refuel_dist.engine.folder import writing_to
+from refuel_dist.errors import RunError
 from refuel_dist.ptas.best.annealing import endless_chain
+from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
 from refuel_dist.ptas.best.reduction import OrderStage
 from refuel_dist.ptas.best.run import OrderRun
+from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.grid_run import Stage
-from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.support.clock import Clock
 
 REVIEW_SECONDS = 0.1
 """How often it is worked out which blocks are left."""
-FIRST_STEP, LARGEST_STEP, SMALLEST_STEP, STEP_FACTOR = 0.2, 0.5, 1e-4, 1.5
-"""The share of the gap between bound and incumbent that a pass is to close, and how fast it adapts."""
-PASS_SHARE, QUICK_PASS = 0.5, 0.1
-"""A pass should take this share of the time of all before it, or so many seconds if that is more."""
-OVERDUE = 6
-"""A pass that takes so many times as long is given up for a smaller step."""
-STALLED_WEIGHT, PATIENCE_SECONDS = 0.2, 1.0
-"""Annealing gets less time once it has found nothing for this long, and for half of its time."""
-LEAST_PROOF_WEIGHT, PROOF_WEIGHT_PER_STEP = 0.2, 6.0
-"""Where passes can take large steps, the proof is within reach, and gets most of the time."""
+WIDTH_PER_WORKER = 128
+"""Of the first pass. A narrower one would end no sooner."""
+GAINING_SHARE, STALLED_SHARE, PATIENCE_SECONDS = 0.4, 0.04, 0.3
+"""Annealing has stalled once it has found nothing for this long, and for half of its time."""
+CHECKPOINT_SECONDS, CHECKPOINT_SHARE = 30.0, 0.03
+"""The least time between two checkpoints of the passes, and the most of the run that they may take."""
 
 
 class AnytimeSearch:
-    """All seconds here are those of all workers together, so it runs much the same on any number."""
+    """A stage's seconds are those of all workers together, so it runs much the same on any number."""
 
     def __init__(self, run: OrderRun, is_enough: Callable[[], bool] = lambda: False) -> None:
         self._run, self._is_enough = run, is_enough
-        self._annealing, self._passes = run.stages["annealing"], run.stages["thresholds"]
-        self._proof = run.stages["order"]
+        self._annealing, self._proof = run.stages["annealing"], run.stages["passes"]
+        self._passes = self._proof.search.passes
         self._blocks: list[int] = []
         """Those that are not yet proved."""
-        self._bounded: list[int] = []
-        """Of those, the ones whose tree is walked and whose bound is finite."""
+        self._next_checkpoint = Clock(CHECKPOINT_SECONDS)
 
     def until_proved(self, clock: Clock) -> None:
-        unproved = self._run.unproved()
-        walkable = [block for block in unproved if self._run.job.can_walk(block)]
-        if walkable != unproved:
-            warnings.warn(
-                "a block has too many planes for a proof of its best order within `memory_limit`.",
-                stacklevel=2,
-            )
-        new = [block for block in walkable if block not in self._proof.search.thresholds]
-        # What this search proves is relative to its incumbents, so they must be in its own journal.
-        self._proof.search.begin_with(self._run.incumbents())
-        self._proof.search.thresholds |= dict.fromkeys(new, 0.0)
-        self._proof.driver.ledger.add([Range(block) for block in new])
+        self._begin_passes()
         while self._run.unproved() and self._run.may_go_on(clock):
-            self._search([self._annealing, self._passes, self._proof], clock, Clock())
+            self._search([self._proof, self._annealing], clock, Clock())
+        try:
+            self._note_bounds()
+            self._save_passes()
+        except RunError as error:
+            self._proof.driver.failure = self._proof.driver.failure or str(error)
+        self._passes.clear()
+        self._proof.driver.ledger.open.clear()
+        self._proof.driver.end()
 
     def anneal(self, clock: Clock, seconds: float) -> None:
         """Only look for better guesses, for about so long."""
         self._search([self._annealing], clock, Clock(seconds))
 
+    def _begin_passes(self) -> None:
+        run, unproved = self._run, self._run.unproved()
+        blocks = list(filter(run.job.has_room_for_passes, unproved))
+        if blocks != unproved:
+            message = "a block has too many planes for a proof of its best order within `memory_limit`."
+            warnings.warn(message, stacklevel=3)
+        if blocks and run.has_old_ranges and not self._proof.driver.ledger.shards:
+            message = "an earlier release began this run. Its order, bound and counts are kept"
+            warnings.warn(f"{message}, and its open shards are searched afresh.", stacklevel=3)
+        # What the passes prove is relative to their incumbents, so those must be in the same journal.
+        self._proof.search.begin_with(run.incumbents())
+        for block in blocks:
+            memory, items = run.grid.settings.memory / len(blocks), run.job.problem.items(block)
+            self._passes[block] = Widening(block, items, memory, run.bound_on(block), WIDTH_PER_WORKER)
+            if path := self._checkpoint_of(block):
+                load_pass(path, self._passes[block])
+            self._proof.driver.ledger.add(self._proof.search.next_pieces(block, run.grid.engine.pool.slots()))
+
     def _search(self, stages: list[OrderStage], clock: Clock, turn: Clock) -> None:
-        """Run until the turn ends, or there is a change in which blocks are left or can have thresholds."""
-        self._blocks, self._bounded = self._review()
-        next_review, proof_shards = Clock(REVIEW_SECONDS), self._proof.driver.open_shards
-        had_proof_shards = bool(proof_shards)
+        """Run until the turn ends, or there is a change in which blocks are left."""
+        self._blocks, next_review = self._run.unproved(), Clock(0)
 
         def is_over() -> bool:
             nonlocal next_review
             if not self._blocks or turn.expired() or not self._run.may_go_on(clock) or self._is_enough():
                 return True
-            if not next_review.expired() and bool(proof_shards) == had_proof_shards:
+            if not next_review.expired() and (self._proof.driver.open_shards or not self._passes):
                 return False
             next_review = Clock(REVIEW_SECONDS)
-            return self._review() != (self._blocks, self._bounded)
+            self._note_bounds()
+            if self._next_checkpoint.expired():
+                self._save_passes()
+            return self._run.unproved() != self._blocks
 
-        drivers = [stage.driver for stage in stages]
         run_side_by_side(
-            drivers,
+            [stage.driver for stage in stages],
             clock,
             is_over,
-            lambda: self._by_priority(stages),
-            announce=self._announce,
+            self._by_priority,
+            announce=lambda: self._run.grid.report(Stage("best order" if self._passes else "better guesses")),
             only=lambda shard: shard.block in self._blocks,
         )
 
-    def _review(self) -> tuple[list[int], list[int]]:
-        blocks, walked = self._run.unproved(), self._proof.search.thresholds
-        return blocks, [block for block in blocks if block in walked and self._run.bound_on(block) < math.inf]
+    def _note_bounds(self) -> None:
+        """A bound is journalled before it is shown, so that it never gets worse across a resume."""
+        search, before = self._proof.search, dict(self._proof.search.bounds)
+        for block, passes in self._passes.items():
+            search.tighten(block, passes.bound)
+        if search.bounds != before:
+            search.begin_with(self._run.incumbents())
+            self._proof.driver.snapshot()
 
-    def _by_priority(self, stages: list[OrderStage]) -> list[Dispatched]:
-        """The activity that has had the least time for its weight comes first. Each is given shards."""
-        self._keep_annealing()
-        if self._bounded and len(stages) > 1:
-            self._keep_a_pass_going()
+    def _checkpoint_of(self, block: int) -> Path | None:
+        return self._run.grid.engine.file(f"{self._run.grid.name}-pass{block}.npz")
 
-        def share_taken(stage: OrderStage) -> float:
-            promised = sum(task.seconds for task in stage.driver.queue.running.values())
-            return (stage.seconds + promised) / self._weight(stage)
+    def _save_passes(self) -> None:
+        timer, unproved = Clock(), self._run.unproved()
+        with writing_to(self._run.grid.engine.folder):
+            for block, passes in self._passes.items():
+                if (path := self._checkpoint_of(block)) and block in unproved:
+                    save_pass(path, passes)
+                elif path:
+                    path.unlink(missing_ok=True)
+        self._next_checkpoint = Clock(max(CHECKPOINT_SECONDS, timer.elapsed() / CHECKPOINT_SHARE))
 
-        return [stage.driver for stage in sorted(stages, key=share_taken)]
+    def _by_priority(self) -> list[Dispatched]:
+        proof = [self._proof.driver] if self._passes else []
+        if not self._may_anneal():
+            return list(proof)
+        stage, pacing = self._annealing, self._annealing.search.pacing
+        if stage.driver.queue.peek() is None:  # All chains are running, so each block gets another.
+            pacing.lanes += 1
+            stage.driver.add([endless_chain(block, pacing.lanes - 1) for block in self._blocks])
+        return [stage.driver, *proof]
 
-    def _weight(self, stage: OrderStage) -> float:
-        if stage is self._proof:
-            step = self._passes.search.pacing.step or FIRST_STEP
-            return LEAST_PROOF_WEIGHT + PROOF_WEIGHT_PER_STEP * step
-        if stage is self._annealing:
-            has_stalled = stage.seconds > 2 * stage.search.pacing.last_gain + PATIENCE_SECONDS
-            return STALLED_WEIGHT if has_stalled else 1.0
-        return 1.0
-
-    def _keep_annealing(self) -> None:
-        """If all chains are running, each block gets another."""
+    def _may_anneal(self) -> bool:
+        """Whether annealing has less than its share, both of the workers and of the time so far."""
         stage, pacing = self._annealing, self._annealing.search.pacing
         if stage.search.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
             pacing.gains, pacing.last_gain = stage.search.solved, stage.seconds
-        has_a_slot = len(stage.driver.queue.running) < self._run.grid.engine.pool.slots()
-        if stage.driver.queue.peek() is None and has_a_slot:
-            pacing.lanes += 1
-            stage.driver.add([endless_chain(block, pacing.lanes - 1) for block in self._blocks])
-
-    def _keep_a_pass_going(self) -> None:
-        stage, pacing = self._passes, self._passes.search.pacing
-        began, step = pacing.began or 0.0, pacing.step or FIRST_STEP
-        lateness = (stage.seconds - began) / max(QUICK_PASS, PASS_SHARE * began)
-        if not any(shard.block in self._blocks for shard in stage.driver.open_shards):
-            if pacing.began is not None and lateness < 1 / STEP_FACTOR**2:
-                step *= STEP_FACTOR
-            elif lateness > STEP_FACTOR:
-                step /= STEP_FACTOR
-            self._begin_pass(step)
-        elif lateness > OVERDUE:
-            self._begin_pass(step / STEP_FACTOR**3)
-
-    def _begin_pass(self, step: float) -> None:
-        stage, search = self._passes, self._passes.search
-        step = min(LARGEST_STEP, max(SMALLEST_STEP, step))
-        bounds = {block: self._run.bound_on(block) for block in self._bounded}
-        search.bounds |= {block: stage.bound_on(block) for block in search.thresholds} | bounds
-        search.thresholds = {
-            block: bound - step * (bound - self._run.distance_of(block)) for block, bound in bounds.items()
-        }
-        search.pacing.began, search.pacing.step = stage.seconds, step
-        stage.driver.start_over([Range(block) for block in bounds])
-
-    def _announce(self) -> None:
-        walked = len(self._proof.search.thresholds)
-        share = 1 - sum(shard.share for shard in self._proof.open_ranges) / walked if walked else None
-        self._run.grid.report(Stage("best order" if walked else "better guesses", share))
+        if self._passes.keys().isdisjoint(self._blocks):
+            return True
+        has_stalled = stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS
+        share = STALLED_SHARE if has_stalled else GAINING_SHARE
+        running = stage.driver.queue.running.values()
+        seconds = stage.seconds + sum(task.seconds for task in running)
+        has_a_worker = len(running) < math.ceil(share * self._run.grid.engine.pool.slots())
+        return has_a_worker and seconds < share * (seconds + self._proof.seconds)

@@ -58,13 +58,13 @@ class FreeLoad(NamedTuple):
 def _free_load(items: Items, ranks: Ranks, flags: Array, bucket: int, decided: int) -> FreeLoad:
     sizes, largest = 0.0, 0.0
     least_volume, least_density = np.inf, np.inf
-    lp_load, has_free_items = 0.0, False
+    lp_load, smallest_joining = 0.0, np.inf
     largest_waiting, best_waiting = 0.0, 0.0
     margin = ranks.margins[bucket]
     for j in range(ranks.first_open[bucket]):
         size, volume = items.sizes[items.classes[j]], items.volumes[j]
         if flags[j] & JOINING:
-            has_free_items = True
+            smallest_joining = min(smallest_joining, size)
             sizes += size
             largest = size
             least_volume = min(least_volume, volume)
@@ -78,11 +78,10 @@ def _free_load(items: Items, ranks: Ranks, flags: Array, bucket: int, decided: i
             largest_waiting = size
         else:
             lp_load += size
-            has_free_items |= not flags[j] & FLOWN
-    # A waiting item's shares lie in slots that others have taken. Slots are filled by falling size, so each
-    # such slot holds no more than the item that took the one before it.
-    if has_free_items:
-        lp_load += largest_waiting
+            smallest_joining = smallest_joining if flags[j] & FLOWN else min(smallest_joining, size)
+    # A waiting item's shares lie in slots that joining items have taken. Slots are filled by falling size, so
+    # what such slots hold beyond their takers' sizes adds up to no more than this difference.
+    lp_load += max(0.0, largest_waiting - smallest_joining)
     return FreeLoad(sizes, largest, least_volume, least_density, lp_load)
 
 

@@ -97,6 +97,22 @@ def _may_pass_over(items: Items, ranks: Ranks, flags: Array, j: int, better: int
     return True
 
 
+@inlined
+def _flags_of_its_item(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int, capacity: float) -> int:
+    """If item j has a share in a later knapsack, another item has one here, and must be unable to swap."""
+    if not can_be_big(items, ranks, j):
+        return FLOWN | SETTLED
+    k, may_share_a_small_one = items.classes[j], False
+    for other in range(len(flags)):
+        is_whole_elsewhere = flags[other] & (FLOWN | NEVER_BIG) == FLOWN | NEVER_BIG
+        if other == j or is_whole_elsewhere or not may_hold(items, other, bucket, capacity):
+            continue
+        if items.classes[other] > k or items.volumes[other] >= items.volumes[j] - ranks.margins[bucket]:
+            return FLOWN
+        may_share_a_small_one |= items.classes[other] < k and bucket < items.small_until[k]
+    return FLOWN | SETTLED if may_share_a_small_one else FLOWN | SETTLED | NEVER_BIG
+
+
 @inner
 def assign_to_single(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int, capacity: float) -> bool:
     """Put item j into the knapsack, and flag the better items that it passes over. False if dominated."""
@@ -105,7 +121,7 @@ def assign_to_single(items: Items, ranks: Ranks, flags: Array, j: int, bucket: i
         return False
     if not is_big and _would_change_places(items, flags, j, bucket, capacity):
         return False
-    flags[j] = FLOWN if can_be_big(items, ranks, j) else FLOWN | SETTLED
+    flags[j] = _flags_of_its_item(items, ranks, flags, j, bucket, capacity)
 
     least_better_volume = items.volumes[j] + ranks.margins[bucket]
     for better in ranks.by_volume:

@@ -2,32 +2,29 @@
 
 from __future__ import annotations
 
-import uuid
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.exact.steps import steady_bounds
-from refuel_dist.ptas.best import walk as walking
 from refuel_dist.ptas.best.annealing import run_chain
-from refuel_dist.ptas.best.any_order import Account, AnyOrderSearch, empty_any_order_search
-from refuel_dist.ptas.best.assignment import Ranks, ranks_of
+from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.chains import windows_of
 from refuel_dist.ptas.best.enumeration import enumerate_guesses
-from refuel_dist.ptas.best.frames import most_frames, root_stack
+from refuel_dist.ptas.best.expansion import Expanded, Expander, Expansion
 from refuel_dist.ptas.best.multipliers import prices_for_any_order, prices_for_the_chains
+from refuel_dist.ptas.best.passes import Outcome, Piece, cut_of
 from refuel_dist.ptas.best.pricing import (
     BYTES_PER_ITEM,
-    Pricing,
     cell_edges,
     over_the_whole_timeline,
     pricing_of,
     root_bound,
 )
-from refuel_dist.ptas.best.rotation import rotations_of, with_rotations
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
@@ -38,76 +35,62 @@ from refuel_dist.ptas.best.shards import (
     TinyEnumeration,
     TunedPrices,
 )
-from refuel_dist.ptas.best.shared_memo import SharedMemo, no_costly_entries
-from refuel_dist.ptas.best.states import key_words
-from refuel_dist.ptas.best.walk import Cutoff, OrderWalk
+from refuel_dist.ptas.best.tracing import Traced, Tracer, Tracing
+from refuel_dist.ptas.best.widening import Widening
+from refuel_dist.ptas.best.workspace import Bounding
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import trimmed
+from refuel_dist.ptas.guess import are_equal, empty_guess
 from refuel_dist.ptas.lp.candidate import solve_guess
+from refuel_dist.ptas.lp.program import empty_program
+from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, incumbent_of
-from refuel_dist.ptas.search.leaves import solver_of
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, UNLIMITED, Range, trail_of
-from refuel_dist.ptas.search.slices import Walker, walk_for
+from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.search.solutions import solution_of
 from refuel_dist.ptas.search.tally import Tally
-from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.memo import Memo, empty_memo
-from refuel_dist.support.records import record
 
-ATTEMPT_MEMO_BYTES = 8e6
+ATTEMPT_BYTES, ATTEMPT_WIDTH = 100e6, 64
 """Not taken from the memory limit, as an attempt's outcome must not depend on that."""
-ANY_ORDER_BYTES = 32e6
+PIECE_WORK, GUESS_WORK = 5000, 5000
+"""What a piece and a traced guess take in Python."""
 SMALL_TABLE_BYTES = 32e6
 """Tables of this size are made whatever the memory limit."""
-MOST_FLAGS = 300_000_000
-"""The most flags that the partial assignments along one path may take."""
+MOST_ITEMS = 5000
+"""Filling one knapsack of a larger block just once would take seconds."""
 
 
 OrderTask = Task[Shard, OrderAdvice]
 OrderReport = Report[Shard, OrderFindings]
 
 
-class Bounding(NamedTuple):
-    """What a block's walks prune with."""
+@dataclass(frozen=True)
+class Allowance:
+    """What a piece may spend. It ends anywhere when the clock or the work runs out."""
 
-    ranks: Ranks
-    free_pricing: Pricing
-    chain_pricing: Pricing
-    good_order: Ints
-    """A good schedule of the items, found without the scheme. It serves only the bounds."""
-
-
-class Memory(NamedTuple):
-    """The memos of a block's walks."""
-
-    memo: Memo
-    any_order: AnyOrderSearch
+    clock: Clock
+    seconds: float
+    guesses: int
+    work: int = UNLIMITED
 
 
 @dataclass
 class OrderJob:
     problem: Problem
     logs: bool
-    memo_bytes: float
     prices: dict[int, TunedPrices] = field(default_factory=dict)
     """By block. A block that has none yet takes the prices of a good order."""
     table_bytes: float = np.inf
-    name: str = field(default_factory=lambda: f"refuel-{uuid.uuid4().hex}")
-    """Workers share a memo only under one name."""
-    _boundings: dict[int, Bounding] = field(default_factory=dict)
-    _memories: dict[int, tuple[SharedMemo, AnyOrderSearch]] = field(default_factory=dict)
+    _expanders: dict[int, Expander] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_boundings": {}, "_memories": {}}
+        return vars(self) | {"_expanders": {}}
 
     def run(self, task: OrderTask) -> OrderReport:
         block = task.shard.block
         tally = Tally(self.problem.items(block), self.problem.origin(block) if self.logs else None)
         match task.shard:
-            case Range() as shard:
-                return self._walk_range(shard, task, tally)
+            case Expansion() | Tracing() as shard:
+                return self._run_piece(shard, task, tally)
             case AnnealingChain() as shard:
                 rest = run_chain(
                     shard, task.advice, self.problem.hint_for(block), tally, task.clock(), task.seconds
@@ -119,92 +102,80 @@ class OrderJob:
                 return _enumerate(shard, tally.items)
             case PriceTuning() as shard:
                 return _tune(shard, tally.items, task.clock())
+        raise ValueError(f"{task.shard} cannot be run")
 
-    def _walk_range(self, shard: Range, task: OrderTask, tally: Tally) -> OrderReport:
-        block, clock = shard.block, task.clock()
+    def has_room_for_passes(self, block: int) -> bool:
+        count = len(self.problem.members[self.problem.origin(block)])
+        return count <= MOST_ITEMS and BYTES_PER_ITEM * count <= max(self.table_bytes, SMALL_TABLE_BYTES)
+
+    def expander(self, block: int, clock: Clock | None = None) -> Expander:
+        """Raises TimeoutError if the clock expires while the bounds are made."""
+        if block not in self._expanders:
+            items = self.problem.items(block)
+            self._expanders[block] = Expander(items, _bounding_of(items, self.prices.get(block), clock))
+        return self._expanders[block]
+
+    def _run_piece(self, piece: Piece, task: OrderTask, tally: Tally) -> OrderReport:
+        allowance = Allowance(task.clock(), task.seconds, task.advice.quota)
         try:
-            self.bounding(block, clock)
+            outcome = self._outcome_of(piece, task.advice.incumbent.value, allowance, tally)
         except TimeoutError:
-            return _report(block, tally, [shard])
-        if block not in self._memories:
-            shared = SharedMemo(self.name, block, key_words(tally.items), self.memo_bytes)
-            self._memories[block] = shared, self._any_order_search(block, self.memo_bytes)
-        shared, any_order = self._memories[block]
-        shared.take_in(task.memo_entries)
-        walk = self.new_walk(shard, task.advice, Memory(shared.memo, any_order), UNLIMITED)
-        rest = self._walk(walk, shard, tally, clock.within(task.seconds), task.parts)
-        new_entries = shared.new_entries(walk.costly_entries, task.room_for_entries)
-        return replace(_report(block, tally, rest), new_entries=new_entries)
+            return _report(piece.block, tally, [piece])
+        report = _report(piece.block, tally, [])
+        return replace(report, findings=replace(report.findings, outcome=outcome))
 
     def _try_to_prove(self, shard: ProofAttempt, task: OrderTask, tally: Tally) -> OrderReport:
-        clock, whole_tree = task.clock(), Range(shard.block)
-        if not shard.work:
-            return _report(shard.block, tally, [])
-        memory = self.empty_memory(shard.block, ATTEMPT_MEMO_BYTES)
-        walk = self.new_walk(whole_tree, task.advice, memory, shard.work)
-        rest = self._walk(walk, whole_tree, tally, clock, 1)
-        if rest and (clock.expired() or tally.solved >= task.advice.quota):
-            return _report(shard.block, tally, [shard], is_cut_short=True)
+        block, clock, work = shard.block, task.clock(), shard.work
+        if not work:
+            return _report(block, tally, [])
+        bound = root_bound(tally.items, self.expander(block).bounding.chain_pricing)
+        passes = Widening(block, tally.items, ATTEMPT_BYTES, bound, ATTEMPT_WIDTH)
+        incumbent = task.advice.incumbent.value
+        while (pieces := passes.issue(incumbent, slots=1)) and work > 0:
+            try:
+                if clock.expired() or tally.solved >= task.advice.quota:
+                    raise TimeoutError
+                allowance = Allowance(clock, math.inf, task.advice.quota, work)
+                outcome = self._outcome_of(pieces[0], incumbent, allowance, tally)
+            except TimeoutError:
+                return _report(block, tally, [shard], is_cut_short=True)
+            passes.take(outcome)
+            work -= outcome.work + PIECE_WORK
+            incumbent = tally.by_distance.distance if tally.by_distance else incumbent
         if tally.by_distance:  # Between attempts, their numbers break ties.
             tally.by_distance = replace(tally.by_distance, path=(shard.number,))
-        return _report(shard.block, tally, [], bound=max((each.bound for each in rest), default=0.0))
+        return _report(block, tally, [], bound=passes.bound if passes.bound > incumbent else 0.0)
 
-    def can_walk(self, block: int) -> bool:
-        items = self.problem.items(block)
-        has_room = BYTES_PER_ITEM * len(items.rates) <= max(self.table_bytes, SMALL_TABLE_BYTES)
-        return has_room and most_frames(items, ranks_of(items)) * len(items.rates) <= MOST_FLAGS
-
-    def bounding(self, block: int, clock: Clock | None = None) -> Bounding:
-        if block not in self._boundings:
-            self._boundings[block] = _bounding_of(self.problem.items(block), self.prices.get(block), clock)
-        return self._boundings[block]
-
-    def _any_order_search(self, block: int, size: float) -> AnyOrderSearch:
-        return empty_any_order_search(self.bounding(block).good_order, min(size / 2, ANY_ORDER_BYTES))
-
-    def empty_memory(self, block: int, size: float) -> Memory:
-        """Make memos that only one walk uses."""
-        return Memory(
-            empty_memo(key_words(self.problem.items(block)), size), self._any_order_search(block, size)
+    def _outcome_of(self, piece: Piece, incumbent: float, allowance: Allowance, tally: Tally) -> Outcome:
+        cut = max(piece.cut, cut_of(incumbent))
+        if isinstance(piece, Tracing):
+            return self._trace(piece, cut, allowance, tally)
+        expander, clock = self.expander(piece.block, allowance.clock), allowance.clock
+        expanded: Expanded = expander.expand(
+            replace(piece, cut=cut), clock, allowance.seconds, allowance.work
         )
+        tally.pruned += expanded.pruned
+        return expanded
 
-    def new_walk(self, shard: Range, advice: OrderAdvice, memory: Memory, work: int) -> OrderWalk:
-        items, bounding = self.problem.items(shard.block), self.bounding(shard.block)
-        stack = root_stack(items, bounding.ranks)
-        depth = len(stack.frames)
-        incumbents = incumbent_of(NEVER_BEATEN, depth), incumbent_of(advice.incumbent, depth)
-        return OrderWalk(
-            stack=stack,
-            trail=trail_of(shard, depth, advice.quota, work),
-            solver=solver_of(items, stack.path, *incumbents, self.logs),
-            cutoff=record(Cutoff, threshold=advice.threshold),
-            rotations=rotations_of(shard, depth),
-            free_pricing=bounding.free_pricing,
-            chain_pricing=bounding.chain_pricing,
-            any_order=memory.any_order._replace(account=record(Account)),
-            crossing_bounds=np.full((len(stack.path.guess.starts), len(items.rates)), -1.0),
-            memo=memory.memo,
-            keys=ints(depth, key_words(items)),
-            costly_entries=no_costly_entries(),
-        )
-
-    def _walk(self, walk: OrderWalk, shard: Range, tally: Tally, clock: Clock, parts: int) -> list[Range]:
-        items, ranks = tally.items, self.bounding(shard.block).ranks
-        first_guess = self.problem.first_guess(shard.block)
-        stack, trail = walk.stack, walk.trail
-
-        def advance(resume: Ints, seconds: float) -> bool:
-            status = walking.advance(items, ranks, walk, first_guess, resume, seconds, np.inf)
-            if status not in (FINISHED, PAUSED):
-                crossings = stack.path.nodes.crossings[stack.frames.node[trail.at.depth]]
-                tally.take_leaf(status, trimmed(stack.path.guess, crossings), trail, walk.solver)
-            return status == FINISHED
-
-        rest = walk_for(
-            Walker(trail, advance, stack.frames.turn, stack.frames.last_choice), shard, clock, parts
-        )
-        tally.add_counts(trail)
-        return with_rotations(rest, shard)
+    def _trace(self, piece: Tracing, cut: float, allowance: Allowance, tally: Tally) -> Traced:
+        """Solve and round the guesses whose paths beat the cut. The first guess has a shard of its own."""
+        items, first_guess = tally.items, self.problem.first_guess(piece.block)
+        tracer, room = Tracer(items, ranks_of(items), piece.history, piece.endings), empty_guess(items)
+        program, rounding = empty_program(items, room), empty_rounding(items, room)
+        turn, guesses = allowance.clock.within(allowance.seconds), 0
+        most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)
+        while guess := tracer.next_guess(cut):
+            if not are_equal(guess, first_guess):
+                timer = Clock()
+                candidate = solve_guess(items, guess, allowance.clock, program, rounding)
+                tally.count(guess, candidate, timer.elapsed())
+                if candidate and candidate.distance > cut:
+                    tally.by_distance = solution_of(items, guess, candidate, [0])
+                    cut = cut_of(candidate.distance)
+            guesses += 1
+            if turn.expired() or guesses >= most_guesses or tally.solved >= allowance.guesses:
+                break
+        return Traced(piece.number, tracer.endings, guesses, guesses * GUESS_WORK)
 
 
 def _report(
@@ -235,9 +206,7 @@ def _tune(shard: PriceTuning, items: Items, clock: Clock) -> OrderReport:
         if clock.expired():
             return Report(OrderFindings(shard.block), [shard])
         bound = min(bound, root_bound(items, pricing_of(items, windows, prices)))
-    return Report(
-        OrderFindings(shard.block, bound=bound, prices=TunedPrices(free, chained, primal_dual.schedule))
-    )
+    return Report(OrderFindings(shard.block, bound=bound, prices=TunedPrices(free, chained)))
 
 
 def _bounding_of(items: Items, tuned: TunedPrices | None, clock: Clock | None) -> Bounding:
@@ -245,7 +214,7 @@ def _bounding_of(items: Items, tuned: TunedPrices | None, clock: Clock | None) -
     windows = windows_of(items, ranks, cell_edges(items))
     if tuned:
         free, chained = (pricing_of(items, windows, each, clock) for each in (tuned.free, tuned.chained))
-        return Bounding(ranks, free, chained, tuned.good_order)
-    primal_dual = steady_bounds(items.as_planes())
-    pricing = pricing_of(items, windows, over_the_whole_timeline(items, primal_dual.bound.prices), clock)
-    return Bounding(ranks, pricing, pricing, primal_dual.schedule)
+        return Bounding(ranks, chained, free)
+    prices = steady_bounds(items.as_planes()).bound.prices
+    pricing = pricing_of(items, windows, over_the_whole_timeline(items, prices), clock)
+    return Bounding(ranks, pricing, pricing)

@@ -14,7 +14,7 @@ import numpy as np
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start, price_at
-from refuel_dist.ptas.best.assignment import FLOWN, JOINING, Ranks
+from refuel_dist.ptas.best.assignment import FLOWN
 from refuel_dist.ptas.best.chains import (
     EARLY,
     KINDS,
@@ -26,10 +26,9 @@ from refuel_dist.ptas.best.chains import (
     with_ties_relaxed,
 )
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.space.tree import Path
-from refuel_dist.support.arrays import Array, Floats
+from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.numba.jit import inlined, inner, kernel
+from refuel_dist.support.numba.jit import inlined, kernel
 
 CELLS = 256
 """They divide the timeline evenly in log(1 + t)."""
@@ -43,30 +42,16 @@ class Pricing(NamedTuple):
     constant: float
     """Λ(C), with an allowance for rounding error."""
     cells_per_log: float
+    edges: Floats
+    """Where each cell begins, and then C."""
+    in_cell: Floats
+    """By cell and item: the best profit of a start in that cell."""
     from_cell: Floats
-    """By cell and item: the best profit of a start in that cell or later."""
-    until_cell: Floats
-    """The same for that cell or earlier."""
+    """The same for that cell or later."""
     chain_losses: Floats
     """By kind of chain, cell and position, as `Chains.values`: what the chain takes off `from_cell`."""
     on_time_from: Floats
     """As `Windows.on_time_from`."""
-
-
-class OpenKnapsack(NamedTuple):
-    """The multi-item knapsack that is being filled. Its items are placed or joining, but have not flown."""
-
-    number: int
-    """Its index in the guess; −3, which is no item's place, if none is open."""
-    earliest_end: float
-    latest_end: float
-    least_class: int
-    """The guess adds no more items of lower classes."""
-    decided: int
-    """The big items of lower rank have chosen whether to join."""
-
-
-NO_KNAPSACK = -3
 
 
 def cell_edges(items: Items) -> Floats:
@@ -117,8 +102,16 @@ def _fill_profits(
 
 def pricing_of(items: Items, windows: Windows, prices: Prices, clock: Clock | None = None) -> Pricing:
     """Raises TimeoutError if the clock expires."""
+    profits, starts = profits_by_cell(items, prices, cell_edges(items), clock)
+    allowance = 2 * Bound(prices, profits.max(axis=0), starts[0]).allowance
+    return pricing_with(items, windows, prices, profits, allowance)
+
+
+def pricing_with(
+    items: Items, windows: Windows, prices: Prices, profits: Floats, allowance: float
+) -> Pricing:
+    """`profits` is by cell and item."""
     edges = cell_edges(items)
-    profits, starts = profits_by_cell(items, prices, edges, clock)
     from_cell = np.ascontiguousarray(np.maximum.accumulate(profits[::-1])[::-1])
     best = from_cell[0]
     losses = solve_chains(windows, with_ties_relaxed(windows, profits - best), len(KINDS)).values[:, :CELLS]
@@ -132,10 +125,11 @@ def pricing_of(items: Items, windows: Windows, prices: Prices, clock: Clock | No
         losses[:, :, j + k] = losses[:, :, windows.tie_stop[j] + k]
     return Pricing(
         prices=prices,
-        constant=float(prices.values[-1]) + 2 * Bound(prices, best, starts[0]).allowance,
+        constant=float(prices.values[-1]) + allowance,
         cells_per_log=CELLS / math.log1p(edges[-1]),
+        edges=edges,
+        in_cell=profits,
         from_cell=from_cell,
-        until_cell=np.maximum.accumulate(profits),
         chain_losses=np.where(losses < 0, losses, 0.0),
         on_time_from=windows.on_time_from,
     )
@@ -160,7 +154,7 @@ def price_of_the_rest(pricing: Pricing, time: float) -> float:
 
 
 @inlined
-def _chain_loss(
+def chain_loss(
     items: Items, pricing: Pricing, kind: int, k: int, bucket: int, cell: int, placed: int, untouched: int
 ) -> float:
     """Class k's items before `placed` have their group, and none from `untouched` on has flown or joined."""
@@ -174,52 +168,44 @@ def _chain_loss(
 
 
 @inlined
-def _may_join(items: Items, ranks: Ranks, flags: Array, k: int, bucket: int, decided: int) -> bool:
-    """Whether the open knapsack can get another item of the closed class k: none passes a better one."""
-    best_waiting = 0.0
-    for j in range(items.first[k], items.first[k + 1]):
-        if not flags[j] & FLOWN:
-            if ranks.rank[j] >= decided:
-                return best_waiting <= items.volumes[j] + ranks.margins[bucket]
-            best_waiting = max(best_waiting, items.volumes[j])
+def first_untouched(items: Items, flags: Array, k: int, placed: int) -> int:
+    """Find the item of class k from which on none is placed and none has flown."""
+    untouched = items.first[k + 1]
+    while untouched > placed and not flags[untouched - 1] & FLOWN:
+        untouched -= 1
+    return untouched
+
+
+@inlined
+def has_displaced_items(items: Items, flags: Array, used: Ints, bucket: int) -> bool:
+    """Whether a class that can be big has a small knapsack ahead, or an item that waits though placed."""
+    for k in range(len(used)):
+        if items.medium_until[k] >= items.last_part // items.grid:
+            break
+        if bucket < items.small_until[k]:
+            return True
+        for j in range(items.first[k], items.first[k] + used[k]):
+            if not flags[j] & FLOWN:
+                return True
     return False
 
 
-@inner
+@inlined
 def bound_on_the_rest(
-    items: Items,
-    ranks: Ranks,
-    pricing: Pricing,
-    path: Path,
-    flags: Array,
-    bucket: int,
-    time: float,
-    knapsack: OpenKnapsack,
+    items: Items, pricing: Pricing, flags: Array, used: Ints, layer: int, time: float
 ) -> float:
-    """What the items that have not flown by `time` can add, once this bucket's crossing has flown."""
-    now = cell_of_time(pricing, time)
-    after_knapsack = cell_of_time(pricing, knapsack.earliest_end)
-    last_start = cell_of_time(pricing, knapsack.latest_end)
-    profits, loss, loss_on_time = price_of_the_rest(pricing, time), 0.0, 0.0
-    is_on_time = time >= pricing.on_time_from[bucket + (knapsack.number == NO_KNAPSACK)]
-    for k in range(len(items.sizes)):
-        if items.medium_until[k] < bucket:
-            may_join_knapsack = _may_join(items, ranks, flags, k, bucket, knapsack.decided)
-        else:
-            may_join_knapsack = k >= knapsack.least_class and items.small_until[k] < bucket
-        cell = now if may_join_knapsack else after_knapsack
-        placed = untouched = items.first[k] + path.used[k]
-        is_displaced = bucket < items.small_until[k]
-        for j in range(items.first[k], items.first[k + 1]):
-            if flags[j] & JOINING or path.guess.places[j] == knapsack.number:
-                profits += min(pricing.from_cell[now, j], pricing.until_cell[last_start, j])
-            elif not flags[j] & FLOWN:
-                profits += pricing.from_cell[cell, j]
-                is_displaced |= j < placed
-            if flags[j] & FLOWN:
-                untouched = max(untouched, j + 1)
-        if is_displaced and items.medium_until[k] < items.last_part // items.grid:
-            is_on_time = False
-        loss += _chain_loss(items, pricing, WHOLE_CHAIN, k, bucket, cell, placed, untouched)
-        loss_on_time += _chain_loss(items, pricing, ON_TIME, k, bucket, cell, placed, untouched)
-    return profits + (loss_on_time if is_on_time else loss)
+    """Bound what the items that have not flown can add to a state of this layer, from `time` on."""
+    bucket, next_multi = layer // 2, (layer + 1) // 2
+    is_on_time = time >= pricing.on_time_from[next_multi] and not has_displaced_items(
+        items, flags, used, bucket
+    )
+    kind, cell = ON_TIME if is_on_time else WHOLE_CHAIN, cell_of_time(pricing, time)
+    bound = price_of_the_rest(pricing, time)
+    for j in range(len(flags)):
+        bound += 0.0 if flags[j] & FLOWN else pricing.from_cell[cell, j]
+    for k in range(len(used)):
+        placed = items.first[k] + used[k]
+        bound += chain_loss(
+            items, pricing, kind, k, bucket, cell, placed, first_untouched(items, flags, k, placed)
+        )
+    return bound

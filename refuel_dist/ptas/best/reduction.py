@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Note
+from refuel_dist.ptas.best.expansion import Expansion
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
@@ -16,18 +17,23 @@ from refuel_dist.ptas.best.shards import (
     OrderFindings,
     PriceTuning,
     ProofAttempt,
+    Remnant,
     Shard,
     TinyEnumeration,
     TunedPrices,
     is_attempt,
 )
+from refuel_dist.ptas.best.tracing import Tracing
+from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.incumbents import BestSolution, Standing, distance_of
-from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.solutions import Solution
 
+WORK_SECONDS = 40e-9
 KINDS = {
-    Range: "proof",
+    Expansion: "proof",
+    Remnant: "proof",
+    Tracing: "guesses",
     ProofAttempt: "proof",
     AnnealingChain: "annealing",
     TinyEnumeration: "guesses",
@@ -48,9 +54,6 @@ class Shared(Protocol):
 class Pacing:
     """What `anytime.py` remembers of a stage's past. Times are the stage's seconds."""
 
-    step: float | None = None
-    began: float | None = None
-    """Of the present pass of thresholds."""
     lanes: int = 0
     """The endless chains that each block has."""
     gains: int = 0
@@ -61,8 +64,8 @@ class Pacing:
 class OrderSearch:
     """It begins with no shards. Its owner adds them."""
 
-    def __init__(self, shared: Shared, blocks: int, is_the_proof: bool) -> None:
-        self._shared, self.is_the_proof = shared, is_the_proof
+    def __init__(self, shared: Shared, blocks: int) -> None:
+        self._shared = shared
         self.solved = self.pruned = 0
         self.known: list[Solution] = []
         """The incumbents when the stage began. Attempts start from these, whatever is found later."""
@@ -71,10 +74,11 @@ class OrderSearch:
         """From attempts that were cut short."""
         self.bounds: dict[int, float] = {}
         """By block: no guess rounds farther than this and the incumbent."""
-        self.thresholds: dict[int, float] = {}
-        """By block whose tree is being walked in ranges: subtrees that fly no farther are cut."""
         self.prices: dict[int, TunedPrices] = {}
         self.pacing = Pacing()
+        self.passes: dict[int, Widening] = {}
+        """By block, while the long search runs."""
+        self._slots = 1
 
     def begin_with(self, known: list[Solution]) -> None:
         self.known = [replace(solution, path=()) for solution in known]
@@ -88,26 +92,37 @@ class OrderSearch:
         return []
 
     def advise(self, shard: Shard, running: Iterable[OrderAdvice], slots: int) -> OrderAdvice | None:
+        self._slots = slots
+        incumbent = self.known[shard.block] if is_attempt(shard) else self._shared.incumbent(shard.block)
+        standing = Standing(reference=incumbent.distance, value=incumbent.distance)
+        if isinstance(shard, Expansion):
+            return OrderAdvice(quota=0, incumbent=standing, may_overrun=shard.row_work * WORK_SECONDS)
         # An attempt that runs out of guesses is done again, so it gets all that are left.
-        sharing = slots if isinstance(shard, Range) else 1
+        sharing = slots if isinstance(shard, Tracing) else 1
         solves_one = isinstance(shard, AnnealingChain | PriceTuning)
         if (quota := self._shared.budget.quota(running, sharing, solves_one)) <= 0:
             return None
-        incumbent = self.known[shard.block] if is_attempt(shard) else self._shared.incumbent(shard.block)
-        standing = Standing(reference=incumbent.distance, value=incumbent.distance)
-        if isinstance(shard, Range):
-            return OrderAdvice(quota=quota, incumbent=standing, threshold=self.thresholds[shard.block])
         return OrderAdvice(quota=quota, incumbent=standing, schedule=incumbent.rounded.schedule)
 
-    def absorb(self, findings: OrderFindings) -> None:
+    def absorb(self, findings: OrderFindings) -> Sequence[Shard]:
         block = findings.block
         self.count(findings.solved, findings.pruned)
         self.best[block].offer(findings.best)
         self.seen[block].offer(findings.seen)
-        if findings.bound < self.bounds.get(block, math.inf):
-            self.bounds[block] = findings.bound
+        self.tighten(block, findings.bound)
         if findings.prices:
             self.prices[block] = findings.prices
+        if not findings.outcome:
+            return []
+        self.passes[block].take(findings.outcome)
+        return self.next_pieces(block, self._slots)
+
+    def next_pieces(self, block: int, slots: int) -> Sequence[Shard]:
+        return self.passes[block].issue(self._shared.incumbent(block).distance, slots)
+
+    def tighten(self, block: int, bound: float) -> None:
+        if bound < self.bounds.get(block, math.inf):
+            self.bounds[block] = bound
 
     def count(self, solved: int, pruned: int) -> None:
         self.solved += solved
@@ -116,12 +131,13 @@ class OrderSearch:
 
     def describe(self, shard: Shard, findings: OrderFindings) -> Note:
         problem, best = self.job().problem, findings.best or findings.seen
-        kind = KINDS[type(shard)] if self.is_the_proof or not isinstance(shard, Range) else "threshold"
         distance = None
         if best:  # Without the block's delay.
             planes = problem.planes.take(problem.members[problem.origin(shard.block)])
             distance = planes.distance(best.rounded.schedule)
-        return Note(kind, problem.origin(shard.block), findings.solved, findings.pruned, distance)
+        return Note(
+            KINDS[type(shard)], problem.origin(shard.block), findings.solved, findings.pruned, distance
+        )
 
     def is_settled(self) -> bool:
         return self._shared.budget.is_spent
@@ -136,16 +152,3 @@ class OrderStage:
     def seconds(self) -> float:
         """The time that all workers together have spent on it."""
         return self.driver.ledger.worker_seconds
-
-    @property
-    def open_ranges(self) -> Collection[Range]:
-        return [shard for shard in self.driver.open_shards if isinstance(shard, Range)]
-
-    def bound_on(self, block: int) -> float:
-        """No guess rounds farther than this and the incumbent: it is cut, solved, or in an open range."""
-        search = self.search
-        bound = search.bounds.get(block, math.inf)
-        if block not in search.thresholds:
-            return bound
-        open_bounds = [shard.bound for shard in self.open_ranges if shard.block == block]
-        return min(bound, max([search.thresholds[block], *open_bounds]))

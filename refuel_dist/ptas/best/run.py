@@ -6,6 +6,7 @@ each delay that a merge can give it. These count as blocks of their own, after t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -22,9 +23,9 @@ from refuel_dist.ptas.search.incumbents import MARGIN
 from refuel_dist.ptas.search.solutions import Solution
 from refuel_dist.support.clock import Clock
 
-STAGES = ("tiny", "quick", "trial", "nearby", "prices", "attempt", "annealing", "thresholds", "order")
-"""Each has a journal. `trial` and `nearby` are only read: older run folders have them."""
-LARGEST_MEMO_BYTES = 64e6
+STAGES = ("tiny", "quick", "prices", "attempt", "annealing", "passes")
+OLDER_STAGES = ("trial", "nearby", "thresholds", "order")
+"""Each stage has a journal. These are only read: the run folders of earlier releases have them."""
 
 
 class OrderRun:
@@ -37,15 +38,18 @@ class OrderRun:
         self._numbers = {each: number for number, each in enumerate(self._blocks)}
         self._sharing = len(set(in_merges))
         problem = replace(grid.problem, delayed=tuple(self._blocks[len(undelayed) :]))
-        memo_bytes = min(LARGEST_MEMO_BYTES, grid.settings.memory / 2) / self._sharing
-        self.job = OrderJob(problem, grid.settings.log_guesses, memo_bytes, table_bytes=grid.settings.memory)
+        self.job = OrderJob(problem, grid.settings.log_guesses, table_bytes=grid.settings.memory)
         self._has_fuel = [problem.planes.volumes[members].any() for members in problem.members]
-        self.stages = {name: self._stage(name) for name in STAGES}
+        self.has_old_ranges = False
+        """Whether an earlier release left shards open that this one cannot run."""
+        self.stages = {name: self._stage(name) for name in STAGES + OLDER_STAGES}
 
     def _stage(self, name: str) -> OrderStage:
-        grid, search = self.grid, OrderSearch(self, len(self._blocks), is_the_proof=name == "order")
-        form = OrderForm(search)
-        driver = Driver(grid.engine, f"{grid.name}-{name}", search, form, takes_turns=name == "annealing")
+        grid, search = self.grid, OrderSearch(self, len(self._blocks))
+        form = OrderForm(search, is_the_old_proof=name == "order")
+        takes_turns = name in ("annealing", "passes")
+        driver = Driver(grid.engine, f"{grid.name}-{name}", search, form, takes_turns)
+        self.has_old_ranges |= form.forget_remnants(driver.ledger)
         return OrderStage(search, driver)
 
     def solutions(self, block: int, with_unsteady: bool) -> list[Solution]:
@@ -78,7 +82,7 @@ class OrderRun:
         """No guess of the block rounds farther, but for the margin."""
         if not self._has_fuel[self._blocks[block].block]:
             return 0.0
-        bound = min(stage.bound_on(block) for stage in self.stages.values())
+        bound = min(stage.search.bounds.get(block, math.inf) for stage in self.stages.values())
         return max(bound, self.distance_of(block))
 
     def _sum(self, plan: MergePlan, value: Callable[[int], float]) -> float:
@@ -119,7 +123,7 @@ class OrderRun:
         if not (self._attempt("quick", quick_attempts, clock) and self._attempt("prices", prices, clock)):
             return False
         if tuned := self.stages["prices"].search.prices:
-            self.job = replace(self.job, prices=tuned, _boundings={}, _memories={})
+            self.job = replace(self.job, prices=tuned, _expanders={})
         return True
 
     def try_to_prove(self, clock: Clock) -> bool:
@@ -143,5 +147,5 @@ class OrderRun:
         return stage.driver.is_exhausted
 
     def release(self) -> None:
-        """Free the memos of this process."""
-        self.job = replace(self.job, _boundings={}, _memories={})
+        """Free the tables of this process."""
+        self.job = replace(self.job, _expanders={})

@@ -1,7 +1,7 @@
 """The shards of the search for the best order, what they are told, and what they find.
 
-All but ranges and endless chains are *attempts*. An attempt depends on nothing but its shard and its advice,
-so it ends the same on any worker. If time runs out, it is done again.
+All but the pieces of a pass and endless chains are *attempts*. An attempt depends on nothing but its shard
+and its advice, so it ends the same on any worker. If time runs out, it is done again.
 """
 
 from __future__ import annotations
@@ -10,9 +10,11 @@ import math
 from dataclasses import dataclass
 
 from refuel_dist.bounds.prices import Prices
+from refuel_dist.ptas.best.expansion import Expansion
+from refuel_dist.ptas.best.passes import Outcome
+from refuel_dist.ptas.best.tracing import Tracing
 from refuel_dist.ptas.search.budget import Quota
 from refuel_dist.ptas.search.incumbents import Standing
-from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.solutions import Solution
 from refuel_dist.support.arrays import Ints
 
@@ -44,7 +46,7 @@ class AnnealingChain:
 
 @dataclass(frozen=True)
 class ProofAttempt:
-    """Walk the whole tree for so much work."""
+    """Make passes of growing width, all on one worker, for so much work."""
 
     block: int
     number: int
@@ -66,19 +68,25 @@ class PriceTuning:
     block: int
 
 
-Shard = Range | AnnealingChain | ProofAttempt | TinyEnumeration | PriceTuning
-"""A range is one of the tree of guesses with their partial assignments."""
+@dataclass(frozen=True)
+class Remnant:
+    """An open shard of a journal that cannot be run: a piece without its rows, or a range of release 0.2."""
+
+    block: int
+    bound: float = math.inf
+
+
+Shard = Expansion | Tracing | AnnealingChain | ProofAttempt | TinyEnumeration | PriceTuning | Remnant
 
 
 def is_attempt(shard: Shard) -> bool:
-    return not (isinstance(shard, Range) or (isinstance(shard, AnnealingChain) and shard.is_endless))
+    is_endless = isinstance(shard, AnnealingChain) and shard.is_endless
+    return not (is_endless or isinstance(shard, Expansion | Tracing))
 
 
 @dataclass(frozen=True, kw_only=True)
 class OrderAdvice(Quota):
     incumbent: Standing
-    threshold: float = 0.0
-    """For a range: subtrees that fly no farther are cut."""
     schedule: Ints | None = None
     """For a chain: the incumbent's."""
 
@@ -87,8 +95,6 @@ class OrderAdvice(Quota):
 class TunedPrices:
     free: Prices
     chained: Prices
-    good_order: Ints
-    """A good schedule of the items, found without the scheme."""
 
 
 @dataclass(frozen=True)
@@ -102,3 +108,5 @@ class OrderFindings:
     bound: float = math.inf
     """No guess of the block rounds farther than this and the incumbent."""
     prices: TunedPrices | None = None
+    outcome: Outcome | None = None
+    """Of a piece. It is not journalled."""

@@ -1,107 +1,206 @@
-"""The key of a node's state, under which the memo keeps the most that any completion of it adds."""
+"""States of the dynamic program, and the hash table in which equal ones meet.
+
+States that differ only in their part share their work, so a *row* holds those of a few neighbouring parts,
+one in each *lane*. A state's number is its row's number times the lanes, plus its lane.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from refuel_dist.ptas.best.assignment import (
-    FLOWN,
-    HIGHER_RIVAL,
-    JOINING,
-    LOWER_RIVAL,
-    NEAREST,
-    NEVER_BIG,
-    SETTLED,
-    Ranks,
-    can_be_big,
-)
-from refuel_dist.ptas.best.dominance_single import last_bucket_of_lower_rival
-from refuel_dist.ptas.classes import Items
-from refuel_dist.support.arrays import Array, Ints
-from refuel_dist.support.numba.jit import bits_of, inlined, inner
+from refuel_dist.ptas.best.keys import PART_MASK
+from refuel_dist.support.arrays import Array, Floats, Ints, ints
+from refuel_dist.support.memo import hash_of
+from refuel_dist.support.numba.jit import inlined, kernel
+from refuel_dist.support.records import record
 
-PLACE_WORDS, RIVAL_WORDS = 2, 3
-"""A key has its place on the timeline, then the rivals of the items that have any, then all items' flags."""
-RIVAL_BITS, RIVALS_PER_WORD = 10, 6
-MOST_WITH_RIVALS = RIVAL_WORDS * RIVALS_PER_WORD
-ITEM_BITS, ITEMS_PER_WORD = 5, 12
-PLACED, HAS_RIVALS = JOINING, 16
-"""An item's last two bits in a key. No item is joining where a key is made."""
-
-DEAD, TOO_MANY_RIVALS, KEYED = range(3)
+MOST_LANES = 5
+NO_PARENT = -1
 
 
-def key_words(items: Items) -> int:
-    return PLACE_WORDS + RIVAL_WORDS + -(-len(items.rates) // ITEMS_PER_WORD)
+class Rows(NamedTuple):
+    keys: Ints
+    """Each names the part of the row's first lane."""
+    distances: Floats
+    """By row and lane: the farthest that a prefix of the state flies; −∞ if it has none."""
+    bounds: Floats
+    """No guess whose rounding passes through the row flies farther."""
+
+    def take(self, index: Array | slice) -> Rows:
+        return Rows(self.keys[index], self.distances[index], self.bounds[index])
+
+    @property
+    def size(self) -> int:
+        return len(self.bounds)
+
+    @property
+    def lanes(self) -> int:
+        return self.distances.shape[1]
+
+    @property
+    def first_parts(self) -> Ints:
+        return self.keys[:, 0] & PART_MASK
+
+
+class Detours(NamedTuple):
+    """Ways into a state other than its best one."""
+
+    states: Ints
+    parents: Ints
+    distances: Floats
+
+    def take(self, index: Array | slice) -> Detours:
+        return Detours(self.states[index], self.parents[index], self.distances[index])
+
+
+class Reached(NamedTuple):
+    """Rows, with the ways into them. A parent is a state of an earlier layer, by its number in the pass."""
+
+    rows: Rows
+    parents: Ints
+    """By row and lane: where the best prefix comes from."""
+    detours: Detours
+
+    def take(self, index: Ints) -> Reached:
+        """Copy some rows, each with its detours."""
+        lanes, new_rows = self.rows.lanes, np.full(self.rows.size, -1)
+        new_rows[index] = np.arange(len(index))
+        row, lane = np.divmod(self.detours.states, lanes)
+        detours = self.detours._replace(states=new_rows[row] * lanes + lane).take(new_rows[row] >= 0)
+        return Reached(self.rows.take(index), self.parents[index], detours)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (*self.rows, self.parents, *self.detours))
+
+
+class Filled:
+    rows: int
+    detours: int
+    slack: float
+    """A detour is kept only if it falls short of the best prefix by less than this."""
+
+
+class Table(NamedTuple):
+    room: Reached
+    slots: Array
+    """Open addressing: a row's number plus one, or 0."""
+    filled: Filled
+
+    @property
+    def bytes_in_use(self) -> int:
+        words, lanes = self.room.rows.keys.shape[1], self.room.rows.lanes
+        return 8 * int(
+            self.filled.rows * (words + 2 * lanes + 1) + self.filled.detours * len(Detours._fields)
+        )
+
+    def content(self) -> Reached:
+        """Give views of the rows that are in use, and the detours that are still within the slack."""
+        rows, detours = self.room.rows.take(slice(self.filled.rows)), self.room.detours
+        detours = detours.take(slice(self.filled.detours))
+        is_near = detours.distances > rows.distances.ravel()[detours.states] - self.filled.slack
+        return Reached(rows, self.room.parents[: rows.size], detours.take(is_near))
+
+
+def lanes_for(grid: int) -> int:
+    return min(grid, MOST_LANES)
+
+
+def root_of(words: int, lanes: int, bound: float) -> Reached:
+    """Make the state in which nothing has flown. Its key is all zero."""
+    distances = np.where(np.arange(lanes) == 0, 0.0, -np.inf)
+    rows = Rows(ints(1, words), distances[None], np.array([bound]))
+    return Reached(rows, np.full((1, lanes), NO_PARENT), Detours(ints(0), ints(0), np.zeros(0)))
+
+
+def empty_table(words: int, lanes: int, rows: int, detours: int, slack: float) -> Table:
+    room = Reached(
+        Rows(np.empty((rows, words), np.int64), np.empty((rows, lanes)), np.empty(rows)),
+        np.empty((rows, lanes), np.int64),
+        Detours(np.empty(detours, np.int64), np.empty(detours, np.int64), np.empty(detours)),
+    )
+    return Table(room, np.zeros(2 << rows.bit_length(), np.int32), record(Filled, slack=slack))
+
+
+def table_with(reached: Reached, slack: float, spare_rows: int, spare_detours: int) -> Table:
+    """Make a table that holds these rows, and has room for so many more."""
+    rows, detours = reached.rows, len(reached.detours.states)
+    table = empty_table(
+        rows.keys.shape[1], rows.lanes, rows.size + spare_rows, detours + spare_detours, slack
+    )
+    _add_all(table, reached, ints(rows.size))
+    return table
+
+
+def merged(table: Table | None, reached: Reached, slack: float) -> Table:
+    """Add rows to a table. One that lacks the room is replaced by one of twice the size."""
+    rows = reached.rows.size
+    detours = len(reached.detours.states) + (rows * reached.rows.lanes if slack else 0)
+    if table is None:
+        return table_with(reached, slack, 0, 0)
+    if not has_room(table, rows, detours):
+        content = table.content()
+        table = table_with(
+            content, slack, rows + content.rows.size, detours + 2 * len(content.detours.states)
+        )
+    _add_all(table, reached, ints(rows))
+    return table
+
+
+def has_room(table: Table, rows: int, detours: int) -> bool:
+    has_rows = table.filled.rows + rows <= len(table.room.parents)
+    return has_rows and table.filled.detours + detours <= len(table.room.detours.states)
+
+
+has_room_in_a_kernel = inlined(has_room)
 
 
 @inlined
-def _rivals_that_matter(items: Items, flags: Array, j: int, bucket: int) -> int:
-    """Both fields of an item that is still small, less any rival that can no longer bar it."""
-    lower, higher = flags[j] >> LOWER_RIVAL & NEAREST, flags[j] >> HIGHER_RIVAL & NEAREST
-    if lower == NEAREST:
-        higher = 0
-    if last_bucket_of_lower_rival(items, flags, j) <= bucket:
-        lower = 0
-    return lower | higher << HIGHER_RIVAL - LOWER_RIVAL
+def row_of(table: Table, key: Ints, bound: float) -> int:
+    """Find the row with this key, or add it, and raise its bound to `bound`."""
+    rows, last_slot = table.room.rows, len(table.slots) - 1
+    slot = (hash_of(key) >> 32) & last_slot
+    while table.slots[slot]:
+        row, differences = table.slots[slot] - 1, 0
+        for word in range(len(key)):
+            differences |= rows.keys[row, word] ^ key[word]
+        if differences == 0:
+            rows.bounds[row] = max(rows.bounds[row], bound)
+            return row
+        slot = (slot + 1) & last_slot
+    row = table.filled.rows
+    table.slots[slot] = table.filled.rows = row + 1
+    for word in range(len(key)):
+        rows.keys[row, word] = key[word]
+    for lane in range(rows.distances.shape[1]):
+        rows.distances[row, lane], table.room.parents[row, lane] = -np.inf, NO_PARENT
+    rows.bounds[row] = bound
+    return row
 
 
 @inlined
-def _has_no_place(items: Items, ranks: Ranks, flags: Array, j: int, is_placed: bool, bucket: int) -> bool:
-    """Whether item j, which has no small knapsack left to go to, can be in no knapsack of any completion."""
-    if flags[j] & FLOWN:  # It flew as a free item, so the guess must put it into the small group or the big.
-        return not is_placed and not can_be_big(items, ranks, j)
-    is_free = is_placed or j < ranks.first_open[bucket]
-    return is_free and (flags[j] & NEVER_BIG > 0 or not can_be_big(items, ranks, j))
+def add_way(table: Table, row: int, lane: int, parent: int, distance: float) -> None:
+    """Note a way into a state. Of this and the best so far, the worse becomes a detour, or is forgotten."""
+    distances, parents, detours = table.room.rows.distances, table.room.parents, table.room.detours
+    if distance > distances[row, lane]:
+        distance, distances[row, lane] = distances[row, lane], distance
+        parent, parents[row, lane] = parents[row, lane], parent
+    if distance > distances[row, lane] - table.filled.slack:
+        last = table.filled.detours
+        detours.states[last] = row * distances.shape[1] + lane
+        detours.parents[last], detours.distances[last] = parent, distance
+        table.filled.detours += 1
 
 
-@inlined
-def _write_rivals(key: Ints, position: int, rivals: int) -> None:
-    word, slot = divmod(position, RIVALS_PER_WORD)
-    key[PLACE_WORDS + word] |= np.int64(rivals) << (RIVAL_BITS * slot)
-
-
-@inlined
-def _write_item(key: Ints, j: int, item_flags: int, is_placed: bool, has_rivals: bool) -> None:
-    bits = np.int64(item_flags) & (FLOWN | SETTLED | NEVER_BIG)
-    if is_placed:
-        bits |= PLACED
-    if has_rivals:
-        bits |= HAS_RIVALS
-    word, slot = divmod(j, ITEMS_PER_WORD)
-    key[PLACE_WORDS + RIVAL_WORDS + word] |= bits << (ITEM_BITS * slot)
-
-
-@inner
-def write_items_key(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, key: Ints) -> int:
-    """Write the items' part of a state's key, once this bucket's single-item knapsack is filled.
-
-    Returns DEAD if some item has nowhere left to go, and TOO_MANY_RIVALS if the key cannot hold the state.
-    """
-    for word in range(PLACE_WORDS, len(key)):
-        key[word] = 0
-    with_rivals = 0
-    for j in range(len(flags)):
-        k = items.classes[j]
-        is_placed = j < items.first[k] + used[k]
-        is_still_small = bucket < items.small_until[k]
-        rivals = _rivals_that_matter(items, flags, j, bucket) if is_still_small else 0
-        # A rival of the item's own class bars it from every small knapsack to come.
-        has_small_knapsacks_left = is_still_small and rivals != NEAREST
-        if not has_small_knapsacks_left and _has_no_place(items, ranks, flags, j, is_placed, bucket):
-            return DEAD
-        if rivals:
-            if with_rivals < MOST_WITH_RIVALS:
-                _write_rivals(key, with_rivals, rivals)
-            with_rivals += 1
-        _write_item(key, j, flags[j], is_placed, rivals > 0)
-    return KEYED if with_rivals <= MOST_WITH_RIVALS else TOO_MANY_RIVALS
-
-
-@inlined
-def write_time_key(
-    items: Items, key: Ints, time: float, end: int, next_start: int, big_crossings: int
-) -> None:
-    """The rest of a key. `end` is the part where the open knapsack begins, or 0 once it is closed."""
-    parts = items.last_part + 1
-    key[0], key[1] = 1 + end + parts * (next_start + parts * big_crossings), bits_of(time)
+@kernel
+def _add_all(table: Table, reached: Reached, new_rows: Ints) -> None:
+    rows, detours, lanes = reached.rows, reached.detours, reached.parents.shape[1]
+    for row in range(len(new_rows)):
+        new_rows[row] = row_of(table, rows.keys[row], rows.bounds[row])
+        for lane in range(lanes):
+            add_way(table, new_rows[row], lane, reached.parents[row, lane], rows.distances[row, lane])
+    for k in range(len(detours.states)):
+        row, lane = divmod(detours.states[k], lanes)
+        add_way(table, new_rows[row], lane, detours.parents[k], detours.distances[k])

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields
 
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.engine.journal import Json
+from refuel_dist.engine.ledger import Ledger
 from refuel_dist.ptas.best.reduction import OrderSearch, Pacing
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
@@ -14,29 +15,34 @@ from refuel_dist.ptas.best.shards import (
     PausedChain,
     PriceTuning,
     ProofAttempt,
+    Remnant,
     Shard,
     TinyEnumeration,
     TunedPrices,
 )
-from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.ptas.search.stored_form import (
-    read_range,
-    read_solution,
-    write_range,
-    write_solution,
-    write_solutions,
-)
+from refuel_dist.ptas.search.stored_form import read_range, read_solution, write_solution, write_solutions
 from refuel_dist.support.arrays import pack, unpack
 
 
 @dataclass
 class OrderForm:
     search: OrderSearch
+    thresholds: dict[int, float] = field(default_factory=dict)
+    """Release 0.2 walked these blocks in ranges, and cut what flew no farther than the block's threshold."""
+    is_the_old_proof: bool = False
+
+    def forget_remnants(self, ledger: Ledger[Shard]) -> bool:
+        """Keep what the open ranges had proved. True if there were any."""
+        remnants = {number: shard for number, shard in ledger.open.items() if isinstance(shard, Remnant)}
+        for block, threshold in self.thresholds.items():
+            open_bounds = [shard.bound for shard in remnants.values() if shard.block == block]
+            self.search.tighten(block, max([threshold, *open_bounds]))
+        for number in remnants:
+            del ledger.open[number]
+        return bool(remnants and self.thresholds)
 
     def write_shard(self, shard: Shard) -> Json:
         match shard:
-            case Range():
-                return write_range(shard)
             case AnnealingChain():
                 return _write_chain(shard)
             case ProofAttempt():
@@ -45,10 +51,14 @@ class OrderForm:
                 return {"block": shard.block, "enumerate": shard.work}
             case PriceTuning():
                 return {"block": shard.block, "tune": True}
+            case _:
+                return {"block": shard.block, "piece": True}
 
     def read_shard(self, stored: Json) -> Shard:
         if "path" in stored:
-            return read_range(stored)
+            return Remnant(stored["block"], read_range(stored).bound)
+        if "piece" in stored:
+            return Remnant(stored["block"])
         if "enumerate" in stored:
             return TinyEnumeration(stored["block"], stored["enumerate"])
         if "tune" in stored:
@@ -86,13 +96,12 @@ class OrderForm:
             "best": [write_solution(kept.solution) for kept in search.best],
             "seen": [write_solution(kept.solution) for kept in search.seen],
             "limits": [search.bounds.get(block) for block in range(len(search.best))],
-            "thresholds": list(search.thresholds.items()),
             "tunings": [(block, _write_prices(prices)) for block, prices in search.prices.items()],
-            "notes": {name: value for name, value in asdict(search.pacing).items() if value is not None},
+            "notes": asdict(search.pacing),
         }
 
     def read_state(self, stored: Json) -> None:
-        """The older journals of format 1 lack `seen`, the last three keys, and the delayed blocks."""
+        """The older journals of format 1 lack `seen`, the last two keys, and the delayed blocks."""
         search = self.search
         search.count(stored["solved"], stored["pruned"])
         search.begin_with(list(filter(None, map(read_solution, stored["known"]))))
@@ -101,12 +110,15 @@ class OrderForm:
                 kept.offer(read_solution(solution))
         search.bounds = {block: bound for block, bound in enumerate(stored["limits"]) if bound is not None}
         search.prices = {block: _read_prices(prices) for block, prices in stored.get("tunings", [])}
-        search.pacing = Pacing(**stored.get("notes", {}))
+        notes = stored.get("notes", {})
+        search.pacing = Pacing(
+            **{each.name: notes[each.name] for each in fields(Pacing) if each.name in notes}
+        )
         if "thresholds" in stored:
-            search.thresholds = dict(stored["thresholds"])
-        elif search.is_the_proof:  # It was given every block that can be walked and was not yet proved.
-            walked = filter(search.job().can_walk, range(len(search.known)))
-            search.thresholds = dict.fromkeys(walked, 0.0)
+            self.thresholds = dict(stored["thresholds"])
+        elif self.is_the_old_proof:  # It was given every unproved block that was not too large.
+            walked = filter(search.job().has_room_for_passes, range(len(search.known)))
+            self.thresholds = dict.fromkeys(walked, 0.0)
 
 
 def _write_chain(shard: AnnealingChain) -> Json:
@@ -128,11 +140,10 @@ def _write_prices(prices: TunedPrices) -> Json:
     return {
         "free": [pack(column, "<f8") for column in prices.free],
         "chained": [pack(column, "<f8") for column in prices.chained],
-        "order": pack(prices.good_order),
     }
 
 
 def _read_prices(stored: Json) -> TunedPrices:
     free = Prices(*(unpack(column, "<f8") for column in stored["free"]))
     chained = Prices(*(unpack(column, "<f8") for column in stored["chained"]))
-    return TunedPrices(free, chained, unpack(stored["order"]))
+    return TunedPrices(free, chained)

@@ -37,8 +37,6 @@ class Range:
     """
     bound: float = math.inf
     """No leaf in it has a higher value."""
-    rotations: tuple[tuple[int, int], ...] = ()
-    """Only in the search for the best order; see its `rotation.py`."""
     last: tuple[int, ...] = ()
     """Only when every guess is solved: the range ends with the leaves under this path."""
 

@@ -21,8 +21,6 @@ def write_range(shard: Range) -> Json:
         stored["last"] = shard.last
     if shard.bound < math.inf:
         stored["limit"] = shard.bound
-    if shard.rotations:
-        stored["rotations"] = shard.rotations
     return stored
 
 
@@ -33,7 +31,6 @@ def read_range(stored: Json) -> Range:
         floor=stored["floor"],
         shares=tuple(stored.get("shares") or [1.0]),
         bound=stored.get("limit", math.inf),
-        rotations=tuple((depth, seed) for depth, seed in stored.get("rotations", ())),
         last=tuple(stored.get("last", ())),
     )
 

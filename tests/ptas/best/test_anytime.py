@@ -85,25 +85,6 @@ def test_order_and_bound_both_gain_and_never_get_worse_across_resumes(tmp_path):
     assert last.ptas.order_bound < solve(fleet).distance
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_thresholds_alone_never_pass_the_best_order(seed, monkeypatch):
-    fleet = generate(("heavy", "classic", "spread")[seed % 3], 14, seed)
-    best = solve(fleet, search="best", **ALONE).distance
-    for name in ("QUICK_WORK", "QUICK_ANNEALING", "CHAIN_ANNEALING"):
-        monkeypatch.setattr(f"refuel_dist.ptas.best.attempts.{name}", 1)
-    monkeypatch.setattr("refuel_dist.engine.dispatch.ANNOUNCE_SECONDS", 0)
-    monkeypatch.setattr(
-        "refuel_dist.ptas.best.anytime.AnytimeSearch._weight",
-        lambda self, stage: 1e9 if stage is self._passes else 1e-9,
-    )
-    monkeypatch.setattr("refuel_dist.engine.dispatch.ALONE_SECONDS", 1e-3)
-    seen = []
-    watch = stopping_when(lambda now: now.order_bound < now.distance * (1 + 1e-7), seen)
-    result = solve(fleet, search="best", unaided=True, progress=watch, **ALONE)
-    assert min(now.order_bound for now in seen) >= best * (1 - 1e-12)
-    assert result.distance == pytest.approx(best, rel=1e-7)
-
-
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_unaided_run_reaches_its_target_by_searching_guesses(family):
     fleet = generate(family, 30, 1)

@@ -11,36 +11,28 @@ from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.shards import PriceTuning
 from refuel_dist.ptas.best.windows import latest_ends, timetable_of
-from refuel_dist.ptas.guess import guess_of_order, padded_guess
+from refuel_dist.ptas.guess import guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_guess
-from tests.ptas.best.test_dominance import assert_accepted, crossers_on_grid_two, some_planes
-from tests.ptas.by_hand import against, crowded_planes, problem_of, search
+from tests.ptas.best.following import assert_no_bound_cuts
+from tests.ptas.best.test_true_roundings import every_guess, some_planes
+from tests.ptas.by_hand import against, crowded_planes, problem_of
 
 
 def tuned_job(planes, grid):
     """With the bound that its prices prove at the root."""
-    job = OrderJob(problem_of(planes, grid), False, 0)
+    job = OrderJob(problem_of(planes, grid), False)
     findings = job.run(Task(PriceTuning(0), against(0.0))).findings
     job.prices[0] = findings.prices
     return job, findings.bound
 
 
-def guesses_in(rows, items):
-    return [
-        padded_guess(items, row["starts"], row["ends"], np.array(row["places"])[items.planes])
-        for row in rows
-        if row["lp_value"] is not None
-    ]
-
-
 @pytest.mark.parametrize("seed", range(8))
-def test_no_node_above_any_guess_has_a_bound_below_its_rounding(seed):
-    planes = crowded_planes(seed, most_guesses=600)
-    (job, root_bound), rows = tuned_job(planes, 2), search(planes, 2)[0]
-    items = job.problem.items(0)
-    assert max(row["distance"] or 0 for row in rows) <= root_bound
-    for guess in guesses_in(rows, items):
-        assert_accepted(job, guess, crossers_on_grid_two(items, guess))
+def test_no_state_of_any_guess_has_a_bound_below_its_rounding(seed):
+    planes = crowded_planes(seed, most_guesses=400)
+    job, root_bound = tuned_job(planes, 2)
+    for guess in every_guess(planes, 2):
+        assert solve_guess(job.problem.items(0), guess).distance <= root_bound
+        assert_no_bound_cuts(job.expander(0), guess)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,0 +1,49 @@
+"""The rows that a pass has opened, kept so that its best paths can be traced back to their guesses."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.ptas.best.states import NO_PARENT, Reached
+from refuel_dist.support.arrays import Ints
+
+
+class Batch(NamedTuple):
+    """Rows of one layer that were opened together."""
+
+    layer: int
+    numbers: Ints
+    """Of its rows in the pass, rising. A later batch has higher ones."""
+    reached: Reached
+
+    @property
+    def first(self) -> int:
+        return int(self.numbers[0])
+
+
+History = list[Batch]
+
+
+def parent_rows(reached: Reached) -> Ints:
+    parents = np.concatenate([reached.parents.ravel(), reached.detours.parents])
+    return parents[parents != NO_PARENT] // reached.rows.lanes
+
+
+def ancestors(history: History, wanted: Ints) -> History:
+    """Keep the rows with these numbers, and all that lead to them."""
+    kept = []
+    for batch in reversed(history):
+        is_here = wanted >= batch.first
+        is_kept = np.zeros(len(batch.numbers), bool)
+        is_kept[np.searchsorted(batch.numbers, wanted[is_here])] = True
+        index = np.flatnonzero(is_kept)
+        if len(index) == len(is_kept):
+            kept.append(batch)
+        elif len(index):
+            kept.append(Batch(batch.layer, batch.numbers[index], batch.reached.take(index)))
+        else:
+            continue
+        wanted = np.concatenate([wanted[~is_here], parent_rows(kept[-1].reached)])
+    return kept[::-1]

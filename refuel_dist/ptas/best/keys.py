@@ -1,0 +1,137 @@
+"""The key of a state: all that the choices and the bounds after it depend on, packed into a few words.
+
+That is its place on the timeline, the number of crossings by big items so far, and for each item whether it
+has flown, whether the guess has placed it, and what the dominance rules have noted about it. The time is the
+sum of the flown items' rates, and so needs no room.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from refuel_dist.ptas.best.assignment import (
+    FLOWN,
+    HIGHER_RIVAL,
+    LOWER_RIVAL,
+    NEAREST,
+    NEVER_BIG,
+    SETTLED,
+    Ranks,
+    can_be_big,
+)
+from refuel_dist.ptas.best.dominance_single import last_bucket_of_lower_rival
+from refuel_dist.ptas.classes import Items
+from refuel_dist.support.arrays import Array, Ints
+from refuel_dist.support.numba.jit import inlined
+
+WORD_BITS = 63
+"""The sign bit stays free."""
+PART_BITS, CROSSING_BITS, RIVAL_BITS = 28, 16, 10
+PART_MASK = (1 << PART_BITS) - 1
+MOST_WITH_RIVALS = 16
+"""The rivals of further items are forgotten. A rival only forbids, so that loses no rounding."""
+PLACED = 8
+"""Stands beside an item's three lowest flags."""
+
+
+def key_words(items: Items, ranks: Ranks) -> int:
+    item_bits = 3 * len(items.rates) + 2 * int(ranks.first_open[-1])
+    rival_bits = RIVAL_BITS * min(MOST_WITH_RIVALS, len(items.rates))
+    return -(-(PART_BITS + CROSSING_BITS + item_bits + rival_bits) // WORD_BITS)
+
+
+@inlined
+def _put(key: Ints, word: int, shift: int, value: int, bits: int) -> tuple[int, int]:
+    """Write a field at a position, and return the position after it."""
+    key[word] |= (value << shift) & ~(-1 << WORD_BITS)
+    if shift + bits > WORD_BITS:
+        key[word + 1] = value >> (WORD_BITS - shift)
+    return (word, shift + bits) if shift + bits < WORD_BITS else (word + 1, shift + bits - WORD_BITS)
+
+
+@inlined
+def _get(key: Ints, word: int, shift: int, bits: int) -> tuple[int, int, int]:
+    """Read a field, and return it with the position after it."""
+    value = key[word] >> shift
+    if shift + bits > WORD_BITS:
+        value |= key[word + 1] << (WORD_BITS - shift)
+    value &= (1 << bits) - 1
+    if shift + bits < WORD_BITS:
+        return value, word, shift + bits
+    return value, word + 1, shift + bits - WORD_BITS
+
+
+@inlined
+def _rivals_that_matter(items: Items, flags: Array, j: int, bucket: int) -> int:
+    """Both fields of an item that is still small, less any rival that can no longer bar it."""
+    lower, higher = flags[j] >> LOWER_RIVAL & NEAREST, flags[j] >> HIGHER_RIVAL & NEAREST
+    if lower == NEAREST:
+        higher = 0
+    if last_bucket_of_lower_rival(items, flags, j) <= bucket:
+        lower = 0
+    return lower | higher << HIGHER_RIVAL - LOWER_RIVAL
+
+
+@inlined
+def _has_no_place(items: Items, ranks: Ranks, flags: Array, j: int, is_placed: bool, bucket: int) -> bool:
+    """Whether item j, which has no small knapsack left to go to, can be in no knapsack of any completion."""
+    if flags[j] & FLOWN:  # It flew as a free item, so the guess must put it into the small group or the big.
+        return not is_placed and not can_be_big(items, ranks, j)
+    is_free = is_placed or j < ranks.first_open[bucket]
+    return is_free and (flags[j] & NEVER_BIG > 0 or not can_be_big(items, ranks, j))
+
+
+@inlined
+def write_key(
+    items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, big_crossings: int, key: Ints
+) -> bool:
+    """Write a key, all but its part. False if some item has nowhere left to go."""
+    for word in range(len(key)):
+        key[word] = 0
+    word, shift = _put(key, 0, PART_BITS, big_crossings, CROSSING_BITS)
+    with_rivals = 0
+    for k in range(len(used)):
+        is_still_small = bucket < items.small_until[k]
+        for j in range(items.first[k], items.first[k + 1]):
+            is_placed, has_flown = j < items.first[k] + used[k], np.int64(flags[j]) & FLOWN
+            rivals = _rivals_that_matter(items, flags, j, bucket) if is_still_small else 0
+            # A rival of the item's own class bars it from every small knapsack to come.
+            has_small_knapsacks_left = is_still_small and rivals != NEAREST
+            if not has_small_knapsacks_left and _has_no_place(items, ranks, flags, j, is_placed, bucket):
+                return False
+            if can_be_big(items, ranks, j):
+                noted = np.int64(flags[j]) & (FLOWN | SETTLED | NEVER_BIG)
+                word, shift = _put(key, word, shift, noted | PLACED * is_placed, 4)
+            else:
+                word, shift = _put(key, word, shift, has_flown | is_placed << 1, 2)
+            if is_still_small and not has_flown and with_rivals < MOST_WITH_RIVALS:
+                word, shift = _put(key, word, shift, int(rivals > 0), 1)
+                if rivals > 0:
+                    word, shift = _put(key, word, shift, int(rivals), RIVAL_BITS)
+                    with_rivals += 1
+    return True
+
+
+@inlined
+def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) -> int:
+    """Restore the flags and the counts of placed items, and return the number of big crossings."""
+    bucket, with_rivals = (key[0] & PART_MASK) // items.grid, 0
+    big_crossings, word, shift = _get(key, 0, PART_BITS, CROSSING_BITS)
+    for k in range(len(used)):
+        used[k] = 0
+        for j in range(items.first[k], items.first[k + 1]):
+            if can_be_big(items, ranks, j):
+                field, word, shift = _get(key, word, shift, 4)
+                flags[j] = field & ~PLACED
+                used[k] += field // PLACED
+            else:
+                field, word, shift = _get(key, word, shift, 2)
+                flags[j] = (FLOWN | SETTLED) * (field & FLOWN)
+                used[k] += field >> 1
+            if bucket < items.small_until[k] and not flags[j] & FLOWN and with_rivals < MOST_WITH_RIVALS:
+                has_rivals, word, shift = _get(key, word, shift, 1)
+                if has_rivals:
+                    rivals, word, shift = _get(key, word, shift, RIVAL_BITS)
+                    flags[j] |= rivals << LOWER_RIVAL
+                    with_rivals += 1
+    return big_crossings

@@ -1,0 +1,66 @@
+"""The passes over one block, each wider than the one before, until one leaves nothing out that matters.
+
+A narrow pass is a beam search, and finds good guesses soon. Every pass proves a bound on what it left out.
+"""
+
+from __future__ import annotations
+
+import math
+
+from refuel_dist.ptas.best.assignment import ranks_of
+from refuel_dist.ptas.best.keys import key_words
+from refuel_dist.ptas.best.passes import TABLE_OVERHEAD, Outcome, Pass, Piece, Plan, cut_of
+from refuel_dist.ptas.best.states import lanes_for, root_of
+from refuel_dist.ptas.classes import Items
+
+GROWTH, WIDEST = 8, 1 << 32
+ROW_WORK_PER_WIDTH = 50
+"""For each item. A knapsack of many items has more ways to be filled than any width could keep."""
+SLACK_FACTOR, LEAST_SLACK = 2.0, 0.1
+"""A pass's slack is so many times the most that a path has overstated, or this share of the gap."""
+THRESHOLD_STEP = 0.1
+"""The least share of the gap that a pass is to close, once no wider layer fits the memory."""
+
+
+class Widening:
+    def __init__(self, block: int, items: Items, memory: float, bound: float, width_per_slot: int) -> None:
+        self.block, self.bound, self._items, self._memory = block, bound, items, memory
+        self.root = root_of(key_words(items, ranks_of(items)), lanes_for(items.grid), math.inf)
+        self._width_per_slot = width_per_slot
+        self.bound_before = bound
+        """When the present pass began."""
+        self.present = self.new_pass(Plan(width=0, row_work=0, slack=0.0))
+        """At first, one that is over and has proved nothing."""
+
+    def new_pass(self, plan: Plan) -> Pass:
+        return Pass(self.block, self._items, plan, self._memory)
+
+    def issue(self, incumbent: float, slots: int) -> list[Piece]:
+        """Give the pieces that can begin now. With none out, that is some, unless the incumbent is proved."""
+        while self.bound > incumbent:
+            if self.present.is_over:
+                self.present = self.new_pass(self._next_plan(incumbent, slots))
+                self.present.begin_at(self.root)
+                self.bound_before = self.bound
+            pieces = self.present.issue(incumbent, slots)
+            self.bound = min(self.bound, self.present.bound)
+            if not self.present.is_over:
+                return pieces
+        return []
+
+    def take(self, outcome: Outcome) -> None:
+        self.present.take(outcome)
+
+    def _next_plan(self, incumbent: float, slots: int) -> Plan:
+        last, progress, count = self.present.plan, self.present.progress, len(self._items.rates)
+        was_too_narrow = progress.left_out > max(cut_of(incumbent), last.threshold)
+        width = min(WIDEST, last.width * GROWTH) if was_too_narrow else last.width
+        width = max(width, self._width_per_slot * slots)
+        gap = self.bound - incumbent
+        overstated = progress.farthest - incumbent
+        slack = max(SLACK_FACTOR * overstated, LEAST_SLACK * gap, last.slack if progress.farthest else 0.0)
+        plan = Plan(width, count * (ROW_WORK_PER_WIDTH * width + count), slack)
+        if 2 * width * TABLE_OVERHEAD * self.root.nbytes <= self._memory:
+            return plan
+        # Its layers will pause instead of overflowing. With no threshold, the bound would stand still.
+        return plan._replace(threshold=self.bound - max(self.bound_before - self.bound, THRESHOLD_STEP * gap))

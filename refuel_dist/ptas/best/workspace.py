@@ -1,0 +1,128 @@
+"""What both kinds of step need while a row is expanded: the row unpacked, the bounds, and the way out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.ptas.best.assignment import FLOWN, Ranks
+from refuel_dist.ptas.best.keys import PART_MASK, read_key, write_key
+from refuel_dist.ptas.best.pricing import Pricing, bound_on_the_rest
+from refuel_dist.ptas.best.states import Rows, Table, add_way, row_of
+from refuel_dist.ptas.classes import Items, added
+from refuel_dist.support.arrays import Array, Floats, Ints, ints
+from refuel_dist.support.numba.jit import inlined, inner
+
+
+class Bounding(NamedTuple):
+    """What a block's search prunes with."""
+
+    ranks: Ranks
+    chain_pricing: Pricing
+    free_pricing: Pricing
+    """Prices made for the chains, and prices made for orders of any kind. Both bounds hold."""
+
+
+class Cursor:
+    """How far an expansion has come, and the row that it is at."""
+
+    row: int
+    is_midway: bool
+    first_state: int
+    """The number in the pass of the first row's first lane."""
+    cut: float
+    """A state whose bound is no higher is left out."""
+    work: int
+    pruned: int
+    row_work: int
+    last_work: int
+    """The work that a row may take, and the total at which the present one is given up."""
+    left_out: float
+    most_rows: int
+    first_part: int
+    bucket: int
+    big_crossings: int
+    time: float
+    error: float
+    distance: float
+    """Of the row's best lane."""
+    bound: float
+
+
+class Workspace(NamedTuple):
+    at: Cursor
+    distances: Floats
+    flags: Array
+    used: Ints
+    """The row's: by lane, by item and by class."""
+    child_flags: Array
+    key: Ints
+
+
+def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
+    flags, key = np.zeros(len(items.rates), np.int16), ints(rows.keys.shape[1])
+    return Workspace(at, np.zeros(rows.lanes), flags, ints(len(items.sizes)), flags.copy(), key)
+
+
+@inner
+def unpack_row(items: Items, ranks: Ranks, rows: Rows, space: Workspace) -> None:
+    at = space.at
+    at.big_crossings = read_key(items, ranks, rows.keys[at.row], space.flags, space.used)
+    at.first_part = rows.keys[at.row, 0] & PART_MASK
+    at.bucket, at.bound, at.distance = at.first_part // items.grid, rows.bounds[at.row], -np.inf
+    for lane in range(len(space.distances)):
+        space.distances[lane] = rows.distances[at.row, lane]
+        at.distance = max(at.distance, space.distances[lane])
+    time, error = 0.0, 0.0
+    for j in range(len(space.flags)):
+        if space.flags[j] & FLOWN:
+            time, error = added(time, error, items.rates[j])
+    at.time, at.error = time, error
+    at.work += len(space.flags) // 4
+
+
+@inlined
+def copy_flags(space: Workspace) -> None:
+    for j in range(len(space.flags)):
+        space.child_flags[j] = space.flags[j]
+
+
+@inner
+def bound_after(
+    items: Items, bounding: Bounding, space: Workspace, layer: int, time: float, needed: float
+) -> float:
+    """Bound what the child can add. The second prices are tried only if the first give more than `needed`."""
+    bound = np.inf
+    for pricing in (bounding.chain_pricing, bounding.free_pricing):
+        space.at.work += 2 + len(space.flags) // 16
+        bound = min(bound, bound_on_the_rest(items, pricing, space.child_flags, space.used, layer, time))
+        if bound <= needed:
+            space.at.pruned += 1
+            break
+    return bound
+
+
+@inner
+def write_child_key(items: Items, ranks: Ranks, space: Workspace, bucket: int, big_crossings: int) -> bool:
+    """False if the child has no completion."""
+    space.at.work += len(space.flags) // 8
+    return write_key(items, ranks, space.child_flags, space.used, bucket, big_crossings, space.key)
+
+
+@inlined
+def reach(grid: int, space: Workspace, table: Table, lane: int, part: int, gain: float, rest: float) -> None:
+    """Note that the row's `lane` leads to the child whose key is written, in `part`, unless that is cut."""
+    at, lanes, distance = space.at, len(space.distances), space.distances[lane] + gain
+    bound = min(at.bound, distance + rest)
+    if bound > at.cut:
+        child_lane = part % grid % lanes
+        space.key[0] = space.key[0] & ~PART_MASK | part - child_lane
+        add_way(
+            table,
+            row_of(table, space.key, bound),
+            child_lane,
+            at.first_state + at.row * lanes + lane,
+            distance,
+        )
+        at.work += 1

@@ -1,0 +1,115 @@
+"""Follow one guess's true rounding through the dynamic program, state by state."""
+
+import math
+
+import numpy as np
+
+from refuel_dist.bounds.prices import Prices
+from refuel_dist.ptas.best.assignment import FLOWN, ranks_of
+from refuel_dist.ptas.best.chains import cell_at, windows_of
+from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expander, Expansion
+from refuel_dist.ptas.best.keys import key_words, read_key
+from refuel_dist.ptas.best.pricing import CELLS, cell_edges, pricing_with
+from refuel_dist.ptas.best.states import Rows, lanes_for, root_of
+from refuel_dist.ptas.best.workspace import Bounding
+from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, trimmed
+from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
+from refuel_dist.ptas.lp.candidate import _concatenate, solve_guess
+from refuel_dist.ptas.lp.rounding import empty_rounding
+from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.support.clock import Clock
+from refuel_dist.support.numba.jit import kernel
+
+
+@kernel
+def read_keys(items, ranks, keys, flags, used):
+    for row in range(len(keys)):
+        read_key(items, ranks, keys[row], flags[row], used[row])
+
+
+def true_rounding(items, guess):
+    """Each item's knapsack, the order and its distance. Of free copies, the first flies first."""
+    rounding = empty_rounding(items, guess)
+    rounding.knapsack[:] = solve_guess(items, guess).knapsacks
+    kinds = np.unique(np.c_[items.volumes, items.rates], axis=0, return_inverse=True)[1].ravel()
+    for kind in np.flatnonzero(np.bincount(kinds) > 1):
+        copies = (kinds == kind) & (guess.places < 0)
+        rounding.knapsack[copies] = np.sort(rounding.knapsack[copies])
+    distance = _concatenate(items, len(guess.capacities), rounding)
+    return rounding.knapsack, rounding.order, distance
+
+
+def distance_along(expander, guess, knapsacks, cut):
+    """What the program makes of this guess with these knapsacks; None if a rule or a bound cuts it."""
+    items, ranks = expander.items, expander.bounding.ranks
+    lanes, count = lanes_for(items.grid), len(items.rates)
+
+    def by_class(chosen):
+        return np.bincount(items.classes[chosen], minlength=len(items.sizes))
+
+    layer, rows = ROOT_LAYER, root_of(key_words(items, ranks), lanes, math.inf).rows
+    for i in range(len(guess.capacities)):
+        shard = Expansion(0, 0, layer, rows, 0, cut, 0.0, UNLIMITED // 4, UNLIMITED, UNLIMITED)
+        part = guess.starts[i // 2 + 1] if i % 2 else guess.ends[i // 2]
+        layer, lane = 2 * (part // items.grid) + i % 2, part % items.grid % lanes
+        if not (reached := expander.expand(shard, Clock(), math.inf, UNLIMITED).by_layer.get(layer)):
+            return None
+        rows = reached.rows
+        flags, used = np.zeros((rows.size, count), np.int16), np.zeros((rows.size, len(items.sizes)), int)
+        read_keys(items, ranks, rows.keys, flags, used)
+        # A guess does not say which small crossing is of which class.
+        guessed = by_class((guess.places >= 0) & (guess.places <= i))
+        most = guessed + by_class(guess.places == SMALL)
+        least = np.where(items.small_until <= layer // 2, most, guessed)
+        if i == len(guess.capacities) - 1:
+            least = by_class(guess.places != BIG)
+        agrees = ((flags & FLOWN > 0) == (knapsacks <= i)).all(axis=1) & (rows.first_parts == part - lane)
+        agrees &= ((least <= used) & (used <= most)).all(axis=1) & (rows.distances[:, lane] > -np.inf)
+        if not agrees.any():
+            return None
+        rows = rows.take(agrees)
+        rows = Rows(rows.keys, np.where(np.arange(lanes) == lane, rows.distances, -np.inf), rows.bounds)
+    return rows.distances.max()
+
+
+def assert_no_bound_cuts(expander, guess):
+    knapsacks, _, distance = true_rounding(expander.items, guess)
+    found = distance_along(expander, guess, knapsacks, distance * (1 - 1e-12) - 1e-300)
+    assert found is not None
+    assert math.isclose(found, distance, rel_tol=1e-13)
+
+
+class SharpTest:
+    """A profit of 0 in each item's true start cell, and −1 elsewhere: any bound that errs at all is −1.
+
+    The volumes are scaled down until they count for nothing beside that.
+    """
+
+    def __init__(self, items):
+        self.items = items._replace(volumes=items.volumes * 2.0 ** -(30 + np.frexp(items.volumes.max())[1]))
+        self.ranks, self.edges = ranks_of(self.items), cell_edges(items)
+        self.windows = windows_of(self.items, self.ranks, self.edges)
+        self.level_prices = Prices(self.edges[[0, -1]], np.full(2, 1e3), np.zeros(1))
+
+    def accepts(self, guess):
+        items = self.items
+        knapsacks, order, _ = true_rounding(items, guess)
+        starts = np.append(0.0, np.cumsum(items.rates[order])[:-1])
+        profits = np.full((CELLS, len(order)), -1.0)
+        for slack in (1 - 1e-10, 1 + 1e-10):  # As real profits, these cover both sides of an edge.
+            profits[cell_at(self.edges, starts * slack), order] = 0.0
+        pricing = pricing_with(items, self.windows, self.level_prices, profits, 0.0)
+        expander = Expander(items, Bounding(self.ranks, pricing, pricing))
+        return distance_along(expander, guess, knapsacks, -0.5) is not None
+
+
+def random_guesses(items, seed, count):
+    """Half are read off random orders. The others descend the tree, and cram or starve their knapsacks."""
+    random, descender = np.random.default_rng(seed), Descender(items)
+    for number in range(count // 2):
+        keys = random.uniform(-3, 3) * np.log(items.rates) + random.normal(size=len(items.rates))
+        yield guess_of_order(items, items.planes[np.argsort(keys)])
+        if descender.descend(seed * count + number, LENIENCIES[number % 2], Clock()) > DEAD:
+            path = descender._descent.path
+            guess = trimmed(path.guess, path.nodes[len(descender.choices)].crossings)
+            yield Guess(*(each.copy() for each in guess))

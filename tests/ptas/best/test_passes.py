@@ -1,0 +1,152 @@
+"""The passes of the dynamic program, against solving every guess."""
+
+import math
+
+import numpy as np
+import pytest
+
+from refuel_dist import generate, solve
+from refuel_dist.engine.protocol import Task
+from refuel_dist.fleet import planes_of
+from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
+from refuel_dist.ptas.best.expansion import Expansion
+from refuel_dist.ptas.best.job import OrderJob
+from refuel_dist.ptas.best.passes import Plan
+from refuel_dist.ptas.best.pricing import root_bound
+from refuel_dist.ptas.best.widening import Widening
+from refuel_dist.ptas.search.ranges import UNLIMITED
+from tests.fleets import KINDS, random_planes
+from tests.ptas.by_hand import against, crowded_planes, identity, problem_of, rows_of, search
+
+
+def case(seed):
+    """One fleet of each kind, then as many crowded ones, and so on."""
+    turn, kind = divmod(seed, len(KINDS))
+    number = turn // 2 * len(KINDS) + kind
+    if turn % 2:
+        return crowded_planes(number), 2
+    grid = 2 + turn // 2 % 3
+    return random_planes(number, 8 - grid - (kind in (4, 12))), grid
+
+
+def widening_of(job, memory=1e9, width=1):
+    items = job.problem.items(0)
+    return Widening(0, items, memory, root_bound(items, job.expander(0).bounding.chain_pricing), width)
+
+
+@pytest.mark.parametrize("seed", range(112))
+def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monkeypatch):
+    """The incumbent is held still, so that a rule which loses any good guess shows, not only the best."""
+    planes, grid = case(seed)
+    first, *rows = [row for row in search(planes, grid)[0] if row["distance"]] or [None]
+    monkeypatch.setattr("refuel_dist.ptas.best.job.cut_of", lambda _: floor)
+    job = OrderJob(problem_of(planes, grid), True)
+    for quantile in (0.5, 0.9, 1) if rows else ():
+        floor = np.quantile([row["distance"] for row in rows], quantile) * (1 - 1e-10)
+        passes, solved = widening_of(job), set()
+        one_pass = passes.new_pass(Plan(UNLIMITED // 4, UNLIMITED, slack=math.inf))
+        one_pass.begin_at(passes.root)
+        while pieces := one_pass.issue(floor, slots=1):
+            report = job.run(Task(pieces[0], against(floor)))
+            one_pass.take(report.findings.outcome)
+            solved |= set(map(identity, rows_of(report)))
+        better = {identity(row) for row in rows if row["distance"] > floor * (1 + 2e-12)}
+        assert better
+        assert better <= solved
+        assert identity(first) not in solved
+
+
+def run_to_the_end(job, passes, incumbent, random, slots, after_each=lambda passes: passes):
+    """Run the pieces in any order, a row or a guess at a time. Yields each incumbent and bound."""
+    pieces = passes.issue(incumbent, slots)
+    while passes.bound > incumbent:
+        piece = pieces.pop(random.integers(len(pieces)))
+        seconds = random.choice([0.0, math.inf], p=[0.2, 0.8])
+        findings = job.run(Task(piece, against(incumbent), seconds=seconds)).findings
+        incumbent = findings.best.distance if findings.best else incumbent
+        passes.take(findings.outcome)
+        if (replaced := after_each(passes)) is not passes:
+            passes, pieces = replaced, []
+        pieces += passes.issue(incumbent, slots)
+        yield incumbent, passes
+
+
+@pytest.mark.parametrize("seed", range(0, 112, 3))
+def test_the_bound_is_true_at_every_step_with_any_workers_and_memory(seed):
+    planes, grid = case(seed)
+    distances = [row["distance"] for row in search(planes, grid)[0] if row["distance"] is not None]
+    job, random = OrderJob(problem_of(planes, grid), False), np.random.default_rng(seed)
+    passes, incumbent = widening_of(job, memory=(1e9, 2e4)[seed % 2]), distances[0]
+    for incumbent, _ in run_to_the_end(job, passes, distances[0], random, slots=1 + seed % 5):
+        assert max(incumbent, passes.bound) >= max(distances) * (1 - 2e-12)
+    assert incumbent == pytest.approx(max(distances), rel=2e-12)
+
+
+def searched(family, count, seed):
+    """A job, an incumbent a little short of the best order, and that."""
+    best = solve(fleet := generate(family, count, seed), eps=0.5, search="best", workers=1).distance
+    return OrderJob(problem_of(planes_of(fleet), 2), False), best * 0.997, best
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_layers_that_do_not_fit_pause_and_keep_to_the_memory(seed):
+    (job, incumbent, best), memory = searched("heavy", 24, seed), 150e3
+    passes, most_bytes, paused, bounds = widening_of(job, memory), 0, 0, set()
+    for incumbent, _ in run_to_the_end(job, passes, incumbent, np.random.default_rng(seed), slots=2):  # noqa: B020
+        present = passes.present
+        held = [batch.reached for batch in present.history] + [each.room for each in present.waiting.values()]
+        most_bytes = max(most_bytes, sum(each.nbytes for each in held))
+        paused = max(paused, len(present.stack) - 1)
+        bounds |= {passes.bound} if present.plan.threshold else set()
+    assert incumbent == pytest.approx(best, rel=2e-12)
+    assert paused
+    assert len(bounds) > 1
+    assert most_bytes <= memory
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pass_goes_on_from_a_checkpoint_made_at_any_time(seed, tmp_path):
+    (job, incumbent, best), memory = searched(("heavy", "classic")[seed % 2], 16, seed), (1e9, 1e5)[seed // 2]
+    random, path, resumes = np.random.default_rng(seed), tmp_path / "pass.npz", []
+
+    def sometimes_resumed(passes):
+        if random.random() < 0.7:
+            return passes
+        save_pass(path, passes)
+        resumed = widening_of(job, memory)
+        load_pass(path, resumed)
+        assert resumed.present.progress == passes.present.progress
+        resumes.append(resumed)
+        return resumed
+
+    steps = list(run_to_the_end(job, widening_of(job, memory), incumbent, random, 3, sometimes_resumed))
+    assert min(max(incumbent, passes.bound) for incumbent, passes in steps) >= best * (1 - 2e-12)
+    assert steps[-1][0] == pytest.approx(best, rel=2e-12)
+    assert len(resumes) > 5
+
+
+def test_a_damaged_checkpoint_is_passed_over(tmp_path):
+    job, incumbent, _ = searched("heavy", 16, 0)
+    passes, path = widening_of(job, width=100), tmp_path / "pass.npz"
+    passes.issue(incumbent, 1)
+    save_pass(path, passes)
+    whole, random = path.read_bytes(), np.random.default_rng(0)
+    for place in random.integers(len(whole), size=60).tolist():
+        for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :]):
+            path.write_bytes(damaged)
+            load_pass(path, resumed := widening_of(job, width=100))
+            assert resumed.issue(incumbent, 1)[0].rows.keys.tolist() == passes.root.rows.keys.tolist()
+
+
+@pytest.mark.parametrize("slots", [1, 7])
+def test_a_pass_expands_each_state_once_on_any_number_of_workers(slots):
+    job, _, best = searched("heavy", 24, 1)
+    passes, expanded = widening_of(job, width=10**5), []
+    pieces = passes.issue(best, slots)
+    while pieces:
+        piece = pieces.pop()
+        passes.take(outcome := job.run(Task(piece, against(best))).findings.outcome)
+        if isinstance(piece, Expansion) and passes.bound_before == widening_of(job).bound:
+            expanded += [(piece.layer, key.tobytes()) for key in piece.rows.keys[: outcome.rows]]
+        pieces += passes.issue(best, slots)
+    assert len(expanded) == len(set(expanded)) > 1000
