@@ -30,6 +30,12 @@ LOWER_RIVAL, HIGHER_RIVAL, NEAREST = 4, 9, 31
 Two fields of the flags, at these bits, name the nearest rival of the item's own class or below, and of a
 class above. Each holds NEAREST less the distance between the classes, or 0 for none.
 """
+HELD_SINCE, BARRED_FOR, FIELD = 14, 19, 31
+"""Two more fields, for a big item that is held back. They count the buckets that are big for it.
+
+The first says in which of them, from 1, it first waited although there was room; 0 if that is not known. The
+second says how many of them have a single-item knapsack that it cannot go to.
+"""
 
 RESOLUTION = 1e-9
 """Of the LP's largest term: a thousand times the gain that the simplex may overlook."""
@@ -62,6 +68,11 @@ def ranks_of(items: Items) -> Ranks:
     largest_closed = np.append(0.0, items.sizes[items.classes])[first_open]
     most_load = (capacities + largest_closed) * (1 + 2 * ROOM_ERROR)
     return Ranks(by_volume, np.argsort(by_volume), margins, first_open, most_load)
+
+
+@inlined
+def field_of(flags: Array, j: int, field: int) -> int:
+    return (flags[j] >> field) & FIELD
 
 
 @inlined

@@ -13,6 +13,7 @@ import numpy as np
 
 from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.best.assignment import FLOWN, flags_of_a_guessed_item
+from refuel_dist.ptas.best.dominance_held import have_singles_enough
 from refuel_dist.ptas.best.dominance_single import assign_to_single, leave_empty, may_hold
 from refuel_dist.ptas.best.states import Table, has_room_in_a_kernel
 from refuel_dist.ptas.best.workspace import (
@@ -129,6 +130,7 @@ def _fly(
                 copy_flags(space)
                 space.child_flags[j] = flags_of_a_guessed_item(items, ranks, j)
             is_possible = is_guessed or _assign(items, bounding, space, j, bucket, span.capacity)
+            is_possible = is_possible and have_singles_enough(items, ranks, space.child_flags, bucket)
             if is_possible and np.isnan(rest):
                 rest = bound_after(items, bounding, space, 2 * bucket, time, at.cut - at.distance - gain)
                 if at.distance + gain + rest <= at.cut:

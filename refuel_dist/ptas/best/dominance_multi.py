@@ -17,6 +17,7 @@ from refuel_dist.ptas.best.assignment import (
     Ranks,
     follows_its_copy,
 )
+from refuel_dist.ptas.best.dominance_held import note_held_back
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.numba.jit import inlined, inner
@@ -123,6 +124,8 @@ def _waiting(
             most_volume = max(most_volume, volume)
         if is_settled and have_all_chosen:
             flags[j] |= SETTLED
+        if waits and would_take_the_room and have_all_chosen:
+            note_held_back(items, flags, j, bucket)
     return Waiting(False, need_single_knapsack, largest_class, most_volume)
 
 

@@ -21,8 +21,10 @@ from refuel_dist.ptas.best.assignment import (
     SETTLED,
     Ranks,
     can_be_big,
+    field_of,
     follows_its_copy,
 )
+from refuel_dist.ptas.best.dominance_held import is_barred
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.support.arrays import Array
@@ -37,16 +39,10 @@ def may_hold(items: Items, j: int, bucket: int, capacity: float) -> bool:
 
 
 @inlined
-def _nearness(flags: Array, j: int, field: int) -> int:
-    """Read LOWER_RIVAL or HIGHER_RIVAL: NEAREST less the distance between the classes, or 0 for no rival."""
-    return (flags[j] >> field) & NEAREST
-
-
-@inlined
 def _note_rival(flags: Array, j: int, classes_above: int) -> None:
     """Note a rival that is so many classes above item j, unless a nearer one on that side is known."""
     field = HIGHER_RIVAL if classes_above > 0 else LOWER_RIVAL
-    gain = NEAREST - abs(classes_above) - _nearness(flags, j, field)
+    gain = NEAREST - abs(classes_above) - field_of(flags, j, field)
     if gain > 0:
         flags[j] += gain << field
 
@@ -54,7 +50,7 @@ def _note_rival(flags: Array, j: int, classes_above: int) -> None:
 @inlined
 def last_bucket_of_lower_rival(items: Items, flags: Array, j: int) -> int:
     """Until this bucket, that rival could take any small knapsack that item j can; −1 if there is none."""
-    nearness = _nearness(flags, j, LOWER_RIVAL)
+    nearness = field_of(flags, j, LOWER_RIVAL)
     if nearness == 0:
         return -1
     rivals_class = items.classes[j] - (NEAREST - nearness)
@@ -68,7 +64,7 @@ def _would_change_places(items: Items, flags: Array, j: int, bucket: int, capaci
     The knapsack is small for a larger rival too, which needs only to fit. A smaller rival fits, and needs
     only that the knapsack is still small for it.
     """
-    nearness = _nearness(flags, j, HIGHER_RIVAL)
+    nearness = field_of(flags, j, HIGHER_RIVAL)
     if nearness > 0:
         rivals_class = items.classes[j] + (NEAREST - nearness)
         if items.sizes[rivals_class] <= capacity * FITS:
@@ -113,15 +109,33 @@ def _flags_of_its_item(items: Items, ranks: Ranks, flags: Array, j: int, bucket:
     return FLOWN | SETTLED if may_share_a_small_one else FLOWN | SETTLED | NEVER_BIG
 
 
+@inlined
+def _bar_stand_ins(items: Items, flags: Array, j: int, bucket: int, capacity: float) -> None:
+    """The small item j takes this knapsack, although a rival of a lower class sits in an earlier one.
+
+    Take an item that could stand in for j here, and is no smaller and no worse than the rival. If it were in a
+    big knapsack, the three could change places in a ring, and the LP would gain.
+    """
+    rivals_class, rivals_volume = items.classes[j] - (NEAREST - field_of(flags, j, LOWER_RIVAL)), 0.0
+    for rival in range(items.first[rivals_class], items.first[rivals_class + 1]):
+        if flags[rival] & FLOWN and items.volumes[rival] < items.volumes[j]:
+            rivals_volume = max(rivals_volume, items.volumes[rival])
+    for other in range(items.first[rivals_class], len(flags)):
+        is_no_worse = other != j and items.volumes[other] >= rivals_volume
+        if is_no_worse and not flags[other] & FLOWN and may_hold(items, other, bucket, capacity):
+            flags[other] |= NEVER_BIG
+
+
 @inner
 def assign_to_single(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int, capacity: float) -> bool:
     """Put item j into the knapsack, and flag the better items that it passes over. False if dominated."""
     is_big = j < ranks.first_open[bucket]
     if is_big and (flags[j] & NEVER_BIG or follows_its_copy(items, flags, j)):
         return False
+    if is_big and is_barred(items, flags, j, bucket):
+        return False
     if not is_big and _would_change_places(items, flags, j, bucket, capacity):
         return False
-    flags[j] = _flags_of_its_item(items, ranks, flags, j, bucket, capacity)
 
     least_better_volume = items.volumes[j] + ranks.margins[bucket]
     for better in ranks.by_volume:
@@ -130,6 +144,9 @@ def assign_to_single(items: Items, ranks: Ranks, flags: Array, j: int, bucket: i
         is_passed_over = not flags[better] & FLOWN and may_hold(items, better, bucket, capacity)
         if is_passed_over and not _may_pass_over(items, ranks, flags, j, better, bucket):
             return False
+    if not is_big and field_of(flags, j, LOWER_RIVAL):
+        _bar_stand_ins(items, flags, j, bucket, capacity)
+    flags[j] = _flags_of_its_item(items, ranks, flags, j, bucket, capacity)
     return True
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from refuel_dist.ptas.best.assignment import FLOWN, SETTLED, Ranks, follows_its_copy
 from refuel_dist.ptas.best.chains import EARLY, ON_TIME, WHOLE_CHAIN
+from refuel_dist.ptas.best.dominance_held import deadline_of
 from refuel_dist.ptas.best.pricing import (
     CELLS,
     Pricing,
@@ -42,6 +43,8 @@ class FillBound(NamedTuple):
     """By item and cell; never above 0."""
     is_chain: Array
     """By class: whether only its first candidates can join. Then only the first that waits has a loss."""
+    is_due: Array
+    """By item: whether it must join."""
     kinds: Ints
     """By cell: the kind of chain that holds."""
     best_of_class: Floats
@@ -49,8 +52,10 @@ class FillBound(NamedTuple):
 
 def empty_fill_bound(items: Items) -> FillBound:
     join_losses, wait_losses = np.empty((2, len(items.rates), CELLS))
-    is_chain = np.zeros(len(items.sizes), bool)
-    return FillBound(np.empty(CELLS), join_losses, wait_losses, is_chain, ints(CELLS), np.empty(CELLS))
+    is_chain, is_due = np.zeros(len(items.sizes), bool), np.zeros(len(items.rates), bool)
+    return FillBound(
+        np.empty(CELLS), join_losses, wait_losses, is_chain, is_due, ints(CELLS), np.empty(CELLS)
+    )
 
 
 @inlined
@@ -124,11 +129,12 @@ def _price_chain(
             continue
         # This much of the class is touched if the candidates before j join, and j is the first that waits.
         then_placed, then_untouched = placed if is_closed else j, max(untouched, j)
+        is_due = j < items.first[k + 1] and bound.is_due[j]
         for cell in range(cells):
             loss = chain_loss(
                 items, pricing, bound.kinds[cell], k, bucket, now + cell, then_placed, then_untouched
             )
-            if_it_waits = max(loss, -pricing.constant)
+            if_it_waits = -pricing.constant if is_due else max(loss, -pricing.constant)
             if later < 0:
                 best[cell] = if_it_waits
                 continue
@@ -157,8 +163,14 @@ def price_the_fill(
         is_on_time_then = pricing.edges[now + cell] * EARLY >= pricing.on_time_from[at.bucket + 1]
         bound.kinds[cell] = ON_TIME if may_be_on_time and (is_on_time_now or is_on_time_then) else WHOLE_CHAIN
         bound.best[cell] = price
+    deadline = deadline_of(items, ranks, space.flags, at.bucket)
     for k in range(len(space.used)):
         for j in range(items.first[k], items.first[k + 1]):
+            bound.is_due[j] = (
+                not space.flags[j] & FLOWN
+                and deadline.first <= j < deadline.stop
+                and items.volumes[j] > deadline.volume
+            )
             if not space.flags[j] & FLOWN:
                 _price_item(items, pricing, bound, j, now, cells)
                 at.work += 1 + cells // 8

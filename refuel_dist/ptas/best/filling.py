@@ -15,6 +15,7 @@ import numpy as np
 
 from refuel_dist.ptas.best.assignment import FLOWN, JOINING, SETTLED, Ranks, flags_of_a_guessed_item
 from refuel_dist.ptas.best.chains import EARLY
+from refuel_dist.ptas.best.dominance_held import bar_held_items, have_singles_enough
 from refuel_dist.ptas.best.dominance_multi import check_multi_knapsack, may_join
 from refuel_dist.ptas.best.fill_bound import FillBound, candidates_of, empty_fill_bound, price_the_fill
 from refuel_dist.ptas.best.pricing import CELLS, cell_of_time
@@ -90,7 +91,8 @@ class Knapsack:
     whole_parts: int
     capacity: float
     distance: float
-    """Of the best lane that can have the present capacity."""
+    first_with_capacity: int
+    """The best lane that can have the present capacity, and the first part in which the knapsack then ends."""
 
 
 class Filling(NamedTuple):
@@ -278,10 +280,12 @@ def _choose_capacity(
 ) -> bool:
     knapsack, frame = filling.knapsack, filling.frames[filling.knapsack.depth]
     knapsack.whole_parts, knapsack.distance = whole_parts, -np.inf
+    knapsack.first_with_capacity = knapsack.last_next
     for lane in range(len(space.distances)):
         first, last = _next_parts(items, space, knapsack, lane)
         if first <= last:
             knapsack.distance = max(knapsack.distance, space.distances[lane])
+            knapsack.first_with_capacity = min(knapsack.first_with_capacity, first)
     if knapsack.distance == -np.inf:
         return False
     part = space.at.first_part
@@ -368,6 +372,9 @@ def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling,
     copy_flags(space)
     load = filling.frames[knapsack.depth + 1].load
     if not check_multi_knapsack(items, ranks, flags, at.bucket, knapsack.capacity, load, len(flags)):
+        return
+    bar_held_items(items, ranks, bounding.reaches, flags, at.bucket, knapsack.first_with_capacity)
+    if not have_singles_enough(items, ranks, flags, at.bucket):
         return
     members = filling.members[: _list_members(items, ranks, space, filling)]
     at.work += 2 + len(members) + ranks.first_open[at.bucket] // 6

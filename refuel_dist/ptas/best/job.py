@@ -14,6 +14,7 @@ from refuel_dist.exact.steps import steady_bounds
 from refuel_dist.ptas.best.annealing import run_chain
 from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.chains import windows_of
+from refuel_dist.ptas.best.dominance_held import reaches_of
 from refuel_dist.ptas.best.enumeration import enumerate_guesses
 from refuel_dist.ptas.best.expansion import Expanded, Expander, Expansion
 from refuel_dist.ptas.best.multipliers import prices_for_any_order, prices_for_the_chains
@@ -214,7 +215,7 @@ def _bounding_of(items: Items, tuned: TunedPrices | None, clock: Clock | None) -
     windows = windows_of(items, ranks, cell_edges(items))
     if tuned:
         free, chained = (pricing_of(items, windows, each, clock) for each in (tuned.free, tuned.chained))
-        return Bounding(ranks, chained, free)
+        return Bounding(ranks, reaches_of(items), chained, free)
     prices = steady_bounds(items.as_planes()).bound.prices
     pricing = pricing_of(items, windows, over_the_whole_timeline(items, prices), clock)
-    return Bounding(ranks, pricing, pricing)
+    return Bounding(ranks, reaches_of(items), pricing, pricing)

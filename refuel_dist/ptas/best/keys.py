@@ -10,7 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from refuel_dist.ptas.best.assignment import (
+    BARRED_FOR,
     FLOWN,
+    HELD_SINCE,
     HIGHER_RIVAL,
     LOWER_RIVAL,
     NEAREST,
@@ -18,7 +20,9 @@ from refuel_dist.ptas.best.assignment import (
     SETTLED,
     Ranks,
     can_be_big,
+    field_of,
 )
+from refuel_dist.ptas.best.dominance_held import is_barred, needs_a_single
 from refuel_dist.ptas.best.dominance_single import last_bucket_of_lower_rival
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Array, Ints
@@ -104,7 +108,12 @@ def write_key(
                 word, shift = _put(key, word, shift, noted | PLACED * is_placed, 4)
             else:
                 word, shift = _put(key, word, shift, has_flown | is_placed << 1, 2)
-            if is_still_small and not has_flown and with_rivals < MOST_WITH_RIVALS:
+            is_held = needs_a_single(flags, j)
+            if is_held:
+                rivals = field_of(flags, j, HELD_SINCE)
+                if is_barred(items, flags, j, bucket + 1):
+                    rivals |= field_of(flags, j, BARRED_FOR) << BARRED_FOR - HELD_SINCE
+            if (is_held or (is_still_small and not has_flown)) and with_rivals < MOST_WITH_RIVALS:
                 word, shift = _put(key, word, shift, int(rivals > 0), 1)
                 if rivals > 0:
                     word, shift = _put(key, word, shift, int(rivals), RIVAL_BITS)
@@ -128,10 +137,13 @@ def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) ->
                 field, word, shift = _get(key, word, shift, 2)
                 flags[j] = (FLOWN | SETTLED) * (field & FLOWN)
                 used[k] += field >> 1
-            if bucket < items.small_until[k] and not flags[j] & FLOWN and with_rivals < MOST_WITH_RIVALS:
+            is_held = needs_a_single(flags, j)
+            if (
+                is_held or (bucket < items.small_until[k] and not flags[j] & FLOWN)
+            ) and with_rivals < MOST_WITH_RIVALS:
                 has_rivals, word, shift = _get(key, word, shift, 1)
                 if has_rivals:
                     rivals, word, shift = _get(key, word, shift, RIVAL_BITS)
-                    flags[j] |= rivals << LOWER_RIVAL
+                    flags[j] |= rivals << (HELD_SINCE if is_held else LOWER_RIVAL)
                     with_rivals += 1
     return big_crossings

@@ -142,7 +142,7 @@ def guess_of(items: Items, marks: tuple[Mark, ...]) -> Guess:
 def placed_counts(items: Items, ranks: Ranks, keys: Ints) -> Ints:
     """By key and class: how many items the guess has placed."""
     used = ints(len(keys), len(items.sizes))
-    _count_placed_items(items, ranks, keys, np.zeros(len(items.rates), np.int16), used)
+    _count_placed_items(items, ranks, keys, np.zeros(len(items.rates), np.int32), used)
     return used
 
 

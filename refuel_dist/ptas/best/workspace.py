@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.best.assignment import FLOWN, Ranks
+from refuel_dist.ptas.best.dominance_held import Reaches
 from refuel_dist.ptas.best.keys import PART_MASK, read_key, write_key
 from refuel_dist.ptas.best.pricing import Pricing, bound_on_the_rest
 from refuel_dist.ptas.best.states import Rows, Table, add_way, row_of
@@ -19,6 +20,7 @@ class Bounding(NamedTuple):
     """What a block's search prunes with."""
 
     ranks: Ranks
+    reaches: Reaches
     chain_pricing: Pricing
     free_pricing: Pricing
     """Prices made for the chains, and prices made for orders of any kind. Both bounds hold."""
@@ -61,7 +63,7 @@ class Workspace(NamedTuple):
 
 
 def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
-    flags, key = np.zeros(len(items.rates), np.int16), ints(rows.keys.shape[1])
+    flags, key = np.zeros(len(items.rates), np.int32), ints(rows.keys.shape[1])
     return Workspace(at, np.zeros(rows.lanes), flags, ints(len(items.sizes)), flags.copy(), key)
 
 

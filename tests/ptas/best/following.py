@@ -7,16 +7,17 @@ import numpy as np
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.ptas.best.assignment import FLOWN, ranks_of
 from refuel_dist.ptas.best.chains import cell_at, windows_of
+from refuel_dist.ptas.best.dominance_held import reaches_of
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expander, Expansion
 from refuel_dist.ptas.best.keys import key_words, read_key
 from refuel_dist.ptas.best.pricing import CELLS, cell_edges, pricing_with
 from refuel_dist.ptas.best.states import Rows, lanes_for, root_of
 from refuel_dist.ptas.best.workspace import Bounding
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, trimmed
-from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
 from refuel_dist.ptas.lp.candidate import _concatenate, solve_guess
 from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.jit import kernel
 
@@ -55,7 +56,7 @@ def distance_along(expander, guess, knapsacks, cut):
         if not (reached := expander.expand(shard, Clock(), math.inf, UNLIMITED).by_layer.get(layer)):
             return None
         rows = reached.rows
-        flags, used = np.zeros((rows.size, count), np.int16), np.zeros((rows.size, len(items.sizes)), int)
+        flags, used = np.zeros((rows.size, count), np.int32), np.zeros((rows.size, len(items.sizes)), int)
         read_keys(items, ranks, rows.keys, flags, used)
         # A guess does not say which small crossing is of which class.
         guessed = by_class((guess.places >= 0) & (guess.places <= i))
@@ -99,7 +100,7 @@ class SharpTest:
         for slack in (1 - 1e-10, 1 + 1e-10):  # As real profits, these cover both sides of an edge.
             profits[cell_at(self.edges, starts * slack), order] = 0.0
         pricing = pricing_with(items, self.windows, self.level_prices, profits, 0.0)
-        expander = Expander(items, Bounding(self.ranks, pricing, pricing))
+        expander = Expander(items, Bounding(self.ranks, reaches_of(items), pricing, pricing))
         return distance_along(expander, guess, knapsacks, -0.5) is not None
 
 
