@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import time
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
@@ -11,7 +11,7 @@ from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Advice, AnyReport, Report, Search, SharedArrayLost, Task
 from refuel_dist.engine.shard_queue import ShardQueue
 from refuel_dist.errors import ClusterError, RunError
-from refuel_dist.support.clock import Clock
+from refuel_dist.support.clock import Clock, working_time
 
 ALONE_SECONDS = 0.25
 """A shard's slice in the driver's process, which must keep looking at signals."""
@@ -117,10 +117,10 @@ class _Dispatcher:
     def run(
         self, is_over: Callable[[], bool], announce: Callable[[], object] | None, may_start_ray: bool
     ) -> None:
-        clock, announced = self._clock, 0.0
+        clock, announced = self._clock, -math.inf
         while not (is_over() or clock.expired() or self._has_lost_an_array):
-            if time.monotonic() > announced + ANNOUNCE_SECONDS:
-                announced = time.monotonic()
+            if working_time() > announced + ANNOUNCE_SECONDS:
+                announced = working_time()
                 if announce:
                     announce()
                 self._pool.ask_for(self._open())

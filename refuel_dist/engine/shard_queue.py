@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Container, Iterable
 
 from refuel_dist.engine.protocol import AnyTask, HopelessShard, ShardError, Withdrawn
 from refuel_dist.errors import RunError
+from refuel_dist.support.clock import working_time
 
 ATTEMPTS = 5
 FIRST_RETRY_SECONDS = 0.25
@@ -28,11 +28,11 @@ class ShardQueue:
         self._due: dict[int, float] = {}
         self._failures: dict[int, int] = {}
         self._silences: dict[int, int] = {}
-        self._looked = 0.0
+        self._looked = working_time()
 
     def peek(self) -> int | None:
         """The newest shard goes first, so the open ones grow with the tree's depth, not with its size."""
-        if (now := time.monotonic()) > self._looked + FIRST_RETRY_SECONDS:
+        if (now := working_time()) > self._looked + FIRST_RETRY_SECONDS:
             self._looked = now
             for number in [number for number, due in self._due.items() if due <= now]:
                 del self._due[number]
@@ -48,7 +48,7 @@ class ShardQueue:
         number = self._waiting.pop()
         self.running[number] = task
         patience = PATIENCE_SECONDS * 2 ** self._silences.get(number, 0)
-        self._due[number] = time.monotonic() + task.seconds + task.advice.may_overrun + patience
+        self._due[number] = working_time() + task.seconds + task.advice.may_overrun + patience
 
     def close(self, number: int, successors: Iterable[int]) -> None:
         for records in (self.running, self._due, self._failures, self._silences):
@@ -75,4 +75,4 @@ class ShardQueue:
             kind = "" if isinstance(error, ShardError) else f"{type(error).__name__}: "
             cause = " ".join(f"{kind}{error}".split())
             raise RunError(f"a shard failed {ATTEMPTS} times, last with {cause}")
-        self._due[number] = time.monotonic() + FIRST_RETRY_SECONDS * 2 ** (failures - 1)
+        self._due[number] = working_time() + FIRST_RETRY_SECONDS * 2 ** (failures - 1)

@@ -54,6 +54,8 @@ ATTEMPT_BYTES, ATTEMPT_WIDTH = 100e6, 64
 """Not taken from the memory limit, as an attempt's outcome must not depend on that."""
 PIECE_WORK, GUESS_WORK = 5000, 5000
 """What a piece and a traced guess take in Python."""
+LEAST_TRACING_SECONDS = 0.1
+"""A shorter slice would go mostly into reading the paths."""
 SMALL_TABLE_BYTES = 32e6
 """Tables of this size are made whatever the memory limit."""
 MOST_ITEMS = 5000
@@ -163,7 +165,7 @@ class OrderJob:
         items, first_guess = tally.items, self.problem.first_guess(piece.block)
         tracer, room = Tracer(items, ranks_of(items), piece.history, piece.endings), empty_guess(items)
         program, rounding = empty_program(items, room), empty_rounding(items, room)
-        turn, guesses = allowance.clock.within(allowance.seconds), 0
+        turn, guesses = allowance.clock.within(max(allowance.seconds, LEAST_TRACING_SECONDS)), 0
         most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)
         while guess := tracer.next_guess(cut):
             if not are_equal(guess, first_guess):

@@ -24,6 +24,7 @@ from refuel_dist.ptas.search.ranges import UNLIMITED
 DISPATCH_WORK, LARGEST_PIECE = 60_000, 5_000_000
 """What a piece costs the driver, and the most work that one should be, in units of about 40 ns."""
 FIRST_ROW_WORK, GUESSES_PER_WIDTH = 500.0, 0.1
+MOST_SHARES = 4
 LEAST_ROOM = 2000
 """One row may lead to so many others whatever the memory."""
 TABLE_OVERHEAD = 4
@@ -252,8 +253,8 @@ class Pass:
         )
 
     def _next_tracing(self, slots: int) -> Tracing:
-        """Each free worker gets an equal share of the endings."""
-        shares = max(1, slots - len(self.out))
+        """Deal the endings out to free workers. Most are soon done, so a piece gets a good share of them."""
+        shares = max(1, min(MOST_SHARES, slots - len(self.out)))
         own = self.endings[::shares]
         del self.endings[::shares]
         most_guesses = max(1, self._guesses_left() // slots)

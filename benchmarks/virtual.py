@@ -1,0 +1,120 @@
+"""A cluster in virtual time: a pool that runs the real shards here, and reports when N workers would have.
+
+A task is pickled, run at once on its worker's own copy of the job, and timed. That time is then taken off the
+engine's clock, and the report is held until its turn. So a shard knows only what its task says, and the driver
+only what has been reported. The driver's own work, with its pickling, takes the time that it really takes.
+"""
+
+from __future__ import annotations
+
+import heapq
+import pickle
+from dataclasses import dataclass, field, replace
+from itertools import count
+
+from benchmarks.ray_costs import RayCosts
+from refuel_dist.engine.pool import Outcome, Pool
+from refuel_dist.engine.protocol import AnyJob, AnyTask, run_task
+from refuel_dist.support.arrays import Array
+from refuel_dist.support.clock import Clock, excuse, working_time
+
+NETWORK_DELAY, NETWORK_SECONDS_PER_BYTE = 2e-4, 8 / 10e9
+"""Assumed, as one machine has no network to measure: each way, at 10 Gbit/s."""
+
+
+@dataclass
+class Worker:
+    node: int
+    name: str
+    free_at: float = 0.0
+    job: AnyJob | None = None
+    copied_from: AnyJob | None = None
+
+
+@dataclass(order=True)
+class Arrival:
+    time: float
+    sequence: int
+    ticket: int = field(compare=False)
+    report: bytes = field(compare=False)
+    is_at_the_client: bool = field(compare=False, default=True)
+
+
+class VirtualPool(Pool):
+    """The driver is on node 0, and has cores of its own there."""
+
+    def __init__(self, workers: int, nodes: int, costs: RayCosts) -> None:
+        super().__init__()
+        self._workers = [Worker(number % nodes, f"node{number % nodes}:{number}") for number in range(workers)]
+        self._costs, self._sequence, self._client_free_at = costs, count(), 0.0
+        self._arrivals: list[Arrival] = []
+        self._arrays: dict[str, tuple[Array, set[int]]] = {}
+        """Each with the nodes that have it."""
+        self.busy_seconds = 0.0
+
+    @property
+    def is_remote(self) -> bool:
+        return True
+
+    def slots(self) -> int:
+        return len(self._workers)
+
+    def end(self) -> None:
+        """Reports are dropped, but their workers stay busy, as on Ray."""
+        self._arrivals.clear()
+
+    def submit(self, number: int, task: AnyTask) -> None:
+        sent = pickle.dumps(task)
+        submitted, simulating = working_time(), Clock()
+        worker = min(self._workers, key=lambda each: max(each.free_at, submitted))
+        arrived = self._through_the_client(submitted, len(sent)) + self._transit(worker, len(sent))
+        began, working = max(arrived, worker.free_at), Clock()
+        report, fetching = self._run(worker, pickle.loads(sent))
+        worker.free_at = began + fetching + working.elapsed()
+        self.busy_seconds += worker.free_at - began
+        back = worker.free_at + self._transit(worker, len(report))
+        heapq.heappush(self._arrivals, Arrival(back, next(self._sequence), number, report))
+        excuse(simulating.elapsed())
+
+    def collect(self, patience: float) -> list[Outcome]:
+        deadline = working_time() + patience
+        outcomes: list[Outcome] = []
+        while self._arrivals and self._arrivals[0].time <= (working_time() if outcomes else deadline):
+            arrival = heapq.heappop(self._arrivals)
+            _wait_until(arrival.time)
+            if arrival.is_at_the_client:
+                passed = self._through_the_client(arrival.time, len(arrival.report))
+                heapq.heappush(self._arrivals, replace(arrival, time=passed, is_at_the_client=False))
+            else:
+                outcomes.append((arrival.ticket, pickle.loads(arrival.report)))
+        if not outcomes:
+            _wait_until(deadline)
+        return outcomes
+
+    def _run(self, worker: Worker, task: AnyTask) -> tuple[bytes, float]:
+        """Returns the report, and the seconds that the task's arrays take to reach the node."""
+        if worker.copied_from is not self._job:
+            worker.job, worker.copied_from = pickle.loads(pickle.dumps(self._job)), self._job
+        assert worker.job is not None
+        shared, fetching = {}, 0.0
+        for name in task.advice.needs:
+            shared[name], nodes = self._arrays[name]
+            fetching += 0 if worker.node in nodes else shared[name].nbytes * NETWORK_SECONDS_PER_BYTE
+            nodes.add(worker.node)
+        report = run_task(worker.job, replace(task, shared=shared))
+        if report.made is not None and task.advice.makes:
+            self._arrays[task.advice.makes] = report.made, {worker.node}
+        return pickle.dumps(replace(report, worker=worker.name, made=None)), fetching
+
+    def _through_the_client(self, time: float, size: int) -> float:
+        """It takes one message at a time. A task and its report each pay half of a shard's cost."""
+        self._client_free_at = max(time, self._client_free_at) + self._costs.shard / 2 + size * self._costs.byte
+        return self._client_free_at
+
+    def _transit(self, worker: Worker, size: int) -> float:
+        network = NETWORK_DELAY + size * NETWORK_SECONDS_PER_BYTE if worker.node else 0.0
+        return self._costs.delay / 2 + size * self._costs.delay_per_byte + network
+
+
+def _wait_until(time: float) -> None:
+    excuse(-max(0.0, time - working_time()))
