@@ -1,8 +1,8 @@
 """A cluster in virtual time: a pool that runs the real shards here, and reports when N workers would have.
 
 A task is pickled, run at once on its worker's own copy of the job, and timed. That time is then taken off the
-engine's clock, and the report is held until its turn. So a shard knows only what its task says, and the driver
-only what has been reported. The driver's own work, with its pickling, takes the time that it really takes.
+engine's clock, and the report is held until its turn. So a shard knows only what its task says, and the
+driver only what has been reported. The driver's own work, with its pickling, takes its real time.
 """
 
 from __future__ import annotations
@@ -45,7 +45,9 @@ class VirtualPool(Pool):
 
     def __init__(self, workers: int, nodes: int, costs: RayCosts) -> None:
         super().__init__()
-        self._workers = [Worker(number % nodes, f"node{number % nodes}:{number}") for number in range(workers)]
+        self._workers = [
+            Worker(number % nodes, f"node{number % nodes}:{number}") for number in range(workers)
+        ]
         self._costs, self._sequence, self._client_free_at = costs, count(), 0.0
         self._arrivals: list[Arrival] = []
         self._arrays: dict[str, tuple[Array, set[int]]] = {}
@@ -108,7 +110,9 @@ class VirtualPool(Pool):
 
     def _through_the_client(self, time: float, size: int) -> float:
         """It takes one message at a time. A task and its report each pay half of a shard's cost."""
-        self._client_free_at = max(time, self._client_free_at) + self._costs.shard / 2 + size * self._costs.byte
+        self._client_free_at = (
+            max(time, self._client_free_at) + self._costs.shard / 2 + size * self._costs.byte
+        )
         return self._client_free_at
 
     def _transit(self, worker: Worker, size: int) -> float:

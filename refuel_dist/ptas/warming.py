@@ -12,7 +12,7 @@ from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.keys import key_words
+from refuel_dist.ptas.best.keys import key_words, read_keys
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
@@ -21,7 +21,6 @@ from refuel_dist.ptas.best.shards import (
     Shard,
     TinyEnumeration,
 )
-from refuel_dist.ptas.best.tracing import placed_counts
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
 from refuel_dist.ptas.pruned_run import PrunedRun
@@ -55,7 +54,7 @@ def compile_order_walk() -> None:
     """This takes longest, so it must not wait for other kernels. So many planes are priced without beams."""
     _run_order_shard(STEADY_BEAMS_UP_TO + 1, ProofAttempt(block=0, number=0, work=1))
     items = _run_on(3).grid.problem.items(0)
-    placed_counts(items, ranks_of(items), ints(1, key_words(items, ranks_of(items))))
+    read_keys(items, ranks_of(items), ints(1, key_words(items, ranks_of(items))))
 
 
 @cache

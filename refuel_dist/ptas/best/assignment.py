@@ -1,9 +1,8 @@
-"""A *partial assignment*: where the LP and its rounding put the free items, as far as the walk has come.
+"""A *partial assignment*: where the LP and its rounding put the free items, as far as a state has come.
 
-It gives each item a few flags. The dominance rules in `dominance_single.py` and `dominance_multi.py` set and
+It gives each item a few flags. The dominance rules in the modules `dominance_…` set and
 test them. Each says that an exchange of two items would raise the LP's value. So it holds for every arc of an
-optimal solution, and the rounding uses no other arcs. docs/mathematics/best-order.md lists the rules
-with their reasons.
+optimal solution, and the rounding uses no other arcs. docs/mathematics/dominance.md proves the rules.
 """
 
 from __future__ import annotations
@@ -21,7 +20,7 @@ FLOWN = 1
 SETTLED = 2
 """The LP has none of the item in any multi-item knapsack to come."""
 NEVER_BIG = 4
-"""The item is in no big knapsack. On one that has flown, it says that the guess placed it."""
+"""The item is in no big knapsack. One that has flown has no share in any knapsack to come."""
 JOINING = 8
 """The item is a free one in the open multi-item knapsack."""
 LOWER_RIVAL, HIGHER_RIVAL, NEAREST = 4, 9, 31
@@ -36,6 +35,8 @@ HELD_SINCE, BARRED_FOR, FIELD = 14, 19, 31
 The first says in which of them, from 1, it first waited although there was room; 0 if that is not known. The
 second says how many of them have a single-item knapsack that it cannot go to.
 """
+FOUND_ROOM = 1 << 24
+"""The item flew in a multi-item knapsack that the LP did not fill."""
 
 RESOLUTION = 1e-9
 """Of the LP's largest term: a thousand times the gain that the simplex may overlook."""
@@ -82,7 +83,7 @@ def can_be_big(items: Items, ranks: Ranks, j: int) -> bool:
 
 @inlined
 def flags_of_a_guessed_item(items: Items, ranks: Ranks, j: int) -> int:
-    """Once it has flown. A class that is never big needs no mark, and the memo has fewer states without."""
+    """Once it has flown. A class that is never big needs no mark, and there are fewer states without."""
     return FLOWN | SETTLED | (NEVER_BIG if can_be_big(items, ranks, j) else 0)
 
 

@@ -130,7 +130,10 @@ def have_singles_enough(items: Items, ranks: Ranks, flags: Array, bucket: int) -
 
 
 class Deadline(NamedTuple):
-    """The items from `first` to before `stop` that have more than `volume` must fly in the present bucket."""
+    """The items from `first` to before `stop` that have more than `volume` must fly in the present bucket.
+
+    That does not go for those that need a single-item knapsack.
+    """
 
     first: int
     stop: int
@@ -141,15 +144,20 @@ class Deadline(NamedTuple):
 def deadline_of(items: Items, ranks: Ranks, flags: Array, bucket: int) -> Deadline:
     """If waiting items need every single-item knapsack to come, one of them takes the next.
 
-    It cannot pass over a better item that is big there and no smaller.
+    It cannot pass over a better item that is big there and no smaller. If it was held back, any other item
+    that is big there would need a single-item knapsack too.
     """
     singles, first, volume = len(ranks.first_open) - 1 - bucket, 0, 0.0
     if singles == 0:
         return Deadline(0, 0, np.inf)
+    were_all_held_back = True
     for j in range(ranks.first_open[bucket]):
         if needs_a_single(flags, j):
+            were_all_held_back &= field_of(flags, j, HELD_SINCE) > 0
             singles, first, volume = singles - 1, items.first[items.classes[j]], max(volume, items.volumes[j])
     stop = ranks.first_open[bucket + 1] if singles <= 0 else 0
+    if were_all_held_back:
+        return Deadline(0, stop, -np.inf)
     return Deadline(first, stop, volume + ranks.margins[bucket + 1])
 
 

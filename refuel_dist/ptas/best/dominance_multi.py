@@ -11,7 +11,9 @@ import numpy as np
 
 from refuel_dist.ptas.best.assignment import (
     FLOWN,
+    FOUND_ROOM,
     JOINING,
+    NEVER_BIG,
     ROOM_ERROR,
     SETTLED,
     Ranks,
@@ -98,6 +100,20 @@ class Waiting(NamedTuple):
 
 
 @inlined
+def _note_the_room(
+    items: Items, flags: Array, j: int, bucket: int, least_volume: float, margin: float
+) -> None:
+    """Flag what follows for the big item j, as the LP leaves room in this knapsack."""
+    if not flags[j] & FLOWN:
+        if items.volumes[j] > margin:
+            note_held_back(items, flags, j, bucket)
+    elif items.volumes[j] > least_volume + margin:
+        flags[j] |= NEVER_BIG  # As if it waited: the worst item here would take any later share of it.
+    elif flags[j] & JOINING:
+        flags[j] |= FOUND_ROOM
+
+
+@inlined
 def _waiting(
     items: Items, ranks: Ranks, flags: Array, bucket: int, decided: int, free: FreeLoad, has_room: bool
 ) -> Waiting:
@@ -124,8 +140,8 @@ def _waiting(
             most_volume = max(most_volume, volume)
         if is_settled and have_all_chosen:
             flags[j] |= SETTLED
-        if waits and would_take_the_room and have_all_chosen:
-            note_held_back(items, flags, j, bucket)
+        if has_room and have_all_chosen:
+            _note_the_room(items, flags, j, bucket, free.least_volume, margin)
     return Waiting(False, need_single_knapsack, largest_class, most_volume)
 
 

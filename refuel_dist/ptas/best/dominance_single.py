@@ -14,6 +14,8 @@ import numpy as np
 
 from refuel_dist.ptas.best.assignment import (
     FLOWN,
+    FOUND_ROOM,
+    HELD_SINCE,
     HIGHER_RIVAL,
     LOWER_RIVAL,
     NEAREST,
@@ -113,8 +115,8 @@ def _flags_of_its_item(items: Items, ranks: Ranks, flags: Array, j: int, bucket:
 def _bar_stand_ins(items: Items, flags: Array, j: int, bucket: int, capacity: float) -> None:
     """The small item j takes this knapsack, although a rival of a lower class sits in an earlier one.
 
-    Take an item that could stand in for j here, and is no smaller and no worse than the rival. If it were in a
-    big knapsack, the three could change places in a ring, and the LP would gain.
+    Take an item that could stand in for j here, and is no smaller and no worse than the rival. If it were in
+    a big knapsack, the three could change places in a ring, and the LP would gain.
     """
     rivals_class, rivals_volume = items.classes[j] - (NEAREST - field_of(flags, j, LOWER_RIVAL)), 0.0
     for rival in range(items.first[rivals_class], items.first[rivals_class + 1]):
@@ -146,6 +148,10 @@ def assign_to_single(items: Items, ranks: Ranks, flags: Array, j: int, bucket: i
             return False
     if not is_big and field_of(flags, j, LOWER_RIVAL):
         _bar_stand_ins(items, flags, j, bucket, capacity)
+    if is_big and field_of(flags, j, HELD_SINCE):
+        # Any share of a big item in a later multi-item knapsack could come here, and let j take the room.
+        for other in range(ranks.first_open[bucket]):
+            flags[other] |= SETTLED
     flags[j] = _flags_of_its_item(items, ranks, flags, j, bucket, capacity)
     return True
 
@@ -163,7 +169,7 @@ class Sharers(NamedTuple):
 @inlined
 def _sharers(items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float) -> Sharers:
     """Go through each class from its least volume upwards, and collect the items that may have a share."""
-    number, largest_class = 0, 0
+    number, found_room, largest_class = 0, 0, 0
     most_volume, second_volume = 0.0, 0.0
     margin = ranks.margins[bucket]
     for k in range(len(items.sizes) - 1, -1, -1):
@@ -178,13 +184,14 @@ def _sharers(items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: fl
             is_passed = volume > least_flown_volume + margin
             is_negligible = volume <= margin
             if (has_flown_freely and not is_passed) or is_negligible:
-                number += 1
+                number, found_room = number + 1, found_room + (flags[j] & FOUND_ROOM > 0)
                 largest_class = max(largest_class, k if is_big else len(items.sizes))
                 second_volume = max(second_volume, min(most_volume, volume))
                 most_volume = max(most_volume, volume)
             if has_flown_freely:
                 least_flown_volume = min(least_flown_volume, volume)
-    return Sharers(number, second_volume, largest_class)
+    # A vertex of the LP has no two shares here of items that are also in knapsacks with room.
+    return Sharers(number - max(0, found_room - 1), second_volume, largest_class)
 
 
 @inner

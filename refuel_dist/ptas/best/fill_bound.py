@@ -166,11 +166,8 @@ def price_the_fill(
     deadline = deadline_of(items, ranks, space.flags, at.bucket)
     for k in range(len(space.used)):
         for j in range(items.first[k], items.first[k + 1]):
-            bound.is_due[j] = (
-                not space.flags[j] & FLOWN
-                and deadline.first <= j < deadline.stop
-                and items.volumes[j] > deadline.volume
-            )
+            is_late = deadline.first <= j < deadline.stop and items.volumes[j] > deadline.volume
+            bound.is_due[j] = is_late and not space.flags[j] & (FLOWN | SETTLED)
             if not space.flags[j] & FLOWN:
                 _price_item(items, pricing, bound, j, now, cells)
                 at.work += 1 + cells // 8

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.best.assignment import FLOWN, JOINING, SETTLED, Ranks, flags_of_a_guessed_item
+from refuel_dist.ptas.best.assignment import FLOWN, JOINING, Ranks, flags_of_a_guessed_item
 from refuel_dist.ptas.best.chains import EARLY
 from refuel_dist.ptas.best.dominance_held import bar_held_items, have_singles_enough
 from refuel_dist.ptas.best.dominance_multi import check_multi_knapsack, may_join
@@ -92,7 +92,7 @@ class Knapsack:
     capacity: float
     distance: float
     first_with_capacity: int
-    """The best lane that can have the present capacity, and the first part in which the knapsack then ends."""
+    """Of the lanes that can have the present capacity: the best, and the first part in which one ends."""
 
 
 class Filling(NamedTuple):
@@ -346,7 +346,7 @@ def _list_members(items: Items, ranks: Ranks, space: Workspace, filling: Filling
     flags, count = space.child_flags, 0
     for j in range(ranks.first_open[space.at.bucket]):
         if flags[j] & JOINING:
-            flags[j] &= FLOWN | SETTLED
+            flags[j] &= ~JOINING
             filling.members[count] = j
             count += 1
     for k in range(len(space.used)):

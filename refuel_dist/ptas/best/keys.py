@@ -3,6 +3,9 @@
 That is its place on the timeline, the number of crossings by big items so far, and for each item whether it
 has flown, whether the guess has placed it, and what the dominance rules have noted about it. The time is the
 sum of the flown items' rates, and so needs no room.
+
+An item that is still small may have a *note* of its rivals, and one that needs a single-item knapsack a note
+of how it was held back. Each note is two fields of its flags.
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ import numpy as np
 from refuel_dist.ptas.best.assignment import (
     BARRED_FOR,
     FLOWN,
+    FOUND_ROOM,
     HELD_SINCE,
     HIGHER_RIVAL,
     LOWER_RIVAL,
@@ -25,23 +29,23 @@ from refuel_dist.ptas.best.assignment import (
 from refuel_dist.ptas.best.dominance_held import is_barred, needs_a_single
 from refuel_dist.ptas.best.dominance_single import last_bucket_of_lower_rival
 from refuel_dist.ptas.classes import Items
-from refuel_dist.support.arrays import Array, Ints
-from refuel_dist.support.numba.jit import inlined
+from refuel_dist.support.arrays import Array, Ints, ints
+from refuel_dist.support.numba.jit import inlined, kernel
 
 WORD_BITS = 63
 """The sign bit stays free."""
-PART_BITS, CROSSING_BITS, RIVAL_BITS = 28, 16, 10
+PART_BITS, CROSSING_BITS, NOTE_BITS = 28, 16, 10
 PART_MASK = (1 << PART_BITS) - 1
-MOST_WITH_RIVALS = 16
-"""The rivals of further items are forgotten. A rival only forbids, so that loses no rounding."""
+MOST_NOTES = 16
+"""Further notes are forgotten. A note only forbids, so that loses no rounding."""
 PLACED = 8
 """Stands beside an item's three lowest flags."""
 
 
 def key_words(items: Items, ranks: Ranks) -> int:
     item_bits = 3 * len(items.rates) + 2 * int(ranks.first_open[-1])
-    rival_bits = RIVAL_BITS * min(MOST_WITH_RIVALS, len(items.rates))
-    return -(-(PART_BITS + CROSSING_BITS + item_bits + rival_bits) // WORD_BITS)
+    note_bits = NOTE_BITS * min(MOST_NOTES, len(items.rates))
+    return -(-(PART_BITS + CROSSING_BITS + item_bits + note_bits) // WORD_BITS)
 
 
 @inlined
@@ -66,14 +70,27 @@ def _get(key: Ints, word: int, shift: int, bits: int) -> tuple[int, int, int]:
 
 
 @inlined
-def _rivals_that_matter(items: Items, flags: Array, j: int, bucket: int) -> int:
-    """Both fields of an item that is still small, less any rival that can no longer bar it."""
-    lower, higher = flags[j] >> LOWER_RIVAL & NEAREST, flags[j] >> HIGHER_RIVAL & NEAREST
+def _note_of(items: Items, flags: Array, j: int, bucket: int) -> int:
+    """Give an item's two fields, less what can no longer bar it."""
+    if needs_a_single(flags, j):
+        barred_for = field_of(flags, j, BARRED_FOR) if is_barred(items, flags, j, bucket + 1) else 0
+        return field_of(flags, j, HELD_SINCE) | barred_for << BARRED_FOR - HELD_SINCE
+    lower, higher = field_of(flags, j, LOWER_RIVAL), field_of(flags, j, HIGHER_RIVAL)
     if lower == NEAREST:
         higher = 0
     if last_bucket_of_lower_rival(items, flags, j) <= bucket:
         lower = 0
     return lower | higher << HIGHER_RIVAL - LOWER_RIVAL
+
+
+@inlined
+def _may_have_a_note(flags: Array, j: int, is_still_small: bool) -> bool:
+    return needs_a_single(flags, j) or (is_still_small and not flags[j] & FLOWN)
+
+
+@inlined
+def _may_have_found_room(flags: Array, j: int) -> bool:
+    return flags[j] & (FLOWN | NEVER_BIG) == FLOWN
 
 
 @inlined
@@ -93,38 +110,38 @@ def write_key(
     for word in range(len(key)):
         key[word] = 0
     word, shift = _put(key, 0, PART_BITS, big_crossings, CROSSING_BITS)
-    with_rivals = 0
+    notes = 0
     for k in range(len(used)):
         is_still_small = bucket < items.small_until[k]
         for j in range(items.first[k], items.first[k + 1]):
-            is_placed, has_flown = j < items.first[k] + used[k], np.int64(flags[j]) & FLOWN
-            rivals = _rivals_that_matter(items, flags, j, bucket) if is_still_small else 0
+            is_placed, may_have_a_note = (
+                j < items.first[k] + used[k],
+                _may_have_a_note(flags, j, is_still_small),
+            )
+            note = _note_of(items, flags, j, bucket) if may_have_a_note else 0
             # A rival of the item's own class bars it from every small knapsack to come.
-            has_small_knapsacks_left = is_still_small and rivals != NEAREST
+            has_small_knapsacks_left = is_still_small and note != NEAREST
             if not has_small_knapsacks_left and _has_no_place(items, ranks, flags, j, is_placed, bucket):
                 return False
             if can_be_big(items, ranks, j):
                 noted = np.int64(flags[j]) & (FLOWN | SETTLED | NEVER_BIG)
                 word, shift = _put(key, word, shift, noted | PLACED * is_placed, 4)
+                if _may_have_found_room(flags, j):
+                    word, shift = _put(key, word, shift, int(flags[j] & FOUND_ROOM > 0), 1)
             else:
-                word, shift = _put(key, word, shift, has_flown | is_placed << 1, 2)
-            is_held = needs_a_single(flags, j)
-            if is_held:
-                rivals = field_of(flags, j, HELD_SINCE)
-                if is_barred(items, flags, j, bucket + 1):
-                    rivals |= field_of(flags, j, BARRED_FOR) << BARRED_FOR - HELD_SINCE
-            if (is_held or (is_still_small and not has_flown)) and with_rivals < MOST_WITH_RIVALS:
-                word, shift = _put(key, word, shift, int(rivals > 0), 1)
-                if rivals > 0:
-                    word, shift = _put(key, word, shift, int(rivals), RIVAL_BITS)
-                    with_rivals += 1
+                word, shift = _put(key, word, shift, np.int64(flags[j]) & FLOWN | is_placed << 1, 2)
+            if may_have_a_note and notes < MOST_NOTES:
+                word, shift = _put(key, word, shift, int(note > 0), 1)
+                if note > 0:
+                    word, shift = _put(key, word, shift, int(note), NOTE_BITS)
+                    notes += 1
     return True
 
 
 @inlined
 def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) -> int:
     """Restore the flags and the counts of placed items, and return the number of big crossings."""
-    bucket, with_rivals = (key[0] & PART_MASK) // items.grid, 0
+    bucket, notes = (key[0] & PART_MASK) // items.grid, 0
     big_crossings, word, shift = _get(key, 0, PART_BITS, CROSSING_BITS)
     for k in range(len(used)):
         used[k] = 0
@@ -133,17 +150,30 @@ def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) ->
                 field, word, shift = _get(key, word, shift, 4)
                 flags[j] = field & ~PLACED
                 used[k] += field // PLACED
+                if _may_have_found_room(flags, j):
+                    field, word, shift = _get(key, word, shift, 1)
+                    flags[j] |= FOUND_ROOM * field
             else:
                 field, word, shift = _get(key, word, shift, 2)
                 flags[j] = (FLOWN | SETTLED) * (field & FLOWN)
                 used[k] += field >> 1
-            is_held = needs_a_single(flags, j)
-            if (
-                is_held or (bucket < items.small_until[k] and not flags[j] & FLOWN)
-            ) and with_rivals < MOST_WITH_RIVALS:
-                has_rivals, word, shift = _get(key, word, shift, 1)
-                if has_rivals:
-                    rivals, word, shift = _get(key, word, shift, RIVAL_BITS)
-                    flags[j] |= rivals << (HELD_SINCE if is_held else LOWER_RIVAL)
-                    with_rivals += 1
+            if _may_have_a_note(flags, j, bucket < items.small_until[k]) and notes < MOST_NOTES:
+                has_a_note, word, shift = _get(key, word, shift, 1)
+                if has_a_note:
+                    note, word, shift = _get(key, word, shift, NOTE_BITS)
+                    flags[j] |= note << (HELD_SINCE if needs_a_single(flags, j) else LOWER_RIVAL)
+                    notes += 1
     return big_crossings
+
+
+def read_keys(items: Items, ranks: Ranks, keys: Ints) -> tuple[Array, Ints]:
+    """Give each key's flags, and its counts of placed items."""
+    flags, used = np.zeros((len(keys), len(items.rates)), np.int32), ints(len(keys), len(items.sizes))
+    _read_keys(items, ranks, keys, flags, used)
+    return flags, used
+
+
+@kernel
+def _read_keys(items: Items, ranks: Ranks, keys: Ints, flags: Array, used: Ints) -> None:
+    for row in range(len(keys)):
+        read_key(items, ranks, keys[row], flags[row], used[row])

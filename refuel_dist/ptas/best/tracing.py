@@ -19,11 +19,10 @@ import numpy as np
 from refuel_dist.ptas.best.assignment import Ranks
 from refuel_dist.ptas.best.expansion import ROOT_LAYER
 from refuel_dist.ptas.best.history import Batch, History
-from refuel_dist.ptas.best.keys import read_key
+from refuel_dist.ptas.best.keys import read_keys
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, padded_guess
-from refuel_dist.support.arrays import Array, Ints, ints
-from refuel_dist.support.numba.jit import kernel
+from refuel_dist.support.arrays import Ints
 
 
 class Mark(NamedTuple):
@@ -111,7 +110,7 @@ class Tracer:
         return place, int(self._history[place].numbers.searchsorted(number)), lane
 
     def _read_used(self, place: int) -> Ints:
-        return placed_counts(self._items, self._ranks, self._history[place].reached.rows.keys)
+        return read_keys(self._items, self._ranks, self._history[place].reached.rows.keys)[1]
 
     def _read_mark(self, state: int) -> Mark:
         place, row, lane = self._locate(state)
@@ -137,16 +136,3 @@ def guess_of(items: Items, marks: tuple[Mark, ...]) -> Guess:
     places = np.where(buckets <= items.small_until[items.classes], SMALL, knapsacks)
     parts = [mark.part for mark in marks]
     return padded_guess(items, parts[:-1:2], parts[1::2], np.where(is_placed[-1], places, BIG))
-
-
-def placed_counts(items: Items, ranks: Ranks, keys: Ints) -> Ints:
-    """By key and class: how many items the guess has placed."""
-    used = ints(len(keys), len(items.sizes))
-    _count_placed_items(items, ranks, keys, np.zeros(len(items.rates), np.int32), used)
-    return used
-
-
-@kernel
-def _count_placed_items(items: Items, ranks: Ranks, keys: Ints, flags: Array, used: Ints) -> None:
-    for row in range(len(keys)):
-        read_key(items, ranks, keys[row], flags, used[row])

@@ -13,7 +13,7 @@ from refuel_dist.ptas.best.passes import TABLE_OVERHEAD, Outcome, Pass, Piece, P
 from refuel_dist.ptas.best.states import lanes_for, root_of
 from refuel_dist.ptas.classes import Items
 
-GROWTH, WIDEST, PASSES_IN_SIGHT = 8, 1 << 32, 2.5
+GROWTH, WIDEST = 8, 1 << 32
 ROW_WORK_PER_WIDTH = 50
 """For each item. A knapsack of many items has more ways to be filled than any width could keep."""
 SLACK_FACTOR, LEAST_SLACK = 2.0, 0.1
@@ -57,9 +57,7 @@ class Widening:
         fitting = int(self._memory / (2 * TABLE_OVERHEAD * self.root.nbytes))
         width = max(last.width, min(fitting, self._width_per_slot * slots), 1)
         if progress.left_out > max(cut_of(incumbent), last.threshold):
-            # A pass that is wider than it need be costs no more, and one that falls just short costs as much.
-            is_end_in_sight = gap < PASSES_IN_SIGHT * gain
-            wider = min(fitting, last.width * GROWTH * (GROWTH if is_end_in_sight else 1))
+            wider = min(fitting, last.width * GROWTH)
             width = max(width, wider) if last.width < fitting else min(WIDEST, last.width * GROWTH)
         overstated = progress.farthest - incumbent
         slack = max(SLACK_FACTOR * overstated, LEAST_SLACK * gap, last.slack if progress.farthest else 0.0)

@@ -9,7 +9,7 @@ from refuel_dist.ptas.best.assignment import FLOWN, ranks_of
 from refuel_dist.ptas.best.chains import cell_at, windows_of
 from refuel_dist.ptas.best.dominance_held import reaches_of
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expander, Expansion
-from refuel_dist.ptas.best.keys import key_words, read_key
+from refuel_dist.ptas.best.keys import key_words, read_keys
 from refuel_dist.ptas.best.pricing import CELLS, cell_edges, pricing_with
 from refuel_dist.ptas.best.states import Rows, lanes_for, root_of
 from refuel_dist.ptas.best.workspace import Bounding
@@ -19,13 +19,6 @@ from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.numba.jit import kernel
-
-
-@kernel
-def read_keys(items, ranks, keys, flags, used):
-    for row in range(len(keys)):
-        read_key(items, ranks, keys[row], flags[row], used[row])
 
 
 def true_rounding(items, guess):
@@ -43,7 +36,7 @@ def true_rounding(items, guess):
 def distance_along(expander, guess, knapsacks, cut):
     """What the program makes of this guess with these knapsacks; None if a rule or a bound cuts it."""
     items, ranks = expander.items, expander.bounding.ranks
-    lanes, count = lanes_for(items.grid), len(items.rates)
+    lanes = lanes_for(items.grid)
 
     def by_class(chosen):
         return np.bincount(items.classes[chosen], minlength=len(items.sizes))
@@ -56,8 +49,7 @@ def distance_along(expander, guess, knapsacks, cut):
         if not (reached := expander.expand(shard, Clock(), math.inf, UNLIMITED).by_layer.get(layer)):
             return None
         rows = reached.rows
-        flags, used = np.zeros((rows.size, count), np.int32), np.zeros((rows.size, len(items.sizes)), int)
-        read_keys(items, ranks, rows.keys, flags, used)
+        flags, used = read_keys(items, ranks, rows.keys)
         # A guess does not say which small crossing is of which class.
         guessed = by_class((guess.places >= 0) & (guess.places <= i))
         most = guessed + by_class(guess.places == SMALL)

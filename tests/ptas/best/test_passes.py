@@ -88,11 +88,14 @@ def searched(family, count, seed):
     return OrderJob(problem_of(planes_of(fleet), 2), False), best * 0.997, best
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_layers_that_do_not_fit_pause_and_keep_to_the_memory(seed):
-    (job, incumbent, best), memory = searched("heavy", 24, seed), 150e3
+@pytest.mark.parametrize(
+    ("family", "count", "number"), [("heavy", 24, 2), ("classic", 36, 2), ("heavy", 26, 3)]
+)
+def test_layers_that_do_not_fit_pause_and_keep_to_the_memory(family, count, number):
+    (job, start, best), memory = searched(family, count, number), 150e3
     passes, most_bytes, paused, bounds = widening_of(job, memory), 0, 0, set()
-    for incumbent, _ in run_to_the_end(job, passes, incumbent, np.random.default_rng(seed), slots=2):  # noqa: B020
+    for step in run_to_the_end(job, passes, start, np.random.default_rng(number), slots=2):
+        incumbent = step[0]
         present = passes.present
         held = [batch.reached for batch in present.history] + [each.room for each in present.waiting.values()]
         most_bytes = max(most_bytes, sum(each.nbytes for each in held))
@@ -140,7 +143,7 @@ def test_a_damaged_checkpoint_is_passed_over(tmp_path):
 
 @pytest.mark.parametrize("slots", [1, 7])
 def test_a_pass_expands_each_state_once_on_any_number_of_workers(slots):
-    job, _, best = searched("heavy", 24, 1)
+    job, _, best = searched("heavy", 30, 1)
     passes, expanded = widening_of(job, width=10**5), []
     pieces = passes.issue(best, slots)
     while pieces:
