@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    clusters,
     every,
     exact,
     experiments,
@@ -41,9 +42,10 @@ SECTIONS = {
     "frontier": guesses.frontier,
     "order-frontier": order.frontier,
     "order-open": order.open_searches,
-    "order-parallel": order.two_workers,
     "verdicts": order.verdicts,
     "parallel": parallel.scaling,
+    "clusters": clusters.best_order,
+    "clusters-every": clusters.every_guess,
     "worst-speed": worst.speed,
     "worst-optimisers": worst.optimisers,
     "release": release.against_the_release,

@@ -1,12 +1,10 @@
-"""The search for the best order: what it proves, how far its bound falls, and what a second worker buys."""
+"""The search for the best order: what it proves, and how far its bound falls."""
 
 from __future__ import annotations
 
 from concurrent.futures import ProcessPoolExecutor
-from statistics import median
 
 from benchmarks.harness import SEED, Bench, header, row
-from benchmarks.parallel import Watch
 from refuel_dist import estimate, generate, solve
 
 FAMILIES, GRIDS, SIZES, SEEDS = ("classic", "independent", "heavy"), (2, 3, 4, 10), (20, 30, 40, 60, 100), 10
@@ -19,14 +17,6 @@ OPEN_SEARCHES = [
     ("classic", 1000, 2),
 ]
 OPEN_SECONDS = 45
-LONG_SEARCHES = [
-    ("heavy", 40, 9, 4),
-    ("heavy", 30, 2, 2),
-    ("classic", 60, 0, 4),
-    ("classic", 60, 3, 3),
-    ("independent", 60, 6, 10),
-]
-"""Family, planes, seed and grid: searches of the frontier that take one worker about 10 s or more."""
 ESTIMATED = [
     ("spread", 25, 2), ("heavy", 90, 2), ("classic", 600, 2), ("classic", 30, 3), ("classic", 100, 3),
     ("independent", 100, 3), ("heavy", 100, 4), ("continuous", 50, 4), ("wide", 100, 2), ("classic", 20, 10),
@@ -63,20 +53,6 @@ def open_searches(_: Bench) -> None:
         distances = result.ptas.first_distance, result.distance, result.ptas.order_bound
         closed = (optimum - result.ptas.order_bound) / (optimum - result.distance)
         row(family, planes, f"1/{grid}", *(f"{each / optimum:.5f}" for each in distances), f"{closed:.0%}")
-
-
-def two_workers(_: Bench) -> None:
-    header("family", "planes", "seed", "eps", "1 worker s", "2 workers s", "ratio")
-    ratios = []
-    for family, planes, seed, grid in LONG_SEARCHES:
-        seconds = []
-        for workers in (1, 2):
-            watch, fleet = Watch(), generate(family, planes, seed)
-            solve(fleet, eps=f"1/{grid}", search="best", workers=workers, progress=watch)
-            seconds.append(watch.ended - watch.began)
-        ratios.append(seconds[0] / seconds[1])
-        row(family, planes, seed, f"1/{grid}", *seconds, ratios[-1])
-    row("median", "", "", "", "", "", median(ratios))
 
 
 def _verdicts_and_outcomes(family: str, planes: int, grid: int) -> list[object]:

@@ -21,6 +21,11 @@ RUNS = {
 }
 """Each folder's options, and the answer that the release reached when it was not interrupted."""
 SLOW = {LATEST / "objective-run", LATEST / "exact-run"}
+WHEN_STOPPED = {
+    "anytime-run": (30.778448755021593, 30.913903868283036, 957, 21824),
+    "anytime-ray-run": (30.778448755021593, 30.84780177304149, 1546, 47067),
+}
+"""The distance, the bound and the counts that the release itself reads from these folders."""
 RESULTS = [
     path
     for stored in (OLDER, LATEST)
@@ -70,6 +75,7 @@ def test_a_table_opens_whole(tmp_path, folder, ending):
     assert "classic" in (tmp_path / "sweep.svg").read_text()
 
 
+@pytest.mark.filterwarnings("ignore:an earlier release began this run")
 @pytest.mark.parametrize(
     "folder", [pytest.param(each, marks=[pytest.mark.long] * (each in SLOW)) for each in RUNS], ids=name_of
 )
@@ -98,6 +104,21 @@ def test_a_half_finished_run_resumes_to_the_releases_answer(enter_a_copy, folder
         assert len(pq.read_table(run["options"]["guesses"])) == result.ptas.guesses_solved
 
 
+@pytest.mark.parametrize("name", ["anytime-run", "anytime-ray-run"])
+def test_a_released_search_for_the_best_order_keeps_its_order_bound_and_counts(enter_a_copy, name):
+    enter_a_copy(LATEST)
+    run = RUNS[LATEST / name]
+    with pytest.warns(UserWarning, match="open shards are searched afresh"):
+        result = solve(run["fleet"], **run["options"], workers=1, run_dir=name, max_guesses=1)
+    scheme = result.ptas
+    assert (
+        result.distance,
+        scheme.order_bound,
+        scheme.guesses_solved,
+        scheme.guesses_pruned,
+    ) == WHEN_STOPPED[name]
+
+
 @pytest.mark.parametrize("stored", [OLDER, LATEST], ids=name_of)
 def test_a_finished_proof_is_not_done_again(enter_a_copy, stored):
     enter_a_copy(stored)
@@ -112,6 +133,7 @@ def test_a_finished_proof_is_not_done_again(enter_a_copy, stored):
         )
 
 
+@pytest.mark.filterwarnings("ignore:an earlier release began this run")
 @pytest.mark.parametrize(
     ("folder", "more"), [("sweep-run", {"family": "classic", "planes": 6, "seeds": 2}), ("handover-run", {})]
 )

@@ -75,6 +75,36 @@ def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_p
     search.assert_undisturbed(json.loads(finish(process)[0]))
 
 
+@pytest.mark.long
+def test_the_passes_for_the_best_order_survive_a_stop_and_killed_workers(tmp_path):
+    fleet = generate("heavy", 40, 1)
+    arguments = arguments_of(Search(fleet, ["--eps", "1/2", "--search", "best"]), tmp_path)
+    undisturbed = solve(fleet, eps="1/2", search="best", workers=1).distance
+    journal = tmp_path / "run/grid2-passes.journal"
+
+    def start_until_pieces_are_done(count):
+        process = start("solve", *arguments, "--workers", "2", "--json", start_new_session=True)
+        wait_for(lambda: journal.exists() and journalled(journal.parent)[0] > count)
+        return process
+
+    process = start_until_pieces_are_done(120)
+    process.send_signal(signal.SIGINT)
+    stopped = json.loads(finish(process, 130)[0])
+    assert (tmp_path / "run/grid2-pass0.npz").exists()
+
+    shards, earlier = journalled(journal.parent)
+    process = start_until_pieces_are_done(shards + 10)
+    workers = {int(worker.rsplit(":", 1)[1]) for worker in journalled(journal.parent)[1] - earlier}
+    victims = [each for each in psutil.Process(process.pid).children(recursive=True) if each.pid in workers]
+    assert victims
+    for victim in victims:
+        victim.kill()
+    result = json.loads(finish(process)[0])
+    assert (result["status"], result["distance"]) == ("exhausted", pytest.approx(undisturbed, rel=2e-12))
+    assert stopped["distance"] <= result["distance"] <= stopped["ptas"]["order_bound"]
+    assert not (tmp_path / "run/grid2-pass0.npz").exists()
+
+
 @pytest.mark.parametrize(
     ("job", "search", "options"),
     [

@@ -26,7 +26,7 @@ REVIEW_SECONDS = 0.1
 """How often it is worked out which blocks are left."""
 WIDTH_PER_WORKER = 128
 """Of the first pass. A narrower one would end no sooner."""
-GAINING_SHARE, STALLED_SHARE, PATIENCE_SECONDS = 0.4, 0.04, 0.3
+GAINING_SHARE, STALLED_SHARE, PATIENCE_SECONDS = 0.3, 0.04, 0.3
 """Annealing has stalled once it has found nothing for this long, and for half of its time."""
 CHECKPOINT_SECONDS, CHECKPOINT_SHARE = 30.0, 0.03
 """The least time between two checkpoints of the passes, and the most of the run that they may take."""

@@ -85,7 +85,7 @@ def windows_of(items: Items, ranks: Ranks, edges: Floats) -> Windows:
         timetable_of(items, ranks, is_on_time=False),
     )
     short, long = (cell_at(edges, latest_ends(items, ranks, each, edges[1:])) for each in (on_time, always))
-    # A big single-item knapsack follows the multi-item knapsack of a bucket that may still be medium.
+    # docs/mathematics/order-bound.md shows that no big knapsack begins before this bucket's time.
     before_big = np.clip(items.medium_until, 0, len(always.earliest) - 1)
     return Windows(
         first=items.first,

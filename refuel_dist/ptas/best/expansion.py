@@ -15,6 +15,7 @@ from refuel_dist.ptas.best.filling import Filling, begin_filling, empty_filling,
 from refuel_dist.ptas.best.states import Reached, Rows, Table, empty_table, lanes_for, table_with
 from refuel_dist.ptas.best.workspace import Bounding, Cursor, Workspace, unpack_row, workspace_of
 from refuel_dist.ptas.classes import Items
+from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.jit import kernel, now
 from refuel_dist.support.records import Records, record
@@ -91,7 +92,8 @@ class Expander:
     def _with_room(self, table: Table, given: Expansion, at: Cursor) -> Table:
         content = table.content()
         if content.rows.size >= 2 * given.width:
-            content, bound = best_of(content, given.width)
+            best, bound = highest(content.rows.bounds, given.width)
+            content = content.take(best)
             at.cut, at.left_out = max(at.cut, bound), max(at.left_out, bound)
         more = self._least_room + max(FIRST_ROOM, min(content.rows.size, given.most_rows - content.rows.size))
         return table_with(content, given.slack, more, more + 2 * len(content.detours.states))
@@ -106,10 +108,10 @@ class Expander:
         }
 
 
-def best_of(reached: Reached, count: int) -> tuple[Reached, float]:
-    """Keep so many rows with the highest bounds. Also returns the highest bound of the others."""
-    ranked = np.argpartition(-reached.rows.bounds, count)
-    return reached.take(np.sort(ranked[:count])), float(reached.rows.bounds[ranked[count]])
+def highest(bounds: Floats, count: int) -> tuple[Ints, float]:
+    """List so many rows with the highest bounds. Also returns the highest bound of the others."""
+    ranked = np.argpartition(-bounds, count)
+    return np.sort(ranked[:count]), float(bounds[ranked[count]])
 
 
 @kernel

@@ -13,18 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expanded, Expansion, best_of, last_layer
+from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expanded, Expansion, highest, last_layer
 from refuel_dist.ptas.best.history import Batch, History, ancestors, parent_rows
-from refuel_dist.ptas.best.states import Reached, Table, merged, table_with
+from refuel_dist.ptas.best.states import Reached, Rows, Table, merged, table_with
 from refuel_dist.ptas.best.tracing import Ending, Traced, Tracing, whole_ending
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import STEP
 from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.support.arrays import Ints
 
 DISPATCH_WORK, LARGEST_PIECE = 60_000, 5_000_000
 """What a piece costs the driver, and the most work that one should be, in units of about 40 ns."""
-FIRST_ROW_WORK, GUESSES_PER_WIDTH = 500.0, 0.1
-MOST_SHARES = 4
+FIRST_ROW_WORK = 500.0
+"""Assumed until a piece has reported."""
+GUESSES_PER_WIDTH, MOST_SHARES = 0.1, 4
 LEAST_ROOM = 2000
 """One row may lead to so many others whatever the memory."""
 TABLE_OVERHEAD = 4
@@ -43,7 +45,10 @@ class Plan(NamedTuple):
     slack: float
     """As `Filled.slack`."""
     threshold: float = 0.0
-    """States whose bound is no higher are left out, even if they beat the incumbent."""
+    """Once a layer has paused, states whose bound is no higher are left out, even if they beat the incumbent.
+
+    Pausing keeps the layers from overflowing. Without this, the pass would then prove nothing until its end.
+    """
 
 
 @dataclass
@@ -52,7 +57,7 @@ class OpenBatch:
     todo: list[range]
     """The rows that no piece has."""
     cut: float = 0.0
-    """Once the next layer has overflowed: the best bound that it has lost."""
+    """Once the next layer has overflowed: the least bound that it has kept."""
 
 
 @dataclass
@@ -64,9 +69,13 @@ class Progress:
     incumbent: float = 0.0
     left_out: float = 0.0
     """The highest bound of what the width or the work for a row has left out."""
+    was_too_narrow: bool = False
+    """Whether that beat the incumbent of the time."""
     farthest: float = 0.0
     """The distance of the farthest path to the last layer."""
     guesses: int = 0
+    threshold: float = 0.0
+    """The plan's, once it is in force."""
     row_work: list[float] = field(default_factory=lambda: [FIRST_ROW_WORK] * 2)
     """What a row took lately, in an even and in an odd layer."""
 
@@ -93,7 +102,7 @@ class Pass:
         self._open_bound, self._pause_at, self._bytes_kept = math.inf, 0.0, 0
 
     def begin_at(self, root: Reached) -> None:
-        self.waiting[ROOT_LAYER] = merged(None, root, self.plan.slack)
+        self.waiting[ROOT_LAYER] = merged(None, root, self._slack)
 
     @property
     def is_over(self) -> bool:
@@ -105,13 +114,23 @@ class Pass:
 
         A path that the tracing lacks has a detour that loses the slack or more.
         """
-        progress, plan = self.progress, self.plan
-        bound = max(self._open_bound, progress.left_out, plan.threshold, progress.farthest - plan.slack)
+        progress = self.progress
+        untraced = progress.farthest - (0.0 if progress.was_too_narrow else self.plan.slack)
+        bound = max(self._open_bound, progress.left_out, progress.threshold, untraced)
         return bound if bound > cut_of(progress.incumbent) else progress.incumbent
 
     @property
     def _cut(self) -> float:
-        return max(cut_of(self.progress.incumbent), self.plan.threshold)
+        return max(cut_of(self.progress.incumbent), self.progress.threshold)
+
+    @property
+    def _slack(self) -> float:
+        """Detours are most of what workers send, and a pass that will be done again has no use for them."""
+        return 0.0 if self.progress.was_too_narrow else self.plan.slack
+
+    def _leave_out(self, bound: float) -> None:
+        self.progress.left_out = max(self.progress.left_out, bound)
+        self.progress.was_too_narrow |= bound > self._cut
 
     def issue(self, incumbent: float, slots: int) -> list[Piece]:
         """Give the pieces that can begin now. With none out, that is some, unless the pass is over."""
@@ -119,7 +138,7 @@ class Pass:
         while not self.out and not self._can_go_on() and self._move_on():
             pass
         pieces: list[Piece] = []
-        while self._can_go_on() and len(self.out) < 2 * slots - 1:
+        while self._can_go_on() and len(self.out) < slots:
             pieces.append(self._next_tracing(slots) if self.endings else self._next_expansion(slots))
             self.out[self._pieces], self._pieces = pieces[-1], self._pieces + 1
         return pieces
@@ -133,20 +152,26 @@ class Pass:
         if rest := self._rows_of(piece)[outcome.rows :]:
             self.stack[-1].todo.append(rest)
         self.progress.row_work[piece.layer % 2] = 1 + outcome.work / max(1, outcome.rows)
-        self.progress.left_out = max(self.progress.left_out, outcome.left_out)
+        self._leave_out(outcome.left_out)
         for layer, reached in outcome.by_layer.items():
-            table = self.waiting[layer] = merged(self.waiting.get(layer), reached, self.plan.slack)
-            if table.filled.rows >= 2 * self.plan.width:
-                self.waiting[layer] = table_with(self._narrowed(table.content()), self.plan.slack, 0, 0)
-                if piece.layer % 2 == 0:  # A crossing leads to other layers too.
-                    self.stack[-1].cut = float(self.waiting[layer].content().rows.bounds.min())
-                    self.progress.left_out = max(self.progress.left_out, self.stack[-1].cut)
+            self.waiting[layer] = merged(self.waiting.get(layer), reached, self._slack)
+            if self.waiting[layer].filled.rows >= 2 * self.plan.width:
+                self._narrow(layer)
+
+    def _narrow(self, layer: int) -> None:
+        reached, width, top = self.waiting[layer].content(), self.plan.width, self.stack[-1]
+        best = reached.take(self._best_rows(reached.rows))
+        self.waiting[layer] = table_with(best, self._slack, 2 * width, len(reached.detours.states))
+        is_the_only_next_layer = top.batch.layer % 2 == 0
+        if is_the_only_next_layer and best.rows.size == width:
+            top.cut = float(best.rows.bounds.min())
+            self._leave_out(top.cut)
 
     def _take_endings(self, traced: Traced) -> None:
         self.progress.guesses += traced.guesses
         self.endings += traced.endings
         if self._guesses_left() <= 0:
-            self.progress.left_out = max([self.progress.left_out, *map(Ending.distance, self.endings)])
+            self._leave_out(max(map(Ending.distance, self.endings), default=0.0))
             self.endings = []
 
     def _guesses_left(self) -> int:
@@ -189,6 +214,8 @@ class Pass:
         """Open the lowest layer that waits, or else go back to the last that paused. False at the end."""
         if self.stack and not self.stack[-1].todo:
             self.stack.pop()
+        elif self.stack:
+            self.progress.threshold = self.plan.threshold
         if self._history_bytes() > max(self._memory / 8, 1.5 * self._bytes_kept):
             self.forget_dead_ends()
         if self.waiting:
@@ -208,9 +235,10 @@ class Pass:
 
     def _open(self, layer: int) -> None:
         reached = self.waiting.pop(layer).content()
-        reached = self._narrowed(reached.take(np.flatnonzero(reached.rows.bounds > self._cut)))
-        if not reached.rows.size:
+        kept = self._best_rows(reached.rows)
+        if not len(kept):
             return
+        reached = reached.take(kept)
         batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
         self.history.append(batch)
         self.progress.rows += reached.rows.size
@@ -219,12 +247,14 @@ class Pass:
             self.endings = [whole_ending(batch)]
             self.progress.farthest = max(self.progress.farthest, self.endings[0].distance())
 
-    def _narrowed(self, reached: Reached) -> Reached:
-        if reached.rows.size <= self.plan.width:
-            return reached
-        reached, bound = best_of(reached, self.plan.width)
-        self.progress.left_out = max(self.progress.left_out, bound)
-        return reached
+    def _best_rows(self, rows: Rows) -> Ints:
+        """List those that beat the cut, as far as the width allows."""
+        kept = np.flatnonzero(rows.bounds > self._cut)
+        if len(kept) <= self.plan.width:
+            return kept
+        best, bound = highest(rows.bounds, self.plan.width)
+        self._leave_out(bound)
+        return best
 
     def _next_expansion(self, slots: int) -> Expansion:
         """A layer of work W ends soonest in about √(W/d) pieces, if each costs the driver d."""
@@ -234,11 +264,11 @@ class Pass:
         work = row_work * (len(todo) + sum(map(len, top.todo)))
         piece_work = min(LARGEST_PIECE, max(work / slots, math.sqrt(work * DISPATCH_WORK)))
         size = math.ceil(piece_work / row_work)
-        if len(todo) > 1.3 * size:
+        if len(todo) > size + size // 3:  # A small remainder is not worth a piece.
             top.todo.append(todo[size:])
             todo = todo[:size]
         row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
-        most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / (2 * slots - 1))
+        most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / slots)
         return Expansion(
             block=self.block,
             number=self._pieces,
@@ -246,7 +276,7 @@ class Pass:
             rows=reached.rows.take(slice(todo.start, todo.stop)),
             first_state=(top.batch.first + todo.start) * reached.rows.lanes,
             cut=max(self._cut, top.cut),
-            slack=plan.slack,
+            slack=self._slack,
             width=min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes))),
             row_work=plan.row_work,
             most_rows=most_rows,

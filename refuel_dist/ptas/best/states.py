@@ -28,8 +28,10 @@ class Rows(NamedTuple):
     bounds: Floats
     """No guess whose rounding passes through the row flies farther."""
 
-    def take(self, index: Array | slice) -> Rows:
-        return Rows(self.keys[index], self.distances[index], self.bounds[index])
+    def take(self, index: Ints | slice) -> Rows:
+        if isinstance(index, slice):
+            return Rows(self.keys[index], self.distances[index], self.bounds[index])
+        return Rows(self.keys.take(index, axis=0), self.distances.take(index, axis=0), self.bounds[index])
 
     @property
     def size(self) -> int:
@@ -67,9 +69,10 @@ class Reached(NamedTuple):
         """Copy some rows, each with its detours."""
         lanes, new_rows = self.rows.lanes, np.full(self.rows.size, -1)
         new_rows[index] = np.arange(len(index))
-        row, lane = np.divmod(self.detours.states, lanes)
-        detours = self.detours._replace(states=new_rows[row] * lanes + lane).take(new_rows[row] >= 0)
-        return Reached(self.rows.take(index), self.parents[index], detours)
+        old_rows = self.detours.states // lanes
+        shifted = self.detours._replace(states=self.detours.states + (new_rows[old_rows] - old_rows) * lanes)
+        detours = shifted.take(np.flatnonzero(shifted.states >= 0))
+        return Reached(self.rows.take(index), self.parents.take(index, axis=0), detours)
 
     @property
     def nbytes(self) -> int:
@@ -101,7 +104,7 @@ class Table(NamedTuple):
         rows, detours = self.room.rows.take(slice(self.filled.rows)), self.room.detours
         detours = detours.take(slice(self.filled.detours))
         is_near = detours.distances > rows.distances.ravel()[detours.states] - self.filled.slack
-        return Reached(rows, self.room.parents[: rows.size], detours.take(is_near))
+        return Reached(rows, self.room.parents[: rows.size], detours.take(np.flatnonzero(is_near)))
 
 
 def lanes_for(grid: int) -> int:
@@ -140,6 +143,7 @@ def merged(table: Table | None, reached: Reached, slack: float) -> Table:
     detours = len(reached.detours.states) + (rows * reached.rows.lanes if slack else 0)
     if table is None:
         return table_with(reached, slack, 0, 0)
+    table.filled.slack = slack
     if not has_room(table, rows, detours):
         content = table.content()
         table = table_with(

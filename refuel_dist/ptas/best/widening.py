@@ -9,7 +9,7 @@ import math
 
 from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.keys import key_words
-from refuel_dist.ptas.best.passes import TABLE_OVERHEAD, Outcome, Pass, Piece, Plan, cut_of
+from refuel_dist.ptas.best.passes import Outcome, Pass, Piece, Plan, cut_of
 from refuel_dist.ptas.best.states import lanes_for, root_of
 from refuel_dist.ptas.classes import Items
 
@@ -19,7 +19,7 @@ ROW_WORK_PER_WIDTH = 50
 SLACK_FACTOR, LEAST_SLACK = 2.0, 0.1
 """A pass's slack is so many times the most that a path has overstated, or this share of the gap."""
 THRESHOLD_STEP = 0.1
-"""The least share of the gap that a pass is to close, once no wider layer fits the memory."""
+"""The least share of the gap that a pass is to close, if its layers do not fit the memory."""
 
 
 class Widening:
@@ -54,13 +54,10 @@ class Widening:
     def _next_plan(self, incumbent: float, slots: int) -> Plan:
         last, progress, count = self.present.plan, self.present.progress, len(self._items.rates)
         gap, gain = self.bound - incumbent, self.bound_before - self.bound
-        fitting = int(self._memory / (2 * TABLE_OVERHEAD * self.root.nbytes))
-        width = max(last.width, min(fitting, self._width_per_slot * slots), 1)
-        if progress.left_out > max(cut_of(incumbent), last.threshold):
-            wider = min(fitting, last.width * GROWTH)
-            width = max(width, wider) if last.width < fitting else min(WIDEST, last.width * GROWTH)
+        was_too_narrow = progress.left_out > max(cut_of(incumbent), progress.threshold)
+        width = min(WIDEST, last.width * GROWTH) if was_too_narrow else last.width
+        width = max(width, self._width_per_slot * slots)
         overstated = progress.farthest - incumbent
         slack = max(SLACK_FACTOR * overstated, LEAST_SLACK * gap, last.slack if progress.farthest else 0.0)
-        # Layers that do not fit pause instead of overflowing. With no threshold, the bound would stand still.
-        threshold = self.bound - max(gain, THRESHOLD_STEP * gap) if width > fitting else 0.0
+        threshold = self.bound - max(gain, THRESHOLD_STEP * gap)
         return Plan(width, count * (ROW_WORK_PER_WIDTH * width + count), slack, threshold)

@@ -10,7 +10,7 @@ from refuel_dist.ptas.best.chains import cell_at, windows_of
 from refuel_dist.ptas.best.dominance_held import reaches_of
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expander, Expansion
 from refuel_dist.ptas.best.keys import key_words, read_keys
-from refuel_dist.ptas.best.pricing import CELLS, cell_edges, pricing_with
+from refuel_dist.ptas.best.pricing import CELLS, cell_edges, pricing_with, root_bound
 from refuel_dist.ptas.best.states import Rows, lanes_for, root_of
 from refuel_dist.ptas.best.workspace import Bounding
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, trimmed
@@ -60,7 +60,7 @@ def distance_along(expander, guess, knapsacks, cut):
         agrees &= ((least <= used) & (used <= most)).all(axis=1) & (rows.distances[:, lane] > -np.inf)
         if not agrees.any():
             return None
-        rows = rows.take(agrees)
+        rows = rows.take(np.flatnonzero(agrees))
         rows = Rows(rows.keys, np.where(np.arange(lanes) == lane, rows.distances, -np.inf), rows.bounds)
     return rows.distances.max()
 
@@ -93,7 +93,8 @@ class SharpTest:
             profits[cell_at(self.edges, starts * slack), order] = 0.0
         pricing = pricing_with(items, self.windows, self.level_prices, profits, 0.0)
         expander = Expander(items, Bounding(self.ranks, reaches_of(items), pricing, pricing))
-        return distance_along(expander, guess, knapsacks, -0.5) is not None
+        is_root_kept = root_bound(items, pricing) - pricing.constant > -0.5
+        return is_root_kept and distance_along(expander, guess, knapsacks, -0.5) is not None
 
 
 def random_guesses(items, seed, count):

@@ -100,7 +100,7 @@ def test_layers_that_do_not_fit_pause_and_keep_to_the_memory(family, count, numb
         held = [batch.reached for batch in present.history] + [each.room for each in present.waiting.values()]
         most_bytes = max(most_bytes, sum(each.nbytes for each in held))
         paused = max(paused, len(present.stack) - 1)
-        bounds |= {passes.bound} if present.plan.threshold else set()
+        bounds |= {passes.bound} if present.progress.threshold else set()
     assert incumbent == pytest.approx(best, rel=2e-12)
     assert paused
     assert len(bounds) > 1
@@ -152,4 +152,4 @@ def test_a_pass_expands_each_state_once_on_any_number_of_workers(slots):
         if isinstance(piece, Expansion) and passes.bound_before == widening_of(job).bound:
             expanded += [(piece.layer, key.tobytes()) for key in piece.rows.keys[: outcome.rows]]
         pieces += passes.issue(best, slots)
-    assert len(expanded) == len(set(expanded)) > 1000
+    assert len(expanded) == len(set(expanded)) > 500

@@ -64,6 +64,11 @@ def test_the_sharp_test_sees_a_chain_that_lacks_its_exception(monkeypatch):
         return pricing
 
     monkeypatch.setattr(following, "pricing_with", without_exceptions)
-    test = SharpTest(items_of(planes_of(generate("classic", 30, 1)), 2))
-    feasible = [guess for guess in random_guesses(test.items, 1, 40) if solve_with_shares(test.items, guess)]
-    assert not all(map(test.accepts, feasible))
+    accepted = []
+    for seed in range(1, 5):
+        test = SharpTest(items_of(some_planes(seed), 2))
+        feasible = [
+            each for each in random_guesses(test.items, seed, 30) if solve_with_shares(test.items, each)
+        ]
+        accepted += map(test.accepts, feasible)
+    assert not all(accepted)

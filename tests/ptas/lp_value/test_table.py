@@ -5,9 +5,15 @@ import pytest
 
 from refuel_dist import generate, solve
 from refuel_dist.fleet import planes_of
+from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp_value.completion import pieces, states
 from refuel_dist.ptas.lp_value.completion.multipliers import multipliers_of
+from refuel_dist.ptas.lp_value.completion.timeline import reach_range, timeline_of
 from refuel_dist.ptas.lp_value.tables import Tables
+from refuel_dist.ptas.space.filter import end_parts, last_big_end
+from refuel_dist.support.numba.jit import kernel
+from tests.fleets import random_planes
 from tests.ptas.by_hand import crowded_planes, essence, fill_table, problem_of, reduce_by_hand, search
 
 
@@ -64,3 +70,26 @@ def test_sixty_planes_close_with_little_work(family, monkeypatch):
 def test_a_fine_grid_on_a_few_planes_has_a_table_too():
     planes = planes_of(generate("classic", 4))
     assert search(planes, 12, True, 10**6, log=False)[1] == search(planes, 12, log=False)[1]
+
+
+@kernel
+def least_headroom(items, timeline):
+    """Over all crossings: how far the least e of a part ends up above that of the next, as a share of it."""
+    headroom, grid = np.inf, items.grid
+    for start in range(items.last_part // grid * grid):
+        before = reach_range(items, timeline, start)[0] if start else 0.0
+        last_end = last_big_end(items, start)
+        for k in range(len(items.sizes)):
+            last_end = max(last_end, end_parts(items, k, start)[1])
+        for end in range((start // grid + 1) * grid, last_end + 1 if start == 0 or start >= grid else 0):
+            for next_start in range(end, min(items.last_part + 1, (end // grid + 1) * grid)):
+                single, multi = capacities_of(items, start, end, next_start)
+                least = reach_range(items, timeline, next_start)[0]
+                headroom = min(headroom, (before + single + multi) / least - 1)
+    return headroom
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_no_crossing_takes_a_parts_least_reach_below_the_next_parts(seed):
+    items = items_of(random_planes(seed, 5 + seed), (2, 3, 4, 7, 10)[seed % 5])
+    assert least_headroom(items, timeline_of(items)) >= 0

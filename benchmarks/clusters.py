@@ -1,0 +1,105 @@
+"""Long searches on more workers: two real ones, and up to a thousand in virtual time."""
+
+from __future__ import annotations
+
+from concurrent.futures import ProcessPoolExecutor
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks.harness import SEED, Bench, header, row
+from benchmarks.parallel import Watch
+from benchmarks.ray_costs import RayCosts, measure_ray
+from benchmarks.virtual import VirtualPool
+from refuel_dist import generate, solve
+from refuel_dist.api.run import run_method
+from refuel_dist.engine.driver import Engine
+from refuel_dist.engine.pool import Pool
+from refuel_dist.settings import settings_of
+from refuel_dist.support.clock import Clock
+
+
+class Case(NamedTuple):
+    family: str
+    planes: int
+    seed: int
+    grid: int
+    search: str = "best"
+
+    def __str__(self) -> str:
+        return f"{self.planes} `{self.family}`, seed {self.seed}, at 1/{self.grid}"
+
+
+class Cluster(NamedTuple):
+    workers: int
+    nodes: int
+
+
+class Timed(NamedTuple):
+    seconds: float
+    busy_seconds: float
+    distance: float
+
+
+LONG_SEARCHES = [Case("heavy", 40, 7, 3)]
+CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
+TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)
+EVERY_GUESS = Case("heavy", 14, SEED, 2, "every")
+
+
+def timed(case: Case, cluster: Cluster | None, costs: RayCosts) -> Timed:
+    """Run a search to its end: in virtual time, or with no cluster in this process."""
+    # This loads the kernels.
+    solve(generate("classic", 30 if case.search == "best" else 7), eps="1/2", search=case.search, workers=1)
+    fleet, pool = (
+        generate(case.family, case.planes, case.seed),
+        VirtualPool(*cluster, costs) if cluster else Pool(),
+    )
+    settings, clock = settings_of(eps=f"1/{case.grid}", search=case.search), Clock()
+    result = run_method(fleet, settings, Engine(pool), clock, lambda _: None).result
+    assert result.status == "exhausted"
+    busy = pool.busy_seconds if isinstance(pool, VirtualPool) else clock.elapsed()
+    return Timed(clock.elapsed(), busy, result.distance)
+
+
+def on_two_real_workers(case: Case) -> float:
+    watch, fleet = Watch(), generate(case.family, case.planes, case.seed)
+    solve(fleet, eps=f"1/{case.grid}", search=case.search, workers=2, progress=watch)
+    return watch.ended - watch.began
+
+
+def _costs() -> RayCosts:
+    costs = measure_ray()
+    header("client ms a shard", "ms a MB", "further delay: ms a shard", "ms a MB")
+    row(costs.shard * 1e3, costs.byte * 1e9, costs.delay * 1e3, costs.delay_per_byte * 1e9)
+    print()
+    return costs
+
+
+def best_order(_: Bench) -> None:
+    costs, first = _costs(), LONG_SEARCHES[0]
+    runs = [(case, cluster) for case in LONG_SEARCHES for cluster in (None, *CLUSTERS)]
+    with ProcessPoolExecutor(2) as processes:
+        futures = {
+            run: processes.submit(timed, *run, costs) for run in [*runs, (first, TWO), (first, THOUSAND)]
+        }
+        times = {run: future.result() for run, future in futures.items()}
+    real = {case: on_two_real_workers(case) for case in LONG_SEARCHES}
+
+    header("search", "1 worker s", "gain: 2 real", *(f"{each.workers} simulated" for each in CLUSTERS))
+    gains = []
+    for case in LONG_SEARCHES:
+        alone, simulated = times[case, None], [times[case, cluster] for cluster in CLUSTERS]
+        assert all(abs(each.distance / alone.distance - 1) < 3e-12 for each in simulated)
+        gains.append([alone.seconds / real[case], *(alone.seconds / each.seconds for each in simulated)])
+        row(case, alone.seconds, *gains[-1])
+    row("median", "", *map(median, zip(*gains, strict=True)))
+    print()
+    header("search", "2 real s", "2 simulated s", "128 simulated s", "1,024 simulated s")
+    row(first, real[first], *(times[first, cluster].seconds for cluster in (TWO, CLUSTERS[-1], THOUSAND)))
+
+
+def every_guess(_: Bench) -> None:
+    """The work does not depend on how it is cut, so the shards' own seconds stand for one worker's."""
+    run = timed(EVERY_GUESS, CLUSTERS[-1], _costs())
+    header("fleet", "all shards s", "128 simulated s", "gain")
+    row(EVERY_GUESS, run.busy_seconds, run.seconds, run.busy_seconds / run.seconds)
