@@ -50,7 +50,7 @@ def _close_lp_value(count: int) -> None:
 
 
 @cache
-def compile_order_walk() -> None:
+def compile_passes() -> None:
     """This takes longest, so it must not wait for other kernels. So many planes are priced without beams."""
     _run_order_shard(STEADY_BEAMS_UP_TO + 1, ProofAttempt(block=0, number=0, work=1))
     items = _run_on(3).grid.problem.items(0)
@@ -84,7 +84,7 @@ def compile_diving() -> None:
 
 def pruned_steps(seeks_order: bool, seeks_lp_value: bool, planes: int | None) -> list[Step]:
     """The longest comes first. Only long searches tune their prices, so that is left until then."""
-    for_the_order: list[Step] = [compile_order_walk, compile_beams, compile_annealing, compile_enumeration]
+    for_the_order: list[Step] = [compile_passes, compile_beams, compile_annealing, compile_enumeration]
     for_the_lp_value: list[Step] = [compile_lp_walk]
     if planes is None or planes >= DIVING_FROM:
         for_the_lp_value.append(compile_diving)

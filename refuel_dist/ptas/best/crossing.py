@@ -183,7 +183,7 @@ def cross(items: Items, bounding: Bounding, space: Workspace, spans: Records[Spa
             space.used[k] += 1
         for bucket in range(first, last + 1):
             count = _list_spans(items, space, k, bucket, spans)
-            most_ways = count * (len(space.flags) + 1)
+            most_ways = space.at.ways_needed = count * (len(space.flags) + 1)
             if not has_room_in_a_kernel(table, most_ways, most_ways):
                 return False
             if count:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from refuel_dist.ptas.best.crossing import Span, cross, empty_spans
-from refuel_dist.ptas.best.filling import Filling, begin_filling, empty_filling, fill
+from refuel_dist.ptas.best.fill_queue import Filling, begin_filling, empty_filling
+from refuel_dist.ptas.best.filling import fill
 from refuel_dist.ptas.best.states import Reached, Rows, Table, empty_table, lanes_for, table_with
 from refuel_dist.ptas.best.workspace import Bounding, Cursor, Workspace, unpack_row, workspace_of
 from refuel_dist.ptas.classes import Items
@@ -69,14 +70,12 @@ class Expander:
     def __init__(self, items: Items, bounding: Bounding) -> None:
         self.items, self.bounding = items, bounding
         self._filling, self._spans = empty_filling(items), empty_spans(items, lanes_for(items.grid))
-        self._least_room = len(self._spans) * (len(items.rates) + 1)
-        """What one crossing can need."""
 
     def expand(self, given: Expansion, clock: Clock, seconds: float, most_work: int) -> Expanded:
         """Stop between two rows after `seconds`, and anywhere when the clock or the work runs out."""
         rows, turn = given.rows, clock.within(seconds)
         at = record(Cursor, first_state=given.first_state, cut=given.cut, row_work=given.row_work)
-        at.most_rows, room = given.most_rows, self._least_room + FIRST_ROOM + rows.size
+        at.most_rows, room = given.most_rows, FIRST_ROOM + rows.size
         space = workspace_of(self.items, rows, at)
         table = empty_table(rows.keys.shape[1], rows.lanes, room, room, given.slack)
         while at.row < rows.size and not clock.expired() and at.work < most_work:
@@ -95,7 +94,7 @@ class Expander:
             best, bound = highest(content.rows.bounds, given.width)
             content = content.take(best)
             at.cut, at.left_out = max(at.cut, bound), max(at.left_out, bound)
-        more = self._least_room + max(FIRST_ROOM, min(content.rows.size, given.most_rows - content.rows.size))
+        more = at.ways_needed + max(FIRST_ROOM, min(content.rows.size, given.most_rows - content.rows.size))
         return table_with(content, given.slack, more, more + 2 * len(content.detours.states))
 
     def _by_layer(self, layer: int, reached: Reached) -> dict[int, Reached]:

@@ -7,11 +7,13 @@ from __future__ import annotations
 
 import math
 
+from refuel_dist.model.objective import earning
 from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.keys import key_words
 from refuel_dist.ptas.best.passes import Outcome, Pass, Piece, Plan, cut_of
 from refuel_dist.ptas.best.states import lanes_for, root_of
 from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.search.incumbents import MARGIN
 
 GROWTH, WIDEST = 8, 1 << 32
 ROW_WORK_PER_WIDTH = 50
@@ -24,10 +26,12 @@ THRESHOLD_STEP = 0.1
 
 class Widening:
     def __init__(self, block: int, items: Items, memory: float, bound: float, width_per_slot: int) -> None:
-        self.block, self.bound, self._items, self._memory = block, bound, items, memory
+        self.block, self._items, self._memory = block, items, memory
+        if_each_were_first = earning(items.objective, items.volumes, items.rates).sum()
+        self.bound = min(bound, float(if_each_were_first) * MARGIN)
         self.root = root_of(key_words(items, ranks_of(items)), lanes_for(items.grid), math.inf)
         self._width_per_slot = width_per_slot
-        self.bound_before = bound
+        self.bound_before = self.bound
         """When the present pass began."""
         self.present = self.new_pass(Plan(width=0, row_work=0, slack=0.0))
         """At first, one that is over and has proved nothing."""
@@ -58,6 +62,8 @@ class Widening:
         width = min(WIDEST, last.width * GROWTH) if was_too_narrow else last.width
         width = max(width, self._width_per_slot * slots)
         overstated = progress.farthest - incumbent
-        slack = max(SLACK_FACTOR * overstated, LEAST_SLACK * gap, last.slack if progress.farthest else 0.0)
+        slack = max(
+            SLACK_FACTOR * overstated, LEAST_SLACK * gap, min(gap, last.slack) if progress.farthest else 0.0
+        )
         threshold = self.bound - max(gain, THRESHOLD_STEP * gap)
         return Plan(width, count * (ROW_WORK_PER_WIDTH * width + count), slack, threshold)

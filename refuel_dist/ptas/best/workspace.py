@@ -42,6 +42,8 @@ class Cursor:
     """The work that a row may take, and the total at which the present one is given up."""
     left_out: float
     most_rows: int
+    ways_needed: int
+    """The room in the table that the last crossing asked for."""
     first_part: int
     bucket: int
     big_crossings: int

@@ -8,6 +8,7 @@ from functools import partial
 from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.lp.candidate import with_lps
 from refuel_dist.ptas.lp_value.dives import LARGEST_TEAM, Team, dive_repeatedly
+from refuel_dist.ptas.lp_value.leaves import take_leaf
 from refuel_dist.ptas.lp_value.tables import Tables
 from refuel_dist.ptas.lp_value.walk import Walk, advance, new_walk
 from refuel_dist.ptas.problem import Problem
@@ -94,4 +95,4 @@ class LpValueJob:
 
 
 def _take_leaf(tally: Tally, walk: Walk, status: int) -> None:
-    tally.take_leaf(status, walk.guess(), walk.trail, walk.solver)
+    take_leaf(tally, status, walk.guess(), walk.trail, walk.solver)

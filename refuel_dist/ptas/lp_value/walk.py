@@ -12,14 +12,22 @@ from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
 from refuel_dist.ptas.lp_value.completion.dual_terms import crossing_dual_term, crossing_of, medium_dual_term
 from refuel_dist.ptas.lp_value.completion.partial import solve_partial_lp
 from refuel_dist.ptas.lp_value.completion.table import CompletionBound, bound_on_completions, has_table
-from refuel_dist.ptas.search.depth_first import NO_LEAF, depth_first
+from refuel_dist.ptas.lp_value.leaves import GO_ON, Solver, solve_leaf, solver_of
 from refuel_dist.ptas.search.incumbents import ROUNDING, incumbent_of, would_improve
-from refuel_dist.ptas.search.leaves import Solver, solve_leaf, solver_of
-from refuel_dist.ptas.search.ranges import Range, Trail, go_up, survives, trail_of
+from refuel_dist.ptas.search.ranges import (
+    FINISHED,
+    PAUSED,
+    WORK_BETWEEN_LOOKS,
+    Range,
+    Trail,
+    go_up,
+    survives,
+    trail_of,
+)
 from refuel_dist.ptas.search.reduction import TreeAdvice
 from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, root_path, take, undo
 from refuel_dist.support.arrays import Floats, Ints
-from refuel_dist.support.numba.jit import inlined, inner, kernel
+from refuel_dist.support.numba.jit import inlined, inner, kernel, now
 
 RETRACED_WITH_BOUNDS = 200
 """With more items, the LPs on the way back down to a shard would take longer than its slice."""
@@ -162,17 +170,6 @@ def _enters_child(
     return survives(trail, walk.bounds[depth + 1])
 
 
-@inlined
-def _solve_child(items: Items, walk: Walk, first_guess: Guess, deadline: float) -> int:
-    child = walk.trail.at.depth + 1
-    if walk.path.nodes[child].kind != LEAF:
-        return NO_LEAF
-    return solve_leaf(items, walk.path, child, walk.trail, walk.solver, first_guess, deadline)
-
-
-_loop = depth_first(_resume_at, _next_choice, _enters_child, _solve_child)
-
-
 @kernel
 def advance(
     items: Items,
@@ -183,5 +180,36 @@ def advance(
     seconds: float,
     lp_limit: float,
 ) -> int:
-    """The loop of `depth_first` over the guess tree."""
-    return _loop(items, completion, walk, first_guess, resume, seconds, lp_limit)
+    """Follow the choices `resume`, and walk on for about `seconds`. No LP runs past `lp_limit` seconds.
+
+    When the walk stops for a guess, that guess is still in its path.
+    """
+    at, started = walk.trail.at, now()
+    work_at_last_look, retraced, deadline = at.work, 0, started + lp_limit
+    while at.depth >= at.floor or retraced < len(resume):
+        is_retracing = retraced < len(resume)
+        if is_retracing:
+            _resume_at(walk, resume[retraced])
+            retraced += 1
+            if retraced == len(resume):
+                continue
+        elif at.solved >= at.max_solved or at.work >= at.max_work:
+            return PAUSED
+        elif at.work > work_at_last_look + WORK_BETWEEN_LOOKS:
+            work_at_last_look = at.work
+            if now() > started + seconds:
+                return PAUSED
+        if not _next_choice(items, walk):
+            continue
+        if not _enters_child(items, completion, walk, is_retracing, deadline):
+            retraced = len(resume)  # The rest of the shard's path lies in a subtree that is now cut.
+            continue
+        if walk.path.nodes[at.depth + 1].kind != LEAF:
+            at.depth += 1
+            continue
+        status = solve_leaf(items, walk.path, at.depth + 1, walk.trail, walk.solver, first_guess, deadline)
+        if status == PAUSED:  # The LP ran out of time, so its guess is still to be solved.
+            _resume_at(walk, walk.trail.choices[at.depth])
+        if status != GO_ON:
+            return status
+    return FINISHED

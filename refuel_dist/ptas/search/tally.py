@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +9,9 @@ import numpy as np
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
-from refuel_dist.ptas.lp.candidate import Candidate, solve_guess_plainly
-from refuel_dist.ptas.search.incumbents import update_incumbent
-from refuel_dist.ptas.search.leaves import Solver
-from refuel_dist.ptas.search.ranges import REPORTING, Trail
-from refuel_dist.ptas.search.solutions import Solution, solution_of
+from refuel_dist.ptas.lp.candidate import Candidate
+from refuel_dist.ptas.search.ranges import Trail
+from refuel_dist.ptas.search.solutions import Solution
 
 
 @dataclass
@@ -32,26 +29,7 @@ class Tally:
     def count(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
         """Count and log a guess that was solved outside a walk."""
         self.solved += 1
-        self._note(guess, candidate, seconds)
-
-    def take_leaf(self, status: int, guess: Guess, trail: Trail, solver: Solver) -> None:
-        """Take the guess for which a walk has stopped. If the simplex failed on it, HiGHS takes over."""
-        at, rounding = trail.at, solver.rounding
-        if status == REPORTING:
-            schedule, seconds = self.items.planes[rounding.order], at.last_seconds
-            candidate = Candidate(at.last_lp, at.last_distance, rounding.knapsack, schedule)
-            found = candidate if candidate.lp_value >= 0 else None
-        else:
-            started = time.perf_counter()
-            found, seconds = solve_guess_plainly(self.items, guess), time.perf_counter() - started
-            at.solved += 1
-        self._note(guess, found, seconds)
-        if found:
-            path = trail.choices[: at.depth + 1].tolist()
-            if update_incumbent(solver.by_lp, found.lp_value, path):
-                self.by_lp = solution_of(self.items, guess, found, path)
-            if update_incumbent(solver.by_distance, found.distance, path):
-                self.by_distance = solution_of(self.items, guess, found, path)
+        self.note(guess, candidate, seconds)
 
     def add_counts(self, trail: Trail) -> None:
         self.solved += int(trail.at.solved)
@@ -64,7 +42,8 @@ class Tally:
 
         return encode_rows(self._rows)
 
-    def _note(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
+    def note(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
+        """Log a guess that has been counted."""
         if self.logged_as is None:
             return
         places = np.empty(len(guess.places), np.int32)

@@ -47,11 +47,6 @@ def inlined(function: Function) -> Function:
     return _compile(function, **patches.INNER_OPTIONS, forceinline=patches.ARE_ACTIVE)
 
 
-def pasted(function: Function) -> Function:
-    """Compile a function only as a part of its caller. That suits a long function that has just one."""
-    return _compile(function, **patches.INNER_OPTIONS, inline="always")
-
-
 def _compile(function: Any, **options: Any) -> Any:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if patches.ARE_ACTIVE:

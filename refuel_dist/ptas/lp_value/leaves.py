@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import time
 from typing import NamedTuple
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess, is_same
-from refuel_dist.ptas.lp.candidate import solve_and_round, work_of
+from refuel_dist.ptas.lp.candidate import Candidate, solve_and_round, solve_guess_plainly, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT
-from refuel_dist.ptas.search.incumbents import Incumbent, would_improve
+from refuel_dist.ptas.search.incumbents import Incumbent, update_incumbent, would_improve
 from refuel_dist.ptas.search.ranges import NEEDS_HELP, PAUSED, REPORTING, Trail
+from refuel_dist.ptas.search.solutions import solution_of
+from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import Path
 from refuel_dist.support.numba.jit import inner, now
@@ -68,3 +71,23 @@ def solve_leaf(
         return GO_ON
     at.last_seconds = now() - started
     return REPORTING
+
+
+def take_leaf(tally: Tally, status: int, guess: Guess, trail: Trail, solver: Solver) -> None:
+    """Take the guess for which a walk has stopped. If the simplex failed on it, HiGHS takes over."""
+    at, rounding = trail.at, solver.rounding
+    if status == REPORTING:
+        schedule, seconds = tally.items.planes[rounding.order], at.last_seconds
+        candidate = Candidate(at.last_lp, at.last_distance, rounding.knapsack, schedule)
+        found = candidate if candidate.lp_value >= 0 else None
+    else:
+        started = time.perf_counter()
+        found, seconds = solve_guess_plainly(tally.items, guess), time.perf_counter() - started
+        at.solved += 1
+    tally.note(guess, found, seconds)
+    if found:
+        path = trail.choices[: at.depth + 1].tolist()
+        if update_incumbent(solver.by_lp, found.lp_value, path):
+            tally.by_lp = solution_of(tally.items, guess, found, path)
+        if update_incumbent(solver.by_distance, found.distance, path):
+            tally.by_distance = solution_of(tally.items, guess, found, path)

@@ -1,0 +1,39 @@
+"""The benchmark's cluster in virtual time, which also tries the searches on many workers."""
+
+import pytest
+
+from benchmarks.ray_costs import RayCosts, Relay, Relaying
+from benchmarks.virtual import VirtualPool
+from refuel_dist import generate, solve
+from refuel_dist.api.run import run_method
+from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.settings import settings_of
+from refuel_dist.support.clock import Clock
+
+COSTS = RayCosts(shard=2e-3, byte=3e-9, delay=3e-3, delay_per_byte=4e-9)
+
+
+@pytest.mark.parametrize(
+    ("fleet", "options"),
+    [
+        (generate("heavy", 30, 2), {"search": "best"}),
+        (generate("wide", 60, 1), {"search": "best", "split": "always"}),
+        (generate("classic", 24, 1), {"search": "lp"}),
+        (generate("classic", 11, 1), {"search": "every"}),
+    ],
+    ids=["best", "split", "lp", "every"],
+)
+def test_many_workers_on_several_nodes_give_the_answer_of_one(fleet, options):
+    alone, engine = solve(fleet, eps="1/2", workers=1, **options), Engine(VirtualPool(24, 3, COSTS))
+    result = run_method(fleet, settings_of(eps="1/2", **options), engine, Clock(), lambda _: None).result
+    assert (result.status, result.distance) == ("exhausted", pytest.approx(alone.distance, rel=2e-12))
+    assert result.ptas.nodes > 1
+
+
+def test_a_report_is_held_for_the_costs_of_its_shard_and_its_bytes():
+    """The costs are so high that real time counts for nothing beside them."""
+    costs, clock = RayCosts(shard=4.0, byte=1e-5, delay=2.0, delay_per_byte=0.0), Clock()
+    driver = Driver(Engine(VirtualPool(1, 1, costs)), "relay", Relaying(Relay(50, bytes(100_000))))
+    driver.run(clock)
+    assert driver.ledger.shards == 50
+    assert 50 * 8 - 1 < clock.elapsed() < 50 * 8 + 30
