@@ -94,7 +94,9 @@ class Expander:
             best, bound = highest(content.rows.bounds, given.width)
             content = content.take(best)
             at.cut, at.left_out = max(at.cut, bound), max(at.left_out, bound)
-        more = at.ways_needed + max(FIRST_ROOM, min(content.rows.size, given.most_rows - content.rows.size))
+        more = int(at.ways_needed) + max(
+            FIRST_ROOM, min(content.rows.size, given.most_rows - content.rows.size)
+        )
         return table_with(content, given.slack, more, more + 2 * len(content.detours.states))
 
     def _by_layer(self, layer: int, reached: Reached) -> dict[int, Reached]:
