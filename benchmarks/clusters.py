@@ -40,7 +40,14 @@ class Timed(NamedTuple):
     distance: float
 
 
-LONG_SEARCHES = [Case("heavy", 40, 7, 3)]
+LONG_SEARCHES = [
+    Case("classic", 60, 3, 10),
+    Case("classic", 60, 9, 10),
+    Case("classic", 60, 0, 10),
+    Case("classic", 60, 4, 3),
+    Case("heavy", 40, 0, 2),
+]
+"""Searches that `order-frontier` leaves open, and that one worker closes within about a minute."""
 CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
 TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)
 EVERY_GUESS = Case("heavy", 14, SEED, 2, "every")

@@ -27,8 +27,6 @@ ENDLESS_HEATS = (3e-3, 3e-4, 1e-3, 3e-5)
 """Taken in turn. The chains from the incumbent get the low ones, or they would forget it."""
 HEATS_UP_TO = 100
 """Planes. In a larger block a move changes less, and the heat falls in proportion."""
-LEAST_SLICE_SECONDS = 0.2
-"""A chain is never split, so shorter slices would only keep the driver busy."""
 FIRST_ENDLESS_WORK, GROWTH = 10_000_000, 1.3
 NUMBERS_PER_LANE = 100_001
 """Odd, so that neighbouring lanes begin with different kinds of chain."""
@@ -47,7 +45,7 @@ def run_chain(
     state = _state_of(items, shard, _start_of(shard, advice, hint))
     chain, turn = (
         state.chain,
-        clock.within(max(seconds, LEAST_SLICE_SECONDS) if shard.is_endless else math.inf),
+        clock.within(max(seconds, advice.least_seconds) if shard.is_endless else math.inf),
     )
     while True:
         with_lps(partial(anneal, items, state, turn.slice(), clock.left()), state.program, clock)

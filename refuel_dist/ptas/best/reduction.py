@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from refuel_dist.engine.dispatch import LONGEST_SECONDS
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Note
 from refuel_dist.ptas.best.expansion import Expansion
@@ -30,6 +31,7 @@ from refuel_dist.ptas.search.incumbents import BestSolution, Standing, distance_
 from refuel_dist.ptas.search.solutions import Solution
 
 WORK_SECONDS = 40e-9
+CHAIN_SECONDS, CHAIN_SECONDS_PER_WORKER = 0.2, 0.01
 KINDS = {
     Expansion: "proof",
     Remnant: "proof",
@@ -102,7 +104,9 @@ class OrderSearch:
         solves_one = isinstance(shard, AnnealingChain | PriceTuning)
         if (quota := self._shared.budget.quota(running, sharing, solves_one)) <= 0:
             return None
-        return OrderAdvice(quota=quota, incumbent=standing, schedule=incumbent.rounded.schedule)
+        least_seconds = min(LONGEST_SECONDS, CHAIN_SECONDS + CHAIN_SECONDS_PER_WORKER * slots)
+        schedule = incumbent.rounded.schedule
+        return OrderAdvice(quota=quota, incumbent=standing, schedule=schedule, least_seconds=least_seconds)
 
     def absorb(self, findings: OrderFindings) -> Sequence[Shard]:
         block = findings.block

@@ -89,6 +89,8 @@ class OrderAdvice(Quota):
     incumbent: Standing
     schedule: Ints | None = None
     """For a chain: the incumbent's."""
+    least_seconds: float = 0.0
+    """For a chain, which is never split: shorter slices would only keep the driver busy."""
 
 
 @dataclass(frozen=True)

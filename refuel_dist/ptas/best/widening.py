@@ -16,6 +16,8 @@ from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN
 
 GROWTH, WIDEST = 8, 1 << 32
+MOST_SLOTS = 16
+"""With more workers, the driver's merging sets the pace, and a wider first pass would only take longer."""
 ROW_WORK_PER_WIDTH = 50
 """For each item. A knapsack of many items has more ways to be filled than any width could keep."""
 SLACK_FACTOR, LEAST_SLACK = 2.0, 0.1
@@ -60,7 +62,7 @@ class Widening:
         gap, gain = self.bound - incumbent, self.bound_before - self.bound
         was_too_narrow = progress.left_out > max(cut_of(incumbent), progress.threshold)
         width = min(WIDEST, last.width * GROWTH) if was_too_narrow else last.width
-        width = max(width, self._width_per_slot * slots)
+        width = max(width, self._width_per_slot * min(slots, MOST_SLOTS))
         overstated = progress.farthest - incumbent
         slack = max(
             SLACK_FACTOR * overstated, LEAST_SLACK * gap, min(gap, last.slack) if progress.farthest else 0.0
