@@ -50,7 +50,7 @@ LONG_SEARCHES = [
 """Searches that `order-frontier` leaves open, and that one worker closes within about a minute."""
 CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
 TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)
-EVERY_GUESS = Case("heavy", 14, SEED, 2, "every")
+EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2, "every")]
 
 
 def timed(case: Case, cluster: Cluster | None, costs: RayCosts) -> Timed:
@@ -107,6 +107,8 @@ def best_order(_: Bench) -> None:
 
 def every_guess(_: Bench) -> None:
     """The work does not depend on how it is cut, so the shards' own seconds stand for one worker's."""
-    run = timed(EVERY_GUESS, CLUSTERS[-1], _costs())
+    costs = _costs()
     header("fleet", "all shards s", "128 simulated s", "gain")
-    row(EVERY_GUESS, run.busy_seconds, run.seconds, run.busy_seconds / run.seconds)
+    for case in EVERY_GUESS:
+        run = timed(case, CLUSTERS[-1], costs)
+        row(case, run.busy_seconds, run.seconds, run.busy_seconds / run.seconds)
