@@ -16,7 +16,7 @@ from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.chains import windows_of
 from refuel_dist.ptas.best.dominance_held import reaches_of
 from refuel_dist.ptas.best.enumeration import enumerate_guesses
-from refuel_dist.ptas.best.expansion import Expanded, Expander, Expansion
+from refuel_dist.ptas.best.expansion import Expander, Expansion
 from refuel_dist.ptas.best.multipliers import prices_for_any_order, prices_for_the_chains
 from refuel_dist.ptas.best.passes import Outcome, Piece, cut_of
 from refuel_dist.ptas.best.pricing import (
@@ -124,8 +124,7 @@ class OrderJob:
             outcome = self._outcome_of(piece, task.advice.incumbent.value, allowance, tally)
         except TimeoutError:
             return _report(piece.block, tally, [piece])
-        report = _report(piece.block, tally, [])
-        return replace(report, findings=replace(report.findings, outcome=outcome))
+        return _report(piece.block, tally, [], outcome=outcome)
 
     def _try_to_prove(self, shard: ProofAttempt, task: OrderTask, tally: Tally) -> OrderReport:
         block, clock, work = shard.block, task.clock(), shard.work
@@ -135,10 +134,10 @@ class OrderJob:
         passes = Widening(block, tally.items, ATTEMPT_BYTES, bound, ATTEMPT_WIDTH)
         incumbent = task.advice.incumbent.value
         while (pieces := passes.issue(incumbent, slots=1)) and work > 0:
+            if clock.expired() or tally.solved >= task.advice.quota:
+                return _report(block, tally, [shard], is_cut_short=True)
+            allowance = Allowance(clock, math.inf, task.advice.quota, work)
             try:
-                if clock.expired() or tally.solved >= task.advice.quota:
-                    raise TimeoutError
-                allowance = Allowance(clock, math.inf, task.advice.quota, work)
                 outcome = self._outcome_of(pieces[0], incumbent, allowance, tally)
             except TimeoutError:
                 return _report(block, tally, [shard], is_cut_short=True)
@@ -154,9 +153,7 @@ class OrderJob:
         if isinstance(piece, Tracing):
             return self._trace(piece, cut, allowance, tally)
         expander, clock = self.expander(piece.block, allowance.clock), allowance.clock
-        expanded: Expanded = expander.expand(
-            replace(piece, cut=cut), clock, allowance.seconds, allowance.work
-        )
+        expanded = expander.expand(replace(piece, cut=cut), clock, allowance.seconds, allowance.work)
         tally.pruned += expanded.pruned
         return expanded
 
@@ -182,10 +179,16 @@ class OrderJob:
 
 
 def _report(
-    block: int, tally: Tally, rest: Sequence[Shard], bound: float = np.inf, is_cut_short: bool = False
+    block: int,
+    tally: Tally,
+    rest: Sequence[Shard],
+    bound: float = np.inf,
+    is_cut_short: bool = False,
+    outcome: Outcome | None = None,
 ) -> OrderReport:
     best, seen = (None, tally.by_distance) if is_cut_short else (tally.by_distance, None)
-    return Report(OrderFindings(block, tally.solved, tally.pruned, best, seen, bound), rest, tally.log())
+    findings = OrderFindings(block, tally.solved, tally.pruned, best, seen, bound, outcome=outcome)
+    return Report(findings, rest, tally.log())
 
 
 def _enumerate(shard: TinyEnumeration, items: Items) -> OrderReport:
