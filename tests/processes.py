@@ -1,11 +1,13 @@
 """Run the real command, and watch what it does."""
 
+import contextlib
 import json
 import os
 import pty
 import subprocess
 import sys
 import time
+from typing import NamedTuple
 
 import psutil
 import pytest
@@ -77,6 +79,27 @@ def is_running(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+class Daemon(NamedTuple):
+    process: psutil.Process
+    name: str
+    command: str
+
+
+def ray_daemons(pid):
+    """The raylets and GCS servers below a process.
+
+    One that is starting or ending has its name, but no command line. A raylet's child has both, until it
+    turns into a worker. Neither counts.
+    """
+    daemons = []
+    for each in psutil.Process(pid).children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            name, command, parent = each.name(), " ".join(each.cmdline()), psutil.Process(each.ppid())
+            if name in ("raylet", "gcs_server") and command and parent.name() != name:
+                daemons.append(Daemon(each, name, command))
+    return daemons
 
 
 def python(script, **options):

@@ -12,7 +12,7 @@ import pytest
 
 from refuel_dist import InputError, Result, RunError, check, generate, solve
 from tests.fleets import write_fleet
-from tests.processes import finish, is_running, journalled, refuel, solved, start, wait_for
+from tests.processes import finish, is_running, journalled, ray_daemons, refuel, solved, start, wait_for
 from tests.searches import EXACT, SCHEME, Search
 
 searches = pytest.mark.parametrize("search", [SCHEME, EXACT], ids=["scheme", "exact"])
@@ -137,9 +137,8 @@ def test_a_run_folder_takes_other_limits_but_no_other_fleet_or_options(tmp_path)
 
 
 def raylet_of(process):
-    return next(
-        each for each in psutil.Process(process.pid).children(recursive=True) if each.name() == "raylet"
-    )
+    (raylet,) = (each.process for each in ray_daemons(process.pid) if each.name == "raylet")
+    return raylet
 
 
 @pytest.mark.long

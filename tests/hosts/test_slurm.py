@@ -8,14 +8,13 @@ import stat
 import sys
 from pathlib import Path
 
-import psutil
 import pyarrow.parquet as pq
 import pytest
 
 from refuel_dist import Result, generate
 from tests.fleets import ROOT, write_fleet
 from tests.hosts.network import SLURM_NODES, Host
-from tests.processes import is_running, journalled, wait_for
+from tests.processes import journalled, ray_daemons, wait_for
 from tests.searches import SCHEME
 
 # Slurm is told of more cores than there are, and enforces none, so that several jobs can share a node.
@@ -78,7 +77,9 @@ class Slurm:
         return job["JobState"], job["ExitCode"]
 
     def log(self, number):
-        return (self.folder / f"slurm-{number}.out").read_text()
+        """It is empty until the job has begun."""
+        path = self.folder / f"slurm-{number}.out"
+        return path.read_text() if path.exists() else ""
 
     def hosts_of(self, run):
         return {worker.split(":")[0] for worker in journalled(self.folder / run)[1]}
@@ -93,10 +94,7 @@ class Slurm:
         ]
 
     def rays(self):
-        inside = (
-            each for node in self.nodes for each in psutil.Process(node.process.pid).children(recursive=True)
-        )
-        return [each for each in inside if is_running(each) and each.name() in ("raylet", "gcs_server")]
+        return [each for node in self.nodes for each in ray_daemons(node.process.pid)]
 
 
 @pytest.fixture(scope="module")
@@ -113,10 +111,10 @@ def test_two_jobs_share_the_nodes_and_cancelling_one_keeps_its_result_and_spares
         for name in ("first", "second")
     )
     wait_for(lambda: slurm.hosts_of("first") == slurm.hosts_of("second") == set(SLURM_NODES), 200)
-    tokens = {each.environ()["RAY_AUTH_TOKEN"] for each in slurm.rays()}
+    tokens = {each.process.environ()["RAY_AUTH_TOKEN"] for each in slurm.rays()}
     assert (len(slurm.rays()), len(tokens)) == (6, 2)
     assert [stat.S_IMODE(folder.stat().st_mode) for folder in slurm.temporary_folders()] == [0o700] * 6
-    assert {each.cwd() for each in slurm.rays()} == {"/"}
+    assert {each.process.cwd() for each in slurm.rays()} == {"/"}
     slurm.shell(f"scancel {first}")
     assert slurm.ended(first)[0] == "CANCELLED"
     assert Result.load(slurm.folder / "first.json").status == "interrupted"
@@ -172,11 +170,8 @@ def test_the_tasks_of_an_array_keep_their_own_tables(slurm):
 
 
 def cpus_offered(slurm):
-    return sorted(
-        re.search(r"\bCPU,(\d+)", " ".join(each.cmdline()))[1]
-        for each in slurm.rays()
-        if each.name() == "raylet"
-    )
+    raylets = [each for each in slurm.rays() if each.name == "raylet"]
+    return sorted(re.search(r"\bCPU,(\d+)", each.command)[1] for each in raylets)
 
 
 def test_an_arrays_last_task_requeues_only_itself_and_a_small_memory_gets_one_worker(slurm):
