@@ -65,11 +65,6 @@ def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints)
     return guess
 
 
-def are_equal(guess: Guess, other: Guess) -> bool:
-    """Both are trimmed."""
-    return all(map(np.array_equal, guess[:3], other[:3]))
-
-
 @inlined
 def is_same(guess: Guess, crossings: int, other: Guess) -> bool:
     """Compare a guess of so many crossings, in its room, with a trimmed one."""

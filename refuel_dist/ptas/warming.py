@@ -30,6 +30,9 @@ from refuel_dist.support.arrays import ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import Step
 
+TWO_LAYERS_WORK = 20_000
+"""The root's layer has only a crossing, and the next one needs the other kernel."""
+
 
 def _run_on(count: int) -> PrunedRun:
     rates = np.linspace(1, 1.4, count)
@@ -52,9 +55,10 @@ def _close_lp_value(count: int) -> None:
 @cache
 def compile_passes() -> None:
     """This takes longest, so it must not wait for other kernels. So many planes are priced without beams."""
-    _run_order_shard(STEADY_BEAMS_UP_TO + 1, ProofAttempt(block=0, number=0, work=1))
+    _run_order_shard(STEADY_BEAMS_UP_TO + 1, ProofAttempt(block=0, number=0, work=TWO_LAYERS_WORK))
     items = _run_on(3).grid.problem.items(0)
     read_keys(items, ranks_of(items), ints(1, key_words(items, ranks_of(items))))
+    _run_order_shard(3, ProofAttempt(block=0, number=0, work=10 * TWO_LAYERS_WORK))
 
 
 @cache

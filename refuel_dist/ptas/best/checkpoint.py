@@ -14,46 +14,37 @@ from typing import Any
 
 import numpy as np
 
+from refuel_dist.engine.journal import Json
 from refuel_dist.files.atomic import replacing
 from refuel_dist.ptas.best.history import Batch
-from refuel_dist.ptas.best.passes import OpenBatch, Plan, Progress
-from refuel_dist.ptas.best.states import Detours, Reached, Rows, merged
-from refuel_dist.ptas.best.tracing import Ending, Mark
+from refuel_dist.ptas.best.paths import Paths
+from refuel_dist.ptas.best.position import OpenBatch, Plan, Position, Progress
+from refuel_dist.ptas.best.states import Detours, Reached, Rows
+from refuel_dist.ptas.best.tracing import Ending
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.support.arrays import Array
 
-LAYOUT = 1
-"""Raise it whenever the keys of states change their meaning."""
-ARRAYS = ("keys", "distances", "bounds", "parents", "detour_states", "detour_parents", "detour_distances")
+LAYOUT = 2
+"""Raise it whenever the keys, facts or ways of states change their meaning."""
+REACHED = (*Rows._fields, "ways", *(f"detour_{name}" for name in Detours._fields))
 
 
 def save_pass(path: Path, passes: Widening) -> None:
-    present = passes.present
-    present.forget_dead_ends()
-    stack, endings = present.unfinished()
-    places = {batch.first: place for place, batch in enumerate(present.history)}
+    passes.present.forget_dead_ends()
+    position = passes.present.position()
     description = {
         "layout": LAYOUT,
         "bound_before": passes.bound_before,
-        "plan": present.plan._asdict(),
-        "progress": asdict(present.progress),
-        "history": [batch.layer for batch in present.history],
-        "waiting": list(present.waiting),
-        "stack": [
-            {
-                "batch": places[each.batch.first],
-                "todo": [(r.start, r.stop) for r in each.todo],
-                "cut": each.cut,
-            }
-            for each in stack
-        ],
-        "endings": [{"marks": each.marks, "states": list(each.states.items())} for each in endings],
+        "plan": passes.present.plan._asdict(),
     }
-    arrays: dict[str, Any] = {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
-    for place, batch in enumerate(present.history):
+    text = json.dumps(description | _description_of(position))
+    arrays: dict[str, Any] = {"description": np.frombuffer(text.encode(), np.uint8)}
+    for place, batch in enumerate(position.history):
         arrays |= {f"history{place}_numbers": batch.numbers} | _arrays_of(f"history{place}", batch.reached)
-    for layer, table in present.waiting.items():
-        arrays |= _arrays_of(f"waiting{layer}", table.content())
+    for layer, reached in position.waiting.items():
+        arrays |= _arrays_of(f"waiting{layer}", reached)
+    if position.paths:
+        arrays |= {f"paths_{name}": array for name, array in position.paths._asdict().items()}
     with replacing(path) as file:
         np.savez(file, **arrays)
 
@@ -64,32 +55,53 @@ def load_pass(path: Path, passes: Widening) -> None:
         with np.load(path, allow_pickle=False) as file:
             arrays = dict(file)
         description = json.loads(arrays["description"].tobytes())
+        if description["layout"] != LAYOUT:
+            return
+        position = _position_in(description, arrays)
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, RuntimeError, zipfile.BadZipFile):
         return
-    if description["layout"] != LAYOUT:
-        return
-    present = passes.new_pass(Plan(**description["plan"]))
-    present.progress = Progress(**description["progress"])
-    for place, layer in enumerate(description["history"]):
-        numbers = arrays[f"history{place}_numbers"]
-        present.history.append(Batch(layer, numbers, _reached_in(arrays, f"history{place}")))
-    for layer in description["waiting"]:
-        present.waiting[layer] = merged(None, _reached_in(arrays, f"waiting{layer}"), present.plan.slack)
-    for each in description["stack"]:
-        todo = [range(*rows) for rows in each["todo"]]
-        present.stack.append(OpenBatch(present.history[each["batch"]], todo, each["cut"]))
-    for each in description["endings"]:
-        marks = tuple(Mark(layer, part, tuple(used)) for layer, part, used in each["marks"])
-        present.endings.append(Ending(marks, dict(each["states"])))
-    present.take_stock()
-    passes.present, passes.bound_before = present, description["bound_before"]
+    passes.begin_pass(Plan(**description["plan"]), position)
+    passes.bound_before = description["bound_before"]
+
+
+def _description_of(position: Position) -> Json:
+    places = {batch.first: place for place, batch in enumerate(position.history)}
+    stack = [
+        {"batch": places[each.batch.first], "todo": [(r.start, r.stop) for r in each.todo], "cut": each.cut}
+        for each in position.stack
+    ]
+    return {
+        "progress": asdict(position.progress),
+        "history": [batch.layer for batch in position.history],
+        "waiting": list(position.waiting),
+        "stack": stack,
+        "endings": position.endings,
+    }
+
+
+def _position_in(description: Json, arrays: Mapping[str, Array]) -> Position:
+    history = [
+        Batch(layer, arrays[f"history{place}_numbers"], _reached_in(arrays, f"history{place}"))
+        for place, layer in enumerate(description["history"])
+    ]
+    stack = [
+        OpenBatch(history[each["batch"]], [range(*rows) for rows in each["todo"]], each["cut"])
+        for each in description["stack"]
+    ]
+    waiting = {layer: _reached_in(arrays, f"waiting{layer}") for layer in description["waiting"]}
+    endings = [
+        Ending(distance, tuple(marks), tuple(map(tuple, nodes)), big_crossings)
+        for distance, marks, nodes, big_crossings in description["endings"]
+    ]
+    paths = Paths(*(arrays[f"paths_{name}"] for name in Paths._fields)) if endings else None
+    return Position(Progress(**description["progress"]), history, stack, waiting, paths, endings)
 
 
 def _arrays_of(name: str, reached: Reached) -> dict[str, Array]:
-    columns = (*reached.rows, reached.parents, *reached.detours)
-    return {f"{name}_{column}": array for column, array in zip(ARRAYS, columns, strict=True)}
+    columns = (*reached.rows, reached.ways, *reached.detours)
+    return {f"{name}_{column}": array for column, array in zip(REACHED, columns, strict=True)}
 
 
 def _reached_in(arrays: Mapping[str, Array], name: str) -> Reached:
-    keys, distances, bounds, parents, *detours = (arrays[f"{name}_{column}"] for column in ARRAYS)
-    return Reached(Rows(keys, distances, bounds), parents, Detours(*detours))
+    keys, facts, distances, bounds, ways, *detours = (arrays[f"{name}_{column}"] for column in REACHED)
+    return Reached(Rows(keys, facts, distances, bounds), ways, Detours(*detours))

@@ -14,8 +14,9 @@ import numpy as np
 from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.best.assignment import FLOWN, flags_of_a_guessed_item
 from refuel_dist.ptas.best.dominance_held import have_singles_enough
-from refuel_dist.ptas.best.dominance_single import assign_to_single, leave_empty, may_hold
-from refuel_dist.ptas.best.states import Table, has_room_in_a_kernel
+from refuel_dist.ptas.best.dominance_single import assign_to_single, is_worth_trying, leave_empty
+from refuel_dist.ptas.best.states import Reached, Table, has_room_in_a_kernel
+from refuel_dist.ptas.best.ways import BIG_ITEM, crossed_by
 from refuel_dist.ptas.best.workspace import (
     Bounding,
     Workspace,
@@ -29,11 +30,30 @@ from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.space.filter import big_crossers, end_parts, last_big_end, meets, time_range
 from refuel_dist.ptas.space.tree import has_items_left
+from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.numba.jit import inlined, inner
 from refuel_dist.support.records import Records, records
 
-BIG_ITEM = -1
-"""Stands for the class of a crossing by any item of a closed class."""
+
+class Approaches(NamedTuple):
+    """All ways into some states, state by state. Each goes on through its state's crossings."""
+
+    first: Ints
+    """By state, and one more: where its ways begin."""
+    ways: Ints
+    distances: Floats
+
+
+def approaches_of(reached: Reached) -> Approaches:
+    distances, detours = reached.rows.distances.ravel(), reached.detours
+    best = np.flatnonzero(distances > -np.inf)
+    states = np.concatenate([best, detours.states])
+    by_state = np.argsort(states, kind="stable")
+    return Approaches(
+        first=np.append(0, np.cumsum(np.bincount(states, minlength=len(distances)))),
+        ways=np.concatenate([reached.ways.ravel()[best], detours.ways])[by_state],
+        distances=np.concatenate([distances[best], detours.distances])[by_state],
+    )
 
 
 class Span:
@@ -52,6 +72,7 @@ class Crossing(NamedTuple):
     """Where it ends."""
     spans: Records[Span]
     span_count: int
+    approaches: Approaches
 
 
 def empty_spans(items: Items, lanes: int) -> Records[Span]:
@@ -138,26 +159,34 @@ def _fly(
             big_crossings = at.big_crossings + (crossing.size_class == BIG_ITEM)
             is_possible = is_possible and write_child_key(items, ranks, space, bucket, big_crossings)
         if is_possible:
-            reach(items.grid, space, table, span.lane, span.end, gain, rest)
+            state, approaches = at.row * len(space.distances) + span.lane, crossing.approaches
+            for each in range(approaches.first[state], approaches.first[state + 1]):
+                way = crossed_by(approaches.ways[each], crossing.size_class)
+                reach(items.grid, space, table, span.end, way, approaches.distances[each] + gain, rest)
 
 
 @inlined
 def _try_each_item(
     items: Items, bounding: Bounding, space: Workspace, crossing: Crossing, table: Table
-) -> None:
-    k, count, largest = (
-        crossing.size_class,
-        len(space.flags),
-        crossing.spans[crossing.span_count - 1].capacity,
+) -> bool:
+    """False if the table has filled up on the way."""
+    row, lanes, first_way = space.at.row, len(space.distances), crossing.approaches.first
+    space.at.ways_needed = min(crossing.span_count, items.grid) * (
+        first_way[(row + 1) * lanes] - first_way[row * lanes]
     )
+    k, count = crossing.size_class, len(space.flags)
+    largest = crossing.spans[crossing.span_count - 1].capacity
     is_guessed = k != BIG_ITEM and crossing.bucket > items.small_until[k]
     first = items.first[k] + space.used[k] - 1 if is_guessed else 0
     for j in range(first, first + 1 if is_guessed else count + 1):
-        may_fly = j == count or (
-            not space.flags[j] & FLOWN and (is_guessed or may_hold(items, j, crossing.bucket, largest))
-        )
-        if may_fly:
+        if j < count and space.flags[j] & FLOWN:
+            continue
+        is_certain = j == count or is_guessed
+        if is_certain or is_worth_trying(items, bounding.ranks, space.flags, j, crossing.bucket, largest):
+            if not has_room_in_a_kernel(table, space.at.ways_needed, space.at.ways_needed):
+                return False
             _fly(items, bounding, space, crossing, j, is_guessed, table)
+    return True
 
 
 @inlined
@@ -173,7 +202,14 @@ def _buckets_reached(items: Items, space: Workspace, k: int) -> tuple[int, int]:
 
 
 @inner
-def cross(items: Items, bounding: Bounding, space: Workspace, spans: Records[Span], table: Table) -> bool:
+def cross(
+    items: Items,
+    bounding: Bounding,
+    space: Workspace,
+    spans: Records[Span],
+    approaches: Approaches,
+    table: Table,
+) -> bool:
     """Reach all states that follow the unpacked row. False if the table has filled up on the way."""
     for k in range(BIG_ITEM, len(space.used)):
         if k != BIG_ITEM and not has_items_left(items, space.used, k, space.at.bucket):
@@ -183,11 +219,9 @@ def cross(items: Items, bounding: Bounding, space: Workspace, spans: Records[Spa
             space.used[k] += 1
         for bucket in range(first, last + 1):
             count = _list_spans(items, space, k, bucket, spans)
-            most_ways = space.at.ways_needed = count * (len(space.flags) + 1)
-            if not has_room_in_a_kernel(table, most_ways, most_ways):
+            crossing = Crossing(k, bucket, spans, count, approaches)
+            if count and not _try_each_item(items, bounding, space, crossing, table):
                 return False
-            if count:
-                _try_each_item(items, bounding, space, Crossing(k, bucket, spans, count), table)
         if k != BIG_ITEM:
             space.used[k] -= 1
     return True

@@ -41,6 +41,17 @@ def may_hold(items: Items, j: int, bucket: int, capacity: float) -> bool:
 
 
 @inlined
+def is_worth_trying(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int, capacity: float) -> bool:
+    """Foresee the commonest refusal of `assign_to_single`: a better item of j's own class waits."""
+    if not may_hold(items, j, bucket, capacity):
+        return False
+    may_pass_over_its_class = ranks.first_open[bucket] <= j and can_be_big(items, ranks, j)
+    if may_pass_over_its_class or j == items.first[items.classes[j]]:
+        return True
+    return flags[j - 1] & FLOWN > 0 or items.volumes[j - 1] <= items.volumes[j] + ranks.margins[bucket]
+
+
+@inlined
 def _note_rival(flags: Array, j: int, classes_above: int) -> None:
     """Note a rival that is so many classes above item j, unless a nearer one on that side is known."""
     field = HIGHER_RIVAL if classes_above > 0 else LOWER_RIVAL

@@ -27,6 +27,7 @@ from refuel_dist.ptas.best.fill_queue import (
     latest_end_of,
 )
 from refuel_dist.ptas.best.states import Table, has_room_in_a_kernel
+from refuel_dist.ptas.best.ways import way_from
 from refuel_dist.ptas.best.workspace import (
     Bounding,
     Workspace,
@@ -241,8 +242,12 @@ def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling,
     ):
         for lane in range(len(space.distances)):
             first, last = _next_parts(items, space, knapsack, lane)
+            state, distance = (
+                at.first_state + at.row * len(space.distances) + lane,
+                space.distances[lane] + gain,
+            )
             for part in range(first, last + 1):
-                reach(items.grid, space, table, lane, part, gain, rest)
+                reach(items.grid, space, table, part, way_from(items, state, part), distance, rest)
 
 
 @inner

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.best.states import NO_PARENT, Reached
+from refuel_dist.ptas.best.states import Reached
+from refuel_dist.ptas.best.ways import NO_WAY, ways_per_state
+from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Ints
 
 
@@ -22,16 +24,25 @@ class Batch(NamedTuple):
     def first(self) -> int:
         return int(self.numbers[0])
 
+    @property
+    def nbytes(self) -> int:
+        return self.numbers.nbytes + self.reached.nbytes
+
+    def index_of(self, states: Ints) -> Ints:
+        """Turn the numbers of some of its states in the pass into their places among its own."""
+        numbers, lanes = np.divmod(states, self.reached.rows.lanes)
+        return np.searchsorted(self.numbers, numbers) * self.reached.rows.lanes + lanes
+
 
 History = list[Batch]
 
 
-def parent_rows(reached: Reached) -> Ints:
-    parents = np.concatenate([reached.parents.ravel(), reached.detours.parents])
-    return parents[parents != NO_PARENT] // reached.rows.lanes
+def parent_rows(items: Items, reached: Reached) -> Ints:
+    ways = np.concatenate([reached.ways.ravel(), reached.detours.ways])
+    return ways[ways != NO_WAY] // (reached.rows.lanes * ways_per_state(items))
 
 
-def ancestors(history: History, wanted: Ints) -> History:
+def ancestors(items: Items, history: History, wanted: Ints) -> History:
     """Keep the rows with these numbers, and all that lead to them."""
     kept = []
     for batch in reversed(history):
@@ -45,5 +56,5 @@ def ancestors(history: History, wanted: Ints) -> History:
             kept.append(Batch(batch.layer, batch.numbers[index], batch.reached.take(index)))
         else:
             continue
-        wanted = np.concatenate([wanted[~is_here], parent_rows(kept[-1].reached)])
+        wanted = np.concatenate([wanted[~is_here], parent_rows(items, kept[-1].reached)])
     return kept[::-1]

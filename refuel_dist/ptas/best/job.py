@@ -40,7 +40,7 @@ from refuel_dist.ptas.best.tracing import Traced, Tracer, Tracing
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.best.workspace import Bounding
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import are_equal, empty_guess
+from refuel_dist.ptas.guess import empty_guess
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.lp.program import empty_program
 from refuel_dist.ptas.lp.rounding import empty_rounding
@@ -153,19 +153,19 @@ class OrderJob:
         if isinstance(piece, Tracing):
             return self._trace(piece, cut, allowance, tally)
         expander, clock = self.expander(piece.block, allowance.clock), allowance.clock
-        expanded = expander.expand(replace(piece, cut=cut), clock, allowance.seconds, allowance.work)
+        expanded = expander.expand(replace(piece, cut=cut), clock, allowance.work)
         tally.pruned += expanded.pruned
         return expanded
 
     def _trace(self, piece: Tracing, cut: float, allowance: Allowance, tally: Tally) -> Traced:
         """Solve and round the guesses whose paths beat the cut. The first guess has a shard of its own."""
         items, first_guess = tally.items, self.problem.first_guess(piece.block)
-        tracer, room = Tracer(items, ranks_of(items), piece.history, piece.endings), empty_guess(items)
+        tracer, room = Tracer(items, piece.paths, piece.endings, first_guess), empty_guess(items)
         program, rounding = empty_program(items, room), empty_rounding(items, room)
         turn, guesses = allowance.clock.within(max(allowance.seconds, LEAST_TRACING_SECONDS)), 0
         most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)
-        while guess := tracer.next_guess(cut):
-            if not are_equal(guess, first_guess):
+        while marks := tracer.next_marks(cut):
+            if guess := tracer.guess_of(marks):
                 timer = Clock()
                 candidate = solve_guess(items, guess, allowance.clock, program, rounding)
                 tally.count(guess, candidate, timer.elapsed())

@@ -1,8 +1,8 @@
-"""The key of a state: all that the choices and the bounds after it depend on, packed into a few words.
+"""The key of a state, packed into a few words. Paths with the same key meet.
 
-That is its place on the timeline, the number of crossings by big items so far, and for each item whether it
-has flown, whether the guess has placed it, and what the dominance rules have noted about it. The time is the
-sum of the flown items' rates, and so needs no room.
+It has the place on the timeline, and for each item whether it has flown, whether the guess has placed it, and
+what the dominance rules have noted about it, but for what `facts.py` keeps. The time is the sum of the flown
+items' rates, and so needs no room.
 
 An item that is still small may have a *note* of its rivals, and one that needs a single-item knapsack a note
 of how it was held back. Each note is two fields of its flags.
@@ -15,7 +15,6 @@ import numpy as np
 from refuel_dist.ptas.best.assignment import (
     BARRED_FOR,
     FLOWN,
-    FOUND_ROOM,
     HELD_SINCE,
     HIGHER_RIVAL,
     LOWER_RIVAL,
@@ -34,7 +33,7 @@ from refuel_dist.support.numba.jit import inlined, kernel
 
 WORD_BITS = 63
 """The sign bit stays free."""
-PART_BITS, CROSSING_BITS, NOTE_BITS = 28, 16, 10
+PART_BITS, NOTE_BITS = 28, 10
 PART_MASK = (1 << PART_BITS) - 1
 MOST_NOTES = 16
 """Further notes are forgotten. A note only forbids, so that loses no rounding."""
@@ -45,7 +44,7 @@ PLACED = 8
 def key_words(items: Items, ranks: Ranks) -> int:
     item_bits = 3 * len(items.rates) + 2 * int(ranks.first_open[-1])
     note_bits = NOTE_BITS * min(MOST_NOTES, len(items.rates))
-    return -(-(PART_BITS + CROSSING_BITS + item_bits + note_bits) // WORD_BITS)
+    return -(-(PART_BITS + item_bits + note_bits) // WORD_BITS)
 
 
 @inlined
@@ -89,11 +88,6 @@ def _may_have_a_note(flags: Array, j: int, is_still_small: bool) -> bool:
 
 
 @inlined
-def _may_have_found_room(flags: Array, j: int) -> bool:
-    return flags[j] & (FLOWN | NEVER_BIG) == FLOWN
-
-
-@inlined
 def _has_no_place(items: Items, ranks: Ranks, flags: Array, j: int, is_placed: bool, bucket: int) -> bool:
     """Whether item j, which has no small knapsack left to go to, can be in no knapsack of any completion."""
     if flags[j] & FLOWN:  # It flew as a free item, so the guess must put it into the small group or the big.
@@ -103,31 +97,24 @@ def _has_no_place(items: Items, ranks: Ranks, flags: Array, j: int, is_placed: b
 
 
 @inlined
-def write_key(
-    items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, big_crossings: int, key: Ints
-) -> bool:
+def write_key(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, key: Ints) -> bool:
     """Write a key, all but its part. False if some item has nowhere left to go."""
     for word in range(len(key)):
         key[word] = 0
-    word, shift = _put(key, 0, PART_BITS, big_crossings, CROSSING_BITS)
-    notes = 0
+    word, shift, notes = 0, PART_BITS, 0
     for k in range(len(used)):
         is_still_small = bucket < items.small_until[k]
         for j in range(items.first[k], items.first[k + 1]):
-            is_placed, may_have_a_note = (
-                j < items.first[k] + used[k],
-                _may_have_a_note(flags, j, is_still_small),
-            )
+            is_placed = j < items.first[k] + used[k]
+            may_have_a_note = _may_have_a_note(flags, j, is_still_small)
             note = _note_of(items, flags, j, bucket) if may_have_a_note else 0
             # A rival of the item's own class bars it from every small knapsack to come.
             has_small_knapsacks_left = is_still_small and note != NEAREST
             if not has_small_knapsacks_left and _has_no_place(items, ranks, flags, j, is_placed, bucket):
                 return False
             if can_be_big(items, ranks, j):
-                noted = np.int64(flags[j]) & (FLOWN | SETTLED | NEVER_BIG)
+                noted = np.int64(flags[j]) & (FLOWN | SETTLED if flags[j] & FLOWN else SETTLED | NEVER_BIG)
                 word, shift = _put(key, word, shift, noted | PLACED * is_placed, 4)
-                if _may_have_found_room(flags, j):
-                    word, shift = _put(key, word, shift, int(flags[j] & FOUND_ROOM > 0), 1)
             else:
                 word, shift = _put(key, word, shift, np.int64(flags[j]) & FLOWN | is_placed << 1, 2)
             if may_have_a_note and notes < MOST_NOTES:
@@ -139,10 +126,10 @@ def write_key(
 
 
 @inlined
-def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) -> int:
-    """Restore the flags and the counts of placed items, and return the number of big crossings."""
-    bucket, notes = (key[0] & PART_MASK) // items.grid, 0
-    big_crossings, word, shift = _get(key, 0, PART_BITS, CROSSING_BITS)
+def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) -> None:
+    """Restore the flags and the counts of placed items."""
+    bucket = (key[0] & PART_MASK) // items.grid
+    word, shift, notes = 0, PART_BITS, 0
     for k in range(len(used)):
         used[k] = 0
         for j in range(items.first[k], items.first[k + 1]):
@@ -150,9 +137,6 @@ def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) ->
                 field, word, shift = _get(key, word, shift, 4)
                 flags[j] = field & ~PLACED
                 used[k] += field // PLACED
-                if _may_have_found_room(flags, j):
-                    field, word, shift = _get(key, word, shift, 1)
-                    flags[j] |= FOUND_ROOM * field
             else:
                 field, word, shift = _get(key, word, shift, 2)
                 flags[j] = (FLOWN | SETTLED) * (field & FLOWN)
@@ -163,7 +147,6 @@ def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) ->
                     note, word, shift = _get(key, word, shift, NOTE_BITS)
                     flags[j] |= note << (HELD_SINCE if needs_a_single(flags, j) else LOWER_RIVAL)
                     notes += 1
-    return big_crossings
 
 
 def read_keys(items: Items, ranks: Ranks, keys: Ints) -> tuple[Array, Ints]:

@@ -8,76 +8,33 @@ layer pauses, and what it has reached so far goes on to the end first.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expanded, Expansion, highest, last_layer
-from refuel_dist.ptas.best.history import Batch, History, ancestors, parent_rows
-from refuel_dist.ptas.best.states import Reached, Rows, Table, merged, table_with
-from refuel_dist.ptas.best.tracing import Ending, Traced, Tracing, whole_ending
+from refuel_dist.ptas.best.assignment import ranks_of
+from refuel_dist.ptas.best.dealing import Estimates
+from refuel_dist.ptas.best.expansion import Expanded, Expansion, Turn, highest, last_layer
+from refuel_dist.ptas.best.history import Batch, ancestors, parent_rows
+from refuel_dist.ptas.best.paths import paths_above
+from refuel_dist.ptas.best.position import OpenBatch, Plan, Position
+from refuel_dist.ptas.best.states import Rows, Table, merged, table_with
+from refuel_dist.ptas.best.tracing import Traced, Tracing, whole_ending
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import STEP
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
 
-DISPATCH_WORK, LARGEST_PIECE = 60_000, 5_000_000
-"""What a piece costs the driver, and the most work that one should be, in units of about 40 ns."""
-FIRST_ROW_WORK = 500.0
-"""Assumed until a piece has reported."""
 GUESSES_PER_WIDTH, MOST_SHARES = 0.1, 4
 LEAST_ROOM = 2000
 """One row may lead to so many others whatever the memory."""
 TABLE_OVERHEAD = 4
 """A table has spare room, and is copied when it grows."""
+RESTART_SHARE = 0.25
+"""Of the memory: the most that a position for the next pass may take."""
 
 Piece = Expansion | Tracing
 Outcome = Expanded | Traced
-
-
-class Plan(NamedTuple):
-    """What a pass may leave out. It proves a bound on all of that."""
-
-    width: int
-    """The most rows of a layer."""
-    row_work: int
-    slack: float
-    """As `Filled.slack`."""
-    threshold: float = 0.0
-    """Once a layer has paused, states whose bound is no higher are left out, even if they beat the incumbent.
-
-    Pausing keeps the layers from overflowing. Without this, the pass would then prove nothing until its end.
-    """
-
-
-@dataclass
-class OpenBatch:
-    batch: Batch
-    todo: list[range]
-    """The rows that no piece has."""
-    cut: float = 0.0
-    """Once the next layer has overflowed: the least bound that it has kept."""
-
-
-@dataclass
-class Progress:
-    """The numbers that a pass has come to."""
-
-    rows: int = 0
-    """Opened so far."""
-    incumbent: float = 0.0
-    left_out: float = 0.0
-    """The highest bound of what the width or the work for a row has left out."""
-    was_too_narrow: bool = False
-    """Whether that beat the incumbent of the time."""
-    farthest: float = 0.0
-    """The distance of the farthest path to the last layer."""
-    guesses: int = 0
-    threshold: float = 0.0
-    """The plan's, once it is in force."""
-    row_work: list[float] = field(default_factory=lambda: [FIRST_ROW_WORK] * 2)
-    """What a row took lately, in an even and in an odd layer."""
 
 
 def cut_of(incumbent: float) -> float:
@@ -86,23 +43,20 @@ def cut_of(incumbent: float) -> float:
 
 
 class Pass:
-    def __init__(self, block: int, items: Items, plan: Plan, memory: float) -> None:
-        self.block, self.plan, self.progress = block, plan, Progress()
-        self.history: History = []
-        self.stack: list[OpenBatch] = []
-        """The last is being worked on, and the others have paused."""
-        self.waiting: dict[int, Table] = {}
-        """By layer: the states that have been reached, and are not yet open."""
+    def __init__(self, block: int, items: Items, plan: Plan, memory: float, start: Position) -> None:
+        self.block, self.plan, self.progress = block, plan, replace(start.progress)
+        self.history, self.stack = list(start.history), [each.copy() for each in start.stack]
+        self.waiting: dict[int, Table] = {
+            layer: merged(None, reached, self._slack) for layer, reached in start.waiting.items()
+        }
+        self.paths, self.endings = start.paths, list(start.endings)
         self.out: dict[int, Piece] = {}
         """By number: the pieces that have not reported."""
-        self.endings: list[Ending] = []
-        """Of the last layer's paths: those that no piece has."""
-        self._last_layer, self._memory, self._pieces = last_layer(items), memory, 0
-        self._paths: History = []
-        self._open_bound, self._pause_at, self._bytes_kept = math.inf, 0.0, 0
-
-    def begin_at(self, root: Reached) -> None:
-        self.waiting[ROOT_LAYER] = merged(None, root, self._slack)
+        self.restart: Position | None = None
+        """Where it stood before it first left anything out. A wider pass can begin there."""
+        self._items, self._last_layer, self._memory = items, last_layer(items), memory
+        self._estimates, self._pieces, self._bytes_kept = Estimates(), 0, 0
+        self._take_stock()
 
     @property
     def is_over(self) -> bool:
@@ -115,8 +69,7 @@ class Pass:
         A path that the tracing lacks has a detour that loses the slack or more.
         """
         progress = self.progress
-        untraced = progress.farthest - (0.0 if progress.was_too_narrow else self.plan.slack)
-        bound = max(self._open_bound, progress.left_out, progress.threshold, untraced)
+        bound = max(self._open_bound, progress.left_out, progress.threshold, progress.farthest - self._slack)
         return bound if bound > cut_of(progress.incumbent) else progress.incumbent
 
     @property
@@ -129,8 +82,14 @@ class Pass:
         return 0.0 if self.progress.was_too_narrow else self.plan.slack
 
     def _leave_out(self, bound: float) -> None:
+        """This comes before anything is dropped."""
+        if bound > self._cut and not self.progress.was_too_narrow:
+            is_small = (
+                self._history_bytes() + self._waiting_bytes() / TABLE_OVERHEAD < RESTART_SHARE * self._memory
+            )
+            self.restart = self.position() if is_small and not self.progress.has_paused else None
+            self.progress.was_too_narrow = True
         self.progress.left_out = max(self.progress.left_out, bound)
-        self.progress.was_too_narrow |= bound > self._cut
 
     def issue(self, incumbent: float, slots: int) -> list[Piece]:
         """Give the pieces that can begin now. With none out, that is some, unless the pass is over."""
@@ -144,17 +103,19 @@ class Pass:
         return pieces
 
     def take(self, outcome: Outcome) -> None:
-        piece = self.out.pop(outcome.number)
         if isinstance(outcome, Traced):
+            del self.out[outcome.number]
             self._take_endings(outcome)
             return
+        self._leave_out(outcome.left_out)
+        piece = self.out.pop(outcome.number)
         assert isinstance(piece, Expansion)
         if rest := self._rows_of(piece)[outcome.rows :]:
             self.stack[-1].todo.append(rest)
-        self.progress.row_work[piece.layer % 2] = 1 + outcome.work / max(1, outcome.rows)
-        self._leave_out(outcome.left_out)
+        self._estimates.learn(outcome)
         for layer, reached in outcome.by_layer.items():
             self.waiting[layer] = merged(self.waiting.get(layer), reached, self._slack)
+        for layer in outcome.by_layer:
             if self.waiting[layer].filled.rows >= 2 * self.plan.width:
                 self._narrow(layer)
 
@@ -162,16 +123,16 @@ class Pass:
         reached, width, top = self.waiting[layer].content(), self.plan.width, self.stack[-1]
         best = reached.take(self._best_rows(reached.rows))
         self.waiting[layer] = table_with(best, self._slack, 2 * width, len(reached.detours.states))
-        is_the_only_next_layer = top.batch.layer % 2 == 0
-        if is_the_only_next_layer and best.rows.size == width:
-            top.cut = float(best.rows.bounds.min())
-            self._leave_out(top.cut)
+        if layer == top.batch.layer + 1 and best.rows.size == width:
+            least_kept = float(best.rows.bounds.min())
+            self._leave_out(least_kept)
+            top.cut = least_kept
 
     def _take_endings(self, traced: Traced) -> None:
         self.progress.guesses += traced.guesses
         self.endings += traced.endings
         if self._guesses_left() <= 0:
-            self._leave_out(max(map(Ending.distance, self.endings), default=0.0))
+            self._leave_out(max((ending.distance for ending in self.endings), default=0.0))
             self.endings = []
 
     def _guesses_left(self) -> int:
@@ -180,20 +141,21 @@ class Pass:
             return UNLIMITED
         return math.ceil(GUESSES_PER_WIDTH * self.plan.width) - self.progress.guesses
 
-    def unfinished(self) -> tuple[list[OpenBatch], list[Ending]]:
-        """Give the stack and the endings as they would be if no piece were out."""
-        stack, endings = [replace(each, todo=list(each.todo)) for each in self.stack], list(self.endings)
+    def position(self) -> Position:
+        """Copy where the pass would stand if no piece were out."""
+        stack, endings = [each.copy() for each in self.stack], list(self.endings)
         for piece in self.out.values():
             if isinstance(piece, Expansion):
                 stack[-1].todo.append(self._rows_of(piece))
             else:
                 endings += piece.endings
-        return stack, endings
+        waiting = {layer: table.content().copy() for layer, table in self.waiting.items()}
+        return Position(replace(self.progress), list(self.history), stack, waiting, self.paths, endings)
 
     def forget_dead_ends(self) -> None:
-        wanted = [parent_rows(table.content()) for table in self.waiting.values()]
+        wanted = [parent_rows(self._items, table.content()) for table in self.waiting.values()]
         wanted += [each.batch.numbers for each in self.stack]
-        self.history = ancestors(self.history, np.concatenate(wanted)) if wanted else []
+        self.history = ancestors(self._items, self.history, np.concatenate(wanted)) if wanted else []
         self._bytes_kept = self._history_bytes()
 
     def _rows_of(self, piece: Expansion) -> range:
@@ -201,7 +163,7 @@ class Pass:
         return range(first, first + piece.rows.size)
 
     def _history_bytes(self) -> int:
-        return sum(batch.numbers.nbytes + batch.reached.nbytes for batch in self.history)
+        return sum(batch.nbytes for batch in self.history)
 
     def _waiting_bytes(self) -> int:
         return TABLE_OVERHEAD * sum(table.bytes_in_use for table in self.waiting.values())
@@ -215,27 +177,29 @@ class Pass:
         if self.stack and not self.stack[-1].todo:
             self.stack.pop()
         elif self.stack:
-            self.progress.threshold = self.plan.threshold
+            self.progress.threshold, self.progress.has_paused = self.plan.threshold, True
         if self._history_bytes() > max(self._memory / 8, 1.5 * self._bytes_kept):
             self.forget_dead_ends()
+        self.paths = None
         if self.waiting:
             self._open(min(self.waiting))
-        self.take_stock()
+        self._take_stock()
         return not self.is_over
 
-    def take_stock(self) -> None:
+    def _take_stock(self) -> None:
         """Work out what follows from the open rows, whenever another batch comes to the top."""
+        kept = self._history_bytes() + (self.restart.nbytes if self.restart else 0)
         # Layers that pause keep their rows, so those after them must do with less.
-        free = (self._memory - self._history_bytes() - self._waiting_bytes()) / max(1, len(self.stack)) ** 2
-        self._pause_at = self._waiting_bytes() + max(free, self._memory / (2 * self._last_layer))
+        free = (self._memory - kept - self._waiting_bytes()) / max(1, len(self.stack)) ** 2
+        self._pause_at = self._waiting_bytes() + max(free, self._memory / (4 * self._last_layer))
         open_rows = [each.batch.reached.rows for each in self.stack]
         open_rows += [table.room.rows.take(slice(table.filled.rows)) for table in self.waiting.values()]
-        self._open_bound = max((float(rows.bounds.max()) for rows in open_rows), default=0.0)
-        self._paths = ancestors(self.history, self.stack[-1].batch.numbers) if self.endings else []
+        self._open_bound = max((float(rows.bounds.max(initial=0.0)) for rows in open_rows), default=0.0)
 
     def _open(self, layer: int) -> None:
-        reached = self.waiting.pop(layer).content()
+        reached = self.waiting[layer].content()
         kept = self._best_rows(reached.rows)
+        del self.waiting[layer]
         if not len(kept):
             return
         reached = reached.take(kept)
@@ -244,8 +208,9 @@ class Pass:
         self.progress.rows += reached.rows.size
         self.stack.append(OpenBatch(batch, [range(reached.rows.size)] if layer < self._last_layer else []))
         if layer == self._last_layer:
-            self.endings = [whole_ending(batch)]
-            self.progress.farthest = max(self.progress.farthest, self.endings[0].distance())
+            self.paths = paths_above(self._items, ranks_of(self._items), self.history, self._cut)
+            self.endings = [whole_ending(self.paths)]
+            self.progress.farthest = max(self.progress.farthest, self.endings[0].distance)
 
     def _best_rows(self, rows: Rows) -> Ints:
         """List those that beat the cut, as far as the width allows."""
@@ -257,16 +222,9 @@ class Pass:
         return best
 
     def _next_expansion(self, slots: int) -> Expansion:
-        """A layer of work W ends soonest in about √(W/d) pieces, if each costs the driver d."""
         top, plan = self.stack[-1], self.plan
-        (layer, _, reached), todo = top.batch, top.todo.pop()
-        row_work = self.progress.row_work[layer % 2]
-        work = row_work * (len(todo) + sum(map(len, top.todo)))
-        piece_work = min(LARGEST_PIECE, max(work / slots, math.sqrt(work * DISPATCH_WORK)))
-        size = math.ceil(piece_work / row_work)
-        if len(todo) > size + size // 3:  # A small remainder is not worth a piece.
-            top.todo.append(todo[size:])
-            todo = todo[:size]
+        (layer, _, reached), share = top.batch, self._estimates.share_of(sum(map(len, top.todo)), slots)
+        todo = top.take_rows(share.rows)
         row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
         most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / slots)
         return Expansion(
@@ -279,13 +237,14 @@ class Pass:
             slack=self._slack,
             width=min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes))),
             row_work=plan.row_work,
-            most_rows=most_rows,
+            turn=Turn(share.most_work, most_rows, self._estimates.crossing_work),
         )
 
     def _next_tracing(self, slots: int) -> Tracing:
         """Deal the endings out to free workers. Most are soon done, so a piece gets a good share of them."""
+        assert self.paths
         shares = max(1, min(MOST_SHARES, slots - len(self.out)))
         own = self.endings[::shares]
         del self.endings[::shares]
         most_guesses = max(1, self._guesses_left() // slots)
-        return Tracing(self.block, self._pieces, self._paths, own, self._cut, most_guesses)
+        return Tracing(self.block, self._pieces, self.paths, own, self._cut, most_guesses)

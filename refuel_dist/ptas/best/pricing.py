@@ -192,10 +192,13 @@ def has_displaced_items(items: Items, flags: Array, used: Ints, bucket: int) -> 
 
 @inlined
 def bound_on_the_rest(
-    items: Items, pricing: Pricing, flags: Array, used: Ints, layer: int, time: float
+    items: Items, pricing: Pricing, flags: Array, used: Ints, knapsack: int, time: float
 ) -> float:
-    """Bound what the items that have not flown can add to a state of this layer, from `time` on."""
-    bucket, next_multi = layer // 2, (layer + 1) // 2
+    """Bound what the items that have not flown can add from `time` on, after this knapsack.
+
+    Bucket b's single-item knapsack has the number 2b here, and its multi-item knapsack 2b + 1.
+    """
+    bucket, next_multi = knapsack // 2, (knapsack + 1) // 2
     is_on_time = time >= pricing.on_time_from[next_multi] and not has_displaced_items(
         items, flags, used, bucket
     )

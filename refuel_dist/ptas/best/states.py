@@ -11,18 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.best.keys import PART_MASK
+from refuel_dist.ptas.best.ways import NO_WAY
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.memo import hash_of
 from refuel_dist.support.numba.jit import inlined, kernel
 from refuel_dist.support.records import record
 
 MOST_LANES = 5
-NO_PARENT = -1
 
 
 class Rows(NamedTuple):
     keys: Ints
     """Each names the part of the row's first lane."""
+    facts: Ints
     distances: Floats
     """By row and lane: the farthest that a prefix of the state flies; −∞ if it has none."""
     bounds: Floats
@@ -30,8 +31,8 @@ class Rows(NamedTuple):
 
     def take(self, index: Ints | slice) -> Rows:
         if isinstance(index, slice):
-            return Rows(self.keys[index], self.distances[index], self.bounds[index])
-        return Rows(self.keys.take(index, axis=0), self.distances.take(index, axis=0), self.bounds[index])
+            return Rows._make(column[index] for column in self)
+        return Rows._make(column.take(index, axis=0) for column in self)
 
     @property
     def size(self) -> int:
@@ -50,19 +51,19 @@ class Detours(NamedTuple):
     """Ways into a state other than its best one."""
 
     states: Ints
-    parents: Ints
+    ways: Ints
     distances: Floats
 
     def take(self, index: Array | slice) -> Detours:
-        return Detours(self.states[index], self.parents[index], self.distances[index])
+        return Detours(self.states[index], self.ways[index], self.distances[index])
 
 
 class Reached(NamedTuple):
-    """Rows, with the ways into them. A parent is a state of an earlier layer, by its number in the pass."""
+    """Rows, with the ways into them. `ways.py` says what a way is."""
 
     rows: Rows
-    parents: Ints
-    """By row and lane: where the best prefix comes from."""
+    ways: Ints
+    """By row and lane: that of the best prefix."""
     detours: Detours
 
     def take(self, index: Ints) -> Reached:
@@ -72,11 +73,15 @@ class Reached(NamedTuple):
         old_rows = self.detours.states // lanes
         shifted = self.detours._replace(states=self.detours.states + (new_rows[old_rows] - old_rows) * lanes)
         detours = shifted.take(np.flatnonzero(shifted.states >= 0))
-        return Reached(self.rows.take(index), self.parents.take(index, axis=0), detours)
+        return Reached(self.rows.take(index), self.ways.take(index, axis=0), detours)
+
+    def copy(self) -> Reached:
+        rows, detours = Rows._make(map(np.copy, self.rows)), Detours._make(map(np.copy, self.detours))
+        return Reached(rows, self.ways.copy(), detours)
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (*self.rows, self.parents, *self.detours))
+        return sum(array.nbytes for array in (*self.rows, self.ways, *self.detours))
 
 
 class Filled:
@@ -94,34 +99,33 @@ class Table(NamedTuple):
 
     @property
     def bytes_in_use(self) -> int:
-        words, lanes = self.room.rows.keys.shape[1], self.room.rows.lanes
-        return 8 * int(
-            self.filled.rows * (words + 2 * lanes + 1) + self.filled.detours * len(Detours._fields)
-        )
+        row = sum(column.strides[0] for column in (*self.room.rows, self.room.ways))
+        detour = sum(column.itemsize for column in self.room.detours)
+        return int(self.filled.rows * row + self.filled.detours * detour)
 
     def content(self) -> Reached:
         """Give views of the rows that are in use, and the detours that are still within the slack."""
         rows, detours = self.room.rows.take(slice(self.filled.rows)), self.room.detours
         detours = detours.take(slice(self.filled.detours))
         is_near = detours.distances > rows.distances.ravel()[detours.states] - self.filled.slack
-        return Reached(rows, self.room.parents[: rows.size], detours.take(np.flatnonzero(is_near)))
+        return Reached(rows, self.room.ways[: rows.size], detours.take(np.flatnonzero(is_near)))
 
 
 def lanes_for(grid: int) -> int:
     return min(grid, MOST_LANES)
 
 
-def root_of(words: int, lanes: int, bound: float) -> Reached:
+def root_of(key_words: int, fact_words: int, lanes: int) -> Reached:
     """Make the state in which nothing has flown. Its key is all zero."""
     distances = np.where(np.arange(lanes) == 0, 0.0, -np.inf)
-    rows = Rows(ints(1, words), distances[None], np.array([bound]))
-    return Reached(rows, np.full((1, lanes), NO_PARENT), Detours(ints(0), ints(0), np.zeros(0)))
+    rows = Rows(ints(1, key_words), ints(1, fact_words), distances[None], np.array([np.inf]))
+    return Reached(rows, np.full((1, lanes), NO_WAY), Detours(ints(0), ints(0), np.zeros(0)))
 
 
-def empty_table(words: int, lanes: int, rows: int, detours: int, slack: float) -> Table:
+def empty_table(like: Rows, rows: int, detours: int, slack: float) -> Table:
     room = Reached(
-        Rows(np.empty((rows, words), np.int64), np.empty((rows, lanes)), np.empty(rows)),
-        np.empty((rows, lanes), np.int64),
+        Rows._make(np.empty((rows, *column.shape[1:]), column.dtype) for column in like),
+        np.empty((rows, like.lanes), np.int64),
         Detours(np.empty(detours, np.int64), np.empty(detours, np.int64), np.empty(detours)),
     )
     return Table(room, np.zeros(2 << rows.bit_length(), np.int32), record(Filled, slack=slack))
@@ -130,9 +134,7 @@ def empty_table(words: int, lanes: int, rows: int, detours: int, slack: float) -
 def table_with(reached: Reached, slack: float, spare_rows: int, spare_detours: int) -> Table:
     """Make a table that holds these rows, and has room for so many more."""
     rows, detours = reached.rows, len(reached.detours.states)
-    table = empty_table(
-        rows.keys.shape[1], rows.lanes, rows.size + spare_rows, detours + spare_detours, slack
-    )
+    table = empty_table(rows, max(1, rows.size + spare_rows), detours + spare_detours, slack)
     _add_all(table, reached, ints(rows.size))
     return table
 
@@ -154,7 +156,7 @@ def merged(table: Table | None, reached: Reached, slack: float) -> Table:
 
 
 def has_room(table: Table, rows: int, detours: int) -> bool:
-    has_rows = table.filled.rows + rows <= len(table.room.parents)
+    has_rows = table.filled.rows + rows <= len(table.room.ways)
     return has_rows and table.filled.detours + detours <= len(table.room.detours.states)
 
 
@@ -162,8 +164,8 @@ has_room_in_a_kernel = inlined(has_room)
 
 
 @inlined
-def row_of(table: Table, key: Ints, bound: float) -> int:
-    """Find the row with this key, or add it, and raise its bound to `bound`."""
+def row_of(table: Table, key: Ints, facts: Ints, bound: float) -> int:
+    """Find the row with this key, or add it. It keeps only these facts, and gets at least this bound."""
     rows, last_slot = table.room.rows, len(table.slots) - 1
     slot = (hash_of(key) >> 32) & last_slot
     while table.slots[slot]:
@@ -171,6 +173,8 @@ def row_of(table: Table, key: Ints, bound: float) -> int:
         for word in range(len(key)):
             differences |= rows.keys[row, word] ^ key[word]
         if differences == 0:
+            for word in range(len(facts)):
+                rows.facts[row, word] &= facts[word]
             rows.bounds[row] = max(rows.bounds[row], bound)
             return row
         slot = (slot + 1) & last_slot
@@ -178,33 +182,35 @@ def row_of(table: Table, key: Ints, bound: float) -> int:
     table.slots[slot] = table.filled.rows = row + 1
     for word in range(len(key)):
         rows.keys[row, word] = key[word]
+    for word in range(len(facts)):
+        rows.facts[row, word] = facts[word]
     for lane in range(rows.distances.shape[1]):
-        rows.distances[row, lane], table.room.parents[row, lane] = -np.inf, NO_PARENT
+        rows.distances[row, lane], table.room.ways[row, lane] = -np.inf, NO_WAY
     rows.bounds[row] = bound
     return row
 
 
 @inlined
-def add_way(table: Table, row: int, lane: int, parent: int, distance: float) -> None:
+def add_way(table: Table, row: int, lane: int, way: int, distance: float) -> None:
     """Note a way into a state. Of this and the best so far, the worse becomes a detour, or is forgotten."""
-    distances, parents, detours = table.room.rows.distances, table.room.parents, table.room.detours
+    distances, ways, detours = table.room.rows.distances, table.room.ways, table.room.detours
     if distance > distances[row, lane]:
         distance, distances[row, lane] = distances[row, lane], distance
-        parent, parents[row, lane] = parents[row, lane], parent
+        way, ways[row, lane] = ways[row, lane], way
     if distance > distances[row, lane] - table.filled.slack:
         last = table.filled.detours
         detours.states[last] = row * distances.shape[1] + lane
-        detours.parents[last], detours.distances[last] = parent, distance
+        detours.ways[last], detours.distances[last] = way, distance
         table.filled.detours += 1
 
 
 @kernel
 def _add_all(table: Table, reached: Reached, new_rows: Ints) -> None:
-    rows, detours, lanes = reached.rows, reached.detours, reached.parents.shape[1]
+    rows, detours, lanes = reached.rows, reached.detours, reached.ways.shape[1]
     for row in range(len(new_rows)):
-        new_rows[row] = row_of(table, rows.keys[row], rows.bounds[row])
+        new_rows[row] = row_of(table, rows.keys[row], rows.facts[row], rows.bounds[row])
         for lane in range(lanes):
-            add_way(table, new_rows[row], lane, reached.parents[row, lane], rows.distances[row, lane])
+            add_way(table, new_rows[row], lane, reached.ways[row, lane], rows.distances[row, lane])
     for k in range(len(detours.states)):
         row, lane = divmod(detours.states[k], lanes)
-        add_way(table, new_rows[row], lane, detours.parents[k], detours.distances[k])
+        add_way(table, new_rows[row], lane, detours.ways[k], detours.distances[k])

@@ -7,41 +7,37 @@ guess are followed together, and each guess comes once.
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.best.assignment import Ranks
-from refuel_dist.ptas.best.expansion import ROOT_LAYER
-from refuel_dist.ptas.best.history import Batch, History
-from refuel_dist.ptas.best.keys import read_keys
+from refuel_dist.ptas.best.paths import PART, SIZE_CLASS, START, USED, Paths
+from refuel_dist.ptas.best.ways import BIG_ITEM
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import BIG, SMALL, Guess, padded_guess
+from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, is_same, pad, trimmed
+from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
+from refuel_dist.support.numba.jit import inlined, kernel
 
+STEPS_KEPT = 10_000
+"""Guesses that differ only in their parts come back to the same nodes, with the same distances."""
 
-class Mark(NamedTuple):
-    """What the guess alone decides of a state."""
-
-    layer: int
-    part: int
-    used: tuple[int, ...]
+Nodes = tuple[tuple[int, float], ...]
 
 
 class Ending(NamedTuple):
     """The end of a guess, from some layer on."""
 
-    marks: tuple[Mark, ...]
-    states: dict[int, float]
+    distance: float
+    """Of the farthest path that ends so."""
+    marks: tuple[int, ...]
+    nodes: Nodes
     """Those with the first mark, each with the distance of its farthest path that ends so."""
-
-    def distance(self) -> float:
-        return max(self.states.values())
+    big_crossings: int
+    """The filter allows so many before it. A state knows only how many all of its paths have."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +46,7 @@ class Tracing:
 
     block: int
     number: int
-    history: History
+    paths: Paths
     endings: list[Ending]
     cut: float
     most_guesses: int
@@ -65,74 +61,82 @@ class Traced:
     work: int
 
 
-def whole_ending(last: Batch) -> Ending:
-    """Stand for all paths into a batch of the last layer."""
-    distances = last.reached.rows.distances
-    states = last.numbers[:, None] * distances.shape[1] + np.arange(distances.shape[1])
-    is_reached = distances > -np.inf
-    by_state = dict(zip(states[is_reached].tolist(), distances[is_reached].tolist(), strict=True))
-    return Ending((), by_state)
+def whole_ending(paths: Paths) -> Ending:
+    """Stand for all paths."""
+    distance = -float(paths.losses[paths.first_arc[paths.end] :].min(initial=0.0))
+    return Ending(distance, (), ((paths.end, 0.0),), UNLIMITED)
 
 
 class Tracer:
-    def __init__(self, items: Items, ranks: Ranks, history: History, endings: list[Ending]) -> None:
-        self._items, self._ranks, self._history = items, ranks, history
-        self._firsts, self._lanes = [batch.first for batch in history], history[0].reached.rows.lanes
-        self._mark, self._ways = cache(self._read_mark), cache(self._read_ways)
-        self._used = cache(self._read_used)
-        self.endings = sorted(endings, key=Ending.distance)
+    def __init__(self, items: Items, paths: Paths, endings: list[Ending], known: Guess) -> None:
+        """The `known` guess is passed over."""
+        self._items, self._paths, self._known, self._room = items, paths, known, empty_guess(items)
+        self._steps_back = lru_cache(STEPS_KEPT)(self._find_steps_back)
+        is_closed = items.medium_until < paths.marks[:, PART, None] // items.grid
+        self._big_items = ((np.diff(items.first) - paths.marks[:, USED:]) * is_closed).sum(axis=1).tolist()
+        self._is_left_by_a_big_item = (paths.marks[:, SIZE_CLASS] == BIG_ITEM).tolist()
+        self.endings = sorted(endings)
         """Those that are left. The last is taken next."""
 
-    def next_guess(self, cut: float) -> Guess | None:
-        """None if no path that is left beats the cut."""
+    def next_marks(self, cut: float) -> tuple[int, ...] | None:
+        """Give all marks of the next path that beats the cut; None if there is none."""
         while self.endings:
             ending = self.endings.pop()
-            if ending.marks and ending.marks[0].layer == ROOT_LAYER and ending.distance() > cut:
-                return guess_of(self._items, ending.marks)
-            by_mark: dict[Mark, dict[int, float]] = defaultdict(dict)
-            for state, distance in self._one_step_back(ending):
-                if distance > cut:
-                    states = by_mark[self._mark(state)]
-                    states[state] = max(distance, states.get(state, 0.0))
-            longer = [Ending((mark, *ending.marks), states) for mark, states in by_mark.items()]
-            self.endings += sorted(longer, key=Ending.distance)
+            if ending.distance <= cut:
+                continue
+            is_at_the_root = ending.nodes[0][0] == 0
+            if is_at_the_root:
+                return ending.marks
+            for distance, mark, nodes in self._steps_back(ending.nodes, cut):
+                if (big_crossings := self._big_crossings_before(mark, ending)) >= 0:
+                    self.endings.append(Ending(distance, (mark, *ending.marks), nodes, big_crossings))
         return None
 
-    def _one_step_back(self, ending: Ending) -> Iterator[tuple[int, float]]:
-        for state, distance in ending.states.items():
-            for parent, loss in self._ways(state) if ending.marks else [(state, 0.0)]:
-                yield parent, distance - loss
+    def _big_crossings_before(self, mark: int, ending: Ending) -> int:
+        """Each takes one of the big items where it ends. The last two marks have no crossing."""
+        if len(ending.marks) < 2 or not self._is_left_by_a_big_item[mark]:
+            return ending.big_crossings
+        return min(ending.big_crossings, self._big_items[ending.marks[0]]) - 1
 
-    def _locate(self, state: int) -> tuple[int, int, int]:
-        """Find a state's batch, its row in that, and its lane."""
-        number, lane = divmod(state, self._lanes)
-        place = bisect_right(self._firsts, number) - 1
-        return place, int(self._history[place].numbers.searchsorted(number)), lane
+    def guess_of(self, marks: tuple[int, ...]) -> Guess | None:
+        """None if it is the known one. The next call overwrites it."""
+        is_new = _write_guess(self._items, self._paths.marks.take(marks, axis=0), self._room, self._known)
+        return trimmed(self._room, len(marks) - 2) if is_new else None
 
-    def _read_used(self, place: int) -> Ints:
-        return read_keys(self._items, self._ranks, self._history[place].reached.rows.keys)[1]
-
-    def _read_mark(self, state: int) -> Mark:
-        place, row, lane = self._locate(state)
-        batch = self._history[place]
-        part = int(batch.reached.rows.take(slice(row, row + 1)).first_parts[0]) + lane
-        return Mark(batch.layer, part, tuple(self._used(place)[row].tolist()))
-
-    def _read_ways(self, state: int) -> list[tuple[int, float]]:
-        """List a state's parents, the best first, each with what is lost by coming from there."""
-        place, row, lane = self._locate(state)
-        rows, parents, detours = self._history[place].reached
-        own = detours.take(detours.states == row * self._lanes + lane)
-        losses = rows.distances[row, lane] - own.distances
-        return [(int(parents[row, lane]), 0.0), *zip(own.parents.tolist(), losses.tolist(), strict=True)]
+    def _find_steps_back(self, nodes: Nodes, cut: float) -> list[tuple[float, int, Nodes]]:
+        """List the marks that can come before these nodes, by rising distance, each with its own nodes."""
+        paths = self._paths
+        by_mark: dict[int, dict[int, float]] = defaultdict(dict)
+        for node, distance in nodes:
+            arcs = slice(paths.first_arc[node], paths.first_arc[node + 1])
+            columns = paths.mark_numbers[arcs], paths.parents[arcs], distance - paths.losses[arcs]
+            for mark, parent, through in zip(*(column.tolist() for column in columns), strict=True):
+                if through > cut:
+                    by_mark[mark][parent] = max(through, by_mark[mark].get(parent, through))
+        return sorted((max(own.values()), mark, tuple(sorted(own.items()))) for mark, own in by_mark.items())
 
 
-def guess_of(items: Items, marks: tuple[Mark, ...]) -> Guess:
-    """Each step from one mark to the next is a knapsack, and has the items that were placed in between."""
-    placed_before = np.array([mark.used for mark in marks[1:]])[:, items.classes]
-    is_placed = placed_before > np.arange(len(items.rates)) - items.first[items.classes]
-    knapsacks = is_placed.argmax(axis=0)
-    buckets = np.array([mark.layer // 2 for mark in marks[1:]])[knapsacks]
-    places = np.where(buckets <= items.small_until[items.classes], SMALL, knapsacks)
-    parts = [mark.part for mark in marks]
-    return padded_guess(items, parts[:-1:2], parts[1::2], np.where(is_placed[-1], places, BIG))
+@inlined
+def _place(items: Items, guess: Guess, k: int, first: int, stop: int, knapsack: int) -> None:
+    """Put a run of class k's items into a knapsack, or into the small group."""
+    is_small = guess.ends[knapsack // 2] // items.grid <= items.small_until[k]
+    for j in range(items.first[k] + first, items.first[k] + stop):
+        guess.places[j] = SMALL if is_small else knapsack
+
+
+@kernel
+def _write_guess(items: Items, marks: Ints, guess: Guess, known: Guess) -> bool:
+    """The first mark is the root's, the last the last layer's, and each one between follows a crossing."""
+    crossings = len(marks) - 2
+    for j in range(len(guess.places)):
+        guess.places[j] = BIG
+    for s in range(crossings):
+        before, mark, after = marks[s], marks[s + 1], marks[s + 2]
+        guess.starts[s], guess.ends[s], guess.starts[s + 1] = before[START], mark[PART], mark[START]
+        pad(items, guess, s)
+        used, crosser = mark[USED:], before[SIZE_CLASS]
+        if crosser != BIG_ITEM:
+            _place(items, guess, crosser, used[crosser] - 1, used[crosser], 2 * s)
+        for k in range(len(used)):
+            _place(items, guess, k, used[k], after[USED + k] - (k == mark[SIZE_CLASS]), 2 * s + 1)
+    return not is_same(guess, crossings, known)

@@ -5,13 +5,10 @@ A narrow pass is a beam search, and finds good guesses soon. Every pass proves a
 
 from __future__ import annotations
 
-import math
-
 from refuel_dist.model.objective import earning
-from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.keys import key_words
-from refuel_dist.ptas.best.passes import Outcome, Pass, Piece, Plan, cut_of
-from refuel_dist.ptas.best.states import lanes_for, root_of
+from refuel_dist.ptas.best.expansion import ROOT_LAYER, root_for
+from refuel_dist.ptas.best.passes import Outcome, Pass, Piece, cut_of
+from refuel_dist.ptas.best.position import Plan, Position
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN
 
@@ -21,7 +18,9 @@ MOST_SLOTS = 16
 ROW_WORK_PER_WIDTH = 50
 """For each item. A knapsack of many items has more ways to be filled than any width could keep."""
 SLACK_FACTOR, LEAST_SLACK = 2.0, 0.1
-"""A pass's slack is so many times the most that a path has overstated, or this share of the gap."""
+"""A new slack is so many times the most that a path has overstated, or this share of the gap."""
+ENOUGH_SLACK = 1.2
+"""A slack of so many times that is kept, as a pass with more would have to begin at the root."""
 THRESHOLD_STEP = 0.1
 """The least share of the gap that a pass is to close, if its layers do not fit the memory."""
 
@@ -31,23 +30,24 @@ class Widening:
         self.block, self._items, self._memory = block, items, memory
         if_each_were_first = earning(items.objective, items.volumes, items.rates).sum()
         self.bound = min(bound, float(if_each_were_first) * MARGIN)
-        self.root = root_of(key_words(items, ranks_of(items)), lanes_for(items.grid), math.inf)
+        self.root = Position(waiting={ROOT_LAYER: root_for(items)})
         self._width_per_slot = width_per_slot
         self.bound_before = self.bound
         """When the present pass began."""
-        self.present = self.new_pass(Plan(width=0, row_work=0, slack=0.0))
+        self.present = Pass(block, items, Plan(width=0, row_work=0, slack=0.0), memory, Position())
         """At first, one that is over and has proved nothing."""
 
-    def new_pass(self, plan: Plan) -> Pass:
-        return Pass(self.block, self._items, plan, self._memory)
+    def begin_pass(self, plan: Plan, start: Position) -> None:
+        self.present = Pass(self.block, self._items, plan, self._memory, start)
+        self.bound_before = self.bound
 
     def issue(self, incumbent: float, slots: int) -> list[Piece]:
         """Give the pieces that can begin now. With none out, that is some, unless the incumbent is proved."""
         while self.bound > incumbent:
             if self.present.is_over:
-                self.present = self.new_pass(self._next_plan(incumbent, slots))
-                self.present.begin_at(self.root)
-                self.bound_before = self.bound
+                last, plan = self.present, self._next_plan(incumbent, slots)
+                has_the_detours = plan.slack <= last.plan.slack
+                self.begin_pass(plan, last.restart if last.restart and has_the_detours else self.root)
             pieces = self.present.issue(incumbent, slots)
             self.bound = min(self.bound, self.present.bound)
             if not self.present.is_over:
@@ -63,9 +63,13 @@ class Widening:
         was_too_narrow = progress.left_out > max(cut_of(incumbent), progress.threshold)
         width = min(WIDEST, last.width * GROWTH) if was_too_narrow else last.width
         width = max(width, self._width_per_slot * min(slots, MOST_SLOTS))
-        overstated = progress.farthest - incumbent
-        slack = max(
-            SLACK_FACTOR * overstated, LEAST_SLACK * gap, min(gap, last.slack) if progress.farthest else 0.0
-        )
         threshold = self.bound - max(gain, THRESHOLD_STEP * gap)
-        return Plan(width, count * (ROW_WORK_PER_WIDTH * width + count), slack, threshold)
+        row_work = count * (ROW_WORK_PER_WIDTH * width + count)
+        return Plan(width, row_work, self._next_slack(incumbent), threshold)
+
+    def _next_slack(self, incumbent: float) -> float:
+        """There is none until some path has overstated what its guess flies."""
+        slack, farthest, gap = self.present.plan.slack, self.present.progress.farthest, self.bound - incumbent
+        if farthest <= cut_of(incumbent) or incumbent + slack / ENOUGH_SLACK >= farthest:
+            return min(slack, 2 * gap)
+        return max(SLACK_FACTOR * (farthest - incumbent), LEAST_SLACK * gap)

@@ -8,6 +8,7 @@ import numpy as np
 
 from refuel_dist.ptas.best.assignment import FLOWN, Ranks
 from refuel_dist.ptas.best.dominance_held import Reaches
+from refuel_dist.ptas.best.facts import read_facts, write_facts
 from refuel_dist.ptas.best.keys import PART_MASK, read_key, write_key
 from refuel_dist.ptas.best.pricing import Pricing, bound_on_the_rest
 from refuel_dist.ptas.best.states import Rows, Table, add_way, row_of
@@ -36,12 +37,12 @@ class Cursor:
     cut: float
     """A state whose bound is no higher is left out."""
     work: int
+    most_work: int
     pruned: int
     row_work: int
     last_work: int
     """The work that a row may take, and the total at which the present one is given up."""
     left_out: float
-    most_rows: int
     ways_needed: int
     """The room in the table that the last crossing asked for."""
     first_part: int
@@ -62,17 +63,20 @@ class Workspace(NamedTuple):
     """The row's: by lane, by item and by class."""
     child_flags: Array
     key: Ints
+    facts: Ints
 
 
 def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
-    flags, key = np.zeros(len(items.rates), np.int32), ints(rows.keys.shape[1])
-    return Workspace(at, np.zeros(rows.lanes), flags, ints(len(items.sizes)), flags.copy(), key)
+    flags = np.zeros(len(items.rates), np.int32)
+    key, facts = ints(rows.keys.shape[1]), ints(rows.facts.shape[1])
+    return Workspace(at, np.zeros(rows.lanes), flags, ints(len(items.sizes)), flags.copy(), key, facts)
 
 
 @inner
 def unpack_row(items: Items, ranks: Ranks, rows: Rows, space: Workspace) -> None:
     at = space.at
-    at.big_crossings = read_key(items, ranks, rows.keys[at.row], space.flags, space.used)
+    read_key(items, ranks, rows.keys[at.row], space.flags, space.used)
+    at.big_crossings = read_facts(ranks, rows.facts[at.row], space.flags)
     at.first_part = rows.keys[at.row, 0] & PART_MASK
     at.bucket, at.bound, at.distance = at.first_part // items.grid, rows.bounds[at.row], -np.inf
     for lane in range(len(space.distances)):
@@ -94,13 +98,13 @@ def copy_flags(space: Workspace) -> None:
 
 @inner
 def bound_after(
-    items: Items, bounding: Bounding, space: Workspace, layer: int, time: float, needed: float
+    items: Items, bounding: Bounding, space: Workspace, knapsack: int, time: float, needed: float
 ) -> float:
     """Bound what the child can add. The second prices are tried only if the first give more than `needed`."""
     bound = np.inf
     for pricing in (bounding.chain_pricing, bounding.free_pricing):
         space.at.work += 2 + len(space.flags) // 16
-        bound = min(bound, bound_on_the_rest(items, pricing, space.child_flags, space.used, layer, time))
+        bound = min(bound, bound_on_the_rest(items, pricing, space.child_flags, space.used, knapsack, time))
         if bound <= needed:
             space.at.pruned += 1
             break
@@ -109,24 +113,20 @@ def bound_after(
 
 @inner
 def write_child_key(items: Items, ranks: Ranks, space: Workspace, bucket: int, big_crossings: int) -> bool:
-    """False if the child has no completion."""
+    """Write the child's key and facts. False if it has no completion."""
     space.at.work += len(space.flags) // 8
-    return write_key(items, ranks, space.child_flags, space.used, bucket, big_crossings, space.key)
+    write_facts(ranks, space.child_flags, big_crossings, space.facts)
+    return write_key(items, ranks, space.child_flags, space.used, bucket, space.key)
 
 
 @inlined
-def reach(grid: int, space: Workspace, table: Table, lane: int, part: int, gain: float, rest: float) -> None:
-    """Note that the row's `lane` leads to the child whose key is written, in `part`, unless that is cut."""
-    at, lanes, distance = space.at, len(space.distances), space.distances[lane] + gain
+def reach(
+    grid: int, space: Workspace, table: Table, part: int, way: int, distance: float, rest: float
+) -> None:
+    """Note a way into the child whose key is written, in `part`, unless that is cut."""
+    at, lane = space.at, part % grid % len(space.distances)
     bound = min(at.bound, distance + rest)
     if bound > at.cut:
-        child_lane = part % grid % lanes
-        space.key[0] = space.key[0] & ~PART_MASK | part - child_lane
-        add_way(
-            table,
-            row_of(table, space.key, bound),
-            child_lane,
-            at.first_state + at.row * lanes + lane,
-            distance,
-        )
+        space.key[0] = space.key[0] & ~PART_MASK | part - lane
+        add_way(table, row_of(table, space.key, space.facts, bound), lane, way, distance)
         at.work += 1

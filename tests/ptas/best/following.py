@@ -8,17 +8,18 @@ from refuel_dist.bounds.prices import Prices
 from refuel_dist.ptas.best.assignment import FLOWN, ranks_of
 from refuel_dist.ptas.best.chains import cell_at, windows_of
 from refuel_dist.ptas.best.dominance_held import reaches_of
-from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expander, Expansion
-from refuel_dist.ptas.best.keys import key_words, read_keys
+from refuel_dist.ptas.best.expansion import Expander, Expansion, Turn, root_for
+from refuel_dist.ptas.best.keys import read_keys
 from refuel_dist.ptas.best.pricing import CELLS, cell_edges, pricing_with, root_bound
-from refuel_dist.ptas.best.states import Rows, lanes_for, root_of
-from refuel_dist.ptas.best.workspace import Bounding
+from refuel_dist.ptas.best.states import lanes_for
+from refuel_dist.ptas.best.workspace import Bounding, Cursor
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, trimmed
 from refuel_dist.ptas.lp.candidate import _concatenate, solve_guess
 from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.records import record
 
 
 def true_rounding(items, guess):
@@ -33,36 +34,41 @@ def true_rounding(items, guess):
     return rounding.knapsack, rounding.order, distance
 
 
-def distance_along(expander, guess, knapsacks, cut):
-    """What the program makes of this guess with these knapsacks; None if a rule or a bound cuts it."""
+def distance_along(expander, guess, knapsacks, cut, forgets=None):
+    """What the program makes of this guess with these knapsacks; None if a rule or a bound cuts it.
+
+    A generator `forgets` random facts, as meeting other paths would.
+    """
     items, ranks = expander.items, expander.bounding.ranks
     lanes = lanes_for(items.grid)
 
     def by_class(chosen):
         return np.bincount(items.classes[chosen], minlength=len(items.sizes))
 
-    layer, rows = ROOT_LAYER, root_of(key_words(items, ranks), lanes, math.inf).rows
+    reached = root_for(items)
     for i in range(len(guess.capacities)):
-        shard = Expansion(0, 0, layer, rows, 0, cut, 0.0, UNLIMITED // 4, UNLIMITED, UNLIMITED)
         part = guess.starts[i // 2 + 1] if i % 2 else guess.ends[i // 2]
-        layer, lane = 2 * (part // items.grid) + i % 2, part % items.grid % lanes
-        if not (reached := expander.expand(shard, Clock(), math.inf, UNLIMITED).by_layer.get(layer)):
-            return None
+        bucket, lane, rows = part // items.grid, part % items.grid % lanes, reached.rows
+        shard = Expansion(0, 0, bucket, rows, 0, cut, 0.0, UNLIMITED // 4, UNLIMITED, Turn())
+        at = record(Cursor, cut=cut, row_work=UNLIMITED, most_work=UNLIMITED)
+        reached = expander.fill(shard, at, Clock()) if i % 2 else expander.cross(shard, reached, at, Clock())
         rows = reached.rows
         flags, used = read_keys(items, ranks, rows.keys)
         # A guess does not say which small crossing is of which class.
         guessed = by_class((guess.places >= 0) & (guess.places <= i))
         most = guessed + by_class(guess.places == SMALL)
-        least = np.where(items.small_until <= layer // 2, most, guessed)
+        least = np.where(items.small_until <= bucket, most, guessed)
         if i == len(guess.capacities) - 1:
             least = by_class(guess.places != BIG)
         agrees = ((flags & FLOWN > 0) == (knapsacks <= i)).all(axis=1) & (rows.first_parts == part - lane)
         agrees &= ((least <= used) & (used <= most)).all(axis=1) & (rows.distances[:, lane] > -np.inf)
         if not agrees.any():
             return None
-        rows = rows.take(np.flatnonzero(agrees))
-        rows = Rows(rows.keys, np.where(np.arange(lanes) == lane, rows.distances, -np.inf), rows.bounds)
-    return rows.distances.max()
+        reached = reached.take(np.flatnonzero(agrees))
+        reached.rows.distances[:, np.arange(lanes) != lane] = -np.inf
+        if forgets:
+            reached.rows.facts[:] &= forgets.integers(1 << 62, size=rows.facts.shape[1])
+    return reached.rows.distances.max()
 
 
 def assert_no_bound_cuts(expander, guess):
@@ -82,6 +88,7 @@ class SharpTest:
         self.items = items._replace(volumes=items.volumes * 2.0 ** -(30 + np.frexp(items.volumes.max())[1]))
         self.ranks, self.edges = ranks_of(self.items), cell_edges(items)
         self.windows = windows_of(self.items, self.ranks, self.edges)
+        self.random = np.random.default_rng(0)
         self.level_prices = Prices(self.edges[[0, -1]], np.full(2, 1e3), np.zeros(1))
 
     def accepts(self, guess):
@@ -94,7 +101,8 @@ class SharpTest:
         pricing = pricing_with(items, self.windows, self.level_prices, profits, 0.0)
         expander = Expander(items, Bounding(self.ranks, reaches_of(items), pricing, pricing))
         is_root_kept = root_bound(items, pricing) - pricing.constant > -0.5
-        return is_root_kept and distance_along(expander, guess, knapsacks, -0.5) is not None
+        found = [distance_along(expander, guess, knapsacks, -0.5, each) for each in (None, self.random)]
+        return is_root_kept and None not in found
 
 
 def random_guesses(items, seed, count):

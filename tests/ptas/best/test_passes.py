@@ -1,6 +1,7 @@
 """The passes of the dynamic program, against solving every guess."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,9 +10,9 @@ from refuel_dist import generate, solve
 from refuel_dist.engine.protocol import Task
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
-from refuel_dist.ptas.best.expansion import Expansion
+from refuel_dist.ptas.best.expansion import Expansion, Turn
 from refuel_dist.ptas.best.job import OrderJob
-from refuel_dist.ptas.best.passes import Plan
+from refuel_dist.ptas.best.position import Plan
 from refuel_dist.ptas.best.pricing import root_bound
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.search.ranges import UNLIMITED
@@ -38,21 +39,23 @@ def widening_of(job, memory=1e9, width=1):
 def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monkeypatch):
     """The incumbent is held still, so that a rule which loses any good guess shows, not only the best."""
     planes, grid = case(seed)
-    first, *rows = [row for row in search(planes, grid)[0] if row["distance"]] or [None]
+    every_row = search(planes, grid)[0]
+    guesses = set(map(identity, every_row))
+    first, *rows = [row for row in every_row if row["distance"]] or [None]
     monkeypatch.setattr("refuel_dist.ptas.best.job.cut_of", lambda _: floor)
     job = OrderJob(problem_of(planes, grid), True)
     for quantile in (0.5, 0.9, 1) if rows else ():
         floor = np.quantile([row["distance"] for row in rows], quantile) * (1 - 1e-10)
         passes, solved = widening_of(job), set()
-        one_pass = passes.new_pass(Plan(UNLIMITED // 4, UNLIMITED, slack=math.inf))
-        one_pass.begin_at(passes.root)
+        passes.begin_pass(Plan(UNLIMITED // 4, UNLIMITED, slack=math.inf), passes.root)
+        one_pass = passes.present
         while pieces := one_pass.issue(floor, slots=1):
             report = job.run(Task(pieces[0], against(floor)))
             one_pass.take(report.findings.outcome)
             solved |= set(map(identity, rows_of(report)))
         better = {identity(row) for row in rows if row["distance"] > floor * (1 + 2e-12)}
         assert better
-        assert better <= solved
+        assert better <= solved <= guesses
         assert identity(first) not in solved
 
 
@@ -62,6 +65,8 @@ def run_to_the_end(job, passes, incumbent, random, slots, after_each=lambda pass
     while passes.bound > incumbent:
         piece = pieces.pop(random.integers(len(pieces)))
         seconds = random.choice([0.0, math.inf], p=[0.2, 0.8])
+        if seconds == 0 and isinstance(piece, Expansion):
+            piece = replace(piece, turn=Turn(work=0))
         findings = job.run(Task(piece, against(incumbent), seconds=seconds)).findings
         incumbent = findings.best.distance if findings.best else incumbent
         passes.take(findings.outcome)
@@ -89,7 +94,7 @@ def searched(family, count, seed):
 
 
 @pytest.mark.parametrize(
-    ("family", "count", "number"), [("heavy", 24, 2), ("classic", 36, 2), ("heavy", 26, 3)]
+    ("family", "count", "number"), [("heavy", 28, 2), ("classic", 46, 1), ("heavy", 30, 3)]
 )
 def test_layers_that_do_not_fit_pause_and_keep_to_the_memory(family, count, number):
     (job, start, best), memory = searched(family, count, number), 150e3
@@ -138,12 +143,14 @@ def test_a_damaged_checkpoint_is_passed_over(tmp_path):
         for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :]):
             path.write_bytes(damaged)
             load_pass(path, resumed := widening_of(job, width=100))
-            assert resumed.issue(incumbent, 1)[0].rows.keys.tolist() == passes.root.rows.keys.tolist()
+            assert (
+                resumed.issue(incumbent, 1)[0].rows.keys.tolist() == passes.root.waiting[0].rows.keys.tolist()
+            )
 
 
 @pytest.mark.parametrize("slots", [1, 7])
 def test_a_pass_expands_each_state_once_on_any_number_of_workers(slots):
-    job, _, best = searched("heavy", 30, 1)
+    job, _, best = searched("heavy", 34, 1)
     passes, expanded = widening_of(job, width=10**5), []
     pieces = passes.issue(best, slots)
     while pieces:

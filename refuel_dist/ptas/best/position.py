@@ -1,0 +1,82 @@
+"""What a pass is to do, and where it stands. A checkpoint holds both."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from refuel_dist.ptas.best.history import Batch, History
+from refuel_dist.ptas.best.paths import Paths
+from refuel_dist.ptas.best.states import Reached
+from refuel_dist.ptas.best.tracing import Ending
+
+
+class Plan(NamedTuple):
+    """What a pass may leave out. It proves a bound on all of that."""
+
+    width: int
+    """The most rows of a layer."""
+    row_work: int
+    slack: float
+    """As `Filled.slack`."""
+    threshold: float = 0.0
+    """Once a layer has paused, states whose bound is no higher are left out, even if they beat the incumbent.
+
+    Pausing keeps the layers from overflowing. Without this, the pass would then prove nothing until its end.
+    """
+
+
+@dataclass
+class Progress:
+    """The numbers that a pass has come to."""
+
+    rows: int = 0
+    """Opened so far."""
+    incumbent: float = 0.0
+    left_out: float = 0.0
+    """The highest bound of what the width or the work for a row has left out."""
+    was_too_narrow: bool = False
+    """Whether that beat the incumbent of the time."""
+    farthest: float = 0.0
+    """The distance of the farthest path to the last layer."""
+    guesses: int = 0
+    has_paused: bool = False
+    threshold: float = 0.0
+    """The plan's, once it has."""
+
+
+@dataclass
+class OpenBatch:
+    batch: Batch
+    todo: list[range]
+    """The rows that no piece has."""
+    cut: float = 0.0
+    """Once the next layer has overflowed: the least bound that it has kept."""
+
+    def copy(self) -> OpenBatch:
+        return replace(self, todo=list(self.todo))
+
+    def take_rows(self, count: int) -> range:
+        """Take about so many neighbouring rows. A small remainder is not worth a piece of its own."""
+        rows = self.todo.pop()
+        if len(rows) <= count + count // 3:
+            return rows
+        self.todo.append(rows[count:])
+        return rows[:count]
+
+
+@dataclass(frozen=True)
+class Position:
+    progress: Progress = field(default_factory=Progress)
+    history: History = field(default_factory=list)
+    stack: list[OpenBatch] = field(default_factory=list)
+    """The last is being worked on, and the others have paused."""
+    waiting: dict[int, Reached] = field(default_factory=dict)
+    """By layer: the states that have been reached, and are not yet open."""
+    paths: Paths | None = None
+    endings: list[Ending] = field(default_factory=list)
+    """While a batch of the last layer is open: its paths, and their endings that no piece has."""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for each in self.history) + sum(each.nbytes for each in self.waiting.values())
