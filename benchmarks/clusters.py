@@ -56,7 +56,7 @@ EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2,
 def timed(case: Case, cluster: Cluster | None, costs: RayCosts) -> Timed:
     """Run a search to its end: in virtual time, or with no cluster in this process."""
     # This loads the kernels.
-    solve(generate("classic", 30 if case.search == "best" else 7), eps="1/2", search=case.search, workers=1)
+    solve(generate("heavy", 30 if case.search == "best" else 7), eps="1/2", search=case.search, workers=1)
     fleet, pool = (
         generate(case.family, case.planes, case.seed),
         VirtualPool(*cluster, costs) if cluster else Pool(),
@@ -76,8 +76,9 @@ def on_two_real_workers(case: Case) -> float:
 
 def _costs() -> RayCosts:
     costs = measure_ray()
-    header("client ms a shard", "ms a MB", "further delay: ms a shard", "ms a MB")
-    row(costs.shard * 1e3, costs.byte * 1e9, costs.delay * 1e3, costs.delay_per_byte * 1e9)
+    header("", "ms a message", "ms a MB", "ms more above 100 kB")
+    for name, cost in (("the client's work", costs.client), ("further delay", costs.delay)):
+        row(name, cost.message * 1e3, cost.byte * 1e9, cost.storing * 1e3)
     print()
     return costs
 

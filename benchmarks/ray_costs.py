@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import psutil
@@ -14,41 +16,55 @@ from refuel_dist.engine.protocol import Advice, Note, Report, Task
 from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.support.clock import Clock
 
-SHARDS, LARGE_BYTES = 400, 1_000_000
+SHARDS = 400
+SIDE_BY_SIDE, NAP_SECONDS = 16, 0.04
+"""The client sets the pace only when many workers are busy. Shards that sleep stand for those."""
+INLINE_BYTES = 100 * 1024
+"""Ray carries a larger message through its object store."""
+MEDIUM_BYTES, LARGE_BYTES = 110_000, 1_000_000
+
+
+class Cost(NamedTuple):
+    """Of one task or one report, in seconds."""
+
+    message: float
+    byte: float = 0.0
+    storing: float = 0.0
+
+    def of(self, size: int) -> float:
+        return self.message + size * self.byte + (self.storing if size > INLINE_BYTES else 0.0)
 
 
 class RayCosts(NamedTuple):
-    """All are seconds."""
-
-    shard: float
-    byte: float
-    """Of the client process, which carries every task and report, one at a time."""
-    delay: float
-    delay_per_byte: float
-    """What else passes between submitting a task and having its report."""
+    client: Cost
+    """All threads of the client process together. It carries every task and report."""
+    delay: Cost
+    """What else passes on the way."""
 
 
 @dataclass(frozen=True)
 class Relay:
     left: int
     load: bytes
+    nap: float = 0.0
 
 
 @dataclass
 class Relaying:
-    """A search of one shard, which does nothing but hand itself back so many times."""
+    """A search whose shards do nothing but hand themselves back so many times."""
 
-    first: Relay
+    first: list[Relay]
 
     def run(self, task: Task[Relay, Advice]) -> Report[Relay, None]:
         shard = task.shard
-        return Report(None, [Relay(shard.left - 1, shard.load)] if shard.left > 1 else [])
+        time.sleep(shard.nap)
+        return Report(None, [replace(shard, left=shard.left - 1)] if shard.left > 1 else [])
 
     def job(self) -> Relaying:
         return self
 
     def roots(self) -> list[Relay]:
-        return [self.first]
+        return self.first
 
     def advise(self, shard: Relay, running: Iterable[Advice], slots: int) -> Advice:
         return Advice()
@@ -68,19 +84,25 @@ def _client_seconds() -> float:
 
 
 def _relay(pool: Pool, size: int) -> tuple[float, float]:
-    """Time one round trip: the client process's share, and the rest."""
-    before, clock = _client_seconds(), Clock()
-    Driver(Engine(pool), "relay", Relaying(Relay(SHARDS, bytes(size)))).run(clock)
-    client = _client_seconds() - before
-    return client / SHARDS, max(0.0, clock.elapsed() - client) / SHARDS
+    """Time one message that cannot be compressed: the client's share among many, and the rest when alone."""
+    load, before = os.urandom(size), _client_seconds()
+    many = [Relay(SHARDS // SIDE_BY_SIDE, load, NAP_SECONDS)] * SIDE_BY_SIDE
+    Driver(Engine(pool), "many", Relaying(many)).run(Clock())
+    client, clock = _client_seconds() - before, Clock()
+    Driver(Engine(pool), "one", Relaying([Relay(SHARDS, load)])).run(clock)
+    return client / (2 * SHARDS), max(0.0, clock.elapsed() - client) / (2 * SHARDS)
+
+
+def _fitted(empty: float, medium: float, large: float) -> Cost:
+    byte = max(0.0, large - medium) / (LARGE_BYTES - MEDIUM_BYTES)
+    return Cost(empty, byte, max(0.0, medium - empty - MEDIUM_BYTES * byte))
 
 
 def measure_ray() -> RayCosts:
-    pool = Pool(RayStarter(2))
+    pool = Pool(RayStarter(SIDE_BY_SIDE))
     try:
-        _relay(pool, 0)
-        (shard, delay), (large, large_delay) = _relay(pool, 0), _relay(pool, LARGE_BYTES)
+        _relay(pool, MEDIUM_BYTES)  # The workers start.
+        times = [_relay(pool, size) for size in (0, MEDIUM_BYTES, LARGE_BYTES)]
     finally:
         pool.close()
-    moved = 2 * LARGE_BYTES
-    return RayCosts(shard, max(0.0, large - shard) / moved, delay, max(0.0, large_delay - delay) / moved)
+    return RayCosts(*(_fitted(*each) for each in zip(*times, strict=True)))

@@ -1,8 +1,8 @@
 """A cluster in virtual time: a pool that runs the real shards here, and reports when N workers would have.
 
-A task is pickled, run at once on its worker's own copy of the job, and timed. That time is then taken off the
+A task is encoded, run at once on its worker's own copy of the job, and timed. That time is then taken off the
 engine's clock, and the report is held until its turn. So a shard knows only what its task says, and the
-driver only what has been reported. The driver's own work, with its pickling, takes its real time.
+driver only what has been reported. The driver's own work, with its encoding, takes its real time.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from itertools import count
 from benchmarks.ray_costs import RayCosts
 from refuel_dist.engine.pool import Outcome, Pool
 from refuel_dist.engine.protocol import AnyJob, AnyTask, run_task
+from refuel_dist.engine.wire import decode, encode
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock, excuse, working_time
 
@@ -66,12 +67,12 @@ class VirtualPool(Pool):
         self._arrivals.clear()
 
     def submit(self, number: int, task: AnyTask) -> None:
-        sent = pickle.dumps(task)
+        sent = encode(task)
         submitted, simulating = working_time(), Clock()
         worker = min(self._workers, key=lambda each: max(each.free_at, submitted))
         arrived = self._through_the_client(submitted, len(sent)) + self._transit(worker, len(sent))
         began, working = max(arrived, worker.free_at), Clock()
-        report, fetching = self._run(worker, pickle.loads(sent))
+        report, fetching = self._run(worker, decode(sent))
         worker.free_at = began + fetching + working.elapsed()
         self.busy_seconds += worker.free_at - began
         back = worker.free_at + self._transit(worker, len(report))
@@ -88,7 +89,7 @@ class VirtualPool(Pool):
                 passed = self._through_the_client(arrival.time, len(arrival.report))
                 heapq.heappush(self._arrivals, replace(arrival, time=passed, is_at_the_client=False))
             else:
-                outcomes.append((arrival.ticket, pickle.loads(arrival.report)))
+                outcomes.append((arrival.ticket, decode(arrival.report)))
         if not outcomes:
             _wait_until(deadline)
         return outcomes
@@ -106,18 +107,16 @@ class VirtualPool(Pool):
         report = run_task(worker.job, replace(task, shared=shared))
         if report.made is not None and task.advice.makes:
             self._arrays[task.advice.makes] = report.made, {worker.node}
-        return pickle.dumps(replace(report, worker=worker.name, made=None)), fetching
+        return encode(replace(report, worker=worker.name, made=None)), fetching
 
     def _through_the_client(self, time: float, size: int) -> float:
-        """It takes one message at a time. A task and its report each pay half of a shard's cost."""
-        self._client_free_at = (
-            max(time, self._client_free_at) + self._costs.shard / 2 + size * self._costs.byte
-        )
+        """It takes one message at a time."""
+        self._client_free_at = max(time, self._client_free_at) + self._costs.client.of(size)
         return self._client_free_at
 
     def _transit(self, worker: Worker, size: int) -> float:
         network = NETWORK_DELAY + size * NETWORK_SECONDS_PER_BYTE if worker.node else 0.0
-        return self._costs.delay / 2 + size * self._costs.delay_per_byte + network
+        return self._costs.delay.of(size) + network
 
 
 def _wait_until(time: float) -> None:

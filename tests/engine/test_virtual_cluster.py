@@ -1,8 +1,10 @@
 """The benchmark's cluster in virtual time, which also tries the searches on many workers."""
 
+import os
+
 import pytest
 
-from benchmarks.ray_costs import RayCosts, Relay, Relaying
+from benchmarks.ray_costs import Cost, RayCosts, Relay, Relaying
 from benchmarks.virtual import VirtualPool
 from refuel_dist import generate, solve
 from refuel_dist.api.run import run_method
@@ -10,7 +12,7 @@ from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.settings import settings_of
 from refuel_dist.support.clock import Clock
 
-COSTS = RayCosts(shard=2e-3, byte=3e-9, delay=3e-3, delay_per_byte=4e-9)
+COSTS = RayCosts(client=Cost(1e-3, 3e-9, 1e-3), delay=Cost(1.5e-3, 4e-9))
 
 
 @pytest.mark.parametrize(
@@ -32,8 +34,8 @@ def test_many_workers_on_several_nodes_give_the_answer_of_one(fleet, options):
 
 def test_a_report_is_held_for_the_costs_of_its_shard_and_its_bytes():
     """The costs are so high that real time counts for nothing beside them."""
-    costs, clock = RayCosts(shard=4.0, byte=1e-5, delay=2.0, delay_per_byte=0.0), Clock()
-    driver = Driver(Engine(VirtualPool(1, 1, costs)), "relay", Relaying(Relay(50, bytes(100_000))))
+    costs, clock = RayCosts(client=Cost(2.0, byte=1e-5), delay=Cost(1.0)), Clock()
+    driver = Driver(Engine(VirtualPool(1, 1, costs)), "relay", Relaying([Relay(50, os.urandom(100_000))]))
     driver.run(clock)
     assert driver.ledger.shards == 50
     assert 50 * 8 - 1 < clock.elapsed() < 50 * 8 + 30

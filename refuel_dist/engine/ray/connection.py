@@ -12,6 +12,7 @@ from typing import Any
 
 from refuel_dist.engine.protocol import AnyReport, AnyTask, ShardError
 from refuel_dist.engine.ray.link import ClientProcessLink, SessionLink
+from refuel_dist.engine.wire import decode, encode
 from refuel_dist.support.arrays import Array
 
 ASK_SECONDS = 2.0
@@ -99,9 +100,8 @@ class RayTasks:
             tuple(prefix + name for name in needs),
             makes and prefix + makes,
         )
-        self.running[self.connection.submit(self._inbox, *names, pickle.dumps(task) if task else b"")] = (
-            number
-        )
+        ticket = self.connection.submit(self._inbox, *names, encode(task) if task else b"")
+        self.running[ticket] = number
 
     def collect(self, patience: float) -> list[tuple[int, AnyReport | Exception]]:
         try:
@@ -128,4 +128,4 @@ class RayTasks:
 
 
 def _outcome(sent: bytes | str) -> Any:
-    return ShardError(sent) if isinstance(sent, str) else pickle.loads(sent) if sent else None
+    return ShardError(sent) if isinstance(sent, str) else decode(sent) if sent else None

@@ -110,7 +110,7 @@ class Gateway:
         return self._bundles.get(names)
 
     def _finish(self, ticket: int, future: Future[Any]) -> None:
-        """An outcome is a worker's pickle, or the text of a failure."""
+        """An outcome is a worker's message, or the text of a failure."""
         self._running.pop(ticket, None)
         if error := future.exception():
             self._emit("done", ticket, f"{type(error).__name__}: {error}")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from refuel_dist.engine.protocol import AnyReport, HopelessShard, ShardError, SharedArrayLost, run_task
+from refuel_dist.engine.wire import decode, encode
 from refuel_dist.support.arrays import Array
 from refuel_dist.version import __version__
 
@@ -60,9 +61,9 @@ def _run(job: Any, bundle: Any, task: bytes) -> AnyReport | None:
         return None
     if (key := bundle and bundle.hex()) != loaded.bundle:
         loaded.arrays, loaded.bundle = _fetch(bundle) if bundle else [], key
-    unpickled = pickle.loads(task)
-    shared = dict(zip(unpickled.advice.needs, loaded.arrays, strict=True))
-    return run_task(loaded.job, replace(unpickled, shared=shared))
+    decoded = decode(task)
+    shared = dict(zip(decoded.advice.needs, loaded.arrays, strict=True))
+    return run_task(loaded.job, replace(decoded, shared=shared))
 
 
 def run_on_worker(job: Any, bundle: Any, task: bytes) -> tuple[bytes, Array | None]:
@@ -70,7 +71,7 @@ def run_on_worker(job: Any, bundle: Any, task: bytes) -> tuple[bytes, Array | No
     try:
         report = _run(job, bundle, task)
     except (SharedArrayLost, HopelessShard) as error:
-        return pickle.dumps(error), None
+        return encode(error), None
     except Exception as error:
-        return pickle.dumps(ShardError(f"{type(error).__name__}: {error}")), None
-    return pickle.dumps(report and replace(report, made=None)), report.made if report else None
+        return encode(ShardError(f"{type(error).__name__}: {error}")), None
+    return encode(report and replace(report, made=None)), report.made if report else None

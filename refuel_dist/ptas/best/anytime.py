@@ -24,8 +24,8 @@ from refuel_dist.support.clock import Clock
 
 REVIEW_SECONDS = 0.1
 """How often it is worked out which blocks are left."""
-WIDTH_PER_WORKER = 128
-"""Of the first pass. A narrower one would end no sooner."""
+FIRST_WIDTH = 128
+"""A narrower pass would end no sooner."""
 GAINING_SHARE, STALLED_SHARE, PATIENCE_SECONDS = 0.3, 0.04, 0.3
 """Annealing has stalled once it has found nothing for this long, and for half of its time."""
 CHECKPOINT_SECONDS, CHECKPOINT_SHARE = 30.0, 0.03
@@ -69,11 +69,12 @@ class AnytimeSearch:
         if blocks and run.has_old_ranges and not self._proof.driver.ledger.shards:
             message = "an earlier release began this run. Its order, bound and counts are kept"
             warnings.warn(f"{message}, and its open shards are searched afresh.", stacklevel=3)
+        run.job.make_bounds_for_all_workers(blocks)
         # What the passes prove is relative to their incumbents, so those must be in the same journal.
         self._proof.search.begin_with(run.incumbents())
         for block in blocks:
             memory, items = run.grid.settings.memory / len(blocks), run.job.problem.items(block)
-            self._passes[block] = Widening(block, items, memory, run.bound_on(block), WIDTH_PER_WORKER)
+            self._passes[block] = Widening(block, items, memory, run.bound_on(block), FIRST_WIDTH)
             if path := self._checkpoint_of(block):
                 load_pass(path, self._passes[block])
             self._proof.driver.ledger.add(self._proof.search.next_pieces(block, run.grid.engine.pool.slots()))

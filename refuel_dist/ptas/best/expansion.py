@@ -7,7 +7,6 @@ in layer 0, whose bucket has no knapsack, and the paths end in a layer after the
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -32,7 +31,7 @@ from refuel_dist.support.records import Records, record
 
 ROOT_LAYER = 0
 WORK_BETWEEN_LOOKS = 20_000
-FIRST_ROOM = 1024
+LEAST_ROOM, FIRST_ROOM = 128, 1024
 
 
 def last_layer(items: Items) -> int:
@@ -96,6 +95,9 @@ class Expander:
         self.items, self.bounding = items, bounding
         self._filling, self._spans = empty_filling(items), empty_spans(items, lanes_for(items.grid))
 
+    def __reduce__(self) -> tuple[type[Expander], tuple[Items, Bounding]]:
+        return Expander, (self.items, self.bounding)
+
     def expand(self, given: Expansion, clock: Clock, most_work: int = UNLIMITED) -> Expanded:
         """If the clock or the work runs out before the crossings are made, no row is done."""
         at = record(Cursor, first_state=given.first_state, cut=given.cut, row_work=given.row_work)
@@ -146,7 +148,7 @@ def _run(
     step: Callable[[Table, float], int], given: Expansion, rows: Rows, at: Cursor, clock: Clock
 ) -> Reached:
     """Call a kernel until it has ended, and give it a larger table whenever it needs one."""
-    room = FIRST_ROOM + 2 * min(rows.size, given.turn.most_rows)
+    room = LEAST_ROOM + 2 * min(FIRST_ROOM + rows.size, given.turn.most_rows, given.width)
     table, status = empty_table(rows, room, room, given.slack), PAUSED
     while status != ENDED and not clock.expired() and at.work < at.most_work:
         status = step(table, clock.slice())
@@ -161,7 +163,7 @@ def _with_room(table: Table, given: Expansion, at: Cursor) -> Table:
         best, bound = highest(content.rows.bounds, given.width)
         content = content.take(best)
         at.cut, at.left_out = max(at.cut, bound), max(at.left_out, bound)
-    more = int(at.ways_needed) + max(FIRST_ROOM, math.ceil(1.5 * content.rows.size))
+    more = int(at.ways_needed) + LEAST_ROOM + min(2 * content.rows.size, 2 * given.width - content.rows.size)
     return table_with(content, given.slack, more, more + 2 * len(content.detours.states))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -60,6 +60,8 @@ SMALL_TABLE_BYTES = 32e6
 """Tables of this size are made whatever the memory limit."""
 MOST_ITEMS = 5000
 """Filling one knapsack of a larger block just once would take seconds."""
+MOST_ITEMS_SENT = 300
+"""The bounds of so many items travel with the job. Those of more are made by each worker that needs them."""
 
 
 OrderTask = Task[Shard, OrderAdvice]
@@ -86,7 +88,18 @@ class OrderJob:
     _expanders: dict[int, Expander] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_expanders": {}}
+        return vars(self) | {"_expanders": self._expanders if self._are_few(self._expanders) else {}}
+
+    def _are_few(self, blocks: Iterable[int]) -> bool:
+        return sum(map(self._count_of, blocks)) <= MOST_ITEMS_SENT
+
+    def _count_of(self, block: int) -> int:
+        return len(self.problem.members[self.problem.origin(block)])
+
+    def make_bounds_for_all_workers(self, blocks: Sequence[int]) -> None:
+        """Otherwise a layer would wait whenever one of its pieces is a worker's first."""
+        for block in blocks if self._are_few(blocks) else ():
+            self.expander(block)
 
     def run(self, task: OrderTask) -> OrderReport:
         block = task.shard.block
@@ -108,7 +121,7 @@ class OrderJob:
         raise ValueError(f"{task.shard} cannot be run")
 
     def has_room_for_passes(self, block: int) -> bool:
-        count = len(self.problem.members[self.problem.origin(block)])
+        count = self._count_of(block)
         return count <= MOST_ITEMS and BYTES_PER_ITEM * count <= max(self.table_bytes, SMALL_TABLE_BYTES)
 
     def expander(self, block: int, clock: Clock | None = None) -> Expander:

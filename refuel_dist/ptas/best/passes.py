@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.dealing import Estimates
+from refuel_dist.ptas.best.dealing import Dealer, own_width
 from refuel_dist.ptas.best.expansion import Expanded, Expansion, Turn, highest, last_layer
 from refuel_dist.ptas.best.history import Batch, ancestors, parent_rows
 from refuel_dist.ptas.best.paths import paths_above
@@ -25,7 +25,7 @@ from refuel_dist.ptas.search.incumbents import STEP
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
 
-GUESSES_PER_WIDTH, MOST_SHARES = 0.1, 4
+GUESSES_PER_WIDTH, GUESSES_WORTH_A_PIECE, MOST_SHARES = 0.1, 500, 4
 LEAST_ROOM = 2000
 """One row may lead to so many others whatever the memory."""
 TABLE_OVERHEAD = 4
@@ -55,7 +55,7 @@ class Pass:
         self.restart: Position | None = None
         """Where it stood before it first left anything out. A wider pass can begin there."""
         self._items, self._last_layer, self._memory = items, last_layer(items), memory
-        self._estimates, self._pieces, self._bytes_kept = Estimates(), 0, 0
+        self._dealer, self._pieces, self._bytes_kept = Dealer(), 0, 0
         self._take_stock()
 
     @property
@@ -94,10 +94,10 @@ class Pass:
     def issue(self, incumbent: float, slots: int) -> list[Piece]:
         """Give the pieces that can begin now. With none out, that is some, unless the pass is over."""
         self.progress.incumbent = max(self.progress.incumbent, incumbent)
-        while not self.out and not self._can_go_on() and self._move_on():
+        while not self.out and not self._can_go_on() and self._move_on(slots):
             pass
         pieces: list[Piece] = []
-        while self._can_go_on() and len(self.out) < slots:
+        while self._can_go_on() and len(self.out) < slots and not (self.out and self._dealer.is_waiting):
             pieces.append(self._next_tracing(slots) if self.endings else self._next_expansion(slots))
             self.out[self._pieces], self._pieces = pieces[-1], self._pieces + 1
         return pieces
@@ -112,7 +112,7 @@ class Pass:
         assert isinstance(piece, Expansion)
         if rest := self._rows_of(piece)[outcome.rows :]:
             self.stack[-1].todo.append(rest)
-        self._estimates.learn(outcome)
+        self._dealer.learn(outcome)
         for layer, reached in outcome.by_layer.items():
             self.waiting[layer] = merged(self.waiting.get(layer), reached, self._slack)
         for layer in outcome.by_layer:
@@ -172,7 +172,7 @@ class Pass:
         has_rows = bool(self.stack and self.stack[-1].todo)
         return bool(self.endings) or (has_rows and self._waiting_bytes() < self._pause_at)
 
-    def _move_on(self) -> bool:
+    def _move_on(self, slots: int) -> bool:
         """Open the lowest layer that waits, or else go back to the last that paused. False at the end."""
         if self.stack and not self.stack[-1].todo:
             self.stack.pop()
@@ -182,7 +182,7 @@ class Pass:
             self.forget_dead_ends()
         self.paths = None
         if self.waiting:
-            self._open(min(self.waiting))
+            self._open(min(self.waiting), slots)
         self._take_stock()
         return not self.is_over
 
@@ -196,18 +196,19 @@ class Pass:
         open_rows += [table.room.rows.take(slice(table.filled.rows)) for table in self.waiting.values()]
         self._open_bound = max((float(rows.bounds.max(initial=0.0)) for rows in open_rows), default=0.0)
 
-    def _open(self, layer: int) -> None:
+    def _open(self, layer: int, slots: int) -> None:
         reached = self.waiting[layer].content()
         kept = self._best_rows(reached.rows)
         del self.waiting[layer]
         if not len(kept):
             return
-        reached = reached.take(kept)
+        reached = reached.take(self._dealer.begin_layer(kept, slots))
         batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
         self.history.append(batch)
         self.progress.rows += reached.rows.size
         self.stack.append(OpenBatch(batch, [range(reached.rows.size)] if layer < self._last_layer else []))
         if layer == self._last_layer:
+            self._dealer = Dealer()
             self.paths = paths_above(self._items, ranks_of(self._items), self.history, self._cut)
             self.endings = [whole_ending(self.paths)]
             self.progress.farthest = max(self.progress.farthest, self.endings[0].distance)
@@ -223,10 +224,13 @@ class Pass:
 
     def _next_expansion(self, slots: int) -> Expansion:
         top, plan = self.stack[-1], self.plan
-        (layer, _, reached), share = top.batch, self._estimates.share_of(sum(map(len, top.todo)), slots)
+        (layer, _, reached), share = top.batch, self._dealer.next_share(sum(map(len, top.todo)), slots)
         todo = top.take_rows(share.rows)
         row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
         most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / slots)
+        width = min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes)))
+        if self.progress.was_too_narrow:
+            width = own_width(width, len(todo) / reached.rows.size, slots)
         return Expansion(
             block=self.block,
             number=self._pieces,
@@ -235,9 +239,9 @@ class Pass:
             first_state=(top.batch.first + todo.start) * reached.rows.lanes,
             cut=max(self._cut, top.cut),
             slack=self._slack,
-            width=min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes))),
+            width=width,
             row_work=plan.row_work,
-            turn=Turn(share.most_work, most_rows, self._estimates.crossing_work),
+            turn=Turn(share.most_work, most_rows, self._dealer.crossing_work),
         )
 
     def _next_tracing(self, slots: int) -> Tracing:
@@ -246,5 +250,6 @@ class Pass:
         shares = max(1, min(MOST_SHARES, slots - len(self.out)))
         own = self.endings[::shares]
         del self.endings[::shares]
-        most_guesses = max(1, self._guesses_left() // slots)
+        left = self._guesses_left()
+        most_guesses = max(min(left, GUESSES_WORTH_A_PIECE), left // slots, 1)
         return Tracing(self.block, self._pieces, self.paths, own, self._cut, most_guesses)

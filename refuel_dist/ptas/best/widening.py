@@ -6,6 +6,7 @@ A narrow pass is a beam search, and finds good guesses soon. Every pass proves a
 from __future__ import annotations
 
 from refuel_dist.model.objective import earning
+from refuel_dist.ptas.best.dealing import MANY_SLOTS
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, root_for
 from refuel_dist.ptas.best.passes import Outcome, Pass, Piece, cut_of
 from refuel_dist.ptas.best.position import Plan, Position
@@ -13,8 +14,6 @@ from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN
 
 GROWTH, WIDEST = 8, 1 << 32
-MOST_SLOTS = 16
-"""With more workers, the driver's merging sets the pace, and a wider first pass would only take longer."""
 ROW_WORK_PER_WIDTH = 50
 """For each item. A knapsack of many items has more ways to be filled than any width could keep."""
 SLACK_FACTOR, LEAST_SLACK = 2.0, 0.1
@@ -26,12 +25,12 @@ THRESHOLD_STEP = 0.1
 
 
 class Widening:
-    def __init__(self, block: int, items: Items, memory: float, bound: float, width_per_slot: int) -> None:
+    def __init__(self, block: int, items: Items, memory: float, bound: float, first_width: int) -> None:
         self.block, self._items, self._memory = block, items, memory
         if_each_were_first = earning(items.objective, items.volumes, items.rates).sum()
         self.bound = min(bound, float(if_each_were_first) * MARGIN)
         self.root = Position(waiting={ROOT_LAYER: root_for(items)})
-        self._width_per_slot = width_per_slot
+        self._first_width = first_width
         self.bound_before = self.bound
         """When the present pass began."""
         self.present = Pass(block, items, Plan(width=0, row_work=0, slack=0.0), memory, Position())
@@ -62,7 +61,8 @@ class Widening:
         gap, gain = self.bound - incumbent, self.bound_before - self.bound
         was_too_narrow = progress.left_out > max(cut_of(incumbent), progress.threshold)
         width = min(WIDEST, last.width * GROWTH) if was_too_narrow else last.width
-        width = max(width, self._width_per_slot * min(slots, MOST_SLOTS))
+        # Many workers end the second pass as soon as they would the first.
+        width = max(width, self._first_width * (GROWTH if slots >= MANY_SLOTS else 1))
         threshold = self.bound - max(gain, THRESHOLD_STEP * gap)
         row_work = count * (ROW_WORK_PER_WIDTH * width + count)
         return Plan(width, row_work, self._next_slack(incumbent), threshold)

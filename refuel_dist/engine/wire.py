@@ -1,0 +1,28 @@
+"""Tasks and reports as bytes. All pass through one Ray client, so large ones are compressed."""
+
+from __future__ import annotations
+
+import pickle
+from typing import Any
+
+COMPRESSED_FROM = 20_000
+SIZE_BYTES = 8
+"""A message begins with its size before compression, or with 0 if there was none."""
+
+
+def encode(value: object) -> bytes:
+    data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    if len(data) < COMPRESSED_FROM:
+        return bytes(SIZE_BYTES) + data
+    import pyarrow as pa  # It is slow to import, and most searches send nothing large.
+
+    return len(data).to_bytes(SIZE_BYTES) + pa.compress(data, "lz4_raw", asbytes=True)
+
+
+def decode(message: bytes) -> Any:
+    size, data = int.from_bytes(message[:SIZE_BYTES]), memoryview(message)[SIZE_BYTES:]
+    if not size:
+        return pickle.loads(data)
+    import pyarrow as pa
+
+    return pickle.loads(pa.decompress(data, size, "lz4_raw"))
