@@ -90,8 +90,8 @@ def _position_in(description: Json, arrays: Mapping[str, Array]) -> Position:
     ]
     waiting = {layer: _reached_in(arrays, f"waiting{layer}") for layer in description["waiting"]}
     endings = [
-        Ending(distance, tuple(marks), tuple(map(tuple, nodes)), big_crossings)
-        for distance, marks, nodes, big_crossings in description["endings"]
+        Ending(distance, tuple(marks), tuple(map(tuple, nodes)))
+        for distance, marks, nodes in description["endings"]
     ]
     paths = Paths(*(arrays[f"paths_{name}"] for name in Paths._fields)) if endings else None
     return Position(Progress(**description["progress"]), history, stack, waiting, paths, endings)

@@ -171,9 +171,8 @@ def _try_each_item(
 ) -> bool:
     """False if the table has filled up on the way."""
     row, lanes, first_way = space.at.row, len(space.distances), crossing.approaches.first
-    space.at.ways_needed = min(crossing.span_count, items.grid) * (
-        first_way[(row + 1) * lanes] - first_way[row * lanes]
-    )
+    ways_in = first_way[(row + 1) * lanes] - first_way[row * lanes]
+    space.at.ways_needed = ways_in * min(crossing.span_count, items.grid)
     k, count = crossing.size_class, len(space.flags)
     largest = crossing.spans[crossing.span_count - 1].capacity
     is_guessed = k != BIG_ITEM and crossing.bucket > items.small_until[k]

@@ -242,10 +242,8 @@ def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling,
     ):
         for lane in range(len(space.distances)):
             first, last = _next_parts(items, space, knapsack, lane)
-            state, distance = (
-                at.first_state + at.row * len(space.distances) + lane,
-                space.distances[lane] + gain,
-            )
+            state = at.first_state + at.row * len(space.distances) + lane
+            distance = space.distances[lane] + gain
             for part in range(first, last + 1):
                 reach(items.grid, space, table, part, way_from(items, state, part), distance, rest)
 

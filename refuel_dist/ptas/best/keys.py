@@ -1,8 +1,8 @@
 """The key of a state, packed into a few words. Paths with the same key meet.
 
-It has the place on the timeline, and for each item whether it has flown, whether the guess has placed it, and
-what the dominance rules have noted about it, but for what `facts.py` keeps. The time is the sum of the flown
-items' rates, and so needs no room.
+It has the place on the timeline, the number of crossings by big items so far, and for each item whether it
+has flown, whether the guess has placed it, and what the dominance rules have noted about it, but for what
+`facts.py` keeps. The time is the sum of the flown items' rates, and so needs no room.
 
 An item that is still small may have a *note* of its rivals, and one that needs a single-item knapsack a note
 of how it was held back. Each note is two fields of its flags.
@@ -27,13 +27,13 @@ from refuel_dist.ptas.best.assignment import (
 )
 from refuel_dist.ptas.best.dominance_held import is_barred, needs_a_single
 from refuel_dist.ptas.best.dominance_single import last_bucket_of_lower_rival
-from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.classes import Items, count_of
 from refuel_dist.support.arrays import Array, Ints, ints
 from refuel_dist.support.numba.jit import inlined, kernel
 
 WORD_BITS = 63
 """The sign bit stays free."""
-PART_BITS, NOTE_BITS = 28, 10
+PART_BITS, CROSSING_BITS, NOTE_BITS = 28, 16, 10
 PART_MASK = (1 << PART_BITS) - 1
 MOST_NOTES = 16
 """Further notes are forgotten. A note only forbids, so that loses no rounding."""
@@ -44,7 +44,7 @@ PLACED = 8
 def key_words(items: Items, ranks: Ranks) -> int:
     item_bits = 3 * len(items.rates) + 2 * int(ranks.first_open[-1])
     note_bits = NOTE_BITS * min(MOST_NOTES, len(items.rates))
-    return -(-(PART_BITS + item_bits + note_bits) // WORD_BITS)
+    return -(-(PART_BITS + CROSSING_BITS + item_bits + note_bits) // WORD_BITS)
 
 
 @inlined
@@ -97,11 +97,25 @@ def _has_no_place(items: Items, ranks: Ranks, flags: Array, j: int, is_placed: b
 
 
 @inlined
-def write_key(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, key: Ints) -> bool:
+def _big_crossings_that_matter(items: Items, used: Ints, bucket: int, big_crossings: int) -> int:
+    """The filter wants a big item for each. All counts that leave one for every later bucket are alike."""
+    big_items, later_buckets = 0, items.last_part // items.grid - bucket
+    for k in range(len(used)):
+        if items.medium_until[k] < bucket:
+            big_items += count_of(items, k) - used[k]
+    return max(big_crossings, big_items - later_buckets)
+
+
+@inlined
+def write_key(
+    items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, big_crossings: int, key: Ints
+) -> bool:
     """Write a key, all but its part. False if some item has nowhere left to go."""
     for word in range(len(key)):
         key[word] = 0
-    word, shift, notes = 0, PART_BITS, 0
+    big_crossings = _big_crossings_that_matter(items, used, bucket, big_crossings)
+    word, shift = _put(key, 0, PART_BITS, big_crossings, CROSSING_BITS)
+    notes = 0
     for k in range(len(used)):
         is_still_small = bucket < items.small_until[k]
         for j in range(items.first[k], items.first[k + 1]):
@@ -126,10 +140,10 @@ def write_key(items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int,
 
 
 @inlined
-def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) -> None:
-    """Restore the flags and the counts of placed items."""
-    bucket = (key[0] & PART_MASK) // items.grid
-    word, shift, notes = 0, PART_BITS, 0
+def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) -> int:
+    """Restore the flags and the counts of placed items, and return the number of big crossings."""
+    bucket, notes = (key[0] & PART_MASK) // items.grid, 0
+    big_crossings, word, shift = _get(key, 0, PART_BITS, CROSSING_BITS)
     for k in range(len(used)):
         used[k] = 0
         for j in range(items.first[k], items.first[k + 1]):
@@ -147,6 +161,7 @@ def read_key(items: Items, ranks: Ranks, key: Ints, flags: Array, used: Ints) ->
                     note, word, shift = _get(key, word, shift, NOTE_BITS)
                     flags[j] |= note << (HELD_SINCE if needs_a_single(flags, j) else LOWER_RIVAL)
                     notes += 1
+    return big_crossings
 
 
 def read_keys(items: Items, ranks: Ranks, keys: Ints) -> tuple[Array, Ints]:

@@ -12,13 +12,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from refuel_dist.ptas.best.paths import PART, SIZE_CLASS, START, USED, Paths
 from refuel_dist.ptas.best.ways import BIG_ITEM
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, is_same, pad, trimmed
-from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.numba.jit import inlined, kernel
 
@@ -36,8 +33,6 @@ class Ending(NamedTuple):
     marks: tuple[int, ...]
     nodes: Nodes
     """Those with the first mark, each with the distance of its farthest path that ends so."""
-    big_crossings: int
-    """The filter allows so many before it. A state knows only how many all of its paths have."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +59,7 @@ class Traced:
 def whole_ending(paths: Paths) -> Ending:
     """Stand for all paths."""
     distance = -float(paths.losses[paths.first_arc[paths.end] :].min(initial=0.0))
-    return Ending(distance, (), ((paths.end, 0.0),), UNLIMITED)
+    return Ending(distance, (), ((paths.end, 0.0),))
 
 
 class Tracer:
@@ -72,9 +67,6 @@ class Tracer:
         """The `known` guess is passed over."""
         self._items, self._paths, self._known, self._room = items, paths, known, empty_guess(items)
         self._steps_back = lru_cache(STEPS_KEPT)(self._find_steps_back)
-        is_closed = items.medium_until < paths.marks[:, PART, None] // items.grid
-        self._big_items = ((np.diff(items.first) - paths.marks[:, USED:]) * is_closed).sum(axis=1).tolist()
-        self._is_left_by_a_big_item = (paths.marks[:, SIZE_CLASS] == BIG_ITEM).tolist()
         self.endings = sorted(endings)
         """Those that are left. The last is taken next."""
 
@@ -88,15 +80,8 @@ class Tracer:
             if is_at_the_root:
                 return ending.marks
             for distance, mark, nodes in self._steps_back(ending.nodes, cut):
-                if (big_crossings := self._big_crossings_before(mark, ending)) >= 0:
-                    self.endings.append(Ending(distance, (mark, *ending.marks), nodes, big_crossings))
+                self.endings.append(Ending(distance, (mark, *ending.marks), nodes))
         return None
-
-    def _big_crossings_before(self, mark: int, ending: Ending) -> int:
-        """Each takes one of the big items where it ends. The last two marks have no crossing."""
-        if len(ending.marks) < 2 or not self._is_left_by_a_big_item[mark]:
-            return ending.big_crossings
-        return min(ending.big_crossings, self._big_items[ending.marks[0]]) - 1
 
     def guess_of(self, marks: tuple[int, ...]) -> Guess | None:
         """None if it is the known one. The next call overwrites it."""

@@ -53,6 +53,9 @@ class Cursor:
     distance: float
     """Of the row's best lane."""
     bound: float
+    child_part: int
+    child_row: int
+    """The first part of the table's row that the written key last led to, or −1; and that row."""
 
 
 class Workspace(NamedTuple):
@@ -75,8 +78,8 @@ def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
 @inner
 def unpack_row(items: Items, ranks: Ranks, rows: Rows, space: Workspace) -> None:
     at = space.at
-    read_key(items, ranks, rows.keys[at.row], space.flags, space.used)
-    at.big_crossings = read_facts(ranks, rows.facts[at.row], space.flags)
+    at.big_crossings = read_key(items, ranks, rows.keys[at.row], space.flags, space.used)
+    read_facts(ranks, rows.facts[at.row], space.flags)
     at.first_part = rows.keys[at.row, 0] & PART_MASK
     at.bucket, at.bound, at.distance = at.first_part // items.grid, rows.bounds[at.row], -np.inf
     for lane in range(len(space.distances)):
@@ -115,8 +118,9 @@ def bound_after(
 def write_child_key(items: Items, ranks: Ranks, space: Workspace, bucket: int, big_crossings: int) -> bool:
     """Write the child's key and facts. False if it has no completion."""
     space.at.work += len(space.flags) // 8
-    write_facts(ranks, space.child_flags, big_crossings, space.facts)
-    return write_key(items, ranks, space.child_flags, space.used, bucket, space.key)
+    space.at.child_part = -1
+    write_facts(ranks, space.child_flags, space.facts)
+    return write_key(items, ranks, space.child_flags, space.used, bucket, big_crossings, space.key)
 
 
 @inlined
@@ -127,6 +131,10 @@ def reach(
     at, lane = space.at, part % grid % len(space.distances)
     bound = min(at.bound, distance + rest)
     if bound > at.cut:
-        space.key[0] = space.key[0] & ~PART_MASK | part - lane
-        add_way(table, row_of(table, space.key, space.facts, bound), lane, way, distance)
-        at.work += 1
+        if at.child_part != part - lane:
+            space.key[0] = space.key[0] & ~PART_MASK | part - lane
+            at.child_part, at.child_row = part - lane, row_of(table, space.key, space.facts, bound)
+            at.work += 1
+        bounds = table.room.rows.bounds
+        bounds[at.child_row] = max(bounds[at.child_row], bound)
+        add_way(table, at.child_row, lane, way, distance)
