@@ -21,10 +21,12 @@ from refuel_dist.ptas.best.shards import (
     Shard,
     TinyEnumeration,
 )
+from refuel_dist.ptas.best.sieve import Sieve
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
 from refuel_dist.ptas.pruned_run import PrunedRun
 from refuel_dist.ptas.search.incumbents import Standing
+from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.settings import settings_of
 from refuel_dist.support.arrays import ints
 from refuel_dist.support.clock import Clock
@@ -58,7 +60,6 @@ def compile_passes() -> None:
     _run_order_shard(STEADY_BEAMS_UP_TO + 1, ProofAttempt(block=0, number=0, work=TWO_LAYERS_WORK))
     items = _run_on(3).grid.problem.items(0)
     read_keys(items, ranks_of(items), ints(1, key_words(items, ranks_of(items))))
-    _run_order_shard(3, ProofAttempt(block=0, number=0, work=10 * TWO_LAYERS_WORK))
 
 
 @cache
@@ -70,6 +71,8 @@ def compile_annealing() -> None:
 @cache
 def compile_enumeration() -> None:
     _run_order_shard(3, TinyEnumeration(block=0, work=100))
+    problem = _run_on(3).grid.problem
+    Sieve(Tally(problem.items(0), None), ints(0, 0), problem.first_guess(0), 0.0).solve([], Clock())
 
 
 def compile_tuning() -> None:

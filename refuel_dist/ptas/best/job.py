@@ -18,7 +18,7 @@ from refuel_dist.ptas.best.dominance_held import reaches_of
 from refuel_dist.ptas.best.enumeration import enumerate_guesses
 from refuel_dist.ptas.best.expansion import Expander, Expansion
 from refuel_dist.ptas.best.multipliers import prices_for_any_order, prices_for_the_chains
-from refuel_dist.ptas.best.passes import Outcome, Piece, cut_of
+from refuel_dist.ptas.best.passes import Outcome, Piece
 from refuel_dist.ptas.best.pricing import (
     BYTES_PER_ITEM,
     cell_edges,
@@ -36,14 +36,12 @@ from refuel_dist.ptas.best.shards import (
     TinyEnumeration,
     TunedPrices,
 )
-from refuel_dist.ptas.best.tracing import Traced, Tracer, Tracing
+from refuel_dist.ptas.best.sieve import Sieve
+from refuel_dist.ptas.best.tracing import Traced, Tracer, Tracing, cut_of
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.best.workspace import Bounding
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import empty_guess
 from refuel_dist.ptas.lp.candidate import solve_guess
-from refuel_dist.ptas.lp.program import empty_program
-from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.search.solutions import solution_of
@@ -52,8 +50,9 @@ from refuel_dist.support.clock import Clock
 
 ATTEMPT_BYTES, ATTEMPT_WIDTH = 100e6, 64
 """Not taken from the memory limit, as an attempt's outcome must not depend on that."""
-PIECE_WORK, GUESS_WORK = 5000, 5000
-"""What a piece and a traced guess take in Python."""
+PIECE_WORK, GUESS_WORK = 8000, 1500
+"""What a piece and a traced guess take beside the work that the kernels count."""
+LARGEST_LOT = 100
 LEAST_TRACING_SECONDS = 0.1
 """A shorter slice would go mostly into reading the paths."""
 SMALL_TABLE_BYTES = 32e6
@@ -172,21 +171,19 @@ class OrderJob:
 
     def _trace(self, piece: Tracing, cut: float, allowance: Allowance, tally: Tally) -> Traced:
         """Solve and round the guesses whose paths beat the cut. The first guess has a shard of its own."""
-        items, first_guess = tally.items, self.problem.first_guess(piece.block)
-        tracer, room = Tracer(items, piece.paths, piece.endings, first_guess), empty_guess(items)
-        program, rounding = empty_program(items, room), empty_rounding(items, room)
+        tracer = Tracer(piece.paths, piece.endings)
+        sieve = Sieve(tally, piece.paths.marks, self.problem.first_guess(piece.block), cut)
         turn, guesses = allowance.clock.within(max(allowance.seconds, LEAST_TRACING_SECONDS)), 0
         most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)
-        while marks := tracer.next_marks(cut):
-            if guess := tracer.guess_of(marks):
-                timer = Clock()
-                candidate = solve_guess(items, guess, allowance.clock, program, rounding)
-                tally.count(guess, candidate, timer.elapsed())
-                if candidate and candidate.distance > cut:
-                    tally.by_distance = solution_of(items, guess, candidate, [0])
-                    cut = cut_of(candidate.distance)
-            guesses += 1
-            if turn.expired() or guesses >= most_guesses or tally.solved >= allowance.guesses:
+        while tracer.endings and guesses < most_guesses:
+            # The first guesses are the likeliest to raise the cut, so they come in small lots.
+            size = min(
+                1 + guesses // 2, LARGEST_LOT, most_guesses - guesses, allowance.guesses - tally.solved
+            )
+            lot = tracer.next_guesses(sieve.cut, max(1, size))
+            sieve.solve(lot, allowance.clock)
+            guesses += len(lot)
+            if turn.expired() or tally.solved >= allowance.guesses:
                 break
         return Traced(piece.number, tracer.endings, guesses, guesses * GUESS_WORK)
 

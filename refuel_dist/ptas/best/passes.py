@@ -19,9 +19,8 @@ from refuel_dist.ptas.best.history import Batch, ancestors, parent_rows
 from refuel_dist.ptas.best.paths import paths_above
 from refuel_dist.ptas.best.position import OpenBatch, Plan, Position
 from refuel_dist.ptas.best.states import Rows, Table, merged, table_with
-from refuel_dist.ptas.best.tracing import Traced, Tracing, whole_ending
+from refuel_dist.ptas.best.tracing import Traced, Tracing, cut_of, whole_ending
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.search.incumbents import STEP
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
 
@@ -35,11 +34,6 @@ RESTART_SHARE = 0.25
 
 Piece = Expansion | Tracing
 Outcome = Expanded | Traced
-
-
-def cut_of(incumbent: float) -> float:
-    """A guess within a step of the incumbent ties with it."""
-    return incumbent * (1 + STEP)
 
 
 class Pass:

@@ -8,8 +8,9 @@ from __future__ import annotations
 from refuel_dist.model.objective import earning
 from refuel_dist.ptas.best.dealing import MANY_SLOTS
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, root_for
-from refuel_dist.ptas.best.passes import Outcome, Pass, Piece, cut_of
+from refuel_dist.ptas.best.passes import Outcome, Pass, Piece
 from refuel_dist.ptas.best.position import Plan, Position
+from refuel_dist.ptas.best.tracing import cut_of
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN
 

@@ -42,7 +42,8 @@ def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monk
     every_row = search(planes, grid)[0]
     guesses = set(map(identity, every_row))
     first, *rows = [row for row in every_row if row["distance"]] or [None]
-    monkeypatch.setattr("refuel_dist.ptas.best.job.cut_of", lambda _: floor)
+    for module in ("job", "sieve"):
+        monkeypatch.setattr(f"refuel_dist.ptas.best.{module}.cut_of", lambda _: floor)
     job = OrderJob(problem_of(planes, grid), True)
     for quantile in (0.5, 0.9, 1) if rows else ():
         floor = np.quantile([row["distance"] for row in rows], quantile) * (1 - 1e-10)
