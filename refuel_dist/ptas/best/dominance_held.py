@@ -165,7 +165,7 @@ def deadline_of(items: Items, ranks: Ranks, flags: Array, bucket: int) -> Deadli
 def bar_held_items(
     items: Items, ranks: Ranks, reaches: Reaches, flags: Array, bucket: int, next_part: int
 ) -> None:
-    """Bar held items from the single-item knapsacks that an item of this full knapsack would take instead.
+    """Bar held items from the single-item knapsacks that an item of this knapsack would take instead.
 
     The next crossing begins in `next_part` or later.
     """

@@ -30,7 +30,7 @@ from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined, inner
 
 ALLOWANCE = 1e-11
-"""Of Λ(C), for the rounding errors of the differences. A full knapsack gets a bound without it."""
+"""Of Λ(C), for the rounding errors of the differences. A complete knapsack gets a bound without it."""
 
 
 class FillBound(NamedTuple):

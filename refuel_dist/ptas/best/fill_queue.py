@@ -23,6 +23,8 @@ from refuel_dist.support.records import Records, record, records
 
 NO_ITEM = -1
 WAITS, JOINS = 0, 1
+FLIGHTS, NAMED_ITEMS = 61, 62
+"""So many flights are kept, if there are no more big items than the bits that name a set of them."""
 
 
 class Choice:
@@ -55,6 +57,17 @@ class Frame:
     earliest: float
     latest: float
     """The filter's range of times."""
+    joined: int
+    """A bit for each big item that has."""
+
+
+class Flight:
+    """What a set of items flies in the knapsack, and a bound on the rest. Every capacity meets it again."""
+
+    guessed_set: int
+    joined: int
+    gain: float
+    rest: float
 
 
 class Knapsack:
@@ -71,6 +84,8 @@ class Knapsack:
     first_next: int
     last_next: int
     """The parts in which the filter lets it end, once the guessed items are chosen."""
+    guessed_set: int
+    """Numbers the sets of guessed items, from 1."""
     whole_parts: int
     capacity: float
     distance: float
@@ -82,6 +97,7 @@ class Filling(NamedTuple):
     knapsack: Knapsack
     queue: Records[Choice]
     frames: Records[Frame]
+    flights: Records[Flight]
     bounds: Floats
     """By depth and cell: as `FillBound.best`, less the losses of the choices before."""
     bound: FillBound
@@ -97,6 +113,7 @@ def empty_filling(items: Items) -> Filling:
         knapsack=record(Knapsack),
         queue=records(Choice, count + 2),
         frames=records(Frame, count + 3),
+        flights=records(Flight, FLIGHTS),
         bounds=np.empty((count + 3, CELLS)),
         bound=empty_fill_bound(items),
         first_placed=ints(len(items.sizes)),
@@ -165,7 +182,7 @@ def begin_filling(items: Items, bounding: Bounding, space: Workspace, filling: F
     _queue_the_choices(items, bounding.ranks, space, filling)
 
     root.place, root.turn, root.has_added, root.first_choice = 0, 0, False, WAITS
-    root.load, root.end, root.first_cell = 0.0, at.time, 0
+    root.load, root.end, root.first_cell, root.joined = 0.0, at.time, 0, 0
     root.earliest, root.latest = time_range(items, space.used, at.bucket)
     latest_end = min(latest_end_of(filling, root), at.time + bounding.ranks.most_load[at.bucket])
     knapsack.now = cell_of_time(bounding.chain_pricing, at.time)

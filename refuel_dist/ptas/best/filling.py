@@ -16,10 +16,13 @@ from refuel_dist.ptas.best.chains import EARLY
 from refuel_dist.ptas.best.dominance_held import bar_held_items, have_singles_enough
 from refuel_dist.ptas.best.dominance_multi import check_multi_knapsack, may_join
 from refuel_dist.ptas.best.fill_queue import (
+    FLIGHTS,
     JOINS,
+    NAMED_ITEMS,
     NO_ITEM,
     WAITS,
     Filling,
+    Flight,
     Frame,
     Knapsack,
     is_last_bucket,
@@ -42,7 +45,7 @@ from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.lp.rounding import arrange, fly
 from refuel_dist.ptas.space.filter import is_complete, meets, time_range
 from refuel_dist.ptas.space.tree import WIDER_SLACK
-from refuel_dist.support.arrays import Floats
+from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.numba.jit import inlined, inner
 
 
@@ -51,7 +54,7 @@ def _open_child(filling: Filling, place: int) -> Frame:
     frame, child = filling.frames[filling.knapsack.depth], filling.frames[filling.knapsack.depth + 1]
     child.place, child.turn, child.has_added = place, 0, False
     child.load, child.end, child.first_cell = frame.load, frame.end, frame.first_cell
-    child.earliest, child.latest = frame.earliest, frame.latest
+    child.earliest, child.latest, child.joined = frame.earliest, frame.latest, frame.joined
     return child
 
 
@@ -173,6 +176,7 @@ def _choose_for_a_big_item(
         if not may_join(items, ranks, space.flags, j, bucket):
             return False
         child.end += items.rates[j]
+        child.joined |= 1 << (frame.place - knapsack.capacity_place - 1) % NAMED_ITEMS
         space.flags[j] |= FLOWN | JOINING
         frame.has_added = True
         if not _survives(edges, space, filling, filling.bound.join_losses, j):
@@ -218,28 +222,54 @@ def _have_all_flown(space: Workspace) -> bool:
     return flown == FLOWN
 
 
+@inlined
+def _fly_the_members(
+    items: Items, bounding: Bounding, space: Workspace, filling: Filling, members: Ints, flight: Flight
+) -> None:
+    at = space.at
+    at.work += len(members)
+    arrange(items, members, at.time, filling.sort_keys)
+    time, _, flight.gain = fly(items, members, at.time, at.error, 0.0)
+    if is_last_bucket(items, at.bucket):
+        flight.rest = 0.0 if _have_all_flown(space) else -np.inf
+    else:
+        needed = at.cut - at.distance - flight.gain
+        flight.rest = bound_after(items, bounding, space, 2 * at.bucket + 1, time, needed)
+
+
+@inlined
+def _follow_the_rules(
+    items: Items, bounding: Bounding, space: Workspace, knapsack: Knapsack, load: float
+) -> bool:
+    """Give the child the flags that follow from the complete knapsack. False if it is dominated."""
+    ranks, flags, bucket = bounding.ranks, space.child_flags, space.at.bucket
+    copy_flags(space)
+    space.at.work += 2 + ranks.first_open[bucket] // 6
+    if not check_multi_knapsack(items, ranks, flags, bucket, knapsack.capacity, load, len(flags)):
+        return False
+    bar_held_items(items, ranks, bounding.reaches, flags, bucket, knapsack.first_with_capacity)
+    return have_singles_enough(items, ranks, flags, bucket)
+
+
 @inner
 def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling, table: Table) -> None:
-    """Fly the full knapsack as the rounding would, and reach the states after it."""
-    at, knapsack, ranks, flags = space.at, filling.knapsack, bounding.ranks, space.child_flags
-    copy_flags(space)
-    load = filling.frames[knapsack.depth + 1].load
-    if not check_multi_knapsack(items, ranks, flags, at.bucket, knapsack.capacity, load, len(flags)):
+    """Fly the complete knapsack as the rounding would, and reach the states after it."""
+    at, knapsack, ranks = space.at, filling.knapsack, bounding.ranks
+    frame = filling.frames[knapsack.depth + 1]
+    flight = filling.flights[frame.joined % FLIGHTS]
+    has_a_name = knapsack.last_place - knapsack.capacity_place - 1 <= NAMED_ITEMS
+    is_known = has_a_name and flight.guessed_set == knapsack.guessed_set and flight.joined == frame.joined
+    if is_known and knapsack.distance + flight.gain + flight.rest <= at.cut:
         return
-    bar_held_items(items, ranks, bounding.reaches, flags, at.bucket, knapsack.first_with_capacity)
-    if not have_singles_enough(items, ranks, flags, at.bucket):
+    if not _follow_the_rules(items, bounding, space, knapsack, frame.load):
         return
     members = filling.members[: _list_members(items, ranks, space, filling)]
-    at.work += 2 + len(members) + ranks.first_open[at.bucket] // 6
-    arrange(items, members, at.time, filling.sort_keys)
-    time, _, gain = fly(items, members, at.time, at.error, 0.0)
-    if is_last_bucket(items, at.bucket):
-        rest = 0.0 if _have_all_flown(space) else -np.inf
-    else:
-        rest = bound_after(items, bounding, space, 2 * at.bucket + 1, time, at.cut - knapsack.distance - gain)
-    if knapsack.distance + gain + rest > at.cut and write_child_key(
-        items, ranks, space, at.bucket, at.big_crossings
-    ):
+    if not is_known:
+        flight.guessed_set, flight.joined = knapsack.guessed_set, frame.joined
+        _fly_the_members(items, bounding, space, filling, members, flight)
+    gain, rest = flight.gain, flight.rest
+    beats_the_cut = knapsack.distance + gain + rest > at.cut
+    if beats_the_cut and write_child_key(items, ranks, space, at.bucket, at.big_crossings):
         for lane in range(len(space.distances)):
             first, last = _next_parts(items, space, knapsack, lane)
             state = at.first_state + at.row * len(space.distances) + lane
@@ -264,6 +294,7 @@ def fill(
         turn, frame.turn = frame.turn, frame.turn + 1
         if frame.place == knapsack.capacity_place:
             if turn == 0:
+                knapsack.guessed_set += 1
                 _apply_the_filter(items, space, knapsack)
             is_done = turn > max(0, knapsack.last_next - space.at.first_part - 1)
             enters = not is_done and _choose_capacity(items, edges, space, filling, turn)
