@@ -22,7 +22,7 @@ from refuel_dist.ptas.best.position import OpenBatch, Plan, Position, Progress
 from refuel_dist.ptas.best.states import Detours, Reached, Rows
 from refuel_dist.ptas.best.tracing import Ending
 from refuel_dist.ptas.best.widening import Widening
-from refuel_dist.support.arrays import Array
+from refuel_dist.support.arrays import Array, ints
 
 LAYOUT = 2
 """Raise it whenever the keys, facts or ways of states change their meaning."""
@@ -43,6 +43,8 @@ def save_pass(path: Path, passes: Widening) -> None:
         arrays |= {f"history{place}_numbers": batch.numbers} | _arrays_of(f"history{place}", batch.reached)
     for layer, reached in position.waiting.items():
         arrays |= _arrays_of(f"waiting{layer}", reached)
+    for depth, each in enumerate(position.stack):
+        arrays[f"todo{depth}"] = np.concatenate([ints(0), *each.todo[::-1]])
     if position.paths:
         arrays |= {f"paths_{name}": array for name, array in position.paths._asdict().items()}
     with replacing(path) as file:
@@ -66,10 +68,7 @@ def load_pass(path: Path, passes: Widening) -> None:
 
 def _description_of(position: Position) -> Json:
     places = {batch.first: place for place, batch in enumerate(position.history)}
-    stack = [
-        {"batch": places[each.batch.first], "todo": [(r.start, r.stop) for r in each.todo], "cut": each.cut}
-        for each in position.stack
-    ]
+    stack = [{"batch": places[each.batch.first], "cut": each.cut} for each in position.stack]
     return {
         "progress": asdict(position.progress),
         "history": [batch.layer for batch in position.history],
@@ -84,10 +83,9 @@ def _position_in(description: Json, arrays: Mapping[str, Array]) -> Position:
         Batch(layer, arrays[f"history{place}_numbers"], _reached_in(arrays, f"history{place}"))
         for place, layer in enumerate(description["history"])
     ]
-    stack = [
-        OpenBatch(history[each["batch"]], [range(*rows) for rows in each["todo"]], each["cut"])
-        for each in description["stack"]
-    ]
+    stack = [OpenBatch(history[each["batch"]], [], each["cut"]) for each in description["stack"]]
+    for depth, each in enumerate(stack):
+        each.give_back(arrays[f"todo{depth}"])
     waiting = {layer: _reached_in(arrays, f"waiting{layer}") for layer in description["waiting"]}
     endings = [
         Ending(distance, tuple(marks), tuple(map(tuple, nodes)))

@@ -15,6 +15,8 @@ DISPATCH_WORK, LARGEST_PIECE = 70_000, 6_000_000
 """What a piece costs the driver, and the most work that one should be."""
 OVERRUN = 2.5
 """A piece that takes so many times its share hands the other rows back, so that the layer need not wait."""
+LAST_SHARE = 0.08
+"""Pieces shrink until this much of the layer is left. Smaller ones would mostly overrun."""
 MEMORY = 0.9
 """What is kept of the earlier pieces' sums when another reports."""
 MANY_SLOTS = 8
@@ -68,11 +70,11 @@ class Dealer:
         self.crossing_work = outcome.crossing_work or self.crossing_work
         self.awaited -= 1
 
-    def next_share(self, rows: int, slots: int) -> Share:
-        """Rows of work W are done soonest in about √(W/d) pieces, if each costs the driver d."""
+    def next_share(self, rows: int, all_rows: int, slots: int) -> Share:
+        """Of so many rows that are left. Work W ends soonest in √(W/d) pieces, if each costs the driver d."""
         row_work = 1 + self.work / self.rows
-        work = row_work * rows
-        piece_work = min(LARGEST_PIECE, max(work / slots, math.sqrt(work * DISPATCH_WORK), DISPATCH_WORK))
+        soonest = math.sqrt(row_work * max(rows, LAST_SHARE * all_rows) * DISPATCH_WORK)
+        piece_work = min(LARGEST_PIECE, max(row_work * rows / slots, soonest, DISPATCH_WORK))
         if self.probes:
             self.probes -= 1
             return Share(math.ceil(min(piece_work / row_work, rows / (4 * PROBES))), 2 * DISPATCH_WORK)

@@ -61,8 +61,8 @@ class Expansion:
     number: int
     layer: int
     rows: Rows
-    first_state: int
-    """The number in the pass of the first row's first lane."""
+    numbers: Ints
+    """Of those in the pass."""
     cut: float
     """States whose bound is no higher are left out."""
     slack: float
@@ -100,7 +100,7 @@ class Expander:
 
     def expand(self, given: Expansion, clock: Clock, most_work: int = UNLIMITED) -> Expanded:
         """If the clock or the work runs out before the crossings are made, no row is done."""
-        at = record(Cursor, first_state=given.first_state, cut=given.cut, row_work=given.row_work)
+        at = record(Cursor, cut=given.cut, row_work=given.row_work)
         at.most_work = most_work
         filled = self.fill(given, at, clock)
         done, filling_work = int(at.row), int(at.work)
@@ -122,7 +122,9 @@ class Expander:
             at.row, root = 1, root_for(self.items)
             return root._replace(ways=np.zeros_like(root.ways))
         space = workspace_of(self.items, rows, at)
-        step = partial(_fill_rows, self.items, self.bounding, rows, space, self._filling, given.turn)
+        step = partial(
+            _fill_rows, self.items, self.bounding, rows, given.numbers, space, self._filling, given.turn
+        )
         return _run(step, given, rows, at, clock)
 
     def cross(self, given: Expansion, filled: Reached, at: Cursor, clock: Clock) -> Reached:
@@ -178,6 +180,7 @@ def _fill_rows(
     items: Items,
     bounding: Bounding,
     rows: Rows,
+    numbers: Ints,
     space: Workspace,
     filling: Filling,
     turn: Turn,
@@ -193,6 +196,7 @@ def _fill_rows(
             if not at.is_midway:
                 unpack_row(items, bounding.ranks, rows, space)
                 begin_filling(items, bounding, space, filling)
+                at.first_state = numbers[at.row] * len(space.distances)
                 at.last_work = at.work + at.row_work
             pause = min(next_look, at.last_work, at.most_work)
             at.is_midway = not fill(items, bounding, space, filling, table, pause)

@@ -272,7 +272,7 @@ def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling,
     if beats_the_cut and write_child_key(items, ranks, space, at.bucket, at.big_crossings):
         for lane in range(len(space.distances)):
             first, last = _next_parts(items, space, knapsack, lane)
-            state = at.first_state + at.row * len(space.distances) + lane
+            state = at.first_state + lane
             distance = space.distances[lane] + gain
             for part in range(first, last + 1):
                 reach(items.grid, space, table, part, way_from(items, state, part), distance, rest)

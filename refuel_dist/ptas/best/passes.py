@@ -104,8 +104,7 @@ class Pass:
         self._leave_out(outcome.left_out)
         piece = self.out.pop(outcome.number)
         assert isinstance(piece, Expansion)
-        if rest := self._rows_of(piece)[outcome.rows :]:
-            self.stack[-1].todo.append(rest)
+        self.stack[-1].give_back(piece.numbers[outcome.rows :])
         self._dealer.learn(outcome)
         for layer, reached in outcome.by_layer.items():
             self.waiting[layer] = merged(self.waiting.get(layer), reached, self._slack)
@@ -140,7 +139,7 @@ class Pass:
         stack, endings = [each.copy() for each in self.stack], list(self.endings)
         for piece in self.out.values():
             if isinstance(piece, Expansion):
-                stack[-1].todo.append(self._rows_of(piece))
+                stack[-1].give_back(piece.numbers)
             else:
                 endings += piece.endings
         waiting = {layer: table.content().copy() for layer, table in self.waiting.items()}
@@ -151,10 +150,6 @@ class Pass:
         wanted += [each.batch.numbers for each in self.stack]
         self.history = ancestors(self._items, self.history, np.concatenate(wanted)) if wanted else []
         self._bytes_kept = self._history_bytes()
-
-    def _rows_of(self, piece: Expansion) -> range:
-        first = piece.first_state // piece.rows.lanes - self.stack[-1].batch.first
-        return range(first, first + piece.rows.size)
 
     def _history_bytes(self) -> int:
         return sum(batch.nbytes for batch in self.history)
@@ -200,7 +195,7 @@ class Pass:
         batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
         self.history.append(batch)
         self.progress.rows += reached.rows.size
-        self.stack.append(OpenBatch(batch, [range(reached.rows.size)] if layer < self._last_layer else []))
+        self.stack.append(OpenBatch(batch, [batch.numbers] if layer < self._last_layer else []))
         if layer == self._last_layer:
             self._dealer = Dealer()
             self.paths = paths_above(self._items, ranks_of(self._items), self.history, self._cut)
@@ -218,19 +213,20 @@ class Pass:
 
     def _next_expansion(self, slots: int) -> Expansion:
         top, plan = self.stack[-1], self.plan
-        (layer, _, reached), share = top.batch, self._dealer.next_share(sum(map(len, top.todo)), slots)
-        todo = top.take_rows(share.rows)
+        layer, _, reached = top.batch
+        share = self._dealer.next_share(top.rows_left, reached.rows.size, slots)
+        numbers = top.take_rows(share.rows)
         row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
         most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / slots)
         width = min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes)))
         if self.progress.was_too_narrow:
-            width = own_width(width, len(todo) / reached.rows.size, slots)
+            width = own_width(width, len(numbers) / reached.rows.size, slots)
         return Expansion(
             block=self.block,
             number=self._pieces,
             layer=layer,
-            rows=reached.rows.take(slice(todo.start, todo.stop)),
-            first_state=(top.batch.first + todo.start) * reached.rows.lanes,
+            rows=reached.rows.take(numbers - top.batch.first),
+            numbers=numbers,
             cut=max(self._cut, top.cut),
             slack=self._slack,
             width=width,

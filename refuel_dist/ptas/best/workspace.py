@@ -33,7 +33,7 @@ class Cursor:
     row: int
     is_midway: bool
     first_state: int
-    """The number in the pass of the first row's first lane."""
+    """The number in the pass of the row's first lane."""
     cut: float
     """A state whose bound is no higher is left out."""
     work: int

@@ -49,7 +49,9 @@ def distance_along(expander, guess, knapsacks, cut, forgets=None):
     for i in range(len(guess.capacities)):
         part = guess.starts[i // 2 + 1] if i % 2 else guess.ends[i // 2]
         bucket, lane, rows = part // items.grid, part % items.grid % lanes, reached.rows
-        shard = Expansion(0, 0, bucket, rows, 0, cut, 0.0, UNLIMITED // 4, UNLIMITED, Turn())
+        shard = Expansion(
+            0, 0, bucket, rows, np.arange(rows.size), cut, 0.0, UNLIMITED // 4, UNLIMITED, Turn()
+        )
         at = record(Cursor, cut=cut, row_work=UNLIMITED, most_work=UNLIMITED)
         reached = expander.fill(shard, at, Clock()) if i % 2 else expander.cross(shard, reached, at, Clock())
         rows = reached.rows

@@ -14,6 +14,7 @@ from refuel_dist.ptas.best.expansion import Expansion, Turn
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.position import Plan
 from refuel_dist.ptas.best.pricing import root_bound
+from refuel_dist.ptas.best.states import merged
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from tests.fleets import KINDS, random_planes
@@ -83,7 +84,7 @@ def test_the_bound_is_true_at_every_step_with_any_workers_and_memory(seed):
     distances = [row["distance"] for row in search(planes, grid)[0] if row["distance"] is not None]
     job, random = OrderJob(problem_of(planes, grid), False), np.random.default_rng(seed)
     passes, incumbent = widening_of(job, memory=(1e9, 2e4)[seed % 2]), distances[0]
-    for incumbent, _ in run_to_the_end(job, passes, distances[0], random, slots=1 + seed % 5):
+    for incumbent, _ in run_to_the_end(job, passes, distances[0], random, slots=(1, 2, 3, 5, 40)[seed % 5]):
         assert max(incumbent, passes.bound) >= max(distances) * (1 - 2e-12)
     assert incumbent == pytest.approx(max(distances), rel=2e-12)
 
@@ -149,7 +150,7 @@ def test_a_damaged_checkpoint_is_passed_over(tmp_path):
             )
 
 
-@pytest.mark.parametrize("slots", [1, 7])
+@pytest.mark.parametrize("slots", [1, 7, 100])
 def test_a_pass_expands_each_state_once_on_any_number_of_workers(slots):
     job, _, best = searched("heavy", 34, 1)
     passes, expanded = widening_of(job, width=10**5), []
@@ -161,3 +162,36 @@ def test_a_pass_expands_each_state_once_on_any_number_of_workers(slots):
             expanded += [(piece.layer, key.tobytes()) for key in piece.rows.keys[: outcome.rows]]
         pieces += passes.issue(best, slots)
     assert len(expanded) == len(set(expanded)) > 500
+
+
+@pytest.mark.parametrize(("family", "count", "number"), [("heavy", 30, 3), ("classic", 46, 1)])
+@pytest.mark.parametrize("slots", [1, 30])
+def test_a_wider_pass_begins_where_the_last_one_narrowed_and_loses_no_state(family, count, number, slots):
+    """The incumbent is held still, so it must open the states of a pass that was wide from the start."""
+    job, _, best = searched(family, count, number)
+
+    def states_and_starts(width):
+        passes, opened, starts = widening_of(job, width=width), {}, {}
+        pieces = passes.issue(best * 1.0001, slots)
+        while pieces:
+            starts.setdefault(passes.present.plan.width, pieces[0].layer)
+            for batch in passes.present.history:
+                opened[batch.layer] = {key.tobytes() for key in batch.reached.rows.keys}
+            passes.take(job.run(Task(pieces.pop(), against(best * 1.0001))).findings.outcome)
+            pieces += passes.issue(best * 1.0001, slots)
+        return opened, list(starts.values())
+
+    (at_once, _), (widened, starts) = states_and_starts(10**5), states_and_starts(1)
+    assert starts[0] == 0 < starts[-1]
+    assert starts == sorted(starts)
+    assert all(states <= widened[layer] for layer, states in at_once.items())
+
+
+def test_paths_that_meet_keep_only_the_facts_that_all_have():
+    root = widening_of(OrderJob(problem_of(*case(0)), False)).root.waiting[0]
+    table = None
+    for facts, distance in ((0b0111, 2.0), (0b1101, 1.0)):
+        rows = root.rows._replace(facts=root.rows.facts + facts, distances=root.rows.distances + distance)
+        table = merged(table, root._replace(rows=rows), slack=0.0)
+    rows = table.content().rows
+    assert (rows.facts[:, 0].tolist(), rows.distances.max()) == ([0b0101], 2.0)
