@@ -40,14 +40,8 @@ class Timed(NamedTuple):
     distance: float
 
 
-LONG_SEARCHES = [
-    Case("classic", 60, 3, 10),
-    Case("classic", 60, 9, 10),
-    Case("classic", 60, 0, 10),
-    Case("classic", 60, 4, 3),
-    Case("heavy", 40, 0, 2),
-]
-"""Searches that `order-frontier` leaves open, and that one worker closes within about a minute."""
+LONG_SEARCHES = [Case("classic", 80, 5, 4), *(Case("classic", 90, seed, 4) for seed in (2, 4, 5, 6))]
+"""One worker closes each within a few minutes."""
 CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
 TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)
 EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2, "every")]

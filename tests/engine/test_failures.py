@@ -77,20 +77,20 @@ def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_p
 
 @pytest.mark.long
 def test_the_passes_for_the_best_order_survive_a_stop_and_killed_workers(tmp_path):
-    fleet = generate("heavy", 40, 1)
-    arguments = arguments_of(Search(fleet, ["--eps", "1/2", "--search", "best"]), tmp_path)
-    undisturbed = solve(fleet, eps="1/2", search="best", workers=1).distance
-    journal = tmp_path / "run/grid2-passes.journal"
+    fleet = generate("heavy", 40, 9)
+    arguments = arguments_of(Search(fleet, ["--eps", "1/3", "--search", "best"]), tmp_path)
+    undisturbed = solve(fleet, eps="1/3", search="best", workers=1).distance
+    journal = tmp_path / "run/grid3-passes.journal"
 
     def start_until_pieces_are_done(count):
         process = start("solve", *arguments, "--workers", "2", "--json", start_new_session=True)
         wait_for(lambda: journal.exists() and journalled(journal.parent)[0] > count)
         return process
 
-    process = start_until_pieces_are_done(120)
+    process = start_until_pieces_are_done(70)
     process.send_signal(signal.SIGINT)
     stopped = json.loads(finish(process, 130)[0])
-    assert (tmp_path / "run/grid2-pass0.npz").exists()
+    assert (tmp_path / "run/grid3-pass0.npz").exists()
 
     shards, earlier = journalled(journal.parent)
     process = start_until_pieces_are_done(shards + 10)
@@ -102,7 +102,7 @@ def test_the_passes_for_the_best_order_survive_a_stop_and_killed_workers(tmp_pat
     result = json.loads(finish(process)[0])
     assert (result["status"], result["distance"]) == ("exhausted", pytest.approx(undisturbed, rel=2e-12))
     assert stopped["distance"] <= result["distance"] <= stopped["ptas"]["order_bound"]
-    assert not (tmp_path / "run/grid2-pass0.npz").exists()
+    assert not (tmp_path / "run/grid3-pass0.npz").exists()
 
 
 @pytest.mark.parametrize(
