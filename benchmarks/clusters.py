@@ -40,7 +40,7 @@ class Timed(NamedTuple):
     distance: float
 
 
-LONG_SEARCHES = [Case("classic", 80, 5, 4), *(Case("classic", 90, seed, 4) for seed in (2, 4, 5, 6))]
+LONG_SEARCHES = [Case("classic", 80, 5, 4), *(Case("classic", 90, seed, 4) for seed in (2, 3, 5, 7))]
 """One worker closes each within a few minutes."""
 CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
 TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)
@@ -78,26 +78,30 @@ def _costs() -> RayCosts:
 
 
 def best_order(_: Bench) -> None:
-    costs, first = _costs(), LONG_SEARCHES[0]
+    costs, shortest = _costs(), LONG_SEARCHES[1]
     runs = [(case, cluster) for case in LONG_SEARCHES for cluster in (None, *CLUSTERS)]
     with ProcessPoolExecutor(2) as processes:
         futures = {
-            run: processes.submit(timed, *run, costs) for run in [*runs, (first, TWO), (first, THOUSAND)]
+            run: processes.submit(timed, *run, costs)
+            for run in [*runs, (shortest, TWO), (shortest, THOUSAND)]
         }
         times = {run: future.result() for run, future in futures.items()}
     real = {case: on_two_real_workers(case) for case in LONG_SEARCHES}
 
-    header("search", "1 worker s", "gain: 2 real", *(f"{each.workers} simulated" for each in CLUSTERS))
+    gain_columns = [f"{each.workers} simulated" for each in CLUSTERS]
+    work_columns = [f"all shards s: {each.workers}" for each in CLUSTERS]
+    header("search", "1 worker s", "gain: 2 real", *gain_columns, *work_columns)
     gains = []
     for case in LONG_SEARCHES:
         alone, simulated = times[case, None], [times[case, cluster] for cluster in CLUSTERS]
         assert all(abs(each.distance / alone.distance - 1) < 3e-12 for each in simulated)
         gains.append([alone.seconds / real[case], *(alone.seconds / each.seconds for each in simulated)])
-        row(case, alone.seconds, *gains[-1])
-    row("median", "", *map(median, zip(*gains, strict=True)))
+        row(case, alone.seconds, *gains[-1], *(each.busy_seconds for each in simulated))
+    row("median", "", *map(median, zip(*gains, strict=True)), *[""] * len(CLUSTERS))
     print()
     header("search", "2 real s", "2 simulated s", "128 simulated s", "1,024 simulated s")
-    row(first, real[first], *(times[first, cluster].seconds for cluster in (TWO, CLUSTERS[-1], THOUSAND)))
+    simulations = (times[shortest, cluster] for cluster in (TWO, CLUSTERS[-1], THOUSAND))
+    row(shortest, real[shortest], *(each.seconds for each in simulations))
 
 
 def every_guess(_: Bench) -> None:
