@@ -3,18 +3,27 @@
 A task is encoded, run at once on its worker's own copy of the job, and timed. That time is then taken off the
 engine's clock, and the report is held until its turn. So a shard knows only what its task says, and the
 driver only what has been reported. The driver's own work, with its encoding, takes its real time.
+
+A team's parts are run and held in the same way. Only their time within kernels passes side by side.
 """
 
 from __future__ import annotations
 
 import heapq
 import pickle
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from itertools import count
+from types import FrameType
+from typing import Any
 
 from benchmarks.ray_costs import RayCosts
 from refuel_dist.engine.pool import Outcome, Pool
 from refuel_dist.engine.protocol import AnyJob, AnyTask, run_task
+from refuel_dist.engine.teams import Part, Result, Team, Teams, teams_of
 from refuel_dist.engine.wire import decode, encode
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock, excuse, working_time
@@ -41,6 +50,40 @@ class Arrival:
     is_at_the_client: bool = field(compare=False, default=True)
 
 
+class KernelTimer:
+    """A profile function. Numba reports a kernel as a frame that has no caller."""
+
+    def __init__(self) -> None:
+        self.seconds = self._since = 0.0
+
+    def __call__(self, frame: FrameType, event: str, _: object) -> None:
+        if event == "call":
+            self._since = time.perf_counter()
+        elif event == "return" and frame.f_back is None:
+            self.seconds += time.perf_counter() - self._since
+
+
+@dataclass
+class VirtualTeam(Team):
+    ends: dict[Future[Any], float] = field(default_factory=dict)
+
+    def _start(self, work: Callable[[Part], Result], part: Part) -> Future[Result]:
+        future, kernels = Future[Result](), KernelTimer()
+        sys.setprofile(kernels)
+        try:
+            future.set_result(work(part))
+        finally:
+            sys.setprofile(None)
+        self.ends[future] = working_time()
+        excuse(kernels.seconds)
+        return future
+
+    def _first_to_end(self, running: set[Future[Any]]) -> Future[Any]:
+        first = min(running, key=self.ends.__getitem__)
+        _wait_until(self.ends.pop(first))
+        return first
+
+
 class VirtualPool(Pool):
     """The driver is on node 0, and has cores of its own there."""
 
@@ -49,6 +92,7 @@ class VirtualPool(Pool):
         self._workers = [
             Worker(number % nodes, f"node{number % nodes}:{number}") for number in range(workers)
         ]
+        self._nodes = [self._workers[node::nodes] for node in range(nodes)]
         self._costs, self._sequence, self._client_free_at = costs, count(), 0.0
         self._arrivals: list[Arrival] = []
         self._arrays: dict[str, tuple[Array, set[int]]] = {}
@@ -62,24 +106,45 @@ class VirtualPool(Pool):
     def slots(self) -> int:
         return len(self._workers)
 
+    def teams(self) -> Teams:
+        return teams_of(list(map(len, self._nodes)), self.slots())
+
     def end(self) -> None:
         """Reports are dropped, but their workers stay busy, as on Ray."""
+        super().end()
         self._arrivals.clear()
 
     def submit(self, number: int, task: AnyTask) -> None:
+        if task.advice.is_brief:
+            super().submit(number, task)
+            return
         sent = encode(task)
         submitted, simulating = working_time(), Clock()
-        worker = min(self._workers, key=lambda each: max(each.free_at, submitted))
+        cores = self._first_free(task.advice.cores, submitted)
+        worker = cores[-1]
         arrived = self._through_the_client(submitted, len(sent)) + self._transit(worker, len(sent))
         began, working = max(arrived, worker.free_at), Clock()
         report, fetching = self._run(worker, decode(sent))
-        worker.free_at = began + fetching + working.elapsed()
-        self.busy_seconds += worker.free_at - began
+        ended = began + fetching + working.elapsed()
+        for core in cores:
+            core.free_at = ended
+        self.busy_seconds += (ended - began) * len(cores)
         back = worker.free_at + self._transit(worker, len(report))
         heapq.heappush(self._arrivals, Arrival(back, next(self._sequence), number, report))
         excuse(simulating.elapsed())
 
+    def _first_free(self, cores: int, now: float) -> list[Worker]:
+        """Find so many workers of one node. The last is the last to be free."""
+
+        def free_at(worker: Worker) -> float:
+            return max(worker.free_at, now)
+
+        choices = [sorted(node, key=free_at)[:cores] for node in self._nodes if len(node) >= cores]
+        return min(choices, key=lambda workers: (free_at(workers[-1]), workers[-1].free_at))
+
     def collect(self, patience: float) -> list[Outcome]:
+        if self._queued:
+            return super().collect(patience)
         deadline = working_time() + patience
         outcomes: list[Outcome] = []
         while self._arrivals and self._arrivals[0].time <= (working_time() if outcomes else deadline):
@@ -104,7 +169,7 @@ class VirtualPool(Pool):
             shared[name], nodes = self._arrays[name]
             fetching += 0 if worker.node in nodes else shared[name].nbytes * NETWORK_SECONDS_PER_BYTE
             nodes.add(worker.node)
-        report = run_task(worker.job, replace(task, shared=shared))
+        report = run_task(worker.job, replace(task, shared=shared, team=VirtualTeam(task.team.size)))
         if report.made is not None and task.advice.makes:
             self._arrays[task.advice.makes] = report.made, {worker.node}
         return encode(replace(report, worker=worker.name, made=None)), fetching

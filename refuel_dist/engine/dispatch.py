@@ -8,8 +8,9 @@ from typing import Any, Protocol
 
 from refuel_dist.engine.ledger import Ledger
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Advice, AnyReport, Report, Search, SharedArrayLost, Task
+from refuel_dist.engine.protocol import Advice, AnyReport, AnyTask, Report, Search, SharedArrayLost, Task
 from refuel_dist.engine.shard_queue import ShardQueue
+from refuel_dist.engine.teams import Team
 from refuel_dist.errors import ClusterError, RunError
 from refuel_dist.support.clock import Clock, working_time
 
@@ -111,6 +112,9 @@ class _Dispatcher:
     def _busy(self) -> int:
         return sum(len(driver.queue.running) for driver in self._drivers)
 
+    def _busy_cores(self) -> int:
+        return sum(advice.cores for advice in self._running_advice())
+
     def _open(self) -> int:
         return sum(len(driver.ledger.open) for driver in self._drivers)
 
@@ -123,7 +127,7 @@ class _Dispatcher:
                 announced = working_time()
                 if announce:
                     announce()
-                self._pool.ask_for(self._open())
+                self._pool.ask_for(self._busy_cores() + self._open() - self._busy())
             if may_start_ray and not self._busy():
                 connecting = Clock()
                 self._pool.consider_ray(clock)
@@ -138,27 +142,31 @@ class _Dispatcher:
         slots = self._pool.slots()
         for driver in self._drivers:
             driver.queue.peek()  # This frees the slots of silent shards.
-        while self._busy() < slots and any(self._start_next(driver, slots) for driver in self._by_priority()):
-            pass
+        free = slots - self._busy_cores()
+        while free > 0:
+            started = (self._start_next(driver, slots) for driver in self._by_priority())
+            if (task := next(filter(None, started), None)) is None:
+                return
+            free -= task.advice.cores
 
-    def _start_next(self, driver: Dispatched, slots: int) -> bool:
-        """Submit the driver's next shard. False if it has none that can start now."""
+    def _start_next(self, driver: Dispatched, slots: int) -> AnyTask | None:
+        """Submit the driver's next shard, if it has one that can start now."""
         if (number := driver.queue.peek()) is None:
-            return False
+            return None
         shard = driver.ledger.open[number]
         if (advice := driver.search.advise(shard, self._running_advice(), slots)) is None:
-            return False
+            return None
         seconds, parts = ALONE_SECONDS, 1
         if self._pool.is_remote:
             seconds, parts = slicing(len(driver.ledger.open) - slots, slots)
             if self._open() >= slots:  # Other searches keep the workers busy while this one is split.
                 seconds = max(seconds, slicing(0, slots)[0])
         left = self._clock.left()
-        task = Task(shard, advice, seconds=min(seconds, left), limit=left, parts=parts)
+        task = Task(shard, advice, min(seconds, left), limit=left, parts=parts, team=Team(advice.cores))
         driver.queue.start(task)
         place = next(place for place, each in enumerate(self._drivers) if each is driver)
         self._pool.submit(number * len(self._drivers) + place, task)
-        return True
+        return task
 
     def _collect(self, patience: float) -> None:
         for ticket, outcome in self._pool.collect(patience):

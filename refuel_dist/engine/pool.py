@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from refuel_dist.engine.protocol import AnyJob, AnyReport, AnyTask, SharedArrayLost, Withdrawn, run_task
 from refuel_dist.engine.ray.starter import RayStarter
+from refuel_dist.engine.teams import Teams, teams_of
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock
 
@@ -104,15 +105,20 @@ class Pool:
         return self._starter.local_cores
 
     def slots(self) -> int:
-        """Count the tasks that can run at once."""
+        """Count the cores that tasks can have."""
         return tasks.slots() if self.is_remote and (tasks := self._on_ray()) else 1
+
+    def teams(self) -> Teams:
+        """Divide those into teams. A team needs its cores at once, so none is formed beside other work."""
+        tasks = self._on_ray() if self.is_remote else None
+        return teams_of(tasks.connection.nodes if tasks and tasks.is_alone else [], self.slots())
 
     def expected_slots(self) -> int:
         """Foresee `slots`, for work that must be divided before it is known whether Ray will start."""
         return self.slots() if self.is_remote or not self._starter.may_come else self._starter.cores
 
     def submit(self, number: int, task: AnyTask) -> None:
-        if self.is_remote and (tasks := self._on_ray()):
+        if self.is_remote and not task.advice.is_brief and (tasks := self._on_ray()):
             self._heard = self._heard if tasks.running else time.monotonic()
             self._may_overrun = task.advice.may_overrun
             tasks.submit(number, self._job, task, self._shared)
@@ -137,6 +143,7 @@ class Pool:
         if tasks.connection.cores and time.monotonic() < self._heard + self._may_overrun + self._patience:
             return False
         self._patience *= 2
+        tasks.connection.is_shared = True
         if self._starter.are_ready:
             self._starter.ask_again()
             self._starter.warn_of_no_core()

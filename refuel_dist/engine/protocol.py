@@ -14,6 +14,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
+from refuel_dist.engine.teams import Team
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock
 
@@ -28,6 +29,10 @@ class Advice:
     """The name under which the report's `made` is kept."""
     may_overrun: float = 0.0
     """Seconds by which a step that cannot pause may outlast the slice."""
+    cores: int = 1
+    """Of one node. More than one are a team, of the size that `Pool.teams` gives."""
+    is_brief: bool = False
+    """Whether it ends sooner than it could be sent to a worker. The driver then runs it."""
 
 
 ShardT = TypeVar("ShardT")
@@ -44,6 +49,7 @@ class Task(Generic[ShardT, AdviceT]):
     seconds: float = float("inf")
     limit: float = float("inf")
     parts: int = 1
+    team: Team = field(default_factory=Team)
     shared: Mapping[str, Array] = field(default_factory=dict)
     """The arrays that the advice `needs`, read-only, once the task has reached its worker."""
     stop: threading.Event | None = None

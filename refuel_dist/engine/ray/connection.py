@@ -24,7 +24,11 @@ class RayConnection:
 
     def __init__(self, address: str | None, cores: int, most_workers: int | None, has_session: bool) -> None:
         self.failure: str | None = None
-        self.cores, self.has_a_free_core = 0, False
+        self.nodes: list[int] = []
+        """The cores of each."""
+        self.has_a_free_core = False
+        self.is_shared = False
+        """Whether other jobs had cores at the start, or have kept this one's tasks waiting since."""
         self.has_answered = threading.Event()
         """It is connected, or has failed."""
         self.senders: list[RayTasks] = []
@@ -37,12 +41,19 @@ class RayConnection:
 
     def _receive(self, kind: str, *details: Any) -> None:
         if kind == "cores":
-            self.cores, self.has_a_free_core = details
+            self.nodes, free = details
+            self.has_a_free_core = free >= 1
+            if not self.has_answered.is_set():
+                self.is_shared = self.cores - free > 1  # One may be the driver's own.
         elif kind == "failed":
             self.failure = self.failure or " ".join(details[0].split())
         elif details[0] in self._inboxes:
             self._inboxes.pop(details[0]).put(details)
         self.has_answered.set()
+
+    @property
+    def cores(self) -> int:
+        return sum(self.nodes)
 
     def slots(self) -> int:
         return max(1, min(self.cores, self._most or self.cores))
@@ -79,10 +90,15 @@ class RayTasks:
 
         Each other pool keeps one, so that its time limit is never spent on waiting.
         """
-        others = [
-            sender for sender in list(self.connection.senders) if sender is not self and sender._keeps_a_slot
-        ]
-        return max(1, self.connection.slots() - sum(max(1, len(sender.running)) for sender in others))
+        return max(1, self.connection.slots() - sum(max(1, len(sender.running)) for sender in self._others()))
+
+    def _others(self) -> list[RayTasks]:
+        senders = list(self.connection.senders)
+        return [sender for sender in senders if sender is not self and sender._keeps_a_slot]
+
+    @property
+    def is_alone(self) -> bool:
+        return not (self.connection.is_shared or self._others())
 
     def submit(self, number: int, job: object, task: AnyTask | None, local: Mapping[str, Array]) -> None:
         """With no task, the job is called to warm a worker up. With no job either, nothing is done."""
@@ -100,7 +116,8 @@ class RayTasks:
             tuple(prefix + name for name in needs),
             makes and prefix + makes,
         )
-        ticket = self.connection.submit(self._inbox, *names, encode(task) if task else b"")
+        cores, message = (task.advice.cores, encode(task)) if task else (1, b"")
+        ticket = self.connection.submit(self._inbox, *names, cores, message)
         self.running[ticket] = number
 
     def collect(self, patience: float) -> list[tuple[int, AnyReport | Exception]]:

@@ -1,7 +1,7 @@
 """Shards as Ray tasks, and shared arrays as objects in Ray's store.
 
 A gateway lives in the process that is connected to Ray. It takes commands, and answers with events:
-("cores", how many, whether one is free), ("done", ticket, outcome) and ("failed", cause).
+("cores", those of each node, how many are free), ("done", ticket, outcome) and ("failed", cause).
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import contextlib
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from refuel_dist.engine.ray.lease import Lease
@@ -48,6 +48,7 @@ class Gateway:
         self._ray, self._emit, self._is_cluster = ray, emit, is_cluster
         # The driver retries a failed shard itself, so that it can count the failures.
         self._shard = ray.remote(num_cpus=1, max_retries=0, num_returns=2)(_shard_function(build()))
+        self._shard_on = cache(lambda cores: self._shard.options(num_cpus=cores))
         self._objects: dict[str, Any] = {}
         self._bundles: dict[tuple[str, ...], Any] = {}
         self._running: dict[int, Any] = {}
@@ -61,12 +62,8 @@ class Gateway:
         """Refuse another release at once. Every shard checks again, for nodes that are slow or join later."""
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy as OnNode
 
-        nodes = [
-            node["NodeID"] for node in self._ray.nodes() if node["Alive"] and node["Resources"].get("CPU")
-        ]
-        options = (
-            self._shard.options(num_cpus=0, scheduling_strategy=OnNode(node, soft=False)) for node in nodes
-        )
+        places = [OnNode(node, soft=False) for node in self._cores_by_node()]
+        options = (self._shard.options(num_cpus=0, scheduling_strategy=place) for place in places)
         probes = [each.remote([], b"")[0] for each in options]
         for probe in (
             self._ray.wait(probes, num_returns=len(probes), timeout=PROBE_SECONDS)[0] if probes else []
@@ -75,11 +72,17 @@ class Gateway:
                 if isinstance(answer := self._ray.get(probe), str):
                     raise ClusterError(answer)
 
+    def _cores_by_node(self) -> dict[str, int]:
+        cores = {
+            node["NodeID"]: node["Resources"].get("CPU", 0) for node in self._ray.nodes() if node["Alive"]
+        }
+        return {node: int(count) for node, count in cores.items() if count >= 1}
+
     def _count_cores(self) -> None:
         while not self._closed.is_set():
             with contextlib.suppress(Exception):  # The head may be slow or gone; shards will show that.
-                cores, free = self._ray.cluster_resources(), self._ray.available_resources()
-                self._emit("cores", int(cores.get("CPU", 0)), free.get("CPU", 0) >= 1)
+                nodes, free = self._cores_by_node(), self._ray.available_resources().get("CPU", 0)
+                self._emit("cores", list(nodes.values()), free)
                 self._lease.renew()
             self._closed.wait(RECOUNT_SECONDS)
 
@@ -92,10 +95,11 @@ class Gateway:
         self._bundles = {key: bundle for key, bundle in self._bundles.items() if set(key).isdisjoint(names)}
 
     def submit(
-        self, ticket: int, job: str | None, needs: tuple[str, ...], makes: str | None, task: bytes
+        self, ticket: int, job: str | None, needs: tuple[str, ...], makes: str | None, cores: int, task: bytes
     ) -> None:
         """With no job, the task only shows that a core can be had."""
-        report, array = self._shard.remote([self._objects[job], self._bundle(needs)] if job else [], task)
+        shard = self._shard if cores == 1 else self._shard_on(cores)
+        report, array = shard.remote([self._objects[job], self._bundle(needs)] if job else [], task)
         if makes:
             self._objects[makes] = array
         self._running[ticket] = report

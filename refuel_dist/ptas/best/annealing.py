@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from refuel_dist.ptas.best.neighbours import Annealing, Chain, anneal
-from refuel_dist.ptas.best.shards import AnnealingChain, OrderAdvice, PausedChain
+from refuel_dist.ptas.best.shards import AnnealingChain, OrderAdvice, OrderTask, PausedChain
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import empty_guess, guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_guess, with_lps
@@ -38,21 +38,29 @@ def endless_chain(block: int, lane: int) -> AnnealingChain:
 
 
 def run_chain(
-    shard: AnnealingChain, advice: OrderAdvice, hint: Ints | None, tally: Tally, clock: Clock, seconds: float
+    shard: AnnealingChain, task: OrderTask, hint: Ints | None, tally: Tally
 ) -> list[AnnealingChain]:
-    """Anneal, and return what is left to do. `hint` is the order that the first guess was read off."""
-    items = tally.items
-    state = _state_of(items, shard, _start_of(shard, advice, hint))
-    chain, turn = (
-        state.chain,
-        clock.within(max(seconds, advice.least_seconds) if shard.is_endless else math.inf),
-    )
-    while True:
-        with_lps(partial(anneal, items, state, turn.slice(), clock.left()), state.program, clock)
-        if (has_ended := chain.work >= chain.max_work) or turn.expired():
-            break
-    if advice.incumbent.is_beaten_by(chain.best_distance, ()):
-        _note_best(tally, state, shard.number)
+    """Anneal, and return what is left to do. `hint` is the order that the first guess was read off.
+
+    On a team, each core goes on from the same place by moves of its own, and the best is kept.
+    """
+    items, advice, clock = tally.items, task.advice, task.clock()
+    seconds = max(task.seconds, advice.least_seconds) if shard.is_endless else math.inf
+
+    def run_on(core: int) -> Annealing:
+        state, turn = _state_of(items, shard, _start_of(shard, advice, hint)), clock.within(seconds)
+        state.chain.random ^= core
+        while True:
+            with_lps(partial(anneal, items, state, turn.slice(), clock.left()), state.program, clock)
+            if state.chain.work >= state.chain.max_work or turn.expired():
+                return state
+
+    states = task.team.map(run_on, range(task.team.size))
+    farthest = max(states, key=lambda each: float(each.chain.best_distance))
+    if advice.incumbent.is_beaten_by(farthest.chain.best_distance, ()):
+        _note_best(tally, farthest, shard.number)
+    state = max(states, key=lambda each: float(each.chain.distance))
+    chain, has_ended = state.chain, state.chain.work >= state.chain.max_work
     if not shard.is_endless:
         return [] if has_ended else [shard]
     if has_ended:

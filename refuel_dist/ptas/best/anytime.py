@@ -39,6 +39,7 @@ class AnytimeSearch:
         self._run, self._is_enough = run, is_enough
         self._annealing, self._proof = run.stages["annealing"], run.stages["passes"]
         self._passes = self._proof.search.passes
+        self._proof.search.teams_elsewhere = self._annealing_teams
         self._blocks: list[int] = []
         """Those that are not yet proved."""
         self._next_checkpoint = Clock(CHECKPOINT_SECONDS)
@@ -70,6 +71,7 @@ class AnytimeSearch:
             message = "an earlier release began this run. Its order, bound and counts are kept"
             warnings.warn(f"{message}, and its open shards are searched afresh.", stacklevel=3)
         run.job.make_bounds_for_all_workers(blocks)
+        self._blocks = unproved
         # What the passes prove is relative to their incumbents, so those must be in the same journal.
         self._proof.search.begin_with(run.incumbents())
         for block in blocks:
@@ -77,7 +79,7 @@ class AnytimeSearch:
             self._passes[block] = Widening(block, items, memory, run.bound_on(block), FIRST_WIDTH)
             if path := self._checkpoint_of(block):
                 load_pass(path, self._passes[block])
-            self._proof.driver.ledger.add(self._proof.search.next_pieces(block, run.grid.engine.pool.slots()))
+            self._proof.driver.ledger.add(self._proof.search.next_pieces(block))
 
     def _search(self, stages: list[OrderStage], clock: Clock, turn: Clock) -> None:
         """Run until the turn ends, or there is a change in which blocks are left."""
@@ -137,15 +139,19 @@ class AnytimeSearch:
         return [stage.driver, *proof]
 
     def _may_anneal(self) -> bool:
-        """Whether annealing has less than its share, both of the workers and of the time so far."""
+        return self._annealing_teams() > len(self._annealing.driver.queue.running)
+
+    def _annealing_teams(self) -> int:
+        """Count the chains that are to run now: within their share of the teams, and of the time so far."""
         stage, pacing = self._annealing, self._annealing.search.pacing
         if stage.search.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
             pacing.gains, pacing.last_gain = stage.search.solved, stage.seconds
+        teams = self._run.teams()
         if self._passes.keys().isdisjoint(self._blocks):
-            return True
-        has_stalled = stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS
+            return teams.number
+        has_stalled = stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / teams.size
         share = STALLED_SHARE if has_stalled else GAINING_SHARE
         running = stage.driver.queue.running.values()
         seconds = stage.seconds + sum(task.seconds for task in running)
-        has_a_worker = len(running) < math.ceil(share * self._run.grid.engine.pool.slots())
-        return has_a_worker and seconds < share * (seconds + self._proof.seconds)
+        has_time_left = seconds < share * (seconds + self._proof.seconds)
+        return min(math.ceil(share * teams.number), len(running) + has_time_left)

@@ -8,7 +8,10 @@ from refuel_dist.ptas.best.shards import AnnealingChain, PriceTuning, ProofAttem
 
 QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
 """Enough for most fleets of up to 20 planes."""
-TRIAL_WORK, CHAINS, CHAIN_ANNEALING = 40_000_000, 5, 10_000_000
+SELDOM_QUICK_FROM = 50
+TRIAL_WORK, CHAIN_ANNEALING = 40_000_000, 10_000_000
+CHAINS, MOST_CHAINS = 5, 15
+"""Beside the prices: for a search of fixed work, and for one that takes whatever cores are spare."""
 TRIAL_UP_TO = 200
 """Planes in a block. Beyond that, a fixed amount of work proves nothing but the simplest fleets."""
 TUNED_UP_TO = 2000
@@ -44,16 +47,18 @@ def enumerations(sizes: Sizes, grid: int) -> list[Shard]:
     return [TinyEnumeration(block, ENUMERATION_WORK) for block, size in sizes.items() if is_tiny(size, grid)]
 
 
-def quick_attempts(sizes: Sizes) -> list[Shard]:
+def quick_attempts(sizes: Sizes, would_keep_teams_waiting: bool) -> list[Shard]:
+    if would_keep_teams_waiting:
+        sizes = {block: size for block, size in sizes.items() if size < SELDOM_QUICK_FROM}
     return _chains(sizes, range(1), QUICK_ANNEALING) + _walks(sizes, 1, QUICK_WORK)
 
 
-def price_attempts(sizes: Sizes, sharing: int, anneals_later: bool) -> list[Shard]:
+def price_attempts(sizes: Sizes, sharing: int, chains: int) -> list[Shard]:
     """The prices are last, and so are dispatched first. Meanwhile other workers anneal.
 
     `sharing` blocks divide the work among them.
     """
-    numbers = range(2, 3 if anneals_later else 2 + CHAINS)
+    numbers = range(2, 2 + chains)
     tunings = [PriceTuning(block) for block, size in sizes.items() if size <= TUNED_UP_TO]
     return [*_chains(sizes, numbers, CHAIN_ANNEALING // sharing), *tunings]
 

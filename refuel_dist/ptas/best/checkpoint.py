@@ -16,13 +16,14 @@ import numpy as np
 
 from refuel_dist.engine.journal import Json
 from refuel_dist.files.atomic import replacing
+from refuel_dist.ptas.best.dealing import Undealt
 from refuel_dist.ptas.best.history import Batch
 from refuel_dist.ptas.best.paths import Paths
 from refuel_dist.ptas.best.position import OpenBatch, Plan, Position, Progress
 from refuel_dist.ptas.best.states import Detours, Reached, Rows
 from refuel_dist.ptas.best.tracing import Ending
 from refuel_dist.ptas.best.widening import Widening
-from refuel_dist.support.arrays import Array, ints
+from refuel_dist.support.arrays import Array
 
 LAYOUT = 2
 """Raise it whenever the keys, facts or ways of states change their meaning."""
@@ -44,7 +45,7 @@ def save_pass(path: Path, passes: Widening) -> None:
     for layer, reached in position.waiting.items():
         arrays |= _arrays_of(f"waiting{layer}", reached)
     for depth, each in enumerate(position.stack):
-        arrays[f"todo{depth}"] = np.concatenate([ints(0), *each.todo[::-1]])
+        arrays[f"todo{depth}"] = each.undealt.all()
     if position.paths:
         arrays |= {f"paths_{name}": array for name, array in position.paths._asdict().items()}
     with replacing(path) as file:
@@ -83,9 +84,9 @@ def _position_in(description: Json, arrays: Mapping[str, Array]) -> Position:
         Batch(layer, arrays[f"history{place}_numbers"], _reached_in(arrays, f"history{place}"))
         for place, layer in enumerate(description["history"])
     ]
-    stack = [OpenBatch(history[each["batch"]], [], each["cut"]) for each in description["stack"]]
+    stack = [OpenBatch(history[each["batch"]], Undealt([]), each["cut"]) for each in description["stack"]]
     for depth, each in enumerate(stack):
-        each.give_back(arrays[f"todo{depth}"])
+        each.undealt.give_back(arrays[f"todo{depth}"])
     waiting = {layer: _reached_in(arrays, f"waiting{layer}") for layer in description["waiting"]}
     endings = [
         Ending(distance, tuple(marks), tuple(map(tuple, nodes)))

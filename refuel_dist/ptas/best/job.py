@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from refuel_dist.engine.protocol import Report, Task
+from refuel_dist.engine.protocol import Report
+from refuel_dist.engine.teams import Team, Teams
 from refuel_dist.exact.steps import steady_bounds
 from refuel_dist.ptas.best.annealing import run_chain
 from refuel_dist.ptas.best.assignment import ranks_of
@@ -28,8 +29,9 @@ from refuel_dist.ptas.best.pricing import (
 )
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
-    OrderAdvice,
     OrderFindings,
+    OrderReport,
+    OrderTask,
     PriceTuning,
     ProofAttempt,
     Shard,
@@ -63,10 +65,6 @@ MOST_ITEMS_SENT = 300
 """The bounds of so many items travel with the job. Those of more are made by each worker that needs them."""
 
 
-OrderTask = Task[Shard, OrderAdvice]
-OrderReport = Report[Shard, OrderFindings]
-
-
 @dataclass(frozen=True)
 class Allowance:
     """What a piece may spend. It ends anywhere when the clock or the work runs out."""
@@ -75,6 +73,7 @@ class Allowance:
     seconds: float
     guesses: int
     work: int = UNLIMITED
+    team: Team = field(default_factory=Team)
 
 
 @dataclass
@@ -90,9 +89,9 @@ class OrderJob:
         return vars(self) | {"_expanders": self._expanders if self._are_few(self._expanders) else {}}
 
     def _are_few(self, blocks: Iterable[int]) -> bool:
-        return sum(map(self._count_of, blocks)) <= MOST_ITEMS_SENT
+        return sum(map(self.planes_in, blocks)) <= MOST_ITEMS_SENT
 
-    def _count_of(self, block: int) -> int:
+    def planes_in(self, block: int) -> int:
         return len(self.problem.members[self.problem.origin(block)])
 
     def make_bounds_for_all_workers(self, blocks: Sequence[int]) -> None:
@@ -107,9 +106,7 @@ class OrderJob:
             case Expansion() | Tracing() as shard:
                 return self._run_piece(shard, task, tally)
             case AnnealingChain() as shard:
-                rest = run_chain(
-                    shard, task.advice, self.problem.hint_for(block), tally, task.clock(), task.seconds
-                )
+                rest = run_chain(shard, task, self.problem.hint_for(block), tally)
                 return _report(block, tally, rest, is_cut_short=bool(rest) and not shard.is_endless)
             case ProofAttempt() as shard:
                 return self._try_to_prove(shard, task, tally)
@@ -120,8 +117,11 @@ class OrderJob:
         raise ValueError(f"{task.shard} cannot be run")
 
     def has_room_for_passes(self, block: int) -> bool:
-        count = self._count_of(block)
+        count = self.planes_in(block)
         return count <= MOST_ITEMS and BYTES_PER_ITEM * count <= max(self.table_bytes, SMALL_TABLE_BYTES)
+
+    def has_bounds_for(self, block: int) -> bool:
+        return block in self._expanders
 
     def expander(self, block: int, clock: Clock | None = None) -> Expander:
         """Raises TimeoutError if the clock expires while the bounds are made."""
@@ -131,7 +131,7 @@ class OrderJob:
         return self._expanders[block]
 
     def _run_piece(self, piece: Piece, task: OrderTask, tally: Tally) -> OrderReport:
-        allowance = Allowance(task.clock(), task.seconds, task.advice.quota)
+        allowance = Allowance(task.clock(), task.seconds, task.advice.quota, team=task.team)
         try:
             outcome = self._outcome_of(piece, task.advice.incumbent.value, allowance, tally)
         except TimeoutError:
@@ -145,7 +145,7 @@ class OrderJob:
         bound = root_bound(tally.items, self.expander(block).bounding.chain_pricing)
         passes = Widening(block, tally.items, ATTEMPT_BYTES, bound, ATTEMPT_WIDTH)
         incumbent = task.advice.incumbent.value
-        while (pieces := passes.issue(incumbent, slots=1)) and work > 0:
+        while (pieces := passes.issue(incumbent, Teams(1))) and work > 0:
             if clock.expired() or tally.solved >= task.advice.quota:
                 return _report(block, tally, [shard], is_cut_short=True)
             allowance = Allowance(clock, math.inf, task.advice.quota, work)
@@ -161,11 +161,11 @@ class OrderJob:
         return _report(block, tally, [], bound=passes.bound if passes.bound > incumbent else 0.0)
 
     def _outcome_of(self, piece: Piece, incumbent: float, allowance: Allowance, tally: Tally) -> Outcome:
-        cut = max(piece.cut, cut_of(incumbent))
         if isinstance(piece, Tracing):
-            return self._trace(piece, cut, allowance, tally)
+            return self._trace(piece, max(piece.cut, cut_of(incumbent)), allowance, tally)
         expander, clock = self.expander(piece.block, allowance.clock), allowance.clock
-        expanded = expander.expand(replace(piece, cut=cut), clock, allowance.work)
+        limits = piece.limits._replace(cut=max(piece.limits.cut, cut_of(incumbent)), most_work=allowance.work)
+        expanded = expander.expand(replace(piece, limits=limits), clock, allowance.team)
         tally.pruned += expanded.pruned
         return expanded
 

@@ -12,13 +12,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.dealing import Dealer, own_width
-from refuel_dist.ptas.best.expansion import Expanded, Expansion, Turn, highest, last_layer
+from refuel_dist.ptas.best.dealing import Dealer, Undealt, dealing_order, own_width
+from refuel_dist.ptas.best.expansion import Expanded, Expansion, by_layer, last_layer
 from refuel_dist.ptas.best.history import Batch, ancestors, parent_rows
 from refuel_dist.ptas.best.paths import paths_above
 from refuel_dist.ptas.best.position import OpenBatch, Plan, Position
-from refuel_dist.ptas.best.states import Rows, Table, merged, table_with
+from refuel_dist.ptas.best.row_loops import Turn
+from refuel_dist.ptas.best.states import Rows, Table, highest, merged, table_with
+from refuel_dist.ptas.best.teamwork import Limits
 from refuel_dist.ptas.best.tracing import Traced, Tracing, cut_of, whole_ending
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.ranges import UNLIMITED
@@ -85,16 +88,20 @@ class Pass:
             self.progress.was_too_narrow = True
         self.progress.left_out = max(self.progress.left_out, bound)
 
-    def issue(self, incumbent: float, slots: int) -> list[Piece]:
+    def issue(self, incumbent: float, teams: Teams) -> list[Piece]:
         """Give the pieces that can begin now. With none out, that is some, unless the pass is over."""
         self.progress.incumbent = max(self.progress.incumbent, incumbent)
-        while not self.out and not self._can_go_on() and self._move_on(slots):
+        while not self.out and not self._can_go_on() and self._move_on(teams):
             pass
         pieces: list[Piece] = []
-        while self._can_go_on() and len(self.out) < slots and not (self.out and self._dealer.is_waiting):
-            pieces.append(self._next_tracing(slots) if self.endings else self._next_expansion(slots))
+        while self._can_go_on() and self._is_wanted(teams):
+            pieces.append(self._next_tracing(teams.cores) if self.endings else self._next_expansion(teams))
             self.out[self._pieces], self._pieces = pieces[-1], self._pieces + 1
         return pieces
+
+    def _is_wanted(self, teams: Teams) -> bool:
+        """Tracing is mostly Python, so each of its pieces has one core."""
+        return len(self.out) < (teams.cores if self.endings else teams.number)
 
     def take(self, outcome: Outcome) -> None:
         if isinstance(outcome, Traced):
@@ -102,13 +109,14 @@ class Pass:
             self._take_endings(outcome)
             return
         self._leave_out(outcome.left_out)
-        piece = self.out.pop(outcome.number)
-        assert isinstance(piece, Expansion)
-        self.stack[-1].give_back(piece.numbers[outcome.rows :])
+        del self.out[outcome.number]
+        top = self.stack[-1]
+        top.undealt.give_back(outcome.undone)
         self._dealer.learn(outcome)
-        for layer, reached in outcome.by_layer.items():
+        layers = by_layer(self._items, top.batch.layer, outcome.reached) if outcome.reached else {}
+        for layer, reached in layers.items():
             self.waiting[layer] = merged(self.waiting.get(layer), reached, self._slack)
-        for layer in outcome.by_layer:
+        for layer in layers:
             if self.waiting[layer].filled.rows >= 2 * self.plan.width:
                 self._narrow(layer)
 
@@ -139,7 +147,7 @@ class Pass:
         stack, endings = [each.copy() for each in self.stack], list(self.endings)
         for piece in self.out.values():
             if isinstance(piece, Expansion):
-                stack[-1].give_back(piece.numbers)
+                stack[-1].undealt.give_back(piece.numbers)
             else:
                 endings += piece.endings
         waiting = {layer: table.content().copy() for layer, table in self.waiting.items()}
@@ -158,12 +166,12 @@ class Pass:
         return TABLE_OVERHEAD * sum(table.bytes_in_use for table in self.waiting.values())
 
     def _can_go_on(self) -> bool:
-        has_rows = bool(self.stack and self.stack[-1].todo)
+        has_rows = bool(self.stack and self.stack[-1].undealt.runs)
         return bool(self.endings) or (has_rows and self._waiting_bytes() < self._pause_at)
 
-    def _move_on(self, slots: int) -> bool:
+    def _move_on(self, teams: Teams) -> bool:
         """Open the lowest layer that waits, or else go back to the last that paused. False at the end."""
-        if self.stack and not self.stack[-1].todo:
+        if self.stack and not self.stack[-1].undealt.runs:
             self.stack.pop()
         elif self.stack:
             self.progress.threshold, self.progress.has_paused = self.plan.threshold, True
@@ -171,7 +179,7 @@ class Pass:
             self.forget_dead_ends()
         self.paths = None
         if self.waiting:
-            self._open(min(self.waiting), slots)
+            self._open(min(self.waiting), teams)
         self._take_stock()
         return not self.is_over
 
@@ -185,19 +193,20 @@ class Pass:
         open_rows += [table.room.rows.take(slice(table.filled.rows)) for table in self.waiting.values()]
         self._open_bound = max((float(rows.bounds.max(initial=0.0)) for rows in open_rows), default=0.0)
 
-    def _open(self, layer: int, slots: int) -> None:
+    def _open(self, layer: int, teams: Teams) -> None:
         reached = self.waiting[layer].content()
         kept = self._best_rows(reached.rows)
         del self.waiting[layer]
         if not len(kept):
             return
-        reached = reached.take(self._dealer.begin_layer(kept, slots))
+        is_last = layer == self._last_layer
+        reached = reached.take(kept[dealing_order(reached.rows.bounds[kept], teams)])
+        self._dealer.begin_layer()
         batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
         self.history.append(batch)
         self.progress.rows += reached.rows.size
-        self.stack.append(OpenBatch(batch, [batch.numbers] if layer < self._last_layer else []))
-        if layer == self._last_layer:
-            self._dealer = Dealer()
+        self.stack.append(OpenBatch(batch, Undealt([] if is_last else [batch.numbers])))
+        if is_last:
             self.paths = paths_above(self._items, ranks_of(self._items), self.history, self._cut)
             self.endings = [whole_ending(self.paths)]
             self.progress.farthest = max(self.progress.farthest, self.endings[0].distance)
@@ -211,35 +220,36 @@ class Pass:
         self._leave_out(bound)
         return best
 
-    def _next_expansion(self, slots: int) -> Expansion:
+    def _next_expansion(self, teams: Teams) -> Expansion:
         top, plan = self.stack[-1], self.plan
         layer, _, reached = top.batch
-        share = self._dealer.next_share(top.rows_left, reached.rows.size, slots)
-        numbers = top.take_rows(share.rows)
+        share = self._dealer.next_share(top.undealt.count, reached.rows.size, teams)
+        numbers = top.undealt.take(share.rows)
+        if teams.size > 1:  # Its longest rows must not come last.
+            numbers = numbers[np.argsort(-reached.rows.bounds[numbers - top.batch.first])]
         row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
-        most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / slots)
-        width = min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes)))
+        most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / teams.cores)
+        width = core_width = min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes)))
         if self.progress.was_too_narrow:
-            width = own_width(width, len(numbers) / reached.rows.size, slots)
+            part = max(len(numbers) / reached.rows.size, 1 / teams.number)
+            width, core_width = own_width(width, part), own_width(width, part / teams.size)
         return Expansion(
             block=self.block,
             number=self._pieces,
             layer=layer,
             rows=reached.rows.take(numbers - top.batch.first),
             numbers=numbers,
-            cut=max(self._cut, top.cut),
-            slack=self._slack,
-            width=width,
-            row_work=plan.row_work,
+            limits=Limits(max(self._cut, top.cut), self._slack, width, core_width, plan.row_work),
             turn=Turn(share.most_work, most_rows, self._dealer.crossing_work),
+            row_work=self._dealer.row_work,
         )
 
-    def _next_tracing(self, slots: int) -> Tracing:
+    def _next_tracing(self, cores: int) -> Tracing:
         """Deal the endings out to free workers. Most are soon done, so a piece gets a good share of them."""
         assert self.paths
-        shares = max(1, min(MOST_SHARES, slots - len(self.out)))
+        shares = max(1, min(MOST_SHARES, cores - len(self.out)))
         own = self.endings[::shares]
         del self.endings[::shares]
         left = self._guesses_left()
-        most_guesses = max(min(left, GUESSES_WORTH_A_PIECE), left // slots, 1)
+        most_guesses = max(min(left, GUESSES_WORTH_A_PIECE), left // cores, 1)
         return Tracing(self.block, self._pieces, self.paths, own, self._cut, most_guesses)

@@ -5,13 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-import numpy as np
-
+from refuel_dist.ptas.best.dealing import Undealt
 from refuel_dist.ptas.best.history import Batch, History
 from refuel_dist.ptas.best.paths import Paths
 from refuel_dist.ptas.best.states import Reached
 from refuel_dist.ptas.best.tracing import Ending
-from refuel_dist.support.arrays import Ints
 
 
 class Plan(NamedTuple):
@@ -51,32 +49,13 @@ class Progress:
 @dataclass
 class OpenBatch:
     batch: Batch
-    todo: list[Ints]
-    """The numbers of the rows that no piece has. The last array is dealt first."""
+    undealt: Undealt
+    """By their numbers."""
     cut: float = 0.0
     """Once the next layer has overflowed: the least bound that it has kept."""
 
     def copy(self) -> OpenBatch:
-        return replace(self, todo=list(self.todo))
-
-    @property
-    def rows_left(self) -> int:
-        return sum(map(len, self.todo))
-
-    def take_rows(self, count: int) -> Ints:
-        """Take about so many. A small remainder is not worth a piece of its own."""
-        wanted = count if self.rows_left > count + count // 3 else self.rows_left
-        taken = []
-        while wanted:
-            numbers = self.todo.pop()
-            taken.append(numbers[:wanted])
-            self.give_back(numbers[wanted:])
-            wanted -= len(taken[-1])
-        return np.concatenate(taken)
-
-    def give_back(self, numbers: Ints) -> None:
-        if len(numbers):
-            self.todo.append(numbers)
+        return replace(self, undealt=Undealt(list(self.undealt.runs)))
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 from refuel_dist.engine.dispatch import LONGEST_SECONDS
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Note
+from refuel_dist.engine.teams import Teams
+from refuel_dist.ptas.best.dealing import is_brief
 from refuel_dist.ptas.best.expansion import Expansion
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.shards import (
@@ -51,6 +53,8 @@ class Shared(Protocol):
 
     def incumbent(self, block: int) -> Solution: ...
 
+    def teams(self) -> Teams: ...
+
 
 @dataclass
 class Pacing:
@@ -78,9 +82,10 @@ class OrderSearch:
         """By block: no guess rounds farther than this and the incumbent."""
         self.prices: dict[int, TunedPrices] = {}
         self.pacing = Pacing()
+        self.teams_elsewhere: Callable[[], int] = lambda: 0
+        """Counts those that the next pieces cannot have."""
         self.passes: dict[int, Widening] = {}
         """By block, while the long search runs."""
-        self._slots = 1
 
     def begin_with(self, known: list[Solution]) -> None:
         self.known = [replace(solution, path=()) for solution in known]
@@ -94,19 +99,30 @@ class OrderSearch:
         return []
 
     def advise(self, shard: Shard, running: Iterable[OrderAdvice], slots: int) -> OrderAdvice | None:
-        self._slots = slots
         incumbent = self.known[shard.block] if is_attempt(shard) else self._shared.incumbent(shard.block)
         standing = Standing(reference=incumbent.distance, value=incumbent.distance)
+        # Shards of one core would be strewn over the nodes, and leave no room for a team.
+        teams = Teams(slots) if is_attempt(shard) or isinstance(shard, Tracing) else self._shared.teams()
         if isinstance(shard, Expansion):
-            return OrderAdvice(quota=0, incumbent=standing, may_overrun=shard.row_work * WORK_SECONDS)
+            stays = is_brief(shard) and self.job().has_bounds_for(shard.block)
+            return OrderAdvice(
+                quota=0,
+                incumbent=standing,
+                may_overrun=shard.limits.row_work * WORK_SECONDS,
+                cores=1 if stays else teams.size,
+                is_brief=stays,
+            )
         # An attempt that runs out of guesses is done again, so it gets all that are left.
         sharing = slots if isinstance(shard, Tracing) else 1
         solves_one = isinstance(shard, AnnealingChain | PriceTuning)
         if (quota := self._shared.budget.quota(running, sharing, solves_one)) <= 0:
             return None
-        least_seconds = min(LONGEST_SECONDS, CHAIN_SECONDS + CHAIN_SECONDS_PER_WORKER * slots)
+        least_seconds = min(LONGEST_SECONDS, CHAIN_SECONDS + CHAIN_SECONDS_PER_WORKER * teams.number)
+        least_seconds /= math.sqrt(teams.size)  # Each second keeps a whole team from the passes.
         schedule = incumbent.rounded.schedule
-        return OrderAdvice(quota=quota, incumbent=standing, schedule=schedule, least_seconds=least_seconds)
+        return OrderAdvice(
+            quota=quota, incumbent=standing, cores=teams.size, schedule=schedule, least_seconds=least_seconds
+        )
 
     def absorb(self, findings: OrderFindings) -> Sequence[Shard]:
         block = findings.block
@@ -119,10 +135,13 @@ class OrderSearch:
         if not findings.outcome:
             return []
         self.passes[block].take(findings.outcome)
-        return self.next_pieces(block, self._slots)
+        return self.next_pieces(block)
 
-    def next_pieces(self, block: int, slots: int) -> Sequence[Shard]:
-        return self.passes[block].issue(self._shared.incumbent(block).distance, slots)
+    def next_pieces(self, block: int) -> Sequence[Shard]:
+        teams = self._shared.teams()
+        if teams.size > 1:  # Their pieces are of one size, so one too many would double a layer's time.
+            teams = Teams(max(1, teams.number - self.teams_elsewhere()), teams.size)
+        return self.passes[block].issue(self._shared.incumbent(block).distance, teams)
 
     def tighten(self, block: int, bound: float) -> None:
         if bound < self.bounds.get(block, math.inf):

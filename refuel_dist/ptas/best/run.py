@@ -12,7 +12,16 @@ from dataclasses import replace
 from functools import partial
 
 from refuel_dist.engine.driver import Driver
-from refuel_dist.ptas.best.attempts import Sizes, enumerations, price_attempts, quick_attempts, trial_attempts
+from refuel_dist.engine.teams import Teams
+from refuel_dist.ptas.best.attempts import (
+    CHAINS,
+    MOST_CHAINS,
+    Sizes,
+    enumerations,
+    price_attempts,
+    quick_attempts,
+    trial_attempts,
+)
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.reduction import OrderSearch, OrderStage
 from refuel_dist.ptas.best.shards import Shard
@@ -75,6 +84,9 @@ class OrderRun:
     def incumbents(self) -> list[Solution]:
         return [self.incumbent(block) for block in range(len(self._blocks))]
 
+    def teams(self) -> Teams:
+        return self.grid.engine.pool.teams()
+
     def distance_of(self, block: int) -> float:
         return best.distance if (best := self._best_of(block)) else 0.0
 
@@ -112,15 +124,19 @@ class OrderRun:
     def prepare(self, clock: Clock, anneals_later: bool) -> bool:
         """Make a quick attempt at a proof, and tune the prices for a long one. False if it was stopped."""
 
+        def quick(sizes: Sizes) -> list[Shard]:
+            return quick_attempts(sizes, would_keep_teams_waiting=anneals_later and self.teams().size > 1)
+
         def prices(sizes: Sizes) -> list[Shard]:
-            return price_attempts(sizes, self._sharing, anneals_later)
+            spare_cores = min(MOST_CHAINS, self.teams().cores // self._sharing - 1)
+            return price_attempts(sizes, self._sharing, max(1, spare_cores) if anneals_later else CHAINS)
 
         # An enumeration cannot log its guesses, or stop after so many.
         may_enumerate = not self.job.logs and self.budget.most is None
         tiny = partial(enumerations, grid=self.job.problem.grid)
         if may_enumerate and not self._attempt("tiny", tiny, clock):
             return False
-        if not (self._attempt("quick", quick_attempts, clock) and self._attempt("prices", prices, clock)):
+        if not (self._attempt("quick", quick, clock) and self._attempt("prices", prices, clock)):
             return False
         if tuned := self.stages["prices"].search.prices:
             self.job = replace(self.job, prices=tuned, _expanders={})
@@ -131,12 +147,12 @@ class OrderRun:
         return self._attempt("attempt", lambda sizes: trial_attempts(sizes, self._sharing), clock)
 
     def _attempt(self, name: str, shards_for: Callable[[Sizes], list[Shard]], clock: Clock) -> bool:
-        stage, problem = self.stages[name], self.job.problem
+        stage = self.stages[name]
         if not (unproved := self.unproved()):
             return True
         if not stage.search.known:
             stage.search.begin_with(self.incumbents())
-            sizes = {block: len(problem.members[problem.origin(block)]) for block in unproved}
+            sizes = {block: self.job.planes_in(block) for block in unproved}
             stage.driver.ledger.add(shards_for(sizes))
         ledger = stage.driver.ledger
 

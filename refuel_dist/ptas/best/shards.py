@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 from refuel_dist.bounds.prices import Prices
+from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.best.expansion import Expansion
 from refuel_dist.ptas.best.passes import Outcome
 from refuel_dist.ptas.best.tracing import Tracing
@@ -112,3 +113,7 @@ class OrderFindings:
     prices: TunedPrices | None = None
     outcome: Outcome | None = None
     """Of a piece. It is not journalled."""
+
+
+OrderTask = Task[Shard, OrderAdvice]
+OrderReport = Report[Shard, OrderFindings]

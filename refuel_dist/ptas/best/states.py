@@ -111,6 +111,10 @@ class Table(NamedTuple):
         return Reached(rows, self.room.ways[: rows.size], detours.take(np.flatnonzero(is_near)))
 
 
+def no_detours() -> Detours:
+    return Detours(ints(0), ints(0), np.zeros(0))
+
+
 def lanes_for(grid: int) -> int:
     return min(grid, MOST_LANES)
 
@@ -119,7 +123,7 @@ def root_of(key_words: int, fact_words: int, lanes: int) -> Reached:
     """Make the state in which nothing has flown. Its key is all zero."""
     distances = np.where(np.arange(lanes) == 0, 0.0, -np.inf)
     rows = Rows(ints(1, key_words), ints(1, fact_words), distances[None], np.array([np.inf]))
-    return Reached(rows, np.full((1, lanes), NO_WAY), Detours(ints(0), ints(0), np.zeros(0)))
+    return Reached(rows, np.full((1, lanes), NO_WAY), no_detours())
 
 
 def empty_table(like: Rows, rows: int, detours: int, slack: float) -> Table:
@@ -153,6 +157,24 @@ def merged(table: Table | None, reached: Reached, slack: float) -> Table:
         )
     _add_all(table, reached, ints(rows))
     return table
+
+
+def union(parts: list[Reached], slack: float) -> Reached:
+    """Merge equal states. There is at least one part."""
+    if len(parts) == 1:
+        return parts[0]
+    like, rows = parts[0].rows, sum(part.rows.size for part in parts)
+    detours = sum(len(part.detours.states) for part in parts) + (rows * like.lanes if slack else 0)
+    table = empty_table(like, max(1, rows), detours, slack)
+    for part in parts:
+        _add_all(table, part, ints(part.rows.size))
+    return table.content()
+
+
+def highest(bounds: Floats, count: int) -> tuple[Ints, float]:
+    """List so many rows with the highest bounds. Also returns the highest bound of the others."""
+    ranked = np.argpartition(-bounds, count)
+    return np.sort(ranked[:count]), float(bounds[ranked[count]])
 
 
 def has_room(table: Table, rows: int, detours: int) -> bool:

@@ -5,16 +5,19 @@ A narrow pass is a beam search, and finds good guesses soon. Every pass proves a
 
 from __future__ import annotations
 
+import math
+
+from refuel_dist.engine.teams import Teams
 from refuel_dist.model.objective import earning
-from refuel_dist.ptas.best.dealing import MANY_SLOTS
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, root_for
 from refuel_dist.ptas.best.passes import Outcome, Pass, Piece
 from refuel_dist.ptas.best.position import Plan, Position
+from refuel_dist.ptas.best.teamwork import WIDEST
 from refuel_dist.ptas.best.tracing import cut_of
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN
 
-GROWTH, WIDEST = 8, 1 << 32
+GROWTH, MOST_SKIPPED = 8, 2
 ROW_WORK_PER_WIDTH = 50
 """For each item. A knapsack of many items has more ways to be filled than any width could keep."""
 SLACK_FACTOR, LEAST_SLACK = 2.0, 0.1
@@ -31,7 +34,7 @@ class Widening:
         if_each_were_first = earning(items.objective, items.volumes, items.rates).sum()
         self.bound = min(bound, float(if_each_were_first) * MARGIN)
         self.root = Position(waiting={ROOT_LAYER: root_for(items)})
-        self._first_width = first_width
+        self._first_width, self._overstatements = first_width, 0
         self.bound_before = self.bound
         """When the present pass began."""
         self.present = Pass(block, items, Plan(width=0, row_work=0, slack=0.0), memory, Position())
@@ -41,14 +44,14 @@ class Widening:
         self.present = Pass(self.block, self._items, plan, self._memory, start)
         self.bound_before = self.bound
 
-    def issue(self, incumbent: float, slots: int) -> list[Piece]:
+    def issue(self, incumbent: float, teams: Teams) -> list[Piece]:
         """Give the pieces that can begin now. With none out, that is some, unless the incumbent is proved."""
         while self.bound > incumbent:
             if self.present.is_over:
-                last, plan = self.present, self._next_plan(incumbent, slots)
+                last, plan = self.present, self._next_plan(incumbent, teams)
                 has_the_detours = plan.slack <= last.plan.slack
                 self.begin_pass(plan, last.restart if last.restart and has_the_detours else self.root)
-            pieces = self.present.issue(incumbent, slots)
+            pieces = self.present.issue(incumbent, teams)
             self.bound = min(self.bound, self.present.bound)
             if not self.present.is_over:
                 return pieces
@@ -57,20 +60,28 @@ class Widening:
     def take(self, outcome: Outcome) -> None:
         self.present.take(outcome)
 
-    def _next_plan(self, incumbent: float, slots: int) -> Plan:
+    def _next_plan(self, incumbent: float, teams: Teams) -> Plan:
         last, progress, count = self.present.plan, self.present.progress, len(self._items.rates)
         gap, gain = self.bound - incumbent, self.bound_before - self.bound
         was_too_narrow = progress.left_out > max(cut_of(incumbent), progress.threshold)
         width = min(WIDEST, last.width * GROWTH) if was_too_narrow else last.width
-        # Many workers end the second pass as soon as they would the first.
-        width = max(width, self._first_width * (GROWTH if slots >= MANY_SLOTS else 1))
+        # Eight cores end the second pass as soon as they would the first, and 64 the third.
+        skipped = min(MOST_SKIPPED, int(math.log(teams.cores + 0.5, GROWTH)))
+        width = max(width, self._first_width * GROWTH**skipped)
         threshold = self.bound - max(gain, THRESHOLD_STEP * gap)
         row_work = count * (ROW_WORK_PER_WIDTH * width + count)
-        return Plan(width, row_work, self._next_slack(incumbent), threshold)
+        return Plan(width, row_work, self._next_slack(incumbent, was_too_narrow), threshold)
 
-    def _next_slack(self, incumbent: float) -> float:
-        """There is none until some path has overstated what its guess flies."""
+    def _next_slack(self, incumbent: float, was_too_narrow: bool) -> float:
+        """There is none until paths have overstated what their guesses fly.
+
+        Slack makes a pass dear, and a wider one may well find a true path that is farther. So one pass that
+        was too narrow is no proof of the need.
+        """
         slack, farthest, gap = self.present.plan.slack, self.present.progress.farthest, self.bound - incumbent
-        if farthest <= cut_of(incumbent) or incumbent + slack / ENOUGH_SLACK >= farthest:
+        has_overstated = farthest > cut_of(incumbent)
+        self._overstatements += has_overstated
+        is_needed = has_overstated and (self._overstatements > 1 or not was_too_narrow)
+        if not is_needed or incumbent + slack / ENOUGH_SLACK >= farthest:
             return min(slack, 2 * gap)
         return max(SLACK_FACTOR * (farthest - incumbent), LEAST_SLACK * gap)

@@ -31,6 +31,7 @@ class Cursor:
     """How far an expansion has come, and the row that it is at."""
 
     row: int
+    stop_row: int
     is_midway: bool
     first_state: int
     """The number in the pass of the row's first lane."""

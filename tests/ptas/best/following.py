@@ -5,21 +5,21 @@ import math
 import numpy as np
 
 from refuel_dist.bounds.prices import Prices
+from refuel_dist.engine.teams import Team
 from refuel_dist.ptas.best.assignment import FLOWN, ranks_of
 from refuel_dist.ptas.best.chains import cell_at, windows_of
 from refuel_dist.ptas.best.dominance_held import reaches_of
-from refuel_dist.ptas.best.expansion import Expander, Expansion, Turn, root_for
+from refuel_dist.ptas.best.expansion import Expander, Expansion, root_for
 from refuel_dist.ptas.best.keys import read_keys
 from refuel_dist.ptas.best.pricing import CELLS, cell_edges, pricing_with, root_bound
 from refuel_dist.ptas.best.states import lanes_for
-from refuel_dist.ptas.best.workspace import Bounding, Cursor
+from refuel_dist.ptas.best.teamwork import Limits, Stepped
+from refuel_dist.ptas.best.workspace import Bounding
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, trimmed
 from refuel_dist.ptas.lp.candidate import _concatenate, solve_guess
 from refuel_dist.ptas.lp.rounding import empty_rounding
-from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.records import record
 
 
 def true_rounding(items, guess):
@@ -49,11 +49,11 @@ def distance_along(expander, guess, knapsacks, cut, forgets=None):
     for i in range(len(guess.capacities)):
         part = guess.starts[i // 2 + 1] if i % 2 else guess.ends[i // 2]
         bucket, lane, rows = part // items.grid, part % items.grid % lanes, reached.rows
-        shard = Expansion(
-            0, 0, bucket, rows, np.arange(rows.size), cut, 0.0, UNLIMITED // 4, UNLIMITED, Turn()
-        )
-        at = record(Cursor, cut=cut, row_work=UNLIMITED, most_work=UNLIMITED)
-        reached = expander.fill(shard, at, Clock()) if i % 2 else expander.cross(shard, reached, at, Clock())
+        shard = Expansion(0, 0, bucket, rows, np.arange(rows.size), Limits(cut))
+        if i % 2:
+            reached = expander.fill(shard, Clock(), Team()).reached
+        else:
+            reached = expander.cross(shard, Stepped(reached, [], cut), Clock(), Team()).reached
         rows = reached.rows
         flags, used = read_keys(items, ranks, rows.keys)
         # A guess does not say which small crossing is of which class.

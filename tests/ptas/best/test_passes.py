@@ -8,17 +8,21 @@ import pytest
 
 from refuel_dist import generate, solve
 from refuel_dist.engine.protocol import Task
+from refuel_dist.engine.teams import Team, Teams
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
-from refuel_dist.ptas.best.expansion import Expansion, Turn
+from refuel_dist.ptas.best.expansion import Expansion
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.position import Plan
 from refuel_dist.ptas.best.pricing import root_bound
+from refuel_dist.ptas.best.row_loops import Turn
 from refuel_dist.ptas.best.states import merged
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from tests.fleets import KINDS, random_planes
 from tests.ptas.by_hand import against, crowded_planes, identity, problem_of, rows_of, search
+
+TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
 
 
 def case(seed):
@@ -51,7 +55,7 @@ def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monk
         passes, solved = widening_of(job), set()
         passes.begin_pass(Plan(UNLIMITED // 4, UNLIMITED, slack=math.inf), passes.root)
         one_pass = passes.present
-        while pieces := one_pass.issue(floor, slots=1):
+        while pieces := one_pass.issue(floor, Teams(1)):
             report = job.run(Task(pieces[0], against(floor)))
             one_pass.take(report.findings.outcome)
             solved |= set(map(identity, rows_of(report)))
@@ -61,20 +65,20 @@ def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monk
         assert identity(first) not in solved
 
 
-def run_to_the_end(job, passes, incumbent, random, slots, after_each=lambda passes: passes):
+def run_to_the_end(job, passes, incumbent, random, teams, after_each=lambda passes: passes):
     """Run the pieces in any order, a row or a guess at a time. Yields each incumbent and bound."""
-    pieces = passes.issue(incumbent, slots)
+    pieces = passes.issue(incumbent, teams)
     while passes.bound > incumbent:
         piece = pieces.pop(random.integers(len(pieces)))
         seconds = random.choice([0.0, math.inf], p=[0.2, 0.8])
         if seconds == 0 and isinstance(piece, Expansion):
             piece = replace(piece, turn=Turn(work=0))
-        findings = job.run(Task(piece, against(incumbent), seconds=seconds)).findings
+        findings = job.run(Task(piece, against(incumbent), seconds, team=Team(teams.size))).findings
         incumbent = findings.best.distance if findings.best else incumbent
         passes.take(findings.outcome)
         if (replaced := after_each(passes)) is not passes:
             passes, pieces = replaced, []
-        pieces += passes.issue(incumbent, slots)
+        pieces += passes.issue(incumbent, teams)
         yield incumbent, passes
 
 
@@ -84,7 +88,7 @@ def test_the_bound_is_true_at_every_step_with_any_workers_and_memory(seed):
     distances = [row["distance"] for row in search(planes, grid)[0] if row["distance"] is not None]
     job, random = OrderJob(problem_of(planes, grid), False), np.random.default_rng(seed)
     passes, incumbent = widening_of(job, memory=(1e9, 2e4)[seed % 2]), distances[0]
-    for incumbent, _ in run_to_the_end(job, passes, distances[0], random, slots=(1, 2, 3, 5, 40)[seed % 5]):
+    for incumbent, _ in run_to_the_end(job, passes, distances[0], random, TEAMS[seed % 5]):
         assert max(incumbent, passes.bound) >= max(distances) * (1 - 2e-12)
     assert incumbent == pytest.approx(max(distances), rel=2e-12)
 
@@ -101,7 +105,7 @@ def searched(family, count, seed):
 def test_layers_that_do_not_fit_pause_and_keep_to_the_memory(family, count, number):
     (job, start, best), memory = searched(family, count, number), 150e3
     passes, most_bytes, paused, bounds = widening_of(job, memory), 0, 0, set()
-    for step in run_to_the_end(job, passes, start, np.random.default_rng(number), slots=2):
+    for step in run_to_the_end(job, passes, start, np.random.default_rng(number), Teams(2)):
         incumbent = step[0]
         present = passes.present
         held = [batch.reached for batch in present.history] + [each.room for each in present.waiting.values()]
@@ -129,7 +133,9 @@ def test_a_pass_goes_on_from_a_checkpoint_made_at_any_time(seed, tmp_path):
         resumes.append(resumed)
         return resumed
 
-    steps = list(run_to_the_end(job, widening_of(job, memory), incumbent, random, 3, sometimes_resumed))
+    steps = list(
+        run_to_the_end(job, widening_of(job, memory), incumbent, random, Teams(3), sometimes_resumed)
+    )
     assert min(max(incumbent, passes.bound) for incumbent, passes in steps) >= best * (1 - 2e-12)
     assert steps[-1][0] == pytest.approx(best, rel=2e-12)
     assert len(resumes) > 5
@@ -138,7 +144,7 @@ def test_a_pass_goes_on_from_a_checkpoint_made_at_any_time(seed, tmp_path):
 def test_a_damaged_checkpoint_is_passed_over(tmp_path):
     job, incumbent, _ = searched("heavy", 16, 0)
     passes, path = widening_of(job, width=100), tmp_path / "pass.npz"
-    passes.issue(incumbent, 1)
+    passes.issue(incumbent, Teams(1))
     save_pass(path, passes)
     whole, random = path.read_bytes(), np.random.default_rng(0)
     for place in random.integers(len(whole), size=60).tolist():
@@ -146,39 +152,45 @@ def test_a_damaged_checkpoint_is_passed_over(tmp_path):
             path.write_bytes(damaged)
             load_pass(path, resumed := widening_of(job, width=100))
             assert (
-                resumed.issue(incumbent, 1)[0].rows.keys.tolist() == passes.root.waiting[0].rows.keys.tolist()
+                resumed.issue(incumbent, Teams(1))[0].rows.keys.tolist()
+                == passes.root.waiting[0].rows.keys.tolist()
             )
 
 
-@pytest.mark.parametrize("slots", [1, 7, 100])
-def test_a_pass_expands_each_state_once_on_any_number_of_workers(slots):
+@pytest.mark.parametrize("teams", [Teams(1), Teams(7), Teams(100), Teams(8, 3)])
+def test_a_pass_expands_each_state_once_on_any_number_of_workers(teams):
     job, _, best = searched("heavy", 34, 1)
     passes, expanded = widening_of(job, width=10**5), []
-    pieces = passes.issue(best, slots)
+    pieces = passes.issue(best, teams)
     while pieces:
         piece = pieces.pop()
-        passes.take(outcome := job.run(Task(piece, against(best))).findings.outcome)
+        passes.take(outcome := job.run(Task(piece, against(best), team=Team(teams.size))).findings.outcome)
         if isinstance(piece, Expansion) and passes.bound_before == widening_of(job).bound:
-            expanded += [(piece.layer, key.tobytes()) for key in piece.rows.keys[: outcome.rows]]
-        pieces += passes.issue(best, slots)
+            expanded += [
+                (piece.layer, key.tobytes())
+                for key in piece.rows.keys[~np.isin(piece.numbers, outcome.undone)]
+            ]
+        pieces += passes.issue(best, teams)
     assert len(expanded) == len(set(expanded)) > 500
 
 
 @pytest.mark.parametrize(("family", "count", "number"), [("heavy", 30, 3), ("classic", 46, 1)])
-@pytest.mark.parametrize("slots", [1, 30])
-def test_a_wider_pass_begins_where_the_last_one_narrowed_and_loses_no_state(family, count, number, slots):
+@pytest.mark.parametrize("teams", [Teams(1), Teams(30), Teams(8, 3)])
+def test_a_wider_pass_begins_where_the_last_one_narrowed_and_loses_no_state(family, count, number, teams):
     """The incumbent is held still, so it must open the states of a pass that was wide from the start."""
     job, _, best = searched(family, count, number)
 
     def states_and_starts(width):
         passes, opened, starts = widening_of(job, width=width), {}, {}
-        pieces = passes.issue(best * 1.0001, slots)
+        pieces = passes.issue(best * 1.0001, teams)
         while pieces:
             starts.setdefault(passes.present.plan.width, pieces[0].layer)
             for batch in passes.present.history:
                 opened[batch.layer] = {key.tobytes() for key in batch.reached.rows.keys}
-            passes.take(job.run(Task(pieces.pop(), against(best * 1.0001))).findings.outcome)
-            pieces += passes.issue(best * 1.0001, slots)
+            passes.take(
+                job.run(Task(pieces.pop(), against(best * 1.0001), team=Team(teams.size))).findings.outcome
+            )
+            pieces += passes.issue(best * 1.0001, teams)
         return opened, list(starts.values())
 
     (at_once, _), (widened, starts) = states_and_starts(10**5), states_and_starts(1)

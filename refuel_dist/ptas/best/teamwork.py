@@ -1,0 +1,152 @@
+"""One step of an expansion, on one core or on a team.
+
+The cores take short ranges of the rows in turn. Each keeps what it reaches in a table of its own, and the
+tables are merged at the end. Between two ranges there is next to no Python, for which cores would queue.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.engine.teams import Team
+from refuel_dist.ptas.best.row_loops import ENDED, FULL, PAUSED
+from refuel_dist.ptas.best.states import Reached, Rows, Table, empty_table, highest, table_with, union
+from refuel_dist.ptas.best.workspace import Cursor
+from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.support.arrays import Ints, ints
+from refuel_dist.support.clock import Clock
+from refuel_dist.support.records import record
+
+WIDEST = 1 << 32
+RANGE_WORK = 3000
+"""What dealing a range takes, in which time no other core gets one."""
+LAST_SHARE = 0.1
+"""A range may also take this share of what a core has done so far."""
+FASTEST_FALL = 0.7
+"""Of the work that a row is expected to take, from one range to the next."""
+SPARE_ROWS, FIRST_ROWS = 128, 1024
+"""A table always has room for the first number, and begins with room for about twice the second."""
+
+RowLoop = Callable[[Table, float], int]
+"""A kernel of `row_loops.py`, which lacks only a table and its seconds."""
+
+
+class Limits(NamedTuple):
+    cut: float
+    """States whose bound is no higher are left out."""
+    slack: float = 0.0
+    """As `Filled.slack`."""
+    width: int = WIDEST
+    """Once twice as many rows are reached, only so many of the best are kept, and the cut rises."""
+    core_width: int = WIDEST
+    """The same for each core's own table."""
+    row_work: int = UNLIMITED
+    """The work after which a row is given up."""
+    most_work: int = UNLIMITED
+    """After so much a core stops anywhere, as it does when the clock expires."""
+
+
+class Stepped(NamedTuple):
+    reached: Reached
+    undone: Ints
+    """Places among the step's rows."""
+    cut: float
+    left_out: float = 0.0
+    work: int = 0
+    pruned: int = 0
+
+
+@dataclass
+class _Core:
+    at: Cursor
+    loop: RowLoop
+    table: Table
+    rows: range = range(0)
+    work: int = 0
+    """Its present range, and its work before that."""
+
+
+class Step:
+    def __init__(
+        self, rows: Rows, loop_at: Callable[[Cursor], RowLoop], row_work: float, limits: Limits, clock: Clock
+    ) -> None:
+        """`loop_at` gives a core its work space. `row_work` is what a row is expected to take."""
+        self._rows, self._loop_at, self._limits, self._clock = rows, loop_at, limits, clock
+        self._cores: list[_Core] = []
+        self._idle: list[_Core] = []
+        self._undone: list[range] = []
+        self._dealt, self._work, self._row_work = 0, 0, 1 + row_work
+
+    def run(self, team: Team) -> Stepped:
+        team.share(lambda: self._deal(team.size), self._work_on, self._take)
+        limits, cursors = self._limits, [core.at for core in self._cores]
+        reached = union([core.table.content() for core in self._cores], limits.slack)
+        reached, left_out = _narrowed(reached, limits.width)
+        undone = [*self._undone, range(self._dealt, self._rows.size)]
+        return Stepped(
+            reached=reached,
+            undone=np.concatenate([ints(0), *(np.arange(each.start, each.stop) for each in undone)]),
+            cut=max(left_out, min(float(at.cut) for at in cursors)),
+            left_out=max(left_out, *(float(at.left_out) for at in cursors)),
+            work=self._work,
+            pruned=sum(int(at.pruned) for at in cursors),
+        )
+
+    def _deal(self, cores: int) -> _Core | None:
+        """Once a core has left rows undone, the turn is over."""
+        left = self._rows.size - self._dealt
+        if not left or self._undone:
+            return None
+        range_work = max(RANGE_WORK * cores, LAST_SHARE * self._work / cores)
+        count = left if cores == 1 else min(left, math.ceil(range_work / self._row_work))
+        core = self._idle.pop() if self._idle else self._new_core()
+        core.rows = range(self._dealt, self._dealt + count)
+        core.at.row, core.at.stop_row = core.rows.start, core.rows.stop
+        self._dealt += count
+        return core
+
+    def _new_core(self) -> _Core:
+        limits = self._limits
+        at = record(Cursor, cut=limits.cut, row_work=limits.row_work, most_work=limits.most_work)
+        room = SPARE_ROWS + 2 * min(FIRST_ROWS + self._rows.size, limits.core_width)
+        self._cores.append(_Core(at, self._loop_at(at), empty_table(self._rows, room, room, limits.slack)))
+        return self._cores[-1]
+
+    def _work_on(self, core: _Core) -> _Core:
+        """Call the kernel until it has ended, and give it a larger table whenever it needs one."""
+        status, clock = PAUSED, self._clock
+        while status != ENDED and not clock.expired() and core.at.work < self._limits.most_work:
+            status = core.loop(core.table, clock.slice())
+            if status == FULL:
+                self._make_room(core)
+        return core
+
+    def _make_room(self, core: _Core) -> None:
+        at, width = core.at, self._limits.core_width
+        content, left_out = _narrowed(core.table.content(), width)
+        at.cut, at.left_out = max(at.cut, left_out), max(at.left_out, left_out)
+        more = int(at.ways_needed) + SPARE_ROWS + min(2 * content.rows.size, 2 * width - content.rows.size)
+        core.table = table_with(content, self._limits.slack, more, more + 2 * len(content.detours.states))
+
+    def _take(self, core: _Core) -> None:
+        row, work = int(core.at.row), int(core.at.work)
+        row_work = 1 + (work - core.work) / max(1, row - core.rows.start)
+        self._row_work = max(row_work, FASTEST_FALL * self._row_work)
+        self._work += work - core.work
+        core.work = work
+        self._idle.append(core)
+        if row < core.rows.stop:
+            self._undone.append(range(row, core.rows.stop))
+
+
+def _narrowed(reached: Reached, width: int) -> tuple[Reached, float]:
+    """Also returns the highest bound of the rows that it leaves out, or 0."""
+    if reached.rows.size < 2 * width:
+        return reached, 0.0
+    best, left_out = highest(reached.rows.bounds, width)
+    return reached.take(best), left_out
