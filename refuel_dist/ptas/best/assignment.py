@@ -46,9 +46,8 @@ ROOM_ERROR = 1e-5
 
 class Ranks(NamedTuple):
     by_volume: Ints
-    """Falling."""
-    rank: Ints
-    """Each item's place in that."""
+    by_density: Ints
+    """The items, falling. A density is the volume over the class's size."""
     margins: Floats
     """By bucket: the LP is sure to notice so great a difference in volume."""
     first_open: Ints
@@ -65,10 +64,11 @@ def ranks_of(items: Items) -> Ranks:
     margins = RESOLUTION * largest_term / (decline(items.objective, 1.0, 4 * tops) * tops / items.grid**2)
     first_open = items.first[np.searchsorted(items.medium_until, buckets)]
     by_volume = np.argsort(-items.volumes, kind="stable")
+    by_density = np.argsort(-items.volumes / items.sizes[items.classes], kind="stable")
     capacities = (1 + 1 / items.grid) * np.diff(items.lows)[buckets]
     largest_closed = np.append(0.0, items.sizes[items.classes])[first_open]
     most_load = (capacities + largest_closed) * (1 + 2 * ROOM_ERROR)
-    return Ranks(by_volume, np.argsort(by_volume), margins, first_open, most_load)
+    return Ranks(by_volume, by_density, margins, first_open, most_load)
 
 
 @inlined

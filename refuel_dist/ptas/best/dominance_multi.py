@@ -1,7 +1,4 @@
-"""The dominance rules for the big items that join a multi-item knapsack, or wait for a later knapsack.
-
-Big items choose by falling volume. Those with a rank below `decided` have chosen.
-"""
+"""The dominance rules for the big items that join a multi-item knapsack, or wait for a later knapsack."""
 
 from __future__ import annotations
 
@@ -36,16 +33,6 @@ def may_join(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int) -> b
     return True
 
 
-@inlined
-def _waits(
-    items: Items, ranks: Ranks, flags: Array, j: int, decided: int, best_waiting: float, margin: float
-) -> bool:
-    """Whether item j chose to wait, or `may_join` will make it. `best_waiting` is of the items before."""
-    if flags[j] & FLOWN:
-        return False
-    return ranks.rank[j] < decided or best_waiting > items.volumes[j] + margin
-
-
 class FreeLoad(NamedTuple):
     """The free items of a multi-item knapsack."""
 
@@ -58,12 +45,11 @@ class FreeLoad(NamedTuple):
 
 
 @inlined
-def _free_load(items: Items, ranks: Ranks, flags: Array, bucket: int, decided: int) -> FreeLoad:
+def _free_load(items: Items, ranks: Ranks, flags: Array, bucket: int) -> FreeLoad:
     sizes, largest = 0.0, 0.0
     least_volume, least_density = np.inf, np.inf
     lp_load, smallest_joining = 0.0, np.inf
-    largest_waiting, best_waiting = 0.0, 0.0
-    margin = ranks.margins[bucket]
+    largest_waiting, margin = 0.0, ranks.margins[bucket]
     for j in range(ranks.first_open[bucket]):
         size, volume = items.sizes[items.classes[j]], items.volumes[j]
         if flags[j] & JOINING:
@@ -72,12 +58,9 @@ def _free_load(items: Items, ranks: Ranks, flags: Array, bucket: int, decided: i
             largest = size
             least_volume = min(least_volume, volume)
             least_density = min(least_density, volume / size)
-        waits = _waits(items, ranks, flags, j, decided, best_waiting, margin)
-        if waits:
-            best_waiting = max(best_waiting, volume)
         if flags[j] & SETTLED:
             continue
-        if waits and volume > margin:
+        if not flags[j] & FLOWN and volume > margin:
             largest_waiting = size
         else:
             lp_load += size
@@ -115,19 +98,14 @@ def _note_the_room(
 
 @inlined
 def _waiting(
-    items: Items, ranks: Ranks, flags: Array, bucket: int, decided: int, free: FreeLoad, has_room: bool
+    items: Items, ranks: Ranks, flags: Array, bucket: int, free: FreeLoad, has_room: bool
 ) -> Waiting:
-    """Once all have chosen, this also flags the items that are SETTLED by this knapsack."""
+    """This also flags the items that are SETTLED by this knapsack."""
     margin = ranks.margins[bucket]
     is_last_bucket = bucket == len(ranks.margins) - 1
-    have_all_chosen = decided == len(flags)
     need_single_knapsack, largest_class, most_volume = 0, 0, 0.0
-    best_waiting = 0.0
     for j in range(ranks.first_open[bucket]):
-        volume = items.volumes[j]
-        waits = _waits(items, ranks, flags, j, decided, best_waiting, margin)
-        if waits:
-            best_waiting = max(best_waiting, volume)
+        volume, waits = items.volumes[j], not flags[j] & FLOWN
         if waits and has_room and volume > free.least_volume + margin:
             return Waiting(True, 0, 0, 0.0)
         # The LP would move a later share of the item here: into the spare room, or for a less dense item.
@@ -138,47 +116,65 @@ def _waiting(
             need_single_knapsack += 1
             largest_class = items.classes[j]
             most_volume = max(most_volume, volume)
-        if is_settled and have_all_chosen:
+        if is_settled:
             flags[j] |= SETTLED
-        if has_room and have_all_chosen:
+        if has_room:
             _note_the_room(items, flags, j, bucket, free.least_volume, margin)
     return Waiting(False, need_single_knapsack, largest_class, most_volume)
 
 
-@inlined
-def _later_singles(
-    items: Items, ranks: Ranks, flags: Array, bucket: int, k: int, volume: float, room: float
-) -> int:
-    """How many later single-item knapsacks a big item can have, of at most this class and this volume.
+class Singles(NamedTuple):
+    number: int
+    first: int
+    last: int
+    """Their buckets."""
+
+
+@inner
+def later_singles(
+    items: Items,
+    ranks: Ranks,
+    flags: Array,
+    bucket: int,
+    k: int,
+    volume: float,
+    room: float,
+    still_to_fly: int,
+) -> Singles:
+    """Find the later single-item knapsacks that a big item can have, of at most this class and this volume.
 
     It can sit in one only after all better big items of class k or above have flown. Those need the `room`
-    that is left in the open knapsack, and the knapsacks in between.
+    that is left in the open knapsack, and the knapsacks in between. Items with the flag `still_to_fly` count
+    as not yet flown.
     """
-    singles, better_sizes, largest, j = 0, 0.0, 0.0, items.first[k]
+    singles, first, last = 0, len(ranks.margins), 0
+    better_sizes, largest, j = 0.0, 0.0, items.first[k]
     for later in range(bucket + 1, len(ranks.margins)):
         while j < ranks.first_open[later]:
-            if not flags[j] & FLOWN and items.volumes[j] > volume + ranks.margins[-1]:
+            is_to_fly = not flags[j] & FLOWN or flags[j] & still_to_fly > 0
+            if is_to_fly and items.volumes[j] > volume + ranks.margins[-1]:
                 largest = items.sizes[items.classes[j]]
                 better_sizes += largest
             j += 1
         singles_between = later - bucket - 1
-        singles += better_sizes <= room + singles_between * largest
+        if better_sizes <= room + singles_between * largest:
+            singles, first, last = singles + 1, min(first, later), later
         room += ranks.most_load[later]
-    return singles
+    return Singles(singles, first, last)
 
 
 @inner
 def check_multi_knapsack(
-    items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float, load: float, decided: int
+    items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float, load: float
 ) -> bool:
-    """Whether some rounding can have the choices made so far. The guessed items have the sizes `load`."""
-    free = _free_load(items, ranks, flags, bucket, decided)
+    """Whether some rounding can have this complete knapsack. The guessed items have the sizes `load`."""
+    free = _free_load(items, ranks, flags, bucket)
     room, error = capacity - load, ROOM_ERROR * capacity
     # Shmoys and Tardos overfill a knapsack by at most its largest free item.
     if free.sizes - free.largest > room + error:
         return False
     has_room = free.lp_load < room - error
-    waiting = _waiting(items, ranks, flags, bucket, decided, free, has_room)
+    waiting = _waiting(items, ranks, flags, bucket, free, has_room)
     if waiting.is_dominated:
         return False
     if waiting.need_single_knapsack == 0:
@@ -187,10 +183,6 @@ def check_multi_knapsack(
     if waiting.need_single_knapsack > later_buckets:
         return False
     # The guessed items are not yet flagged as flown, so their load counts as room.
-    room_left = load
-    if decided < len(flags):
-        room_left = max(load, ranks.most_load[bucket] - free.sizes)
-    singles = _later_singles(
-        items, ranks, flags, bucket, waiting.largest_class, waiting.most_volume, room_left + error
-    )
-    return waiting.need_single_knapsack <= singles
+    k, volume = waiting.largest_class, waiting.most_volume
+    singles = later_singles(items, ranks, flags, bucket, k, volume, load + error, still_to_fly=0)
+    return waiting.need_single_knapsack <= singles.number

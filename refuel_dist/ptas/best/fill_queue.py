@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.best.assignment import FLOWN, Ranks
+from refuel_dist.ptas.best.assignment import Ranks
+from refuel_dist.ptas.best.densest_first import DensestFirst, empty_densest_first, list_big_items
 from refuel_dist.ptas.best.fill_bound import FillBound, candidates_of, empty_fill_bound, price_the_fill
 from refuel_dist.ptas.best.pricing import CELLS, cell_of_time
 from refuel_dist.ptas.best.workspace import (
@@ -101,6 +102,7 @@ class Filling(NamedTuple):
     bounds: Floats
     """By depth and cell: as `FillBound.best`, less the losses of the choices before."""
     bound: FillBound
+    lp: DensestFirst
     first_placed: Ints
     """By class: its first item that the knapsack may get from the guess."""
     members: Ints
@@ -116,6 +118,7 @@ def empty_filling(items: Items) -> Filling:
         flights=records(Flight, FLIGHTS),
         bounds=np.empty((count + 3, CELLS)),
         bound=empty_fill_bound(items),
+        lp=empty_densest_first(items),
         first_placed=ints(len(items.sizes)),
         members=ints(count),
         sort_keys=np.empty(count),
@@ -145,10 +148,9 @@ def _queue_the_choices(items: Items, ranks: Ranks, space: Workspace, filling: Fi
                 queue[place].candidate, queue[place].next_class = j, next_class
                 place += 1
     knapsack.capacity_place, queue[place].candidate = place, NO_ITEM
-    for j in ranks.by_volume:
-        if j < ranks.first_open[space.at.bucket] and not space.flags[j] & FLOWN:
-            place += 1
-            queue[place].candidate = j
+    for big in range(list_big_items(items, ranks, space.flags, space.at.bucket, filling.lp)):
+        place += 1
+        queue[place].candidate = filling.lp.big_items[big].number
     knapsack.last_place, queue[place + 1].candidate = place + 1, NO_ITEM
 
     counted, rates = 0.0, 0.0

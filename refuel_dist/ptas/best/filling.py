@@ -4,7 +4,7 @@ It is a depth-first search over a queue of choices, in three parts:
 
 1. For each open class, the guess adds its next item, or no more of that class.
 2. The guess names the knapsack's capacity, by the parts where it begins and ends.
-3. Each big item, by falling volume, joins or waits, as far as the dominance rules allow.
+3. Each big item, by falling density, joins or waits, as the LP would have it (`densest_first.py`).
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 
 from refuel_dist.ptas.best.assignment import FLOWN, JOINING, Ranks, flags_of_a_guessed_item
 from refuel_dist.ptas.best.chains import EARLY
+from refuel_dist.ptas.best.densest_first import joins, waits
 from refuel_dist.ptas.best.dominance_held import bar_held_items, have_singles_enough
 from refuel_dist.ptas.best.dominance_multi import check_multi_knapsack, may_join
 from refuel_dist.ptas.best.fill_queue import (
@@ -165,27 +166,24 @@ def _choose_for_a_big_item(
 ) -> bool:
     knapsack, frame, ranks = filling.knapsack, filling.frames[filling.knapsack.depth], bounding.ranks
     j, bucket, edges = filling.queue[frame.place].candidate, space.at.bucket, bounding.chain_pricing.edges
-    child = _open_child(filling, frame.place + 1)
+    place, flags, capacity = frame.place - knapsack.capacity_place - 1, space.flags, knapsack.capacity
     if choice == WAITS:
+        if not waits(items, ranks, flags, bucket, filling.lp, place, frame.load, capacity):
+            return False
+        _open_child(filling, frame.place + 1)
         is_paid = filling.bound.is_chain[items.classes[j]] and _follows_a_waiting_item(items, space, j)
-        if not _survives(edges, space, filling, filling.bound.wait_losses, NO_ITEM if is_paid else j):
-            return False
-        if is_paid:  # The last check foresaw it.
-            return True
-    else:
-        if not may_join(items, ranks, space.flags, j, bucket):
-            return False
-        child.end += items.rates[j]
-        child.joined |= 1 << (frame.place - knapsack.capacity_place - 1) % NAMED_ITEMS
-        space.flags[j] |= FLOWN | JOINING
-        frame.has_added = True
-        if not _survives(edges, space, filling, filling.bound.join_losses, j):
-            return False
-    if child.place == knapsack.last_place:
-        return True
-    space.at.work += 1 + ranks.first_open[bucket] // 6
-    decided = ranks.rank[filling.queue[child.place].candidate]
-    return check_multi_knapsack(items, ranks, space.flags, bucket, knapsack.capacity, frame.load, decided)
+        return _survives(edges, space, filling, filling.bound.wait_losses, NO_ITEM if is_paid else j)
+    if not joins(items, filling.lp, place, ranks.margins[bucket], frame.load, capacity):
+        return False
+    may_be_barred = filling.lp.before[place].waiting > 0 or items.volumes[j] <= ranks.margins[bucket]
+    if may_be_barred and not may_join(items, ranks, flags, j, bucket):
+        return False
+    child = _open_child(filling, frame.place + 1)
+    child.end += items.rates[j]
+    child.joined |= 1 << place % NAMED_ITEMS
+    flags[j] |= FLOWN | JOINING
+    frame.has_added = True
+    return _survives(edges, space, filling, filling.bound.join_losses, j)
 
 
 @inlined
@@ -245,7 +243,7 @@ def _follow_the_rules(
     ranks, flags, bucket = bounding.ranks, space.child_flags, space.at.bucket
     copy_flags(space)
     space.at.work += 2 + ranks.first_open[bucket] // 6
-    if not check_multi_knapsack(items, ranks, flags, bucket, knapsack.capacity, load, len(flags)):
+    if not check_multi_knapsack(items, ranks, flags, bucket, knapsack.capacity, load):
         return False
     bar_held_items(items, ranks, bounding.reaches, flags, bucket, knapsack.first_with_capacity)
     return have_singles_enough(items, ranks, flags, bucket)

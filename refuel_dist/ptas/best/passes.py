@@ -228,7 +228,8 @@ class Pass:
         if teams.size > 1:  # Its longest rows must not come last.
             numbers = numbers[np.argsort(-reached.rows.bounds[numbers - top.batch.first])]
         row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
-        most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / teams.cores)
+        tables = teams.number * math.sqrt(teams.size)  # Those of one team's cores have much in common.
+        most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / tables)
         width = core_width = min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes)))
         if self.progress.was_too_narrow:
             part = max(len(numbers) / reached.rows.size, 1 / teams.number)
