@@ -45,6 +45,7 @@ SECTIONS = {
     "verdicts": order.verdicts,
     "parallel": parallel.scaling,
     "clusters": clusters.best_order,
+    "clusters-teams": clusters.teams,
     "clusters-every": clusters.every_guess,
     "worst-speed": worst.speed,
     "worst-optimisers": worst.optimisers,

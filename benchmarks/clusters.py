@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from statistics import median
 from typing import NamedTuple
 
 from benchmarks.harness import SEED, Bench, header, row
 from benchmarks.parallel import Watch
 from benchmarks.ray_costs import RayCosts, measure_ray
-from benchmarks.virtual import VirtualPool
+from benchmarks.virtual import VirtualPool, VirtualTeam
 from refuel_dist import generate, solve
 from refuel_dist.api.run import run_method
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
+from refuel_dist.engine.protocol import AnyTask
+from refuel_dist.engine.teams import Team, Teams
+from refuel_dist.ptas.best.expansion import Expansion
+from refuel_dist.result import Result
 from refuel_dist.settings import settings_of
 from refuel_dist.support.clock import Clock
 
@@ -42,22 +48,26 @@ class Timed(NamedTuple):
 
 LONG_SEARCHES = [Case("classic", 80, 5, 4), *(Case("classic", 90, seed, 4) for seed in (2, 3, 5, 7))]
 """One worker closes each within a few minutes."""
+SHORT_SEARCHES = [Case("classic", 70, 0, 4), Case("heavy", 40, 0, 3), Case("independent", 60, 3, 3)]
 CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
 TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)
 EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2, "every")]
+
+
+def _solved(case: Case, pool: Pool) -> Result:
+    fleet = generate(case.family, case.planes, case.seed)
+    settings = settings_of(eps=f"1/{case.grid}", search=case.search)
+    result = run_method(fleet, settings, Engine(pool), Clock(), lambda _: None).result
+    assert result.status == "exhausted"
+    return result
 
 
 def timed(case: Case, cluster: Cluster | None, costs: RayCosts) -> Timed:
     """Run a search to its end: in virtual time, or with no cluster in this process."""
     # This loads the kernels.
     solve(generate("heavy", 30 if case.search == "best" else 7), eps="1/2", search=case.search, workers=1)
-    fleet, pool = (
-        generate(case.family, case.planes, case.seed),
-        VirtualPool(*cluster, costs) if cluster else Pool(),
-    )
-    settings, clock = settings_of(eps=f"1/{case.grid}", search=case.search), Clock()
-    result = run_method(fleet, settings, Engine(pool), clock, lambda _: None).result
-    assert result.status == "exhausted"
+    pool, clock = VirtualPool(*cluster, costs) if cluster else Pool(), Clock()
+    result = _solved(case, pool)
     busy = pool.busy_seconds if isinstance(pool, VirtualPool) else clock.elapsed()
     return Timed(clock.elapsed(), busy, result.distance)
 
@@ -66,6 +76,26 @@ def on_two_real_workers(case: Case) -> float:
     watch, fleet = Watch(), generate(case.family, case.planes, case.seed)
     solve(fleet, eps=f"1/{case.grid}", search=case.search, workers=2, progress=watch)
     return watch.ended - watch.began
+
+
+class TeamsOfTwo(Pool):
+    """Runs a search in this process, and times each piece of a pass on one core, on two, and simulated."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seconds = [0.0] * 3
+
+    def teams(self) -> Teams:
+        return Teams(1, 2)
+
+    def submit(self, number: int, task: AnyTask) -> None:
+        assert self._job is not None
+        for place, team in enumerate((Team(1), Team(2), VirtualTeam(2))):
+            if isinstance(task.shard, Expansion) and not task.advice.is_brief:
+                clock = Clock()
+                self._job.run(replace(task, team=team, limit=math.inf))
+                self.seconds[place] += clock.elapsed()
+        super().submit(number, task)
 
 
 def _costs() -> RayCosts:
@@ -102,6 +132,14 @@ def best_order(_: Bench) -> None:
     header("search", "2 real s", "2 simulated s", "128 simulated s", "1,024 simulated s")
     simulations = (times[shortest, cluster] for cluster in (TWO, CLUSTERS[-1], THOUSAND))
     row(shortest, real[shortest], *(each.seconds for each in simulations))
+
+
+def teams(_: Bench) -> None:
+    header("search", "1 core s", "gain: 2 real threads", "2 simulated")
+    for case in SHORT_SEARCHES:
+        _solved(case, pool := TeamsOfTwo())
+        alone, *together = pool.seconds
+        row(case, alone, *(alone / each for each in together))
 
 
 def every_guess(_: Bench) -> None:

@@ -1,11 +1,14 @@
 """The benchmark's cluster in virtual time, which also tries the searches on many workers."""
 
 import os
+import sys
+import time
 
+import numba
 import pytest
 
 from benchmarks.ray_costs import Cost, RayCosts, Relay, Relaying
-from benchmarks.virtual import VirtualPool
+from benchmarks.virtual import KernelTimer, VirtualPool, VirtualTeam
 from refuel_dist import generate, solve
 from refuel_dist.api.run import run_method
 from refuel_dist.engine.driver import Driver, Engine
@@ -39,3 +42,23 @@ def test_a_report_is_held_for_the_costs_of_its_shard_and_its_bytes():
     driver.run(clock)
     assert driver.ledger.shards == 50
     assert 50 * 8 - 1 < clock.elapsed() < 50 * 8 + 30
+
+
+def test_a_simulated_team_gains_nothing_outside_kernels():
+    clock = Clock()
+    assert len(VirtualTeam(4).map(time.sleep, [0.01] * 8)) == 8
+    assert clock.elapsed() >= 0.08
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="there Numba tells a profile function nothing")
+def test_the_time_within_kernels_is_told_apart():
+    def plain(number):
+        return number + 1
+
+    seconds = []
+    for function in (plain, numba.njit("int64(int64)", nogil=True)(plain)):
+        sys.setprofile(timer := KernelTimer())
+        function(1)
+        sys.setprofile(None)
+        seconds.append(timer.seconds)
+    assert seconds[0] == 0 < seconds[1]

@@ -3,6 +3,7 @@
 import os
 import stat
 import sys
+import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -109,3 +110,19 @@ class LookingAround:
 
     def is_settled(self):
         return False
+
+
+class CountingCores(LookingAround):
+    """Its one shard asks for a team of two, whose threads must meet."""
+
+    def advise(self, shard, running, slots):
+        return Advice(cores=2)
+
+    def run(self, task):
+        import ray
+
+        meeting = threading.Barrier(2, timeout=30)
+        threads = sorted(task.team.map(lambda _: meeting.wait(), "ab"))
+        return Report(
+            {"threads": threads, "cores": ray.get_runtime_context().get_assigned_resources()["CPU"]}
+        )

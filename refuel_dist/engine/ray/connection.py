@@ -27,7 +27,7 @@ class RayConnection:
         self.nodes: list[int] = []
         """The cores of each."""
         self.has_a_free_core = False
-        self.is_shared = False
+        self._is_given, self.is_shared = bool(address or has_session), False
         """Whether other jobs had cores at the start, or have kept this one's tasks waiting since."""
         self.has_answered = threading.Event()
         """It is connected, or has failed."""
@@ -43,7 +43,7 @@ class RayConnection:
         if kind == "cores":
             self.nodes, free = details
             self.has_a_free_core = free >= 1
-            if not self.has_answered.is_set():
+            if self._is_given and not self.has_answered.is_set():
                 self.is_shared = self.cores - free > 1  # One may be the driver's own.
         elif kind == "failed":
             self.failure = self.failure or " ".join(details[0].split())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.best.assignment import FLOWN, JOINING, ROOM_ERROR, SETTLED, Ranks
+from refuel_dist.ptas.best.assignment import FLOWN, ROOM_ERROR, SETTLED, Ranks
 from refuel_dist.ptas.best.dominance_multi import later_singles
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Array
@@ -49,6 +49,7 @@ class Choices:
     most_waiting_volume: float
     first_single: int
     last_single: int
+    has_each_a_single: bool
     """Of those that wait. An item of next to no volume may be anywhere, and is not counted."""
     is_closed: bool
     """Whether no further item can join, as those that wait could not all be held back."""
@@ -73,7 +74,7 @@ def list_big_items(items: Items, ranks: Ranks, flags: Array, bucket: int, lp: De
     start.sizes, start.largest, start.smallest, start.least_volume = 0.0, 0.0, np.inf, np.inf
     start.waiting, start.largest_waiting, start.most_waiting_volume = 0, 0.0, 0.0
     start.first_single, start.last_single, start.is_closed = len(ranks.margins), 0, False
-    start.may_be_carried = 0.0
+    start.has_each_a_single, start.may_be_carried = True, 0.0
     for j in ranks.by_density:
         if j >= ranks.first_open[bucket]:
             continue
@@ -101,7 +102,8 @@ def list_big_items(items: Items, ranks: Ranks, flags: Array, bucket: int, lp: De
 
 @inlined
 def _can_be_held_back(choices: Choices) -> bool:
-    return choices.waiting <= max(0, choices.last_single + 1 - choices.first_single)
+    singles = max(0, choices.last_single + 1 - choices.first_single)
+    return choices.has_each_a_single and choices.waiting <= singles
 
 
 @inlined
@@ -163,10 +165,9 @@ def waits(
     if volume > margin and not choices.is_closed:
         if big.first_single == UNKNOWN:
             k, room = items.classes[big.number], ranks.most_load[bucket]
-            singles = later_singles(items, ranks, flags, bucket, k, volume, room, still_to_fly=JOINING)
+            singles = later_singles(items, ranks, flags, bucket, k, volume, room, counts_joining=True)
             big.first_single, big.last_single = singles.first, singles.last
         choices.first_single = min(choices.first_single, big.first_single)
         choices.last_single = max(choices.last_single, big.last_single)
-        if big.last_single < big.first_single:
-            choices.waiting += last_bucket  # It can have none, so no number of them is enough.
+        choices.has_each_a_single &= big.first_single <= big.last_single
     return _go_on(lp, place, margin, capacity - load, ROOM_ERROR * capacity)

@@ -139,19 +139,19 @@ def later_singles(
     k: int,
     volume: float,
     room: float,
-    still_to_fly: int,
+    counts_joining: bool,
 ) -> Singles:
     """Find the later single-item knapsacks that a big item can have, of at most this class and this volume.
 
     It can sit in one only after all better big items of class k or above have flown. Those need the `room`
-    that is left in the open knapsack, and the knapsacks in between. Items with the flag `still_to_fly` count
-    as not yet flown.
+    that is left in the open knapsack, and the knapsacks in between. With `counts_joining`, the items that
+    have joined it are among them, and so their sizes must be a part of the room.
     """
     singles, first, last = 0, len(ranks.margins), 0
     better_sizes, largest, j = 0.0, 0.0, items.first[k]
     for later in range(bucket + 1, len(ranks.margins)):
         while j < ranks.first_open[later]:
-            is_to_fly = not flags[j] & FLOWN or flags[j] & still_to_fly > 0
+            is_to_fly = not flags[j] & FLOWN or (counts_joining and flags[j] & JOINING > 0)
             if is_to_fly and items.volumes[j] > volume + ranks.margins[-1]:
                 largest = items.sizes[items.classes[j]]
                 better_sizes += largest
@@ -184,5 +184,5 @@ def check_multi_knapsack(
         return False
     # The guessed items are not yet flagged as flown, so their load counts as room.
     k, volume = waiting.largest_class, waiting.most_volume
-    singles = later_singles(items, ranks, flags, bucket, k, volume, load + error, still_to_fly=0)
+    singles = later_singles(items, ranks, flags, bucket, k, volume, load + error, counts_joining=False)
     return waiting.need_single_knapsack <= singles.number

@@ -84,7 +84,7 @@ class Pass:
             is_small = (
                 self._history_bytes() + self._waiting_bytes() / TABLE_OVERHEAD < RESTART_SHARE * self._memory
             )
-            self.restart = self.position() if is_small and not self.progress.has_paused else None
+            self.restart = self.position().copy() if is_small and not self.progress.has_paused else None
             self.progress.was_too_narrow = True
         self.progress.left_out = max(self.progress.left_out, bound)
 
@@ -143,14 +143,14 @@ class Pass:
         return math.ceil(GUESSES_PER_WIDTH * self.plan.width) - self.progress.guesses
 
     def position(self) -> Position:
-        """Copy where the pass would stand if no piece were out."""
+        """Say where the pass would stand if no piece were out. Its `waiting` rows are views of the tables."""
         stack, endings = [each.copy() for each in self.stack], list(self.endings)
         for piece in self.out.values():
             if isinstance(piece, Expansion):
                 stack[-1].undealt.give_back(piece.numbers)
             else:
                 endings += piece.endings
-        waiting = {layer: table.content().copy() for layer, table in self.waiting.items()}
+        waiting = {layer: table.content() for layer, table in self.waiting.items()}
         return Position(replace(self.progress), list(self.history), stack, waiting, self.paths, endings)
 
     def forget_dead_ends(self) -> None:
@@ -221,7 +221,7 @@ class Pass:
         return best
 
     def _next_expansion(self, teams: Teams) -> Expansion:
-        top, plan = self.stack[-1], self.plan
+        top = self.stack[-1]
         layer, _, reached = top.batch
         share = self._dealer.next_share(top.undealt.count, reached.rows.size, teams)
         numbers = top.undealt.take(share.rows)
@@ -230,20 +230,25 @@ class Pass:
         row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
         tables = teams.number * math.sqrt(teams.size)  # Those of one team's cores have much in common.
         most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / tables)
-        width = core_width = min(plan.width, max(LEAST_ROOM, int(self._memory / row_bytes)))
-        if self.progress.was_too_narrow:
-            part = max(len(numbers) / reached.rows.size, 1 / teams.number)
-            width, core_width = own_width(width, part), own_width(width, part / teams.size)
         return Expansion(
             block=self.block,
             number=self._pieces,
             layer=layer,
             rows=reached.rows.take(numbers - top.batch.first),
             numbers=numbers,
-            limits=Limits(max(self._cut, top.cut), self._slack, width, core_width, plan.row_work),
+            limits=self._limits(len(numbers) / reached.rows.size, row_bytes, teams),
             turn=Turn(share.most_work, most_rows, self._dealer.crossing_work),
             row_work=self._dealer.row_work,
         )
+
+    def _limits(self, part: float, row_bytes: float, teams: Teams) -> Limits:
+        """For a piece that has this part of the open layer."""
+        width = core_width = min(self.plan.width, max(LEAST_ROOM, int(self._memory / row_bytes)))
+        if self.progress.was_too_narrow:
+            part = max(part, 1 / teams.number)
+            width, core_width = own_width(width, part), own_width(width, part / teams.size)
+        cut = max(self._cut, self.stack[-1].cut)
+        return Limits(cut, self._slack, width, core_width, most_row_work=self.plan.row_work)
 
     def _next_tracing(self, cores: int) -> Tracing:
         """Deal the endings out to free workers. Most are soon done, so a piece gets a good share of them."""

@@ -9,7 +9,7 @@ import numpy as np
 from refuel_dist.ptas.best.assignment import Ranks
 from refuel_dist.ptas.best.history import Batch, History
 from refuel_dist.ptas.best.keys import read_keys
-from refuel_dist.ptas.best.ways import NO_WAY, read_ways
+from refuel_dist.ptas.best.ways import NO_WAY, Ways, read_ways, write_ways
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Floats, Ints, ints
 
@@ -109,7 +109,7 @@ def _graph_of(items: Items, nodes: Ints, by_node: Ints, arcs: Arcs) -> Paths:
     arcs = Arcs._make(column[by_child] for column in arcs)
     parents = np.searchsorted(nodes, arcs.parents)
     places = np.unique(by_node, axis=0, return_inverse=True)[1].ravel()[parents]
-    codes = (places * items.grid + arcs.starts) * (len(items.sizes) + 1) + arcs.size_classes
+    codes = write_ways(items, Ways(places, arcs.starts, arcs.size_classes))
     _, examples, mark_numbers = np.unique(codes, return_index=True, return_inverse=True)
     marks = by_node[parents[examples]]
     marks[:, START] = marks[:, PART] // items.grid * items.grid + arcs.starts[examples]

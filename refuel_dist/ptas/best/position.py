@@ -70,6 +70,10 @@ class Position:
     endings: list[Ending] = field(default_factory=list)
     """While a batch of the last layer is open: its paths, and their endings that no piece has."""
 
+    def copy(self) -> Position:
+        """Only the waiting rows can change once a position is made."""
+        return replace(self, waiting={layer: reached.copy() for layer, reached in self.waiting.items()})
+
     @property
     def nbytes(self) -> int:
         return sum(each.nbytes for each in self.history) + sum(each.nbytes for each in self.waiting.values())

@@ -108,7 +108,7 @@ class OrderSearch:
             return OrderAdvice(
                 quota=0,
                 incumbent=standing,
-                may_overrun=shard.limits.row_work * WORK_SECONDS,
+                may_overrun=shard.limits.most_row_work * WORK_SECONDS,
                 cores=1 if stays else teams.size,
                 is_brief=stays,
             )

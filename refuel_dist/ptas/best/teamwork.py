@@ -25,8 +25,8 @@ from refuel_dist.support.records import record
 WIDEST = 1 << 32
 RANGE_WORK = 3000
 """What dealing a range takes, in which time no other core gets one."""
-LAST_SHARE = 0.1
-"""A range may also take this share of what a core has done so far."""
+RANGE_SHARE = 0.1
+"""A range takes long enough for all cores to be served, or else this share of what a core has done so far."""
 FASTEST_FALL = 0.7
 """Of the work that a row is expected to take, from one range to the next."""
 SPARE_ROWS, FIRST_ROWS = 128, 1024
@@ -45,7 +45,7 @@ class Limits(NamedTuple):
     """Once twice as many rows are reached, only so many of the best are kept, and the cut rises."""
     core_width: int = WIDEST
     """The same for each core's own table."""
-    row_work: int = UNLIMITED
+    most_row_work: int = UNLIMITED
     """The work after which a row is given up."""
     most_work: int = UNLIMITED
     """After so much a core stops anywhere, as it does when the clock expires."""
@@ -67,8 +67,9 @@ class _Core:
     loop: RowLoop
     table: Table
     rows: range = range(0)
+    """Its present range."""
     work: int = 0
-    """Its present range, and its work before that."""
+    """Before that range."""
 
 
 class Step:
@@ -102,7 +103,7 @@ class Step:
         left = self._rows.size - self._dealt
         if not left or self._undone:
             return None
-        range_work = max(RANGE_WORK * cores, LAST_SHARE * self._work / cores)
+        range_work = max(RANGE_WORK * cores, RANGE_SHARE * self._work / cores)
         count = left if cores == 1 else min(left, math.ceil(range_work / self._row_work))
         core = self._idle.pop() if self._idle else self._new_core()
         core.rows = range(self._dealt, self._dealt + count)
@@ -112,7 +113,7 @@ class Step:
 
     def _new_core(self) -> _Core:
         limits = self._limits
-        at = record(Cursor, cut=limits.cut, row_work=limits.row_work, most_work=limits.most_work)
+        at = record(Cursor, cut=limits.cut, row_work=limits.most_row_work, most_work=limits.most_work)
         room = SPARE_ROWS + 2 * min(FIRST_ROWS + self._rows.size, limits.core_width)
         self._cores.append(_Core(at, self._loop_at(at), empty_table(self._rows, room, room, limits.slack)))
         return self._cores[-1]

@@ -39,6 +39,11 @@ def crossed_by(way: int, size_class: int) -> int:
     return way + size_class - BIG_ITEM
 
 
+def write_ways(items: Items, ways: Ways) -> Ints:
+    crossers = ways.size_classes - BIG_ITEM
+    return (ways.parents * items.grid + ways.starts) * (len(items.sizes) + 1) + crossers
+
+
 def read_ways(items: Items, ways: Ints) -> Ways:
     rest, crossers = np.divmod(ways, len(items.sizes) + 1)
     parents, starts = np.divmod(rest, items.grid)

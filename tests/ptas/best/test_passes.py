@@ -11,6 +11,7 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.engine.teams import Team, Teams
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
+from refuel_dist.ptas.best.crossing import approaches_of
 from refuel_dist.ptas.best.expansion import Expansion
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.position import Plan
@@ -197,6 +198,28 @@ def test_a_wider_pass_begins_where_the_last_one_narrowed_and_loses_no_state(fami
     assert starts[0] == 0 < starts[-1]
     assert starts == sorted(starts)
     assert all(states <= widened[layer] for layer, states in at_once.items())
+
+
+@pytest.mark.parametrize(("family", "count", "number"), [("heavy", 28, 2), ("classic", 46, 1)])
+def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number):
+    def ways_into_states(piece, cores):
+        reached = job.run(Task(piece, against(start), team=Team(cores))).findings.outcome.reached
+        if reached is None:
+            return set()
+        approaches, lanes = approaches_of(reached), reached.rows.lanes
+        states = np.repeat(np.arange(len(approaches.first) - 1), np.diff(approaches.first))
+        keys = [key.tobytes() for key in reached.rows.keys[states // lanes]]
+        return set(zip(keys, states % lanes, approaches.ways, approaches.distances, strict=True))
+
+    job, start, _ = searched(family, count, number)
+    start, passes, most = start * 1.0028, widening_of(job), 0
+    passes.begin_pass(Plan(10**6, UNLIMITED, slack=math.inf), passes.root)
+    while isinstance(piece := passes.present.issue(start, Teams(1))[0], Expansion):
+        whole = replace(piece, turn=Turn(), row_work=1e6)
+        assert ways_into_states(whole, 5) == ways_into_states(whole, 1)
+        passes.take(job.run(Task(piece, against(start))).findings.outcome)
+        most = max(most, piece.rows.size)
+    assert most > 20
 
 
 def test_paths_that_meet_keep_only_the_facts_that_all_have():

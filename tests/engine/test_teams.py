@@ -1,0 +1,104 @@
+"""Teams of cores: how they are formed, how they share work, and that real Ray gives them their cores."""
+
+import numpy as np
+import pytest
+
+from refuel_dist import generate, solve
+from refuel_dist.engine.teams import Team, Teams, teams_of
+from tests.processes import python
+
+
+@pytest.mark.parametrize(
+    ("nodes", "cores", "teams"),
+    [
+        ([8], 8, Teams(8)),
+        ([4] * 4, 16, Teams(8, 2)),
+        ([16] * 8, 128, Teams(8, 16)),
+        ([16] * 8, 32, Teams(8, 4)),
+        ([64] * 4, 256, Teams(16, 16)),
+        ([1] * 40, 40, Teams(40)),
+        ([], 128, Teams(128)),
+    ],
+)
+def test_the_teams_of_common_clusters(nodes, cores, teams):
+    assert teams_of(nodes, cores) == teams
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_all_teams_fit_the_nodes_at_once_and_leave_few_cores_out(seed):
+    random = np.random.default_rng(seed)
+    free = random.integers(1, random.choice([4, 20, 100]), random.integers(1, 30))
+    cores = int(random.integers(1, free.sum() + 1))
+    teams = teams_of(free.tolist(), cores)
+    for _ in range(teams.number):
+        free[free.argmax()] -= teams.size
+    assert free.min() >= 0
+    assert 0.9 * cores <= teams.cores <= cores
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_a_team_also_does_the_parts_that_its_results_give(size):
+    left, singles = [range(100)], []
+
+    def halves(numbers):
+        return [numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]]
+
+    def take(parts):
+        singles.extend(part[0] for part in parts if len(part) == 1)
+        left.extend(part for part in parts if len(part) > 1)
+
+    Team(size).share(lambda: left.pop() if left else None, halves, take)
+    assert sorted(singles) == list(range(100))
+
+
+def test_a_threads_error_is_the_shards():
+    with pytest.raises(ZeroDivisionError):
+        Team(2).map(lambda number: 1 / number, [1, 0, 2])
+
+
+IN_ONE_TEAM = """
+import ray, refuel_dist
+from refuel_dist.engine import teams
+from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.pool import Pool
+from refuel_dist.engine.ray.starter import RayStarter
+from refuel_dist.support.clock import Clock
+from tests.engine.toys import CountingCores
+teams.FEWEST_TEAMS = 1  # Two cores stand for sixteen.
+ray.init()
+"""
+
+
+def test_on_ray_a_team_has_its_cores_and_gives_the_answer_of_one(running_ray):
+    script = f"""{IN_ONE_TEAM}
+pool, search = Pool(RayStarter(2, has_session=True)), CountingCores()
+Driver(Engine(pool), "cores", search).run(Clock(60))
+assert (pool.teams(), search.seen) == ((1, 2), {{"threads": [0, 1], "cores": 2}})
+pool.close()
+result = refuel_dist.solve(refuel_dist.generate("heavy", 34, 1), eps=0.5, search="best", workers=2)
+print(result.status, result.distance)
+"""
+    status, distance = python(script, env=running_ray).stdout.split()[-2:]
+    alone = solve(generate("heavy", 34, 1), eps=0.5, search="best", workers=1)
+    assert (status, float(distance)) == ("exhausted", pytest.approx(alone.distance, rel=2e-12))
+
+
+@pytest.mark.long
+def test_no_team_is_formed_on_a_cluster_that_others_use(running_ray):
+    script = f"""{IN_ONE_TEAM}
+import time
+holder = ray.remote(num_cpus=1.5)(type("Holder", (), {{}})).remote()
+while ray.available_resources().get("CPU", 0) > 0.5:
+    time.sleep(0.1)
+starter = RayStarter(2, has_session=True)
+starter.start(Clock())
+starter.connection.has_answered.wait()
+ray.kill(holder)
+pool = Pool(starter)
+while not pool.is_remote:
+    pool.consider_ray(Clock())
+    time.sleep(0.05)
+print(*pool.teams())
+pool.close()
+"""
+    assert python(script, env=running_ray).stdout.split()[-2:] == ["2", "1"]
