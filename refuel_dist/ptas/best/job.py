@@ -39,12 +39,13 @@ from refuel_dist.ptas.best.shards import (
     TunedPrices,
 )
 from refuel_dist.ptas.best.sieve import Sieve
-from refuel_dist.ptas.best.tracing import Traced, Tracer, Tracing, cut_of
+from refuel_dist.ptas.best.tracing import Traced, Tracer, Tracing
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.best.workspace import Bounding
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.problem import Problem
+from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.search.solutions import solution_of
 from refuel_dist.ptas.search.tally import Tally

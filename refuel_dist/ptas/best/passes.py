@@ -22,8 +22,9 @@ from refuel_dist.ptas.best.position import OpenBatch, Plan, Position
 from refuel_dist.ptas.best.row_loops import Turn
 from refuel_dist.ptas.best.states import Rows, Table, highest, merged, table_with
 from refuel_dist.ptas.best.teamwork import Limits
-from refuel_dist.ptas.best.tracing import Traced, Tracing, cut_of, whole_ending
+from refuel_dist.ptas.best.tracing import Traced, Tracing, whole_ending
 from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
 

@@ -13,7 +13,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from refuel_dist.ptas.best.paths import Paths
-from refuel_dist.ptas.search.incumbents import STEP
 
 STEPS_KEPT = 10_000
 """Guesses that differ only in their parts come back to the same nodes, with the same distances."""
@@ -52,11 +51,6 @@ class Traced:
     """Those that are left."""
     guesses: int
     work: int
-
-
-def cut_of(incumbent: float) -> float:
-    """A guess within a step of the incumbent ties with it."""
-    return incumbent * (1 + STEP)
 
 
 def whole_ending(paths: Paths) -> Ending:

@@ -13,9 +13,8 @@ from refuel_dist.ptas.best.expansion import ROOT_LAYER, root_for
 from refuel_dist.ptas.best.passes import Outcome, Pass, Piece
 from refuel_dist.ptas.best.position import Plan, Position
 from refuel_dist.ptas.best.teamwork import WIDEST
-from refuel_dist.ptas.best.tracing import cut_of
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.search.incumbents import MARGIN
+from refuel_dist.ptas.search.incumbents import MARGIN, cut_of
 
 GROWTH, MOST_SKIPPED = 8, 2
 ROW_WORK_PER_WIDTH = 50

@@ -27,6 +27,11 @@ MARGIN = 1 + 2 * STEP
 Choices = Ints | Sequence[int]
 
 
+def cut_of(incumbent: float) -> float:
+    """A guess within a step of the incumbent ties with it."""
+    return incumbent * (1 + STEP)
+
+
 def _beats(value: float, path: Choices, reference: float, old_value: float, old_path: Choices) -> bool:
     step = np.floor((value / reference - 1) / STEP + 0.5)
     old_step = np.floor((old_value / reference - 1) / STEP + 0.5)
