@@ -10,10 +10,14 @@ import numpy as np
 
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.expansion import Expanded, Expansion
+from refuel_dist.ptas.best.states import Reached
+from refuel_dist.ptas.best.ways import NO_WAY
 from refuel_dist.support.arrays import Floats, Ints, ints
 
 DISPATCH_WORK, LARGEST_PIECE = 70_000, 6_000_000
-"""What a piece costs the driver, and the most work that one should be for each of its cores."""
+"""What a piece costs the driver, and the most work that one should be."""
+LARGEST_ROUND = 25_000_000
+"""The same for each core of a team, whose larger reports take longer to merge."""
 BRIEF_WORK = 150_000
 """A worker's report could not be back sooner than this is done."""
 OVERRUN = 2.5
@@ -24,7 +28,9 @@ MEMORY = 0.9
 """What is kept of the earlier pieces' sums when another reports."""
 MANY_CORES = 8
 """From so many on, much of a layer is dealt before any piece of it has reported."""
-RUNS_PER_CORE, SHORTEST_RUN = 4, 16
+RUNS_PER_CORE, RUNS_PER_TEAM, SHORTEST_RUN = 4, 2, 16
+HEAVY_PER_ROOT = 4
+"""Of n rows, so many times √n count as *heavy*: those with the highest bounds."""
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 OVERLAP, LEAST_WIDTH = 3, 32
 """About so many pieces reach each state that is kept."""
@@ -65,25 +71,43 @@ class Undealt:
             self.runs.append(rows)
 
 
-def dealing_order(bounds: Floats, teams: Teams) -> Ints:
-    """Put the rows with these bounds into the sequence in which they are dealt.
+def dealing_order(reached: Reached, rows: Ints, teams: Teams) -> Ints:
+    """Put these rows of a layer into the sequence in which they are dealt.
 
-    Neighbours lead to the same states, which a worker can merge before it sends them. But they also take
-    similar work, so many workers get runs from all over. A team has rows enough to merge in any case. Its
-    rows are spread evenly over the bounds, as a row's work rises steeply with its bound.
+    Rows with neighbouring parents lead to the same states, which a worker can merge before it sends them. But
+    they also take similar work, so many workers get runs from all over. Teams must end together, so the few
+    heavy rows are spread evenly among those runs.
     """
-    if teams.size > 1:
-        return np.argsort(-bounds)[_scattered(len(bounds))]
-    rows, runs = np.arange(len(bounds)), min(RUNS_PER_CORE * teams.cores, len(bounds) // SHORTEST_RUN)
-    if teams.cores < MANY_CORES or runs < 2:
+    if teams.cores < MANY_CORES:
         return rows
-    parts = np.array_split(rows, runs)
-    return np.concatenate([parts[run] for run in _scattered(runs)])
+    ways = reached.ways.take(rows, axis=0)
+    by_parent = rows[np.argsort(np.where(ways == NO_WAY, ways.max(), ways).min(axis=1))]
+    if teams.size == 1:
+        return _in_runs(by_parent, RUNS_PER_CORE * teams.cores)
+    heavy, light = _heavy_and_light(reached.rows.bounds[by_parent])
+    places = np.append(_spread(len(heavy)), np.linspace(0, 1, len(light)))
+    return by_parent[np.append(heavy, _in_runs(light, RUNS_PER_TEAM * teams.number))[np.argsort(places)]]
 
 
-def _scattered(count: int) -> Ints:
-    """Permute so many numbers, so that every stretch is spread evenly over them all."""
-    return np.argsort(np.arange(count) * GOLDEN_RATIO % 1)
+def order_within_a_team(bounds: Floats) -> Ints:
+    """Its heavy rows must not come last."""
+    return np.append(*_heavy_and_light(bounds))
+
+
+def _heavy_and_light(bounds: Floats) -> tuple[Ints, Ints]:
+    """List the heavy rows by falling bound, and the others as they are. Work rises steeply with the bound."""
+    ranked, heavy = np.argsort(-bounds), HEAVY_PER_ROOT * math.isqrt(len(bounds))
+    return ranked[:heavy], np.sort(ranked[heavy:])
+
+
+def _in_runs(rows: Ints, most_runs: int) -> Ints:
+    runs = np.array_split(rows, max(1, min(most_runs, len(rows) // SHORTEST_RUN)))
+    return np.concatenate([runs[run] for run in np.argsort(_spread(len(runs)))])
+
+
+def _spread(count: int) -> Floats:
+    """Give so many places from 0 to 1. Those of any stretch of the list are spread evenly."""
+    return np.arange(count) * GOLDEN_RATIO % 1
 
 
 @dataclass
@@ -126,8 +150,8 @@ class Dealer:
         pieces = math.ceil(math.sqrt(work / DISPATCH_WORK))
         if pieces < teams.number:
             return Share(math.ceil(all_rows / pieces), int(OVERRUN * max(work / pieces, BRIEF_WORK)))
-        rounds = math.ceil(work / teams.number / LARGEST_PIECE)
-        return Share(math.ceil(all_rows / teams.number / rounds), int(OVERRUN * LARGEST_PIECE))
+        rounds = math.ceil(work / teams.number / LARGEST_ROUND)
+        return Share(math.ceil(all_rows / teams.number / rounds), 2 * LARGEST_ROUND)
 
 
 def own_width(width: int, part: float) -> int:

@@ -28,7 +28,7 @@ from refuel_dist.support.clock import Clock
 
 ROOT_LAYER = 0
 FIRST_ROWS_TAKE = 8
-"""Times the mean work. A team is given its rows by falling bound, and that is by falling work."""
+"""Times the mean work. A team is given its heaviest rows first."""
 
 
 def last_layer(items: Items) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.dealing import Dealer, Undealt, dealing_order, own_width
+from refuel_dist.ptas.best.dealing import Dealer, Undealt, dealing_order, order_within_a_team, own_width
 from refuel_dist.ptas.best.expansion import Expanded, Expansion, by_layer, last_layer
 from refuel_dist.ptas.best.history import Batch, ancestors, parent_rows
 from refuel_dist.ptas.best.paths import paths_above
@@ -201,7 +201,7 @@ class Pass:
         if not len(kept):
             return
         is_last = layer == self._last_layer
-        reached = reached.take(kept[dealing_order(reached.rows.bounds[kept], teams)])
+        reached = reached.take(dealing_order(reached, kept, teams))
         self._dealer.begin_layer()
         batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
         self.history.append(batch)
@@ -226,8 +226,8 @@ class Pass:
         layer, _, reached = top.batch
         share = self._dealer.next_share(top.undealt.count, reached.rows.size, teams)
         numbers = top.undealt.take(share.rows)
-        if teams.size > 1:  # Its longest rows must not come last.
-            numbers = numbers[np.argsort(-reached.rows.bounds[numbers - top.batch.first])]
+        if teams.size > 1:
+            numbers = numbers[order_within_a_team(reached.rows.bounds[numbers - top.batch.first])]
         row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
         tables = teams.number * math.sqrt(teams.size)  # Those of one team's cores have much in common.
         most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / tables)
