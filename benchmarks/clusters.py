@@ -46,8 +46,12 @@ class Timed(NamedTuple):
     distance: float
 
 
-LONG_SEARCHES = [Case("classic", 80, 5, 4), *(Case("classic", 90, seed, 4) for seed in (2, 3, 5, 7))]
-"""One worker closes each within a few minutes."""
+LONG_SEARCHES = [
+    *(Case("classic", planes, seed, 4) for planes, seed in ((80, 5), (85, 0), (85, 1), (90, 5), (90, 7))),
+    Case("classic", 75, 3, 3),
+    Case("heavy", 40, 7, 3),
+]
+"""One worker closes each in one to five minutes."""
 SHORT_SEARCHES = [Case("classic", 70, 0, 4), Case("heavy", 40, 0, 3), Case("independent", 60, 3, 3)]
 CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
 TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)

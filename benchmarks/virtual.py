@@ -98,6 +98,7 @@ class VirtualPool(Pool):
         self._arrays: dict[str, tuple[Array, set[int]]] = {}
         """Each with the nodes that have it."""
         self.busy_seconds = 0.0
+        """Of all cores together. A core that waits for others of its team is not busy."""
 
     @property
     def is_remote(self) -> bool:
@@ -123,12 +124,12 @@ class VirtualPool(Pool):
         cores = self._first_free(task.advice.cores, submitted)
         worker = cores[-1]
         arrived = self._through_the_client(submitted, len(sent)) + self._transit(worker, len(sent))
-        began, working = max(arrived, worker.free_at), Clock()
+        began, working, really_began = max(arrived, worker.free_at), Clock(), time.monotonic()
         report, fetching = self._run(worker, decode(sent))
         ended = began + fetching + working.elapsed()
         for core in cores:
             core.free_at = ended
-        self.busy_seconds += (ended - began) * len(cores)
+        self.busy_seconds += time.monotonic() - really_began
         back = worker.free_at + self._transit(worker, len(report))
         heapq.heappush(self._arrivals, Arrival(back, next(self._sequence), number, report))
         excuse(simulating.elapsed())

@@ -16,8 +16,10 @@ from refuel_dist.support.arrays import Floats, Ints, ints
 
 DISPATCH_WORK, LARGEST_PIECE = 70_000, 6_000_000
 """What a piece costs the driver, and the most work that one should be."""
-LARGEST_ROUND = 25_000_000
-"""The same for each core of a team, whose larger reports take longer to merge."""
+ONE_ROUND, LARGEST_ROUND = 10_000_000, 25_000_000
+"""For each core of a team: the most work of a layer that it does in one piece, and of any piece."""
+FIRST_ROUND, LAST_ROUND = 0.7, 0.15
+"""In a longer layer its pieces shrink, between these parts of its share."""
 BRIEF_WORK = 150_000
 """A worker's report could not be back sooner than this is done."""
 OVERRUN = 2.5
@@ -107,7 +109,7 @@ def _in_runs(rows: Ints, most_runs: int) -> Ints:
 
 def _spread(count: int) -> Floats:
     """Give so many places from 0 to 1. Those of any stretch of the list are spread evenly."""
-    return np.arange(count) * GOLDEN_RATIO % 1
+    return np.arange(count, dtype=np.float64) * GOLDEN_RATIO % 1
 
 
 @dataclass
@@ -133,25 +135,24 @@ class Dealer:
 
     def next_share(self, rows: int, all_rows: int, teams: Teams) -> Share:
         """Of so many rows that are left. Work W ends soonest in √(W/d) pieces, if each costs the driver d."""
-        return (
-            self._shrinking_share(rows, all_rows, teams.number)
-            if teams.size == 1
-            else self._even_share(all_rows, teams)
-        )
-
-    def _shrinking_share(self, rows: int, all_rows: int, cores: int) -> Share:
+        if teams.size > 1:
+            return self._share_of_a_team(rows, all_rows, teams)
         soonest = math.sqrt(self.row_work * max(rows, LAST_SHARE * all_rows) * DISPATCH_WORK)
-        work = min(LARGEST_PIECE, max(self.row_work * rows / cores, soonest, DISPATCH_WORK))
+        work = min(LARGEST_PIECE, max(self.row_work * rows / teams.number, soonest, DISPATCH_WORK))
         return Share(math.ceil(work / self.row_work), int(min(OVERRUN * work, 1.5 * LARGEST_PIECE)))
 
-    def _even_share(self, all_rows: int, teams: Teams) -> Share:
-        """Equal numbers of rows take about equal work, so the teams go through a layer in whole rounds."""
-        work = self.row_work * all_rows / teams.size
+    def _share_of_a_team(self, rows: int, all_rows: int, teams: Teams) -> Share:
+        """Equal numbers of rows take about equal work, so a team gets one piece of all but a long layer."""
+        row_work = self.row_work / teams.size
+        work = row_work * all_rows
         pieces = math.ceil(math.sqrt(work / DISPATCH_WORK))
         if pieces < teams.number:
             return Share(math.ceil(all_rows / pieces), int(OVERRUN * max(work / pieces, BRIEF_WORK)))
-        rounds = math.ceil(work / teams.number / LARGEST_ROUND)
-        return Share(math.ceil(all_rows / teams.number / rounds), 2 * LARGEST_ROUND)
+        count = all_rows / teams.number
+        if row_work * count > ONE_ROUND:
+            shrinking = max(FIRST_ROUND * rows, LAST_ROUND * all_rows) / teams.number
+            count = min(shrinking, LARGEST_ROUND / row_work)
+        return Share(math.ceil(count), 2 * LARGEST_ROUND)
 
 
 def own_width(width: int, part: float) -> int:
