@@ -5,6 +5,7 @@ engine's clock, and the report is held until its turn. So a shard knows only wha
 driver only what has been reported. The driver's own work, with its encoding, takes its real time.
 
 A team's parts are run and held in the same way. Only their time within kernels passes side by side.
+That needs Python 3.11: on later ones Numba does not report that time, and a simulated team gains nothing.
 """
 
 from __future__ import annotations
