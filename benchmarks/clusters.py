@@ -52,7 +52,13 @@ LONG_SEARCHES = [
     Case("heavy", 40, 7, 3),
 ]
 """One worker closes each in one to five minutes."""
-SHORT_SEARCHES = [Case("classic", 70, 0, 4), Case("heavy", 40, 0, 3), Case("independent", 60, 3, 3)]
+SHORT_SEARCHES = [
+    Case("classic", 70, 0, 4),
+    Case("classic", 80, 2, 4),
+    Case("classic", 75, 1, 3),
+    Case("heavy", 40, 0, 3),
+    Case("independent", 60, 3, 3),
+]
 CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
 TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)
 EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2, "every")]

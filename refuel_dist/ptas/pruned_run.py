@@ -87,7 +87,10 @@ class PrunedRun(GridRun):
         return driver.is_exhausted
 
     def announce(self) -> None:
-        self.grid.report(Stage("LP value", self.share_of_the_trees_done(), self._lp_gap()))
+        if self.grid.settings.search == SearchKind.BEST:  # It has only its first guesses in that walk.
+            self.grid.report(Stage("best order"))
+        else:
+            self.grid.report(Stage("LP value", self.share_of_the_trees_done(), self._lp_gap()))
 
     def _lp_gap(self) -> float | None:
         """Compare each open range's bound with its block's incumbent. None while some range has no bound."""

@@ -137,3 +137,9 @@ def test_the_bound_falls_below_the_known_one_and_not_below_a_known_order(row):
     watch = stopping_when(lambda now: now.order_bound <= float(row["not_exceeded"]), [])
     result = solve(REFERENCE / row["fleet"], eps=f"1/{row['grid']}", search="best", workers=1, progress=watch)
     assert float(row["reached"]) <= result.ptas.order_bound <= float(row["not_exceeded"])
+
+
+def test_the_search_for_the_best_order_never_says_that_it_seeks_the_lp_value():
+    told = []
+    solve(generate("heavy", 24, 1), eps=0.5, search="best", workers=1, progress=told.append)
+    assert {now.step for now in told} & {"best order", "LP value"} == {"best order"}
