@@ -24,7 +24,7 @@ from typing import Any
 from benchmarks.ray_costs import RayCosts
 from refuel_dist.engine.pool import Outcome, Pool
 from refuel_dist.engine.protocol import AnyJob, AnyTask, run_task
-from refuel_dist.engine.teams import Part, Result, Team, Teams, teams_of
+from refuel_dist.engine.teams import LARGEST_TEAM, Part, Result, Team, Teams, teams_of
 from refuel_dist.engine.wire import decode, encode
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock, excuse, working_time
@@ -64,7 +64,7 @@ class KernelTimer:
             self.seconds += time.perf_counter() - self._since
 
 
-@dataclass
+@dataclass(frozen=True)
 class VirtualTeam(Team):
     ends: dict[Future[Any], float] = field(default_factory=dict)
 
@@ -110,6 +110,11 @@ class VirtualPool(Pool):
 
     def teams(self) -> Teams:
         return teams_of(list(map(len, self._nodes)), self.slots())
+
+    def own_team(self) -> Team:
+        """Its own core, and those of its node that are idle."""
+        now = working_time()
+        return VirtualTeam(min(LARGEST_TEAM, 1 + sum(worker.free_at <= now for worker in self._nodes[0])))
 
     def end(self) -> None:
         """Reports are dropped, but their workers stay busy, as on Ray."""

@@ -30,6 +30,10 @@ class Curve(NamedTuple):
     """A curve whose derivative is convex and nowhere above Λ'."""
     stack: Records[Cells]
 
+    def for_another_thread(self) -> Curve:
+        """A search writes to the stack."""
+        return self._replace(stack=records(Cells, len(self.stack)))
+
 
 def curve_of(prices: Prices, objective: Objective) -> Curve:
     widths = np.diff(prices.times)

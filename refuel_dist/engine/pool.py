@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from refuel_dist.engine.protocol import AnyJob, AnyReport, AnyTask, SharedArrayLost, Withdrawn, run_task
 from refuel_dist.engine.ray.starter import RayStarter
-from refuel_dist.engine.teams import Teams, teams_of
+from refuel_dist.engine.teams import LARGEST_TEAM, Team, Teams, teams_of
 from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock
 
@@ -112,6 +112,10 @@ class Pool:
         """Divide those into teams. A team needs its cores at once, so none is formed beside other work."""
         tasks = self._on_ray() if self.is_remote else None
         return teams_of(tasks.connection.nodes if tasks and tasks.is_alone else [], self.slots())
+
+    def own_team(self) -> Team:
+        """Give the driver threads for a step that the workers must wait for, so that their cores are idle."""
+        return Team(min(LARGEST_TEAM, self.local_cores, self.slots()))
 
     def expected_slots(self) -> int:
         """Foresee `slots`, for work that must be divided before it is known whether Ray will start."""

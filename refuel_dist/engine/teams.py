@@ -47,7 +47,7 @@ def _threads(size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, "team")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Team:
     size: int = 1
 
@@ -73,13 +73,15 @@ class Team:
             take(ended.result())
 
     def map(self, work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
-        """The results are in no particular order."""
-        left, results = iter(parts), list[Result]()
-        self.share(lambda: next(left, None), work, results.append)
-        return results
+        places, results = iter(range(len(parts))), dict[int, Result]()
+        self.share(lambda: next(places, None), lambda place: {place: work(parts[place])}, results.update)
+        return [results[place] for place in range(len(parts))]
 
     def _start(self, work: Callable[[Part], Result], part: Part) -> Future[Result]:
         return _threads(self.size).submit(work, part)
 
     def _first_to_end(self, running: set[Future[Any]]) -> Future[Any]:
         return wait(running, return_when=FIRST_COMPLETED).done.pop()
+
+
+ONE_CORE = Team()

@@ -12,6 +12,7 @@ from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.assignment import ranks_of
+from refuel_dist.ptas.best.expansion import root_for
 from refuel_dist.ptas.best.keys import key_words, read_keys
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
@@ -22,6 +23,8 @@ from refuel_dist.ptas.best.shards import (
     TinyEnumeration,
 )
 from refuel_dist.ptas.best.sieve import Sieve
+from refuel_dist.ptas.best.table import empty_table, enlarged
+from refuel_dist.ptas.best.union import Union
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
 from refuel_dist.ptas.pruned_run import PrunedRun
@@ -63,6 +66,14 @@ def compile_passes() -> None:
 
 
 @cache
+def compile_merging() -> None:
+    root = root_for(_run_on(3).grid.problem.items(0))
+    enlarged(empty_table(root.rows, rows=1, detours=1, slack=0.0, width=1), least_room=1)
+    union = Union([root, root])
+    union.take(union.distinct, slack=1.0)
+
+
+@cache
 def compile_annealing() -> None:
     _run_on(5).solve_first_guesses(Clock())
     _run_order_shard(5, AnnealingChain(block=0, number=0, work=100))
@@ -91,7 +102,13 @@ def compile_diving() -> None:
 
 def pruned_steps(seeks_order: bool, seeks_lp_value: bool, planes: int | None) -> list[Step]:
     """The longest comes first. Only long searches tune their prices, so that is left until then."""
-    for_the_order: list[Step] = [compile_passes, compile_beams, compile_annealing, compile_enumeration]
+    for_the_order: list[Step] = [
+        compile_passes,
+        compile_beams,
+        compile_annealing,
+        compile_enumeration,
+        compile_merging,
+    ]
     for_the_lp_value: list[Step] = [compile_lp_walk]
     if planes is None or planes >= DIVING_FROM:
         for_the_lp_value.append(compile_diving)

@@ -31,7 +31,8 @@ class Records(Generic[Fields]):
 def _layout(fields: type) -> np.dtype[Any]:
     # From Python, such a name would give NumPy's own attribute.
     assert not [name for name in fields.__annotations__ if hasattr(np.recarray, name)]
-    return np.dtype([(name, _TYPES[kind]) for name, kind in fields.__annotations__.items()], align=True)
+    columns = [(name, _TYPES[kind]) for name, kind in fields.__annotations__.items()]
+    return np.dtype((np.record, np.dtype(columns, align=True)))
 
 
 def records(fields: type[Fields], *shape: int) -> Records[Fields]:

@@ -1,5 +1,7 @@
 """Teams of cores: how they are formed, how they share work, and that real Ray gives them their cores."""
 
+import threading
+
 import numpy as np
 import pytest
 
@@ -51,6 +53,18 @@ def test_a_team_also_does_the_parts_that_its_results_give(size):
     assert sorted(singles) == list(range(100))
 
 
+def test_results_come_in_the_sequence_of_their_parts():
+    last_has_begun = threading.Event()
+
+    def work(number):
+        if number == 2:
+            last_has_begun.set()
+        assert number > 0 or last_has_begun.wait(60)
+        return -number
+
+    assert Team(2).map(work, [0, 1, 2]) == [0, -1, -2]
+
+
 def test_a_threads_error_is_the_shards():
     with pytest.raises(ZeroDivisionError):
         Team(2).map(lambda number: 1 / number, [1, 0, 2])
@@ -73,7 +87,8 @@ def test_on_ray_a_team_has_its_cores_and_gives_the_answer_of_one(running_ray):
     script = f"""{IN_ONE_TEAM}
 pool, search = Pool(RayStarter(2, has_session=True)), CountingCores()
 Driver(Engine(pool), "cores", search).run(Clock(60))
-assert (pool.teams(), search.seen) == ((1, 2), {{"threads": [0, 1], "cores": 2}})
+assert (pool.teams(), pool.own_team().size) == ((1, 2), 2)
+assert search.seen == {{"threads": [0, 1], "cores": 2}}
 pool.close()
 result = refuel_dist.solve(refuel_dist.generate("heavy", 34, 1), eps=0.5, search="best", workers=2)
 print(result.status, result.distance)

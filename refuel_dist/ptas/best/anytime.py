@@ -39,7 +39,7 @@ class AnytimeSearch:
         self._run, self._is_enough = run, is_enough
         self._annealing, self._proof = run.stages["annealing"], run.stages["passes"]
         self._passes = self._proof.search.passes
-        self._proof.search.teams_elsewhere = self._annealing_teams
+        self._proof.search.teams_elsewhere = self._teams_kept_for_annealing
         self._blocks: list[int] = []
         """Those that are not yet proved."""
         self._next_checkpoint = Clock(CHECKPOINT_SECONDS)
@@ -70,7 +70,7 @@ class AnytimeSearch:
         if blocks and run.has_old_ranges and not self._proof.driver.ledger.shards:
             message = "an earlier release began this run. Its order, bound and counts are kept"
             warnings.warn(f"{message}, and its open shards are searched afresh.", stacklevel=3)
-        run.job.make_bounds_for_all_workers(blocks)
+        run.job.make_bounds_for_all_workers(blocks, run.own_team())
         self._blocks = unproved
         # What the passes prove is relative to their incumbents, so those must be in the same journal.
         self._proof.search.begin_with(run.incumbents())
@@ -136,20 +136,31 @@ class AnytimeSearch:
         if stage.driver.queue.peek() is None:  # All chains are running, so each block gets another.
             pacing.lanes += 1
             stage.driver.add([endless_chain(block, pacing.lanes - 1) for block in self._blocks])
-        return [stage.driver, *proof]
+        return [*proof, stage.driver] if self._only_fills_gaps() else [stage.driver, *proof]
 
     def _may_anneal(self) -> bool:
         return self._annealing_teams() > len(self._annealing.driver.queue.running)
 
-    def _annealing_teams(self) -> int:
-        """Count the chains that are to run now: within their share of the teams, and of the time so far."""
+    def _only_fills_gaps(self) -> bool:
+        """A team that begins a chain is lost to a whole layer, so stalled annealing gets only idle ones."""
+        return self._run.teams().size > 1 and self._has_stalled()
+
+    def _teams_kept_for_annealing(self) -> int:
+        return (
+            len(self._annealing.driver.queue.running) if self._only_fills_gaps() else self._annealing_teams()
+        )
+
+    def _has_stalled(self) -> bool:
         stage, pacing = self._annealing, self._annealing.search.pacing
         if stage.search.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
             pacing.gains, pacing.last_gain = stage.search.solved, stage.seconds
-        teams = self._run.teams()
+        return stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / self._run.teams().size
+
+    def _annealing_teams(self) -> int:
+        """Count the chains that are to run now: within their share of the teams, and of the time so far."""
+        stage, teams, has_stalled = self._annealing, self._run.teams(), self._has_stalled()
         if self._passes.keys().isdisjoint(self._blocks):
             return teams.number
-        has_stalled = stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / teams.size
         share = STALLED_SHARE if has_stalled else GAINING_SHARE
         running = stage.driver.queue.running.values()
         seconds = stage.seconds + sum(task.seconds for task in running)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.shards import AnnealingChain, PriceTuning, ProofAttempt, Shard, TinyEnumeration
 
 QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
@@ -53,14 +54,18 @@ def quick_attempts(sizes: Sizes, would_keep_teams_waiting: bool) -> list[Shard]:
     return _chains(sizes, range(1), QUICK_ANNEALING) + _walks(sizes, 1, QUICK_WORK)
 
 
-def price_attempts(sizes: Sizes, sharing: int, chains: int) -> list[Shard]:
+def price_attempts(sizes: Sizes, sharing: int, teams: Teams | None) -> list[Shard]:
     """The prices are last, and so are dispatched first. Meanwhile other workers anneal.
 
-    `sharing` blocks divide the work among them.
+    `sharing` blocks divide the work among them. Given the `teams`, the chains fit into the cores and the time
+    that the prices leave. Without, they are the same on any workers.
     """
-    numbers = range(2, 2 + chains)
+    chains, work = CHAINS, CHAIN_ANNEALING // sharing
+    if teams:
+        chains = max(1, min(MOST_CHAINS, teams.cores // sharing - teams.size))
+        work = int(work / math.sqrt(teams.size))
     tunings = [PriceTuning(block) for block, size in sizes.items() if size <= TUNED_UP_TO]
-    return [*_chains(sizes, numbers, CHAIN_ANNEALING // sharing), *tunings]
+    return [*_chains(sizes, range(2, 2 + chains), work), *tunings]
 
 
 def trial_attempts(sizes: Sizes, sharing: int) -> list[Shard]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refuel_dist.engine.teams import ONE_CORE, Team
 from refuel_dist.ptas.best.assignment import Ranks
 from refuel_dist.ptas.best.windows import latest_ends, small_single_knapsacks, tie_groups, timetable_of
 from refuel_dist.ptas.classes import Items
@@ -116,15 +117,20 @@ def with_ties_relaxed(windows: Windows, reduced: Floats) -> Floats:
     return relaxed
 
 
-def solve_chains(windows: Windows, reduced: Floats, kinds: int) -> Chains:
+def solve_chains(windows: Windows, reduced: Floats, kinds: int, team: Team = ONE_CORE) -> Chains:
     """`reduced` is by cell and item, with ties relaxed. The first so many kinds are solved."""
     (cells, count), classes = reduced.shape, len(windows.big_cells)
     values = np.full((kinds, cells + 1, count + classes), -np.inf)
     values[:, :, windows.first[1:] + np.arange(classes)] = 0.0
-    chains = Chains(values, np.zeros(count), ints(count), ints(count), ints(*values.shape))
-    for kind in range(kinds):
-        _fill(windows, reduced, chains, kind)
-    return chains
+    window_ends, cores = ints(*values.shape), min(team.size, classes)
+
+    def solve_on(core: int) -> Chains:
+        chains = Chains(values, np.zeros(count), ints(count), ints(count), window_ends)
+        for kind in range(kinds):
+            _fill(windows, reduced, chains, kind, np.arange(core, classes, cores))
+        return chains
+
+    return team.map(solve_on, range(cores))[0]
 
 
 @inlined
@@ -179,9 +185,9 @@ def _after_exception(windows: Windows, chains: Chains, k: int, j: int, start: in
 
 
 @kernel
-def _fill(windows: Windows, reduced: Floats, chains: Chains, kind: int) -> None:
+def _fill(windows: Windows, reduced: Floats, chains: Chains, kind: int, classes: Ints) -> None:
     values = chains.values[kind]
-    for k in range(len(windows.big_cells)):
+    for k in classes:
         first, stop = windows.first[k], windows.first[k + 1]
         for start in range(len(reduced) - 1, -1, -1):
             for j in range(first, stop):

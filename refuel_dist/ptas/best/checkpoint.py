@@ -19,9 +19,10 @@ from refuel_dist.files.atomic import replacing
 from refuel_dist.ptas.best.dealing import Undealt
 from refuel_dist.ptas.best.history import Batch
 from refuel_dist.ptas.best.paths import Paths
-from refuel_dist.ptas.best.position import OpenBatch, Plan, Position, Progress
+from refuel_dist.ptas.best.position import OpenBatch, Plan, Position, Progress, Waiting
 from refuel_dist.ptas.best.states import Detours, Reached, Rows
 from refuel_dist.ptas.best.tracing import Ending
+from refuel_dist.ptas.best.union import Union
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.support.arrays import Array
 
@@ -42,8 +43,9 @@ def save_pass(path: Path, passes: Widening) -> None:
     arrays: dict[str, Any] = {"description": np.frombuffer(text.encode(), np.uint8)}
     for place, batch in enumerate(position.history):
         arrays |= {f"history{place}_numbers": batch.numbers} | _arrays_of(f"history{place}", batch.reached)
-    for layer, reached in position.waiting.items():
-        arrays |= _arrays_of(f"waiting{layer}", reached)
+    for layer, waiting in position.waiting.items():
+        union = Union(waiting.parts)
+        arrays |= _arrays_of(f"waiting{layer}", union.take(union.distinct, passes.present.plan.slack))
     for depth, each in enumerate(position.stack):
         arrays[f"todo{depth}"] = each.undealt.all()
     if position.paths:
@@ -87,7 +89,9 @@ def _position_in(description: Json, arrays: Mapping[str, Array]) -> Position:
     stack = [OpenBatch(history[each["batch"]], Undealt([]), each["cut"]) for each in description["stack"]]
     for depth, each in enumerate(stack):
         each.undealt.give_back(arrays[f"todo{depth}"])
-    waiting = {layer: _reached_in(arrays, f"waiting{layer}") for layer in description["waiting"]}
+    waiting = {
+        layer: Waiting().plus(_reached_in(arrays, f"waiting{layer}")) for layer in description["waiting"]
+    }
     endings = [
         Ending(distance, tuple(marks), tuple(map(tuple, nodes)))
         for distance, marks, nodes in description["endings"]

@@ -15,7 +15,8 @@ from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.best.assignment import FLOWN, flags_of_a_guessed_item
 from refuel_dist.ptas.best.dominance_held import have_singles_enough
 from refuel_dist.ptas.best.dominance_single import assign_to_single, is_worth_trying, leave_empty
-from refuel_dist.ptas.best.states import Reached, Table, has_room_in_a_kernel
+from refuel_dist.ptas.best.states import Reached
+from refuel_dist.ptas.best.table import Table, has_room
 from refuel_dist.ptas.best.ways import BIG_ITEM, crossed_by
 from refuel_dist.ptas.best.workspace import (
     Bounding,
@@ -182,7 +183,7 @@ def _try_each_item(
             continue
         is_certain = j == count or is_guessed
         if is_certain or is_worth_trying(items, bounding.ranks, space.flags, j, crossing.bucket, largest):
-            if not has_room_in_a_kernel(table, space.at.ways_needed, space.at.ways_needed):
+            if not has_room(table, space.at.ways_needed):
                 return False
             _fly(items, bounding, space, crossing, j, is_guessed, table)
     return True

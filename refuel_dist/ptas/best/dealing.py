@@ -11,13 +11,14 @@ import numpy as np
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.expansion import Expanded, Expansion
 from refuel_dist.ptas.best.states import Reached
-from refuel_dist.ptas.best.ways import NO_WAY
 from refuel_dist.support.arrays import Floats, Ints, ints
 
 DISPATCH_WORK, LARGEST_PIECE = 70_000, 6_000_000
 """What a piece costs the driver, and the most work that one should be."""
 ONE_ROUND, LARGEST_ROUND = 10_000_000, 25_000_000
 """For each core of a team: the most work of a layer that it does in one piece, and of any piece."""
+LEAST_ROUND, SECOND_ROUND = 20_000, 1_000_000
+"""For each core: the work, if expected, that is worth another team; and if it overruns, a second round."""
 FIRST_ROUND, LAST_ROUND = 0.7, 0.15
 """In a longer layer its pieces shrink, between these parts of its share."""
 BRIEF_WORK = 150_000
@@ -82,13 +83,15 @@ def dealing_order(reached: Reached, rows: Ints, teams: Teams) -> Ints:
     """
     if teams.cores < MANY_CORES:
         return rows
-    ways = reached.ways.take(rows, axis=0)
-    by_parent = rows[np.argsort(np.where(ways == NO_WAY, ways.max(), ways).min(axis=1))]
+    first_ways = np.full(reached.rows.size, np.iinfo(np.uint64).max)
+    for lane in reached.ways.view(np.uint64).T:  # Without its sign, NO_WAY is the highest.
+        np.minimum(first_ways, lane, out=first_ways)
+    by_parent = rows[np.argsort(first_ways[rows])]
     if teams.size == 1:
         return _in_runs(by_parent, RUNS_PER_CORE * teams.cores)
     heavy, light = _heavy_and_light(reached.rows.bounds[by_parent])
-    places = np.append(_spread(len(heavy)), np.linspace(0, 1, len(light)))
-    return by_parent[np.append(heavy, _in_runs(light, RUNS_PER_TEAM * teams.number))[np.argsort(places)]]
+    places = (_spread(len(heavy)) * len(light)).astype(np.int64)
+    return by_parent[np.insert(_in_runs(light, RUNS_PER_TEAM * teams.number), places, heavy)]
 
 
 def order_within_a_team(bounds: Floats) -> Ints:
@@ -98,8 +101,9 @@ def order_within_a_team(bounds: Floats) -> Ints:
 
 def _heavy_and_light(bounds: Floats) -> tuple[Ints, Ints]:
     """List the heavy rows by falling bound, and the others as they are. Work rises steeply with the bound."""
-    ranked, heavy = np.argsort(-bounds), HEAVY_PER_ROOT * math.isqrt(len(bounds))
-    return ranked[:heavy], np.sort(ranked[heavy:])
+    count = min(len(bounds), HEAVY_PER_ROOT * math.isqrt(len(bounds)))
+    heavy = np.argpartition(-bounds, count - 1)[:count]
+    return heavy[np.argsort(-bounds[heavy])], np.delete(np.arange(len(bounds)), heavy)
 
 
 def _in_runs(rows: Ints, most_runs: int) -> Ints:
@@ -143,11 +147,13 @@ class Dealer:
 
     def _share_of_a_team(self, rows: int, all_rows: int, teams: Teams) -> Share:
         """Equal numbers of rows take about equal work, so a team gets one piece of all but a long layer."""
+        if self.row_work * all_rows < BRIEF_WORK:
+            return Share(all_rows, int(OVERRUN * BRIEF_WORK))
         row_work = self.row_work / teams.size
         work = row_work * all_rows
-        pieces = math.ceil(math.sqrt(work / DISPATCH_WORK))
+        pieces = math.ceil(work / LEAST_ROUND)
         if pieces < teams.number:
-            return Share(math.ceil(all_rows / pieces), int(OVERRUN * max(work / pieces, BRIEF_WORK)))
+            return Share(math.ceil(all_rows / pieces), SECOND_ROUND)
         count = all_rows / teams.number
         if row_work * count > ONE_ROUND:
             shrinking = max(FIRST_ROUND * rows, LAST_ROUND * all_rows) / teams.number

@@ -20,7 +20,7 @@ from refuel_dist.ptas.best.fill_queue import empty_filling
 from refuel_dist.ptas.best.keys import key_words
 from refuel_dist.ptas.best.row_loops import Turn, cross_rows, fill_rows
 from refuel_dist.ptas.best.states import Reached, Rows, lanes_for, no_detours, root_of
-from refuel_dist.ptas.best.teamwork import Limits, RowLoop, Step, Stepped
+from refuel_dist.ptas.best.teamwork import WIDEST, Limits, RowLoop, Step, Stepped
 from refuel_dist.ptas.best.workspace import Bounding, Cursor, workspace_of
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Ints, ints
@@ -62,7 +62,8 @@ class Expanded:
     rows: int
     undone: Ints
     """How many rows are done, and the numbers of the others."""
-    reached: Reached | None
+    reached: dict[int, Reached]
+    """By layer. A crossing may pass over buckets."""
     left_out: float
     """The highest bound of what was left out although it beat the cut."""
     work: int
@@ -91,7 +92,7 @@ class Expander:
             number=given.number,
             rows=done,
             undone=undone,
-            reached=reached if done and reached.rows.size else None,
+            reached=_by_layer(self.items, given.layer, reached) if done else {},
             left_out=max(step.left_out for step in steps),
             work=sum(step.work for step in steps),
             crossing_work=crossing_work,
@@ -108,7 +109,9 @@ class Expander:
             space, filling = workspace_of(items, rows, at), empty_filling(items)
             return partial(fill_rows, items, self.bounding, rows, given.numbers, space, filling, given.turn)
 
-        return Step(rows, loop_at, FIRST_ROWS_TAKE * given.row_work, given.limits, clock).run(team)
+        # The crossings often merge these rows into far fewer.
+        limits = given.limits._replace(width=WIDEST)
+        return Step(rows, loop_at, FIRST_ROWS_TAKE * given.row_work, limits, clock).run(team)
 
     def cross(self, given: Expansion, filled: Stepped, clock: Clock, team: Team) -> Stepped:
         """Reach the states after the next single-item knapsack."""
@@ -122,9 +125,8 @@ class Expander:
         return Step(rows, loop_at, given.turn.crossing_work, limits, clock).run(team)
 
 
-def by_layer(items: Items, expanded_layer: int, reached: Reached) -> dict[int, Reached]:
-    """Sort what an expansion has reached. A crossing may pass over buckets."""
-    if expanded_layer + 1 == last_layer(items):
+def _by_layer(items: Items, expanded_layer: int, reached: Reached) -> dict[int, Reached]:
+    if reached.rows.size and expanded_layer + 1 == last_layer(items):
         return {last_layer(items): reached}
     buckets = reached.rows.first_parts // items.grid
     layers = np.flatnonzero(np.bincount(buckets)).tolist()

@@ -30,7 +30,7 @@ from refuel_dist.ptas.best.fill_queue import (
     last_next_part,
     latest_end_of,
 )
-from refuel_dist.ptas.best.states import Table, has_room_in_a_kernel
+from refuel_dist.ptas.best.table import Table, has_room
 from refuel_dist.ptas.best.ways import way_from
 from refuel_dist.ptas.best.workspace import (
     Bounding,
@@ -283,7 +283,7 @@ def fill(
     """Go on with the search. False if it pauses, at `last_work` or for lack of room in the table."""
     knapsack, edges, most_ways = filling.knapsack, bounding.chain_pricing.edges, 2 * len(space.distances)
     while knapsack.depth >= 0:
-        if space.at.work >= last_work or not has_room_in_a_kernel(table, most_ways, most_ways):
+        if space.at.work >= last_work or not has_room(table, most_ways):
             return False
         space.at.work += 1
         frame = filling.frames[knapsack.depth]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from refuel_dist.engine.protocol import Report
-from refuel_dist.engine.teams import Team, Teams
+from refuel_dist.engine.teams import ONE_CORE, Team, Teams
 from refuel_dist.exact.steps import steady_bounds
 from refuel_dist.ptas.best.annealing import run_chain
 from refuel_dist.ptas.best.assignment import ranks_of
@@ -56,8 +56,8 @@ ATTEMPT_BYTES, ATTEMPT_WIDTH = 100e6, 64
 PIECE_WORK, GUESS_WORK = 8000, 1500
 """What a piece and a traced guess take beside the work that the kernels count."""
 LARGEST_LOT = 100
-LEAST_TRACING_SECONDS = 0.1
-"""A shorter slice would go mostly into reading the paths."""
+LEAST_TRACING_SECONDS, MOST_TRACING_SECONDS = 0.1, 0.2
+"""A shorter slice would go mostly into reading the paths. A longer one keeps endings from idle workers."""
 SMALL_TABLE_BYTES = 32e6
 """Tables of this size are made whatever the memory limit."""
 MOST_ITEMS = 5000
@@ -74,7 +74,7 @@ class Allowance:
     seconds: float
     guesses: int
     work: int = UNLIMITED
-    team: Team = field(default_factory=Team)
+    team: Team = ONE_CORE
 
 
 @dataclass
@@ -95,10 +95,10 @@ class OrderJob:
     def planes_in(self, block: int) -> int:
         return len(self.problem.members[self.problem.origin(block)])
 
-    def make_bounds_for_all_workers(self, blocks: Sequence[int]) -> None:
+    def make_bounds_for_all_workers(self, blocks: Sequence[int], team: Team) -> None:
         """Otherwise a layer would wait whenever one of its pieces is a worker's first."""
         for block in blocks if self._are_few(blocks) else ():
-            self.expander(block)
+            self.expander(block, team=team)
 
     def run(self, task: OrderTask) -> OrderReport:
         block = task.shard.block
@@ -114,7 +114,7 @@ class OrderJob:
             case TinyEnumeration() as shard:
                 return _enumerate(shard, tally.items)
             case PriceTuning() as shard:
-                return _tune(shard, tally.items, task.clock())
+                return _tune(shard, tally.items, task.clock(), task.team)
         raise ValueError(f"{task.shard} cannot be run")
 
     def has_room_for_passes(self, block: int) -> bool:
@@ -124,15 +124,16 @@ class OrderJob:
     def has_bounds_for(self, block: int) -> bool:
         return block in self._expanders
 
-    def expander(self, block: int, clock: Clock | None = None) -> Expander:
+    def expander(self, block: int, clock: Clock | None = None, team: Team = ONE_CORE) -> Expander:
         """Raises TimeoutError if the clock expires while the bounds are made."""
         if block not in self._expanders:
             items = self.problem.items(block)
-            self._expanders[block] = Expander(items, _bounding_of(items, self.prices.get(block), clock))
+            self._expanders[block] = Expander(items, _bounding_of(items, self.prices.get(block), clock, team))
         return self._expanders[block]
 
     def _run_piece(self, piece: Piece, task: OrderTask, tally: Tally) -> OrderReport:
-        allowance = Allowance(task.clock(), task.seconds, task.advice.quota, team=task.team)
+        seconds = min(max(task.seconds, LEAST_TRACING_SECONDS), MOST_TRACING_SECONDS)
+        allowance = Allowance(task.clock(), seconds, task.advice.quota, team=task.team)
         try:
             outcome = self._outcome_of(piece, task.advice.incumbent.value, allowance, tally)
         except TimeoutError:
@@ -164,7 +165,7 @@ class OrderJob:
     def _outcome_of(self, piece: Piece, incumbent: float, allowance: Allowance, tally: Tally) -> Outcome:
         if isinstance(piece, Tracing):
             return self._trace(piece, max(piece.cut, cut_of(incumbent)), allowance, tally)
-        expander, clock = self.expander(piece.block, allowance.clock), allowance.clock
+        expander, clock = self.expander(piece.block, allowance.clock, allowance.team), allowance.clock
         limits = piece.limits._replace(cut=max(piece.limits.cut, cut_of(incumbent)), most_work=allowance.work)
         expanded = expander.expand(replace(piece, limits=limits), clock, allowance.team)
         tally.pruned += expanded.pruned
@@ -174,7 +175,7 @@ class OrderJob:
         """Solve and round the guesses whose paths beat the cut. The first guess has a shard of its own."""
         tracer = Tracer(piece.paths, piece.endings)
         sieve = Sieve(tally, piece.paths.marks, self.problem.first_guess(piece.block), cut)
-        turn, guesses = allowance.clock.within(max(allowance.seconds, LEAST_TRACING_SECONDS)), 0
+        turn, guesses = allowance.clock.within(allowance.seconds), 0
         most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)
         while tracer.endings and guesses < most_guesses:
             # The first guesses are the likeliest to raise the cut, so they come in small lots.
@@ -213,25 +214,27 @@ def _enumerate(shard: TinyEnumeration, items: Items) -> OrderReport:
     )
 
 
-def _tune(shard: PriceTuning, items: Items, clock: Clock) -> OrderReport:
+def _tune(shard: PriceTuning, items: Items, clock: Clock, team: Team) -> OrderReport:
     windows = windows_of(items, ranks_of(items), cell_edges(items))
     primal_dual = steady_bounds(items.as_planes())
     free = over_the_whole_timeline(items, prices_for_any_order(primal_dual, clock))
-    chained = prices_for_the_chains(items, windows, free, clock)
+    chained = prices_for_the_chains(items, windows, free, clock, team)
     bound = primal_dual.upper_bound
     for prices in (free, chained):
         if clock.expired():
             return Report(OrderFindings(shard.block), [shard])
-        bound = min(bound, root_bound(items, pricing_of(items, windows, prices)))
+        bound = min(bound, root_bound(items, pricing_of(items, windows, prices, team=team)))
     return Report(OrderFindings(shard.block, bound=bound, prices=TunedPrices(free, chained)))
 
 
-def _bounding_of(items: Items, tuned: TunedPrices | None, clock: Clock | None) -> Bounding:
+def _bounding_of(items: Items, tuned: TunedPrices | None, clock: Clock | None, team: Team) -> Bounding:
     ranks = ranks_of(items)
     windows = windows_of(items, ranks, cell_edges(items))
     if tuned:
-        free, chained = (pricing_of(items, windows, each, clock) for each in (tuned.free, tuned.chained))
+        free, chained = (
+            pricing_of(items, windows, each, clock, team) for each in (tuned.free, tuned.chained)
+        )
         return Bounding(ranks, reaches_of(items), chained, free)
     prices = steady_bounds(items.as_planes()).bound.prices
-    pricing = pricing_of(items, windows, over_the_whole_timeline(items, prices), clock)
+    pricing = pricing_of(items, windows, over_the_whole_timeline(items, prices), clock, team)
     return Bounding(ranks, reaches_of(items), pricing, pricing)

@@ -6,6 +6,7 @@ import numpy as np
 
 from refuel_dist.bounds.prices import Prices, integrate, price_of
 from refuel_dist.bounds.primal_dual import PrimalDual
+from refuel_dist.engine.teams import Team
 from refuel_dist.ptas.best.chains import ON_TIME, Windows, solve_chains, trace_starts, with_ties_relaxed
 from refuel_dist.ptas.best.pricing import cell_edges, profits_by_cell
 from refuel_dist.ptas.classes import Items
@@ -32,7 +33,7 @@ def prices_for_any_order(primal_dual: PrimalDual, clock: Clock) -> Prices:
     return primal_dual.bound.prices
 
 
-def prices_for_the_chains(items: Items, windows: Windows, start: Prices, clock: Clock) -> Prices:
+def prices_for_the_chains(items: Items, windows: Windows, start: Prices, clock: Clock, team: Team) -> Prices:
     """Lower the bound of the chains that are on time, by a subgradient method on Λ' from `start`."""
     edges = cell_edges(items)
     middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
@@ -44,7 +45,7 @@ def prices_for_the_chains(items: Items, windows: Windows, start: Prices, clock: 
         if clock.expired():
             break
         prices = integrate(edges, slopes)
-        bound, starts = _relaxed_solution(items, windows, prices, edges)
+        bound, starts = _relaxed_solution(items, windows, prices, edges, team)
         if bound < least_bound:
             best, least_bound = prices, bound
         # Where the planes have used more time than has passed, all earlier time must become dearer.
@@ -56,12 +57,14 @@ def prices_for_the_chains(items: Items, windows: Windows, start: Prices, clock: 
     return best
 
 
-def _relaxed_solution(items: Items, windows: Windows, prices: Prices, edges: Floats) -> tuple[float, Floats]:
+def _relaxed_solution(
+    items: Items, windows: Windows, prices: Prices, edges: Floats, team: Team
+) -> tuple[float, Floats]:
     """The Lagrangian bound of these prices, and when each item starts in it."""
-    profits, starts = profits_by_cell(items, prices, edges)
+    profits, starts = profits_by_cell(items, prices, edges, team=team)
     best = profits.max(axis=0)
     reduced = with_ties_relaxed(windows, profits - best)
-    chains, cells = solve_chains(windows, reduced, kinds=1), ints(len(best))
+    chains, cells = solve_chains(windows, reduced, kinds=1, team=team), ints(len(best))
     trace_starts(windows, reduced, chains, cells)
     losses = chains.values[ON_TIME, 0, items.first[:-1] + np.arange(len(items.sizes))]
     bound = prices.values[-1] + best.sum() + losses.sum()

@@ -1,8 +1,8 @@
 """One pass of the dynamic program over a block: which rows are open, and what its pieces have reached.
 
 The rows of the lowest open layer are cut into pieces for the workers. Equal states that the pieces reach meet
-here, in one table for each layer, so each is expanded once. If the tables fill their share of the memory, the
-layer pauses, and what it has reached so far goes on to the end first.
+here before their layer opens, so each is expanded once. If they fill their share of the memory, the layer
+pauses, and what it has reached so far goes on to the end first.
 """
 
 from __future__ import annotations
@@ -12,17 +12,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from refuel_dist.engine.teams import Teams
+from refuel_dist.engine.teams import ONE_CORE, Team, Teams
 from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.dealing import Dealer, Undealt, dealing_order, order_within_a_team, own_width
-from refuel_dist.ptas.best.expansion import Expanded, Expansion, by_layer, last_layer
+from refuel_dist.ptas.best.expansion import Expanded, Expansion, last_layer
 from refuel_dist.ptas.best.history import Batch, ancestors, parent_rows
 from refuel_dist.ptas.best.paths import paths_above
-from refuel_dist.ptas.best.position import OpenBatch, Plan, Position
+from refuel_dist.ptas.best.position import OpenBatch, Plan, Position, Waiting
 from refuel_dist.ptas.best.row_loops import Turn
-from refuel_dist.ptas.best.states import Rows, Table, highest, merged, table_with
+from refuel_dist.ptas.best.states import Reached
 from refuel_dist.ptas.best.teamwork import Limits
 from refuel_dist.ptas.best.tracing import Traced, Tracing, whole_ending
+from refuel_dist.ptas.best.union import Union
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
@@ -31,8 +32,10 @@ from refuel_dist.support.arrays import Ints
 GUESSES_PER_WIDTH, GUESSES_WORTH_A_PIECE, MOST_SHARES = 0.1, 500, 4
 LEAST_ROOM = 2000
 """One row may lead to so many others whatever the memory."""
-TABLE_OVERHEAD = 4
-"""A table has spare room, and is copied when it grows."""
+OVERHEAD = 4
+"""Rows take so many times their size: in a table with spare room, or while they are merged."""
+WORTH_MERGING = 1.25
+"""When memory is short, a layer is merged whenever it has grown so many times."""
 RESTART_SHARE = 0.25
 """Of the memory: the most that a position for the next pass may take."""
 
@@ -44,10 +47,7 @@ class Pass:
     def __init__(self, block: int, items: Items, plan: Plan, memory: float, start: Position) -> None:
         self.block, self.plan, self.progress = block, plan, replace(start.progress)
         self.history, self.stack = list(start.history), [each.copy() for each in start.stack]
-        self.waiting: dict[int, Table] = {
-            layer: merged(None, reached, self._slack) for layer, reached in start.waiting.items()
-        }
-        self.paths, self.endings = start.paths, list(start.endings)
+        self.waiting, self.paths, self.endings = dict(start.waiting), start.paths, list(start.endings)
         self.out: dict[int, Piece] = {}
         """By number: the pieces that have not reported."""
         self.restart: Position | None = None
@@ -82,17 +82,21 @@ class Pass:
     def _leave_out(self, bound: float) -> None:
         """This comes before anything is dropped."""
         if bound > self._cut and not self.progress.was_too_narrow:
-            is_small = (
-                self._history_bytes() + self._waiting_bytes() / TABLE_OVERHEAD < RESTART_SHARE * self._memory
-            )
-            self.restart = self.position().copy() if is_small and not self.progress.has_paused else None
+            position = self.position()
+            is_small = position.nbytes < RESTART_SHARE * self._memory
+            self.restart = position if is_small and not self.progress.has_paused else None
             self.progress.was_too_narrow = True
         self.progress.left_out = max(self.progress.left_out, bound)
 
-    def issue(self, incumbent: float, teams: Teams) -> list[Piece]:
-        """Give the pieces that can begin now. With none out, that is some, unless the pass is over."""
+    def issue(self, incumbent: float, teams: Teams, own_team: Team = ONE_CORE) -> list[Piece]:
+        """Give the pieces that can begin now. With none out, that is some, unless the pass is over.
+
+        `own_team` merges what has been reached.
+        """
         self.progress.incumbent = max(self.progress.incumbent, incumbent)
-        while not self.out and not self._can_go_on() and self._move_on(teams):
+        for layer in self._crowded_layers():
+            self._merge(layer, own_team)
+        while not self.out and not self._can_go_on() and self._move_on(teams, own_team):
             pass
         pieces: list[Piece] = []
         while self._can_go_on() and self._is_wanted(teams):
@@ -114,18 +118,26 @@ class Pass:
         top = self.stack[-1]
         top.undealt.give_back(outcome.undone)
         self._dealer.learn(outcome)
-        layers = by_layer(self._items, top.batch.layer, outcome.reached) if outcome.reached else {}
-        for layer, reached in layers.items():
-            self.waiting[layer] = merged(self.waiting.get(layer), reached, self._slack)
-        for layer in layers:
-            if self.waiting[layer].filled.rows >= 2 * self.plan.width:
-                self._narrow(layer)
+        for layer, reached in outcome.reached.items():
+            self.waiting[layer] = self.waiting.get(layer, Waiting()).plus(reached)
 
-    def _narrow(self, layer: int) -> None:
-        reached, width, top = self.waiting[layer].content(), self.plan.width, self.stack[-1]
-        best = reached.take(self._best_rows(reached.rows))
-        self.waiting[layer] = table_with(best, self._slack, 2 * width, len(reached.detours.states))
-        if layer == top.batch.layer + 1 and best.rows.size == width:
+    def _crowded_layers(self) -> list[int]:
+        """List those to merge before more rows are dealt: to raise the cut, or to free memory."""
+        if not self._has_rows_to_deal():
+            return []
+        lacks_memory = self._waiting_bytes() >= self._pause_at
+        return [
+            layer
+            for layer, waiting in self.waiting.items()
+            if waiting.rows >= 2 * self.plan.width
+            or (lacks_memory and waiting.nbytes > WORTH_MERGING * waiting.parts[0].nbytes)
+        ]
+
+    def _merge(self, layer: int, own_team: Team) -> None:
+        union, kept = self._best_rows(layer, own_team)
+        best, top = union.take(kept, self._slack), self.stack[-1]
+        self.waiting[layer] = Waiting().plus(best)
+        if layer == top.batch.layer + 1 and len(kept) == self.plan.width:
             least_kept = float(best.rows.bounds.min())
             self._leave_out(least_kept)
             top.cut = least_kept
@@ -144,18 +156,21 @@ class Pass:
         return math.ceil(GUESSES_PER_WIDTH * self.plan.width) - self.progress.guesses
 
     def position(self) -> Position:
-        """Say where the pass would stand if no piece were out. Its `waiting` rows are views of the tables."""
+        """Say where the pass would stand if no piece were out."""
         stack, endings = [each.copy() for each in self.stack], list(self.endings)
         for piece in self.out.values():
             if isinstance(piece, Expansion):
                 stack[-1].undealt.give_back(piece.numbers)
             else:
                 endings += piece.endings
-        waiting = {layer: table.content() for layer, table in self.waiting.items()}
-        return Position(replace(self.progress), list(self.history), stack, waiting, self.paths, endings)
+        history, waiting = list(self.history), dict(self.waiting)
+        return Position(replace(self.progress), history, stack, waiting, self.paths, endings)
+
+    def _waiting_parts(self) -> list[Reached]:
+        return [part for waiting in self.waiting.values() for part in waiting.parts]
 
     def forget_dead_ends(self) -> None:
-        wanted = [parent_rows(self._items, table.content()) for table in self.waiting.values()]
+        wanted = [parent_rows(self._items, part) for part in self._waiting_parts()]
         wanted += [each.batch.numbers for each in self.stack]
         self.history = ancestors(self._items, self.history, np.concatenate(wanted)) if wanted else []
         self._bytes_kept = self._history_bytes()
@@ -164,13 +179,15 @@ class Pass:
         return sum(batch.nbytes for batch in self.history)
 
     def _waiting_bytes(self) -> int:
-        return TABLE_OVERHEAD * sum(table.bytes_in_use for table in self.waiting.values())
+        return OVERHEAD * sum(waiting.nbytes for waiting in self.waiting.values())
+
+    def _has_rows_to_deal(self) -> bool:
+        return bool(self.stack and self.stack[-1].undealt.runs)
 
     def _can_go_on(self) -> bool:
-        has_rows = bool(self.stack and self.stack[-1].undealt.runs)
-        return bool(self.endings) or (has_rows and self._waiting_bytes() < self._pause_at)
+        return bool(self.endings) or (self._has_rows_to_deal() and self._waiting_bytes() < self._pause_at)
 
-    def _move_on(self, teams: Teams) -> bool:
+    def _move_on(self, teams: Teams, own_team: Team) -> bool:
         """Open the lowest layer that waits, or else go back to the last that paused. False at the end."""
         if self.stack and not self.stack[-1].undealt.runs:
             self.stack.pop()
@@ -180,7 +197,7 @@ class Pass:
             self.forget_dead_ends()
         self.paths = None
         if self.waiting:
-            self._open(min(self.waiting), teams)
+            self._open(min(self.waiting), teams, own_team)
         self._take_stock()
         return not self.is_over
 
@@ -191,17 +208,16 @@ class Pass:
         free = (self._memory - kept - self._waiting_bytes()) / max(1, len(self.stack)) ** 2
         self._pause_at = self._waiting_bytes() + max(free, self._memory / (4 * self._last_layer))
         open_rows = [each.batch.reached.rows for each in self.stack]
-        open_rows += [table.room.rows.take(slice(table.filled.rows)) for table in self.waiting.values()]
+        open_rows += [part.rows for part in self._waiting_parts()]
         self._open_bound = max((float(rows.bounds.max(initial=0.0)) for rows in open_rows), default=0.0)
 
-    def _open(self, layer: int, teams: Teams) -> None:
-        reached = self.waiting[layer].content()
-        kept = self._best_rows(reached.rows)
+    def _open(self, layer: int, teams: Teams, own_team: Team) -> None:
+        union, kept = self._best_rows(layer, own_team)
         del self.waiting[layer]
         if not len(kept):
             return
         is_last = layer == self._last_layer
-        reached = reached.take(dealing_order(reached, kept, teams))
+        reached = union.take(kept if is_last else dealing_order(union.pile, kept, teams), self._slack)
         self._dealer.begin_layer()
         batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
         self.history.append(batch)
@@ -212,14 +228,12 @@ class Pass:
             self.endings = [whole_ending(self.paths)]
             self.progress.farthest = max(self.progress.farthest, self.endings[0].distance)
 
-    def _best_rows(self, rows: Rows) -> Ints:
-        """List those that beat the cut, as far as the width allows."""
-        kept = np.flatnonzero(rows.bounds > self._cut)
-        if len(kept) <= self.plan.width:
-            return kept
-        best, bound = highest(rows.bounds, self.plan.width)
-        self._leave_out(bound)
-        return best
+    def _best_rows(self, layer: int, own_team: Team) -> tuple[Union, Ints]:
+        """Merge a layer that waits, and list the rows that the cut and the width leave."""
+        union = Union(self.waiting[layer].parts, own_team)
+        kept, left_out = union.above(self._cut, self.plan.width)
+        self._leave_out(left_out)
+        return union, kept
 
     def _next_expansion(self, teams: Teams) -> Expansion:
         top = self.stack[-1]
@@ -228,7 +242,7 @@ class Pass:
         numbers = top.undealt.take(share.rows)
         if teams.size > 1:
             numbers = numbers[order_within_a_team(reached.rows.bounds[numbers - top.batch.first])]
-        row_bytes = TABLE_OVERHEAD * reached.nbytes / reached.rows.size
+        row_bytes = OVERHEAD * reached.nbytes / reached.rows.size
         tables = teams.number * math.sqrt(teams.size)  # Those of one team's cores have much in common.
         most_rows = math.ceil((self._pause_at - self._waiting_bytes()) / row_bytes / tables)
         return Expansion(

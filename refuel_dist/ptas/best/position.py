@@ -58,21 +58,28 @@ class OpenBatch:
         return replace(self, undealt=Undealt(list(self.undealt.runs)))
 
 
+class Waiting(NamedTuple):
+    """What the pieces have reached of one layer. A state may be in several parts."""
+
+    parts: tuple[Reached, ...] = ()
+    rows: int = 0
+    nbytes: int = 0
+
+    def plus(self, part: Reached) -> Waiting:
+        return Waiting((*self.parts, part), self.rows + part.rows.size, self.nbytes + part.nbytes)
+
+
 @dataclass(frozen=True)
 class Position:
     progress: Progress = field(default_factory=Progress)
     history: History = field(default_factory=list)
     stack: list[OpenBatch] = field(default_factory=list)
     """The last is being worked on, and the others have paused."""
-    waiting: dict[int, Reached] = field(default_factory=dict)
+    waiting: dict[int, Waiting] = field(default_factory=dict)
     """By layer: the states that have been reached, and are not yet open."""
     paths: Paths | None = None
     endings: list[Ending] = field(default_factory=list)
     """While a batch of the last layer is open: its paths, and their endings that no piece has."""
-
-    def copy(self) -> Position:
-        """Only the waiting rows can change once a position is made."""
-        return replace(self, waiting={layer: reached.copy() for layer, reached in self.waiting.items()})
 
     @property
     def nbytes(self) -> int:

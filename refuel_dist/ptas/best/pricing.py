@@ -14,6 +14,7 @@ import numpy as np
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start, price_at
+from refuel_dist.engine.teams import ONE_CORE, Team
 from refuel_dist.ptas.best.assignment import FLOWN
 from refuel_dist.ptas.best.chains import (
     EARLY,
@@ -71,17 +72,20 @@ def over_the_whole_timeline(items: Items, prices: Prices) -> Prices:
 
 
 def profits_by_cell(
-    items: Items, prices: Prices, edges: Floats, clock: Clock | None = None
+    items: Items, prices: Prices, edges: Floats, clock: Clock | None = None, team: Team = ONE_CORE
 ) -> tuple[Floats, Floats]:
     """For each cell and item, bound the profit of a start in that cell, and find the start that gives it."""
     profits, starts = np.empty((2, CELLS, len(items.rates)))
     curve = curve_of(prices, items.as_planes().objective)
-    step = max(1, PROFITS_BETWEEN_LOOKS // len(items.rates))
-    for first in range(0, CELLS, step):
+    step = max(1, min(PROFITS_BETWEEN_LOOKS // len(items.rates), math.ceil(CELLS / team.size)))
+
+    def fill_from(first: int) -> None:
         if clock and clock.expired():
             raise TimeoutError
-        cells = slice(first, first + step)
-        _fill_profits(curve, items.volumes, items.rates, edges[first:], profits[cells], starts[cells])
+        own, cells = curve.for_another_thread(), slice(first, first + step)
+        _fill_profits(own, items.volumes, items.rates, edges[first:], profits[cells], starts[cells])
+
+    team.map(fill_from, range(0, CELLS, step))
     return profits, starts
 
 
@@ -100,21 +104,24 @@ def _fill_profits(
                 )
 
 
-def pricing_of(items: Items, windows: Windows, prices: Prices, clock: Clock | None = None) -> Pricing:
+def pricing_of(
+    items: Items, windows: Windows, prices: Prices, clock: Clock | None = None, team: Team = ONE_CORE
+) -> Pricing:
     """Raises TimeoutError if the clock expires."""
-    profits, starts = profits_by_cell(items, prices, cell_edges(items), clock)
+    profits, starts = profits_by_cell(items, prices, cell_edges(items), clock, team)
     allowance = 2 * Bound(prices, profits.max(axis=0), starts[0]).allowance
-    return pricing_with(items, windows, prices, profits, allowance)
+    return pricing_with(items, windows, prices, profits, allowance, team)
 
 
 def pricing_with(
-    items: Items, windows: Windows, prices: Prices, profits: Floats, allowance: float
+    items: Items, windows: Windows, prices: Prices, profits: Floats, allowance: float, team: Team = ONE_CORE
 ) -> Pricing:
     """`profits` is by cell and item."""
     edges = cell_edges(items)
     from_cell = np.ascontiguousarray(np.maximum.accumulate(profits[::-1])[::-1])
     best = from_cell[0]
-    losses = solve_chains(windows, with_ties_relaxed(windows, profits - best), len(KINDS)).values[:, :CELLS]
+    chains = solve_chains(windows, with_ties_relaxed(windows, profits - best), len(KINDS), team)
+    losses = chains.values[:, :CELLS]
     with np.errstate(invalid="ignore"):  # Both are infinite in cells that are too late for an item.
         for k, (first, stop) in enumerate(zip(items.first[:-1], items.first[1:], strict=True)):
             already_lost = np.cumsum((from_cell - best)[:, first:stop][:, ::-1], axis=1)[:, ::-1]

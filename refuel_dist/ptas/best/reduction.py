@@ -10,7 +10,7 @@ from typing import Protocol
 from refuel_dist.engine.dispatch import LONGEST_SECONDS
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Note
-from refuel_dist.engine.teams import Teams
+from refuel_dist.engine.teams import Team, Teams
 from refuel_dist.ptas.best.dealing import is_brief
 from refuel_dist.ptas.best.expansion import Expansion
 from refuel_dist.ptas.best.job import OrderJob
@@ -25,6 +25,7 @@ from refuel_dist.ptas.best.shards import (
     TinyEnumeration,
     TunedPrices,
     is_attempt,
+    is_for_a_team,
 )
 from refuel_dist.ptas.best.tracing import Tracing
 from refuel_dist.ptas.best.widening import Widening
@@ -54,6 +55,8 @@ class Shared(Protocol):
     def incumbent(self, block: int) -> Solution: ...
 
     def teams(self) -> Teams: ...
+
+    def own_team(self) -> Team: ...
 
 
 @dataclass
@@ -101,8 +104,7 @@ class OrderSearch:
     def advise(self, shard: Shard, running: Iterable[OrderAdvice], slots: int) -> OrderAdvice | None:
         incumbent = self.known[shard.block] if is_attempt(shard) else self._shared.incumbent(shard.block)
         standing = Standing(reference=incumbent.distance, value=incumbent.distance)
-        # Shards of one core would be strewn over the nodes, and leave no room for a team.
-        teams = Teams(slots) if is_attempt(shard) or isinstance(shard, Tracing) else self._shared.teams()
+        teams = self._shared.teams() if is_for_a_team(shard) else Teams(slots)
         if isinstance(shard, Expansion):
             stays = is_brief(shard) and self.job().has_bounds_for(shard.block)
             return OrderAdvice(
@@ -141,7 +143,9 @@ class OrderSearch:
         teams = self._shared.teams()
         if teams.size > 1:  # Their pieces are of one size, so one too many would double a layer's time.
             teams = Teams(max(1, teams.number - self.teams_elsewhere()), teams.size)
-        return self.passes[block].issue(self._shared.incumbent(block).distance, teams)
+        return self.passes[block].issue(
+            self._shared.incumbent(block).distance, teams, self._shared.own_team()
+        )
 
     def tighten(self, block: int, bound: float) -> None:
         if bound < self.bounds.get(block, math.inf):

@@ -7,12 +7,13 @@ from typing import NamedTuple
 from refuel_dist.ptas.best.crossing import Approaches, Span, cross
 from refuel_dist.ptas.best.fill_queue import Filling, begin_filling
 from refuel_dist.ptas.best.filling import fill
-from refuel_dist.ptas.best.states import Rows, Table
-from refuel_dist.ptas.best.workspace import Bounding, Workspace, unpack_row
+from refuel_dist.ptas.best.states import Rows
+from refuel_dist.ptas.best.table import Table, narrow
+from refuel_dist.ptas.best.workspace import Bounding, Cursor, Workspace, unpack_row
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
-from refuel_dist.support.numba.jit import kernel, now
+from refuel_dist.support.numba.jit import inlined, kernel, now
 from refuel_dist.support.records import Records
 
 WORK_BETWEEN_LOOKS = 20_000
@@ -28,6 +29,16 @@ class Turn(NamedTuple):
     """Of those that it has reached."""
     crossing_work: float = 0.0
     """What each of those is expected to add to the work."""
+
+
+@inlined
+def _make_room(at: Cursor, table: Table) -> bool:
+    """Narrow a full table, and raise the cut. False if it must be enlarged instead."""
+    if table.filled.rows < 2 * table.filled.width:
+        return False
+    left_out = narrow(table)
+    at.cut, at.left_out = max(at.cut, left_out), max(at.left_out, left_out)
+    return True
 
 
 @kernel
@@ -55,7 +66,7 @@ def fill_rows(
                 at.last_work = at.work + at.row_work
             pause = min(next_look, at.last_work, at.most_work)
             at.is_midway = not fill(items, bounding, space, filling, table, pause)
-            if at.is_midway and at.work < pause:
+            if at.is_midway and at.work < pause and not _make_room(at, table):
                 return FULL
             if at.is_midway and at.work >= at.last_work:
                 at.left_out, at.is_midway = max(at.left_out, at.bound), False
@@ -89,9 +100,12 @@ def cross_rows(
             if now() > deadline or at.work >= at.most_work:
                 return PAUSED
             next_look = at.work + WORK_BETWEEN_LOOKS
-        if rows.bounds[at.row] > at.cut:
+        is_done = rows.bounds[at.row] <= at.cut
+        if not is_done:
             unpack_row(items, bounding.ranks, rows, space)
-            if not cross(items, bounding, space, spans, approaches, table):
-                return FULL
-        at.row += 1
+            is_done = cross(items, bounding, space, spans, approaches, table)
+        if is_done:
+            at.row += 1
+        elif not _make_room(at, table):
+            return FULL
     return ENDED

@@ -12,10 +12,8 @@ from dataclasses import replace
 from functools import partial
 
 from refuel_dist.engine.driver import Driver
-from refuel_dist.engine.teams import Teams
+from refuel_dist.engine.teams import Team, Teams
 from refuel_dist.ptas.best.attempts import (
-    CHAINS,
-    MOST_CHAINS,
     Sizes,
     enumerations,
     price_attempts,
@@ -87,6 +85,9 @@ class OrderRun:
     def teams(self) -> Teams:
         return self.grid.engine.pool.teams()
 
+    def own_team(self) -> Team:
+        return self.grid.engine.pool.own_team()
+
     def distance_of(self, block: int) -> float:
         return best.distance if (best := self._best_of(block)) else 0.0
 
@@ -128,8 +129,7 @@ class OrderRun:
             return quick_attempts(sizes, would_keep_teams_waiting=anneals_later and self.teams().size > 1)
 
         def prices(sizes: Sizes) -> list[Shard]:
-            spare_cores = min(MOST_CHAINS, self.teams().cores // self._sharing - 1)
-            return price_attempts(sizes, self._sharing, max(1, spare_cores) if anneals_later else CHAINS)
+            return price_attempts(sizes, self._sharing, self.teams() if anneals_later else None)
 
         # An enumeration cannot log its guesses, or stop after so many.
         may_enumerate = not self.job.logs and self.budget.most is None

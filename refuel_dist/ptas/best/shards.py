@@ -85,6 +85,13 @@ def is_attempt(shard: Shard) -> bool:
     return not (is_endless or isinstance(shard, Expansion | Tracing))
 
 
+def is_for_a_team(shard: Shard) -> bool:
+    """Endless chains are, as on single cores they would be strewn over the nodes, and leave room for none."""
+    return isinstance(shard, Expansion | PriceTuning) or (
+        isinstance(shard, AnnealingChain) and shard.is_endless
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class OrderAdvice(Quota):
     incumbent: Standing

@@ -15,7 +15,9 @@ import numpy as np
 
 from refuel_dist.engine.teams import Team
 from refuel_dist.ptas.best.row_loops import ENDED, FULL, PAUSED
-from refuel_dist.ptas.best.states import Reached, Rows, Table, empty_table, highest, table_with, union
+from refuel_dist.ptas.best.states import Reached, Rows
+from refuel_dist.ptas.best.table import Table, empty_table, enlarged
+from refuel_dist.ptas.best.union import Union
 from refuel_dist.ptas.best.workspace import Cursor
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints, ints
@@ -42,9 +44,9 @@ class Limits(NamedTuple):
     slack: float = 0.0
     """As `Filled.slack`."""
     width: int = WIDEST
-    """Once twice as many rows are reached, only so many of the best are kept, and the cut rises."""
+    """If twice as many rows are reached, only so many of the best are kept."""
     core_width: int = WIDEST
-    """The same for each core's own table."""
+    """As `Filled.width`, for each core's own table. When that is narrowed, the core's cut rises."""
     most_row_work: int = UNLIMITED
     """The work after which a row is given up."""
     most_work: int = UNLIMITED
@@ -86,11 +88,13 @@ class Step:
     def run(self, team: Team) -> Stepped:
         team.share(lambda: self._deal(team.size), self._work_on, self._take)
         limits, cursors = self._limits, [core.at for core in self._cores]
-        reached = union([core.table.content() for core in self._cores], limits.slack)
-        reached, left_out = _narrowed(reached, limits.width)
+        union = Union([core.table.content() for core in self._cores], team)
+        kept, left_out = union.above(
+            limits.cut, limits.width if len(union.distinct) >= 2 * limits.width else WIDEST
+        )
         undone = [*self._undone, range(self._dealt, self._rows.size)]
         return Stepped(
-            reached=reached,
+            reached=union.take(kept, limits.slack),
             undone=np.concatenate([ints(0), *(np.arange(each.start, each.stop) for each in undone)]),
             cut=max(left_out, min(float(at.cut) for at in cursors)),
             left_out=max(left_out, *(float(at.left_out) for at in cursors)),
@@ -115,7 +119,8 @@ class Step:
         limits = self._limits
         at = record(Cursor, cut=limits.cut, row_work=limits.most_row_work, most_work=limits.most_work)
         room = SPARE_ROWS + 2 * min(FIRST_ROWS + self._rows.size, limits.core_width)
-        self._cores.append(_Core(at, self._loop_at(at), empty_table(self._rows, room, room, limits.slack)))
+        table = empty_table(self._rows, room, room, limits.slack, limits.core_width)
+        self._cores.append(_Core(at, self._loop_at(at), table))
         return self._cores[-1]
 
     def _work_on(self, core: _Core) -> _Core:
@@ -124,15 +129,8 @@ class Step:
         while status != ENDED and not clock.expired() and core.at.work < self._limits.most_work:
             status = core.loop(core.table, clock.slice())
             if status == FULL:
-                self._make_room(core)
+                core.table = enlarged(core.table, int(core.at.ways_needed) + SPARE_ROWS)
         return core
-
-    def _make_room(self, core: _Core) -> None:
-        at, width = core.at, self._limits.core_width
-        content, left_out = _narrowed(core.table.content(), width)
-        at.cut, at.left_out = max(at.cut, left_out), max(at.left_out, left_out)
-        more = int(at.ways_needed) + SPARE_ROWS + min(2 * content.rows.size, 2 * width - content.rows.size)
-        core.table = table_with(content, self._limits.slack, more, more + 2 * len(content.detours.states))
 
     def _take(self, core: _Core) -> None:
         row, work = int(core.at.row), int(core.at.work)
@@ -143,11 +141,3 @@ class Step:
         self._idle.append(core)
         if row < core.rows.stop:
             self._undone.append(range(row, core.rows.stop))
-
-
-def _narrowed(reached: Reached, width: int) -> tuple[Reached, float]:
-    """Also returns the highest bound of the rows that it leaves out, or 0."""
-    if reached.rows.size < 2 * width:
-        return reached, 0.0
-    best, left_out = highest(reached.rows.bounds, width)
-    return reached.take(best), left_out

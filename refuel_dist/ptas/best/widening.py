@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import math
 
-from refuel_dist.engine.teams import Teams
+from refuel_dist.engine.teams import ONE_CORE, Team, Teams
 from refuel_dist.model.objective import earning
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, root_for
 from refuel_dist.ptas.best.passes import Outcome, Pass, Piece
-from refuel_dist.ptas.best.position import Plan, Position
+from refuel_dist.ptas.best.position import Plan, Position, Waiting
 from refuel_dist.ptas.best.teamwork import WIDEST
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN, cut_of
@@ -32,7 +32,7 @@ class Widening:
         self.block, self._items, self._memory = block, items, memory
         if_each_were_first = earning(items.objective, items.volumes, items.rates).sum()
         self.bound = min(bound, float(if_each_were_first) * MARGIN)
-        self.root = Position(waiting={ROOT_LAYER: root_for(items)})
+        self.root = Position(waiting={ROOT_LAYER: Waiting().plus(root_for(items))})
         self._first_width, self._overstatements = first_width, 0
         self.bound_before = self.bound
         """When the present pass began."""
@@ -43,14 +43,14 @@ class Widening:
         self.present = Pass(self.block, self._items, plan, self._memory, start)
         self.bound_before = self.bound
 
-    def issue(self, incumbent: float, teams: Teams) -> list[Piece]:
+    def issue(self, incumbent: float, teams: Teams, own_team: Team = ONE_CORE) -> list[Piece]:
         """Give the pieces that can begin now. With none out, that is some, unless the incumbent is proved."""
         while self.bound > incumbent:
             if self.present.is_over:
                 last, plan = self.present, self._next_plan(incumbent, teams)
                 has_the_detours = plan.slack <= last.plan.slack
                 self.begin_pass(plan, last.restart if last.restart and has_the_detours else self.root)
-            pieces = self.present.issue(incumbent, teams)
+            pieces = self.present.issue(incumbent, teams, own_team)
             self.bound = min(self.bound, self.present.bound)
             if not self.present.is_over:
                 return pieces

@@ -11,7 +11,8 @@ from refuel_dist.ptas.best.dominance_held import Reaches
 from refuel_dist.ptas.best.facts import read_facts, write_facts
 from refuel_dist.ptas.best.keys import PART_MASK, read_key, write_key
 from refuel_dist.ptas.best.pricing import Pricing, bound_on_the_rest
-from refuel_dist.ptas.best.states import Rows, Table, add_way, row_of
+from refuel_dist.ptas.best.states import Rows
+from refuel_dist.ptas.best.table import Table, add_way, row_of
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined, inner

@@ -5,6 +5,7 @@ import pytest
 
 from refuel_dist import generate, solve
 from refuel_dist.engine.protocol import Task
+from refuel_dist.engine.teams import Team
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.assignment import ranks_of
@@ -53,6 +54,17 @@ def test_no_multi_item_knapsack_begins_earlier_or_lasts_longer_than_the_timetabl
         assert (ends <= latest_ends(items, ranks, timetable, begins)).all()
         checked += timetable.earliest[guess.ends // items.grid].any()
     assert checked or seed % 4 == 0
+
+
+@pytest.mark.parametrize("cores", [2, 16])
+def test_a_team_finds_the_prices_and_the_tables_of_one_core(cores):
+    def on(team):
+        job = OrderJob(problem_of(planes_of(generate("heavy", 25, cores)), 3), False)
+        findings = job.run(Task(PriceTuning(0), against(0.0), team=team)).findings
+        job.prices[0] = findings.prices
+        return findings.bound, job.expander(0, team=team).bounding
+
+    np.testing.assert_equal(on(Team(cores)), on(Team()))
 
 
 def test_the_root_alone_proves_that_the_scheme_loses():

@@ -17,13 +17,17 @@ from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.position import Plan
 from refuel_dist.ptas.best.pricing import root_bound
 from refuel_dist.ptas.best.row_loops import Turn
-from refuel_dist.ptas.best.states import merged
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from tests.fleets import KINDS, random_planes
 from tests.ptas.by_hand import against, crowded_planes, identity, problem_of, rows_of, search
 
 TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
+
+
+@pytest.fixture(autouse=True)
+def teams_merge_even_a_few_rows(monkeypatch):
+    monkeypatch.setattr("refuel_dist.ptas.best.union.ROWS_WORTH_A_TEAM", 20)
 
 
 def case(seed):
@@ -79,7 +83,7 @@ def run_to_the_end(job, passes, incumbent, random, teams, after_each=lambda pass
         passes.take(findings.outcome)
         if (replaced := after_each(passes)) is not passes:
             passes, pieces = replaced, []
-        pieces += passes.issue(incumbent, teams)
+        pieces += passes.issue(incumbent, teams, Team(teams.size))
         yield incumbent, passes
 
 
@@ -109,7 +113,9 @@ def test_layers_that_do_not_fit_pause_and_keep_to_the_memory(family, count, numb
     for step in run_to_the_end(job, passes, start, np.random.default_rng(number), Teams(2)):
         incumbent = step[0]
         present = passes.present
-        held = [batch.reached for batch in present.history] + [each.room for each in present.waiting.values()]
+        held = [batch.reached for batch in present.history] + [
+            part for each in present.waiting.values() for part in each.parts
+        ]
         most_bytes = max(most_bytes, sum(each.nbytes for each in held))
         paused = max(paused, len(present.stack) - 1)
         bounds |= {passes.bound} if present.progress.threshold else set()
@@ -154,7 +160,7 @@ def test_a_damaged_checkpoint_is_passed_over(tmp_path):
             load_pass(path, resumed := widening_of(job, width=100))
             assert (
                 resumed.issue(incumbent, Teams(1))[0].rows.keys.tolist()
-                == passes.root.waiting[0].rows.keys.tolist()
+                == passes.root.waiting[0].parts[0].rows.keys.tolist()
             )
 
 
@@ -203,9 +209,10 @@ def test_a_wider_pass_begins_where_the_last_one_narrowed_and_loses_no_state(fami
 @pytest.mark.parametrize(("family", "count", "number"), [("heavy", 28, 2), ("classic", 46, 1)])
 def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number):
     def ways_into_states(piece, cores):
-        reached = job.run(Task(piece, against(start), team=Team(cores))).findings.outcome.reached
-        if reached is None:
-            return set()
+        by_layer = job.run(Task(piece, against(start), team=Team(cores))).findings.outcome.reached
+        return {layer: ways_of(reached) for layer, reached in by_layer.items()}
+
+    def ways_of(reached):
         approaches, lanes = approaches_of(reached), reached.rows.lanes
         states = np.repeat(np.arange(len(approaches.first) - 1), np.diff(approaches.first))
         keys = [key.tobytes() for key in reached.rows.keys[states // lanes]]
@@ -220,13 +227,3 @@ def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number):
         passes.take(job.run(Task(piece, against(start))).findings.outcome)
         most = max(most, piece.rows.size)
     assert most > 20
-
-
-def test_paths_that_meet_keep_only_the_facts_that_all_have():
-    root = widening_of(OrderJob(problem_of(*case(0)), False)).root.waiting[0]
-    table = None
-    for facts, distance in ((0b0111, 2.0), (0b1101, 1.0)):
-        rows = root.rows._replace(facts=root.rows.facts + facts, distances=root.rows.distances + distance)
-        table = merged(table, root._replace(rows=rows), slack=0.0)
-    rows = table.content().rows
-    assert (rows.facts[:, 0].tolist(), rows.distances.max()) == ([0b0101], 2.0)
