@@ -7,6 +7,7 @@ sends them. Threads gain only within kernels, which release Python's lock.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -47,6 +48,9 @@ def _threads(size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, "team")
 
 
+os.register_at_fork(after_in_child=_threads.cache_clear)  # A child has none of its parent's threads.
+
+
 @dataclass(frozen=True)
 class Team:
     size: int = 1
@@ -73,6 +77,7 @@ class Team:
             take(ended.result())
 
     def map(self, work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+        """The results are in the sequence of the parts."""
         places, results = iter(range(len(parts))), dict[int, Result]()
         self.share(lambda: next(places, None), lambda place: {place: work(parts[place])}, results.update)
         return [results[place] for place in range(len(parts))]

@@ -70,6 +70,20 @@ def test_a_threads_error_is_the_shards():
         Team(2).map(lambda number: 1 / number, [1, 0, 2])
 
 
+def test_a_forked_process_makes_threads_of_its_own():
+    script = """
+import multiprocessing, threading
+from refuel_dist.engine.teams import Team
+def meet():
+    meeting = threading.Barrier(2, timeout=30)
+    return sorted(Team(2).map(lambda _: meeting.wait(), "ab"))
+meet()
+with multiprocessing.get_context("fork").Pool(1) as children:
+    print(*children.apply_async(meet).get(30))
+"""
+    assert python(script).stdout.split() == ["0", "1"]
+
+
 IN_ONE_TEAM = """
 import ray, refuel_dist
 from refuel_dist.engine import teams
@@ -117,3 +131,25 @@ print(*pool.teams())
 pool.close()
 """
     assert python(script, env=running_ray).stdout.split()[-2:] == ["2", "1"]
+
+
+@pytest.mark.long
+def test_a_search_goes_on_with_single_cores_once_others_keep_its_team_waiting(running_ray):
+    script = f"""{IN_ONE_TEAM}
+from refuel_dist.api.run import run_method
+from refuel_dist.settings import settings_of
+refuel_dist.engine.pool.STARVED_SECONDS = 1.0
+pool = Pool(RayStarter(2, has_session=True))
+Driver(Engine(pool), "cores", CountingCores()).run(Clock(60))
+print(*pool.teams())
+holder = ray.remote(num_cpus=1)(type("Holder", (), {{"answer": lambda _: 0}})).remote()
+ray.get(holder.answer.remote())
+fleet, settings = refuel_dist.generate("heavy", 34, 1), settings_of(eps=0.5, search="best")
+result = run_method(fleet, settings, Engine(pool), Clock(100), lambda _: None).result
+print(pool.teams().size, result.status, result.distance)
+pool.close()
+"""
+    *words, distance = python(script, env=running_ray).stdout.split()[-5:]
+    assert words == ["1", "2", "1", "exhausted"]
+    alone = solve(generate("heavy", 34, 1), eps=0.5, search="best", workers=1)
+    assert float(distance) == pytest.approx(alone.distance, rel=2e-12)

@@ -17,10 +17,12 @@ DISPATCH_WORK, LARGEST_PIECE = 70_000, 6_000_000
 """What a piece costs the driver, and the most work that one should be."""
 ONE_ROUND, LARGEST_ROUND = 10_000_000, 25_000_000
 """For each core of a team: the most work of a layer that it does in one piece, and of any piece."""
-LEAST_ROUND, SECOND_ROUND = 20_000, 1_000_000
-"""For each core: the work, if expected, that is worth another team; and if it overruns, a second round."""
 FIRST_ROUND, LAST_ROUND = 0.7, 0.15
 """In a longer layer its pieces shrink, between these parts of its share."""
+WORTH_A_TEAM = 20_000
+"""For each core. This is little, as a layer often has many times the work that is expected of it."""
+WORTH_DEALING_AGAIN = 1_000_000
+"""For each core. While other teams are idle, one that has done so much hands its other rows back."""
 BRIEF_WORK = 150_000
 """A worker's report could not be back sooner than this is done."""
 OVERRUN = 2.5
@@ -151,9 +153,9 @@ class Dealer:
             return Share(all_rows, int(OVERRUN * BRIEF_WORK))
         row_work = self.row_work / teams.size
         work = row_work * all_rows
-        pieces = math.ceil(work / LEAST_ROUND)
+        pieces = math.ceil(work / WORTH_A_TEAM)
         if pieces < teams.number:
-            return Share(math.ceil(all_rows / pieces), SECOND_ROUND)
+            return Share(math.ceil(all_rows / pieces), WORTH_DEALING_AGAIN)
         count = all_rows / teams.number
         if row_work * count > ONE_ROUND:
             shrinking = max(FIRST_ROUND * rows, LAST_ROUND * all_rows) / teams.number
