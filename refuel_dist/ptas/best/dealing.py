@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.engine.teams import Teams
+from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
 from refuel_dist.ptas.best.expansion import Expanded, Expansion
 from refuel_dist.ptas.best.states import Reached
 from refuel_dist.support.arrays import Floats, Ints, ints
@@ -19,8 +19,10 @@ ONE_ROUND, LARGEST_ROUND = 10_000_000, 25_000_000
 """For each core of a team: the most work of a layer that it does in one piece, and of any piece."""
 FIRST_ROUND, LAST_ROUND = 0.7, 0.15
 """In a longer layer its pieces shrink, between these parts of its share."""
+UNDERESTIMATE = 4
+"""A layer often has so many times the work that the one before suggests."""
 WORTH_A_TEAM = 20_000
-"""For each core. This is little, as a layer often has many times the work that is expected of it."""
+"""For each core: the expected work for which one of the first few teams is called."""
 WORTH_DEALING_AGAIN = 1_000_000
 """For each core. While other teams are idle, one that has done so much hands its other rows back."""
 BRIEF_WORK = 150_000
@@ -153,7 +155,8 @@ class Dealer:
             return Share(all_rows, int(OVERRUN * BRIEF_WORK))
         row_work = self.row_work / teams.size
         work = row_work * all_rows
-        pieces = math.ceil(work / WORTH_A_TEAM)
+        soonest = max(FEWEST_TEAMS, math.sqrt(UNDERESTIMATE * work / DISPATCH_WORK))
+        pieces = math.ceil(min(work / WORTH_A_TEAM, soonest))
         if pieces < teams.number:
             return Share(math.ceil(all_rows / pieces), WORTH_DEALING_AGAIN)
         count = all_rows / teams.number
