@@ -30,6 +30,8 @@ from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
 
 GUESSES_PER_WIDTH, GUESSES_WORTH_A_PIECE, MOST_SHARES = 0.1, 500, 4
+DIVE_SHARE, WIDTH_WITHOUT_A_DIVE = 0.25, 1024
+"""A wider pass keeps this share of its width while it must be done again."""
 LEAST_ROOM = 2000
 """One row may lead to so many others whatever the memory."""
 OVERHEAD = 4
@@ -78,6 +80,16 @@ class Pass:
     def _slack(self) -> float:
         """Detours are most of what workers send, and a pass that will be done again has no use for them."""
         return 0.0 if self.progress.was_too_narrow else self.plan.slack
+
+    @property
+    def _must_be_done_again(self) -> bool:
+        return self.progress.left_out > self._cut
+
+    @property
+    def _width(self) -> int:
+        """A pass that will be done again *dives*: it goes on mainly for a better incumbent, so it hurries."""
+        width = self.plan.width
+        return int(DIVE_SHARE * width) if self._must_be_done_again and width > WIDTH_WITHOUT_A_DIVE else width
 
     def _leave_out(self, bound: float) -> None:
         """This comes before anything is dropped."""
@@ -129,7 +141,7 @@ class Pass:
         return [
             layer
             for layer, waiting in self.waiting.items()
-            if waiting.rows >= 2 * self.plan.width
+            if waiting.rows >= 2 * self._width
             or (lacks_memory and waiting.nbytes > WORTH_MERGING * waiting.parts[0].nbytes)
         ]
 
@@ -137,7 +149,7 @@ class Pass:
         union, kept = self._best_rows(layer, own_team)
         best, top = union.take(kept, self._slack), self.stack[-1]
         self.waiting[layer] = Waiting().plus(best)
-        if layer == top.batch.layer + 1 and len(kept) == self.plan.width:
+        if layer == top.batch.layer + 1 and len(kept) >= self._width:
             least_kept = float(best.rows.bounds.min())
             self._leave_out(least_kept)
             top.cut = least_kept
@@ -151,7 +163,7 @@ class Pass:
 
     def _guesses_left(self) -> int:
         """A pass that was too narrow will be done again, so it solves only a few, for a better incumbent."""
-        if self.progress.left_out <= self._cut:
+        if not self._must_be_done_again:
             return UNLIMITED
         return math.ceil(GUESSES_PER_WIDTH * self.plan.width) - self.progress.guesses
 
@@ -231,7 +243,7 @@ class Pass:
     def _best_rows(self, layer: int, own_team: Team) -> tuple[Union, Ints]:
         """Merge a layer that waits, and list the rows that the cut and the width leave."""
         union = Union(self.waiting[layer].parts, own_team)
-        kept, left_out = union.above(self._cut, self.plan.width)
+        kept, left_out = union.above(self._cut, self._width)
         self._leave_out(left_out)
         return union, kept
 
@@ -263,6 +275,7 @@ class Pass:
             part = max(part, 1 / teams.number)
             width, core_width = own_width(width, part), own_width(width, part / teams.size)
         cut = max(self._cut, self.stack[-1].cut)
+        width, core_width = min(width, self._width), min(core_width, self._width)
         return Limits(cut, self._slack, width, core_width, most_row_work=self.plan.row_work)
 
     def _next_tracing(self, cores: int) -> Tracing:
