@@ -104,11 +104,11 @@ Driver(Engine(pool), "cores", search).run(Clock(60))
 assert (pool.teams(), pool.own_team().size) == ((1, 2), 2)
 assert search.seen == {{"threads": [0, 1], "cores": 2}}
 pool.close()
-result = refuel_dist.solve(refuel_dist.generate("heavy", 34, 1), eps=0.5, search="best", workers=2)
+result = refuel_dist.solve(refuel_dist.generate("classic", 60, 1), eps=0.5, search="best", workers=2)
 print(result.status, result.distance)
 """
     status, distance = python(script, env=running_ray).stdout.split()[-2:]
-    alone = solve(generate("heavy", 34, 1), eps=0.5, search="best", workers=1)
+    alone = solve(generate("classic", 60, 1), eps=0.5, search="best", workers=1)
     assert (status, float(distance)) == ("exhausted", pytest.approx(alone.distance, rel=2e-12))
 
 
@@ -144,12 +144,12 @@ Driver(Engine(pool), "cores", CountingCores()).run(Clock(60))
 print(*pool.teams())
 holder = ray.remote(num_cpus=1)(type("Holder", (), {{"answer": lambda _: 0}})).remote()
 ray.get(holder.answer.remote())
-fleet, settings = refuel_dist.generate("heavy", 34, 1), settings_of(eps=0.5, search="best")
+fleet, settings = refuel_dist.generate("classic", 60, 1), settings_of(eps=0.5, search="best")
 result = run_method(fleet, settings, Engine(pool), Clock(100), lambda _: None).result
 print(pool.teams().size, result.status, result.distance)
 pool.close()
 """
     *words, distance = python(script, env=running_ray).stdout.split()[-5:]
     assert words == ["1", "2", "1", "exhausted"]
-    alone = solve(generate("heavy", 34, 1), eps=0.5, search="best", workers=1)
+    alone = solve(generate("classic", 60, 1), eps=0.5, search="best", workers=1)
     assert float(distance) == pytest.approx(alone.distance, rel=2e-12)
