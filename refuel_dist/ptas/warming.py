@@ -8,22 +8,23 @@ import numpy as np
 
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.protocol import Task
+from refuel_dist.engine.teams import ONE_CORE
 from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.expansion import root_for
+from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expansion, root_for
 from refuel_dist.ptas.best.keys import key_words, read_keys
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
     PriceTuning,
-    ProofAttempt,
     Shard,
     TinyEnumeration,
 )
 from refuel_dist.ptas.best.sieve import Sieve
 from refuel_dist.ptas.best.table import empty_table, enlarged
+from refuel_dist.ptas.best.teamwork import Limits
 from refuel_dist.ptas.best.union import Union
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
@@ -34,9 +35,6 @@ from refuel_dist.settings import settings_of
 from refuel_dist.support.arrays import ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import Step
-
-TWO_LAYERS_WORK = 20_000
-"""The root's layer has only a crossing, and the next one needs the other kernel."""
 
 
 def _run_on(count: int) -> PrunedRun:
@@ -59,9 +57,15 @@ def _close_lp_value(count: int) -> None:
 
 @cache
 def compile_passes() -> None:
-    """This takes longest, so it must not wait for other kernels. So many planes are priced without beams."""
-    _run_order_shard(STEADY_BEAMS_UP_TO + 1, ProofAttempt(block=0, number=0, work=TWO_LAYERS_WORK))
-    items = _run_on(3).grid.problem.items(0)
+    """This takes longest, so it must not wait for other kernels. So many planes are priced without beams.
+
+    The root's layer has only a crossing, and the next begins with a filling. The cut leaves both no work.
+    """
+    expander = _run_on(STEADY_BEAMS_UP_TO + 1).order.job.expander(0)
+    items, limits = expander.items, Limits(cut=np.inf)
+    for layer in (ROOT_LAYER + 1, ROOT_LAYER):
+        piece = Expansion(0, 0, layer, root_for(items).rows, numbers=ints(1), limits=limits)
+        expander.expand(piece, Clock(), ONE_CORE)
     read_keys(items, ranks_of(items), ints(1, key_words(items, ranks_of(items))))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.estimate import QUICK_SECONDS, counted_size
 from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
-from refuel_dist.ptas.guess import NO_GUESS
+from refuel_dist.ptas.guess import NO_GUESS, padded_guess
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import (
@@ -31,6 +31,7 @@ def _tiny_problem() -> Problem:
 def compile_every() -> None:
     items = _tiny_problem().items(0)
     solve_next_guesses(items, new_walk(items, Range(0)), NO_GUESS, ints(0), np.inf, np.inf)
+    padded_guess(items, [], [], NO_GUESS.places)
 
 
 @cache
