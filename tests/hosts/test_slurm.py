@@ -73,7 +73,10 @@ class Slurm:
         return dict(re.findall(r"(\w+)=(\S*)", self.shell(f"sleep 0.5; scontrol show job {number}")))
 
     def ended(self, number):
-        job = wait_for(lambda: (job := self.job(number))["JobState"] in ENDED and job, 200)
+        try:
+            job = wait_for(lambda: (job := self.job(number))["JobState"] in ENDED and job, 200)
+        except AssertionError:
+            pytest.fail(f"the job has not ended: {self.job(number)}\n{self.log(number)[-3000:]}")
         return job["JobState"], job["ExitCode"]
 
     def log(self, number):

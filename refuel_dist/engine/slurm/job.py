@@ -86,7 +86,7 @@ def _cluster(can_resume: bool) -> Iterator[None]:
 
 @contextmanager
 def _other_nodes(head_address: str, can_resume: bool) -> Iterator[None]:
-    from refuel_dist.engine.slurm.node import MODULE, READY
+    from refuel_dist.engine.slurm.node import LEAVE, MODULE, READY
 
     others = int(os.environ.get("SLURM_JOB_NUM_NODES", 1)) - 1
     if others == 0:
@@ -124,7 +124,8 @@ def _other_nodes(head_address: str, can_resume: bool) -> Iterator[None]:
             )
         yield
     finally:
-        step.stdin.close()
+        with contextlib.suppress(BrokenPipeError), step.stdin:
+            step.stdin.write(LEAVE)
         with contextlib.suppress(subprocess.TimeoutExpired):
             step.wait(LEAVING_SECONDS)
         step.terminate()

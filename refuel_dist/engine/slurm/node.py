@@ -1,6 +1,6 @@
 """One node of a Ray cluster that lasts as long as a Slurm job, and shares nothing with any other job's.
 
-`python -m refuel_dist.engine.slurm.node join ADDRESS requeue|cancel` runs one until its input ends.
+`python -m refuel_dist.engine.slurm.node join ADDRESS requeue|cancel` runs one until it is told to leave.
 
 A node's processes are in a session of their own, whose leader ends them all when its pipe closes. So they end
 even if the job is killed, and no process is ever ended by its name.
@@ -36,7 +36,7 @@ from refuel_dist.engine.slurm.allocation import cancel, requeue
 from refuel_dist.errors import ClusterError
 from refuel_dist.support.import_path import python_path
 
-READY = "refuel: node ready"
+READY, LEAVE = "refuel: node ready", "leave\n"
 MODULE = [sys.executable, "-P", "-m", "refuel_dist.engine.slurm.node"]
 ANY_PORTS = ("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
 ATTEMPTS = 3
@@ -137,25 +137,24 @@ def _answers(address: str) -> bool:
 
 
 def _loses_the_head(head_address: str) -> bool:
-    """Wait until the head ends this node's input, or has been silent for long.
+    """Wait until the head tells this node to leave, or has been silent for long.
 
     Slurm lets a job with `--no-kill` run on without its first node, although that had the driver.
+    The end of the input is no leave: a node that is going down ends it too, while its Ray may still answer.
     """
-    input_has_ended = threading.Event()
+    may_leave = threading.Event()
 
     def read_the_input() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        input_has_ended.set()
+        if os.read(sys.stdin.fileno(), len(LEAVE)):
+            may_leave.set()
 
     threading.Thread(target=read_the_input, daemon=True).start()
     patience = HEAD_LOST_SECONDS + LOOKING_SECONDS * int(os.environ.get("SLURM_PROCID", 0))  # One acts first.
     heard = time.monotonic()
     while time.monotonic() < heard + patience:
-        if input_has_ended.wait(LOOKING_SECONDS):
-            if _answers(head_address):
-                return False
-            time.sleep(LOOKING_SECONDS)
-        elif _answers(head_address):
+        if may_leave.wait(LOOKING_SECONDS):
+            return False
+        if _answers(head_address):
             heard = time.monotonic()
     return True
 
@@ -165,9 +164,8 @@ def _join(head_address: str, without_the_head: str) -> None:
     try:
         with ray_node(head_address):
             print(READY, flush=True)
-            is_alone = _loses_the_head(head_address)
-        if is_alone and not (without_the_head == "requeue" and requeue()):
-            cancel()
+            if _loses_the_head(head_address) and not (without_the_head == "requeue" and requeue()):
+                cancel()
     except ClusterError as error:
         print(f"warning: {error}", file=sys.stderr)
         print("refuel: node failed", flush=True)
