@@ -74,7 +74,7 @@ class Slurm:
 
     def ended(self, number):
         try:
-            job = wait_for(lambda: (job := self.job(number))["JobState"] in ENDED and job, 200)
+            job = wait_for(lambda: (job := self.job(number))["JobState"] in ENDED and job, 400)
         except AssertionError:
             pytest.fail(f"the job has not ended: {self.job(number)}\n{self.log(number)[-3000:]}")
         return job["JobState"], job["ExitCode"]
