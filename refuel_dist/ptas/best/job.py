@@ -173,7 +173,7 @@ class OrderJob:
 
     def _trace(self, piece: Tracing, cut: float, allowance: Allowance, tally: Tally) -> Traced:
         """Solve and round the guesses whose paths beat the cut. The first guess has a shard of its own."""
-        tracer = Tracer(piece.paths, piece.endings)
+        tracer = Tracer(piece.paths, piece.endings, piece.is_sample)
         sieve = Sieve(tally, piece.paths.marks, self.problem.first_guess(piece.block), cut)
         turn, guesses = allowance.clock.within(allowance.seconds), 0
         most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)
@@ -187,7 +187,7 @@ class OrderJob:
             guesses += len(lot)
             if turn.expired() or tally.solved >= allowance.guesses:
                 break
-        return Traced(piece.number, tracer.endings, guesses, guesses * GUESS_WORK)
+        return Traced(piece.number, list(tracer.endings), guesses, guesses * GUESS_WORK)
 
 
 def _report(

@@ -32,6 +32,8 @@ from refuel_dist.support.arrays import Ints
 GUESSES_PER_WIDTH, GUESSES_WORTH_A_PIECE, MOST_SHARES = 0.1, 500, 4
 DIVE_SHARE, WIDTH_WITHOUT_A_DIVE = 0.25, 1024
 """A wider pass keeps this share of its width while it must be done again."""
+TIE = 1e-13
+"""Ways whose distances differ by less than this share *tie*."""
 LEAST_ROOM = 2000
 """One row may lead to so many others whatever the memory."""
 OVERHEAD = 4
@@ -80,6 +82,11 @@ class Pass:
     def _slack(self) -> float:
         """Detours are most of what workers send, and a pass that will be done again has no use for them."""
         return 0.0 if self.progress.was_too_narrow else self.plan.slack
+
+    @property
+    def _slack_with_ties(self) -> float:
+        """Ties are always kept. Of the guesses that have the best order as a path, only some round to it."""
+        return max(self._slack, TIE * self.progress.incumbent)
 
     @property
     def _must_be_done_again(self) -> bool:
@@ -147,7 +154,7 @@ class Pass:
 
     def _merge(self, layer: int, own_team: Team) -> None:
         union, kept = self._best_rows(layer, own_team)
-        best, top = union.take(kept, self._slack), self.stack[-1]
+        best, top = union.take(kept, self._slack_with_ties), self.stack[-1]
         self.waiting[layer] = Waiting().plus(best)
         if layer == top.batch.layer + 1 and len(kept) >= self._width:
             least_kept = float(best.rows.bounds.min())
@@ -229,7 +236,8 @@ class Pass:
         if not len(kept):
             return
         is_last = layer == self._last_layer
-        reached = union.take(kept if is_last else dealing_order(union.pile, kept, teams), self._slack)
+        in_order = kept if is_last else dealing_order(union.pile, kept, teams)
+        reached = union.take(in_order, self._slack_with_ties)
         self._dealer.begin_layer()
         batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
         self.history.append(batch)
@@ -276,7 +284,7 @@ class Pass:
             width, core_width = own_width(width, part), own_width(width, part / teams.size)
         cut = max(self._cut, self.stack[-1].cut)
         width, core_width = min(width, self._width), min(core_width, self._width)
-        return Limits(cut, self._slack, width, core_width, most_row_work=self.plan.row_work)
+        return Limits(cut, self._slack_with_ties, width, core_width, most_row_work=self.plan.row_work)
 
     def _next_tracing(self, cores: int) -> Tracing:
         """Deal the endings out to free workers. Most are soon done, so a piece gets a good share of them."""
@@ -286,4 +294,5 @@ class Pass:
         del self.endings[::shares]
         left = self._guesses_left()
         most_guesses = max(min(left, GUESSES_WORTH_A_PIECE), left // cores, 1)
-        return Tracing(self.block, self._pieces, self.paths, own, self._cut, most_guesses)
+        is_sample = self._must_be_done_again
+        return Tracing(self.block, self._pieces, self.paths, own, self._cut, most_guesses, is_sample)

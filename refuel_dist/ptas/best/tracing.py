@@ -7,7 +7,7 @@ guess are followed together, and each guess comes once.
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -42,6 +42,8 @@ class Tracing:
     endings: list[Ending]
     cut: float
     most_guesses: int
+    is_sample: bool
+    """The pass will solve only some of its guesses."""
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,16 @@ def whole_ending(paths: Paths) -> Ending:
 
 
 class Tracer:
-    def __init__(self, paths: Paths, endings: list[Ending]) -> None:
-        self._paths = paths
+    """Goes depth first, so that few endings wait.
+
+    A *sample* would then be spent on the many variants of one false path. So it follows each ending along its
+    farthest path only, and the branches wait behind all other endings.
+    """
+
+    def __init__(self, paths: Paths, endings: list[Ending], is_sample: bool = False) -> None:
+        self._paths, self._is_sample = paths, is_sample
         self._steps_back = lru_cache(STEPS_KEPT)(self._find_steps_back)
-        self.endings = sorted(endings)
+        self.endings = deque(sorted(endings))
         """Those that are left. The last is taken next."""
 
     def next_guesses(self, cut: float, most: int) -> list[Marks]:
@@ -77,9 +85,16 @@ class Tracer:
             if is_at_the_root:
                 guesses.append(ending.marks)
                 continue
-            for distance, mark, nodes in self._steps_back(ending.nodes, cut):
-                self.endings.append(Ending(distance, (mark, *ending.marks), nodes))
+            self._step_back(ending, cut)
         return guesses
+
+    def _step_back(self, ending: Ending, cut: float) -> None:
+        steps = self._steps_back(ending.nodes, cut)
+        longer = [Ending(distance, (mark, *ending.marks), nodes) for distance, mark, nodes in steps]
+        if self._is_sample:
+            branches, longer = longer[:-1], longer[-1:]
+            self.endings.extendleft(reversed(branches))
+        self.endings.extend(longer)
 
     def _find_steps_back(self, nodes: Nodes, cut: float) -> list[tuple[float, int, Nodes]]:
         """List the marks that can come before these nodes, by rising distance, each with its own nodes."""

@@ -71,6 +71,27 @@ def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monk
         assert identity(first) not in solved
 
 
+def test_a_pass_without_slack_solves_every_guess_that_ties_with_its_farthest_path(monkeypatch):
+    for module in ("job", "sieve"):
+        monkeypatch.setattr(f"refuel_dist.ptas.best.{module}.cut_of", lambda _: floor)
+    fleets_with_ties = 0
+    for planes, grid in map(case, range(28)):
+        first, *rows = [row for row in search(planes, grid)[0] if row["distance"]]
+        best = max(row["distance"] for row in (first, *rows))
+        floor, job = best * (1 - 1e-10), OrderJob(problem_of(planes, grid), True)
+        passes, solved = widening_of(job), set()
+        passes.begin_pass(Plan(UNLIMITED // 4, UNLIMITED, slack=0.0), passes.root)
+        while pieces := passes.present.issue(floor, Teams(1)):
+            report = job.run(Task(pieces[0], against(floor)))
+            passes.take(report.findings.outcome)
+            solved |= set(map(identity, rows_of(report)))
+        if passes.present.progress.farthest <= best * (1 + 1e-14):
+            ties = {identity(row) for row in rows if row["distance"] >= best * (1 - 1e-14)}
+            assert ties <= solved
+            fleets_with_ties += len(ties) > 1
+    assert fleets_with_ties > 5
+
+
 def run_to_the_end(job, passes, incumbent, random, teams, after_each=lambda passes: passes):
     """Run the pieces in any order, a row or a guess at a time. Yields each incumbent and bound."""
     pieces = passes.issue(incumbent, teams)
