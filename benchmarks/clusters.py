@@ -51,7 +51,7 @@ LONG_SEARCHES = [
     Case("classic", 75, 3, 3),
     Case("heavy", 40, 7, 3),
 ]
-"""One worker closes each in one to five minutes."""
+"""One worker closes each in half a minute to five minutes, depending on the machine."""
 SHORT_SEARCHES = [
     Case("classic", 70, 0, 4),
     Case("classic", 80, 2, 4),
