@@ -68,7 +68,7 @@ class Tracer:
     farthest path only, and the branches wait behind all other endings.
     """
 
-    def __init__(self, paths: Paths, endings: list[Ending], is_sample: bool = False) -> None:
+    def __init__(self, paths: Paths, endings: list[Ending], is_sample: bool) -> None:
         self._paths, self._is_sample = paths, is_sample
         self._steps_back = lru_cache(STEPS_KEPT)(self._find_steps_back)
         self.endings = deque(sorted(endings))

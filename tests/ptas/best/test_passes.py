@@ -46,6 +46,18 @@ def widening_of(job, memory=1e9, width=1):
     return Widening(0, items, memory, root_bound(items, job.expander(0).bounding.chain_pricing), width)
 
 
+def run_an_unlimited_pass(job, incumbent, slack):
+    """Hold the incumbent still. Gives the pass at its end, and the guesses that it solved."""
+    passes, solved = widening_of(job), set()
+    passes.begin_pass(Plan(UNLIMITED // 4, UNLIMITED, slack=slack), passes.root)
+    one_pass = passes.present
+    while pieces := one_pass.issue(incumbent, Teams(1)):
+        report = job.run(Task(pieces[0], against(incumbent)))
+        one_pass.take(report.findings.outcome)
+        solved |= set(map(identity, rows_of(report)))
+    return one_pass, solved
+
+
 @pytest.mark.parametrize("seed", range(112))
 def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monkeypatch):
     """The incumbent is held still, so that a rule which loses any good guess shows, not only the best."""
@@ -58,13 +70,7 @@ def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monk
     job = OrderJob(problem_of(planes, grid), True)
     for quantile in (0.5, 0.9, 1) if rows else ():
         floor = np.quantile([row["distance"] for row in rows], quantile) * (1 - 1e-10)
-        passes, solved = widening_of(job), set()
-        passes.begin_pass(Plan(UNLIMITED // 4, UNLIMITED, slack=math.inf), passes.root)
-        one_pass = passes.present
-        while pieces := one_pass.issue(floor, Teams(1)):
-            report = job.run(Task(pieces[0], against(floor)))
-            one_pass.take(report.findings.outcome)
-            solved |= set(map(identity, rows_of(report)))
+        _, solved = run_an_unlimited_pass(job, floor, slack=math.inf)
         better = {identity(row) for row in rows if row["distance"] > floor * (1 + 2e-12)}
         assert better
         assert better <= solved <= guesses
@@ -79,13 +85,8 @@ def test_a_pass_without_slack_solves_every_guess_that_ties_with_its_farthest_pat
         first, *rows = [row for row in search(planes, grid)[0] if row["distance"]]
         best = max(row["distance"] for row in (first, *rows))
         floor, job = best * (1 - 1e-10), OrderJob(problem_of(planes, grid), True)
-        passes, solved = widening_of(job), set()
-        passes.begin_pass(Plan(UNLIMITED // 4, UNLIMITED, slack=0.0), passes.root)
-        while pieces := passes.present.issue(floor, Teams(1)):
-            report = job.run(Task(pieces[0], against(floor)))
-            passes.take(report.findings.outcome)
-            solved |= set(map(identity, rows_of(report)))
-        if passes.present.progress.farthest <= best * (1 + 1e-14):
+        one_pass, solved = run_an_unlimited_pass(job, floor, slack=0.0)
+        if one_pass.progress.farthest <= best * (1 + 1e-14):
             ties = {identity(row) for row in rows if row["distance"] >= best * (1 - 1e-14)}
             assert ties <= solved
             fleets_with_ties += len(ties) > 1
