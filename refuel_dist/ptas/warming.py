@@ -15,6 +15,7 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expansion, root_for
 from refuel_dist.ptas.best.keys import key_words, read_keys
+from refuel_dist.ptas.best.paths import Paths
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
@@ -26,6 +27,7 @@ from refuel_dist.ptas.best.sieve import Sieve
 from refuel_dist.ptas.best.table import empty_table, enlarged
 from refuel_dist.ptas.best.teamwork import Limits
 from refuel_dist.ptas.best.union import Union
+from refuel_dist.ptas.best.walk_back import Walk
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
 from refuel_dist.ptas.pruned_run import PrunedRun
@@ -86,8 +88,9 @@ def compile_annealing() -> None:
 @cache
 def compile_enumeration() -> None:
     _run_order_shard(3, TinyEnumeration(block=0, work=100))
-    problem = _run_on(3).grid.problem
-    Sieve(Tally(problem.items(0), None), ints(0, 0), problem.first_guess(0), 0.0).solve([], Clock())
+    problem, paths = _run_on(3).grid.problem, Paths(ints(2), ints(0), ints(0), np.zeros(0), ints(0, 0))
+    sieve = Sieve(Tally(problem.items(0), None), paths.marks, problem.first_guess(0), 0.0)
+    sieve.solve(Walk(paths).next_guesses(0.0, most=1), Clock())
 
 
 def compile_tuning() -> None:

@@ -18,10 +18,9 @@ from refuel_dist.engine.journal import Json
 from refuel_dist.files.atomic import replacing
 from refuel_dist.ptas.best.dealing import Undealt
 from refuel_dist.ptas.best.history import Batch
-from refuel_dist.ptas.best.paths import Paths
+from refuel_dist.ptas.best.paths import Ending, Paths
 from refuel_dist.ptas.best.position import OpenBatch, Plan, Position, Progress, Waiting
 from refuel_dist.ptas.best.states import Detours, Reached, Rows
-from refuel_dist.ptas.best.tracing import Ending
 from refuel_dist.ptas.best.union import Union
 from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.support.arrays import Array

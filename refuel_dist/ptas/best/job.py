@@ -177,17 +177,17 @@ class OrderJob:
         sieve = Sieve(tally, piece.paths.marks, self.problem.first_guess(piece.block), cut)
         turn, guesses = allowance.clock.within(allowance.seconds), 0
         most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)
-        while tracer.endings and guesses < most_guesses:
+        while not tracer.is_over and guesses < most_guesses:
             # The first guesses are the likeliest to raise the cut, so they come in small lots.
             size = min(
                 1 + guesses // 2, LARGEST_LOT, most_guesses - guesses, allowance.guesses - tally.solved
             )
             lot = tracer.next_guesses(sieve.cut, max(1, size))
             sieve.solve(lot, allowance.clock)
-            guesses += len(lot)
+            guesses += lot.size
             if turn.expired() or tally.solved >= allowance.guesses:
                 break
-        return Traced(piece.number, list(tracer.endings), guesses, guesses * GUESS_WORK)
+        return Traced(piece.number, tracer.give_up(), guesses, guesses * GUESS_WORK)
 
 
 def _report(

@@ -39,6 +39,36 @@ class Paths(NamedTuple):
         return len(self.first_arc) - 2
 
 
+class Ending(NamedTuple):
+    """The end of a guess, from some layer on."""
+
+    distance: float
+    """Of the farthest path that ends so."""
+    marks: tuple[int, ...]
+    """By their numbers in `Paths.marks`."""
+    nodes: tuple[tuple[int, float], ...]
+    """Those with the first mark, each with the distance of its farthest path that ends so."""
+
+
+class Guesses(NamedTuple):
+    """Whole guesses, by the numbers of their marks."""
+
+    marks: Ints
+    first: Ints
+    """By guess, and one more: where its marks begin."""
+
+    @property
+    def size(self) -> int:
+        return len(self.first) - 1
+
+
+def joined(lots: list[Guesses]) -> Guesses:
+    if len(lots) == 1:
+        return lots[0]
+    lengths = np.concatenate([ints(1), *(np.diff(lot.first) for lot in lots)])
+    return Guesses(np.concatenate([ints(0), *(lot.marks for lot in lots)]), np.cumsum(lengths))
+
+
 class Arcs(NamedTuple):
     """States are named by their numbers in the pass."""
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from refuel_dist.ptas.best.dealing import Undealt
 from refuel_dist.ptas.best.history import Batch, History
-from refuel_dist.ptas.best.paths import Paths
+from refuel_dist.ptas.best.paths import Ending, Paths
 from refuel_dist.ptas.best.states import Reached
-from refuel_dist.ptas.best.tracing import Ending
 
 
 class Plan(NamedTuple):

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, chain
-
 import numpy as np
 
-from refuel_dist.ptas.best.paths import PART, SIZE_CLASS, START, USED
-from refuel_dist.ptas.best.tracing import Marks
+from refuel_dist.ptas.best.paths import PART, SIZE_CLASS, START, USED, Guesses
 from refuel_dist.ptas.best.ways import BIG_ITEM
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, is_same, pad, trimmed
@@ -31,11 +28,9 @@ class Sieve:
         self._program = empty_program(tally.items, self._room)
         self._rounding = empty_rounding(tally.items, self._room)
 
-    def solve(self, guesses: list[Marks], clock: Clock) -> None:
+    def solve(self, guesses: Guesses, clock: Clock) -> None:
         """Raises TimeoutError if the clock expires."""
-        tally, place = self._tally, 0
-        numbers = np.fromiter(chain.from_iterable(guesses), np.int64)
-        first = np.fromiter(accumulate(map(len, guesses), initial=0), np.int64)
+        tally, (numbers, first), place = self._tally, guesses, 0
         # A log needs each guess, and Ctrl-C must be able to end a long LP.
         shows_each = tally.logged_as is not None or len(tally.items.rates) >= LONG_LPS_FROM
         rooms = self._known, self._room, self._program, self._rounding
@@ -46,9 +41,9 @@ class Sieve:
             )
             tally.solved += solved
             place += passed
-            if place == len(guesses):
+            if place == guesses.size:
                 return
-            self._solve_in_full(trimmed(self._room, len(guesses[place]) - 2), clock)
+            self._solve_in_full(trimmed(self._room, first[place + 1] - first[place] - 2), clock)
             place += 1
 
     def _solve_in_full(self, guess: Guess, clock: Clock) -> None:

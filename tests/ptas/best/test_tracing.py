@@ -20,7 +20,8 @@ def traced(cut, is_sample):
         losses=np.array([0.0, LOSS] * NODES + [-FARTHEST]),
         marks=np.zeros((3, 0), int),
     )
-    return [marks[:-1] for marks in Tracer(paths, [whole_ending(paths)], is_sample).next_guesses(cut, 1000)]
+    marks, _ = Tracer(paths, [whole_ending(paths)], is_sample).next_guesses(cut, 1000)
+    return [tuple(guess[:-1]) for guess in marks.reshape(-1, NODES + 1).tolist()]
 
 
 @pytest.mark.parametrize("is_sample", [False, True])
