@@ -27,8 +27,8 @@ from refuel_dist.support.records import record
 WIDEST = 1 << 32
 RANGE_WORK = 3000
 """What dealing a range takes, in which time no other core gets one."""
-RANGE_SHARE = 0.1
-"""A range takes long enough for all cores to be served, or else this share of what a core has done so far."""
+LAST_RANGES = 2
+"""For each core: the rows that are left always make so many ranges, so that the cores end together."""
 FASTEST_FALL = 0.7
 """Of the work that a row is expected to take, from one range to the next."""
 SPARE_ROWS, FIRST_ROWS = 128, 1024
@@ -107,13 +107,18 @@ class Step:
         left = self._rows.size - self._dealt
         if not left or self._undone:
             return None
-        range_work = max(RANGE_WORK * cores, RANGE_SHARE * self._work / cores)
-        count = left if cores == 1 else min(left, math.ceil(range_work / self._row_work))
+        count = left if cores == 1 else min(left, self._next_count(left, cores))
         core = self._idle.pop() if self._idle else self._new_core()
         core.rows = range(self._dealt, self._dealt + count)
         core.at.row, core.at.stop_row = core.rows.start, core.rows.stop
         self._dealt += count
         return core
+
+    def _next_count(self, left: int, cores: int) -> int:
+        """Ranges double while the heavy rows go, and shrink again towards the end."""
+        least = RANGE_WORK * cores / self._row_work  # Long enough for all other cores to be served.
+        as_many_again = self._work / cores / self._row_work
+        return math.ceil(max(least, min(as_many_again, left / (LAST_RANGES * cores))))
 
     def _new_core(self) -> _Core:
         limits = self._limits
