@@ -27,7 +27,10 @@ REVIEW_SECONDS = 0.1
 FIRST_WIDTH = 128
 """A narrower pass would end no sooner."""
 GAINING_SHARE, STALLED_SHARE, PATIENCE_SECONDS = 0.3, 0.04, 0.3
-"""Annealing has stalled once it has found nothing for this long, and for half of its time."""
+"""Annealing has stalled once it has found nothing for this long, and for half of its time.
+
+It also has while the passes are ahead of it in every block.
+"""
 CHECKPOINT_SECONDS, CHECKPOINT_SHARE = 30.0, 0.03
 """The least time between two checkpoints of the passes, and the most of the run that they may take."""
 
@@ -42,6 +45,8 @@ class AnytimeSearch:
         self._proof.search.teams_elsewhere = self._teams_kept_for_annealing
         self._blocks: list[int] = []
         """Those that are not yet proved."""
+        self._first_distances: dict[int, float] = {}
+        """By block: the incumbent's, when its passes began."""
         self._next_checkpoint = Clock(CHECKPOINT_SECONDS)
 
     def until_proved(self, clock: Clock) -> None:
@@ -77,6 +82,7 @@ class AnytimeSearch:
         for block in blocks:
             memory, items = run.grid.settings.memory / len(blocks), run.job.problem.items(block)
             self._passes[block] = Widening(block, items, memory, run.bound_on(block), FIRST_WIDTH)
+            self._first_distances[block] = run.distance_of(block)
             if path := self._checkpoint_of(block):
                 load_pass(path, self._passes[block])
             self._proof.driver.ledger.add(self._proof.search.next_pieces(block))
@@ -154,7 +160,14 @@ class AnytimeSearch:
         stage, pacing = self._annealing, self._annealing.search.pacing
         if stage.search.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
             pacing.gains, pacing.last_gain = stage.search.solved, stage.seconds
-        return stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / self._run.teams().size
+        is_barren = stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / self._run.teams().size
+        return is_barren or all(map(self._are_passes_ahead, self._blocks))
+
+    def _are_passes_ahead(self, block: int) -> bool:
+        if block not in self._passes:
+            return False
+        by_passes, by_annealing = (stage.search.best[block].value for stage in (self._proof, self._annealing))
+        return by_passes > max(by_annealing, self._first_distances[block])
 
     def _annealing_teams(self) -> int:
         """Count the chains that are to run now: within their share of the teams, and of the time so far."""
