@@ -1,4 +1,4 @@
-"""How a layer's rows are dealt to the pieces. A unit of work takes about 40 ns."""
+"""How a layer's rows and endings are dealt to the pieces. A unit of work takes about 40 ns."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
 from refuel_dist.ptas.best.expansion import Expanded, Expansion
+from refuel_dist.ptas.best.paths import Ending
 from refuel_dist.ptas.best.states import Reached
 from refuel_dist.support.arrays import Floats, Ints, ints
 
@@ -41,6 +42,7 @@ HEAVY_PER_ROOT = 4
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 OVERLAP, LEAST_WIDTH = 3, 32
 """About so many pieces reach each state that is kept."""
+GUESSES_WORTH_A_PIECE, MOST_SHARES = 500, 4
 
 
 class Share(NamedTuple):
@@ -172,6 +174,19 @@ def own_width(width: int, part: float) -> int:
     Pieces that run side by side cannot tell each other what is not worth reaching, so each finds that out.
     """
     return min(width, max(LEAST_WIDTH, int(OVERLAP * width * part)))
+
+
+def take_endings(endings: list[Ending], free_cores: int) -> list[Ending]:
+    """Take a piece's endings off the list. Most are soon done, so it gets a good share of them."""
+    shares = max(1, min(MOST_SHARES, free_cores))
+    own = endings[::shares]
+    del endings[::shares]
+    return own
+
+
+def own_guesses(left: int, cores: int) -> int:
+    """Give a piece its share of the guesses that the pass may still solve."""
+    return max(min(left, GUESSES_WORTH_A_PIECE), left // cores, 1)
 
 
 def is_brief(piece: Expansion) -> bool:

@@ -37,6 +37,8 @@ class Progress:
     """The highest bound of what the width or the work for a row has left out."""
     was_too_narrow: bool = False
     """Whether that beat the incumbent of the time."""
+    layers_to_dive: int = 0
+    """Those that were left then."""
     farthest: float = 0.0
     """The distance of the farthest path to the last layer."""
     guesses: int = 0

@@ -27,7 +27,7 @@ TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
 
 @pytest.fixture(autouse=True)
 def small_passes_act_like_large_ones(monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.best.passes.WIDTH_WITHOUT_A_DIVE", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.narrowing.WIDTH_WITHOUT_A_DIVE", 4)
     monkeypatch.setattr("refuel_dist.ptas.best.union.ROWS_WORTH_A_TEAM", 20)
 
 
