@@ -61,7 +61,7 @@ class Shared(Protocol):
 
 @dataclass
 class Pacing:
-    """What `anytime.py` remembers of a stage's past. Times are the stage's seconds."""
+    """What `annealing_share.py` remembers of a stage's past. Times are the stage's seconds."""
 
     lanes: int = 0
     """The endless chains that each block has."""

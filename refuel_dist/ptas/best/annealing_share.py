@@ -1,0 +1,72 @@
+"""How the teams are divided between annealing and the passes. Annealing keeps its share only while it gains.
+
+A stage's seconds are those of all workers together, so it runs much the same on any number.
+"""
+
+from __future__ import annotations
+
+import math
+
+from refuel_dist.engine.dispatch import Dispatched
+from refuel_dist.ptas.best.annealing import endless_chain
+from refuel_dist.ptas.best.run import OrderRun
+
+GAINING_SHARE, STALLED_SHARE = 0.3, 0.04
+PATIENCE_SECONDS = 0.3
+
+
+class AnnealingShare:
+    def __init__(self, run: OrderRun) -> None:
+        self._run = run
+        self.blocks: list[int] = []
+        """Those that are searched now."""
+        self._annealing, self._proof = run.stages["annealing"], run.stages["passes"]
+        self._first_distances: dict[int, float] = {}
+        """By block that has passes: the incumbent's, when they began."""
+
+    def note_passes_over(self, block: int) -> None:
+        self._first_distances[block] = self._run.distance_of(block)
+
+    def by_priority(self) -> list[Dispatched]:
+        """List the stages that a free team may work for."""
+        stage, pacing = self._annealing, self._annealing.search.pacing
+        proof = [self._proof.driver] if self._proof.search.passes else []
+        if self._chains_wanted() <= len(stage.driver.queue.running):
+            return list(proof)
+        if stage.driver.queue.peek() is None:  # All chains are running, so each block gets another.
+            pacing.lanes += 1
+            stage.driver.add([endless_chain(block, pacing.lanes - 1) for block in self.blocks])
+        return [*proof, stage.driver] if self._only_fills_gaps() else [stage.driver, *proof]
+
+    def teams(self) -> int:
+        """Count the teams that the next pieces of a pass cannot have."""
+        return len(self._annealing.driver.queue.running) if self._only_fills_gaps() else self._chains_wanted()
+
+    def _only_fills_gaps(self) -> bool:
+        """A team that begins a chain is lost to a whole layer, so stalled annealing gets only idle ones."""
+        return self._run.teams().size > 1 and self._has_stalled()
+
+    def _has_stalled(self) -> bool:
+        return self._finds_nothing() or all(map(self._are_passes_ahead, self.blocks))
+
+    def _finds_nothing(self) -> bool:
+        """For half of its time so far, and a little more."""
+        stage, pacing = self._annealing, self._annealing.search.pacing
+        if stage.search.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
+            pacing.gains, pacing.last_gain = stage.search.solved, stage.seconds
+        return stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / self._run.teams().size
+
+    def _are_passes_ahead(self, block: int) -> bool:
+        by_passes, by_annealing = (stage.search.best[block].value for stage in (self._proof, self._annealing))
+        return by_passes > max(by_annealing, self._first_distances.get(block, math.inf))
+
+    def _chains_wanted(self) -> int:
+        """Count the chains that are to run now: within their share of the teams, and of the time so far."""
+        stage, teams, has_stalled = self._annealing, self._run.teams(), self._has_stalled()
+        if self._proof.search.passes.keys().isdisjoint(self.blocks):
+            return teams.number
+        share = STALLED_SHARE if has_stalled else GAINING_SHARE
+        running = stage.driver.queue.running.values()
+        seconds = stage.seconds + sum(task.seconds for task in running)
+        has_time_left = seconds < share * (seconds + self._proof.seconds)
+        return min(math.ceil(share * teams.number), len(running) + has_time_left)
