@@ -89,23 +89,29 @@ def on_two_real_workers(case: Case) -> float:
 
 
 class TeamsOfTwo(Pool):
-    """Runs a search in this process, and times each piece of a pass on one core, on two, and simulated."""
+    """Runs a search in this process, and times each piece of a pass in several ways."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.seconds = [0.0] * 3
+        self.seconds = dict.fromkeys(("one core", "two copies", "real team", "simulated team"), 0.0)
 
     def teams(self) -> Teams:
         return Teams(1, 2)
 
     def submit(self, number: int, task: AnyTask) -> None:
-        assert self._job is not None
-        for place, team in enumerate((Team(1), Team(2), VirtualTeam(2))):
-            if isinstance(task.shard, Expansion) and not task.advice.is_brief:
-                clock = Clock()
-                self._job.run(replace(task, team=team, limit=math.inf))
-                self.seconds[place] += clock.elapsed()
+        if isinstance(task.shard, Expansion) and not task.advice.is_brief:
+            self._time("one core", task, Team(1))
+            self._time("two copies", task, Team(1), copies=2)
+            self._time("real team", task, Team(2))
+            self._time("simulated team", task, VirtualTeam(2))
         super().submit(number, task)
+
+    def _time(self, way: str, task: AnyTask, team: Team, copies: int = 1) -> None:
+        """Copies share nothing, so they show what the machine's second core can give at best."""
+        assert self._job is not None
+        clock = Clock()
+        Team(copies).map(self._job.run, [replace(task, team=team, limit=math.inf)] * copies)
+        self.seconds[way] += clock.elapsed() / copies
 
 
 def _costs() -> RayCosts:
@@ -126,18 +132,20 @@ def best_order(_: Bench) -> None:
             for run in [*runs, (shortest, TWO), (shortest, THOUSAND)]
         }
         times = {run: future.result() for run, future in futures.items()}
+    # Runs slow each other down. So each gain compares two that both had a neighbour, or both had none.
+    on_one = {case: timed(case, None, costs).seconds for case in LONG_SEARCHES}
     real = {case: on_two_real_workers(case) for case in LONG_SEARCHES}
 
     gain_columns = [f"{each.workers} simulated" for each in CLUSTERS]
     work_columns = [f"all shards s: {each.workers}" for each in CLUSTERS]
-    header("search", "1 worker s", "gain: 2 real", *gain_columns, *work_columns)
+    header("search", "1 worker s", "beside another", "gain: 2 real", *gain_columns, *work_columns)
     gains = []
     for case in LONG_SEARCHES:
         alone, simulated = times[case, None], [times[case, cluster] for cluster in CLUSTERS]
         assert all(abs(each.distance / alone.distance - 1) < 3e-12 for each in simulated)
-        gains.append([alone.seconds / real[case], *(alone.seconds / each.seconds for each in simulated)])
-        row(case, alone.seconds, *gains[-1], *(each.busy_seconds for each in simulated))
-    row("median", "", *map(median, zip(*gains, strict=True)), *[""] * len(CLUSTERS))
+        gains.append([on_one[case] / real[case], *(alone.seconds / each.seconds for each in simulated)])
+        row(case, on_one[case], alone.seconds, *gains[-1], *(each.busy_seconds for each in simulated))
+    row("median", "", "", *map(median, zip(*gains, strict=True)), *[""] * len(CLUSTERS))
     print()
     header("search", "2 real s", "2 simulated s", "128 simulated s", "1,024 simulated s")
     simulations = (times[shortest, cluster] for cluster in (TWO, CLUSTERS[-1], THOUSAND))
@@ -145,10 +153,10 @@ def best_order(_: Bench) -> None:
 
 
 def teams(_: Bench) -> None:
-    header("search", "1 core s", "gain: 2 real threads", "2 simulated")
+    header("search", "1 core s", "gain: 2 separate copies", "2 real threads", "2 simulated")
     for case in SHORT_SEARCHES:
         _solved(case, pool := TeamsOfTwo())
-        alone, *together = pool.seconds
+        alone, *together = pool.seconds.values()
         row(case, alone, *(alone / each for each in together))
 
 
