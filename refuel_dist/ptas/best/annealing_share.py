@@ -12,6 +12,7 @@ from refuel_dist.ptas.best.annealing import endless_chain
 from refuel_dist.ptas.best.run import OrderRun
 
 GAINING_SHARE, STALLED_SHARE = 0.3, 0.04
+"""On teams the second is less, as a chain keeps its team from a whole layer."""
 PATIENCE_SECONDS = 0.3
 
 
@@ -65,7 +66,7 @@ class AnnealingShare:
         stage, teams, has_stalled = self._annealing, self._run.teams(), self._has_stalled()
         if self._proof.search.passes.keys().isdisjoint(self.blocks):
             return teams.number
-        share = STALLED_SHARE if has_stalled else GAINING_SHARE
+        share = STALLED_SHARE / math.sqrt(teams.size) if has_stalled else GAINING_SHARE
         running = stage.driver.queue.running.values()
         seconds = stage.seconds + sum(task.seconds for task in running)
         has_time_left = seconds < share * (seconds + self._proof.seconds)

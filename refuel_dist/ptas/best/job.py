@@ -56,8 +56,8 @@ ATTEMPT_BYTES, ATTEMPT_WIDTH = 100e6, 64
 PIECE_WORK, GUESS_WORK = 8000, 1500
 """What a piece and a traced guess take beside the work that the kernels count."""
 LARGEST_LOT = 100
-LEAST_TRACING_SECONDS, MOST_TRACING_SECONDS = 0.1, 0.2
-"""A shorter slice would go mostly into reading the paths. A longer one keeps endings from idle workers."""
+MOST_TRACING_SECONDS = 0.2
+"""A longer slice keeps endings from idle workers."""
 SMALL_TABLE_BYTES = 32e6
 """Tables of this size are made whatever the memory limit."""
 MOST_ITEMS = 5000
@@ -132,7 +132,7 @@ class OrderJob:
         return self._expanders[block]
 
     def _run_piece(self, piece: Piece, task: OrderTask, tally: Tally) -> OrderReport:
-        seconds = min(max(task.seconds, LEAST_TRACING_SECONDS), MOST_TRACING_SECONDS)
+        seconds = min(task.seconds, MOST_TRACING_SECONDS)
         allowance = Allowance(task.clock(), seconds, task.advice.quota, team=task.team)
         try:
             outcome = self._outcome_of(piece, task.advice.incumbent.value, allowance, tally)
