@@ -14,6 +14,7 @@ from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
 from refuel_dist.ptas.best.crossing import approaches_of
 from refuel_dist.ptas.best.expansion import Expansion
 from refuel_dist.ptas.best.job import OrderJob
+from refuel_dist.ptas.best.narrowing import DIVE_ROWS
 from refuel_dist.ptas.best.position import Plan
 from refuel_dist.ptas.best.pricing import root_bound
 from refuel_dist.ptas.best.row_loops import Turn
@@ -250,3 +251,16 @@ def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number):
         passes.take(job.run(Task(piece, against(start))).findings.outcome)
         most = max(most, piece.rows.size)
     assert most > 20
+
+
+@pytest.mark.parametrize(("family", "count", "number"), [("heavy", 30, 3), ("classic", 46, 1)])
+def test_the_layers_of_a_dive_share_a_few_times_the_width(family, count, number):
+    job, start, _ = searched(family, count, number)
+    for width in (40, 200):
+        passes = widening_of(job)
+        passes.begin_pass(Plan(width, UNLIMITED, slack=0.0), passes.root)
+        one_pass = passes.present
+        while isinstance(piece := next(iter(one_pass.issue(start * 0.99, Teams(1))), None), Expansion):
+            one_pass.take(job.run(Task(piece, against(start * 0.99))).findings.outcome)
+        dived = [batch.numbers for batch in one_pass.history[len(one_pass.restart.history) + 1 : -1]]
+        assert width / 2 < sum(map(len, dived)) <= DIVE_ROWS * width + len(dived)
