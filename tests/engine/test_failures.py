@@ -30,9 +30,8 @@ def start_until_it_progresses(arguments, *more):
     return process
 
 
-@pytest.mark.parametrize(
-    "search", [pytest.param(SCHEME, marks=pytest.mark.long), EXACT], ids=["scheme", "exact"]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("search", [SCHEME, EXACT], ids=["scheme", "exact"])
 def test_one_search_survives_every_way_of_stopping_its_driver(tmp_path, search):
     arguments, chance = arguments_of(search, tmp_path), random.Random(1)
     for number, code in ((signal.SIGINT, 130), (signal.SIGTERM, 143)):

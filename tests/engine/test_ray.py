@@ -151,6 +151,7 @@ def test_a_sweeps_rows_are_the_same_whole_on_workers_spread_out_or_in_one_proces
     assert [row["workers"] > 1 for row in fresh] == [False, True, False]
 
 
+@pytest.mark.long
 def test_work_that_needs_no_cluster_ignores_ray_address_and_errors_name_it():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))

@@ -97,6 +97,7 @@ ray.init()
 """
 
 
+@pytest.mark.long
 def test_on_ray_a_team_has_its_cores_and_gives_the_answer_of_one(running_ray):
     script = f"""{IN_ONE_TEAM}
 pool, search = Pool(RayStarter(2, has_session=True)), CountingCores()

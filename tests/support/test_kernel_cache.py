@@ -221,6 +221,7 @@ def test_the_checker_loads_no_patch():
     assert python(code).stdout.strip() == "[]"
 
 
+@pytest.mark.long
 def test_plain_numba_survives_a_cache_file_that_was_cut_short(tmp_path):
     options = sample_in(tmp_path)
     options["env"]["REFUEL_PLAIN_NUMBA"] = "1"

@@ -102,10 +102,9 @@ def test_a_fleet_of_any_size_is_sampled_and_each_blocks_weights_add_up(seed, row
     assert check(fleet, result, time_limit=0.1).ok
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
-    "fleet",
-    [ROOT / "examples/convoy.csv", pytest.param(generate("heavy", 90), marks=pytest.mark.long)],
-    ids=["counted", "weighted"],
+    "fleet", [ROOT / "examples/convoy.csv", generate("heavy", 90)], ids=["counted", "weighted"]
 )
 def test_a_seed_gives_the_same_guesses_on_two_workers_and_when_it_is_extended(fleet, rows_of, tmp_path):
     alone, rows = rows_of(fleet, max_guesses=300, seed=5)

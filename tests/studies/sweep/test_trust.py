@@ -114,7 +114,8 @@ def by_seed(fleet, seed): return np.random.default_rng(seed).permutation(len(fle
 """
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("workers", [1, 2])
 def test_a_random_row_depends_only_on_its_method_fleet_and_repeat(write, workers):
     write("mine.py", RANDOM)
     methods = {name: f"mine.py:by_{name}" for name in ("global", "numpy", "own", "generator", "seed")}
@@ -135,6 +136,7 @@ def test_a_random_row_depends_only_on_its_method_fleet_and_repeat(write, workers
     assert len(set(grown.values())) == len(grown) == 36
 
 
+@pytest.mark.long
 def test_importing_and_compiling_in_a_first_call_are_not_charged(write):
     write("slow.py", "import time; time.sleep(0.6)")
     source = "def order(fleet):\n    import slow, numba\n    global f\n"
