@@ -10,8 +10,9 @@ from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
 
 GUESSES_PER_WIDTH = 0.1
-DIVE_ROWS, WIDTH_WITHOUT_A_DIVE = 2.5, 1024
-"""All layers of a wider pass's dive together have so many times its width."""
+WIDTH_WITHOUT_A_DIVE = 1024
+DIVE_ROWS, LEAST_DIVE_SHARE = 2.5, 0.25
+"""The layers of a dive together have so many times the pass's width, but each has at least this share."""
 TIE = 1e-13
 """Ways whose distances differ by less than this share *tie*."""
 
@@ -53,7 +54,8 @@ class Narrowing:
         """A pass that will be done again *dives*: it goes on mainly for a better incumbent, so it hurries."""
         width = self.plan.width
         if self.must_be_done_again and width > WIDTH_WITHOUT_A_DIVE:
-            return math.ceil(width * DIVE_ROWS / max(DIVE_ROWS, self.progress.layers_to_dive))
+            share = DIVE_ROWS / max(DIVE_ROWS, self.progress.layers_to_dive)
+            return math.ceil(max(share, LEAST_DIVE_SHARE) * width)
         return width
 
     @property

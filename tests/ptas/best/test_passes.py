@@ -14,7 +14,7 @@ from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
 from refuel_dist.ptas.best.crossing import approaches_of
 from refuel_dist.ptas.best.expansion import Expansion
 from refuel_dist.ptas.best.job import OrderJob
-from refuel_dist.ptas.best.narrowing import DIVE_ROWS
+from refuel_dist.ptas.best.narrowing import DIVE_ROWS, LEAST_DIVE_SHARE
 from refuel_dist.ptas.best.position import Plan
 from refuel_dist.ptas.best.pricing import root_bound
 from refuel_dist.ptas.best.row_loops import Turn
@@ -254,7 +254,7 @@ def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number):
 
 
 @pytest.mark.parametrize(("family", "count", "number"), [("heavy", 30, 3), ("classic", 46, 1)])
-def test_the_layers_of_a_dive_share_a_few_times_the_width(family, count, number):
+def test_a_dive_is_the_narrower_the_more_layers_it_has_before_it(family, count, number):
     job, start, _ = searched(family, count, number)
     for width in (40, 200):
         passes = widening_of(job)
@@ -263,4 +263,6 @@ def test_the_layers_of_a_dive_share_a_few_times_the_width(family, count, number)
         while isinstance(piece := next(iter(one_pass.issue(start * 0.99, Teams(1))), None), Expansion):
             one_pass.take(job.run(Task(piece, against(start * 0.99))).findings.outcome)
         dived = [batch.numbers for batch in one_pass.history[len(one_pass.restart.history) + 1 : -1]]
-        assert width / 2 < sum(map(len, dived)) <= DIVE_ROWS * width + len(dived)
+        share = max(DIVE_ROWS / one_pass.progress.layers_to_dive, LEAST_DIVE_SHARE)
+        assert max(map(len, dived)) == pytest.approx(min(1, share) * width, abs=1)
+        assert len(dived) <= one_pass.progress.layers_to_dive
