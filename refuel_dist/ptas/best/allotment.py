@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 
 from refuel_dist.engine.teams import Teams
-from refuel_dist.ptas.best.history import History
+from refuel_dist.ptas.best.history import History, bytes_of
 from refuel_dist.ptas.best.position import Position, Waiting
 from refuel_dist.ptas.best.states import Reached
 
@@ -20,10 +20,6 @@ HISTORY_SHARE, HISTORY_GROWTH = 1 / 8, 1.5
 """A history keeps its dead ends until it takes this share, and so many times what was last left of it."""
 LEAST_ROOM = 2000
 """One row may lead to so many others whatever the memory."""
-
-
-def _bytes_of(history: History) -> int:
-    return sum(batch.nbytes for batch in history)
 
 
 def _bytes_to_merge(waiting: Iterable[Waiting]) -> int:
@@ -43,12 +39,14 @@ class Allotment:
         self._memory, self._layers = memory, layers
         self._pause_at, self._left_of_the_history = 0.0, 0
 
-    def allot(self, position: Position, restart: Position | None) -> None:
+    def allot(
+        self, history: History, waiting: Iterable[Waiting], open_layers: int, restart: Position | None
+    ) -> None:
         """Give the open layer its share. Layers that pause keep their rows, so later ones get less."""
-        kept = _bytes_of(position.history) + (restart.nbytes if restart else 0)
-        waiting = _bytes_to_merge(position.waiting.values())
-        free = (self._memory - kept - waiting) / max(1, len(position.stack)) ** 2
-        self._pause_at = waiting + max(free, self._memory / (4 * self._layers))
+        kept = bytes_of(history) + (restart.nbytes if restart else 0)
+        to_merge = _bytes_to_merge(waiting)
+        free = (self._memory - kept - to_merge) / max(1, open_layers) ** 2
+        self._pause_at = to_merge + max(free, self._memory / (4 * self._layers))
 
     def is_used_up(self, waiting: Iterable[Waiting]) -> bool:
         return _bytes_to_merge(waiting) >= self._pause_at
@@ -66,7 +64,7 @@ class Allotment:
 
     def is_overgrown(self, history: History) -> bool:
         most = max(HISTORY_SHARE * self._memory, HISTORY_GROWTH * self._left_of_the_history)
-        return _bytes_of(history) > most
+        return bytes_of(history) > most
 
     def note_what_is_left(self, history: History) -> None:
-        self._left_of_the_history = _bytes_of(history)
+        self._left_of_the_history = bytes_of(history)

@@ -37,6 +37,10 @@ class Batch(NamedTuple):
 History = list[Batch]
 
 
+def bytes_of(history: History) -> int:
+    return sum(batch.nbytes for batch in history)
+
+
 def parent_rows(items: Items, reached: Reached) -> Ints:
     ways = np.concatenate([reached.ways.ravel(), reached.detours.ways])
     return ways[ways != NO_WAY] // (reached.rows.lanes * ways_per_state(items))

@@ -177,7 +177,7 @@ class Pass:
 
     def _take_stock(self) -> None:
         """Work out what follows from the open rows, whenever another batch comes to the top."""
-        self._allotment.allot(self.position(), self.restart)
+        self._allotment.allot(self.history, self.waiting.values(), len(self.stack), self.restart)
         open_rows = [each.batch.reached.rows for each in self.stack]
         open_rows += [part.rows for part in self._waiting_parts()]
         self._open_bound = max((float(rows.bounds.max(initial=0.0)) for rows in open_rows), default=0.0)

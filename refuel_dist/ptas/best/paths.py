@@ -63,8 +63,6 @@ class Guesses(NamedTuple):
 
 
 def joined(lots: list[Guesses]) -> Guesses:
-    if len(lots) == 1:
-        return lots[0]
     lengths = np.concatenate([ints(1), *(np.diff(lot.first) for lot in lots)])
     return Guesses(np.concatenate([ints(0), *(lot.marks for lot in lots)]), np.cumsum(lengths))
 

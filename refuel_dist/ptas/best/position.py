@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from refuel_dist.ptas.best.dealing import Undealt
-from refuel_dist.ptas.best.history import Batch, History
+from refuel_dist.ptas.best.history import Batch, History, bytes_of
 from refuel_dist.ptas.best.paths import Ending, Paths
 from refuel_dist.ptas.best.states import Reached
 
@@ -84,4 +84,4 @@ class Position:
 
     @property
     def nbytes(self) -> int:
-        return sum(each.nbytes for each in self.history) + sum(each.nbytes for each in self.waiting.values())
+        return bytes_of(self.history) + sum(each.nbytes for each in self.waiting.values())

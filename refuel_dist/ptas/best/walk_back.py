@@ -172,11 +172,8 @@ def _push_nodes(stacks: Stacks, mark: int, first: int) -> int:
     while stacks.last_leads[mark] != NONE:
         lead = stacks.leads[stacks.last_leads[mark]]
         if stacks.places[lead.parent] == NONE:
-            stacks.places[lead.parent], stacks.nodes[stop], stacks.distances[stop] = (
-                stop,
-                lead.parent,
-                -np.inf,
-            )
+            stacks.places[lead.parent] = stop
+            stacks.nodes[stop], stacks.distances[stop] = lead.parent, -np.inf
             stop += 1
         place = stacks.places[lead.parent]
         stacks.distances[place] = max(stacks.distances[place], lead.distance)
