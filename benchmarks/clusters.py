@@ -133,7 +133,7 @@ def best_order(_: Bench) -> None:
         }
         times = {run: future.result() for run, future in futures.items()}
     # Runs slow each other down. So each gain compares two that both had a neighbour, or both had none.
-    on_one = {case: timed(case, None, costs).seconds for case in LONG_SEARCHES}
+    alone = {case: timed(case, None, costs).seconds for case in LONG_SEARCHES}
     real = {case: on_two_real_workers(case) for case in LONG_SEARCHES}
 
     gain_columns = [f"{each.workers} simulated" for each in CLUSTERS]
@@ -141,10 +141,10 @@ def best_order(_: Bench) -> None:
     header("search", "1 worker s", "beside another", "gain: 2 real", *gain_columns, *work_columns)
     gains = []
     for case in LONG_SEARCHES:
-        alone, simulated = times[case, None], [times[case, cluster] for cluster in CLUSTERS]
-        assert all(abs(each.distance / alone.distance - 1) < 3e-12 for each in simulated)
-        gains.append([on_one[case] / real[case], *(alone.seconds / each.seconds for each in simulated)])
-        row(case, on_one[case], alone.seconds, *gains[-1], *(each.busy_seconds for each in simulated))
+        beside, simulated = times[case, None], [times[case, cluster] for cluster in CLUSTERS]
+        assert all(abs(each.distance / beside.distance - 1) < 3e-12 for each in simulated)
+        gains.append([alone[case] / real[case], *(beside.seconds / each.seconds for each in simulated)])
+        row(case, alone[case], beside.seconds, *gains[-1], *(each.busy_seconds for each in simulated))
     row("median", "", "", *map(median, zip(*gains, strict=True)), *[""] * len(CLUSTERS))
     print()
     header("search", "2 real s", "2 simulated s", "128 simulated s", "1,024 simulated s")
