@@ -3,6 +3,7 @@
 import re
 
 import nbformat
+import pytest
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
@@ -17,6 +18,7 @@ def test_the_notebook_is_the_guide():
     assert NOTEBOOK.read_text() == notebook(), "run scripts/notebook.py"
 
 
+@pytest.mark.long
 def test_the_notebook_prints_what_the_guide_says_and_shows_its_pictures(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     content = nbformat.read(NOTEBOOK, 4)

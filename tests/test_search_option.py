@@ -33,6 +33,7 @@ def answer(result):
 
 
 @pytest.mark.parametrize(("search", "keywords", "flags"), SPELLINGS)
+@pytest.mark.first_cases(2)
 def test_an_earlier_spelling_runs_the_same_search_without_a_word(tmp_path, search, keywords, flags):
     with warnings.catch_warnings(action="error"):
         expected = answer(solve(FLEET, search=search, **ALONE))

@@ -45,6 +45,7 @@ def test_the_shifts_blocks_and_workers_add_up_to_the_result(seed):
 
 
 @pytest.mark.parametrize("search", ["every", "best", "lp", "sample"])
+@pytest.mark.first_cases(1)
 def test_a_block_has_one_number_in_every_output(search, tmp_path):
     paths = {"guesses": tmp_path / "guesses.parquet", "shards": tmp_path / "shards.parquet"}
     result = rd.solve(WIDE, search=search, **paths, **ALONE)

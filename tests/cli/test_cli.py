@@ -46,6 +46,7 @@ def test_json_has_the_fixed_keys_and_the_file_holds_the_same(tmp_path):
         (["-o", FLEET], "is an input"),
     ],
 )
+@pytest.mark.first_cases(6)
 def test_bad_options_get_one_line_and_exit_2(arguments, message):
     out, err = refuel("solve", FLEET, *arguments, code=2)
     assert (out, err.count("\n"), message in err) == ("", 1, True)
@@ -135,6 +136,7 @@ def test_generate_writes_what_estimate_and_the_reader_read(tmp_path):
 
 
 @pytest.mark.parametrize(("ending", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+@pytest.mark.first_cases(1)
 def test_pictures_of_results_and_sweeps(tmp_path, ending, magic):
     odd = Fleet([0, 2, 3], [1, 2, 3], ["$\\notmath{$", "<b>&", "名前"])
     solve(odd, eps=0.5).save(tmp_path / "odd.json")

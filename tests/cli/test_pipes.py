@@ -36,6 +36,7 @@ def closed_pipe():
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.first_cases(2)
 def test_a_closed_pipe_ends_in_silence_as_sigpipe_would(command, folder, closed_pipe):
     assert refuel(*COMMANDS[command].split(), cwd=folder, stdout=closed_pipe, code=141)[1] == ""
 

@@ -63,6 +63,7 @@ def test_the_library_names_keywords_and_the_command_names_flags(tmp_path):
 
 
 @pytest.mark.parametrize("function", [rd.solve, rd.sweep, rd.worst, rd.explain, rd.read_fleet, rd.generate])
+@pytest.mark.first_cases(2)
 def test_every_keyword_is_turned_into_a_flag_that_exists(function):
     command = "solve" if function is rd.read_fleet else function.__name__
     flags = set(re.findall(r"(?m)(?:^  |, )(-[\w-]+)", refuel(command, "--help")[0]))

@@ -89,6 +89,7 @@ refuel_dist.solve({str(fleet)!r}, progress=fork_once, **options)
         assert (len(rays) > 3, is_running(child), resumed.status) == (True, True, "limit")
 
 
+@pytest.mark.long
 def test_small_solves_inside_ray_tasks_stay_in_their_task(running_ray):
     script = f"""
 import ray, refuel_dist

@@ -121,6 +121,7 @@ def test_the_largest_lp_value_is_at_least_that_of_the_optimal_order(family, grid
 
 @needs_reference
 @pytest.mark.parametrize("row", REFERENCE_FLEETS, ids=lambda row: row["fleet"])
+@pytest.mark.first_cases(8)
 def test_the_target_ratio_is_reached_on_the_reference_fleets(row):
     fleet = read_fleet(REFERENCE / row["fleet"])
     for eps in (0.1, 0.01, 0.001):

@@ -74,6 +74,7 @@ def test_everything_runs_without_the_compiler(tmp_path):
         ("import sample.numbers as imported", "imported.FACTOR"),
     ],
 )
+@pytest.mark.first_cases(1)
 def test_a_kernel_is_compiled_again_when_a_constant_changes_in_another_module(tmp_path, line, name):
     package = tmp_path / "sample"
     package.mkdir()

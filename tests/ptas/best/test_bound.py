@@ -28,6 +28,7 @@ def tuned_job(planes, grid):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.first_cases(3)
 def test_no_state_of_any_guess_has_a_bound_below_its_rounding(seed):
     planes = crowded_planes(seed, most_guesses=400)
     job, root_bound = tuned_job(planes, 2)

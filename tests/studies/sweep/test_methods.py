@@ -69,6 +69,7 @@ def test_a_users_order_is_measured_by_us_in_any_form():
         (lambda n: time.sleep(60), "outlasted `time_limit`"),
     ],
 )
+@pytest.mark.first_cases(4)
 def test_a_failing_method_costs_one_row(failure, message):
     def method(fleet):
         return failure(7) if len(fleet) == 7 else range(len(fleet))

@@ -50,6 +50,7 @@ def swept(methods, **options):
     ],
     ids=["variable", "class", "attribute", "function"],
 )
+@pytest.mark.first_cases(1)
 def test_what_the_caller_has_changed_counts_and_makes_rows_stale(write, source, change):
     write("rule.py", source)
     rule = importlib.import_module("rule")
@@ -82,6 +83,7 @@ def test_what_cannot_be_sent_is_refused_and_the_fleet_is_read_only(write):
     ],
     ids=["path", "importlib", "data", "folder"],
 )
+@pytest.mark.first_cases(1)
 def test_rows_are_stale_once_what_the_method_read_has_changed(write, source, name, text):
     write("mine/mine.py", source)
     write(name.format(0), text.format(0))

@@ -39,6 +39,7 @@ def answer(found):
     ("method", "more"),
     [("ptas", ["--eps", "1/2"]), ("ptas", ["--eps", "1/3"]), ("constant", []), ("log", []), ("greedy", [])],
 )
+@pytest.mark.first_cases(1)
 def test_solve_on_the_written_fleet_gives_the_ratio(tmp_path, method, more):
     path = tmp_path / "bad.csv"
     arguments = "--method", method, *more, "--max-fleets", 800, "--workers", 1, "-o", path, "--json"
