@@ -45,6 +45,8 @@ SECTIONS = {
     "verdicts": order.verdicts,
     "parallel": parallel.scaling,
     "clusters": clusters.best_order,
+    "clusters-real": clusters.real_workers,
+    "clusters-check": clusters.simulation_against_ray,
     "clusters-teams": clusters.teams,
     "clusters-every": clusters.every_guess,
     "worst-speed": worst.speed,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from statistics import median
@@ -59,8 +60,9 @@ SHORT_SEARCHES = [
     Case("heavy", 40, 0, 3),
     Case("independent", 60, 3, 3),
 ]
-CLUSTERS = [Cluster(16, 4), Cluster(128, 8)]
-TWO, THOUSAND = Cluster(2, 1), Cluster(1024, 64)
+TWO, SMALL, LARGE, THOUSAND = Cluster(2, 1), Cluster(16, 4), Cluster(128, 8), Cluster(1024, 64)
+RUNS = 3
+"""On one worker and on the large cluster. A search's work can double by chance, and machines drift."""
 EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2, "every")]
 
 
@@ -124,32 +126,52 @@ def _costs() -> RayCosts:
 
 
 def best_order(_: Bench) -> None:
-    costs, shortest = _costs(), LONG_SEARCHES[1]
-    runs = [(case, cluster) for case in LONG_SEARCHES for cluster in (None, *CLUSTERS)]
+    """Runs slow each other down, so all have a neighbour. One worker and the large cluster take turns."""
+    costs, on_a_thousand = _costs(), LONG_SEARCHES[1]
+    runs = [(case, cluster) for case in LONG_SEARCHES for cluster in (None, LARGE)] * RUNS
+    runs += [(on_a_thousand, THOUSAND), *((case, SMALL) for case in LONG_SEARCHES)]
+    times: dict[tuple[Case, Cluster | None], list[Timed]] = defaultdict(list)
     with ProcessPoolExecutor(2) as processes:
-        futures = {
-            run: processes.submit(timed, *run, costs)
-            for run in [*runs, (shortest, TWO), (shortest, THOUSAND)]
-        }
-        times = {run: future.result() for run, future in futures.items()}
-    # Runs slow each other down. So each gain compares two that both had a neighbour, or both had none.
-    alone = {case: timed(case, None, costs).seconds for case in LONG_SEARCHES}
-    real = {case: on_two_real_workers(case) for case in LONG_SEARCHES}
+        futures = [processes.submit(timed, *run, costs) for run in runs]
+        for run, future in zip(runs, futures, strict=True):
+            times[run].append(future.result())
 
-    gain_columns = [f"{each.workers} simulated" for each in CLUSTERS]
-    work_columns = [f"all shards s: {each.workers}" for each in CLUSTERS]
-    header("search", "1 worker s", "beside another", "gain: 2 real", *gain_columns, *work_columns)
+    def seconds(case: Case, cluster: Cluster | None) -> list[float]:
+        distance = times[case, None][0].distance
+        assert all(abs(each.distance / distance - 1) < 3e-12 for each in times[case, cluster])
+        return [each.seconds for each in times[case, cluster]]
+
+    header("search", "1 worker s", "16 s", "128 s", "gain: 16", "128", "busy cores of 128")
     gains = []
     for case in LONG_SEARCHES:
-        beside, simulated = times[case, None], [times[case, cluster] for cluster in CLUSTERS]
-        assert all(abs(each.distance / beside.distance - 1) < 3e-12 for each in simulated)
-        gains.append([alone[case] / real[case], *(beside.seconds / each.seconds for each in simulated)])
-        row(case, alone[case], beside.seconds, *gains[-1], *(each.busy_seconds for each in simulated))
-    row("median", "", "", *map(median, zip(*gains, strict=True)), *[""] * len(CLUSTERS))
+        one, small, large = (seconds(case, cluster) for cluster in (None, SMALL, LARGE))
+        busy_cores = median(each.busy_seconds / each.seconds for each in times[case, LARGE])
+        gains.append([median(one) / median(small), median(one) / median(large)])
+        row(case, _listed(one), _listed(small), _listed(large), *gains[-1], round(busy_cores))
+    row("median", "", "", "", *map(median, zip(*gains, strict=True)), "")
     print()
-    header("search", "2 real s", "2 simulated s", "128 simulated s", "1,024 simulated s")
-    simulations = (times[shortest, cluster] for cluster in (TWO, CLUSTERS[-1], THOUSAND))
-    row(shortest, real[shortest], *(each.seconds for each in simulations))
+    header("search", "128 s", "1,024 s")
+    row(on_a_thousand, *(median(seconds(on_a_thousand, cluster)) for cluster in (LARGE, THOUSAND)))
+
+
+def _listed(seconds: list[float]) -> str:
+    return ", ".join(f"{each:.3g}" for each in seconds)
+
+
+def real_workers(_: Bench) -> None:
+    """Each run has the machine alone."""
+    costs = measure_ray()
+    header("search", "1 worker s", "gain on 2")
+    for case in LONG_SEARCHES:
+        alone = timed(case, None, costs).seconds
+        row(case, alone, alone / on_two_real_workers(case))
+
+
+def simulation_against_ray(_: Bench) -> None:
+    costs = measure_ray()
+    header("search", "2 real s", "2 simulated s")
+    for case in (*SHORT_SEARCHES, LONG_SEARCHES[1]):
+        row(case, on_two_real_workers(case), timed(case, TWO, costs).seconds)
 
 
 def teams(_: Bench) -> None:
@@ -165,5 +187,5 @@ def every_guess(_: Bench) -> None:
     costs = _costs()
     header("fleet", "all shards s", "128 simulated s", "gain")
     for case in EVERY_GUESS:
-        run = timed(case, CLUSTERS[-1], costs)
+        run = timed(case, LARGE, costs)
         row(case, run.busy_seconds, run.seconds, run.busy_seconds / run.seconds)
