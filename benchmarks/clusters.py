@@ -76,9 +76,13 @@ def _solved(case: Case, pool: Pool) -> Result:
 
 def timed(case: Case, cluster: Cluster | None, costs: RayCosts) -> Timed:
     """Run a search to its end: in virtual time, or with no cluster in this process."""
+    return _timed_on(VirtualPool(*cluster, costs) if cluster else Pool(), case)
+
+
+def _timed_on(pool: Pool, case: Case) -> Timed:
     # This loads the kernels.
     solve(generate("heavy", 30 if case.search == "best" else 7), eps="1/2", search=case.search, workers=1)
-    pool, clock = VirtualPool(*cluster, costs) if cluster else Pool(), Clock()
+    clock = Clock()
     result = _solved(case, pool)
     busy = pool.busy_seconds if isinstance(pool, VirtualPool) else clock.elapsed()
     return Timed(clock.elapsed(), busy, result.distance)
@@ -160,10 +164,9 @@ def _listed(seconds: list[float]) -> str:
 
 def real_workers(_: Bench) -> None:
     """Each run has the machine alone."""
-    costs = measure_ray()
     header("search", "1 worker s", "gain on 2")
     for case in LONG_SEARCHES:
-        alone = timed(case, None, costs).seconds
+        alone = _timed_on(Pool(), case).seconds
         row(case, alone, alone / on_two_real_workers(case))
 
 
