@@ -1,6 +1,6 @@
 """Without `--long`, a test gets only its first seeds or its `first_cases`, and none marked `long` runs."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from hypothesis import HealthCheck, settings
 
@@ -36,17 +36,16 @@ def _seed_of(item):
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--long"):
         return
-    seeds, cases, places = defaultdict(set), Counter(), {}
+    seeds, cases = defaultdict(set), defaultdict(list)
     for item in items:
         seeds[item.function].add(_seed_of(item))
-        places[item] = cases[item.function]
-        cases[item.function] += 1
+        cases[item.function].append(item)
 
     def is_long(item):
         if item.get_closest_marker("long"):
             return True
         if first_cases := item.get_closest_marker("first_cases"):
-            return places[item] >= first_cases.args[0]
+            return cases[item.function].index(item) >= first_cases.args[0]
         if (seed := _seed_of(item)) is None:
             return False
         own = sorted(seeds[item.function])

@@ -79,7 +79,6 @@ def test_a_table_opens_whole(tmp_path, folder, ending):
 @pytest.mark.parametrize(
     "folder", [pytest.param(each, marks=[pytest.mark.long] * (each in SLOW)) for each in RUNS], ids=name_of
 )
-@pytest.mark.first_cases(12)
 def test_a_half_finished_run_resumes_to_the_releases_answer(enter_a_copy, folder):
     enter_a_copy(folder.parent)
     run = RUNS[folder]

@@ -46,7 +46,6 @@ def test_every_guess_of_a_small_fleet(seed):
 
 
 @pytest.mark.parametrize("seed", range(60))
-@pytest.mark.first_cases(5)
 def test_random_guesses_of_a_large_fleet(seed):
     """Those whose LP splits a single-item knapsack come first: the rules have most to allow for there."""
     test = SharpTest(items_of(some_planes(seed), (2, 2, 3, 2, 4, 7, 3)[seed % 7]))
