@@ -15,6 +15,7 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.assignment import ranks_of
 from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expansion, root_for
 from refuel_dist.ptas.best.keys import key_words, read_keys
+from refuel_dist.ptas.best.lineup import FEW_ROWS, by_key
 from refuel_dist.ptas.best.paths import Paths
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
@@ -77,6 +78,7 @@ def compile_merging() -> None:
     enlarged(empty_table(root.rows, rows=1, detours=1, slack=0.0, width=1), least_room=1)
     union = Union([root, root])
     union.take(union.distinct, slack=1.0)
+    by_key(root.rows.keys, ints(FEW_ROWS + 1))
 
 
 @cache

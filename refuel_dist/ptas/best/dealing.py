@@ -10,15 +10,16 @@ import numpy as np
 
 from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
 from refuel_dist.ptas.best.expansion import Expanded, Expansion
+from refuel_dist.ptas.best.lineup import LEAST_WEIGHT, by_key, in_runs, weights_of
 from refuel_dist.ptas.best.paths import Ending
-from refuel_dist.ptas.best.states import Reached
+from refuel_dist.ptas.best.states import Rows
 from refuel_dist.support.arrays import Floats, Ints, ints
 
 DISPATCH_WORK, LARGEST_PIECE = 70_000, 6_000_000
 """What a piece costs the driver, and the most work that one should be."""
 ONE_ROUND, LARGEST_ROUND = 10_000_000, 25_000_000
 """For each core of a team: the most work of a layer that it does in one piece, and of any piece."""
-FIRST_ROUND, LAST_ROUND = 0.7, 0.15
+FIRST_ROUND, LAST_ROUND = 0.55, 0.15
 """In a longer layer its pieces shrink, between these parts of its share."""
 UNDERESTIMATE = 4
 """A layer often has so many times the work that the one before suggests."""
@@ -34,19 +35,17 @@ LAST_SHARE = 0.08
 """Pieces shrink until this much of the layer is left. Smaller ones would mostly overrun."""
 MEMORY = 0.9
 """What is kept of the earlier pieces' sums when another reports."""
-MANY_CORES = 8
-"""From so many on, much of a layer is dealt before any piece of it has reported."""
-RUNS_PER_CORE, RUNS_PER_TEAM, SHORTEST_RUN = 4, 2, 16
-HEAVY_PER_ROOT = 4
-"""Of n rows, so many times √n count as *heavy*: those with the highest bounds."""
-GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+MANY_CORES, RUNS_PER_PIECE = 8, 6
+"""From so many cores on, a layer of one round waits for its slowest piece. So each gets so many runs."""
+MERGING_WORK = 8
+"""What a row that is sent costs the driver."""
 OVERLAP, LEAST_WIDTH = 3, 32
 """About so many pieces reach each state that is kept."""
 GUESSES_WORTH_A_PIECE, MOST_SHARES = 500, 4
 
 
 class Share(NamedTuple):
-    rows: int
+    weight: float
     most_work: int
     """For each core."""
 
@@ -57,16 +56,10 @@ class Undealt:
 
     runs: list[Ints]
 
-    @property
-    def count(self) -> int:
-        return sum(map(len, self.runs))
-
     def all(self) -> Ints:
         return np.concatenate([ints(0), *self.runs[::-1]])
 
-    def take(self, count: int) -> Ints:
-        """Take about so many. A small remainder is not worth a piece of its own."""
-        wanted = count if self.count > count + count // 3 else self.count
+    def take(self, wanted: int) -> Ints:
         taken = []
         while wanted:
             rows = self.runs.pop()
@@ -80,46 +73,12 @@ class Undealt:
             self.runs.append(rows)
 
 
-def dealing_order(reached: Reached, rows: Ints, teams: Teams) -> Ints:
-    """Put these rows of a layer into the sequence in which they are dealt.
-
-    Rows with neighbouring parents lead to the same states, which a worker can merge before it sends them. But
-    they also take similar work, so many workers get runs from all over. Teams must end together, so the few
-    heavy rows are spread evenly among those runs.
-    """
-    if teams.cores < MANY_CORES:
-        return rows
-    first_ways = np.full(reached.rows.size, np.iinfo(np.uint64).max)
-    for lane in reached.ways.view(np.uint64).T:  # Without its sign, NO_WAY is the highest.
-        np.minimum(first_ways, lane, out=first_ways)
-    by_parent = rows[np.argsort(first_ways[rows])]
-    if teams.size == 1:
-        return _in_runs(by_parent, RUNS_PER_CORE * teams.cores)
-    heavy, light = _heavy_and_light(reached.rows.bounds[by_parent])
-    places = (_spread(len(heavy)) * len(light)).astype(np.int64)
-    return by_parent[np.insert(_in_runs(light, RUNS_PER_TEAM * teams.number), places, heavy)]
-
-
-def order_within_a_team(bounds: Floats) -> Ints:
-    """Its heavy rows must not come last."""
-    return np.append(*_heavy_and_light(bounds))
-
-
-def _heavy_and_light(bounds: Floats) -> tuple[Ints, Ints]:
-    """List the heavy rows by falling bound, and the others as they are. Work rises steeply with the bound."""
-    count = min(len(bounds), HEAVY_PER_ROOT * math.isqrt(len(bounds)))
-    heavy = np.argpartition(-bounds, count - 1)[:count]
-    return heavy[np.argsort(-bounds[heavy])], np.delete(np.arange(len(bounds)), heavy)
-
-
-def _in_runs(rows: Ints, most_runs: int) -> Ints:
-    runs = np.array_split(rows, max(1, min(most_runs, len(rows) // SHORTEST_RUN)))
-    return np.concatenate([runs[run] for run in np.argsort(_spread(len(runs)))])
-
-
-def _spread(count: int) -> Floats:
-    """Give so many places from 0 to 1. Those of any stretch of the list are spread evenly."""
-    return np.arange(count, dtype=np.float64) * GOLDEN_RATIO % 1
+def rows_for(share: Share, weights: Floats) -> int:
+    """Count the first rows that make up the share. A small remainder is not worth a piece of its own."""
+    if weights.sum() <= share.weight * 4 / 3:
+        return len(weights)
+    at_most = math.ceil(share.weight / LEAST_WEIGHT)
+    return int(np.searchsorted(np.cumsum(weights[:at_most]), share.weight)) + 1
 
 
 @dataclass
@@ -127,45 +86,63 @@ class Dealer:
     """Knows what the last pieces took. The first values are assumed."""
 
     work: float = 500.0
-    rows: float = 1.0
+    weight: float = 1.0
+    sent_rows: float = 1.0
     crossing_work: float = 500.0
 
     @property
     def row_work(self) -> float:
-        return 1 + self.work / self.rows
+        """Of a row of weight 1."""
+        return 1 + self.work / self.weight
 
     def begin_layer(self) -> None:
         """The last layer's pieces count for one row from now on."""
-        self.work, self.rows = self.work / self.rows, 1.0
+        self.work, self.sent_rows, self.weight = self.work / self.weight, self.sent_rows / self.weight, 1.0
 
-    def learn(self, outcome: Expanded) -> None:
+    def learn(self, outcome: Expanded, weight: float) -> None:
+        """`weight` is that of the rows that are done."""
+        sent_rows = sum(reached.rows.size for reached in outcome.reached.values())
         self.work = MEMORY * self.work + outcome.work
-        self.rows = MEMORY * self.rows + max(1, outcome.rows)
+        self.weight = MEMORY * self.weight + max(1.0, weight)
+        self.sent_rows = MEMORY * self.sent_rows + max(1, sent_rows)
         self.crossing_work = outcome.crossing_work or self.crossing_work
 
-    def next_share(self, rows: int, all_rows: int, teams: Teams) -> Share:
-        """Of so many rows that are left. Work W ends soonest in √(W/d) pieces, if each costs the driver d."""
-        if teams.size > 1:
-            return self._share_of_a_team(rows, all_rows, teams)
-        soonest = math.sqrt(self.row_work * max(rows, LAST_SHARE * all_rows) * DISPATCH_WORK)
-        work = min(LARGEST_PIECE, max(self.row_work * rows / teams.number, soonest, DISPATCH_WORK))
-        return Share(math.ceil(work / self.row_work), int(min(OVERRUN * work, 1.5 * LARGEST_PIECE)))
+    def lined_up(self, layer: Rows, rows: Ints, teams: Teams) -> Ints:
+        """Put these rows of a layer into the sequence in which they are dealt."""
+        rows = by_key(layer.keys, rows)
+        if teams.cores < MANY_CORES or self.row_work * len(rows) > ONE_ROUND * teams.cores:
+            return rows
+        pieces = self._teams_for(len(rows), teams) if teams.size > 1 else teams.number
+        return in_runs(rows, weights_of(layer.bounds[rows]), RUNS_PER_PIECE * pieces)
 
-    def _share_of_a_team(self, rows: int, all_rows: int, teams: Teams) -> Share:
-        """Equal numbers of rows take about equal work, so a team gets one piece of all but a long layer."""
+    def next_share(self, weight: float, all_rows: int, teams: Teams) -> Share:
+        """Of the weight that is left. Work W ends soonest in √(W/d) pieces, if each costs the driver d."""
+        if teams.size > 1:
+            return self._share_of_a_team(weight, all_rows, teams)
+        soonest = math.sqrt(self.row_work * max(weight, LAST_SHARE * all_rows) * DISPATCH_WORK)
+        work = min(LARGEST_PIECE, max(self.row_work * weight / teams.number, soonest, DISPATCH_WORK))
+        return Share(work / self.row_work, int(min(OVERRUN * work, 1.5 * LARGEST_PIECE)))
+
+    def _share_of_a_team(self, weight: float, all_rows: int, teams: Teams) -> Share:
+        """A team gets one piece of all but a long layer."""
         if self.row_work * all_rows < BRIEF_WORK:
             return Share(all_rows, int(OVERRUN * BRIEF_WORK))
-        row_work = self.row_work / teams.size
-        work = row_work * all_rows
-        soonest = max(FEWEST_TEAMS, math.sqrt(UNDERESTIMATE * work / DISPATCH_WORK))
-        pieces = math.ceil(min(work / WORTH_A_TEAM, soonest))
+        row_work, pieces = self.row_work / teams.size, self._teams_for(all_rows, teams)
+        share = all_rows / pieces
         if pieces < teams.number:
-            return Share(math.ceil(all_rows / pieces), WORTH_DEALING_AGAIN)
-        count = all_rows / teams.number
-        if row_work * count > ONE_ROUND:
-            shrinking = max(FIRST_ROUND * rows, LAST_ROUND * all_rows) / teams.number
-            count = min(shrinking, LARGEST_ROUND / row_work)
-        return Share(math.ceil(count), 2 * LARGEST_ROUND)
+            return Share(share, int(max(WORTH_DEALING_AGAIN, 2 * UNDERESTIMATE * row_work * share)))
+        if row_work * share > ONE_ROUND:
+            shrinking = max(FIRST_ROUND * weight, LAST_ROUND * all_rows) / teams.number
+            share = min(shrinking, LARGEST_ROUND / row_work)
+        return Share(share, 2 * LARGEST_ROUND)
+
+    def _teams_for(self, rows: int, teams: Teams) -> int:
+        """Count those that end a layer soonest. More would wait for the driver, to deal or to merge."""
+        work = self.row_work * rows / teams.size
+        served = math.sqrt(UNDERESTIMATE * work / DISPATCH_WORK)
+        merged = UNDERESTIMATE * self.work / teams.size / (MERGING_WORK * self.sent_rows)
+        soonest = max(FEWEST_TEAMS, min(served, merged), work / LARGEST_ROUND)
+        return math.ceil(min(work / WORTH_A_TEAM, soonest, teams.number))
 
 
 def own_width(width: int, part: float) -> int:

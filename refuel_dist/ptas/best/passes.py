@@ -14,17 +14,10 @@ import numpy as np
 from refuel_dist.engine.teams import ONE_CORE, Team, Teams
 from refuel_dist.ptas.best.allotment import Allotment, is_worth_merging
 from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.dealing import (
-    Dealer,
-    Undealt,
-    dealing_order,
-    order_within_a_team,
-    own_guesses,
-    own_width,
-    take_endings,
-)
+from refuel_dist.ptas.best.dealing import Dealer, Undealt, own_guesses, own_width, rows_for, take_endings
 from refuel_dist.ptas.best.expansion import Expanded, Expansion, last_layer
 from refuel_dist.ptas.best.history import Batch, ancestors, parent_rows
+from refuel_dist.ptas.best.lineup import heavy_first
 from refuel_dist.ptas.best.narrowing import Narrowing
 from refuel_dist.ptas.best.paths import paths_above
 from refuel_dist.ptas.best.position import OpenBatch, Plan, Position, Waiting
@@ -98,10 +91,10 @@ class Pass:
             self._take_endings(outcome)
             return
         self._leave_out(outcome.left_out)
-        del self.out[outcome.number]
-        top = self.stack[-1]
+        piece, top = self.out.pop(outcome.number), self.stack[-1]
+        assert isinstance(piece, Expansion)
         top.undealt.give_back(outcome.undone)
-        self._dealer.learn(outcome)
+        self._dealer.learn(outcome, top.weight_of(piece.numbers) - top.weight_of(outcome.undone))
         for layer, reached in outcome.reached.items():
             self.waiting[layer] = self.waiting.get(layer, Waiting()).plus(reached)
 
@@ -188,7 +181,7 @@ class Pass:
         if not len(kept):
             return
         is_last = layer == self._last_layer
-        in_order = kept if is_last else dealing_order(union.pile, kept, teams)
+        in_order = kept if is_last else self._dealer.lined_up(union.pile.rows, kept, teams)
         reached = union.take(in_order, self._narrowing.slack_with_ties)
         self._dealer.begin_layer()
         batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
@@ -210,10 +203,12 @@ class Pass:
     def _next_expansion(self, teams: Teams) -> Expansion:
         top = self.stack[-1]
         layer, _, reached = top.batch
-        share = self._dealer.next_share(top.undealt.count, reached.rows.size, teams)
-        numbers = top.undealt.take(share.rows)
+        weights = top.weights[top.undealt.all() - top.batch.first]
+        share = self._dealer.next_share(float(weights.sum()), reached.rows.size, teams)
+        numbers = top.undealt.take(rows_for(share, weights))
         if teams.size > 1:
-            numbers = numbers[order_within_a_team(reached.rows.bounds[numbers - top.batch.first])]
+            numbers = numbers[heavy_first(reached.rows.bounds[numbers - top.batch.first])]
+        weight = top.weight_of(numbers)
         most_rows = self._allotment.rows_for_a_core(self.waiting.values(), reached, teams)
         return Expansion(
             block=self.block,
@@ -221,9 +216,9 @@ class Pass:
             layer=layer,
             rows=reached.rows.take(numbers - top.batch.first),
             numbers=numbers,
-            limits=self._limits(len(numbers) / reached.rows.size, teams),
+            limits=self._limits(weight / reached.rows.size, teams),
             turn=Turn(share.most_work, most_rows, self._dealer.crossing_work),
-            row_work=self._dealer.row_work,
+            row_work=self._dealer.row_work * weight / len(numbers),
         )
 
     def _limits(self, part: float, teams: Teams) -> Limits:

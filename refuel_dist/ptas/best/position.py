@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from refuel_dist.ptas.best.dealing import Undealt
 from refuel_dist.ptas.best.history import Batch, History, bytes_of
+from refuel_dist.ptas.best.lineup import weights_of
 from refuel_dist.ptas.best.paths import Ending, Paths
 from refuel_dist.ptas.best.states import Reached
+from refuel_dist.support.arrays import Floats, Ints
 
 
 class Plan(NamedTuple):
@@ -54,6 +57,13 @@ class OpenBatch:
     """By their numbers."""
     cut: float = 0.0
     """Once the next layer has overflowed: the least bound that it has kept."""
+
+    @cached_property
+    def weights(self) -> Floats:
+        return weights_of(self.batch.reached.rows.bounds)
+
+    def weight_of(self, numbers: Ints) -> float:
+        return float(self.weights[numbers - self.batch.first].sum())
 
     def copy(self) -> OpenBatch:
         return replace(self, undealt=Undealt(list(self.undealt.runs)))
