@@ -110,9 +110,10 @@ class Dealer:
     def lined_up(self, layer: Rows, rows: Ints, teams: Teams) -> Ints:
         """Put these rows of a layer into the sequence in which they are dealt."""
         rows = by_key(layer.keys, rows)
-        if teams.cores < MANY_CORES or self.row_work * len(rows) > ONE_ROUND * teams.cores:
-            return rows
         pieces = self._teams_for(len(rows), teams) if teams.size > 1 else teams.number
+        is_long = pieces == teams.number and self.row_work * len(rows) > ONE_ROUND * teams.cores
+        if teams.cores < MANY_CORES or is_long:
+            return rows
         return in_runs(rows, weights_of(layer.bounds[rows]), RUNS_PER_PIECE * pieces)
 
     def next_share(self, weight: float, all_rows: int, teams: Teams) -> Share:

@@ -31,6 +31,8 @@ LAST_RANGES = 2
 """For each core: the rows that are left always make so many ranges, so that the cores end together."""
 FASTEST_FALL = 0.7
 """Of the work that a row is expected to take, from one range to the next."""
+RANGE_SECONDS, RANGE_SHARE = 0.025, 0.2
+"""A range that has taken so long, and this share of the step so far, leaves its other rows to all cores."""
 SPARE_ROWS, FIRST_ROWS = 128, 1024
 """A table always has room for the first number, and begins with room for about twice the second."""
 
@@ -69,7 +71,8 @@ class _Core:
     loop: RowLoop
     table: Table
     rows: range = range(0)
-    """Its present range."""
+    seconds: float = math.inf
+    """Its present range, and how long it may keep all of that."""
     work: int = 0
     """Before that range."""
 
@@ -82,8 +85,10 @@ class Step:
         self._rows, self._loop_at, self._limits, self._clock = rows, loop_at, limits, clock
         self._cores: list[_Core] = []
         self._idle: list[_Core] = []
-        self._undone: list[range] = []
-        self._dealt, self._work, self._row_work = 0, 0, 1 + row_work
+        self._undealt = [range(rows.size)]
+        """The last are dealt first."""
+        self._work, self._row_work, self._is_over = 0, 1 + row_work, False
+        self._timer = Clock()
 
     def run(self, team: Team) -> Stepped:
         team.share(lambda: self._deal(team.size), self._work_on, self._take)
@@ -92,10 +97,10 @@ class Step:
         kept, left_out = union.above(
             limits.cut, limits.width if len(union.distinct) >= 2 * limits.width else WIDEST
         )
-        undone = [*self._undone, range(self._dealt, self._rows.size)]
+        undone = [np.arange(each.start, each.stop) for each in reversed(self._undealt)]
         return Stepped(
             reached=union.take(kept, limits.slack),
-            undone=np.concatenate([ints(0), *(np.arange(each.start, each.stop) for each in undone)]),
+            undone=np.concatenate([ints(0), *undone]),
             cut=max(left_out, min(float(at.cut) for at in cursors)),
             left_out=max(left_out, *(float(at.left_out) for at in cursors)),
             work=self._work,
@@ -103,16 +108,23 @@ class Step:
         )
 
     def _deal(self, cores: int) -> _Core | None:
-        """Once a core has left rows undone, the turn is over."""
-        left = self._rows.size - self._dealt
-        if not left or self._undone:
+        left = sum(map(len, self._undealt))
+        if not left or self._is_over:
             return None
-        count = left if cores == 1 else min(left, self._next_count(left, cores))
+        count, rows = left if cores == 1 else self._next_count(left, cores), self._undealt.pop()
+        self._put_back(rows[count:])
         core = self._idle.pop() if self._idle else self._new_core()
-        core.rows = range(self._dealt, self._dealt + count)
+        core.rows = rows[:count]
         core.at.row, core.at.stop_row = core.rows.start, core.rows.stop
-        self._dealt += count
+        if cores > 1 and len(core.rows) > 1:
+            core.seconds = max(RANGE_SECONDS, RANGE_SHARE * self._timer.elapsed())
+        else:
+            core.seconds = math.inf
         return core
+
+    def _put_back(self, rows: range) -> None:
+        if rows:
+            self._undealt.append(rows)
 
     def _next_count(self, left: int, cores: int) -> int:
         """Ranges double while the heavy rows go, and shrink again towards the end."""
@@ -130,19 +142,22 @@ class Step:
 
     def _work_on(self, core: _Core) -> _Core:
         """Call the kernel until it has ended, and give it a larger table whenever it needs one."""
-        status, clock = PAUSED, self._clock
-        while status != ENDED and not clock.expired() and core.at.work < self._limits.most_work:
-            status = core.loop(core.table, clock.slice())
+        status, clock, at = PAUSED, self._clock, core.at
+        while status != ENDED and not clock.expired() and at.work < self._limits.most_work:
+            status = core.loop(core.table, min(clock.slice(), core.seconds))
             if status == FULL:
-                core.table = enlarged(core.table, int(core.at.ways_needed) + SPARE_ROWS)
+                core.table = enlarged(core.table, int(at.ways_needed) + SPARE_ROWS)
+            elif status == PAUSED and core.seconds < math.inf:
+                at.stop_row, core.seconds = min(at.stop_row, at.row + 1), math.inf
         return core
 
     def _take(self, core: _Core) -> None:
+        """Once a core has stopped short, the turn is over."""
         row, work = int(core.at.row), int(core.at.work)
         row_work = 1 + (work - core.work) / max(1, row - core.rows.start)
         self._row_work = max(row_work, FASTEST_FALL * self._row_work)
         self._work += work - core.work
         core.work = work
         self._idle.append(core)
-        if row < core.rows.stop:
-            self._undone.append(range(row, core.rows.stop))
+        self._put_back(range(row, core.rows.stop))
+        self._is_over |= row < core.at.stop_row

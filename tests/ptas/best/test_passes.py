@@ -30,6 +30,7 @@ TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
 def small_passes_act_like_large_ones(monkeypatch):
     monkeypatch.setattr("refuel_dist.ptas.best.narrowing.WIDTH_WITHOUT_A_DIVE", 4)
     monkeypatch.setattr("refuel_dist.ptas.best.union.ROWS_WORTH_A_TEAM", 20)
+    monkeypatch.setattr("refuel_dist.ptas.best.lineup.FEW_ROWS", 4)
 
 
 def case(seed):
@@ -231,7 +232,12 @@ def test_a_wider_pass_begins_where_the_last_one_narrowed_and_loses_no_state(fami
 
 
 @pytest.mark.parametrize(("family", "count", "number"), [("heavy", 28, 2), ("classic", 46, 1)])
-def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number):
+@pytest.mark.parametrize("range_seconds", [math.inf, 0.0])
+def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number, range_seconds, monkeypatch):
+    """With no seconds for a range, a core leaves its other rows to the team whenever it pauses."""
+    monkeypatch.setattr("refuel_dist.ptas.best.teamwork.RANGE_SECONDS", range_seconds)
+    monkeypatch.setattr("refuel_dist.ptas.best.teamwork.RANGE_SHARE", 0.0)
+
     def ways_into_states(piece, cores):
         by_layer = job.run(Task(piece, against(start), team=Team(cores))).findings.outcome.reached
         return {layer: ways_of(reached) for layer, reached in by_layer.items()}
