@@ -53,6 +53,7 @@ LONG_SEARCHES = [
     Case("heavy", 40, 7, 3),
 ]
 """One worker closes each in half a minute to five minutes, depending on the machine."""
+ON_A_THOUSAND = LONG_SEARCHES[1], LONG_SEARCHES[3]
 SHORT_SEARCHES = [
     Case("classic", 70, 0, 4),
     Case("classic", 80, 2, 4),
@@ -61,8 +62,8 @@ SHORT_SEARCHES = [
     Case("independent", 60, 3, 3),
 ]
 TWO, SMALL, LARGE, THOUSAND = Cluster(2, 1), Cluster(16, 4), Cluster(128, 8), Cluster(1024, 64)
-RUNS = 3
-"""On one worker and on the large cluster. A search's work can double by chance, and machines drift."""
+ROUNDS = 2
+"""A search's work can double by chance, and machines drift."""
 EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2, "every")]
 
 
@@ -130,10 +131,11 @@ def _costs() -> RayCosts:
 
 
 def best_order(_: Bench) -> None:
-    """Runs slow each other down, so all have a neighbour. One worker and the large cluster take turns."""
-    costs, on_a_thousand = _costs(), LONG_SEARCHES[1]
-    runs = [(case, cluster) for case in LONG_SEARCHES for cluster in (None, LARGE)] * RUNS
-    runs += [(on_a_thousand, THOUSAND), *((case, SMALL) for case in LONG_SEARCHES)]
+    """Runs slow each other down, so all have a neighbour. The clusters take turns with one worker."""
+    costs, runs = _costs(), list[tuple[Case, Cluster | None]]()
+    for case in LONG_SEARCHES * ROUNDS:
+        runs += [(case, cluster) for cluster in (SMALL, None, LARGE)]
+        runs += [(case, THOUSAND)] if case in ON_A_THOUSAND else []
     times: dict[tuple[Case, Cluster | None], list[Timed]] = defaultdict(list)
     with ProcessPoolExecutor(2) as processes:
         futures = [processes.submit(timed, *run, costs) for run in runs]
@@ -155,7 +157,8 @@ def best_order(_: Bench) -> None:
     row("median", "", "", "", *map(median, zip(*gains, strict=True)), "")
     print()
     header("search", "128 s", "1,024 s")
-    row(on_a_thousand, *(median(seconds(on_a_thousand, cluster)) for cluster in (LARGE, THOUSAND)))
+    for case in ON_A_THOUSAND:
+        row(case, *(_listed(seconds(case, cluster)) for cluster in (LARGE, THOUSAND)))
 
 
 def _listed(seconds: list[float]) -> str:
