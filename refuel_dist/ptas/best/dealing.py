@@ -116,10 +116,14 @@ class Dealer:
             return rows
         return in_runs(rows, weights_of(layer.bounds[rows]), RUNS_PER_PIECE * pieces)
 
-    def next_share(self, weight: float, all_rows: int, teams: Teams) -> Share:
-        """Of the weight that is left. Work W ends soonest in √(W/d) pieces, if each costs the driver d."""
+    def next_share(self, weight: float, all_rows: int, teams: Teams, is_too_narrow: bool = False) -> Share:
+        """Of the weight that is left. Work W ends soonest in √(W/d) pieces, if each costs the driver d.
+
+        Pieces do not shrink in a pass that is too narrow. There, most of their work goes into finding a cut.
+        """
         if teams.size > 1:
             return self._share_of_a_team(weight, all_rows, teams)
+        weight = all_rows if is_too_narrow else weight
         soonest = math.sqrt(self.row_work * max(weight, LAST_SHARE * all_rows) * DISPATCH_WORK)
         work = min(LARGEST_PIECE, max(self.row_work * weight / teams.number, soonest, DISPATCH_WORK))
         return Share(work / self.row_work, int(min(OVERRUN * work, 1.5 * LARGEST_PIECE)))

@@ -204,7 +204,8 @@ class Pass:
         top = self.stack[-1]
         layer, _, reached = top.batch
         weights = top.weights[top.undealt.all() - top.batch.first]
-        share = self._dealer.next_share(float(weights.sum()), reached.rows.size, teams)
+        weight_left, is_too_narrow = float(weights.sum()), self._narrowing.must_be_done_again
+        share = self._dealer.next_share(weight_left, reached.rows.size, teams, is_too_narrow)
         numbers = top.undealt.take(rows_for(share, weights))
         if teams.size > 1:
             numbers = numbers[heavy_first(reached.rows.bounds[numbers - top.batch.first])]
