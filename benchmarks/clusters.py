@@ -19,7 +19,7 @@ from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import AnyTask
 from refuel_dist.engine.teams import Team, Teams
-from refuel_dist.ptas.best.expansion import Expansion
+from refuel_dist.ptas.best.expansion.expander import Expansion
 from refuel_dist.result import Result
 from refuel_dist.settings import settings_of
 from refuel_dist.support.clock import Clock

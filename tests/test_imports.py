@@ -59,6 +59,16 @@ def test_every_part_has_a_layer_and_imports_only_from_lower_ones():
             assert LEVEL[part] < LEVEL[part_of(module)], f"{module} imports {part}"
 
 
+def test_the_folders_of_the_best_order_import_only_from_lower_ones():
+    folders = ["dominance", "bound", "states", "expansion", "tracing", "passes"]
+    parts = {name: name.split(".")[3] for name in MODULES if name.startswith("refuel_dist.ptas.best.")}
+    assert {part for name, part in parts.items() if name.count(".") > 3} == set(folders)
+    levels = {name: folders.index(part) if part in folders else len(folders) for name, part in parts.items()}
+    for module, level in levels.items():
+        for imported in own_imports(module) & levels.keys():
+            assert levels[imported] <= level, f"{module} imports {imported}"
+
+
 def test_no_modules_import_one_another_in_a_circle():
     graph = {module: own_imports(module) for module in MODULES}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)

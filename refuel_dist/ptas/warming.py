@@ -12,11 +12,10 @@ from refuel_dist.engine.teams import ONE_CORE
 from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
-from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.expansion import ROOT_LAYER, Expansion, root_for
-from refuel_dist.ptas.best.keys import key_words, read_keys
-from refuel_dist.ptas.best.lineup import FEW_ROWS, by_key
-from refuel_dist.ptas.best.paths import Paths
+from refuel_dist.ptas.best.dominance.assignment import ranks_of
+from refuel_dist.ptas.best.expansion.expander import ROOT_LAYER, Expansion, root_for
+from refuel_dist.ptas.best.expansion.teamwork import Limits
+from refuel_dist.ptas.best.passes.lineup import FEW_ROWS, by_key
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
@@ -24,11 +23,12 @@ from refuel_dist.ptas.best.shards import (
     Shard,
     TinyEnumeration,
 )
-from refuel_dist.ptas.best.sieve import Sieve
-from refuel_dist.ptas.best.table import empty_table, enlarged
-from refuel_dist.ptas.best.teamwork import Limits
-from refuel_dist.ptas.best.union import Union
-from refuel_dist.ptas.best.walk_back import Walk
+from refuel_dist.ptas.best.states.keys import key_words, read_keys
+from refuel_dist.ptas.best.states.table import empty_table, enlarged
+from refuel_dist.ptas.best.states.union import Union
+from refuel_dist.ptas.best.tracing.paths import Paths
+from refuel_dist.ptas.best.tracing.sieve import Sieve
+from refuel_dist.ptas.best.tracing.walk_back import Walk
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.lp_value.reduction import DIVING_FROM
 from refuel_dist.ptas.pruned_run import PrunedRun

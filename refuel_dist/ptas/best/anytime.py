@@ -14,10 +14,10 @@ from refuel_dist.engine.dispatch import run_side_by_side
 from refuel_dist.engine.folder import writing_to
 from refuel_dist.errors import RunError
 from refuel_dist.ptas.best.annealing_share import AnnealingShare
-from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
+from refuel_dist.ptas.best.passes.checkpoint import load_pass, save_pass
+from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.best.reduction import OrderStage
 from refuel_dist.ptas.best.run import OrderRun
-from refuel_dist.ptas.best.widening import Widening
 from refuel_dist.ptas.grid_run import Stage
 from refuel_dist.support.clock import Clock
 

@@ -13,20 +13,22 @@ from refuel_dist.engine.protocol import Report
 from refuel_dist.engine.teams import ONE_CORE, Team, Teams
 from refuel_dist.exact.steps import steady_bounds
 from refuel_dist.ptas.best.annealing import run_chain
-from refuel_dist.ptas.best.assignment import ranks_of
-from refuel_dist.ptas.best.chains import windows_of
-from refuel_dist.ptas.best.dominance_held import reaches_of
-from refuel_dist.ptas.best.enumeration import enumerate_guesses
-from refuel_dist.ptas.best.expansion import Expander, Expansion
-from refuel_dist.ptas.best.multipliers import prices_for_any_order, prices_for_the_chains
-from refuel_dist.ptas.best.passes import Outcome, Piece
-from refuel_dist.ptas.best.pricing import (
+from refuel_dist.ptas.best.bound.chains import windows_of
+from refuel_dist.ptas.best.bound.multipliers import prices_for_any_order, prices_for_the_chains
+from refuel_dist.ptas.best.bound.pricing import (
     BYTES_PER_ITEM,
     cell_edges,
     over_the_whole_timeline,
     pricing_of,
     root_bound,
 )
+from refuel_dist.ptas.best.dominance.assignment import ranks_of
+from refuel_dist.ptas.best.dominance.held import reaches_of
+from refuel_dist.ptas.best.enumeration import enumerate_guesses
+from refuel_dist.ptas.best.expansion.expander import Expander, Expansion
+from refuel_dist.ptas.best.expansion.workspace import Bounding
+from refuel_dist.ptas.best.passes.one_pass import Outcome, Piece
+from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderFindings,
@@ -38,10 +40,8 @@ from refuel_dist.ptas.best.shards import (
     TinyEnumeration,
     TunedPrices,
 )
-from refuel_dist.ptas.best.sieve import Sieve
-from refuel_dist.ptas.best.tracing import Traced, Tracer, Tracing
-from refuel_dist.ptas.best.widening import Widening
-from refuel_dist.ptas.best.workspace import Bounding
+from refuel_dist.ptas.best.tracing.sieve import Sieve
+from refuel_dist.ptas.best.tracing.tracer import Traced, Tracer, Tracing
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.problem import Problem

@@ -11,9 +11,10 @@ from refuel_dist.engine.dispatch import LONGEST_SECONDS
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Note
 from refuel_dist.engine.teams import Team, Teams
-from refuel_dist.ptas.best.dealing import is_brief
-from refuel_dist.ptas.best.expansion import Expansion
+from refuel_dist.ptas.best.expansion.expander import Expansion
 from refuel_dist.ptas.best.job import OrderJob
+from refuel_dist.ptas.best.passes.dealing import is_brief
+from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
@@ -27,8 +28,7 @@ from refuel_dist.ptas.best.shards import (
     is_attempt,
     is_for_a_team,
 )
-from refuel_dist.ptas.best.tracing import Tracing
-from refuel_dist.ptas.best.widening import Widening
+from refuel_dist.ptas.best.tracing.tracer import Tracing
 from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.incumbents import BestSolution, Standing, distance_of
 from refuel_dist.ptas.search.solutions import Solution

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.engine.protocol import Report, Task
-from refuel_dist.ptas.best.expansion import Expansion
-from refuel_dist.ptas.best.passes import Outcome
-from refuel_dist.ptas.best.tracing import Tracing
+from refuel_dist.ptas.best.expansion.expander import Expansion
+from refuel_dist.ptas.best.passes.one_pass import Outcome
+from refuel_dist.ptas.best.tracing.tracer import Tracing
 from refuel_dist.ptas.search.budget import Quota
 from refuel_dist.ptas.search.incumbents import Standing
 from refuel_dist.ptas.search.solutions import Solution

@@ -6,15 +6,15 @@ import numpy as np
 
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.engine.teams import Team
-from refuel_dist.ptas.best.assignment import FLOWN, ranks_of
-from refuel_dist.ptas.best.chains import cell_at, windows_of
-from refuel_dist.ptas.best.dominance_held import reaches_of
-from refuel_dist.ptas.best.expansion import Expander, Expansion, root_for
-from refuel_dist.ptas.best.keys import read_keys
-from refuel_dist.ptas.best.pricing import CELLS, cell_edges, pricing_with, root_bound
-from refuel_dist.ptas.best.states import lanes_for
-from refuel_dist.ptas.best.teamwork import Limits, Stepped
-from refuel_dist.ptas.best.workspace import Bounding
+from refuel_dist.ptas.best.bound.chains import cell_at, windows_of
+from refuel_dist.ptas.best.bound.pricing import CELLS, cell_edges, pricing_with, root_bound
+from refuel_dist.ptas.best.dominance.assignment import FLOWN, ranks_of
+from refuel_dist.ptas.best.dominance.held import reaches_of
+from refuel_dist.ptas.best.expansion.expander import Expander, Expansion, root_for
+from refuel_dist.ptas.best.expansion.teamwork import Limits, Stepped
+from refuel_dist.ptas.best.expansion.workspace import Bounding
+from refuel_dist.ptas.best.states.keys import read_keys
+from refuel_dist.ptas.best.states.rows import lanes_for
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, trimmed
 from refuel_dist.ptas.lp.candidate import _concatenate, solve_guess
 from refuel_dist.ptas.lp.rounding import empty_rounding

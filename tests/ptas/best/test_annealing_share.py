@@ -10,7 +10,7 @@ from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.teams import Teams
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.best.annealing_share import AnnealingShare
-from refuel_dist.ptas.best.widening import Widening
+from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.grid_run import Grid, Hint
 from refuel_dist.ptas.pruned_run import PrunedRun
 from refuel_dist.settings import settings_of

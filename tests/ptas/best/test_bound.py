@@ -8,10 +8,10 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.engine.teams import Team
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.planes import Planes
-from refuel_dist.ptas.best.assignment import ranks_of
+from refuel_dist.ptas.best.bound.windows import latest_ends, timetable_of
+from refuel_dist.ptas.best.dominance.assignment import ranks_of
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.shards import PriceTuning
-from refuel_dist.ptas.best.windows import latest_ends, timetable_of
 from refuel_dist.ptas.guess import guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_guess
 from tests.ptas.best.following import assert_no_bound_cuts

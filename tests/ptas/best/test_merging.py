@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from refuel_dist.engine.teams import Team
-from refuel_dist.ptas.best.states import Detours, Reached, Rows
-from refuel_dist.ptas.best.table import add_way, empty_table, enlarged, has_room, narrow, row_of
-from refuel_dist.ptas.best.union import Union
-from refuel_dist.ptas.best.ways import NO_WAY
+from refuel_dist.ptas.best.states.rows import Detours, Reached, Rows
+from refuel_dist.ptas.best.states.table import add_way, empty_table, enlarged, has_room, narrow, row_of
+from refuel_dist.ptas.best.states.union import Union
+from refuel_dist.ptas.best.states.ways import NO_WAY
 from refuel_dist.support.numba.jit import kernel
 
 LANES = 3
@@ -70,7 +70,7 @@ def merged_by_hand(parts, slack):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_a_union_keeps_the_best_ways_the_near_ones_and_the_facts_that_all_have(seed, monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.best.union.ROWS_WORTH_A_TEAM", 0)
+    monkeypatch.setattr("refuel_dist.ptas.best.states.union.ROWS_WORTH_A_TEAM", 0)
     random, slack = np.random.default_rng(seed), SLACKS[seed % 3]
     parts = random_parts(random, 1 + seed // 3)
     before, expected = list(map(by_key, parts)), merged_by_hand(parts, slack)

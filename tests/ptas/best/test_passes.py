@@ -10,15 +10,15 @@ from refuel_dist import generate, solve
 from refuel_dist.engine.protocol import Task
 from refuel_dist.engine.teams import Team, Teams
 from refuel_dist.fleet import planes_of
-from refuel_dist.ptas.best.checkpoint import load_pass, save_pass
-from refuel_dist.ptas.best.crossing import approaches_of
-from refuel_dist.ptas.best.expansion import Expansion
+from refuel_dist.ptas.best.bound.pricing import root_bound
+from refuel_dist.ptas.best.expansion.crossing import approaches_of
+from refuel_dist.ptas.best.expansion.expander import Expansion
+from refuel_dist.ptas.best.expansion.row_loops import Turn
 from refuel_dist.ptas.best.job import OrderJob
-from refuel_dist.ptas.best.narrowing import DIVE_ROWS, LEAST_DIVE_SHARE
-from refuel_dist.ptas.best.position import Plan
-from refuel_dist.ptas.best.pricing import root_bound
-from refuel_dist.ptas.best.row_loops import Turn
-from refuel_dist.ptas.best.widening import Widening
+from refuel_dist.ptas.best.passes.checkpoint import load_pass, save_pass
+from refuel_dist.ptas.best.passes.narrowing import DIVE_ROWS, LEAST_DIVE_SHARE
+from refuel_dist.ptas.best.passes.position import Plan
+from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from tests.fleets import KINDS, random_planes
 from tests.ptas.by_hand import against, crowded_planes, identity, problem_of, rows_of, search
@@ -28,9 +28,9 @@ TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
 
 @pytest.fixture(autouse=True)
 def small_passes_act_like_large_ones(monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.best.narrowing.WIDTH_WITHOUT_A_DIVE", 4)
-    monkeypatch.setattr("refuel_dist.ptas.best.union.ROWS_WORTH_A_TEAM", 20)
-    monkeypatch.setattr("refuel_dist.ptas.best.lineup.FEW_ROWS", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.passes.narrowing.WIDTH_WITHOUT_A_DIVE", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.states.union.ROWS_WORTH_A_TEAM", 20)
+    monkeypatch.setattr("refuel_dist.ptas.best.passes.lineup.FEW_ROWS", 4)
 
 
 def case(seed):
@@ -67,7 +67,7 @@ def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monk
     every_row = search(planes, grid)[0]
     guesses = set(map(identity, every_row))
     first, *rows = [row for row in every_row if row["distance"]] or [None]
-    for module in ("job", "sieve"):
+    for module in ("job", "tracing.sieve"):
         monkeypatch.setattr(f"refuel_dist.ptas.best.{module}.cut_of", lambda _: floor)
     job = OrderJob(problem_of(planes, grid), True)
     for quantile in (0.5, 0.9, 1) if rows else ():
@@ -80,7 +80,7 @@ def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monk
 
 
 def test_a_pass_without_slack_solves_every_guess_that_ties_with_its_farthest_path(monkeypatch):
-    for module in ("job", "sieve"):
+    for module in ("job", "tracing.sieve"):
         monkeypatch.setattr(f"refuel_dist.ptas.best.{module}.cut_of", lambda _: floor)
     fleets_with_ties = 0
     for planes, grid in map(case, range(28)):
@@ -235,8 +235,8 @@ def test_a_wider_pass_begins_where_the_last_one_narrowed_and_loses_no_state(fami
 @pytest.mark.parametrize("range_seconds", [math.inf, 0.0])
 def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number, range_seconds, monkeypatch):
     """With no seconds for a range, a core leaves its other rows to the team whenever it pauses."""
-    monkeypatch.setattr("refuel_dist.ptas.best.teamwork.RANGE_SECONDS", range_seconds)
-    monkeypatch.setattr("refuel_dist.ptas.best.teamwork.RANGE_SHARE", 0.0)
+    monkeypatch.setattr("refuel_dist.ptas.best.expansion.teamwork.RANGE_SECONDS", range_seconds)
+    monkeypatch.setattr("refuel_dist.ptas.best.expansion.teamwork.RANGE_SHARE", 0.0)
 
     def ways_into_states(piece, cores):
         by_layer = job.run(Task(piece, against(start), team=Team(cores))).findings.outcome.reached

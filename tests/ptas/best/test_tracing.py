@@ -5,8 +5,8 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
-from refuel_dist.ptas.best.paths import Paths
-from refuel_dist.ptas.best.tracing import Tracer, whole_ending
+from refuel_dist.ptas.best.tracing.paths import Paths
+from refuel_dist.ptas.best.tracing.tracer import Tracer, whole_ending
 
 NODES, FARTHEST, LOSS = 5, 100.0, 1.0
 BEST_WAY, DETOUR, LAST_MARK = range(3)
@@ -63,7 +63,7 @@ def every_path(paths, node, distance):
 @pytest.mark.parametrize("is_sample", [False, True])
 @pytest.mark.parametrize("seed", range(20))
 def test_tracers_that_take_over_from_each_other_give_each_guess_once(seed, is_sample, monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.best.walk_back.USUAL_MARKS", seed % 2)  # Room runs out.
+    monkeypatch.setattr("refuel_dist.ptas.best.tracing.walk_back.USUAL_MARKS", seed % 2)  # Room runs out.
     random = np.random.default_rng(seed)
     paths = random_paths(random)
     listed = list(every_path(paths, paths.end, 0.0))

@@ -6,7 +6,7 @@ import pytest
 from refuel_dist import generate
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.planes import Planes
-from refuel_dist.ptas.best.chains import WHOLE_CHAIN, WITH_EXCEPTION
+from refuel_dist.ptas.best.bound.chains import WHOLE_CHAIN, WITH_EXCEPTION
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import padded_guess
 from refuel_dist.ptas.lp.shares import solve_with_shares

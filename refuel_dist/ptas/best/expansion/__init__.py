@@ -1,0 +1,1 @@
+"""What a worker does with states: fill a bucket's knapsack, and cross. Begin with `expander.py`."""

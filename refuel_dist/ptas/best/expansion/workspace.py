@@ -1,0 +1,142 @@
+"""What both kinds of step need while a row is expanded: the row unpacked, the bounds, and the way out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.ptas.best.bound.pricing import Pricing, bound_on_the_rest
+from refuel_dist.ptas.best.dominance.assignment import FLOWN, Ranks
+from refuel_dist.ptas.best.dominance.held import Reaches
+from refuel_dist.ptas.best.states.facts import read_facts, write_facts
+from refuel_dist.ptas.best.states.keys import PART_MASK, read_key, write_key
+from refuel_dist.ptas.best.states.rows import Rows
+from refuel_dist.ptas.best.states.table import Table, add_way, row_of
+from refuel_dist.ptas.classes import Items, added
+from refuel_dist.support.arrays import Array, Floats, Ints, ints
+from refuel_dist.support.numba.jit import inlined, inner
+
+
+class Bounding(NamedTuple):
+    """What a block's search prunes with."""
+
+    ranks: Ranks
+    reaches: Reaches
+    chain_pricing: Pricing
+    free_pricing: Pricing
+    """Prices made for the chains, and prices made for orders of any kind. Both bounds hold."""
+
+
+class Cursor:
+    """How far an expansion has come, and the row that it is at."""
+
+    row: int
+    stop_row: int
+    is_midway: bool
+    first_state: int
+    """The number in the pass of the row's first lane."""
+    cut: float
+    """A state whose bound is no higher is left out."""
+    work: int
+    most_work: int
+    pruned: int
+    row_work: int
+    last_work: int
+    """The work that a row may take, and the total at which the present one is given up."""
+    left_out: float
+    ways_needed: int
+    """The room in the table that the last crossing asked for."""
+    first_part: int
+    bucket: int
+    big_crossings: int
+    time: float
+    error: float
+    distance: float
+    """Of the row's best lane."""
+    bound: float
+    child_part: int
+    child_row: int
+    """The first part of the table's row that the written key last led to, or −1; and that row."""
+
+
+class Workspace(NamedTuple):
+    at: Cursor
+    distances: Floats
+    flags: Array
+    used: Ints
+    """The row's: by lane, by item and by class."""
+    child_flags: Array
+    key: Ints
+    facts: Ints
+
+
+def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
+    flags = np.zeros(len(items.rates), np.int32)
+    key, facts = ints(rows.keys.shape[1]), ints(rows.facts.shape[1])
+    return Workspace(at, np.zeros(rows.lanes), flags, ints(len(items.sizes)), flags.copy(), key, facts)
+
+
+@inner
+def unpack_row(items: Items, ranks: Ranks, rows: Rows, space: Workspace) -> None:
+    at = space.at
+    at.big_crossings = read_key(items, ranks, rows.keys[at.row], space.flags, space.used)
+    read_facts(ranks, rows.facts[at.row], space.flags)
+    at.first_part = rows.keys[at.row, 0] & PART_MASK
+    at.bucket, at.bound, at.distance = at.first_part // items.grid, rows.bounds[at.row], -np.inf
+    for lane in range(len(space.distances)):
+        space.distances[lane] = rows.distances[at.row, lane]
+        at.distance = max(at.distance, space.distances[lane])
+    time, error = 0.0, 0.0
+    for j in range(len(space.flags)):
+        if space.flags[j] & FLOWN:
+            time, error = added(time, error, items.rates[j])
+    at.time, at.error = time, error
+    at.work += len(space.flags) // 4
+
+
+@inlined
+def copy_flags(space: Workspace) -> None:
+    for j in range(len(space.flags)):
+        space.child_flags[j] = space.flags[j]
+
+
+@inner
+def bound_after(
+    items: Items, bounding: Bounding, space: Workspace, knapsack: int, time: float, needed: float
+) -> float:
+    """Bound what the child can add. The second prices are tried only if the first give more than `needed`."""
+    bound = np.inf
+    for pricing in (bounding.chain_pricing, bounding.free_pricing):
+        space.at.work += 2 + len(space.flags) // 16
+        bound = min(bound, bound_on_the_rest(items, pricing, space.child_flags, space.used, knapsack, time))
+        if bound <= needed:
+            space.at.pruned += 1
+            break
+    return bound
+
+
+@inner
+def write_child_key(items: Items, ranks: Ranks, space: Workspace, bucket: int, big_crossings: int) -> bool:
+    """Write the child's key and facts. False if it has no completion."""
+    space.at.work += len(space.flags) // 8
+    space.at.child_part = -1
+    write_facts(ranks, space.child_flags, space.facts)
+    return write_key(items, ranks, space.child_flags, space.used, bucket, big_crossings, space.key)
+
+
+@inlined
+def reach(
+    grid: int, space: Workspace, table: Table, part: int, way: int, distance: float, rest: float
+) -> None:
+    """Note a way into the child whose key is written, in `part`, unless that is cut."""
+    at, lane = space.at, part % grid % len(space.distances)
+    bound = min(at.bound, distance + rest)
+    if bound > at.cut:
+        if at.child_part != part - lane:
+            space.key[0] = space.key[0] & ~PART_MASK | part - lane
+            at.child_part, at.child_row = part - lane, row_of(table, space.key, space.facts, bound)
+            at.work += 1
+        bounds = table.room.rows.bounds
+        bounds[at.child_row] = max(bounds[at.child_row], bound)
+        add_way(table, at.child_row, lane, way, distance)

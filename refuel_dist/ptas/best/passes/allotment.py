@@ -1,0 +1,70 @@
+"""How a pass keeps within its memory: when a layer must pause, and what is worth freeing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from refuel_dist.engine.teams import Teams
+from refuel_dist.ptas.best.passes.position import Position, Waiting
+from refuel_dist.ptas.best.states.rows import Reached
+from refuel_dist.ptas.best.tracing.history import History, bytes_of
+
+OVERHEAD = 4
+"""Rows take so many times their size: in a table with spare room, or while they are merged."""
+WORTH_MERGING = 1.25
+"""When memory is short, a layer is merged whenever it has grown so many times."""
+RESTART_SHARE = 0.25
+"""Of the memory: the most that a position for the next pass may take."""
+HISTORY_SHARE, HISTORY_GROWTH = 1 / 8, 1.5
+"""A history keeps its dead ends until it takes this share, and so many times what was last left of it."""
+LEAST_ROOM = 2000
+"""One row may lead to so many others whatever the memory."""
+
+
+def _bytes_to_merge(waiting: Iterable[Waiting]) -> int:
+    return OVERHEAD * sum(layer.nbytes for layer in waiting)
+
+
+def _bytes_per_row(like: Reached) -> float:
+    return OVERHEAD * like.nbytes / like.rows.size
+
+
+def is_worth_merging(layer: Waiting) -> bool:
+    return layer.nbytes > WORTH_MERGING * layer.parts[0].nbytes
+
+
+class Allotment:
+    def __init__(self, memory: float, layers: int) -> None:
+        self._memory, self._layers = memory, layers
+        self._pause_at, self._left_of_the_history = 0.0, 0
+
+    def allot(
+        self, history: History, waiting: Iterable[Waiting], open_layers: int, restart: Position | None
+    ) -> None:
+        """Give the open layer its share. Layers that pause keep their rows, so later ones get less."""
+        kept = bytes_of(history) + (restart.nbytes if restart else 0)
+        to_merge = _bytes_to_merge(waiting)
+        free = (self._memory - kept - to_merge) / max(1, open_layers) ** 2
+        self._pause_at = to_merge + max(free, self._memory / (4 * self._layers))
+
+    def is_used_up(self, waiting: Iterable[Waiting]) -> bool:
+        return _bytes_to_merge(waiting) >= self._pause_at
+
+    def rows_for_a_core(self, waiting: Iterable[Waiting], like: Reached, teams: Teams) -> int:
+        """Say how many rows a core may reach before it hands the rest of its piece back."""
+        tables = teams.number * math.sqrt(teams.size)  # Those of one team's cores have much in common.
+        return math.ceil((self._pause_at - _bytes_to_merge(waiting)) / _bytes_per_row(like) / tables)
+
+    def widest_table(self, like: Reached) -> int:
+        return max(LEAST_ROOM, int(self._memory / _bytes_per_row(like)))
+
+    def has_room_for(self, restart: Position) -> bool:
+        return restart.nbytes < RESTART_SHARE * self._memory
+
+    def is_overgrown(self, history: History) -> bool:
+        most = max(HISTORY_SHARE * self._memory, HISTORY_GROWTH * self._left_of_the_history)
+        return bytes_of(history) > most
+
+    def note_what_is_left(self, history: History) -> None:
+        self._left_of_the_history = bytes_of(history)

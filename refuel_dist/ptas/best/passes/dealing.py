@@ -1,0 +1,175 @@
+"""How a layer's rows and endings are dealt to the pieces. A unit of work takes about 40 ns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
+from refuel_dist.ptas.best.expansion.expander import Expanded, Expansion
+from refuel_dist.ptas.best.passes.lineup import LEAST_WEIGHT, by_key, in_runs, weights_of
+from refuel_dist.ptas.best.states.rows import Rows
+from refuel_dist.ptas.best.tracing.paths import Ending
+from refuel_dist.support.arrays import Floats, Ints, ints
+
+DISPATCH_WORK, LARGEST_PIECE = 70_000, 6_000_000
+"""What a piece costs the driver, and the most work that one should be."""
+ONE_ROUND, LARGEST_ROUND = 10_000_000, 25_000_000
+"""For each core of a team: the most work of a layer that it does in one piece, and of any piece."""
+FIRST_ROUND, LAST_ROUND = 0.55, 0.15
+"""In a longer layer its pieces shrink, between these parts of its share."""
+UNDERESTIMATE = 4
+"""A layer often has so many times the work that the one before suggests."""
+WORTH_A_TEAM = 20_000
+"""For each core: the expected work for which one of the first few teams is called."""
+WORTH_DEALING_AGAIN = 1_000_000
+"""For each core. While other teams are idle, one that has done so much hands its other rows back."""
+BRIEF_WORK = 150_000
+"""A worker's report could not be back sooner than this is done."""
+OVERRUN = 2.5
+"""A piece that takes so many times its share hands the other rows back, so that the layer need not wait."""
+LAST_SHARE = 0.08
+"""Pieces shrink until this much of the layer is left. Smaller ones would mostly overrun."""
+MEMORY = 0.9
+"""What is kept of the earlier pieces' sums when another reports."""
+MANY_CORES, RUNS_PER_PIECE = 8, 6
+"""From so many cores on, a layer of one round waits for its slowest piece. So each gets so many runs."""
+MERGING_WORK = 8
+"""What a row that is sent costs the driver."""
+OVERLAP, LEAST_WIDTH = 3, 32
+"""About so many pieces reach each state that is kept."""
+GUESSES_WORTH_A_PIECE, MOST_SHARES = 500, 4
+
+
+class Share(NamedTuple):
+    weight: float
+    most_work: int
+    """For each core."""
+
+
+@dataclass
+class Undealt:
+    """Rows that nobody is working on. The last run is dealt first."""
+
+    runs: list[Ints]
+
+    def all(self) -> Ints:
+        return np.concatenate([ints(0), *self.runs[::-1]])
+
+    def take(self, wanted: int) -> Ints:
+        taken = []
+        while wanted:
+            rows = self.runs.pop()
+            taken.append(rows[:wanted])
+            self.give_back(rows[wanted:])
+            wanted -= len(taken[-1])
+        return np.concatenate(taken)
+
+    def give_back(self, rows: Ints) -> None:
+        if len(rows):
+            self.runs.append(rows)
+
+
+def rows_for(share: Share, weights: Floats) -> int:
+    """Count the first rows that make up the share. A small remainder is not worth a piece of its own."""
+    if weights.sum() <= share.weight * 4 / 3:
+        return len(weights)
+    at_most = math.ceil(share.weight / LEAST_WEIGHT)
+    return int(np.searchsorted(np.cumsum(weights[:at_most]), share.weight)) + 1
+
+
+@dataclass
+class Dealer:
+    """Knows what the last pieces took. The first values are assumed."""
+
+    work: float = 500.0
+    weight: float = 1.0
+    sent_rows: float = 1.0
+    crossing_work: float = 500.0
+
+    @property
+    def row_work(self) -> float:
+        """Of a row of weight 1."""
+        return 1 + self.work / self.weight
+
+    def begin_layer(self) -> None:
+        """The last layer's pieces count for one row from now on."""
+        self.work, self.sent_rows, self.weight = self.work / self.weight, self.sent_rows / self.weight, 1.0
+
+    def learn(self, outcome: Expanded, weight: float) -> None:
+        """`weight` is that of the rows that are done."""
+        sent_rows = sum(reached.rows.size for reached in outcome.reached.values())
+        self.work = MEMORY * self.work + outcome.work
+        self.weight = MEMORY * self.weight + max(1.0, weight)
+        self.sent_rows = MEMORY * self.sent_rows + max(1, sent_rows)
+        self.crossing_work = outcome.crossing_work or self.crossing_work
+
+    def lined_up(self, layer: Rows, rows: Ints, teams: Teams) -> Ints:
+        """Put these rows of a layer into the sequence in which they are dealt."""
+        rows = by_key(layer.keys, rows)
+        pieces = self._teams_for(len(rows), teams) if teams.size > 1 else teams.number
+        is_long = pieces == teams.number and self.row_work * len(rows) > ONE_ROUND * teams.cores
+        if teams.cores < MANY_CORES or is_long:
+            return rows
+        return in_runs(rows, weights_of(layer.bounds[rows]), RUNS_PER_PIECE * pieces)
+
+    def next_share(self, weight: float, all_rows: int, teams: Teams, is_too_narrow: bool = False) -> Share:
+        """Of the weight that is left. Work W ends soonest in √(W/d) pieces, if each costs the driver d.
+
+        Pieces do not shrink in a pass that is too narrow. There, most of their work goes into finding a cut.
+        """
+        if teams.size > 1:
+            return self._share_of_a_team(weight, all_rows, teams)
+        weight = all_rows if is_too_narrow else weight
+        soonest = math.sqrt(self.row_work * max(weight, LAST_SHARE * all_rows) * DISPATCH_WORK)
+        work = min(LARGEST_PIECE, max(self.row_work * weight / teams.number, soonest, DISPATCH_WORK))
+        return Share(work / self.row_work, int(min(OVERRUN * work, 1.5 * LARGEST_PIECE)))
+
+    def _share_of_a_team(self, weight: float, all_rows: int, teams: Teams) -> Share:
+        """A team gets one piece of all but a long layer."""
+        if self.row_work * all_rows < BRIEF_WORK:
+            return Share(all_rows, int(OVERRUN * BRIEF_WORK))
+        row_work, pieces = self.row_work / teams.size, self._teams_for(all_rows, teams)
+        share = all_rows / pieces
+        if pieces < teams.number:
+            return Share(share, int(max(WORTH_DEALING_AGAIN, 2 * UNDERESTIMATE * row_work * share)))
+        if row_work * share > ONE_ROUND:
+            shrinking = max(FIRST_ROUND * weight, LAST_ROUND * all_rows) / teams.number
+            share = min(shrinking, LARGEST_ROUND / row_work)
+        return Share(share, 2 * LARGEST_ROUND)
+
+    def _teams_for(self, rows: int, teams: Teams) -> int:
+        """Count those that end a layer soonest. More would wait for the driver, to deal or to merge."""
+        work = self.row_work * rows / teams.size
+        served = math.sqrt(UNDERESTIMATE * work / DISPATCH_WORK)
+        merged = UNDERESTIMATE * self.work / teams.size / (MERGING_WORK * self.sent_rows)
+        soonest = max(FEWEST_TEAMS, min(served, merged), work / LARGEST_ROUND)
+        return math.ceil(min(work / WORTH_A_TEAM, soonest, teams.number))
+
+
+def own_width(width: int, part: float) -> int:
+    """Give a piece with this part of the layer its share of the width, in a pass that is too narrow anyway.
+
+    Pieces that run side by side cannot tell each other what is not worth reaching, so each finds that out.
+    """
+    return min(width, max(LEAST_WIDTH, int(OVERLAP * width * part)))
+
+
+def take_endings(endings: list[Ending], free_cores: int) -> list[Ending]:
+    """Take a piece's endings off the list. Most are soon done, so it gets a good share of them."""
+    shares = max(1, min(MOST_SHARES, free_cores))
+    own = endings[::shares]
+    del endings[::shares]
+    return own
+
+
+def own_guesses(left: int, cores: int) -> int:
+    """Give a piece its share of the guesses that the pass may still solve."""
+    return max(min(left, GUESSES_WORTH_A_PIECE), left // cores, 1)
+
+
+def is_brief(piece: Expansion) -> bool:
+    return piece.rows.size * piece.row_work < BRIEF_WORK and piece.turn.work <= OVERRUN * BRIEF_WORK

@@ -1,0 +1,1 @@
+"""The states of the dynamic program: how they are packed, and how equal ones are merged."""

@@ -1,0 +1,146 @@
+"""The paths of a pass that beat the incumbent, as a small graph that is followed from their end."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refuel_dist.ptas.best.dominance.assignment import Ranks
+from refuel_dist.ptas.best.states.keys import read_keys
+from refuel_dist.ptas.best.states.ways import NO_WAY, Ways, read_ways, write_ways
+from refuel_dist.ptas.best.tracing.history import Batch, History
+from refuel_dist.ptas.classes import Items
+from refuel_dist.support.arrays import Floats, Ints, ints
+
+PART, START, SIZE_CLASS, USED = range(4)
+"""The columns of a *mark*, which is what the guess alone decides of a state and of the way out of it.
+
+They are the state's part, the part in which the next crossing begins, that crossing's class, and then the
+state's count of placed items for each class.
+"""
+THE_END = np.iinfo(np.int64).max
+"""Stands for a state after all others."""
+
+
+class Paths(NamedTuple):
+    """The nodes are states, and the last is the end of all paths. An arc leads back to a node's parent."""
+
+    first_arc: Ints
+    """By node, and one more."""
+    parents: Ints
+    mark_numbers: Ints
+    losses: Floats
+    """By arc. A loss is how much less far a path flies for not taking the node's best way."""
+    marks: Ints
+
+    @property
+    def end(self) -> int:
+        return len(self.first_arc) - 2
+
+
+class Ending(NamedTuple):
+    """The end of a guess, from some layer on."""
+
+    distance: float
+    """Of the farthest path that ends so."""
+    marks: tuple[int, ...]
+    """By their numbers in `Paths.marks`."""
+    nodes: tuple[tuple[int, float], ...]
+    """Those with the first mark, each with the distance of its farthest path that ends so."""
+
+
+class Guesses(NamedTuple):
+    """Whole guesses, by the numbers of their marks."""
+
+    marks: Ints
+    first: Ints
+    """By guess, and one more: where its marks begin."""
+
+    @property
+    def size(self) -> int:
+        return len(self.first) - 1
+
+
+def joined(lots: list[Guesses]) -> Guesses:
+    lengths = np.concatenate([ints(1), *(np.diff(lot.first) for lot in lots)])
+    return Guesses(np.concatenate([ints(0), *(lot.marks for lot in lots)]), np.cumsum(lengths))
+
+
+class Arcs(NamedTuple):
+    """States are named by their numbers in the pass."""
+
+    children: Ints
+    parents: Ints
+    starts: Ints
+    size_classes: Ints
+    losses: Floats
+    distances: Floats
+    """Of the farthest path through the arc."""
+
+
+def paths_above(items: Items, ranks: Ranks, history: History, cut: float) -> Paths:
+    """The history ends with a batch of the last layer."""
+    arcs = [_arcs_from_the_end(history[-1], cut)]
+    wanted, distances = arcs[0].parents, arcs[0].distances
+    states, places = [], []
+    for batch in reversed(history):
+        is_here = wanted >= batch.first * batch.reached.rows.lanes
+        if not is_here.any():
+            continue
+        own, index = np.unique(wanted[is_here], return_inverse=True)
+        farthest = np.full(len(own), -np.inf)
+        np.maximum.at(farthest, index, distances[is_here])
+        arcs.append(_arcs_from(items, batch, own, farthest, cut))
+        wanted = np.concatenate([wanted[~is_here], arcs[-1].parents])
+        distances = np.concatenate([distances[~is_here], arcs[-1].distances])
+        states.append(own)
+        places.append(_places_of(items, ranks, batch, own))
+    nodes = np.concatenate([ints(0), *states[::-1]])
+    by_node = np.concatenate([ints(0, USED + len(items.sizes)), *places[::-1]])
+    return _graph_of(items, nodes, by_node, Arcs(*map(np.concatenate, zip(*arcs, strict=True))))
+
+
+def _arcs_from_the_end(last: Batch, cut: float) -> Arcs:
+    """A path begins with a distance of 0 there, and loses the negative of its own."""
+    distances = last.reached.rows.distances
+    rows, lanes = np.nonzero(distances > cut)
+    states, zeros = last.numbers[rows] * distances.shape[1] + lanes, ints(len(rows))
+    return Arcs(zeros + THE_END, states, zeros, zeros, -distances[rows, lanes], distances[rows, lanes])
+
+
+def _arcs_from(items: Items, batch: Batch, states: Ints, farthest: Floats, cut: float) -> Arcs:
+    """`farthest` has the distance of the farthest path through each of these states of the batch."""
+    rows, ways, detours = batch.reached
+    own = batch.index_of(states)
+    is_wanted = np.zeros(ways.size, bool)
+    is_wanted[own] = True
+    detours = detours.take(np.flatnonzero(is_wanted[detours.states]))
+    index = np.concatenate([np.arange(len(own)), np.searchsorted(own, detours.states)])
+    ways = np.concatenate([ways.ravel()[own], detours.ways])
+    losses = np.concatenate([np.zeros(len(own)), rows.distances.ravel()[detours.states] - detours.distances])
+    distances = farthest[index] - losses
+    kept = (distances > cut) & (ways != NO_WAY)
+    return Arcs(states[index[kept]], *read_ways(items, ways[kept]), losses[kept], distances[kept])
+
+
+def _places_of(items: Items, ranks: Ranks, batch: Batch, states: Ints) -> Ints:
+    """Give the marks of these states, without the ways out of them."""
+    index, lanes = np.divmod(batch.index_of(states), batch.reached.rows.lanes)
+    rows, marks = batch.reached.rows.take(index), ints(len(states), USED + len(items.sizes))
+    marks[:, PART], marks[:, USED:] = rows.first_parts + lanes, read_keys(items, ranks, rows.keys)[1]
+    return marks
+
+
+def _graph_of(items: Items, nodes: Ints, by_node: Ints, arcs: Arcs) -> Paths:
+    by_child = np.argsort(arcs.children, kind="stable")
+    arcs = Arcs._make(column[by_child] for column in arcs)
+    parents = np.searchsorted(nodes, arcs.parents)
+    places = np.unique(by_node, axis=0, return_inverse=True)[1].ravel()[parents]
+    codes = write_ways(items, Ways(places, arcs.starts, arcs.size_classes))
+    _, examples, mark_numbers = np.unique(codes, return_index=True, return_inverse=True)
+    marks = by_node[parents[examples]]
+    marks[:, START] = marks[:, PART] // items.grid * items.grid + arcs.starts[examples]
+    marks[:, SIZE_CLASS] = arcs.size_classes[examples]
+    first_arc = np.searchsorted(arcs.children, np.append(nodes, THE_END))
+    return Paths(np.append(first_arc, len(parents)), parents, mark_numbers, arcs.losses, marks)
