@@ -6,10 +6,12 @@ A stage's seconds are those of all workers together, so it runs much the same on
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from refuel_dist.engine.dispatch import Dispatched
+from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.annealing import endless_chain
-from refuel_dist.ptas.best.run import OrderRun
+from refuel_dist.ptas.best.reduction import OrderStage
 
 GAINING_SHARE, STALLED_SHARE = 0.3, 0.04
 """On teams the second is less, as a chain keeps its team from a whole layer."""
@@ -17,16 +19,16 @@ PATIENCE_SECONDS = 0.3
 
 
 class AnnealingShare:
-    def __init__(self, run: OrderRun) -> None:
-        self._run = run
+    def __init__(self, annealing: OrderStage, proof: OrderStage, teams: Callable[[], Teams]) -> None:
+        """`teams` gives those of the whole cluster, as it is now."""
+        self._annealing, self._proof, self._teams = annealing, proof, teams
         self.blocks: list[int] = []
         """Those that are searched now."""
-        self._annealing, self._proof = run.stages["annealing"], run.stages["passes"]
         self._first_distances: dict[int, float] = {}
         """By block that has passes: the incumbent's, when they began."""
 
     def note_passes_over(self, block: int) -> None:
-        self._first_distances[block] = self._run.distance_of(block)
+        self._first_distances[block] = self._proof.search.best[block].value
 
     def by_priority(self) -> list[Dispatched]:
         """List the stages that a free team may work for."""
@@ -39,13 +41,18 @@ class AnnealingShare:
             stage.driver.add([endless_chain(block, pacing.lanes - 1) for block in self.blocks])
         return [*proof, stage.driver] if self._only_fills_gaps() else [stage.driver, *proof]
 
-    def teams(self) -> int:
-        """Count the teams that the next pieces of a pass cannot have."""
-        return len(self._annealing.driver.queue.running) if self._only_fills_gaps() else self._chains_wanted()
+    def teams_for_the_passes(self) -> Teams:
+        """A team's pieces are of one size, so one too many would double a layer's time."""
+        teams = self._teams()
+        if teams.size == 1:
+            return teams
+        running = len(self._annealing.driver.queue.running)
+        annealing = running if self._has_stalled() else self._chains_wanted()
+        return Teams(max(1, teams.number - annealing), teams.size)
 
     def _only_fills_gaps(self) -> bool:
         """A team that begins a chain is lost to a whole layer, so stalled annealing gets only idle ones."""
-        return self._run.teams().size > 1 and self._has_stalled()
+        return self._teams().size > 1 and self._has_stalled()
 
     def _has_stalled(self) -> bool:
         return self._finds_nothing() or all(map(self._are_passes_ahead, self.blocks))
@@ -55,7 +62,7 @@ class AnnealingShare:
         stage, pacing = self._annealing, self._annealing.search.pacing
         if stage.search.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
             pacing.gains, pacing.last_gain = stage.search.solved, stage.seconds
-        return stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / self._run.teams().size
+        return stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / self._teams().size
 
     def _are_passes_ahead(self, block: int) -> bool:
         by_passes, by_annealing = (stage.search.best[block].value for stage in (self._proof, self._annealing))
@@ -63,7 +70,7 @@ class AnnealingShare:
 
     def _chains_wanted(self) -> int:
         """Count the chains that are to run now: within their share of the teams, and of the time so far."""
-        stage, teams, has_stalled = self._annealing, self._run.teams(), self._has_stalled()
+        stage, teams, has_stalled = self._annealing, self._teams(), self._has_stalled()
         if self._proof.search.passes.keys().isdisjoint(self.blocks):
             return teams.number
         share = STALLED_SHARE / math.sqrt(teams.size) if has_stalled else GAINING_SHARE

@@ -13,7 +13,6 @@ from pathlib import Path
 from refuel_dist.engine.dispatch import run_side_by_side
 from refuel_dist.engine.folder import writing_to
 from refuel_dist.errors import RunError
-from refuel_dist.ptas.best.annealing_share import AnnealingShare
 from refuel_dist.ptas.best.passes.checkpoint import load_pass, save_pass
 from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.best.reduction import OrderStage
@@ -34,8 +33,6 @@ class AnytimeSearch:
         self._run, self._is_enough = run, is_enough
         self._annealing, self._proof = run.stages["annealing"], run.stages["passes"]
         self._passes = self._proof.search.passes
-        self._share = AnnealingShare(run)
-        self._proof.search.teams_elsewhere = self._share.teams
         self._next_checkpoint = Clock(CHECKPOINT_SECONDS)
 
     def until_proved(self, clock: Clock) -> None:
@@ -65,13 +62,13 @@ class AnytimeSearch:
             message = "an earlier release began this run. Its order, bound and counts are kept"
             warnings.warn(f"{message}, and its open shards are searched afresh.", stacklevel=3)
         run.job.make_bounds_for_all_workers(blocks, run.own_team())
-        self._share.blocks = unproved
+        run.share.blocks = unproved
         # What the passes prove is relative to their incumbents, so those must be in the same journal.
         self._proof.search.begin_with(run.incumbents())
         for block in blocks:
             memory, items = run.grid.settings.memory / len(blocks), run.job.problem.items(block)
             self._passes[block] = Widening(block, items, memory, run.bound_on(block), FIRST_WIDTH)
-            self._share.note_passes_over(block)
+            run.share.note_passes_over(block)
             if path := self._checkpoint_of(block):
                 load_pass(path, self._passes[block])
             self._proof.driver.ledger.add(self._proof.search.next_pieces(block))
@@ -79,7 +76,7 @@ class AnytimeSearch:
     def _search(self, stages: list[OrderStage], clock: Clock, turn: Clock) -> None:
         """Run until the turn ends, or there is a change in which blocks are left."""
         blocks, next_review = self._run.unproved(), Clock(0)
-        self._share.blocks = blocks
+        self._run.share.blocks = blocks
 
         def is_over() -> bool:
             nonlocal next_review
@@ -97,7 +94,7 @@ class AnytimeSearch:
             [stage.driver for stage in stages],
             clock,
             is_over,
-            self._share.by_priority,
+            self._run.share.by_priority,
             announce=lambda: self._run.grid.report(Stage("best order" if self._passes else "better guesses")),
             only=lambda shard: shard.block in blocks,
         )

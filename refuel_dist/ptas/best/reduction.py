@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -56,6 +56,8 @@ class Shared(Protocol):
 
     def teams(self) -> Teams: ...
 
+    def teams_for_the_passes(self) -> Teams: ...
+
     def own_team(self) -> Team: ...
 
 
@@ -85,8 +87,6 @@ class OrderSearch:
         """By block: no guess rounds farther than this and the incumbent."""
         self.prices: dict[int, TunedPrices] = {}
         self.pacing = Pacing()
-        self.teams_elsewhere: Callable[[], int] = lambda: 0
-        """Counts those that the next pieces cannot have."""
         self.passes: dict[int, Widening] = {}
         """By block, while the long search runs."""
 
@@ -140,12 +140,9 @@ class OrderSearch:
         return self.next_pieces(block)
 
     def next_pieces(self, block: int) -> Sequence[Shard]:
-        teams = self._shared.teams()
-        if teams.size > 1:  # Their pieces are of one size, so one too many would double a layer's time.
-            teams = Teams(max(1, teams.number - self.teams_elsewhere()), teams.size)
-        return self.passes[block].issue(
-            self._shared.incumbent(block).distance, teams, self._shared.own_team()
-        )
+        shared = self._shared
+        incumbent = shared.incumbent(block).distance
+        return self.passes[block].issue(incumbent, shared.teams_for_the_passes(), shared.own_team())
 
     def tighten(self, block: int, bound: float) -> None:
         if bound < self.bounds.get(block, math.inf):

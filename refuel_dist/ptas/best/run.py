@@ -13,6 +13,7 @@ from functools import partial
 
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.teams import Team, Teams
+from refuel_dist.ptas.best.annealing_share import AnnealingShare
 from refuel_dist.ptas.best.attempts import (
     Sizes,
     enumerations,
@@ -50,6 +51,7 @@ class OrderRun:
         self.has_old_ranges = False
         """Whether an earlier release left shards open that this one cannot run."""
         self.stages = {name: self._stage(name) for name in STAGES + OLDER_STAGES}
+        self.share = AnnealingShare(self.stages["annealing"], self.stages["passes"], self.teams)
 
     def _stage(self, name: str) -> OrderStage:
         grid, search = self.grid, OrderSearch(self, len(self._blocks))
@@ -84,6 +86,9 @@ class OrderRun:
 
     def teams(self) -> Teams:
         return self.grid.engine.pool.teams()
+
+    def teams_for_the_passes(self) -> Teams:
+        return self.share.teams_for_the_passes()
 
     def own_team(self) -> Team:
         return self.grid.engine.pool.own_team()
