@@ -47,7 +47,7 @@ class AnnealingShare:
         if teams.size == 1:
             return teams
         running = len(self._annealing.driver.queue.running)
-        annealing = running if self._has_stalled() else self._chains_wanted()
+        annealing = running if self._only_fills_gaps() else self._chains_wanted()
         return Teams(max(1, teams.number - annealing), teams.size)
 
     def _only_fills_gaps(self) -> bool:
