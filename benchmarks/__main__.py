@@ -45,6 +45,7 @@ SECTIONS = {
     "verdicts": order.verdicts,
     "parallel": parallel.scaling,
     "clusters": clusters.best_order,
+    "clusters-unseen": clusters.unseen_fleets,
     "clusters-real": clusters.real_workers,
     "clusters-check": clusters.simulation_against_ray,
     "clusters-teams": clusters.teams,

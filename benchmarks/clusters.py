@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from statistics import median
 from typing import NamedTuple
 
@@ -45,6 +46,10 @@ class Timed(NamedTuple):
     seconds: float
     busy_seconds: float
     distance: float
+    is_closed: bool
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g}" if self.is_closed else "open"
 
 
 LONG_SEARCHES = [
@@ -54,6 +59,9 @@ LONG_SEARCHES = [
 ]
 """One worker closes each in half a minute to five minutes, depending on the machine."""
 ON_A_THOUSAND = LONG_SEARCHES[1], LONG_SEARCHES[3]
+UNSEEN_SEARCHES = [Case("classic", 85, seed, 4) for seed in range(20, 28)]
+"""Nothing in the search is tuned on these, and none was picked for its time."""
+LONG_FROM, LIMIT_ALONE, LIMIT_ON_LARGE = 60.0, 300.0, 10.0
 SHORT_SEARCHES = [
     Case("classic", 70, 0, 4),
     Case("classic", 80, 2, 4),
@@ -64,29 +72,30 @@ SHORT_SEARCHES = [
 TWO, SMALL, LARGE, THOUSAND = Cluster(2, 1), Cluster(16, 4), Cluster(128, 8), Cluster(1024, 64)
 ROUNDS = 2
 """A search's work can double by chance, and machines drift."""
+SAME_DISTANCE = 3e-12
 EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2, "every")]
 
 
-def _solved(case: Case, pool: Pool) -> Result:
+def _solved(case: Case, pool: Pool, limit: float | None = None) -> Result:
     fleet = generate(case.family, case.planes, case.seed)
     settings = settings_of(eps=f"1/{case.grid}", search=case.search)
-    result = run_method(fleet, settings, Engine(pool), Clock(), lambda _: None).result
-    assert result.status == "exhausted"
+    result = run_method(fleet, settings, Engine(pool), Clock(limit), lambda _: None).result
+    assert result.status == "exhausted" or (limit and result.status == "limit")
     return result
 
 
-def timed(case: Case, cluster: Cluster | None, costs: RayCosts) -> Timed:
-    """Run a search to its end: in virtual time, or with no cluster in this process."""
-    return _timed_on(VirtualPool(*cluster, costs) if cluster else Pool(), case)
+def timed(case: Case, cluster: Cluster | None, costs: RayCosts, limit: float | None = None) -> Timed:
+    """Run a search to its end or the limit: in virtual time, or with no cluster in this process."""
+    return _timed_on(VirtualPool(*cluster, costs) if cluster else Pool(), case, limit)
 
 
-def _timed_on(pool: Pool, case: Case) -> Timed:
+def _timed_on(pool: Pool, case: Case, limit: float | None = None) -> Timed:
     # This loads the kernels.
     solve(generate("heavy", 30 if case.search == "best" else 7), eps="1/2", search=case.search, workers=1)
     clock = Clock()
-    result = _solved(case, pool)
+    result = _solved(case, pool, limit)
     busy = pool.busy_seconds if isinstance(pool, VirtualPool) else clock.elapsed()
-    return Timed(clock.elapsed(), busy, result.distance)
+    return Timed(clock.elapsed(), busy, result.distance, result.status == "exhausted")
 
 
 def on_two_real_workers(case: Case) -> float:
@@ -144,7 +153,7 @@ def best_order(_: Bench) -> None:
 
     def seconds(case: Case, cluster: Cluster | None) -> list[float]:
         distance = times[case, None][0].distance
-        assert all(abs(each.distance / distance - 1) < 3e-12 for each in times[case, cluster])
+        assert all(abs(each.distance / distance - 1) < SAME_DISTANCE for each in times[case, cluster])
         return [each.seconds for each in times[case, cluster]]
 
     header("search", "1 worker s", "16 s", "128 s", "gain: 16", "128", "busy cores of 128")
@@ -163,6 +172,32 @@ def best_order(_: Bench) -> None:
 
 def _listed(seconds: list[float]) -> str:
     return ", ".join(f"{each:.3g}" for each in seconds)
+
+
+def unseen_fleets(_: Bench) -> None:
+    """Two fleets run at a time. Gains are given where one worker takes one to five minutes."""
+    on_each_size = partial(_on_each_size, costs=_costs())
+    header("search", "1 worker s", "16 s", "128 s", "gain: 16", "128")
+    gains = []
+    with ProcessPoolExecutor(2) as processes:
+        runs = processes.map(on_each_size, UNSEEN_SEARCHES)
+        for case, (one, small, large) in zip(UNSEEN_SEARCHES, runs, strict=True):
+            if small is None:
+                row(case, one, "", large, "", "")
+                continue
+            gains.append([one.seconds / small.seconds, one.seconds / large.seconds])
+            row(case, one, small, large, *gains[-1])
+    row("median", "", "", "", *map(median, zip(*gains, strict=True)))
+
+
+def _on_each_size(case: Case, costs: RayCosts) -> tuple[Timed, Timed | None, Timed]:
+    one = timed(case, None, costs, LIMIT_ALONE)
+    has_gains = one.is_closed and one.seconds >= LONG_FROM
+    large = timed(case, LARGE, costs, None if has_gains else LIMIT_ON_LARGE)
+    small = timed(case, SMALL, costs) if has_gains else None
+    distances = [each.distance for each in (one, small, large) if each and each.is_closed]
+    assert all(abs(distance / distances[0] - 1) < SAME_DISTANCE for distance in distances)
+    return one, small, large
 
 
 def real_workers(_: Bench) -> None:
