@@ -1,7 +1,7 @@
 """A *partial assignment*: where the LP and its rounding put the free items, as far as a state has come.
 
-It gives each item a few flags. The dominance rules in the modules `dominance_…` set and
-test them. Each says that an exchange of two items would raise the LP's value. So it holds for every arc of an
+It gives each item a few flags. The dominance rules in `single`, `multi` and `held` set and test them.
+Each says that an exchange of two items would raise the LP's value. So it holds for every arc of an
 optimal solution, and the rounding uses no other arcs. docs/mathematics/dominance.md proves the rules.
 """
 
