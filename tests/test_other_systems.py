@@ -94,3 +94,24 @@ def test_setup_passes_over_an_unsupported_python_and_starts_again_after_a_failur
     assert (tools / "calls").read_text().splitlines() == [
         f"{tools}/{name} -m venv --clear .venv" for name in ("python3.13", "other")
     ]
+
+
+def test_setup_locks_as_nfs_demands_and_leaves_the_index_to_pip(tmp_path):
+    """The stand-in for `flock` writes to its descriptor, which NFS requires to be possible."""
+    for name in ("scripts", "locks"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    (tools := tmp_path / "tools").mkdir()
+    for name, line in {
+        "flock": f'echo >&"$1" && touch {tools}/locked',
+        "python3": f'[ "$1" = -c ] && echo 3.11 && exit\necho "$*" >>{tools}/calls\n'
+        'mkdir -p .venv/bin && cp -n "$0" .venv/bin/python; exit 0',
+    }.items():
+        (tools / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tools / name).chmod(0o755)
+    environment = {"PATH": f"{tools}:/usr/bin:/bin", "PIP_INDEX_URL": "https://me:SECRET@example.org/simple"}
+    subprocess.run([tmp_path / "scripts/setup"], env=environment, check=True)
+    calls = (tools / "calls").read_text()
+    assert (tools / "locked").exists()
+    assert "SECRET" not in calls
+    assert all(line in calls for line in (ROOT / "locks/run.txt").read_text().splitlines()[2:])
