@@ -14,7 +14,9 @@ import pytest
 
 from refuel_dist.engine.journal import read_records
 
-REFUEL = [sys.executable, "-m", "refuel_dist"]
+PLAIN_INSTALL = os.environ.get("REFUEL_TEST_COMMAND")
+"""The host tests name a command that was installed with no extras."""
+REFUEL = [PLAIN_INSTALL] if PLAIN_INSTALL else [sys.executable, "-m", "refuel_dist"]
 
 
 def start(*arguments, **options):

@@ -18,7 +18,8 @@ else
 fi
 mount --bind /mnt/tmp /tmp
 if [ -n "$shares" ]; then
-  mkdir -p "$checkout"
+  mkdir -p "$checkout" "$work/shared"
+  mount --bind /mnt/shared "$work/shared"
   mount --bind /mnt/checkout "$checkout"
 fi
 mount -t tmpfs none /dev/shm

@@ -124,7 +124,7 @@ def test_ray_starts_within_a_containers_memory_limit(work):
 def test_a_read_only_installation_compiles_nothing_and_a_full_cache_disk_does_no_harm(work):
     job = " ".join(map(str, [*REFUEL, "solve", ROOT / "examples/fleet.csv", "--method", "greedy"]))
     run("bash", "-c", job)
-    package, home = ROOT / "refuel_dist", work / "no-home"
+    package, home = work / "shared/venv", work / "no-home"
     script = f"mount --bind -o ro {package} {package} && XDG_CACHE_HOME=/proc/none HOME={home} {job}"
     assert run("unshare", "--mount", "bash", "-c", script).stderr == ""
     (disk := work / "cache-disk").mkdir()

@@ -5,8 +5,6 @@ import os
 import re
 import shlex
 import stat
-import sys
-from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
@@ -63,7 +61,7 @@ class Slurm:
         wait_for(lambda: self.shell("sinfo --noheader --Node --format %t").split() == ["idle"] * 2)
 
     def shell(self, line, node=None):
-        setup = f"cd /mnt/shared; export SLURM_CONF=$PWD/slurm.conf PATH={Path(sys.executable).parent}:$PATH"
+        setup = f"cd /mnt/shared; export SLURM_CONF=$PWD/slurm.conf PATH={self.folder}/venv/bin:$PATH"
         return (node or self.nodes[0]).shell(f"{setup}; {line}").stdout
 
     def submit(self, options, *arguments):

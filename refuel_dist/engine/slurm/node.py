@@ -9,6 +9,7 @@ even if the job is killed, and no process is ever ended by its name.
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import os
 import resource
 import signal
@@ -93,7 +94,10 @@ def _start_ray(folder: Path, head_address: str) -> str:
     role = [f"--address={head_address}"]
     if not head_address:
         role = ["--head", "--port=0", "--include-dashboard=false", "--disable-usage-stats"]
-        role.append(f"--ray-client-server-port={_free_port()}")
+        # With gRPC installed, a head serves Ray Client on a fixed port, which two jobs cannot share.
+        # Without it, Ray refuses the option.
+        if importlib.util.find_spec("grpc"):
+            role.append(f"--ray-client-server-port={_free_port()}")
     if interface := os.environ.get(INTERFACE):
         if (address := _address_on(interface)) is None:
             return f"failed {INTERFACE} is {interface!r}, but this node has no IPv4 address there."
