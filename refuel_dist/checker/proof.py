@@ -24,7 +24,7 @@ from refuel_dist.checker.trusted.search import Tick, extend, price_bound, proble
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import Certificate
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.numba.kernel_cache import cache_plainly
+from refuel_dist.support.numba.kernel_cache import cache_on_disk
 
 LARGEST_SEARCHED = 40_000
 FIRST_WIDTH, WIDENING = 256, 8
@@ -39,7 +39,7 @@ REPORT_SECONDS = 0.1
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).with_name("trusted").glob("*.py")))
 _PRICING = profits.draw_lines, profits.best_profits, profits.late_profits, profits.most_charged
 for _kernel in (*_PRICING, extend, pivots.hull, pivots.charged):
-    cache_plainly(_kernel, hashlib.sha256(_SOURCES).hexdigest()[:12])
+    cache_on_disk(_kernel, hashlib.sha256(_SOURCES).hexdigest()[:12])
 
 
 class _TimeIsUp(Exception):

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from refuel_dist import generate, solve
-from refuel_dist.support.numba import patches
+from refuel_dist.support.numba import shortcuts
 from tests.fleets import ROOT, write_fleet
 from tests.processes import python, refuel
 
@@ -115,6 +115,13 @@ def first(x):
 @kernel
 def second(x):
     return half(x)
+@inner
+def half_of_each(numbers):
+    numbers[:] = numbers[0] * 0 + half(numbers[-1])
+    return numbers[1:3]
+@kernel
+def total(numbers):
+    return half_of_each(numbers).sum()
 def step():
     second(2)
     pathlib.Path("stepped").touch()
@@ -134,9 +141,11 @@ def compilers(folder):
     return [tuple(line.split()) for line in (folder / "work/compiled").read_text().splitlines()]
 
 
-def test_processes_that_miss_a_kernel_at_once_compile_it_only_once(tmp_path):
+@pytest.mark.parametrize("release", [OTHER_RELEASE, ""], ids=["other", "locked"])
+@pytest.mark.first_cases(1)
+def test_processes_that_miss_a_kernel_at_once_compile_it_only_once(tmp_path, release):
     options = sample_in(tmp_path)
-    command = [sys.executable, "-c", "from sample.kernels import second; assert second(10) == 5"]
+    command = [sys.executable, "-c", release + "from sample.kernels import second; assert second(10) == 5"]
     processes = [subprocess.Popen(command, **options) for _ in range(3)]
     assert [each.wait() for each in processes] == [0, 0, 0]
     assert [name for name, _ in compilers(tmp_path)] == ["second", "half"]
@@ -175,59 +184,50 @@ def test_a_command_compiles_only_what_it_needs_and_says_so(tmp_path):
     assert refuel("solve", path, env=environment)[1] == ""
 
 
-LOOK_AT_THE_PATCHES = """
-import json, numba
-numba.__version__ = {version!r} or numba.__version__
-from refuel_dist.support.numba import patches
-from sample.kernels import half, second
-assert second(10) == 5
-print(json.dumps({{
-    "are_active": patches.ARE_ACTIVE,
-    "counts_no_references": second.targetoptions.get("_nrt") is False,
-    "only_links_inner_code": type(half.overloads[half.signatures[0]].library) is patches._OnlyLinked,
-    "optimises_once": type(second.overloads[second.signatures[0]].library) is patches._OptimisedOnce,
-    "ignores_constants": "get_call_template" in vars(half),
-    "guards_the_cache": "load_overload" in vars(second._cache),
-}}))
+OTHER_RELEASE = "import numba; numba.__version__ = '0.99.0'\n"
+LOOK_AT_A_KERNEL = """
+import json, numpy as np
+from refuel_dist.support.numba import shortcuts
+from sample.kernels import half, second, total
+assert (second(10), total(np.arange(4))) == (5, 2)
+print(json.dumps({
+    "counts_references": "NRT_incref" in total.inspect_llvm(total.signatures[0]),
+    "shortcuts": [
+        type(half.overloads[half.signatures[0]].library) is shortcuts._OnlyLinked,
+        type(second.overloads[second.signatures[0]].library) is shortcuts._OptimisedOnce,
+        "get_call_template" in vars(half),
+    ],
+}))
 """
 
 
-@pytest.mark.parametrize(
-    ("version", "switch", "expected"), [("", "0", True), ("", "1", False), ("0.99.0", "0", False)]
-)
-def test_the_patches_are_all_active_on_a_tested_numba_and_none_on_another(
-    tmp_path, version, switch, expected
-):
-    options = sample_in(tmp_path)
-    options["env"]["REFUEL_PLAIN_NUMBA"] = switch
-    seen = json.loads(python(LOOK_AT_THE_PATCHES.format(version=version), **options).stdout)
-    assert seen == dict.fromkeys(seen, expected)
+@pytest.mark.parametrize("release", ["", OTHER_RELEASE], ids=["locked", "other"])
+def test_no_release_counts_references_and_only_the_locked_one_takes_the_shortcuts(tmp_path, release):
+    seen = json.loads(python(release + LOOK_AT_A_KERNEL, **sample_in(tmp_path)).stdout)
+    assert seen == {"counts_references": False, "shortcuts": [not release] * 3}
 
 
-def test_the_tested_releases_are_the_locked_ones_and_no_other_file_uses_private_parts():
-    locks = "".join((ROOT / f"locks/{name}.txt").read_text() for name in ("lowest", "run"))
-    assert tuple(re.findall(r"(?m)^numba==(\S+)", locks)) == patches.TESTED_RELEASES
-    private = re.compile(r"numba\.core(?! import event\n|\.event\b)|_nrt|\._cache\b|pipeline_class")
-    assert [path.name for path in ROOT.glob("refuel_dist/**/*.py") if private.search(path.read_text())] == [
-        "patches.py"
-    ]
+def test_the_tested_release_is_the_locked_one_and_no_other_file_uses_private_parts():
+    assert f"numba=={shortcuts.TESTED_RELEASE}\n" in (ROOT / "locks/run.txt").read_text()
+    private = re.compile(r"numba\.core(?! import event\n|\.event\b)|\b_cache\b|pipeline_class")
+    users = [path.name for path in ROOT.glob("refuel_dist/**/*.py") if private.search(path.read_text())]
+    assert users == ["shortcuts.py"]
 
 
-def test_the_checker_loads_no_patch():
+def test_the_checker_takes_no_shortcut():
     code = (
         "import sys; from refuel_dist.checker import proof\n"
         "assert 'load_overload' not in vars(proof.extend._cache) and proof.extend.stats.cache_path\n"
-        "print([name for name in sys.modules if name.endswith(('numba.patches', 'numba.jit'))])"
+        "print([name for name in sys.modules if name.endswith(('numba.shortcuts', 'numba.jit'))])"
     )
     assert python(code).stdout.strip() == "[]"
 
 
 @pytest.mark.long
-def test_plain_numba_survives_a_cache_file_that_was_cut_short(tmp_path):
+def test_any_release_survives_a_cache_file_that_was_cut_short(tmp_path):
     options = sample_in(tmp_path)
-    options["env"]["REFUEL_PLAIN_NUMBA"] = "1"
     for pattern in ("*.nbi", "*.nbc", "nothing", "nothing"):
-        python("from sample.kernels import first; assert first(1) == 2", **options)
+        python(OTHER_RELEASE + "from sample.kernels import first; assert first(1) == 2", **options)
         for path in (tmp_path / "cache").rglob(pattern):
             path.write_bytes(path.read_bytes()[:40])
     assert len(compilers(tmp_path)) == 3

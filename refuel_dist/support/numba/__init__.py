@@ -1,1 +1,1 @@
-"""How hot loops are compiled and cached. Only `patches.py` knows Numba's private parts."""
+"""How hot loops are compiled and cached. Only `shortcuts.py` knows Numba's private parts."""

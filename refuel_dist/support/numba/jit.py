@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeVar
 
 import numba
@@ -14,8 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from refuel_dist.support.numba import patches
-from refuel_dist.support.numba.kernel_cache import cache_on_disk, cache_plainly, turn_to_compile
+from refuel_dist.support.numba import shortcuts
+from refuel_dist.support.numba.kernel_cache import cache_on_disk
 from refuel_dist.support.numba.source_digest import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,33 +24,29 @@ _IS_PYTHON = bool(getattr(numba.config, "DISABLE_JIT", False))
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk. It must not allocate."""
-    compiled = _compile(function, **patches.KERNEL_OPTIONS)
-    digest = source_digest(function.__module__)
-    if not patches.ARE_ACTIVE:
-        cache_plainly(compiled, f"{digest}-plain")
-    elif folder := cache_on_disk(compiled, digest):
-        patches.guard_the_cache(compiled, partial(turn_to_compile, compiled, folder))
+    compiled = _compile(function, **shortcuts.KERNEL_OPTIONS)
+    cache_on_disk(compiled, source_digest(function.__module__))
+    shortcuts.load_without_the_compiler(compiled)
     return compiled
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels may call."""
-    return _compile(function, **patches.INNER_OPTIONS)
+    return _compile(function, no_cpython_wrapper=True, **shortcuts.INNER_OPTIONS)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a step of a hot loop into its callers: a call would copy every array of its arguments.
-
-    Plain Numba is left to choose. It counts references in each copy, and LLVM takes many minutes over that.
-    """
-    return _compile(function, **patches.INNER_OPTIONS, forceinline=patches.ARE_ACTIVE)
+    """Compile a step of a hot loop into its callers: a call would copy every array of its arguments."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True, **shortcuts.INNER_OPTIONS)
 
 
 def _compile(function: Any, **options: Any) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if patches.ARE_ACTIVE:
-        patches.ignore_constants(dispatcher)
-    return dispatcher
+    """Kernels never allocate, so they need not count references. Counting would cost most of their time."""
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(
+        function
+    )
+    shortcuts.ignore_constants(compiled)
+    return compiled
 
 
 def _on_the_stack(builder: Any, kind: Any) -> Any:

@@ -7,13 +7,12 @@ import contextlib
 import fcntl
 import hashlib
 import os
-import pickle
 import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +25,8 @@ from refuel_dist.support.numba.compiling import compiling
 SHIPPED = Path(__file__).parents[2] / "__pycache__"
 LONGEST_WAIT_SECONDS, POLL_SECONDS = 180.0, 0.05
 """For a kernel that another process is compiling. That one may have been suspended."""
-LEAST_FREE_BYTES = 50e6
-"""Unpatched Numba fails if it cannot save a kernel, so on a fuller disk it is given no cache."""
-_configuring = threading.Lock()
+_one_thread = threading.RLock()
+"""Taken before any lock on a file, so that two threads never wait for each other's."""
 
 
 @cache
@@ -70,16 +68,16 @@ def shared_folder() -> Path | None:
     return folder and folder.parent
 
 
-def cache_on_disk(dispatcher: Any, digest: str) -> Path | None:
-    """Give a kernel Numba's own cache, and return its folder.
+def cache_on_disk(dispatcher: Any, digest: str) -> None:
+    """Give a kernel Numba's own cache, which then survives damage and a full disk, and is filled only once.
 
     `digest` must change whenever the source of the kernel, or of anything that it calls, does.
     """
     meant, folder = _folders()
     if folder is None or not hasattr(dispatcher, "enable_caching"):
-        return None
+        return
     config: Any = numba.config
-    with _configuring, contextlib.suppress(OSError, RuntimeError):
+    with _one_thread, contextlib.suppress(OSError, RuntimeError):
         if folder != meant and (meant / digest).is_dir() and not (folder / digest).exists():
             _copy(meant / digest, folder / digest)  # A read-only installation that was compiled beforehand.
         configured, config.CACHE_DIR = config.CACHE_DIR, str(folder / digest)
@@ -87,25 +85,49 @@ def cache_on_disk(dispatcher: Any, digest: str) -> Path | None:
             dispatcher.enable_caching()
         finally:
             config.CACHE_DIR = configured
-    return folder / digest
+        dispatcher.compile = partial(_load_or_compile, dispatcher, dispatcher.compile)
 
 
-def cache_plainly(dispatcher: Any, digest: str) -> None:
-    """Cache a kernel of unpatched Numba, which would fail on a full disk and on a file that is cut short."""
-    folder = _folders()[1]
-    has_room = folder is not None and shutil.disk_usage(folder).free > LEAST_FREE_BYTES
-    if has_room and (own := cache_on_disk(dispatcher, digest)):
-        _remove_cut_files(own)
+def _load_or_compile(dispatcher: Any, numbas_compile: Callable[[Any], Any], signature: Any) -> Any:
+    """The first process that misses a kernel compiles it. Others wait, and then find it in the cache."""
+
+    def load() -> Any:
+        with event.install_listener("numba:compile", _OnlyLoading(dispatcher)):
+            return numbas_compile(signature)
+
+    with _one_thread:
+        with contextlib.suppress(Exception):
+            return load()
+        name, folder = _name_of(dispatcher), Path(dispatcher.stats.cache_path)
+        with compiling(name), _locked(folder / f"{name}.lock"):
+            try:
+                return load()
+            except _NotCached:
+                pass
+            except Exception:  # Its files are damaged.
+                for path in folder.glob(f"*.{dispatcher.py_func.__qualname__}-*.nb?"):
+                    path.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):  # The disk is full. Numba keeps the kernel in memory.
+                numbas_compile(signature)
+            return numbas_compile(signature)
 
 
-@cache
-def _remove_cut_files(folder: Path) -> None:
-    """Each of Numba's files ends with a pickle, and a missing one is simply made again."""
-    for path in folder.rglob("*.nb?"):
-        with contextlib.suppress(OSError), path.open("rb") as file:
-            file.seek(max(0, path.stat().st_size - 1))
-            if file.read() != pickle.STOP:
-                path.unlink()
+class _NotCached(Exception):
+    """Numba has not found a kernel in its cache."""
+
+
+class _OnlyLoading(event.Listener):
+    """Stops Numba as it begins to compile one kernel."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] is self._dispatcher:
+            raise _NotCached
+
+    def on_end(self, _ended: Any) -> None:
+        pass
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -118,14 +140,6 @@ def _copy(source: Path, target: Path) -> None:
 def _name_of(dispatcher: Any) -> str:
     function = dispatcher.py_func
     return f"{function.__module__}.{function.__name__}".removeprefix("refuel_dist.")
-
-
-@contextlib.contextmanager
-def turn_to_compile(dispatcher: Any, folder: Path) -> Iterator[None]:
-    """The first process that misses a kernel compiles it. Others wait here, and then find it in the cache."""
-    name = _name_of(dispatcher)
-    with compiling(name), _locked(folder / f"{name}.lock"):
-        yield
 
 
 @contextlib.contextmanager
