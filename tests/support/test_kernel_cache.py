@@ -13,6 +13,7 @@ from refuel_dist.support.numba import shortcuts
 from tests.fleets import ROOT, write_fleet
 from tests.processes import python, refuel
 
+OTHER_RELEASE = "import numba; numba.__version__ = '0.99.0'\n"
 SCRIPT = """
 import numpy as np
 from refuel_dist.support.numba.compiling import listening
@@ -184,7 +185,6 @@ def test_a_command_compiles_only_what_it_needs_and_says_so(tmp_path):
     assert refuel("solve", path, env=environment)[1] == ""
 
 
-OTHER_RELEASE = "import numba; numba.__version__ = '0.99.0'\n"
 LOOK_AT_A_KERNEL = """
 import json, numpy as np
 from refuel_dist.support.numba import shortcuts

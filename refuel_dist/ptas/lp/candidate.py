@@ -13,7 +13,7 @@ from refuel_dist.ptas.lp.rounding import Rounding, concatenate, empty_rounding, 
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT, TOO_LARGE, UNSTABLE
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock, Value, interruptibly
-from refuel_dist.support.numba.jit import inlined, inner, kernel, now
+from refuel_dist.support.numba.jit import inlined, kernel, now
 
 LONG_LPS_FROM = 1000
 """Items."""
@@ -30,7 +30,7 @@ class Candidate:
     is_by_highs: bool = False
 
 
-@inner
+@inlined
 def solve_and_round_until(
     items: Items, guess: Guess, crossings: int, program: Program, rounding: Rounding, deadline: float
 ) -> tuple[int, float, float]:

@@ -25,7 +25,7 @@ from refuel_dist.ptas.lp.simplex import (
     solve_network,
 )
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.numba.jit import inner
+from refuel_dist.support.numba.jit import inlined
 
 FITS = 1 + 1e-10
 """A size and a capacity are often the same power of g, computed in two ways."""
@@ -49,7 +49,7 @@ def empty_program(items: Items, guess: Guess) -> Program:
     return Program(net, ints(count), ints(bins), np.zeros(bins), ints(bins))
 
 
-@inner
+@inlined
 def open_bins(items: Items, guess: Guess, knapsacks: int, program: Program) -> tuple[float, int]:
     """Make bins of what the guessed items leave. Returns their value (−1 if too large) and the singles."""
     net, load, value = program.net, program.load, 0.0
@@ -86,7 +86,7 @@ def open_bins(items: Items, guess: Guess, knapsacks: int, program: Program) -> t
     return value, singles
 
 
-@inner
+@inlined
 def add_item(items: Items, program: Program, j: int) -> None:
     net = program.net
     node = net.tally.items
@@ -94,7 +94,7 @@ def add_item(items: Items, program: Program, j: int) -> None:
     net.tally.items += 1
 
 
-@inner
+@inlined
 def close_kind(items: Items, program: Program, k: int, bins: int, later: float, charge: float) -> bool:
     """Make a kind of the items just added, of class k. False if there is no room for its arcs.
 
@@ -123,7 +123,7 @@ def close_kind(items: Items, program: Program, k: int, bins: int, later: float, 
     return True
 
 
-@inner
+@inlined
 def solve_lp(
     items: Items, guess: Guess, crossings: int, program: Program, deadline: float
 ) -> tuple[int, float]:

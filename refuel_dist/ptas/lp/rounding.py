@@ -167,7 +167,7 @@ def _join_items_to_slots(program: Program, out: Rounding, ranked: Ints) -> None:
     matching.tally.items = matching.tally.kinds = count
 
 
-@inner
+@inlined
 def round_solution(guess: Guess, program: Program, out: Rounding, deadline: float) -> int:
     """Give every item a knapsack, losing no value: the rounding of Shmoys and Tardos (Section 4.2)."""
     _place_whole_items(guess, program, out)
@@ -229,7 +229,7 @@ def _first_change(out: Rounding) -> int:
     return min(first, last)
 
 
-@inner
+@inlined
 def concatenate(items: Items, knapsacks: int, out: Rounding) -> float:
     """Write the knapsacks one after another into `order`, and return its distance.
 

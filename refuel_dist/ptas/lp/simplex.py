@@ -146,7 +146,7 @@ def _fill_bin(net: Network, b: int, kinds: Ints) -> None:
     net.parent[node], net.flow[node] = LOOP, room
 
 
-@inner
+@inlined
 def _start(net: Network, deadline: float) -> bool:
     """A first basis. It depends on nothing solved before, so a guess rounds to one order."""
     for k in range(net.tally.kinds):
@@ -317,7 +317,7 @@ def _optimise(net: Network, earning: float, noise: float, deadline: float) -> in
     return SOLVED
 
 
-@inner
+@inlined
 def _unplaced(net: Network) -> float:
     total = 0.0
     for node in range(net.tally.items + net.tally.bins):
@@ -326,7 +326,7 @@ def _unplaced(net: Network) -> float:
     return total
 
 
-@inner
+@inlined
 def _checked_value(net: Network) -> tuple[int, float]:
     """The objective, if the flows still satisfy every row after all the updates."""
     items, value, status = net.tally.items, 0.0, SOLVED
@@ -347,7 +347,7 @@ def _checked_value(net: Network) -> tuple[int, float]:
     return status, value
 
 
-@inner
+@inlined
 def solve_network(net: Network, deadline: float) -> tuple[int, float]:
     """The status and the optimum. A node's `flow` runs on the arc to its `parent`."""
     net.tally.lot = 0

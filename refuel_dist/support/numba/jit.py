@@ -42,9 +42,8 @@ def inlined(function: Function) -> Function:
 
 def _compile(function: Any, **options: Any) -> Any:
     """Kernels never allocate, so they need not count references. Counting would cost most of their time."""
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(
-        function
-    )
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    compiled = numba.njit(**options)(function)
     shortcuts.ignore_constants(compiled)
     return compiled
 

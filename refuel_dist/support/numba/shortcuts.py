@@ -1,13 +1,12 @@
 """Shortcuts through Numba's private parts. They save waiting, and a kernel runs as fast without them.
 
-Three shorten compiling, and are taken only on the release that they were tested on:
+Two shorten compiling, and are taken only on the release that they were tested on:
 
 - Numba would optimise every inner function and make machine code for it, and do both again inside each
   caller. It would also optimise each kernel twice. That is left out.
-- A kernel's copies of the functions that it calls are private to it, so LLVM drops those that it has inlined.
 - A function is compiled once for each type, and not once for each constant that it is called with.
 
-The fourth reads the cache without loading the compiler, on any release that has the method for that.
+The third reads the cache without loading the compiler, on any release that has the method for that.
 """
 
 from __future__ import annotations
@@ -21,7 +20,6 @@ TESTED_RELEASE = "0.68.1"
 """That of locks/run.txt."""
 IS_TESTED = numba.__version__ == TESTED_RELEASE and not getattr(numba.config, "DISABLE_JIT", False)
 if IS_TESTED:
-    from llvmlite.binding import Linkage
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
     from numba.core.types import unliteral
@@ -68,9 +66,6 @@ class _OptimisedOnce(_Library):
         self.enable_object_caching()
 
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
