@@ -5,9 +5,13 @@ A message names an option as the library's keyword, in backticks. The command li
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
+
+LARGEST = sys.float_info.max
 
 
 class RefuelError(Exception):
@@ -55,5 +59,8 @@ def choice(keyword: str, value: str, allowed: Collection[str]) -> str:
 
 def check_positive(keyword: str, value: Any, whole: bool = False) -> None:
     """Refuse a value that is neither None nor a positive number."""
-    if value is not None and not (isinstance(value, Integral if whole else Real) and float(value) > 0):
+    is_a_number = isinstance(value, Integral if whole else Real)
+    if value is not None and not (is_a_number and value > 0):
         raise InputError(f"`{keyword}`: {value!r} must be a positive {'whole ' if whole else ''}number.")
+    if is_a_number and LARGEST < value < math.inf:
+        raise InputError(f"`{keyword}`: is too large; it must be at most {LARGEST:g}.")

@@ -85,7 +85,8 @@ class SearchOptions(ObjectiveOptions, ReleasedOptions, total=False):
         float, Option(DEFAULT_MEMORY_MB, "Megabytes for a search's tables, in each process.", "MB", LIMITS)
     ]
     guesses: Annotated[
-        Location | None, Option(None, "Write each solved guess to this Parquet file.", "FILE", OUTPUT)
+        Location | None,
+        Option(None, "Write each solved guess to this table, such as guesses.parquet.", "FILE", OUTPUT),
     ]
 
 

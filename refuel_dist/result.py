@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.fleets import Input
-from refuel_dist.files.locations import Location, label, read_bytes, writing
+from refuel_dist.files.locations import Location, label, local_path, read_bytes
+from refuel_dist.files.outputs import writing
 from refuel_dist.support.html import escaped
 from refuel_dist.support.text import rounded_down
 
@@ -62,6 +63,7 @@ class SchemeStats:
     guess_space: float | None = None
     guess_space_log10: float | None = None
     guess_space_kind: str | None = None
+    sample_worth: float | None = None
     by_shift: list[dict[str, Any]] = field(default_factory=list, repr=False)
     by_block: list[dict[str, Any]] = field(default_factory=list, repr=False)
     by_worker: list[dict[str, Any]] = field(default_factory=list, repr=False)
@@ -185,6 +187,9 @@ class Result:
     def save(self, path: Location) -> None:
         """Write the result as JSON.
 
+        An interrupted result replaces only another interrupted one that flies no farther. Otherwise it goes
+        beside the file, as NAME.interrupted.json, with a warning.
+
         Parameters
         ----------
         path
@@ -192,11 +197,25 @@ class Result:
 
         Raises
         ------
+        InputError
+            If the path is a file of a run folder.
         RunError
             If it cannot be written. A file that was there stays as it was.
         """
-        with writing(path) as file:
+        with writing(path, self._supersedes(path) if self.status == "interrupted" else None) as file:
             file.write(self.to_json().encode())
+
+    def _supersedes(self, path: Location) -> bool:
+        """Tell whether the file holds an earlier stop of the same run, as a requeued job leaves it."""
+        local = local_path(path)
+        if local and not local.is_file():
+            return False
+        try:
+            old = parse_result(read_bytes(path, is_an_input=False), label(path))
+        except InputError:
+            return False
+        is_of_this_fleet = sorted(old.dropout_order) == sorted(self.dropout_order)
+        return old.status == "interrupted" and is_of_this_fleet and old.distance <= self.distance
 
     @classmethod
     def load(cls, path: Location) -> Result:

@@ -20,6 +20,8 @@ from refuel_dist.support.keywords import takes_options
 SPLITS = ("auto", "always", "never")
 DEFAULT_SECONDS = 60.0
 DEFAULT_DRAWS = 1000
+MOST_GUESSES = 1 << 61
+"""No run gets so far, and the kernels count in 64 bits."""
 DEFAULT_EPS = Fraction(1, 100)
 CONTAINER_SHARE = 0.25
 """Of a container's memory, the most that one process's tables take: Ray and other workers need the rest."""
@@ -163,7 +165,7 @@ def settings_of(
         search=search,
         split=options["split"],
         polish=bool(options["polish"]),
-        max_guesses=options["max_guesses"] and int(options["max_guesses"]),
+        max_guesses=options["max_guesses"] and min(int(options["max_guesses"]), MOST_GUESSES),
         seconds=float(seconds),
         memory=min(min(options["memory_limit"], 1e9) * 1e6, memory_allowed() * CONTAINER_SHARE),
         log_guesses=options["guesses"] is not None,

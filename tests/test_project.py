@@ -31,7 +31,11 @@ def test_launcher_configs_fit_rays_schema(name):
         jsonschema.validate(config | {"max_worker": 1}, schema)
 
 
-PAGES = ["README.md", *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("docs/**/*.md"))]
+PAGES = [
+    "README.md",
+    "CHANGELOG.md",
+    *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("docs/**/*.md")),
+]
 SLOW_PAGES = ("docs/how-to/experiments.md", "docs/how-to/watch.md")
 
 

@@ -7,6 +7,17 @@ import warnings
 import pytest
 
 import refuel_dist as rd
+from refuel_dist.fleet import planes_of
+from refuel_dist.ptas.best import job
+from refuel_dist.ptas.best.bound.pricing import BYTES_PER_ITEM
+from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
+from refuel_dist.ptas.guess import NO_GUESS
+from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.space.descents import Descender
+from refuel_dist.ptas.space.tree import MOST_TRIES
+from refuel_dist.support.arrays import ints
+from refuel_dist.support.clock import Clock
 
 HARD = rd.generate("heavy", 100)
 CALLS = {
@@ -105,6 +116,47 @@ def test_a_block_whose_tables_exceed_the_memory_limit_is_only_annealed():
             rd.generate("classic", 4000), eps="1/20", search="best", memory_limit=50, time_limit=2, workers=1
         )
     assert (result.status, result.ptas.guesses_pruned) == ("limit", 0)
+
+
+def test_a_block_that_is_too_large_for_a_proof_says_that_it_needs_a_time_limit():
+    with pytest.warns(UserWarning, match=r"5,001 planes, .*at most 5,000.*needs a `time_limit`"):
+        rd.solve(rd.generate("classic", 5001), eps="1/2", search="best", time_limit=2, workers=1)
+
+
+def test_the_bounds_of_all_blocks_share_the_memory_limit(monkeypatch):
+    """Each block's bounds fit alone. The blocks take turns, and give the order that they give together."""
+    fleet, options = (
+        rd.generate("wide", 44, 3),
+        {"eps": "1/3", "search": "best", "split": "always", "workers": 1},
+    )
+    expected, held, make = rd.solve(fleet, **options), [], job.OrderJob.expander
+
+    def noting(self, *arguments, **keywords):
+        expander = make(self, *arguments, **keywords)
+        held.append(sum(map(self.planes_in, self._expanders)))
+        return expander
+
+    most = max(len(block["planes"]) for block in expected.ptas.by_block)
+    monkeypatch.setattr(job.OrderJob, "expander", noting)
+    monkeypatch.setattr(job, "SMALL_TABLE_BYTES", 0)
+    monkeypatch.setattr("refuel_dist.ptas.best.attempts.QUICK_WORK", 1)
+    result = rd.solve(fleet, **options, memory_limit=(most + 0.5) * BYTES_PER_ITEM / 1e6)
+    assert (result.status, result.distance) == ("exhausted", pytest.approx(expected.distance, rel=2e-12))
+    assert 0 < max(held) <= most
+
+
+def test_a_step_through_a_very_fine_grid_is_bounded():
+    """A crossing has 1e10 choices here. Kernels look at the clock only between steps."""
+    items = items_of(planes_of(rd.generate("classic", 200)), 100_000)
+    walk = new_walk(items, Range(0), max_work=1)
+    for _ in range(200):
+        walk.trail.at.work, depth = 0, walk.trail.at.depth
+        before = walk.path.nodes[depth].choice
+        solve_next_guesses(items, walk, NO_GUESS, ints(0), float("inf"), float("inf"))
+        assert walk.path.nodes[depth].choice - before <= MOST_TRIES
+    descender = Descender(items)
+    assert descender.descend(0, 1.0, Clock(), most_steps=1000) is None
+    assert descender.steps < 2000
 
 
 def test_worst_that_is_stopped_while_it_simplifies_says_so():

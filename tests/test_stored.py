@@ -14,13 +14,15 @@ from refuel_dist.user_methods.digest import describe
 from tests.fleets import ROOT
 
 OLDER, LATEST = ROOT / "tests/stored/format-1-5df090d", ROOT / "tests/stored/format-1-79ccfd1"
+RELEASED = ROOT / "tests/stored/format-1-4a70a30"
 RUNS = {
     stored / folder: run
-    for stored in (OLDER, LATEST)
+    for stored in (OLDER, LATEST, RELEASED)
     for folder, run in json.loads((stored / "runs.json").read_text()).items()
 }
 """Each folder's options, and the answer that the release reached when it was not interrupted."""
 SLOW = {LATEST / "objective-run", LATEST / "exact-run"}
+SLOW |= {RELEASED / f"{name}-run" for name in ("exact", "prices", "passes-ray", "best-logged", "every-ray")}
 WHEN_STOPPED = {
     "anytime-run": (30.778448755021593, 30.913903868283036, 957, 21824),
     "anytime-ray-run": (30.778448755021593, 30.84780177304149, 1546, 47067),
@@ -28,7 +30,7 @@ WHEN_STOPPED = {
 """The distance, the bound and the counts that the release itself reads from these folders."""
 RESULTS = [
     path
-    for stored in (OLDER, LATEST)
+    for stored in (OLDER, LATEST, RELEASED)
     for path in sorted(stored.glob("*.json"))
     if path.stem not in ("runs", "sweep", "worst-finding")
 ]
@@ -36,6 +38,10 @@ FLEET_OF = {
     OLDER / "blocks.json": "wide.csv",
     LATEST / "blocks.json": "wide.csv",
     LATEST / "interrupted.json": "medium.csv",
+    RELEASED / "blocks.json": "wide.csv",
+    RELEASED / "interrupted.json": "large.csv",
+    RELEASED / "best-order.json": "large.csv",
+    RELEASED / "cars.json": "cars.csv",
 }
 
 
@@ -48,6 +54,8 @@ def enter_a_copy(tmp_path, monkeypatch):
     def enter(stored):
         shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
         monkeypatch.chdir(tmp_path)
+        if (tmp_path / "mine.py.txt").exists():
+            shutil.copy("mine.py.txt", "mine.py")
 
     return enter
 
@@ -60,10 +68,11 @@ def test_a_result_opens_whole_and_passes_the_check(path):
         assert now.items() >= value.items() if isinstance(value, dict) else now == value
     if result.ptas and path.parent == OLDER:
         assert result.ptas.lp_value_proved == (result.status == "exhausted")
-    assert check(path.with_name(FLEET_OF.get(path, "heavy.csv")), result).problems == []
+    fleet = refuel_dist.read_fleet(path.with_name(FLEET_OF.get(path, "heavy.csv")), skip_incomplete=True)
+    assert check(fleet, result).problems == []
 
 
-@pytest.mark.parametrize("folder", [OLDER, LATEST], ids=name_of)
+@pytest.mark.parametrize("folder", [OLDER, LATEST, RELEASED], ids=name_of)
 @pytest.mark.parametrize("ending", ["parquet", "csv", "json"])
 def test_a_table_opens_whole(tmp_path, folder, ending):
     stored = pq.read_table(folder / "sweep.parquet")
@@ -87,12 +96,13 @@ def test_a_half_finished_run_resumes_to_the_releases_answer(enter_a_copy, folder
     if run["status"] == "limit":
         assert result.status == "proven"
         return
-    if run["status"] == "proven" and folder.parent == LATEST:  # Where it stops depends on timing.
+    if run["status"] == "proven" and folder.parent != OLDER:  # Where it stops depends on timing.
         assert result.status in ("proven", "optimal")
         assert result.distance >= run["distance_when_stopped"]
         return
     assert result.status == run["status"]
-    assert (result.ptas and result.ptas.lp_value) == run["lp_value"]
+    is_sought = result.ptas and result.ptas.search != "best"
+    assert (result.ptas and result.ptas.lp_value) == (run["lp_value"] if is_sought else None)
     assert result.distance >= run["distance"] * (1 - 1e-9 if result.exact else 1 - 2e-12)
     if run["best_order_proved"]:
         assert result.ptas.best_order_proved
@@ -170,7 +180,6 @@ SWEEPS = {
 @pytest.mark.parametrize("table", SWEEPS)
 def test_the_latest_releases_sweeps_keep_their_rows_and_finish_the_others(enter_a_copy, table):
     enter_a_copy(LATEST)
-    shutil.copy("mine.py.txt", "mine.py")
     fleets, options, folder = SWEEPS[table]
     with open(f"{folder}/rows.records") as records:
         kept_seconds = {json.loads(line[9:]).get("seconds") for line in records}
@@ -182,15 +191,59 @@ def test_the_latest_releases_sweeps_keep_their_rows_and_finish_the_others(enter_
     assert table != "every-sweep" or rows["guesses_solved"] == stored["guesses_solved"]
 
 
-@pytest.mark.parametrize("folder", ["worst-run", "worst-parked-run"])
+FOUR_FLEETS = ["tiny.csv", "small.csv", "medium.csv", "wide.csv"]
+RELEASED_SWEEPS = {
+    "sweep": (["small.csv", "heavy.csv"], SWEEPS["sweep"][1] | {"best_order": False}, "sweep-run", 2),
+    "best-sweep": (
+        ["small.csv", "heavy.csv", "wide.csv"],
+        {"eps": "1/2,1/3", "search": "best", "orders": True},
+        "best-sweep-run",
+        2,
+    ),
+    "rounding-sweep": (
+        FOUR_FLEETS,
+        {"eps": "1/2", "search": "sample", "max_guesses": 10, "rounding": "mine.py:rounding"},
+        "rounding-sweep-run",
+        2,
+    ),
+    # This method reads a file, and its folder has moved.
+    "method-sweep": (FOUR_FLEETS, {"method": "mine.py:order"}, "method-run", 0),
+}
+
+
+@pytest.mark.parametrize("table", RELEASED_SWEEPS)
+def test_the_sweeps_of_0_3_keep_their_rows_and_finish_the_others(enter_a_copy, table):
+    enter_a_copy(RELEASED)
+    fleets, options, folder, reused = RELEASED_SWEEPS[table]
+    rows, stored = sweep(fleets, **options, workers=1, run_dir=folder), pq.read_table(f"{table}.parquet")
+    for column in ("fleet", "status", "search", "best_order_proved", "lp_value_proved", "method_digest"):
+        assert rows[column] == stored[column]
+    assert rows["distance"].to_pylist() == pytest.approx(stored["distance"].to_pylist(), rel=2e-12)
+    assert sum(json.loads(rows.schema.metadata[b"reused"]).values()) == reused
+
+
+@pytest.mark.parametrize("name", ["guesses.parquet", "sample.parquet", "shards.parquet", "passes-run"])
+def test_the_records_of_a_run_of_0_3_are_drawn(name):
+    assert any(axes.has_data() for axes in plot(RELEASED / name).axes)
+
+
+def test_a_plan_of_0_3_is_still_its_order():
+    distance = refuel_dist.read_fleet(RELEASED / "heavy.csv").distance(RELEASED / "plan.csv")
+    assert distance == Result.load(RELEASED / "exact.json").distance
+
+
+@pytest.mark.parametrize(
+    "folder", [LATEST / "worst-run", LATEST / "worst-parked-run", RELEASED / "worst-run"], ids=name_of
+)
 def test_a_half_finished_search_for_the_worst_fleet_resumes_to_the_releases_fleet(enter_a_copy, folder):
-    enter_a_copy(LATEST)
-    stored = json.loads((LATEST / "worst-finding.json").read_text())
-    found = worst("greedy", planes=4, seed=3, max_fleets=3000, workers=1, run_dir=folder).to_dict()
+    enter_a_copy(folder.parent)
+    stored = json.loads((folder.parent / "worst-finding.json").read_text())
+    found = worst("greedy", planes=4, seed=3, max_fleets=3000, workers=1, run_dir=folder.name).to_dict()
     for key in ("ratio", "volumes", "consumptions", "fleets_tried", "status"):
         assert found[key] == stored[key]
 
 
-def test_a_method_that_calls_a_public_name_keeps_the_digest_that_its_rows_are_stored_under():
-    released = dict(line.split() for line in (LATEST / "digests.txt").read_text().splitlines())
+@pytest.mark.parametrize("stored", [LATEST, RELEASED], ids=name_of)
+def test_a_method_that_calls_a_public_name_keeps_the_digest_that_its_rows_are_stored_under(stored):
+    released = dict(line.split() for line in (stored / "digests.txt").read_text().splitlines())
     assert {name: describe(getattr(refuel_dist, name)).digest.hex()[:12] for name in released} == released

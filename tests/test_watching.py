@@ -154,7 +154,8 @@ def test_a_released_folder_shows_what_it_has_and_is_left_as_it_was(folder, tmp_p
     shutil.copytree(folder.parent, run := tmp_path / "run")
     before = {path.name: path.read_bytes() for path in run.iterdir()}
     [standing] = rd.summary(run).to_pylist()
-    assert (standing["state"], standing["command"] in ("solve", "sweep", "worst")) == ("unknown", True)
+    assert standing["state"] == ("ended" if "timeline.records" in before else "unknown")
+    assert standing["command"] in ("solve", "sweep", "worst")
     assert f"{standing['shards']:,} shards done" in rd.plot(run).get_suptitle()
     assert (standing["distance"] or 0) <= (standing["upper_bound"] or np.inf)
     assert before == {path.name: path.read_bytes() for path in run.iterdir()}

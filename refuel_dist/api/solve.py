@@ -12,8 +12,10 @@ from refuel_dist.api.question import question_of
 from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
 from refuel_dist.engine.launch import Resources, launch, resources_of
 from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.locations import Location, Readable, check_writable
+from refuel_dist.files.locations import Location, Readable
 from refuel_dist.files.orders import Order
+from refuel_dist.files.outputs import TABLES, plan_output
+from refuel_dist.files.usage import file_usage, tracks_files
 from refuel_dist.fleet import Fleet, as_fleet, without_names
 from refuel_dist.methods import METHODS
 from refuel_dist.options import RunOptions
@@ -26,12 +28,14 @@ from refuel_dist.support.keywords import takes_options
 if TYPE_CHECKING:
     from refuel_dist.api.run import Finished
     from refuel_dist.engine.driver import Engine
+    from refuel_dist.user_methods.runner import Runner
 
 
 class SolveOptions(RunOptions, WatchOptions, total=False):
     pass
 
 
+@tracks_files
 @takes_options(SolveOptions)
 def solve(
     fleet: Fleet | Readable,
@@ -81,7 +85,10 @@ def solve(
     resources = resources_of(options["workers"], options["address"], options["run_dir"])
     if not METHODS[settings.method].is_search:
         resources = Resources(1, None, resources.run_dir)
-    _check_outputs(guesses := options["guesses"], shards, settings)
+        if shards is not None:
+            raise InputError(f"`shards`: `method={settings.method!r}` has none; only the searches do.")
+    plan_output(guesses := options["guesses"], TABLES)
+    plan_output(shards, TABLES)
     loaded = as_fleet(fleet)
     # Its errors must come before a folder is claimed.
     question = question_of(loaded, settings.objective, settings.last)
@@ -104,6 +111,8 @@ def solve(
                 runner.load(stop, "rounding")
             clock, needs_folder = Clock(settings.seconds, stop), settings.log_guesses or shards is not None
             engine = stack.enter_context(launch(resources, identity, needs_folder))
+            if runner and resources.run_dir is not None:
+                _keep_track_of_reads(runner, engine)
             finished = run_method(loaded, settings, engine, clock, engine.noting(tell), first_schedule)
             _note_the_end(engine, finished)
             failures = [
@@ -118,7 +127,24 @@ def solve(
     return watched(run, watch)
 
 
+def _keep_track_of_reads(rounding: Runner, engine: Engine) -> None:
+    """Refuse a run folder whose guesses the user's rounding would now round from other data."""
+    stored = engine.load("rounding") or {"reads": [], "origin": []}
+    reads = {(path, digest) for path, digest in stored["reads"]}
+    if changed := rounding.change_since(reads, stored["origin"]):
+        raise InputError(
+            f"`run_dir` {engine.folder}: its `rounding` depends on {changed}, which has changed; "
+            "restore that, or choose another folder."
+        )
+    rounding.note_reads(reads)
+    rounding.on_new_reads = lambda: engine.save(
+        "rounding", {"reads": rounding.reads, "origin": rounding.origin}
+    )
+    rounding.on_new_reads()
+
+
 def _note_the_end(engine: Engine, finished: Finished) -> None:
+    file_usage().is_unfinished = bool(finished.failure) or finished.result.status == "interrupted"
     if engine.timeline:
         result, scheme = finished.result, finished.result.ptas
         last = Progress("", result.seconds, result.distance, result.upper_bound)
@@ -148,17 +174,3 @@ def _write_shards(location: Location | None, engine: Engine) -> str | None:
         except RunError as error:
             return str(error)
     return None
-
-
-def _check_outputs(guesses: Location | None, shards: Location | None, settings: Settings) -> None:
-    if shards is not None:
-        from refuel_dist.files.tables import format_of
-
-        if not METHODS[settings.method].is_search:
-            raise InputError(f"`shards`: `method={settings.method!r}` has none; only the searches do.")
-        if guesses is not None and str(guesses) == str(shards):
-            raise InputError("`shards`: cannot go into the same file as `guesses`.")
-        format_of(shards)
-    for location in (guesses, shards):
-        if location is not None:
-            check_writable(location)

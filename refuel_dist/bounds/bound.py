@@ -95,7 +95,7 @@ def lifted(planes: Planes, bound: Bound, gap: float, clock: Clock) -> Bound:
     return best
 
 
-def quick_bound(planes: Planes, schedule: Ints) -> Bound:
+def quick_bound(planes: Planes, schedule: Ints, clock: Clock) -> Bound:
     """Within a few percent, at a few microseconds a plane: wide cells, lifted, and like planes priced as one.
 
     Λ rises, so a plane's profit is at most that of one with a larger volume and a smaller rate.
@@ -113,9 +113,10 @@ def quick_bound(planes: Planes, schedule: Ints) -> Bound:
     prices, best = prices_of_order(planes, schedule, QUICK_CELL), free_bound(planes)
     for share in QUICK_LIFTS:
         raised = _raised(prices, share)
-        profits, peaks = np.empty(len(rates)), hints.copy()
-        best_profits(curve_of(raised, planes.objective), volumes, rates, 0.0, math.inf, peaks, profits)
-        tried = Bound(raised, profits[group], peaks[group])
+        curve = curve_of(raised, planes.objective)
+        if (priced := profits_within(Planes(volumes, rates), curve, hints, math.inf, clock)) is None:
+            break
+        tried = Bound(raised, priced[0][group], priced[1][group])
         best = min(best, tried, key=lambda bound: bound.value)
         if best.value < planes.distance(schedule) * (1 + 2 * share):
             break

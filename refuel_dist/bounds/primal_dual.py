@@ -26,6 +26,8 @@ from refuel_dist.support.clock import Clock
 
 TOLERANCE = 5e-10
 """A search cuts what is within this share of the incumbent. With rounding, `optimal` is within 1e-9."""
+QUICK_SECONDS = 0.7
+"""A large fleet's first bound gets so long even when the time is up."""
 GREEDY_SECONDS_PER_PLANE, GREEDY_GRACE_SECONDS = 1e-6, 0.2
 """The whole greedy order is begun only if it ends about in time."""
 HURRIED_PLANES = 20_000
@@ -74,7 +76,9 @@ class PrimalDual:
         if is_optimal and count <= ROUGH_UP_TO:
             cell = WIDE_CELL
         elif count > QUICK_FROM:
-            self.bound = quick_bound(planes, self.order)
+            self.bound = quick_bound(
+                planes, self.order, Clock(max(QUICK_SECONDS, clock.left() / 2), clock.stop)
+            )
             cells = (COARSE_CELL, WIDE_CELL) if self.is_stale else (NARROWEST_CELL, COARSE_CELL, WIDE_CELL)
             seconds = min(clock.left() / 4, FIRST_BOUND_SECONDS + count * FIRST_BOUND_SECONDS_PER_PLANE)
             cell = affordable_cell(planes, self.order, cells, seconds) if seconds else WIDE_CELL

@@ -140,7 +140,9 @@ def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterato
             yield "a rounding of the user's own earns no theorem, and no proof of the best order"
     elif scheme.theorem_earned != has_a_proof and not may_not_say:
         yield "theorem_earned does not fit best_order_proved and lp_value_proved"
-    if is_exhausted and not (scheme.guesses_solved and scheme.lp_value is not None):
+    if scheme.lp_value_proved and scheme.lp_value is None:
+        yield "lp_value_proved is true, but there is no lp_value"
+    if is_exhausted and not scheme.guesses_solved:
         yield "the status is 'exhausted', but no guess was solved"
     yield from _distance_problems(result, scheme)
     if problem := _knapsack_problem(result, scheme):

@@ -8,8 +8,7 @@ from typing import Any
 from typer import Exit
 
 from refuel_dist.cli.terminal import FAILED, INTERRUPTED, say_error
-from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.locations import check_writable, label
+from refuel_dist.errors import RefuelError, RunError
 
 
 def attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
@@ -27,7 +26,7 @@ def deliver(save: Callable[[], object], failures: list[RunError]) -> bool:
     try:
         save()
     except Exception as error:
-        failures.append(error if isinstance(error, RunError) else RunError(f"the output: {error!r}"))
+        failures.append(RunError(str(error) if isinstance(error, RefuelError) else f"the output: {error!r}"))
         return False
     return True
 
@@ -37,11 +36,3 @@ def finish(failures: list[RunError], interrupted: bool) -> None:
         say_error(failure)
     if failures or interrupted:
         raise Exit(FAILED if failures else INTERRUPTED)
-
-
-def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
-    named = [each for each in outputs if each is not None]
-    for each in named:
-        if named.count(each) > 1:
-            raise InputError(f"{label(each)}: cannot hold two outputs.")
-        check_writable(each, *inputs)

@@ -8,14 +8,14 @@ import textwrap
 from typing import Annotated
 
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
+from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.options import valued
 from refuel_dist.cli.tables import print_table
 from refuel_dist.files.locations import suffix
+from refuel_dist.files.outputs import PICTURES, plan_output
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.options import LIMITS, OBJECTIVE, OUTPUT, ObjectiveOptions
-from refuel_dist.plots.plot import check_picture_name, plot
 from refuel_dist.progress.messages import say
 from refuel_dist.studies.explain import explain as library
 from refuel_dist.studies.explain.sections import NAME_COLUMNS, Section, sections_of
@@ -53,15 +53,15 @@ def explain(
       refuel explain fleet.csv --eps 1/2 -o timeline.png
       refuel explain fleet.csv --order result.json --lp guess.mps
     """
-    check_outputs([output, lp], [fleet, *filter(None, [order])])
-    if output:
-        check_picture_name(output)
+    plan_output(output, PICTURES)
     loaded = read_fleet(fleet, **reading)
     options |= {"order": order, "lp": lp, "split": split, "last": last, "time_limit": time_limit}
     options["shift"] = shift
     explanation, failures = attempt(lambda: library.explain(loaded, eps, **options))
     if output:
-        deliver(lambda: plot(explanation, output), failures)
+        from refuel_dist.plots.picture import draw
+
+        deliver(lambda: draw(explanation, output), failures)
     if as_json:
         keys = (f' "{key}": {json.dumps(value)}' for key, value in explanation.to_dict().items())
         print("{\n" + ",\n".join(keys) + "\n}")

@@ -13,6 +13,7 @@ from typer import Argument, Exit, Option
 from typer.core import TyperCommand
 
 from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.files.usage import tracks_files
 from refuel_dist.options import LIMITS, METHOD, OBJECTIVE, OUTPUT, SCHEME, WORKERS, RunOptions
 from refuel_dist.support.keywords import Keyword, keywords_of
 
@@ -123,7 +124,7 @@ class CommandWithTopics(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         try:
-            return super().invoke(ctx)
+            return tracks_files(super().invoke)(ctx)
         except BrokenPipeError:  # Of a named pipe. Typer would exit with 1.
             raise Exit(128 + signal.SIGPIPE) from None
 

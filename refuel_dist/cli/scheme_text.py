@@ -50,10 +50,13 @@ def _best_order(result: Result, scheme: SchemeStats) -> str:
 def _guesses(scheme: SchemeStats) -> str:
     solved, space = f"{scheme.guesses_solved:,}", ""
     if scheme.guess_space_kind and scheme.guess_space_log10 is not None:
-        space = f" of {space_in_words(scheme.guess_space_kind, scheme.guess_space, scheme.guess_space_log10)}"
+        size = scheme.guess_space, scheme.guess_space_log10
+        space = f" of {space_in_words(scheme.guess_space_kind, *size)}"
     if scheme.search == "sample":
         how = "uniformly" if scheme.guess_space_kind == "exact" else "with weights"
-        return f"{solved}{space} solved and rounded, drawn {how} with seed {scheme.sample_seed}"
+        drawn = f"{solved}{space} solved and rounded, drawn {how} with seed {scheme.sample_seed}"
+        is_uneven = scheme.sample_worth is not None and scheme.guess_space_kind != "exact"
+        return f"{drawn}; worth about {scheme.sample_worth:,.0f} equal draws" if is_uneven else drawn
     if scheme.search == "every":
         return f"{solved}{space} solved and rounded"
     return f"{solved}{space} solved, {counted(scheme.guesses_pruned, 'subtree')} pruned"

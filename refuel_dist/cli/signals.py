@@ -13,6 +13,8 @@ class Signals:
         """The first."""
         for number in (signal.SIGTERM, WARNING):
             signal.signal(number, self._stop)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+            signal.signal(signal.SIGHUP, self._stop)
         watch_the_time_limit()
 
     def _stop(self, number: int, _frame: object) -> None:

@@ -12,7 +12,7 @@ from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_check
 from refuel_dist.cli.tables import print_table
 from refuel_dist.cli.terminal import FAILED, shortened
-from refuel_dist.files.locations import check_writable
+from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.model.families import FAMILIES
@@ -94,8 +94,7 @@ def plan(
     from refuel_dist.files.tables import write_table
 
     check_view(view)
-    if output:
-        check_writable(output, fleet, result)
+    plan_output(output, TABLES)
     table = library.plan(read_fleet(fleet, **reading), result)
     view = view_of(view, has_flight="leg" in table.column_names)
     if output and not (output == "-" and as_json):
@@ -156,5 +155,5 @@ def generate(
     """
     from refuel_dist.files.tables import write_fleet
 
-    check_writable(output or "-")
+    plan_output(output, TABLES)
     write_fleet(library.generate(family, planes, seed, sigma=sigma), output or "-")

@@ -11,9 +11,12 @@ from typer import Option
 
 import refuel_dist as library
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
+from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.summaries import print_estimate, print_result
 from refuel_dist.engine.slurm.arrays import own_output
+from refuel_dist.errors import InputError
+from refuel_dist.files.locations import label, suffix
+from refuel_dist.files.outputs import PICTURES, TABLES, plan_output
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.methods import METHODS
@@ -50,7 +53,7 @@ def solve(
     ] = None,
     last: shared.Last = None,
     shards: Annotated[
-        str | None, shared.valued("FILE", "Write a row for each shard to this Parquet file.", OUTPUT)
+        str | None, shared.valued("FILE", "Write a row for each shard to this table.", OUTPUT)
     ] = None,
     as_json: shared.AsJson = False,
     output: Annotated[
@@ -69,7 +72,9 @@ def solve(
       refuel solve fleet.csv --eps 1/3 --search best --workers 2 --run-dir run
     """
     output, shards, options["guesses"] = map(own_output, (output, shards, options["guesses"]))
-    check_outputs([output, shards, options["guesses"]], [fleet])
+    if output and suffix(output) in {*TABLES, *PICTURES} - {".json", ""}:
+        raise InputError(f"{label(output)}: a result is JSON; `plan` and `plot` make other files of it.")
+    plan_output(output)
     if eps is not None and method in METHODS and not METHODS[method].is_search:
         warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
     loaded = read_fleet(fleet, **reading)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import shlex
 import sys
 from collections import Counter
@@ -12,21 +11,21 @@ from typer import Argument, Option
 
 import refuel_dist as library
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
+from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_standing
 from refuel_dist.cli.sweep_text import print_summary, print_sweep, reused_in_words
 from refuel_dist.cli.terminal import say_warning
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import beside, label
+from refuel_dist.files.locations import label
+from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.methods import METHODS
 from refuel_dist.options import METHOD, OUTPUT, WORKERS, RunOptions
 from refuel_dist.progress.messages import say
 from refuel_dist.progress.outlets import progress_line
 from refuel_dist.studies.standing import run_folder_of
-from refuel_dist.studies.sweep.joined_tables import rows_of
 from refuel_dist.studies.sweep.provenance import with_provenance
 
 MOST_WARNINGS = 20
@@ -41,18 +40,28 @@ def sweep(
     reading: shared.Keywords,
     fleets: Annotated[list[str] | None, Argument(metavar="[FLEET...]", help="Files or URIs.")] = None,
     method: Annotated[
-        str,
+        list[str] | None,
         valued(
-            "M,M,...", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION; each may take (name=value).", METHOD
+            "M,M,...",
+            f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION; each may take (name=value). Default: ptas.",
+            METHOD,
         ),
-    ] = "ptas",
-    eps: Annotated[str | None, valued("E,E,...", "For the scheme, such as 1/2,1/3,1/4.", METHOD)] = None,
-    family: Annotated[str | None, valued("F,F,...", "Generate fleets of these families.", FLEETS)] = None,
-    planes: Annotated[str | None, valued("N,N,...", "Their sizes; 10:140:10 is a range.", FLEETS)] = None,
-    seeds: Annotated[
-        str | None, valued("S", "A count of seeds from 0, or a range such as 10-19.", FLEETS)
     ] = None,
-    sigma: Annotated[str | None, valued("S,S,...", "Their noise; 0.1:1:0.1 is a range.", FLEETS)] = None,
+    eps: Annotated[
+        list[str] | None, valued("E,E,...", "For the scheme, such as 1/2,1/3,1/4.", METHOD)
+    ] = None,
+    family: Annotated[
+        list[str] | None, valued("F,F,...", "Generate fleets of these families.", FLEETS)
+    ] = None,
+    planes: Annotated[
+        list[str] | None, valued("N,N,...", "Their sizes; 10:140:10 is a range.", FLEETS)
+    ] = None,
+    seeds: Annotated[
+        list[str] | None, valued("S", "A count of seeds from 0, or a range such as 10-19.", FLEETS)
+    ] = None,
+    sigma: Annotated[
+        list[str] | None, valued("S,S,...", "Their noise; 0.1:1:0.1 is a range.", FLEETS)
+    ] = None,
     repeats: Annotated[
         int, valued("N", "Run each row of your own code, or of a sample, N times.", METHOD)
     ] = 1,
@@ -80,14 +89,13 @@ def sweep(
       refuel sweep --family classic --planes 10:140:10 --seeds 50 \\
         --method exact,greedy,mine.py:order -o table.parquet --summary summary.tex
     """
-    from refuel_dist.files.tables import format_of, write_table
+    from refuel_dist.files.tables import write_table
 
     output, summary, options["guesses"] = map(own_output, (output, summary, options["guesses"]))
-    target = output or "-"
-    format_of(target)
-    check_outputs([output, options["guesses"], summary], fleets or [])
-    options |= {"family": family, "planes": planes, "seeds": seeds, "sigma": sigma}
-    options |= {"method": method, "summary": summary, "read_options": reading, "on_interrupt": "return"}
+    plan_output(output, TABLES)
+    lists = {"method": method, "eps": eps, "family": family, "planes": planes, "seeds": seeds, "sigma": sigma}
+    options |= {name: ",".join(values) for name, values in lists.items() if values}
+    options |= {"summary": summary, "read_options": reading, "on_interrupt": "return"}
     options |= {
         "repeats": repeats,
         "rerun": rerun or (),
@@ -95,12 +103,10 @@ def sweep(
         "wide": wide and summary is not None,
     }
     with progress_line(quiet) as progress:
-        table, failures = attempt(lambda: library.sweep(fleets, eps or (), progress=progress, **options))
+        table, failures = attempt(lambda: library.sweep(fleets, progress=progress, **options))
     table = with_provenance(table, shlex.join(["refuel", *map(label, sys.argv[1:])]))
     statuses = set(table["status"].unique().to_pylist())
-    if "interrupted" in statuses and target != "-" and _results_in(target) > _results_in(table):
-        target = beside(target)
-    saved = target == "-" or deliver(lambda: write_table(table, target), failures)
+    saved = output in (None, "-") or deliver(lambda: write_table(table, str(output)), failures)
     if as_json or output == "-" or not saved:
         write_table(table, "-", ".json" if as_json else ".csv")
     elif summary != "-":
@@ -115,16 +121,6 @@ def sweep(
     finish(failures, "interrupted" in statuses)
     if statuses == {"error"} and table["method_digest"].null_count == len(table):
         raise InputError("no fleet of the sweep could be solved.")
-
-
-def _results_in(table: Any) -> int:
-    """Count the rows that ran to their end; none if this is no sweep's table."""
-    if isinstance(table, str) and not ("://" in table or os.path.isfile(table)):
-        return 0
-    try:
-        return sum(row["status"] != "interrupted" for row in rows_of(table, ()))
-    except InputError:
-        return 0
 
 
 def _warn_of_errors(rows: list[dict[str, Any]]) -> None:
@@ -163,7 +159,6 @@ def summary(
     """
     from refuel_dist.files.tables import write_table
 
-    check_outputs([output], tables)
     table = library.summary(tables, output, wide=wide)
     if as_json:
         write_table(table, "-", ".json")

@@ -8,11 +8,12 @@ from typing import Annotated
 from typer import Option
 
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.delivery import attempt, check_outputs, deliver, finish
+from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_fields
 from refuel_dist.cli.tables import print_table
 from refuel_dist.engine.slurm.arrays import own_output
+from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.methods import METHODS
 from refuel_dist.options import LIMITS, METHOD, OUTPUT
 from refuel_dist.progress.outlets import progress_line
@@ -49,11 +50,10 @@ def worst(
       refuel worst --eps 1/2 --planes 4 -o bad.csv
       refuel worst --method mine.py:order --planes 5 --max-fleets 100000
     """
-    from refuel_dist.files.tables import format_of, write_fleet
+    from refuel_dist.files.tables import write_fleet
 
     output = own_output(output)
-    format_of(output or "-")
-    check_outputs([output], [])
+    plan_output(output, TABLES)
     options |= {"eps": eps, "planes": planes, "seed": seed, "split": split, "polish": polish}
     options |= {"max_fleets": max_fleets, "time_limit": time_limit, "on_interrupt": "return"}
     with progress_line(quiet) as progress:

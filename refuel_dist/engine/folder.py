@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from refuel_dist.engine.journal import Json, encode, read_records
+from refuel_dist.engine.journal import Journal, Json, encode, read_records
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.atomic import PARTIAL, replacing
-from refuel_dist.files.locations import label
+from refuel_dist.files.locations import label, local_path
 from refuel_dist.support.forks import kept_from_children
 
 FORMAT = 1
@@ -27,9 +27,8 @@ def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
     Under "formerly", the identity may have values that a released version stored for the same run.
     """
     formerly, identity = identity.get("formerly", {}), {k: v for k, v in identity.items() if k != "formerly"}
-    if "://" in str(path):
+    if (folder := local_path(path)) is None:
         raise InputError(f"`run_dir` {label(path)}: a run folder must be on the driver's own disk.")
-    folder = Path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _is_begun(folder, identity, formerly)
@@ -47,7 +46,21 @@ def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
             raise InputError(f"`run_dir` {folder}: in use by a live run; wait for it, or stop it.") from None
         except OSError as error:
             raise InputError(f"`run_dir` {folder}: cannot be written ({error.strerror}).") from None
+        if identity.get("--guesses"):
+            _check_the_logs(folder)
         yield folder
+
+
+def _check_the_logs(folder: Path) -> None:
+    """Refuse a folder that has lost guesses which its journals count as logged."""
+    for path in sorted(folder.glob("*.journal")):
+        if records := Journal(path).read():
+            log, last = path.with_suffix(".log"), records[-1]
+            if last.get("ledger", last)["log_bytes"] > (log.stat().st_size if log.exists() else 0):
+                raise InputError(
+                    f"`run_dir` {folder}: its log of guesses, {log.name}, is missing or cut short; "
+                    "put it back, or choose another folder to solve those guesses again."
+                )
 
 
 def _lock(folder: Path, locks: ExitStack) -> None:

@@ -17,6 +17,8 @@ from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.engine.timeline import Timeline
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.files.locations import Location
+from refuel_dist.files.outputs import check_outputs
+from refuel_dist.files.usage import file_usage
 from refuel_dist.support.forks import has_ray_session
 
 
@@ -46,6 +48,8 @@ def resources_of(workers: int | None, address: str | None, run_dir: Location | N
 @contextmanager
 def launch(resources: Resources, identity: Callable[[], Json], needs_folder: bool) -> Iterator[Engine]:
     """With `needs_folder`, a run that has no run folder gets a temporary one."""
+    file_usage().run_folder = resources.run_dir
+    check_outputs()
     with ExitStack() as stack:
         folder = None
         if resources.run_dir is not None:

@@ -33,7 +33,7 @@ def unpacked(content: bytes, member: str | None, source: str) -> bytes:
         if kind is None or (kind == "zip" and _is_workbook(content)):
             break
         try:
-            content = read_limited(_opened(kind, io.BytesIO(content), member, source), 0, source)
+            content = read_limited(_opened(kind, io.BytesIO(content), member, source), source=source)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # Each library has errors of its own.

@@ -5,36 +5,39 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pyarrow as pa
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import Location, label, read_bytes, suffix, writing
+from refuel_dist.files.locations import Location, label, read_bytes, suffix
+from refuel_dist.files.outputs import writing
 
-FORMATS = (".csv", ".tsv", ".parquet", ".json", ".jsonl")
+ROWS_AT_ONCE = 50_000
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def format_of(location: Location) -> str:
-    """Go by the name's ending. Where there is none, as for standard output, the format is CSV."""
-    ending = suffix(location) or ".csv"
-    if ending not in FORMATS:
-        raise InputError(f"{label(location)}: {ending} is no table format; use {', '.join(FORMATS)}.")
-    return ending
-
-
 def write_table(table: pa.Table, location: Location, ending: str | None = None) -> None:
-    ending = ending or format_of(location)
+    """Write a table in the format of the name's ending. With none, as for standard output, that is CSV."""
+    write_batches(table.schema, [table], location, ending or suffix(location) or ".csv")
+
+
+def write_batches(
+    schema: pa.Schema, tables: Iterable[pa.Table], location: Location, ending: str, **parquet_options: Any
+) -> None:
+    """Write a table that comes in parts, so that only one of them is in memory."""
     with writing(location) as file:
         if ending == ".parquet":
             import pyarrow.parquet as pq
 
-            pq.write_table(table, file)
-        else:
-            for text in _as_json(table, ending) if "json" in ending else _as_delimited(table, ending):
-                file.write(text.encode(errors="backslashreplace"))
+            with pq.ParquetWriter(file, schema, **parquet_options) as writer:
+                for table in tables:
+                    writer.write_table(table)
+            return
+        batches = (batch for table in tables for batch in table.to_batches(ROWS_AT_ONCE) if len(batch))
+        for text in _as_json(batches, ending) if "json" in ending else _as_delimited(schema, batches, ending):
+            file.write(text.encode(errors="backslashreplace"))
 
 
 def write_fleet(fleet: Any, location: Location) -> None:
@@ -51,28 +54,28 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_MARKS) else cell
 
 
-def _as_delimited(table: pa.Table, ending: str) -> Iterator[str]:
+def _as_delimited(schema: pa.Schema, batches: Iterable[pa.RecordBatch], ending: str) -> Iterator[str]:
     def lines(rows: Any) -> str:
         text = io.StringIO()
         csv.writer(text, delimiter="\t" if ending == ".tsv" else ",", lineterminator="\n").writerows(rows)
         return text.getvalue()
 
-    yield lines([table.column_names])
-    for batch in table.to_batches(50_000):
+    yield lines([schema.names])
+    for batch in batches:
         yield lines(zip(*(map(_as_text, column.to_pylist()) for column in batch.columns), strict=True))
 
 
-def _as_json(table: pa.Table, ending: str) -> Iterator[str]:
+def _as_json(batches: Iterable[pa.RecordBatch], ending: str) -> Iterator[str]:
     opening, between, closing = ("[\n", ",\n", "\n]\n") if ending == ".json" else ("", "\n", "\n")
     yield opening
-    for k, batch in enumerate(table.to_batches(50_000)):
+    for k, batch in enumerate(batches):
         yield (between if k else "") + between.join(map(json.dumps, batch.to_pylist()))
     yield closing
 
 
 def read_table(location: Location, schema: pa.Schema) -> pa.Table:
     """A table that `write_table` wrote with this schema."""
-    content, ending = read_bytes(location), format_of(location)
+    content, ending = read_bytes(location), suffix(location)
     try:
         if ending == ".parquet":
             import pyarrow.parquet as pq

@@ -14,8 +14,8 @@ from matplotlib.text import Text
 
 from refuel_dist.api.flight_plan import check_view, view_of
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import Location, check_writable, label, read_bytes, suffix, writing
-from refuel_dist.files.tables import FORMATS
+from refuel_dist.files.locations import Location, label, read_bytes, suffix
+from refuel_dist.files.outputs import TABLES, writing
 from refuel_dist.plots.comparison import by_family, draw_comparison
 from refuel_dist.plots.flight import draw_flight
 from refuel_dist.plots.knapsacks import draw_knapsacks
@@ -39,9 +39,6 @@ class Picture(Figure):
 
 def draw(source: Any, output: Location | None = None, view: str | None = None) -> Figure:
     check_view(view)
-    if output is not None:
-        sources = source if isinstance(source, list | tuple) else [source]
-        check_writable(output, *(each for each in sources if isinstance(each, str | os.PathLike)))
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = _figure_of(source, view)
@@ -70,7 +67,7 @@ def _warn_of_missing_letters(figure: Figure) -> None:
 def _is_result(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
         return isinstance(source, Result)
-    return suffix(source) not in FORMATS or (
+    return suffix(source) not in filter(None, TABLES) or (
         suffix(source) == ".json" and not read_bytes(source).startswith(b"[")
     )
 

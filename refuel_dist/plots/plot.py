@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from refuel_dist.errors import InputError
-from refuel_dist.files.locations import Location, label, suffix
+from refuel_dist.files.locations import Location
+from refuel_dist.files.outputs import PICTURES, plan_output
+from refuel_dist.files.usage import tracks_files
 from refuel_dist.result import Result
 from refuel_dist.studies.explain.explanation import Explanation
 from refuel_dist.studies.sweep.joined_tables import Tables
@@ -13,14 +14,8 @@ from refuel_dist.studies.sweep.joined_tables import Tables
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PICTURES = (".png", ".svg", ".pdf")
 
-
-def check_picture_name(output: Location) -> None:
-    if suffix(output) not in PICTURES:
-        raise InputError(f"{label(output)}: a picture's name must end in {', '.join(PICTURES)}.")
-
-
+@tracks_files
 def plot(
     source: Result | Explanation | Location | Tables,
     output: Location | None = None,
@@ -53,6 +48,5 @@ def plot(
     """
     from refuel_dist.plots.picture import draw
 
-    if output is not None:
-        check_picture_name(output)
+    plan_output(output, PICTURES)
     return draw(source, output, view)

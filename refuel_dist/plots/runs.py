@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 from refuel_dist.api import shard_table
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label, read_bytes, suffix
-from refuel_dist.files.tables import FORMATS, read_table
+from refuel_dist.files.outputs import TABLES
+from refuel_dist.files.tables import read_table
 from refuel_dist.plots import guesses, shards
 from refuel_dist.studies.standing import standing_of
 
@@ -71,7 +72,7 @@ def _opened(source: Any) -> Any:
             return pq.ParquetFile(source if os.path.isfile(source) else pa.BufferReader(read_bytes(source)))
         except (pa.ArrowException, OSError):
             return None  # The reader of sweeps will say what is wrong with it.
-    is_of_shards = suffix(source) in FORMATS and b"guesses_pruned" in (
+    is_of_shards = suffix(source) in TABLES and b"guesses_pruned" in (
         head := read_bytes(source)[:PEEKED_BYTES]
     )
     return read_table(source, shard_table.SCHEMA) if is_of_shards and b"best_distance" in head else None

@@ -59,12 +59,14 @@ def items_of(planes: Planes, grid: int, delay: float = 0.0, sorts_knapsacks: boo
     exponents = parts_of(grid, lows, rates) // grid
     order = np.lexsort((rates, -volumes, exponents))
     present, first, classes = np.unique(exponents[order], return_index=True, return_inverse=True)
-    shortest, longest, volume_left = [], [], []
-    for members in np.split(order, first[1:]):
-        rising = np.sort(rates[members])
-        shortest += [np.zeros(1), running_sum(rising)]
-        longest += [np.zeros(1), running_sum(rising[::-1])]
-        volume_left += [running_sum(volumes[members][::-1])[::-1], np.zeros(1)]
+    counts = np.diff(first, append=len(order))
+    shortest, longest, volume_left = np.zeros((3, len(order) + len(first)))
+    for count in np.unique(counts).tolist():  # Classes of one size are summed together, one to a row.
+        alike = np.flatnonzero(counts == count)
+        items = first[alike, None] + np.arange(count)
+        sums, rising = items + alike[:, None], np.sort(rates[order[items]])
+        shortest[sums + 1], longest[sums + 1] = running_sum(rising), running_sum(rising[:, ::-1])
+        volume_left[sums] = running_sum(volumes[order[items]][:, ::-1])[:, ::-1]
     small, medium = group_offsets(grid)
     return Items(
         planes.objective._replace(base=float(planes.objective.base / unit)),
@@ -79,9 +81,9 @@ def items_of(planes: Planes, grid: int, delay: float = 0.0, sorts_knapsacks: boo
         lows[present + 1],
         present + small,
         present + small + medium,
-        np.concatenate(shortest),
-        np.concatenate(longest),
-        np.concatenate(volume_left),
+        shortest,
+        longest,
+        volume_left,
         float(delay / unit),
         sorts_knapsacks,
     )

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from threading import Event
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,9 +94,9 @@ def counter_for(items: Items, seconds: float) -> Counter | None:
     return Counter(items, min(LARGEST_MEMO_BYTES, math.exp(log_vectors) * per_vector, 1e8 * seconds))
 
 
-def _log_weights(items: Items, seconds: float, stop: Event) -> Floats:
+def _log_weights(items: Items, seconds: float, clock: Clock) -> Floats:
     """Descend with the greatest leniency that reaches guesses: a strict one seldom sees most of the space."""
-    descender, clock, logs = Descender(items), Clock(None, stop), list[float]()
+    descender, logs = Descender(items), list[float]()
     steps_left = _steps_in(seconds / DESCENT_STEP_FACTOR, items)
     for leniency in LENIENCIES:
         end_of_the_trial = 0 if leniency == LENIENCIES[-1] else steps_left * 2 / 3
@@ -113,18 +112,20 @@ def _log_weights(items: Items, seconds: float, stop: Event) -> Floats:
     return np.array(logs)
 
 
-def counted_size(items: Items, seconds: float, stop: Event) -> BlockSize | None:
+def counted_size(items: Items, seconds: float, clock: Clock) -> BlockSize | None:
     """Count a block's guesses, if about so much work suffices."""
     counter = counter_for(items, COUNTING_SHARE * seconds)
-    count = counter and counter.count(_steps_in(COUNTING_SHARE * seconds, items), Clock(None, stop))
+    count = counter and counter.count(_steps_in(COUNTING_SHARE * seconds, items), clock)
     return BlockSize("exact", math.log(count), guesses=count, counter=counter) if count else None
 
 
-def block_size(items: Items, seconds: float, stop: Event) -> BlockSize:
-    """Count a block's guesses, or else estimate their number."""
-    if size := counted_size(items, seconds, stop):
+def block_size(items: Items, seconds: float, clock: Clock) -> BlockSize:
+    """Count a block's guesses, or else estimate their number, with about so much work."""
+    if clock.expired():
+        return BlockSize("upper limit", _log_upper_limit(items))
+    if size := counted_size(items, seconds, clock):
         return size
-    logs = _log_weights(items, min(1.0, 0.5 * seconds), stop)
+    logs = _log_weights(items, min(1.0, 0.5 * seconds), clock)
     if np.isfinite(logs).sum() < FEWEST_HITS:
         return BlockSize("upper limit", _log_upper_limit(items))
     weights = np.exp(logs - logs.max())
@@ -147,11 +148,36 @@ def total_of(sizes: Sequence[BlockSize]) -> Total:
     return Total(kind, guesses, log / math.log(10), error)
 
 
+def counted_total(blocks: Iterable[Items], seconds_each: float, clock: Clock) -> Total | None:
+    """Count the guesses of all blocks, with about so much work for each; None if that is too little."""
+    sizes = []
+    for items in blocks:
+        if clock.expired() or (size := counted_size(items, seconds_each, clock)) is None:
+            return None
+        sizes.append(size)
+    return total_of(sizes)
+
+
+def reported_size(total: Total | None) -> dict[str, Any]:
+    """Give the keys of a result and of a sweep's row, which have only a true count.
+
+    A quick estimate can be off by a factor of 20, and its standard error does not show that.
+    """
+    if total is None or total.kind != "exact":
+        return {}
+    return {
+        "guess_space": total.guesses,
+        "guess_space_log10": total.log10_guesses,
+        "guess_space_kind": "exact",
+    }
+
+
 def space_size(planes: Planes, grid: int, split: str, clock: Clock) -> SpaceSize:
     """The clock's length sets a fixed amount of work. Only its `stop` ends that sooner."""
     blocks = blocks_of(planes, grid, split)
     all_items = [items_of(planes.take(members), grid) for members in blocks.members]
-    total = total_of([block_size(items, clock.seconds / len(all_items), clock.stop) for items in all_items])
+    seconds, unlimited = clock.seconds / len(all_items), Clock(None, clock.stop)
+    total = total_of([block_size(items, seconds, unlimited) for items in all_items])
     return SpaceSize(
         grid=grid,
         buckets=max(items.last_part // grid + 1 for items in all_items),

@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from threading import Event
 from typing import Any, NamedTuple
 
 from refuel_dist.engine.driver import Driver, Engine
@@ -57,12 +56,12 @@ class Grid:
         engine: Engine,
         budget: GuessBudget | None = None,
         report: Callable[[Stage], object] = lambda _: None,
-        stop: Event | None = None,
+        clock: Clock | None = None,
         names: Sequence[str] = (),
     ) -> None:
         self.parts, self.name = parts, f"grid{parts}"
         self.settings, self.engine, self.report = settings, engine, report
-        self.budget, self.stop = budget or GuessBudget(), stop or Event()
+        self.budget, self.clock = budget or GuessBudget(), clock or Clock()
         rounding = settings.rounding
         self.blocks = replace(blocks_of(planes, parts, settings.split), is_plain=rounding.is_the_papers)
         self.problem = Problem(
@@ -153,21 +152,31 @@ class GridRun(ABC):
     def best_by_shift(self) -> list[Merged | None]:
         return self.grid.merger.best_by_shift([self.candidates(block) for block in self.search.blocks])
 
+    def largest_lp_values(self) -> list[float]:
+        """List the largest LP value that has been found in each block; −1 where there is none to report."""
+        return [kept.value for kept in self.search.by_lp]
+
+    def sample_worth(self) -> float | None:
+        """For a sample, give the number of equally weighted draws that it is worth."""
+        return None
+
     def _lp_shift(self) -> tuple[float, tuple[int, ...]]:
         """Find the shift whose blocks' LP values have the largest sum."""
-        values = [max(0.0, kept.value) for kept in self.search.by_lp]
+        values = [max(0.0, value) for value in self.largest_lp_values()]
         shifts = self.grid.blocks.shifts
         sums = [float(f"{sum(values[block] for block in shift):.{LP_DIGITS}g}") for shift in shifts]
         return max(sums), shifts[sums.index(max(sums))]
 
     def lp_value(self) -> float | None:
-        return self._lp_shift()[0] if any(kept.value >= 0 for kept in self.search.by_lp) else None
+        return self._lp_shift()[0] if max(self.largest_lp_values()) >= 0 else None
 
     def first_distance(self) -> float | None:
         merged = self.grid.merger.best(self.search.firsts) if all(self.search.firsts) else None
         return merged.distance if merged else None
 
     def lp_order_distance(self) -> float | None:
-        solutions = [kept.solution for kept in self.search.by_lp]
+        """Measure the order of the guesses with the largest LP values, if those guesses were kept."""
+        largest = zip(self.search.by_lp, self.largest_lp_values(), strict=True)
+        solutions = [kept.solution if kept.value == value else None for kept, value in largest]
         merged = self.grid.merger.of_shift(self._lp_shift()[1], solutions) if all(solutions) else None
         return merged.distance if merged else None

@@ -17,7 +17,7 @@ from refuel_dist.ptas.grid_run import Grid, GridRun, Hint
 from refuel_dist.ptas.hint import bound_and_hint
 from refuel_dist.ptas.sample.run import SampleRun
 from refuel_dist.ptas.scheme_run import SchemeRun
-from refuel_dist.ptas.sizes import Sizes
+from refuel_dist.ptas.sizes import quick_count
 from refuel_dist.request import Outcome, Request
 from refuel_dist.settings import SearchKind
 from refuel_dist.support.numba.compile_ahead import Step, WarmUp, compiling_ahead
@@ -63,7 +63,7 @@ def _exhaust_one_grid(scheme: SchemeRun, new_run: Callable[[Grid], GridRun]) -> 
     is_a_sample = new_run is SampleRun
     run = scheme.begin(new_run, grid_for(scheme.eps), Hint(None, None) if is_a_sample else hint)
     if run.space is None and scheme.request.settings.counts_the_space:
-        run.space = Sizes(run.grid).total
+        run.space = quick_count(run.grid)
     run.exhaust(scheme.request.clock)
     return scheme.outcome("limit" if not run.is_finished else "done" if is_a_sample else "exhausted")
 

@@ -15,6 +15,7 @@ from refuel_dist.ptas.guess import NO_GUESS, Guess, guess_of_order
 from refuel_dist.ptas.lp.own_rounding import OwnRounding
 from refuel_dist.ptas.search.ranges import UNLIMITED, Range
 from refuel_dist.support.arrays import Ints, ints
+from refuel_dist.user_methods.reads import Read
 
 FIRST_LEAF_WORK = 2_000_000
 
@@ -51,6 +52,10 @@ class Problem:
             planes = self.planes.take(self.members[self.origin(block)])
             self._items[block] = items_of(planes, self.grid, self.delay(block), self.sorts_knapsacks)
         return self._items[block]
+
+    def rounding_reads(self) -> list[Read]:
+        """List what the user's rounding has read in this process, for the driver."""
+        return list(self.own_rounding.runner.reads) if self.own_rounding else []
 
     def hint_for(self, block: int) -> Ints | None:
         members = self.members[self.origin(block)]

@@ -133,6 +133,15 @@ class PrunedRun(GridRun):
     def is_proved(self) -> bool:
         return self.has_first_guesses and not self.order.unproved()
 
+    def largest_lp_values(self) -> list[float]:
+        """`best` reports none, as the guesses that it happens to solve depend on timing."""
+        walked = super().largest_lp_values()
+        if self.is_lp_value_proved:
+            return walked
+        if self.grid.settings.search == SearchKind.BEST:
+            return [-1.0] * len(walked)
+        return [max(value, self.order.largest_lp_value(block)) for block, value in enumerate(walked)]
+
     def order_bound(self) -> float:
         return self.order.order_bound()
 

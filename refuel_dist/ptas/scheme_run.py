@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from refuel_dist.progress import Forecast, Progress
 from refuel_dist.ptas.breakdown import block_rows, shift_rows, worker_rows
+from refuel_dist.ptas.estimate import reported_size
 from refuel_dist.ptas.grid import check_buckets, grid_for, theorem_ratio
 from refuel_dist.ptas.grid_run import Grid, GridRun, Hint, Stage
 from refuel_dist.ptas.search.budget import GuessBudget
@@ -37,7 +38,7 @@ class SchemeRun:
     def begin(self, new_run: Callable[[Grid], Run], parts: int, hint: Hint) -> Run:
         """Begin the search of a grid with the first guess of each block."""
         request = self.request
-        means = request.settings, request.engine, self.budget, self._report, request.clock.stop
+        means = request.settings, request.engine, self.budget, self._report, request.clock
         run = new_run(Grid(request.planes, parts, hint, *means, request.names))
         self._runs.append(run)
         run.solve_first_guesses(request.clock)
@@ -125,12 +126,11 @@ class SchemeRun:
             search=str(settings.search),
             rounding=settings.rounding.label,
             sample_seed=settings.seed if settings.search == SearchKind.SAMPLE else None,
-            guess_space=run.space and run.space.guesses,
-            guess_space_log10=run.space and run.space.log10_guesses,
-            guess_space_kind=run.space and run.space.kind,
             by_shift=shift_rows(winning_run),
             by_block=block_rows(winning_run),
             by_worker=worker_rows(ledgers, sum(each.solved for each in self._runs)),
+            sample_worth=run.sample_worth(),
+            **reported_size(run.space),
         )
 
     def _logs(self) -> list[tuple[Path, int]]:

@@ -12,6 +12,7 @@ from refuel_dist.ptas.estimate import (
     Total,
     block_size,
     counted_size,
+    counted_total,
     total_of,
 )
 from refuel_dist.ptas.grid_run import Grid
@@ -20,15 +21,24 @@ QUICK_SHARE, THOROUGH_SHARE = 0.1, 0.25
 """Of the time limit. Both buy a fixed amount of work, so the sizes are the same on every machine."""
 
 
+def _quick_seconds(grid: Grid) -> float:
+    return min(QUICK_SECONDS, QUICK_SHARE * grid.settings.seconds) / len(grid.blocks.members)
+
+
+def quick_count(grid: Grid) -> Total | None:
+    """Count the guesses for a search that only reports their number, if that takes little work."""
+    blocks = map(grid.problem.items, range(len(grid.blocks.members)))
+    return counted_total(blocks, _quick_seconds(grid), grid.clock)
+
+
 class Sizes:
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._stop, self._name = grid, grid.stop, f"{grid.name}-sizes"
+        self._grid, self._clock, self._name = grid, grid.clock, f"{grid.name}-sizes"
         self._all_items = [grid.problem.items(block) for block in range(len(grid.blocks.members))]
         if stored := grid.engine.load(self._name):
             self.blocks, self.counted_for = [BlockSize(*each) for each in stored["blocks"]], stored["seconds"]
             return
-        seconds = min(QUICK_SECONDS, QUICK_SHARE * grid.settings.seconds) / len(self._all_items)
-        self.blocks = [block_size(items, seconds, grid.stop) for items in self._all_items]
+        self.blocks = [block_size(items, _quick_seconds(grid), grid.clock) for items in self._all_items]
         self.counted_for = 0.0
         """The seconds that `count_thoroughly` has had."""
         self._save()
@@ -43,14 +53,14 @@ class Sizes:
         if seconds <= self.counted_for:
             return
         for block, items in enumerate(self._all_items):
-            if self.blocks[block].guesses is None:
-                counted = counted_size(items, seconds / len(self.blocks), self._stop)
+            if self.blocks[block].guesses is None and not self._clock.expired():
+                counted = counted_size(items, seconds / len(self.blocks), self._clock)
                 self.blocks[block] = counted or self.blocks[block]
         self.counted_for = seconds
         self._save()
 
     def _save(self) -> None:
         blocks = [[size.kind, size.log, size.relative_error, size.guesses] for size in self.blocks]
-        if not self._stop.is_set():
+        if not self._clock.expired():
             with contextlib.suppress(RunError):  # The journal will meet the same fault, and report it.
                 self._grid.engine.save(self._name, {"blocks": blocks, "seconds": self.counted_for})

@@ -45,9 +45,7 @@ class Tree:
 
     @cached_property
     def _size(self) -> BlockSize:
-        return counted_size(self._items, THOROUGH_SECONDS, threading.Event()) or BlockSize(
-            "estimate", math.nan
-        )
+        return counted_size(self._items, THOROUGH_SECONDS, Clock()) or BlockSize("estimate", math.nan)
 
     def count(self) -> int:
         if self._size.guesses is None or self._size.guesses > WHOLE_NUMBERS:

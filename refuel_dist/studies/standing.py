@@ -14,6 +14,8 @@ from refuel_dist.engine.folder import FORMAT, IDENTITY, load_checkpoint
 from refuel_dist.engine.journal import Journal, Json, read_records
 from refuel_dist.engine.timeline import records_of
 from refuel_dist.errors import InputError
+from refuel_dist.files.locations import local_path
+from refuel_dist.files.usage import file_usage
 from refuel_dist.studies.sweep.store import FILE_NAME as ROWS_FILE
 
 SILENCE_SECONDS = 300.0
@@ -61,13 +63,15 @@ class Standing:
 def run_folder_of(source: Any) -> Path | None:
     """Find the folder, if that is what was given. One that holds no run is refused."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    folders = [Path(each) for each in sources if isinstance(each, str | os.PathLike) and os.path.isdir(each)]
+    paths = [local_path(each) for each in sources if isinstance(each, str | os.PathLike)]
+    folders = [path for path in paths if path and os.path.isdir(path)]
     if not folders:
         return None
     if len(sources) > 1:
         raise InputError(f"{folders[0]}: a run folder must be given alone.")
     if not (folders[0] / IDENTITY).exists():
         raise InputError(f"{folders[0]}: is no run folder, as it has no {IDENTITY}.")
+    file_usage().run_folder = folders[0]
     return folders[0]
 
 

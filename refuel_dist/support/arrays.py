@@ -17,15 +17,15 @@ def ints(*shape: int) -> Ints:
 
 
 def running_sum(values: Floats) -> Floats:
-    """Give cumulative sums whose error does not grow with the length.
+    """Give cumulative sums, of each row, whose error does not grow with the length.
 
     Knuth's TwoSum finds what each addition has lost, and that is added back.
     """
-    sums = np.cumsum(values, dtype=np.float64)
-    before, after = sums[:-1], sums[1:]
+    sums = np.cumsum(values, axis=-1, dtype=np.float64)
+    before, after = sums[..., :-1], sums[..., 1:]
     added = after - before
-    lost = (before - (after - added)) + (values[1:] - added)
-    after += lost.cumsum()
+    lost = (before - (after - added)) + (values[..., 1:] - added)
+    after += lost.cumsum(axis=-1)
     return sums
 
 

@@ -23,7 +23,7 @@ from typing import Any
 
 from refuel_dist.support.text import encodable
 from refuel_dist.user_methods.chance import Generators
-from refuel_dist.user_methods.reads import ReadWatcher
+from refuel_dist.user_methods.reads import HEARD, ReadWatcher
 from refuel_dist.user_methods.runner import LOADING_SECONDS, Call
 from refuel_dist.user_methods.user_method import UserMethod
 
@@ -32,7 +32,6 @@ IDLE_SECONDS = 60.0
 ALARM_SECONDS = 10.0
 """So long after its time limit it ends itself, in case its parent was killed."""
 TELLING_SECONDS = 0.05
-HEARD = frozenset(("import", "open", "os.listdir", "os.scandir", "sqlite3.connect"))
 
 
 def _described(error: BaseException) -> str:
@@ -82,11 +81,10 @@ class _Preparations:
         self.are_excused = self.were_needed = False
         self._told, self._compiling, self._pid = 0.0, 0, os.getpid()
 
-    def hear(self, event: str, _arguments: object) -> None:
-        if event == "import":
-            self.listen_to_numba()
-            if time.monotonic() > self._told + TELLING_SECONDS or not self.were_needed:
-                self._tell()
+    def note_an_import(self) -> None:
+        self.listen_to_numba()
+        if time.monotonic() > self._told + TELLING_SECONDS or not self.were_needed:
+            self._tell()
 
     def listen_to_numba(self) -> None:
         events: Any = sys.modules.get("numba.core.event")  # Its public API for events.
@@ -115,6 +113,7 @@ class _Method:
         self._channel, self._generators = channel, Generators()
         self.reads, self._preparations = ReadWatcher(method.bundle), _Preparations(channel)
         sys.addaudithook(self._hear)
+        self.reads.watch_the_environment()
         self._generators.seed(0)
         function, self.changes = method.load()
         self._takes_a_seed = _has_a_seed(function, method.keywords)
@@ -123,8 +122,9 @@ class _Method:
         self._preparations.listen_to_numba()
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event in HEARD:
-            self._preparations.hear(event, arguments)
+        if event == "import":
+            self._preparations.note_an_import()
+        elif event in HEARD:
             self.reads.hear(event, arguments)
 
     def answer(self, call: Call) -> dict[str, Any]:

@@ -13,17 +13,19 @@ import sys
 import threading
 import weakref
 from collections import Counter
+from collections.abc import Callable, Collection, Iterable
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from refuel_dist.errors import InputError
+from refuel_dist.files.usage import file_usage
 from refuel_dist.fleet import Fleet, schedule_of
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.import_path import python_path
-from refuel_dist.user_methods.reads import Read
+from refuel_dist.user_methods.reads import Read, digest_of
 from refuel_dist.user_methods.user_method import UserMethod
 
 LOADING_SECONDS, IMPORTING_SECONDS = 120.0, 2.0
@@ -126,7 +128,9 @@ class Runner:
     def __init__(self, method: UserMethod) -> None:
         self.method = method
         self.reads: list[Read] = []
-        """All that its processes have read of the user's files."""
+        """All that the method is known to have read, also in other processes."""
+        self.on_new_reads: Callable[[], object] = lambda: None
+        self._known_reads: set[Read] = set()
         self._process: _Process | None = None
         self._has_been_loaded, self._reads_given = False, 0
 
@@ -136,7 +140,7 @@ class Runner:
     def _ask(self, question: object, seconds: float, stop: threading.Event | None) -> dict[str, Any]:
         assert self._process is not None
         answer = self._process.ask(question, seconds, stop)
-        self.reads += [(path, digest) for path, digest in answer.get("reads", ())]
+        self.note_reads(answer.get("reads", ()))
         if "error" in answer:
             raise MethodFailed(answer["error"])
         return answer
@@ -167,6 +171,7 @@ class Runner:
             raise InputError(f"`{option}`: {self.method.label} {failure}.") from None
         self._has_been_loaded = True
         self.method.bundle.add_spares(loaded["modules"])
+        file_usage().inputs += [source.path for source in self.method.bundle.modules.values()]
         if loaded["changes"]:
             self.method = self.method.changed_by(loaded["changes"])
 
@@ -178,6 +183,27 @@ class Runner:
         call = Call(fleet if argument is None else argument, len(fleet), seconds, seed)
         answer = self._ask(call, seconds, clock.stop)
         return Answer(_schedule_from(answer["order"], fleet), answer["seconds"])
+
+    def note_reads(self, reads: Iterable[Read]) -> None:
+        """Add to what the method is known to have read. No output may then replace such a file."""
+        if new := [(path, digest) for path, digest in reads if (path, digest) not in self._known_reads]:
+            self._known_reads.update(new)
+            self.reads += new
+            file_usage().inputs += [path for path, _ in new]
+            self.on_new_reads()
+
+    @property
+    def origin(self) -> list[str]:
+        """The paths of the method's modules. In another folder, they may have other files beside them."""
+        return sorted(source.path for source in self.method.bundle.modules.values())
+
+    def change_since(self, reads: Collection[Read], origin: list[str]) -> str | None:
+        """Name something that the method, which has just been loaded, may not find as an earlier run did."""
+        if reads and origin != self.origin:
+            return "the folder of its code"
+        changed = [path for path, then in reads if digest_of(path) != then]
+        new = [path for path, now in self.reads if reads and (path, now) not in reads]
+        return min(changed + new, default=None)
 
     def recent_reads(self) -> list[Read]:
         """Give all the files read, while they are few. Of many, give those that were not given before."""

@@ -6,8 +6,8 @@ import pytest
 from pyarrow import fs
 
 from refuel_dist import Fleet, InputError, Result, RunError, read_fleet, solve
-from refuel_dist.files import locations
-from refuel_dist.files.tables import FORMATS, read_table, write_table
+from refuel_dist.files import outputs, remote
+from refuel_dist.files.tables import read_table, write_table
 
 FLEET = Fleet([3, 5, 4], [1, 2, 3])
 
@@ -35,7 +35,7 @@ def test_a_result_that_cannot_be_understood_is_refused(tmp_path, change, message
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "out").write_text("old")
-    with pytest.raises(RunError, match="No space"), locations.writing(tmp_path / "out") as file:
+    with pytest.raises(RunError, match="No space"), outputs.writing(tmp_path / "out") as file:
         file.write(b"half")
         raise OSError(28, "No space left on device")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out", "old")]
@@ -43,8 +43,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 def test_other_file_systems_go_through_pyarrow(tmp_path, monkeypatch):
     bucket = fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())
-    monkeypatch.setattr(locations, "_remote", lambda uri: (bucket, uri.rsplit("/", 1)[1]))
-    locations.check_writable("s3://bucket/fleet.parquet")
+    monkeypatch.setattr(remote, "_file_system", lambda uri: (bucket, uri.rsplit("/", 1)[1]))
+    outputs.plan_output("s3://bucket/fleet.parquet")
     write_table(pa.table({"v": [3, 5, 4], "c": [1, 2, 3]}), "s3://bucket/fleet.parquet")
     assert read_fleet("s3://bucket/fleet.parquet").fingerprint == FLEET.fingerprint
     assert [path.name for path in tmp_path.iterdir()] == ["fleet.parquet"]
@@ -52,7 +52,7 @@ def test_other_file_systems_go_through_pyarrow(tmp_path, monkeypatch):
         read_fleet("s3://key:secret@bucket/none")
 
 
-@pytest.mark.parametrize("ending", FORMATS)
+@pytest.mark.parametrize("ending", list(filter(None, outputs.TABLES)))
 def test_tables_come_back_whole(tmp_path, ending):
     table = pa.table({"text": ['a "b",\nc', None], "real": [0.1 + 0.2, None], "flag": [True, False]})
     write_table(table, tmp_path / f"table{ending}")
@@ -70,7 +70,7 @@ def test_any_failure_of_a_store_is_a_run_error_without_the_uris_token(monkeypatc
     def fail(uri):
         raise error("refused: sig=SECRET%2Fkey, that is SECRET/key")
 
-    monkeypatch.setattr(locations, "_remote", fail)
+    monkeypatch.setattr(remote, "_file_system", fail)
     with pytest.raises(RunError, match=r"^abfs://host/box/r.json: cannot be written") as failure:
         solve(FLEET).save("abfs://me:password@host/box/r.json?sv=1&sig=SECRET%2Fkey")
     assert "SECRET" not in str(failure.value)

@@ -100,12 +100,12 @@ from refuel_dist.support.numba.jit import inner, kernel
 
 class Noting(event.Listener):
     def on_start(self, started):
-        if (function := started.data["dispatcher"].py_func).__module__ == __name__:
+        if started.data["module"] == __name__ and "nopython_type_inference" in started.data["name"]:
             with open("compiled", "a") as log:
-                print(function.__name__, os.getpid(), file=log)
+                print(started.data["qualname"], os.getpid(), file=log)
     def on_end(self, _):
         pass
-event.register("numba:compile", Noting())
+event.register("numba:run_pass", Noting())
 
 @inner
 def half(x):
@@ -117,12 +117,11 @@ def first(x):
 def second(x):
     return half(x)
 @inner
-def half_of_each(numbers):
-    numbers[:] = numbers[0] * 0 + half(numbers[-1])
-    return numbers[1:3]
+def sum_of(numbers):
+    return numbers.sum()
 @kernel
 def total(numbers):
-    return half_of_each(numbers).sum()
+    return half(sum_of(numbers[1:3]) + 1)
 def step():
     second(2)
     pathlib.Path("stepped").touch()
@@ -191,7 +190,7 @@ from refuel_dist.support.numba import shortcuts
 from sample.kernels import half, second, total
 assert (second(10), total(np.arange(4))) == (5, 2)
 print(json.dumps({
-    "counts_references": "NRT_incref" in total.inspect_llvm(total.signatures[0]),
+    "counts_references": total.overloads[total.signatures[0]].target_context.enable_nrt,
     "shortcuts": [
         type(half.overloads[half.signatures[0]].library) is shortcuts._OnlyLinked,
         type(second.overloads[second.signatures[0]].library) is shortcuts._OptimisedOnce,

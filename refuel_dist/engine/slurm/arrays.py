@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
-from pathlib import Path
 
-from refuel_dist.files.locations import label
+from refuel_dist.files.locations import label, local_path
 
 
 def own_output(location: str | None) -> str | None:
@@ -14,14 +13,13 @@ def own_output(location: str | None) -> str | None:
     array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
     if not (array and task) or location is None or location == "-":
         return location
-    if "://" in location:
+    if (path := local_path(location)) is None:
         if task not in location:
             warnings.warn(
                 f"{label(location)}: each task of the array that writes this replaces the others' file.",
                 stacklevel=1,
             )
         return location
-    path = Path(location)
     if path.exists() and not path.is_file():  # Such as /dev/null.
         return location
     claim = path.with_name(f".{path.name}.array-{array}")

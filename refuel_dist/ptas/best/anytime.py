@@ -13,6 +13,8 @@ from pathlib import Path
 from refuel_dist.engine.dispatch import run_side_by_side
 from refuel_dist.engine.folder import writing_to
 from refuel_dist.errors import RunError
+from refuel_dist.ptas.best.bound.pricing import BYTES_PER_ITEM
+from refuel_dist.ptas.best.job import MOST_ITEMS
 from refuel_dist.ptas.best.passes.checkpoint import load_pass, save_pass
 from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.best.reduction import OrderStage
@@ -36,8 +38,19 @@ class AnytimeSearch:
         self._next_checkpoint = Clock(CHECKPOINT_SECONDS)
 
     def until_proved(self, clock: Clock) -> None:
-        self._begin_passes()
+        """Give passes to as many blocks as fit the memory, and to the next ones once those are proved."""
+        self._warn_of_blocks_without_passes()
+        self._prove_the_next_blocks(clock)
         while self._run.unproved() and self._run.may_go_on(clock):
+            self._prove_the_next_blocks(clock)
+
+    def _prove_the_next_blocks(self, clock: Clock) -> None:
+        run = self._run
+        blocks = run.job.first_that_fit(filter(run.job.has_room_for_passes, run.unproved()))
+        self._begin_passes(blocks)
+        while (unproved := run.unproved()) and run.may_go_on(clock):
+            if blocks and set(blocks).isdisjoint(unproved):
+                break
             self._search([self._proof, self._annealing], clock, Clock())
         try:
             self._note_bounds()
@@ -52,12 +65,23 @@ class AnytimeSearch:
         """Only look for better guesses, for about so long."""
         self._search([self._annealing], clock, Clock(seconds))
 
-    def _begin_passes(self) -> None:
+    def _warn_of_blocks_without_passes(self) -> None:
+        job = self._run.job
+        planes = max(map(job.planes_in, self._run.unproved()), default=0)
+        if planes > MOST_ITEMS:
+            cause = f"the best order can be proved for at most {MOST_ITEMS:,}"
+        elif planes > job.most_planes:
+            cause = "its bounds do not fit within `memory_limit`"
+        else:
+            return
+        warnings.warn(
+            f"a block has {planes:,} planes, and {cause}. It is only annealed, which never ends by itself, "
+            "so this search needs a `time_limit`.",
+            stacklevel=3,
+        )
+
+    def _begin_passes(self, blocks: list[int]) -> None:
         run, unproved = self._run, self._run.unproved()
-        blocks = list(filter(run.job.has_room_for_passes, unproved))
-        if blocks != unproved:
-            message = "a block has too many planes for a proof of its best order within `memory_limit`."
-            warnings.warn(message, stacklevel=3)
         if blocks and run.has_old_ranges and not self._proof.driver.ledger.shards:
             message = "an earlier release began this run. Its order, bound and counts are kept"
             warnings.warn(f"{message}, and its open shards are searched afresh.", stacklevel=3)
@@ -65,8 +89,10 @@ class AnytimeSearch:
         run.share.blocks = unproved
         # What the passes prove is relative to their incumbents, so those must be in the same journal.
         self._proof.search.begin_with(run.incumbents())
+        bounds_bytes = BYTES_PER_ITEM * sum(map(run.job.planes_in, blocks))
+        for_states = max(run.grid.settings.memory - bounds_bytes, run.grid.settings.memory / 2)
         for block in blocks:
-            memory, items = run.grid.settings.memory / len(blocks), run.job.problem.items(block)
+            memory, items = for_states / len(blocks), run.job.problem.items(block)
             self._passes[block] = Widening(block, items, memory, run.bound_on(block), FIRST_WIDTH)
             run.share.note_passes_over(block)
             if path := self._checkpoint_of(block):

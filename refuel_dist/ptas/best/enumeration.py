@@ -24,15 +24,16 @@ class Enumeration(NamedTuple):
     distance: float
     guess: Guess
     """The first of those solved that round farthest."""
+    largest_lp_value: float
 
 
 def enumerate_guesses(items: Items, max_work: int) -> Enumeration:
     path, best = root_path(items), empty_guess(items)
     program, rounding = empty_program(items, best), empty_rounding(items, best)
-    is_complete, solved, distance, crossings = _solve_all(
+    is_complete, solved, distance, crossings, lp_value = _solve_all(
         items, path, empty_repeat_check(path), program, rounding, best, max_work
     )
-    return Enumeration(is_complete, solved, distance, trimmed(best, crossings))
+    return Enumeration(is_complete, solved, distance, trimmed(best, crossings), lp_value)
 
 
 @inlined
@@ -54,9 +55,9 @@ def _solve_all(
     rounding: Rounding,
     best: Guess,
     max_work: int,
-) -> tuple[bool, int, float, int]:
+) -> tuple[bool, int, float, int, float]:
     depth, work, solved = 0, 0, 0
-    best_distance, best_crossings = -1.0, 0
+    best_distance, best_crossings, largest = -1.0, 0, -1.0
     while depth >= 0 and work < max_work:
         work += 1
         undo(items, path, depth)
@@ -70,14 +71,15 @@ def _solve_all(
             depth += 1
         elif is_first_of_its_guess(items, path, depth + 1, repeats):
             program.net.tally.work = 0
-            status, _, distance = solve_and_round(
+            status, value, distance = solve_and_round(
                 items, path.guess, child.crossings, program, rounding, np.inf
             )
             if status != SOLVED and status != INFEASIBLE:
                 break
             work += work_of(items, program)
             solved += 1
+            largest = max(largest, value if status == SOLVED else -1.0)
             if status == SOLVED and distance > best_distance:
                 best_distance, best_crossings = distance, child.crossings
                 _copy(path.guess, best)
-    return depth < 0, solved, best_distance, best_crossings
+    return depth < 0, solved, best_distance, best_crossings, largest

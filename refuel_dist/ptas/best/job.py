@@ -117,9 +117,19 @@ class OrderJob:
                 return _tune(shard, tally.items, task.clock(), task.team)
         raise ValueError(f"{task.shard} cannot be run")
 
+    @property
+    def most_planes(self) -> float:
+        """The bounds of so many planes, in all blocks together, fit the memory limit."""
+        return max(self.table_bytes, SMALL_TABLE_BYTES) / BYTES_PER_ITEM
+
     def has_room_for_passes(self, block: int) -> bool:
-        count = self.planes_in(block)
-        return count <= MOST_ITEMS and BYTES_PER_ITEM * count <= max(self.table_bytes, SMALL_TABLE_BYTES)
+        return self.planes_in(block) <= min(MOST_ITEMS, self.most_planes)
+
+    def first_that_fit(self, blocks: Iterable[int]) -> list[int]:
+        """Take blocks for as long as their bounds fit the memory limit together."""
+        blocks = list(blocks)
+        planes = np.cumsum([self.planes_in(block) for block in blocks])
+        return blocks[: np.searchsorted(planes, self.most_planes, side="right")]
 
     def has_bounds_for(self, block: int) -> bool:
         return block in self._expanders
@@ -127,6 +137,8 @@ class OrderJob:
     def expander(self, block: int, clock: Clock | None = None, team: Team = ONE_CORE) -> Expander:
         """Raises TimeoutError if the clock expires while the bounds are made."""
         if block not in self._expanders:
+            for old in self._expanders.keys() - set(self.first_that_fit([block, *reversed(self._expanders)])):
+                del self._expanders[old]
             items = self.problem.items(block)
             self._expanders[block] = Expander(items, _bounding_of(items, self.prices.get(block), clock, team))
         return self._expanders[block]
@@ -200,7 +212,7 @@ def _report(
 ) -> OrderReport:
     best, seen = (None, tally.by_distance) if is_cut_short else (tally.by_distance, None)
     findings = OrderFindings(block, tally.solved, tally.pruned, best, seen, bound, outcome=outcome)
-    return Report(findings, rest, tally.log())
+    return Report(replace(findings, largest_lp_value=tally.largest_lp_value), rest, tally.log())
 
 
 def _enumerate(shard: TinyEnumeration, items: Items) -> OrderReport:
@@ -209,9 +221,8 @@ def _enumerate(shard: TinyEnumeration, items: Items) -> OrderReport:
     if enumeration.distance < 0 or (candidate := solve_guess(items, enumeration.guess)) is None:
         return Report(OrderFindings(shard.block, solved))
     best = solution_of(items, enumeration.guess, candidate, [0])
-    return Report(
-        OrderFindings(shard.block, solved, best=best, bound=0.0 if enumeration.is_complete else np.inf)
-    )
+    bound, lp_value = 0.0 if enumeration.is_complete else np.inf, enumeration.largest_lp_value
+    return Report(OrderFindings(shard.block, solved, best=best, bound=bound, largest_lp_value=lp_value))
 
 
 def _tune(shard: PriceTuning, items: Items, clock: Clock, team: Team) -> OrderReport:

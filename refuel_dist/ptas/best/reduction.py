@@ -85,6 +85,7 @@ class OrderSearch:
         """From attempts that were cut short."""
         self.bounds: dict[int, float] = {}
         """By block: no guess rounds farther than this and the incumbent."""
+        self.largest_lp_values = [-1.0] * blocks
         self.prices: dict[int, TunedPrices] = {}
         self.pacing = Pacing()
         self.passes: dict[int, Widening] = {}
@@ -132,6 +133,7 @@ class OrderSearch:
         self.best[block].offer(findings.best)
         self.seen[block].offer(findings.seen)
         self.tighten(block, findings.bound)
+        self.largest_lp_values[block] = max(self.largest_lp_values[block], findings.largest_lp_value)
         if findings.prices:
             self.prices[block] = findings.prices
         if not findings.outcome:

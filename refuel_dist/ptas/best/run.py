@@ -70,6 +70,11 @@ class OrderRun:
             incumbents += [search.seen[number] for search in searches for number in own]
         return [kept.solution for kept in incumbents if kept.solution]
 
+    def largest_lp_value(self, block: int) -> float:
+        """Give the largest LP value among the guesses of an undelayed block that this search has solved."""
+        own = [number for number, each in enumerate(self._blocks) if each.block == block]
+        return max(stage.search.largest_lp_values[number] for stage in self.stages.values() for number in own)
+
     def _best_of(self, block: int) -> Solution | None:
         delayed = self._blocks[block]
         candidates = self._given(delayed.block) + self.solutions(delayed.block, with_unsteady=False)

@@ -120,6 +120,7 @@ class OrderFindings:
     prices: TunedPrices | None = None
     outcome: Outcome | None = None
     """Of a piece. It is not journalled."""
+    largest_lp_value: float = -1.0
 
 
 OrderTask = Task[Shard, OrderAdvice]

@@ -72,6 +72,8 @@ class OrderForm:
         stored |= {"block": findings.block, "solved": findings.solved, "pruned": findings.pruned}
         if findings.bound < math.inf:
             stored["limit"] = findings.bound
+        if findings.largest_lp_value >= 0:
+            stored["largest_lp"] = findings.largest_lp_value
         if findings.prices:
             stored["tuning"] = _write_prices(findings.prices)
         return stored
@@ -85,6 +87,7 @@ class OrderForm:
             seen=read_solution(stored.get("seen")),
             bound=math.inf if stored.get("limit") is None else stored["limit"],
             prices=_read_prices(stored["tuning"]) if "tuning" in stored else None,
+            largest_lp_value=stored.get("largest_lp", -1.0),
         )
 
     def write_state(self) -> Json:
@@ -97,11 +100,12 @@ class OrderForm:
             "seen": [write_solution(kept.solution) for kept in search.seen],
             "limits": [search.bounds.get(block) for block in range(len(search.best))],
             "tunings": [(block, _write_prices(prices)) for block, prices in search.prices.items()],
+            "largest_lp": search.largest_lp_values,
             "notes": asdict(search.pacing),
         }
 
     def read_state(self, stored: Json) -> None:
-        """The older journals of format 1 lack `seen`, the last two keys, and the delayed blocks."""
+        """The older journals of format 1 lack `seen`, the last three keys, and the delayed blocks."""
         search = self.search
         search.count(stored["solved"], stored["pruned"])
         search.begin_with(list(filter(None, map(read_solution, stored["known"]))))
@@ -110,6 +114,7 @@ class OrderForm:
                 kept.offer(read_solution(solution))
         search.bounds = {block: bound for block, bound in enumerate(stored["limits"]) if bound is not None}
         search.prices = {block: _read_prices(prices) for block, prices in stored.get("tunings", [])}
+        search.largest_lp_values = list(stored.get("largest_lp", search.largest_lp_values))
         notes = stored.get("notes", {})
         search.pacing = Pacing(
             **{each.name: notes[each.name] for each in fields(Pacing) if each.name in notes}

@@ -38,7 +38,7 @@ class BestSoFar:
         self, problem: Problem, block: int, advice: EveryAdvice, batch: Batch, logs: bool, clock: Clock
     ) -> None:
         self._own_rounding, self._clock = problem.own_rounding, clock
-        self._block, self._batch, self._logs = block, batch, logs
+        self._problem, self._block, self._batch, self._logs = problem, block, batch, logs
         self._items = problem.items(block)
         self._planes = problem.planes.take(problem.members[block][self._items.planes])
         self._by_lp = BestSolution(lp_value_of, advice.by_lp)
@@ -58,6 +58,7 @@ class BestSoFar:
             by_distance=self._by_distance.solution,
             by_delay=tuple(kept.solution for kept in self._by_delay.values()),
             farthest=float(farthest) if farthest >= 0 else None,
+            reads=self._problem.rounding_reads(),
         )
 
     def log(self) -> bytes:

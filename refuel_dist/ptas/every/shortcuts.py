@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.space.tree import LEAF, STEP, Path, list_choices, retake, take_next, undo
+from refuel_dist.ptas.space.tree import LEAF, STEP, Path, is_used_up, list_choices, retake, take_next, undo
 from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.memo import mix
 from refuel_dist.support.numba.jit import bits_of, inlined, lowest_bit
@@ -152,7 +152,8 @@ def take_next_live(items: Items, path: Path, depth: int, shortcuts: Shortcuts) -
     """Do what `take_next` does, but pass over choices that are known to lead nowhere."""
     visit = shortcuts.visits[depth]
     if not (_take_next_known(items, path, depth, visit) if visit.is_known else take_next(items, path, depth)):
-        _leave(items, path, depth, shortcuts)
+        if is_used_up(path, depth):
+            _leave(items, path, depth, shortcuts)
         return False
     if path.nodes[depth + 1].kind == LEAF:
         note_live(path, depth, shortcuts)

@@ -17,14 +17,14 @@ from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT
 from refuel_dist.ptas.search.ranges import UNLIMITED, Range, Trail, go_up, survives, trail_of
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a_first_way
-from refuel_dist.ptas.space.tree import LEAF, Path, rewind, root_path, take
+from refuel_dist.ptas.space.tree import LEAF, MOST_TRIES, Path, is_used_up, rewind, root_path, take
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.jit import inlined, kernel, now
 from refuel_dist.support.records import record
 
 WORK_BETWEEN_LOOKS = 4096
-"""The walk looks at the clock only after so much work."""
+"""The walk looks at the clock only after so much work, or less where many classes make a step slow."""
 
 
 class End:
@@ -74,10 +74,11 @@ def solve_next_guesses(
     path, at, batch, started = walk.path, walk.trail.at, walk.batch, now()
     _retrace(items, walk, resume)
     work_at_last_look = at.work
+    between_looks = WORK_BETWEEN_LOOKS // (1 + len(items.sizes) ** 2 // 1024)
     while at.depth >= at.floor:
         if batch.filling.rows == len(batch.solved) or at.solved >= at.max_solved or at.work >= at.max_work:
             return False
-        if at.work > work_at_last_look + WORK_BETWEEN_LOOKS:
+        if at.work > work_at_last_look + between_looks:
             work_at_last_look = at.work
             if now() > started + seconds:
                 return False
@@ -122,7 +123,10 @@ def _takes_the_next_choice(items: Items, walk: Walk) -> bool:
     path, depth = walk.path, walk.trail.at.depth
     walk.trail.at.work += 1
     if not take_next_live(items, path, depth, walk.shortcuts):
-        go_up(walk.trail)
+        if is_used_up(path, depth):
+            go_up(walk.trail)
+        else:
+            walk.trail.at.work += MOST_TRIES
         return False
     if not is_a_first_way(items, path, depth, walk.repeats):
         note_live(path, depth, walk.shortcuts)  # On another path it may be.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cache
-from threading import Event
 
 import numpy as np
 
@@ -41,7 +40,7 @@ def compile_first_guess() -> None:
 
 @cache
 def compile_counting() -> None:
-    counted_size(_tiny_problem().items(0), QUICK_SECONDS, Event())
+    counted_size(_tiny_problem().items(0), QUICK_SECONDS, Clock())
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class SampleJob:
         batch.filling.keeps_all = True
 
         drawn = numbers[: max(1, LOGGED_PLACES // len(items.rates))]
+        all_log_weights = list[float]()
         draws = self._samplers[block].draws(self.seed, block, drawn, clock)
         for number, draw in zip(drawn, draws, strict=False):
             if not solve_at(items, walk, draw.path, clock):
@@ -68,6 +69,7 @@ class SampleJob:
             row = len(log_weights)
             batch.paths[row, 0], batch.solved[row].path_length = number, 1  # Of equals, the first drawn wins.
             log_weights.append(draw.log_weight)
+            all_log_weights.append(draw.log_weight)
             if batch.is_full:
                 best.take_the_batch(np.array(log_weights))
                 log_weights.clear()
@@ -75,4 +77,6 @@ class SampleJob:
                 break
         best.take_the_batch(np.array(log_weights))
         rest = Draws(block, numbers[int(at.solved) :]).cut(task.parts)
-        return Report(best.findings(int(at.solved)), rest, best.log())
+        sums = np.logaddexp.reduce(np.outer(all_log_weights, [1, 2]), initial=-np.inf).tolist()
+        findings = replace(best.findings(int(at.solved)), weights=(sums[0], sums[1]) if at.solved else None)
+        return Report(findings, rest, best.log())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from refuel_dist.ptas.grid_run import Grid, GridRun, Stage
 from refuel_dist.ptas.sample.job import Draws, SampleJob
 from refuel_dist.ptas.search.incumbents import Standing
 from refuel_dist.ptas.search.ranges import UNLIMITED
+from refuel_dist.ptas.search.reduction import Findings
 from refuel_dist.ptas.search.solutions import Solution
 from refuel_dist.ptas.sizes import Sizes
 from refuel_dist.support.clock import Clock
@@ -29,6 +31,10 @@ class SampleSearch(ReductionWithDelays):
         self._job = SampleJob(grid.problem, grid.settings.log_guesses, grid.settings.seed, sizes)
         self.issued = [0 for _ in self.blocks]
         """How many draws each block has been given. A resumed run may ask for more."""
+        self.weights: list[tuple[float, float] | None] = [None for _ in self.blocks]
+        """By block, as in `Findings`."""
+        self.unweighed = 0
+        """The draws whose weights a journal lacks."""
         for block, members in enumerate(grid.blocks.members):
             # There is no first guess to break ties against, so any value that no timing affects will do.
             reference = grid.problem.planes.distance(members) or 1.0
@@ -45,6 +51,15 @@ class SampleSearch(ReductionWithDelays):
         advice = self.advice_for(shard.block, UNLIMITED)
         return replace(advice, may_overrun=advice.may_overrun + THOROUGH_SECONDS)
 
+    def absorb(self, findings: Findings) -> None:
+        super().absorb(findings)
+        if findings.weights is None:
+            self.unweighed += findings.solved
+            return
+        before = self.weights[findings.block] or (-np.inf, -np.inf)
+        total, squares = np.logaddexp(before, findings.weights).tolist()
+        self.weights[findings.block] = total, squares
+
     def kind_of(self, shard: object) -> str:
         return "sample"
 
@@ -59,11 +74,14 @@ class SampleForm(FormWithDelays):
         return Draws(stored["block"], range(*stored["draws"]))
 
     def write_state(self) -> Json:
-        return super().write_state() | {"issued": list(self.search.issued)}
+        weights = {"weights": list(self.search.weights), "unweighed": self.search.unweighed}
+        return super().write_state() | {"issued": list(self.search.issued)} | weights
 
     def read_state(self, stored: Json) -> None:
         super().read_state(stored)
         self.search.issued = list(stored["issued"])
+        self.search.weights = list(stored.get("weights", self.search.weights))
+        self.search.unweighed = stored["unweighed" if "weights" in stored else "solved"]
 
 
 class SampleRun(GridRun):
@@ -105,6 +123,11 @@ class SampleRun(GridRun):
     @property
     def is_lp_value_proved(self) -> bool:
         return False
+
+    def sample_worth(self) -> float | None:
+        """That is Kish's effective sample size, (Σ w)² / Σ w², summed over the blocks."""
+        worth = sum(math.exp(2 * total - squares) for total, squares in filter(None, self.search.weights))
+        return None if self.search.unweighed or not worth else round(worth, 1)
 
     def order_bound(self) -> float:
         return np.inf

@@ -1,4 +1,4 @@
-"""A record of every solved guess: gathered on the worker, spooled by the driver, and written as Parquet."""
+"""A record of every solved guess: gathered on the worker, spooled by the driver, and written as a table."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from refuel_dist.files.locations import Location, writing
+from refuel_dist.errors import RunError
+from refuel_dist.files.locations import Location, suffix
+from refuel_dist.files.tables import write_batches
 from refuel_dist.settings import SearchKind, Settings
 from refuel_dist.support.arrays import Array, Floats, Ints
 
@@ -107,9 +108,12 @@ def _compressed(batch: pa.RecordBatch) -> bytes:
 def _batches(logs: Logs, schema: pa.Schema = SHARD_SCHEMA) -> Iterator[pa.RecordBatch]:
     """Read one message at a time, so that memory does not grow with the rows."""
     for path, size in logs:
-        with pa.OSFile(str(path)) as spool:
-            while spool.tell() < size:
-                yield pa.ipc.read_record_batch(pa.ipc.read_message(spool), schema)
+        try:
+            with pa.OSFile(str(path)) as spool:
+                while spool.tell() < size:
+                    yield pa.ipc.read_record_batch(pa.ipc.read_message(spool), schema)
+        except (pa.ArrowException, OSError, EOFError) as error:
+            raise RunError(f"{path}: this log of guesses cannot be read ({error}).") from None
 
 
 def _without_repeats(logs: Logs) -> Iterator[pa.RecordBatch]:
@@ -167,14 +171,18 @@ def _rows_of(spool: Spool) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch(columns, SCHEMA)
 
 
+def _row_groups(spools: Iterable[Spool]) -> Iterator[pa.Table]:
+    batches, size = [], 0
+    for spool in spools:
+        for batch in _rows_of(spool):
+            batches.append(batch)
+            size += batch.nbytes
+            if size >= BYTES_PER_GROUP:
+                yield pa.Table.from_batches(batches)
+                batches, size = [], 0
+    yield pa.Table.from_batches(batches, SCHEMA)
+
+
 def write_guesses(location: Location, spools: Iterable[Spool]) -> None:
-    with writing(location) as file, pq.ParquetWriter(file, SCHEMA, **QUICK_TO_WRITE) as writer:
-        batches, size = [], 0
-        for spool in spools:
-            for batch in _rows_of(spool):
-                batches.append(batch)
-                size += batch.nbytes
-                if size >= BYTES_PER_GROUP:
-                    writer.write_table(pa.Table.from_batches(batches))
-                    batches, size = [], 0
-        writer.write_table(pa.Table.from_batches(batches, SCHEMA))
+    """Write the table of guesses, as Parquet unless the name's ending says otherwise."""
+    write_batches(SCHEMA, _row_groups(spools), location, suffix(location) or ".parquet", **QUICK_TO_WRITE)

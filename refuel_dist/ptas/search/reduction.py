@@ -6,6 +6,7 @@ reference against which ties are broken.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, BestSolution, Stand
 from refuel_dist.ptas.search.solutions import Solution, solution_of
 from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.support.clock import Clock
+from refuel_dist.user_methods.reads import Read
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,10 @@ class Findings:
     """And the distance of its own best order, whether or not that beats an incumbent. No journal has it."""
     bare_lp_value: float | None = None
     """Some journals of format 1 have this in place of `by_lp`."""
+    weights: tuple[float, float] | None = None
+    """Of a sample's draws: the logs of the sum of their weights, and of the sum of their squares."""
+    reads: Sequence[Read] = ()
+    """What the user's rounding has read. No journal has it."""
 
 
 def solve_first_guess(problem: Problem, shard: FirstGuess, logs: bool, clock: Clock) -> Report[Any, Findings]:
@@ -69,7 +75,9 @@ def solve_first_guess(problem: Problem, shard: FirstGuess, logs: bool, clock: Cl
     tally = Tally(items, shard.block if logs else None)
     tally.count(guess, candidate, timer.elapsed())
     first = solution_of(items, guess, candidate, path=())
-    return Report(Findings(shard.block, solved=1, first=first), log=tally.log())
+    return Report(
+        Findings(shard.block, solved=1, first=first, reads=problem.rounding_reads()), log=tally.log()
+    )
 
 
 class Reduction:
@@ -83,6 +91,8 @@ class Reduction:
 
     def absorb(self, findings: Findings) -> None:
         block, first = findings.block, findings.first
+        if self.problem.own_rounding:
+            self.problem.own_rounding.runner.note_reads(findings.reads)
         self.count(findings.solved, findings.pruned)
         self.firsts[block] = self.firsts[block] or first
         self.by_distance[block].offer(first or findings.by_distance)

@@ -83,6 +83,8 @@ class ReductionForm:
         stored = write_solutions(first=findings.first, leader=findings.by_lp, best=findings.by_distance)
         if any(findings.by_delay):
             stored["delayed"] = [write_solution(each) for each in findings.by_delay]
+        if findings.weights:
+            stored["weights"] = findings.weights
         return stored | {"block": findings.block, "solved": findings.solved, "pruned": findings.pruned}
 
     def read_findings(self, stored: Json) -> Findings:
@@ -95,6 +97,7 @@ class ReductionForm:
             by_distance=read_solution(stored.get("best")),
             by_delay=tuple(map(read_solution, stored.get("delayed", ()))),
             bare_lp_value=stored["lp"] if stored.get("lp", -1.0) >= 0 else None,
+            weights=stored.get("weights"),
         )
 
     def write_state(self) -> Json:

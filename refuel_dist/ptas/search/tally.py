@@ -24,11 +24,14 @@ class Tally:
     by_lp: Solution | None = None
     by_distance: Solution | None = None
     """The best of those that beat the advice's incumbents."""
+    largest_lp_value: float = -1.0
+    """Of all that were counted."""
     _rows: list[tuple[Any, ...]] = field(default_factory=list)
 
     def count(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
         """Count and log a guess that was solved outside a walk."""
         self.solved += 1
+        self.largest_lp_value = max(self.largest_lp_value, candidate.lp_value if candidate else -1.0)
         self.note(guess, candidate, seconds)
 
     def add_counts(self, trail: Trail) -> None:

@@ -16,7 +16,16 @@ from refuel_dist.ptas.classes import Items, count_of, edge
 from refuel_dist.ptas.guess import SMALL
 from refuel_dist.ptas.space.filter import SLACK
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a_first_way
-from refuel_dist.ptas.space.tree import LEAF, STEP, Path, list_choices, rewind, root_path, take_next
+from refuel_dist.ptas.space.tree import (
+    LEAF,
+    STEP,
+    Path,
+    is_used_up,
+    list_choices,
+    rewind,
+    root_path,
+    take_next,
+)
 from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.memo import Memo, empty_memo, mix, recall, remember
@@ -201,6 +210,8 @@ def _seek(items: Items, counting: Counting, until_steps: int) -> bool:
         at.steps += 1 + node.choice - choice_before
         if has_a_child:
             guesses = _known_count(items, counting, at.depth + 1)
+        elif not is_used_up(path, at.depth):
+            continue
         elif at.depth == at.settled:
             return True
         else:

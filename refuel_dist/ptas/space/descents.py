@@ -23,7 +23,7 @@ from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a
 from refuel_dist.ptas.space.tree import LEAF, Path, has_items_left, rewind, root_path, take, undo
 from refuel_dist.support.arrays import Floats
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.numba.jit import inlined, inner, kernel
+from refuel_dist.support.numba.jit import inlined, inner, kernel, now
 from refuel_dist.support.random import Chance, random_fraction
 from refuel_dist.support.records import record
 
@@ -31,7 +31,7 @@ HITS = 3
 """A stretch is chosen among so many that work."""
 LENIENCIES = 1.0, 0.1, 0.01, 1e-4
 """The chance that a try goes on although it is off pace. None is 0, so that every guess can be reached."""
-STEPS_IN_A_SLICE = 500_000
+STEPS_BETWEEN_LOOKS = 256
 DEAD = -np.inf
 
 
@@ -45,8 +45,22 @@ class Position:
     steps: int
 
 
+class Stretch:
+    """The tries for the next stretch of a descent. The kernel may pause between two of them."""
+
+    first_choice: int
+    most_steps: int
+    tries: int
+    hits: int
+    log_sum: float
+    """Of their weights."""
+    chosen: int
+    """The state of the random numbers before the try that is to be taken."""
+
+
 class Descent(NamedTuple):
     at: Position
+    stretch: Stretch
     chance: Chance
     path: Path
     repeats: RepeatCheck
@@ -60,7 +74,9 @@ class Descender:
     def __init__(self, items: Items) -> None:
         self._items, path = items, root_path(items)
         mean_rates = np.add.reduceat(items.rates, items.first[:-1]) / np.diff(items.first)
-        self._descent = Descent(record(Position), record(Chance), path, empty_repeat_check(path), mean_rates)
+        self._descent = Descent(
+            record(Position), record(Stretch), record(Chance), path, empty_repeat_check(path), mean_rates
+        )
 
     def descend(self, seed: int, leniency: float, clock: Clock, most_steps: float = math.inf) -> float | None:
         """Return the log of a descent's weight, which may be DEAD; None if time or steps ran out."""
@@ -68,8 +84,7 @@ class Descender:
         at.steps, at.leniency, self._descent.chance.state = 0, leniency, seed
         has_ended = False
         while not has_ended and at.steps < most_steps and not clock.expired():
-            until = min(most_steps, at.steps + STEPS_IN_A_SLICE)
-            has_ended = _descend(self._items, self._descent, int(until))
+            has_ended = _descend(self._items, self._descent, int(min(most_steps, 1 << 62)), clock.slice())
         return float(at.log_weight) if has_ended else None
 
     @property
@@ -220,42 +235,61 @@ def _try_a_stretch(items: Items, descent: Descent, first_choice: int) -> float:
 
 
 @inlined
-def _take_a_stretch(items: Items, descent: Descent) -> float:
-    """Return the log of the tries' mean weight.
+def _begin_a_stretch(items: Items, descent: Descent) -> None:
+    at, stretch = descent.at, descent.stretch
+    stretch.first_choice = descent.path.nodes[at.depth].choice + 1
+    stretch.most_steps = at.steps + 8 * len(items.rates) + 100 * items.grid * (4 + len(items.sizes))
+    stretch.tries, stretch.hits, stretch.log_sum = 0, 0, DEAD
 
-    The try that ends the loop is left out. The others are then exchangeable, so their mean is unbiased.
+
+@inlined
+def _try_once_more(items: Items, descent: Descent) -> bool:
+    """Make another try, and say whether there have been enough.
+
+    The last try is left out. The others are then exchangeable, so their mean weight is unbiased.
     """
-    at, chance = descent.at, descent.chance
-    first_choice = descent.path.nodes[at.depth].choice + 1
-    most_steps = at.steps + 8 * len(items.rates) + 100 * items.grid * (4 + len(items.sizes))
-    tries, hits, log_sum, chosen = 0, 0, DEAD, 0
-    while True:
-        state = chance.state
-        log_weight = _try_a_stretch(items, descent, first_choice)
-        hits += log_weight > DEAD
-        if hits > HITS or at.steps > most_steps:
-            break
-        tries += 1
-        if log_weight > DEAD:
-            log_sum = max(log_sum, log_weight) + math.log1p(math.exp(-abs(log_sum - log_weight)))
-            chosen = state if random_fraction(chance) < math.exp(log_weight - log_sum) else chosen
-    if log_sum == DEAD:
+    stretch, state = descent.stretch, descent.chance.state
+    log_weight = _try_a_stretch(items, descent, stretch.first_choice)
+    stretch.hits += log_weight > DEAD
+    if stretch.hits > HITS or descent.at.steps > stretch.most_steps:
+        return True
+    stretch.tries += 1
+    if log_weight > DEAD:
+        larger = max(stretch.log_sum, log_weight)
+        stretch.log_sum = larger + math.log1p(math.exp(-abs(stretch.log_sum - log_weight)))
+        if random_fraction(descent.chance) < math.exp(log_weight - stretch.log_sum):
+            stretch.chosen = state
+    return False
+
+
+@inlined
+def _take_the_stretch(items: Items, descent: Descent) -> float:
+    """Go down the try that was chosen, and return the log of the tries' mean weight."""
+    stretch, chance = descent.stretch, descent.chance
+    if stretch.log_sum == DEAD:
         return DEAD
-    state, chance.state = chance.state, chosen  # The same numbers make the same try again.
-    _try_a_stretch(items, descent, first_choice)
-    chance.state, at.depth = state, at.reached
-    return log_sum - math.log(tries)
+    state, chance.state = chance.state, stretch.chosen  # The same numbers make the same try again.
+    _try_a_stretch(items, descent, stretch.first_choice)
+    chance.state, descent.at.depth = state, descent.at.reached
+    return stretch.log_sum - math.log(stretch.tries)
 
 
 @kernel
-def _descend(items: Items, descent: Descent, until_steps: int) -> bool:
+def _descend(items: Items, descent: Descent, until_steps: int, seconds: float) -> bool:
     """Go on for a while; from the root, if no step has been taken. True if the descent has ended."""
-    at = descent.at
+    at, deadline, next_look = descent.at, now() + seconds, descent.at.steps + STEPS_BETWEEN_LOOKS
     if at.steps == 0:
         rewind(items, descent.path, at.reached)
         at.depth, at.reached, at.log_weight = 0, 0, 0.0
+        _begin_a_stretch(items, descent)
     while at.log_weight > DEAD and descent.path.nodes[at.depth].kind != LEAF:
         if at.steps >= until_steps:
             return False
-        at.log_weight += _take_a_stretch(items, descent)
+        if at.steps > next_look:
+            next_look = at.steps + STEPS_BETWEEN_LOOKS
+            if now() > deadline:
+                return False
+        if _try_once_more(items, descent):
+            at.log_weight += _take_the_stretch(items, descent)
+            _begin_a_stretch(items, descent)
     return True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from refuel_dist.ptas.classes import Items, count_of
 from refuel_dist.ptas.guess import Guess, is_same
-from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, take_next
+from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, is_used_up, take_next
 from refuel_dist.support.numba.jit import inlined, kernel
 
 
@@ -35,7 +35,7 @@ def is_in_the_tree(items: Items, path: Path, guess: Guess) -> bool:
     depth = 0
     while depth >= 0:
         if not take_next(items, path, depth):
-            depth -= 1
+            depth -= is_used_up(path, depth)
         elif not _agrees(items, path, depth, guess):
             continue
         elif path.nodes[depth + 1].kind != LEAF:

@@ -27,6 +27,8 @@ from refuel_dist.support.numba.jit import inlined, inner
 from refuel_dist.support.records import Records, records
 
 STEP, CROSS, LEAF = range(3)
+MOST_TRIES = 4096
+"""A crossing has up to K² choices, and on a fine grid nearly all of them fail."""
 WIDER_SLACK = SLACK**2
 """For rates that are yet to be placed. It exceeds the slack that they get once they are, so that looking
 ahead never cuts what the filter would let through."""
@@ -247,9 +249,12 @@ def _next_step(items: Items, path: Path, node: Node) -> int:
 
 @inlined
 def take_next(items: Items, path: Path, depth: int) -> bool:
-    """Move the node on to its next choice that passes the filter, and take it. False if it has none left."""
+    """Move the node on to its next choice that passes the filter, and take it.
+
+    Return False if the node is used up, or after MOST_TRIES choices, so that the caller can see the time.
+    """
     node = path.nodes[depth]
-    while True:
+    for _ in range(MOST_TRIES):
         undo(items, path, depth)
         choice = _next_step(items, path, node) if node.kind == STEP else node.choice + 1
         if choice > node.last_choice:
@@ -258,3 +263,11 @@ def take_next(items: Items, path: Path, depth: int) -> bool:
         node.choice = choice
         if take(items, path, depth):
             return True
+    undo(items, path, depth)
+    return False
+
+
+@inlined
+def is_used_up(path: Path, depth: int) -> bool:
+    """Tell whether the node at `depth` has no further choice."""
+    return path.nodes[depth].choice >= path.nodes[depth].last_choice

@@ -10,8 +10,10 @@ from refuel_dist.api.question import question_of
 from refuel_dist.api.solve import solve
 from refuel_dist.checker.labels import label_problems, order_problem
 from refuel_dist.errors import InputError, RunError, check_positive, choice
-from refuel_dist.files.locations import Location, check_writable
+from refuel_dist.files.locations import Location
 from refuel_dist.files.orders import Order
+from refuel_dist.files.outputs import plan_output
+from refuel_dist.files.usage import tracks_files
 from refuel_dist.fleet import Fleet, as_fleet, schedule_of
 from refuel_dist.model.objective import PLAIN, Objective, objective_of
 from refuel_dist.options import ObjectiveOptions
@@ -23,6 +25,7 @@ from refuel_dist.support.keywords import takes_options
 OPTIMUM_SECONDS = 10.0
 
 
+@tracks_files
 @takes_options(ObjectiveOptions)
 def explain(
     fleet: Fleet | Location,
@@ -76,9 +79,8 @@ def explain(
     choice("split", split, SPLITS)
     check_positive("time_limit", time_limit)
     fraction, loaded = None if eps is None else parse_eps(eps), as_fleet(fleet)
-    if lp is not None:
-        check_writable(lp)
     order = None if order is None else read_order(order, loaded)
+    plan_output(lp)
     loaded = as_named_in(order, loaded)
     objective, last = _objective(order, objective_of(options["decay"], options["base_consumption"]), last)
     question = question_of(loaded, objective, last)

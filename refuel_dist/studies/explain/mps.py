@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.files.locations import Location, suffix, writing
+from refuel_dist.files.locations import Location, suffix
+from refuel_dist.files.outputs import writing
 from refuel_dist.model.objective import earning
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.studies.explain.guesses import SolvedBlock

@@ -77,7 +77,7 @@ def take_turn(cell: Cell, before: Handover, is_busy: bool, clock: Clock, tell: C
     record["seconds"] += before.seconds
     is_cut = record["status"] == "limit" and turn_clock.expired() and turn < seconds_left
     is_open = record["status"] in ("limit", "interrupted")
-    guess_space = {} if "guess_space_kind" in record else cell.count(clock)
+    guess_space = cell.count(clock)
     return Turn(
         record=None if is_cut else record | guess_space,
         handover=Handover(memory, record["seconds"], guess_space) if is_open else None,

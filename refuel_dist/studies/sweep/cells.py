@@ -153,16 +153,16 @@ class Cell:
         return record | {"distance": planes.distance(schedule)}
 
     def count(self, clock: Clock) -> Record:
-        """The columns on the size of the guess space."""
-        if self.settings.eps is None or self.settings.search == SearchKind.TARGET or clock.stop.is_set():
+        """Give the columns on the size of the guess space, for a search that does not work it out itself."""
+        if self.settings.eps is None or not self.settings.prunes or self.settings.search == SearchKind.TARGET:
             return {}
-        from refuel_dist.ptas.estimate import QUICK_SECONDS, space_size  # Other methods need not load it.
+        # Other methods need not load these.
+        from refuel_dist.ptas.blocks import blocks_of
+        from refuel_dist.ptas.classes import items_of
+        from refuel_dist.ptas.estimate import QUICK_SECONDS, counted_total, reported_size
         from refuel_dist.ptas.grid import grid_for
 
         planes, grid = planes_of(self.entry.fleet()), grid_for(self.settings.eps)
-        size = space_size(planes, grid, self.settings.split, Clock(QUICK_SECONDS))
-        return {
-            "guess_space": size.guesses and float(size.guesses),
-            "guess_space_log10": size.log10_guesses,
-            "guess_space_kind": size.kind,
-        }
+        members = blocks_of(planes, grid, self.settings.split).members
+        blocks = (items_of(planes.take(each), grid) for each in members)
+        return reported_size(counted_total(blocks, QUICK_SECONDS / len(members), Clock(None, clock.stop)))

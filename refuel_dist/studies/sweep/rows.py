@@ -74,6 +74,10 @@ def _complete(row: Record, upper_bound: float) -> None:
         row.setdefault("lp_value_proved", row["status"] == "exhausted")
     if "version" not in row or upper_bound == math.inf:
         return
+    if row.get("search") == "best" and not row["lp_value_proved"]:  # Earlier rows have the first guess's.
+        row["lp_value"] = row["lp_order_distance"] = None
+    if row.get("guess_space_kind") == "estimate":
+        row |= dict.fromkeys(("guess_space", "guess_space_log10", "guess_space_kind"))
     proved = row["distance"] / upper_bound if upper_bound else 1.0
     by_theorem = row["theorem_ratio"] if row.get("theorem_earned") else 0.0
     row |= {"upper_bound": upper_bound, "bound_from": "search", "guarantee": max(proved, by_theorem)}

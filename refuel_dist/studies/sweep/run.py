@@ -102,9 +102,7 @@ class SweepRun:
         if record["status"] == "error":
             return record
         record["seconds"] += handover.seconds
-        return (
-            record if "guess_space_kind" in record else record | (handover.guess_space or cell.count(clock))
-        )
+        return record | (handover.guess_space or cell.count(clock))
 
     def _run_whole(self, cells: list[Cell]) -> list[Cell]:
         """Give each cell a turn on one worker, and return the cells that are too large for that."""

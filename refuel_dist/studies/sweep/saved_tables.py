@@ -18,7 +18,7 @@ import pyarrow as pa
 from refuel_dist.errors import InputError
 from refuel_dist.files.decoding import decode
 from refuel_dist.files.locations import Location, label, read_bytes, suffix
-from refuel_dist.files.tables import FORMULA_MARKS, format_of, read_table
+from refuel_dist.files.tables import FORMULA_MARKS, read_table
 from refuel_dist.studies.sweep.table import SCHEMA
 
 Columns = dict[str, Sequence[Any]]
@@ -70,7 +70,7 @@ def _columns_of(source: Any, place: str, names: Sequence[str]) -> Columns:
         return {name: source[name].tolist() for name in {*names, *NEEDED} & {*source.columns}}
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a {type(source).__name__} is no table of a sweep.")
-    ending = suffix(source) if suffix(source) in WORKBOOKS else format_of(source)
+    ending = suffix(source)
     if ending == ".parquet":
         return _columns_of(read_table(source, SCHEMA), place, names)
     try:

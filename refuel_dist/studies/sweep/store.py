@@ -16,7 +16,7 @@ from refuel_dist.fleet import Fleet
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.released import ReleasedFolder
 from refuel_dist.studies.sweep.sources import Entry
-from refuel_dist.user_methods.reads import Read, digest_of
+from refuel_dist.user_methods.reads import Read
 from refuel_dist.user_methods.runner import Runner
 
 FILE_NAME = "rows.records"
@@ -70,19 +70,13 @@ class RowStore:
 
     def note_reads(self, method: str, runner: Runner, reads: Iterable[Read]) -> None:
         if new := {(path, digest) for path, digest in reads} - self.reads[method]:
-            self._append(record := {"method": method, "reads": sorted(new), "origin": _origin_of(runner)})
+            runner.note_reads(new)
+            self._append(record := {"method": method, "reads": sorted(new), "origin": runner.origin})
             self._apply(record)
 
     def is_stale(self, method: str, runner: Runner) -> bool:
         """Whether the method, which has just been loaded, may read other data than its stored rows did."""
-        if not (reads := self.reads.get(method)):
-            return False
-        has_moved = self._origins[method] != _origin_of(runner)
-        return (
-            has_moved
-            or not reads >= set(runner.reads)
-            or any(digest_of(path) != then for path, then in reads)
-        )
+        return bool(runner.change_since(self.reads.get(method, ()), self._origins.get(method, [])))
 
     def check_fleets(self, entries: list[Entry]) -> None:
         """A fleet that could not be read may be mended between runs. One that was read may not change."""
@@ -110,8 +104,3 @@ class RowStore:
     def close(self) -> None:
         if self._file:
             self._file.close()
-
-
-def _origin_of(runner: Runner) -> list[str]:
-    """The same source in another folder may have other files beside it."""
-    return sorted(source.path for source in runner.method.bundle.modules.values())

@@ -10,7 +10,9 @@ from statistics import fmean, median
 from typing import TYPE_CHECKING, Any
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import Location, check_writable, label, suffix, writing
+from refuel_dist.files.locations import Location, label, suffix
+from refuel_dist.files.outputs import TABLES, plan_output, writing
+from refuel_dist.files.usage import tracks_files
 from refuel_dist.result import OPTIMAL_WITHIN
 from refuel_dist.studies.standing import Standing, run_folder_of, standing_of
 from refuel_dist.studies.sweep.joined_tables import Row, Tables, rows_of, was_not_run
@@ -21,9 +23,11 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 TYPESET = {".md": as_markdown, ".tex": as_latex}
+SUMMARIES = (*TYPESET, *TABLES)
 SUMMED = ("optimum_proved", "best_order_proved", "guesses_solved", "seconds")
 
 
+@tracks_files
 def summary(tables: Tables, output: Location | None = None, *, wide: bool = False) -> pa.Table:
     """Sum up one or several sweeps by group, method and eps, or say how a run stands.
 
@@ -49,16 +53,20 @@ def summary(tables: Tables, output: Location | None = None, *, wide: bool = Fals
     RunError
         If the output cannot be written.
     """
-    import pyarrow as pa
-
-    from refuel_dist.files.tables import write_table
-
-    if output is not None:
-        check_output(output)
+    plan_output(output, SUMMARIES)
     if folder := run_folder_of(tables):
         if wide:
             raise InputError("`wide`: applies only to the tables of sweeps.")
         return _summary_of_a_run(folder, output)
+    return write_summary(tables, output, wide)
+
+
+def write_summary(tables: Tables, output: Location | None, wide: bool) -> pa.Table:
+    """Sum up sweeps, and write that if there is an output."""
+    import pyarrow as pa
+
+    from refuel_dist.files.tables import write_table
+
     lines = summary_lines(rows_of(tables, SUMMED))
     kinds = {"group": pa.string(), "method": pa.string()}
     kinds |= dict.fromkeys(
@@ -94,14 +102,6 @@ def _summary_of_a_run(folder: Path, output: Location | None) -> pa.Table:
     if output is not None:
         write_table(table, output)
     return table
-
-
-def check_output(output: Location) -> None:
-    from refuel_dist.files.tables import FORMATS
-
-    if suffix(output) not in ("", *TYPESET, *FORMATS):
-        raise InputError(f"{label(output)}: a summary's name must end in {', '.join([*TYPESET, *FORMATS])}.")
-    check_writable(output)
 
 
 def summary_lines(rows: list[Row]) -> list[Row]:

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
 from refuel_dist.engine.launch import Resources, launch, resources_of
 from refuel_dist.errors import InputError, RunError
-from refuel_dist.files.locations import Location, beside_if_there, check_writable
+from refuel_dist.files.locations import Location
+from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.files.usage import file_usage, tracks_files
 from refuel_dist.options import ReleasedOptions, RunOptions
 from refuel_dist.progress import Callback
 from refuel_dist.settings import DEFAULT_SECONDS, Eps
@@ -22,8 +24,7 @@ from refuel_dist.studies.method_text import split_at_commas
 from refuel_dist.studies.sweep.lists import listed
 from refuel_dist.studies.sweep.provenance import call_in_words, with_provenance
 from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries, given_entries
-from refuel_dist.studies.sweep.summary import check_output
-from refuel_dist.studies.sweep.summary import summary as write_summary
+from refuel_dist.studies.sweep.summary import SUMMARIES, write_summary
 from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_settings, variants_of
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.keywords import keywords_of, takes_options
@@ -38,6 +39,7 @@ class SweepOptions(RunOptions, WatchOptions, total=False):
     pass
 
 
+@tracks_files
 @takes_options(SweepOptions)
 def sweep(
     fleets: Sources | None = None,
@@ -129,10 +131,8 @@ def sweep(
     if wide and summary is None:
         raise InputError("`wide`: is a form of the `summary`, so give that too.")
     reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
-    if options["guesses"] is not None:
-        check_writable(options["guesses"])
-    if summary is not None:
-        check_output(summary)
+    plan_output(options["guesses"], TABLES)
+    plan_output(summary, SUMMARIES)
     entries = generated_entries(family, planes, seeds, sigma)
     entries[:0] = [] if fleets is None else given_entries(fleets, reading)
     if not entries:
@@ -146,7 +146,7 @@ def sweep(
         table = with_provenance(table, call_in_words("sweep", arguments))
         if summary is not None:
             try:
-                write_summary(table, beside_if_there(summary) if stop.is_set() else summary, wide=wide)
+                write_summary(table, summary, wide)
             except RunError as error:
                 failure = failure or error
         if failure:
@@ -203,10 +203,20 @@ def _fill_table(
         try:
             worklist.take_up_the_folder(rerun)
             SweepRun(worklist, engine, clock, engine.noting(tell)).fill()
-            if guesses is not None:
-                is_lesser = clock.stop.is_set() and resources.run_dir is None
-                write_guesses(beside_if_there(guesses) if is_lesser else guesses, worklist.logs())
             engine.note_the_end("interrupted" if clock.stop.is_set() else "done")
         except RunError as error:
             failure = error
-    return worklist.table().replace_schema_metadata({"reused": json.dumps(worklist.reused)}), failure
+        table = worklist.table().replace_schema_metadata({"reused": json.dumps(worklist.reused)})
+        file_usage().is_unfinished = failure is not None or not _is_finished(table)
+        try:
+            if guesses is not None and failure is None:
+                write_guesses(guesses, worklist.logs())
+        except RunError as error:
+            failure = error
+    return table, failure
+
+
+def _is_finished(table: pa.Table) -> bool:
+    """Tell whether every fleet was read and every row was run. A method may have failed on some of them."""
+    statuses = set(table["status"].unique().to_pylist())
+    return "interrupted" not in statuses and statuses != {"error"} and not table["planes"].null_count

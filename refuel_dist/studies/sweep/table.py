@@ -68,6 +68,7 @@ SCHEMA = pa.schema(
         "sample_seed": _WHOLE,
         "repeat": _WHOLE,
         "reads_digest": _TEXT,
+        "sample_worth": _REAL,
     }
 )
 WITH_ORDERS = SCHEMA.append(pa.field("dropout_order", pa.list_(_TEXT)))

@@ -12,6 +12,7 @@ import numpy as np
 
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.errors import RunError
+from refuel_dist.files.usage import file_usage
 from refuel_dist.fleet import Fleet
 from refuel_dist.model.planes import Planes
 from refuel_dist.progress import Callback, Forecast, Progress
@@ -66,6 +67,7 @@ class WorstRun:
             warnings.warn(f"{self.label}: {left_out}; on one, {climbs.reason}.", stacklevel=4)
         simplest = self._simplified(climbs.worst, lambda: self._report(climbs, "; simplifying"))
         status = "interrupted" if self.clock.stop.is_set() else "done" if driver.is_exhausted else "limit"
+        file_usage().is_unfinished = bool(driver.failure) or status == "interrupted"
         found = self._measured(simplest, climbs.tried, status)
         if found.ratio < (found.proved_ratio or 0) * ROUNDING:
             message = f"the ratio {found.ratio:.9g} is below the proved {found.proved_ratio:.9g}"

@@ -113,7 +113,9 @@ def worst(
             clock = Clock(time_limit or (math.inf if max_fleets else DEFAULT_SECONDS), stop)
             engine = stack.enter_context(launch(resources, lambda: identity, needs_folder=False))
             job = ClimbJob(Judge(settings, chosen.runner), int(planes), int(seed))
-            search = WorstRun(chosen.label, job, max_fleets and int(max_fleets), clock, engine.noting(tell))
+            search = WorstRun(
+                chosen.label, job, max_fleets and min(int(max_fleets), 1 << 61), clock, engine.noting(tell)
+            )
             found = search.find(engine)
             engine.note_the_end(found.status)
             return found

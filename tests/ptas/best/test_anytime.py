@@ -31,7 +31,7 @@ def test_best_proves_the_order_and_leaves_the_lp_value(tmp_path):
     scheme = result.ptas
     assert (result.status, scheme.best_order_proved, scheme.lp_value_proved) == ("exhausted", True, False)
     assert (result.distance, scheme.theorem_earned) == (pytest.approx(whole.distance, rel=2e-12), True)
-    assert scheme.lp_value < whole.ptas.lp_value
+    assert scheme.lp_value is scheme.lp_order_distance is None
     assert check(fleet, result).problems == []
     later = solve(fleet, search="best+lp", run_dir=tmp_path, **ALONE)
     assert (later.ptas.lp_value_proved, later.ptas.lp_value) == (True, whole.ptas.lp_value)

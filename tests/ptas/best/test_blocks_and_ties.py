@@ -45,7 +45,7 @@ def assert_every_way_proves(fleet, expected, grid=2, split="auto"):
         assert (result.status, result.ptas.best_order_proved) == ("exhausted", True)
         assert result.distance == pytest.approx(expected, rel=3e-12)
         assert expected * (1 - 1e-14) <= result.ptas.order_bound <= expected * (1 + 1e-11)
-        assert max(result.ptas.first_distance, result.ptas.lp_order_distance) <= result.ptas.order_bound
+        assert max(result.ptas.first_distance, result.ptas.lp_order_distance or 0) <= result.ptas.order_bound
         assert check(fleet, result).problems == []
 
 

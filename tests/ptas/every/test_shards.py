@@ -60,7 +60,7 @@ def count_plainly(items, path, repeats):
 def test_the_shortcuts_lose_NO_GUESS_and_equal_ranges_have_each_once(seed):
     job = job_of(*case(seed))
     items, whole = job.problem.items(0), guesses_in(job, Range(0))
-    size, path = counted_size(items, 20, Clock().stop), root_path(items)
+    size, path = counted_size(items, 20, Clock()), root_path(items)
     assert (
         len(set(whole)) == len(whole) == size.guesses == count_plainly(items, path, empty_repeat_check(path))
     )
@@ -87,6 +87,8 @@ def test_progress_is_solved_out_of_the_total_and_the_first_shards_are_alike(tmp_
 
 
 def test_a_space_that_would_take_years_gets_a_warning():
-    with pytest.warns(RuntimeWarning, match="years.*search='best'.*search='sample'"):
+    with pytest.warns(
+        RuntimeWarning, match=r"about 1e[1-9]\d guesses.*years.*search='best'.*search='sample'"
+    ):
         result = solve(generate("classic", 60), max_guesses=10, **EVERY)
-    assert (result.ptas.guess_space_kind, result.ptas.guess_space_log10 > 15) == ("estimate", True)
+    assert result.ptas.guesses_solved == 10

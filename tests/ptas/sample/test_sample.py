@@ -58,7 +58,7 @@ def test_the_first_draw_is_uniform_over_the_seeds():
 
 def test_a_count_beyond_a_doubles_digits_still_gives_each_guess_its_chance(monkeypatch):
     items = items_of(random_planes(0, 5), 2)
-    size = counted_size(items, 20, Clock().stop)
+    size = counted_size(items, 20, Clock())
     assert size.guesses < counting.WHOLE_NUMBERS
     # Told that the count is too large, the counter draws the rank afresh within the root's child.
     ranks = np.random.default_rng(0).integers(size.guesses, size=40 * int(size.guesses))
@@ -70,7 +70,7 @@ def test_a_count_beyond_a_doubles_digits_still_gives_each_guess_its_chance(monke
 @pytest.mark.parametrize("seed", range(14))
 def test_each_guess_has_the_expected_weight_one_over_all_descents(seed):
     items, descents = items_of(random_planes(seed, 4), 2 + seed % 2), 3000
-    size, descender, weights = counted_size(items, 20, Clock().stop), Descender(items), Counter()
+    size, descender, weights = counted_size(items, 20, Clock()), Descender(items), Counter()
     for number in range(descents):
         if (log_weight := descender.descend(number << 32, 1.0, Clock())) > DEAD:
             weights[descender.choices] += np.exp(log_weight) / descents
@@ -86,7 +86,7 @@ def test_a_weighted_sample_has_the_mean_of_all_guesses(rows_of, monkeypatch):
     truth = np.mean([row["distance"] for row in rows_of(fleet, search="every")[1] if row["distance"]])
     monkeypatch.setattr("refuel_dist.ptas.estimate.COARSE_VECTORS_PER_SECOND", 0)
     result, rows = rows_of(fleet, max_guesses=3000)
-    assert (result.ptas.guess_space_kind, len({row["weight"] for row in rows}) > 100) == ("estimate", True)
+    assert (result.ptas.guess_space_kind, len({row["weight"] for row in rows}) > 100) == (None, True)
     assert sum(row["weight"] * row["distance"] for row in rows) == pytest.approx(truth, rel=0.01)
 
 

@@ -101,7 +101,7 @@ def test_the_size_of_the_guess_space_depends_on_no_clock(monkeypatch):
     monkeypatch.setattr(
         Clock, "elapsed", lambda clock: 20 * slow(clock)
     )  # As on a machine that is far slower.
-    assert first["guess_space_kind"].to_pylist() == ["exact", "estimate"]
+    assert first["guess_space_kind"].to_pylist() == ["exact", None]
     assert sweep(**options)["guess_space"] == first["guess_space"]
 
 

@@ -16,6 +16,7 @@ from refuel_dist.ptas.best.bound.windows import latest_ends, small_single_knapsa
 from refuel_dist.ptas.best.dominance.assignment import Ranks
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Floats, Ints, ints
+from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.jit import inlined, kernel
 
 ON_TIME, WHOLE_CHAIN, WITH_EXCEPTION = KINDS = range(3)
@@ -117,8 +118,13 @@ def with_ties_relaxed(windows: Windows, reduced: Floats) -> Floats:
     return relaxed
 
 
-def solve_chains(windows: Windows, reduced: Floats, kinds: int, team: Team = ONE_CORE) -> Chains:
-    """`reduced` is by cell and item, with ties relaxed. The first so many kinds are solved."""
+def solve_chains(
+    windows: Windows, reduced: Floats, kinds: int, team: Team = ONE_CORE, clock: Clock | None = None
+) -> Chains:
+    """`reduced` is by cell and item, with ties relaxed. The first so many kinds are solved.
+
+    Raises TimeoutError if the clock expires.
+    """
     (cells, count), classes = reduced.shape, len(windows.big_cells)
     values = np.full((kinds, cells + 1, count + classes), -np.inf)
     values[:, :, windows.first[1:] + np.arange(classes)] = 0.0
@@ -127,6 +133,8 @@ def solve_chains(windows: Windows, reduced: Floats, kinds: int, team: Team = ONE
     def solve_on(core: int) -> Chains:
         chains = Chains(values, np.zeros(count), ints(count), ints(count), window_ends)
         for kind in range(kinds):
+            if clock and clock.expired():
+                raise TimeoutError
             _fill(windows, reduced, chains, kind, np.arange(core, classes, cores))
         return chains
 

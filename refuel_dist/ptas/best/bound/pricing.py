@@ -110,17 +110,23 @@ def pricing_of(
     """Raises TimeoutError if the clock expires."""
     profits, starts = profits_by_cell(items, prices, cell_edges(items), clock, team)
     allowance = 2 * Bound(prices, profits.max(axis=0), starts[0]).allowance
-    return pricing_with(items, windows, prices, profits, allowance, team)
+    return pricing_with(items, windows, prices, profits, allowance, team, clock)
 
 
 def pricing_with(
-    items: Items, windows: Windows, prices: Prices, profits: Floats, allowance: float, team: Team = ONE_CORE
+    items: Items,
+    windows: Windows,
+    prices: Prices,
+    profits: Floats,
+    allowance: float,
+    team: Team = ONE_CORE,
+    clock: Clock | None = None,
 ) -> Pricing:
     """`profits` is by cell and item."""
     edges = cell_edges(items)
     from_cell = np.ascontiguousarray(np.maximum.accumulate(profits[::-1])[::-1])
     best = from_cell[0]
-    chains = solve_chains(windows, with_ties_relaxed(windows, profits - best), len(KINDS), team)
+    chains = solve_chains(windows, with_ties_relaxed(windows, profits - best), len(KINDS), team, clock)
     losses = chains.values[:, :CELLS]
     with np.errstate(invalid="ignore"):  # Both are infinite in cells that are too late for an item.
         for k, (first, stop) in enumerate(zip(items.first[:-1], items.first[1:], strict=True)):

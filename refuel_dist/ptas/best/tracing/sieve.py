@@ -36,10 +36,11 @@ class Sieve:
         rooms = self._known, self._room, self._program, self._rounding
         while True:
             cut = -np.inf if shows_each else self.cut
-            passed, solved = _sift(
+            passed, solved, lp_value = _sift(
                 tally.items, self._marks, numbers, first[place:], *rooms, cut, clock.left()
             )
             tally.solved += solved
+            tally.largest_lp_value = max(tally.largest_lp_value, lp_value)
             place += passed
             if place == guesses.size:
                 return
@@ -93,18 +94,22 @@ def _sift(
     rounding: Rounding,
     cut: float,
     seconds: float,
-) -> tuple[int, int]:
-    """Stop at the first guess that may beat the cut. Returns how many came before, and how many were new."""
-    solved, deadline = 0, now() + seconds
+) -> tuple[int, int, float]:
+    """Stop at the first guess that may beat the cut.
+
+    Return how many came before it, how many of those were new, and their largest LP value.
+    """
+    solved, largest, deadline = 0, -1.0, now() + seconds
     for place in range(len(first) - 1):
         crossings = _write_guess(items, marks, numbers[first[place] : first[place + 1]], guess)
         if is_same(guess, crossings, known):
             continue
         if cut == -np.inf:
-            return place, solved
-        status, _, distance = solve_and_round_until(items, guess, crossings, program, rounding, deadline)
+            return place, solved, largest
+        status, value, distance = solve_and_round_until(items, guess, crossings, program, rounding, deadline)
         falls_short = status == INFEASIBLE or (status == SOLVED and distance <= cut)
         if not falls_short:
-            return place, solved
+            return place, solved, largest
         solved += 1
-    return len(first) - 1, solved
+        largest = max(largest, value if status == SOLVED else -1.0)
+    return len(first) - 1, solved, largest
