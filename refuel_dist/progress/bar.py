@@ -28,14 +28,14 @@ def _line(text: str) -> Text:
 def _picture(now: Progress) -> RenderableType:
     elapsed = duration(now.seconds)
     if now.share is None:
-        return Group(_line(f"{elapsed} | {how_far(now)}"), _line(what_is_found(now)))
+        return Group(_line(f"{elapsed} | {how_far(now)}"), Text(what_is_found(now)))
     bar = ProgressBar(1.0, now.share, BAR_WIDTH, complete_style="blue", finished_style="green")
     opening, first_line = f"{elapsed} | [", Table.grid(expand=True)
     first_line.add_column(width=len(opening))
     first_line.add_column(width=BAR_WIDTH)
     first_line.add_column(ratio=1)
     first_line.add_row(_line(opening), bar, _line(f"] {how_far(now)}"))
-    return Group(first_line, _line(what_is_found(now)))
+    return Group(first_line, Text(what_is_found(now)))
 
 
 @contextmanager
