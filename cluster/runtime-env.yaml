@@ -9,6 +9,7 @@ pip:
   - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0
+  - openpyxl>=3.1
   - psutil>=6.0
   - pyarrow>=17
   - python-calamine>=0.3
@@ -16,3 +17,4 @@ pip:
   - scipy>=1.13
   - threadpoolctl>=3.5
   - typer>=0.20
+  - xopen[zstd]>=2.1

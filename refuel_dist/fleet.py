@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.fleets import Input, columns_of
-from refuel_dist.files.formats import sheets_of
-from refuel_dist.files.frames import sheet_of_table
+from refuel_dist.files.fleets import Input, fleet_tables, planes_in
 from refuel_dist.files.locations import Readable, is_readable, label
+from refuel_dist.files.options import ReadOptions, one_of
 from refuel_dist.files.orders import Order, complete_order
-from refuel_dist.files.sheet import ReadOptions, Sheet
+from refuel_dist.files.table import Table
 from refuel_dist.model.objective import objective_of
 from refuel_dist.model.planes import Planes, check_names, check_numbers, check_size
 from refuel_dist.options import ObjectiveOptions
@@ -82,18 +80,7 @@ class Fleet:
 
     @classmethod
     @takes_options(ReadOptions)
-    def from_table(
-        cls,
-        table: Any,
-        *,
-        name_column: str | None = None,
-        volume_column: str | None = None,
-        consumption_column: str | None = None,
-        economy_column: str | None = None,
-        skip_incomplete: bool = False,
-        number_repeats: bool = False,
-        range_column: str | None = None,
-    ) -> Fleet:
+    def from_table(cls, table: Any, **options: Any) -> Fleet:
         """Read a fleet from a table in memory, finding its columns as in a file.
 
         Parameters
@@ -112,11 +99,10 @@ class Fleet:
         InputError
             If the columns cannot be told, or a cell cannot be used.
         """
-        options = ReadOptions(
-            name_column, volume_column, consumption_column, economy_column, range_column=range_column
-        )
-        options = replace(options, skip_incomplete=skip_incomplete, number_repeats=number_repeats)
-        return fleet_of(sheet_of_table(table, options, "the table"), options)
+        if is_readable(table) and not hasattr(table, "columns"):
+            raise InputError("the table: is a file; `read_fleet` reads those.")
+        reading = ReadOptions(**options)
+        return fleet_of(fleet_tables(table, reading)[0], reading)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle forgets that the numbers are read-only."""
@@ -162,26 +148,7 @@ class Fleet:
 
 
 @takes_options(ReadOptions)
-def read_fleet(
-    source: Readable,
-    *,
-    name_column: str | int | None = None,
-    volume_column: str | int | None = None,
-    consumption_column: str | int | None = None,
-    economy_column: str | int | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    hash_rows: str | None = None,
-    skip_incomplete: bool = False,
-    number_repeats: bool = False,
-    transpose: bool = False,
-    size_line: str | None = None,
-    wt_jobs: int | None = None,
-    instance: int | None = None,
-    row_names: str | None = None,
-    range_column: str | int | None = None,
-) -> Fleet:
+def read_fleet(source: Readable, **options: Any) -> Fleet:
     """Read a fleet from a text table, JSON, Parquet, Feather or a workbook, packed or not.
 
     Parameters
@@ -192,41 +159,25 @@ def read_fleet(
     Returns
     -------
     Fleet
-        Its `input` says which columns were read. An assumption that was needed is reported as a warning.
+        Its `input` says which columns were read, and which rows were left out.
 
     Raises
     ------
     InputError
         If the file cannot be read, or can be read in two ways. The message names the option that settles it.
     """
-    options = ReadOptions(
-        name_column,
-        volume_column,
-        consumption_column,
-        economy_column,
-        decimal,
-        encoding,
-        sheet,
-        hash_rows,
-        skip_incomplete,
-        number_repeats,
-        transpose,
-        size_line,
-        wt_jobs,
-        instance,
-        row_names,
-        range_column,
-    )
-    first, *others = sheets_of(source, options)
-    if others:
+    if not is_readable(source):
+        raise InputError(f"a {type(source).__name__} cannot be read; give a path, a URI or an open file.")
+    reading = ReadOptions(**options)
+    if len(tables := fleet_tables(source, reading)) > 1:
         raise InputError(
-            f"{label(source)}: has {1 + len(others)} instances; choose one with `instance`, from 1."
+            f"{label(source)}: has {len(tables)} instances; choose one, as with {one_of('instance', (1, 2))}"
         )
-    return fleet_of(first, options)
+    return fleet_of(tables[0], reading)
 
 
-def fleet_of(sheet: Sheet, options: ReadOptions) -> Fleet:
-    volumes, rates, names, read = columns_of(sheet, options)
+def fleet_of(table: Table, options: ReadOptions) -> Fleet:
+    volumes, rates, names, read = planes_in(table, options)
     fleet = Fleet(volumes, rates, names)
     fleet.input = read
     return fleet

@@ -156,7 +156,7 @@ def test_each_lemma_loses_its_delay_to_the_power_b(seed, grid):
         ({"decay": 4, "base_consumption": 1e40}, "must lie between"),
         ({"last": "P9"}, "no plane named 'P9'"),
         ({"method": "constant", "decay": 2}, "not proved"),
-        ({"start": ["P1", "P2", "P3", "P1"]}, "4 names for 3"),
+        ({"start": ["P1", "P2", "P3", "P1"]}, "'P1' 2 times"),
         ({"start": ["P1", "P2", "P3"], "last": "P1"}, "ends with 'P3'"),
         ({"start": ["P1", "P2", "P3"], "eps": 0.5, "unaided": True}, "`unaided"),
     ],

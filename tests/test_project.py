@@ -15,9 +15,9 @@ import pytest
 import yaml
 
 from refuel_dist import Result, check, read_fleet, solve, sweep
-from refuel_dist.files.tables import read_table
 from refuel_dist.studies.sweep.table import SCHEMA
 from tests.fleets import ROOT
+from tests.tables import stored_table
 
 STORED = ROOT / "tests/stored/format-1"
 
@@ -77,7 +77,7 @@ def test_files_of_format_1_still_open(tmp_path):
     fleet = STORED / "fleet.csv"
     stored = Result.load(STORED / "result.json")
     assert check(fleet, stored).ok
-    assert read_table(STORED / "sweep.parquet", SCHEMA)["lp_value"][0].as_py() == stored.ptas.lp_value
+    assert stored_table(STORED / "sweep.parquet", SCHEMA)["lp_value"][0].as_py() == stored.ptas.lp_value
 
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     resumed = solve(fleet, eps=0.5, exhaustive=True, prune=False, workers=1, run_dir=tmp_path / "scheme-run")

@@ -8,10 +8,10 @@ import pytest
 
 import refuel_dist
 from refuel_dist import Result, check, plot, solve, sweep, worst
-from refuel_dist.files.tables import read_table
 from refuel_dist.studies.sweep.table import SCHEMA
 from refuel_dist.user_methods.digest import describe
 from tests.fleets import ROOT
+from tests.tables import stored_table
 
 OLDER, LATEST = ROOT / "tests/stored/format-1-5df090d", ROOT / "tests/stored/format-1-79ccfd1"
 RELEASED = ROOT / "tests/stored/format-1-4a70a30"
@@ -77,7 +77,7 @@ def test_a_result_opens_whole_and_passes_the_check(path):
 def test_a_table_opens_whole(tmp_path, folder, ending):
     stored = pq.read_table(folder / "sweep.parquet")
     assert (
-        read_table(folder / f"sweep.{ending}", SCHEMA).select(stored.column_names).to_pylist()
+        stored_table(folder / f"sweep.{ending}", SCHEMA).select(stored.column_names).to_pylist()
         == stored.to_pylist()
     )
     plot(folder / f"sweep.{ending}", output=tmp_path / "sweep.svg")

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from refuel_dist.errors import InputError, choice
-from refuel_dist.model.objective import earning, objective_of
+from refuel_dist.model.objective import Objective, earning, objective_of
 from refuel_dist.result import Result
-from refuel_dist.support.arrays import running_sum
+from refuel_dist.support.arrays import Floats, running_sum
 
 FLIGHT_COLUMNS = [
     "leg",
@@ -35,21 +35,28 @@ def view_of(view: str | None, has_flight: bool) -> str:
 
 
 def flight_plan(result: Result) -> pa.Table:
-    """One row for each leg.
+    """Give the legs of a result, under its own objective."""
+    objective = objective_of(result.decay, result.base_consumption)
+    return legs_of(
+        result.dropout_order, np.array(result.volumes, float), np.array(result.consumptions, float), objective
+    )
+
+
+def legs_of(names: list[str], volumes: Floats, rates: Floats, objective: Objective) -> pa.Table:
+    """Give one row for each leg of planes that drop out in this order.
 
     During a leg, the plane that will drop out feeds the others as fast as they burn, so their tanks stay
     full and its own is empty at the end. One handover at the end would not do: a plane of short range
     could run dry before it. A base consumption is fed like a plane. With another decay there is no flight,
     and only the schedule's columns are given.
     """
-    volumes, rates = np.array(result.volumes, float), np.array(result.consumptions, float)
-    objective, times = objective_of(result.decay, result.base_consumption), running_sum(rates[::-1])[::-1]
+    times = running_sum(rates[::-1])[::-1]
     completion, start = objective.base + times, objective.base + np.append(times[1:], 0.0)
     length, leg = earning(objective, volumes, times), np.arange(1, len(rates) + 1)
     table = pa.table(
         {
             "leg": leg,
-            "drops_out": result.dropout_order,
+            "drops_out": names,
             "planes_flying": leg[::-1],
             "leg_distance": length,
             "distance": running_sum(length),

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import io
-import json
 import warnings
 
 import numpy as np
 
 from refuel_dist.api.question import Question
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import label, read_bytes
-from refuel_dist.files.orders import Order, complete_order, is_file, partial_order
+from refuel_dist.files.formats import content_of
+from refuel_dist.files.locations import label
+from refuel_dist.files.orders import FileContent, Order, complete_order, is_file, partial_order
 from refuel_dist.fleet import Fleet, without_names
 from refuel_dist.heuristics.insertion import with_the_rest
-from refuel_dist.result import Result, parse_result
+from refuel_dist.result import Result, result_of
 from refuel_dist.support.arrays import Ints
 
 CLAIMS = {"format", "upper_bound", "guarantee", "certificate"}
@@ -23,30 +22,20 @@ MOST_NAMED = 5
 
 
 def read_order(order: Order, fleet: Fleet) -> Order:
-    """A `Result` for a file that holds one. Any other file is read once, as standard input must be."""
+    """Read a file of an order, once, as standard input must be. One that holds a result gives a `Result`."""
     if not is_file(order, fleet.names):
         return order
-    content = read_bytes(order)
-    if _holds_a_result(content):
-        return parse_result(content, label(order))
-    file = io.BytesIO(content)
-    file.name = label(order)
-    return file
-
-
-def _holds_a_result(content: bytes) -> bool:
-    try:
-        data = json.loads(content)
-    except (ValueError, RecursionError):
-        return False
-    return isinstance(data, dict) and not CLAIMS.isdisjoint(data)
+    content = content_of(order)
+    if isinstance(content, dict) and not CLAIMS.isdisjoint(content):
+        return result_of(content, label(order))
+    return FileContent(content, label(order))
 
 
 def as_named_in(result: Order, fleet: Fleet) -> Fleet:
-    """Release 0.1.0 did not find the names in some tables, and its results call those planes P1, P2, ..."""
-    if isinstance(result, Result) and result.input and result.input.name_column is None:
+    """A stored result calls the planes P1, P2, ... if no column of names was found when it was made."""
+    if isinstance(result, Result) and result.input and result.input.name_column is None and fleet.input:
         nameless = without_names(fleet)
-        if fleet.input and result.version is None and set(result.dropout_order) == set(nameless.names):
+        if set(result.dropout_order) == set(nameless.names):
             return nameless
     return fleet
 

@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Unpack
 
-from refuel_dist.api.given_order import as_named_in
+from refuel_dist.api.given_order import as_named_in, read_order
 from refuel_dist.checker.labels import order_problem
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import Location, label
+from refuel_dist.files.locations import Readable, label
+from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.fleet import Fleet, as_fleet
+from refuel_dist.model.objective import PLAIN, objective_of
+from refuel_dist.options import ObjectiveOptions
 from refuel_dist.result import Result
+from refuel_dist.support.keywords import takes_options
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 
-def plan(fleet: Fleet | Result | Location, result: Result | Location | None = None) -> pa.Table:
+@takes_options(ObjectiveOptions)
+def plan(
+    fleet: Fleet | Result | Readable, result: Result | Order = None, **options: Unpack[ObjectiveOptions]
+) -> pa.Table:
     """Work out who drops out where, and the fuel that is handed over.
 
     Parameters
     ----------
     fleet
-        A result, or its file. If `result` is given, the fleet that it must match.
+        A result, or its file. If `result` is given, the fleet that it is for.
     result
-        A `Result`, or the path or URI of its JSON.
+        A `Result`, which brings its own objective, or its file. Or an order, as `Fleet.distance` takes it.
 
     Returns
     -------
@@ -33,17 +40,27 @@ def plan(fleet: Fleet | Result | Location, result: Result | Location | None = No
     Raises
     ------
     InputError
-        If a file cannot be read, or the result is not one of this fleet.
+        If a file cannot be read, or the result or order is not one of this fleet.
     """
-    from refuel_dist.api.flight_plan import flight_plan
+    from refuel_dist.api.flight_plan import flight_plan, legs_of
 
-    source = fleet if result is None else result
-    if isinstance(source, Fleet) or (result is not None and isinstance(fleet, Result)):
-        raise InputError("plan: give a result, or a fleet and then its result.")
-    loaded = source if isinstance(source, Result) else Result.load(source)
+    objective = objective_of(options["decay"], options["base_consumption"])
+    source: Any = fleet if result is None else result
+    if isinstance(fleet, Fleet if result is None else Result):
+        raise InputError("plan: give a result, or a fleet and then its result or an order.")
     if result is None or isinstance(fleet, Result):
-        fleet = Fleet(loaded.volumes, loaded.consumptions, loaded.dropout_order)
-    if problem := order_problem(as_named_in(loaded, as_fleet(fleet)), loaded):
+        given = fleet if isinstance(fleet, Result) else Result.load(source)
+        loaded = Fleet(given.volumes, given.consumptions, given.dropout_order)
+    else:
+        given = read_order(result, loaded := as_fleet(fleet))
+    if not isinstance(given, Result):
+        rows = complete_order(given, loaded.names, "the order")
+        return legs_of(
+            [loaded.names[k] for k in rows], loaded.volumes[rows], loaded.consumptions[rows], objective
+        )
+    if objective not in (PLAIN, (given.base_consumption, given.decay)):
+        raise InputError("this result has another objective; leave out `decay` and `base_consumption`.")
+    if problem := order_problem(as_named_in(given, loaded), given):
         place = "the result" if isinstance(source, Result) else label(source)
         raise InputError(f"{place}: is not a result for this fleet: {problem}.")
-    return flight_plan(loaded)
+    return flight_plan(given)

@@ -97,7 +97,7 @@ def solve(
     first_schedule = None if start is None else schedule_to_start_from(start, loaded, question)
 
     def identity() -> dict[str, object]:
-        # Release 0.1.0 did not find the names in some tables. Its folders hold no names, and still resume.
+        # A folder holds no names, so it also resumes if its table was read without them.
         formerly = {"formerly": {"fleet": without_names(loaded).fingerprint}} if loaded.input else {}
         return {"fleet": loaded.fingerprint} | settings.identity() | formerly
 
@@ -167,7 +167,7 @@ def _write_guesses(location: Location | None, finished: Finished, settings: Sett
 def _write_shards(location: Location | None, engine: Engine) -> str | None:
     if location is not None and engine.folder:
         from refuel_dist.api.shard_table import shard_table
-        from refuel_dist.files.tables import write_table
+        from refuel_dist.files.writers import write_table
 
         try:
             write_table(shard_table(engine.folder), location)

@@ -12,8 +12,8 @@ from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.options import valued
 from refuel_dist.cli.tables import print_table
 from refuel_dist.files.locations import suffix
+from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import PICTURES, plan_output
-from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.options import LIMITS, OBJECTIVE, OUTPUT, ObjectiveOptions
 from refuel_dist.progress.messages import say

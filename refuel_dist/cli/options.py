@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import ast
+import contextlib
 import functools
 import inspect
 import re
+import shlex
 import signal
 from collections.abc import Callable
 from typing import Annotated, Any, get_args
@@ -12,7 +15,7 @@ from typing import Annotated, Any, get_args
 from typer import Argument, Exit, Option
 from typer.core import TyperCommand
 
-from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.usage import tracks_files
 from refuel_dist.options import LIMITS, METHOD, OBJECTIVE, OUTPUT, SCHEME, WORKERS, RunOptions
 from refuel_dist.support.keywords import Keyword, keywords_of
@@ -25,7 +28,9 @@ TOPICS = ("Arguments", FLEETS, METHOD, SCHEME, OBJECTIVE, LIMITS, WORKERS, OUTPU
 """These come first in a command's help, in this order."""
 
 FleetFile = Annotated[str, Argument(metavar="FLEET", help="A file, a URI such as s3://..., or - for stdin.")]
-ResultFile = Annotated[str, Argument(metavar="RESULT.json", help="What `refuel solve -o` wrote.")]
+ResultFile = Annotated[
+    str, Argument(metavar="RESULT.json|ORDER", help="What `refuel solve -o` wrote, or a bare order.")
+]
 Quiet = Annotated[
     bool, Option("--quiet", "-q", help="Show no progress, on a terminal or in a log.", rich_help_panel=OUTPUT)
 ]
@@ -76,7 +81,9 @@ def with_flags(text: str) -> str:
             return match.group()
         if value in (None, "True", "False"):
             return _FLAGS[keyword]
-        return f"{_FLAGS[keyword]} {value if ' ' in value else value.strip(chr(39))}"
+        with contextlib.suppress(ValueError, SyntaxError):
+            value = str(ast.literal_eval(value))
+        return f"{_FLAGS[keyword]} {shlex.quote(value)}"
 
     return re.sub(r"`([a-z_]+)(?:=([^`]*))?`", as_flag, text)
 

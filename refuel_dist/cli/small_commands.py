@@ -12,8 +12,8 @@ from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_check
 from refuel_dist.cli.tables import print_table
 from refuel_dist.cli.terminal import FAILED, shortened
+from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import TABLES, plan_output
-from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.model.families import FAMILIES
 from refuel_dist.options import OUTPUT, ObjectiveOptions
@@ -34,9 +34,7 @@ TableFile = Annotated[
 @shared.takes(objective=ObjectiveOptions, reading=ReadOptions)
 def check(
     fleet: shared.FleetFile,
-    result: Annotated[
-        str, Argument(metavar="RESULT.json|ORDER", help="What `refuel solve -o` wrote, or a bare order.")
-    ],
+    result: shared.ResultFile,
     objective: shared.Keywords,
     reading: shared.Keywords,
     strict: Annotated[
@@ -71,10 +69,11 @@ def check(
         raise Exit(FAILED)
 
 
-@shared.takes(reading=ReadOptions)
+@shared.takes(objective=ObjectiveOptions, reading=ReadOptions)
 def plan(
     fleet: shared.FleetFile,
     result: shared.ResultFile,
+    objective: shared.Keywords,
     reading: shared.Keywords,
     view: Annotated[
         str | None, Option(metavar="flight|schedule", help="The table to print. Files and JSON hold both.")
@@ -87,15 +86,15 @@ def plan(
     \b
     Examples:
       refuel plan fleet.csv result.json
-      refuel plan fleet.csv result.json --view schedule
+      refuel plan fleet.csv order.txt --view schedule
       refuel plan fleet.csv result.json -o plan.csv
     """
     from refuel_dist.api.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS, check_view, view_of
-    from refuel_dist.files.tables import write_table
+    from refuel_dist.files.writers import write_table
 
     check_view(view)
     plan_output(output, TABLES)
-    table = library.plan(read_fleet(fleet, **reading), result)
+    table = library.plan(read_fleet(fleet, **reading), result, **objective)
     view = view_of(view, has_flight="leg" in table.column_names)
     if output and not (output == "-" and as_json):
         write_table(table, output)
@@ -153,7 +152,7 @@ def generate(
     Example:
       refuel generate heavy -n 100 --seed 7 -o fleet.csv
     """
-    from refuel_dist.files.tables import write_fleet
+    from refuel_dist.files.writers import write_fleet
 
     plan_output(output, TABLES)
     write_fleet(library.generate(family, planes, seed, sigma=sigma), output or "-")

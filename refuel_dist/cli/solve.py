@@ -16,8 +16,8 @@ from refuel_dist.cli.summaries import print_estimate, print_result
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label, suffix
+from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import PICTURES, TABLES, plan_output
-from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.fleet import read_fleet
 from refuel_dist.methods import METHODS
 from refuel_dist.options import METHOD, OUTPUT, RunOptions

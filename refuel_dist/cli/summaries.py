@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from refuel_dist.checker.claims import CheckReport
 from refuel_dist.cli.scheme_text import counted, scheme_fields, space_in_words
 from refuel_dist.cli.terminal import shortened
+from refuel_dist.files.fleets import Input
 from refuel_dist.progress.text import duration
 from refuel_dist.result import Result, question_in_words
 from refuel_dist.support.text import printable, rounded_down
@@ -59,17 +61,32 @@ def print_result(result: Result) -> None:
             fields["Start"] += (
                 f", which is farther: {result.method} returned less than your order, so keep yours"
             )
-    if read := result.input:
-        roles = {"name": read.name_column, "volume": read.volume_column}
-        rate = "range" if read.is_range else "economy" if read.is_economy else "consumption"
-        roles[rate] = read.consumption_column
-        columns = ", ".join(f"{role} from column {column!r}" for role, column in roles.items() if column)
-        fields["Input"] = printable(
-            f"{read.planes:,} planes; {columns}; {read.rows_skipped:,} row(s) left out"
-        )
+    if result.input:
+        fields["Input"] = _input_in_words(result.input)
+        if result.input.distance_unit and result.decay == 1:
+            fields["Distance"] += _unit_in_words(result.distance, result.input.distance_unit)
     if result.ptas:
         fields |= scheme_fields(result, result.ptas)
     print_fields(fields)
+
+
+def _unit_in_words(distance: float, unit: str) -> str:
+    """Write a unit to follow a number, as in "10 × 100 km = 1,000 km"."""
+    if scaled := re.fullmatch(r"(\d+) (.*)", unit):
+        return f" × {scaled[1]} {scaled[2].split(',')[0]} = {distance * int(scaled[1]):,.12g} {scaled[2]}"
+    return f" {unit}"
+
+
+def _input_in_words(read: Input) -> str:
+    rate = "range" if read.is_range else "economy" if read.is_economy else "consumption"
+    roles = {"name": read.name_column, "volume": read.volume_column, rate: read.consumption_column}
+    roles["count"] = read.count_column
+    columns = ", ".join(f"{role} from column {column!r}" for role, column in roles.items() if column)
+    lines = [f"{read.planes:,} planes; {columns}; {read.rows_skipped:,} row(s) left out"]
+    for each in read.left_out:
+        more = f" and {each['rows'] - 1:,} more" if each["rows"] > 1 else ""
+        lines.append(f"{each['first']}{more}: {each['reason']}")
+    return "\n".join(map(printable, lines))
 
 
 def print_check(report: CheckReport) -> None:

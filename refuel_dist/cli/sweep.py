@@ -19,8 +19,8 @@ from refuel_dist.cli.terminal import say_warning
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label
+from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import TABLES, plan_output
-from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.methods import METHODS
 from refuel_dist.options import METHOD, OUTPUT, WORKERS, RunOptions
 from refuel_dist.progress.messages import say
@@ -89,7 +89,7 @@ def sweep(
       refuel sweep --family classic --planes 10:140:10 --seeds 50 \\
         --method exact,greedy,mine.py:order -o table.parquet --summary summary.tex
     """
-    from refuel_dist.files.tables import write_table
+    from refuel_dist.files.writers import write_table
 
     output, summary, options["guesses"] = map(own_output, (output, summary, options["guesses"]))
     plan_output(output, TABLES)
@@ -157,7 +157,7 @@ def summary(
       refuel summary first.parquet second.parquet -o summary.md
       refuel summary run
     """
-    from refuel_dist.files.tables import write_table
+    from refuel_dist.files.writers import write_table
 
     table = library.summary(tables, output, wide=wide)
     if as_json:

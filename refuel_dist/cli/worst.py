@@ -50,7 +50,7 @@ def worst(
       refuel worst --eps 1/2 --planes 4 -o bad.csv
       refuel worst --method mine.py:order --planes 5 --max-fleets 100000
     """
-    from refuel_dist.files.tables import write_fleet
+    from refuel_dist.files.writers import write_fleet
 
     output = own_output(output)
     plan_output(output, TABLES)

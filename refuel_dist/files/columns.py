@@ -1,202 +1,253 @@
-"""Which column plays which role. Where two readings are plausible, the user is asked."""
+"""Which column of a fleet has which role.
+
+A column is taken unasked only if its label is clear, and nothing else in the table could have that role. Any
+column of numbers that claims the role is a rival, except that a hint is no rival to a label that names it.
+"""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+import re
+from collections.abc import Collection
+from itertools import product
+from typing import NamedTuple
 
 from refuel_dist.errors import InputError
-from refuel_dist.files import labels
-from refuel_dist.files.labels import LABELS, compound_role, listed_role, plain, without_unit
-from refuel_dist.files.numbers import is_missing, is_quantity
-from refuel_dist.files.sheet import ReadOptions, check_width
+from refuel_dist.files.cells import filled, is_missing, is_quantity, number_and_unit, text_of
+from refuel_dist.files.labels import OF_JOBS, OF_LOADS, OF_TANKS, OF_VEHICLES, RATES, Claim, bare, claim_of
+from refuel_dist.files.options import MOST_OFFERED, ReadOptions
+from refuel_dist.files.table import Table
+from refuel_dist.files.units import Unit, unit_of, words_of
 
 MOST_LISTED = 60
-OF_JOBS = ("weight", "value")
-Sample = Callable[[int], Sequence[Any]]
+SLOTS = {"volume": ("volume",), "consumption": RATES, "count": ("count",)}
+"""What a fleet needs, and the roles that can give each."""
 
 
-@dataclass(frozen=True)
-class Roles:
-    name: int | None
-    volume: int
-    rate: int
-    rate_is_economy: bool
-    count: int | None
-    rate_is_range: bool = False
-    """The rate is then the volume over that column."""
+class Column(NamedTuple):
+    """A column of a table, as far as its label and its first cells show it."""
 
+    at: int
+    """Its place in the header, from 0."""
+    label: str
+    key: str | int
+    """What an option and a result call it: its label, or else its number from 1."""
+    values: list[str]
+    unit: Unit
+    claim: Claim | None
 
-def _candidates(header: list[str], role: str, chosen: str | int | None) -> list[int]:
-    if chosen is None:
-        return [k for k, label in enumerate(header) if (listed_role(label) or compound_role(label)) == role]
-    wanted = str(chosen).strip()
-    for form in (str.strip, plain, without_unit):
-        if found := [k for k, label in enumerate(header) if label.strip() and form(label) == form(wanted)]:
-            return found
-    return (
-        [int(wanted) - 1]
-        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(header)
-        else []
-    )
-
-
-def _choices(options: ReadOptions) -> dict[str, str | int | None]:
-    return {role: getattr(options, f"{role}_column", None) for role in LABELS}
-
-
-def is_header(cells: list[str], options: ReadOptions) -> bool:
-    """Whether a row has labels for both the volume and the rate."""
-    cells = [cell for cell in cells if not cell.replace(".", "").isdecimal()]
-    volumes, consumptions, economies, ranges = (
-        set(_candidates(cells, role, None if str(chosen).isdecimal() else chosen))
-        for role, chosen in _choices(options).items()
-        if role not in ("name", "count")
-    )
-    rates = consumptions | economies | ranges
-    return bool(volumes and rates) and len(volumes | rates) > 1
-
-
-@dataclass(frozen=True)
-class _Evidence:
-    header: list[str]
-    sample: Sample
-    source: str
-
-    def named(self, columns: Sequence[int]) -> str:
-        return " and ".join(f"{self.header[k].strip()!r} (column {k + 1})" for k in columns[:MOST_LISTED])
-
-    def listing(self) -> str:
-        if not any(self.header):
-            return f"1 to {len(self.header)}"
-        more = len(self.header) - MOST_LISTED
-        return ", ".join(repr(each.strip()) for each in self.header[:MOST_LISTED]) + f" and {more} more" * (
-            more > 0
-        )
-
-    def holds_numbers(self, k: int) -> bool:
-        cells = [cell for cell in self.sample(k) if not is_missing(cell)]
-        return 2 * sum(map(is_quantity, cells)) >= len(cells) > 0
-
-    def narrowed(self, columns: list[int], *tests: Callable[[int], object]) -> list[int]:
-        """Each test drops the columns that fail it, unless all do."""
-        for test in tests:
-            columns = [k for k in columns if test(k)] or columns if len(columns) > 1 else columns
-        return columns
-
-    def one(self, role: str, columns: list[int]) -> int | None:
-        if len(columns) > 1:
-            cure = "rename one" if role == "count" else f"choose with `{role}_column`"
-            cure = "choose with `consumption_column` or `economy_column`" if role == "rate" else cure
-            raise InputError(f"{self.source}: {self.named(columns)} could each be the {role}; {cure}.")
-        return columns[0] if columns else None
-
-    def tanks(self, columns: list[int], rate: int | None, is_economy: bool) -> list[int]:
-        """Keep those columns with a label like a volume's that do mean it in this kind of table."""
-        word = {k: without_unit(self.header[k]) for k in columns}
-        columns = self.narrowed(columns, self.holds_numbers)
-        is_of_jobs = rate is not None and without_unit(self.header[rate]).startswith(("p", "duration"))
-        if is_economy or (not is_of_jobs and any(map(labels.speaks_of_vehicles, self.header))):
-            columns = self.narrowed(
-                columns, lambda k: word[k] not in OF_JOBS, lambda k: word[k] != "capacity"
-            )
-            others = [k for k, label in enumerate(self.header) if k != rate and labels.may_be_a_tank(label)]
-            others = [k for k in others if k not in columns and self.holds_numbers(k)]
-            if len(columns) == 1 and word[columns[0]] in OF_JOBS and not others:
-                raise InputError(
-                    f"{self.source}: in a table of vehicles, {self.named(columns)} is hardly the tank; "
-                    f"choose with `volume_column`. The columns are {self.listing()}."
-                )
-            if all(word[k] in (*OF_JOBS, "capacity") for k in columns) and columns:
-                return sorted(columns + others)
-        elif is_of_jobs:
-            columns = self.narrowed(columns, lambda k: listed_role(self.header[k]))
-        is_plain_tank = any(
-            listed_role(self.header[k]) and word[k].startswith(("tank", "fuel ")) for k in columns
-        )
-        return [k for k in columns if listed_role(self.header[k]) or not is_plain_tank]
-
-
-def find_roles(header: list[str], options: ReadOptions, source: str, sample: Sample) -> Roles:
-    check_width(len(header), source)
-    choices, table = _choices(options), _Evidence(header, sample, source)
-    found = {role: _candidates(header, role, chosen) for role, chosen in choices.items()}
-    taken = [k for role, chosen in choices.items() if chosen is not None for k in found[role]]
-    for role, chosen in choices.items():
-        if chosen is None:
-            found[role] = [k for k in found[role] if k not in taken]
-        elif not found[role]:
-            raise InputError(
-                f"{source}: `{role}_column` {chosen!r} is no column; the columns are {table.listing()}."
-            )
-    if given := next(
-        (role for role in ("consumption", "economy", "range") if choices[role] is not None), None
-    ):
-        rate, is_economy = table.one(given, found[given]), given == "economy"
-    else:
-        rates = sorted(found["consumption"] + found["economy"])
-        rate = table.one("rate", table.narrowed(rates, table.holds_numbers, lambda k: listed_role(header[k])))
-        if rate is None:
-            rate = table.one("range", table.narrowed(found["range"], table.holds_numbers))
-        is_economy = rate in found["economy"]
-    is_range = given == "range" or (not given and rate in found["range"])
-    if is_economy and rate is not None and compound_role(header[rate]) == "range":
-        message = (
-            "was taken for the distance on one unit of fuel; for that on a whole tank, use `range_column`"
-        )
-        warnings.warn(f"{source}: {header[rate].strip()!r} {message}.", stacklevel=4)
-    if choices["volume"] is None:
-        found["volume"] = table.tanks(found["volume"], rate, is_economy or is_range)
-    volume = table.one("volume", found["volume"])
-    if volume is None or rate is None:
-        raise InputError(f"{source}: {_lack(table, volume, rate)}")
-    if volume == rate:
-        raise InputError(f"{source}: column {volume + 1} cannot be both the volume and the consumption.")
-    if not (given or is_range):
-        check_direction(
-            header[rate], f"{header[rate][:200]}, {labels.words_of(header[rate])}", is_economy, source
-        )
-    # An `id` or a `label` beside the `name` is just another column.
-    name = table.one("name", table.narrowed(found["name"], lambda k: "name" in plain(header[k])))
-    return Roles(name, volume, rate, is_economy, table.one("count", found["count"]), is_range)
-
-
-def doubts_the_tank(header: list[str], roles: Roles) -> bool:
-    """Whether the volume's column may be a vehicle's payload or seats."""
-    volume, rate = header[roles.volume], header[roles.rate]
-    if not labels.may_be_a_load(volume):
-        return False
-    if not (roles.rate_is_economy or any(map(labels.speaks_of_vehicles, header))):
-        return False
-    others = [plain(label) for label in header if label != rate]
-    if without_unit(volume) in ("volume", "volumes"):  # The problem's own word, so it takes more.
-        return any(map(labels.speaks_of_loads, others))
-    is_bare = set(others) <= {"capacity", "name", "id", "count", ""}
-    return not is_bare or roles.rate_is_economy or "fuel" in plain(rate)
-
-
-def _lack(table: _Evidence, volume: int | None, rate: int | None) -> str:
-    if not any(table.header):
+    @property
+    def holds_numbers(self) -> bool:
         return (
-            "the columns have no labels, and volume and consumption come in either order; add a header, or "
-            "give `volume_column` and `consumption_column` as numbers from 1. For one vector to a row add "
-            "`transpose=True`, and for OR-Library's wt files give `wt_jobs`."
+            2 * sum(bool(re.match(r"\W*(ca\. ?)?\d", each)) for each in self.values) >= len(self.values) > 0
         )
-    missing = [role for role, column in (("volume", volume), ("consumption", rate)) if column is None]
-    options = " and ".join(f"`{role}_column`" for role in missing)
-    options += " (or `economy_column`, or `range_column`)" * (rate is None)
-    return f"no {' or '.join(missing)} column among {table.listing()}; choose with {options}."
+
+    def __str__(self) -> str:
+        return (repr(self.label) if self.label else f"column {self.at + 1}") + "".join(
+            f" ({each[:20]})" for each in self.values[:1]
+        )
 
 
-def check_direction(label: str, unit: str, is_economy: bool, source: str) -> None:
-    """Refuse a column whose label and unit disagree on which way up it is."""
-    if (labels.CONSUMPTION_UNIT if is_economy else labels.ECONOMY_UNIT).search(unit):
-        role, meaning = (
-            ("an economy", "fuel per distance") if is_economy else ("a consumption", "distance per fuel")
-        )
-        raise InputError(
-            f"{source}: {label.strip()!r} is named as {role}, but its unit is {meaning}; "
-            "choose with `economy_column` or `consumption_column`."
-        )
+class Choice(NamedTuple):
+    """A column in a role."""
+
+    role: str
+    column: Column
+
+    def __str__(self) -> str:
+        return f"`{self.role}_column={self.column.key!r}`"
+
+
+class Doubt(NamedTuple):
+    """Why a slot cannot be filled unasked, and the ways in which the user could fill it."""
+
+    cause: str
+    options: list[str]
+
+
+def is_fleet_header(labels: list[str], options: ReadOptions) -> bool:
+    """Tell whether a row has labels for both the volume and a rate."""
+    labels = [label for label in labels if label and not is_quantity(label)]
+    found = []
+    for roles in (("volume",), RATES):
+        asked = [each for role in roles if not str(each := options.column_for(role) or 0).isdecimal()]
+        claims = (claim_of(label) for label in labels)
+        own = {k for k, claim in enumerate(claims) if claim and claim.is_clear and claim.role in roles}
+        found.append(set(_matching(labels, str(asked[0]))) if asked else own)
+    return all(found) and len(found[0] | found[1]) > 1
+
+
+def _matching(labels: list[str], wanted: str) -> list[int]:
+    for form in (str.strip, words_of, bare):
+        if found := [k for k, label in enumerate(labels) if form(label) and form(label) == form(wanted)]:
+            return found
+    return []
+
+
+def columns_of(table: Table) -> list[Column]:
+    """Describe each column. Its unit may stand in its label, in the row of units or in its cells."""
+    columns = []
+    for k, label in enumerate(table.header):
+        values = [text_of(cell) for cell in table.sample(k) if not is_missing(cell)]
+        in_cells = number_and_unit(values[0])[1] or re.sub(r"[^$€£¥₹%]", "", values[0]) if values else ""
+        units = [unit for text in (in_cells, table.units.get(k, ""), label) if (unit := unit_of(text)).kind]
+        claim = claim_of(label, units[0] if units else None)
+        if claim and {"consumption", "economy"} <= {unit.kind for unit in units}:
+            claim = claim._replace(is_clear=False)
+        key = label if label and table.header.count(label) == 1 and "`" not in label else k + 1
+        columns.append(Column(k, label, key, values, units[0] if units else Unit(), claim))
+    if _is_of_vehicles(columns):
+        return [each._replace(claim=None) if _is_of_jobs(each) else each for each in columns]
+    return columns
+
+
+def _is_of_jobs(column: Column) -> bool:
+    return OF_JOBS.fullmatch(bare(column.label)) is not None
+
+
+def _is_of_vehicles(columns: list[Column]) -> bool:
+    """Among vehicles, a weight or a duration has no role. Jobs may run on them, though, or burn fuel."""
+    strong = [each for each in columns if each.claim and each.claim.is_strong]
+    if any(OF_TANKS.search(words_of(each.label)) or each.unit.kind in RATES for each in strong):
+        return True
+    if any(re.fullmatch(r"p|p j|duration|processing ?time", bare(each.label)) for each in strong):
+        return False
+    return any(OF_VEHICLES.search(label) for each in columns if (label := bare(each.label)) != "fuel")
+
+
+def choose_roles(table: Table, columns: list[Column], options: ReadOptions) -> dict[str, Choice]:
+    """Fill each slot with the column that an option names, or with the only one that can be meant."""
+    chosen = {
+        slot: choice for slot, roles in SLOTS.items() if (choice := asked_for(roles, table, columns, options))
+    }
+    if len({choice.column.at for choice in chosen.values()}) < len(chosen):
+        raise InputError(f"{table.source}: one column cannot have two roles.")
+    taken = [*chosen.values(), asked_for(["name"], table, columns, options)]
+    free = [each for each in columns if all(not choice or choice.column is not each for choice in taken)]
+    if not any(table.header) and {"volume", "consumption"} - chosen.keys():
+        raise InputError(f"{table.source}: {_without_labels(columns)}")
+    doubts = []
+    for slot in ("consumption", "volume", "count"):
+        if slot not in chosen and not (slot == "count" and options.count_column == "none"):
+            answer = _only_one(slot, free, columns, chosen.get("consumption"))
+            if isinstance(answer, Doubt):
+                doubts.append(answer)
+            elif answer:
+                chosen[slot] = answer
+                free.remove(answer.column)
+    if doubts:
+        ways = [
+            " ".join(way)
+            for way in product(*(doubt.options[:MOST_OFFERED] for doubt in doubts))
+            if len({each.partition("=")[2] for each in way}) == len(way)
+        ]
+        cure = f"; choose with {' or '.join(ways[:MOST_OFFERED])}" if ways else "."
+        raise InputError(f"{table.source}: {'; '.join(doubt.cause for doubt in reversed(doubts))}{cure}")
+    return chosen
+
+
+def asked_for(
+    roles: Collection[str], table: Table, columns: list[Column], options: ReadOptions
+) -> Choice | None:
+    """Find the column that an option names for one of these roles."""
+    for role in roles:
+        if (wanted := options.column_for(role)) is not None and (role, wanted) != ("count", "none"):
+            found = [columns[k] for k in _matching(table.header, str(wanted))]
+            found = found or [each for each in columns if str(each.at + 1) == str(wanted).strip()]
+            if len(found) != 1:
+                raise InputError(
+                    f"{table.source}: `{role}_column={wanted!r}` is not one column; give the label or the "
+                    f"number of one of {_listed(found or columns)}."
+                )
+            return Choice(role, found[0])
+    return None
+
+
+def _listed(columns: list[Column]) -> str:
+    return ", ".join(map(str, columns[:MOST_LISTED])) + " and more" * (len(columns) > MOST_LISTED)
+
+
+def _only_one(
+    slot: str, free: list[Column], columns: list[Column], rate: Choice | None
+) -> Choice | Doubt | None:
+    rivals, unknown = _rivals(slot, free), list(filter(_is_unknown, free))
+    choices = [Choice(slot if claim.role == "fuel" else claim.role, each) for each, claim in rivals]
+    offers = list(map(str, choices)) + ["`count_column='none'`"] * (slot == "count")
+    if not rivals:
+        ways = [str(Choice(role, each)) for each in unknown for role in SLOTS[slot][:2]]
+        return None if slot == "count" else Doubt(f"there is no {slot} among {_listed(columns)}", ways)
+    if len(rivals) > 1:
+        return Doubt(f"{_listed([each for each, _ in rivals])} could each give the {slot}", offers)
+    if not rivals[0][1].is_clear:
+        others = f", and other numbers are in {_listed(unknown)}" if unknown else ""
+        return Doubt(f"{rivals[0][0]} may or may not give the {slot}{others}", offers)
+    if slot == "volume" and _may_be_a_load(rivals[0][0], columns, rate):
+        return Doubt(f"{rivals[0][0]} may be payload or seats, and no tank", offers)
+    return choices[0]
+
+
+def _rivals(slot: str, free: list[Column]) -> list[tuple[Column, Claim]]:
+    roles = (*SLOTS[slot], *["fuel"] * (slot != "count"))
+    claims = [(each, each.claim) for each in free if each.claim and each.claim.role in roles]
+    if slot == "count":
+        named = [(each, claim) for each, claim in claims if claim.is_strong]
+        return named or [(each, claim) for each, claim in claims if _could_count(each)]
+    rivals = [(each, claim) for each, claim in claims if each.holds_numbers]
+    strong = [(each, claim) for each, claim in rivals if claim.is_strong]
+    if strong and all(each.unit.way in ("h", "s", "min") for each, _ in strong):
+        # A burn by time leaves the speeds out, so a range remains its rival.
+        return [(each, claim) for each, claim in rivals if claim.is_strong or claim.role == "range"]
+    # With no column of numbers, one with the right label is taken, so that the error names its faulty cell.
+    labelled = [(each, claim) for each, claim in claims if claim.is_clear]
+    return strong or rivals or labelled[:1]
+
+
+def _is_unknown(column: Column) -> bool:
+    """Tell whether a column of numbers could have any role, for all that its label and unit say."""
+    is_ruled_out = column.unit.kind in ("money", "other") or OF_LOADS.search(bare(column.label))
+    return column.holds_numbers and not (column.claim or is_ruled_out or _is_of_jobs(column))
+
+
+def _could_count(column: Column) -> bool:
+    """A column such as `No` is no count if its numbers rise by one, as those of rows or of tails do."""
+    numbers = [int(each) for each in column.values if re.fullmatch(r"\d{1,15}", each)]
+    return len(numbers) == len(column.values) > 0 and numbers != [numbers[0] + k for k in range(len(numbers))]
+
+
+def _may_be_a_load(tank: Column, columns: list[Column], rate: Choice | None) -> bool:
+    """In a table of vehicles, a capacity or a volume that says nothing of fuel may be that of the hold."""
+    words = words_of(tank.label)
+    if (
+        not re.search("capacity|volume", words)
+        or re.search("fuel|tank|usable", words)
+        or tank.unit.fuel in ("l", "gal", "impgal", "kwh")
+    ):
+        return False
+    is_plain = rate is not None and rate.role == "consumption"
+    labels = [
+        bare(each.label)
+        for each in columns
+        if each is not tank and (each.claim or not each.holds_numbers or OF_LOADS.search(bare(each.label)))
+    ]
+    if bare(tank.label).startswith("volume"):  # That is the problem's own word, so it takes more.
+        return not is_plain and any(map(OF_LOADS.search, labels))
+    return (
+        not is_plain
+        or bool(rate and rate.column.unit.kind)
+        or any(OF_VEHICLES.search(each) or OF_LOADS.search(each) for each in labels)
+    )
+
+
+def _without_labels(columns: list[Column]) -> str:
+    numbers = [each for each in columns if each.holds_numbers]
+    cause = f"has no header, so any of {_listed(numbers)} could be the volume or the consumption"
+    rows, pair = len(filled(columns[0].values)), (numbers + columns + columns)[:2]
+    ways = [
+        f"{Choice('volume', first)} {Choice('consumption', second)}" for first, second in (pair, pair[::-1])
+    ]
+    if len(numbers) == 2:
+        return f"{cause}; choose with {' or '.join(ways)}"
+    if len(numbers) > 3 and rows > len(numbers) and all(map(str.isdecimal, numbers[0].values)):
+        cause += "; one of OR-Library's wt files needs `wt_jobs`"
+    if rows <= len(numbers):
+        return f"{cause}; if each row is a plane, name two as in {ways[0]}, or else give `transpose=True`"
+    return f"{cause}; name two, as in {' or '.join(ways)}"

@@ -1,30 +1,29 @@
-"""From a sheet to planes: find the columns, and check each row."""
+"""From a table to planes. Every row flies, or is counted as left out, with its reason."""
 
 from __future__ import annotations
 
-import math
-import re
-import warnings
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from refuel_dist.errors import CellError, InputError
-from refuel_dist.files.cells import text_of
-from refuel_dist.files.columns import Roles, check_direction, doubts_the_tank, find_roles
-from refuel_dist.files.numbers import (
-    SKIP_HINT,
-    is_missing,
-    is_number,
-    is_quantity,
-    read_numbers,
-    without_units,
-)
-from refuel_dist.files.sheet import ReadOptions, Sheet
-from refuel_dist.model.planes import check_names, check_numbers, check_size
+from refuel_dist.files import layouts, totals
+from refuel_dist.files.cells import is_missing, number_and_unit, parse, texts_of
+from refuel_dist.files.columns import Choice, Column, asked_for, choose_roles, columns_of, is_fleet_header
+from refuel_dist.files.formats import content_of, read_table
+from refuel_dist.files.locations import is_readable, label
+from refuel_dist.files.names import distinct, name_column
+from refuel_dist.files.numbers import SKIP_HINT, Place, read_numbers
+from refuel_dist.files.options import ReadOptions
+from refuel_dist.files.table import Rows, Table
+from refuel_dist.files.units import distance_unit
+from refuel_dist.model.planes import check_numbers, check_size
 from refuel_dist.support.arrays import Floats
+
+NAMES = -1
+"""The key, among a table's columns, of the names as text."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,13 @@ class Input:
     name_column: str | int | None = None
     is_range: bool = False
     """The column of the consumption holds the distance on a whole tank."""
+    count_column: str | int | None = None
+    distance_unit: str | None = None
+    left_out: list[dict[str, Any]] = field(default_factory=list)
+    """For each `reason`: how many `rows` it left out, and where the `first` of them stands."""
 
 
-class Columns(NamedTuple):
+class PlanesRead(NamedTuple):
     """What a table says of its planes, checked."""
 
     volumes: Floats
@@ -51,160 +54,152 @@ class Columns(NamedTuple):
     input: Input
 
 
-def columns_of(sheet: Sheet, options: ReadOptions) -> Columns:
-    roles = find_roles(sheet.header, options, sheet.source, sheet.sample)
-    if options.volume_column is None and doubts_the_tank(sheet.header, roles):
-        warnings.warn(
-            f"{sheet.source}: {sheet.header[roles.volume].strip()!r} was taken for the tank, but it may be "
-            "payload or seats; `volume_column` settles which column is the tank.",
-            stacklevel=3,
+def fleet_tables(source: Any, options: ReadOptions) -> list[Table]:
+    """Find a fleet's table. There are several only in a wt file of which no instance was chosen."""
+    if not (is_readable(source) and (jobs := layouts.wt_jobs(label(source), options))):
+        return [read_table(source, partial(is_fleet_header, options=options), options)]
+    tables = layouts.wt_instances(str(content_of(source, options)), jobs, label(source))
+    if not isinstance(options.instance, int):
+        return tables
+    if options.instance > len(tables):
+        raise InputError(
+            f"{label(source)}: `instance={options.instance}` is beyond its {len(tables)} instances."
         )
+    return [tables[options.instance - 1]]
+
+
+def planes_in(table: Table, options: ReadOptions) -> PlanesRead:
+    """Choose the table's columns, and read and check its rows."""
+    columns = columns_of(table)
+    roles = choose_roles(table, columns, options)
+    free = [each for each in columns if all(choice.column is not each for choice in roles.values())]
+    asked = asked_for(["name"], table, columns, options)
+    names, is_labelled = (asked.column, True) if asked else name_column(table, free)
     try:
-        return _checked_columns(sheet, roles, options)
-    except CellError as error:
-        raise InputError(f"{error} {_column_taken(sheet, roles, error.role)}") from None
+        return _checked_planes(table, roles, names, is_labelled, options)
+    except CellError as error:  # A cell may be wrong only because the column is.
+        taken = {choice.role: choice.column for choice in roles.values()} | {"name": names}
+        column = taken.get(error.role) or (
+            roles["consumption"].column if error.role == "consumption" else None
+        )
+        raise InputError(
+            str(error) + (f" The {error.role} was taken from column {column.key!r}." if column else "")
+        ) from None
 
 
-def _column_taken(sheet: Sheet, roles: Roles, role: str) -> str:
-    """A cell may be wrong only because the column is."""
-    if role == "count" and roles.count is not None:
-        return f"The count was taken from column {_called(sheet, roles.count)!r}; rename it if it is none."
-    if role == "name":
-        column, cure = sheet.names_at[0] if roles.name is None else roles.name, "`name_column`"
-    elif role == "volume":
-        column, cure = roles.volume, "`volume_column`"
-    else:
-        column, cure = roles.rate, "`consumption_column` or `economy_column`"
-        cure = "`range_column`" if roles.rate_is_range else cure
-    return f"The {role} was taken from column {_called(sheet, column)!r}; {cure} chooses another."
+def _checked_planes(
+    table: Table, roles: dict[str, Choice], name: Column | None, is_labelled: bool, options: ReadOptions
+) -> PlanesRead:
+    choices = [roles[slot] for slot in ("volume", "consumption", "count") if slot in roles]
+    rate = choices[1]
+    rows = table.read([each.column.at for each in choices] + ([name.at] if name else []))
+    hints = set[str]()
+    if name:
+        rows.columns[NAMES] = texts_of(rows.columns[name.at])
+        hints = totals.hints_among(rows.columns[NAMES])
+        rows.leave_out(totals.labelled_rows(rows.columns[NAMES], hints), totals.REASON)
+    if options.skip_incomplete:
+        _leave_out_incomplete_rows(table, rows, choices, is_labelled)
 
+    def place(row: int) -> str:
+        return table.place(rows.numbers[row])
 
-def _checked_columns(whole: Sheet, roles: Roles, options: ReadOptions) -> Columns:
-    sheet = _complete_rows(whole, roles) if options.skip_incomplete else whole
-    volumes, rates, *counts = _numbers(sheet, roles, options)
-    check_size(len(volumes), sheet.source)
-    names, name_column = _names(sheet, roles, options.number_repeats)
-    if names and _ends_with_totals(names, volumes):
-        warnings.warn(f"{sheet.place(len(names) - 1)}: is a row of totals, and was left out.", stacklevel=4)
-        volumes, rates, names, counts = volumes[:-1], rates[:-1], names[:-1], [each[:-1] for each in counts]
-    if roles.rate_is_economy:
-        _require(sheet, "economy", rates, (rates > 1e-300) & np.isfinite(rates), "a positive number")
-        rates = 1 / rates
-    elif roles.rate_is_range:
-        _require(sheet, "range", rates, (rates > 1e-100) & np.isfinite(rates), "a positive number")
-        _require(sheet, "volume", volumes, volumes > 0, "above 0, as the consumption follows from it")
-        rates = volumes / rates
-    check_numbers(volumes, rates, sheet.place, SKIP_HINT)
-    skipped = len(whole.column(roles.volume)) - (np.count_nonzero(counts[0]) if counts else len(volumes))
-    copies = _copies(sheet, counts[0]) if counts else None
-    if names is not None:
-        names = _distinct(sheet, names, copies, options.number_repeats)
+    cells = {each.role: rows.columns[each.column.at] for each in choices}
+    numbers = np.array(read_numbers(table, cells, options.decimal, place))
+    unflown = _computed_totals(numbers, rows.columns.get(NAMES), hints, options, place)
+    rows.leave_out(unflown, totals.REASON)
+    volumes, rates, *counts = np.delete(numbers, unflown, axis=1)
+    rates = _consumptions(volumes, rates, rate.role, place)
+    check_numbers(volumes, rates, place, SKIP_HINT)
+    copies = _copies(counts[0], place, table.source) if counts else None
+    names = _names(list(rows.columns[NAMES]), is_labelled, place) if name else None
+    names = names and distinct(names, copies, options.number_repeats or not is_labelled, place)
     if copies is not None:
         volumes, rates = np.repeat(volumes, copies), np.repeat(rates, copies)
+        rows.leave_out(np.flatnonzero(copies == 0).tolist(), "a count of 0")
     if len(volumes) == 0:
-        raise InputError(f"{sheet.source}: has no planes; it needs at least one.")
-    volume, rate, name = (_called(sheet, k) for k in (roles.volume, roles.rate, name_column))
-    read = Input(len(volumes), int(skipped), volume, rate, roles.rate_is_economy, name if names else None)
-    return Columns(volumes, rates, names, replace(read, is_range=roles.rate_is_range))
+        raise InputError(f"{table.source}: has no planes; it needs at least one.")
+    left_out = [
+        {"reason": reason, "rows": len(own), "first": f"{table.row_word} {min(own)}"}
+        for reason, own in rows.left_out.items()
+    ]
+    read = Input(
+        planes=len(volumes),
+        rows_skipped=sum(map(len, rows.left_out.values())),
+        volume_column=choices[0].column.key,
+        consumption_column=rate.column.key,
+        is_economy=rate.role == "economy",
+        is_range=rate.role == "range",
+        name_column=name and name.key,
+        count_column=choices[2].column.key if counts else None,
+        distance_unit=distance_unit(choices[0].column.unit, rate.column.unit, rate.role == "range"),
+        left_out=left_out,
+    )
+    return PlanesRead(volumes, rates, names, read)
 
 
-def _called(sheet: Sheet, column: int) -> str | int:
-    label = sheet.header[column].strip()
-    return label if label and sheet.header.count(sheet.header[column]) == 1 else column + 1
+def _leave_out_incomplete_rows(table: Table, rows: Rows, choices: list[Choice], needs_names: bool) -> None:
+    def is_usable(cell: Any, role: str) -> bool:
+        number = number_and_unit(cell)[0]
+        value = parse(number, ",") if parse(number, ".") is None else parse(number, ".")
+        return not is_missing(cell) and value is not None and (value != 0 or role in ("volume", "count"))
+
+    for role, column in choices:
+        unusable = [row for row, cell in enumerate(rows.columns[column.at]) if not is_usable(cell, role)]
+        if len(unusable) == len(rows.numbers) > 0:
+            raise CellError(f"{table.source}: has no planes, as no row has a usable {role}.", role)
+        rows.leave_out(unusable, f"no usable {role}")
+    if needs_names:
+        rows.leave_out([row for row, name in enumerate(rows.columns[NAMES]) if not name], "no name")
 
 
-def _complete_rows(sheet: Sheet, roles: Roles) -> Sheet:
-    def is_zero(cell: Any) -> bool:
-        return (
-            bool(re.fullmatch(r"[+-]?[0.,]+(\s*[^\W\d].*)?", cell.strip()))
-            if isinstance(cell, str)
-            else cell == 0
+def _computed_totals(
+    numbers: Floats, names: Any, hints: set[str], options: ReadOptions, place: Place
+) -> list[int]:
+    """Without names, only the user can tell a last row of sums from a plane."""
+    last = numbers.shape[1] - 1
+    if options.last_row:
+        return [last] * (options.last_row == "total" and last >= 0)
+    if names is not None:
+        return totals.computed_rows(names, hints, numbers[0], numbers[2] if len(numbers) > 2 else None)
+    if (
+        last > 1
+        and numbers[0, last] > totals.SMALL
+        and all(totals.is_computed_from(each[last], each[:last]) for each in numbers[:2])
+    ):
+        raise CellError(
+            f"{place(last)}: is the sum of the rows above it; "
+            "choose with `last_row='total'` or `last_row='plane'`"
         )
-
-    def is_one_number(cell: Any) -> bool:
-        return not is_missing(cell) and is_quantity(cell)
-
-    usable = {
-        "volume": list(map(is_one_number, sheet.column(roles.volume))),
-        _rate_role(roles): [is_one_number(cell) and not is_zero(cell) for cell in sheet.column(roles.rate)],
-    }
-    if roles.count is not None:
-        usable["count"] = list(map(is_one_number, sheet.column(roles.count)))
-    if roles.name is not None:
-        usable["name"] = [bool(text_of(cell)) for cell in sheet.column(roles.name)]
-    for role, flags in usable.items():
-        if flags and not any(flags):
-            raise CellError(f"{sheet.source}: has no planes, as no row has a usable {role}.", role)
-    kept = [row for row, flags in enumerate(zip(*usable.values(), strict=True)) if all(flags)]
-
-    def column(k: int) -> Any:
-        cells = sheet.column(k)
-        return cells[kept] if isinstance(cells, np.ndarray) else [cells[row] for row in kept]
-
-    return replace(sheet, column=column, place=lambda row: sheet.place(kept[row]))
+    return []
 
 
-def _rate_role(roles: Roles) -> str:
-    return "range" if roles.rate_is_range else "economy" if roles.rate_is_economy else "consumption"
+def _consumptions(volumes: Floats, cells: Floats, role: str, place: Place) -> Floats:
+    if role == "consumption":
+        return cells
+    _require(role, cells, (cells > 1e-100) & np.isfinite(cells), "a positive number", place)
+    if role == "economy":
+        return 1 / cells
+    _require("volume", volumes, volumes > 0, "above 0, as the consumption follows from it", place)
+    return volumes / cells
 
 
-def _numbers(sheet: Sheet, roles: Roles, options: ReadOptions) -> list[Floats]:
-    rate = _rate_role(roles)
-    cells = {"volume": without_units(sheet.column(roles.volume), "volume", sheet.place)[0]}
-    cells[rate], unit = without_units(sheet.column(roles.rate), rate, sheet.place)
-    if options.consumption_column is None and options.economy_column is None and not roles.rate_is_range:
-        check_direction(sheet.header[roles.rate], unit, roles.rate_is_economy, sheet.source)
-    cells |= {} if roles.count is None else {"count": sheet.column(roles.count)}
-    return read_numbers(sheet, cells, options.decimal)
-
-
-def _copies(sheet: Sheet, counts: Floats) -> Any:
-    _require(sheet, "count", counts, (counts >= 0) & (counts == np.floor(counts)), "0, 1, 2, ...")
-    check_size(np.minimum(counts, 1e18).sum(), sheet.source)
+def _copies(counts: Floats, place: Place, source: str) -> Any:
+    _require("count", counts, (counts >= 0) & (counts == np.floor(counts)), "a whole number from 0", place)
+    check_size(np.minimum(counts, 1e18).sum(), source)
     return counts.astype(np.int64)
 
 
-def _distinct(sheet: Sheet, names: list[str], copies: Any, numbers_repeats: bool) -> list[str]:
-    """One name for each plane: copies, and repeats if that is asked for, are numbered."""
-    if not numbers_repeats:
-        check_names(names, sheet.place, "; `number_repeats=True` tells them apart")
-        if copies is None:
-            return names
-    rows = np.repeat(np.arange(len(names)), 1 if copies is None else copies).tolist()
-    times, seen, numbered = Counter(names[row] for row in rows), Counter[str](), []
-    for name in (names[row] for row in rows):
-        seen[name] += 1
-        while numbers_repeats and times[name] > 1 and f"{name} #{seen[name]}" in times:
-            seen[name] += 1
-        numbered.append(name if times[name] == 1 else f"{name} #{seen[name]}")
-    check_names(numbered, lambda k: sheet.place(rows[k]))
-    return numbered
-
-
-def _ends_with_totals(names: list[str], volumes: Floats) -> bool:
-    is_named = names[-1].casefold().rstrip(":") in ("total", "sum")
-    return is_named and len(names) > 2 and math.isclose(volumes[-1], volumes[:-1].sum(), rel_tol=1e-4)
-
-
-def _require(sheet: Sheet, role: str, values: Floats, sound: Any, cure: str) -> None:
-    if not sound.all():
-        row = int(sound.argmin())
+def _require(role: str, values: Floats, is_sound: Any, cure: str, place: Place) -> None:
+    if not is_sound.all():
+        row = int(is_sound.argmin())
         hint = SKIP_HINT if values[row] == 0 or np.isnan(values[row]) else ""
-        raise CellError(f"{sheet.place(row)}: {role} is {values[row]:g}; it must be {cure}{hint}.", role)
+        raise CellError(f"{place(row)}: {role} is {values[row]:g}; it must be {cure}{hint}.", role)
 
 
-def _names(sheet: Sheet, roles: Roles, may_repeat: bool) -> tuple[list[str] | None, int]:
-    """Find the names and their column: the one so labelled, or a first column or index of distinct texts."""
-    if roles.name is not None:
-        names = list(map(text_of, sheet.column(roles.name)))
-        if not all(names):
-            place = sheet.place(names.index(""))
-            raise CellError(f"{place}: the name is empty; each plane needs one{SKIP_HINT}.", "name")
-        return names, roles.name
-    for column in sheet.names_at:
-        if column not in (roles.volume, roles.rate, roles.count):
-            names = list(map(text_of, sheet.column(column)))
-            are_distinct = all(names) and (may_repeat or len(set(names)) == len(names))
-            if are_distinct and not all(map(is_number, names)):
-                return names, column
-    return None, 0
+def _names(names: list[str], is_labelled: bool, place: Place) -> list[str]:
+    if is_labelled and not all(names):
+        raise CellError(
+            f"{place(names.index(''))}: the name is empty; each plane needs one{SKIP_HINT}.", "name"
+        )
+    return names if all(names) else [name or f"P{row}" for row, name in enumerate(names, 1)]

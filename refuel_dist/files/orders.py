@@ -2,29 +2,41 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.archives import unpacked
-from refuel_dist.files.binary import ARROW_STARTS, read_feather, read_parquet
-from refuel_dist.files.cells import text_of
-from refuel_dist.files.decoding import decode
-from refuel_dist.files.locations import is_readable, label, read_bytes
-from refuel_dist.files.order_text import ORDER_LABELS, Names, entries_of_text
+from refuel_dist.files.cells import parse, text_of
+from refuel_dist.files.formats import content_of, parsed_text, table_in
+from refuel_dist.files.labels import key_of
+from refuel_dist.files.locations import is_readable, label
+from refuel_dist.files.options import ReadOptions
+from refuel_dist.files.order_text import Names, entries_of_text
+from refuel_dist.files.workbooks import Workbook
 from refuel_dist.support.arrays import Ints
 
 Order = Any
 """Names or indices in any sequence or column; a plan; a result; text as we print it; or a file with one."""
+ORDER_LABELS = ("drops_out", "dropout_order", "order", "better_order")
+"""Of the column or key that holds an order."""
+_AS_WRITTEN = ReadOptions(hash_rows="planes", size_line="no")
+
+
+@dataclass(frozen=True)
+class FileContent:
+    """What `content_of` gave for a file that holds an order."""
+
+    content: Any
+    source: str
 
 
 def complete_order(order: Order, names: Sequence[str], place: str) -> Ints:
-    """Refuses an order that leaves a plane out."""
+    """Read an order, and refuse it if it leaves a plane out."""
     indices = partial_order(order, names, place)
     if len(indices) < len(names):
         missing = names[np.setdiff1d(np.arange(len(names)), indices)[0]]
@@ -33,23 +45,17 @@ def complete_order(order: Order, names: Sequence[str], place: str) -> Ints:
 
 
 def partial_order(order: Order, names: Sequence[str], place: str) -> Ints:
-    """At least one plane, and none twice. Names go before indices, where planes have numbers for names."""
+    """Read an order of at least one plane, with none twice. A name goes before an index like it."""
     known = Names(names)
-    if isinstance(order, str) and (written_out := _written_out(order, known)):
-        entries = written_out
-    elif is_readable(order):
-        place = f"{place} {label(order)}"
-        entries = _entries_of(parsed(read_bytes(order), known, place), place)
-    else:
-        entries = _entries_of(order, place)
+    if not (isinstance(order, str) and (entries := _written_out(order, known))):
+        if is_readable(order):
+            order = FileContent(content_of(order), label(order))
+        if isinstance(order, FileContent):
+            order, place = order.content, f"{place} {order.source}"
+        entries = _entries_of(order, known, place)
     if not entries:
         raise InputError(f"{place}: is empty; it must name the planes, the first to drop out first.")
     indices = _indices_of(entries, known, place)
-    if len(indices) > len(names):
-        raise InputError(
-            f"{place}: has {len(indices):,} names for {len(names):,} planes; "
-            "it must name each plane exactly once."
-        )
     index, times = Counter(indices).most_common(1)[0]
     if times > 1:
         raise InputError(
@@ -59,100 +65,85 @@ def partial_order(order: Order, names: Sequence[str], place: str) -> Ints:
 
 
 def is_file(order: Order, names: Sequence[str]) -> bool:
+    """Tell whether an order is to be read from a file, and is not the text itself."""
     return is_readable(order) and not (isinstance(order, str) and _written_out(order, Names(names)))
 
 
 def _written_out(text: str, known: Names) -> list[Any]:
-    """The entries of a text that is itself the order, and no file's name. Else none."""
+    """Give the entries of a text that is itself the order, and none for the name of a file."""
     if text == "-" or os.path.exists(text):
         return []
     if len(text) == len(known.names) and set(text) == set(known.names):
         return list(text)
     try:
-        entries = _entries_of(parsed(text.encode(errors="replace"), known, ""), "")
+        entries = _entries_of(parsed_text(text, ""), known, "")
     except InputError:
         return []
     is_a_list = len(entries) > 1 or len(known.names) == 1
     return entries if is_a_list and any(known.find(e) is not None or _is_whole(e) for e in entries) else []
 
 
-def parsed(content: bytes, known: Names, place: str) -> Any:
-    """What a file holds: a JSON value, the columns of a table, or a list of entries."""
-    content = unpacked(content, None, place)
-    if content.startswith((b"PAR1", *ARROW_STARTS)):
-        sheet = (
-            read_parquet([content], place) if content.startswith(b"PAR1") else read_feather(content, place)
-        )
-        return {name: sheet.column(k) for k, name in enumerate(sheet.header)}
-    text = decode(content, None, place).strip()
-    first_line = text.partition("\n")[0]
-    if text[:1] in ("[", "{") and known.find(first_line) is None:
-        for json_text in (text, f"[{','.join(filter(str.strip, text.splitlines()))}]"):  # Or JSON Lines.
-            try:
-                return json.loads(json_text)
-            except (ValueError, RecursionError):
-                continue
-        if text[0] == "{":
-            raise InputError(f"{place}: is neither a result nor an order, as it is not JSON.")
-    return entries_of_text(text, known)
+def _order_column(labels: list[str]) -> int | None:
+    """The order is the column so labelled; or the only one, but for row numbers."""
+    keys = list(map(key_of, labels))
+    if found := [keys.index(each) for each in ORDER_LABELS if each in keys]:
+        return found[0]
+    is_alone = keys[-1:] in (["name"], ["plane"], ["job"], ["0"]) and not any(keys[:-1]) and keys != ["0"]
+    return len(keys) - 1 if is_alone else None
 
 
-def _entries_of(order: Any, place: str) -> list[Any]:
-    """Names or indices."""
-    order = getattr(order, "dropout_order", order)
-    labels = _labels_of(order)
-    if labels is not None:
-        chosen = [each for each in ORDER_LABELS if each in labels] or labels
-        if (
-            len(labels) > 1
-            and chosen is labels
-            and isinstance(order, Mapping)
-            and all(map(_is_whole, labels))
-        ):
-            return list(order.values())  # A Series, as pandas writes it in JSON.
-        if len(labels) != 1 and chosen is labels:
-            raise InputError(f"{place}: has no column or key {' or '.join(map(repr, ORDER_LABELS[:2]))}.")
-        entries = _entries_of(order[chosen[0]], place)
-        return _in_the_plans_order(entries, order, labels, place) if chosen[0] == "drops_out" else entries
-    if (
-        isinstance(order, str | bytes | Set)
-        or not isinstance(order, Iterable)
-        or getattr(order, "ndim", 1) != 1
-    ):
+def _is_header(labels: list[str]) -> bool:
+    return _order_column(labels) is not None
+
+
+def _entries_of(order: Any, known: Names, place: str) -> list[Any]:
+    """Give the names or indices in a text, a table or a sequence."""
+    order = order if hasattr(order, "columns") else getattr(order, "dropout_order", order)
+    if isinstance(order, str):
+        return entries_of_text(order, known, lambda: _entries_of_a_table(order, place))
+    if isinstance(order, Workbook) and all(len(cells) < 2 for rows in order.values() for cells in rows):
+        lines = [text_of(cells[0]) for rows in order.values() for cells in rows if cells]
+        return entries_of_text("\n".join(lines), known, lambda: _entries_of_a_table(order, place))
+    if isinstance(order, Mapping):
+        if order and all(map(_is_whole, order)):  # A Series, as pandas writes it in JSON.
+            return list(order.values())
+        if keys := [each for each in ORDER_LABELS[1:] if each in order]:
+            return _entries_of(order[keys[0]], known, place)
+    if isinstance(order, Mapping) or hasattr(order, "columns"):
+        return _entries_of_a_table(order, place)
+    if isinstance(order, bytes | Set) or not isinstance(order, Iterable) or getattr(order, "ndim", 1) != 1:
         raise InputError(
             f"{place}: a {type(order).__name__} is no order; give names, indices, a plan or a result."
         )
     entries = order.to_pylist() if hasattr(order, "to_pylist") else list(order)
-    if entries and all(isinstance(entry, Mapping) for entry in entries):  # The rows of a plan.
-        return _entries_of({key: [row.get(key) for row in entries] for key in entries[0]}, place)
-    return entries
+    return _entries_of_a_table(entries, place) if entries and isinstance(entries[0], Mapping) else entries
 
 
-def _in_the_plans_order(entries: list[Any], plan: Any, labels: list[Any], place: str) -> list[Any]:
+def _entries_of_a_table(content: Any, place: str) -> list[Any]:
     """A plan may have been sorted by any column. Its legs rise with the dropout order, and positions fall."""
-    if (name := next((each for each in ("leg", "position") if each in labels), None)) is None:
-        return entries
-    cells = _entries_of(plan[name], place)
-    if len(cells) != len(entries) or not all(map(_is_whole, cells)) or len({*map(float, cells)}) < len(cells):
-        raise InputError(f"{place}: its column {name!r} must give each plane a whole number of its own.")
-    rows = sorted(range(len(cells)), key=lambda row: float(cells[row]), reverse=name == "position")
-    return [entries[row] for row in rows]
-
-
-def _labels_of(table: Any) -> list[Any] | None:
-    """List a table's column labels; None if it is no table."""
-    if isinstance(table, Mapping):
-        return list(table)
-    if hasattr(table, "column_names"):
-        return list(table.column_names)
-    return list(table.columns) if hasattr(table, "columns") else None
+    table = table_in(content, _is_header, _AS_WRITTEN, place)
+    keys = list(map(key_of, table.header))
+    is_alone = len(keys) - len(table.index) == 1 and not isinstance(content, str)
+    if (column := 0 if is_alone else _order_column(table.header)) is None:
+        raise InputError(f"{place}: has no column or key {' or '.join(map(repr, ORDER_LABELS[:2]))}.")
+    ranking = [k for k, key in enumerate(keys) if key in ("leg", "position") and keys[column] == "drops_out"][
+        :1
+    ]
+    columns = table.read([column, *ranking]).columns
+    if not ranking:
+        return list(columns[column])
+    ranks = [parse(cell, ".") or 0 for cell in columns[ranking[0]]]
+    if not all(map(_is_whole, columns[ranking[0]])) or len(set(ranks)) < len(ranks):
+        raise InputError(
+            f"{place}: its column {keys[ranking[0]]!r} must give each plane a whole number of its own."
+        )
+    rows = sorted(range(len(ranks)), key=ranks.__getitem__, reverse=keys[ranking[0]] == "position")
+    return [columns[column][row] for row in rows]
 
 
 def _is_whole(entry: Any) -> bool:
-    try:
-        return not isinstance(entry, bool | np.bool_) and float(entry).is_integer()
-    except (TypeError, ValueError, OverflowError):
-        return False
+    value = parse(entry, ".")
+    return value is not None and value.is_integer()
 
 
 def _indices_of(entries: list[Any], known: Names, place: str) -> list[int]:
@@ -162,7 +153,7 @@ def _indices_of(entries: list[Any], known: Names, place: str) -> list[int]:
     stranger, count = entries[found.index(None)], len(known.names)
     if not all(map(_is_whole, entries)):
         raise InputError(f"{place}: the fleet has no plane named {text_of(stranger)[:80]!r}.")
-    indices = [int(float(entry)) for entry in entries]
+    indices = [int(parse(entry, ".") or 0) for entry in entries]
     if beyond := [index for index in indices if not 0 <= index < count]:
         raise InputError(
             f"{place}: the fleet has no plane named {str(beyond[0])!r}, and indices are 0 to {count - 1}."

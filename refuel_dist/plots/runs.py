@@ -14,13 +14,11 @@ from matplotlib.figure import Figure
 
 from refuel_dist.api import shard_table
 from refuel_dist.errors import InputError
-from refuel_dist.files.locations import label, read_bytes, suffix
-from refuel_dist.files.outputs import TABLES
-from refuel_dist.files.tables import read_table
+from refuel_dist.files.locations import is_readable, label, local_path, read_bytes, suffix
 from refuel_dist.plots import guesses, shards
+from refuel_dist.ptas.search.guess_log import SCHEMA as GUESSES
 from refuel_dist.studies.standing import standing_of
-
-PEEKED_BYTES = 1000
+from refuel_dist.studies.sweep.saved_tables import NEEDED, cells_by_label, saved_table, typed
 
 
 def draw_run_folder(figure: Figure, folder: Path) -> None:
@@ -65,17 +63,26 @@ def draw_table_of_a_run(figure: Figure, source: Any) -> bool:
 
 
 def _opened(source: Any) -> Any:
-    if not isinstance(source, str | os.PathLike):
-        return pa.table(source) if hasattr(source, "columns") else None
-    if suffix(source) == ".parquet":
+    """A Parquet table of guesses may be too large for the memory, so it is only opened."""
+    if isinstance(source, str | os.PathLike) and suffix(source) == ".parquet":
         try:
-            return pq.ParquetFile(source if os.path.isfile(source) else pa.BufferReader(read_bytes(source)))
+            path = local_path(source)
+            return pq.ParquetFile(path if path and path.is_file() else pa.BufferReader(read_bytes(source)))
         except (pa.ArrowException, OSError):
             return None  # The reader of sweeps will say what is wrong with it.
-    is_of_shards = suffix(source) in TABLES and b"guesses_pruned" in (
-        head := read_bytes(source)[:PEEKED_BYTES]
-    )
-    return read_table(source, shard_table.SCHEMA) if is_of_shards and b"best_distance" in head else None
+    if isinstance(source, pa.Table) or not (is_readable(source) or hasattr(source, "columns")):
+        return source
+    table = saved_table(source, guesses.COLUMNS, shards.COLUMNS, NEEDED)
+    for needed, schema in ((guesses.COLUMNS, GUESSES), (shards.COLUMNS, shard_table.SCHEMA)):
+        if {*needed} <= {*table.header}:
+            columns = cells_by_label(table, [each.name for each in schema if not pa.types.is_list(each.type)])
+            return pa.table(
+                {
+                    name: pa.array(typed(cells, name, table.source, schema), schema.field(name).type)
+                    for name, cells in columns.items()
+                }
+            )
+    return None
 
 
 def _batches(table: Any, columns: list[str]) -> Iterator[pa.RecordBatch]:

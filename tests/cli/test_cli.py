@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from refuel_dist import Fleet, __version__, generate, read_fleet, solve, sweep
-from refuel_dist.files.tables import write_table
+from refuel_dist.files.writers import write_table
 from refuel_dist.model.families import FAMILIES
 from refuel_dist.plots.picture import draw
 from tests.fleets import ROOT, write_fleet
@@ -71,10 +71,8 @@ def test_a_terminal_gets_progress_and_short_lists_of_harmless_names(tmp_path):
     shown = on_a_terminal(
         "solve", path, "--eps", "1/2", "--search", "lp", "--time-limit", 3, "-o", tmp_path / "r.json"
     )
-    assert all(
-        word in shown
-        for word in (" solved, ", " pruned, ", "/s", "best ", "gap ", "] 0.0%", "LP value", "[red]\\x1b[31m")
-    )
+    words = (" solved, ", " pruned, ", "/s", "best ", "gap ", "] 0.0%", "LP value", "[red]\\x1b[31m")
+    assert [word for word in words if word not in shown] == [], shown
     assert "\x1b[31m" not in shown
     assert on_a_terminal("plan", path, tmp_path / "r.json", "--view", "schedule").count("\n") < 40
     assert refuel("plan", path, tmp_path / "r.json")[0].count("\n") == 201

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import refuel_dist as rd
-from refuel_dist.files.tables import write_fleet
+from refuel_dist.files.writers import write_fleet
 from tests.processes import finish, refuel, start
 
 COMMANDS = {

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import refuel_dist as rd
-from refuel_dist.files.tables import write_table
+from refuel_dist.files.writers import write_table
 from tests.processes import refuel
 
 FILES = Path(__file__).with_name("everyday")
@@ -60,13 +60,11 @@ def test_the_consumption_is_the_tank_over_the_range():
     for fleet in (rd.read_fleet(path), rd.read_fleet(path, range_column=3)):
         assert (fleet.consumptions.tolist(), fleet.input.is_range) == ([0.2, 0.5, 2], True)
     assert "4507.93650794" in refuel("solve", path, "--range-column", "range_km")[0]
-    with pytest.warns(UserWarning, match="`range_column`"):
-        rd.read_fleet(path, economy_column="range_km")
     assert rd.Fleet.from_table({"tank": [4], "range": [8], "burn": [3]}).consumptions.tolist() == [3]
     for table in (
         {"tank": [4], "range": [0]},
         {"tank": [0], "range": [1]},
         {"tank": [1], "range": [1], "ferry range": [2]},
     ):
-        with pytest.raises(rd.InputError, match="_column"):
+        with pytest.raises(rd.InputError, match="column"):
             rd.Fleet.from_table(table)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import refuel_dist as rd
-from refuel_dist.files.tables import write_fleet, write_table
+from refuel_dist.files.writers import write_fleet, write_table
 from tests.processes import refuel
 
 INPUTS = Path(__file__).with_name("inputs")

@@ -1,4 +1,4 @@
-"""Tables as R, pandas and other tools write them. A doubtful reading warns, and a sure one does not."""
+"""Tables as R, pandas and other tools write them. A doubtful one is refused, and a sure one is read."""
 
 import bz2
 import collections
@@ -92,18 +92,17 @@ def test_a_sure_reading_needs_no_warning(text):
 
 def test_row_numbers_under_a_short_header_are_not_the_volumes():
     path = INPUTS / "row_names_shifted.tsv"
-    with pytest.warns(UserWarning, match="`row_names='no'`"):
-        assert planes(rd.read_fleet(path)) == (NAMELESS, VOLUMES, RATES)
+    with pytest.raises(rd.InputError, match="`row_names='yes'` or `row_names='no'`"):
+        rd.read_fleet(path)
     assert planes(rd.read_fleet(path, row_names="yes")) == (NAMELESS, VOLUMES, RATES)
     assert planes(rd.read_fleet(path, row_names="no")) == (NAMELESS, [1, 2, 3], VOLUMES)
 
 
-def test_rows_that_end_with_a_separator_are_read_as_released():
+def test_rows_that_end_with_a_separator_have_no_row_names():
     assert planes(read("id,v,c,due\n1,80,9,7,\n2,45,5,8,\n")) == (("1", "2"), [80, 45], [9, 5])
     assert planes(read("v,c\n1,80,\n2,45,\n"))[1:] == ([1, 2], [80, 45])
     assert planes(read("v\tc\n80\t9\t\n45\t5\t\n"))[1:] == ([80, 45], [9, 5])
-    with pytest.warns(UserWarning, match="`row_names='yes'`"):
-        assert planes(read("make,v,c,due\nA,80,9,7,\nB,45,5,8,\n")) == (("A", "B"), [80, 45], [9, 5])
+    assert planes(read("make,v,c,due\nA,80,9,7,\nB,45,5,8,\n")) == (("A", "B"), [80, 45], [9, 5])
 
 
 @pytest.mark.parametrize(
@@ -125,16 +124,17 @@ def test_an_unquoted_separator_in_every_row_is_not_taken_for_row_names(text):
         "car,volume,mpg,horsepower\nA,90,30,100\n",
     ],
 )
-def test_payload_or_seats_are_not_taken_for_the_tank_in_silence(text):
-    with pytest.warns(UserWarning, match="payload or seats; `volume_column`"):
-        doubtful = read(text)
-    assert planes(read(text, volume_column=2)) == planes(doubtful)
+def test_payload_or_seats_are_not_taken_for_the_tank(text):
+    with pytest.raises(rd.InputError, match=r"payload or seats|no volume"):
+        read(text)
+    assert read(text, volume_column=2).volumes[0] == float(text.splitlines()[1].split(",")[1])
 
 
-def test_stacked_tables_warn_and_can_be_chosen():
+def test_stacked_tables_are_refused_and_can_be_chosen():
     path = INPUTS / "two_tables.csv"
-    with pytest.warns(UserWarning, match="line 7: repeats the header. The 2 tables.*`instance`"):
-        assert len(rd.read_fleet(path)) == 6
+    with pytest.raises(rd.InputError, match=r"line 7: .*`instance=2` or `instance='all'`"):
+        rd.read_fleet(path)
+    assert len(rd.read_fleet(path, instance="all")) == 6
     optima = [rd.solve(rd.read_fleet(path, instance=k)).distance for k in (1, 2)]
     assert optima == pytest.approx([0.603684210526, 0.488571428571])
     with pytest.raises(rd.InputError, match="beyond its 2 table"):
@@ -143,7 +143,7 @@ def test_stacked_tables_warn_and_can_be_chosen():
 
 def test_stacked_tables_may_have_titles_and_other_columns():
     text = "Fleet one\njob,p,w\nA,30,4\nB,20,9\n\nFleet two\ntask,w,p\nD,10,2\n"
-    with pytest.raises(rd.InputError, match=r"line 7: is the header of another table; `instance`"):
+    with pytest.raises(rd.InputError, match=r"line 7: is the header of another table; .*`instance=2`$"):
         read(text, skip_incomplete=True)
     assert planes(read(text, instance=1)) == (("A", "B"), [4, 9], [30, 20])
     assert planes(read(text, instance=2)) == (("D",), [10], [2])
@@ -158,9 +158,9 @@ def test_a_cell_that_is_no_single_number_is_named_or_passed_over():
 
 
 @pytest.mark.parametrize("skip", [False, True])
-def test_a_column_of_flags_is_named_with_the_option_that_chooses_another(skip):
+def test_a_column_of_flags_is_no_rate(skip):
     path = INPUTS / "flag_as_rate.csv"
-    with pytest.raises(rd.InputError, match=r"column 'Average_Fuel_Consumption'.*`economy_column`"):
+    with pytest.raises(rd.InputError, match=r"`economy_column='Rated_Mileage'`$"):
         rd.read_fleet(path, skip_incomplete=skip)
     assert rd.solve(rd.read_fleet(path, economy_column="Rated_Mileage")).distance == pytest.approx(
         1772.21796461
@@ -225,7 +225,7 @@ def test_open_and_packed_files():
     with pytest.raises(rd.InputError, match=r"three.csv: cannot be read"):
         rd.read_fleet(file)
     two = {"a.csv": "v,c\n1,2\n", "b.csv": THREE}
-    with pytest.raises(rd.InputError, match="choose with `sheet`"):
+    with pytest.raises(rd.InputError, match=r"choose with `sheet='a.csv'` or `sheet='b.csv'`"):
         rd.read_fleet(zipped(two))
     assert rd.read_fleet(zipped(two), sheet="b.csv").names == NAMES
 

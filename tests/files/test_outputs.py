@@ -172,6 +172,7 @@ def test_what_takes_the_place_of_a_private_file_is_private_all_along(folder, may
 def test_the_table_of_guesses_has_the_format_of_its_name(ending):
     solved = rd.solve("f.csv", **EVERY, guesses=f"g.{ending}").ptas.guesses_solved
     assert len(Path(f"g.{ending}").read_text().splitlines()) == solved + (ending == "csv")
+    assert "feasible guesses" in rd.plot(f"g.{ending}").axes[0].get_title("left")
 
 
 def test_a_tilde_is_the_home_folder(folder, monkeypatch):

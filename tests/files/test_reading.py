@@ -47,7 +47,7 @@ def read(tmp_path):
         "Notes,BURN (kg/km), Plane ,Tank [kg],no\nx,2,Zoë,1200.5,1\n,0.25,Big one,30000,2\n",
         "# name,volume,consumption\n" + CLEAN.split("\n", 1)[1],
         "id,name,weight,Processing_Time\n-,,(kg),(s)\n7,Zoë,1200.5,2\n8,Big one,30000,0.25\n",
-        "Make,w,p\nZoë,1200.5,2\nMake,w,p\nBig one,30000,0.25\n",
+        "Make,w,p\nZoë,1200.5,2\nBig one,30000,0.25\n",
         "name,fuel,mpg\nZoë,1200.5,0.5\nBig one,30000,4\n",
         json.dumps(RECORDS),
         json.dumps({"title": "ours", "planes": RECORDS}),
@@ -98,7 +98,9 @@ def test_workbooks(tmp_path):
         ("fuel,weight,c\n1,2,3\n", "`volume_column", {"volume_column": "FUEL"}, [1]),
         ("x,y\n1,2\n", "`consumption_column", {"volume_column": "y", "consumption_column": "x"}, [2]),
         ("v,c,mpg\n1,2,3\n", "`consumption_column", {"economy_column": "mpg"}, [1]),
-        ("v,consumption (mpg)\n1,2\n", "`economy_column", {"economy_column": "consumption"}, [1]),
+        ("v,c\n10,2\n30,4\n40,6\n", "`last_row", {"last_row": "total"}, [10, 30]),
+        ("v,c,units\n10,2,2\n30,4,1\n", "`count_column", {"count_column": "units"}, [10, 10, 30]),
+        ("v,c,units\n10,2,2\n30,4,1\n", "`count_column='none'", {"count_column": "none"}, [10, 30]),
         ('v,c\n"1,234",2\n', "`decimal", {"decimal": "comma"}, [1.234]),
         ("v;c\n1.234;2\n", "`decimal", {"decimal": "comma"}, [1234]),
         ("name,v,c\nA,1,2\n#B,3,4\n", "`hash_rows", {"hash_rows": "planes"}, [1, 3]),
@@ -165,11 +167,6 @@ def test_counts_repeat_rows_and_are_limited_before_memory_is_taken(read):
             read(f"v,c,count\n1,2,{count}\n")
     with pytest.raises(InputError, match="more rows than the limit"):
         read("v,c\n" + "1,1\n" * 10_001_000)
-
-
-def test_a_row_of_totals_is_no_plane(read):
-    with pytest.warns(UserWarning, match="line 4: is a row of totals"):
-        assert read(CLEAN + "Total,31200.5,2.25\n").names == NAMES
 
 
 def test_fleets_from_lists_arrays_and_tables():

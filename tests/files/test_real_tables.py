@@ -28,7 +28,6 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.filterwarnings("ignore:.*`size_line=")
 @pytest.mark.parametrize(
     ("name", "options", "volumes", "rates"),
     [
@@ -41,7 +40,7 @@ def read(tmp_path):
         ),
         ("error_rows.xlsx", {"skip_incomplete": True}, [60, 150], [1, 2.2]),
         ("repeated_labels.parquet", columns(2, 3), [1, 2, 3], [9, 20, 3]),
-        ("size_line_two_columns.txt", columns(2, 1), [6, 11, 4], [14, 9, 21]),
+        ("size_line_two_columns.txt", columns(2, 1, size_line="yes"), [6, 11, 4], [14, 9, 21]),
         ("size_line_two_columns.txt", columns(2, 1, size_line="no"), [2, 6, 11, 4], [3, 14, 9, 21]),
         ("size_line_wide_rows.txt", columns(3, 2), [6, 11, 4], [14, 9, 21]),
         ("transposed_labelled.csv", {}, [7, 5, 11], [4, 9, 6]),
@@ -69,7 +68,8 @@ def test_the_right_reading(name, options, volumes, rates):
         ("error_rows.xlsx", {}, "row 3: volume is '#N/A'.*`skip_incomplete"),
         ("transposed_with_count.txt", columns(3, 1), "line 1: says that there are 5 .*`transpose"),
         ("vectors_two_instances.txt", {}, "`wt_jobs"),
-        ("vectors_two_instances.txt", {"wt_jobs": 5}, "2 instances; choose one with `instance"),
+        ("vectors_two_instances.txt", {"wt_jobs": 5}, "2 instances; choose one.*`instance"),
+        ("size_line_two_columns.txt", columns(2, 1), "`size_line='yes'`"),
         ("vectors_two_instances.txt", {"wt_jobs": 4}, "a multiple of 12"),
         ("missing_values.csv", {}, "line 3: volume is empty.*`skip_incomplete"),
         ("repeated_names.csv", {}, "`number_repeats"),
@@ -104,26 +104,27 @@ def test_names():
         ("car,fueltankcapacity,kmpl,price", "fueltankcapacity", "kmpl"),
         ("job,weight,duration,fuel type", "weight", "duration"),
         ("name,capacity,burn,fuel price", "capacity", "burn"),
-        ("name,tank,mpg,CityMPG", "tank", "mpg"),
+        ("name,tank,Fuel efficiency (L/100km),price", "tank", "Fuel efficiency (L/100km)"),
+        ("name,tank,consumption (mpg),rate", "tank", "consumption (mpg)"),
         ("name,volume,consumption,weight", "volume", "consumption"),
-        ("name,Tank (l),L/100km,TankGal", "Tank (l)", "L/100km"),
     ],
 )
 def test_columns_are_chosen_by_the_evidence(read, header, volume, rate):
     found = read(f"{header}\nA,1,2,3\nB,4,5,6\n").input
     assert (found.volume_column, found.consumption_column) == (volume, rate)
-    assert found.is_economy == any(word in rate.lower() for word in ("mpg", "kmpl", "efficiency"))
+    assert found.is_economy == rate.lower().endswith(("mpg", "mpg)", "kmpl", "efficiency"))
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("name,weight,mpg\nA,1,2\n", "'weight' .* hardly the tank"),
-        ("name,capacity,burn,Fuel carried\nA,1,2,3\n", "'capacity' .* and 'Fuel carried'"),
-        ("name,volume,FuelCap,mpg\nA,1,2,3\n", "'volume' .* and 'FuelCap'"),
-        ("name,tank,MPG.city,MPG.highway\nA,1,2,3\n", "'MPG.city' .* and 'MPG.highway'.*`economy_column"),
-        ("name,tank,Fuel efficiency (L/100km)\nA,1,2\n", "its unit is fuel per distance"),
-        ("name,tank,consumption\nA,1 l,2 km/l\n", "its unit is distance per fuel"),
+        ("name,weight,mpg\nA,1,2\n", "there is no volume among"),
+        ("name,capacity,burn,Fuel carried\nA,1,2,3\n", "'capacity' .*, 'Fuel carried'"),
+        ("name,volume,FuelCap,mpg\nA,1,2,3\n", "'volume' .*, 'FuelCap'"),
+        ("name,tank,MPG.city,MPG.highway\nA,1,2,3\n", "'MPG.city' .*, 'MPG.highway'.*`economy_column"),
+        ("name,tank,mpg,CityMPG\nA,1,2,3\n", "'mpg' .*, 'CityMPG'"),
+        ("name,Tank (l),L/100km,TankGal\nA,1,2,3\n", "`volume_column='TankGal'`"),
+        ("name,tank,L/100km\nA,1,2 mpg\n", "may or may not give the consumption"),
         ("name,tank,burn\nA,1 l,2\nB,3 gal,4\n", "line 3: volume is '3 gal'"),
         ("v,c\n#N/A,#N/A\n1,2\n", "line 2: volume is '#N/A'"),
         ("name,v,c\n,n/a,n/a\nA,1,2\n", "line 2: volume is 'n/a'"),

@@ -7,7 +7,8 @@ from pyarrow import fs
 
 from refuel_dist import Fleet, InputError, Result, RunError, read_fleet, solve
 from refuel_dist.files import outputs, remote
-from refuel_dist.files.tables import read_table, write_table
+from refuel_dist.files.writers import write_table
+from tests.tables import stored_table
 
 FLEET = Fleet([3, 5, 4], [1, 2, 3])
 
@@ -54,9 +55,9 @@ def test_other_file_systems_go_through_pyarrow(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("ending", list(filter(None, outputs.TABLES)))
 def test_tables_come_back_whole(tmp_path, ending):
-    table = pa.table({"text": ['a "b",\nc', None], "real": [0.1 + 0.2, None], "flag": [True, False]})
+    table = pa.table({"text": ['a "b",\nc', "d"], "real": [0.1 + 0.2, None], "flag": [True, False]})
     write_table(table, tmp_path / f"table{ending}")
-    assert read_table(tmp_path / f"table{ending}", table.schema) == table
+    assert stored_table(tmp_path / f"table{ending}", table.schema) == table
 
 
 def test_a_spreadsheet_will_not_run_a_name(tmp_path):

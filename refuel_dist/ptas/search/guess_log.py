@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from refuel_dist.errors import RunError
 from refuel_dist.files.locations import Location, suffix
-from refuel_dist.files.tables import write_batches
+from refuel_dist.files.writers import write_batches
 from refuel_dist.settings import SearchKind, Settings
 from refuel_dist.support.arrays import Array, Floats, Ints
 

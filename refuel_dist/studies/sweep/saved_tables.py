@@ -2,124 +2,75 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
 import math
-import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.decoding import decode
-from refuel_dist.files.locations import Location, label, read_bytes, suffix
-from refuel_dist.files.tables import FORMULA_MARKS, read_table
+from refuel_dist.files.formats import read_table
+from refuel_dist.files.labels import key_of
+from refuel_dist.files.options import ReadOptions
+from refuel_dist.files.table import Table
+from refuel_dist.files.writers import FORMULA_MARKS
 from refuel_dist.studies.sweep.table import SCHEMA
-
-Columns = dict[str, Sequence[Any]]
 
 NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
 STATUSES = ("optimal", "proven", "exhausted", "done", "limit", "interrupted", "error")
-NO_STATUS = re.compile(rf"[\d.,\s-]*|[Ss]tatus|STATUS|nan|({'|'.join(STATUSES)}){{2,}}")
+NO_STATUS = re.compile(rf"[\d.,\s-]*|status|nan|({'|'.join(STATUSES)}){{2,}}")
 """A total has none, or a count, or all of them run together. A repeated header has the column's name."""
-WORKBOOKS = (".xlsx", ".xls", ".ods")
 EMPTY = ("", "nan", "na", "<na>", "null", "none", "#n/a")
 TRUE, FALSE = (
     ("true", "1", "1.0", "wahr", "vrai", "verdadero"),
     ("false", "0", "0.0", "falsch", "faux", "falso"),
 )
-TITLE_ROWS = 30
+_AS_WRITTEN = ReadOptions(hash_rows="planes", size_line="no", instance="all")
+
+
+def saved_table(source: Any, *headers: Collection[str]) -> Table:
+    """Find a table that has all the columns of one of these headers, in any letter case."""
+
+    def is_header(labels: list[str]) -> bool:
+        return any({*header} <= {*map(key_of, labels)} for header in headers)
+
+    return read_table(source, is_header, _AS_WRITTEN)
+
+
+def cells_by_label(table: Table, names: Collection[str]) -> dict[str, Sequence[Any]]:
+    """Read those of the named columns that the table has."""
+    wanted = {key_of(label): k for k, label in enumerate(table.header) if key_of(label) in names}
+    columns = table.read(wanted.values()).columns
+    return {name: c.tolist() if isinstance(c := columns[k], np.ndarray) else c for name, k in wanted.items()}
 
 
 def rows_in(source: Any, names: Sequence[str]) -> list[dict[str, Any]]:
     """Give each row these columns, empty where the table lacks one. Titles, gaps and totals are left out."""
-    place = label(source) if isinstance(source, str | os.PathLike) else "the table"
-    columns = _columns_of(source, place, names)
+    table = saved_table(source, NEEDED)
+    columns, place = cells_by_label(table, {*names, *NEEDED}), table.source
     if missing := [name for name in NEEDED if name not in columns]:
         raise InputError(f"{place}: is not a sweep's table, as it has no column {missing[0]!r}.")
+    columns["status"] = [(_text(cell) or "").strip().lower() for cell in columns["status"]]
     kept = [
         k
         for k, pair in enumerate(zip(columns["status"], columns["fleet"], strict=True))
         if _is_a_row(*pair, place)
     ]
-    typed = {
-        name: _typed([columns[name][k] for k in kept], name, place) if name in columns else [None] * len(kept)
+    by_name = {
+        name: typed([columns[name][k] for k in kept], name, place) if name in columns else [None] * len(kept)
         for name in names
     }
-    return [dict(zip(typed, values, strict=True)) for values in zip(*typed.values(), strict=True)]
+    return [dict(zip(by_name, values, strict=True)) for values in zip(*by_name.values(), strict=True)]
 
 
-def _is_a_row(status: Any, fleet: Any, place: str) -> bool:
-    if isinstance(status, str) and status.strip() in STATUSES:
-        return True
-    text = (_text(status) or "").strip()
-    if _text(fleet) and not NO_STATUS.fullmatch(text):
-        raise InputError(f"{place}: the row of {fleet!r} has the status {text!r}, which no sweep writes.")
-    return False
-
-
-def _columns_of(source: Any, place: str, names: Sequence[str]) -> Columns:
-    if isinstance(source, pa.Table):
-        return {name: source[name].to_pylist() for name in {*names, *NEEDED} & {*source.column_names}}
-    if hasattr(source, "columns"):  # A data frame.
-        return {name: source[name].tolist() for name in {*names, *NEEDED} & {*source.columns}}
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a {type(source).__name__} is no table of a sweep.")
-    ending = suffix(source)
-    if ending == ".parquet":
-        return _columns_of(read_table(source, SCHEMA), place, names)
-    try:
-        return _of_json(source, ending) if "json" in ending else _below_the_header(_grids_of(source, ending))
-    except InputError:
-        raise
-    except Exception as error:  # Each reader has errors of its own.
-        raise InputError(f"{place}: is not a table ({' '.join(str(error).split())}).") from None
-
-
-def _of_json(source: Location, ending: str) -> Columns:
-    content = read_bytes(source)
-    data = (
-        json.loads(content)
-        if ending == ".json"
-        else [json.loads(line) for line in content.splitlines() if line]
-    )
-    if isinstance(data, dict):  # As pandas writes a frame by default.
-        return {name: list(column.values()) for name, column in data.items() if isinstance(column, dict)}
-    return {name: [row.get(name) for row in data] for name in set().union(*data)}
-
-
-def _grids_of(source: Location, ending: str) -> Iterable[list[list[Any]]]:
-    """Give each sheet of a workbook, or the text as each delimiter would part it."""
-    content = read_bytes(source)
-    if ending in WORKBOOKS:
-        from python_calamine import CalamineWorkbook
-
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return (book.get_sheet_by_name(name).to_python() for name in book.sheet_names)
-    text = decode(content, None, label(source))
-    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 1 << 30)))
-    return (
-        list(csv.reader(io.StringIO(text, newline=""), delimiter=mark, skipinitialspace=True))
-        for mark in ",;\t"
-        if mark in text
-    )
-
-
-def _below_the_header(grids: Iterable[list[list[Any]]]) -> Columns:
-    nearest: Columns = {}
-    for grid in grids:
-        for k, row in enumerate(grid[:TITLE_ROWS]):
-            header = [str(cell).strip().lower() for cell in row]
-            if {*NEEDED} <= {*header}:
-                rows = [[*each, *[None] * (len(header) - len(each))] for each in grid[k + 1 :]]
-                return {name: [each[column] for each in rows] for column, name in enumerate(header)}
-            nearest = max(nearest, dict.fromkeys({*NEEDED} & {*header}, ()), key=len)
-    return nearest
+def _is_a_row(status: str, fleet: Any, place: str) -> bool:
+    if status not in STATUSES and _text(fleet) and not NO_STATUS.fullmatch(status):
+        raise InputError(f"{place}: the row of {fleet!r} has the status {status!r}, which no sweep writes.")
+    return status in STATUSES
 
 
 def _text(cell: Any) -> str | None:
@@ -168,8 +119,9 @@ READERS: dict[Any, tuple[Callable[[Any], Any], str]] = {
 }
 
 
-def _typed(cells: list[Any], name: str, place: str) -> list[Any]:
-    read, kind = READERS[SCHEMA.field(name).type]
+def typed(cells: Sequence[Any], name: str, place: str, schema: pa.Schema = SCHEMA) -> list[Any]:
+    """Give a column's cells the type that it has in the schema."""
+    read, kind = READERS[schema.field(name).type]
     values = []
     for cell in cells:
         try:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from refuel_dist.api.generate import generate
 from refuel_dist.errors import InputError, choice
-from refuel_dist.files.formats import sheets_of
+from refuel_dist.files.fleets import fleet_tables
 from refuel_dist.files.locations import Readable, is_readable, label
-from refuel_dist.files.sheet import ReadOptions
+from refuel_dist.files.options import ReadOptions
 from refuel_dist.fleet import Fleet, as_fleet, fleet_of
 from refuel_dist.model.families import FAMILIES, SIGMAS, check_sigma
 from refuel_dist.model.planes import check_size
@@ -81,13 +81,13 @@ def _entries_of(name: str, source: Source, options: ReadOptions) -> list[Entry]:
     if isinstance(source, Fleet) or not is_readable(source):
         return [Entry(name, name, _attempt(partial(as_fleet, source)))]
     try:
-        sheets = sheets_of(source, options)
+        tables = fleet_tables(source, options)
     except InputError as error:
         return [Entry(name, name, error)]
-    names = [f"{name}#{k}" for k in range(1, len(sheets) + 1)] if len(sheets) > 1 else [name]
+    names = [f"{name}#{k}" for k in range(1, len(tables) + 1)] if len(tables) > 1 else [name]
     return [
         Entry(own, name, _attempt(partial(fleet_of, each, options)))
-        for own, each in zip(names, sheets, strict=True)
+        for own, each in zip(names, tables, strict=True)
     ]
 
 

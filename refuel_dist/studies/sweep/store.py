@@ -12,7 +12,7 @@ from pathlib import Path
 from refuel_dist.engine.folder import writing_to
 from refuel_dist.engine.journal import GrowingFile, decode, encode, is_intact
 from refuel_dist.errors import InputError
-from refuel_dist.fleet import Fleet
+from refuel_dist.fleet import Fleet, without_names
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.released import ReleasedFolder
 from refuel_dist.studies.sweep.sources import Entry
@@ -82,6 +82,11 @@ class RowStore:
         """A fleet that could not be read may be mended between runs. One that was read may not change."""
         given = {entry.name: entry.key for entry in entries if isinstance(entry.source, Fleet)}
         present = set(given.values())
+        if not present.issuperset(
+            self._fingerprints.values()
+        ):  # A table may have been read without its names.
+            fleets = (entry.source for entry in entries if isinstance(entry.source, Fleet))
+            present |= {without_names(fleet).fingerprint for fleet in fleets if fleet.input}
         for name, fingerprint in given.items():
             if self._fingerprints.get(name, fingerprint) not in present:  # Else it has only moved.
                 raise InputError(f"`run_dir` {self._folder}: belongs to a run with another {name}.")

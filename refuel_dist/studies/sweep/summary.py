@@ -65,7 +65,7 @@ def write_summary(tables: Tables, output: Location | None, wide: bool) -> pa.Tab
     """Sum up sweeps, and write that if there is an output."""
     import pyarrow as pa
 
-    from refuel_dist.files.tables import write_table
+    from refuel_dist.files.writers import write_table
 
     lines = summary_lines(rows_of(tables, SUMMED))
     kinds = {"group": pa.string(), "method": pa.string()}
@@ -92,7 +92,7 @@ def write_summary(tables: Tables, output: Location | None, wide: bool) -> pa.Tab
 def _summary_of_a_run(folder: Path, output: Location | None) -> pa.Table:
     import pyarrow as pa
 
-    from refuel_dist.files.tables import write_table
+    from refuel_dist.files.writers import write_table
 
     if output is not None and suffix(output) in TYPESET:
         raise InputError(f"{label(output)}: only a sweep's table is typeset; write a run's standing as .csv.")

@@ -13,8 +13,8 @@ from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
 from refuel_dist.engine.launch import Resources, launch, resources_of
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.locations import Location
+from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import TABLES, plan_output
-from refuel_dist.files.sheet import ReadOptions
 from refuel_dist.files.usage import file_usage, tracks_files
 from refuel_dist.options import ReleasedOptions, RunOptions
 from refuel_dist.progress import Callback

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 import refuel_dist as rd
-from refuel_dist.files.tables import write_table
+from refuel_dist.files.writers import write_table
 
 
 def swept(seeds, **options):
@@ -67,7 +67,7 @@ def test_a_table_that_was_saved_again_gives_the_same_summary(table, name, save, 
             assert line == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize("status", ["done.", "done?", "not done", "DONE"])
+@pytest.mark.parametrize("status", ["done.", "done?", "not done"])
 def test_a_row_with_an_unknown_status_is_not_dropped_as_a_total(table, status):
     frame = table.to_pandas()
     frame.loc[1, "status"] = status

@@ -9,7 +9,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import refuel_dist as rd
-from refuel_dist.files.tables import write_table
+from refuel_dist.files.writers import write_table
 from tests.processes import refuel
 
 ODD = r"=[a]|b_c & 5% #$x^2$ \it{~} <i>*--*"

@@ -1,4 +1,4 @@
-"""Write a table as CSV, TSV, Parquet, JSON or JSON Lines, and read a sweep's table back."""
+"""Write a table as CSV, TSV, Parquet, JSON or JSON Lines."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from refuel_dist.errors import InputError
-from refuel_dist.files.locations import Location, label, read_bytes, suffix
+from refuel_dist.files.locations import Location, suffix
 from refuel_dist.files.outputs import writing
 
 ROWS_AT_ONCE = 50_000
@@ -71,26 +70,3 @@ def _as_json(batches: Iterable[pa.RecordBatch], ending: str) -> Iterator[str]:
     for k, batch in enumerate(batches):
         yield (between if k else "") + between.join(map(json.dumps, batch.to_pylist()))
     yield closing
-
-
-def read_table(location: Location, schema: pa.Schema) -> pa.Table:
-    """A table that `write_table` wrote with this schema."""
-    content, ending = read_bytes(location), suffix(location)
-    try:
-        if ending == ".parquet":
-            import pyarrow.parquet as pq
-
-            return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
-        if "json" in ending:
-            rows = json.loads(content) if ending == ".json" else list(map(json.loads, content.splitlines()))
-            return pa.Table.from_pylist(rows, schema)
-        from pyarrow import csv as arrow_csv
-
-        return arrow_csv.read_csv(
-            pa.BufferReader(content),
-            arrow_csv.ReadOptions(use_threads=False),
-            arrow_csv.ParseOptions(delimiter="\t" if ending == ".tsv" else ",", newlines_in_values=True),
-            arrow_csv.ConvertOptions(column_types=schema, strings_can_be_null=True, null_values=[""]),
-        )
-    except (pa.ArrowException, OSError, ValueError, TypeError) as error:
-        raise InputError(f"{label(location)}: is not a table ({' '.join(str(error).split())}).") from None

@@ -1,15 +1,21 @@
-"""What every reader produces, and the options that steer the readers."""
+"""The options that steer the reader."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
 
 from refuel_dist.errors import InputError, check_positive, choice
 from refuel_dist.support.keywords import Option
 
-HEADER_ROWS = 200
-"""How far down the header is looked for."""
-MAX_COLUMNS = 2000
+MOST_OFFERED = 12
+"""Options at the end of a refusal."""
+_CHOICES = {
+    "decimal": ("point", "comma", ".", ","),
+    "hash_rows": ("planes", "comments"),
+    "size_line": ("yes", "no"),
+    "row_names": ("yes", "no"),
+    "last_row": ("total", "plane"),
+}
 
 
 def _option(text: str, metavar: str | None = None) -> Option:
@@ -19,6 +25,8 @@ def _option(text: str, metavar: str | None = None) -> Option:
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """The keywords of `read_fleet`, which are also flags of each command that reads a fleet."""
+
     name_column: Annotated[
         str | int | None, _option("The column of names: a label, or a number from 1.", "COLUMN")
     ] = None
@@ -54,7 +62,7 @@ class ReadOptions:
         int | None, _option("Read an OR-Library wt file with so many jobs in each instance.", "N")
     ] = None
     instance: Annotated[
-        int | None, _option("Which instance of a wt file, or which of several stacked tables, from 1.", "K")
+        int | str | None, _option("Which instance of a wt file or of stacked tables, from 1; or all.", "K")
     ] = None
     row_names: Annotated[
         str | None,
@@ -63,58 +71,30 @@ class ReadOptions:
     range_column: Annotated[
         str | int | None, _option("In place of a consumption, the distance flown on the own tank.", "COLUMN")
     ] = None
+    count_column: Annotated[
+        str | int | None, _option("The column that says how many planes a row stands for; or none.", "COLUMN")
+    ] = None
+    last_row: Annotated[str | None, _option("What a last row of sums is: total or plane.", "WHAT")] = None
 
     def __post_init__(self) -> None:
         if self.range_column is not None and (self.consumption_column, self.economy_column) != (None, None):
             raise InputError("`range_column`: cannot go with `consumption_column` or `economy_column`.")
         if self.consumption_column is not None and self.economy_column is not None:
             raise InputError("`economy_column`: cannot go with `consumption_column`; give one of them.")
-        if self.decimal is not None:
-            choice("decimal", self.decimal, ("point", "comma", ".", ","))
-        if self.hash_rows is not None:
-            choice("hash_rows", self.hash_rows, ("planes", "comments"))
-        if self.size_line is not None:
-            choice("size_line", self.size_line, ("yes", "no"))
-        if self.row_names is not None:
-            choice("row_names", self.row_names, ("yes", "no"))
+        for keyword, allowed in _CHOICES.items():
+            if getattr(self, keyword) is not None:
+                choice(keyword, getattr(self, keyword), allowed)
         check_positive("wt_jobs", self.wt_jobs, whole=True)
-        check_positive("instance", self.instance, whole=True)
+        if isinstance(self.instance, str) and self.instance.isdecimal():
+            object.__setattr__(self, "instance", int(self.instance))
+        if self.instance != "all":
+            check_positive("instance", self.instance, whole=True)
+
+    def column_for(self, role: str) -> str | int | None:
+        """Give the column that was asked for in this role."""
+        return getattr(self, f"{role}_column")
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """Columns of raw cells. A header of empty strings means that the columns have no labels."""
-
-    source: str
-    header: list[str]
-    column: Callable[[int], Any]
-    """A list of cells, or a NumPy array of numbers."""
-    place: Callable[[int], str]
-    """Where a row stands, for messages."""
-    delimiter: str = ""
-    head: Callable[[int], Any] | None = None
-    """A column's first cells, where `column` has only those that can have a role."""
-    names_at: tuple[int, ...] = (0,)
-    """The columns that may hold the names, if no label says so."""
-
-    def sample(self, index: int) -> Any:
-        return self.head(index) if self.head else self.column(index)[:HEADER_ROWS]
-
-    def with_index(self, cells: list[Any], label: str = "index") -> "Sheet":
-        """Add a frame's index as one more column. It comes last, so that the others keep their numbers."""
-        last = len(self.header)
-        return replace(
-            self,
-            header=[*self.header, label],
-            column=lambda k: cells if k == last else self.column(k),
-            head=self.head and (lambda k: cells[:HEADER_ROWS] if k == last else self.sample(k)),
-            names_at=(*self.names_at, last),
-        )
-
-
-def check_width(columns: int, source: str) -> None:
-    if columns > MAX_COLUMNS:
-        raise InputError(
-            f"{source}: has {columns:,} columns, and the limit is {MAX_COLUMNS:,}; "
-            "if each is a plane, give `transpose=True`."
-        )
+def one_of(keyword: str, values: Sequence[object]) -> str:
+    """Offer an option with each of these values, in a form that can be pasted."""
+    return " or ".join(f"`{keyword}={value!r}`" for value in values[:MOST_OFFERED])

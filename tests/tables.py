@@ -1,0 +1,11 @@
+"""A table that the product wrote, as its own reader gives it back."""
+
+import pyarrow as pa
+
+from refuel_dist.studies.sweep.saved_tables import cells_by_label, saved_table, typed
+
+
+def stored_table(path, schema):
+    columns = cells_by_label(saved_table(path, schema.names[:2]), schema.names)
+    values = {name: typed(cells, name, str(path), schema) for name, cells in columns.items()}
+    return pa.table(values, pa.schema(map(schema.field, values)))
