@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 ROOT = Path(__file__).parents[1]
-RELEASE, RELEASE_COMMIT = "0.2.0", "79ccfd1"
+RELEASE, RELEASE_COMMIT = "0.3.0", "4a70a30"
 REFUEL = [sys.executable, "-m", "refuel_dist"]
 SEED = 1
 

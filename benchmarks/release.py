@@ -14,18 +14,17 @@ from typing import Any
 from benchmarks.harness import RELEASE_COMMIT, ROOT, Bench, header, row
 
 SEEDS, REPEATS = (0, 1, 2), 3
-EVERY = {"eps": "1/2", "exhaustive": True, "prune": False}
+EVERY = {"eps": "1/2", "search": "every"}
 JOBS: dict[str, tuple[str, int, dict[str, Any]]] = {
     "`every` at 1/2, a million guesses": ("classic", 12, EVERY | {"max_guesses": 1_000_000}),
     "`every` at 1/4": ("classic", 8, EVERY | {"eps": "1/4"}),
     "`every` at 1/3, split": ("wide", 22, EVERY | {"eps": "1/3"}),
-    "`best` at 1/4": ("classic", 36, {"eps": "1/4", "order_only": True}),
-    "`lp` at 1/3": ("classic", 24, {"eps": "1/3", "exhaustive": True}),
+    "`best` at 1/4": ("classic", 36, {"eps": "1/4", "search": "best"}),
+    "`lp` at 1/3": ("classic", 24, {"eps": "1/3", "search": "lp"}),
     "`target` at 0.01": ("spread", 10_000, {"eps": 0.01}),
     "exact, by pivots": ("heavy", 500, {}),
     "exact, by layers": ("classic", 600, {"decay": 2}),
 }
-"""The searches are spelt in the way that both versions know."""
 
 SERVER = """
 import json, sys, refuel_dist

@@ -23,7 +23,6 @@ README_JOB = [
     "--workers",
     "2",
 ]
-RELEASES_README_JOB = [*SOLVE, "--eps", "1/2", "--order-only", "--workers", "2"]
 
 
 def _seconds(command: list[str], folder: Path = ROOT, **environment: str) -> float:
@@ -42,12 +41,13 @@ def warm_start(_: Bench) -> None:
 
 
 def first_run(bench: Bench) -> None:
-    """Each version runs its own README's first command, in a fresh clone."""
+    """Each version runs the README's first command, in a fresh clone."""
     header("from a clone", "installing s", "compiling and solving s", "in all s")
     totals = []
-    for name, commit, job in (("now", "HEAD", README_JOB), (RELEASE, RELEASE_COMMIT, RELEASES_README_JOB)):
+    for name, commit in (("now", "HEAD"), (RELEASE, RELEASE_COMMIT)):
         clone = Bench(bench.folder / "fresh", None).clone(commit)
-        installing, solving = _seconds(["scripts/setup"], clone), _seconds(["scripts/refuel", *job], clone)
+        installing = _seconds(["scripts/setup"], clone)
+        solving = _seconds(["scripts/refuel", *README_JOB], clone)
         totals.append(installing + solving)
         row(name, installing, solving, totals[-1])
     row("ratio", "", "", totals[0] / totals[1])

@@ -22,16 +22,7 @@ class ObjectiveOptions(TypedDict, total=False):
     ]
 
 
-class ReleasedOptions(TypedDict, total=False):
-    """The earlier spellings of `search`. They keep working, and are shown nowhere."""
-
-    exhaustive: Annotated[bool, Option(False, None)]
-    order_only: Annotated[bool, Option(False, None)]
-    best_order: Annotated[bool, Option(False, None)]
-    prune: Annotated[bool, Option(True, None)]
-
-
-class SearchOptions(ObjectiveOptions, ReleasedOptions, total=False):
+class SearchOptions(ObjectiveOptions, total=False):
     polish: Annotated[bool, Option(False, "Improve the method's order by local search.", topic=METHOD)]
     search: Annotated[
         str | None,

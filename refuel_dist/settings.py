@@ -108,7 +108,8 @@ class Settings:
     def identity(self) -> dict[str, Any]:
         """What a resumed run must share with the first.
 
-        Its limits may change, and so may its search, among `best`, `lp` and `best+lp`.
+        Its limits may change, and so may its search, among `best`, `lp` and `best+lp`. The keys are those of
+        `run.json`, where `--exhaustive` and `--no-prune` stand for the search.
         """
         return {
             "--method": self.method,
@@ -197,32 +198,15 @@ def _seed_of(seed: int | None, is_random: bool) -> int:
     return int(seed)
 
 
-def _released_spellings(options: RunOptions) -> dict[str, SearchKind]:
-    """Collect the earlier spellings of `search` that were given. The first of them decides."""
-    spellings = [
-        (not options["prune"], "prune=False", SearchKind.EVERY),
-        (options["order_only"], "order_only", SearchKind.BEST),
-        (options["best_order"], "best_order", SearchKind.BEST_AND_LP),
-        (options["exhaustive"], "exhaustive", SearchKind.LP),
-    ]
-    return {keyword: search for is_given, keyword, search in spellings if is_given}
-
-
 def _search_of(options: RunOptions, has_eps: bool) -> SearchKind | None:
-    keyword, search = next(iter(_released_spellings(options).items()), ("search", None))
-    if options["search"] is not None:
-        if search not in (None, options["search"]):
-            raise InputError(
-                f"`{keyword}`: is the earlier spelling of `search='{search}'`; give only `search`."
-            )
-        keyword, search = f"search='{options['search']}'", SearchKind(options["search"])
+    search = None if options["search"] is None else SearchKind(options["search"])
     if search not in (None, SearchKind.TARGET) and not has_eps:
-        raise InputError(f"`{keyword}`: needs `eps`, which sets the grid; 1/2 is the coarsest.")
+        raise InputError(f"`search='{search}'`: needs `eps`, which sets the grid; 1/2 is the coarsest.")
     return search
 
 
 def _refuse_options_of_the_scheme(options: RunOptions) -> None:
-    is_given = dict.fromkeys(_released_spellings(options), True) | {
+    is_given = {
         "search": options["search"] is not None,
         "split": options["split"] != "auto",
         "max_guesses": options["max_guesses"] is not None,

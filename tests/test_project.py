@@ -80,7 +80,7 @@ def test_files_of_format_1_still_open(tmp_path):
     assert stored_table(STORED / "sweep.parquet", SCHEMA)["lp_value"][0].as_py() == stored.ptas.lp_value
 
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    resumed = solve(fleet, eps=0.5, exhaustive=True, prune=False, workers=1, run_dir=tmp_path / "scheme-run")
+    resumed = solve(fleet, eps=0.5, search="every", workers=1, run_dir=tmp_path / "scheme-run")
     assert (resumed.ptas.guesses_solved, resumed.ptas.lp_value) == (
         stored.ptas.guesses_solved,
         stored.ptas.lp_value,
@@ -93,13 +93,13 @@ def test_files_of_format_1_still_open(tmp_path):
 def test_the_runtime_environment_has_the_projects_dependencies_but_ray():
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     shipped = yaml.safe_load((ROOT / "cluster/runtime-env.yaml").read_text())["pip"]
-    assert set(declared) - set(shipped) == {"ray>=2.49"}
+    assert set(declared) - set(shipped) == {"ray>=2.52"}
     assert set(shipped) < set(declared)
 
 
 def test_a_pruned_search_and_a_sweep_of_format_1_resume(tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    fleet, options = read_fleet(STORED / "pruned.csv"), {"eps": 0.5, "exhaustive": True, "workers": 1}
+    fleet, options = read_fleet(STORED / "pruned.csv"), {"eps": 0.5, "search": "lp", "workers": 1}
     resumed, fresh = solve(fleet, **options, run_dir=tmp_path / "pruned-run"), solve(fleet, **options)
     assert (resumed.ptas.lp_value, resumed.distance) == (
         fresh.ptas.lp_value,

@@ -1,9 +1,6 @@
-"""`search` names the scheme's search. Its earlier spellings keep working, and are shown nowhere."""
+"""`search` names the scheme's search."""
 
-import inspect
 import json
-import re
-import warnings
 
 import pyarrow.parquet as pq
 import pytest
@@ -14,42 +11,22 @@ from tests.processes import refuel
 
 FLEET = generate("heavy", 7, 1)
 ALONE = {"eps": "1/2", "workers": 1}
-SPELLINGS = [
-    ("target", {}, []),
-    ("lp", {"exhaustive": True}, ["--exhaustive"]),
-    ("best", {"order_only": True}, ["--order-only"]),
-    ("best", {"order_only": True, "best_order": True}, ["--order-only", "--best-order"]),
-    ("best+lp", {"best_order": True, "exhaustive": True}, ["--best-order", "--exhaustive"]),
-    ("every", {"exhaustive": True, "prune": False}, ["--exhaustive", "--no-prune"]),
-    ("every", {"prune": False}, ["--no-prune"]),
-]
-OLD_NAMES = re.compile(
-    r"--(exhaustive|order-only|best-order|no-prune)|\b(exhaustive|order_only|best_order|prune)="
-)
 
 
-def answer(result):
-    return result.status, result.dropout_order, result.ptas.search, result.ptas.lp_value_proved
-
-
-@pytest.mark.parametrize(("search", "keywords", "flags"), SPELLINGS)
+@pytest.mark.parametrize("search", ["target", "lp", "best", "best+lp", "every"])
 @pytest.mark.first_cases(2)
-def test_an_earlier_spelling_runs_the_same_search_without_a_word(tmp_path, search, keywords, flags):
-    with warnings.catch_warnings(action="error"):
-        expected = answer(solve(FLEET, search=search, **ALONE))
-        assert answer(solve(FLEET, **keywords, **ALONE)) == expected
-    assert expected[2] == search
-    out, err = refuel(
-        "solve", write_fleet(tmp_path / "fleet.csv", FLEET), "--eps", "1/2", "--json", "-q", *flags
-    )
-    assert (json.loads(out)["ptas"]["search"], err) == (search, "")
+def test_the_flag_and_the_keyword_run_the_same_search(tmp_path, search):
+    result = solve(FLEET, search=search, **ALONE)
+    path = write_fleet(tmp_path / "fleet.csv", FLEET)
+    out, err = refuel("solve", path, "--eps", "1/2", "--json", "-q", "--search", search)
+    assert (result.ptas.search, json.loads(out)["ptas"]["search"], err) == (search, search, "")
+    assert json.loads(out)["distance"] == pytest.approx(result.distance, rel=2e-12)
 
 
 @pytest.mark.parametrize("search", ["every", "best", "lp", "best+lp", "target", None])
 def test_a_sweep_has_the_search_as_a_column(search):
     scheme, greedy = sweep(FLEET, method="ptas,greedy", search=search, **ALONE).to_pylist()
     assert (scheme["search"], greedy["search"]) == (search or "lp", None)
-    assert (scheme["prune"], scheme["order_only"]) == (search != "every", search == "best")
     assert (scheme["guess_space"] is None) == (search == "target")
 
 
@@ -65,7 +42,6 @@ def test_tables_that_differ_only_in_their_search_are_told_apart_by_it_and_an_old
         ({"search": "all", "eps": 0.5}, "`search`.*every"),
         ({"search": "every"}, "applies only to the scheme"),
         ({"search": "every", "method": "ptas"}, "needs `eps`"),
-        ({"search": "every", "order_only": True, "eps": 0.5}, "`order_only`: is the earlier spelling"),
     ],
 )
 def test_a_search_that_cannot_be_run_is_refused(options, message):
@@ -81,11 +57,3 @@ def test_a_folder_of_another_search_is_refused_by_that_name(tmp_path):
 
 def test_an_old_result_names_no_search():
     assert Result.load(ROOT / "tests/stored/format-1-79ccfd1/best.json").ptas.search is None
-
-
-def test_the_earlier_spellings_stand_only_in_one_table_of_the_manual():
-    texts = {name: refuel(name, "--help")[0] for name in ("solve", "sweep", "worst")}
-    texts |= {each.__name__ + "()": f"{inspect.signature(each)} {each.__doc__}" for each in (solve, sweep)}
-    texts |= {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md"))}
-    assert [name for name, text in texts.items() if OLD_NAMES.search(text)] == ["cli.md"]
-    assert all(line.startswith("|") for line in texts["cli.md"].splitlines() if OLD_NAMES.search(line))

@@ -8,15 +8,26 @@ import pytest
 
 import refuel_dist
 from refuel_dist import Result, check, plot, solve, sweep, worst
-from refuel_dist.studies.sweep.table import SCHEMA
+from refuel_dist.studies.sweep.table import STORED as ALL_COLUMNS
 from refuel_dist.user_methods.digest import describe
 from tests.fleets import ROOT
 from tests.tables import stored_table
 
 OLDER, LATEST = ROOT / "tests/stored/format-1-5df090d", ROOT / "tests/stored/format-1-79ccfd1"
 RELEASED = ROOT / "tests/stored/format-1-4a70a30"
+SEARCHES = {"prune": "every", "order_only": "best", "best_order": "best+lp", "exhaustive": "lp"}
+
+
+def upgraded(options):
+    """The options after the changelog's step for searches."""
+    searches = [search for keyword, search in SEARCHES.items() if keyword in options]
+    return {k: v for k, v in options.items() if k not in SEARCHES} | (
+        {"search": searches[0]} if searches else {}
+    )
+
+
 RUNS = {
-    stored / folder: run
+    stored / folder: run | {"options": upgraded(run["options"])}
     for stored in (OLDER, LATEST, RELEASED)
     for folder, run in json.loads((stored / "runs.json").read_text()).items()
 }
@@ -77,7 +88,7 @@ def test_a_result_opens_whole_and_passes_the_check(path):
 def test_a_table_opens_whole(tmp_path, folder, ending):
     stored = pq.read_table(folder / "sweep.parquet")
     assert (
-        stored_table(folder / f"sweep.{ending}", SCHEMA).select(stored.column_names).to_pylist()
+        stored_table(folder / f"sweep.{ending}", ALL_COLUMNS).select(stored.column_names).to_pylist()
         == stored.to_pylist()
     )
     plot(folder / f"sweep.{ending}", output=tmp_path / "sweep.svg")
@@ -149,7 +160,7 @@ def test_a_finished_proof_is_not_done_again(enter_a_copy, stored):
 )
 def test_a_half_finished_sweep_resumes_to_the_releases_table(enter_a_copy, folder, more):
     enter_a_copy(OLDER)
-    rows = sweep(["small.csv", "heavy.csv"], "1/2", best_order=True, workers=1, run_dir=folder, **more)
+    rows = sweep(["small.csv", "heavy.csv"], "1/2", search="best+lp", workers=1, run_dir=folder, **more)
     stored = pq.read_table("sweep.parquet").slice(0, len(rows))
     for column in ("fleet", "status", "lp_value", "best_order_proved"):
         assert rows[column] == stored[column]
@@ -160,13 +171,13 @@ def test_a_half_finished_sweep_resumes_to_the_releases_table(enter_a_copy, folde
 SWEEPS = {
     "sweep": (
         ["small.csv", "heavy.csv"],
-        {"eps": "1/2", "method": ["ptas", "greedy"], "best_order": True}
+        {"eps": "1/2", "method": ["ptas", "greedy"], "search": "best+lp"}
         | {"family": "classic", "planes": 6, "seeds": 2},
         "sweep-run",
     ),
     "every-sweep": (
         ["tiny.csv", "small.csv", "spread.csv"],
-        {"eps": "1/2", "prune": False},
+        {"eps": "1/2", "search": "every"},
         "every-sweep-run",
     ),
     "method-sweep": (
@@ -184,8 +195,9 @@ def test_the_latest_releases_sweeps_keep_their_rows_and_finish_the_others(enter_
     with open(f"{folder}/rows.records") as records:
         kept_seconds = {json.loads(line[9:]).get("seconds") for line in records}
     rows, stored = sweep(fleets, **options, workers=1, run_dir=folder), pq.read_table(f"{table}.parquet")
-    for column in ("fleet", "status", "lp_value", "best_order_proved", "order_only", "best_order", "prune"):
+    for column in ("fleet", "status", "lp_value", "best_order_proved"):
         assert rows[column] == stored[column]
+    assert set(rows["search"].to_pylist()) - {None} == {options.get("search")} - {None}
     assert rows["distance"].to_pylist() == pytest.approx(stored["distance"].to_pylist(), rel=2e-12)
     assert rows["seconds"][0].as_py() in kept_seconds
     assert table != "every-sweep" or rows["guesses_solved"] == stored["guesses_solved"]
@@ -193,7 +205,7 @@ def test_the_latest_releases_sweeps_keep_their_rows_and_finish_the_others(enter_
 
 FOUR_FLEETS = ["tiny.csv", "small.csv", "medium.csv", "wide.csv"]
 RELEASED_SWEEPS = {
-    "sweep": (["small.csv", "heavy.csv"], SWEEPS["sweep"][1] | {"best_order": False}, "sweep-run", 2),
+    "sweep": (["small.csv", "heavy.csv"], SWEEPS["sweep"][1] | {"search": "lp"}, "sweep-run", 2),
     "best-sweep": (
         ["small.csv", "heavy.csv", "wide.csv"],
         {"eps": "1/2,1/3", "search": "best", "orders": True},

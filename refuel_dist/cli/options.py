@@ -64,7 +64,7 @@ _OWN_KEYWORDS = (
 _FLAGS = {
     name: f"--{name.replace('_', '-')}" for name in (*keywords_of(RunOptions, ReadOptions), *_OWN_KEYWORDS)
 }
-_FLAGS |= {"prune": "--no-prune", "n": "-n"}
+_FLAGS |= {"n": "-n"}
 
 
 def valued(metavar: str, text: str, topic: str, *flags: str) -> Any:
@@ -95,8 +95,7 @@ def _parameter(name: str, keyword: Keyword) -> inspect.Parameter:
     flag = Option(
         _FLAGS[name],
         metavar=option.metavar,
-        help=with_flags(option.text or ""),
-        hidden=option.text is None,
+        help=with_flags(option.text),
         rich_help_panel=option.topic,
     )
     annotation = Annotated[kind | None if default is None else kind, flag]  # type: ignore[valid-type]

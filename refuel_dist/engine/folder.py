@@ -64,25 +64,19 @@ def _check_the_logs(folder: Path) -> None:
 
 
 def _lock(folder: Path, locks: ExitStack) -> None:
-    """Only a file's lock holds between NFS clients. Earlier releases lock the folder, so that is taken too.
-
-    The kernel lets go of both when the process dies.
-    """
-    for path, flags in ((folder, os.O_RDONLY), (folder / LOCK, os.O_RDWR | os.O_CREAT)):
-        locks.callback(os.close, descriptor := os.open(path, flags, 0o666))
-        locks.enter_context(kept_from_children(descriptor))
-        for take in (fcntl.flock, fcntl.lockf):
-            try:
-                take(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except (BlockingIOError, PermissionError):
-                raise BlockingIOError from None
-            except OSError:
-                continue
-        else:
-            if path != folder:
-                message = "its file system has no locks, so make sure that no other run uses it"
-                warnings.warn(f"`run_dir` {folder}: {message}.", RuntimeWarning, stacklevel=2)
+    """Lock a file, as only that holds between NFS clients. The kernel lets go when the process dies."""
+    locks.callback(os.close, descriptor := os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666))
+    locks.enter_context(kept_from_children(descriptor))
+    for take in (fcntl.flock, fcntl.lockf):
+        try:
+            take(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        except (BlockingIOError, PermissionError):
+            raise BlockingIOError from None
+        except OSError:
+            continue
+    message = "its file system has no locks, so make sure that no other run uses it"
+    warnings.warn(f"`run_dir` {folder}: {message}.", RuntimeWarning, stacklevel=2)
 
 
 def _is_begun(folder: Path, identity: Json, formerly: Json) -> bool:

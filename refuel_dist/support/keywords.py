@@ -14,18 +14,12 @@ from typing import Any, NamedTuple, TypeVar, get_type_hints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-RELEASED = "released"
-"""In a signature, `**released` stands for the hidden options."""
-
 
 @dataclass(frozen=True)
 class Option:
     default: Any
-    text: str | None
-    """It names other options as keywords in backticks, which the command line turns into flags.
-
-    None hides the option from signatures, docstrings and `--help`.
-    """
+    text: str
+    """It names other options as keywords in backticks, which the command line turns into flags."""
     metavar: str | None = None
     topic: str | None = None
     """Its heading in `--help`."""
@@ -54,8 +48,6 @@ def takes_options(*tables: type) -> Callable[[Function], Function]:
             function = _with_all_keywords(function, signature, keywords)
         taken = [name for name in inspect.signature(function).parameters if name in keywords]
         entries = "".join(_entry(name, keywords[name].option) for name in taken)
-        if RELEASED in inspect.signature(function).parameters:
-            entries += _entry(RELEASED, Option(None, "Keywords of earlier releases, which keep working."))
         if function.__doc__:
             function.__doc__ = inspect.cleandoc(function.__doc__).replace(
                 "\nReturns\n", f"{entries}\nReturns\n"
@@ -66,7 +58,7 @@ def takes_options(*tables: type) -> Callable[[Function], Function]:
 
 
 def _entry(name: str, option: Option) -> str:
-    return f"{name}\n{textwrap.indent(textwrap.fill(option.text or '', 100), '    ')}\n"
+    return f"{name}\n{textwrap.indent(textwrap.fill(option.text, 100), '    ')}\n"
 
 
 def _with_all_keywords(function: Any, signature: inspect.Signature, keywords: dict[str, Keyword]) -> Any:
@@ -75,11 +67,8 @@ def _with_all_keywords(function: Any, signature: inspect.Signature, keywords: di
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=kind)
         for name, (kind, option) in keywords.items()
-        if option.text
     ]
     known = {each.name for each in own} | keywords.keys()
-    if len(added) < len(keywords):
-        added.append(inspect.Parameter(RELEASED, inspect.Parameter.VAR_KEYWORD))
 
     @functools.wraps(function)
     def with_defaults(*arguments: Any, **given: Any) -> Any:

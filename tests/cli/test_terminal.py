@@ -59,7 +59,7 @@ def test_the_library_names_keywords_and_the_command_names_flags(tmp_path):
         rd.read_fleet(path)
     assert "--" not in str(refused.value)
     assert "--decimal point or --decimal comma" in refuel("solve", path, code=2)[1]
-    assert with_flags("`prune=False`, `n`, the column `tank`") == "--no-prune, -n, the column `tank`"
+    assert with_flags("`unaided=True`, `n`, the column `tank`") == "--unaided, -n, the column `tank`"
 
 
 @pytest.mark.parametrize("function", [rd.solve, rd.sweep, rd.worst, rd.explain, rd.read_fleet, rd.generate])
@@ -68,7 +68,7 @@ def test_every_keyword_is_turned_into_a_flag_that_exists(function):
     command = "solve" if function is rd.read_fleet else function.__name__
     flags = set(re.findall(r"(?m)(?:^  |, )(-[\w-]+)", refuel(command, "--help")[0]))
     only_in_the_library = {"fleet", "fleets", "source", "progress", "read_options", "family"}
-    only_in_the_library |= {"stop", "on_interrupt", "released"}
+    only_in_the_library |= {"stop", "on_interrupt"}
     for name in inspect.signature(function).parameters.keys() - only_in_the_library:
         assert with_flags(f"`{name}`") in flags
 

@@ -55,14 +55,6 @@ print(refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp", workers=2).status)
     assert "a broken Ray. Going on with one process" in done.stderr
 
 
-def test_a_ray_without_tokens_is_started_only_on_request(monkeypatch):
-    monkeypatch.setattr("refuel_dist.engine.ray.starter.metadata.version", lambda _: "2.49.2")
-    monkeypatch.setattr("refuel_dist.engine.ray.starter.RAY_START_SECONDS", 0)
-    monkeypatch.setattr("refuel_dist.engine.ray.starter.usable_cores", lambda: 2)
-    with pytest.warns(RuntimeWarning, match="has no tokens.* One process runs"):
-        assert solve(FLEET, eps=0.5, search="lp").ptas.workers == 1
-
-
 @pytest.mark.long
 def test_a_forked_child_keeps_neither_ray_nor_the_lock_after_the_driver_is_killed(tmp_path):
     fleet = write_fleet(tmp_path / "fleet.csv", generate("classic", 20))

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import re
 import time
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from importlib import metadata
 from typing import TYPE_CHECKING
 
 from refuel_dist.engine.machine import affordable_workers, usable_cores
@@ -27,22 +25,10 @@ LOADING_SECONDS, COMPILING_SECONDS = 3.0, 300.0
 """A worker that takes longer than the first to warm up is compiling, which no time limit pays for."""
 SIGNAL_SECONDS = 4.0
 """On a busy machine, a signal to a whole job may end Ray this much before it reaches the driver."""
-FIRST_WITH_TOKENS = 2, 52
 
 
 def _load_nothing() -> None:
     """The warm-up of a search that has no kernels."""
-
-
-def lack_of_tokens() -> str | None:
-    """Say so if the installed Ray cannot keep other users out. Ray itself is not imported."""
-    try:
-        version = metadata.version("ray")
-    except metadata.PackageNotFoundError:
-        return None
-    if tuple(map(int, re.findall(r"\d+", version)[:2])) >= FIRST_WITH_TOKENS:
-        return None
-    return f"Ray {version} has no tokens, so anyone who can reach it can run code as you (2.52 has them)"
 
 
 class RayStarter:
@@ -95,7 +81,7 @@ class RayStarter:
         """Open the connection. Return False if there is to be no Ray after all."""
         from refuel_dist.engine.ray.connection import RayConnection
 
-        if self.connection is None and self._may_start():
+        if self.connection is None and self.may_come:
             if self._dashboard and not self._has_session:
                 self._say(
                     "RAY_ADDRESS names a dashboard, which takes `ray job submit`; this machine runs the job."
@@ -103,15 +89,6 @@ class RayStarter:
             self.connection = RayConnection(self._address, self.cores, self._count, self._has_session)
             self._opened = time.monotonic()
         return self.connection is not None
-
-    def _may_start(self) -> bool:
-        """A private Ray that other users could join is started only on request."""
-        if not self._is_given and (lack := lack_of_tokens()):
-            self.may_come = bool(self._count)
-            self._say(
-                f"{lack}." if self._count else f"{lack}. One process runs; `workers` starts Ray anyway."
-            )
-        return self.may_come
 
     def connect(self) -> None:
         """A wrong `address` is an error before any work is done."""

@@ -73,11 +73,8 @@ class _Job:
 @contextmanager
 def _cluster(can_resume: bool) -> Iterator[None]:
     """While it lasts, this process's environment leads to it."""
-    from refuel_dist.engine.ray.starter import lack_of_tokens
     from refuel_dist.engine.slurm.node import ray_node
 
-    if lack := lack_of_tokens():
-        warnings.warn(f"{lack}.", stacklevel=1)
     os.environ |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     with ray_node(None) as address, _other_nodes(address, can_resume):
         os.environ["RAY_ADDRESS"] = address

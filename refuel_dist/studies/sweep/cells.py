@@ -16,7 +16,7 @@ from refuel_dist.progress import Callback
 from refuel_dist.settings import SearchKind, Settings
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.sources import Entry
-from refuel_dist.studies.sweep.table import COLUMNS
+from refuel_dist.studies.sweep.table import COLUMNS, search_of
 from refuel_dist.studies.sweep.variants import Variant
 from refuel_dist.support.clock import Clock
 from refuel_dist.user_methods.chance import seed_of
@@ -41,11 +41,11 @@ def is_final(record: Record, settings: Settings) -> bool:
     if settings.keeps_the_order and "distance" in record and "dropout_order" not in record:
         return False
     is_proved = record.get("best_order_proved")
-    if settings.search in PROVING_THE_ORDER and not (is_proved or record.get("best_order")):
+    if settings.search in PROVING_THE_ORDER and not (is_proved or search_of(record) in PROVING_THE_ORDER):
         return False
     if settings.search == SearchKind.BEST and record["status"] == "limit" and is_proved:
         return False  # Only the LP value was left, so it will end at once.
-    if record.get("order_only") and settings.search != SearchKind.BEST and not record["lp_value_proved"]:
+    if search_of(record) == SearchKind.BEST != settings.search and not record["lp_value_proved"]:
         return False
     if "lp_value_proved" not in record and record.get("shifts", 1) > 1 and is_proved:
         return False  # Release 0.1.0 left the blocks' delays out of its proof.
@@ -119,8 +119,6 @@ class Cell:
         record |= {"error": finished.failure, "memory_limit": self.settings.memory / 1e6}
         if self.variant.is_scheme:
             record["logs"] = [[path.name, size] for path, size in finished.logs] or None
-            search = self.settings.search
-            record |= {"best_order": search in PROVING_THE_ORDER, "order_only": search == SearchKind.BEST}
         return record
 
     def _one_pass(self, fleet: Fleet, clock: Clock) -> Record:

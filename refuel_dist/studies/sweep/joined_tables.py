@@ -27,8 +27,6 @@ OF_THE_METHOD = {
 """Rows that differ in one of these are never pooled. An older table that lacks one has this value."""
 OF_THE_COMMAND = ("search", "sample_seed", "max_guesses", "time_limit")
 """Nor are tables that differ in these. Within one table they may, as a sweep can go on with higher limits."""
-RELEASED_OPTIONS = ("prune", "order_only", "best_order")
-"""In a table that has no column `search`, these tell it."""
 
 
 def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
@@ -37,20 +35,20 @@ def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
     A row that two tables share counts once.
     """
     from refuel_dist.studies.sweep.saved_tables import rows_in
-    from refuel_dist.studies.sweep.table import released_search
+    from refuel_dist.studies.sweep.table import SEARCH_FLAGS, search_of
 
     several = list(tables) if isinstance(tables, list | tuple) else [tables]
     if not several:
         raise InputError("there is no table; give at least one.")
     names = [*NAMES, *OF_THE_METHOD, *columns]
     if len(several) > 1:
-        names += [*OF_THE_COMMAND, *RELEASED_OPTIONS, "fingerprint", "version"]
+        names += [*OF_THE_COMMAND, *SEARCH_FLAGS, "fingerprint", "version"]
     by_table = [rows_in(each, list(dict.fromkeys(names))) for each in several]
     for row in chain(*by_table):
         row["method"], row["group"] = row["method"] or "ptas", row["group"] or row["fleet"] or ""
         row |= {name: value for name, value in OF_THE_METHOD.items() if row[name] is None}
         if len(several) > 1:
-            row["search"] = row["search"] or released_search(row)
+            row["search"] = search_of(row) if row["eps"] else None
             row["sample_seed"] = (
                 None if row["sample_seed"] is None else row["sample_seed"] - (row["repeat"] or 0)
             )

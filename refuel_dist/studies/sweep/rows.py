@@ -11,7 +11,7 @@ from refuel_dist.result import CLOSED_GAP, FORMAT
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import NO_LIMIT, key_of
 from refuel_dist.studies.sweep.sources import Entry
-from refuel_dist.studies.sweep.table import released_search
+from refuel_dist.studies.sweep.table import search_of
 from refuel_dist.studies.sweep.variants import Variant
 from refuel_dist.user_methods.reads import Read
 
@@ -70,7 +70,7 @@ def _complete(row: Record, upper_bound: float) -> None:
     """All rows of a fleet get its best bound. Those of release 0.1.0 stay as they were."""
     row.setdefault("order_from", row["method"] + "+polish" * row["polish"])
     if row["eps"]:
-        row.setdefault("search", released_search(row))
+        row["search"] = search_of(row)
         row.setdefault("lp_value_proved", row["status"] == "exhausted")
     if "version" not in row or upper_bound == math.inf:
         return

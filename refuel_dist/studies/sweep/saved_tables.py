@@ -18,7 +18,7 @@ from refuel_dist.files.labels import key_of
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.table import Table
 from refuel_dist.files.writers import FORMULA_MARKS
-from refuel_dist.studies.sweep.table import SCHEMA
+from refuel_dist.studies.sweep.table import STORED
 
 NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
 STATUSES = ("optimal", "proven", "exhausted", "done", "limit", "interrupted", "error")
@@ -119,7 +119,7 @@ READERS: dict[Any, tuple[Callable[[Any], Any], str]] = {
 }
 
 
-def typed(cells: Sequence[Any], name: str, place: str, schema: pa.Schema = SCHEMA) -> list[Any]:
+def typed(cells: Sequence[Any], name: str, place: str, schema: pa.Schema = STORED) -> list[Any]:
     """Give a column's cells the type that it has in the schema."""
     read, kind = READERS[schema.field(name).type]
     values = []

@@ -16,7 +16,7 @@ from refuel_dist.files.locations import Location
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.usage import file_usage, tracks_files
-from refuel_dist.options import ReleasedOptions, RunOptions
+from refuel_dist.options import RunOptions
 from refuel_dist.progress import Callback
 from refuel_dist.settings import DEFAULT_SECONDS, Eps
 from refuel_dist.studies.choice import Methods, choose_methods
@@ -27,7 +27,7 @@ from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries,
 from refuel_dist.studies.sweep.summary import SUMMARIES, write_summary
 from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_settings, variants_of
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.keywords import keywords_of, takes_options
+from refuel_dist.support.keywords import takes_options
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -120,9 +120,6 @@ def sweep(
     }
     arguments |= {"seeds": seeds, "sigma": sigma, "read_options": read_options, **options}
     arguments |= {"repeats": repeats if repeats != 1 else None, "orders": orders or None}
-    for name, (_, option) in keywords_of(ReleasedOptions).items():
-        if arguments[name] == option.default:
-            del arguments[name]
     variants = variants_of(choose_methods(method), [] if eps is None else listed(eps), options, repeats)
     variants = [
         replace(each, settings=replace(each.settings, keeps_the_order=bool(orders))) for each in variants

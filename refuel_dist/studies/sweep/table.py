@@ -55,9 +55,6 @@ SCHEMA = pa.schema(
         "fingerprint": _TEXT,
         "version": _TEXT,
         "method_digest": _TEXT,
-        "order_only": _FLAG,
-        "best_order": _FLAG,
-        "prune": _FLAG,
         "split": _TEXT,
         "polish": _FLAG,
         "max_guesses": _WHOLE,
@@ -73,12 +70,14 @@ SCHEMA = pa.schema(
 )
 WITH_ORDERS = SCHEMA.append(pa.field("dropout_order", pa.list_(_TEXT)))
 COLUMNS = frozenset(SCHEMA.names)
+SEARCH_FLAGS = ("prune", "order_only", "best_order")
+"""In a stored table or record that has no `search`, these tell it."""
+STORED = pa.schema([*SCHEMA, *((name, _FLAG) for name in SEARCH_FLAGS)])
+"""Every column that a stored table may have."""
 
 
-def released_search(row: Mapping[str, Any]) -> str | None:
-    """Name the search of a row that was stored before there was a column for it."""
-    if row.get("eps") is None:
-        return None
-    if row.get("prune") is False:
-        return "every"
+def search_of(row: Mapping[str, Any]) -> str:
+    """Name the search of a stored row of the scheme."""
+    if row.get("search") or row.get("prune") is False:
+        return row.get("search") or "every"
     return "best" if row.get("order_only") else "best+lp" if row.get("best_order") else "lp"

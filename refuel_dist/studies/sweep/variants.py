@@ -9,7 +9,7 @@ from typing import Any
 
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.methods import METHODS
-from refuel_dist.options import ReleasedOptions, RunOptions
+from refuel_dist.options import RunOptions
 from refuel_dist.settings import DEFAULT_SECONDS, Eps, SearchKind, Settings, settings_of
 from refuel_dist.studies.choice import Chosen, checked_options
 from refuel_dist.studies.sweep import Record
@@ -23,7 +23,6 @@ SCHEME_ONLY = (
     "split",
     "max_guesses",
     "guesses",
-    *ReleasedOptions.__annotations__,
 )
 
 
@@ -87,7 +86,9 @@ class Variant:
             "polish": settings.polish,
         }
         if self.is_scheme:
-            labels |= {"prune": settings.prunes, "split": settings.split, "unaided": settings.unaided}
+            labels |= {"split": settings.split, "unaided": settings.unaided}
+            if not settings.prunes:  # The others may have gone on from one search to another.
+                labels["search"] = str(settings.search)
             labels |= {
                 "rounding": settings.rounding.label,
                 "sample_seed": settings.seed if settings.is_random else None,
@@ -120,16 +121,11 @@ def variants_of(
         elif not own_eps:
             raise InputError("a sweep of the scheme needs at least one `eps`, such as 1/2.")
         else:
-            all_settings = [scheme_settings(eps, _with(options, own)) for eps in own_eps]
+            merged: Any = options | own
+            all_settings = [scheme_settings(eps, merged) for eps in own_eps]
         for settings in all_settings:
             variants += _repeated(Variant(chosen.label, settings, chosen.runner, in_words), int(repeats))
     return variants
-
-
-def _with(options: Any, own: dict[str, Any]) -> Any:
-    """A search in the brackets also takes the place of one that is spelt in the earlier way."""
-    dropped = ReleasedOptions.__annotations__ if "search" in own else ()
-    return {name: value for name, value in options.items() if name not in dropped} | own
 
 
 def _repeated(variant: Variant, repeats: int) -> list[Variant]:

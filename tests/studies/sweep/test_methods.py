@@ -25,7 +25,7 @@ def test_each_of_our_methods_has_the_row_that_solve_gives():
     assert len(rows) == 12
     for row in rows:
         fleet = generate("heavy", 7, row["seed"])
-        alone = solve(fleet, method=row["method"], eps=row["eps"], exhaustive=bool(row["eps"]), workers=1)
+        alone = solve(fleet, method=row["method"], eps=row["eps"], search=row["search"], workers=1)
         optimum = oracles.subset_optimum(planes_of(fleet))[0]
         assert (row["distance"], row["status"], row["version"]) == (
             alone.distance,
