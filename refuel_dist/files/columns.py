@@ -182,6 +182,11 @@ def _only_one(
         return Doubt(f"{rivals[0][0]} may or may not give the {slot}{others}", offers)
     if slot == "volume" and _may_be_a_load(rivals[0][0], columns, rate):
         return Doubt(f"{rivals[0][0]} may be payload or seats, and no tank", offers)
+    for each in free if slot == "consumption" else ():  # A column may hold the units of another.
+        kinds = {unit_of(value).kind for value in each.values} if "unit" in words_of(each.label) else set()
+        if choices[0].role != "range" and (kinds := kinds & {*RATES}) - {choices[0].role}:
+            ways = [str(Choice(kind, rivals[0][0])) for kind in kinds if len(kinds) == 1]
+            return Doubt(f"{rivals[0][0]} is no {choices[0].role} in every row, by {each}", ways)
     return choices[0]
 
 

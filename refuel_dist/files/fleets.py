@@ -156,22 +156,21 @@ def _leave_out_incomplete_rows(table: Table, rows: Rows, choices: list[Choice], 
 def _computed_totals(
     numbers: Floats, names: Any, hints: set[str], options: ReadOptions, place: Place
 ) -> list[int]:
-    """Without names, only the user can tell a last row of sums from a plane."""
+    """If its name does not say so, only the user can tell a last row of sums from a plane."""
     last = numbers.shape[1] - 1
+    found = (
+        totals.computed_rows(names, hints, numbers[0], numbers[2] if len(numbers) > 2 else None)
+        if names
+        else []
+    )
     if options.last_row:
-        return [last] * (options.last_row == "total" and last >= 0)
-    if names is not None:
-        return totals.computed_rows(names, hints, numbers[0], numbers[2] if len(numbers) > 2 else None)
-    if (
-        last > 1
-        and numbers[0, last] > totals.SMALL
-        and all(totals.is_computed_from(each[last], each[:last]) for each in numbers[:2])
-    ):
+        return [row for row in found if row != last] + [last] * (options.last_row == "total" and last >= 0)
+    if last not in found and totals.may_be_a_total(numbers[0], numbers[1], names[-1] if names else ""):
         raise CellError(
-            f"{place(last)}: is the sum of the rows above it; "
+            f"{place(last)}: is the sum or mean of the rows above it; "
             "choose with `last_row='total'` or `last_row='plane'`"
         )
-    return []
+    return found
 
 
 def _consumptions(volumes: Floats, cells: Floats, role: str, place: Place) -> Floats:

@@ -139,3 +139,22 @@ def test_a_column_that_may_hold_quantities_is_not_ignored(label):
 def test_numbers_that_only_tell_rows_apart_are_no_quantities(label):
     assert len(read(f"{label},v,c\n1,80,9\n2,45,5\n")) == 2
     assert len(read("job,v,c\n7,80,9\n2,45,5\n")) == len(read("plane no,v,c\n7,80,9\n2,45,5\n")) == 2
+
+
+@pytest.mark.parametrize("row", ["Razem,325,45", "Σ,325,45", "Ø,108.33,15"])
+def test_a_total_under_any_name_does_not_fly_unasked(row):
+    text = f"name,v,c\nVan,80,9\nCar,45,5\nBus,200,31\n{row}\n"
+    with pytest.raises(rd.InputError, match="line 5: is the sum or mean"):
+        read(text)
+    assert [len(read(text, last_row=each)) for each in ("total", "plane")] == [3, 4]
+
+
+@pytest.mark.parametrize("text", ["v,c\n10,1\n20,2\n30,3\n", "name,v,c\nA,10,2\nB,30,4\nC,40,6\n"])
+def test_a_sum_by_chance_is_a_plane(text):
+    assert len(read(text)) == 3
+
+
+def test_a_column_of_units_is_not_ignored():
+    with pytest.raises(rd.InputError, match=r"by 'unit' \(mpg\); choose with `economy_column='burn'`"):
+        read("name,tank,burn,unit\nVan,80,9,mpg\nCar,45,5,mpg\n")
+    assert len(read("name,tank,burn,unit\nVan,80,9,kg/km\n")) == 1
