@@ -2,9 +2,11 @@ import json
 import os
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from refuel_dist import Fleet, __version__, generate, read_fleet, solve, sweep
 from refuel_dist.files.writers import write_table
@@ -133,13 +135,28 @@ def test_generate_writes_what_estimate_and_the_reader_read(tmp_path):
     )
 
 
-@pytest.mark.parametrize(("ending", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_the_picture_of_a_flight_shows_each_plane_where_it_drops_out():
+    axes = draw(solve(Fleet([9000, 3000], [3, 2], ["Scout", "$Tender"]))).axes[0]
+    (points,) = (each for each in axes.collections if each.get_label() == "drops out")
+    names = {label.get_position()[1]: label.get_text().lstrip("\\") for label in axes.get_yticklabels()}
+    assert {names[rank]: x for x, rank in points.get_offsets()} == {"Scout": 3600, "$Tender": 600}
+
+
+def is_a_picture(path):
+    if path.suffix == ".svg":
+        return len(list(ElementTree.parse(path).iterfind(".//{*}path"))) > 10
+    if path.suffix == ".pdf":
+        return path.read_bytes().count(b"/Type /Page ") == 1
+    return (imread(path)[..., :3].min(axis=2) < 0.9).mean() > 0.01
+
+
+@pytest.mark.parametrize("ending", ["png", "svg", "pdf"])
 @pytest.mark.first_cases(1)
-def test_pictures_of_results_and_sweeps(tmp_path, ending, magic):
+def test_pictures_of_results_and_sweeps(tmp_path, ending):
     odd = Fleet([0, 2, 3], [1, 2, 3], ["$\\notmath{$", "<b>&", "名前"])
     solve(odd, eps=0.5).save(tmp_path / "odd.json")
     solve(generate("classic", 500), eps=0.1).save(tmp_path / "crowd.json")
     write_table(sweep({"$x^$": odd, "bad": tmp_path / "none"}, "1/2,1/3"), tmp_path / "table.csv")
     for source in ("odd.json", "crowd.json", "table.csv"):
         draw(tmp_path / source, picture := tmp_path / f"{source}.{ending}")
-        assert picture.read_bytes().startswith(magic)
+        assert is_a_picture(picture)

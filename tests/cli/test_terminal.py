@@ -8,7 +8,7 @@ import pytest
 
 import refuel_dist as rd
 from refuel_dist.cli.options import with_flags
-from tests.fleets import ROOT, write_fleet
+from tests.fleets import write_fleet
 from tests.processes import on_a_terminal, refuel
 
 
@@ -73,11 +73,24 @@ def test_every_keyword_is_turned_into_a_flag_that_exists(function):
         assert with_flags(f"`{name}`") in flags
 
 
-def test_no_message_of_the_library_names_a_flag():
-    """The keys of a run's identity are no messages, nor are the flags that a job gives to Slurm and Ray."""
-    for path in (ROOT / "refuel_dist").rglob("*.py"):
-        if path.parent.name != "cli" and not path.match("engine/slurm/*.py"):
-            lines = [
-                line for line in path.read_text().splitlines() if not re.search(r'"--[a-z-]+"[]:,})]', line)
-            ]
-            assert not re.findall(r"[ \"]--[a-z{].*", re.sub(r"`.*?`", "", "\n".join(lines))), path
+REFUSED = [
+    {"eps": 2},
+    {"search": "best"},
+    {"method": "ptas", "search": "every"},
+    {"method": "twelfth", "decay": 2},
+    {"eps": 0.5, "seed": 1},
+    {"eps": 0.5, "search": "best", "rounding": "paper"},
+    {"eps": 0.5, "max_guesses": 0},
+    {"time_limit": -1},
+    {"workers": 0},
+    {"last": "nobody"},
+]
+
+
+@pytest.mark.parametrize("options", REFUSED, ids=str)
+def test_a_refusal_names_keywords_in_the_library_and_only_flags_on_the_command_line(options):
+    with pytest.raises(rd.InputError) as refused:
+        rd.solve(rd.generate("classic", 5), **options)
+    message = str(refused.value)
+    assert "--" not in message and any(f"`{name}" in message for name in options)
+    assert "`" not in with_flags(message)

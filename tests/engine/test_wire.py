@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from refuel_dist.engine.wire import COMPRESSED_FROM, decode, encode
+from tests.processes import python
 
 
 @pytest.mark.parametrize("count", [0, 10, COMPRESSED_FROM // 8 - 30, COMPRESSED_FROM // 8, 10**6])
@@ -14,5 +15,11 @@ def test_arrays_come_back_whole_and_writable(count):
     assert (name, array.tolist(), array.flags.writeable) == ("rows", sent.tolist(), True)
 
 
-def test_a_large_message_shrinks():
-    assert len(encode(np.arange(10**5) % 7)) < 10**5
+def test_only_a_large_message_costs_the_import_of_a_compressor():
+    script = """
+import sys
+from refuel_dist.engine.wire import COMPRESSED_FROM, decode, encode
+for size in (COMPRESSED_FROM // 2, COMPRESSED_FROM):
+    print(len(decode(encode(bytes(size)))) == size, "pyarrow" in sys.modules)
+"""
+    assert python(script).stdout == "True False\nTrue True\n"

@@ -101,6 +101,10 @@ def test_the_count_by_class_counts_is_the_number_of_guesses_solved(seed):
     assert (size.kind, size.guesses) == ("exact", search(planes, grid, log=False)[2])
 
 
-def test_a_space_far_too_large_to_walk_is_counted():
-    size = space_size(planes_of(generate("classic", 22)), 2, "never", Clock(60))
-    assert (size.kind, size.guesses > 1e10) == ("exact", True)
+def test_the_count_of_a_space_far_too_large_to_walk_agrees_with_a_sample_of_it(monkeypatch):
+    planes = planes_of(generate("classic", 22))
+    size = space_size(planes, 2, "never", Clock(60))
+    monkeypatch.setattr("refuel_dist.ptas.estimate.COARSE_VECTORS_PER_SECOND", 0)
+    estimate = space_size(planes, 2, "never", Clock(30))
+    assert (size.kind, estimate.kind, size.guesses > 1e10) == ("exact", "estimate", True)
+    assert abs(estimate.guesses / size.guesses - 1) < 3 * estimate.relative_error < 1
