@@ -15,6 +15,7 @@ from benchmarks import (
     order,
     parallel,
     proofs,
+    reading,
     release,
     scale,
     starting,
@@ -53,6 +54,7 @@ SECTIONS = {
     "worst-speed": worst.speed,
     "worst-optimisers": worst.optimisers,
     "release": release.against_the_release,
+    "reading": reading.loading,
     "small-set": experiments.small_set,
     "rows": experiments.many_rows,
 }
