@@ -10,7 +10,7 @@ from refuel_dist.bounds.prices import Prices, integrate
 from refuel_dist.model.earnings import convexity, earning
 from refuel_dist.model.objective import Objective
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.numba.jit import inner, kernel
+from refuel_dist.support.numba.jit import inlined, inner, kernel
 from refuel_dist.support.records import Records, records
 
 
@@ -69,7 +69,7 @@ def cell_of(times: Floats, time: float) -> int:
     return low
 
 
-@inner
+@inlined
 def _in_cell(prices: Prices, cell: int, time: float) -> tuple[float, float]:
     """Λ and Λ' by one cell's formula."""
     since, until = time - prices.times[cell], prices.times[cell + 1] - time
@@ -89,7 +89,7 @@ def latest_start(prices: Prices, rate: float) -> float:
     return prices.times[-1] * (1 + 2e-15) - rate
 
 
-@inner
+@inlined
 def _range_limit(
     objective: Objective, floor: Prices, volume: float, rate: float, low: float, high: float
 ) -> float:
@@ -109,7 +109,7 @@ def _range_limit(
     )
 
 
-@inner
+@inlined
 def _cell_limit(
     objective: Objective, prices: Prices, volume: float, rate: float, cell: int, low: float, high: float
 ) -> tuple[float, float]:
@@ -137,7 +137,7 @@ def _cell_limit(
         low, end_cell = stop, end_cell + 1
 
 
-@inner
+@inlined
 def best_profit(
     curve: Curve, volume: float, rate: float, low: float, high: float, known: float, hint: float
 ) -> tuple[float, float]:

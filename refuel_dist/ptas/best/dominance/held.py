@@ -24,7 +24,7 @@ from refuel_dist.ptas.best.dominance.assignment import (
 )
 from refuel_dist.ptas.classes import Items, edge
 from refuel_dist.support.arrays import Array, Floats
-from refuel_dist.support.numba.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined
 
 LONGER = 1 + 1e-6
 """Covers the filter's slack."""
@@ -161,7 +161,7 @@ def deadline_of(items: Items, ranks: Ranks, flags: Array, bucket: int) -> Deadli
     return Deadline(first, stop, volume + ranks.margins[bucket + 1])
 
 
-@inner
+@inlined
 def bar_held_items(
     items: Items, ranks: Ranks, reaches: Reaches, flags: Array, bucket: int, next_part: int
 ) -> None:

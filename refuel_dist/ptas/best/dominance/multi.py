@@ -163,7 +163,7 @@ def later_singles(
     return Singles(singles, first, last)
 
 
-@inner
+@inlined
 def check_multi_knapsack(
     items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float, load: float
 ) -> bool:

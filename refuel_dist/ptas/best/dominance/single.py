@@ -30,7 +30,7 @@ from refuel_dist.ptas.best.dominance.held import is_barred
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.support.arrays import Array
-from refuel_dist.support.numba.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined
 
 
 @inlined
@@ -139,7 +139,7 @@ def _bar_stand_ins(items: Items, flags: Array, j: int, bucket: int, capacity: fl
             flags[other] |= NEVER_BIG
 
 
-@inner
+@inlined
 def assign_to_single(items: Items, ranks: Ranks, flags: Array, j: int, bucket: int, capacity: float) -> bool:
     """Put item j into the knapsack, and flag the better items that it passes over. False if dominated."""
     is_big = j < ranks.first_open[bucket]
@@ -205,7 +205,7 @@ def _sharers(items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: fl
     return Sharers(number - max(0, found_room - 1), second_volume, largest_class)
 
 
-@inner
+@inlined
 def leave_empty(items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float) -> bool:
     """Leave the knapsack empty, and flag the better items that it passes over. False if dominated.
 

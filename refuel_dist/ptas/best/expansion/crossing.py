@@ -89,7 +89,7 @@ def _ends_of(items: Items, k: int, start: int) -> tuple[int, int]:
     return first, min(last, (items.medium_until[k] + 1) * items.grid - 1)
 
 
-@inner
+@inlined
 def _list_spans(items: Items, space: Workspace, k: int, bucket: int, spans: Records[Span]) -> int:
     """List the spans into this bucket that pass the filter, by rising capacity. Returns how many."""
     at, times, count = space.at, time_range(items, space.used, bucket), 0

@@ -15,7 +15,7 @@ from refuel_dist.ptas.best.dominance.assignment import FLOWN, ROOM_ERROR, SETTLE
 from refuel_dist.ptas.best.dominance.multi import later_singles
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Array
-from refuel_dist.support.numba.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined
 from refuel_dist.support.records import Records, records
 
 UNKNOWN = -1
@@ -67,7 +67,7 @@ def empty_densest_first(items: Items) -> DensestFirst:
     return DensestFirst(records(BigItem, len(items.rates) + 1), records(Choices, len(items.rates) + 1))
 
 
-@inner
+@inlined
 def list_big_items(items: Items, ranks: Ranks, flags: Array, bucket: int, lp: DensestFirst) -> int:
     """Begin a knapsack of this bucket. Returns how many items choose."""
     start, margin, count = lp.before[0], ranks.margins[bucket], 0

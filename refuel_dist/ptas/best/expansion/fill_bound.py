@@ -27,7 +27,7 @@ from refuel_dist.ptas.best.dominance.held import deadline_of
 from refuel_dist.ptas.best.expansion.workspace import Workspace
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
-from refuel_dist.support.numba.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined
 
 ALLOWANCE = 1e-11
 """Of Λ(C), for the rounding errors of the differences. A complete knapsack gets a bound without it."""
@@ -149,7 +149,7 @@ def _price_chain(
         bound.best[cell] += best[cell]
 
 
-@inner
+@inlined
 def price_the_fill(
     items: Items, ranks: Ranks, pricing: Pricing, space: Workspace, bound: FillBound, latest_end: float
 ) -> int:

@@ -24,7 +24,7 @@ from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.space.filter import time_range
 from refuel_dist.support.arrays import Floats, Ints, ints
-from refuel_dist.support.numba.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined
 from refuel_dist.support.records import Records, record, records
 
 NO_ITEM = -1
@@ -175,7 +175,7 @@ def latest_end_of(filling: Filling, frame: Frame) -> float:
     return frame.end + (room if choice.counted_from_here > 0 else 0.0) + choice.rates_from_here
 
 
-@inner
+@inlined
 def begin_filling(items: Items, bounding: Bounding, space: Workspace, filling: Filling) -> None:
     """Set the search up for the unpacked row."""
     at, knapsack, root, first_end = space.at, filling.knapsack, filling.frames[0], space.at.first_part

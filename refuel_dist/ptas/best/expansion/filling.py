@@ -249,7 +249,7 @@ def _follow_the_rules(
     return have_singles_enough(items, ranks, flags, bucket)
 
 
-@inner
+@inlined
 def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling, table: Table) -> None:
     """Fly the complete knapsack as the rounding would, and reach the states after it."""
     at, knapsack, ranks = space.at, filling.knapsack, bounding.ranks

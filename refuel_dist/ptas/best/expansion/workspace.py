@@ -15,7 +15,7 @@ from refuel_dist.ptas.best.states.rows import Rows
 from refuel_dist.ptas.best.states.table import Table, add_way, row_of
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
-from refuel_dist.support.numba.jit import inlined, inner
+from refuel_dist.support.numba.jit import inlined
 
 
 class Bounding(NamedTuple):
@@ -77,7 +77,7 @@ def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
     return Workspace(at, np.zeros(rows.lanes), flags, ints(len(items.sizes)), flags.copy(), key, facts)
 
 
-@inner
+@inlined
 def unpack_row(items: Items, ranks: Ranks, rows: Rows, space: Workspace) -> None:
     at = space.at
     at.big_crossings = read_key(items, ranks, rows.keys[at.row], space.flags, space.used)
@@ -101,7 +101,7 @@ def copy_flags(space: Workspace) -> None:
         space.child_flags[j] = space.flags[j]
 
 
-@inner
+@inlined
 def bound_after(
     items: Items, bounding: Bounding, space: Workspace, knapsack: int, time: float, needed: float
 ) -> float:
@@ -116,7 +116,7 @@ def bound_after(
     return bound
 
 
-@inner
+@inlined
 def write_child_key(items: Items, ranks: Ranks, space: Workspace, bucket: int, big_crossings: int) -> bool:
     """Write the child's key and facts. False if it has no completion."""
     space.at.work += len(space.flags) // 8
