@@ -45,7 +45,7 @@ def test_json_has_the_fixed_keys_and_the_file_holds_the_same(tmp_path):
         (["--workers", "0"], "--workers"),
         (["--time-limit", "nan"], "--time-limit"),
         (["-o", "no/such/folder.json"], "cannot be written"),
-        (["-o", FLEET], "is an input"),
+        (["-o", FLEET], "a result is JSON"),
     ],
 )
 @pytest.mark.first_cases(6)
