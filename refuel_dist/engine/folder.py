@@ -14,10 +14,10 @@ from refuel_dist.engine.journal import Journal, Json, encode, read_records
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.atomic import PARTIAL, replacing
 from refuel_dist.files.locations import label, local_path
+from refuel_dist.files.outputs import IDENTITY, LOCK
 from refuel_dist.support.forks import kept_from_children
 
 FORMAT = 1
-IDENTITY, LOCK = "run.json", "run.lock"
 
 
 @contextmanager

@@ -182,12 +182,19 @@ def _only_one(
         return Doubt(f"{rivals[0][0]} may or may not give the {slot}{others}", offers)
     if slot == "volume" and _may_be_a_load(rivals[0][0], columns, rate):
         return Doubt(f"{rivals[0][0]} may be payload or seats, and no tank", offers)
-    for each in free if slot == "consumption" else ():  # A column may hold the units of another.
-        kinds = {unit_of(value).kind for value in each.values} if "unit" in words_of(each.label) else set()
-        if choices[0].role != "range" and (kinds := kinds & {*RATES}) - {choices[0].role}:
-            ways = [str(Choice(kind, rivals[0][0])) for kind in kinds if len(kinds) == 1]
-            return Doubt(f"{rivals[0][0]} is no {choices[0].role} in every row, by {each}", ways)
-    return choices[0]
+    return _against_its_units(choices[0], free) or choices[0]
+
+
+def _against_its_units(choice: Choice, free: list[Column]) -> Doubt | None:
+    """Find a column of units by which a consumption is an economy, or the other way round."""
+    if choice.role not in ("consumption", "economy"):
+        return None
+    for units in (each for each in free if "unit" in words_of(each.label)):
+        kinds = {unit_of(value).kind for value in units.values} & {*RATES}
+        if kinds - {choice.role}:
+            ways = [str(Choice(kind, choice.column)) for kind in kinds if len(kinds) == 1]
+            return Doubt(f"{choice.column} is no {choice.role} in every row, by {units}", ways)
+    return None
 
 
 def _rivals(slot: str, free: list[Column]) -> list[tuple[Column, Claim]]:

@@ -78,10 +78,8 @@ def planes_in(table: Table, options: ReadOptions) -> PlanesRead:
     try:
         return _checked_planes(table, roles, names, is_labelled, options)
     except CellError as error:  # A cell may be wrong only because the column is.
-        taken = {choice.role: choice.column for choice in roles.values()} | {"name": names}
-        column = taken.get(error.role) or (
-            roles["consumption"].column if error.role == "consumption" else None
-        )
+        taken = {key: choice.column for slot, choice in roles.items() for key in (slot, choice.role)}
+        column = names if error.role == "name" else taken.get(error.role)
         raise InputError(
             str(error) + (f" The {error.role} was taken from column {column.key!r}." if column else "")
         ) from None

@@ -28,7 +28,8 @@ from refuel_dist.files.usage import file_usage
 TABLES = (".csv", ".tsv", ".parquet", ".json", ".jsonl", "")
 PICTURES = (".png", ".svg", ".pdf")
 """The endings of the names of such outputs."""
-RUN_IDENTITY = "run.json"
+IDENTITY, LOCK = "run.json", "run.lock"
+"""A run folder is known by these two files."""
 RUN_FILES = re.compile(r"run\.(json|lock)|.*\.(journal|previous|checkpoint|npz|records|log)")
 """The names of a run folder's own files. Other files may lie beside them."""
 SPOOLED_BYTES = 1 << 26
@@ -109,7 +110,7 @@ def _why_it_is_taken(location: Location) -> str | None:
     path, folder = Path(os.path.realpath(path)), usage.run_folder and local_path(usage.run_folder)
     if folder and Path(os.path.realpath(folder)).is_relative_to(path):
         return "it is the run folder"
-    is_in_a_run = (path.parent / RUN_IDENTITY).exists() and (path.parent / "run.lock").exists()
+    is_in_a_run = (path.parent / IDENTITY).exists() and (path.parent / LOCK).exists()
     if RUN_FILES.fullmatch(path.name) and (is_in_a_run or (folder and _is_one_file(path.parent, folder))):
         return "it is a file of a run folder"
     return None

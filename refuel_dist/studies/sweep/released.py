@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
-from refuel_dist.engine.folder import IDENTITY, load_checkpoint
+from refuel_dist.engine.folder import load_checkpoint
 from refuel_dist.files.locations import label
+from refuel_dist.files.outputs import IDENTITY
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.sources import Entry, Recipe
 from refuel_dist.studies.sweep.variants import Variant

@@ -82,9 +82,8 @@ class RowStore:
         """A fleet that could not be read may be mended between runs. One that was read may not change."""
         given = {entry.name: entry.key for entry in entries if isinstance(entry.source, Fleet)}
         present = set(given.values())
-        if not present.issuperset(
-            self._fingerprints.values()
-        ):  # A table may have been read without its names.
+        if not present.issuperset(self._fingerprints.values()):
+            # A table may have been read without its names.
             fleets = (entry.source for entry in entries if isinstance(entry.source, Fleet))
             present |= {without_names(fleet).fingerprint for fleet in fleets if fleet.input}
         for name, fingerprint in given.items():

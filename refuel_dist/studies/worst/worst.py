@@ -14,7 +14,7 @@ from refuel_dist.errors import InputError, check_positive, choice
 from refuel_dist.options import ObjectiveOptions, ResourceOptions
 from refuel_dist.progress import Callback
 from refuel_dist.roundings import BUILT_IN
-from refuel_dist.settings import DEFAULT_SECONDS, Eps, SearchKind, settings_of
+from refuel_dist.settings import DEFAULT_SECONDS, MOST_GUESSES, Eps, SearchKind, settings_of
 from refuel_dist.studies.choice import Methods, checked_options, choose_methods
 from refuel_dist.studies.worst.finding import WorstFleet
 from refuel_dist.support.clock import Clock
@@ -114,7 +114,11 @@ def worst(
             engine = stack.enter_context(launch(resources, lambda: identity, needs_folder=False))
             job = ClimbJob(Judge(settings, chosen.runner), int(planes), int(seed))
             search = WorstRun(
-                chosen.label, job, max_fleets and min(int(max_fleets), 1 << 61), clock, engine.noting(tell)
+                chosen.label,
+                job,
+                max_fleets and min(int(max_fleets), MOST_GUESSES),
+                clock,
+                engine.noting(tell),
             )
             found = search.find(engine)
             engine.note_the_end(found.status)
