@@ -26,7 +26,6 @@ from refuel_dist.engine.pool import Outcome, Pool
 from refuel_dist.engine.protocol import AnyJob, AnyTask, run_task
 from refuel_dist.engine.teams import LARGEST_TEAM, Part, Result, Team, Teams, teams_of
 from refuel_dist.engine.wire import decode, encode
-from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock, excuse, working_time
 
 NETWORK_DELAY, NETWORK_SECONDS_PER_BYTE = 2e-4, 8 / 10e9
@@ -96,8 +95,6 @@ class VirtualPool(Pool):
         self._nodes = [self._workers[node::nodes] for node in range(nodes)]
         self._costs, self._sequence, self._client_free_at = costs, count(), 0.0
         self._arrivals: list[Arrival] = []
-        self._arrays: dict[str, tuple[Array, set[int]]] = {}
-        """Each with the nodes that have it."""
         self.busy_seconds = 0.0
         """Of all cores together. A core that waits for others of its team is not busy."""
 
@@ -131,8 +128,8 @@ class VirtualPool(Pool):
         worker = cores[-1]
         arrived = self._through_the_client(submitted, len(sent)) + self._transit(worker, len(sent))
         began, working, really_began = max(arrived, worker.free_at), Clock(), time.monotonic()
-        report, fetching = self._run(worker, decode(sent))
-        ended = began + fetching + working.elapsed()
+        report = self._run(worker, decode(sent))
+        ended = began + working.elapsed()
         for core in cores:
             core.free_at = ended
         self.busy_seconds += time.monotonic() - really_began
@@ -166,20 +163,12 @@ class VirtualPool(Pool):
             _wait_until(deadline)
         return outcomes
 
-    def _run(self, worker: Worker, task: AnyTask) -> tuple[bytes, float]:
-        """Returns the report, and the seconds that the task's arrays take to reach the node."""
+    def _run(self, worker: Worker, task: AnyTask) -> bytes:
         if worker.copied_from is not self._job:
             worker.job, worker.copied_from = pickle.loads(pickle.dumps(self._job)), self._job
         assert worker.job is not None
-        shared, fetching = {}, 0.0
-        for name in task.advice.needs:
-            shared[name], nodes = self._arrays[name]
-            fetching += 0 if worker.node in nodes else shared[name].nbytes * NETWORK_SECONDS_PER_BYTE
-            nodes.add(worker.node)
-        report = run_task(worker.job, replace(task, shared=shared, team=VirtualTeam(task.team.size)))
-        if report.made is not None and task.advice.makes:
-            self._arrays[task.advice.makes] = report.made, {worker.node}
-        return encode(replace(report, worker=worker.name, made=None)), fetching
+        report = run_task(worker.job, replace(task, team=VirtualTeam(task.team.size)))
+        return encode(replace(report, worker=worker.name))
 
     def _through_the_client(self, time: float, size: int) -> float:
         """It takes one message at a time."""

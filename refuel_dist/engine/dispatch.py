@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from refuel_dist.engine.ledger import Ledger
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Advice, AnyReport, AnyTask, Report, Search, SharedArrayLost, Task
+from refuel_dist.engine.protocol import Advice, AnyReport, AnyTask, Report, Search, Task
 from refuel_dist.engine.shard_queue import ShardQueue
 from refuel_dist.engine.teams import Team
 from refuel_dist.errors import ClusterError, RunError
@@ -71,7 +71,7 @@ def run_side_by_side(
     only: Callable[[Any], bool] = any_shard,
     may_start_ray: bool = True,
 ) -> None:
-    """Run searches that have one job and one pool, until `is_over`, the clock expires, or an array is lost.
+    """Run searches that have one job and one pool, until `is_over` or the clock expires.
 
     A free worker gets a shard of the first driver in `by_priority()` that has one. That call may add shards.
     A failure is noted on the first of `drivers`.
@@ -104,7 +104,6 @@ class _Dispatcher:
         self._pool = drivers[0].pool
         self._timer, self._counted = Clock(), 0.0
         """The seconds of the timer that a report has been charged with, or that went into starting Ray."""
-        self._has_lost_an_array = False
 
     def _running_advice(self) -> Iterator[Advice]:
         return (task.advice for driver in self._drivers for task in driver.queue.running.values())
@@ -122,7 +121,7 @@ class _Dispatcher:
         self, is_over: Callable[[], bool], announce: Callable[[], object] | None, may_start_ray: bool
     ) -> None:
         clock, announced = self._clock, -math.inf
-        while not (is_over() or clock.expired() or self._has_lost_an_array):
+        while not (is_over() or clock.expired()):
             if working_time() > announced + ANNOUNCE_SECONDS:
                 announced = working_time()
                 if announce:
@@ -172,9 +171,7 @@ class _Dispatcher:
         for ticket, outcome in self._pool.collect(patience):
             number, place = divmod(ticket, len(self._drivers))
             driver = self._drivers[place]
-            if isinstance(outcome, SharedArrayLost):
-                self._has_lost_an_array = True
-            elif not isinstance(outcome, Report):
+            if not isinstance(outcome, Report):
                 driver.queue.fail(number, outcome)
             elif number in driver.ledger.open:  # Else it was given up, or ran twice and has reported before.
                 before, self._counted = self._counted, self._timer.elapsed()

@@ -7,14 +7,13 @@ The dispatcher sees only a `Pool`. Behind it, a `RayStarter` decides whether and
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from refuel_dist.engine.protocol import AnyJob, AnyReport, AnyTask, SharedArrayLost, Withdrawn, run_task
+from refuel_dist.engine.protocol import AnyJob, AnyReport, AnyTask, Withdrawn, run_task
 from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.engine.teams import LARGEST_TEAM, Team, Teams, teams_of
-from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock
 
 if TYPE_CHECKING:
@@ -38,7 +37,6 @@ class Pool:
         self._tasks: RayTasks | None = None
         self._job: AnyJob | None = None
         self._queued: list[tuple[int, AnyTask]] = []
-        self._shared: dict[str, Array] = {}
         self._clock, self._heard, self._patience = Clock(), 0.0, STARVED_SECONDS
         self._may_overrun = 0.0
         if is_guest:
@@ -88,14 +86,6 @@ class Pool:
             tasks.shards = shards
             tasks.connection.ask_for_all_senders()
 
-    def release(self, names: Iterable[str]) -> None:
-        """Free shared arrays."""
-        names = list(names)
-        for name in names:
-            self._shared.pop(name, None)
-        if self._tasks:
-            self._tasks.release(names)
-
     @property
     def is_remote(self) -> bool:
         return self._starter.are_ready
@@ -125,7 +115,7 @@ class Pool:
         if self.is_remote and not task.advice.is_brief and (tasks := self._on_ray()):
             self._heard = self._heard if tasks.running else time.monotonic()
             self._may_overrun = task.advice.may_overrun
-            tasks.submit(number, self._job, task, self._shared)
+            tasks.submit(number, self._job, task)
         else:
             self._queued.append((number, task))
 
@@ -155,19 +145,12 @@ class Pool:
 
     def _run_here(self, number: int, task: AnyTask) -> Outcome:
         assert self._job is not None
-        if not self._shared.keys() >= set(task.advice.needs):  # They are on the workers that are gone.
-            return number, SharedArrayLost()
         try:
-            shared = {name: self._shared[name] for name in task.advice.needs}
-            report = run_task(self._job, replace(task, shared=shared, stop=self._clock.stop))
+            return number, run_task(self._job, replace(task, stop=self._clock.stop))
         except Exception as error:
             return number, error
-        if report.made is not None:
-            self._shared[task.advice.makes] = report.made
-        return number, report
 
     def close(self) -> None:
-        self._shared.clear()
         if not self._is_guest:
             self._starter.close()
         elif self._tasks:

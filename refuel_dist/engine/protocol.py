@@ -10,12 +10,11 @@ from __future__ import annotations
 import os
 import socket
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
 from refuel_dist.engine.teams import Team
-from refuel_dist.support.arrays import Array
 from refuel_dist.support.clock import Clock
 
 
@@ -23,10 +22,6 @@ from refuel_dist.support.clock import Clock
 class Advice:
     """What the driver knows when a shard starts. The engine reads these fields, and a search adds its own."""
 
-    needs: tuple[str, ...] = ()
-    """The names of arrays that earlier shards made, and that this one reads."""
-    makes: str | None = None
-    """The name under which the report's `made` is kept."""
     may_overrun: float = 0.0
     """Seconds by which a step that cannot pause may outlast the slice."""
     cores: int = 1
@@ -50,8 +45,6 @@ class Task(Generic[ShardT, AdviceT]):
     limit: float = float("inf")
     parts: int = 1
     team: Team = field(default_factory=Team)
-    shared: Mapping[str, Array] = field(default_factory=dict)
-    """The arrays that the advice `needs`, read-only, once the task has reached its worker."""
     stop: threading.Event | None = None
     """In the driver's process: set by Ctrl-C."""
 
@@ -70,8 +63,6 @@ class Report(Generic[ShardT, FindingsT]):
     log: bytes = b""
     seconds: float = 0.0
     worker: str = ""
-    made: Array | None = None
-    """Kept where workers can read it, under the name that the advice `makes`."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +78,7 @@ class Note:
 
 
 class Job(Protocol[ShardT, AdviceT, FindingsT]):
-    """The side of a search that goes to each worker, once."""
+    """The side of a search that goes to each worker, once. A node's workers share its read-only arrays."""
 
     def run(self, task: Task[ShardT, AdviceT]) -> Report[ShardT, FindingsT]: ...
 
@@ -134,10 +125,6 @@ class HopelessShard(Exception):
 
 class Withdrawn(Exception):
     """The workers are gone, so the shard must be dispatched again. It has not failed."""
-
-
-class SharedArrayLost(Exception):
-    """The only node that had an array is gone."""
 
 
 def run_task(job: Job[ShardT, AdviceT, FindingsT], task: Task[ShardT, AdviceT]) -> Report[ShardT, FindingsT]:

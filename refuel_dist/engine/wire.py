@@ -1,9 +1,13 @@
-"""Tasks and reports as bytes. All pass through one Ray client, so large ones are compressed."""
+"""Jobs, tasks and reports as bytes. All pass through one Ray client, so large messages are compressed."""
 
 from __future__ import annotations
 
 import pickle
 from typing import Any
+
+import numpy as np
+
+from refuel_dist.support.arrays import Array
 
 COMPRESSED_FROM = 20_000
 SIZE_BYTES = 8
@@ -26,3 +30,18 @@ def decode(message: bytes) -> Any:
     import pyarrow as pa
 
     return pickle.loads(pa.decompress(data, size, "lz4_raw"))
+
+
+def encode_job(job: object) -> tuple[bytes, list[Array]]:
+    """Pickle a job, and set its read-only arrays apart, so that a node holds them once in Ray's store.
+
+    The others stay in the pickle. Ray would hand them out read-only, and every kernel would compile again.
+    """
+    shared = []
+
+    def stays_in_the_pickle(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().readonly:
+            shared.append(np.frombuffer(buffer.raw(), np.uint8))
+        return not buffer.raw().readonly
+
+    return pickle.dumps(job, 5, buffer_callback=stays_in_the_pickle), shared

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 
 from refuel_dist.engine.driver import Driver
+from refuel_dist.engine.teams import LARGEST_TEAM, Team
 from refuel_dist.ptas.best.anytime import AnytimeSearch
 from refuel_dist.ptas.best.run import OrderRun
 from refuel_dist.ptas.grid_run import Grid, GridRun, Stage
 from refuel_dist.ptas.lp_value.reduction import LpValueForm, LpValueSearch
-from refuel_dist.ptas.lp_value.tables import SMALL_TABLE, Filling, plan_tables, rows_within
+from refuel_dist.ptas.lp_value.tables import SMALL_TABLE, filled_table, plan_tables, rows_within
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.solutions import Solution
 from refuel_dist.settings import SearchKind
 from refuel_dist.support.clock import Clock
-
-TABLE_ATTEMPTS = 5
 
 
 class PrunedRun(GridRun):
@@ -53,38 +53,22 @@ class PrunedRun(GridRun):
             self.order.release()
 
     def close_lp_value(self, clock: Clock, is_enough: Callable[[], bool] = lambda: False) -> None:
-        """Fill the tables and walk the tree. If a node is lost with a part of a table, fill them again."""
-
-        def is_over() -> bool:
-            return self.main.is_exhausted or self.search.is_settled() or is_enough() or clock.expired()
-
-        if not self.has_first_guesses:
+        """Fill the tables of completions, and walk the tree."""
+        is_over = self.main.is_exhausted or self.search.is_settled() or is_enough() or clock.expired()
+        if is_over or self.failure or not self.has_first_guesses:
             return
-        for _ in range(TABLE_ATTEMPTS):
-            if is_over() or self.failure:
-                return
-            try:
-                if self._fill_tables(clock):
-                    self.main.run(clock, announce=self.announce, is_enough=is_enough)
-            finally:
-                self.grid.engine.pool.release([piece.name for piece in self.search.tables.pieces])
-        if not is_over():
-            self.main.failure = f"nodes that held the table of completions were lost {TABLE_ATTEMPTS} times"
-
-    def _fill_tables(self, clock: Clock) -> bool:
-        grid, pool = self.grid, self.grid.engine.pool
-        blocks = {shard.block for shard in self.main.open_shards}
+        grid, blocks = self.grid, {shard.block for shard in self.main.open_shards}
         rows = SMALL_TABLE if grid.settings.search == SearchKind.TARGET else rows_within(grid.settings.memory)
-        tables = plan_tables(grid.problem, blocks, rows, pool.expected_slots(), clock)
-        self.search.prune_with(tables)
-        driver = Driver(grid.engine, "table", Filling(tables, pool.release))
-        self.drivers.append(driver)
-
-        def announce() -> None:
-            grid.report(Stage("table", 1 - len(driver.open_shards) / len(tables.pieces)))
-
-        driver.run(clock, announce=announce)
-        return driver.is_exhausted
+        team, tables = Team(min(LARGEST_TEAM, grid.engine.pool.local_cores)), {}
+        with contextlib.suppress(TimeoutError):
+            for block, plan in plan_tables(grid.problem, blocks, rows, clock).items():
+                items = grid.problem.items(block)
+                tables[block] = filled_table(
+                    items, plan, clock, team, lambda x: grid.report(Stage("table", x))
+                )
+            self.search.prune_with(tables)
+            self.main.run(clock, announce=self.announce, is_enough=is_enough)
+        self.search.prune_with({})
 
     def announce(self) -> None:
         if self.grid.settings.search == SearchKind.BEST:  # It has only its first guesses in that walk.

@@ -6,19 +6,19 @@ import numpy as np
 import pyarrow as pa
 
 from refuel_dist.engine.driver import Engine
-from refuel_dist.engine.protocol import Advice, Task
+from refuel_dist.engine.protocol import Task
+from refuel_dist.engine.teams import ONE_CORE
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.best.shards import OrderAdvice
 from refuel_dist.ptas.estimate import space_size
 from refuel_dist.ptas.every.reduction import EverySearch
 from refuel_dist.ptas.grid_run import Grid, Hint
-from refuel_dist.ptas.lp_value.completion.pieces import plan_pieces
 from refuel_dist.ptas.lp_value.completion.states import states_of
 from refuel_dist.ptas.lp_value.completion.table import completion_bound_of
 from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
 from refuel_dist.ptas.lp_value.reduction import LpValueSearch
-from refuel_dist.ptas.lp_value.tables import TablePlan
+from refuel_dist.ptas.lp_value.tables import filled_table
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
@@ -64,30 +64,26 @@ def essence(solution):
     return solution.lp_value, solution.distance, solution.path, solution.rounded.schedule.tolist()
 
 
-def fill_table(tables, rows, multipliers=None, workers=1):
-    """Returns the arrays of the table, which has up to so many rows."""
-    items, shared = tables.problem.items(0), {}
-    if states := states_of(items, timeline_of(items), rows):
-        pieces = plan_pieces(items, completion_bound_of(items, states, multipliers), 0, workers)
-        tables.plans[0] = TablePlan(rows, multipliers, pieces)
-        for piece in pieces:
-            needed = {name: shared[name] for name in piece.needs}
-            shared[piece.name] = tables.run(Task(piece, Advice(), shared=needed)).made
-    return shared
+def tables_of(problem, rows, multipliers=None, team=ONE_CORE):
+    """A table of up to so many rows for the one block, if it fits."""
+    items = problem.items(0)
+    if not (states := states_of(items, timeline_of(items), rows)):
+        return {}
+    return {0: filled_table(items, completion_bound_of(items, states, multipliers), Clock(), team)}
 
 
 def reduce_by_hand(planes, grid, prune=False, states=0, quota=10**9, parts=1, log=True, multipliers=None):
     if prune:
         reduction = LpValueSearch(problem_of(planes, grid), GuessBudget(), log)
-        shared = fill_table(reduction.tables, states, multipliers)
+        reduction.prune_with(tables_of(reduction.problem, states, multipliers))
     else:
         settings = replace(settings_of(eps=f"1/{grid}", search="every", split="never"), log_guesses=log)
         hint = Hint(greedy_schedule(planes), "greedy")
-        reduction, shared = EverySearch(Grid(planes, grid, hint, settings, Engine())), {}
+        reduction = EverySearch(Grid(planes, grid, hint, settings, Engine()))
     shards, rows = [Range(0), FirstGuess(0)], []
     while shards:
         advice = replace(reduction.advise(shards[-1], [], 1), quota=quota)
-        report = reduction.job().run(Task(shards.pop(), advice, parts=parts, shared=shared))
+        report = reduction.job().run(Task(shards.pop(), advice, parts=parts))
         shards = [*report.rest, *shards]  # Not the driver's order, which must not matter.
         reduction.absorb(report.findings)
         rows += rows_of(report)

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import itertools
-import pickle
 import queue
 import threading
 import time
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 from refuel_dist.engine.protocol import AnyReport, AnyTask, ShardError
 from refuel_dist.engine.ray.link import ClientProcessLink, SessionLink
-from refuel_dist.engine.wire import decode, encode
-from refuel_dist.support.arrays import Array
+from refuel_dist.engine.wire import decode, encode, encode_job
 
 ASK_SECONDS = 2.0
 """The autoscaler hears of the most work that there was in each such period."""
@@ -74,14 +71,14 @@ class RayConnection:
 
 
 class RayTasks:
-    """The job, the shared arrays and the tasks in flight that one pool has on Ray."""
+    """The job and the tasks in flight that one pool has on Ray."""
 
     def __init__(self, connection: RayConnection, keeps_a_slot: bool) -> None:
         self.connection, self._keeps_a_slot = connection, keeps_a_slot
         self.shards = 0
         self.running: dict[int, int] = {}
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._prefix, self._stored = f"{next(connection.numbers)}/", set[str]()
+        self._name = next(connection.numbers)
         self._job: object = None
         connection.senders.append(self)
 
@@ -100,24 +97,13 @@ class RayTasks:
     def is_alone(self) -> bool:
         return not (self.connection.is_shared or self._others())
 
-    def submit(self, number: int, job: object, task: AnyTask | None, local: Mapping[str, Array]) -> None:
+    def submit(self, number: int, job: object, task: AnyTask | None) -> None:
         """With no task, the job is called to warm a worker up. With no job either, nothing is done."""
-        link, prefix = self.connection.link, self._prefix
         if job is not None and job is not self._job:
-            # As bytes: Ray would hand out read-only arrays, for which every kernel would compile again.
             self._job = job
-            link.send("put", prefix, pickle.dumps(job))
-        needs, makes = (task.advice.needs, task.advice.makes) if task else ((), None)
-        for name in (set(needs) - self._stored) & local.keys():  # Made before the search moved to Ray.
-            link.send("put", prefix + name, local[name])
-        self._stored.update(needs, [makes] if makes else [])
-        names = (
-            None if job is None else prefix,
-            tuple(prefix + name for name in needs),
-            makes and prefix + makes,
-        )
+            self.connection.link.send("put", self._name, encode_job(job))
         cores, message = (task.advice.cores, encode(task)) if task else (1, b"")
-        ticket = self.connection.submit(self._inbox, *names, cores, message)
+        ticket = self.connection.submit(self._inbox, None if job is None else self._name, cores, message)
         self.running[ticket] = number
 
     def collect(self, patience: float) -> list[tuple[int, AnyReport | Exception]]:
@@ -130,17 +116,12 @@ class RayTasks:
             (self.running.pop(ticket), _outcome(sent)) for ticket, sent in events if ticket in self.running
         ]
 
-    def release(self, names: Iterable[str]) -> None:
-        if stored := self._stored.intersection(names):
-            self._stored -= stored
-            self.connection.link.send("release", [self._prefix + name for name in stored])
-
     def abandon(self) -> None:
         """Drop the tasks in flight. Each ends by itself within its slice."""
         self.running.clear()
 
     def close(self) -> None:
-        self.connection.link.send("release", [self._prefix + name for name in ("", *self._stored)])
+        self.connection.link.send("release", self._name)
         self.connection.senders.remove(self)
 
 

@@ -1,4 +1,4 @@
-"""Shards as Ray tasks, and shared arrays as objects in Ray's store.
+"""Shards as Ray tasks, and jobs as objects in Ray's store.
 
 A gateway lives in the process that is connected to Ray. It takes commands, and answers with events:
 ("cores", those of each node, how many are free), ("done", ticket, outcome) and ("failed", cause).
@@ -20,7 +20,6 @@ from refuel_dist.errors import ClusterError
 RECOUNT_SECONDS = 1.0
 """How often the cluster's size is read, so that nodes that join get work."""
 PROBE_SECONDS = 10.0
-BUNDLES_KEPT = 64
 
 
 def _shard_function(expected: str) -> Callable[..., Any]:
@@ -37,8 +36,8 @@ def _shard_function(expected: str) -> Callable[..., Any]:
             found = f"no usable copy ({error})"
         if found != expected:
             node, cure = socket.gethostname(), "install the same checkout on every node"
-            return f"node {node} has refuel-dist {found}, and the driver has {expected}; {cure}", None
-        return worker.run_on_worker(references[0], references[1], task) if references else (b"", None)
+            return f"node {node} has refuel-dist {found}, and the driver has {expected}; {cure}"
+        return worker.run_on_worker(references[0], task) if references else b""
 
     return refuel_shard
 
@@ -47,10 +46,9 @@ class Gateway:
     def __init__(self, ray: Any, emit: Callable[..., None], is_cluster: bool) -> None:
         self._ray, self._emit, self._is_cluster = ray, emit, is_cluster
         # The driver retries a failed shard itself, so that it can count the failures.
-        self._shard = ray.remote(num_cpus=1, max_retries=0, num_returns=2)(_shard_function(build()))
+        self._shard = ray.remote(num_cpus=1, max_retries=0)(_shard_function(build()))
         self._shard_on = cache(lambda cores: self._shard.options(num_cpus=cores))
-        self._objects: dict[str, Any] = {}
-        self._bundles: dict[tuple[str, ...], Any] = {}
+        self._jobs: dict[int, Any] = {}
         self._running: dict[int, Any] = {}
         self._lease, self._closed = Lease(ray), threading.Event()
         if is_cluster:
@@ -64,7 +62,7 @@ class Gateway:
 
         places = [OnNode(node, soft=False) for node in self._cores_by_node()]
         options = (self._shard.options(num_cpus=0, scheduling_strategy=place) for place in places)
-        probes = [each.remote([], b"")[0] for each in options]
+        probes = [each.remote([], b"") for each in options]
         for probe in (
             self._ray.wait(probes, num_returns=len(probes), timeout=PROBE_SECONDS)[0] if probes else []
         ):
@@ -86,32 +84,17 @@ class Gateway:
                 self._lease.renew()
             self._closed.wait(RECOUNT_SECONDS)
 
-    def put(self, name: str, value: Any) -> None:
-        self._objects[name] = self._ray.put(value)
+    def put(self, name: int, job: Any) -> None:
+        self._jobs[name] = self._ray.put(job)
 
-    def release(self, names: list[str]) -> None:
-        for name in names:
-            self._objects.pop(name, None)
-        self._bundles = {key: bundle for key, bundle in self._bundles.items() if set(key).isdisjoint(names)}
+    def release(self, name: int) -> None:
+        self._jobs.pop(name, None)
 
-    def submit(
-        self, ticket: int, job: str | None, needs: tuple[str, ...], makes: str | None, cores: int, task: bytes
-    ) -> None:
+    def submit(self, ticket: int, job: int | None, cores: int, task: bytes) -> None:
         """With no job, the task only shows that a core can be had."""
         shard = self._shard if cores == 1 else self._shard_on(cores)
-        report, array = shard.remote([self._objects[job], self._bundle(needs)] if job else [], task)
-        if makes:
-            self._objects[makes] = array
-        self._running[ticket] = report
+        report = self._running[ticket] = shard.remote([] if job is None else [self._jobs[job]], task)
         report.future().add_done_callback(partial(self._finish, ticket))
-
-    def _bundle(self, names: tuple[str, ...]) -> Any:
-        """One reference that stands for many, as each reference in a task's arguments costs the driver."""
-        if names and names not in self._bundles:
-            if len(self._bundles) >= BUNDLES_KEPT:
-                self._bundles.clear()
-            self._bundles[names] = self._ray.put([self._objects[name] for name in names])
-        return self._bundles.get(names)
 
     def _finish(self, ticket: int, future: Future[Any]) -> None:
         """An outcome is a worker's message, or the text of a failure."""
@@ -133,7 +116,6 @@ class Gateway:
         for report in list(self._running.values()) if self._is_cluster else ():
             with contextlib.suppress(Exception):
                 self._ray.cancel(report)
-        self._objects.clear()
-        self._bundles.clear()
+        self._jobs.clear()
         self._counter.join(RECOUNT_SECONDS)
         self._lease.end()

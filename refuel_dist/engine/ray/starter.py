@@ -148,7 +148,7 @@ class RayStarter:
             self._warm_up()  # Here first, so that local workers find the kernels compiled.
             self._is_warming, self._asked = True, time.monotonic()
             for number in range(tasks.connection.slots()):
-                tasks.submit(number, self._warm_up, None, {})
+                tasks.submit(number, self._warm_up, None)
         elif not self._has_warned and time.monotonic() > self._asked + self._patience:
             self.warn_of_no_core()
 
@@ -168,7 +168,7 @@ class RayStarter:
         assert self.connection is not None
         self._start_up_tasks = self._start_up_tasks or RayTasks(self.connection, keeps_a_slot=False)
         self._start_up_tasks.abandon()
-        self._start_up_tasks.submit(0, None, None, {})
+        self._start_up_tasks.submit(0, None, None)
         self.are_ready, self._is_warming, self._asked = False, False, time.monotonic()
         self._patience = (
             FREE_CORE_SECONDS if self.connection.has_a_free_core or not self._is_given else BUSY_CORE_SECONDS

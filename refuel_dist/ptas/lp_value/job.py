@@ -7,9 +7,10 @@ from functools import partial
 
 from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.lp.candidate import with_lps
+from refuel_dist.ptas.lp_value.completion.table import CompletionBound, completion_bound_of
 from refuel_dist.ptas.lp_value.dives import LARGEST_TEAM, Team, dive_repeatedly
 from refuel_dist.ptas.lp_value.leaves import take_leaf
-from refuel_dist.ptas.lp_value.tables import Tables
+from refuel_dist.ptas.lp_value.tables import Table
 from refuel_dist.ptas.lp_value.walk import Walk, advance, new_walk
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Range
@@ -40,7 +41,12 @@ class LpAdvice(TreeAdvice):
 class LpValueJob:
     problem: Problem
     logs: bool
-    tables: Tables
+    tables: dict[int, Table]
+
+    def _completion(self, block: int) -> CompletionBound:
+        """A block with no table has a weaker bound."""
+        table = self.tables.get(block)
+        return table.bound() if table else completion_bound_of(self.problem.items(block))
 
     def run(self, task: Task[Shard, LpAdvice]) -> Report[Shard, Findings]:
         block = task.shard.block
@@ -60,13 +66,13 @@ class LpValueJob:
     def _dive(self, shard: Dives, task: Task[Shard, LpAdvice], tally: Tally) -> list[Shard]:
         """If workers are idle, the shard first splits into a team. Its first member hands back the tree."""
         items, block, clock = tally.items, shard.block, task.clock()
-        has_a_table, size = block in self.tables.plans, min(task.advice.idle + 1, LARGEST_TEAM)
+        has_a_table, size = block in self.tables, min(task.advice.idle + 1, LARGEST_TEAM)
         if shard.team is None and size > 1 and has_a_table:
             return [Dives(block, Team(member, size)) for member in range(size)]
         team = shard.team or Team()
         if has_a_table:
             completion, first_guess = (
-                self.tables.completion(block, task.shared),
+                self._completion(block),
                 self.problem.first_guess(block),
             )
             walk = new_walk(items, Range(block), task.advice, self.logs)
@@ -78,7 +84,7 @@ class LpValueJob:
 
     def _walk(self, shard: Range, task: Task[Shard, LpAdvice], tally: Tally) -> list[Range]:
         items, clock, first_guess = tally.items, task.clock(), self.problem.first_guess(shard.block)
-        completion = self.tables.completion(shard.block, task.shared)
+        completion = self._completion(shard.block)
         walk = new_walk(items, shard, task.advice, self.logs)
 
         def go_on(resume: Ints, seconds: float) -> bool:

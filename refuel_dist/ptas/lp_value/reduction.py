@@ -8,7 +8,7 @@ from dataclasses import replace
 from refuel_dist.engine.journal import Json
 from refuel_dist.ptas.lp_value.dives import Team
 from refuel_dist.ptas.lp_value.job import Dives, LpAdvice, LpValueJob, Shard
-from refuel_dist.ptas.lp_value.tables import Tables
+from refuel_dist.ptas.lp_value.tables import Table
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.ranges import Range
@@ -24,13 +24,9 @@ class LpValueSearch(Reduction):
 
     def __init__(self, problem: Problem, budget: GuessBudget, logs: bool) -> None:
         super().__init__(problem, budget)
-        self._job = LpValueJob(problem, logs, Tables(problem))
+        self._job = LpValueJob(problem, logs, {})
 
-    @property
-    def tables(self) -> Tables:
-        return self._job.tables
-
-    def prune_with(self, tables: Tables) -> None:
+    def prune_with(self, tables: dict[int, Table]) -> None:
         """From now on, the shards read these tables. The job is a new one, so the workers get it again."""
         self._job = replace(self._job, tables=tables)
 
@@ -53,7 +49,6 @@ class LpValueSearch(Reduction):
             by_lp=self.by_lp[shard.block].standing,
             by_distance=self.by_distance[shard.block].standing,
             idle=slots // len(self.blocks) - 1,
-            needs=self.tables.arrays_of(shard.block),
         )
 
 

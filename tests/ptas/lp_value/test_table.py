@@ -1,20 +1,23 @@
-"""The table of completions, with few levels, with any multipliers, and in any pieces."""
+"""The table of completions, with few levels, with any multipliers, and on several threads."""
+
+import pickle
 
 import numpy as np
 import pytest
 
 from refuel_dist import generate, solve
+from refuel_dist.engine.teams import Team
+from refuel_dist.engine.wire import encode_job
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import capacities_of
-from refuel_dist.ptas.lp_value.completion import pieces, states
+from refuel_dist.ptas.lp_value.completion import states
 from refuel_dist.ptas.lp_value.completion.multipliers import multipliers_of
 from refuel_dist.ptas.lp_value.completion.timeline import reach_range, timeline_of
-from refuel_dist.ptas.lp_value.tables import Tables
 from refuel_dist.ptas.space.filter import end_parts, last_big_end
 from refuel_dist.support.numba.jit import kernel
 from tests.fleets import random_planes
-from tests.ptas.by_hand import crowded_planes, essence, fill_table, problem_of, reduce_by_hand, search
+from tests.ptas.by_hand import crowded_planes, essence, problem_of, reduce_by_hand, search, tables_of
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -43,21 +46,20 @@ def test_multipliers_prune_most_of_what_the_table_alone_leaves():
 
 
 @pytest.mark.parametrize("grid", [2, 3, 7])
-def test_a_table_filled_in_many_pieces_is_the_one_filled_whole(grid, monkeypatch):
-    def table(workers):
-        tables = Tables(problem_of(planes_of(generate("classic", 40 // grid + 3)), grid))
-        arrays = fill_table(tables, 10**6, workers=workers)
-        parts = sorted(
-            (each.parts.start, each.name) for each in tables.pieces if isinstance(each, pieces.TableRows)
-        )
-        return len(arrays), np.concatenate([arrays[name] for _, name in parts])
+def test_a_table_filled_by_many_threads_is_the_one_filled_by_one(grid, monkeypatch):
+    problem = problem_of(planes_of(generate("classic", 40 // grid + 3)), grid)
+    whole = tables_of(problem, 10**6)[0].rows
+    monkeypatch.setattr("refuel_dist.ptas.lp_value.tables.ROWS_AT_ONCE", 20)
+    assert len(whole) > 1000
+    assert np.array_equal(whole, tables_of(problem, 10**6, team=Team(3))[0].rows)
 
-    whole = table(1)
-    monkeypatch.setattr(pieces, "SMALL_BUCKET", 40)
-    monkeypatch.setattr(pieces, "LEAST_PIECE", 20)
-    split = table(3)
-    assert split[0] > 10 * whole[0]
-    assert np.array_equal(whole[1], split[1])
+
+def test_workers_read_a_table_in_place_and_get_copies_of_all_else():
+    table = tables_of(problem_of(planes_of(generate("classic", 12)), 2), 10**6)[0]
+    pickled, (shared,) = encode_job(table)
+    copy = pickle.loads(pickled, buffers=[shared])
+    assert np.shares_memory(copy.rows, table.rows)
+    assert copy.completion.by_density.flags.writeable
 
 
 @pytest.mark.parametrize("family", ["classic", "continuous", "heavy"])

@@ -257,22 +257,23 @@ def fill_leaving(
     table: CompletionBound,
     work: Workspace,
     bucket: int,
-    first: int,
     at: int,
+    stop: int,
     out: Array,
     seconds: float,
 ) -> int:
-    """Fill `out[part within the bucket, state]` for the codes from `first`, going on at code `at`.
+    """Fill `out[part within the bucket, state]` for the codes from `at` to before `stop`.
 
-    Returns the code at which time ran out, or −1 when `out` is full.
+    Returns the code at which time ran out, or `stop`.
     """
     first_state, deadline = table.states.first_state, now() + seconds
-    while first_state[at] - first_state[first] < out.shape[1]:
+    first = table.states.first_code[bucket]
+    while at < stop:
         _leave_code(items, table, work, bucket, at, first_state[at] - first_state[first], out)
         at += 1
         if at % 8 == 0 and now() > deadline:
-            return at
-    return -1
+            break
+    return at
 
 
 @inlined

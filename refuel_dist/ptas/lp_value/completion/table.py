@@ -24,7 +24,7 @@ DEAD = -1e30
 class CompletionBound(NamedTuple):
     """A part's rows, one for each state of its bucket, lie at `address[part]`, in units of `unit`.
 
-    Addresses let the kernels read pieces that different workers made, in place in shared memory.
+    Addresses let the kernels read the rows in place, also in read-only memory that workers share.
     """
 
     timeline: Timeline
