@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from statistics import median
 from typing import NamedTuple
@@ -15,14 +16,16 @@ from benchmarks.parallel import Watch
 from benchmarks.ray_costs import RayCosts, measure_ray
 from benchmarks.virtual import VirtualPool, VirtualTeam
 from refuel_dist import generate, solve
-from refuel_dist.api.run import run_method
+from refuel_dist.api.answer import answer
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import AnyTask
 from refuel_dist.engine.teams import Team, Teams
+from refuel_dist.options import Options, SearchKind
 from refuel_dist.ptas.best.expansion.expander import Expansion
+from refuel_dist.question import question_of
 from refuel_dist.result import Result
-from refuel_dist.settings import settings_of
+from refuel_dist.run import Run
 from refuel_dist.support.clock import Clock
 
 
@@ -78,8 +81,8 @@ EVERY_GUESS = [Case("heavy", 14, SEED, 2, "every"), Case("classic", 15, SEED, 2,
 
 def _solved(case: Case, pool: Pool, limit: float | None = None) -> Result:
     fleet = generate(case.family, case.planes, case.seed)
-    settings = settings_of(eps=f"1/{case.grid}", search=case.search)
-    result = run_method(fleet, settings, Engine(pool), Clock(limit), lambda _: None).result
+    settings = Options(eps=Fraction(1, case.grid), search=SearchKind(case.search))
+    result = answer(question_of(fleet), Run(settings, Engine(pool), Clock(limit)))[0]
     assert result.status == "exhausted" or (limit and result.status == "limit")
     return result
 

@@ -16,14 +16,14 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.fleet import planes_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.classes import items_of
-from refuel_dist.ptas.every.best_so_far import EveryAdvice
-from refuel_dist.ptas.every.job import EveryJob, Shard
+from refuel_dist.ptas.every.job import EveryJob
 from refuel_dist.ptas.every.warming import compile_every
 from refuel_dist.ptas.guess import guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
 from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.search.reduction import TreeAdvice
 
 GUESSES = 1000
 FRONTIER_SECONDS = 45
@@ -48,7 +48,7 @@ def _compare(family: str, planes: int) -> None:
     """The first guesses of the tree. Our time includes enumerating them; the plain form's does not."""
     fleet = planes_of(generate(family, planes, SEED))
     items, hint = items_of(fleet, 2), greedy_schedule(fleet)
-    task = Task[Shard, EveryAdvice](Range(0), EveryAdvice(quota=GUESSES))
+    task = Task[Range, TreeAdvice](Range(0), TreeAdvice(quota=GUESSES))
     logging, plain_job = (
         EveryJob(Problem(fleet, [np.arange(planes)], hint, 2), log) for log in (True, False)
     )

@@ -12,7 +12,7 @@ import psutil
 
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
-from refuel_dist.engine.protocol import Advice, Note, Report, Task
+from refuel_dist.engine.protocol import Advice, Report, Search, Task
 from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.support.clock import Clock
 
@@ -50,7 +50,7 @@ class Relay:
 
 
 @dataclass
-class Relaying:
+class Relaying(Search):
     """A search whose shards do nothing but hand themselves back so many times."""
 
     first: list[Relay]
@@ -71,12 +71,6 @@ class Relaying:
 
     def absorb(self, findings: None) -> None:
         pass
-
-    def describe(self, shard: Relay, findings: None) -> Note:
-        return Note("relay")
-
-    def is_settled(self) -> bool:
-        return False
 
 
 def _client_seconds() -> float:

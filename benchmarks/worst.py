@@ -16,7 +16,7 @@ from benchmarks.harness import Bench, header, row
 from benchmarks.parallel import Watch
 from refuel_dist import generate, solve, worst
 from refuel_dist.model.objective import PLAIN
-from refuel_dist.settings import SearchKind, settings_of
+from refuel_dist.options import Options, SearchKind
 from refuel_dist.studies.worst.climb import DECADES, Climb, length_of, planes_at, random_point
 from refuel_dist.studies.worst.judge import Judge
 from refuel_dist.support.arrays import Floats
@@ -61,7 +61,7 @@ def _annealing(ratio_at: Objective, planes: int, seed: int) -> None:
 
 def _lowest(case: str, optimiser: Callable[[Objective, int, int], None], seed: int) -> float:
     (options, planes), ratios = CASES[case], list[float]()
-    judge = Judge(settings_of(**options, default_search=SearchKind.BEST))
+    judge = Judge(Options(**options).searching_by_default(SearchKind.BEST))
 
     def ratio_at(point: Floats) -> float:
         if len(ratios) == FLEETS:

@@ -7,6 +7,7 @@ pip:
   - charset-normalizer>=3.3.2
   - cloudpickle>=3.0
   - matplotlib>=3.9
+  - msgspec>=0.19
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1

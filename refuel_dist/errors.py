@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
@@ -51,7 +52,17 @@ class RunError(RefuelError):
         self.result = result
 
 
+@contextmanager
+def noting_failure(failures: list[str]) -> Iterator[None]:
+    """Turn a `RunError` into an entry of `failures`, so that the steps after it still run."""
+    try:
+        yield
+    except RunError as error:
+        failures.append(str(error))
+
+
 def choice(keyword: str, value: str, allowed: Collection[str]) -> str:
+    """Return an option's value, or refuse one that is not allowed."""
     if value not in tuple(allowed):
         raise InputError(f"`{keyword}`: {value!r} is unknown; choose from {', '.join(allowed)}.")
     return value

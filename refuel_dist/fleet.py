@@ -14,12 +14,11 @@ from numpy.typing import ArrayLike
 from refuel_dist.errors import InputError
 from refuel_dist.files.fleets import Input, fleet_tables, planes_in
 from refuel_dist.files.locations import Readable, is_readable, label
-from refuel_dist.files.options import ReadOptions, one_of
+from refuel_dist.files.options import READING, ReadOptions, one_of
 from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.files.table import Table
 from refuel_dist.model.objective import objective_of
 from refuel_dist.model.planes import Planes, check_names, check_numbers, check_size
-from refuel_dist.options import ObjectiveOptions
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.keywords import takes_options
 
@@ -79,8 +78,8 @@ class Fleet:
             check_names(self.names, _plane_number)
 
     @classmethod
-    @takes_options(ReadOptions)
-    def from_table(cls, table: Any, **options: Any) -> Fleet:
+    @takes_options(READING)
+    def from_table(cls, table: Any, **keywords: Any) -> Fleet:
         """Read a fleet from a table in memory, finding its columns as in a file.
 
         Parameters
@@ -101,7 +100,7 @@ class Fleet:
         """
         if is_readable(table) and not hasattr(table, "columns"):
             raise InputError("the table: is a file; `read_fleet` reads those.")
-        reading = ReadOptions(**options)
+        reading = ReadOptions(**keywords)
         return fleet_of(fleet_tables(table, reading)[0], reading)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -115,7 +114,6 @@ class Fleet:
     def __repr__(self) -> str:
         return f"<Fleet of {len(self)} planes>"
 
-    @takes_options(ObjectiveOptions)
     def distance(
         self, dropout_order: Order, *, decay: float | str = 1.0, base_consumption: float = 0.0
     ) -> float:
@@ -125,6 +123,8 @@ class Fleet:
         ----------
         dropout_order
             Each plane once, the first to drop out first: names or indices from 0, a plan, a result or a file.
+        decay, base_consumption
+            The objective, as for `solve`.
 
         Returns
         -------
@@ -147,8 +147,8 @@ class Fleet:
         return digest.hexdigest()
 
 
-@takes_options(ReadOptions)
-def read_fleet(source: Readable, **options: Any) -> Fleet:
+@takes_options(READING)
+def read_fleet(source: Readable, **keywords: Any) -> Fleet:
     """Read a fleet from a text table, JSON, Parquet, Feather or a workbook, packed or not.
 
     Parameters
@@ -168,7 +168,7 @@ def read_fleet(source: Readable, **options: Any) -> Fleet:
     """
     if not is_readable(source):
         raise InputError(f"a {type(source).__name__} cannot be read; give a path, a URI or an open file.")
-    reading = ReadOptions(**options)
+    reading = ReadOptions(**keywords)
     if len(tables := fleet_tables(source, reading)) > 1:
         raise InputError(
             f"{label(source)}: has {len(tables)} instances; choose one, as with {one_of('instance', (1, 2))}"

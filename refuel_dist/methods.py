@@ -16,7 +16,7 @@ class Method:
     location: str
     """MODULE:FUNCTION. A one-pass method's function takes `Planes` and a `Clock`, and returns a schedule."""
     is_search: bool = False
-    """A search's function takes a `Request` and returns an `Outcome`. It may use workers, and an eps."""
+    """A search's function takes a `Question` and a `Run`, and returns an `Outcome`."""
     ratio_location: str | None = None
     """For a one-pass method with a theorem: a function from the number of planes to the proved ratio.
 

@@ -1,105 +1,270 @@
-"""The options that the commands which search have in common. Each is declared here, and nowhere else."""
+"""The options of a run. Each is declared, described and checked here, and nowhere else."""
 
-from collections.abc import Callable
-from typing import Annotated, Any, TypedDict
+from __future__ import annotations
 
+import math
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from fractions import Fraction
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+from refuel_dist.engine.machine import memory_allowed
+from refuel_dist.errors import InputError, check_positive, choice
 from refuel_dist.files.locations import Location
-from refuel_dist.support.keywords import Option
+from refuel_dist.methods import METHODS
+from refuel_dist.model.objective import PLAIN, Objective, objective_of
+from refuel_dist.roundings import RoundingChoice, rounding_of
+from refuel_dist.support.keywords import keywords_of, option
 
 METHOD, SCHEME, LIMITS = "Method", "The scheme's search", "Limits"
 OBJECTIVE, WORKERS, OUTPUT = "Objective", "Workers and resuming", "Output"
 """The topics of `--help`."""
-DEFAULT_MEMORY_MB = 2000.0
+SPLITS = ("auto", "always", "never")
+DEFAULT_SECONDS, DEFAULT_DRAWS, DEFAULT_EPS = 60.0, 1000, Fraction(1, 100)
+MOST_GUESSES = 1 << 61
+"""No run gets so far, and the kernels count in 64 bits."""
+CONTAINER_SHARE = 0.25
+"""Of a container's memory, the most that one process's tables take: Ray and other workers need the rest."""
+SMALLEST_EPS = Fraction(1, 100_000)
+"""A bucket's parts are δ² of their time wide, which must stay well above rounding error."""
+
+Eps = str | float | Fraction
 
 
-class ObjectiveOptions(TypedDict, total=False):
-    decay: Annotated[
-        float | str,
-        Option(1.0, "Maximise the sum of v / (X + C)^B with this B, from 1/4 to 4.", "B", OBJECTIVE),
-    ]
-    base_consumption: Annotated[
-        float, Option(0.0, "The X of that sum: a load that is carried to the end.", "X", OBJECTIVE)
-    ]
+class SearchKind(StrEnum):
+    """The scheme's searches. All but `target` stay on one grid."""
+
+    EVERY = "every"
+    SAMPLE = "sample"
+    BEST = "best"
+    LP = "lp"
+    BEST_AND_LP = "best+lp"
+    TARGET = "target"
 
 
-class SearchOptions(ObjectiveOptions, total=False):
-    polish: Annotated[bool, Option(False, "Improve the method's order by local search.", topic=METHOD)]
-    search: Annotated[
-        str | None,
-        Option(
-            None,
-            "every: solve and round every guess. sample: the same for `max_guesses` random guesses of each "
-            "block. best: prove the best order, with pruning. lp: prove the largest LP value. best+lp: both. "
-            "target: stop within eps of the optimum. The default is target, and in a sweep lp.",
-            "NAME",
-            SCHEME,
-        ),
-    ]
-    seed: Annotated[
-        int | None, Option(None, "Fixes a sample, and a random rounding. The default is 0.", "S", SCHEME)
-    ]
-    rounding: Annotated[
-        str | Callable[..., Any],
-        Option(
-            "sorted",
-            "From an LP's solution to an order. sorted: also orders each knapsack well. paper: adds nothing "
-            "to the paper. Or your own FILE.py:FUNCTION, for every and sample.",
-            "HOW",
-            SCHEME,
-        ),
-    ]
-    unaided: Annotated[bool, Option(False, "Start without the help of a good order.", topic=SCHEME)]
-    split: Annotated[
-        str,
-        Option(
-            "auto",
-            "Whether to split the fleet into blocks (Appendix C): auto, always or never.",
-            "WHEN",
-            SCHEME,
-        ),
-    ]
-    time_limit: Annotated[
-        float | None,
-        Option(
-            None,
-            "Seconds for the search, or for each row of a sweep; inf for no limit. The default is 60, "
-            "but solve's searches of one whole grid have no limit.",
-            "S",
-            LIMITS,
-        ),
-    ]
-    max_guesses: Annotated[
-        int | None,
-        Option(None, "Stop after solving so many guesses. A sample has 1,000 by default.", "N", LIMITS),
-    ]
-    memory_limit: Annotated[
-        float, Option(DEFAULT_MEMORY_MB, "Megabytes for a search's tables, in each process.", "MB", LIMITS)
-    ]
-    guesses: Annotated[
-        Location | None,
-        Option(None, "Write each solved guess to this table, such as guesses.parquet.", "FILE", OUTPUT),
-    ]
+def parse_eps(eps: Eps) -> Fraction:
+    """Read an eps as it was given, and refuse one that is out of range."""
+    try:
+        # Through text and a limit on the denominator, 1/3 as a float means one third.
+        text = str(eps).strip()
+        value = Fraction(text if "/" in text else float(text)).limit_denominator(10**12)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise InputError(f"`eps`: {eps!r} is not a number; write it as 0.25 or 1/4.") from None
+    if not 0 < value < 1 and not (value == 0 and "/" not in text and float(text) > 0):
+        raise InputError(f"`eps`: {eps} is out of range; it must lie between 0 and 1.")
+    if value < SMALLEST_EPS:
+        raise InputError(f"`eps`: {eps} is below the limit of {float(SMALLEST_EPS):g}; use `method='exact'`.")
+    return value
 
 
-class ResourceOptions(TypedDict, total=False):
-    workers: Annotated[
-        int | None,
-        Option(
-            None,
-            "1 stays in this process, and more use Ray. By default, Ray starts once it pays off.",
-            "N",
-            WORKERS,
-        ),
-    ]
-    address: Annotated[
-        str | None,
-        Option(None, "A running Ray cluster to join. The default is RAY_ADDRESS.", "HOST:PORT", WORKERS),
-    ]
-    run_dir: Annotated[
-        Location | None,
-        Option(None, "A folder for the run's journal. The same run, started again, resumes.", "DIR", WORKERS),
-    ]
+@dataclass(frozen=True)
+class Options:
+    """What a run computes, when it stops, and where it runs.
+
+    It is made from the keywords as a user gives them. The fields then have the types that are declared here.
+    """
+
+    method: str = option(
+        "auto",
+        "exact, ptas (the approximation scheme), greedy, constant or log. auto is ptas if `eps` is given, "
+        "and else exact.",
+        "NAME",
+        METHOD,
+    )
+    eps: Fraction | None = option(
+        None, "Such as 0.25 or 1/4. It sets the scheme's grid, and the target ratio 1 - eps.", "E", METHOD
+    )
+    polish: bool = option(False, "Improve the method's order by local search.", topic=METHOD)
+    search: SearchKind | None = option(
+        None,
+        "every: solve and round every guess. sample: the same for `max_guesses` random guesses of each "
+        "block. best: prove the best order, with pruning. lp: prove the largest LP value. best+lp: both. "
+        "target: stop within eps of the optimum. The default is target, and in a sweep lp.",
+        "NAME",
+        SCHEME,
+    )
+    seed: int | None = option(
+        None, "Fixes a sample, and a random rounding. The default is 0.", "S", SCHEME, int
+    )
+    rounding: RoundingChoice = option(
+        "sorted",
+        "From an LP's solution to an order. sorted: also orders each knapsack well. paper: adds nothing "
+        "to the paper. Or your own FILE.py:FUNCTION, for every and sample.",
+        "HOW",
+        SCHEME,
+    )
+    unaided: bool = option(False, "Start without the help of a good order.", topic=SCHEME)
+    split: str = option(
+        "auto", "Whether to split the fleet into blocks (Appendix C): auto, always or never.", "WHEN", SCHEME
+    )
+    decay: float = option(
+        1.0, "Maximise the sum of v / (X + C)^B with this B, from 1/4 to 4.", "B", OBJECTIVE
+    )
+    base_consumption: float = option(
+        0.0, "The X of that sum: a load that is carried to the end.", "X", OBJECTIVE, float
+    )
+    last: str | None = option(None, "The name of a plane that must fly farthest.", "NAME", OBJECTIVE)
+    time_limit: float | None = option(
+        None,
+        "Seconds for the search, or for each row of a sweep; inf for no limit. The default is 60, "
+        "but solve's searches of one whole grid have no limit.",
+        "S",
+        LIMITS,
+        float,
+    )
+    max_guesses: int | None = option(
+        None, "Stop after solving so many guesses. A sample has 1,000 by default.", "N", LIMITS, int
+    )
+    memory_limit: float = option(
+        2000.0, "Megabytes for a search's tables, in each process.", "MB", LIMITS, float
+    )
+    guesses: Location | None = option(
+        None, "Write each solved guess to this table, such as guesses.parquet.", "FILE", OUTPUT
+    )
+    workers: int | None = option(
+        None,
+        "1 stays in this process, and more use Ray. By default, Ray starts once it pays off.",
+        "N",
+        WORKERS,
+        int,
+    )
+    address: str | None = option(
+        None, "A running Ray cluster to join. The default is RAY_ADDRESS.", "HOST:PORT", WORKERS
+    )
+    run_dir: Location | None = option(
+        None, "A folder for the run's journal. The same run, started again, resumes.", "DIR", WORKERS
+    )
+
+    def __post_init__(self) -> None:
+        """Check the values, and convert them. A converted value converts to itself, so `replace` works."""
+        choice("method", self.method, ("auto", *METHODS))
+        choice("split", self.split, SPLITS)
+        for name in ("max_guesses", "workers", "time_limit", "memory_limit"):
+            check_positive(name, getattr(self, name), whole=name in ("max_guesses", "workers"))
+        search = None if self.search is None else choice("search", self.search, tuple(map(str, SearchKind)))
+        eps = None if self.eps is None else parse_eps(self.eps)
+        method = ("exact" if eps is None else "ptas") if self.method == "auto" else self.method
+        if method != "ptas":
+            self._refuse_options_of_the_scheme()
+        elif eps is None and search not in (None, SearchKind.TARGET):
+            raise InputError(f"`search='{search}'`: needs `eps`, which sets the grid; 1/2 is the coarsest.")
+        objective = objective_of(self.decay, self.base_consumption)
+        vars(self).update(
+            method=method,
+            eps=eps or (DEFAULT_EPS if method == "ptas" else None),
+            search=search and SearchKind(search),
+            rounding=rounding_of(self.rounding),
+            polish=bool(self.polish),
+            unaided=bool(self.unaided),
+            decay=objective.decay,
+            base_consumption=objective.base,
+            last=None if self.last is None else str(self.last),
+            max_guesses=self.max_guesses and min(int(self.max_guesses), MOST_GUESSES),
+            workers=self.workers and int(self.workers),
+        )
+        self._check_that_they_go_together()
+
+    def _refuse_options_of_the_scheme(self) -> None:
+        for name, declared in SCHEME_OPTIONS.items():
+            if name != "seed" and getattr(self, name) not in (declared.default, RoundingChoice()):
+                raise InputError(f"`{name}`: applies only to the scheme; give `eps`, and no other `method`.")
+
+    def _check_that_they_go_together(self) -> None:
+        seed = self.seed
+        if self.search in (SearchKind.BEST, SearchKind.BEST_AND_LP) and not self.rounding.is_the_default:
+            raise InputError(
+                f"`rounding`: `search='{self.search}'` prunes by bounds that hold only for the default "
+                "rounding, so it could miss the best order of another. "
+                "Use `search='every'` or `search='sample'`."
+            )
+        if self.rounding.runner and self.prunes:
+            raise InputError("`rounding`: your own function needs `search='every'` or `search='sample'`.")
+        if METHODS[self.method].ratio_location and (self.objective != PLAIN or self.last is not None):
+            raise InputError(
+                f"`method={self.method!r}`: its ratio is not proved with `decay`, `base_consumption` "
+                "or `last`."
+            )
+        if seed is not None and not self.is_random:
+            raise InputError("`seed`: applies only to `search='sample'` and to your own `rounding`.")
+        if seed is not None and (
+            isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 1 << 63
+        ):
+            raise InputError(f"`seed`: {seed!r} must be a whole number, from 0 to 2^63 − 1.")
+        if self.workers == 1 and self.address:
+            raise InputError("`address`: cannot go with `workers=1`, which stays in this process.")
+
+    def searching_by_default(self, search: SearchKind) -> Options:
+        """Return the options with this search, if they are the scheme's and name none."""
+        return replace(self, search=search) if self.method == "ptas" and self.search is None else self
+
+    @property
+    def objective(self) -> Objective:
+        """What a plane earns."""
+        return Objective(self.base_consumption, self.decay)
+
+    @property
+    def seconds(self) -> float:
+        """The time limit, with its default."""
+        return float(
+            self.time_limit or (DEFAULT_SECONDS if self.search in (None, SearchKind.TARGET) else math.inf)
+        )
+
+    @cached_property
+    def memory(self) -> float:
+        """The bytes that a search's tables may take."""
+        return min(min(self.memory_limit, 1e9) * 1e6, memory_allowed() * CONTAINER_SHARE)
+
+    @property
+    def draws(self) -> int:
+        """How many guesses of each block a sample has."""
+        return self.max_guesses or DEFAULT_DRAWS
+
+    @property
+    def random_seed(self) -> int:
+        """The seed, with its default."""
+        return int(self.seed or 0)
+
+    @property
+    def eps_value(self) -> float | None:
+        """The eps, as results and tables have it."""
+        return None if self.eps is None else float(self.eps)
+
+    @property
+    def logs(self) -> bool:
+        """Whether each solved guess is written down."""
+        return self.guesses is not None
+
+    @property
+    def prunes(self) -> bool:
+        """Whether the search passes guesses over by a bound."""
+        return self.search not in (SearchKind.EVERY, SearchKind.SAMPLE)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the seed has an effect."""
+        return self.search == SearchKind.SAMPLE or self.rounding.runner is not None
+
+    def identity(self) -> dict[str, Any]:
+        """List what a resumed run must share with the first, as `run.json` has it.
+
+        Its limits may change, and so may its search, among `best`, `lp` and `best+lp`.
+        """
+        is_one_of_three = self.prunes and self.search not in (None, SearchKind.TARGET)
+        shared = ("method", "split", "polish", "unaided", "decay", "base_consumption", "last")
+        return {name: getattr(self, name) for name in shared} | {
+            "eps": self.eps and str(self.eps),
+            "search": "best or lp" if is_one_of_three else self.search,
+            "guesses": self.logs,
+            "rounding": self.rounding.identity,
+            "seed": self.random_seed if self.is_random else None,
+        }
 
 
-class RunOptions(SearchOptions, ResourceOptions, total=False):
-    """All of them."""
+ALL_OPTIONS = keywords_of(Options)
+OBJECTIVE_OPTIONS = keywords_of(Options, "decay", "base_consumption")
+WORKER_OPTIONS = keywords_of(Options, "workers", "address", "run_dir")
+SCHEME_OPTIONS = keywords_of(
+    Options, "search", "split", "max_guesses", "guesses", "unaided", "rounding", "seed"
+)

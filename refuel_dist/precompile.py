@@ -13,10 +13,10 @@ from refuel_dist.engine.machine import usable_cores
 from refuel_dist.exact.pivots import PivotSearch
 from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.exact.warming import compile_beams, compile_exact
+from refuel_dist.options import SearchKind
 from refuel_dist.progress.compile_notice import telling_of_compiling
+from refuel_dist.ptas.best.warming import compile_tuning
 from refuel_dist.ptas.method import warming_steps
-from refuel_dist.ptas.warming import compile_tuning
-from refuel_dist.settings import SearchKind
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import WarmUp, compiling_ahead
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
-import math
-from dataclasses import MISSING, dataclass, field, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import msgspec
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.fleets import Input
 from refuel_dist.files.locations import Location, label, local_path, read_bytes
 from refuel_dist.files.outputs import writing
+from refuel_dist.migrate.sweeps import current_result
 from refuel_dist.support.html import escaped
 from refuel_dist.support.text import rounded_down
 
@@ -19,8 +21,6 @@ OPTIMAL_WITHIN = 1e-9
 CLOSED_GAP = 0.9 * OPTIMAL_WITHIN
 """The exact search ends at this gap, which leaves room for rounding."""
 SHOWN_NAMES = 8
-
-Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -166,12 +166,9 @@ class Result:
         dict
             The keys of its JSON form.
         """
-        data = {"format": FORMAT} | vars(self)
-        for key in _SECTIONS:
-            section = data.pop(key)
-            if section is not None:
-                data[key] = dict(vars(section))
-        return data
+        data = {"format": FORMAT} | _fields_of(self)
+        sections = {key: data.pop(key) for key in ("ptas", "exact", "certificate", "input")}
+        return data | {key: _fields_of(section) for key, section in sections.items() if section is not None}
 
     def to_json(self) -> str:
         """Give the result as JSON.
@@ -239,42 +236,8 @@ class Result:
         return parse_result(read_bytes(path), label(path))
 
 
-_SECTIONS: dict[str, Any] = {
-    "ptas": SchemeStats,
-    "exact": ExactStats,
-    "certificate": Certificate,
-    "input": Input,
-}
-_JSON_TYPES: dict[str, Any] = {
-    "str": {str},
-    "bool": {bool},
-    "int": {int},
-    "float": {int, float},
-    "None": {type(None)},
-    "dict[str, Any]": {dict},
-} | {kind.__name__: {kind} for kind in _SECTIONS.values()}
-
-
-def _build(kind: type[Record], data: Any, place: str) -> Record:
-    """Fill a dataclass from JSON, checking each field's type. Unknown keys are ignored."""
-    values = {}
-    for item in fields(kind):  # type: ignore[arg-type]
-        has_a_default = item.default is not MISSING or item.default_factory is not MISSING
-        if isinstance(data, dict) and item.name not in data and has_a_default:
-            continue
-        if not isinstance(data, dict) or item.name not in data:
-            raise InputError(f"{place}: the key {item.name!r} is missing.")
-        value, annotation = data[item.name], str(item.type)
-        if annotation.startswith("list["):
-            sound = isinstance(value, list) and set(map(type, value)) <= _JSON_TYPES[annotation[5:-1]]
-        else:
-            sound = any(type(value) in _JSON_TYPES[name] for name in annotation.split(" | "))
-        if not sound:
-            raise InputError(f"{place}: {item.name!r} must be of the type {annotation}.")
-        if annotation == "list[float]" and int in set(map(type, value)):
-            value = list(map(_as_real, value))
-        values[item.name] = _as_real(value) if annotation.startswith("float") else value
-    return kind(**values)
+def _fields_of(section: Any) -> dict[str, Any]:
+    return {each.name: getattr(section, each.name) for each in fields(section)}
 
 
 def question_in_words(result: Result) -> str:
@@ -298,12 +261,7 @@ def result_of(data: Any, place: str) -> Result:
         raise InputError(f"{place}: not a result file, as it has no 'format' key.")
     if data["format"] != FORMAT:
         raise InputError(f"{place}: has format {data['format']!r}, and this release reads {FORMAT}.")
-    if isinstance(data.get("ptas"), dict) and data["ptas"]:  # Format 1 may lack this key.
-        data = data | {"ptas": {"lp_value_proved": data.get("status") == "exhausted"} | data["ptas"]}
-    sections = {key: _build(kind, data[key], place) for key, kind in _SECTIONS.items() if data.get(key)}
-    return _build(Result, data | {"ptas": None, "exact": None, "input": None} | sections, place)
-
-
-def _as_real(number: Any) -> Any:
-    """JSON allows a whole number that is too large for a double."""
-    return number if type(number) is not int or abs(number) < 1e308 else math.inf if number > 0 else -math.inf
+    try:
+        return msgspec.convert(current_result(data), Result)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{place}: is a damaged result ({str(error).replace('`', '')}).") from None

@@ -16,6 +16,8 @@ BUILT_IN = ("sorted", "paper")
 
 @dataclass(frozen=True)
 class RoundingChoice:
+    """A built-in rounding, or the user's own."""
+
     label: str = "sorted"
     runner: Runner | None = None
     """For the user's own function."""
@@ -32,9 +34,6 @@ class RoundingChoice:
     def identity(self) -> str | None:
         """What a resumed run must share with the first. The user's function must have been loaded."""
         return self.runner.method.digest if self.runner else None if self.is_the_default else self.label
-
-
-SORTED = RoundingChoice()
 
 
 def rounding_of(rounding: str | Callable[..., Any] | RoundingChoice) -> RoundingChoice:

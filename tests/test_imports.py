@@ -8,14 +8,13 @@ from tests.fleets import ROOT
 LAYERS = [
     {"errors", "version"},
     {"support"},
-    {"model", "progress"},
-    {"files", "heuristics"},
-    {"methods", "options"},
+    {"model", "progress", "migrate"},
+    {"files", "heuristics", "methods"},
     {"fleet", "result", "bounds", "engine"},
-    {"lp_solution", "user_methods"},
+    {"lp_solution", "user_methods", "question"},
     {"roundings"},
-    {"settings"},
-    {"request"},
+    {"options"},
+    {"run"},
     {"exact", "checker"},
     {"ptas"},
     {"api"},
@@ -67,6 +66,12 @@ def test_the_folders_of_the_best_order_import_only_from_lower_ones():
     for module, level in levels.items():
         for imported in own_imports(module) & levels.keys():
             assert levels[imported] <= level, f"{module} imports {imported}"
+
+
+def test_the_best_order_imports_nothing_of_the_lp_values_search():
+    for module in MODULES:
+        if module.startswith("refuel_dist.ptas.best."):
+            assert not [name for name in own_imports(module) if ".lp_value." in name], module
 
 
 def test_no_modules_import_one_another_in_a_circle():

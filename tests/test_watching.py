@@ -10,7 +10,7 @@ import pytest
 
 import refuel_dist as rd
 from refuel_dist.cli.scheme_text import scheme_fields
-from refuel_dist.engine.timeline import FILE_NAME
+from refuel_dist.engine.timeline import TIMELINE as FILE_NAME
 from tests.fleets import ROOT, random_fleet, write_fleet
 from tests.processes import refuel, start, wait_for
 

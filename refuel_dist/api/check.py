@@ -5,36 +5,30 @@ from __future__ import annotations
 import math
 import threading
 from dataclasses import replace
-from typing import Unpack
 
 import numpy as np
 
-from refuel_dist.api.given_order import as_named_in, read_order
+from refuel_dist.api.given_order import as_named_in, check_objective, read_order
 from refuel_dist.api.solve import solve
-from refuel_dist.api.watch import StopOptions, Watch, watched
+from refuel_dist.api.watch import WATCHING, Watch
 from refuel_dist.checker.claims import OPTIMAL, CheckReport, check_result
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.files.locations import Readable
 from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.fleet import Fleet, as_fleet
-from refuel_dist.model.objective import PLAIN, Objective, objective_of
-from refuel_dist.options import ObjectiveOptions
+from refuel_dist.model.objective import Objective, objective_of
+from refuel_dist.options import DEFAULT_SECONDS, OBJECTIVE_OPTIONS
 from refuel_dist.progress import Callback
 from refuel_dist.result import Result
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.keywords import takes_options
 
-DEFAULT_SECONDS = 60.0
 SEARCH_SHARE = 0.3
 """Of the time for a bare order, so much goes to finding the optimum, and the rest to proving it."""
 
 
-class CheckOptions(ObjectiveOptions, StopOptions, total=False):
-    pass
-
-
-@takes_options(CheckOptions)
+@takes_options(OBJECTIVE_OPTIONS | WATCHING)
 def check(
     fleet: Fleet | Readable,
     result: Result | Order,
@@ -42,7 +36,10 @@ def check(
     strict: bool = False,
     time_limit: float | None = None,
     last: str | None = None,
-    **options: Unpack[CheckOptions],
+    decay: float | str = 1.0,
+    base_consumption: float = 0.0,
+    progress: Callback | bool | None = None,
+    stop: threading.Event | None = None,
 ) -> CheckReport:
     """Verify a result against its fleet, or prove what share of the optimum an order flies.
 
@@ -73,22 +70,15 @@ def check(
         If a file cannot be read, a bare order does not name each plane once, or an option cannot be used.
     """
     check_positive("time_limit", time_limit)
-    loaded, seconds = as_fleet(fleet), time_limit or DEFAULT_SECONDS
-    objective = objective_of(options["decay"], options["base_consumption"])
+    loaded, objective = as_fleet(fleet), objective_of(decay, base_consumption)
     given = read_order(result, loaded)
-
-    def run(stop: threading.Event, tell: Callback) -> CheckReport:
-        clock = Clock(seconds, stop)
-        if not isinstance(given, Result):
-            dropouts = complete_order(given, loaded.names, "the order")
-            return _check_order(loaded, dropouts, objective, last, strict, clock, tell)
-        if (objective, last) not in ((PLAIN, None), ((given.base_consumption, given.decay), given.last)):
-            raise InputError(
-                "this result has another objective; leave out `decay`, `base_consumption` and `last`."
-            )
-        return check_result(as_named_in(given, loaded), given, strict, clock, tell)
-
-    return watched(run, Watch(options["progress"], options["stop"], on_interrupt=None))
+    with Watch(progress, stop, on_interrupt=None) as watch:
+        clock = Clock(time_limit or DEFAULT_SECONDS, watch.stopping)
+        if isinstance(given, Result):
+            check_objective(given, objective, last)
+            return watch.keep(check_result(as_named_in(given, loaded), given, strict, clock, watch.tell))
+        dropouts = complete_order(given, loaded.names, "the order")
+        return watch.keep(_check_order(loaded, dropouts, objective, last, strict, clock, watch.tell))
 
 
 def _check_order(

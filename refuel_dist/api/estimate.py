@@ -7,7 +7,7 @@ from typing import Any
 from refuel_dist.errors import choice
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet, planes_of
-from refuel_dist.settings import SPLITS, Eps, parse_eps
+from refuel_dist.options import SPLITS, Eps, parse_eps
 from refuel_dist.support.clock import Clock
 
 TIMING_SECONDS = 0.2

@@ -6,13 +6,14 @@ import warnings
 
 import numpy as np
 
-from refuel_dist.api.question import Question
 from refuel_dist.errors import InputError
 from refuel_dist.files.formats import content_of
 from refuel_dist.files.locations import label
 from refuel_dist.files.orders import FileContent, Order, complete_order, is_file, partial_order
 from refuel_dist.fleet import Fleet, without_names
 from refuel_dist.heuristics.insertion import with_the_rest
+from refuel_dist.model.objective import PLAIN, Objective
+from refuel_dist.question import Question
 from refuel_dist.result import Result, result_of
 from refuel_dist.support.arrays import Ints
 
@@ -40,15 +41,23 @@ def as_named_in(result: Order, fleet: Fleet) -> Fleet:
     return fleet
 
 
-def whole_schedule(order: Order, fleet: Fleet, question: Question, place: str) -> Ints:
-    """Refuses an order that leaves a plane out."""
-    dropouts = complete_order(order, fleet.names, place)
-    return schedule_to_start_from([fleet.names[k] for k in dropouts], fleet, question, place)
+def check_objective(result: Result, asked: Objective, last: str | None = None) -> None:
+    """Refuse options that ask for another objective than the one that a result brings."""
+    if asked not in (PLAIN, (result.base_consumption, result.decay)) or last not in (None, result.last):
+        raise InputError(
+            "this result has another objective; leave out `decay`, `base_consumption` and `last`."
+        )
 
 
-def schedule_to_start_from(order: Order, fleet: Fleet, question: Question, place: str = "`start`") -> Ints:
-    """Planes that the order leaves out are put in, with a warning."""
-    order = read_order(order, fleet)
+def whole_schedule(order: Order, question: Question, place: str) -> Ints:
+    """Return the schedule of an order, and refuse one that leaves a plane out."""
+    names = question.fleet.names
+    return schedule_to_start_from([names[k] for k in complete_order(order, names, place)], question, place)
+
+
+def schedule_to_start_from(order: Order, question: Question, place: str = "`start`") -> Ints:
+    """Return the schedule of an order. Planes that it leaves out are put in, with a warning."""
+    order = read_order(order, fleet := question.fleet)
     schedule = partial_order(order, as_named_in(order, fleet).names, place)[::-1]
     if len(missing := np.setdiff1d(np.arange(len(fleet)), schedule)):
         named = ", ".join(repr(fleet.names[k]) for k in missing[:MOST_NAMED])

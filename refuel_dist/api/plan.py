@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
-from refuel_dist.api.given_order import as_named_in, read_order
+from refuel_dist.api.given_order import as_named_in, check_objective, read_order
 from refuel_dist.checker.labels import order_problem
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Readable, label
 from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.fleet import Fleet, as_fleet
-from refuel_dist.model.objective import PLAIN, objective_of
-from refuel_dist.options import ObjectiveOptions
+from refuel_dist.model.objective import objective_of
+from refuel_dist.options import OBJECTIVE_OPTIONS
 from refuel_dist.result import Result
 from refuel_dist.support.keywords import takes_options
 
@@ -19,9 +19,13 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
-@takes_options(ObjectiveOptions)
+@takes_options(OBJECTIVE_OPTIONS)
 def plan(
-    fleet: Fleet | Result | Readable, result: Result | Order = None, **options: Unpack[ObjectiveOptions]
+    fleet: Fleet | Result | Readable,
+    result: Result | Order = None,
+    *,
+    decay: float | str = 1.0,
+    base_consumption: float = 0.0,
 ) -> pa.Table:
     """Work out who drops out where, and the fuel that is handed over.
 
@@ -44,7 +48,7 @@ def plan(
     """
     from refuel_dist.api.flight_plan import flight_plan, legs_of
 
-    objective = objective_of(options["decay"], options["base_consumption"])
+    objective = objective_of(decay, base_consumption)
     source: Any = fleet if result is None else result
     if isinstance(fleet, Fleet if result is None else Result):
         raise InputError("plan: give a result, or a fleet and then its result or an order.")
@@ -58,8 +62,7 @@ def plan(
         return legs_of(
             [loaded.names[k] for k in rows], loaded.volumes[rows], loaded.consumptions[rows], objective
         )
-    if objective not in (PLAIN, (given.base_consumption, given.decay)):
-        raise InputError("this result has another objective; leave out `decay` and `base_consumption`.")
+    check_objective(given, objective)
     if problem := order_problem(as_named_in(given, loaded), given):
         place = "the result" if isinstance(source, Result) else label(source)
         raise InputError(f"{place}: is not a result for this fleet: {problem}.")

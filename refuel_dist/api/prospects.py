@@ -8,27 +8,29 @@ from __future__ import annotations
 
 import math
 import warnings
+from fractions import Fraction
 from typing import NamedTuple
 
-from refuel_dist.api.run import run_method
-from refuel_dist.engine.driver import Engine
+from refuel_dist.api.answer import answer
 from refuel_dist.engine.protocol import Task
-from refuel_dist.fleet import Fleet, planes_of
+from refuel_dist.fleet import Fleet
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
+from refuel_dist.options import Options, SearchKind
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.estimate import SpaceSize
-from refuel_dist.ptas.every.best_so_far import EveryAdvice
 from refuel_dist.ptas.every.job import EveryJob
-from refuel_dist.ptas.grid_run import Grid, Hint
+from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.ptas.lp_value.completion.states import states_of
 from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
+from refuel_dist.ptas.lp_value.search import LpValueSearch
 from refuel_dist.ptas.lp_value.tables import MAX_ROWS
 from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.pruned_run import PrunedRun
 from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.settings import Settings, settings_of
+from refuel_dist.ptas.search.reduction import TreeAdvice
+from refuel_dist.question import Question, question_of
+from refuel_dist.run import Run
 from refuel_dist.support.clock import Clock
 
 LIKELY, UNKNOWN, UNLIKELY = "likely", "unknown", "unlikely"
@@ -53,13 +55,16 @@ class Shape(NamedTuple):
 
 def prospects(fleet: Fleet, size: SpaceSize, split: str) -> dict[str, object]:
     """The last keys of `estimate`."""
-    planes = planes_of(fleet)
-    shape = _shape_of(planes, size.grid, split)
+    question = question_of(fleet)
+    shape = _shape_of(question.planes, size.grid, split)
     order = lp_value = LIKELY
     if not (size.kind == "exact" and size.log10_guesses <= math.log10(FEW_GUESSES)):
+        options = Options(
+            eps=Fraction(1, size.grid), search=SearchKind.BEST, split=split, memory_limit=TRIAL_MEGABYTES
+        )
         order, lp_value = (
-            _order_verdict(fleet, size.grid, split, shape),
-            _lp_verdict(planes, size.grid, split, shape),
+            _order_verdict(question, options, shape),
+            _lp_verdict(question, options, size.grid, shape),
         )
     return {
         "table_rows": shape.table_rows,
@@ -81,14 +86,9 @@ def _shape_of(planes: Planes, grid: int, split: str) -> Shape:
     return Shape(max(map(len, blocks)), most_big_items, rows)
 
 
-def _trial_settings(grid: int, split: str) -> Settings:
-    return settings_of(eps=f"1/{grid}", search="best", split=split, memory_limit=TRIAL_MEGABYTES)
-
-
-def _order_verdict(fleet: Fleet, grid: int, split: str, shape: Shape) -> str:
+def _order_verdict(question: Question, options: Options, shape: Shape) -> str:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of a block too large to prove.
-        settings, engine = _trial_settings(grid, split), Engine()
-        result = run_method(fleet, settings, engine, Clock(TRIAL_SECONDS), lambda _: None).result
+        result, _ = answer(question, Run(options, clock=Clock(TRIAL_SECONDS)))
     assert result.ptas and result.ptas.order_bound is not None
     if result.ptas.best_order_proved:
         return LIKELY
@@ -96,14 +96,14 @@ def _order_verdict(fleet: Fleet, grid: int, split: str, shape: Shape) -> str:
     return UNLIKELY if shape.most_planes >= ORDER_OUT_OF_REACH and is_far else UNKNOWN
 
 
-def _lp_verdict(planes: Planes, grid: int, split: str, shape: Shape) -> str:
+def _lp_verdict(question: Question, options: Options, grid: int, shape: Shape) -> str:
     if grid == 2 and shape.table_rows is not None and shape.most_big_items <= FEW_BIG_ITEMS:
         return LIKELY
-    hint, clock = Hint(greedy_schedule(planes), "greedy"), Clock(TRIAL_SECONDS)
-    run = PrunedRun(Grid(planes, grid, hint, _trial_settings(grid, split), Engine()))
-    run.solve_first_guesses(clock)
-    run.close_lp_value(clock)
-    if run.main.is_exhausted:
+    hint = Hint(greedy_schedule(question.planes), "greedy")
+    search = LpValueSearch(question, Run(options, clock=Clock(TRIAL_SECONDS)), hint)
+    search.solve_first_guesses()
+    search.close_lp_value()
+    if search.is_lp_value_proved:
         return LIKELY
     if grid == 2:
         return UNLIKELY if shape.most_big_items >= MANY_BIG_ITEMS else UNKNOWN
@@ -116,5 +116,5 @@ def guesses_per_second(planes: Planes, grid: int, split: str, seconds: float) ->
     job = EveryJob(Problem(planes, members, greedy_schedule(planes), grid), logs=False)
     for length in (1e-6, seconds):  # The first walk only loads the kernels.
         clock = Clock()
-        solved = job.run(Task(Range(0), EveryAdvice(), length, seconds)).findings.solved
+        solved = job.run(Task(Range(0), TreeAdvice(), length, seconds)).findings.solved
     return solved / clock.elapsed() if solved else None

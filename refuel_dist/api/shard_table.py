@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from refuel_dist.engine.journal import Journal, Json
-from refuel_dist.engine.timeline import records_of
+from refuel_dist.engine.journal import Journal, Json, read_records
+from refuel_dist.engine.timeline import TIMELINE
+from refuel_dist.migrate.folders import timeline_of
 
 SCHEMA = pa.schema(
     {
@@ -57,7 +58,11 @@ def _of_the_timeline(folder: Path) -> tuple[list[Json], list[Json]]:
     """
     by_journal: dict[str | None, list[Json]] = {}
     standings = []
-    for record in records_of(folder):
+    made_up = timeline_of(
+        (path.stem, records) for path in sorted(folder.glob("*.journal")) if (records := Journal(path).read())
+    )
+    has_a_timeline = any("worker" in record for record in read_records(folder / TIMELINE))
+    for record in read_records(folder / TIMELINE) if has_a_timeline else made_up:
         if "progress" in record:
             standings.append(record)
         elif "worker" in record:
@@ -68,19 +73,3 @@ def _of_the_timeline(folder: Path) -> tuple[list[Json], list[Json]]:
             earlier.append(record)
     shards = [shard for own in by_journal.values() for shard in own]
     return sorted(shards, key=lambda shard: shard["time"]), standings
-
-
-def table_of_the_journals(folder: Path) -> pa.Table:
-    """List the shards that an older folder still has, one stage after another. It has no timeline."""
-    rows, stage_began = list[Json](), 0.0
-    for path in sorted(folder.glob("*.journal")):
-        entries = Journal(path).read()[1:]
-        for entry in entries:
-            seconds, findings = entry.get("shard_seconds", 0.0), entry["findings"]
-            rows.append(
-                {"shard": len(rows), "kind": path.stem.rpartition("-")[2], "worker": entry["worker"]}
-                | {"start": stage_began + max(0.0, entry["seconds"] - seconds), "seconds": seconds}
-                | {"guesses_solved": findings.get("solved"), "guesses_pruned": findings.get("pruned")}
-            )
-        stage_began += entries[-1]["seconds"] if entries else 0.0
-    return pa.Table.from_pylist(rows, SCHEMA)

@@ -2,108 +2,95 @@
 
 from __future__ import annotations
 
-import contextlib
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Mapping
-from types import FrameType
-from typing import Annotated, Any, NamedTuple, NoReturn, TypedDict, TypeVar
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from refuel_dist.errors import InputError, RunError, choice
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.progress.outlets import shown
 from refuel_dist.support.clock import Stop, stop_on_interrupt
-from refuel_dist.support.keywords import Option
+from refuel_dist.support.keywords import keywords_of, option
 
 Value = TypeVar("Value")
 
 
-class StopOptions(TypedDict, total=False):
-    progress: Annotated[
-        Callback | bool | None,
-        Option(
-            None,
-            "True shows a progress bar. A function is called with a `Progress` up to ten times a second. "
-            "If it raises, the call stops and passes that exception on, with what it had as the attribute "
-            "`result`.",
-        ),
-    ]
-    stop: Annotated[
-        threading.Event | None,
-        Option(None, "Once this `threading.Event` is set, the call returns what it has."),
-    ]
+@dataclass
+class Watch:
+    """The context of one long call. Within it, `stopping` ends the search, and `tell` takes its progress."""
 
-
-class WatchOptions(StopOptions, total=False):
-    on_interrupt: Annotated[
-        str,
-        Option(
-            "warn",
-            'Ctrl-C stops the search. Then "warn" returns what it has with a warning, "return" does so '
-            'without, and "raise" raises KeyboardInterrupt with that as the attribute `result`, which ends a '
-            "loop.",
-        ),
-    ]
-
-
-class Watch(NamedTuple):
-    progress: Callback | bool | None
-    stop: threading.Event | None
-    on_interrupt: str | None
+    progress: Callback | bool | None = option(
+        None,
+        "True shows a progress bar. A function is called with a `Progress` up to ten times a second. "
+        "If it raises, the call stops and passes that exception on, with what it had as the attribute "
+        "`result`.",
+    )
+    stop: threading.Event | None = option(
+        None, "Once this `threading.Event` is set, the call returns what it has."
+    )
+    on_interrupt: str | None = option(
+        "warn",
+        'Ctrl-C stops the search. Then "warn" returns what it has with a warning, "return" does so without, '
+        'and "raise" raises KeyboardInterrupt with that as the attribute `result`, which ends a loop.',
+    )
     """None leaves Ctrl-C to Python."""
 
+    def __post_init__(self) -> None:
+        if self.stop is not None and not callable(getattr(self.stop, "is_set", None)):
+            raise InputError(f"`stop`: must be a threading.Event, and is a {type(self.stop).__name__}.")
+        if self.on_interrupt is not None:
+            choice("on_interrupt", self.on_interrupt, ("warn", "return", "raise"))
+        self.stopping, self._stack = Stop(self.stop), ExitStack()
+        self._raised: BaseException | None = None
+        self._result: Any = None
 
-def watch_and_rest(options: Mapping[str, Any]) -> tuple[Watch, Any]:
-    """The options of this module, and all the others."""
-    rest = {name: value for name, value in options.items() if name not in Watch._fields}
-    return Watch(options["progress"], options["stop"], options.get("on_interrupt")), rest
+    @classmethod
+    def taken_from(cls, keywords: dict[str, Any]) -> Watch:
+        """Make a watch of its own keywords, which are taken out of those of a call."""
+        return cls(**{name: keywords.pop(name) for name in WATCHING if name in keywords})
 
-
-def watched(run: Callable[[threading.Event, Callback], Value], watch: Watch) -> Value:
-    """Call `run` with the event that stops it, and the function that it reports to."""
-    progress, stop, on_interrupt = watch
-    if stop is not None and not callable(getattr(stop, "is_set", None)):
-        raise InputError(f"`stop`: must be a threading.Event, and is a {type(stop).__name__}.")
-    if on_interrupt is not None:
-        choice("on_interrupt", on_interrupt, ("warn", "return", "raise"))
-    own = Stop(stop)
-    raised: list[BaseException] = []
-
-    def tell(now: Progress) -> None:
+    def tell(self, now: Progress) -> None:
+        """Show the progress. If the user's function raises, the search is stopped."""
         try:
-            if not raised:
-                show(now)
+            if self._raised is None:
+                self._show(now)
         except BaseException as error:
-            raised.append(error)
-            own.set()
+            self._raised = error
+            self.stopping.set()
 
-    signals = stop_on_interrupt(own) if on_interrupt else contextlib.nullcontext()
-    try:
-        with signals, shown(progress) as show:
-            value = run(own, tell)
-    except RunError as error:
-        _pass_on(raised, own.interrupts > 0 and on_interrupt == "raise", error.result)
-        raise
-    _pass_on(raised, own.interrupts > 0 and on_interrupt == "raise", value)
-    if own.interrupts and on_interrupt == "warn":
-        _warn_of_the_interrupt()
-    return value
+    def keep(self, result: Value) -> Value:
+        """Note what the call returns, so that an exception that takes its place can carry it."""
+        self._result = result
+        return result
+
+    def __enter__(self) -> Watch:
+        self._show = self._stack.enter_context(shown(self.progress))
+        if self.on_interrupt:
+            self._stack.enter_context(stop_on_interrupt(self.stopping))
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        self._stack.close()
+        if error is not None and not isinstance(error, RunError):
+            return
+        on_interrupt = self.on_interrupt if self.stopping.interrupts else None
+        if self._raised or on_interrupt == "raise":
+            passed_on = self._raised or KeyboardInterrupt()
+            vars(passed_on)["result"] = error.result if error else self._result
+            raise passed_on
+        if on_interrupt == "warn" and error is None:
+            _warn_of_the_interrupt()
 
 
-def _pass_on(raised: list[BaseException], is_interrupted: bool, result: object) -> None:
-    if raised or is_interrupted:
-        _raise_with(raised[0] if raised else KeyboardInterrupt(), result)
-
-
-def _raise_with(error: BaseException, result: object) -> NoReturn:
-    vars(error)["result"] = result
-    raise error
+WATCHING = keywords_of(Watch)
 
 
 def _warn_of_the_interrupt() -> None:
     """Each time, at the user's own line. `warnings.warn` would mark only the first call of a loop."""
-    frame: FrameType = sys._getframe()
+    frame = sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("refuel_dist."):
         frame = frame.f_back
     warnings.warn_explicit(

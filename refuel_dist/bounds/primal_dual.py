@@ -134,3 +134,12 @@ class PrimalDual:
         if bound.value <= self.bound.value:
             self.bound = bound
             self.cap(bound.value)
+
+
+def first_bounds(planes: Planes, start: Ints | None, clock: Clock, share: float = 1.0) -> PrimalDual:
+    """Bound the optimum by a heuristic with at most this share of the time, and by the user's schedule."""
+    primal_dual = PrimalDual(planes, clock.within(math.inf, share))
+    if start is not None and len(primal_dual.order):
+        searching = clock.within(math.inf, LOCAL_SEARCH_SHARE)
+        primal_dual.offer(improve(primal_dual.planes, primal_dual.order_of(start), searching))
+    return primal_dual

@@ -12,19 +12,20 @@ from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.options import valued
 from refuel_dist.cli.tables import print_table
 from refuel_dist.files.locations import suffix
-from refuel_dist.files.options import ReadOptions
+from refuel_dist.files.options import READING
 from refuel_dist.files.outputs import PICTURES, plan_output
 from refuel_dist.fleet import read_fleet
-from refuel_dist.options import LIMITS, OBJECTIVE, OUTPUT, ObjectiveOptions
+from refuel_dist.options import LIMITS, OUTPUT, Options
 from refuel_dist.progress.messages import say
 from refuel_dist.studies.explain import explain as library
 from refuel_dist.studies.explain.sections import NAME_COLUMNS, Section, sections_of
+from refuel_dist.support.keywords import keywords_of
 
 GUESS = "The guess"
 WIDEST_TEXT = 100
 
 
-@shared.takes(options=ObjectiveOptions, reading=ReadOptions)
+@shared.takes(options=keywords_of(Options, "decay", "base_consumption", "last"), reading=READING)
 def explain(
     fleet: shared.FleetFile,
     options: shared.Keywords,
@@ -38,7 +39,6 @@ def explain(
     ] = None,
     split: Annotated[str, valued("WHEN", "Into blocks: auto, always or never.", GUESS)] = "auto",
     shift: Annotated[int | None, valued("R", "The shift to show. Default: the one that wins.", GUESS)] = None,
-    last: Annotated[str | None, valued("NAME", "This plane must fly farthest.", OBJECTIVE)] = None,
     time_limit: Annotated[float | None, valued("S", "To look for the optimum. Default 10.", LIMITS)] = None,
     lp: Annotated[str | None, valued("FILE", "Write the guess's LP here, as .mps or .lp.", OUTPUT)] = None,
     output: Annotated[
@@ -55,8 +55,7 @@ def explain(
     """
     plan_output(output, PICTURES)
     loaded = read_fleet(fleet, **reading)
-    options |= {"order": order, "lp": lp, "split": split, "last": last, "time_limit": time_limit}
-    options["shift"] = shift
+    options |= {"order": order, "lp": lp, "split": split, "shift": shift, "time_limit": time_limit}
     explanation, failures = attempt(lambda: library.explain(loaded, eps, **options))
     if output:
         from refuel_dist.plots.picture import draw

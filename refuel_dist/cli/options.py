@@ -10,15 +10,15 @@ import re
 import shlex
 import signal
 from collections.abc import Callable
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 from typer.core import TyperCommand
 
-from refuel_dist.files.options import ReadOptions
+from refuel_dist.files.options import READING
 from refuel_dist.files.usage import tracks_files
-from refuel_dist.options import LIMITS, METHOD, OBJECTIVE, OUTPUT, SCHEME, WORKERS, RunOptions
-from refuel_dist.support.keywords import Keyword, keywords_of
+from refuel_dist.options import ALL_OPTIONS, LIMITS, METHOD, OBJECTIVE, OUTPUT, SCHEME, WORKERS
+from refuel_dist.support import keywords
 
 Command = Callable[..., None]
 Keywords = dict[str, Any]
@@ -34,35 +34,13 @@ ResultFile = Annotated[
 Quiet = Annotated[
     bool, Option("--quiet", "-q", help="Show no progress, on a terminal or in a log.", rich_help_panel=OUTPUT)
 ]
-Last = Annotated[
-    str | None, Option(metavar="NAME", help="This plane must fly farthest.", rich_help_panel=OBJECTIVE)
-]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=OUTPUT)]
 
-_OWN_KEYWORDS = (
-    "method",
-    "eps",
-    "last",
-    "start",
-    "shards",
-    "shift",
-    "repeats",
-    "rerun",
-    "orders",
-    "wide",
-    "family",
-    "planes",
-    "seeds",
-    "seed",
-    "sigma",
-    "summary",
-    "order",
-    "lp",
-    "max_fleets",
-    "view",
-)
+_OWN_KEYWORDS = ("start", "shards", "shift", "order", "lp", "max_fleets", "view", "summary", "wide")
+_SWEEPS_KEYWORDS = ("repeats", "rerun", "orders", "family", "planes", "seeds", "sigma")
 _FLAGS = {
-    name: f"--{name.replace('_', '-')}" for name in (*keywords_of(RunOptions, ReadOptions), *_OWN_KEYWORDS)
+    name: f"--{name.replace('_', '-')}"
+    for name in (*ALL_OPTIONS, *READING, *_OWN_KEYWORDS, *_SWEEPS_KEYWORDS)
 }
 _FLAGS |= {"n": "-n"}
 
@@ -88,34 +66,29 @@ def with_flags(text: str) -> str:
     return re.sub(r"`([a-z_]+)(?:=([^`]*))?`", as_flag, text)
 
 
-def _parameter(name: str, keyword: Keyword) -> inspect.Parameter:
-    kinds, option = get_args(keyword.kind) or (keyword.kind,), keyword.option
-    kind = str if str in kinds else kinds[0]
-    default = False if kind is bool else option.default
+def _parameter(name: str, option: keywords.Option) -> inspect.Parameter:
     flag = Option(
-        _FLAGS[name],
-        metavar=option.metavar,
-        help=with_flags(option.text),
-        rich_help_panel=option.topic,
+        _FLAGS[name], metavar=option.metavar, help=with_flags(option.text), rich_help_panel=option.topic
     )
-    annotation = Annotated[kind | None if default is None else kind, flag]  # type: ignore[valid-type]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+    kind = bool if option.metavar is None else option.kind | None if option.default is None else option.kind
+    annotation = Annotated[kind, flag]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation
+    )
 
 
-def takes(**tables: type) -> Callable[[Command], Command]:
+def takes(**tables: keywords.Keywords) -> Callable[[Command], Command]:
     """Give a command the options of these tables. Each table reaches it as one argument, a dict."""
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command, eval_str=True)
         parameters = [each for each in signature.parameters.values() if each.name not in tables]
-        parameters += [_parameter(*each) for each in keywords_of(*tables.values()).items()]
+        parameters += [_parameter(*each) for table in tables.values() for each in table.items()]
 
         @functools.wraps(command)
         def with_tables(**arguments: Any) -> None:
-            if "prune" in arguments:  # Its flag is --no-prune.
-                arguments["prune"] = not arguments["prune"]
             for argument, table in tables.items():
-                arguments[argument] = {name: arguments.pop(name) for name in keywords_of(table)}
+                arguments[argument] = {name: arguments.pop(name) for name in table}
             command(**arguments)
 
         with_tables.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]

@@ -12,12 +12,13 @@ from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_check
 from refuel_dist.cli.tables import print_table
 from refuel_dist.cli.terminal import FAILED, shortened
-from refuel_dist.files.options import ReadOptions
+from refuel_dist.files.options import READING
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.fleet import read_fleet
 from refuel_dist.model.families import FAMILIES
-from refuel_dist.options import OUTPUT, ObjectiveOptions
+from refuel_dist.options import OBJECTIVE_OPTIONS, OUTPUT, Options
 from refuel_dist.progress.outlets import FIRST_LOG_SECONDS, progress_line
+from refuel_dist.support.keywords import keywords_of
 
 TableFile = Annotated[
     str | None,
@@ -31,7 +32,7 @@ TableFile = Annotated[
 ]
 
 
-@shared.takes(objective=ObjectiveOptions, reading=ReadOptions)
+@shared.takes(objective=keywords_of(Options, "decay", "base_consumption", "last"), reading=READING)
 def check(
     fleet: shared.FleetFile,
     result: shared.ResultFile,
@@ -43,7 +44,6 @@ def check(
     time_limit: Annotated[
         float | None, Option(metavar="S", help="For the check's own proof. Default 60.")
     ] = None,
-    last: shared.Last = None,
     as_json: shared.AsJson = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -59,7 +59,7 @@ def check(
     loaded = read_fleet(fleet, **reading)
     with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
         report = library.check(
-            loaded, result, strict=strict, time_limit=time_limit, last=last, progress=progress, **objective
+            loaded, result, strict=strict, time_limit=time_limit, progress=progress, **objective
         )
     if as_json:
         print(json.dumps({"ok": report.ok, "verdict": report.verdict} | vars(report), indent=1))
@@ -69,7 +69,7 @@ def check(
         raise Exit(FAILED)
 
 
-@shared.takes(objective=ObjectiveOptions, reading=ReadOptions)
+@shared.takes(objective=OBJECTIVE_OPTIONS, reading=READING)
 def plan(
     fleet: shared.FleetFile,
     result: shared.ResultFile,

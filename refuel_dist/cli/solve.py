@@ -16,33 +16,19 @@ from refuel_dist.cli.summaries import print_estimate, print_result
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label, suffix
-from refuel_dist.files.options import ReadOptions
+from refuel_dist.files.options import READING
 from refuel_dist.files.outputs import PICTURES, TABLES, plan_output
 from refuel_dist.fleet import read_fleet
 from refuel_dist.methods import METHODS
-from refuel_dist.options import METHOD, OUTPUT, RunOptions
+from refuel_dist.options import ALL_OPTIONS, METHOD, OUTPUT
 from refuel_dist.progress.outlets import FIRST_LOG_SECONDS, progress_line
 
 
-@shared.takes(options=RunOptions, reading=ReadOptions)
+@shared.takes(options=ALL_OPTIONS, reading=READING)
 def solve(
     fleet: shared.FleetFile,
     options: shared.Keywords,
     reading: shared.Keywords,
-    method: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help=f"{', '.join(METHODS)}; auto is ptas with --eps, else exact.",
-            rich_help_panel=METHOD,
-        ),
-    ] = "auto",
-    eps: Annotated[
-        str | None,
-        Option(
-            metavar="E", help="0.25 or 1/4: the grid, and the target ratio 1 - E.", rich_help_panel=METHOD
-        ),
-    ] = None,
     start: Annotated[
         str | None,
         Option(
@@ -51,7 +37,6 @@ def solve(
             rich_help_panel=METHOD,
         ),
     ] = None,
-    last: shared.Last = None,
     shards: Annotated[
         str | None, shared.valued("FILE", "Write a row for each shard to this table.", OUTPUT)
     ] = None,
@@ -75,11 +60,11 @@ def solve(
     if output and suffix(output) in {*TABLES, *PICTURES} - {".json", ""}:
         raise InputError(f"{label(output)}: a result is JSON; `plan` and `plot` make other files of it.")
     plan_output(output)
-    if eps is not None and method in METHODS and not METHODS[method].is_search:
+    method = options["method"]
+    if options["eps"] is not None and method in METHODS and not METHODS[method].is_search:
         warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
     loaded = read_fleet(fleet, **reading)
-    options |= {"method": method, "eps": eps, "last": last, "start": start, "shards": shards}
-    options["on_interrupt"] = "return"
+    options |= {"start": start, "shards": shards, "on_interrupt": "return"}
     with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
         result, failures = attempt(lambda: library.solve(loaded, progress=progress, **options))
     saved = output in (None, "-") or deliver(lambda: result.save(output), failures)
@@ -90,7 +75,7 @@ def solve(
     finish(failures, result.status == "interrupted")
 
 
-@shared.takes(reading=ReadOptions)
+@shared.takes(reading=READING)
 def estimate(
     fleet: shared.FleetFile,
     reading: shared.Keywords,

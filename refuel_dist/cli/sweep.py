@@ -19,14 +19,15 @@ from refuel_dist.cli.terminal import say_warning
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label
-from refuel_dist.files.options import ReadOptions
+from refuel_dist.files.options import READING
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.methods import METHODS
-from refuel_dist.options import METHOD, OUTPUT, WORKERS, RunOptions
+from refuel_dist.options import METHOD, OUTPUT, WORKERS
 from refuel_dist.progress.messages import say
 from refuel_dist.progress.outlets import progress_line
 from refuel_dist.studies.standing import run_folder_of
 from refuel_dist.studies.sweep.provenance import with_provenance
+from refuel_dist.studies.sweep.sweep import SWEEP_OPTIONS
 
 MOST_WARNINGS = 20
 Wide = Annotated[
@@ -34,7 +35,7 @@ Wide = Annotated[
 ]
 
 
-@shared.takes(options=RunOptions, reading=ReadOptions)
+@shared.takes(options=SWEEP_OPTIONS, reading=READING)
 def sweep(
     options: shared.Keywords,
     reading: shared.Keywords,

@@ -5,8 +5,6 @@ from __future__ import annotations
 import json
 from typing import Annotated
 
-from typer import Option
-
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.options import FLEETS, valued
@@ -22,17 +20,12 @@ from refuel_dist.studies.worst.finding import WorstFleet
 from refuel_dist.support.text import as_fraction, printable
 
 
-@shared.takes(options=library.WorstOptions)
+@shared.takes(options=library.WORST_OPTIONS)
 def worst(
     options: shared.Keywords,
     method: Annotated[
         str, valued("M", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION or MODULE:FUNCTION.", METHOD)
     ] = "ptas",
-    eps: Annotated[str | None, valued("E", "For the scheme, such as 1/2.", METHOD)] = None,
-    split: Annotated[str, valued("WHEN", "Into blocks: auto, always or never.", METHOD)] = "auto",
-    polish: Annotated[
-        bool, Option("--polish", help="Improve the method's order by local search.", rich_help_panel=METHOD)
-    ] = False,
     planes: Annotated[int, valued("N", "The size of the fleets to search.", FLEETS)] = library.DEFAULT_PLANES,
     seed: Annotated[int, valued("S", "With --max-fleets, it fixes the answer.", FLEETS)] = 0,
     max_fleets: Annotated[int | None, valued("N", "Stop after trying so many fleets.", LIMITS)] = None,
@@ -54,7 +47,7 @@ def worst(
 
     output = own_output(output)
     plan_output(output, TABLES)
-    options |= {"eps": eps, "planes": planes, "seed": seed, "split": split, "polish": polish}
+    options |= {"planes": planes, "seed": seed}
     options |= {"max_fleets": max_fleets, "time_limit": time_limit, "on_interrupt": "return"}
     with progress_line(quiet) as progress:
         found, failures = attempt(lambda: library.worst(method, progress=progress, **options))

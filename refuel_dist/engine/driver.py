@@ -14,9 +14,9 @@ from refuel_dist.engine.ledger import Closing, Ledger
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import AdviceT, FindingsT, Report, Search, ShardT
 from refuel_dist.engine.shard_queue import ShardQueue
-from refuel_dist.engine.stored_form import StoredForm, entry_of, replay, snapshot_of
+from refuel_dist.engine.stored_form import entry_of, replay, snapshot_of
 from refuel_dist.engine.timeline import Timeline
-from refuel_dist.progress import Callback
+from refuel_dist.migrate.journals import current_journal
 from refuel_dist.support.clock import Clock
 
 
@@ -43,38 +43,32 @@ class Engine:
         elif self.memory is not None:
             self.memory[self.prefix + name] = data
 
-    def noting(self, tell: Callback) -> Callback:
-        """Wrap a progress function, so that a run folder gets what it is told."""
-        return self.timeline.noting(tell) if self.timeline else tell
-
     def note_the_end(self, status: str) -> None:
         if self.timeline:
             self.timeline.end(status)
 
+    def handed_over(self, name: str) -> list[Json]:
+        """Return the snapshot that another process has handed over for a search, if there is one."""
+        snapshot = (self.memory or {}).get(f"{self.prefix}{name}.snapshot")
+        return current_journal(name, [snapshot] if snapshot else [])
+
+    def has_begun(self, name: str) -> bool:
+        """Say whether the search of this name has anything stored."""
+        paths = filter(None, (self.file(f"{name}.{ending}") for ending in ("journal", "previous")))
+        return any(map(Path.exists, paths)) or f"{self.prefix}{name}.snapshot" in (self.memory or {})
+
     def file(self, name: str) -> Path | None:
+        """Return the path of one of the run's files, if it has a folder."""
         return self.folder / (self.prefix + name) if self.folder else None
 
 
 class Driver(Generic[ShardT, AdviceT, FindingsT]):
-    """Runs one search. With a stored form, it keeps a journal, and takes up the one that it finds.
+    """Runs one search. If that has a `form`, it keeps a journal, and takes up the one that it finds."""
 
-    If the search `takes_turns`, its oldest shard goes first. That suits shards that hand themselves back
-    without end.
-    """
-
-    def __init__(
-        self,
-        engine: Engine,
-        name: str,
-        search: Search[ShardT, AdviceT, FindingsT],
-        form: StoredForm[ShardT, FindingsT] | None = None,
-        takes_turns: bool = False,
-    ) -> None:
-        self.engine, self.name, self.search = engine, name, search
-        self._form, self._takes_turns = form, takes_turns
+    def __init__(self, engine: Engine, name: str, search: Search[ShardT, AdviceT, FindingsT]) -> None:
+        self.engine, self.name, self.search, self._form = engine, name, search, search.form
         path = engine.file(f"{name}.journal")
-        self._journal = Journal(path) if path and form else None
-        self._key_in_memory = f"{engine.prefix}{name}.snapshot"
+        self._journal = Journal(path) if path and search.form else None
         self.log = engine.file(f"{name}.log")
         self.ledger = self._stored_or_new_ledger()
         self.queue = ShardQueue(self.ledger.open, [])
@@ -82,11 +76,9 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
         """Why the search could not go on. What it found until then still stands."""
 
     def _stored_or_new_ledger(self) -> Ledger[ShardT]:
-        records = self._journal.read() if self._journal else []
-        if not records and (handed_over := (self.engine.memory or {}).get(self._key_in_memory)):
-            records = [handed_over]
+        records = (self._journal.read() if self._journal else []) or self.engine.handed_over(self.name)
         if records and self._form:
-            return replay(records, self._form, self.search)
+            return replay(records, self.search, self._form)
         ledger: Ledger[ShardT] = Ledger()
         ledger.add(self.search.roots())
         return ledger
@@ -131,7 +123,7 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
     def begin(self, only: Callable[[ShardT], bool]) -> None:
         """Queue the open shards that `only` picks, and journal the state, which may have been changed."""
         picked = [number for number, shard in self.ledger.open.items() if only(shard)]
-        self.queue = ShardQueue(self.ledger.open, picked, self._takes_turns)
+        self.queue = ShardQueue(self.ledger.open, picked, self.search.takes_turns)
         self.snapshot()
 
     def add(self, shards: Sequence[ShardT]) -> None:
@@ -171,10 +163,12 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
         if self._journal:
             self._journal.close()
         elif self._form and self.engine.memory is not None:
-            self.engine.memory[self._key_in_memory] = snapshot_of(self.ledger, self._form)
+            self.engine.memory[f"{self.engine.prefix}{self.name}.snapshot"] = snapshot_of(
+                self.ledger, self.search, self._form
+            )
 
     def snapshot(self) -> None:
         """Journal the state, for a search that changes it other than by absorbing findings."""
         if self._journal and self._form:
             with writing_to(self.engine.folder):
-                self._journal.restart(snapshot_of(self.ledger, self._form))
+                self._journal.restart(snapshot_of(self.ledger, self.search, self._form))

@@ -15,29 +15,32 @@ from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.atomic import PARTIAL, replacing
 from refuel_dist.files.locations import label, local_path
 from refuel_dist.files.outputs import IDENTITY, LOCK
+from refuel_dist.migrate.folders import current_identity
+from refuel_dist.migrate.journals import FORMAT
 from refuel_dist.support.forks import kept_from_children
-
-FORMAT = 1
 
 
 @contextmanager
 def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
     """Lock the folder for the run that `identity` describes. Another run's folder is left untouched.
 
-    Under "formerly", the identity may have values that a released version stored for the same run.
+    Under "also", the identity may have other values that stand for the same run.
     """
-    formerly, identity = identity.get("formerly", {}), {k: v for k, v in identity.items() if k != "formerly"}
+    also, identity = (
+        identity.get("also", {}),
+        {key: value for key, value in identity.items() if key != "also"},
+    )
     if (folder := local_path(path)) is None:
         raise InputError(f"`run_dir` {label(path)}: a run folder must be on the driver's own disk.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _is_begun(folder, identity, formerly)
+        _is_begun(folder, identity, also)
     except OSError as error:
         raise InputError(f"`run_dir` {folder}: cannot be used as a folder ({error.strerror}).") from None
     with ExitStack() as locks:
         try:
             _lock(folder, locks)
-            if not _is_begun(folder, identity, formerly):
+            if not _is_begun(folder, identity, also):
                 with replacing(folder / IDENTITY) as file:
                     file.write(json.dumps({"format": FORMAT} | identity, indent=1).encode())
             for partial in folder.glob(f".*{PARTIAL}"):
@@ -46,7 +49,7 @@ def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
             raise InputError(f"`run_dir` {folder}: in use by a live run; wait for it, or stop it.") from None
         except OSError as error:
             raise InputError(f"`run_dir` {folder}: cannot be written ({error.strerror}).") from None
-        if identity.get("--guesses"):
+        if identity.get("guesses"):
             _check_the_logs(folder)
         yield folder
 
@@ -79,40 +82,36 @@ def _lock(folder: Path, locks: ExitStack) -> None:
     warnings.warn(f"`run_dir` {folder}: {message}.", RuntimeWarning, stacklevel=2)
 
 
-def _is_begun(folder: Path, identity: Json, formerly: Json) -> bool:
+def identity_of(folder: Path, place: str) -> Json:
+    """Read which run a folder belongs to. `place` names it in a refusal."""
+    try:
+        stored = current_identity(dict(json.loads((folder / IDENTITY).read_bytes())))
+    except (ValueError, TypeError):
+        raise InputError(f"{place}: {IDENTITY} is damaged; choose another folder.") from None
+    if stored.get("format") != FORMAT:
+        raise InputError(
+            f"{place}: has format {stored.get('format')!r}, and this release reads up to {FORMAT}."
+        )
+    return stored
+
+
+def _is_begun(folder: Path, identity: Json, also: Json) -> bool:
     """Refuses a folder that is neither empty nor this run's."""
     names = {entry.name for entry in folder.iterdir()} - {"lost+found", LOCK}
-    partial = {name for name in names if name.startswith(".") and name.endswith(PARTIAL)}
     if IDENTITY in names:
-        try:
-            stored = dict(json.loads((folder / IDENTITY).read_bytes()))
-        except (ValueError, TypeError):
-            raise InputError(f"`run_dir` {folder}: {IDENTITY} is damaged; choose another folder.") from None
-        if stored.get("format") != FORMAT:
-            raise InputError(
-                f"`run_dir` {folder}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
-            )
-        if isinstance(stored.get("fleet"), list):  # Sweeps of release 0.1.0 listed their fleets instead.
-            stored["command"] = "sweep"
+        stored = identity_of(folder, f"`run_dir` {folder}")
         if different := [
-            key for key in identity if stored.get(key) not in (identity[key], (identity | formerly)[key])
+            key for key in identity if stored.get(key) not in (identity[key], (identity | also)[key])
         ]:
-            different = ["command"] if stored.get("command") != identity.get("command") else different
-            options = ", ".join(dict.fromkeys(map(_keyword, different)))
+            keys = ["command"] if "command" in different else different
+            options = ", ".join(key if key in ("command", "fleet") else f"`{key}`" for key in keys)
             raise InputError(
                 f"`run_dir` {folder}: belongs to a run with another {options}; "
                 "repeat that run's command, or choose another folder."
             )
-    elif names - partial:
+    elif not all(name.startswith(".") and name.endswith(PARTIAL) for name in names):
         raise InputError(f"`run_dir` {folder}: holds other files; choose a new or empty folder.")
     return IDENTITY in names
-
-
-def _keyword(key: str) -> str:
-    """Name the option behind an identity's key. Most keys are flags, and two together stand for `search`."""
-    if key in ("--exhaustive", "--no-prune"):
-        return "`search`"
-    return f"`{key[2:].replace('-', '_')}`" if key.startswith("--") else key
 
 
 @contextmanager
@@ -127,8 +126,8 @@ def writing_to(folder: Path | None) -> Iterator[None]:
 
 
 def load_checkpoint(folder: Path | None, name: str) -> Json | None:
-    records = read_records(folder / f"{name}.checkpoint") if folder else []
-    return records[0] if records else None
+    """Read a checkpoint's one record, if it is there and intact."""
+    return next(read_records(folder / f"{name}.checkpoint"), None) if folder else None
 
 
 def save_checkpoint(folder: Path, name: str, data: Json) -> None:

@@ -1,66 +1,69 @@
-"""A search's journal: a snapshot, then one line for each closed shard.
+"""Files of records, and among them a search's journal: a snapshot, then one record for each closed shard.
 
 docs/reference/formats.md has the format.
 """
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import time
 import zlib
-from collections.abc import Iterable
-from itertools import takewhile
+from collections.abc import Iterator
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
 from refuel_dist.files.atomic import replacing
+from refuel_dist.migrate.journals import current_journal
 
 Json = dict[str, Any]
 
-SYNC_SECONDS = 2.0
+SYNC_SECONDS, RECORDS_AT_ONCE = 2.0, 1000
 SLACK_BYTES = 1 << 20
 """The journal is rewritten when it is this much longer than twice its snapshot."""
 
 
 def encode(record: Json) -> bytes:
+    """Write a record as one line, after its checksum."""
     text = json.dumps(record, separators=(",", ":")).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)
 
 
-def is_intact(line: bytes) -> bool:
+def _is_intact(line: bytes) -> bool:
     return line.endswith(b"\n") and line[:8] == b"%08x" % zlib.crc32(line[9:-1])
 
 
-def decode(lines: Iterable[bytes]) -> list[Json]:
-    """Parsed together, which is quicker and shares the keys between the records."""
-    return json.loads(b"[%s]" % b",".join(line[9:] for line in lines))
+def read_records(path: Path, stops_at_damage: bool = False, skipped_bytes: int = 0) -> Iterator[Json]:
+    """Read the intact records of a file, which may be missing. This takes no lock."""
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+        file.seek(skipped_bytes)
+        lines = (takewhile if stops_at_damage else filter)(_is_intact, file)
+        while some := list(islice(lines, RECORDS_AT_ONCE)):  # Parsed together, they share their keys.
+            yield from json.loads(b"[%s]" % b",".join(line[9:] for line in some))
 
 
-def read_records(path: Path) -> list[Json]:
-    """The records up to the first damaged one. What follows it is simply done again."""
-    if not path.exists():
-        return []
-    with path.open("rb") as file:
-        return decode(takewhile(is_intact, file))
-
-
-class GrowingFile:
-    """A file that lines are appended to. Each reaches the system at once, and the disk within seconds."""
+class RecordFile:
+    """A file that records are appended to. Each reaches the system at once, and the disk within seconds."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._descriptor: int | None = None
         self._synced = time.monotonic()
 
-    def append(self, line: bytes) -> None:
+    def append(self, record: Json) -> int:
+        """Add a record on a line of its own, even after one that was cut short, and return its bytes."""
         if self._descriptor is None:
-            self._descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
-        while line:
-            line = line[os.write(self._descriptor, line) :]
+            self._descriptor = os.open(self._path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o666)
+        size, line = os.fstat(self._descriptor).st_size, encode(record)
+        rest = line if size == 0 or os.pread(self._descriptor, 1, size - 1) == b"\n" else b"\n" + line
+        while rest:
+            rest = rest[os.write(self._descriptor, rest) :]
         if time.monotonic() > self._synced + SYNC_SECONDS:
             os.fsync(self._descriptor)
             self._synced = time.monotonic()
+        return len(line)
 
     def close(self) -> None:
         if self._descriptor is not None:
@@ -69,17 +72,22 @@ class GrowingFile:
 
 
 class Journal:
+    """The journal of one search. It begins again with a new snapshot whenever it has grown long."""
+
     def __init__(self, path: Path) -> None:
         self._path, self._previous = path, path.with_suffix(".previous")
-        self._file = GrowingFile(path)
+        self._file = RecordFile(path)
         self._sound = False
         self._room = 0
 
     def read(self) -> list[Json]:
-        """Read the snapshot and its entries, from the previous journal if this one's snapshot is cut."""
-        records = read_records(self._path)
+        """Read the snapshot and its entries, from the previous journal if this one's snapshot is cut.
+
+        What follows a damaged record is left out, and so is done again.
+        """
+        records = list(read_records(self._path, stops_at_damage=True))
         self._sound = bool(records)
-        return records or read_records(self._previous)
+        return current_journal(self._path.stem, records or list(read_records(self._previous, True)))
 
     @property
     def is_long(self) -> bool:
@@ -96,9 +104,7 @@ class Journal:
         self._sound, self._room = True, len(line) + SLACK_BYTES
 
     def append(self, entry: Json) -> None:
-        line = encode(entry)
-        self._room -= len(line)
-        self._file.append(line)
+        self._room -= self._file.append(entry)
 
     def close(self) -> None:
         self._file.close()

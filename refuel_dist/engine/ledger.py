@@ -38,13 +38,14 @@ class Closing(Generic[ShardT]):
 
 @dataclass
 class Ledger(Generic[ShardT]):
+    """The open shards of a search by their numbers, and the sums of those that are closed."""
+
     open: dict[int, ShardT] = field(default_factory=dict)
     issued: int = 0
     shards: int = 0
     """Shards closed."""
     workers: dict[str, Work] = field(default_factory=dict)
     solved_by_block: dict[int, int] = field(default_factory=dict)
-    """An older journal has these two only from its last snapshot on."""
     seconds: float = 0.0
     """Time spent searching, without waiting for Ray to start."""
     log_bytes: int = 0

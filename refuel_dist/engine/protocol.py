@@ -10,9 +10,10 @@ from __future__ import annotations
 import os
 import socket
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from refuel_dist.engine.teams import Team
 from refuel_dist.support.clock import Clock
@@ -83,30 +84,65 @@ class Job(Protocol[ShardT, AdviceT, FindingsT]):
     def run(self, task: Task[ShardT, AdviceT]) -> Report[ShardT, FindingsT]: ...
 
 
-class Search(Protocol[ShardT, AdviceT, FindingsT]):
+class Form(NamedTuple):
+    """The dataclasses that a search's journal holds.
+
+    A shard of any other type is not resumed, and is None once the journal has been read. Of findings,
+    the journal keeps the fields of the type that is named here.
+    """
+
+    shards: tuple[type, ...]
+    findings: type
+    state: type
+
+
+class Search(ABC, Generic[ShardT, AdviceT, FindingsT]):
     """The side of a search that stays with the driver."""
 
-    def job(self) -> Job[ShardT, AdviceT, FindingsT]: ...
+    kind = "shard"
+    """What its shards do, in a word."""
+    form: Form | None = None
+    """A search that is never resumed has none."""
+    takes_turns = False
+    """Whether its oldest shard goes first. That suits shards that hand themselves back without end."""
+
+    @abstractmethod
+    def job(self) -> Job[ShardT, AdviceT, FindingsT]:
+        """Return the side that goes to the workers."""
 
     def roots(self) -> Sequence[ShardT]:
         """Name the shards that together are the whole search. The last one is dispatched first."""
+        return []
 
+    @abstractmethod
     def advise(self, shard: ShardT, running: Iterable[AdviceT], slots: int) -> AdviceT | None:
         """Say what a worker should know when it starts the shard; None if the shard must wait.
 
         `running` is the advice of the shards that are on workers now, and `slots` the number of workers.
         """
 
+    @abstractmethod
     def absorb(self, findings: FindingsT) -> Sequence[ShardT] | None:
         """Reduce one shard's findings, and name any shards that can only now be made.
 
         Each shard's findings arrive exactly once, in any order.
         """
 
-    def describe(self, shard: ShardT, findings: FindingsT) -> Note: ...
+    def describe(self, shard: ShardT, findings: FindingsT) -> Note:
+        """Say what a closed shard did."""
+        return Note(self.kind)
 
     def is_settled(self) -> bool:
         """Say whether to stop although shards are open."""
+        return False
+
+    def state(self) -> Any:
+        """Sum up all that has been absorbed, for the journal of a search that has a `form`."""
+        raise NotImplementedError
+
+    def restore(self, state: Any) -> None:
+        """Put that into a search that has just been made. By default, the state is one set of findings."""
+        self.absorb(state)
 
 
 AnyJob = Job[Any, Any, Any]

@@ -5,86 +5,77 @@ docs/reference/formats.md has the format.
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
 
 from refuel_dist.engine.journal import Json
-from refuel_dist.engine.ledger import Closing, Ledger, Work
-from refuel_dist.engine.protocol import FindingsT, Search, ShardT
+from refuel_dist.engine.ledger import Closing, Ledger
+from refuel_dist.engine.protocol import Form, Search
+from refuel_dist.migrate.journals import FORMAT
+from refuel_dist.support.arrays import pack, unpack
+
+Value = TypeVar("Value")
 
 
-class StoredForm(Protocol[ShardT, FindingsT]):
-    """How one search is written down. A search that is never resumed has none."""
-
-    def write_shard(self, shard: ShardT) -> Json: ...
-
-    def read_shard(self, stored: Json) -> ShardT: ...
-
-    def write_findings(self, findings: FindingsT) -> Json: ...
-
-    def read_findings(self, stored: Json) -> FindingsT: ...
-
-    def write_state(self) -> Json:
-        """Write down all that the search has absorbed."""
-
-    def read_state(self, stored: Json) -> None:
-        """Put that into a search that has just been made."""
+def _written(value: Any) -> Any:
+    """Write what JSON has no type for. An array begins with the letter of its kind."""
+    if isinstance(value, np.ndarray):
+        return "f" + pack(value, "<f8") if value.dtype.kind == "f" else "i" + pack(value)
+    return value.bit_generator.state if isinstance(value, np.random.Generator) else value.item()
 
 
-def snapshot_of(ledger: Ledger[ShardT], form: StoredForm[ShardT, FindingsT]) -> Json:
+def _read(kind: type, stored: Any) -> Any:
+    if kind is not np.random.Generator:
+        return unpack(stored[1:], "<f8" if stored[0] == "f" else "<i4")
+    generator = np.random.default_rng()
+    generator.bit_generator.state = stored
+    return generator
+
+
+def _to_json(value: object) -> Any:
+    return msgspec.to_builtins(value, str_keys=True, enc_hook=_written)
+
+
+def _from_json(stored: Any, kind: type[Value]) -> Value:
+    return msgspec.convert(stored, kind, str_keys=True, dec_hook=_read)
+
+
+def _tagged(shard: Any, form: Form) -> tuple[str, Any] | None:
+    return (type(shard).__name__, shard) if type(shard) in form.shards else None
+
+
+def _shard_of(stored: tuple[str, Json] | None, form: Form) -> Any:
+    return stored and _from_json(stored[1], next(kind for kind in form.shards if kind.__name__ == stored[0]))
+
+
+def snapshot_of(ledger: Ledger[Any], search: Search[Any, Any, Any], form: Form) -> Json:
     """Make the first record of a journal."""
-    open_shards = [(number, form.write_shard(shard)) for number, shard in ledger.open.items()]
-    stored_ledger = vars(ledger) | {
-        "open": open_shards,
-        "workers": sorted(ledger.workers),
-        "work": {worker: dict(vars(work)) for worker, work in ledger.workers.items()},
-        "solved_by_block": list(ledger.solved_by_block.items()),
-    }
-    return {"ledger": stored_ledger, "search": form.write_state()}
+    shards = {number: _tagged(shard, form) for number, shard in ledger.open.items()}
+    return _to_json({"format": FORMAT, "ledger": replace(ledger, open=shards), "search": search.state()})
 
 
-def entry_of(closing: Closing[ShardT], findings: FindingsT, form: StoredForm[ShardT, FindingsT]) -> Json:
+def entry_of(closing: Closing[Any], findings: object, form: Form) -> Json:
     """Make the record of one closed shard."""
-    return {
-        "shard": closing.number,
-        "rest": [form.write_shard(shard) for shard in closing.rest],
-        "findings": form.write_findings(findings),
-        "worker": closing.worker,
-        "seconds": closing.seconds,
-        "log_bytes": closing.log_bytes,
-        "shard_seconds": closing.shard_seconds,
-    }
-
-
-def _read_ledger(stored: Json, form: StoredForm[ShardT, FindingsT]) -> Ledger[ShardT]:
-    return Ledger(
-        open={number: form.read_shard(shard) for number, shard in stored["open"]},
-        issued=stored["issued"],
-        shards=stored["shards"],
-        workers={worker: Work(**stored.get("work", {}).get(worker, {})) for worker in stored["workers"]},
-        solved_by_block=dict(stored.get("solved_by_block", ())),
-        seconds=stored["seconds"],
-        log_bytes=stored["log_bytes"],
-        worker_seconds=stored.get("worker_seconds", 0.0),
+    kept = {each.name: getattr(findings, each.name) for each in fields(form.findings)}
+    return _to_json(
+        vars(closing) | {"rest": [_tagged(each, form) for each in closing.rest], "findings": kept}
     )
 
 
-def replay(
-    records: list[Json], form: StoredForm[ShardT, FindingsT], search: Search[ShardT, Any, FindingsT]
-) -> Ledger[ShardT]:
+def replay(records: list[Json], search: Search[Any, Any, Any], form: Form) -> Ledger[Any]:
     """Bring a search to where its journal ends, and return its ledger."""
     snapshot, *entries = records
-    ledger = _read_ledger(snapshot["ledger"], form)
-    form.read_state(snapshot["search"])
+    ledger = _from_json(snapshot["ledger"], Ledger[Any])
+    ledger.open = {number: _shard_of(shard, form) for number, shard in ledger.open.items()}
+    search.restore(_from_json(snapshot["search"], form.state))
     for entry in entries:
-        closing = Closing(
-            number=entry["shard"],
-            rest=[form.read_shard(shard) for shard in entry["rest"]],
-            worker=entry["worker"],
-            shard_seconds=entry.get("shard_seconds", 0.0),
-            seconds=entry["seconds"],
-            log_bytes=entry["log_bytes"],
+        closing = replace(
+            _from_json(entry, Closing[Any]), rest=[_shard_of(each, form) for each in entry["rest"]]
         )
-        findings = form.read_findings(entry["findings"])
+        findings: Any = _from_json(entry["findings"], form.findings)
         ledger.close(closing, search.describe(ledger.open[closing.number], findings))
         search.absorb(findings)
     return ledger

@@ -12,43 +12,33 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from refuel_dist.engine.journal import GrowingFile, Json, decode, encode, is_intact
+from refuel_dist.engine.journal import Json, RecordFile, read_records
 from refuel_dist.engine.protocol import Note
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.support.clock import Clock
 
-FILE_NAME = "timeline.records"
+TIMELINE = "timeline.records"
 HEARTBEAT_SECONDS, SHORTEST_GAP_SECONDS = 2.0, 0.05
 """Progress is noted at least this often, and when the distance or a bound changes."""
-TAIL_BYTES, BYTES_READ_AT_ONCE = 1 << 16, 1 << 20
-
-
-def records_of(folder: Path) -> Iterator[Json]:
-    """Read the intact records. This takes no lock, so a live run never notices."""
-    with contextlib.suppress(FileNotFoundError), (folder / FILE_NAME).open("rb") as file:
-        while lines := file.readlines(BYTES_READ_AT_ONCE):
-            yield from decode(filter(is_intact, lines))
+TAIL_BYTES = 1 << 16
 
 
 def _last_time(path: Path) -> float:
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - TAIL_BYTES))
-        return max((record["time"] for record in decode(filter(is_intact, file))), default=0.0)
+    with contextlib.suppress(OSError):
+        tail = read_records(path, skipped_bytes=max(0, path.stat().st_size - TAIL_BYTES))
+        return max((record["time"] for record in tail), default=0.0)
     return 0.0
 
 
 class Timeline:
-    """Its times go on from where the last command in this folder stopped."""
+    """Writes the record. Its times go on from where the last command in this folder stopped."""
 
     def __init__(self, folder: Path) -> None:
-        self._file, self._earlier = GrowingFile(folder / FILE_NAME), _last_time(folder / FILE_NAME)
+        self._file, self._earlier = RecordFile(folder / TIMELINE), _last_time(folder / TIMELINE)
         self._clock, self._lock = Clock(), threading.Lock()
-        self._may_be_cut = True
-        """Whether the file may end in the middle of a line."""
         self._noted_at, self._noted = -math.inf, (0.0, 0.0, 0.0)
         self._latest: Progress | None = None
         self._has_ended = False
@@ -92,7 +82,4 @@ class Timeline:
 
     def _add(self, record: Json) -> None:
         with self._lock:
-            line = b"\n" * self._may_be_cut + encode(record | {"time": self._earlier + self._clock.elapsed()})
-            self._may_be_cut = True
-            self._file.append(line)
-            self._may_be_cut = False
+            self._file.append(record | {"time": self._earlier + self._clock.elapsed()})

@@ -1,13 +1,10 @@
-"""What a run folder keeps of the exact method: its steps in one process, and its search in shards."""
+"""What a run folder keeps of the exact method's steps in one process."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 from refuel_dist.bounds.bound import starts_of
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.engine.journal import Json
-from refuel_dist.exact.search import ExactFindings, ExactSearch, PackedTrie, Prefixes
 from refuel_dist.exact.steps import Steps
 from refuel_dist.support.arrays import pack, unpack
 from refuel_dist.support.clock import Clock
@@ -36,29 +33,3 @@ def restore(steps: Steps, state: Json, clock: Clock) -> None:
     steps.prefixes, steps.pivot_searches = state["prefixes"], state.get("pivot_searches", 0)
     steps.recursions = state.get("recursions", 0)
     steps.width, steps.corrections, steps.beam_seconds, primal_dual.is_stale = state["steps"]
-
-
-@dataclass
-class ExactForm:
-    """The stored form of the search in shards."""
-
-    search: ExactSearch
-
-    def write_shard(self, shard: Prefixes) -> Json:
-        return shard.trie._asdict() | {"bound": shard.bound}
-
-    def read_shard(self, stored: Json) -> Prefixes:
-        return Prefixes(PackedTrie(stored["parents"], stored["moves"], stored["width"]), stored["bound"])
-
-    def write_findings(self, findings: ExactFindings) -> Json:
-        order = {} if findings.order is None else {"order": pack(findings.order)}
-        return {"prefixes": findings.prefixes, **order}
-
-    def read_findings(self, stored: Json) -> ExactFindings:
-        return ExactFindings(stored["prefixes"], unpack(stored["order"]) if "order" in stored else None)
-
-    def write_state(self) -> Json:
-        return self.write_findings(ExactFindings(self.search.prefixes, self.search.primal_dual.order))
-
-    def read_state(self, stored: Json) -> None:
-        self.search.absorb(self.read_findings(stored))

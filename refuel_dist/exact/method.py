@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 
-from refuel_dist.bounds.primal_dual import PrimalDual
+from refuel_dist.bounds.primal_dual import PrimalDual, first_bounds
 from refuel_dist.engine.driver import Driver
 from refuel_dist.errors import RunError
-from refuel_dist.exact.checkpoint import ExactForm, restore, state_of
+from refuel_dist.exact.checkpoint import restore, state_of
 from refuel_dist.exact.recursion import obeys_the_dominance_rule, solve_by_recursion, subproblems_within
 from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.heuristics.greedy import by_slope, with_empty_tanks
 from refuel_dist.progress import Progress
-from refuel_dist.request import Outcome, Request
+from refuel_dist.question import Question
 from refuel_dist.result import CLOSED_GAP, ExactStats
+from refuel_dist.run import Outcome, Run
 
 LARGEST_FOR_RAY = 200_000
 """Each worker would hold its own copy of a larger fleet, whose search is too narrow to share anyway."""
@@ -24,29 +25,29 @@ FIRST_RECURSION_SHARE = 0.25
 """Of the time limit. If it fails, it leaves neither an order nor a bound."""
 
 
-def _first_steps(request: Request) -> Steps:
+def _first_steps(question: Question, run: Run) -> Steps:
     """Most fleets need no prices, so a short recursion comes before all else."""
-    fleet, clock, memory = request.planes, request.clock, request.settings.memory
+    fleet, clock, memory = question.planes, run.clock, run.options.memory
     if (fleet.volumes > 0).sum() > FIRST_RECURSION_UP_TO:
-        return Steps(request.first_bounds(), memory)
+        return Steps(first_bounds(fleet, question.start, clock), memory)
     fuelled = by_slope(fleet)
     planes = fleet.take(fuelled)
     if not obeys_the_dominance_rule(planes):
-        return Steps(request.first_bounds(), memory)
+        return Steps(first_bounds(fleet, question.start, clock), memory)
     most = min(FIRST_SUBPROBLEMS_PER_PLANE * len(fuelled), subproblems_within(memory))
     order, subproblems = solve_by_recursion(planes, most, clock.within(math.inf, FIRST_RECURSION_SHARE))
     if order is None:
-        return Steps(request.first_bounds(), memory, prefixes=subproblems)
+        return Steps(first_bounds(fleet, question.start, clock), memory, prefixes=subproblems)
     primal_dual = PrimalDual(fleet, clock, with_empty_tanks(fleet, fuelled[order]), is_optimal=True)
     primal_dual.close_the_gap()
     return Steps(primal_dual, memory, prefixes=subproblems)
 
 
-def solve_exactly(request: Request) -> Outcome:
-    """With an eps, stop once the order is proved to be within it."""
-    engine, clock, tell = request.engine, request.clock, request.tell
-    memory, gap = request.settings.memory, request.settings.eps_value or CLOSED_GAP
-    steps = _first_steps(request)
+def solve_exactly(question: Question, run: Run) -> Outcome:
+    """Find the optimum. With an eps, stop once the order is proved to be within it."""
+    engine, clock, tell = run.engine, run.clock, run.tell
+    memory, gap = run.options.memory, run.options.eps_value or CLOSED_GAP
+    steps = _first_steps(question, run)
     primal_dual = steps.primal_dual
 
     def report() -> None:
@@ -60,7 +61,7 @@ def solve_exactly(request: Request) -> Outcome:
     if saved := engine.load("exact"):
         restore(steps, saved, clock)
     search = ExactSearch(primal_dual, memory, gap)
-    driver = Driver(engine, "exact", search, ExactForm(search))
+    driver = Driver(engine, "exact", search)
 
     def announce() -> None:
         search.lower_the_bound(driver.open_shards)

@@ -11,7 +11,7 @@ import numpy as np
 
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.primal_dual import TOLERANCE, PrimalDual
-from refuel_dist.engine.protocol import Advice, Note, Report, Task
+from refuel_dist.engine.protocol import Advice, Form, Report, Search, Task
 from refuel_dist.exact.frontier import ROOT, Frontier, Trie, widest
 from refuel_dist.exact.rules import Rules, rules_of
 from refuel_dist.model.planes import Planes
@@ -43,7 +43,8 @@ class PackedTrie(NamedTuple):
         return Trie(np.cumsum(unpack(self.parents)).astype(np.int32), unpack(self.moves), self.width)
 
 
-class Prefixes(NamedTuple):
+@dataclass(frozen=True)
+class Prefixes:
     """A shard. No optimal order that begins with one of these prefixes flies farther than `bound`."""
 
     trie: PackedTrie
@@ -56,7 +57,10 @@ class ExactAdvice(Advice):
     """Of the incumbent."""
 
 
-class ExactFindings(NamedTuple):
+@dataclass(frozen=True)
+class ExactFindings:
+    """What a shard has found, and also the state of the whole search."""
+
     prefixes: int
     """How many were expanded."""
     order: Ints | None = None
@@ -98,7 +102,12 @@ class ExactJob:
 
 
 @dataclass
-class ExactSearch:
+class ExactSearch(Search[Prefixes, ExactAdvice, ExactFindings]):
+    """The driver's side of the exact search in shards."""
+
+    kind = "prefixes"
+    form = Form((Prefixes,), ExactFindings, ExactFindings)
+
     primal_dual: PrimalDual
     memory: float
     gap: float
@@ -121,8 +130,8 @@ class ExactSearch:
         if findings.order is not None:
             self.primal_dual.offer(findings.order)
 
-    def describe(self, shard: Prefixes, findings: ExactFindings) -> Note:
-        return Note("prefixes")
+    def state(self) -> ExactFindings:
+        return ExactFindings(self.prefixes, self.primal_dual.order)
 
     def is_settled(self) -> bool:
         return self.primal_dual.gap <= self.gap

@@ -23,7 +23,7 @@ from refuel_dist.studies.sweep.saved_tables import NEEDED, cells_by_label, saved
 
 def draw_run_folder(figure: Figure, folder: Path) -> None:
     standing = standing_of(folder)
-    table = shard_table.shard_table(folder) or shard_table.table_of_the_journals(folder)
+    table = shard_table.shard_table(folder)
     if len(table):
         shards.draw_shards(figure, table)
     else:

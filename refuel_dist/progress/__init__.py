@@ -53,6 +53,11 @@ class Progress:
 
 Callback = Callable[[Progress], object]
 
+
+def ignore(_: Progress) -> None:
+    """Take a run's progress, and show nothing."""
+
+
 SURE_SECONDS, SURE_SHARE = 2.0, 0.01
 """A forecast needs a step to have run this long, and to have got this far."""
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
-from refuel_dist.progress import Callback, Progress
+from refuel_dist.progress import Callback, Progress, ignore
 from refuel_dist.progress.compile_notice import telling_of_compiling
 from refuel_dist.progress.messages import say
 from refuel_dist.progress.text import log_line
@@ -21,10 +21,6 @@ TERMINAL_SECONDS, NOTEBOOK_SECONDS = 0.08, 0.2
 """How often the bar is redrawn."""
 FIRST_BAR_SECONDS = 0.3
 """A shorter exact search gets no line on a terminal, and so need not wait for Rich to be imported."""
-
-
-def _ignore(_: Progress) -> None:
-    pass
 
 
 def _at_most_every(seconds: float, show: Callback) -> Callback:
@@ -66,7 +62,7 @@ def _in_the_notebook() -> Iterator[Callback]:
 def progress_line(quiet: bool = False, logs_after: float = 0.0) -> AbstractContextManager[Callback]:
     """A bar on a terminal. Elsewhere a line now and then, once the run has lasted `logs_after` seconds."""
     if quiet:
-        return nullcontext(_ignore)
+        return nullcontext(ignore)
     if sys.stderr.isatty():
         return _on_the_terminal()
     log = _at_most_every(LOG_SECONDS, lambda now: say(log_line(now)))
@@ -77,7 +73,7 @@ def progress_line(quiet: bool = False, logs_after: float = 0.0) -> AbstractConte
 def shown(progress: Callback | bool | None) -> Iterator[Callback]:
     """What the library's `progress` argument stands for."""
     if progress is not True:
-        yield progress or _ignore
+        yield progress or ignore
         return
     shell = getattr(sys.modules.get("IPython"), "get_ipython", bool)()
     with telling_of_compiling(), _in_the_notebook() if hasattr(shell, "kernel") else progress_line() as tell:

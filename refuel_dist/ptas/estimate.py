@@ -28,6 +28,8 @@ MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
 FINE_MEMO_FACTOR = 16
 QUICK_SECONDS, THOROUGH_SECONDS, COUNTING_SHARE = 0.5, 20.0, 0.8
 """The work for a size that is only reported, and for one that a search relies on; and counting's share."""
+SHORTEST_COUNT_SECONDS = 0.03
+"""A count with less work than this is begun wherever one with this much would be, as it risks little."""
 DESCENTS, DESCENT_STEP_FACTOR, STEPS_FOR_A_CALL = 20_000, 2.0, 300
 LARGEST_LOG = 690.0
 STEP_SECONDS, STEP_SECONDS_PER_CLASS = 3e-8, 2.5e-9
@@ -114,7 +116,7 @@ def _log_weights(items: Items, seconds: float, clock: Clock) -> Floats:
 
 def counted_size(items: Items, seconds: float, clock: Clock) -> BlockSize | None:
     """Count a block's guesses, if about so much work suffices."""
-    counter = counter_for(items, COUNTING_SHARE * seconds)
+    counter = counter_for(items, max(SHORTEST_COUNT_SECONDS, COUNTING_SHARE * seconds))
     count = counter and counter.count(_steps_in(COUNTING_SHARE * seconds, items), clock)
     return BlockSize("exact", math.log(count), guesses=count, counter=counter) if count else None
 

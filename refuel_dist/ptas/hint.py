@@ -10,8 +10,9 @@ from refuel_dist.exact.checkpoint import restore, state_of
 from refuel_dist.exact.steps import Steps, steady_bounds
 from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.heuristics.greedy import greedy_schedule
-from refuel_dist.ptas.grid_run import Hint
-from refuel_dist.request import Request
+from refuel_dist.ptas.grid_search import Hint
+from refuel_dist.question import Question
+from refuel_dist.run import Run
 from refuel_dist.support.arrays import pack, unpack
 from refuel_dist.support.clock import Clock
 
@@ -24,15 +25,15 @@ STEADY_UP_TO = 2000
 UNAIDED = Hint(None, "tree")
 
 
-def bound_and_hint(request: Request, primal_dual: PrimalDual) -> Hint:
+def bound_and_hint(question: Question, run: Run, primal_dual: PrimalDual) -> Hint:
     """Tighten `primal_dual`, and return the hint. Both are saved, so that a resumed run has the same."""
-    engine, clock = request.engine, request.clock
-    steps, saved = Steps(primal_dual, request.settings.memory), engine.load("bracket")
+    engine, clock = run.engine, run.clock
+    steps, saved = Steps(primal_dual, run.options.memory), engine.load("bracket")
     if saved:
         restore(steps, saved, clock)
         hint = Hint(unpack(saved["hint"]), saved.get("hint_from", "search"))
-    elif request.start is not None:
-        hint = Hint(request.start, "start")
+    elif question.start is not None:
+        hint = Hint(question.start, "start")
     else:
         hint = steady_hint(primal_dual, clock)
     is_handed_over = saved and engine.memory
@@ -44,7 +45,7 @@ def bound_and_hint(request: Request, primal_dual: PrimalDual) -> Hint:
                 engine.save(
                     "bracket", state_of(steps) | {"hint": pack(hint.schedule), "hint_from": hint.source}
                 )
-    return UNAIDED if request.settings.unaided else hint
+    return (UNAIDED if run.options.unaided else hint)._replace(upper_bound=primal_dual.upper_bound)
 
 
 def steady_hint(primal_dual: PrimalDual, clock: Clock) -> Hint:

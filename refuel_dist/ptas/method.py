@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from pkgutil import resolve_name
 
-from refuel_dist.exact.warming import compile_beams
-from refuel_dist.ptas.every.run import EveryRun
-from refuel_dist.ptas.every.warming import (
-    compile_counting,
-    compile_descents,
-    compile_every,
-    compile_first_guess,
-)
-from refuel_dist.ptas.grid import grid_for
-from refuel_dist.ptas.grid_run import Grid, GridRun, Hint
+from refuel_dist.bounds.primal_dual import first_bounds
+from refuel_dist.options import SearchKind
+from refuel_dist.ptas.grid import check_buckets, grid_for
+from refuel_dist.ptas.grid_search import GridSearch
 from refuel_dist.ptas.hint import bound_and_hint
-from refuel_dist.ptas.sample.run import SampleRun
-from refuel_dist.ptas.scheme_run import SchemeRun
-from refuel_dist.ptas.sizes import quick_count
-from refuel_dist.request import Outcome, Request
-from refuel_dist.settings import SearchKind
+from refuel_dist.ptas.outcome import outcome_of
+from refuel_dist.question import Question
+from refuel_dist.run import Outcome, Run
 from refuel_dist.support.numba.compile_ahead import Step, WarmUp, compiling_ahead
 from refuel_dist.support.numba.compiling import expecting
 
+SEARCHES = {
+    SearchKind.EVERY: "refuel_dist.ptas.every.search:solve_every_guess",
+    SearchKind.SAMPLE: "refuel_dist.ptas.sample.search:solve_a_sample",
+    SearchKind.BEST: "refuel_dist.ptas.best.anytime:search_for_the_best_order",
+    SearchKind.LP: "refuel_dist.ptas.lp_value.search:search_for_the_largest_lp_value",
+    SearchKind.BEST_AND_LP: "refuel_dist.ptas.lp_value.search:search_for_the_largest_lp_value",
+}
+"""The searches of one grid. Each is imported only if it runs."""
 ALWAYS_COMPILED = "heuristics", "bounds", "exact", "ptas"
 COMPILED_FOR = {
     SearchKind.EVERY: ("ptas.space", "ptas.every"),
@@ -34,46 +34,36 @@ COMPILED_FOR = {
 }
 
 
-def solve_by_the_scheme(request: Request) -> Outcome:
-    """The pruned searches are imported only if they run."""
-    search, pool = request.settings.search, request.engine.pool
-    assert search is not None
-    steps = warming_steps(search, len(request.planes.rates))
-    pool.prepare(WarmUp(steps), is_long=search != SearchKind.TARGET)
-    with expecting(*ALWAYS_COMPILED, *COMPILED_FOR[search]), compiling_ahead(steps, pool.local_cores):
-        scheme = SchemeRun(request)
-        pool.start_early(request.clock)
-        match search:
-            case SearchKind.EVERY:
-                return _exhaust_one_grid(scheme, EveryRun)
-            case SearchKind.SAMPLE:
-                return _exhaust_one_grid(scheme, SampleRun)
-            case SearchKind.TARGET:
-                from refuel_dist.ptas.target import TargetSearch
+def solve_by_the_scheme(question: Question, run: Run) -> Outcome:
+    """Run the scheme. The heuristics and the exact search give its bound and its hint, never its answer."""
+    kind, eps, pool = run.options.search, run.options.eps, run.engine.pool
+    assert kind and eps
+    check_buckets(question.planes, grid_for(eps))
+    steps = warming_steps(kind, len(question.planes.rates))
+    pool.prepare(WarmUp(steps), is_long=kind != SearchKind.TARGET)
+    with expecting(*ALWAYS_COMPILED, *COMPILED_FOR[kind]), compiling_ahead(steps, pool.local_cores):
+        primal_dual = first_bounds(question.planes, question.start, run.clock, share=0.5)
+        pool.start_early(run.clock)
+        if kind == SearchKind.TARGET:
+            from refuel_dist.ptas.target import reach_the_ratio
 
-                return TargetSearch(scheme).reach_the_ratio()
-            case _:
-                from refuel_dist.ptas.pruned_run import PrunedRun
-
-                return _exhaust_one_grid(scheme, PrunedRun)
+            return reach_the_ratio(question, run, primal_dual)
+        hint = bound_and_hint(question, run, primal_dual)
+        search: GridSearch = resolve_name(SEARCHES[kind])(question, run, hint)
+        finished = "done" if kind == SearchKind.SAMPLE else "exhausted"
+        return outcome_of(search, primal_dual, finished if search.is_finished else "limit")
 
 
-def _exhaust_one_grid(scheme: SchemeRun, new_run: Callable[[Grid], GridRun]) -> Outcome:
-    hint = bound_and_hint(scheme.request, scheme.primal_dual)
-    is_a_sample = new_run is SampleRun
-    run = scheme.begin(new_run, grid_for(scheme.eps), Hint(None, None) if is_a_sample else hint)
-    if run.space is None and scheme.request.settings.counts_the_space:
-        run.space = quick_count(run.grid)
-    run.exhaust(scheme.request.clock)
-    return scheme.outcome("limit" if not run.is_finished else "done" if is_a_sample else "exhausted")
+def warming_steps(kind: SearchKind | None, planes: int | None = None) -> list[Step]:
+    """List what loads a search's kernels, the longest first. With no `planes`, the fleet has any size."""
+    if kind in (SearchKind.EVERY, SearchKind.SAMPLE):
+        from refuel_dist.ptas.every.warming import EVERY_STEPS, SAMPLE_STEPS
 
+        return EVERY_STEPS if kind == SearchKind.EVERY else SAMPLE_STEPS
+    from refuel_dist.ptas.best.warming import ORDER_STEPS
 
-def warming_steps(search: SearchKind | None, planes: int | None = None) -> list[Step]:
-    """List what loads a search's kernels, the longest first. None stands for a fleet of any size."""
-    if search == SearchKind.EVERY:
-        return [compile_every, compile_first_guess, compile_counting, compile_beams]
-    if search == SearchKind.SAMPLE:
-        return [compile_every, compile_descents, compile_counting, compile_beams]
-    from refuel_dist.ptas.warming import pruned_steps
+    if kind == SearchKind.BEST:
+        return ORDER_STEPS
+    from refuel_dist.ptas.lp_value.warming import lp_value_steps
 
-    return pruned_steps(search != SearchKind.TARGET, search != SearchKind.BEST, planes)
+    return ORDER_STEPS * (kind != SearchKind.TARGET) + lp_value_steps(planes)

@@ -15,30 +15,33 @@ from refuel_dist.ptas.estimate import (
     counted_total,
     total_of,
 )
-from refuel_dist.ptas.grid_run import Grid
+from refuel_dist.ptas.grid_search import GridSearch
 
 QUICK_SHARE, THOROUGH_SHARE = 0.1, 0.25
 """Of the time limit. Both buy a fixed amount of work, so the sizes are the same on every machine."""
 
 
-def _quick_seconds(grid: Grid) -> float:
-    return min(QUICK_SECONDS, QUICK_SHARE * grid.settings.seconds) / len(grid.blocks.members)
+REPORTED_SECONDS = 0.0015
+"""The work for a count that is only reported. It is about a tenth of the shortest searches."""
 
 
-def quick_count(grid: Grid) -> Total | None:
-    """Count the guesses for a search that only reports their number, if that takes little work."""
-    blocks = map(grid.problem.items, range(len(grid.blocks.members)))
-    return counted_total(blocks, _quick_seconds(grid), grid.clock)
+def quick_count(search: GridSearch) -> Total | None:
+    """Count the guesses for a search that only reports their number, if that takes next to no work."""
+    blocks = map(search.problem.items, search.blocks)
+    return counted_total(blocks, REPORTED_SECONDS / len(search.blocks), search.run.clock)
 
 
 class Sizes:
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._clock, self._name = grid, grid.clock, f"{grid.name}-sizes"
-        self._all_items = [grid.problem.items(block) for block in range(len(grid.blocks.members))]
-        if stored := grid.engine.load(self._name):
+    """The number of guesses in each block, for a search that divides or samples them."""
+
+    def __init__(self, search: GridSearch) -> None:
+        self._run, self._clock, self._name = search.run, search.run.clock, f"{search.name}-sizes"
+        self._all_items = list(map(search.problem.items, search.blocks))
+        if stored := search.run.engine.load(self._name):
             self.blocks, self.counted_for = [BlockSize(*each) for each in stored["blocks"]], stored["seconds"]
             return
-        self.blocks = [block_size(items, _quick_seconds(grid), grid.clock) for items in self._all_items]
+        seconds = min(QUICK_SECONDS, QUICK_SHARE * search.options.seconds) / len(search.blocks)
+        self.blocks = [block_size(items, seconds, self._clock) for items in self._all_items]
         self.counted_for = 0.0
         """The seconds that `count_thoroughly` has had."""
         self._save()
@@ -49,7 +52,7 @@ class Sizes:
 
     def count_thoroughly(self) -> None:
         """Count the blocks that were only estimated, as `estimate` would."""
-        seconds = min(THOROUGH_SECONDS, THOROUGH_SHARE * self._grid.settings.seconds)
+        seconds = min(THOROUGH_SECONDS, THOROUGH_SHARE * self._run.options.seconds)
         if seconds <= self.counted_for:
             return
         for block, items in enumerate(self._all_items):
@@ -63,4 +66,4 @@ class Sizes:
         blocks = [[size.kind, size.log, size.relative_error, size.guesses] for size in self.blocks]
         if not self._clock.expired():
             with contextlib.suppress(RunError):  # The journal will meet the same fault, and report it.
-                self._grid.engine.save(self._name, {"blocks": blocks, "seconds": self.counted_for})
+                self._run.engine.save(self._name, {"blocks": blocks, "seconds": self.counted_for})

@@ -7,17 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from refuel_dist.api.question import question_of
 from refuel_dist.errors import InputError, choice
 from refuel_dist.files.locations import Readable
 from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.model.objective import objective_of
 from refuel_dist.model.planes import Planes
-from refuel_dist.options import ObjectiveOptions
+from refuel_dist.options import OBJECTIVE_OPTIONS, SPLITS, Eps, parse_eps
 from refuel_dist.ptas.grid import grid_for
+from refuel_dist.question import question_of
 from refuel_dist.roundings import BUILT_IN
-from refuel_dist.settings import SPLITS, Eps, parse_eps
 from refuel_dist.support.html import html_table
 from refuel_dist.support.keywords import takes_options
 
@@ -88,7 +87,7 @@ class Shift:
         return html_table(f"The shift r = {self.r}", ["part", "planes"], [*rows, ("deleted", self.deleted)])
 
 
-@takes_options(ObjectiveOptions)
+@takes_options(OBJECTIVE_OPTIONS)
 def shifts(
     fleet: Fleet | Readable,
     eps: Eps,

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from refuel_dist.api.question import question_of
 from refuel_dist.errors import InputError, check_positive, choice
 from refuel_dist.files.locations import Readable
 from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.lp_solution import LpSolution
 from refuel_dist.model.objective import objective_of
+from refuel_dist.options import Eps, parse_eps
 from refuel_dist.ptas.grid import grid_for
+from refuel_dist.question import question_of
 from refuel_dist.roundings import BUILT_IN
-from refuel_dist.settings import Eps, parse_eps
 from refuel_dist.steps.guess import Guess
 
 if TYPE_CHECKING:

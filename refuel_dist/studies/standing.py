@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import socket
 import time
@@ -10,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from refuel_dist.engine.folder import FORMAT, load_checkpoint
+from refuel_dist.engine.folder import identity_of, load_checkpoint
 from refuel_dist.engine.journal import Journal, Json, read_records
-from refuel_dist.engine.timeline import records_of
+from refuel_dist.engine.timeline import TIMELINE
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import local_path
 from refuel_dist.files.outputs import IDENTITY
@@ -21,7 +20,7 @@ from refuel_dist.studies.sweep.store import FILE_NAME as ROWS_FILE
 
 SILENCE_SECONDS = 300.0
 """A run on another host that has written nothing for so long is taken to be gone."""
-SOLUTION_KEYS = ("first", "firsts", "best", "leader", "leaders", "known", "seen")
+SOLUTION_KEYS = ("first", "by_lp", "by_distance", "best", "seen")
 FROM_PROGRESS = (
     "distance",
     "upper_bound",
@@ -35,7 +34,7 @@ FROM_PROGRESS = (
 
 
 @dataclass
-class Standing:
+class RunStanding:
     """docs/reference/formats.md describes the fields. None is what the folder does not say."""
 
     command: str
@@ -76,31 +75,22 @@ def run_folder_of(source: Any) -> Path | None:
     return folders[0]
 
 
-def standing_of(folder: Path) -> Standing:
+def standing_of(folder: Path) -> RunStanding:
+    """Read how the run in a folder stands."""
     try:
-        identity = dict(json.loads((folder / IDENTITY).read_bytes()))
-        if identity.get("format") != FORMAT:
-            raise InputError(
-                f"{folder}: has format {identity.get('format')!r}, and this release reads {FORMAT}."
-            )
-        command = "sweep" if isinstance(identity.get("fleet"), list) else identity.get("command", "solve")
-        method, eps = (
-            (None, None) if command == "sweep" else (identity.get("--method"), identity.get("--eps"))
-        )
-        standing = Standing(command, method, eps)
-        workers = _read_the_journals(folder, standing, has_distances=identity.get("--last") is None)
+        identity = identity_of(folder, str(folder))
+        is_a_sweep = identity["command"] == "sweep"
+        method, eps = (None if is_a_sweep else identity.get(key) for key in ("method", "eps"))
+        standing = RunStanding(identity["command"], method, eps)
+        workers = _read_the_journals(folder, standing, has_distances=identity.get("last") is None)
         workers |= _read_the_timeline(folder, standing)
-    except InputError:
-        raise
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({error.strerror}).") from None
-    except (ValueError, TypeError):
-        raise InputError(f"{folder}: {IDENTITY} is damaged.") from None
     standing.workers, standing.nodes = len(workers), len({each.rsplit(":", 1)[0] for each in workers})
     return standing
 
 
-def _read_the_journals(folder: Path, standing: Standing, has_distances: bool) -> set[str]:
+def _read_the_journals(folder: Path, standing: RunStanding, has_distances: bool) -> set[str]:
     """Fill in what the folders of every release have, and return the workers."""
     workers, states, seconds = set[str](), list[Json](), 0.0
     for path in folder.glob("*.journal"):
@@ -111,7 +101,8 @@ def _read_the_journals(folder: Path, standing: Standing, has_distances: bool) ->
         standing.open_shards += len(ledger["open"]) + sum(len(entry["rest"]) - 1 for entry in entries)
         workers.update(ledger["workers"], (entry["worker"] for entry in entries))
         seconds += (entries[-1] if entries else ledger)["seconds"]
-        states += [records[0]["search"], *(entry["findings"] for entry in entries)]
+        state = records[0]["search"]
+        states += [*state.get("findings", [state]), *(entry["findings"] for entry in entries)]
     standing.seconds = seconds if states else None
     if standing.command == "sweep":
         cells = {record["cell"] for record in read_records(folder / ROWS_FILE) if "cell" in record}
@@ -126,27 +117,24 @@ def _read_the_journals(folder: Path, standing: Standing, has_distances: bool) ->
 
 
 def _add_what_a_search_found(
-    folder: Path, standing: Standing, states: list[Json], has_distances: bool
+    folder: Path, standing: RunStanding, states: list[Json], has_distances: bool
 ) -> None:
     """A journal has only its blocks' distances. So it tells the fleet's only if there is just one block."""
     if standing.method == "ptas":
-        standing.guesses_solved = sum(state["solved"] for state in states)
-        standing.guesses_pruned = sum(state["pruned"] for state in states)
+        standing.guesses_solved = sum(state.get("solved", 0) for state in states)
+        standing.guesses_pruned = sum(state.get("pruned", 0) for state in states)
     if not has_distances:
         return
     if checkpoint := load_checkpoint(folder, "bracket") or load_checkpoint(folder, "exact"):
         standing.upper_bound = checkpoint["upper_bound"]
-    found = [state[key] for state in states for key in SOLUTION_KEYS if state.get(key)]
-    if all(isinstance(each, dict) or len(each) == 1 for each in found):
-        solutions = (each if isinstance(each, dict) else each[0] for each in found)
-        standing.distance = max(
-            (each["distance"] for each in solutions if each and "distance" in each), default=None
-        )
+    if not any(state.get("block") for state in states):
+        found = [state[key]["distance"] for state in states for key in SOLUTION_KEYS if state.get(key)]
+        standing.distance = max(found, default=None)
 
 
-def _read_the_timeline(folder: Path, standing: Standing) -> set[str]:
+def _read_the_timeline(folder: Path, standing: RunStanding) -> set[str]:
     began, heard, workers, shards = None, 0.0, set[str](), 0
-    for record in records_of(folder):
+    for record in read_records(folder / TIMELINE):
         standing.seconds = record["time"]
         if "began" in record:
             began, heard, standing.status = record, record["began"], None

@@ -1,6 +1,6 @@
 """Options that are declared once, for the library's signatures, their docstrings and the command line.
 
-A table of options is a class whose fields are annotated with an `Option`.
+A table of options is a dataclass whose fields are made by `option`.
 """
 
 from __future__ import annotations
@@ -9,72 +9,76 @@ import functools
 import inspect
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar, get_type_hints
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
 class Option:
+    """How one keyword of the library is described, and how it becomes a flag."""
+
     default: Any
     text: str
     """It names other options as keywords in backticks, which the command line turns into flags."""
     metavar: str | None = None
+    """An option with none is a switch."""
     topic: str | None = None
     """Its heading in `--help`."""
+    kind: type = str
+    """What the command line makes of its value."""
 
 
-class Keyword(NamedTuple):
-    kind: Any
-    option: Option
+Keywords = dict[str, Option]
 
 
-@functools.cache
-def keywords_of(*tables: type) -> dict[str, Keyword]:
-    hints = (hint for table in tables for hint in get_type_hints(table, include_extras=True).items())
-    return {name: Keyword(hint.__origin__, hint.__metadata__[0]) for name, hint in hints}
+def option(
+    default: Any, text: str, metavar: str | None = None, topic: str | None = None, kind: type = str
+) -> Any:
+    """Declare a field of a table of options."""
+    return field(default=default, metadata={"option": Option(default, text, metavar, topic, kind)})
 
 
-def takes_options(*tables: type) -> Callable[[Function], Function]:
-    """Document the options of these tables in a function's docstring, after its own parameters.
+def keywords_of(table: Any, *names: str, but: tuple[str, ...] = ()) -> Keywords:
+    """Select the options of a table: those named, or else all `but` some."""
+    declared = {each.name: each.metadata["option"] for each in fields(table) if each.metadata}
+    return {name: declared[name] for name in names or declared if name not in but}
 
-    A function with `**options` takes them all: they appear in its signature, and it gets their defaults.
+
+def takes_options(keywords: Keywords) -> Callable[[Function], Function]:
+    """Document these options in a function's docstring, after its own parameters.
+
+    A function with `**keywords` takes them all and no others, and its signature shows them.
     """
 
     def decorate(function: Any) -> Any:
-        keywords, signature = keywords_of(*tables), inspect.signature(function)
-        if "options" in signature.parameters:
-            function = _with_all_keywords(function, signature, keywords)
+        if "keywords" in inspect.signature(function).parameters:
+            function = _with_keywords(function, keywords)
         taken = [name for name in inspect.signature(function).parameters if name in keywords]
-        entries = "".join(_entry(name, keywords[name].option) for name in taken)
-        if function.__doc__:
-            function.__doc__ = inspect.cleandoc(function.__doc__).replace(
-                "\nReturns\n", f"{entries}\nReturns\n"
-            )
+        texts = (textwrap.indent(textwrap.fill(keywords[name].text, 100), "    ") for name in taken)
+        entries = "".join(f"{name}\n{text}\n" for name, text in zip(taken, texts, strict=True))
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace(
+            "\nReturns\n", f"{entries}\nReturns\n"
+        )
         return function
 
     return decorate
 
 
-def _entry(name: str, option: Option) -> str:
-    return f"{name}\n{textwrap.indent(textwrap.fill(option.text, 100), '    ')}\n"
-
-
-def _with_all_keywords(function: Any, signature: inspect.Signature, keywords: dict[str, Keyword]) -> Any:
-    defaults = {name: keyword.option.default for name, keyword in keywords.items()}
-    own = [each for each in signature.parameters.values() if each.name != "options"]
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=kind)
-        for name, (kind, option) in keywords.items()
-    ]
-    known = {each.name for each in own} | keywords.keys()
+def _with_keywords(function: Any, keywords: Keywords) -> Any:
+    signature = inspect.signature(function)
+    parameters = {name: each for name, each in signature.parameters.items() if name != "keywords"}
+    for name, each in keywords.items():
+        parameters.setdefault(
+            name, inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=each.default)
+        )
 
     @functools.wraps(function)
-    def with_defaults(*arguments: Any, **given: Any) -> Any:
-        if unknown := given.keys() - known:
+    def checked(*arguments: Any, **given: Any) -> Any:
+        if unknown := given.keys() - parameters.keys():
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {min(unknown)!r}")
-        return function(*arguments, **(defaults | given))
+        return function(*arguments, **given)
 
-    with_defaults.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
-    return with_defaults
+    checked.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
+    return checked

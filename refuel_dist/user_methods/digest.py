@@ -15,23 +15,9 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from refuel_dist.migrate.folders import RELEASED_MODULES
+
 IGNORED_IN_A_CLASS = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
-RELEASED_MODULES = {
-    "refuel_dist.api.check": "refuel_dist.api.checking",
-    "refuel_dist.api.estimate": "refuel_dist.api.estimating",
-    "refuel_dist.api.generate": "refuel_dist.api.generating",
-    "refuel_dist.api.plan": "refuel_dist.views.viewing",
-    "refuel_dist.api.solve": "refuel_dist.api.solving",
-    "refuel_dist.checker.claims": "refuel_dist.checking.claims",
-    "refuel_dist.plots.plot": "refuel_dist.views.viewing",
-    "refuel_dist.studies.explain.explain": "refuel_dist.explaining.explain",
-    "refuel_dist.studies.explain.explanation": "refuel_dist.explaining.explanation",
-    "refuel_dist.studies.sweep.summary": "refuel_dist.sweeps.summarising",
-    "refuel_dist.studies.sweep.sweep": "refuel_dist.sweeps.sweeping",
-    "refuel_dist.studies.worst.finding": "refuel_dist.adversary.finding",
-    "refuel_dist.studies.worst.worst": "refuel_dist.adversary.worst",
-}
-"""Where the public names lay in the digests that run folders hold. A method that calls one keeps its rows."""
 
 
 class Description(NamedTuple):

@@ -15,11 +15,11 @@ from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.folder import claim
 from refuel_dist.engine.pool import Pool
 from refuel_dist.support.clock import Clock
-from tests.engine.toys import Summing, SummingForm
+from tests.engine.toys import Numbers, Summing
 
 
 def driver_of(search, engine, name="sum"):
-    return Driver(engine, name, search, SummingForm(search))
+    return Driver(engine, name, search)
 
 
 def drive(search, folder=None):
@@ -116,7 +116,7 @@ def test_a_folder_in_use_or_of_another_run_is_refused_and_untouched(tmp_path):
     [
         ("notes.txt", "mine", "other files"),
         ("run.json", "{", "damaged"),
-        ("run.json", '{"format": 2}', "format 2"),
+        ("run.json", '{"format": 3}', "format 3"),
     ],
 )
 def test_a_folder_that_is_not_ours_is_refused(tmp_path, name, text, message):
@@ -147,7 +147,7 @@ def test_searches_side_by_side_get_workers_by_priority_and_keep_their_own_journa
     first, second = (driver_of(Summing(size), engine, name) for name, size in sizes.items())
     run_side_by_side([first, second], Clock(), lambda: second.is_exhausted, lambda: [second, first])
     assert (first.ledger.shards, second.search.total) == (0, sum(range(20)))
-    first.add([range(3, 5)])
+    first.add([Numbers(3, 5)])
     run_side_by_side([first, second], Clock(), lambda: first.is_exhausted, lambda: [second, first])
     assert [driver_of(Summing(0), engine, name).search.total for name in sizes] == [
         sum(range(9)) + 7,

@@ -181,7 +181,7 @@ def test_ctrl_c_cancels_an_lp_that_is_running(monkeypatch):
 
     monkeypatch.setattr(candidate, "solve_and_round", signalled)
     monkeypatch.setattr("refuel_dist.exact.steps.Steps.tighten", lambda *_: None)
-    monkeypatch.setattr("refuel_dist.ptas.scheme_run.LAST_CHANCE_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.ptas.grid_search.LAST_CHANCE_SECONDS", 0)
     result = solve(generate("heavy", 20_000), eps=1e-4, workers=1)
     assert (result.status, result.order_from, statuses[0][0]) == (
         "interrupted",

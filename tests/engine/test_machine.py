@@ -4,7 +4,7 @@ import pytest
 
 from refuel_dist.engine import machine
 from refuel_dist.engine.ray.starter import RayStarter
-from refuel_dist.settings import settings_of
+from refuel_dist.options import Options
 
 
 @pytest.mark.parametrize(
@@ -47,5 +47,5 @@ def test_a_containers_quota_and_memory_limit_are_respected(tmp_path, monkeypatch
     monkeypatch.setattr(machine, "OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
     assert (machine.usable_cores(), machine.memory_allowed()) == (cores, memory)
-    assert settings_of().memory == min(2e9, memory / 4)
+    assert Options().memory == min(2e9, memory / 4)
     assert RayStarter(None).may_come == (cores == 8)

@@ -137,16 +137,18 @@ pool.close()
 @pytest.mark.long
 def test_a_search_goes_on_with_single_cores_once_others_keep_its_team_waiting(running_ray):
     script = f"""{IN_ONE_TEAM}
-from refuel_dist.api.run import run_method
-from refuel_dist.settings import settings_of
+from refuel_dist.api.answer import answer
+from refuel_dist.question import question_of
+from refuel_dist.run import Run
+from refuel_dist.options import Options
 refuel_dist.engine.pool.STARVED_SECONDS = 1.0
 pool = Pool(RayStarter(2, has_session=True))
 Driver(Engine(pool), "cores", CountingCores()).run(Clock(60))
 print(*pool.teams())
 holder = ray.remote(num_cpus=1)(type("Holder", (), {{"answer": lambda _: 0}})).remote()
 ray.get(holder.answer.remote())
-fleet, settings = refuel_dist.generate("classic", 60, 1), settings_of(eps=0.5, search="best")
-result = run_method(fleet, settings, Engine(pool), Clock(100), lambda _: None).result
+fleet, settings = refuel_dist.generate("classic", 60, 1), Options(eps=0.5, search="best")
+result = answer(question_of(fleet), Run(settings, Engine(pool), Clock(100)))[0]
 print(pool.teams().size, result.status, result.distance)
 pool.close()
 """

@@ -10,9 +10,11 @@ import pytest
 from benchmarks.ray_costs import Cost, RayCosts, Relay, Relaying
 from benchmarks.virtual import KernelTimer, VirtualPool, VirtualTeam
 from refuel_dist import generate, solve
-from refuel_dist.api.run import run_method
+from refuel_dist.api.answer import answer
 from refuel_dist.engine.driver import Driver, Engine
-from refuel_dist.settings import settings_of
+from refuel_dist.options import Options
+from refuel_dist.question import question_of
+from refuel_dist.run import Run
 from refuel_dist.support.clock import Clock
 
 COSTS = RayCosts(client=Cost(1e-3, 3e-9, 1e-3), delay=Cost(1.5e-3, 4e-9))
@@ -30,7 +32,7 @@ COSTS = RayCosts(client=Cost(1e-3, 3e-9, 1e-3), delay=Cost(1.5e-3, 4e-9))
 )
 def test_many_workers_on_several_nodes_give_the_answer_of_one(fleet, options):
     alone, engine = solve(fleet, eps="1/2", workers=1, **options), Engine(VirtualPool(24, 3, COSTS))
-    result = run_method(fleet, settings_of(eps="1/2", **options), engine, Clock(), lambda _: None).result
+    result = answer(question_of(fleet), Run(Options(eps="1/2", **options), engine, Clock()))[0]
     assert (result.status, result.distance) == ("exhausted", pytest.approx(alone.distance, rel=2e-12))
     assert result.ptas.nodes > 1
 

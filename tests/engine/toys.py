@@ -7,12 +7,25 @@ import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from refuel_dist.engine.protocol import Advice, Note, Report
+from refuel_dist.engine.protocol import Advice, Form, Report, Search
 
 
 @dataclass
-class Summing:
+class Numbers:
+    first: int
+    stop: int
+
+
+@dataclass
+class Sum:
+    total: int = 0
+
+
+@dataclass
+class Summing(Search):
     """Adds up the numbers below `size`. A shard is a range of them, and its findings are their sum."""
+
+    form = Form((Numbers,), Sum, Sum)
 
     size: int
     stop_after: float = float("inf")
@@ -23,50 +36,27 @@ class Summing:
         return self
 
     def run(self, task):
-        numbers = task.shard
-        if len(numbers) > 1:
-            return Report(0, [numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]])
-        if numbers[0] == self.poison:
+        first, stop = task.shard.first, task.shard.stop
+        if stop - first > 1:
+            return Report(Sum(), [Numbers(first, middle := (first + stop) // 2), Numbers(middle, stop)])
+        if first == self.poison:
             raise ArithmeticError("bad number")
-        return Report(numbers[0], log=b"%d," % numbers[0])
+        return Report(Sum(first), log=b"%d," % first)
 
     def roots(self):
-        return [range(self.size)]
+        return [Numbers(0, self.size)]
 
     def advise(self, shard, running, slots):
         return Advice()
 
     def absorb(self, findings):
-        self.total += findings
-
-    def describe(self, shard, findings):
-        return Note("toy")
+        self.total += findings.total
 
     def is_settled(self):
         return self.total > self.stop_after
 
-
-@dataclass
-class SummingForm:
-    search: Summing
-
-    def write_shard(self, shard):
-        return {"range": [shard.start, shard.stop]}
-
-    def read_shard(self, stored):
-        return range(*stored["range"])
-
-    def write_findings(self, findings):
-        return {"sum": findings}
-
-    def read_findings(self, stored):
-        return stored["sum"]
-
-    def write_state(self):
-        return {"sum": self.search.total}
-
-    def read_state(self, stored):
-        self.search.total = stored["sum"]
+    def state(self):
+        return Sum(self.total)
 
 
 def _mode(path):
@@ -75,7 +65,7 @@ def _mode(path):
 
 
 @dataclass
-class LookingAround:
+class LookingAround(Search):
     """Its one shard reports the folders of its worker."""
 
     seen: dict = field(default_factory=dict)
@@ -104,12 +94,6 @@ class LookingAround:
 
     def absorb(self, findings):
         self.seen = findings
-
-    def describe(self, shard, findings):
-        return Note("toy")
-
-    def is_settled(self):
-        return False
 
 
 class CountingCores(LookingAround):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -65,7 +67,7 @@ def test_shards_evicted_for_memory_lose_nothing(seed):
     optimum, bound = oracles.subset_optimum(planes)[0], free_bound(planes)
     job, best = ExactJob(planes, bound, 0.0, width=2), 0.0
     search = ExactSearch(PrimalDual(planes, Clock()), 1e8, 0)
-    shards = [search.roots()[0]._replace(bound=bound.value)]
+    shards = [replace(search.roots()[0], bound=bound.value)]
     while shards:
         assert max(best * (1 + 1e-9), *(shard.bound for shard in shards)) >= optimum
         report = job.run(Task(shards.pop(), ExactAdvice(best), 0.0, 60.0, 2))

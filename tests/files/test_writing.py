@@ -24,8 +24,8 @@ def test_a_result_comes_back_whole(tmp_path, options):
     ("change", "message"),
     [
         ({"format": 2}, "format 2"),
-        ({"distance": "far"}, "'distance' must be"),
-        ({"certificate": {"bound": 1}}, "'times'"),
+        ({"distance": "far"}, "Expected float, got str .*distance"),
+        ({"certificate": {"bound": 1}}, "missing required field times"),
     ],
 )
 def test_a_result_that_cannot_be_understood_is_refused(tmp_path, change, message):

@@ -5,27 +5,29 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from refuel_dist.engine.driver import Engine
+from refuel_dist import Fleet
 from refuel_dist.engine.protocol import Task
 from refuel_dist.engine.teams import ONE_CORE
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
+from refuel_dist.options import Options
 from refuel_dist.ptas.best.shards import OrderAdvice
 from refuel_dist.ptas.estimate import space_size
-from refuel_dist.ptas.every.reduction import EverySearch
-from refuel_dist.ptas.grid_run import Grid, Hint
+from refuel_dist.ptas.every.search import EverySearch
+from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.ptas.lp_value.completion.states import states_of
 from refuel_dist.ptas.lp_value.completion.table import completion_bound_of
 from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
-from refuel_dist.ptas.lp_value.reduction import LpValueSearch
+from refuel_dist.ptas.lp_value.job import LpValueJob
+from refuel_dist.ptas.lp_value.search import LpValueSearch
 from refuel_dist.ptas.lp_value.tables import filled_table
 from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.guess_log import SHARD_SCHEMA
 from refuel_dist.ptas.search.incumbents import Standing
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import FirstGuess
-from refuel_dist.settings import settings_of
+from refuel_dist.question import question_of
+from refuel_dist.run import Run
 from refuel_dist.support.clock import Clock
 
 
@@ -73,13 +75,17 @@ def tables_of(problem, rows, multipliers=None, team=ONE_CORE):
 
 
 def reduce_by_hand(planes, grid, prune=False, states=0, quota=10**9, parts=1, log=True, multipliers=None):
+    options = Options(eps=f"1/{grid}", search="every", split="never", guesses="unused" if log else None)
+    setting = (
+        question_of(Fleet(*planes), planes.objective),
+        Run(options),
+        Hint(greedy_schedule(planes), "greedy"),
+    )
+    reduction = (LpValueSearch if prune else EverySearch)(*setting)
     if prune:
-        reduction = LpValueSearch(problem_of(planes, grid), GuessBudget(), log)
-        reduction.prune_with(tables_of(reduction.problem, states, multipliers))
-    else:
-        settings = replace(settings_of(eps=f"1/{grid}", search="every", split="never"), log_guesses=log)
-        hint = Hint(greedy_schedule(planes), "greedy")
-        reduction = EverySearch(Grid(planes, grid, hint, settings, Engine()))
+        reduction.tree_job = LpValueJob(
+            reduction.problem, log, tables_of(reduction.problem, states, multipliers)
+        )
     shards, rows = [Range(0), FirstGuess(0)], []
     while shards:
         advice = replace(reduction.advise(shards[-1], [], 1), quota=quota)

@@ -68,7 +68,7 @@ def test_the_order_is_one_that_the_scheme_rounded(tmp_path):
 
 
 def test_an_order_that_no_guess_gave_is_labelled(monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.scheme_run.LAST_CHANCE_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.ptas.grid_search.LAST_CHANCE_SECONDS", 0)
     result = solve(generate("classic", 12), eps=0.5, time_limit=1e-9, workers=1)
     assert (result.status, result.order_from, result.ptas.lp_value) == ("limit", "heuristic", None)
 

@@ -11,8 +11,8 @@ import gc, json
 from numba.core.dispatcher import Dispatcher
 from refuel_dist import generate, solve
 from refuel_dist.ptas.method import warming_steps
-from refuel_dist.ptas.warming import compile_tuning
-from refuel_dist.settings import SearchKind
+from refuel_dist.ptas.best.warming import compile_tuning
+from refuel_dist.options import SearchKind
 
 def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]

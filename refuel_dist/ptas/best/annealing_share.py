@@ -11,7 +11,7 @@ from collections.abc import Callable
 from refuel_dist.engine.dispatch import Dispatched
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.annealing import endless_chain
-from refuel_dist.ptas.best.reduction import OrderStage
+from refuel_dist.ptas.best.stage import Stage
 
 GAINING_SHARE, STALLED_SHARE = 0.3, 0.04
 """On teams the second is less, as a chain keeps its team from a whole layer."""
@@ -19,7 +19,9 @@ PATIENCE_SECONDS = 0.3
 
 
 class AnnealingShare:
-    def __init__(self, annealing: OrderStage, proof: OrderStage, teams: Callable[[], Teams]) -> None:
+    """Decides which stage a free team works for."""
+
+    def __init__(self, annealing: Stage, proof: Stage, teams: Callable[[], Teams]) -> None:
         """`teams` gives those of the whole cluster, as it is now."""
         self._annealing, self._proof, self._teams = annealing, proof, teams
         self.blocks: list[int] = []
@@ -28,12 +30,13 @@ class AnnealingShare:
         """By block that has passes: the incumbent's, when they began."""
 
     def note_passes_over(self, block: int) -> None:
-        self._first_distances[block] = self._proof.search.best[block].value
+        """Note that the passes over a block begin."""
+        self._first_distances[block] = self._proof.best[block].value
 
     def by_priority(self) -> list[Dispatched]:
         """List the stages that a free team may work for."""
-        stage, pacing = self._annealing, self._annealing.search.pacing
-        proof = [self._proof.driver] if self._proof.search.passes else []
+        stage, pacing = self._annealing, self._annealing.pacing
+        proof = [self._proof.driver] if self._proof.passes else []
         if self._chains_wanted() <= len(stage.driver.queue.running):
             return list(proof)
         if stage.driver.queue.peek() is None:  # All chains are running, so each block gets another.
@@ -59,19 +62,19 @@ class AnnealingShare:
 
     def _finds_nothing(self) -> bool:
         """For half of its time so far, and a little more."""
-        stage, pacing = self._annealing, self._annealing.search.pacing
-        if stage.search.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
-            pacing.gains, pacing.last_gain = stage.search.solved, stage.seconds
+        stage, pacing = self._annealing, self._annealing.pacing
+        if stage.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
+            pacing.gains, pacing.last_gain = stage.solved, stage.seconds
         return stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / self._teams().size
 
     def _are_passes_ahead(self, block: int) -> bool:
-        by_passes, by_annealing = (stage.search.best[block].value for stage in (self._proof, self._annealing))
+        by_passes, by_annealing = (stage.best[block].value for stage in (self._proof, self._annealing))
         return by_passes > max(by_annealing, self._first_distances.get(block, math.inf))
 
     def _chains_wanted(self) -> int:
         """Count the chains that are to run now: within their share of the teams, and of the time so far."""
         stage, teams, has_stalled = self._annealing, self._teams(), self._has_stalled()
-        if self._proof.search.passes.keys().isdisjoint(self.blocks):
+        if self._proof.passes.keys().isdisjoint(self.blocks):
             return teams.number
         share = STALLED_SHARE / math.sqrt(teams.size) if has_stalled else GAINING_SHARE
         running = stage.driver.queue.running.values()

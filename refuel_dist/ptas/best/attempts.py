@@ -23,11 +23,11 @@ ANNEALED_UP_TO, WORK_PER_MOVE = 2000, 100
 TINY_UP_TO, ENUMERATION_WORK = 100, 200_000
 """If the grid to the power of the planes is at most this, a block has up to a few thousand guesses."""
 
-Sizes = dict[int, int]
+BlockSizes = dict[int, int]
 """The planes of each block that is not yet proved."""
 
 
-def _chains(sizes: Sizes, numbers: range, work: int) -> list[Shard]:
+def _chains(sizes: BlockSizes, numbers: range, work: int) -> list[Shard]:
     return [
         AnnealingChain(block, number, min(work, WORK_PER_MOVE * size**3))
         for block, size in sizes.items()
@@ -36,7 +36,7 @@ def _chains(sizes: Sizes, numbers: range, work: int) -> list[Shard]:
     ]
 
 
-def _walks(sizes: Sizes, number: int, work: int) -> list[Shard]:
+def _walks(sizes: BlockSizes, number: int, work: int) -> list[Shard]:
     return [ProofAttempt(block, number, work) for block, size in sizes.items() if size <= TRIAL_UP_TO]
 
 
@@ -44,17 +44,17 @@ def is_tiny(planes: int, grid: int) -> bool:
     return planes * math.log(grid) <= math.log(TINY_UP_TO)
 
 
-def enumerations(sizes: Sizes, grid: int) -> list[Shard]:
+def enumerations(sizes: BlockSizes, grid: int) -> list[Shard]:
     return [TinyEnumeration(block, ENUMERATION_WORK) for block, size in sizes.items() if is_tiny(size, grid)]
 
 
-def quick_attempts(sizes: Sizes, would_keep_teams_waiting: bool) -> list[Shard]:
+def quick_attempts(sizes: BlockSizes, would_keep_teams_waiting: bool) -> list[Shard]:
     if would_keep_teams_waiting:
         sizes = {block: size for block, size in sizes.items() if size < SELDOM_QUICK_FROM}
     return _chains(sizes, range(1), QUICK_ANNEALING) + _walks(sizes, 1, QUICK_WORK)
 
 
-def price_attempts(sizes: Sizes, sharing: int, teams: Teams | None) -> list[Shard]:
+def price_attempts(sizes: BlockSizes, sharing: int, teams: Teams | None) -> list[Shard]:
     """The prices are last, and so are dispatched first. Meanwhile other workers anneal.
 
     `sharing` blocks divide the work among them. Given the `teams`, the chains fit into the cores and the time
@@ -68,5 +68,5 @@ def price_attempts(sizes: Sizes, sharing: int, teams: Teams | None) -> list[Shar
     return [*_chains(sizes, range(2, 2 + chains), work), *tunings]
 
 
-def trial_attempts(sizes: Sizes, sharing: int) -> list[Shard]:
+def trial_attempts(sizes: BlockSizes, sharing: int) -> list[Shard]:
     return _walks(sizes, 0, TRIAL_WORK // sharing)

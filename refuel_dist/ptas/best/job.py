@@ -34,6 +34,7 @@ from refuel_dist.ptas.best.shards import (
     OrderFindings,
     OrderReport,
     OrderTask,
+    PieceFindings,
     PriceTuning,
     ProofAttempt,
     Shard,
@@ -79,6 +80,8 @@ class Allowance:
 
 @dataclass
 class OrderJob:
+    """Runs any shard of the search for the best order, and keeps the bounds of the latest blocks."""
+
     problem: Problem
     logs: bool
     prices: dict[int, TunedPrices] = field(default_factory=dict)
@@ -115,7 +118,6 @@ class OrderJob:
                 return _enumerate(shard, tally.items)
             case PriceTuning() as shard:
                 return _tune(shard, tally.items, task.clock(), task.team)
-        raise ValueError(f"{task.shard} cannot be run")
 
     @property
     def most_planes(self) -> float:
@@ -211,8 +213,12 @@ def _report(
     outcome: Outcome | None = None,
 ) -> OrderReport:
     best, seen = (None, tally.by_distance) if is_cut_short else (tally.by_distance, None)
-    findings = OrderFindings(block, tally.solved, tally.pruned, best, seen, bound, outcome=outcome)
-    return Report(replace(findings, largest_lp_value=tally.largest_lp_value), rest, tally.log())
+    findings = OrderFindings(
+        block, tally.solved, tally.pruned, best, seen, bound, None, tally.largest_lp_value
+    )
+    return Report(
+        PieceFindings(**vars(findings), outcome=outcome) if outcome else findings, rest, tally.log()
+    )
 
 
 def _enumerate(shard: TinyEnumeration, items: Items) -> OrderReport:

@@ -69,15 +69,7 @@ class PriceTuning:
     block: int
 
 
-@dataclass(frozen=True)
-class Remnant:
-    """An open shard of a journal that cannot be run: a piece without its rows, or a range of release 0.2."""
-
-    block: int
-    bound: float = math.inf
-
-
-Shard = Expansion | Tracing | AnnealingChain | ProofAttempt | TinyEnumeration | PriceTuning | Remnant
+Shard = Expansion | Tracing | AnnealingChain | ProofAttempt | TinyEnumeration | PriceTuning
 
 
 def is_attempt(shard: Shard) -> bool:
@@ -94,6 +86,8 @@ def is_for_a_team(shard: Shard) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class OrderAdvice(Quota):
+    """What a shard of the search for the best order has to beat."""
+
     incumbent: Standing
     schedule: Ints | None = None
     """For a chain: the incumbent's."""
@@ -103,12 +97,16 @@ class OrderAdvice(Quota):
 
 @dataclass(frozen=True)
 class TunedPrices:
+    """A block's time prices: for its planes in any order, and for the chains of the greedy rule."""
+
     free: Prices
     chained: Prices
 
 
 @dataclass(frozen=True)
 class OrderFindings:
+    """What a shard has found and proved of its block."""
+
     block: int
     solved: int = 0
     pruned: int = 0
@@ -118,9 +116,14 @@ class OrderFindings:
     bound: float = math.inf
     """No guess of the block rounds farther than this and the incumbent."""
     prices: TunedPrices | None = None
-    outcome: Outcome | None = None
-    """Of a piece. It is not journalled."""
     largest_lp_value: float = -1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class PieceFindings(OrderFindings):
+    """The findings of a piece of a pass. No journal has its outcome."""
+
+    outcome: Outcome
 
 
 OrderTask = Task[Shard, OrderAdvice]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,19 +11,13 @@ from refuel_dist.ptas.every.batch import MOST_ROWS, Batch
 from refuel_dist.ptas.lp.candidate import solve_guess_plainly
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
 from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.incumbents import BestSolution, Standing, distance_of, lp_value_of
+from refuel_dist.ptas.search.incumbents import BestSolution, distance_of, lp_value_of
 from refuel_dist.ptas.search.reduction import Findings, TreeAdvice
 from refuel_dist.ptas.search.solutions import solution_of
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.clock import Clock
 
 ROWS_FOR_A_FUNCTION = 16
-
-
-@dataclass(frozen=True, kw_only=True)
-class EveryAdvice(TreeAdvice):
-    by_delay: tuple[tuple[float, Standing], ...] = ()
-    """Each delay that a merge can give the block, with the incumbent for that delay."""
 
 
 def rows_for(problem: Problem) -> int:
@@ -35,7 +29,7 @@ class BestSoFar:
     """Takes the batches of one shard."""
 
     def __init__(
-        self, problem: Problem, block: int, advice: EveryAdvice, batch: Batch, logs: bool, clock: Clock
+        self, problem: Problem, block: int, advice: TreeAdvice, batch: Batch, logs: bool, clock: Clock
     ) -> None:
         self._own_rounding, self._clock = problem.own_rounding, clock
         self._problem, self._block, self._batch, self._logs = problem, block, batch, logs

@@ -2,42 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 
 from refuel_dist.engine.protocol import Report, Task
-from refuel_dist.ptas.every.best_so_far import BestSoFar, EveryAdvice, rows_for
+from refuel_dist.ptas.every.best_so_far import BestSoFar, rows_for
 from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
 from refuel_dist.ptas.lp.candidate import with_lps
-from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.ptas.search.reduction import Findings, FirstGuess, solve_first_guess
+from refuel_dist.ptas.search.reduction import Findings, TreeAdvice, TreeJob
 from refuel_dist.ptas.search.slices import Walker, walk_for
 from refuel_dist.support.arrays import Ints
 
 LOGGED_PLACES = 1_000_000
 """A shard that keeps a log ends at about this many, so that its report stays at some megabytes."""
 
-Shard = FirstGuess | Range
 
+class EveryJob(TreeJob):
+    """Solves every guess of a range of the tree."""
 
-@dataclass
-class EveryJob:
-    problem: Problem
-    logs: bool
-
-    def run(self, task: Task[Shard, EveryAdvice]) -> Report[Shard, Findings]:
-        match task.shard:
-            case FirstGuess() as shard:
-                return solve_first_guess(self.problem, shard, self.logs, task.clock())
-            case Range() as shard:
-                try:
-                    return self._walk(shard, task)
-                except TimeoutError:  # In the user's rounding. The shard comes back as it went.
-                    return Report(Findings(shard.block), [shard])
-
-    def _walk(self, shard: Range, task: Task[Shard, EveryAdvice]) -> Report[Shard, Findings]:
+    def search(self, task: Task[Range, TreeAdvice]) -> Report[Range, Findings]:
         """The kernel solves the range's guesses a batch at a time, until the slice of time is over."""
+        shard = task.shard
         items, clock, quota = self.problem.items(shard.block), task.clock(), task.advice.quota
         if self.logs:
             quota = min(quota, max(1, LOGGED_PLACES // len(items.rates)))

@@ -6,19 +6,19 @@ from functools import cache
 
 import numpy as np
 
+from refuel_dist.engine.protocol import Task
+from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.estimate import QUICK_SECONDS, counted_size
 from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
 from refuel_dist.ptas.guess import NO_GUESS, padded_guess
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.ptas.search.reduction import (
-    FirstGuess,
-    solve_first_guess,
-)
+from refuel_dist.ptas.search.reduction import FirstGuess, TreeAdvice, TreeJob
 from refuel_dist.ptas.space.descents import Descender
 from refuel_dist.support.arrays import ints
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.numba.compile_ahead import Step
 
 
 def _tiny_problem() -> Problem:
@@ -35,7 +35,7 @@ def compile_every() -> None:
 
 @cache
 def compile_first_guess() -> None:
-    solve_first_guess(_tiny_problem(), FirstGuess(0), False, Clock())
+    TreeJob(_tiny_problem(), logs=False).run(Task(FirstGuess(0), TreeAdvice()))
 
 
 @cache
@@ -46,3 +46,7 @@ def compile_counting() -> None:
 @cache
 def compile_descents() -> None:
     Descender(_tiny_problem().items(0)).descend(0, 1.0, Clock())
+
+
+EVERY_STEPS: list[Step] = [compile_every, compile_first_guess, compile_counting, compile_beams]
+SAMPLE_STEPS: list[Step] = [compile_every, compile_descents, compile_counting, compile_beams]

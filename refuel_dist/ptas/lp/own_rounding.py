@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from refuel_dist.engine.protocol import HopelessShard
 from refuel_dist.fleet import Fleet
 from refuel_dist.model.planes import Planes
+from refuel_dist.options import Options
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.solver import LpSolver
-from refuel_dist.settings import Settings
+from refuel_dist.question import Question
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.user_methods.chance import seed_of
@@ -33,16 +33,16 @@ class OwnRounding:
     _solvers: dict[int, LpSolver] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, settings: Settings, planes: Planes, names: Sequence[str], blocks: list[Ints]
-    ) -> OwnRounding | None:
-        if settings.rounding.runner is None:
+    def of(cls, options: Options, question: Question, blocks: list[Ints]) -> OwnRounding | None:
+        """Prepare the user's rounding for these blocks; None if the rounding is a built-in one."""
+        if options.rounding.runner is None:
             return None
+        planes, names = question.planes, question.names
         fleets = [
             Fleet(planes.volumes[each], planes.rates[each], [names[j] for j in each]) for each in blocks
         ]
-        call_seconds = settings.seconds / 2 if math.isfinite(settings.seconds) else CALL_SECONDS
-        return cls(settings.rounding.runner, planes, fleets, settings.seed, call_seconds)
+        call_seconds = options.seconds / 2 if math.isfinite(options.seconds) else CALL_SECONDS
+        return cls(options.rounding.runner, planes, fleets, options.random_seed, call_seconds)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_solvers": {}}

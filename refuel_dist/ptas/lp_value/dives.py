@@ -26,7 +26,7 @@ from refuel_dist.support.records import Records, records
 
 LEAST_WORK, MOST_WORK = 400_000, 6_000_000
 """In between, diving goes on for as long again as it took to find its best."""
-FORKS_PER_DIVE, LARGEST_TEAM = 2000, 8
+FORKS_PER_DIVE, MOST_DIVERS = 2000, 8
 
 
 class Fork:
@@ -91,11 +91,11 @@ def _dive(
     return GO_ON, count
 
 
-class Team(NamedTuple):
-    """Its members make the same first dive, and then divide its forks and the work."""
+class Diver(NamedTuple):
+    """One of several that make the same first dive, and then divide its forks and the work."""
 
-    member: int = 0
-    size: int = 1
+    number: int = 0
+    of: int = 1
 
 
 def dive_repeatedly(
@@ -103,13 +103,13 @@ def dive_repeatedly(
     completion: CompletionBound,
     walk: Walk,
     first_guess: Guess,
-    team: Team,
+    diver: Diver,
     take_leaf: Callable[[int], object],
     clock: Clock,
 ) -> None:
     at, incumbent, forks = walk.trail.at, walk.solver.by_lp.score, records(Fork, FORKS_PER_DIVE)
     waiting: list[tuple[float, int, list[int], int]] = [(-np.inf, 0, [], -1)]
-    enough = least = LEAST_WORK // team.size
+    enough = least = LEAST_WORK // diver.of
     while waiting and at.work < enough and at.solved < at.max_solved and not clock.expired():
         negated_bound, depth, path, choice = heapq.heappop(waiting)
         if -negated_bound <= incumbent.value:
@@ -120,10 +120,10 @@ def dive_repeatedly(
         if status >= REPORTING:
             take_leaf(status)
         if incumbent.value > before:
-            enough = min(MOST_WORK // team.size, least + 2 * at.work)
+            enough = min(MOST_WORK // diver.of, least + 2 * at.work)
         path = walk.trail.choices[: at.depth + 1].tolist()
         for depth, choice, bound in forks[:count].tolist():  # type: ignore[attr-defined]
             if choice != path[depth]:
                 heapq.heappush(waiting, (-bound, depth, path, choice))
         if is_first:
-            waiting = sorted(waiting)[team.member :: team.size]
+            waiting = sorted(waiting)[diver.number :: diver.of]

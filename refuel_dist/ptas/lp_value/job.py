@@ -8,39 +8,23 @@ from functools import partial
 from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.lp.candidate import with_lps
 from refuel_dist.ptas.lp_value.completion.table import CompletionBound, completion_bound_of
-from refuel_dist.ptas.lp_value.dives import LARGEST_TEAM, Team, dive_repeatedly
+from refuel_dist.ptas.lp_value.dives import MOST_DIVERS, Diver, dive_repeatedly
 from refuel_dist.ptas.lp_value.leaves import take_leaf
 from refuel_dist.ptas.lp_value.tables import Table
 from refuel_dist.ptas.lp_value.walk import Walk, advance, new_walk
-from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Range
-from refuel_dist.ptas.search.reduction import Findings, FirstGuess, TreeAdvice, solve_first_guess
+from refuel_dist.ptas.search.reduction import Dives, Findings, TreeAdvice, TreeJob
 from refuel_dist.ptas.search.slices import Walker, walk_for
 from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.support.arrays import Ints
 
-
-@dataclass(frozen=True)
-class Dives:
-    """A shard that dives for a good incumbent, and then hands back the block's tree; see `dives.py`."""
-
-    block: int
-    team: Team | None = None
-
-
-Shard = FirstGuess | Dives | Range
-
-
-@dataclass(frozen=True, kw_only=True)
-class LpAdvice(TreeAdvice):
-    idle: int = 0
-    """The other workers that this block could have."""
+Shard = Dives | Range
 
 
 @dataclass
-class LpValueJob:
-    problem: Problem
-    logs: bool
+class LpValueJob(TreeJob):
+    """Dives into a block's tree, or walks a range of it, and prunes by the tables."""
+
     tables: dict[int, Table]
 
     def _completion(self, block: int) -> CompletionBound:
@@ -48,28 +32,22 @@ class LpValueJob:
         table = self.tables.get(block)
         return table.bound() if table else completion_bound_of(self.problem.items(block))
 
-    def run(self, task: Task[Shard, LpAdvice]) -> Report[Shard, Findings]:
-        block = task.shard.block
+    def search(self, task: Task[Shard, TreeAdvice]) -> Report[Shard, Findings]:
+        shard, block = task.shard, task.shard.block
         tally = Tally(self.problem.items(block), block if self.logs else None)
-        match task.shard:
-            case FirstGuess() as shard:
-                return solve_first_guess(self.problem, shard, self.logs, task.clock())
-            case Dives() as shard:
-                rest = self._dive(shard, task, tally)
-            case Range() as shard:
-                rest = [*self._walk(shard, task, tally)]
+        rest = self._dive(shard, task, tally) if isinstance(shard, Dives) else self._walk(shard, task, tally)
         findings = Findings(
             block, tally.solved, tally.pruned, by_lp=tally.by_lp, by_distance=tally.by_distance
         )
         return Report(findings, rest, tally.log())
 
-    def _dive(self, shard: Dives, task: Task[Shard, LpAdvice], tally: Tally) -> list[Shard]:
-        """If workers are idle, the shard first splits into a team. Its first member hands back the tree."""
+    def _dive(self, shard: Dives, task: Task[Shard, TreeAdvice], tally: Tally) -> list[Shard]:
+        """If workers are idle, the shard is first divided among divers. The first one hands back the tree."""
         items, block, clock = tally.items, shard.block, task.clock()
-        has_a_table, size = block in self.tables, min(task.advice.idle + 1, LARGEST_TEAM)
-        if shard.team is None and size > 1 and has_a_table:
-            return [Dives(block, Team(member, size)) for member in range(size)]
-        team = shard.team or Team()
+        has_a_table, size = block in self.tables, min(task.advice.idle + 1, MOST_DIVERS)
+        if shard.diver is None and size > 1 and has_a_table:
+            return [Dives(block, (number, size)) for number in range(size)]
+        diver = Diver(*shard.diver or ())
         if has_a_table:
             completion, first_guess = (
                 self._completion(block),
@@ -77,12 +55,12 @@ class LpValueJob:
             )
             walk = new_walk(items, Range(block), task.advice, self.logs)
             dive_repeatedly(
-                items, completion, walk, first_guess, team, partial(_take_leaf, tally, walk), clock
+                items, completion, walk, first_guess, diver, partial(_take_leaf, tally, walk), clock
             )
             tally.add_counts(walk.trail)
-        return [Range(block)] if team.member == 0 else []
+        return [Range(block)] if diver.number == 0 else []
 
-    def _walk(self, shard: Range, task: Task[Shard, LpAdvice], tally: Tally) -> list[Range]:
+    def _walk(self, shard: Range, task: Task[Shard, TreeAdvice], tally: Tally) -> list[Range]:
         items, clock, first_guess = tally.items, task.clock(), self.problem.first_guess(shard.block)
         completion = self._completion(shard.block)
         walk = new_walk(items, shard, task.advice, self.logs)

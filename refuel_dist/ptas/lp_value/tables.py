@@ -114,6 +114,7 @@ def filled_table(
         if clock.expired():
             raise TimeoutError
         own_team.map(add, own)
-        report(1 - first_rows[own.start] / max(1, len(table.rows)))
+        if len(ranges) > 1:
+            report(1 - first_rows[own.start] / max(1, len(table.rows)))
     table.rows.flags.writeable = False
     return table

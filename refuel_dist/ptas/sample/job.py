@@ -8,31 +8,32 @@ import numpy as np
 
 from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.estimate import BlockSize, sampler_of
-from refuel_dist.ptas.every.best_so_far import BestSoFar, EveryAdvice, rows_for
+from refuel_dist.ptas.every.best_so_far import BestSoFar, rows_for
 from refuel_dist.ptas.every.job import LOGGED_PLACES
 from refuel_dist.ptas.every.walk import new_walk, solve_at
-from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.ptas.search.reduction import Findings
+from refuel_dist.ptas.search.reduction import Findings, TreeAdvice, TreeJob
 from refuel_dist.ptas.space.sampling import Sampler
 
 
 @dataclass(frozen=True)
 class Draws:
-    """A shard: the block's draws with these numbers."""
+    """A shard: the block's draws with the numbers from `first` to before `stop`."""
 
     block: int
-    numbers: range
+    first: int
+    stop: int
 
     def cut(self, parts: int) -> list[Draws]:
-        size = max(1, -(-len(self.numbers) // parts))
-        return [Draws(self.block, self.numbers[k : k + size]) for k in range(0, len(self.numbers), size)]
+        """Divide the draws into at most so many shards."""
+        size = max(1, -(-(self.stop - self.first) // parts))
+        return [Draws(self.block, k, min(k + size, self.stop)) for k in range(self.first, self.stop, size)]
 
 
 @dataclass
-class SampleJob:
-    problem: Problem
-    logs: bool
+class SampleJob(TreeJob):
+    """Draws guesses, and solves them."""
+
     seed: int
     sizes: list[BlockSize]
     _samplers: dict[int, Sampler] = field(default_factory=dict)
@@ -41,14 +42,8 @@ class SampleJob:
         """A worker counts again what it needs, as a counter's memo is large."""
         return vars(self) | {"sizes": [size._replace(counter=None) for size in self.sizes], "_samplers": {}}
 
-    def run(self, task: Task[Draws, EveryAdvice]) -> Report[Draws, Findings]:
-        try:
-            return self._draw_and_solve(task)
-        except TimeoutError:  # In the user's rounding. The shard comes back as it went.
-            return Report(Findings(task.shard.block), [task.shard])
-
-    def _draw_and_solve(self, task: Task[Draws, EveryAdvice]) -> Report[Draws, Findings]:
-        block, numbers = task.shard.block, task.shard.numbers
+    def search(self, task: Task[Draws, TreeAdvice]) -> Report[Draws, Findings]:
+        block, numbers = task.shard.block, range(task.shard.first, task.shard.stop)
         items, clock = self.problem.items(block), task.clock()
         if block not in self._samplers:
             self._samplers[block] = sampler_of(items, self.sizes[block])
@@ -76,7 +71,7 @@ class SampleJob:
             if turn.expired():
                 break
         best.take_the_batch(np.array(log_weights))
-        rest = Draws(block, numbers[int(at.solved) :]).cut(task.parts)
+        rest = Draws(block, numbers.start + int(at.solved), numbers.stop).cut(task.parts)
         sums = np.logaddexp.reduce(np.outer(all_log_weights, [1, 2]), initial=-np.inf).tolist()
         findings = replace(best.findings(int(at.solved)), weights=(sums[0], sums[1]) if at.solved else None)
         return Report(findings, rest, best.log())

@@ -13,7 +13,7 @@ import pyarrow as pa
 from refuel_dist.errors import RunError
 from refuel_dist.files.locations import Location, suffix
 from refuel_dist.files.writers import write_batches
-from refuel_dist.settings import SearchKind, Settings
+from refuel_dist.options import Options, SearchKind
 from refuel_dist.support.arrays import Array, Floats, Ints
 
 SHARD_SCHEMA = pa.schema(
@@ -148,7 +148,7 @@ def count_repeats(logs: Logs) -> int:
 class Spool(NamedTuple):
     """The logs of one search. In a sweep, the last three name its row."""
 
-    settings: Settings
+    options: Options
     logs: Logs
     fleet: str | None = None
     method: str | None = None
@@ -157,9 +157,9 @@ class Spool(NamedTuple):
 
 def _rows_of(spool: Spool) -> Iterator[pa.RecordBatch]:
     """Only a pruned search can have solved a guess twice."""
-    is_a_sample = spool.settings.search == SearchKind.SAMPLE
-    read = _with_weights if is_a_sample else _without_repeats if spool.settings.prunes else _batches
-    labels = spool._asdict() | {"eps": spool.settings.eps_value, "weight": None}
+    is_a_sample = spool.options.search == SearchKind.SAMPLE
+    read = _with_weights if is_a_sample else _without_repeats if spool.options.prunes else _batches
+    labels = spool._asdict() | {"eps": spool.options.eps_value, "weight": None}
     for batch in read(spool.logs):
         own = dict(zip(batch.schema.names, batch.columns, strict=True))
         columns = [

@@ -97,7 +97,7 @@ class BestSolution:
             self.solution = solution
 
     def offer_a_bare_value(self, value: float) -> None:
-        """Some journals of format 1 have the largest LP value, but not its guess."""
+        """Rise to this value, if it is better, although its solution is not known."""
         if self._rises_to(value, ()):
             self.solution = None
 

@@ -48,17 +48,19 @@ class Merged:
 
 
 class Merger:
+    """Merges the blocks' solutions into orders of the whole fleet, and remembers the latest."""
+
     def __init__(self, planes: Planes, blocks: Blocks) -> None:
-        self._planes, self._blocks = planes, blocks
+        self._planes, self.blocks = planes, blocks
         self.plans = merge_plans(planes, blocks)
         self._merge = lru_cache(3 * len(self.plans))(self._merge_afresh)
         delayed_blocks = len(blocks.members) + sum(len(plan.blocks) for plan in self.plans)
         self._distance = lru_cache(CACHED_PER_BLOCK * delayed_blocks)(self._distance_afresh)
 
     def _merge_afresh(self, by_block: tuple[tuple[int, Rounded], ...], is_whole: bool) -> Merged:
-        parts = [Part(block, self._blocks.members[block], rounded) for block, rounded in by_block]
+        parts = [Part(block, self.blocks.members[block], rounded) for block, rounded in by_block]
         schedules = [part.members[part.rounded.schedule] for part in parts]
-        schedule = merge(self._planes, schedules, self._blocks.is_plain)
+        schedule = merge(self._planes, schedules, self.blocks.is_plain)
         return Merged(self._planes.distance(schedule), schedule, parts, is_whole)
 
     def of_shift(self, shift: tuple[int, ...], solutions: Sequence[Solution | None]) -> Merged | None:
@@ -68,11 +70,11 @@ class Merger:
 
     def best(self, solutions: Sequence[Solution | None]) -> Merged | None:
         """Find the best order over all shifts; of equals, the first shift's."""
-        return farthest(self.of_shift(shift, solutions) for shift in self._blocks.shifts)
+        return farthest(self.of_shift(shift, solutions) for shift in self.blocks.shifts)
 
     def best_by_shift(self, candidates: Sequence[Sequence[Solution]]) -> list[Merged | None]:
         """For each shift, merge the best candidates of its blocks. Which is best depends on its delay."""
-        orders: dict[tuple[int, ...], Merged | None] = dict.fromkeys(self._blocks.shifts)
+        orders: dict[tuple[int, ...], Merged | None] = dict.fromkeys(self.blocks.shifts)
         for plan in self.plans:
             solutions: list[Solution | None] = [None] * len(candidates)
             for delayed in plan.blocks:
@@ -83,7 +85,7 @@ class Merger:
 
     def best_for(self, delayed: DelayedBlock, candidates: Sequence[Solution]) -> Solution | None:
         """Find the block's first candidate that flies farthest with this delay, with that as its distance."""
-        if not (self._blocks.is_split and candidates):
+        if not (self.blocks.is_split and candidates):
             return max(candidates, key=distance_of, default=None)
         best = max(candidates, key=lambda solution: self._distance(delayed, solution.rounded))
         return replace(best, distance=self._distance(delayed, best.rounded))
@@ -91,7 +93,7 @@ class Merger:
     def _distance_afresh(self, delayed: DelayedBlock, rounded: Rounded) -> float:
         objective = self._planes.objective
         later = self._planes.under(objective._replace(base=objective.base + delayed.delay))
-        return later.distance(self._blocks.members[delayed.block][rounded.schedule])
+        return later.distance(self.blocks.members[delayed.block][rounded.schedule])
 
 
 def farthest(orders: Iterable[Merged | None]) -> Merged | None:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Unpack
 
-from refuel_dist.api.given_order import as_named_in, read_order, whole_schedule
-from refuel_dist.api.question import question_of
+from refuel_dist.api.given_order import as_named_in, check_objective, read_order, whole_schedule
 from refuel_dist.api.solve import solve
 from refuel_dist.checker.labels import label_problems, order_problem
 from refuel_dist.errors import InputError, RunError, check_positive, choice
@@ -16,9 +14,9 @@ from refuel_dist.files.outputs import plan_output
 from refuel_dist.files.usage import tracks_files
 from refuel_dist.fleet import Fleet, as_fleet, schedule_of
 from refuel_dist.model.objective import PLAIN, Objective, objective_of
-from refuel_dist.options import ObjectiveOptions
+from refuel_dist.options import OBJECTIVE_OPTIONS, SPLITS, Eps, parse_eps
+from refuel_dist.question import question_of
 from refuel_dist.result import Result
-from refuel_dist.settings import SPLITS, Eps, parse_eps
 from refuel_dist.studies.explain.explanation import Explanation
 from refuel_dist.support.keywords import takes_options
 
@@ -26,7 +24,7 @@ OPTIMUM_SECONDS = 10.0
 
 
 @tracks_files
-@takes_options(ObjectiveOptions)
+@takes_options(OBJECTIVE_OPTIONS)
 def explain(
     fleet: Fleet | Location,
     eps: Eps | None = None,
@@ -37,7 +35,8 @@ def explain(
     shift: int | None = None,
     last: str | None = None,
     time_limit: float | None = None,
-    **options: Unpack[ObjectiveOptions],
+    decay: float | str = 1.0,
+    base_consumption: float = 0.0,
 ) -> Explanation:
     """Follow one guess of the scheme through the paper's steps, from the buckets to the order.
 
@@ -82,9 +81,9 @@ def explain(
     order = None if order is None else read_order(order, loaded)
     plan_output(lp)
     loaded = as_named_in(order, loaded)
-    objective, last = _objective(order, objective_of(options["decay"], options["base_consumption"]), last)
+    objective, last = _objective(order, objective_of(decay, base_consumption), last)
     question = question_of(loaded, objective, last)
-    given = None if order is None else whole_schedule(order, loaded, question, "`order`")
+    given = None if order is None else whole_schedule(order, question, "`order`")
     # Numba loads here, so that importing the package stays quick.
     from refuel_dist.ptas.grid import grid_for
     from refuel_dist.studies.explain.guesses import chosen_shift, guesses_of_a_schedule
@@ -97,7 +96,7 @@ def explain(
         shift_rows,
     )
 
-    names = [loaded.names[j] for j in question.others.tolist()]
+    names = question.names
     result = order if isinstance(order, Result) and order.ptas and order.ptas.knapsacks else None
     if result and result.ptas and result.ptas.rounding != "sorted":
         result = None  # The steps shown are those of the default rounding.
@@ -141,11 +140,8 @@ def _objective(order: Order | None, asked: Objective, last: str | None) -> tuple
     """A result's own, unless another is asked for. The guess behind a result holds only under its own."""
     if not isinstance(order, Result):
         return asked, last
-    own = objective_of(order.decay, order.base_consumption), order.last
-    if (asked, last) in ((PLAIN, None), own):
-        return own
     if order.ptas:
-        raise InputError(
-            "`order`: this result has another objective; leave out `decay`, `base_consumption` and `last`."
-        )
+        check_objective(order, asked, last)
+    if order.ptas or (asked, last) == (PLAIN, None):
+        return objective_of(order.decay, order.base_consumption), order.last
     return asked, last

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from refuel_dist.api.question import Question
 from refuel_dist.model.objective import earning
 from refuel_dist.ptas.grid import parts_of
+from refuel_dist.question import Question
 from refuel_dist.studies.explain.guesses import SolvedBlock, SolvedGuess, kept_distance
 from refuel_dist.studies.explain.records import rounded_value
 from refuel_dist.support.arrays import running_sum

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from refuel_dist.api.question import Question
 from refuel_dist.errors import InputError
 from refuel_dist.fleet import Fleet
+from refuel_dist.options import parse_eps
 from refuel_dist.ptas.grid import bucket_count, grid_for
+from refuel_dist.question import Question
 from refuel_dist.result import Result
-from refuel_dist.settings import parse_eps
 from refuel_dist.studies.explain.explanation import Explanation, Rows
 from refuel_dist.studies.explain.guesses import SolvedBlock, SolvedGuess, guess_behind
 from refuel_dist.studies.explain.losses import loss_rows, lp_loss_rows
@@ -61,7 +61,7 @@ def explanation_of(
     of_the_order: float | None,
 ) -> Explanation:
     """`best` is the exact search's result, and `of_the_order` the distance of an order that was given."""
-    names, blocks = [fleet.names[j] for j in question.others.tolist()], solved.blocks
+    names, blocks = question.names, solved.blocks
 
     def rows(of_a_block: Callable[[SolvedBlock, list[str]], Rows]) -> Rows:
         return [{"block": block.number} | row for block in blocks for row in of_a_block(block, names)]

@@ -11,8 +11,8 @@ import numpy as np
 
 from refuel_dist.engine.driver import Engine
 from refuel_dist.engine.journal import Json
-from refuel_dist.engine.protocol import Advice, Note, Report, Task
-from refuel_dist.progress import Callback
+from refuel_dist.engine.protocol import Advice, Report, Search, Task
+from refuel_dist.progress import Callback, ignore
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import Cell
 from refuel_dist.support.clock import Clock
@@ -29,8 +29,6 @@ class Handover(NamedTuple):
     """Its journals and checkpoints, as an `Engine` with no folder keeps them."""
     seconds: float = 0.0
     """The time that it has had."""
-    guess_space: Record | None = None
-    """Its columns on the size of the guess space."""
 
 
 class Turn(NamedTuple):
@@ -65,11 +63,11 @@ def _shards(first: int, stop: int, count: int) -> list[Cells]:
 
 def take_turn(cell: Cell, before: Handover, is_busy: bool, clock: Clock, tell: Callback) -> Turn:
     """Run a cell here, with no files."""
-    memory, seconds_left = before.memory or {}, cell.settings.seconds - before.seconds
+    memory, seconds_left = before.memory or {}, cell.options.seconds - before.seconds
     engine = Engine(prefix=cell.prefix, memory=memory)
     if not cell.variant.is_search:
         return Turn(cell.run(engine, clock.within(seconds_left), tell))
-    turn = BUSY_TURN_SECONDS if is_busy or cell.settings.method == "exact" else IDLE_TURN_SECONDS
+    turn = BUSY_TURN_SECONDS if is_busy or cell.options.method == "exact" else IDLE_TURN_SECONDS
     turn_clock = clock.within(min(turn, seconds_left))
     record = cell.run(engine, turn_clock, tell)
     if record["status"] == "error":
@@ -77,24 +75,21 @@ def take_turn(cell: Cell, before: Handover, is_busy: bool, clock: Clock, tell: C
     record["seconds"] += before.seconds
     is_cut = record["status"] == "limit" and turn_clock.expired() and turn < seconds_left
     is_open = record["status"] in ("limit", "interrupted")
-    guess_space = cell.count(clock)
-    return Turn(
-        record=None if is_cut else record | guess_space,
-        handover=Handover(memory, record["seconds"], guess_space) if is_open else None,
-    )
+    return Turn(None if is_cut else record, Handover(memory, record["seconds"]) if is_open else None)
 
 
 @dataclass
 class BatchJob:
+    """A worker's side: it gives each cell of a shard its turn."""
+
     cells: list[Cell]
-    counted_only: set[int]
-    """These have files on the driver's disk, so they are searched from there."""
 
     def run(self, task: Task[Cells, BatchAdvice]) -> Report[Cells, Turns]:
         number, stop = task.shard.numbers.start, task.shard.numbers.stop
         clock, turns, again = Clock(task.seconds, task.stop), Turns(), list[Cells]()
         while number < stop and not again and not (turns and clock.expired()):
-            turn = self._take_turn(number, task)
+            before, unlimited = task.shard.handover or Handover(), Clock(None, task.stop)
+            turn = take_turn(self.cells[number], before, task.advice.is_busy, unlimited, ignore)
             if turn.record is None and _is_still_serial(self.cells[number], turn.handover):
                 again.append(Cells(range(number, number + 1), turn.handover))
             else:
@@ -102,23 +97,19 @@ class BatchJob:
             number += 1
         return Report(turns, _shards(number, stop, task.parts) + again)
 
-    def _take_turn(self, number: int, task: Task[Cells, BatchAdvice]) -> Turn:
-        cell, clock = self.cells[number], Clock(None, task.stop)
-        if number in self.counted_only:
-            return Turn(handover=Handover(guess_space=cell.count(clock)))
-        return take_turn(cell, task.shard.handover or Handover(), task.advice.is_busy, clock, lambda _: None)
-
 
 def _is_still_serial(cell: Cell, handover: Handover | None) -> bool:
     """The exact search gains from more workers only once it has shards."""
-    if cell.settings.method != "exact" or handover is None or handover.memory is None:
+    if cell.options.method != "exact" or handover is None or handover.memory is None:
         return False
     return f"{cell.prefix}exact.snapshot" not in handover.memory
 
 
 @dataclass
-class Batches:
+class Batches(Search[Cells, BatchAdvice, Turns]):
     """The driver's side. It has no journal, as each finished cell has a record of its own."""
+
+    kind = "rows"
 
     worker_side: BatchJob
     workers: int
@@ -141,9 +132,3 @@ class Batches:
         for number, turn in findings.items():
             self.take(number, turn)
             self.done += 1
-
-    def describe(self, shard: Cells, findings: Turns) -> Note:
-        return Note("rows")
-
-    def is_settled(self) -> bool:
-        return False

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 from refuel_dist.errors import InputError
+from refuel_dist.migrate.sweeps import SEARCH_FLAGS, search_of
 
 Row = dict[str, Any]
 Tables = Any
@@ -35,7 +36,6 @@ def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
     A row that two tables share counts once.
     """
     from refuel_dist.studies.sweep.saved_tables import rows_in
-    from refuel_dist.studies.sweep.table import SEARCH_FLAGS, search_of
 
     several = list(tables) if isinstance(tables, list | tuple) else [tables]
     if not several:

@@ -11,7 +11,6 @@ from refuel_dist.result import CLOSED_GAP, FORMAT
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import NO_LIMIT, key_of
 from refuel_dist.studies.sweep.sources import Entry
-from refuel_dist.studies.sweep.table import search_of
 from refuel_dist.studies.sweep.variants import Variant
 from refuel_dist.user_methods.reads import Read
 
@@ -67,17 +66,10 @@ def _add_limits(row: Record) -> None:
 
 
 def _complete(row: Record, upper_bound: float) -> None:
-    """All rows of a fleet get its best bound. Those of release 0.1.0 stay as they were."""
+    """All rows of a fleet get its best bound. One that has no version stays as it was stored."""
     row.setdefault("order_from", row["method"] + "+polish" * row["polish"])
-    if row["eps"]:
-        row["search"] = search_of(row)
-        row.setdefault("lp_value_proved", row["status"] == "exhausted")
     if "version" not in row or upper_bound == math.inf:
         return
-    if row.get("search") == "best" and not row["lp_value_proved"]:  # Earlier rows have the first guess's.
-        row["lp_value"] = row["lp_order_distance"] = None
-    if row.get("guess_space_kind") == "estimate":
-        row |= dict.fromkeys(("guess_space", "guess_space_log10", "guess_space_kind"))
     proved = row["distance"] / upper_bound if upper_bound else 1.0
     by_theorem = row["theorem_ratio"] if row.get("theorem_earned") else 0.0
     row |= {"upper_bound": upper_bound, "bound_from": "search", "guarantee": max(proved, by_theorem)}

@@ -15,7 +15,8 @@ from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.ray.starter import RAY_START_SECONDS
 from refuel_dist.errors import RunError
 from refuel_dist.exact.warming import compile_exact
-from refuel_dist.progress import Callback, Forecast, Progress
+from refuel_dist.progress import Callback, Forecast, Progress, ignore
+from refuel_dist.run import Run
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.batches import Batches, BatchJob, Handover, Turn, take_turn
 from refuel_dist.studies.sweep.cells import Cell
@@ -31,7 +32,7 @@ LONGEST_CALL_SECONDS = 3600.0
 
 def _warming_steps(cells: Iterable[Cell]) -> list[Step]:
     """List the kernels that are loaded before any row's clock runs."""
-    searches = {cell.settings.search for cell in cells if cell.variant.is_scheme}
+    searches = {cell.options.search for cell in cells if cell.variant.is_scheme}
     if not searches:
         return [compile_exact]
     from refuel_dist.ptas.method import warming_steps  # Other methods need not pay for this import.
@@ -41,8 +42,11 @@ def _warming_steps(cells: Iterable[Cell]) -> list[Step]:
 
 
 class SweepRun:
-    def __init__(self, worklist: Worklist, engine: Engine, clock: Clock, tell: Callback) -> None:
-        self._work, self._engine, self._clock, self._tell = worklist, engine, clock, tell
+    """Runs the cells that wait in a worklist. The time limit is each cell's own."""
+
+    def __init__(self, worklist: Worklist, run: Run) -> None:
+        self._work, self._engine, self._tell = worklist, run.engine, run.tell
+        self._clock = Clock(None, run.clock.stop)
         self._handovers: dict[str, Handover] = {}
         self._forecast, self._next_report = Forecast(), Clock(0)
 
@@ -84,7 +88,7 @@ class SweepRun:
         handover = turn.handover or Handover()
         if handover.memory is not None:
             self._work.note_files(cell)
-            stored = {"memory": handover.memory, "seconds": handover.seconds, "count": handover.guess_space}
+            stored = {"memory": handover.memory, "seconds": handover.seconds}
             self._engine.save(f"{cell.prefix}handover", stored)
         if turn.record is None:
             self._handovers[cell.key] = handover
@@ -98,28 +102,28 @@ class SweepRun:
         handover = self._handovers.pop(cell.key, Handover())
         memory = handover.memory or (self._engine.load(f"{cell.prefix}handover") or {}).get("memory")
         engine = Engine(pool, self._engine.folder, cell.prefix, memory, self._engine.timeline)
-        record = cell.run(engine, clock.within(cell.settings.seconds - handover.seconds), tell)
-        if record["status"] == "error":
-            return record
-        record["seconds"] += handover.seconds
-        return record | (handover.guess_space or cell.count(clock))
+        record = cell.run(engine, clock.within(cell.options.seconds - handover.seconds), tell)
+        if record["status"] != "error":
+            record["seconds"] += handover.seconds
+        return record
 
     def _run_whole(self, cells: list[Cell]) -> list[Cell]:
         """Give each cell a turn on one worker, and return the cells that are too large for that."""
-        large = []
+        large = list(filter(self._work.needs_files, cells))  # Their files are on the driver's disk.
+        cells = [cell for cell in cells if not self._work.needs_files(cell)]
 
         def take(number: int, turn: Turn) -> None:
             if not self._take(cells[number], turn):
-                large.append(number)
+                large.append(cells[number])
 
-        job = BatchJob(cells, {k for k, cell in enumerate(cells) if self._work.needs_files(cell)})
-        longest_call = max((cell.settings.seconds for cell in cells if cell.variant.runner), default=0.0)
+        job = BatchJob(cells)
+        longest_call = max((cell.options.seconds for cell in cells if cell.variant.runner), default=0.0)
         batches = Batches(job, self._engine.pool.slots(), take, min(longest_call, LONGEST_CALL_SECONDS))
         driver = Driver(self._engine, "cells", batches)
         driver.run(self._clock, announce=self._report)
         if driver.failure:
             raise RunError(driver.failure)
-        return [cells[k] for k in sorted(large)]
+        return large
 
     def _spread(self, cells: list[Cell]) -> None:
         """A cell's clock starts only when there is a worker for it. It takes more as they fall idle."""
@@ -132,7 +136,7 @@ class SweepRun:
                         clock.stop.set()
                     while waiting and len(running) < min(MOST_THREADS, pool.slots()) and not clock.expired():
                         cell, guest = waiting.popleft(), pool.guest()
-                        running[threads.submit(self._search, cell, guest, clock, lambda _: None)] = (
+                        running[threads.submit(self._search, cell, guest, clock, ignore)] = (
                             cell,
                             guest,
                         )

@@ -7,52 +7,46 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
-from refuel_dist.engine.folder import writing_to
-from refuel_dist.engine.journal import GrowingFile, decode, encode, is_intact
+from refuel_dist.engine.folder import identity_of, load_checkpoint, writing_to
+from refuel_dist.engine.journal import RecordFile, read_records
 from refuel_dist.errors import InputError
+from refuel_dist.files.locations import label
+from refuel_dist.files.outputs import IDENTITY
 from refuel_dist.fleet import Fleet, without_names
+from refuel_dist.migrate.sweeps import FirstSweepFolder, current_record
 from refuel_dist.studies.sweep import Record
-from refuel_dist.studies.sweep.released import ReleasedFolder
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.user_methods.reads import Read
 from refuel_dist.user_methods.runner import Runner
 
 FILE_NAME = "rows.records"
-BYTES_READ_AT_ONCE = 1 << 20
 
 
 class RowStore:
-    """Without a folder, it keeps nothing."""
+    """Reads and appends a sweep's records. Without a folder, it keeps nothing."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder, self.released = folder, ReleasedFolder(folder)
+        identity = identity_of(folder, str(folder)) if folder and (folder / IDENTITY).exists() else {}
+        self._folder, self.oldest = folder, FirstSweepFolder(identity, partial(load_checkpoint, folder))
         self.records: dict[str, Record] = {}
-        self._fingerprints = dict(self.released.fingerprints)
+        self._fingerprints = {label(name): each for name, each in self.oldest.fingerprints.items()}
         """By the name of each fleet that was given."""
         self.generations = Counter[str]()
         """By method: how often its rows have been given up. The next two are of its latest rows."""
         self.reads: dict[str, set[Read]] = defaultdict(set)
         self._origins: dict[str, list[str]] = {}
-        self._file = GrowingFile(folder / FILE_NAME) if folder else None
-        self._is_cut = False
-        """Whether the file ends in the middle of a line."""
-        if folder and (folder / FILE_NAME).exists():
-            self._read(folder / FILE_NAME)
-
-    def _read(self, path: Path) -> None:
-        """A damaged record costs only its own cell. Of two for one cell, the later holds."""
-        with path.open("rb") as file:
-            while lines := file.readlines(BYTES_READ_AT_ONCE):
-                self._is_cut = not lines[-1].endswith(b"\n")
-                for record in decode(filter(is_intact, lines)):
-                    if "cell" in record:
-                        self.records[record.pop("cell")] = record
-                    elif "method" in record:
-                        self._apply(record)
-                    else:
-                        self._fingerprints[record["fleet"]] = record["fingerprint"]
+        self._file = RecordFile(folder / FILE_NAME) if folder else None
+        # A damaged record costs only its own cell. Of two for one cell, the later holds.
+        for record in read_records(folder / FILE_NAME) if folder else ():
+            if key := record.pop("cell", None):
+                self.records[key] = current_record(record)
+            elif "method" in record:
+                self._apply(record)
+            else:
+                self._fingerprints[record["fleet"]] = record["fingerprint"]
 
     def _apply(self, record: Record) -> None:
         method = record["method"]
@@ -97,13 +91,9 @@ class RowStore:
         self._append({"cell": key} | record)
 
     def _append(self, record: Record) -> None:
-        if self._file is None:
-            return
-        line = b"\n" * self._is_cut + encode(record)
-        with writing_to(self._folder):
-            self._is_cut = True
-            self._file.append(line)
-            self._is_cut = False
+        if self._file:
+            with writing_to(self._folder):
+                self._file.append(record)
 
     def close(self) -> None:
         if self._file:

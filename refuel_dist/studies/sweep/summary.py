@@ -14,7 +14,7 @@ from refuel_dist.files.locations import Location, label, suffix
 from refuel_dist.files.outputs import TABLES, plan_output, writing
 from refuel_dist.files.usage import tracks_files
 from refuel_dist.result import OPTIMAL_WITHIN
-from refuel_dist.studies.standing import Standing, run_folder_of, standing_of
+from refuel_dist.studies.standing import RunStanding, run_folder_of, standing_of
 from refuel_dist.studies.sweep.joined_tables import Row, Tables, rows_of, was_not_run
 from refuel_dist.studies.sweep.latex import as_latex
 from refuel_dist.studies.sweep.table_text import as_markdown, cells_of, wide_cells_of
@@ -97,7 +97,7 @@ def _summary_of_a_run(folder: Path, output: Location | None) -> pa.Table:
     if output is not None and suffix(output) in TYPESET:
         raise InputError(f"{label(output)}: only a sweep's table is typeset; write a run's standing as .csv.")
     kinds = {"str": pa.string(), "int": pa.int64(), "float": pa.float64()}
-    schema = pa.schema({each.name: kinds[str(each.type).split()[0]] for each in fields(Standing)})
+    schema = pa.schema({each.name: kinds[str(each.type).split()[0]] for each in fields(RunStanding)})
     table = pa.Table.from_pylist([vars(standing_of(folder))], schema)
     if output is not None:
         write_table(table, output)

@@ -3,44 +3,36 @@
 from __future__ import annotations
 
 import json
-import threading
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
-from refuel_dist.api.watch import WatchOptions, watch_and_rest, watched
-from refuel_dist.engine.launch import Resources, launch, resources_of
-from refuel_dist.errors import InputError, RunError
+from refuel_dist.api.launch import launch, loaded
+from refuel_dist.api.watch import WATCHING, Watch
+from refuel_dist.errors import InputError, RunError, noting_failure
 from refuel_dist.files.locations import Location
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.usage import file_usage, tracks_files
-from refuel_dist.options import RunOptions
-from refuel_dist.progress import Callback
-from refuel_dist.settings import DEFAULT_SECONDS, Eps
+from refuel_dist.options import DEFAULT_SECONDS, Eps, Options
 from refuel_dist.studies.choice import Methods, choose_methods
 from refuel_dist.studies.method_text import split_at_commas
 from refuel_dist.studies.sweep.lists import listed
 from refuel_dist.studies.sweep.provenance import call_in_words, with_provenance
 from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries, given_entries
 from refuel_dist.studies.sweep.summary import SUMMARIES, write_summary
-from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_settings, variants_of
-from refuel_dist.support.clock import Clock
-from refuel_dist.support.keywords import takes_options
+from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_options, variants_of
+from refuel_dist.support.keywords import keywords_of, takes_options
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 MOST_ROWS = 50_000_000
-
-
-class SweepOptions(RunOptions, WatchOptions, total=False):
-    pass
+SWEEP_OPTIONS = keywords_of(Options, but=("method", "eps", "last"))
 
 
 @tracks_files
-@takes_options(SweepOptions)
+@takes_options(SWEEP_OPTIONS | WATCHING)
 def sweep(
     fleets: Sources | None = None,
     eps: Eps | Iterable[Eps] = (),
@@ -56,7 +48,7 @@ def sweep(
     summary: Location | None = None,
     wide: bool = False,
     read_options: Mapping[str, Any] | None = None,
-    **options: Unpack[SweepOptions],
+    **keywords: Any,
 ) -> pa.Table:
     """Run every method on every fleet, beside the optimum.
 
@@ -108,9 +100,9 @@ def sweep(
     RunError
         If the sweep could not go on. Its `result` has the table until then.
     """
-    watch, options = watch_and_rest(options)
-    if options["time_limit"] is None:
-        options["time_limit"] = DEFAULT_SECONDS
+    watch = Watch.taken_from(keywords)
+    if keywords.get("time_limit") is None:
+        keywords["time_limit"] = DEFAULT_SECONDS
     arguments: dict[str, Any] = {
         "fleets": fleets,
         "eps": eps,
@@ -118,17 +110,16 @@ def sweep(
         "family": family,
         "planes": planes,
     }
-    arguments |= {"seeds": seeds, "sigma": sigma, "read_options": read_options, **options}
+    arguments |= {"seeds": seeds, "sigma": sigma, "read_options": read_options, **keywords}
     arguments |= {"repeats": repeats if repeats != 1 else None, "orders": orders or None}
-    variants = variants_of(choose_methods(method), [] if eps is None else listed(eps), options, repeats)
-    variants = [
-        replace(each, settings=replace(each.settings, keeps_the_order=bool(orders))) for each in variants
-    ]
+    variants = variants_of(
+        choose_methods(method), [] if eps is None else listed(eps), keywords, repeats, bool(orders)
+    )
     again = _labels_to_rerun(rerun, variants)
     if wide and summary is None:
         raise InputError("`wide`: is a form of the `summary`, so give that too.")
     reading = ReadOptions(**read_options or {})  # A bad option is the command's fault, not a fleet's.
-    plan_output(options["guesses"], TABLES)
+    plan_output(keywords.get("guesses"), TABLES)
     plan_output(summary, SUMMARIES)
     entries = generated_entries(family, planes, seeds, sigma)
     entries[:0] = [] if fleets is None else given_entries(fleets, reading)
@@ -136,21 +127,15 @@ def sweep(
         raise InputError("a sweep needs a fleet or `family`.")
     if len(entries) * len(variants) > MOST_ROWS:
         raise InputError(f"the sweep would have more than {MOST_ROWS:,} rows.")
-    resources = resources_of(options["workers"], options["address"], options["run_dir"])
-
-    def run(stop: threading.Event, tell: Callback) -> pa.Table:
-        table, failure = _fill_table(entries, variants, again, options, resources, Clock(None, stop), tell)
+    with watch:
+        table, failures = _fill_table(entries, variants, again, keywords, watch)
         table = with_provenance(table, call_in_words("sweep", arguments))
         if summary is not None:
-            try:
+            with noting_failure(failures):
                 write_summary(table, summary, wide)
-            except RunError as error:
-                failure = failure or error
-        if failure:
-            raise RunError(str(failure), table) from failure
-        return table
-
-    return watched(run, watch)
+        if failures:
+            raise RunError(failures[0], table)
+        return watch.keep(table)
 
 
 def _labels_to_rerun(rerun: str | Iterable[str], variants: list[Variant]) -> set[str]:
@@ -164,53 +149,42 @@ def _labels_to_rerun(rerun: str | Iterable[str], variants: list[Variant]) -> set
     return again
 
 
-def _identity(options: Any) -> dict[str, Any]:
+def _identity(options: Options) -> dict[str, Any]:
     """What a grown sweep must share with the first. Its fleets, methods and eps may change.
 
     So may a rounding of the user's own, whose rows are kept apart by its digest.
     """
-    settings = scheme_settings("1/2", options)
-    identity = settings.identity() | ({"--rounding": "own"} if settings.rounding.runner else {})
-    return {"command": "sweep"} | {key: value for key, value in identity.items() if key != "--eps"}
+    identity = options.identity() | ({"rounding": "own"} if options.rounding.runner else {})
+    return {"command": "sweep"} | {key: value for key, value in identity.items() if key != "eps"}
 
 
 def _fill_table(
-    entries: list[Entry],
-    variants: list[Variant],
-    rerun: set[str],
-    options: RunOptions,
-    resources: Resources,
-    clock: Clock,
-    tell: Callback,
-) -> tuple[pa.Table, RunError | None]:
-    guesses, failure = options["guesses"], None
+    entries: list[Entry], variants: list[Variant], rerun: set[str], keywords: dict[str, Any], watch: Watch
+) -> tuple[pa.Table, list[str]]:
+    """Run the sweep, and return its table with all that has failed."""
+    options, failures = scheme_options("1/2", keywords), list[str]()
     with ExitStack() as stack:
         for variant in variants:
-            if runner := variant.user_code:
-                stack.callback(runner.close)
-                runner.load(clock.stop, "method" if variant.runner else "rounding")
+            stack.enter_context(loaded(variant.user_code, watch, "method" if variant.runner else "rounding"))
+
         # Numba loads here, so that importing the package stays quick.
         from refuel_dist.ptas.search.guess_log import write_guesses
         from refuel_dist.studies.sweep.run import SweepRun
         from refuel_dist.studies.sweep.worklist import Worklist
 
-        engine = stack.enter_context(launch(resources, lambda: _identity(options), guesses is not None))
-        worklist = Worklist(entries, variants, optimum_variant(variants, options), engine.folder)
+        run = stack.enter_context(launch(options, watch, _identity(options)))
+        worklist = Worklist(entries, variants, optimum_variant(variants, keywords), run.engine.folder)
         stack.callback(worklist.close)
-        try:
+        with noting_failure(failures):
             worklist.take_up_the_folder(rerun)
-            SweepRun(worklist, engine, clock, engine.noting(tell)).fill()
-            engine.note_the_end("interrupted" if clock.stop.is_set() else "done")
-        except RunError as error:
-            failure = error
+            SweepRun(worklist, run).fill()
+            run.engine.note_the_end("interrupted" if watch.stopping.is_set() else "done")
         table = worklist.table().replace_schema_metadata({"reused": json.dumps(worklist.reused)})
-        file_usage().is_unfinished = failure is not None or not _is_finished(table)
-        try:
-            if guesses is not None and failure is None:
-                write_guesses(guesses, worklist.logs())
-        except RunError as error:
-            failure = error
-    return table, failure
+        file_usage().is_unfinished = bool(failures) or not _is_finished(table)
+        if options.guesses is not None and not failures:
+            with noting_failure(failures):
+                write_guesses(options.guesses, worklist.logs())
+    return table, failures
 
 
 def _is_finished(table: pa.Table) -> bool:

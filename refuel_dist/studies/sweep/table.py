@@ -1,9 +1,8 @@
 """The columns of a sweep's table. docs/reference/formats.md describes them."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pyarrow as pa
+
+from refuel_dist.migrate.sweeps import SEARCH_FLAGS
 
 _TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 
@@ -70,14 +69,5 @@ SCHEMA = pa.schema(
 )
 WITH_ORDERS = SCHEMA.append(pa.field("dropout_order", pa.list_(_TEXT)))
 COLUMNS = frozenset(SCHEMA.names)
-SEARCH_FLAGS = ("prune", "order_only", "best_order")
-"""In a stored table or record that has no `search`, these tell it."""
 STORED = pa.schema([*SCHEMA, *((name, _FLAG) for name in SEARCH_FLAGS)])
 """Every column that a stored table may have."""
-
-
-def search_of(row: Mapping[str, Any]) -> str:
-    """Name the search of a stored row of the scheme."""
-    if row.get("search") or row.get("prune") is False:
-        return row.get("search") or "every"
-    return "best" if row.get("order_only") else "best+lp" if row.get("best_order") else "lp"

@@ -9,22 +9,10 @@ from typing import Any
 
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.methods import METHODS
-from refuel_dist.options import RunOptions
-from refuel_dist.settings import DEFAULT_SECONDS, Eps, SearchKind, Settings, settings_of
+from refuel_dist.options import DEFAULT_SECONDS, SCHEME_OPTIONS, Options, SearchKind
 from refuel_dist.studies.choice import Chosen, checked_options
 from refuel_dist.studies.sweep import Record
 from refuel_dist.user_methods.runner import Runner
-
-SCHEME_ONLY = (
-    "search",
-    "seed",
-    "rounding",
-    "unaided",
-    "split",
-    "max_guesses",
-    "guesses",
-)
-
 
 OWN_OPTIONS = ("polish", "time_limit", "memory_limit")
 SCHEMES_OWN_OPTIONS = ("eps", "search", "rounding", "seed", "unaided", "split", "max_guesses", *OWN_OPTIONS)
@@ -35,26 +23,27 @@ MOST_REPEATS = 100_000
 @dataclass(frozen=True)
 class Variant:
     label: str
-    settings: Settings
+    options: Options
     runner: Runner | None = None
-    """For a user's method, whose settings are those of any one-pass method."""
+    """For a user's method, whose options are those of any one-pass method."""
     own_options: str = ""
     """Those in its brackets."""
+    keeps_the_order: bool = False
     repeat: int = 0
     generation: int = 0
     """How often its stored rows have been given up."""
 
     @property
     def user_code(self) -> Runner | None:
-        return self.runner or self.settings.rounding.runner
+        return self.runner or self.options.rounding.runner
 
     @cached_property
     def method_key(self) -> str:
         """Name the method in a run folder. The user's code must have been loaded."""
         if self.runner:
             return f"user {self.runner.method.digest} {self.label}"
-        name = f"ptas {self.settings.eps}" if self.is_scheme else self.settings.method
-        rounding = self.settings.rounding
+        name = f"ptas {self.options.eps}" if self.is_scheme else self.options.method
+        rounding = self.options.rounding
         return " ".join(filter(None, (name, self.own_options, rounding.identity if rounding.runner else "")))
 
     @cached_property
@@ -67,42 +56,44 @@ class Variant:
 
     @property
     def is_scheme(self) -> bool:
-        return self.settings.method == "ptas"
+        return self.options.method == "ptas"
 
     @property
     def is_search(self) -> bool:
-        return METHODS[self.settings.method].is_search
+        return METHODS[self.options.method].is_search
 
     def labels(self) -> Record:
         """Give its columns of the table."""
-        settings = self.settings
+        options = self.options
         labels: Record = {
             "method": self.label,
             "method_digest": self.user_code and self.user_code.method.digest,
-            "eps": settings.eps_value,
+            "eps": options.eps_value,
             "repeat": self.repeat,
-            "decay": settings.objective.decay,
-            "base_consumption": settings.objective.base,
-            "polish": settings.polish,
+            "decay": options.objective.decay,
+            "base_consumption": options.objective.base,
+            "polish": options.polish,
         }
         if self.is_scheme:
-            labels |= {"split": settings.split, "unaided": settings.unaided}
-            if not settings.prunes:  # The others may have gone on from one search to another.
-                labels["search"] = str(settings.search)
+            labels |= {"split": options.split, "unaided": options.unaided}
+            if not options.prunes:  # The others may have gone on from one search to another.
+                labels["search"] = str(options.search)
             labels |= {
-                "rounding": settings.rounding.label,
-                "sample_seed": settings.seed if settings.is_random else None,
+                "rounding": options.rounding.label,
+                "sample_seed": options.random_seed if options.is_random else None,
             }
         return labels
 
 
-def scheme_settings(eps: Eps, options: RunOptions) -> Settings:
-    return settings_of(method="ptas", eps=eps, default_search=SearchKind.LP, **options)
+def scheme_options(eps: Any, keywords: dict[str, Any]) -> Options:
+    """Make the options of the scheme at one eps."""
+    return Options(method="ptas", eps=eps, **keywords).searching_by_default(SearchKind.LP)
 
 
 def variants_of(
-    methods: list[Chosen], all_eps: list[Any], options: RunOptions, repeats: int
+    methods: list[Chosen], all_eps: list[Any], keywords: dict[str, Any], repeats: int, keeps_orders: bool
 ) -> list[Variant]:
+    """List what a sweep with these `keywords` does to every fleet."""
     check_positive("repeats", repeats, whole=True)
     if not repeats or repeats > MOST_REPEATS:
         raise InputError(f"`repeats`: must be from 1 to {MOST_REPEATS:,}.")
@@ -110,42 +101,41 @@ def variants_of(
     if all_eps and not has_scheme:
         warnings.warn("`eps` has no effect, as the scheme is not among the methods.", stacklevel=4)
     # Without the scheme its options stay in, and are refused.
-    others = _without_the_schemes(options) if has_scheme else options
+    others = _without_the_schemes(keywords) if has_scheme else keywords
     variants = []
     for chosen in methods:
         own = checked_options(chosen, SCHEMES_OWN_OPTIONS if chosen.name == "ptas" else OWN_OPTIONS)
         own_eps = [own.pop("eps")] if "eps" in own else all_eps
         in_words = repr(sorted(own.items())) if own else ""
         if chosen.name != "ptas":
-            all_settings = [settings_of(method=chosen.name or "greedy", **others | own)]
+            all_options = [Options(method=chosen.name or "greedy", **others | own)]
         elif not own_eps:
             raise InputError("a sweep of the scheme needs at least one `eps`, such as 1/2.")
         else:
-            merged: Any = options | own
-            all_settings = [scheme_settings(eps, merged) for eps in own_eps]
-        for settings in all_settings:
-            variants += _repeated(Variant(chosen.label, settings, chosen.runner, in_words), int(repeats))
+            all_options = [scheme_options(eps, keywords | own) for eps in own_eps]
+        for options in all_options:
+            variants += _repeated(
+                Variant(chosen.label, options, chosen.runner, in_words, keeps_orders), int(repeats)
+            )
     return variants
 
 
 def _repeated(variant: Variant, repeats: int) -> list[Variant]:
     """Only what may be random is repeated."""
-    settings = variant.settings
-    if not (variant.runner or settings.is_random):
-        return [variant]
-    return [
-        replace(variant, repeat=repeat, settings=replace(settings, seed=(settings.seed + repeat) % (1 << 63)))
-        for repeat in range(repeats)
-    ]
+    options = variant.options
+    if not options.is_random:
+        return [replace(variant, repeat=repeat) for repeat in range(repeats if variant.runner else 1)]
+    seeds = ((options.random_seed + repeat) % (1 << 63) for repeat in range(repeats))
+    return [replace(variant, repeat=k, options=replace(options, seed=seed)) for k, seed in enumerate(seeds)]
 
 
-def optimum_variant(variants: list[Variant], options: RunOptions) -> Variant:
+def optimum_variant(variants: list[Variant], keywords: dict[str, Any]) -> Variant:
     """The exact search. Unless it is one of the methods, it gets at most the default time."""
-    if asked_for := [each for each in variants if each.settings.method == "exact" and not each.own_options]:
+    if asked_for := [each for each in variants if each.options.method == "exact" and not each.own_options]:
         return asked_for[0]
-    settings = settings_of(method="exact", **_without_the_schemes(options))
-    return Variant("optimum", replace(settings, seconds=min(settings.seconds, DEFAULT_SECONDS)))
+    options = Options(method="exact", **_without_the_schemes(keywords))
+    return Variant("optimum", replace(options, time_limit=min(options.seconds, DEFAULT_SECONDS)))
 
 
-def _without_the_schemes(options: RunOptions) -> Any:
-    return {name: value for name, value in options.items() if name not in SCHEME_ONLY}
+def _without_the_schemes(keywords: dict[str, Any]) -> Any:
+    return {name: value for name, value in keywords.items() if name not in SCHEME_OPTIONS}

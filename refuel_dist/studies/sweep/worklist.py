@@ -12,6 +12,7 @@ from statistics import fmean
 
 import pyarrow as pa
 
+from refuel_dist.migrate.sweeps import former_key
 from refuel_dist.ptas.search.guess_log import Spool
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import Cell, is_final, key_of
@@ -67,27 +68,26 @@ class Worklist:
             for each in (self._optimum, *self._variants)
         )
 
-    def _released_record(self, entry: Entry, variant: Variant) -> Record | None:
-        """Releases kept a user's method under its digest alone, so two with one digest shared their rows."""
+    def _record_under_a_former_key(self, entry: Entry, variant: Variant) -> Record | None:
         if variant.runner is None:
-            return self._store.released.record(entry, variant)
+            return self._store.oldest.record(entry.key, variant.key)
         digest = variant.runner.method.digest
-        record = self._store.records.get(f"{entry.key} user {digest}")
+        record = self._store.records.get(former_key(entry.key, digest))
         if record is None or variant.generation or variant.repeat:
             return None
         alike = {each.label for each in self._variants if each.runner and each.runner.method.digest == digest}
         return record if len(alike) == 1 else None
 
     def _take_up(self, entry: Entry, variant: Variant) -> None:
-        key, released = key_of(entry, variant), self._store.released
+        key = key_of(entry, variant)
         record = self._store.records.get(key)
-        if record is None and (record := self._released_record(entry, variant)):
+        if record is None and (record := self._record_under_a_former_key(entry, variant)):
             self._store.save(key, record)
-        if record and is_final(record, variant.settings):
+        if record and is_final(record, variant):
             self._note(key, record)
             self._seconds[variant.key].append(record.get("seconds", 0.0))
             return
-        cell = Cell(entry, variant, released.prefix(entry, variant))
+        cell = Cell(entry, variant, self._store.oldest.prefix(entry.key, variant.key))
         self.waiting.append(cell.keeping_its_proof() if record and record.get("best_order_proved") else cell)
 
     def expected_seconds(self) -> float:
@@ -97,7 +97,7 @@ class Worklist:
 
     def needs_files(self, cell: Cell) -> bool:
         """Whether its search must be driven from here, with the run folder."""
-        return cell.variant.is_search and (cell.settings.log_guesses or cell.prefix in self._with_files)
+        return cell.variant.is_search and (cell.options.logs or cell.prefix in self._with_files)
 
     def note_files(self, cell: Cell) -> None:
         self._with_files.add(cell.prefix)
@@ -131,12 +131,12 @@ class Worklist:
                 files = self._records.get(key_of(entry, variant), {}).get("logs", [])
                 logs = [((self._folder or Path()) / name, size) for name, size in files]
                 yield Spool(
-                    variant.settings, logs, encodable(entry.name), encodable(variant.label), variant.repeat
+                    variant.options, logs, encodable(entry.name), encodable(variant.label), variant.repeat
                 )
 
     def table(self) -> pa.Table:
         maker = RowMaker(self._variants, self._optimum, self._records, self._store.reads)
-        schema = WITH_ORDERS if self._variants[0].settings.keeps_the_order else SCHEMA
+        schema = WITH_ORDERS if self._variants[0].keeps_the_order else SCHEMA
         step = max(1, ROWS_PER_BATCH // len(self._variants))
         batches = []
         for first in range(0, len(self._entries), step):

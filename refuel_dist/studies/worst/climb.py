@@ -14,7 +14,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refuel_dist.engine.journal import Json
 from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats
@@ -57,6 +56,8 @@ def length_of(number: int, planes: int) -> int:
 
 @dataclass
 class Climb:
+    """Where a climb stands: at the fleet with the lowest ratio so far."""
+
     random: np.random.Generator
     point: Floats
     trend: Floats
@@ -91,18 +92,3 @@ class Climb:
         if random.random() < ONWARD_SHARE:
             step = 0.1 * step + self.trend * 10 ** random.uniform(-1, 0.5)
         return np.clip(self.point + step, -DECADES, DECADES)
-
-    def to_json(self) -> Json:
-        return {
-            "random": self.random.bit_generator.state,
-            "point": self.point.tolist(),
-            "trend": self.trend.tolist(),
-            "ratio": self.ratio,
-            "tried": self.tried,
-        }
-
-    @classmethod
-    def from_json(cls, data: Json) -> Climb:
-        random = np.random.default_rng()
-        random.bit_generator.state = data["random"]
-        return cls(random, np.array(data["point"]), np.array(data["trend"]), data["ratio"], data["tried"])

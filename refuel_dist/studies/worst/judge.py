@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.api.run import run_method
-from refuel_dist.engine.driver import Engine
+from refuel_dist.api.answer import answer, one_pass
 from refuel_dist.exact import subsets
 from refuel_dist.fleet import Fleet, schedule_of
-from refuel_dist.heuristics.local_search import improve
 from refuel_dist.methods import METHODS
 from refuel_dist.model.planes import Planes
+from refuel_dist.options import Options
+from refuel_dist.question import question_of
 from refuel_dist.result import Result
-from refuel_dist.settings import Settings
+from refuel_dist.run import Run
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.user_methods.runner import MethodFailed, Runner
@@ -44,13 +44,13 @@ class Verdict(NamedTuple):
 class Judge:
     """Its methods raise NotCounted, or TimeoutError once the clock has expired."""
 
-    settings: Settings
+    options: Options
     runner: Runner | None = None
     """For a user's method."""
 
     def verdict(self, planes: Planes, clock: Clock) -> Verdict:
         """The optimum is what a real order flies, so any error in it makes the ratio higher, not lower."""
-        planes = planes.under(self.settings.objective)
+        planes = planes.under(self.options.objective)
         distance = self._quick_distance(planes)
         if distance is None:
             distance = planes.distance(self.schedule(planes, clock))
@@ -73,46 +73,44 @@ class Judge:
         return True
 
     def _quick_distance(self, planes: Planes) -> float | None:
-        if self.settings.eps is None or self.settings.polish:
+        if self.options.eps is None or self.options.polish:
             return None
         from refuel_dist.studies.worst.tiny_fleets import best_distance  # Only the scheme pays for this.
 
-        return best_distance(planes, self.settings)
+        return best_distance(planes, self.options)
 
     def schedule(self, planes: Planes, clock: Clock) -> Ints:
         """The method's, as `solve` finds it."""
-        method = METHODS[self.settings.method]
-        if method.is_search:
-            return _searched(planes, self.settings, clock)
-        if self.runner:
-            try:
-                schedule = self.runner.run(Fleet(*planes), clock.within(CALL_SECONDS)).schedule
-            except MethodFailed as failure:
-                raise TimeoutError if clock.expired() else NotCounted(f"the method {failure}") from None
-        else:
-            schedule = method.function(planes, Clock())
-        return improve(planes, schedule, Clock()) if self.settings.polish else schedule
+        if METHODS[self.options.method].is_search:
+            return _searched(planes, self.options, clock)
+        own = partial(self.runner.run, Fleet(*planes), clock.within(CALL_SECONDS)) if self.runner else None
+        try:
+            return one_pass(planes, self.options, Clock(), own)[0]
+        except MethodFailed as failure:
+            raise TimeoutError if clock.expired() else NotCounted(f"the method {failure}") from None
 
     def optimal_schedule(self, planes: Planes, clock: Clock) -> Ints:
         if len(planes.rates) <= subsets.MOST_PLANES:
             return subsets.optimal_schedule(planes)
-        return _searched(planes, replace(self.settings, method="exact", eps=None), clock)
+        return _searched(
+            planes, Options(decay=self.options.decay, base_consumption=self.options.base_consumption), clock
+        )
 
     def proved_ratio(self, planes: Planes) -> float:
         """What a theorem says of the method on this fleet; 0 if none does."""
-        if self.settings.eps is None:
-            return METHODS[self.settings.method].ratio(len(planes.rates))
+        if self.options.eps is None:
+            return METHODS[self.options.method].ratio(len(planes.rates))
         from refuel_dist.ptas.blocks import is_split
         from refuel_dist.ptas.grid import grid_for, theorem_ratio
 
-        grid = grid_for(self.settings.eps)
-        return theorem_ratio(grid, is_split(planes, grid, self.settings.split), self.settings.objective.decay)
+        grid = grid_for(self.options.eps)
+        return theorem_ratio(grid, is_split(planes, grid, self.options.split), self.options.objective.decay)
 
 
-def _searched(planes: Planes, settings: Settings, clock: Clock) -> Ints:
+def _searched(planes: Planes, options: Options, clock: Clock) -> Ints:
     """The scheme gets a fixed amount of work, so that whether a fleet counts depends on no clock."""
-    fleet, settings = Fleet(*planes), replace(settings, caps_the_order_search=True, seconds=math.inf)
-    result = run_method(fleet, settings, Engine(), clock, lambda _: None).result
+    fleet = Fleet(*planes)
+    result, _ = answer(question_of(fleet, options.objective), Run(options, clock=clock, has_fixed_work=True))
     if not _is_proved(result):
         is_cut_short = result.status in ("limit", "interrupted")
         raise TimeoutError if is_cut_short else NotCounted("the scheme's best order was not proved")

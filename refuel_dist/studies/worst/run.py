@@ -10,15 +10,16 @@ from functools import partial
 
 import numpy as np
 
-from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.driver import Driver
 from refuel_dist.errors import RunError
 from refuel_dist.files.usage import file_usage
 from refuel_dist.fleet import Fleet
 from refuel_dist.model.planes import Planes
-from refuel_dist.progress import Callback, Forecast, Progress
+from refuel_dist.progress import Forecast, Progress
+from refuel_dist.run import Run
 from refuel_dist.studies.worst.finding import WorstFleet
 from refuel_dist.studies.worst.judge import Judge, NotCounted
-from refuel_dist.studies.worst.search import ClimbFindings, ClimbForm, ClimbJob, ClimbSearch, Lowest
+from refuel_dist.studies.worst.search import ClimbFindings, ClimbJob, ClimbSearch, Lowest
 from refuel_dist.studies.worst.simplifier import Simplifier
 from refuel_dist.support.clock import Clock
 from refuel_dist.version import __version__
@@ -34,29 +35,32 @@ ROUNDING = 1 - 1e-9
 def _warm_up(judge: Judge) -> None:
     """Load the kernels, without calling a user's method."""
     rates = np.array([1.0, 2.0, 3.0])
-    Judge(judge.settings).verdict(Planes(rates**2, rates), Clock())
+    Judge(judge.options).verdict(Planes(rates**2, rates), Clock())
 
 
 @dataclass
 class WorstRun:
+    """One search for the worst fleet of the method with this label."""
+
     label: str
     job: ClimbJob
     max_fleets: int | None
-    clock: Clock
-    tell: Callback
+    run: Run
     _forecast: Forecast = field(default_factory=Forecast)
 
-    def find(self, engine: Engine) -> WorstFleet:
-        search = ClimbSearch(self.job, self.max_fleets or 1 << 62)
-        driver = Driver(engine, "worst", search, ClimbForm(search))
+    def find(self) -> WorstFleet:
+        """Run the climbs, and return the worst fleet in its simplest form."""
+        engine, search = self.run.engine, ClimbSearch(self.job, self.max_fleets or 1 << 62)
+        driver = Driver(engine, "worst", search)
         driver.ledger.add(search.unpark())
         engine.pool.prepare(partial(_warm_up, self.job.judge), is_long=True)
-        engine.pool.start_early(self.clock)
-        set_aside = min(SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE * self.clock.seconds)
+        engine.pool.start_early(self.run.clock)
+        set_aside = min(SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE * self.run.clock.seconds)
         driver.run(
-            self.clock.within(self.clock.left() - set_aside), announce=lambda: self._report(search.found)
+            self.run.clock.within(self.run.clock.left() - set_aside),
+            announce=lambda: self._report(search.found),
         )
-        if search.found.tried == 0 and self.clock.stop.is_set():
+        if search.found.tried == 0 and self.run.clock.stop.is_set():
             driver.run_a_last_chance(LAST_CHANCE_SECONDS)
         climbs = search.found
         self._report(climbs)
@@ -66,7 +70,7 @@ class WorstRun:
             left_out = f"{climbs.not_counted:,} of {climbs.tried:,} fleets were not counted"
             warnings.warn(f"{self.label}: {left_out}; on one, {climbs.reason}.", stacklevel=4)
         simplest = self._simplified(climbs.worst, lambda: self._report(climbs, "; simplifying"))
-        status = "interrupted" if self.clock.stop.is_set() else "done" if driver.is_exhausted else "limit"
+        status = "interrupted" if self.run.clock.stop.is_set() else "done" if driver.is_exhausted else "limit"
         file_usage().is_unfinished = bool(driver.failure) or status == "interrupted"
         found = self._measured(simplest, climbs.tried, status)
         if found.ratio < (found.proved_ratio or 0) * ROUNDING:
@@ -81,12 +85,12 @@ class WorstRun:
 
     def _simplified(self, worst: Lowest, report: Callable[[], object]) -> Planes:
         planes = Planes(np.array(worst.volumes), np.array(worst.consumptions))
-        clock = Clock(GRACE_SECONDS) if self.clock.left() < GRACE_SECONDS else self.clock
+        clock = Clock(GRACE_SECONDS) if self.run.clock.left() < GRACE_SECONDS else self.run.clock
         return Simplifier(self.job.judge, planes, worst.ratio, clock, report).simplest()
 
     def _measured(self, numbers: Planes, tried: int, status: str) -> WorstFleet:
         judge, names = self.job.judge, Fleet(*numbers).names
-        objective = judge.settings.objective
+        objective = judge.options.objective
         planes = numbers.under(objective)
         try:
             schedule, optimal = judge.schedule(planes, Clock()), judge.optimal_schedule(planes, Clock())
@@ -106,21 +110,23 @@ class WorstRun:
             fleets_tried=tried,
             status=status,
             method=self.label,
-            eps=judge.settings.eps_value,
+            eps=judge.options.eps_value,
             decay=objective.decay,
             base_consumption=objective.base,
             seed=self.job.seed,
-            seconds=self.clock.elapsed(),
+            seconds=self.run.clock.elapsed(),
             version=__version__,
         )
 
     def _report(self, climbs: ClimbFindings, doing: str = "") -> None:
-        share = max(climbs.tried / (self.max_fleets or math.inf), self.clock.elapsed() / self.clock.seconds)
+        share = max(
+            climbs.tried / (self.max_fleets or math.inf), self.run.clock.elapsed() / self.run.clock.seconds
+        )
         lowest = f", lowest ratio {climbs.worst.ratio:.5f}" if climbs.worst else ""
-        self.tell(
+        self.run.tell(
             Progress(
                 stage=self.label,
-                seconds=self.clock.elapsed(),
+                seconds=self.run.clock.elapsed(),
                 distance=0.0,
                 upper_bound=0.0,
                 step=f"{climbs.tried:,} fleets{lowest}{doing}",

@@ -12,8 +12,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from refuel_dist.engine.journal import Json
-from refuel_dist.engine.protocol import Advice, Note, Report, Task
+from refuel_dist.engine.protocol import Advice, Form, Report, Search, Task
 from refuel_dist.studies.worst.climb import Climb, length_of, planes_at
 from refuel_dist.studies.worst.judge import CALL_SECONDS, Judge, NotCounted
 from refuel_dist.support.arrays import Floats
@@ -23,23 +22,14 @@ LEAST_NEW_CLIMBS = 4
 
 
 @dataclass(frozen=True)
-class LaterClimbs:
-    """A shard that hands back the next few climbs, and a shard like itself for those after them."""
+class Climbs:
+    """A shard: the climb with this number, and unless it `is_alone`, all those after it."""
 
     number: int
     before: int
-
-
-@dataclass(frozen=True)
-class OneClimb:
-    """A shard that goes on with a climb. It has no state before it has begun."""
-
-    number: int
-    before: int
+    is_alone: bool
     state: Climb | None = None
-
-
-Shard = LaterClimbs | OneClimb
+    """Once the climb has begun."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +55,7 @@ class ClimbFindings:
     not_counted: int = 0
     reason: str | None = None
     """Why the first fleet that was not counted had no ratio."""
-    parked: tuple[Shard, ...] = ()
+    parked: tuple[Climbs, ...] = ()
     """The shards beyond `max_fleets`, for a later run with more."""
 
 
@@ -75,28 +65,26 @@ class ClimbJob:
     planes: int
     seed: int
 
-    def run(self, task: Task[Shard, ClimbAdvice]) -> Report[Shard, ClimbFindings]:
+    def run(self, task: Task[Climbs, ClimbAdvice]) -> Report[Climbs, ClimbFindings]:
         if task.shard.before >= task.advice.max_fleets:
             return Report(ClimbFindings(parked=(task.shard,)))
-        match task.shard:
-            case LaterClimbs() as shard:
-                return Report(ClimbFindings(), self._new_climbs(shard, task.advice))
-            case OneClimb() as shard:
-                return self._climb(shard, task)
+        if task.shard.is_alone:
+            return self._climb(task.shard, task)
+        return Report(ClimbFindings(), self._new_climbs(task.shard, task.advice))
 
-    def _new_climbs(self, shard: LaterClimbs, advice: ClimbAdvice) -> list[Shard]:
-        number, before, climbs = shard.number, shard.before, list[OneClimb]()
+    def _new_climbs(self, shard: Climbs, advice: ClimbAdvice) -> list[Climbs]:
+        number, before, climbs = shard.number, shard.before, list[Climbs]()
         while len(climbs) < advice.wanted_climbs and before < advice.max_fleets:
-            climbs.append(OneClimb(number, before))
+            climbs.append(Climbs(number, before, is_alone=True))
             number, before = number + 1, before + length_of(number, self.planes)
-        return [LaterClimbs(number, before), *reversed(climbs)]
+        return [Climbs(number, before, is_alone=False), *reversed(climbs)]
 
-    def _climb(self, shard: OneClimb, task: Task[Shard, ClimbAdvice]) -> Report[Shard, ClimbFindings]:
+    def _climb(self, shard: Climbs, task: Task[Climbs, ClimbAdvice]) -> Report[Climbs, ClimbFindings]:
         clock, turn, reasons = task.clock(), Clock(task.seconds, task.stop), list[str]()
 
         def ratio_at(point: Floats) -> float:
             try:
-                return self.judge.verdict(planes_at(point, self.judge.settings.objective), clock).ratio
+                return self.judge.verdict(planes_at(point, self.judge.options.objective), clock).ratio
             except NotCounted as reason:
                 reasons.append(str(reason))
                 return math.inf
@@ -121,14 +109,19 @@ class ClimbJob:
         for ratio, point in reversed(records):
             if ratio > lowest:
                 break
-            planes = planes_at(point, self.judge.settings.objective)
+            planes = planes_at(point, self.judge.options.objective)
             if self.judge.is_stable(planes, ratio, clock):
                 return Lowest(ratio, number, planes.volumes.tolist(), planes.rates.tolist())
         return None
 
 
 @dataclass
-class ClimbSearch:
+class ClimbSearch(Search[Climbs, ClimbAdvice, ClimbFindings]):
+    """The driver's side of the climbs."""
+
+    kind = "climb"
+    form = Form((Climbs,), ClimbFindings, ClimbFindings)
+
     worker_side: ClimbJob
     max_fleets: int
     found: ClimbFindings = field(default_factory=ClimbFindings)
@@ -137,10 +130,10 @@ class ClimbSearch:
     def job(self) -> ClimbJob:
         return self.worker_side
 
-    def roots(self) -> list[Shard]:
-        return [LaterClimbs(0, 0)]
+    def roots(self) -> list[Climbs]:
+        return [Climbs(0, 0, is_alone=False)]
 
-    def advise(self, shard: Shard, running: Iterable[ClimbAdvice], slots: int) -> ClimbAdvice:
+    def advise(self, shard: Climbs, running: Iterable[ClimbAdvice], slots: int) -> ClimbAdvice:
         return ClimbAdvice(
             max_fleets=self.max_fleets,
             lowest_ratio=self.found.worst.ratio if self.found.worst else math.inf,
@@ -158,56 +151,10 @@ class ClimbSearch:
             parked=found.parked + findings.parked,
         )
 
-    def unpark(self) -> list[Shard]:
+    def unpark(self) -> list[Climbs]:
         """Take out the shards that an earlier run left beyond its `max_fleets`, the earliest last."""
         parked, self.found = self.found.parked, replace(self.found, parked=())
         return sorted(parked, key=lambda shard: -shard.before)
 
-    def describe(self, shard: Shard, findings: ClimbFindings) -> Note:
-        return Note("climb")
-
-    def is_settled(self) -> bool:
-        return False
-
-
-@dataclass
-class ClimbForm:
-    """The stored form of the climbs."""
-
-    search: ClimbSearch
-
-    def write_shard(self, shard: Shard) -> Json:
-        if isinstance(shard, LaterClimbs):
-            return {"next": shard.number, "before": shard.before}
-        state = {"state": shard.state.to_json()} if shard.state else {}
-        return {"climb": shard.number, "before": shard.before, **state}
-
-    def read_shard(self, stored: Json) -> Shard:
-        if "next" in stored:
-            return LaterClimbs(stored["next"], stored["before"])
-        state = Climb.from_json(stored["state"]) if "state" in stored else None
-        return OneClimb(stored["climb"], stored["before"], state)
-
-    def write_findings(self, findings: ClimbFindings) -> Json:
-        return {
-            "worst": findings.worst._asdict() if findings.worst else None,
-            "tried": findings.tried,
-            "not_counted": findings.not_counted,
-            "reasons": [findings.reason] if findings.reason else [],
-            "parked": [self.write_shard(shard) for shard in findings.parked],
-        }
-
-    def read_findings(self, stored: Json) -> ClimbFindings:
-        return ClimbFindings(
-            worst=Lowest(**stored["worst"]) if stored.get("worst") else None,
-            tried=stored.get("tried", 0),
-            not_counted=stored.get("not_counted", 0),
-            reason=next(iter(stored.get("reasons", [])), None),
-            parked=tuple(map(self.read_shard, stored.get("parked", []))),
-        )
-
-    def write_state(self) -> Json:
-        return self.write_findings(self.search.found)
-
-    def read_state(self, stored: Json) -> None:
-        self.search.absorb(self.read_findings(stored))
+    def state(self) -> ClimbFindings:
+        return self.found

@@ -76,7 +76,7 @@ class Simplifier:
     def _rescale(self) -> None:
         """A unit of volume changes no ratio. With no base consumption, neither does a unit of rate."""
         volumes, rates = self.planes
-        if rates.min() != 1 and not self._judge.settings.objective.base:
+        if rates.min() != 1 and not self._judge.options.objective.base:
             self._take(Planes(volumes, with_digits(rates / rates.min(), DIGITS + 1)))
         if volumes.min() != 1:
             self._take(Planes(with_digits(volumes / volumes.min(), DIGITS + 1), self.planes.rates))

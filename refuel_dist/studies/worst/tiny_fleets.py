@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
+from refuel_dist.options import Options
 from refuel_dist.ptas.best.enumeration import enumerate_guesses
 from refuel_dist.ptas.blocks import blocks_of, merge_plans
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.grid import grid_for
-from refuel_dist.settings import Settings
 
 MOST_PLANES, MOST_WORK = 8, 400_000
 """With more, the search with bounds is quicker."""
 
 
-def best_distance(planes: Planes, settings: Settings) -> float | None:
+def best_distance(planes: Planes, options: Options) -> float | None:
     """Find the best order's distance; None if the fleet has too many guesses to solve them all."""
-    assert settings.eps is not None
-    if len(planes.rates) > MOST_PLANES or not settings.rounding.is_the_default:
+    assert options.eps is not None
+    if len(planes.rates) > MOST_PLANES or not options.rounding.is_the_default:
         return None
-    grid = grid_for(settings.eps)
-    blocks = blocks_of(planes, grid, settings.split)
+    grid = grid_for(options.eps)
+    blocks = blocks_of(planes, grid, options.split)
     if not blocks.is_split:
         return _of_a_block(planes, grid, 0.0)
     plans, distances = merge_plans(planes, blocks), {}

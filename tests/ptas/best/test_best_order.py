@@ -6,7 +6,7 @@ import pytest
 from refuel_dist import InputError, generate, read_fleet, solve
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.classes import items_of
-from refuel_dist.ptas.grid_run import Hint
+from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.ptas.guess import guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_guess
 from tests import oracles

@@ -6,10 +6,10 @@ import pytest
 from refuel_dist import generate, solve
 from refuel_dist.engine.protocol import Task
 from refuel_dist.ptas.estimate import counted_size
-from refuel_dist.ptas.every.best_so_far import EveryAdvice
 from refuel_dist.ptas.every.job import EveryJob
 from refuel_dist.ptas.guess import NO_GUESS
 from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.search.reduction import TreeAdvice
 from refuel_dist.ptas.space.cuts import equal_ranges
 from refuel_dist.ptas.space.repeats import empty_repeat_check, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import LEAF, root_path, take, undo
@@ -34,7 +34,7 @@ def job_of(planes, grid):
 
 
 def guesses_in(job, shard, quota=10**9, parts=1):
-    report = job.run(Task(shard, EveryAdvice(quota=quota), parts=parts))
+    report = job.run(Task(shard, TreeAdvice(quota=quota), parts=parts))
     later = (each for piece in reversed(report.rest) for each in guesses_in(job, piece, quota, parts))
     return [*map(identity, rows_of(report)), *later]
 

@@ -64,7 +64,7 @@ def test_workers_read_a_table_in_place_and_get_copies_of_all_else():
 
 @pytest.mark.parametrize("family", ["classic", "continuous", "heavy"])
 def test_sixty_planes_close_with_little_work(family, monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.pruned_run.PrunedRun._find_best_order", lambda *_, **__: True)
+    monkeypatch.setattr("refuel_dist.ptas.best.search.BestSearch.make_the_attempts", lambda *_, **__: True)
     result = solve(generate(family, 60), eps=0.5, search="lp", workers=1, max_guesses=100_000)
     assert result.status == "exhausted"
 

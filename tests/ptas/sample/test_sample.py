@@ -1,5 +1,6 @@
 """Random guesses: that they are fair, that they repeat, and that they claim nothing."""
 
+import os
 from collections import Counter
 from dataclasses import replace
 
@@ -132,3 +133,10 @@ def test_a_sweep_of_samples_grows_with_its_number_of_guesses(tmp_path):
     for guesses in (20, 50):
         [row] = sweep(generate("classic", 9), max_guesses=guesses, run_dir=tmp_path, **SAMPLE).to_pylist()
         assert (row["search"], row["status"], row["guesses_solved"]) == ("sample", "done", guesses)
+
+
+@pytest.mark.long
+def test_a_sample_is_drawn_on_the_workers():
+    scheme = solve(generate("heavy", 10), eps="1/2", search="sample", max_guesses=3000, workers=2).ptas
+    assert scheme.guesses_solved == 3000
+    assert not any(row["worker"].endswith(f":{os.getpid()}") for row in scheme.by_worker)

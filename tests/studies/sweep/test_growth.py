@@ -95,7 +95,7 @@ def test_a_released_folder_grows_and_keeps_its_rows(tmp_path, monkeypatch, ran):
 
 
 def test_the_size_of_the_guess_space_depends_on_no_clock(monkeypatch):
-    options = {"eps": "1/2", "family": "classic", "planes": "12,40", "max_guesses": 1, "workers": 1}
+    options = {"eps": "1/2", "family": "classic", "planes": "7,40", "max_guesses": 1, "workers": 1}
     first = sweep(**options)
     slow = Clock.elapsed
     monkeypatch.setattr(

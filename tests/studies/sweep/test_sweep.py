@@ -27,7 +27,7 @@ def test_each_row_is_the_exhaustive_scheme_beside_the_optimum():
             row["theorem_ratio"] <= row["guarantee"] <= row["true_ratio"] == row["distance"] / row["optimum"]
         )
         assert row["guesses_pruned"] > 0
-        assert row["guess_space"] > row["guesses_solved"]
+        assert row["guess_space"] == alone.ptas.guess_space
 
 
 def test_an_optimum_that_was_not_proved_is_marked():

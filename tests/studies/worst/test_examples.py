@@ -4,7 +4,7 @@ import pytest
 
 from refuel_dist import read_fleet, solve
 from refuel_dist.fleet import planes_of
-from refuel_dist.settings import settings_of
+from refuel_dist.options import Options
 from refuel_dist.studies.worst.judge import Judge
 from tests import oracles
 from tests.fleets import ROOT
@@ -34,7 +34,7 @@ def test_a_row_of_the_table_is_true(row):
     flown = oracles.exact_distance(fleet.volumes[schedule].tolist(), fleet.consumptions[schedule].tolist())
     assert f"{float(flown / optimum):.4f}" == ratio
 
-    promised = Judge(settings_of(**options)).proved_ratio(planes_of(fleet))
+    promised = Judge(Options(**options)).proved_ratio(planes_of(fleet))
     assert (f"{promised:.3f}" if promised else "none") == proved
     assert promised < flown / optimum
     if eps:

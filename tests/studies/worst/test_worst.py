@@ -12,7 +12,7 @@ from refuel_dist import Fleet, InputError, RunError, read_fleet, solve, worst
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
-from refuel_dist.settings import settings_of
+from refuel_dist.options import Options
 from refuel_dist.studies.choice import choose_methods
 from refuel_dist.studies.worst.judge import Judge
 from refuel_dist.studies.worst.simplifier import Simplifier
@@ -65,7 +65,7 @@ def test_the_quick_best_order_is_that_of_the_search_with_bounds(seed, monkeypatc
         "decay": 1 + (seed % 5 == 0),
         "base_consumption": seed % 7 // 6,
     }
-    settings = settings_of(**options)
+    settings = Options(**options)
     quick = best_distance(planes_of(fleet).under(settings.objective), settings)
     tiny = solve(fleet, **options, workers=1)
     monkeypatch.setattr("refuel_dist.ptas.best.attempts.TINY_UP_TO", 1)
@@ -77,7 +77,7 @@ def test_the_quick_best_order_is_that_of_the_search_with_bounds(seed, monkeypatc
 @pytest.mark.parametrize("planes", [6, 15])
 def test_the_optimum_is_that_of_the_oracle(planes):
     rates = np.random.default_rng(planes).uniform(1, 9, planes)
-    fleet, judge = Planes(rates**1.5, rates), Judge(settings_of(method="greedy", decay=2, base_consumption=3))
+    fleet, judge = Planes(rates**1.5, rates), Judge(Options(method="greedy", decay=2, base_consumption=3))
     expected = oracles.subset_optimum(fleet.under(Objective(3, 2)))[0]
     assert judge.verdict(fleet, Clock()).optimum == pytest.approx(expected, rel=1e-9)
 
@@ -113,7 +113,7 @@ def test_a_fleet_that_is_bad_only_by_a_tie_does_not_count():
         best = max(itertools.permutations(fleet.names), key=fleet.distance)
         return best[::-1] if abs(ranges[0] / ranges[1] - 1) < 1e-9 else best
 
-    judge = Judge(settings_of(method="greedy"), choose_methods(wrong_on_ties)[0].runner)
+    judge = Judge(Options(method="greedy"), choose_methods(wrong_on_ties)[0].runner)
     tied = Planes(np.array([1.0, 9.0]), np.array([1.0, 9.0]))
     ratio = judge.verdict(tied, Clock()).ratio
     assert (ratio < 0.6, judge.is_stable(tied, ratio, Clock())) == (True, False)
@@ -122,7 +122,7 @@ def test_a_fleet_that_is_bad_only_by_a_tie_does_not_count():
 
 
 def test_planes_that_do_not_matter_are_dropped_and_numbers_shortened():
-    judge = Judge(settings_of(method="log"))
+    judge = Judge(Options(method="log"))
     core = worst("log", planes=3, max_fleets=600, workers=1)
     padded = Planes(np.append(core.volumes, 1e-7) * 1.2345678, np.append(core.consumptions, 987.654))
     simple = Simplifier(judge, padded, judge.verdict(padded, Clock()).ratio, Clock(), lambda: None).simplest()

@@ -9,8 +9,8 @@ from typing import Protocol
 
 from refuel_dist.engine.dispatch import LONGEST_SECONDS
 from refuel_dist.engine.driver import Driver
-from refuel_dist.engine.protocol import Note
-from refuel_dist.engine.teams import Team, Teams
+from refuel_dist.engine.protocol import Form, Note, Search
+from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.expansion.expander import Expansion
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.passes.dealing import is_brief
@@ -19,9 +19,9 @@ from refuel_dist.ptas.best.shards import (
     AnnealingChain,
     OrderAdvice,
     OrderFindings,
+    PieceFindings,
     PriceTuning,
     ProofAttempt,
-    Remnant,
     Shard,
     TinyEnumeration,
     TunedPrices,
@@ -32,33 +32,29 @@ from refuel_dist.ptas.best.tracing.tracer import Tracing
 from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.incumbents import BestSolution, Standing, distance_of
 from refuel_dist.ptas.search.solutions import Solution
+from refuel_dist.run import Run
 
 WORK_SECONDS = 40e-9
 CHAIN_SECONDS, CHAIN_SECONDS_PER_WORKER = 0.2, 0.01
-KINDS = {
-    Expansion: "proof",
-    Remnant: "proof",
+KINDS: dict[type, str] = {
     Tracing: "guesses",
-    ProofAttempt: "proof",
     AnnealingChain: "annealing",
     TinyEnumeration: "guesses",
     PriceTuning: "prices",
 }
+"""What shards do, where that is not "proof"."""
 
 
 class Shared(Protocol):
     """What the stages of one search have in common."""
 
-    job: OrderJob
+    name: str
+    run: Run
+    order_job: OrderJob
     budget: GuessBudget
 
-    def incumbent(self, block: int) -> Solution: ...
-
-    def teams(self) -> Teams: ...
-
-    def teams_for_the_passes(self) -> Teams: ...
-
-    def own_team(self) -> Team: ...
+    def incumbent(self, block: int) -> Solution:
+        """Return the best solution of a block that any stage has."""
 
 
 @dataclass
@@ -72,11 +68,26 @@ class Pacing:
     """How often those have beaten the incumbent, and when they last did."""
 
 
-class OrderSearch:
-    """It begins with no shards. Its owner adds them."""
+@dataclass(frozen=True)
+class StageState:
+    """All that a `Stage` has absorbed."""
 
-    def __init__(self, shared: Shared, blocks: int) -> None:
-        self._shared = shared
+    known: list[Solution]
+    findings: list[OrderFindings]
+    pacing: Pacing
+
+
+class Stage(Search[Shard, OrderAdvice, OrderFindings]):
+    """One stage, with a driver and a journal of its own. It begins with no shards: its owner adds them."""
+
+    form = Form((AnnealingChain, ProofAttempt, TinyEnumeration, PriceTuning), OrderFindings, StageState)
+
+    def __init__(self, shared: Shared, name: str, blocks: int) -> None:
+        self._shared, self._pool, self.takes_turns = (
+            shared,
+            shared.run.engine.pool,
+            name in ("annealing", "passes"),
+        )
         self.solved = self.pruned = 0
         self.known: list[Solution] = []
         """The incumbents when the stage began. Attempts start from these, whatever is found later."""
@@ -90,22 +101,32 @@ class OrderSearch:
         self.pacing = Pacing()
         self.passes: dict[int, Widening] = {}
         """By block, while the long search runs."""
+        self.teams_for_the_passes = self._pool.teams
+        self.driver = Driver(shared.run.engine, f"{shared.name}-{name}", self)
+        shards = self.driver.ledger.open
+        self.lost_shards = [number for number, shard in shards.items() if shard is None]
+        """Those that a journal had open, and that cannot be resumed."""
+        for number in self.lost_shards:
+            del shards[number]
+
+    @property
+    def seconds(self) -> float:
+        """The time that all workers together have spent on the stage."""
+        return self.driver.ledger.worker_seconds
 
     def begin_with(self, known: list[Solution]) -> None:
+        """Take the incumbents of all blocks, as they are when the stage begins."""
         self.known = [replace(solution, path=()) for solution in known]
         for kept, solution in zip(self.best, self.known, strict=False):
             kept.offer(solution)
 
     def job(self) -> OrderJob:
-        return self._shared.job
-
-    def roots(self) -> list[Shard]:
-        return []
+        return self._shared.order_job
 
     def advise(self, shard: Shard, running: Iterable[OrderAdvice], slots: int) -> OrderAdvice | None:
         incumbent = self.known[shard.block] if is_attempt(shard) else self._shared.incumbent(shard.block)
         standing = Standing(reference=incumbent.distance, value=incumbent.distance)
-        teams = self._shared.teams() if is_for_a_team(shard) else Teams(slots)
+        teams = self._pool.teams() if is_for_a_team(shard) else Teams(slots)
         if isinstance(shard, Expansion):
             stays = is_brief(shard) and self.job().has_bounds_for(shard.block)
             return OrderAdvice(
@@ -129,52 +150,58 @@ class OrderSearch:
 
     def absorb(self, findings: OrderFindings) -> Sequence[Shard]:
         block = findings.block
-        self.count(findings.solved, findings.pruned)
+        self.solved += findings.solved
+        self.pruned += findings.pruned
+        self._shared.budget.spent += findings.solved
         self.best[block].offer(findings.best)
         self.seen[block].offer(findings.seen)
         self.tighten(block, findings.bound)
         self.largest_lp_values[block] = max(self.largest_lp_values[block], findings.largest_lp_value)
         if findings.prices:
             self.prices[block] = findings.prices
-        if not findings.outcome:
+        if not isinstance(findings, PieceFindings):
             return []
         self.passes[block].take(findings.outcome)
         return self.next_pieces(block)
 
     def next_pieces(self, block: int) -> Sequence[Shard]:
-        shared = self._shared
-        incumbent = shared.incumbent(block).distance
-        return self.passes[block].issue(incumbent, shared.teams_for_the_passes(), shared.own_team())
+        """Return the pieces of the block's pass that can start now."""
+        incumbent = self._shared.incumbent(block).distance
+        return self.passes[block].issue(incumbent, self.teams_for_the_passes(), self._pool.own_team())
 
     def tighten(self, block: int, bound: float) -> None:
+        """Note that no guess of the block rounds farther than this and the incumbent."""
         if bound < self.bounds.get(block, math.inf):
             self.bounds[block] = bound
-
-    def count(self, solved: int, pruned: int) -> None:
-        self.solved += solved
-        self.pruned += pruned
-        self._shared.budget.spent += solved
 
     def describe(self, shard: Shard, findings: OrderFindings) -> Note:
         problem, best = self.job().problem, findings.best or findings.seen
         distance = None
         if best:  # Without the block's delay.
-            planes = problem.planes.take(problem.members[problem.origin(shard.block)])
+            planes = problem.planes.take(problem.members[problem.origin(findings.block)])
             distance = planes.distance(best.rounded.schedule)
         return Note(
-            KINDS[type(shard)], problem.origin(shard.block), findings.solved, findings.pruned, distance
+            KINDS.get(type(shard), "proof"),
+            problem.origin(findings.block),
+            findings.solved,
+            findings.pruned,
+            distance,
         )
 
     def is_settled(self) -> bool:
         return self._shared.budget.is_spent
 
+    def state(self) -> StageState:
+        findings = [OrderFindings(0, self.solved, self.pruned)]
+        for block, (best, seen, lp_value) in enumerate(
+            zip(self.best, self.seen, self.largest_lp_values, strict=True)
+        ):
+            bound, prices = self.bounds.get(block, math.inf), self.prices.get(block)
+            findings.append(OrderFindings(block, 0, 0, best.solution, seen.solution, bound, prices, lp_value))
+        return StageState(self.known, findings, self.pacing)
 
-@dataclass(frozen=True)
-class OrderStage:
-    search: OrderSearch
-    driver: Driver[Shard, OrderAdvice, OrderFindings]
-
-    @property
-    def seconds(self) -> float:
-        """The time that all workers together have spent on it."""
-        return self.driver.ledger.worker_seconds
+    def restore(self, state: StageState) -> None:
+        self.begin_with(state.known)
+        self.pacing = state.pacing
+        for findings in state.findings:
+            self.absorb(findings)
