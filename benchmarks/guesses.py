@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -47,10 +48,10 @@ def _require_agreement(ours: float | None, plain: Any) -> None:
 def _compare(family: str, planes: int) -> None:
     """The first guesses of the tree. Our time includes enumerating them; the plain form's does not."""
     fleet = planes_of(generate(family, planes, SEED))
-    items, hint = items_of(fleet, 2), greedy_schedule(fleet)
+    items, hint = items_of(fleet, Fraction(1, 2)), greedy_schedule(fleet)
     task = Task[Range, TreeAdvice](Range(0), TreeAdvice(quota=GUESSES))
     logging, plain_job = (
-        EveryJob(Problem(fleet, [np.arange(planes)], hint, 2), log) for log in (True, False)
+        EveryJob(Problem(fleet, [np.arange(planes)], hint, Fraction(1, 2)), log) for log in (True, False)
     )
     messages = pa.ipc.MessageReader.open_stream(pa.py_buffer(logging.run(task).log))
     logged = [
@@ -78,7 +79,7 @@ def against_the_plain_form(_: Bench) -> None:
 def one_large_guess(_: Bench) -> None:
     compile_every()
     fleet = planes_of(generate("classic", 10_000, SEED))
-    items = items_of(fleet, 2)
+    items = items_of(fleet, Fraction(1, 2))
     guess = guess_of_order(items, greedy_schedule(fleet))
     candidate, ours = _timed(lambda: solve_guess(items, guess))
     plain, theirs = _timed(lambda: solve_guess_plainly(items, guess))

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from decimal import ROUND_DOWN, ROUND_HALF_UP, Context, Decimal
 from enum import StrEnum
 from fractions import Fraction
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from refuel_dist.engine.machine import memory_allowed
 from refuel_dist.errors import InputError, check_positive, choice
 from refuel_dist.files.locations import Location
 from refuel_dist.methods import METHODS
+from refuel_dist.migrate.folders import unit_fraction_for
 from refuel_dist.model.objective import PLAIN, Objective, objective_of
 from refuel_dist.roundings import RoundingChoice, rounding_of
 from refuel_dist.support.keywords import keywords_of, option
@@ -47,16 +49,24 @@ class SearchKind(StrEnum):
 def parse_eps(eps: Eps) -> Fraction:
     """Read an eps as it was given, and refuse one that is out of range."""
     try:
-        # Through text and a limit on the denominator, 1/3 as a float means one third.
         text = str(eps).strip()
-        value = Fraction(text if "/" in text else float(text)).limit_denominator(10**12)
-    except (ValueError, ZeroDivisionError, OverflowError):
+        value = Fraction(text) if "/" in text else _fraction_for(Decimal(text))
+    except (ValueError, ArithmeticError):
         raise InputError(f"`eps`: {eps!r} is not a number; write it as 0.25 or 1/4.") from None
-    if not 0 < value < 1 and not (value == 0 and "/" not in text and float(text) > 0):
-        raise InputError(f"`eps`: {eps} is out of range; it must lie between 0 and 1.")
+    if not 0 < value <= 1:
+        raise InputError(f"`eps`: {eps} is out of range; it must be above 0, and at most 1.")
     if value < SMALLEST_EPS:
         raise InputError(f"`eps`: {eps} is below the limit of {float(SMALLEST_EPS):g}; use `method='exact'`.")
-    return value
+    return value.limit_denominator(10**12)
+
+
+def _fraction_for(number: Decimal) -> Fraction:
+    """A decimal that is 1/K to three digits or more, whether rounded or cut off, stands for 1/K."""
+    if not Decimal("1e-9") < number < 2:  # Only its side of the range matters, and its exponent may be huge.
+        return Fraction(2) if number >= 2 else Fraction(1, 10**9) * (number > 0)
+    digits, parts = len(number.as_tuple().digits), max(1, round(1 / number))
+    is_one_part = any(Context(digits, way).divide(1, parts) == number for way in (ROUND_HALF_UP, ROUND_DOWN))
+    return Fraction(1, parts) if digits >= 3 and is_one_part else Fraction(number)
 
 
 @dataclass(frozen=True)
@@ -74,16 +84,28 @@ class Options:
         METHOD,
     )
     eps: Fraction | None = option(
-        None, "Such as 0.25 or 1/4. It sets the scheme's grid, and the target ratio 1 - eps.", "E", METHOD
+        None,
+        "Such as 0.25 or 1/4. It is the scheme's own delta, above 0 and at most 1, "
+        "and sets the target ratio 1 - eps.",
+        "E",
+        METHOD,
     )
     polish: bool = option(False, "Improve the method's order by local search.", topic=METHOD)
     search: SearchKind | None = option(
         None,
         "every: solve and round every guess. sample: the same for `max_guesses` random guesses of each "
         "block. best: prove the best order, with pruning. lp: prove the largest LP value. best+lp: both. "
-        "target: stop within eps of the optimum. The default is target, and in a sweep lp.",
+        "target: stop within eps of the optimum. The default is best in a sweep, and for up to 200 planes "
+        "at an eps above 1/10; else it is target.",
         "NAME",
         SCHEME,
+    )
+    gap: float = option(
+        0.0,
+        "End best once no guess can be better by more than this share, such as 0.001.",
+        "G",
+        SCHEME,
+        float,
     )
     seed: int | None = option(
         None, "Fixes a sample, and a random rounding. The default is 0.", "S", SCHEME, int
@@ -91,7 +113,7 @@ class Options:
     rounding: RoundingChoice = option(
         "sorted",
         "From an LP's solution to an order. sorted: also orders each knapsack well. paper: adds nothing "
-        "to the paper. Or your own FILE.py:FUNCTION, for every and sample.",
+        "to the paper. Or your own FILE.py:FUNCTION, which may take (name=value), for every and sample.",
         "HOW",
         SCHEME,
     )
@@ -109,7 +131,7 @@ class Options:
     time_limit: float | None = option(
         None,
         "Seconds for the search, or for each row of a sweep; inf for no limit. The default is 60, "
-        "but solve's searches of one whole grid have no limit.",
+        "but solve has no limit if `search` names a search of one grid.",
         "S",
         LIMITS,
         float,
@@ -136,6 +158,10 @@ class Options:
     run_dir: Location | None = option(
         None, "A folder for the run's journal. The same run, started again, resumes.", "DIR", WORKERS
     )
+    begun_with: Fraction | None = None
+    """The δ of a stored run, where that is not the one that follows from its eps today."""
+    is_a_promise: bool = False
+    """Whether `best` was not asked for by name, so that it must reach 1 − eps as `target` does."""
 
     def __post_init__(self) -> None:
         """Check the values, and convert them. A converted value converts to itself, so `replace` works."""
@@ -149,13 +175,16 @@ class Options:
         if method != "ptas":
             self._refuse_options_of_the_scheme()
         elif eps is None and search not in (None, SearchKind.TARGET):
-            raise InputError(f"`search='{search}'`: needs `eps`, which sets the grid; 1/2 is the coarsest.")
+            raise InputError(f"`search='{search}'`: needs `eps`, such as 1/2.")
+        if not (isinstance(self.gap, Real) and 0 <= self.gap <= 1):
+            raise InputError(f"`gap`: {self.gap!r} must be a share from 0 to 1, such as 0.001.")
         objective = objective_of(self.decay, self.base_consumption)
         vars(self).update(
             method=method,
             eps=eps or (DEFAULT_EPS if method == "ptas" else None),
             search=search and SearchKind(search),
             rounding=rounding_of(self.rounding),
+            gap=float(self.gap),
             polish=bool(self.polish),
             unaided=bool(self.unaided),
             decay=objective.decay,
@@ -179,6 +208,8 @@ class Options:
                 "rounding, so it could miss the best order of another. "
                 "Use `search='every'` or `search='sample'`."
             )
+        if self.gap and self.search not in (None, SearchKind.BEST, SearchKind.BEST_AND_LP):
+            raise InputError(f"`gap`: applies only to `search='best'`, and this search is {self.search}.")
         if self.rounding.runner and self.prunes:
             raise InputError("`rounding`: your own function needs `search='every'` or `search='sample'`.")
         if METHODS[self.method].ratio_location and (self.objective != PLAIN or self.last is not None):
@@ -198,6 +229,14 @@ class Options:
     def searching_by_default(self, search: SearchKind) -> Options:
         """Return the options with this search, if they are the scheme's and name none."""
         return replace(self, search=search) if self.method == "ptas" and self.search is None else self
+
+    @property
+    def delta(self) -> Fraction:
+        """The scheme's δ. `target` keeps to unit fractions, and begins with this one."""
+        assert self.eps is not None
+        return self.begun_with or (
+            unit_fraction_for(self.eps) if self.search == SearchKind.TARGET else self.eps
+        )
 
     @property
     def objective(self) -> Objective:
@@ -255,6 +294,7 @@ class Options:
         shared = ("method", "split", "polish", "unaided", "decay", "base_consumption", "last")
         return {name: getattr(self, name) for name in shared} | {
             "eps": self.eps and str(self.eps),
+            "delta": str(self.delta) if self.method == "ptas" else None,
             "search": "best or lp" if is_one_of_three else self.search,
             "guesses": self.logs,
             "rounding": self.rounding.identity,
@@ -266,5 +306,5 @@ ALL_OPTIONS = keywords_of(Options)
 OBJECTIVE_OPTIONS = keywords_of(Options, "decay", "base_consumption")
 WORKER_OPTIONS = keywords_of(Options, "workers", "address", "run_dir")
 SCHEME_OPTIONS = keywords_of(
-    Options, "search", "split", "max_guesses", "guesses", "unaided", "rounding", "seed"
+    Options, "search", "gap", "split", "max_guesses", "guesses", "unaided", "rounding", "seed"
 )

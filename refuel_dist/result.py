@@ -38,6 +38,7 @@ class SchemeStats:
     """What the approximation scheme did."""
 
     grid: int
+    delta: float
     lp_value: float | None
     theorem_ratio: float
     theorem_earned: bool
@@ -64,6 +65,8 @@ class SchemeStats:
     guess_space_log10: float | None = None
     guess_space_kind: str | None = None
     sample_worth: float | None = None
+    guesses_fractional: int | None = None
+    gap: float = 0.0
     by_shift: list[dict[str, Any]] = field(default_factory=list, repr=False)
     by_block: list[dict[str, Any]] = field(default_factory=list, repr=False)
     by_worker: list[dict[str, Any]] = field(default_factory=list, repr=False)
@@ -87,7 +90,7 @@ class Result:
     method, eps
         As asked for, with "auto" resolved.
     status
-        "optimal", "proven" (within eps), "exhausted", "done", "limit" or "interrupted".
+        "optimal", "proven" (within eps), "exhausted", "within_gap", "done", "limit" or "interrupted".
     dropout_order
         The planes' names, the first to drop out first.
     volumes, consumptions

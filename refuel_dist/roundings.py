@@ -41,6 +41,7 @@ def rounding_of(rounding: str | Callable[..., Any] | RoundingChoice) -> Rounding
         return rounding
     if isinstance(rounding, str) and rounding in BUILT_IN:
         return RoundingChoice(rounding)
+    from refuel_dist.user_methods.method_text import name_and_keywords
     from refuel_dist.user_methods.runner import Runner
     from refuel_dist.user_methods.user_method import method_named, method_of_function
 
@@ -48,8 +49,11 @@ def rounding_of(rounding: str | Callable[..., Any] | RoundingChoice) -> Rounding
         label = getattr(rounding, "__name__", type(rounding).__name__)
         label = f"function {label}" if label in BUILT_IN else label
         return RoundingChoice(label, Runner(method_of_function(label, rounding, "rounding")))
-    if isinstance(rounding, str) and all(rounding.rpartition(":")):
-        return RoundingChoice(rounding, Runner(method_named(rounding, rounding, "rounding")))
+    name, keywords = name_and_keywords(rounding, "rounding") if isinstance(rounding, str) else ("", {})
+    if all(name.rpartition(":")):
+        return RoundingChoice(
+            rounding, Runner(method_named(rounding, name, "rounding").with_keywords(keywords))
+        )
     raise InputError(
         f"`rounding`: {rounding!r} is unknown; choose sorted or paper, or give FILE.py:FUNCTION."
     )

@@ -39,7 +39,7 @@ class Outcome:
     """Its dual bound goes into the result."""
     order_from: str
     status: str
-    """Before the bound is looked at: `done`, `exhausted`, `proven` or `limit`."""
+    """Before the bound is looked at: `done`, `exhausted`, `within_gap`, `proven` or `limit`."""
     ratio: float = 0.0
     """What a theorem proves of this order."""
     ptas: SchemeStats | None = None

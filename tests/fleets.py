@@ -1,6 +1,7 @@
 """Seeded random fleets, the awkward kinds among them, and the reference fleets where they are present."""
 
 import csv
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -71,3 +72,14 @@ def aircraft(count, seed):
     random = np.random.default_rng(seed)
     rates = np.round(random.choice([1.4, 3.2, 7.0, 12.0], count) * random.uniform(0.8, 1.25, count), 2)
     return Fleet(np.round(3000 * rates**1.6 * random.uniform(0.7, 1.4, count), -1), rates)
+
+
+HALF = Fraction(1, 2)
+DELTAS = [Fraction(each) for each in ("1/2", "1", "1/3", "0.9", "0.75", "1/4", "0.6", "0.4", "0.3")]
+"""With each number of parts up to four, and with each p and q that those have."""
+
+
+def delta_of(seed, most_parts=4):
+    """Go round the deltas, which have nothing in common with the kinds of fleet."""
+    allowed = [delta for delta in DELTAS if 1 / delta <= most_parts]
+    return allowed[seed % len(allowed)]

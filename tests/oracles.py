@@ -50,14 +50,15 @@ def subset_optimum(planes):
 class PaperGuess:
     """The guess of an order in exact arithmetic, and its LP, straight from the paper and the manual."""
 
-    def __init__(self, planes, schedule, grid):
+    def __init__(self, planes, schedule, delta):
         unit = Fraction(min(planes.rates))
-        self.grid, self.g = grid, 1 + Fraction(1, grid)
+        self.grid = grid = max(2, math.ceil(1 / delta))
+        self.g = 1 + delta
         self.volumes = [Fraction(v) / unit for v in planes.volumes]
         rates = [Fraction(c) / unit for c in planes.rates]
         self.classes = [self.part(c) // grid for c in rates]
         self.sizes = [self.g**k for k in self.classes]
-        self.q = 2 * next(m for m in itertools.count() if self.g**m >= grid) + 3
+        self.q = 2 * next(m for m in itertools.count() if self.g**m >= 1 / delta) + 3
 
         times = [0, *itertools.accumulate(rates[j] for j in schedule)]
         crossings, home = [], {}
@@ -96,7 +97,7 @@ class PaperGuess:
 
     def group(self, j, i):
         low = self.g ** (self.classes[j] - 1)
-        p = next(p for p in itertools.count(-1) if low <= self.g ** (p + 1) / self.grid)
+        p = next(p for p in itertools.count(-1) if low <= self.g ** (p + 1) * (self.g - 1))
         return "small" if self.buckets[i] <= p else "medium" if self.buckets[i] <= p + self.q else "big"
 
     def lp_value(self):

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -15,12 +16,12 @@ from refuel_dist.heuristics.greedy import by_slope
 from refuel_dist.model.objective import Objective
 from refuel_dist.ptas.blocks import blocks_of, merge
 from refuel_dist.ptas.classes import items_of
-from refuel_dist.ptas.grid import theorem_ratio
+from refuel_dist.ptas.grid import grid_for, theorem_ratio
 from refuel_dist.ptas.guess import guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_guess, solve_guess_plainly
 from refuel_dist.support.clock import Clock
 from tests import oracles
-from tests.fleets import random_fleet, write_fleet
+from tests.fleets import HALF, random_fleet, write_fleet
 from tests.processes import refuel
 from tests.ptas.by_hand import crowded_planes
 
@@ -121,28 +122,30 @@ def test_pruning_keeps_the_lp_value_and_the_best_order(seed):
     assert rd.check(fleet, pruned).problems == []
 
 
-@pytest.mark.parametrize(("seed", "grid"), list(itertools.product(range(28), (2, 7))))
-def test_each_lemma_loses_its_delay_to_the_power_b(seed, grid):
-    planes, delta = planes_for(*case(seed, 10)), 1 / grid
+@pytest.mark.parametrize(
+    ("seed", "delta"), list(itertools.product(range(28), (HALF, Fraction(1), Fraction(1, 7))))
+)
+def test_each_lemma_loses_its_delay_to_the_power_b(seed, delta):
+    planes = planes_for(*case(seed, 10))
     (optimum, schedule), decay = oracles.subset_optimum(planes), planes.objective.decay
-    items = items_of(planes, grid)
+    items = items_of(planes, delta)
     candidate = solve_guess(items, guess := guess_of_order(items, schedule))
     assert candidate.lp_value == pytest.approx(solve_guess_plainly(items, guess).lp_value, rel=1e-7)
-    assert candidate.lp_value >= optimum / ((1 + 4 * delta) * (1 + delta) ** 2) ** decay
+    assert candidate.lp_value >= optimum / ((1 + 4 / grid_for(delta)) * (1 + delta) ** 2) ** decay
     assert (
         candidate.distance
         >= candidate.lp_value / (1 + delta) ** decay
-        >= optimum * theorem_ratio(grid, False, decay)
+        >= optimum * theorem_ratio(delta, False, decay)
     )
     assert candidate.distance == pytest.approx(oracles.distance(planes, candidate.schedule), rel=1e-12)
     wide = planes_of(rd.generate("wide", 9, seed)).under(planes.objective)
-    blocks, sums = blocks_of(wide, grid, "always"), []
+    blocks, sums = blocks_of(wide, delta, "always"), []
     optima = [oracles.subset_optimum(wide.take(block)) for block in blocks.members]
     for shift in blocks.shifts:
         sums.append(sum(optima[b][0] for b in shift))
         merged = merge(wide, [blocks.members[b][optima[b][1]] for b in shift])
         assert oracles.distance(wide, merged) >= sums[-1] / (1 + delta) ** decay
-    assert max(sums) >= (1 - delta) * oracles.subset_optimum(wide)[0]
+    assert max(sums) >= (1 - 1 / grid_for(delta)) * oracles.subset_optimum(wide)[0]
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_nothing_depends_on_extended_precision():
     exact = [float(each) for each in itertools.accumulate(map(Fraction, rates.tolist()))]
     assert running_sum(rates) == pytest.approx(exact, rel=2.3e-16, abs=0)
     assert np.abs(np.cumsum(rates) / exact - 1).max() > 1e-15
-    starts = bucket_starts(10_000, 30.0)
+    starts = bucket_starts(Fraction(1, 10_000), 30.0)
     for k in (0, 1, 4095, 4096, 30_001):
         assert starts[k + 1] == pytest.approx(10_001**k / 10_000**k, rel=4e-16, abs=0)
 

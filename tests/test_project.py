@@ -107,7 +107,7 @@ def test_a_pruned_search_and_a_sweep_of_format_1_resume(tmp_path):
     )
     assert check(fleet, resumed).ok
     fleets = {"small": read_fleet(STORED / "fleet.csv"), "large": fleet}
-    rows = sweep(fleets, "1/2", run_dir=tmp_path / "sweep-run", workers=1).to_pylist()
+    rows = sweep(fleets, "1/2", search="lp", run_dir=tmp_path / "sweep-run", workers=1).to_pylist()
     assert [(row["status"], row["best_order_proved"]) for row in rows] == [
         ("exhausted", None),
         ("exhausted", True),

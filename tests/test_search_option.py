@@ -26,7 +26,7 @@ def test_the_flag_and_the_keyword_run_the_same_search(tmp_path, search):
 @pytest.mark.parametrize("search", ["every", "best", "lp", "best+lp", "target", None])
 def test_a_sweep_has_the_search_as_a_column(search):
     scheme, greedy = sweep(FLEET, method="ptas,greedy", search=search, **ALONE).to_pylist()
-    assert (scheme["search"], greedy["search"]) == (search or "lp", None)
+    assert (scheme["search"], greedy["search"]) == (search or "best", None)
     assert (scheme["guess_space"] is None) == (search == "target")
 
 

@@ -3,6 +3,7 @@
 import signal
 import threading
 import warnings
+from fractions import Fraction
 
 import pytest
 
@@ -147,7 +148,7 @@ def test_the_bounds_of_all_blocks_share_the_memory_limit(monkeypatch):
 
 def test_a_step_through_a_very_fine_grid_is_bounded():
     """A crossing has 1e10 choices here. Kernels look at the clock only between steps."""
-    items = items_of(planes_of(rd.generate("classic", 200)), 100_000)
+    items = items_of(planes_of(rd.generate("classic", 200)), Fraction(1, 100_000))
     walk = new_walk(items, Range(0), max_work=1)
     for _ in range(200):
         walk.trail.at.work, depth = 0, walk.trail.at.depth

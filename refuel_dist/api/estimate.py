@@ -21,7 +21,7 @@ def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[
     fleet
         A `Fleet`, or the path or URI of a file that holds one.
     eps
-        Such as 0.25 or "1/4". It sets the grid.
+        Such as 0.25 or "1/4". It is the scheme's δ.
     split
         Whether to split the fleet into blocks: "auto", "always" or "never".
 
@@ -41,8 +41,7 @@ def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[
     # Numba loads here, so that importing the package stays quick.
     from refuel_dist.api.prospects import guesses_per_second, prospects
     from refuel_dist.ptas.estimate import THOROUGH_SECONDS, space_size
-    from refuel_dist.ptas.grid import grid_for
 
-    space = space_size(planes, grid_for(fraction), split, Clock(THOROUGH_SECONDS))
-    rate = guesses_per_second(planes, space.grid, split, TIMING_SECONDS)
-    return vars(space) | {"guesses_per_second": rate} | prospects(loaded, space, split)
+    space = space_size(planes, fraction, split, Clock(THOROUGH_SECONDS))
+    rate = guesses_per_second(planes, fraction, split, TIMING_SECONDS)
+    return vars(space) | {"guesses_per_second": rate} | prospects(loaded, space, fraction, split)

@@ -53,15 +53,13 @@ class Shape(NamedTuple):
     """Of the tables of completions; None if one does not fit."""
 
 
-def prospects(fleet: Fleet, size: SpaceSize, split: str) -> dict[str, object]:
+def prospects(fleet: Fleet, size: SpaceSize, delta: Fraction, split: str) -> dict[str, object]:
     """The last keys of `estimate`."""
     question = question_of(fleet)
-    shape = _shape_of(question.planes, size.grid, split)
+    shape = _shape_of(question.planes, delta, split)
     order = lp_value = LIKELY
     if not (size.kind == "exact" and size.log10_guesses <= math.log10(FEW_GUESSES)):
-        options = Options(
-            eps=Fraction(1, size.grid), search=SearchKind.BEST, split=split, memory_limit=TRIAL_MEGABYTES
-        )
+        options = Options(eps=delta, search=SearchKind.BEST, split=split, memory_limit=TRIAL_MEGABYTES)
         order, lp_value = (
             _order_verdict(question, options, shape),
             _lp_verdict(question, options, size.grid, shape),
@@ -74,14 +72,14 @@ def prospects(fleet: Fleet, size: SpaceSize, split: str) -> dict[str, object]:
     }
 
 
-def _shape_of(planes: Planes, grid: int, split: str) -> Shape:
-    blocks, most_big_items = blocks_of(planes, grid, split).members, 0
+def _shape_of(planes: Planes, delta: Fraction, split: str) -> Shape:
+    blocks, most_big_items = blocks_of(planes, delta, split).members, 0
     rows: int | None = 0
     for members in blocks:
-        items = items_of(planes.take(members), grid)
+        items = items_of(planes.take(members), delta)
         timeline = timeline_of(items)
         states = None if rows is None else states_of(items, timeline, MAX_ROWS - rows)
-        rows = None if rows is None or states is None else rows + int(states.first_state[-1]) * grid
+        rows = None if rows is None or states is None else rows + int(states.first_state[-1]) * items.grid
         most_big_items = max(most_big_items, int(items.first[timeline[-1].closed]))
     return Shape(max(map(len, blocks)), most_big_items, rows)
 
@@ -110,10 +108,10 @@ def _lp_verdict(question: Question, options: Options, grid: int, shape: Shape) -
     return UNLIKELY if shape.most_planes >= LP_OUT_OF_REACH and shape.table_rows is None else UNKNOWN
 
 
-def guesses_per_second(planes: Planes, grid: int, split: str, seconds: float) -> float | None:
+def guesses_per_second(planes: Planes, delta: Fraction, split: str, seconds: float) -> float | None:
     """Time one core at solving every guess, by a short walk of the largest block."""
-    members = [max(blocks_of(planes, grid, split).members, key=len)]
-    job = EveryJob(Problem(planes, members, greedy_schedule(planes), grid), logs=False)
+    members = [max(blocks_of(planes, delta, split).members, key=len)]
+    job = EveryJob(Problem(planes, members, greedy_schedule(planes), delta), logs=False)
     for length in (1e-6, seconds):  # The first walk only loads the kernels.
         clock = Clock()
         solved = job.run(Task(Range(0), TreeAdvice(), length, seconds)).findings.solved

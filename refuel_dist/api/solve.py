@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from refuel_dist.api.given_order import schedule_to_start_from
-from refuel_dist.api.launch import launch, loaded
+from refuel_dist.api.launch import as_begun, launch, loaded
 from refuel_dist.api.watch import WATCHING, Watch
 from refuel_dist.errors import InputError, RunError, noting_failure
 from refuel_dist.files.locations import Location, Readable
@@ -15,12 +17,17 @@ from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.usage import file_usage, tracks_files
 from refuel_dist.fleet import Fleet, as_fleet, without_names
 from refuel_dist.methods import METHODS
-from refuel_dist.options import ALL_OPTIONS, Options, SearchKind
-from refuel_dist.progress import Progress
+from refuel_dist.options import ALL_OPTIONS, DEFAULT_SECONDS, Options, SearchKind
+from refuel_dist.progress import Callback, Progress
 from refuel_dist.question import Question, question_of
 from refuel_dist.result import Result
 from refuel_dist.run import Outcome, Run
 from refuel_dist.support.keywords import takes_options
+
+LARGE_EPS, MOST_PLANES_FOR_BEST = Fraction(1, 10), 200
+"""Above this eps, and up to so many planes, the default search is `best`."""
+ADVICE_SECONDS, WIDE_GAP = 4.0, 1e-3
+"""A search for the best order whose gap is still this wide after so long is unlikely to end soon."""
 
 
 @tracks_files
@@ -54,7 +61,7 @@ def solve(
     RunError
         If the search could not go on. Its `result` has the best order until then.
     """
-    watch, options = Watch.taken_from(keywords), Options(**keywords).searching_by_default(SearchKind.TARGET)
+    watch, options = Watch.taken_from(keywords), as_begun(Options(**keywords))
     if not METHODS[options.method].is_search:
         options = replace(options, workers=1, address=None)
         if shards is not None:
@@ -62,6 +69,7 @@ def solve(
     plan_output(options.guesses, TABLES)
     plan_output(shards, TABLES)
     question = _question(as_fleet(fleet), options, start)
+    options = _with_the_default_search(options, len(question.fleet))
 
     from refuel_dist.api.answer import answer  # Numba loads here, so that importing the package stays quick.
 
@@ -71,11 +79,40 @@ def solve(
         launch(options, watch, _identity(question.fleet, options), shards is not None) as run,
     ):
         _keep_track_of_reads(run)
-        result, outcome = answer(question, run)
+        result, outcome = answer(question, replace(run, tell=_advising_a_gap(run)))
         _note_the_end(run, result, outcome)
         if failures := _write_tables(run, outcome, shards):
             raise RunError("; ".join(failures), result)
         return watch.keep(result)
+
+
+def _with_the_default_search(options: Options, planes: int) -> Options:
+    if options.method != "ptas" or options.search:
+        return options
+    if (options.eps or 0) > LARGE_EPS and planes <= MOST_PLANES_FOR_BEST and options.rounding.is_the_default:
+        seconds = options.time_limit or DEFAULT_SECONDS
+        return replace(options, search=SearchKind.BEST, time_limit=seconds, is_a_promise=True)
+    return replace(options, search=SearchKind.TARGET)
+
+
+def _advising_a_gap(run: Run) -> Callback:
+    """Wrap the run's progress, so that a `best` which is unlikely to end says so once."""
+    is_due = run.options.search in (SearchKind.BEST, SearchKind.BEST_AND_LP)
+
+    def tell(now: Progress) -> None:
+        nonlocal is_due
+        if is_due and now.step == "best order" and now.seconds > ADVICE_SECONDS and now.distance:
+            is_due, gap = False, (now.order_bound or 0) / now.distance - 1
+            if gap > max(WIDE_GAP, 2 * run.options.gap):
+                warnings.warn(
+                    f"this search may not end: a guess could still be better by {gap:.2%}. With a `gap` "
+                    "such as "
+                    f"{0.7 * gap:.1g}, it ends once no guess can be better by more than that share.",
+                    stacklevel=2,
+                )
+        run.tell(now)
+
+    return tell
 
 
 def _question(fleet: Fleet, options: Options, start: Order | None) -> Question:

@@ -188,7 +188,7 @@ def _sort_claims(result: Result, proof: Proof, guarantee: float, report: CheckRe
 
 def _sort_the_schemes_claims(result: Result, scheme: SchemeStats, bound: float, report: CheckReport) -> None:
     """The check solves no guess. But a bound on all orders is also one on the rounded orders."""
-    claims = ["the status 'exhausted'"] if result.status == "exhausted" else []
+    claims = [f"the status {result.status!r}"] if result.status in ("exhausted", "within_gap") else []
     if scheme.order_bound is not None and bound <= scheme.order_bound:
         report.verified.append(f"order_bound {scheme.order_bound:.12g}, as no order at all flies farther")
     elif scheme.order_bound is not None:

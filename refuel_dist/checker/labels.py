@@ -20,7 +20,7 @@ FINEST_TRACED = 300
 """On a finer grid, rounding error could hide which parts a capacity stands for."""
 STATUSES = dict.fromkeys(METHODS, ("done", "interrupted")) | {
     "exact": ("optimal", "proven", "limit", "interrupted"),
-    "ptas": ("optimal", "proven", "exhausted", "limit", "interrupted"),
+    "ptas": ("optimal", "proven", "exhausted", "within_gap", "limit", "interrupted"),
 }
 SAMPLE_STATUSES = ("done", "limit", "interrupted")
 
@@ -70,9 +70,9 @@ def theorem_ratio(result: Result) -> float:
 
 
 def _scheme_ratio(scheme: SchemeStats, decay: float) -> float:
-    delta = 1 / scheme.grid
-    splitting = (1 - delta) / (1 + delta) ** decay if scheme.shifts > 1 else 1
-    return splitting / (1 + 4 * delta) ** decay / (1 + delta) ** (3 * decay)
+    part, growth = 1 / scheme.grid, 1 + scheme.delta
+    splitting = (1 - part) / growth**decay if scheme.shifts > 1 else 1
+    return splitting / (1 + 4 * part) ** decay / growth ** (3 * decay)
 
 
 def _counts(result: Result) -> dict[str, Any]:
@@ -110,7 +110,7 @@ def label_problems(result: Result) -> Iterator[str]:
         if isinstance(value, int | float) and not 0 <= value < 1e300:
             yield f"{name} is out of range"
             return
-    if not (SMALLEST_EPS <= eps < 1 if eps is not None else method != "ptas" and status != "proven"):
+    if not (SMALLEST_EPS <= eps <= 1 if eps is not None else method != "ptas" and status != "proven"):
         yield f"eps is {eps}, which no run with this method and status can have"
     elif result.ptas and eps:
         yield from _scheme_problems(result, result.ptas, eps)
@@ -119,10 +119,13 @@ def label_problems(result: Result) -> Iterator[str]:
 def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterator[str]:
     coarsest, is_exhausted = (
         max(2, math.ceil(1 / Fraction(eps).limit_denominator(10**12))),
-        result.status == "exhausted",
+        result.status in ("exhausted", "within_gap"),
     )
     if not coarsest <= scheme.grid <= (coarsest if is_exhausted else 16 * coarsest * math.ceil(result.decay)):
         yield f"the grid does not follow from eps {eps:g}"
+        return
+    if scheme.delta != 1 / scheme.grid and (scheme.delta, scheme.grid) != (eps, coarsest):
+        yield "delta is neither eps nor 1 / grid"
         return
     if scheme.shifts not in (1, scheme.grid):
         yield "shifts is neither 1 nor the grid"
@@ -131,7 +134,13 @@ def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterato
     has_a_proof = scheme.best_order_proved or scheme.lp_value_proved
     if scheme.search == "sample" and has_a_proof:
         yield "a sample proves neither the best order nor the largest LP value"
-    if is_exhausted and not has_a_proof:
+    if result.status == "within_gap":
+        is_within = (
+            scheme.order_bound is not None and scheme.order_bound <= (1 + scheme.gap) * result.distance
+        )
+        if scheme.best_order_proved or not is_within:
+            yield "the status 'within_gap' does not follow from order_bound and gap"
+    elif is_exhausted and not has_a_proof:
         yield "the status is 'exhausted', but neither the best order nor the LP value is proved"
     # An `eps` run of format 1 may have earned the theorem without saying by which proof.
     may_not_say = scheme.theorem_earned and result.status in ("proven", "optimal")
@@ -143,7 +152,7 @@ def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterato
     if scheme.lp_value_proved and scheme.lp_value is None:
         yield "lp_value_proved is true, but there is no lp_value"
     if is_exhausted and not scheme.guesses_solved:
-        yield "the status is 'exhausted', but no guess was solved"
+        yield f"the status is {result.status!r}, but no guess was solved"
     yield from _distance_problems(result, scheme)
     if problem := _knapsack_problem(result, scheme):
         yield f"the knapsacks {problem}"
@@ -155,7 +164,7 @@ def _distance_problems(result: Result, scheme: SchemeStats) -> Iterator[str]:
     for name in ("first_distance", "lp_order_distance"):
         if (getattr(scheme, name) or 0) > highest:
             yield f"{name} is higher than the result allows"
-    if is_whole and is_rounded and (scheme.lp_value or 0) > highest * (1 + 1 / scheme.grid) ** result.decay:
+    if is_whole and is_rounded and (scheme.lp_value or 0) > highest * (1 + scheme.delta) ** result.decay:
         yield "lp_value is so high that its guess would have rounded to a better order"
     bound = scheme.order_bound
     if is_rounded and bound is not None and bound < result.distance * (1 - 1e-11):
@@ -187,8 +196,9 @@ def _knapsack_problem(result: Result, scheme: SchemeStats) -> str | None:
     has_none = result.order_from.startswith(("heuristic", "ptas+rounding"))
     if has_none or not packed:
         return None if has_none and not knapsacks else "do not fit order_from"
+    is_of_one_grid = result.status in ("exhausted", "within_gap")
     # An `eps` run may return the order of a coarser grid, which was split although the last one is not.
-    named, is_whole = set(packed), scheme.shifts == 1 and result.status == "exhausted"
+    named, is_whole = set(packed), scheme.shifts == 1 and is_of_one_grid
     ordered = result.dropout_order[: -1 if result.last is not None and len(rate) > 1 else None]
     flown = [name for name in reversed(ordered) if name in named or is_whole]
     if packed != flown if result.order_from == "ptas" else sorted(packed) != sorted(flown):
@@ -200,28 +210,30 @@ def _knapsack_problem(result: Result, scheme: SchemeStats) -> str | None:
             or sum(rates[:-1]) > each["capacity"] * 1.00001
         ):
             return f"overfill {each['name']}"
-    if result.status == "exhausted" and scheme.grid <= FINEST_TRACED:
+    if is_of_one_grid and scheme.grid <= FINEST_TRACED:
         blocks: dict[int, list[dict[str, Any]]] = {}
         for each in knapsacks:
             blocks.setdefault(each["block"], []).append(each)
-        if not all(_lie_on_the_grid(block, rate, scheme.grid) for block in blocks.values()):
+        if not all(_lie_on_the_grid(block, rate, scheme.grid, scheme.delta) for block in blocks.values()):
             return "have capacities that no guess on this grid has"
     return None
 
 
-def _lie_on_the_grid(knapsacks: list[dict[str, Any]], rate: dict[str, float], grid: int) -> bool:
+def _lie_on_the_grid(
+    knapsacks: list[dict[str, Any]], rate: dict[str, float], grid: int, delta: float
+) -> bool:
     """Trace the parts where each crossing starts and ends. A capacity of two parts leaves two starts open."""
     growth, unit = (
-        1 + 1 / grid,
+        1 + delta,
         min((rate[name] for each in knapsacks for name in each["planes"]), default=1.0),
     )
     starts, before = [0.0], 0
     for single, multi in zip(knapsacks[::2], knapsacks[1::2], strict=False):
         bucket = int(single["name"][1:])
-        if not before < bucket < 300 * grid or multi["name"][1:] != single["name"][1:]:
+        if not before < bucket < 300 / delta or multi["name"][1:] != single["name"][1:]:
             return False
         low, before = growth ** (bucket - 1), bucket
-        part = low / grid**2
+        part = low * delta / grid
         ends = [(start + single["capacity"] / unit / growth - low) / part - 1 for start in starts]
         end, whole = next(filter(_is_whole, ends), None), multi["capacity"] / unit / growth / part - 2
         if end is None or not _is_whole(whole) or round(end) + round(whole) >= grid:

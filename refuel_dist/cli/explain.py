@@ -17,6 +17,7 @@ from refuel_dist.files.outputs import PICTURES, plan_output
 from refuel_dist.fleet import read_fleet
 from refuel_dist.options import LIMITS, OUTPUT, Options
 from refuel_dist.progress.messages import say
+from refuel_dist.progress.outlets import FIRST_LOG_SECONDS, progress_line
 from refuel_dist.studies.explain import explain as library
 from refuel_dist.studies.explain.sections import NAME_COLUMNS, Section, sections_of
 from refuel_dist.support.keywords import keywords_of
@@ -31,7 +32,7 @@ def explain(
     options: shared.Keywords,
     reading: shared.Keywords,
     eps: Annotated[
-        str | None, valued("E", "0.25 or 1/4: the grid. A result of the scheme has its own.", GUESS)
+        str | None, valued("E", "Such as 0.25 or 1/4. A result of the scheme has its own.", GUESS)
     ] = None,
     order: Annotated[
         str | None,
@@ -39,12 +40,15 @@ def explain(
     ] = None,
     split: Annotated[str, valued("WHEN", "Into blocks: auto, always or never.", GUESS)] = "auto",
     shift: Annotated[int | None, valued("R", "The shift to show. Default: the one that wins.", GUESS)] = None,
-    time_limit: Annotated[float | None, valued("S", "To look for the optimum. Default 10.", LIMITS)] = None,
+    time_limit: Annotated[
+        float | None, valued("S", "For each of its two searches. Default 10.", LIMITS)
+    ] = None,
     lp: Annotated[str | None, valued("FILE", "Write the guess's LP here, as .mps or .lp.", OUTPUT)] = None,
     output: Annotated[
         str | None, valued("PICTURE", "Draw the timeline: .png, .svg or .pdf.", OUTPUT, "--output", "-o")
     ] = None,
     as_json: shared.AsJson = False,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Follow one guess of the scheme through the paper's steps.
 
@@ -56,7 +60,8 @@ def explain(
     plan_output(output, PICTURES)
     loaded = read_fleet(fleet, **reading)
     options |= {"order": order, "lp": lp, "split": split, "shift": shift, "time_limit": time_limit}
-    explanation, failures = attempt(lambda: library.explain(loaded, eps, **options))
+    with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
+        explanation, failures = attempt(lambda: library.explain(loaded, eps, progress=progress, **options))
     if output:
         from refuel_dist.plots.picture import draw
 

@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any
 
 from refuel_dist.result import Result, SchemeStats
-from refuel_dist.support.text import printable
+from refuel_dist.support.text import as_fraction, as_gap, printable
 
 Row = dict[str, Any]
 
@@ -39,12 +39,16 @@ def _best_order(result: Result, scheme: SchemeStats) -> str:
         return "proved: no guess rounds farther"
     if scheme.rounding != "sorted" and result.status in ("exhausted", "proven", "done"):
         return "not proved for this rounding"
-    if result.status == "proven" or scheme.search == "sample":
-        return "not sought; --search best searches the grid for it"
+    if result.status in ("proven", "optimal") or scheme.search == "sample":
+        return f"not sought by --search {scheme.search}; --search best searches the guesses for it"
     advice = "--search best searches on"
-    if scheme.search in ("every", "best", "best+lp"):
+    if result.status == "within_gap":
+        advice = "a smaller --gap searches on"
+    elif scheme.search in ("every", "best", "best+lp"):
         advice = "more time searches on, and --run-dir keeps what is done"
-    return f"not proved: none rounds farther than {scheme.order_bound:.10g}; {advice}"
+        advice += "; --gap ends sooner" * (scheme.search != "every")
+    gap = max(0.0, (scheme.order_bound or 0.0) / result.distance - 1) if result.distance else 0.0
+    return f"not proved: none rounds farther than {scheme.order_bound:.10g}, a gap of {as_gap(gap)}; {advice}"
 
 
 def _guesses(scheme: SchemeStats) -> str:
@@ -55,6 +59,8 @@ def _guesses(scheme: SchemeStats) -> str:
     if scheme.search == "sample":
         how = "uniformly" if scheme.guess_space_kind == "exact" else "with weights"
         drawn = f"{solved}{space} solved and rounded, drawn {how} with seed {scheme.sample_seed}"
+        if scheme.guesses_fractional is not None:
+            drawn += f"; {counted(scheme.guesses_fractional, 'fractional LP')}"
         is_uneven = scheme.sample_worth is not None and scheme.guess_space_kind != "exact"
         return f"{drawn}; worth about {scheme.sample_worth:,.0f} equal draws" if is_uneven else drawn
     if scheme.search == "every":
@@ -132,7 +138,8 @@ def _workers(scheme: SchemeStats) -> str:
 def scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
     is_split = scheme.shifts > 1 or len(scheme.by_shift) > 1
     parts = f"{counted(len(scheme.by_shift), 'shift')}, {counted(len(scheme.by_block), 'block')}"
-    fields = {"Scheme": f"grid {scheme.grid}, search {scheme.search}; {parts if is_split else 'one block'}"}
+    search = f"delta {as_fraction(scheme.delta)}, search {scheme.search}"
+    fields = {"Scheme": f"{search}; {parts if is_split else 'one block'}"}
     if scheme.rounding != "sorted":
         fields["Rounding"] = printable(scheme.rounding)
     fields["Guesses"] = _guesses(scheme)
@@ -142,7 +149,7 @@ def scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
     if scheme.first_distance is not None and scheme.first_guess_from:
         source = FIRST_GUESSES[scheme.first_guess_from]
         fields["First guess"] = f"{source}; rounds to {scheme.first_distance:.10g}"
-    if result.status != "optimal":
+    if result.status != "optimal" or scheme.search == "target":
         fields["Best order"] = _best_order(result, scheme)
     if scheme.lp_value is not None:
         standing = "proved the largest" if scheme.lp_value_proved else "not proved the largest"

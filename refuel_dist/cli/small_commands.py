@@ -123,7 +123,11 @@ def plot(
         str, Option("--output", "-o", metavar="PICTURE", help="Write .png, .svg or .pdf here.")
     ],
     view: Annotated[
-        str | None, Option(metavar="flight|schedule", help="Draw a result as planes that fly, or as jobs.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Of a result: flight or schedule. Of sweeps: eps, size, profile, ladder or work.",
+        ),
     ] = None,
 ) -> None:
     """Draw a result's flight, a run's workers or guesses, or the methods of sweeps.

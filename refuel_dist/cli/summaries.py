@@ -17,6 +17,7 @@ MEANINGS = {
     "optimal": "no order flies farther, within 1e-9",
     "proven": "within eps of the optimum",
     "exhausted": "every guess was solved or pruned",
+    "within_gap": "no guess is better by more than the gap",
     "done": "one pass",
     "limit": "stopped early, with the best order so far",
     "interrupted": "with the best order so far",
@@ -112,7 +113,7 @@ def print_estimate(size: dict[str, Any]) -> None:
         error += "; it rests on one descent, and the truth may be far larger"
     guesses = space_in_words(size["kind"], size["guesses"], size["log10_guesses"])
     fields = {
-        "Grid": f"{size['grid']}: {size['buckets']:,} buckets, {size['classes']:,} size classes",
+        "Grid": f"{size['buckets']:,} buckets of {size['grid']} parts, {size['classes']:,} size classes",
         "Blocks": f"{size['blocks']}, over {size['shifts']} shift(s)",
         "Guesses": f"{guesses} ({size['kind']}{error})",
     }

@@ -6,13 +6,13 @@ import json
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+from refuel_dist.cli.groups import pooled
 from refuel_dist.cli.scheme_text import space_in_words
 from refuel_dist.cli.tables import print_table
-from refuel_dist.plots.groups import pooled
-from refuel_dist.studies.sweep.joined_tables import Row, rows_of
+from refuel_dist.studies.sweep.joined_tables import Row, open_gap, rows_of
 from refuel_dist.studies.sweep.summary import SUMMED, summary_lines
 from refuel_dist.studies.sweep.table_text import TEXT_COLUMNS, cells_of, wide_cells_of
-from refuel_dist.support.text import as_fraction, encodable, printable, rounded_down
+from refuel_dist.support.text import as_fraction, as_gap, encodable, printable, rounded_down
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -27,7 +27,7 @@ def print_sweep(table: pa.Table, is_saved: bool, wide: bool) -> None:
     if len(table) <= MOST_ROWS_SHOWN or not is_saved:
         _print_rows(table.to_pylist())
         print()
-    print_summary(summary_lines(pooled(rows_of(table, SUMMED), keeps_generated=True)), wide)
+    print_summary(summary_lines(pooled(rows_of(table, SUMMED))), wide)
 
 
 def reused_in_words(table: pa.Table) -> str:
@@ -44,12 +44,15 @@ def print_summary(lines: list[Row], wide: bool) -> None:
 
 
 def _cells(row: Row) -> dict[str, Any]:
-    cells = dict.fromkeys(("fleet", "method", "eps", "status", "distance", "optimum", "true", "proved"))
+    cells = dict.fromkeys(
+        ("fleet", "method", "eps", "status", "gap", "distance", "optimum", "true", "proved")
+    )
     cells |= dict.fromkeys(("theorem", "space", "solved", "pruned", "seconds"))
     cells |= {name: row[name] for name in ("fleet", "method", "status", "distance")}
     cells["eps"] = row["eps"] and as_fraction(row["eps"])
     if row["distance"] is None:
         return cells
+    cells["gap"] = None if (gap := open_gap(row)) is None else as_gap(gap)
     cells["optimum"] = f"{row['optimum']:.8g}{'' if row['optimum_proved'] else '*'}"
     cells["true"] = f"{row['true_ratio']:.4f}"
     cells["proved"] = row["guarantee"] and rounded_down(row["guarantee"], 4)

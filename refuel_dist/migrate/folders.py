@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 
 from refuel_dist.migrate.journals import FORMAT, Json
 
@@ -24,6 +26,11 @@ RELEASED_MODULES = {
 """Where the public names lay in the digests that run folders hold. A method that calls one keeps its rows."""
 
 
+def unit_fraction_for(eps: Fraction) -> Fraction:
+    """Return the largest 1/K that is at most eps and at most 1/2. Up to release 0.3, that was always δ."""
+    return Fraction(1, max(2, math.ceil(1 / eps)))
+
+
 def current_identity(stored: Json) -> Json:
     """Convert a `run.json` of format 1, whose keys were flags. Three of them together told the search."""
     if stored.get("format") != 1:
@@ -33,10 +40,12 @@ def current_identity(stored: Json) -> Json:
         "best or lp" if old.get("exhaustive") else "target" if old.get("method") == "ptas" else None
     )
     is_a_sweep = isinstance(old.get("fleet"), list)  # Release 0.1 listed a sweep's fleets, and no command.
+    has_a_delta = old.get("method") == "ptas" and isinstance(old.get("eps"), str)
     return old | {
         "format": FORMAT,
         "command": "sweep" if is_a_sweep else old.get("command", "solve"),
         "search": old.get("search") or ("every" if old.get("no_prune") else of_the_scheme),
+        "delta": str(unit_fraction_for(Fraction(old["eps"]))) if has_a_delta else None,
         "unaided": bool(old.get("unaided")),
         "decay": old.get("decay") or 1.0,
         "base_consumption": old.get("base_consumption") or 0.0,

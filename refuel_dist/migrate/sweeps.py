@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 from refuel_dist.migrate.journals import Json
@@ -15,7 +17,11 @@ def current_result(stored: Json) -> Json:
     """Fill in the keys of a result that an earlier release did not write, where null would be wrong."""
     if not (isinstance(scheme := stored.get("ptas"), dict) and scheme):
         return stored
-    return stored | {"ptas": {"lp_value_proved": stored.get("status") == "exhausted"} | scheme}
+    grid = scheme.get("grid")
+    delta = 1 / grid if isinstance(grid, int) and grid else 0.0
+    return stored | {
+        "ptas": {"lp_value_proved": stored.get("status") == "exhausted", "delta": delta} | scheme
+    }
 
 
 def search_of(row: Mapping[str, Any]) -> str:
@@ -29,7 +35,8 @@ def current_record(stored: Json) -> Json:
     """Convert the record of a sweep's cell. One of release 0.1 has no version, and keeps its figures."""
     if "grid" not in stored:
         return stored
-    record = {"lp_value_proved": stored["status"] == "exhausted"} | stored | {"search": search_of(stored)}
+    record = {"lp_value_proved": stored["status"] == "exhausted", "delta": 1 / stored["grid"]} | stored
+    record["search"] = search_of(stored)
     if "lp_value_proved" not in stored and stored["shifts"] > 1 and stored.get("best_order_proved"):
         # Release 0.1 left the blocks' delays out of its proof, so the cell must go on.
         return record | {"status": "limit", "best_order_proved": False, "limits": [0, 0]}
@@ -38,6 +45,12 @@ def current_record(stored: Json) -> Json:
     if "version" in stored and stored.get("guess_space_kind") == "estimate":
         record |= dict.fromkeys(("guess_space", "guess_space_log10", "guess_space_kind"))
     return record
+
+
+def eps_in(keys: Iterable[str]) -> set[Fraction]:
+    """List the eps in the keys of a sweep's rows that were run at a unit fraction, as all once were."""
+    found = {match[1] for key in keys if (match := re.search(r"(?:^| )ptas (\d+/\d+)", key))}
+    return set(map(Fraction, found))
 
 
 def former_key(fleet_key: str, digest: str) -> str:
@@ -56,14 +69,14 @@ class FirstSweepFolder:
         self.fingerprints = {str(names[int(place)]): each for place, each in by_place.items()}
         """By name."""
         self._load, self._places = load, {each: place for place, each in by_place.items()}
-        self._endings = {f"ptas {eps}": f"eps{k}" for k, eps in enumerate(identity.get("eps") or [])}
-        self._endings["exact"] = "optimum"
+        self.endings = {f"ptas {eps}": f"eps{k}" for k, eps in enumerate(identity.get("eps") or [])}
+        self.endings["exact"] = "optimum"
 
     def prefix(self, fleet_key: str, variant_key: str) -> str | None:
         """Give the prefix of a cell's files. The key of a fleet that was generated is its name."""
         place, ending = (
             self._places.get(self.fingerprints.get(fleet_key, fleet_key)),
-            self._endings.get(variant_key),
+            self.endings.get(variant_key),
         )
         return f"fleet{place}-{ending}-" if place and ending else None
 

@@ -16,18 +16,17 @@ from refuel_dist.api.flight_plan import check_view, view_of
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, label, read_bytes, suffix
 from refuel_dist.files.outputs import TABLES, writing
-from refuel_dist.plots.comparison import by_family, draw_comparison
 from refuel_dist.plots.flight import draw_flight
 from refuel_dist.plots.knapsacks import draw_knapsacks
 from refuel_dist.plots.runs import draw_run_folder, draw_table_of_a_run
 from refuel_dist.plots.schedule import draw_schedule
 from refuel_dist.plots.style import STYLE
-from refuel_dist.plots.sweep import COLUMNS, draw_sweep
+from refuel_dist.plots.sweep import COLUMNS, SweepFigure
 from refuel_dist.plots.timeline import draw_timeline
 from refuel_dist.result import Result
 from refuel_dist.studies.explain.explanation import Explanation
 from refuel_dist.studies.standing import run_folder_of
-from refuel_dist.studies.sweep.joined_tables import Row, rows_of, was_not_run
+from refuel_dist.studies.sweep.joined_tables import rows_of
 
 
 class Picture(Figure):
@@ -38,13 +37,12 @@ class Picture(Figure):
 
 
 def draw(source: Any, output: Location | None = None, view: str | None = None) -> Figure:
-    check_view(view)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = _figure_of(source, view)
         if output is not None:
             with writing(output) as file:
-                figure.savefig(file, format=suffix(output)[1:], dpi=110)
+                figure.savefig(file, format=suffix(output)[1:], dpi=max(110, 900 / figure.get_figwidth()))
     _warn_of_missing_letters(figure)
     return figure
 
@@ -75,20 +73,20 @@ def _is_result(source: Any) -> bool:
 def _figure_of(source: Any, view: str | None) -> Figure:
     sources = list(source) if isinstance(source, list | tuple) else [source]
     folder = run_folder_of(sources)
-    if view is not None and (folder or not any(map(_is_result, sources))):
-        raise InputError("`view`: applies only to a result.")
-    figure = Picture(layout="constrained")
+    figure, has_a_result = Picture(layout="constrained"), not folder and any(map(_is_result, sources))
     if folder:
         draw_run_folder(figure, folder)
-        return figure
-    if len(sources) == 1 and not _is_result(sources[0]) and draw_table_of_a_run(figure, sources[0]):
-        return figure
-    if isinstance(source, Explanation):
+    elif isinstance(source, Explanation):
         figure.set_size_inches(12, 5.4)
         draw_timeline(figure, source)
+    elif not has_a_result and not (len(sources) == 1 and draw_table_of_a_run(figure, sources[0])):
+        SweepFigure(rows_of(sources, COLUMNS), view).draw(figure)
         return figure
-    if not any(map(_is_result, sources)):
-        return _sweep_figure(rows_of(sources, COLUMNS))
+    if not has_a_result:
+        if view is not None:
+            raise InputError("`view`: applies only to a result or a sweep.")
+        return figure
+    check_view(view)
     if len(sources) > 1:
         raise InputError("plot: give one result, or the tables of sweeps.")
     if isinstance(sources[0], Result):
@@ -111,28 +109,4 @@ def _result_figure(result: Result, place: str, view: str | None) -> Figure:
             draw_knapsacks(axes[1], result)
         except (KeyError, TypeError) as error:
             raise InputError(f"{place}: its knapsacks are damaged ({error}).") from None
-    return figure
-
-
-def _sweep_figure(rows: list[Row]) -> Figure:
-    """All methods above, and below them the scheme's own ratios and work."""
-    # Fleets that were not read are no method's fault, and nor are rows that never ran.
-    rows = [row for row in rows if row["planes"] is not None and not was_not_run(row)]
-    solved = [row for row in rows if row["true_ratio"] is not None]
-    if not solved:
-        raise InputError("plot: the table has no row with a result to draw.")
-    of_the_scheme = [row for row in solved if row["eps"]]
-    heights = [1.2 + 3.4 * len(by_family(rows)), *[4.6] * bool(of_the_scheme)]
-    figure = Picture(figsize=(12, sum(heights)), layout="constrained")
-    above, *below = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    if len({row["method"] for row in of_the_scheme}) > 1:
-        of_the_scheme = [row | {"group": f"{row['group']}, {row['method']}"} for row in of_the_scheme]
-    for part in below:
-        draw_sweep(part, of_the_scheme)
-    draw_comparison(above, rows)
-    objectives = {(row["decay"] or 1, row["base_consumption"] or 0) for row in solved}
-    if objectives != {(1, 0)}:
-        figure.suptitle(
-            "; ".join("Decay {:g}, base consumption {:g}".format(*each) for each in sorted(objectives))
-        )
     return figure

@@ -33,6 +33,8 @@ def plot(
         Also write the picture here, as .png, .svg or .pdf.
     view
         For a result: "flight" or "schedule". The default is the flight, if the decay is 1.
+        For sweeps: "eps", "size", "profile", "ladder" or "work". The default is "eps", or with one eps
+        "size".
 
     Returns
     -------

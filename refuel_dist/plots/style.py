@@ -2,28 +2,12 @@
 
 from typing import Any
 
-from matplotlib import colormaps
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from refuel_dist.support.text import printable
 
 BLUE, ORANGE, GREY = "#3b75af", "#e0862f", "#8a8f98"
-_PAIRS = colormaps["tab20"](range(20)).tolist()
-METHOD_COLOURS = [tuple(colour) for colour in (*_PAIRS[::2], *_PAIRS[1::2])]
-GROUP_COLOURS = [
-    "#000080",
-    "#7f4f00",
-    "#004d40",
-    "#6a0057",
-    "#c9a400",
-    "#00a884",
-    "#4d4d00",
-    "#ff3399",
-    "#330f00",
-    "#5c6bc0",
-]
-"""The two lists share no colour, so that each has one meaning in a picture of both."""
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A name with dollar signs is text.
     "text.usetex": False,

@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 
 from refuel_dist.plots.style import BLUE, GREY, ORANGE, plain_log_labels, short
 from refuel_dist.studies.explain.explanation import Explanation, Rows
+from refuel_dist.support.text import as_fraction
 
 RED, PALE, PALER = "#b23a3a", "#d9dce1", "#eef0f3"
 BUCKETS, KNAPSACKS, ORDER = 4.0, 2.0, 0.0
@@ -186,10 +187,10 @@ def _frame(figure: Figure, axes: Axes, explanation: Explanation, low: float, hig
     axes.tick_params(left=False, labelsize=11)
     axes.spines["left"].set_visible(False)
     plain_log_labels(axes.xaxis)
-    values = " → ".join(f"{row['step']} {row['value']:.5g}" for row in explanation.losses)
+    values = " → ".join(f"{row['step']} {row['distance']:.5g}" for row in explanation.ladder)
     planes = len(explanation.dropout_order)
     axes.set_title(
-        f"One guess for {planes:,} planes at δ = 1/{explanation.grid}\n{values}",
+        f"One guess for {planes:,} planes at δ = {as_fraction(explanation.delta)}\n{values}",
         size=12 if len(values) < 110 else 9.5,
     )
     kinds = {ORANGE: "single-item knapsack", BLUE: "multi-item knapsack"}

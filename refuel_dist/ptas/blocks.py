@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
-from refuel_dist.ptas.grid import SNAP
+from refuel_dist.ptas.grid import SNAP, grid_for
 from refuel_dist.support.arrays import Ints, running_sum
 
 
@@ -28,21 +29,22 @@ class Blocks:
     """Whether deleted planes simply go last, in the fleet's order."""
 
 
-def is_split(planes: Planes, grid: int, split: str) -> bool:
+def is_split(planes: Planes, delta: Fraction, split: str) -> bool:
     """`auto` splits where c_max/c_min exceeds (n/δ)^K, the spread that one block may have anyway."""
     if split != "auto":
         return split == "always"
     spread = planes.rates.max() / planes.rates.min()
-    return math.log(spread) > grid * math.log(len(planes.rates) * grid) + SNAP
+    return math.log(spread) > grid_for(delta) * math.log(len(planes.rates) / delta) + SNAP
 
 
-def blocks_of(planes: Planes, grid: int, split: str) -> Blocks:
-    count = len(planes.rates)
-    if not is_split(planes, grid, split):
+def blocks_of(planes: Planes, delta: Fraction, split: str) -> Blocks:
+    """Class the rates by powers of n/δ. Each of K shifts deletes every K-th class, which leaves blocks."""
+    count, grid = len(planes.rates), grid_for(delta)
+    if not is_split(planes, delta, split):
         return Blocks([np.arange(count)], [(0,)], False, [0])
-    classes = 1 + ((np.log(planes.rates / planes.rates.min()) + SNAP) / math.log(count * grid)).astype(
-        np.int64
-    )
+    classes = 1 + (
+        (np.log(planes.rates / planes.rates.min()) + SNAP) / math.log(max(2, count) / delta)
+    ).astype(np.int64)
     present = np.unique(classes).tolist()
     numbers: dict[tuple[int, ...], int] = {}
     shifts = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from refuel_dist.model.earnings import earning
 from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
-from refuel_dist.ptas.grid import bucket_starts, group_offsets, parts_of
+from refuel_dist.ptas.grid import bucket_starts, grid_for, group_offsets, parts_of
 from refuel_dist.support.arrays import Floats, Ints, running_sum
 from refuel_dist.support.numba.jit import inner
 
@@ -22,7 +23,9 @@ class Items(NamedTuple):
     """
 
     objective: Objective
+    delta: float
     grid: int
+    """The parts of a bucket, K."""
     lows: Floats
     last_part: int
     """The part that holds C."""
@@ -51,11 +54,12 @@ class Items(NamedTuple):
         return Planes(self.volumes, self.rates).under(delayed)
 
 
-def items_of(planes: Planes, grid: int, delay: float = 0.0, sorts_knapsacks: bool = True) -> Items:
-    unit = planes.rates.min()
+def items_of(planes: Planes, delta: Fraction, delay: float = 0.0, sorts_knapsacks: bool = True) -> Items:
+    """Sort a block's planes into their size classes."""
+    unit, grid = planes.rates.min(), grid_for(delta)
     rates, volumes = planes.rates / unit, planes.volumes / unit**planes.objective.decay
     total = running_sum(rates)[-1:]
-    lows = bucket_starts(grid, float(total[0]))
+    lows = bucket_starts(delta, float(total[0]))
     exponents = parts_of(grid, lows, rates) // grid
     order = np.lexsort((rates, -volumes, exponents))
     present, first, classes = np.unique(exponents[order], return_index=True, return_inverse=True)
@@ -67,9 +71,10 @@ def items_of(planes: Planes, grid: int, delay: float = 0.0, sorts_knapsacks: boo
         sums, rising = items + alike[:, None], np.sort(rates[order[items]])
         shortest[sums + 1], longest[sums + 1] = running_sum(rising), running_sum(rising[:, ::-1])
         volume_left[sums] = running_sum(volumes[order[items]][:, ::-1])[:, ::-1]
-    small, medium = group_offsets(grid)
+    small, medium = group_offsets(float(delta))
     return Items(
         planes.objective._replace(base=float(planes.objective.base / unit)),
+        float(delta),
         grid,
         lows,
         int(parts_of(grid, lows, total)[0]),

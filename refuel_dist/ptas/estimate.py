@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import Items, items_of
-from refuel_dist.ptas.grid import group_offsets
+from refuel_dist.ptas.grid import grid_for, group_offsets
 from refuel_dist.ptas.space.counting import WHOLE_NUMBERS, Counter
 from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
 from refuel_dist.ptas.space.sampling import Sampler, UniformSampler, WeightedSampler
@@ -60,6 +61,7 @@ class Total(NamedTuple):
 class SpaceSize:
     """Summed over the distinct blocks. `kind` is `exact`, `estimate` or `upper limit`."""
 
+    delta: float
     grid: int
     buckets: int
     classes: int
@@ -76,7 +78,7 @@ class SpaceSize:
 def _log_upper_limit(items: Items) -> float:
     """Count with no filter: any parts in each bucket, and any counts in each class's knapsacks."""
     grid, buckets = items.grid, items.last_part // items.grid
-    places = 2 * min(group_offsets(grid)[1], buckets) + 1
+    places = 2 * min(group_offsets(items.delta)[1], buckets) + 1
     counts = np.diff(items.first).tolist()
     classes = sum(math.lgamma(n + places + 1) - math.lgamma(n + 1) - math.lgamma(places + 1) for n in counts)
     return buckets * math.log(1 + grid * (grid + 1) / 2) + classes
@@ -174,13 +176,14 @@ def reported_size(total: Total | None) -> dict[str, Any]:
     }
 
 
-def space_size(planes: Planes, grid: int, split: str, clock: Clock) -> SpaceSize:
+def space_size(planes: Planes, delta: Fraction, split: str, clock: Clock) -> SpaceSize:
     """The clock's length sets a fixed amount of work. Only its `stop` ends that sooner."""
-    blocks = blocks_of(planes, grid, split)
-    all_items = [items_of(planes.take(members), grid) for members in blocks.members]
+    blocks, grid = blocks_of(planes, delta, split), grid_for(delta)
+    all_items = [items_of(planes.take(members), delta) for members in blocks.members]
     seconds, unlimited = clock.seconds / len(all_items), Clock(None, clock.stop)
     total = total_of([block_size(items, seconds, unlimited) for items in all_items])
     return SpaceSize(
+        delta=float(delta),
         grid=grid,
         buckets=max(items.last_part // grid + 1 for items in all_items),
         classes=max(len(items.sizes) for items in all_items),

@@ -1,12 +1,13 @@
 """Geometric buckets and their parts (Section 4.1), and the ratio that the theorem proves on a grid.
 
-With g = 1 + 1/K, bucket 0 is [0, 1) and bucket i is [g^(i-1), g^i). Each has K equal parts, numbered along
-the whole timeline: part p lies in bucket p // K.
+With g = 1 + δ, bucket 0 is [0, 1) and bucket i is [g^(i-1), g^i). Each has K = max(2, ⌈1/δ⌉) equal parts,
+numbered along the whole timeline: part p lies in bucket p // K. K is called the *grid*.
 """
 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from functools import lru_cache
@@ -24,61 +25,62 @@ SNAP = 1e-11
 """A time this close below a boundary is on it: 0.15/0.1 must land where 1.5 does."""
 
 
-def grid_for(eps: Fraction) -> int:
-    return max(2, math.ceil(1 / eps))
+def grid_for(delta: Fraction) -> int:
+    """Return K: a part is at most δ of its bucket, and a multi-item knapsack at most a whole bucket."""
+    return max(2, math.ceil(1 / delta))
 
 
-def theorem_ratio(grid: int, split: bool, decay: float = 1.0) -> float:
+def theorem_ratio(delta: Fraction, split: bool, decay: float = 1.0) -> float:
     """The ratio of Theorem 4.3: Lemmas 4.1 and 4.2, the rounding of sizes, and Appendix C if split.
 
     Each step of the proof delays a plane by some factor, which costs that factor to the power B.
     """
-    delta = 1 / grid
-    delay = (1 + 4 * delta) * (1 + delta) ** (4 if split else 3)
-    return (1 - delta if split else 1) / delay**decay
+    part = 1 / grid_for(delta)
+    delay = (1 + 4 * part) * (1 + float(delta)) ** (4 if split else 3)
+    return (1 - part if split else 1) / delay**decay
 
 
 def grid_that_proves(eps: Fraction, split: bool, decay: float) -> int:
-    """The coarsest grid on which the theorem's ratio reaches 1 − eps."""
-    low, high = 1, 16 * grid_for(eps) * math.ceil(decay)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if theorem_ratio(middle, split, decay) >= 1 - eps else (middle, high)
-    return high
+    """Find the least K for which the theorem's ratio at δ = 1/K reaches 1 − eps."""
+    grids = range(2, 16 * grid_for(eps) * math.ceil(decay))
+    return 2 + bisect_left(
+        grids, True, key=lambda grid: theorem_ratio(Fraction(1, grid), split, decay) >= 1 - eps
+    )
 
 
-def bucket_count(grid: int, total: float) -> int:
-    return int(math.log(total) / math.log1p(1 / grid)) + 4
+def bucket_count(delta: Fraction, total: float) -> int:
+    """Count the buckets up to a little beyond the time `total`."""
+    return int(math.log(total) / math.log1p(delta)) + 4
 
 
-def is_tractable(planes: Planes, grid: int) -> bool:
-    return bucket_count(grid, planes.rates.sum() / planes.rates.min()) <= MAX_BUCKETS
+def is_tractable(planes: Planes, delta: Fraction, most_buckets: int = MAX_BUCKETS) -> bool:
+    """Say whether the fleet has few enough buckets."""
+    return bucket_count(delta, planes.rates.sum() / planes.rates.min()) <= most_buckets
 
 
-def check_buckets(planes: Planes, grid: int) -> None:
-    if not is_tractable(planes, grid):
-        raise InputError(
-            f"`eps`: 1/{grid} gives this fleet over {MAX_BUCKETS:,} buckets; choose a larger one."
-        )
+def check_buckets(planes: Planes, delta: Fraction, most: int = MAX_BUCKETS) -> None:
+    """Refuse an eps that gives the fleet too many buckets."""
+    if not is_tractable(planes, delta, most):
+        raise InputError(f"`eps`: {delta} gives this fleet over {most:,} buckets; choose a larger one.")
 
 
 @lru_cache(256)
-def _powers(grid: int, step: int, count: int) -> Floats:
+def _powers(delta: Fraction, step: int, count: int) -> Floats:
     """Give g^0, g^step, g^(2 step) and so on, each rounded only once."""
     with localcontext(Context(prec=40)):
-        factor = (Decimal(grid + 1) / grid) ** step
+        factor = (Decimal(delta.numerator + delta.denominator) / delta.denominator) ** step
         return np.array(list(accumulate(repeat(factor, count - 1), mul, initial=Decimal(1))), np.float64)
 
 
-def bucket_starts(grid: int, total: float) -> Floats:
+def bucket_starts(delta: Fraction, total: float) -> Floats:
     """List the lower ends of the buckets, to a little beyond `total`.
 
     There may be millions, so each is the product of a coarse power and a fine one.
     """
-    count = bucket_count(grid, total)
+    count = bucket_count(delta, total)
     coarse, fine = (
-        _powers(grid, FINE_POWERS, -(-count // FINE_POWERS)),
-        _powers(grid, 1, min(count, FINE_POWERS)),
+        _powers(delta, FINE_POWERS, -(-count // FINE_POWERS)),
+        _powers(delta, 1, min(count, FINE_POWERS)),
     )
     return np.append(0.0, np.outer(coarse, fine).ravel()[:count])
 
@@ -91,7 +93,7 @@ def parts_of(grid: int, lows: Floats, times: Floats) -> Ints:
     return bucket * grid + np.minimum(within.astype(np.int64), grid - 1)
 
 
-def group_offsets(grid: int) -> tuple[int, int]:
+def group_offsets(delta: float) -> tuple[int, int]:
     """For size class k, the paper's p − k, and q."""
-    levels = math.ceil(math.log(grid) / math.log1p(1 / grid))
+    levels = math.ceil(-math.log(delta) / math.log1p(delta))
     return levels - 2, 2 * levels + 3

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from refuel_dist.engine.driver import Driver
@@ -38,7 +39,7 @@ class Hint(NamedTuple):
 
 
 class GridSearch(Reduction):
-    """One search of a fleet on the grid K = 1/δ.
+    """One search of a fleet at one δ.
 
     By default it proves nothing. Each kind of search says what it has proved, and makes the `driver` of its
     walk over the guess tree once it is ready to take up a journal.
@@ -47,21 +48,26 @@ class GridSearch(Reduction):
     driver: Driver[Any, Any, Any]
 
     def __init__(
-        self, question: Question, run: Run, hint: Hint, grid: int = 0, coarser: GridSearch | None = None
+        self,
+        question: Question,
+        run: Run,
+        hint: Hint,
+        delta: Fraction | None = None,
+        coarser: GridSearch | None = None,
     ) -> None:
-        """By default, the grid is that of the options. A search that follows a `coarser` one adds to it."""
+        """By default, δ is that of the options. A search that follows a `coarser` one adds to it."""
         options, planes = run.options, question.planes
-        assert options.eps is not None
         self.run, self.options, self.upper_bound = run, options, hint.upper_bound
-        self.grid = grid = grid or grid_for(options.eps)
-        self.name = f"grid{grid}"
+        self.delta = delta = delta or options.delta
+        self.grid = grid_for(delta)
+        self.name = f"grid{self.grid}"
         self.searches: list[GridSearch] = [*(coarser.searches if coarser else []), self]
-        blocks = replace(blocks_of(planes, grid, options.split), is_plain=options.rounding.is_the_papers)
+        blocks = replace(blocks_of(planes, delta, options.split), is_plain=options.rounding.is_the_papers)
         problem = Problem(
             planes,
             blocks.members,
             hint.schedule,
-            grid,
+            delta,
             hint.source,
             sorts_knapsacks=options.rounding.is_the_default,
             own_rounding=OwnRounding.of(options, question, blocks.members),
@@ -102,9 +108,9 @@ class GridSearch(Reduction):
         """List the largest LP value that has been found in each block; −1 where there is none to report."""
         return [kept.value for kept in self.by_lp]
 
-    def sample_worth(self) -> float | None:
-        """For a sample, give the number of equally weighted draws that it is worth."""
-        return None
+    def sample_figures(self) -> dict[str, Any]:
+        """Give the keys of a result that only a sample has."""
+        return {}
 
     def announce(self) -> None:
         """Report the progress of the walk over the guess tree."""
@@ -129,7 +135,7 @@ class GridSearch(Reduction):
     @property
     def theorem_ratio(self) -> float:
         """What the theorem proves on this grid, once it is earned."""
-        return theorem_ratio(self.grid, self.merger.blocks.is_split, self.options.decay)
+        return theorem_ratio(self.delta, self.merger.blocks.is_split, self.options.decay)
 
     @property
     def has_earned_the_theorem(self) -> bool:
@@ -157,6 +163,11 @@ class GridSearch(Reduction):
     def best(self) -> Merged | None:
         """Return the order that flies farthest, of any shift on this grid or a coarser one."""
         return farthest(merged for search in self.searches for merged in search.best_by_shift())
+
+    def missing_distance(self) -> float:
+        """Measure the distance that the best order lacks to be within eps of the bound."""
+        best, share = self.best(), 1 - float(self.options.eps or 0)
+        return share * self.upper_bound - best.distance if best and best.is_whole else math.inf
 
     def order_bound(self, best: Merged | None) -> float:
         """Give the least distance known that no guess rounds beyond. `best` is the best order."""

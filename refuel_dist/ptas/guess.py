@@ -83,7 +83,7 @@ def is_same(guess: Guess, crossings: int, other: Guess) -> bool:
 @inner
 def capacities_of(items: Items, start: int, end: int, next_start: int) -> tuple[float, float]:
     """The capacity of a crossing's single-item knapsack and of the multi-item knapsack after it."""
-    growth, bucket = 1 + 1 / items.grid, end // items.grid
+    growth, bucket = 1 + items.delta, end // items.grid
     part = (items.lows[bucket + 1] - items.lows[bucket]) / items.grid
     whole_parts = max(0, next_start - end - 1)
     return growth * (edge(items, end + 1) - edge(items, start)), growth * (whole_parts + 2) * part

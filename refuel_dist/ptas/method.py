@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pkgutil import resolve_name
 
 from refuel_dist.bounds.primal_dual import first_bounds
 from refuel_dist.options import SearchKind
-from refuel_dist.ptas.grid import check_buckets, grid_for
+from refuel_dist.ptas.grid import check_buckets
 from refuel_dist.ptas.grid_search import GridSearch
 from refuel_dist.ptas.hint import bound_and_hint
 from refuel_dist.ptas.outcome import outcome_of
@@ -36,22 +37,33 @@ COMPILED_FOR = {
 
 def solve_by_the_scheme(question: Question, run: Run) -> Outcome:
     """Run the scheme. The heuristics and the exact search give its bound and its hint, never its answer."""
-    kind, eps, pool = run.options.search, run.options.eps, run.engine.pool
-    assert kind and eps
-    check_buckets(question.planes, grid_for(eps))
+    options, kind, pool = run.options, run.options.search, run.engine.pool
+    assert kind is not None
+    check_buckets(question.planes, options.delta)
     steps = warming_steps(kind, len(question.planes.rates))
     pool.prepare(WarmUp(steps), is_long=kind != SearchKind.TARGET)
     with expecting(*ALWAYS_COMPILED, *COMPILED_FOR[kind]), compiling_ahead(steps, pool.local_cores):
         primal_dual = first_bounds(question.planes, question.start, run.clock, share=0.5)
         pool.start_early(run.clock)
-        if kind == SearchKind.TARGET:
-            from refuel_dist.ptas.target import reach_the_ratio
+        search: GridSearch | None = None
+        if kind != SearchKind.TARGET:
+            search = resolve_name(SEARCHES[kind])(question, run, bound_and_hint(question, run, primal_dual))
+            assert search is not None
+            if not (options.is_a_promise and search.is_finished and search.missing_distance() > 0):
+                return outcome_of(search, primal_dual, _status_of(search))
 
-            return reach_the_ratio(question, run, primal_dual)
-        hint = bound_and_hint(question, run, primal_dual)
-        search: GridSearch = resolve_name(SEARCHES[kind])(question, run, hint)
-        finished = "done" if kind == SearchKind.SAMPLE else "exhausted"
-        return outcome_of(search, primal_dual, finished if search.is_finished else "limit")
+        from refuel_dist.ptas.target import reach_the_ratio
+
+        targeting = replace(run, options=replace(options, search=SearchKind.TARGET, gap=0.0))
+        return reach_the_ratio(question, targeting, primal_dual, search)
+
+
+def _status_of(search: GridSearch) -> str:
+    if not search.is_finished:
+        return "limit"
+    if search.options.search == SearchKind.SAMPLE:
+        return "done"
+    return "within_gap" if search.options.gap and not search.is_proved else "exhausted"
 
 
 def warming_steps(kind: SearchKind | None, planes: int | None = None) -> list[Step]:

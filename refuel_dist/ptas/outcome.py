@@ -62,6 +62,8 @@ def _stats(search: GridSearch, best: Merged | None, repeats: int) -> SchemeStats
     lp_value, lp_order = _by_lp_value(search)
     return SchemeStats(
         grid=search.grid,
+        delta=float(search.delta),
+        gap=options.gap,
         lp_value=lp_value,
         theorem_ratio=search.theorem_ratio,
         theorem_earned=search.has_earned_the_theorem,
@@ -87,7 +89,7 @@ def _stats(search: GridSearch, best: Merged | None, repeats: int) -> SchemeStats
         by_shift=_shift_rows(winner),
         by_block=_block_rows(winner),
         by_worker=_worker_rows(ledgers, solved),
-        sample_worth=search.sample_worth(),
+        **search.sample_figures(),
         **reported_size(search.space),
     )
 

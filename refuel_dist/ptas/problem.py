@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class Problem:
     members: list[Ints]
     hint: Ints | None
     """The first guess is read off this schedule. With none, it is the tree's first feasible guess."""
-    grid: int
+    delta: Fraction
     hint_from: str | None = None
     """Where that schedule came from, as a result names it."""
     delayed: tuple[DelayedBlock, ...] = ()
@@ -50,7 +51,7 @@ class Problem:
     def items(self, block: int) -> Items:
         if block not in self._items:
             planes = self.planes.take(self.members[self.origin(block)])
-            self._items[block] = items_of(planes, self.grid, self.delay(block), self.sorts_knapsacks)
+            self._items[block] = items_of(planes, self.delta, self.delay(block), self.sorts_knapsacks)
         return self._items[block]
 
     def rounding_reads(self) -> list[Read]:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
+from fractions import Fraction
 
 from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.exact.steps import Steps
 from refuel_dist.ptas.best.anytime import AnytimeSearch
 from refuel_dist.ptas.blocks import is_split
 from refuel_dist.ptas.grid import grid_for, grid_that_proves, is_tractable
-from refuel_dist.ptas.grid_search import Hint
+from refuel_dist.ptas.grid_search import GridSearch, Hint
 from refuel_dist.ptas.hint import UNAIDED
 from refuel_dist.ptas.lp_value.search import LpValueSearch
 from refuel_dist.ptas.outcome import outcome_of
@@ -23,26 +23,40 @@ FIRST_ANNEALING_SECONDS, WORTHWHILE_GAIN = 0.5, 0.15
 """Of an unaided run: the first round, and the share of the missing distance that earns another."""
 
 
-def reach_the_ratio(question: Question, run: Run, primal_dual: PrimalDual) -> Outcome:
-    """Ask for a tighter bound and double the grid, round after round. On the finest, the theorem suffices."""
+def reach_the_ratio(
+    question: Question, run: Run, primal_dual: PrimalDual, search: GridSearch | None = None
+) -> Outcome:
+    """Ask for a tighter bound and double the grid, round after round. On the finest, the theorem suffices.
+
+    The rounds have δ = 1/K. They begin with the K of eps, or after that of a `search` that has fallen short.
+    """
     options, planes, eps = run.options, question.planes, run.options.eps
     assert eps is not None
-    grid, gap, steps = grid_for(eps), float(eps), Steps(primal_dual, options.memory)
-    search: TargetSearch | None = None
+    grid, gap, steps = (
+        2 * search.grid if search else grid_for(eps),
+        float(eps),
+        Steps(primal_dual, options.memory),
+    )
     while True:
-        gap /= 4
+        gap, delta = gap / 4, Fraction(1, grid)
         steps.tighten(gap, run.clock.within(BOUND_SECONDS, 0.3))
         finest = max(
-            grid_that_proves(eps, is_split(planes, grid, options.split), options.decay), grid_for(eps)
+            grid_that_proves(eps, is_split(planes, delta, options.split), options.decay), grid_for(eps)
         )
         hint = Hint(primal_dual.schedule, "search")
         if options.unaided:
             hint = Hint(best.schedule, "coarser grid") if (best := search and search.best()) else UNAIDED
-        search = TargetSearch(question, run, hint._replace(upper_bound=primal_dual.upper_bound), grid, search)
+        search = TargetSearch(
+            question, run, hint._replace(upper_bound=primal_dual.upper_bound), delta, search
+        )
         search.search_the_grid(is_last=grid >= finest)
         if search.is_reached() or (search.has_earned_the_theorem and search.theorem_ratio >= 1 - eps):
             return outcome_of(search, primal_dual, "proven")
-        if not (search.may_go_on() and grid < finest and is_tractable(planes, grid := min(2 * grid, finest))):
+        if not (
+            search.may_go_on()
+            and grid < finest
+            and is_tractable(planes, Fraction(1, grid := min(2 * grid, finest)))
+        ):
             return outcome_of(search, primal_dual, "limit")
 
 
@@ -64,9 +78,9 @@ class TargetSearch(LpValueSearch):
     def _anneal_while_it_pays(self) -> None:
         """Each round is as long as all before it, and must close a good part of what is missing."""
         annealing, seconds = AnytimeSearch(self, self.is_reached), FIRST_ANNEALING_SECONDS
-        while self.unproved() and self.may_go_on() and (missing := self._missing()) > 0:
+        while self.unproved() and self.may_go_on() and (missing := self.missing_distance()) > 0:
             annealing.anneal(seconds)
-            if self._missing() > missing * (1 - WORTHWHILE_GAIN):
+            if self.missing_distance() > missing * (1 - WORTHWHILE_GAIN):
                 return
             seconds *= 2
 
@@ -81,11 +95,6 @@ class TargetSearch(LpValueSearch):
 
         self.close_lp_value(is_enough)
 
-    def _missing(self) -> float:
-        """Measure the distance that the best order lacks for the target ratio."""
-        best, share = self.best(), 1 - float(self.options.eps or 0)
-        return share * self.upper_bound - best.distance if best and best.is_whole else math.inf
-
     def is_reached(self) -> bool:
         """Say whether the best order is within eps of the bound."""
-        return self._missing() <= 0
+        return self.missing_distance() <= 0

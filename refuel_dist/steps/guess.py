@@ -16,8 +16,8 @@ class Guess:
 
     Attributes
     ----------
-    fleet, grid
-        Whose guess it is, and K.
+    fleet, delta, grid
+        Whose guess it is, δ and K.
     starts, ends
         For each crossing, the parts where it starts and ends. Part p lies in bucket p // grid.
     places
@@ -33,6 +33,7 @@ class Guess:
     ends: tuple[int, ...]
     places: tuple[int, ...]
     weight: float | None = field(default=None, compare=False, repr=False)
+    delta: float = field(default=0.0, repr=False)
     _fingerprint: str = field(default="", repr=False)
 
     def _repr_html_(self) -> str:

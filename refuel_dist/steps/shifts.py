@@ -14,7 +14,6 @@ from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.model.objective import objective_of
 from refuel_dist.model.planes import Planes
 from refuel_dist.options import OBJECTIVE_OPTIONS, SPLITS, Eps, parse_eps
-from refuel_dist.ptas.grid import grid_for
 from refuel_dist.question import question_of
 from refuel_dist.roundings import BUILT_IN
 from refuel_dist.support.html import html_table
@@ -103,7 +102,7 @@ def shifts(
     fleet
         A `Fleet`, or the path or URI of a file that holds one.
     eps
-        Such as 0.25 or "1/4". It sets the grid.
+        Such as 0.25 or "1/4". It is the scheme's δ.
     split
         Whether to split the fleet: "auto", "always" or "never".
 
@@ -119,9 +118,9 @@ def shifts(
     """
     from refuel_dist.ptas.blocks import blocks_of
 
-    loaded, grid = as_fleet(fleet), grid_for(parse_eps(eps))
+    loaded, delta = as_fleet(fleet), parse_eps(eps)
     planes = question_of(loaded, objective_of(decay, base_consumption), None).whole
-    blocks, names = blocks_of(planes, grid, choice("split", split, SPLITS)), np.array(loaded.names, object)
+    blocks, names = blocks_of(planes, delta, choice("split", split, SPLITS)), np.array(loaded.names, object)
     fleets = [Fleet(planes.volumes[each], planes.rates[each], names[each]) for each in blocks.members]
     found = []
     for r, numbers in zip(blocks.offsets, blocks.shifts, strict=True):

@@ -38,14 +38,14 @@ class GuessSpace:
     fleet
         A `Fleet`, such as a block of a `Shift`, or the path or URI of a file that holds one.
     eps
-        Such as 0.25 or "1/4". It sets the grid.
+        Such as 0.25 or "1/4". It is the scheme's δ.
     decay, base_consumption
         The objective, as for `solve`. It changes the LPs, and not the guesses.
 
     Attributes
     ----------
-    fleet, grid
-        The `Fleet`, and K.
+    fleet, delta, grid
+        The `Fleet`, δ and K.
 
     Raises
     ------
@@ -56,7 +56,8 @@ class GuessSpace:
     def __init__(
         self, fleet: Fleet | Readable, eps: Eps, *, decay: float | str = 1.0, base_consumption: float = 0.0
     ):
-        self.fleet, self.grid = as_fleet(fleet), grid_for(parse_eps(eps))
+        self.fleet, self._delta = as_fleet(fleet), parse_eps(eps)
+        self.delta, self.grid = float(self._delta), grid_for(self._delta)
         self._planes = question_of(self.fleet, objective_of(decay, base_consumption), None).whole
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,7 +70,7 @@ class GuessSpace:
     def _tree(self) -> Tree:
         from refuel_dist.steps.tree import Tree
 
-        return Tree(self.fleet, self._planes, self.grid)
+        return Tree(self.fleet, self._planes, self._delta)
 
     def __iter__(self) -> Iterator[Guess]:
         return self._tree.guesses_in(None)
@@ -175,7 +176,7 @@ class GuessSpace:
             solution = self._tree.solve(guess)
             if solution is None or not math.isclose(solution.value, stored, rel_tol=1e-6):
                 raise InputError(
-                    "this row is of another fleet or objective, as its LP has another value here."
+                    "this row is of another fleet, eps or objective, as its LP has another value here."
                 )
         return guess
 
@@ -203,6 +204,8 @@ class GuessSpace:
             )
         if guess.grid != self.grid:
             raise InputError(f"this guess is of grid {guess.grid}, and the space has grid {self.grid}.")
+        if guess.delta != self.delta:
+            raise InputError(f"this guess is of eps {guess.delta:g}, and the space has eps {self.delta:g}.")
         if guess._fingerprint != self.fleet.fingerprint or not self._tree.is_in_range(guess):
             raise InputError("this guess is of another fleet.")
         return self._tree.solve(guess)

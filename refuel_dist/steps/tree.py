@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -38,9 +39,9 @@ from refuel_dist.support.clock import SLICE_SECONDS, Clock
 
 
 class Tree:
-    def __init__(self, fleet: Fleet, planes: Planes, grid: int) -> None:
-        check_buckets(planes, grid)
-        self._fleet, self._items = fleet, items_of(planes, grid)
+    def __init__(self, fleet: Fleet, planes: Planes, delta: Fraction) -> None:
+        check_buckets(planes, delta)
+        self._fleet, self._items = fleet, items_of(planes, delta)
         self._solver, self._lock = LpSolver(fleet, planes.objective, self._items), threading.RLock()
 
     @cached_property
@@ -94,7 +95,14 @@ class Tree:
     def guess(self, starts: list[int], ends: list[int], places: list[int]) -> Guess:
         fleet = self._fleet
         return Guess(
-            fleet, self._items.grid, tuple(starts), tuple(ends), tuple(places), None, fleet.fingerprint
+            fleet,
+            self._items.grid,
+            tuple(starts),
+            tuple(ends),
+            tuple(places),
+            None,
+            self._items.delta,
+            fleet.fingerprint,
         )
 
     def guess_of(self, schedule: Ints) -> Guess:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from refuel_dist.errors import InputError
 from refuel_dist.methods import METHODS
-from refuel_dist.studies.method_text import name_and_keywords, split_at_commas
+from refuel_dist.user_methods.method_text import name_and_keywords, split_at_commas
 from refuel_dist.user_methods.runner import Runner
 from refuel_dist.user_methods.user_method import method_named, method_of_function
 

@@ -154,7 +154,7 @@ def _read_the_timeline(folder: Path, standing: RunStanding) -> set[str]:
         standing.state = "ended" if standing.status else "running" if _is_alive(began, heard) else "killed"
     if standing.state != "running":
         standing.seconds_left = None
-    if standing.status in ("optimal", "proven", "exhausted", "done"):
+    if standing.status in ("optimal", "proven", "exhausted", "within_gap", "done"):
         standing.share, standing.open_shards = 1.0, 0
     return workers
 

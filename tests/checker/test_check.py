@@ -199,7 +199,10 @@ def test_each_claim_of_the_scheme_that_is_left_open_is_named():
     report = check(fleet, solve(fleet, eps="1/2", search="best+lp", workers=1))
     named = {line.split()[0] for line in report.unverified}
     assert named >= {"order_bound", "best_order_proved", "lp_value", "lp_value_proved", "first_distance"}
-    assert any(line.startswith("order_bound") for line in check(fleet, solve(fleet, eps="1/2")).verified)
+    assert any(
+        line.startswith("order_bound")
+        for line in check(fleet, solve(fleet, eps="1/2", search="target")).verified
+    )
 
 
 def test_an_unproved_bound_gets_its_true_reason(monkeypatch):

@@ -38,7 +38,10 @@ def test_json_has_the_fixed_keys_and_the_file_holds_the_same(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        *((["--eps", eps], "--eps") for eps in ("0", "1", "-0.5", "1/0", "half", "nan", "1e-30")),
+        *(
+            (["--eps", eps], "--eps")
+            for eps in ("0", "1.01", "1e999999999", "inf", "-0.5", "1/0", "half", "nan", "1e-30")
+        ),
         (["--search", "lp"], "--search"),
         (["--eps", "0.5", "--search", "all"], "--search"),
         (["--method", "magic"], "--method"),

@@ -7,7 +7,7 @@ import subprocess
 import pyarrow.parquet as pq
 import pytest
 
-from refuel_dist import generate, solve
+from refuel_dist import generate, solve, sweep
 from tests.fleets import ROOT, write_fleet
 from tests.processes import finish, journalled, wait_for
 from tests.searches import EXACT, SCHEME, Search
@@ -33,12 +33,14 @@ def test_ray_submit_runs_the_readmes_first_job_on_every_node(cluster):
     assert nodes == {host.name for host in (cluster.head, *cluster.workers)}
 
 
-def test_ray_submit_runs_a_sweep(cluster):
-    arguments = ["sweep", "refuel-dist/examples/fleet.csv", "--eps", "1/2,1/3", "-o", "table.parquet"]
-    cluster.ray("submit", cluster.config, SUBMIT, "--", *arguments)
-    expected = [solve(ROOT / "examples/fleet.csv", eps=eps, search="lp", workers=1) for eps in ("1/2", "1/3")]
-    table = pq.read_table(cluster.head.home / "table.parquet")
-    assert table["lp_value"].to_pylist() == [result.ptas.lp_value for result in expected]
+def test_ray_submit_runs_a_study_of_large_eps(cluster):
+    study = {"family": "classic,heavy,spread", "planes": "10,15", "seeds": "2", "eps": "1,0.75,1/2,0.4"}
+    arguments = [word for name, value in study.items() for word in (f"--{name}", value)]
+    cluster.ray("submit", cluster.config, SUBMIT, "--", "sweep", *arguments, "-o", "table.parquet")
+    table, expected = pq.read_table(cluster.head.home / "table.parquet"), sweep(**study, workers=1)
+    assert (len(table), set(table["status"].to_pylist())) == (48, {"exhausted"})
+    for column in ("delta", "true_ratio", "ratio_after_classes", "ratio_after_rounding"):
+        assert table[column].to_pylist() == pytest.approx(expected[column].to_pylist(), rel=1e-9)
 
 
 def test_ray_job_submit_brings_the_fleet_and_returns_the_result(cluster):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.text import Text
+from scipy import stats
 
 import refuel_dist as rd
 
@@ -46,13 +47,46 @@ def test_a_schedule_shows_what_each_job_earns():
     assert (texts(axes.get_yticklabels()), texts(axes.texts)) == (["short", "long"], ["9", "0.889"])
 
 
-def test_a_sweep_shows_the_median_of_each_group_against_eps():
-    table = rd.sweep(family="classic", planes=6, seeds=3, eps="1/2,1/3", workers=1)
-    figure, ratios = rd.plot(table), table["true_ratio"].to_numpy().reshape(3, 2)
-    line = figure.axes[0].lines[0]
-    assert (list(line.get_xdata()), line.get_ydata()) == ([1 / 2, 1 / 3], pytest.approx(np.median(ratios, 0)))
-    assert texts(figure.axes[2].get_xticklabels()) == ["1/3", "1/2"]
-    assert texts(figure.subfigs[1].legends[0].texts) == ["classic-6 (3 fleets)"]
+@pytest.fixture(scope="module")
+def study():
+    return rd.sweep(family="classic,heavy", planes="6,8", seeds=4, eps="1,1/2", method="ptas,log", workers=1)
+
+
+def test_a_sweep_shows_each_sizes_mean_and_interval_against_eps_and_other_methods_as_levels(study):
+    figure = rd.plot(study)
+    shortfalls = 100 * (1 - study["true_ratio"].to_numpy().reshape(2, 2, 4, 3))
+    assert [axes.get_title("left") for axes in figure.axes] == ["classic", "heavy"]
+    assert figure.axes[0].get_ylim() == figure.axes[1].get_ylim()
+    for axes, own in zip(figure.axes, shortfalls, strict=True):
+        *by_size, level = axes.lines
+        for line, bars, values in zip(by_size, axes.collections, own[:, :, 1::-1], strict=True):
+            assert (list(line.get_xdata()), line.get_ydata()) == (
+                [0.5, 1],
+                pytest.approx(values.mean(axis=0)),
+            )
+            tops = [stats.ttest_1samp(each, 0).confidence_interval().high for each in values.T]
+            assert [bar[1, 1] for bar in bars.get_segments()] == pytest.approx(tops)
+        assert level.get_ydata()[0] == pytest.approx(own[:, :, 2].mean())
+    assert texts(figure.legends[0].texts) == ["6 planes", "8 planes", "log, all sizes"]
+
+
+def test_the_ladder_and_the_work_are_the_tables(study):
+    rows = study.to_pandas().query("family == 'heavy' and eps == 1")
+    columns = ["ratio_after_blocks", "ratio_after_classes", "ratio_after_rounding", "true_ratio"]
+    ladder, work = (rd.plot(study, view=view).axes[1].lines[0] for view in ("ladder", "work"))
+    assert ladder.get_ydata() == pytest.approx(100 * (1 - rows[columns].mean().to_numpy()), abs=1e-6)
+    assert work.get_ydata()[1] == pytest.approx(rows.query("planes == 6").seconds.mean())
+
+
+@pytest.mark.parametrize("view", ["eps", "size", "profile", "ladder", "work"])
+def test_every_view_marks_unfinished_searches_and_fits_a_column(study, view):
+    frame = study.to_pandas()
+    frame.loc[0, ["status", "best_order_proved", "order_bound"]] = "limit", False, 1.012 * frame.distance[0]
+    figure = rd.plot(frame, view=view)
+    assert "gap is at most 1.2%" in " ".join(shown_texts(figure)).replace("\n", " ")
+    hollow = [sum(line.get_markerfacecolor() == "white" for line in axes.lines) for axes in figure.axes]
+    assert (hollow, figure.get_figwidth()) == ([1, 0], 3.4)
+    assert figure.get_tightbbox().width <= 3.4
 
 
 def shown_texts(figure):

@@ -29,6 +29,7 @@ from refuel_dist.ptas.search.reduction import FirstGuess
 from refuel_dist.question import question_of
 from refuel_dist.run import Run
 from refuel_dist.support.clock import Clock
+from tests.fleets import HALF
 
 
 def crowded_planes(seed, most_guesses=5000):
@@ -40,12 +41,12 @@ def crowded_planes(seed, most_guesses=5000):
         rates = rates.round() if seed % 2 else rates
         volumes = rates ** random.choice([0, 1, 1.5]) * random.uniform(0.3, 3, len(rates))
         planes = Planes(volumes.round(random.choice([0, 5])), rates)
-        if most_guesses / 10 < space_size(planes, 2, "never", Clock(60)).guesses <= most_guesses:
+        if most_guesses / 10 < space_size(planes, HALF, "never", Clock(60)).guesses <= most_guesses:
             return planes
 
 
-def problem_of(planes, grid):
-    return Problem(planes, [np.arange(len(planes.rates))], greedy_schedule(planes), grid)
+def problem_of(planes, delta):
+    return Problem(planes, [np.arange(len(planes.rates))], greedy_schedule(planes), delta)
 
 
 def against(distance, **more):
@@ -74,8 +75,8 @@ def tables_of(problem, rows, multipliers=None, team=ONE_CORE):
     return {0: filled_table(items, completion_bound_of(items, states, multipliers), Clock(), team)}
 
 
-def reduce_by_hand(planes, grid, prune=False, states=0, quota=10**9, parts=1, log=True, multipliers=None):
-    options = Options(eps=f"1/{grid}", search="every", split="never", guesses="unused" if log else None)
+def reduce_by_hand(planes, delta, prune=False, states=0, quota=10**9, parts=1, log=True, multipliers=None):
+    options = Options(eps=delta, search="every", split="never", guesses="unused" if log else None)
     setting = (
         question_of(Fleet(*planes), planes.objective),
         Run(options),

@@ -1,5 +1,7 @@
 """The scheme as `solve` runs it."""
 
+from fractions import Fraction
+
 import pyarrow.parquet as pq
 import pytest
 
@@ -17,7 +19,7 @@ REFERENCE_FLEETS = reference_rows("optima.csv")
 def test_the_target_ratio_is_reached_against_the_true_optimum(seed, split):
     fleet, eps = random_fleet(seed, 1 + seed % 12), (0.9, 0.5, 0.1, 0.01, 0.001)[seed % 5]
     result, optimum = (
-        solve(fleet, eps=eps, split=split, workers=1),
+        solve(fleet, eps=eps, search="target", split=split, workers=1),
         oracles.subset_optimum(planes_of(fleet))[0],
     )
     assert (result.status in ("proven", "optimal"), result.order_from) == (True, "ptas")
@@ -42,7 +44,7 @@ def test_the_grid_is_refined_until_the_theorem_proves_what_a_weak_bound_cannot(m
     )
     monkeypatch.setattr("refuel_dist.exact.steps.Steps.tighten", lambda *_: None)
     fleet = Fleet([1.0] * 6, [1.0] * 6)
-    result = solve(fleet, eps=0.5, workers=1)
+    result = solve(fleet, eps=0.5, search="target", workers=1)
     assert (result.status, result.ptas.grid, result.ptas.theorem_earned) == ("proven", 9, True)
     assert result.distance / result.upper_bound < 0.5 <= result.guarantee == result.ptas.theorem_ratio
     assert check(fleet, result, strict=True).guarantee >= result.guarantee * (1 - 1e-11)
@@ -113,7 +115,9 @@ def test_the_target_ratio_is_reached_on_fleets_of_a_hundred(family):
 @pytest.mark.parametrize(("family", "grid"), [("classic", 2), ("heavy", 3), ("independent", 4)])
 def test_the_largest_lp_value_is_at_least_that_of_the_optimal_order(family, grid):
     planes = planes_of(fleet := generate(family, 14, 6))
-    of_the_optimum = oracles.PaperGuess(planes, oracles.subset_optimum(planes)[1], grid).lp_value()
+    of_the_optimum = oracles.PaperGuess(
+        planes, oracles.subset_optimum(planes)[1], Fraction(1, grid)
+    ).lp_value()
     result = solve(fleet, eps=1 / grid, search="lp", workers=1)
     assert result.status == "exhausted"
     assert result.ptas.lp_value >= of_the_optimum * (1 - 1e-9)

@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -53,7 +54,7 @@ def test_a_solution_is_feasible_in_the_fleets_units_and_as_good_as_that_of_highs
     planes = planes_of(fleet).under(
         Objective(objective.get("base_consumption", 0.0), float(objective.get("decay", 1)))
     )
-    items = items_of(planes, space.grid)
+    items = items_of(planes, Fraction(1, space.grid))
     for guess in space.sample(4, seed):
         lp = pickle.loads(pickle.dumps(space.solve(guess)))
         plain = solve_plain_lp(
@@ -73,7 +74,7 @@ def test_a_solution_is_feasible_in_the_fleets_units_and_as_good_as_that_of_highs
 def test_the_guess_of_an_order_has_the_papers_lp_value(seed):
     fleet = random_fleet(seed, 8)
     space, order = rd.GuessSpace(fleet, "1/2"), list(fleet.names)
-    expected = oracles.PaperGuess(planes_of(fleet), schedule_of(fleet, order), 2).lp_value()
+    expected = oracles.PaperGuess(planes_of(fleet), schedule_of(fleet, order), Fraction(1, 2)).lp_value()
     assert space.solve(space.guess_of(order)).value == pytest.approx(expected, rel=1e-8)
 
 

@@ -53,7 +53,7 @@ def find_best_order(search: BestSearch) -> bool:
             return has_made_them
         if search.unproved():
             AnytimeSearch(search).until_proved()
-        return search.is_proved
+        return not search.unproved()
     finally:
         search.free_the_bounds()
 

@@ -87,6 +87,8 @@ class OrderJob:
     prices: dict[int, TunedPrices] = field(default_factory=dict)
     """By block. A block that has none yet takes the prices of a good order."""
     table_bytes: float = np.inf
+    gap_factor: float = 1.0
+    """The passes take the incumbent to fly so many times as far, and so cut all that is within the gap."""
     _expanders: dict[int, Expander] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -149,7 +151,7 @@ class OrderJob:
         seconds = min(task.seconds, MOST_TRACING_SECONDS)
         allowance = Allowance(task.clock(), seconds, task.advice.quota, team=task.team)
         try:
-            outcome = self._outcome_of(piece, task.advice.incumbent.value, allowance, tally)
+            outcome = self._outcome_of(piece, self.gap_factor * task.advice.incumbent.value, allowance, tally)
         except TimeoutError:
             return _report(piece.block, tally, [piece])
         return _report(piece.block, tally, [], outcome=outcome)
@@ -161,12 +163,12 @@ class OrderJob:
         bound = root_bound(tally.items, self.expander(block).bounding.chain_pricing)
         passes = Widening(block, tally.items, ATTEMPT_BYTES, bound, ATTEMPT_WIDTH)
         incumbent = task.advice.incumbent.value
-        while (pieces := passes.issue(incumbent, Teams(1))) and work > 0:
+        while (pieces := passes.issue(self.gap_factor * incumbent, Teams(1))) and work > 0:
             if clock.expired() or tally.solved >= task.advice.quota:
                 return _report(block, tally, [shard], is_cut_short=True)
             allowance = Allowance(clock, math.inf, task.advice.quota, work)
             try:
-                outcome = self._outcome_of(pieces[0], incumbent, allowance, tally)
+                outcome = self._outcome_of(pieces[0], self.gap_factor * incumbent, allowance, tally)
             except TimeoutError:
                 return _report(block, tally, [shard], is_cut_short=True)
             passes.take(outcome)

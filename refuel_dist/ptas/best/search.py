@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -35,9 +36,14 @@ class BestSearch(GridSearch):
     """The search for the farthest that any guess rounds to. Its walk solves only the first guesses."""
 
     def __init__(
-        self, question: Question, run: Run, hint: Hint, grid: int = 0, coarser: GridSearch | None = None
+        self,
+        question: Question,
+        run: Run,
+        hint: Hint,
+        delta: Fraction | None = None,
+        coarser: GridSearch | None = None,
     ) -> None:
-        super().__init__(question, run, hint, grid, coarser)
+        super().__init__(question, run, hint, delta, coarser)
         self.driver = Driver(run.engine, self.name, self)
         self.has_fixed_work = run.has_fixed_work or run.options.search == SearchKind.LP
         """Whether it gives up after a fixed amount of work, so that it always ends the same."""
@@ -50,7 +56,10 @@ class BestSearch(GridSearch):
         ]
         self._sharing = len(set(in_merges))
         problem = replace(self.problem, delayed=tuple(self._delayed[len(undelayed) :]))
-        self.order_job = OrderJob(problem, run.options.logs, table_bytes=run.options.memory)
+        gap_factor = max(1.0, (1 + run.options.gap) / MARGIN**3)  # It leaves room for the bound's own margin.
+        self.order_job = OrderJob(
+            problem, run.options.logs, table_bytes=run.options.memory, gap_factor=gap_factor
+        )
         self._has_fuel = [problem.planes.volumes[members].any() for members in problem.members]
         self.stages: dict[str, Stage] = {}
         """Those that have begun."""
@@ -122,18 +131,24 @@ class BestSearch(GridSearch):
         bounds = list(map(self.bound_on, range(len(self._delayed))))
         return max(self._sum(plan, bounds) for plan in self.merger.plans) * MARGIN
 
-    def unproved(self) -> list[int]:
-        """List the blocks in which a better guess could still give a better merged order."""
-        blocks = range(len(self._delayed))
+    def unproved(self, gap_factor: float | None = None) -> list[int]:
+        """List the blocks in which a guess could give a merged order that is better by more than the gap.
+
+        A merged order's distance is the sum of its blocks' and of a part that no guess changes. So once each
+        block is within the gap, so is the whole.
+        """
+        factor, blocks = gap_factor or self.order_job.gap_factor, range(len(self._delayed))
         distances, bounds = list(map(self._distance_of, blocks)), list(map(self.bound_on, blocks))
-        best = max(self._sum(plan, distances) for plan in self.merger.plans)
-        open_plans = [plan for plan in self.merger.plans if self._sum(plan, bounds) >= best]
+        enough = factor * max(self._sum(plan, distances) for plan in self.merger.plans)
+        if factor > 1 and self.upper_bound <= enough:
+            return []
+        open_plans = [plan for plan in self.merger.plans if self._sum(plan, bounds) >= enough]
         in_open_plans = {self._numbers[each] for plan in open_plans for each in plan.blocks}
-        return [block for block in sorted(in_open_plans) if bounds[block] > distances[block]]
+        return [block for block in sorted(in_open_plans) if bounds[block] > factor * distances[block]]
 
     @property
     def is_proved(self) -> bool:
-        return self.has_first_guesses and not self.unproved()
+        return self.has_first_guesses and not self.unproved(gap_factor=1.0)
 
     def largest_lp_values(self) -> list[float]:
         """`best` reports none that is not proved, as which guesses it solves depends on timing."""

@@ -166,8 +166,8 @@ class Stage(Search[Shard, OrderAdvice, OrderFindings]):
 
     def next_pieces(self, block: int) -> Sequence[Shard]:
         """Return the pieces of the block's pass that can start now."""
-        incumbent = self._shared.incumbent(block).distance
-        return self.passes[block].issue(incumbent, self.teams_for_the_passes(), self._pool.own_team())
+        to_beat = self.job().gap_factor * self._shared.incumbent(block).distance
+        return self.passes[block].issue(to_beat, self.teams_for_the_passes(), self._pool.own_team())
 
     def tighten(self, block: int, bound: float) -> None:
         """Note that no guess of the block rounds farther than this and the incumbent."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -23,7 +24,7 @@ from refuel_dist.support.numba.compile_ahead import Step
 
 def _tiny_problem() -> Problem:
     rates = np.linspace(1, 1.4, 3)
-    return Problem(Planes(rates**2, rates), [np.arange(3)], np.arange(3), 2)
+    return Problem(Planes(rates**2, rates), [np.arange(3)], np.arange(3), Fraction(1, 2))
 
 
 @cache

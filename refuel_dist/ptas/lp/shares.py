@@ -37,6 +37,14 @@ def solve_with_shares(items: Items, guess: Guess) -> tuple[Candidate, Shares] | 
     return candidate, Shares(item[order], knapsack[order], np.where(amount > 1 - WHOLE, 1.0, amount)[order])
 
 
+def is_fractional(program: Program) -> bool:
+    """Say whether the solution that the simplex has just found splits an item."""
+    net = program.net
+    nodes = int(net.tally.items + net.tally.bins)
+    flows = net.flow[:nodes][net.parent[:nodes] != LOOP]
+    return bool(((flows > WHOLE) & (flows < 1 - WHOLE)).any())
+
+
 def _of_the_simplex(guess: Guess, program: Program) -> Shares:
     """Each node of the basis has one arc, to its parent. Items are the first nodes."""
     net, guessed = program.net, np.flatnonzero(guess.places >= 0)

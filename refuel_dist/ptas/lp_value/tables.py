@@ -12,6 +12,7 @@ import numpy as np
 from refuel_dist.engine.teams import ONE_CORE, Team
 from refuel_dist.ptas.best.attempts import is_tiny
 from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.lp_value.completion.fill import empty_workspace, fill_adding, fill_leaving
 from refuel_dist.ptas.lp_value.completion.states import states_of
 from refuel_dist.ptas.lp_value.completion.table import (
@@ -61,7 +62,7 @@ def plan_tables(
     """
     plans = {}
     for block in sorted(blocks, key=lambda block: len(problem.members[block])):
-        if clock.expired() or is_tiny(len(problem.members[block]), problem.grid):
+        if clock.expired() or is_tiny(len(problem.members[block]), grid_for(problem.delta)):
             continue
         items, multipliers = problem.items(block), None
         if (states := states_of(items, timeline := timeline_of(items), max_rows)) is None:

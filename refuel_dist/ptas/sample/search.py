@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,8 @@ class SampleSearch(GridSearch):
         """How many draws each block has been given."""
         self._weights, self._has_all_weights = [NO_WEIGHT for _ in self.blocks], True
         """By block, as in `Findings`."""
+        self._fractional: int | None = 0
+        """None if a journal does not say it of all draws."""
         for block, members in enumerate(self.problem.members):
             # There is no first guess to break ties against, so any value that no timing affects will do.
             for kept in self.incumbents(block):
@@ -64,13 +67,17 @@ class SampleSearch(GridSearch):
     def absorb(self, findings: Findings) -> None:
         super().absorb(findings)
         self._has_all_weights &= findings.weights is not None or not findings.solved
+        if findings.solved and self._fractional is not None:
+            self._fractional = None if findings.fractional is None else self._fractional + findings.fractional
         total, squares = np.logaddexp(self._weights[findings.block], findings.weights or NO_WEIGHT).tolist()
         self._weights[findings.block] = total, squares
 
     def state(self) -> TreeState:
         state = super().state()
         counts, *best = state.findings
-        counts = replace(counts, weights=NO_WEIGHT if self._has_all_weights else None)
+        counts = replace(
+            counts, weights=NO_WEIGHT if self._has_all_weights else None, fractional=self._fractional
+        )
         weights = [Findings(block, weights=each) for block, each in enumerate(self._weights)]
         return replace(state, findings=[counts, *best, *weights], issued=self.issued)
 
@@ -85,7 +92,8 @@ class SampleSearch(GridSearch):
     def is_lp_value_proved(self) -> bool:
         return False
 
-    def sample_worth(self) -> float | None:
-        """That is Kish's effective sample size, (Σ w)² / Σ w², summed over the blocks."""
+    def sample_figures(self) -> dict[str, Any]:
+        """Its worth is Kish's effective sample size, (Σ w)² / Σ w², summed over the blocks."""
         worth = sum(math.exp(2 * total - squares) for total, squares in self._weights if total > -math.inf)
-        return round(worth, 1) if self._has_all_weights and worth else None
+        is_known = self._has_all_weights and worth
+        return {"sample_worth": round(worth, 1) if is_known else None, "guesses_fractional": self._fractional}

@@ -79,6 +79,8 @@ class Findings:
     """An LP value whose guess was not kept."""
     weights: tuple[float, float] | None = None
     """Of a sample's draws: the logs of the sum of their weights, and of the sum of their squares."""
+    fractional: int | None = None
+    """Of a sample's draws: how many have an LP whose solution splits an item."""
     reads: Sequence[Read] = ()
     """What the user's rounding has read."""
 

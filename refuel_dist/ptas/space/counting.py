@@ -137,7 +137,7 @@ def _room_that_matters(items: Items, path: Path, depth: int) -> float:
         time += items.shortest[items.first[k] + k + used[k]]
         if k >= node.size_class and items.small_until[k] < part // items.grid <= items.medium_until[k]:
             sizes += (count_of(items, k) - used[k]) * items.sizes[k]
-    fillable = min(sizes, (1 + 1 / items.grid) * (edge(items, part + 1) * SLACK - time)) * SLACK
+    fillable = min(sizes, (1 + items.delta) * (edge(items, part + 1) * SLACK - time)) * SLACK
     room = path.guess.capacities[2 * node.crossings - 1] - node.load
     return room if room < fillable else -1.0
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from fractions import Fraction
+from typing import Any
 
 from refuel_dist.api.given_order import as_named_in, check_objective, read_order, whole_schedule
 from refuel_dist.api.solve import solve
+from refuel_dist.api.watch import WATCHING
 from refuel_dist.checker.labels import label_problems, order_problem
 from refuel_dist.errors import InputError, RunError, check_positive, choice
 from refuel_dist.files.locations import Location
@@ -15,6 +18,7 @@ from refuel_dist.files.usage import tracks_files
 from refuel_dist.fleet import Fleet, as_fleet, schedule_of
 from refuel_dist.model.objective import PLAIN, Objective, objective_of
 from refuel_dist.options import OBJECTIVE_OPTIONS, SPLITS, Eps, parse_eps
+from refuel_dist.progress import Callback
 from refuel_dist.question import question_of
 from refuel_dist.result import Result
 from refuel_dist.studies.explain.explanation import Explanation
@@ -24,7 +28,7 @@ OPTIMUM_SECONDS = 10.0
 
 
 @tracks_files
-@takes_options(OBJECTIVE_OPTIONS)
+@takes_options(OBJECTIVE_OPTIONS | WATCHING)
 def explain(
     fleet: Fleet | Location,
     eps: Eps | None = None,
@@ -37,6 +41,7 @@ def explain(
     time_limit: float | None = None,
     decay: float | str = 1.0,
     base_consumption: float = 0.0,
+    progress: Callback | bool | None = None,
 ) -> Explanation:
     """Follow one guess of the scheme through the paper's steps, from the buckets to the order.
 
@@ -45,7 +50,7 @@ def explain(
     fleet
         A `Fleet`, or the path or URI of a file that holds one.
     eps
-        Such as 0.25 or "1/4". It sets the grid. A result of the scheme brings its own.
+        Such as 0.25 or "1/4". It is the scheme's δ. A result of the scheme brings its own.
     order
         Anything that `solve` takes as `start`. For a result of the scheme, the guess is
         the one behind it, unless `eps` asks for another grid. For any other order, it is that order's guess.
@@ -61,7 +66,7 @@ def explain(
     last
         The name of a plane that must fly farthest.
     time_limit
-        Seconds to look for the optimum. The default is 10.
+        Seconds to look for the optimum, and as many for the scheme's answer. The default is 10.
 
     Returns
     -------
@@ -85,14 +90,15 @@ def explain(
     question = question_of(loaded, objective, last)
     given = None if order is None else whole_schedule(order, question, "`order`")
     # Numba loads here, so that importing the package stays quick.
-    from refuel_dist.ptas.grid import grid_for
+    from refuel_dist.ptas.grid import check_buckets
     from refuel_dist.studies.explain.guesses import chosen_shift, guesses_of_a_schedule
     from refuel_dist.studies.explain.mps import write_program
     from refuel_dist.studies.explain.steps import (
-        check_grid,
+        MOST_BUCKETS,
+        deltas_of,
         explanation_of,
-        grids_of,
         guess_of_a_result,
+        ladder_rows,
         shift_rows,
     )
 
@@ -102,32 +108,48 @@ def explain(
         result = None  # The steps shown are those of the default rounding.
     if result and (problem := order_problem(loaded, result) or next(label_problems(result), None)):
         raise InputError(f"`order`: is not a sound result for this fleet: {problem}.")
-    is_behind_a_result = result is not None and (fraction is None or grid_for(fraction) in grids_of(result))
+    is_behind_a_result = result is not None and (
+        fraction is None or float(fraction) == result.eps or fraction in deltas_of(result)
+    )
     if fraction is None and not is_behind_a_result:
         raise InputError("`eps`: is needed, such as 1/2, unless `order` is a result of the scheme.")
-    best = solve(
-        loaded,
-        decay=objective.decay,
-        base_consumption=objective.base,
-        last=last,
-        time_limit=time_limit or OPTIMUM_SECONDS,
-        workers=1,
-        on_interrupt="raise",
-    )
+    searched: dict[str, Any] = {
+        "decay": objective.decay,
+        "base_consumption": objective.base,
+        "last": last,
+        "workers": 1,
+    }
+    searched |= {"time_limit": time_limit or OPTIMUM_SECONDS, "progress": progress, "on_interrupt": "raise"}
+    best = solve(loaded, **searched)
     solved, source, distance = None, "result", None
     if result and result.ptas and is_behind_a_result:
         solved = guess_of_a_result(result, question, names)
-        grid, split = solved.blocks[0].items.grid, "always" if solved.is_split else "never"
+        fraction = Fraction(solved.blocks[0].items.delta).limit_denominator(10**12)
+        split = "always" if solved.is_split else "never"
         outcomes = [{"lp_value": None} | row for row in result.ptas.by_shift]
-    else:
-        assert fraction is not None
-        check_grid(question, grid := grid_for(fraction))
+    assert fraction is not None
+    check_buckets(question.planes, fraction, MOST_BUCKETS)
     if solved is None or shift not in (None, solved.shift or 0):
         schedule = schedule_of(loaded, best.dropout_order) if given is None else given
-        guesses = guesses_of_a_schedule(question.planes, question.reduced(schedule), grid, split)
+        guesses = guesses_of_a_schedule(question.planes, question.reduced(schedule), fraction, split)
         solved, outcomes = chosen_shift(question.planes, guesses, shift), shift_rows(question, guesses, names)
         source, distance = ("optimum", None) if given is None else ("order", question.whole.distance(given))
-    explanation = replace(explanation_of(loaded, question, solved, best, source, distance), shifts=outcomes)
+    is_an_answer = (
+        isinstance(order, Result)
+        and order.ptas
+        and (is_behind_a_result or order.ptas.delta == float(fraction))
+    )
+    answer = (
+        order
+        if isinstance(order, Result) and is_an_answer
+        else solve(loaded, eps=fraction, split=split, **searched)
+    )
+    explanation = replace(
+        explanation_of(loaded, question, solved, best, source, distance),
+        shifts=outcomes,
+        ladder=ladder_rows(question, best, answer, fraction, split, shift),
+        answer_status=answer.status,
+    )
     if lp is not None:
         try:
             write_program(lp, solved.blocks, names)

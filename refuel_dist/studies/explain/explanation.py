@@ -10,7 +10,7 @@ from refuel_dist.studies.explain.sections import as_html, sections_of
 if TYPE_CHECKING:
     import pyarrow as pa
 
-TABLES = ("blocks", "buckets", "classes", "knapsacks", "shares", "losses", "lp_losses", "shifts")
+TABLES = ("blocks", "buckets", "classes", "knapsacks", "shares", "losses", "lp_losses", "shifts", "ladder")
 
 Rows = list[dict[str, Any]]
 
@@ -21,8 +21,13 @@ class Explanation:
 
     Attributes
     ----------
-    grid
-        K, which is 1/δ.
+    ladder
+        A row for each step from the optimum to the scheme's answer: `step`, and the `distance` of a real
+        order.
+    answer_status
+        The status of the search that gave that answer.
+    delta, grid
+        δ, and the K parts of a bucket.
     guess_from
         "optimum", "order" or "result".
     is_split, shift, deleted
@@ -41,6 +46,7 @@ class Explanation:
         The objective.
     """
 
+    delta: float
     grid: int
     guess_from: str
     is_split: bool
@@ -64,6 +70,8 @@ class Explanation:
     losses: Rows = field(repr=False)
     lp_losses: Rows = field(default_factory=list, repr=False)
     shifts: Rows = field(default_factory=list, repr=False)
+    ladder: Rows = field(default_factory=list, repr=False)
+    answer_status: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """Give the explanation as plain data.
@@ -81,7 +89,7 @@ class Explanation:
         Returns
         -------
         dict
-            By name, from "blocks" to "shifts".
+            By name, from "blocks" to "ladder".
         """
         import pyarrow as pa
 

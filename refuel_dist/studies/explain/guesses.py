@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -81,12 +82,12 @@ def kept_distance(blocks: list[SolvedBlock]) -> float:
     return sum(block.planes.distance(block.source) for block in blocks if block.source is not None)
 
 
-def guesses_of_a_schedule(planes: Planes, schedule: Ints, grid: int, split: str) -> list[SolvedGuess]:
+def guesses_of_a_schedule(planes: Planes, schedule: Ints, delta: Fraction, split: str) -> list[SolvedGuess]:
     """Read the order's guess off it in each distinct shift, and solve them."""
-    blocks, solved = blocks_of(planes, grid, split), []
+    blocks, solved = blocks_of(planes, delta, split), []
     for number, members in enumerate(blocks.members):
         own, source = planes.take(members), np.searchsorted(members, schedule[np.isin(schedule, members)])
-        items = items_of(own, grid)
+        items = items_of(own, delta)
         solved.append(
             replace(_solved(members, own, items, guess_of_order(items, source), source), number=number)
         )
@@ -119,42 +120,42 @@ def chosen_shift(planes: Planes, guesses: list[SolvedGuess], r: int | None) -> S
 
 
 def guess_behind(
-    planes: Planes, knapsacks: list[dict[str, Any]], grids: list[int], was_split: bool
+    planes: Planes, knapsacks: list[dict[str, Any]], deltas: list[Fraction], was_split: bool
 ) -> SolvedGuess:
-    """From a result's knapsacks, with their planes as indices. They lie on one of the `grids`."""
+    """From a result's knapsacks, with their planes as indices. They are of one of the `deltas`."""
     by_block: dict[int, list[dict[str, Any]]] = {}
     for knapsack in knapsacks:
         by_block.setdefault(knapsack["block"], []).append(knapsack)
-    for grid in grids:
-        blocks = list(filter(None, (_block_behind(planes, own, grid) for own in by_block.values())))
+    for delta in deltas:
+        blocks = list(filter(None, (_block_behind(planes, own, delta) for own in by_block.values())))
         if len(blocks) == len(by_block):
             is_split = was_split or len(blocks[0].members) < len(planes.rates)
-            shift = _shift_of(planes, blocks, grid) if is_split else None
-            blocks = _numbered(planes, blocks, grid) if is_split else blocks
+            shift = _shift_of(planes, blocks, delta) if is_split else None
+            blocks = _numbered(planes, blocks, delta) if is_split else blocks
             return SolvedGuess(blocks, _merged(planes, blocks), is_split, shift)
     raise InputError("`order`: its knapsacks are not those of a guess of this fleet.")
 
 
-def _numbered(planes: Planes, solved: list[SolvedBlock], grid: int) -> list[SolvedBlock]:
+def _numbered(planes: Planes, solved: list[SolvedBlock], delta: Fraction) -> list[SolvedBlock]:
     """An older result numbers its blocks within their shift, so they are told by their planes."""
-    known = [members.tolist() for members in blocks_of(planes, grid, "always").members]
+    known = [members.tolist() for members in blocks_of(planes, delta, "always").members]
     if any(each.members.tolist() not in known for each in solved):
         raise InputError("`order`: its blocks are not those of this fleet.")
     return [replace(each, number=known.index(each.members.tolist())) for each in solved]
 
 
-def _shift_of(planes: Planes, solved: list[SolvedBlock], grid: int) -> int | None:
+def _shift_of(planes: Planes, solved: list[SolvedBlock], delta: Fraction) -> int | None:
     """Find the result's r; None if the search stopped before it had solved all the blocks of its shift."""
-    blocks, wanted = blocks_of(planes, grid, "always"), [each.members.tolist() for each in solved]
+    blocks, wanted = blocks_of(planes, delta, "always"), [each.members.tolist() for each in solved]
     by_offset = zip(blocks.offsets, blocks.shifts, strict=True)
     return next((r for r, shift in by_offset if [blocks.members[b].tolist() for b in shift] == wanted), None)
 
 
-def _block_behind(planes: Planes, knapsacks: list[dict[str, Any]], grid: int) -> SolvedBlock | None:
+def _block_behind(planes: Planes, knapsacks: list[dict[str, Any]], delta: Fraction) -> SolvedBlock | None:
     members = np.sort([j for knapsack in knapsacks for j in knapsack["planes"]])
     own = planes.take(members)
     items, capacities = (
-        items_of(own, grid),
+        items_of(own, delta),
         np.array([each["capacity"] for each in knapsacks]) / own.rates.min(),
     )
     buckets = np.array([int(each["name"][1:]) for each in knapsacks])
@@ -166,14 +167,14 @@ def _block_behind(planes: Planes, knapsacks: list[dict[str, Any]], grid: int) ->
     guess = padded_guess(items, *layout, _places_of(items, rounded_to[items.planes], buckets))
     is_same = (
         np.allclose(guess.capacities, capacities, SAME_CAPACITY, 0)
-        and (guess.ends // grid == buckets[::2]).all()
+        and (guess.ends // items.grid == buckets[::2]).all()
     )
     return _solved(members, own, items, guess, None) if is_same else None
 
 
 def _layout_of(items: Items, capacities: Floats) -> tuple[list[int], list[int]] | None:
     """The parts where each crossing starts and ends. A knapsack of two parts leaves two starts open."""
-    grid, growth = items.grid, 1 + 1 / items.grid
+    grid, growth = items.grid, 1 + items.delta
     starts, ends, possible = list[int](), list[int](), np.array([0])
     for single, multi in capacities.reshape(-1, 2) / growth:
         tops = _edges(items, possible) + single

@@ -32,7 +32,7 @@ def loss_rows(
     A plane that must be last earns the same in every step, which brings each factor nearer to 1.
     """
     blocks, fixed = solved.blocks, question.earned
-    delta, decay = 1 / blocks[0].items.grid, question.planes.objective.decay
+    delta, part, decay = blocks[0].items.delta, 1 / blocks[0].items.grid, question.planes.objective.decay
     is_of_an_order, one_growth = blocks[0].source is not None, (1 + delta) ** -decay
     steps = [Step("optimum", optimum)]
     if of_the_order is not None:
@@ -42,12 +42,12 @@ def loss_rows(
             Step(
                 "within blocks",
                 fixed + kept_distance(blocks),
-                1 - delta,
+                1 - part,
                 "Appendix C",
                 solved.is_the_proofs_shift,
             )
         )
-    padding = (1 + 4 * delta) ** -decay * one_growth**2
+    padding = (1 + 4 * part) ** -decay * one_growth**2
     steps += [
         Step(
             "LP value",
@@ -97,16 +97,16 @@ def lp_loss_rows(solved: SolvedGuess, question: Question) -> list[dict[str, Any]
     blocks, fixed = solved.blocks, question.earned
     if solved.source_distance is None:
         return []
-    delta, decay = 1 / blocks[0].items.grid, question.planes.objective.decay
+    delta, part, decay = blocks[0].items.delta, 1 / blocks[0].items.grid, question.planes.objective.decay
     growth = 1 + delta
     padded = sum(_value_in_own_knapsacks(block, 1 / growth) for block in blocks)
     with_rounded_sizes = sum(_value_in_own_knapsacks(block, 1.0) for block in blocks)
-    kept = 1 - delta if solved.is_split else 1.0
+    kept = 1 - part if solved.is_split else 1.0
     return _with_factors(
         [
             Step("the order", fixed + solved.source_distance),
             Step("deleting", fixed + kept_distance(blocks), kept, "Appendix C", solved.is_the_proofs_shift),
-            Step("padding", fixed + padded, ((1 + 4 * delta) * growth) ** -decay, "Lemma 4.1"),
+            Step("padding", fixed + padded, ((1 + 4 * part) * growth) ** -decay, "Lemma 4.1"),
             Step("rounding the sizes", fixed + with_rounded_sizes, growth**-decay, "Section 4.2"),
             Step(
                 "relaxing to the LP",

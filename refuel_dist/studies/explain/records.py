@@ -55,7 +55,7 @@ def class_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
         for j in range(first, stop):
             groups[{SMALL: "small", BIG: "big"}.get(places[j], "medium")].append(item_names[j])
         last_small, last_medium = int(items.small_until[k]), int(items.medium_until[k])
-        exponent = last_small - group_offsets(items.grid)[0]
+        exponent = last_small - group_offsets(items.delta)[0]
         size = float(items.sizes[k] * block.unit)
         rows.append(
             {

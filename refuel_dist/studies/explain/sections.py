@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from refuel_dist.support.html import escaped
-from refuel_dist.support.text import printable
+from refuel_dist.support.text import as_fraction, printable
 
 ROWS_AT_EACH_END, MOST_NAMES, LONGEST_NAME = 8, 4, 24
 NAME_COLUMNS = (
@@ -86,7 +87,8 @@ def _buckets(data: Data) -> Section:
     crossed = [row for row in data["buckets"] if row["end_part"] is not None]
     swallowed = len(data["buckets"]) - len(crossed) - len(data["blocks"])
     text = (
-        f"Time is cut into buckets that grow by 1 + 1/{data['grid']}, each with {data['grid']} parts. "
+        f"Time is cut into buckets that grow by 1 + {as_fraction(data['delta'])}, each with {data['grid']} "
+        "parts. "
         "A plane crosses into each bucket below, from one part to another. "
         f"The crossings swallow {swallowed:,} more."
     )
@@ -151,13 +153,28 @@ def _rounding(data: Data) -> Section:
     return _with_table("Rounding, by Shmoys and Tardos (Section 4.2)", text, rows, columns, data["is_split"])
 
 
+def _ladder(data: Data) -> Section:
+    optimum, rows = data["ladder"][0]["distance"] or 1.0, list[Data]()
+    for before, row in pairwise([data["ladder"][0], *data["ladder"]]):
+        change = f"{round((row['distance'] - before['distance']) / optimum, 5) + 0.0:+.3%}" if rows else ""
+        rows.append(row | {"share": f"{row['distance'] / optimum:.5f}", "change": change})
+    text = (
+        "Each line is a real order. The optimum is cut into blocks, each size class is dealt again by the "
+        "greedy "
+        "rule, and the guess of that order is solved and rounded. The answer is the scheme's own order."
+    )
+    text += " The optimum is not proved: it is the best order known." * (not data["optimum_proved"])
+    text += " The search for the answer had not ended." * (data["answer_status"] in ("limit", "interrupted"))
+    columns = {"step": "step", "distance": "distance", "share": "of the optimum", "change": "change"}
+    return _with_table("Where the distance went", text, rows, columns)
+
+
 def _losses(data: Data) -> Section:
-    text = "Each factor is from the line above. Its lemma allows no less than the figure beside it."
+    text = "The LP's values are no distances, but the proof goes by them. "
+    text += "Each factor is from the line above. Its lemma allows no less than the figure beside it."
     if not all(row["applies"] for row in data["losses"]):
         text += " One in brackets is promised only for the guess and the shift that the proof takes."
-    if not data["optimum_proved"]:
-        text += " The optimum is not proved: it is the best order known."
-    return _steps("Where the distance went", text, data["losses"])
+    return _steps("The proof's own steps", text, data["losses"])
 
 
 def _lp_losses(data: Data) -> Section:
@@ -190,12 +207,15 @@ def _steps(title: str, text: str, steps: list[Data]) -> Section:
 def sections_of(data: Data) -> list[Section]:
     """`data` has the keys of an `Explanation`."""
     planes = len(data["dropout_order"])
-    guess = f"{planes:,} planes on the grid K = {data['grid']}. The guess is {SOURCES[data['guess_from']]}."
+    guess = (
+        f"{planes:,} planes at eps {as_fraction(data['delta'])}. The guess is {SOURCES[data['guess_from']]}."
+    )
     if data["last"] is not None:
         guess += f" {_cell(data['last'])} must fly farthest, so the scheme orders the others."
     order = f"The knapsacks in turn make the schedule. The dropout order flies {data['distance']:.10g}: "
     steps = (_blocks, _buckets, _classes, _knapsacks, _solution, _rounding)
     return [
+        _ladder(data),
         Section("The guess", guess),
         *(step(data) for step in steps),
         Section("The order (Lemma 4.2)", f"{order}{_names(data['dropout_order'])}."),

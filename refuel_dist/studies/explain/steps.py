@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from refuel_dist.errors import InputError
-from refuel_dist.fleet import Fleet
-from refuel_dist.options import parse_eps
-from refuel_dist.ptas.grid import bucket_count, grid_for
+from refuel_dist.fleet import Fleet, schedule_of
+from refuel_dist.ptas.grid import check_buckets, grid_for
+from refuel_dist.ptas.ladder import RUNGS, ladder, winning_shift
 from refuel_dist.question import Question
 from refuel_dist.result import Result
 from refuel_dist.studies.explain.explanation import Explanation, Rows
@@ -27,29 +27,27 @@ from refuel_dist.studies.explain.records import (
 MOST_BUCKETS = 1_000_000
 
 
-def check_grid(question: Question, grid: int) -> None:
-    rates = question.planes.rates
-    if bucket_count(grid, rates.sum() / rates.min()) > MOST_BUCKETS:
-        raise InputError(f"`eps`: gives this fleet over {MOST_BUCKETS:,} buckets; choose a larger one.")
+def deltas_of(result: Result) -> list[Fraction]:
+    """List the δ that a result's order may be of.
 
-
-def grids_of(result: Result) -> list[int]:
-    """A search for a target ratio doubles its grid, and may return the order of any."""
+    A search for a target ratio doubles its grid, and keeps any.
+    """
     assert result.ptas is not None
-    grids = [grid_for(parse_eps(result.eps or 0))]
+    eps, last = (Fraction(each).limit_denominator(10**12) for each in (result.eps or 1, result.ptas.delta))
+    grids = [grid_for(eps)]
     while grids[-1] < result.ptas.grid:
         grids.append(min(2 * grids[-1], result.ptas.grid))
-    return grids[::-1]
+    return [last] if len(grids) == 1 else [*(Fraction(1, grid) for grid in reversed(grids)), eps]
 
 
 def guess_of_a_result(result: Result, question: Question, names: list[str]) -> SolvedGuess:
     assert result.ptas is not None
-    check_grid(question, result.ptas.grid)
+    check_buckets(question.planes, deltas_of(result)[0], MOST_BUCKETS)
     index = {name: j for j, name in enumerate(names)}
     knapsacks = [
         each | {"planes": [index[name] for name in each["planes"]]} for each in result.ptas.knapsacks
     ]
-    return guess_behind(question.planes, knapsacks, grids_of(result), was_split=result.ptas.shifts > 1)
+    return guess_behind(question.planes, knapsacks, deltas_of(result), was_split=result.ptas.shifts > 1)
 
 
 def explanation_of(
@@ -70,6 +68,7 @@ def explanation_of(
     distance = question.whole.distance(schedule)
     optimum = max(best.distance, distance, of_the_order or 0.0)
     return Explanation(
+        delta=blocks[0].items.delta,
         grid=blocks[0].items.grid,
         guess_from=guess_from,
         is_split=solved.is_split,
@@ -123,3 +122,15 @@ def _block_row(block: SolvedBlock, names: list[str]) -> list[dict[str, Any]]:
             "distance": candidate.distance,
         }
     ]
+
+
+def ladder_rows(
+    question: Question, best: Result, answer: Result, delta: Fraction, split: str, r: int | None
+) -> Rows:
+    """Go from the optimum `best` to the scheme's `answer`, in the shift r or else in the answer's own."""
+    assert answer.ptas is not None
+    r = winning_shift(answer.ptas) if r is None and answer.ptas.delta == float(delta) else r
+    optimal = question.reduced(schedule_of(question.fleet, best.dropout_order))
+    distances = best.distance, *ladder(question, optimal, delta, split, r, answer.ptas.rounding == "paper")
+    rungs = zip(("optimum", *RUNGS, "answer"), (*distances, answer.distance), strict=True)
+    return [{"step": step.replace("_", " "), "distance": distance} for step, distance in rungs]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 
 from refuel_dist.api.answer import answer, one_pass
@@ -13,7 +14,8 @@ from refuel_dist.methods import METHODS
 from refuel_dist.options import Options, SearchKind
 from refuel_dist.progress import Callback
 from refuel_dist.question import Question, question_of
-from refuel_dist.run import Run
+from refuel_dist.result import CLOSED_GAP
+from refuel_dist.run import Outcome, Run
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.studies.sweep.table import COLUMNS
@@ -23,7 +25,7 @@ from refuel_dist.user_methods.chance import seed_of
 from refuel_dist.user_methods.runner import MethodFailed, MethodTimedOut
 from refuel_dist.version import __version__
 
-NO_LIMIT = 1e300
+NO_LIMIT, LADDER_SECONDS = 1e300, 1.0
 PROVING_THE_ORDER = SearchKind.BEST, SearchKind.BEST_AND_LP
 
 
@@ -50,13 +52,41 @@ def is_final(record: Record, variant: Variant) -> bool:
         return False
     if options.search == SearchKind.SAMPLE and options.draws > record["limits"][1]:
         return False
+    if record["status"] == "within_gap":
+        return bool(record["order_bound"] <= (1 + options.gap) * record["distance"])
+    if record["status"] == "limit" and options.gap > record.get("gap", 0.0):
+        return False
     if record["status"] not in ("limit", "error"):
         return True
     return all(now <= before for now, before in zip(limits_of(options), record["limits"], strict=True))
 
 
+def _ladder(question: Question, run: Run, outcome: Outcome) -> list[float] | None:
+    """Give the rungs below the optimum; None if the optimum is not found in a short time.
+
+    The last rung is left out for the user's own rounding.
+    """
+    from refuel_dist.exact.steps import Steps  # Other methods need not load the scheme.
+    from refuel_dist.ptas.ladder import ladder, winning_shift
+
+    options, bounds, scheme = run.options, outcome.primal_dual, outcome.ptas
+    assert scheme is not None
+    Steps(bounds, options.memory).tighten(
+        CLOSED_GAP, Clock(min(LADDER_SECONDS, options.seconds), run.clock.stop)
+    )
+    if bounds.gap > CLOSED_GAP:
+        return None
+    delta = Fraction(1, scheme.grid) if options.search == SearchKind.TARGET else options.delta
+    rungs = ladder(
+        question, bounds.schedule, delta, options.split, winning_shift(scheme), options.rounding.is_the_papers
+    )
+    return rungs[: 2 if options.rounding.runner else 3]
+
+
 @dataclass(frozen=True, slots=True)
 class Cell:
+    """One variant on one fleet."""
+
     entry: Entry
     variant: Variant
     old_prefix: str | None = None
@@ -115,6 +145,7 @@ class Cell:
         record |= {"error": outcome.failure, "memory_limit": self.options.memory / 1e6}
         if self.variant.is_scheme:
             record["logs"] = [[path.name, size] for path, size in outcome.logs] or None
+            record["ladder"] = None if result.status == "interrupted" else _ladder(question, run, outcome)
         return record
 
     def _one_pass(self, question: Question, run: Run) -> Record:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import chain
@@ -9,12 +10,15 @@ from typing import Any
 
 from refuel_dist.errors import InputError
 from refuel_dist.migrate.sweeps import SEARCH_FLAGS, search_of
+from refuel_dist.support.text import as_fraction
 
 Row = dict[str, Any]
 Tables = Any
 """An Arrow table, a pandas frame, a path or URI, or a list of them."""
 
 NAMES = ("fleet", "eps", "planes", "status", "true_ratio", "method", "group", "family", "repeat")
+OF_THE_SEARCH = ("delta", "grid", "search", "distance", "order_bound", "upper_bound", "best_order_proved")
+RUNG_COLUMNS = ("ratio_after_blocks", "ratio_after_classes", "ratio_after_rounding")
 OF_THE_METHOD = {
     "decay": 1.0,
     "base_consumption": 0.0,
@@ -26,7 +30,7 @@ OF_THE_METHOD = {
     "reads_digest": None,
 }
 """Rows that differ in one of these are never pooled. An older table that lacks one has this value."""
-OF_THE_COMMAND = ("search", "sample_seed", "max_guesses", "time_limit")
+OF_THE_COMMAND = ("search", "sample_seed", "max_guesses", "time_limit", "gap")
 """Nor are tables that differ in these. Within one table they may, as a sweep can go on with higher limits."""
 
 
@@ -40,14 +44,20 @@ def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
     several = list(tables) if isinstance(tables, list | tuple) else [tables]
     if not several:
         raise InputError("there is no table; give at least one.")
-    names = [*NAMES, *OF_THE_METHOD, *columns]
+    names = [*NAMES, *OF_THE_SEARCH, *OF_THE_METHOD, *columns]
     if len(several) > 1:
         names += [*OF_THE_COMMAND, *SEARCH_FLAGS, "fingerprint", "version"]
     by_table = [rows_in(each, list(dict.fromkeys(names))) for each in several]
     for row in chain(*by_table):
         row["method"], row["group"] = row["method"] or "ptas", row["group"] or row["fleet"] or ""
         row |= {name: value for name, value in OF_THE_METHOD.items() if row[name] is None}
+        row["delta"] = row["delta"] or (1 / row["grid"] if row["grid"] else row["eps"])
+        if row["search"] == "target":  # Its eps is a promise, and its δ differs from fleet to fleet.
+            row["delta"] = row["eps"]
+        elif row["delta"] != row["eps"]:
+            row["method"] += f" (delta={as_fraction(row['delta'])})"
         if len(several) > 1:
+            row["gap"] = row["gap"] or 0.0
             row["search"] = search_of(row) if row["eps"] else None
             row["sample_seed"] = (
                 None if row["sample_seed"] is None else row["sample_seed"] - (row["repeat"] or 0)
@@ -112,5 +122,34 @@ def _each_once(rows: Iterable[Row]) -> list[Row]:
     return kept
 
 
+def order_gap(row: Row) -> float | None:
+    """Give the share by which a guess may round farther than a row's order; None for other methods."""
+    if row.get("best_order_proved") or row.get("order_bound") == 0:
+        return 0.0
+    return (
+        max(0.0, row["order_bound"] / row["distance"] - 1)
+        if row.get("order_bound") and row["distance"]
+        else None
+    )
+
+
+def open_gap(row: Row) -> float | None:
+    """Give the share by which a search that did not finish may fall short of its answer; None for any other.
+
+    A search of the scheme is finished only once the best order is proved, if its rounding allows a proof.
+    """
+    lacks_the_order = (
+        row["status"] == "exhausted" and row["rounding"] == "sorted" and row["best_order_proved"] is False
+    )
+    if row["true_ratio"] is None or not (
+        lacks_the_order or row["status"] in ("limit", "interrupted", "within_gap")
+    ):
+        return None
+    if (gap := order_gap(row)) is not None:
+        return gap
+    return row["upper_bound"] / row["distance"] - 1 if row["upper_bound"] and row["distance"] else math.inf
+
+
 def was_not_run(row: Row) -> bool:
+    """Say whether an interrupt came before the row was begun."""
     return row["status"] == "interrupted" and row["true_ratio"] is None

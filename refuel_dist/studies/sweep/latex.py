@@ -27,6 +27,7 @@ ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "*": "{*}",
     "±": r"$\pm$",
     "†": r"\dag{}",
+    "‡": r"\ddag{}",
     "ε": r"$\varepsilon$",
     "λ": r"$\lambda$",
     "ß": r"\ss{}",

@@ -10,6 +10,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.result import CLOSED_GAP, FORMAT
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import NO_LIMIT, key_of
+from refuel_dist.studies.sweep.joined_tables import RUNG_COLUMNS, order_gap
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.studies.sweep.variants import Variant
 from refuel_dist.user_methods.reads import Read
@@ -50,6 +51,9 @@ class RowMaker:
                 row["optimum"], row["optimum_proved"] = optimum, is_proved
                 row["true_ratio"] = row["distance"] / optimum if optimum else 1.0
                 _complete(row, upper_bound)
+                rungs = zip(RUNG_COLUMNS, row.get("ladder", ()), strict=False)
+                row |= {name: distance / optimum if optimum else 1.0 for name, distance in rungs}
+                row["order_gap"] = order_gap(row)
         return rows
 
 

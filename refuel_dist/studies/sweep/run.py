@@ -123,7 +123,7 @@ class SweepRun:
         driver.run(self._clock, announce=self._report)
         if driver.failure:
             raise RunError(driver.failure)
-        return large
+        return sorted(large, key=lambda cell: cell.entry.planes)
 
     def _spread(self, cells: list[Cell]) -> None:
         """A cell's clock starts only when there is a worker for it. It takes more as they fall idle."""

@@ -21,7 +21,7 @@ from refuel_dist.files.writers import FORMULA_MARKS
 from refuel_dist.studies.sweep.table import STORED
 
 NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
-STATUSES = ("optimal", "proven", "exhausted", "done", "limit", "interrupted", "error")
+STATUSES = ("optimal", "proven", "exhausted", "within_gap", "done", "limit", "interrupted", "error")
 NO_STATUS = re.compile(rf"[\d.,\s-]*|status|nan|({'|'.join(STATUSES)}){{2,}}")
 """A total has none, or a count, or all of them run together. A repeated header has the column's name."""
 EMPTY = ("", "nan", "na", "<na>", "null", "none", "#n/a")
@@ -126,7 +126,7 @@ def typed(cells: Sequence[Any], name: str, place: str, schema: pa.Schema = STORE
     for cell in cells:
         try:
             value = None if cell is None else read(cell)
-            values.append(_as_first_written(value) if value and name == "eps" else value)
+            values.append(_as_first_written(value) if value and name in ("eps", "delta") else value)
         except (ValueError, TypeError, OverflowError):
             raise InputError(
                 f"{place}: the column {name!r} has {str(cell)[:40]!r}, which is no {kind}."

@@ -51,6 +51,11 @@ class Entry:
             return self.source.fingerprint
         return self.name if isinstance(self.source, Recipe) else ""
 
+    @property
+    def planes(self) -> int:
+        """The size of the fleet; 0 if it could not be read."""
+        return self.labels().get("planes", 0)
+
     def fleet(self) -> Fleet:
         if isinstance(self.source, InputError):
             raise self.source

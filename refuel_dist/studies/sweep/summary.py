@@ -15,7 +15,7 @@ from refuel_dist.files.outputs import TABLES, plan_output, writing
 from refuel_dist.files.usage import tracks_files
 from refuel_dist.result import OPTIMAL_WITHIN
 from refuel_dist.studies.standing import RunStanding, run_folder_of, standing_of
-from refuel_dist.studies.sweep.joined_tables import Row, Tables, rows_of, was_not_run
+from refuel_dist.studies.sweep.joined_tables import Row, Tables, open_gap, rows_of, was_not_run
 from refuel_dist.studies.sweep.latex import as_latex
 from refuel_dist.studies.sweep.table_text import as_markdown, cells_of, wide_cells_of
 
@@ -70,7 +70,8 @@ def write_summary(tables: Tables, output: Location | None, wide: bool) -> pa.Tab
     lines = summary_lines(rows_of(tables, SUMMED))
     kinds = {"group": pa.string(), "method": pa.string()}
     kinds |= dict.fromkeys(
-        ("eps", "mean_ratio", "median_ratio", "worst_ratio", "mean_seconds", "std_ratio"), pa.float64()
+        ("eps", "mean_ratio", "median_ratio", "worst_ratio", "mean_seconds", "std_ratio", "worst_gap"),
+        pa.float64(),
     )
     table = pa.Table.from_pylist(
         lines, pa.schema({name: kinds.get(name, pa.int64()) for name in _line([], "", "", None)})
@@ -114,6 +115,7 @@ def summary_lines(rows: list[Row]) -> list[Row]:
 def _line(rows: list[Row], group: str, method: str, eps: float | None) -> Row:
     solved = [row for row in rows if row["true_ratio"] is not None]
     ratios = [row["true_ratio"] for row in solved]
+    gaps = [gap for gap in map(open_gap, solved) if gap is not None]
     is_scheme, not_run = eps is not None, sum(map(was_not_run, rows))
     return {
         "group": group,
@@ -134,6 +136,8 @@ def _line(rows: list[Row], group: str, method: str, eps: float | None) -> Row:
         "mean_seconds": fmean(row["seconds"] or 0.0 for row in solved) if solved else None,
         "std_ratio": _deviation(ratios) if len(ratios) > 1 else None,
         "not_run": not_run,
+        "unfinished": len(gaps),
+        "worst_gap": max(gaps, default=None),
     }
 
 

@@ -16,13 +16,13 @@ from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.usage import file_usage, tracks_files
 from refuel_dist.options import DEFAULT_SECONDS, Eps, Options
 from refuel_dist.studies.choice import Methods, choose_methods
-from refuel_dist.studies.method_text import split_at_commas
 from refuel_dist.studies.sweep.lists import listed
 from refuel_dist.studies.sweep.provenance import call_in_words, with_provenance
 from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries, given_entries
 from refuel_dist.studies.sweep.summary import SUMMARIES, write_summary
 from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_options, variants_of
 from refuel_dist.support.keywords import keywords_of, takes_options
+from refuel_dist.user_methods.method_text import split_at_commas
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -155,7 +155,9 @@ def _identity(options: Options) -> dict[str, Any]:
     So may a rounding of the user's own, whose rows are kept apart by its digest.
     """
     identity = options.identity() | ({"rounding": "own"} if options.rounding.runner else {})
-    return {"command": "sweep"} | {key: value for key, value in identity.items() if key != "eps"}
+    return {"command": "sweep"} | {
+        key: value for key, value in identity.items() if key not in ("eps", "delta")
+    }
 
 
 def _fill_table(

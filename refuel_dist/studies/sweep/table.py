@@ -65,6 +65,13 @@ SCHEMA = pa.schema(
         "repeat": _WHOLE,
         "reads_digest": _TEXT,
         "sample_worth": _REAL,
+        "delta": _REAL,
+        "gap": _REAL,
+        "order_gap": _REAL,
+        "ratio_after_blocks": _REAL,
+        "ratio_after_classes": _REAL,
+        "ratio_after_rounding": _REAL,
+        "guesses_fractional": _WHOLE,
     }
 )
 WITH_ORDERS = SCHEMA.append(pa.field("dropout_order", pa.list_(_TEXT)))

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from refuel_dist.studies.sweep.joined_tables import Row
-from refuel_dist.support.text import as_fraction, printable, rounded_down
+from refuel_dist.support.text import as_fraction, as_gap, printable, rounded_down
 
 TEXT_COLUMNS = ("group", "method")
 UNPROVED_NOTE = "* against the best order known, which is not proved optimal"
 RATIO_DIGITS = 5
 
 FAILED_NOTE = "† without the rows that failed or were not run"
+UNFINISHED_NOTE = "‡ some searches had not finished, and their orders may be short by up to this gap"
 
 
 class Cells(NamedTuple):
@@ -29,13 +31,18 @@ def cells_of(lines: list[Row]) -> Cells:
     header = [
         name for name in (rows[0] if rows else TEXT_COLUMNS) if not rows or any(row[name] for row in rows)
     ]
-    has_unproved = any(row["mean ratio"].endswith("*") for row in rows)
-    return Cells(header, [[row[name] for name in header] for row in rows], UNPROVED_NOTE * has_unproved)
+    notes = _notes(row["mean ratio"] for row in rows).replace("this gap", "the gap")
+    return Cells(header, [[row[name] for name in header] for row in rows], notes)
+
+
+def _notes(cells: Iterable[str]) -> str:
+    marks = "".join(cells)
+    return "; ".join(note for note in (UNPROVED_NOTE, FAILED_NOTE, UNFINISHED_NOTE) if note[0] in marks)
 
 
 def _cells(line: Row) -> dict[str, str]:
     def ratio(name: str) -> str:
-        return "" if line[name] is None else _ratio(line[name]) + _mark(line)
+        return "" if line[name] is None else _ratio(line[name]) + _mark(line) + "‡" * bool(line["unfinished"])
 
     def count(name: str) -> str:
         return "" if line[name] is None else f"{line[name]:,}"
@@ -47,6 +54,8 @@ def _cells(line: Row) -> dict[str, str]:
         "rows": count("rows"),
         "errors": count("errors") if line["errors"] else "",
         "not run": count("not_run") if line["not_run"] else "",
+        "unfinished": count("unfinished") if line["unfinished"] else "",
+        "gap": as_gap(line["worst_gap"]) if line["unfinished"] else "",
         "mean ratio": ratio("mean_ratio"),
         "std ratio": "" if line["std_ratio"] is None else f"{line['std_ratio']:.{RATIO_DIGITS}f}",
         "median ratio": ratio("median_ratio"),
@@ -59,7 +68,10 @@ def _cells(line: Row) -> dict[str, str]:
 
 
 def wide_cells_of(lines: list[Row]) -> Cells:
-    """A mean that leaves rows out is not compared with the others."""
+    """Give each group a row.
+
+    A mean that leaves rows out is not compared, and an unfinished one is not bold.
+    """
     by_group: dict[str, dict[str, Row]] = {}
     for line in lines:
         name = printable(line["method"]) + (f", eps {as_fraction(line['eps'])}" if line["eps"] else "")
@@ -69,13 +81,9 @@ def wide_cells_of(lines: list[Row]) -> Cells:
     for k, (group, own) in enumerate(by_group.items()):
         rows.append([group, *(_mean_and_deviation(own[name]) if name in own else "" for name in names)])
         whole = {name: _ratio(line["mean_ratio"]) for name, line in own.items() if not _rows_left_out(line)}
-        best |= {(k, 1 + names.index(name)) for name, mean in whole.items() if mean == max(whole.values())}
-    notes = [
-        note
-        for note in (UNPROVED_NOTE, FAILED_NOTE)
-        if any(note[0] in cell for row in rows for cell in row[1:])
-    ]
-    return Cells(["group", *names], rows, "; ".join(notes), frozenset(best))
+        highest = [name for name, mean in whole.items() if mean == max(whole.values())]
+        best |= {(k, 1 + names.index(name)) for name in highest if not own[name]["unfinished"]}
+    return Cells(["group", *names], rows, _notes(cell for row in rows for cell in row[1:]), frozenset(best))
 
 
 def _rows_left_out(line: Row) -> int:
@@ -95,7 +103,8 @@ def _mean_and_deviation(line: Row) -> str:
     if line["mean_ratio"] is None:
         return "none†"
     deviation = "" if line["std_ratio"] is None else f" ± {line['std_ratio']:.{RATIO_DIGITS}f}"
-    return _ratio(line["mean_ratio"]) + deviation + _mark(line) + "†" * (_rows_left_out(line) > 0)
+    gap = f" ‡{as_gap(line['worst_gap'])}" if line["unfinished"] else ""
+    return _ratio(line["mean_ratio"]) + deviation + _mark(line) + "†" * (_rows_left_out(line) > 0) + gap
 
 
 def as_markdown(cells: Cells) -> str:

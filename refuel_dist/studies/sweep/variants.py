@@ -9,13 +9,14 @@ from typing import Any
 
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.methods import METHODS
+from refuel_dist.migrate.folders import unit_fraction_for
 from refuel_dist.options import DEFAULT_SECONDS, SCHEME_OPTIONS, Options, SearchKind
 from refuel_dist.studies.choice import Chosen, checked_options
 from refuel_dist.studies.sweep import Record
 from refuel_dist.user_methods.runner import Runner
 
 OWN_OPTIONS = ("polish", "time_limit", "memory_limit")
-SCHEMES_OWN_OPTIONS = ("eps", "search", "rounding", "seed", "unaided", "split", "max_guesses", *OWN_OPTIONS)
+SCHEMES_OWN_OPTIONS = ("eps", *(name for name in SCHEME_OPTIONS if name != "guesses"), *OWN_OPTIONS)
 """What may stand in the brackets of a built-in method."""
 MOST_REPEATS = 100_000
 
@@ -42,7 +43,13 @@ class Variant:
         """Name the method in a run folder. The user's code must have been loaded."""
         if self.runner:
             return f"user {self.runner.method.digest} {self.label}"
-        name = f"ptas {self.options.eps}" if self.is_scheme else self.options.method
+        name = self.options.method
+        if self.is_scheme:  # The rows of one eps are kept apart by whether their δ is a unit fraction.
+            name += (
+                f" {self.options.eps}"
+                if self.options.delta == unit_fraction_for(self.options.delta)
+                else f" at {self.options.eps}"
+            )
         rounding = self.options.rounding
         return " ".join(filter(None, (name, self.own_options, rounding.identity if rounding.runner else "")))
 
@@ -76,6 +83,8 @@ class Variant:
         }
         if self.is_scheme:
             labels |= {"split": options.split, "unaided": options.unaided}
+            if options.search != SearchKind.TARGET:
+                labels["delta"] = float(options.delta)
             if not options.prunes:  # The others may have gone on from one search to another.
                 labels["search"] = str(options.search)
             labels |= {
@@ -86,8 +95,9 @@ class Variant:
 
 
 def scheme_options(eps: Any, keywords: dict[str, Any]) -> Options:
-    """Make the options of the scheme at one eps."""
-    return Options(method="ptas", eps=eps, **keywords).searching_by_default(SearchKind.LP)
+    """Make the options of the scheme at one eps. `best` is the default for the rounding that it serves."""
+    options = Options(method="ptas", eps=eps, **keywords)
+    return options.searching_by_default(SearchKind.BEST if options.rounding.is_the_default else SearchKind.LP)
 
 
 def variants_of(
@@ -112,7 +122,13 @@ def variants_of(
         elif not own_eps:
             raise InputError("a sweep of the scheme needs at least one `eps`, such as 1/2.")
         else:
-            all_options = [scheme_options(eps, keywords | own) for eps in own_eps]
+            has_no_gap = (
+                own.get("search", "best") not in ("best", "best+lp")
+                or own.get("rounding", "sorted") != "sorted"
+            )
+            all_options = [
+                scheme_options(eps, keywords | ({"gap": 0.0} if has_no_gap else {}) | own) for eps in own_eps
+            ]
         for options in all_options:
             variants += _repeated(
                 Variant(chosen.label, options, chosen.runner, in_words, keeps_orders), int(repeats)

@@ -12,7 +12,10 @@ from statistics import fmean
 
 import pyarrow as pa
 
-from refuel_dist.migrate.sweeps import former_key
+from refuel_dist.api.launch import with_delta
+from refuel_dist.migrate.folders import unit_fraction_for
+from refuel_dist.migrate.sweeps import eps_in, former_key
+from refuel_dist.options import parse_eps
 from refuel_dist.ptas.search.guess_log import Spool
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import Cell, is_final, key_of
@@ -45,6 +48,7 @@ class Worklist:
     def take_up_the_folder(self, rerun: Collection[str] = ()) -> None:
         """The stored rows of the methods with these labels are given up, as are those that may be stale."""
         self._store.check_fleets(self._entries)
+        self._keep_the_stored_deltas(rerun)
         self._give_up_stale_rows(rerun)
         entries = [entry for entry in self._entries if entry.key]
         self._rows_by_cell.update(key_of(entry, each) for entry in entries for each in self._variants)
@@ -54,6 +58,34 @@ class Worklist:
                 self._take_up(entry, variant)
         for variant in self._variants:
             self.reused[variant.label] += sum(key_of(entry, variant) in self._records for entry in entries)
+        self.waiting.sort(
+            key=lambda cell: cell.entry.planes
+        )  # An interrupted sweep then has its small fleets.
+
+    def _keep_the_stored_deltas(self, rerun: Collection[str]) -> None:
+        """An eps that the folder began at a unit fraction goes on with that, until its rows are run again."""
+        keys = {
+            key.split(" ", 1)[-1]
+            for key in (*self._store.records, *(f"- {each}" for each in self._store.oldest.endings))
+        }
+        stored = {parse_eps(float(eps)): eps for eps in eps_in(keys) if eps != unit_fraction_for(eps)}
+        for k, variant in enumerate(self._variants):
+            options, is_new = (
+                variant.options,
+                variant.label in rerun or self._store.generations[variant.method_key],
+            )
+            if not variant.is_scheme or is_new or variant.key in keys:
+                continue
+            assert options.eps is not None
+            eps = stored.get(options.eps, options.eps)
+            former = replace(variant, options=replace(options, eps=eps, begun_with=unit_fraction_for(eps)))
+            prefixes = (Cell(entry, former).prefix for entry in self._entries if self._with_files)
+            if former.key != variant.key and (
+                options.eps in stored or not self._with_files.isdisjoint(prefixes)
+            ):
+                self._variants[k] = replace(
+                    variant, options=with_delta(replace(options, eps=eps), former.options.delta)
+                )
 
     def _give_up_stale_rows(self, rerun: Collection[str]) -> None:
         store, again = self._store, {each.method_key for each in self._variants if each.label in rerun}
@@ -116,7 +148,12 @@ class Worklist:
         if has_failed or record["status"] == "interrupted":
             return
         self._store.save(cell.key, record)
-        if self._folder and record["status"] != "limit" and self.needs_files(cell) and not record.get("logs"):
+        if (
+            self._folder
+            and record["status"] not in ("limit", "within_gap")
+            and self.needs_files(cell)
+            and not record.get("logs")
+        ):
             for path in self._folder.glob(f"{cell.prefix}*"):
                 with contextlib.suppress(OSError):
                     path.unlink()

@@ -101,10 +101,10 @@ class Judge:
         if self.options.eps is None:
             return METHODS[self.options.method].ratio(len(planes.rates))
         from refuel_dist.ptas.blocks import is_split
-        from refuel_dist.ptas.grid import grid_for, theorem_ratio
+        from refuel_dist.ptas.grid import theorem_ratio
 
-        grid = grid_for(self.options.eps)
-        return theorem_ratio(grid, is_split(planes, grid, self.options.split), self.options.objective.decay)
+        delta = self.options.delta
+        return theorem_ratio(delta, is_split(planes, delta, self.options.split), self.options.decay)
 
 
 def _searched(planes: Planes, options: Options, clock: Clock) -> Ints:

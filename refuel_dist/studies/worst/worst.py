@@ -7,7 +7,7 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
-from refuel_dist.api.launch import launch, loaded
+from refuel_dist.api.launch import as_begun, launch, loaded
 from refuel_dist.api.watch import WATCHING, Watch
 from refuel_dist.errors import InputError, check_positive, choice
 from refuel_dist.options import DEFAULT_SECONDS, MOST_GUESSES, Options, SearchKind
@@ -76,7 +76,7 @@ def worst(
     if choice("rounding", own.get("rounding", "sorted"), BUILT_IN) != "sorted":
         own["search"] = "every"  # The search for the best order holds only for the default.
     options = Options(method=chosen.name or "greedy", time_limit=math.inf, **keywords | own)
-    options = options.searching_by_default(SearchKind.BEST)
+    options = as_begun(options.searching_by_default(SearchKind.BEST))
     if options.base_consumption and not BASES[0] <= options.base_consumption <= BASES[1]:
         raise InputError(f"`base_consumption`: must be 0, or lie between {BASES[0]:g} and {BASES[1]:g}.")
     with watch, loaded(chosen.runner, watch, "method"):

@@ -6,11 +6,12 @@ import pytest
 from refuel_dist import InputError, generate, read_fleet, solve
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.ptas.guess import guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_guess
 from tests import oracles
-from tests.fleets import REFERENCE, ROOT, needs_reference, random_fleet, reference_rows
+from tests.fleets import HALF, REFERENCE, ROOT, delta_of, needs_reference, random_fleet, reference_rows
 
 
 def answer(result):
@@ -19,8 +20,8 @@ def answer(result):
 
 @pytest.mark.parametrize("seed", range(84))
 def test_a_proved_best_order_is_the_unpruned_one_aided_or_not(seed):
-    grid, split = 2 + seed // 14 % 3, ("auto", "always")[seed // 42]
-    fleet, options = random_fleet(seed, 11 - grid), {"eps": f"1/{grid}", "split": split, "workers": 1}
+    delta, split = delta_of(seed), ("auto", "always")[seed // 42]
+    fleet, options = random_fleet(seed, 11 - grid_for(delta)), {"eps": delta, "split": split, "workers": 1}
     every = solve(fleet, search="every", **options)
     for more in ({"search": "lp"}, {"search": "best+lp", "unaided": True}):
         result = solve(fleet, **options, **more)
@@ -97,7 +98,7 @@ def test_best_order_goes_on_in_the_folder_of_a_plain_search(tmp_path, monkeypatc
 @pytest.mark.parametrize("family", ["classic", "heavy", "independent"])
 def test_no_guess_of_a_nearly_optimal_order_rounds_farther_than_the_best_order(family):
     planes = planes_of(fleet := generate(family, 14, 3))
-    items, random = items_of(planes, 2), np.random.default_rng(0)
+    items, random = items_of(planes, HALF), np.random.default_rng(0)
     optimal, distances = oracles.subset_optimum(planes)[1], []
     for _ in range(300):
         nearby = optimal[np.argsort(np.arange(14) + random.normal(0, 1.5, 14))]

@@ -12,6 +12,7 @@ from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import padded_guess
 from refuel_dist.ptas.lp.candidate import solve_guess
 from tests import oracles
+from tests.fleets import HALF, delta_of
 from tests.ptas.by_hand import search
 
 WAYS = [
@@ -23,25 +24,25 @@ WAYS = [
 ]
 
 
-def rounded_orders(planes, grid):
-    items = items_of(planes, grid)
-    rows = [row for row in search(planes, grid)[0] if row["lp_value"] is not None]
+def rounded_orders(planes, delta):
+    items = items_of(planes, delta)
+    rows = [row for row in search(planes, delta)[0] if row["lp_value"] is not None]
     guesses = (padded_guess(items, r["starts"], r["ends"], np.array(r["places"])[items.planes]) for r in rows)
     return {tuple(solve_guess(items, guess).schedule) for guess in guesses}
 
 
-def best_merge(fleet, grid, split):
+def best_merge(fleet, delta, split):
     """Of every shift and every choice of one guess for each block."""
     planes = planes_of(fleet)
-    blocks = blocks_of(planes, grid, split)
-    orders = [[own[list(each)] for each in rounded_orders(planes.take(own), grid)] for own in blocks.members]
+    blocks = blocks_of(planes, delta, split)
+    orders = [[own[list(each)] for each in rounded_orders(planes.take(own), delta)] for own in blocks.members]
     merges = (each for shift in blocks.shifts for each in product(*(orders[block] for block in shift)))
     return max(oracles.distance(planes, merge(planes, list(each))) for each in merges)
 
 
-def assert_every_way_proves(fleet, expected, grid=2, split="auto"):
+def assert_every_way_proves(fleet, expected, delta=HALF, split="auto"):
     for way in WAYS:
-        result = solve(fleet, eps=f"1/{grid}", split=split, workers=1, **way)
+        result = solve(fleet, eps=delta, split=split, workers=1, **way)
         assert (result.status, result.ptas.best_order_proved) == ("exhausted", True)
         assert result.distance == pytest.approx(expected, rel=3e-12)
         assert expected * (1 - 1e-14) <= result.ptas.order_bound <= expected * (1 + 1e-11)
@@ -59,17 +60,17 @@ def assert_every_way_proves(fleet, expected, grid=2, split="auto"):
 )
 def test_a_blocks_best_order_alone_need_not_be_its_best_in_the_merge(volumes, rates, distance):
     fleet = Fleet(volumes, rates)
-    assert best_merge(fleet, 2, "auto") == pytest.approx(distance, rel=1e-14)
+    assert best_merge(fleet, HALF, "auto") == pytest.approx(distance, rel=1e-14)
     assert_every_way_proves(fleet, distance)
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_the_proved_distance_is_that_of_the_best_merge(seed):
     """Neighbours nearly tie at the start of their block, so that a small delay changes the best order."""
-    random, grid = np.random.default_rng(seed), 2 + seed % 2
-    rates = random.uniform(1, 3, 8) * (8.0 * grid) ** (random.integers(0, 4, 8) * 0.9)
+    random, delta = np.random.default_rng(seed), delta_of(seed, 3)
+    rates = random.uniform(1, 3, 8) * (8.0 / delta) ** (random.integers(0, 4, 8) * 0.9)
     fleet = Fleet(rates**2 / 4 ** np.floor(np.log(rates)) * random.uniform(0.9, 1.1, 8), rates)
-    assert_every_way_proves(fleet, best_merge(fleet, grid, "always"), grid, "always")
+    assert_every_way_proves(fleet, best_merge(fleet, delta, "always"), delta, "always")
 
 
 @pytest.mark.parametrize("guesses", [1, 2, 3, 5, 8])
@@ -78,7 +79,7 @@ def test_a_search_that_is_cut_short_bounds_every_merge(guesses):
     fleet = Fleet(rates**1.7 / np.array([1, 1, 60, 60, 60, 3000, 3000, 3000]), rates)
     result = solve(fleet, eps=0.5, search="best", unaided=True, max_guesses=guesses, workers=1)
     assert result.ptas.shifts == 2
-    assert result.ptas.order_bound >= best_merge(fleet, 2, "auto") * (1 - 1e-14)
+    assert result.ptas.order_bound >= best_merge(fleet, HALF, "auto") * (1 - 1e-14)
 
 
 @pytest.mark.parametrize("seed", range(6))

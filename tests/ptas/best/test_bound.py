@@ -1,5 +1,7 @@
 """The bound that knows the greedy rule, against the true rounding of every guess."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -14,14 +16,15 @@ from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.shards import PriceTuning
 from refuel_dist.ptas.guess import guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_guess
+from tests.fleets import HALF, delta_of
 from tests.ptas.best.following import assert_no_bound_cuts
 from tests.ptas.best.test_true_roundings import every_guess, some_planes
 from tests.ptas.by_hand import against, crowded_planes, problem_of
 
 
-def tuned_job(planes, grid):
+def tuned_job(planes, delta):
     """With the bound that its prices prove at the root."""
-    job = OrderJob(problem_of(planes, grid), False)
+    job = OrderJob(problem_of(planes, delta), False)
     findings = job.run(Task(PriceTuning(0), against(0.0))).findings
     job.prices[0] = findings.prices
     return job, findings.bound
@@ -31,8 +34,8 @@ def tuned_job(planes, grid):
 @pytest.mark.first_cases(3)
 def test_no_state_of_any_guess_has_a_bound_below_its_rounding(seed):
     planes = crowded_planes(seed, most_guesses=400)
-    job, root_bound = tuned_job(planes, 2)
-    for guess in every_guess(planes, 2):
+    job, root_bound = tuned_job(planes, HALF)
+    for guess in every_guess(planes, HALF):
         assert solve_guess(job.problem.items(0), guess).distance <= root_bound
         assert_no_bound_cuts(job.expander(0), guess)
 
@@ -42,7 +45,7 @@ def test_no_multi_item_knapsack_begins_earlier_or_lasts_longer_than_the_timetabl
     planes, random = some_planes(seed), np.random.default_rng(seed)
     if seed % 4 == 0:
         planes = Planes(planes.volumes.round(), planes.rates)  # Ties, and empty tanks.
-    items = problem_of(planes, 2 + seed % 3).items(0)
+    items = problem_of(planes, delta_of(seed)).items(0)
     ranks, checked = ranks_of(items), 0
     timetable = timetable_of(items, ranks, is_on_time=False)
     for bias in np.linspace(-3, 3, 12):  # Long planes first leave true time furthest behind.
@@ -54,13 +57,13 @@ def test_no_multi_item_knapsack_begins_earlier_or_lasts_longer_than_the_timetabl
         assert (begins >= timetable.earliest[guess.ends // items.grid]).all()
         assert (ends <= latest_ends(items, ranks, timetable, begins)).all()
         checked += timetable.earliest[guess.ends // items.grid].any()
-    assert checked or seed % 4 == 0
+    assert checked or seed % 4 == 0 or items.delta > 0.8  # So coarse a grid may tell nothing.
 
 
 @pytest.mark.parametrize("cores", [2, 16])
 def test_a_team_finds_the_prices_and_the_tables_of_one_core(cores):
     def on(team):
-        job = OrderJob(problem_of(planes_of(generate("heavy", 25, cores)), 3), False)
+        job = OrderJob(problem_of(planes_of(generate("heavy", 25, cores)), Fraction(1, 3)), False)
         findings = job.run(Task(PriceTuning(0), against(0.0), team=team)).findings
         job.prices[0] = findings.prices
         return findings.bound, job.expander(0, team=team).bounding
@@ -70,4 +73,4 @@ def test_a_team_finds_the_prices_and_the_tables_of_one_core(cores):
 
 def test_the_root_alone_proves_that_the_scheme_loses():
     fleet = generate("classic", 100, 1)
-    assert tuned_job(planes_of(fleet), 2)[1] < solve(fleet).distance * (1 - 5e-4)
+    assert tuned_job(planes_of(fleet), HALF)[1] < solve(fleet).distance * (1 - 5e-4)

@@ -19,8 +19,9 @@ from refuel_dist.ptas.best.passes.checkpoint import load_pass, save_pass
 from refuel_dist.ptas.best.passes.narrowing import DIVE_ROWS, LEAST_DIVE_SHARE
 from refuel_dist.ptas.best.passes.position import Plan
 from refuel_dist.ptas.best.passes.widening import Widening
+from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.search.ranges import UNLIMITED
-from tests.fleets import KINDS, random_planes
+from tests.fleets import HALF, KINDS, delta_of, random_planes
 from tests.ptas.by_hand import against, crowded_planes, identity, problem_of, rows_of, search
 
 TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
@@ -38,9 +39,9 @@ def case(seed):
     turn, kind = divmod(seed, len(KINDS))
     number = turn // 2 * len(KINDS) + kind
     if turn % 2:
-        return crowded_planes(number), 2
-    grid = 2 + turn // 2 % 3
-    return random_planes(number, 8 - grid - (kind in (4, 12))), grid
+        return crowded_planes(number), delta_of(number, 2) if turn % 4 == 3 else HALF
+    delta = delta_of(seed)
+    return random_planes(number, 8 - grid_for(delta) - (kind in (4, 12))), delta
 
 
 def widening_of(job, memory=1e9, width=1):
@@ -63,13 +64,13 @@ def run_an_unlimited_pass(job, incumbent, slack):
 @pytest.mark.parametrize("seed", range(112))
 def test_every_guess_that_rounds_farther_than_the_incumbent_is_solved(seed, monkeypatch):
     """The incumbent is held still, so that a rule which loses any good guess shows, not only the best."""
-    planes, grid = case(seed)
-    every_row = search(planes, grid)[0]
+    planes, delta = case(seed)
+    every_row = search(planes, delta)[0]
     guesses = set(map(identity, every_row))
     first, *rows = [row for row in every_row if row["distance"]] or [None]
     for module in ("job", "tracing.sieve"):
         monkeypatch.setattr(f"refuel_dist.ptas.best.{module}.cut_of", lambda _: floor)
-    job = OrderJob(problem_of(planes, grid), True)
+    job = OrderJob(problem_of(planes, delta), True)
     for quantile in (0.5, 0.9, 1) if rows else ():
         floor = np.quantile([row["distance"] for row in rows], quantile) * (1 - 1e-10)
         _, solved = run_an_unlimited_pass(job, floor, slack=math.inf)
@@ -83,10 +84,10 @@ def test_a_pass_without_slack_solves_every_guess_that_ties_with_its_farthest_pat
     for module in ("job", "tracing.sieve"):
         monkeypatch.setattr(f"refuel_dist.ptas.best.{module}.cut_of", lambda _: floor)
     fleets_with_ties = 0
-    for planes, grid in map(case, range(28)):
-        first, *rows = [row for row in search(planes, grid)[0] if row["distance"]]
+    for planes, delta in map(case, range(28)):
+        first, *rows = [row for row in search(planes, delta)[0] if row["distance"]]
         best = max(row["distance"] for row in (first, *rows))
-        floor, job = best * (1 - 1e-10), OrderJob(problem_of(planes, grid), True)
+        floor, job = best * (1 - 1e-10), OrderJob(problem_of(planes, delta), True)
         one_pass, solved = run_an_unlimited_pass(job, floor, slack=0.0)
         if one_pass.progress.farthest <= best * (1 + 1e-14):
             ties = {identity(row) for row in rows if row["distance"] >= best * (1 - 1e-14)}
@@ -114,9 +115,9 @@ def run_to_the_end(job, passes, incumbent, random, teams, after_each=lambda pass
 
 @pytest.mark.parametrize("seed", range(0, 112, 3))
 def test_the_bound_is_true_at_every_step_with_any_workers_and_memory(seed):
-    planes, grid = case(seed)
-    distances = [row["distance"] for row in search(planes, grid)[0] if row["distance"] is not None]
-    job, random = OrderJob(problem_of(planes, grid), False), np.random.default_rng(seed)
+    planes, delta = case(seed)
+    distances = [row["distance"] for row in search(planes, delta)[0] if row["distance"] is not None]
+    job, random = OrderJob(problem_of(planes, delta), False), np.random.default_rng(seed)
     passes, incumbent = widening_of(job, memory=(1e9, 2e4)[seed % 2]), distances[0]
     for incumbent, _ in run_to_the_end(job, passes, distances[0], random, TEAMS[seed % 5]):
         assert max(incumbent, passes.bound) >= max(distances) * (1 - 2e-12)
@@ -126,7 +127,7 @@ def test_the_bound_is_true_at_every_step_with_any_workers_and_memory(seed):
 def searched(family, count, seed):
     """A job, an incumbent a little short of the best order, and that."""
     best = solve(fleet := generate(family, count, seed), eps=0.5, search="best", workers=1).distance
-    return OrderJob(problem_of(planes_of(fleet), 2), False), best * 0.997, best
+    return OrderJob(problem_of(planes_of(fleet), HALF), False), best * 0.997, best
 
 
 @pytest.mark.parametrize(

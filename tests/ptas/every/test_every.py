@@ -8,7 +8,7 @@ import pytest
 from refuel_dist import Fleet, generate, solve
 from refuel_dist.ptas.every import job
 from refuel_dist.ptas.lp.simplex import UNSTABLE
-from tests.fleets import random_planes
+from tests.fleets import HALF, random_planes
 from tests.processes import python
 from tests.ptas.by_hand import essence, identity, reduce_by_hand
 
@@ -32,9 +32,9 @@ def test_it_imports_neither_pruned_search():
 @pytest.mark.parametrize("seed", range(14))
 def test_the_size_of_a_batch_changes_nothing(seed, monkeypatch):
     planes = random_planes(seed, 6)
-    rows, whole = reduce_by_hand(planes, 2)
+    rows, whole = reduce_by_hand(planes, HALF)
     monkeypatch.setattr("refuel_dist.ptas.every.batch.BATCH_WORDS", 1)
-    single_rows, singly = reduce_by_hand(planes, 2)
+    single_rows, singly = reduce_by_hand(planes, HALF)
     assert list(map(identity, single_rows)) == list(map(identity, rows))
     for kind in ("by_lp", "by_distance"):
         assert essence(getattr(singly, kind)[0].solution) == essence(getattr(whole, kind)[0].solution)
@@ -43,7 +43,7 @@ def test_the_size_of_a_batch_changes_nothing(seed, monkeypatch):
 
 def test_guesses_on_which_the_simplex_fails_go_to_highs(monkeypatch):
     planes, kernel = random_planes(0, 5), job.solve_next_guesses
-    rows, expected = reduce_by_hand(planes, 2)
+    rows, expected = reduce_by_hand(planes, HALF)
 
     def failing(items, walk, *rest):
         is_done, count = kernel(items, walk, *rest), walk.batch.filling.rows
@@ -52,7 +52,7 @@ def test_guesses_on_which_the_simplex_fails_go_to_highs(monkeypatch):
         return is_done
 
     monkeypatch.setattr(job, "solve_next_guesses", failing)
-    mended_rows, mended = reduce_by_hand(planes, 2)
+    mended_rows, mended = reduce_by_hand(planes, HALF)
     assert [row["lp_value"] for row in mended_rows] == pytest.approx(
         [row["lp_value"] for row in rows], rel=1e-9
     )

@@ -7,6 +7,7 @@ from refuel_dist import generate, solve
 from refuel_dist.engine.protocol import Task
 from refuel_dist.ptas.estimate import counted_size
 from refuel_dist.ptas.every.job import EveryJob
+from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.guess import NO_GUESS
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import TreeAdvice
@@ -15,7 +16,7 @@ from refuel_dist.ptas.space.repeats import empty_repeat_check, is_first_of_its_g
 from refuel_dist.ptas.space.tree import LEAF, root_path, take, undo
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.jit import kernel
-from tests.fleets import random_planes
+from tests.fleets import delta_of, random_planes
 from tests.ptas.by_hand import crowded_planes, identity, problem_of, rows_of
 
 EVERY = {"eps": "1/2", "search": "every", "workers": 1}
@@ -23,12 +24,12 @@ EVERY = {"eps": "1/2", "search": "every", "workers": 1}
 
 def case(seed):
     if seed % 5 == 4:
-        return crowded_planes(seed), 2
-    return random_planes(seed, 7 - seed % 3), 2 + seed % 3
+        return crowded_planes(seed), delta_of(seed, 2)
+    return random_planes(seed, 9 - grid_for(delta_of(seed))), delta_of(seed)
 
 
-def job_of(planes, grid):
-    problem = problem_of(planes, grid)
+def job_of(planes, delta):
+    problem = problem_of(planes, delta)
     problem._first_guesses[0] = NO_GUESS
     return EveryJob(problem, logs=True)
 

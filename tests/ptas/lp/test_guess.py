@@ -1,5 +1,7 @@
 """One guess: its knapsacks, its LP, the rounding, and the lemmas about them."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from refuel_dist.fleet import planes_of, schedule_of
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.classes import items_of
-from refuel_dist.ptas.grid import theorem_ratio
+from refuel_dist.ptas.grid import grid_for, theorem_ratio
 from refuel_dist.ptas.guess import guess_of_order
 from refuel_dist.ptas.lp.candidate import solve_and_round, solve_guess, solve_guess_plainly
 from refuel_dist.ptas.lp.plain import round_plain, solve_plain_lp
@@ -16,20 +18,20 @@ from refuel_dist.ptas.lp.program import empty_program
 from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.lp.simplex import LOOP, SOLVED
 from tests import oracles
-from tests.fleets import REFERENCE, needs_reference, random_planes, reference_rows
+from tests.fleets import DELTAS, HALF, REFERENCE, needs_reference, random_planes, reference_rows
 
 seeds = pytest.mark.parametrize("seed", range(56))
 
 
-def read_off(planes, schedule, grid):
-    items = items_of(planes, grid)
+def read_off(planes, schedule, delta):
+    items = items_of(planes, delta)
     return items, guess_of_order(items, np.asarray(schedule))
 
 
 def some_guess(seed, count):
     planes = random_planes(seed, count)
     schedule = np.random.default_rng(seed).permutation(count) if seed % 3 else greedy_schedule(planes)
-    return planes, schedule, *read_off(planes, schedule, (2, 2, 3, 2, 5)[seed % 5])
+    return planes, schedule, *read_off(planes, schedule, [*DELTAS, HALF, Fraction(1, 5)][seed % 11])
 
 
 def compiled_solution(items, guess):
@@ -55,7 +57,7 @@ def plain_solution(items, guess):
 def test_the_worked_example():
     planes = Planes(np.array([60.0, 90, 150, 210, 260]), np.array([1, 1.7, 2.2, 3.9, 4.6]))
     optimum, schedule = oracles.subset_optimum(planes)
-    items, guess = read_off(planes, schedule, 2)
+    items, guess = read_off(planes, schedule, HALF)
     assert (schedule.tolist(), optimum) == ([0, 2, 1, 3, 4], pytest.approx(168.508968))
     assert (guess.ends // 2).tolist() == [1, 3, 4, 6, 7]
     expected = [1.875, 0.75, 3.5625, 1.6875, 3.375, 2.53125, 7.91016, 5.69531, 9.96680, 8.54297]
@@ -64,19 +66,21 @@ def test_the_worked_example():
 
 
 @pytest.mark.parametrize("family", ["classic", "heavy", "spread"])
-@pytest.mark.parametrize("grid", [2, 3])
-def test_the_lp_values_of_a_hundred_planes_are_the_papers(family, grid):
+@pytest.mark.parametrize("delta", DELTAS[:4], ids=str)
+def test_the_lp_values_of_a_hundred_planes_are_the_papers(family, delta):
     planes = planes_of(generate(family, 100, 7))
     schedule = greedy_schedule(planes)
-    expected = oracles.PaperGuess(planes, schedule, grid).lp_value()
-    assert solve_guess(*read_off(planes, schedule, grid)).lp_value == pytest.approx(expected, rel=1e-9)
+    expected = oracles.PaperGuess(planes, schedule, delta).lp_value()
+    assert solve_guess(*read_off(planes, schedule, delta)).lp_value == pytest.approx(expected, rel=1e-9)
 
 
 @needs_reference
 @pytest.mark.parametrize("row", reference_rows("lp/optimal-guesses.csv"), ids=lambda row: row["fleet"])
 def test_reference_lp_values(row):
     fleet = read_fleet(REFERENCE / row["fleet"])
-    guess = read_off(planes_of(fleet), schedule_of(fleet, row["dropout_order"].split()), int(row["grid"]))
+    guess = read_off(
+        planes_of(fleet), schedule_of(fleet, row["dropout_order"].split()), Fraction(1, int(row["grid"]))
+    )
     assert solve_guess(*guess).lp_value == pytest.approx(float(row["lp_value"]), rel=1e-9)
 
 
@@ -85,7 +89,7 @@ def test_reference_lp_values(row):
 )  # Not 40 decades in fractions.
 def test_knapsacks_and_lp_match_the_paper_in_exact_arithmetic(seed):
     planes, schedule, items, guess = some_guess(seed, 14)
-    paper = oracles.PaperGuess(planes, schedule, items.grid)
+    paper = oracles.PaperGuess(planes, schedule, Fraction(items.delta).limit_denominator())
     assert guess.capacities == pytest.approx([float(each) for each in paper.capacities], rel=1e-12)
     assert solve_guess(items, guess).lp_value == pytest.approx(paper.lp_value(), rel=1e-8)
 
@@ -135,21 +139,21 @@ def test_each_plane_earns_its_assignment_value_over_g(seed):
     assert candidate.distance == pytest.approx(oracles.distance(planes, candidate.schedule), rel=1e-12)
     ends = np.empty(90)
     ends[candidate.schedule] = np.cumsum(planes.rates[candidate.schedule]) / planes.rates.min()
-    assert (ends[items.planes] <= guess.reach[candidate.knapsacks] * (1 + 1 / items.grid)).all()
+    assert (ends[items.planes] <= guess.reach[candidate.knapsacks] * (1 + items.delta)).all()
 
 
 @seeds
-@pytest.mark.parametrize("grid", [2, 3, 10, 60])
-def test_the_guess_of_an_optimal_order_reaches_the_reductions_value_and_the_theorem(seed, grid):
+@pytest.mark.parametrize("delta", [*DELTAS[:5], Fraction(1, 10), Fraction(1, 60)], ids=str)
+def test_the_guess_of_an_optimal_order_reaches_the_reductions_value_and_the_theorem(seed, delta):
     """Lemma 4.1 with the size classes, and Theorem 4.3."""
-    planes, delta = random_planes(seed, 11), 1 / grid
+    planes = random_planes(seed, 11)
     optimum, schedule = oracles.subset_optimum(planes)
-    candidate = solve_guess(*read_off(planes, schedule, grid))
-    assert candidate.lp_value >= optimum / ((1 + 4 * delta) * (1 + delta) ** 2)
-    assert optimum * (1 + 1e-12) >= candidate.distance >= optimum * theorem_ratio(grid, split=False)
+    candidate = solve_guess(*read_off(planes, schedule, delta))
+    assert candidate.lp_value >= optimum / ((1 + 4 / grid_for(delta)) * (1 + delta) ** 2)
+    assert optimum * (1 + 1e-12) >= candidate.distance >= optimum * theorem_ratio(delta, split=False)
 
 
 @pytest.mark.parametrize("unit", [1, 0.1, 3, 1e-7, 7e11])
 def test_rates_on_bucket_boundaries_open_the_next_class_in_any_unit(unit):
     rates = np.array([1, 1.5, 2.25, 3.375]) * unit
-    assert items_of(Planes(np.ones(4), rates), 2).sizes.tolist() == [1.5, 2.25, 3.375, 5.0625]
+    assert items_of(Planes(np.ones(4), rates), HALF).sizes.tolist() == [1.5, 2.25, 3.375, 5.0625]

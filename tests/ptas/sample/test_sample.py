@@ -16,7 +16,7 @@ from refuel_dist.ptas.space import counting
 from refuel_dist.ptas.space.descents import DEAD, Descender
 from refuel_dist.ptas.space.sampling import shuffled
 from refuel_dist.support.clock import Clock
-from tests.fleets import ROOT, random_fleet, random_planes
+from tests.fleets import HALF, ROOT, delta_of, random_fleet, random_planes
 from tests.ptas.by_hand import identity
 
 SAMPLE = {"eps": "1/2", "search": "sample", "workers": 1}
@@ -58,7 +58,7 @@ def test_the_first_draw_is_uniform_over_the_seeds():
 
 
 def test_a_count_beyond_a_doubles_digits_still_gives_each_guess_its_chance(monkeypatch):
-    items = items_of(random_planes(0, 5), 2)
+    items = items_of(random_planes(0, 5), HALF)
     size = counted_size(items, 20, Clock())
     assert size.guesses < counting.WHOLE_NUMBERS
     # Told that the count is too large, the counter draws the rank afresh within the root's child.
@@ -70,7 +70,7 @@ def test_a_count_beyond_a_doubles_digits_still_gives_each_guess_its_chance(monke
 
 @pytest.mark.parametrize("seed", range(14))
 def test_each_guess_has_the_expected_weight_one_over_all_descents(seed):
-    items, descents = items_of(random_planes(seed, 4), 2 + seed % 2), 3000
+    items, descents = items_of(random_planes(seed, 4), delta_of(seed, 3)), 3000
     size, descender, weights = counted_size(items, 20, Clock()), Descender(items), Counter()
     for number in range(descents):
         if (log_weight := descender.descend(number << 32, 1.0, Clock())) > DEAD:

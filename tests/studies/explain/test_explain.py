@@ -11,7 +11,7 @@ import pytest
 import refuel_dist as rd
 from refuel_dist.fleet import planes_of, schedule_of
 from tests import oracles
-from tests.fleets import ROOT, random_fleet
+from tests.fleets import ROOT, delta_of, random_fleet
 from tests.processes import refuel
 
 FIVE = ROOT / "examples/five.csv"
@@ -78,12 +78,10 @@ def test_the_manuals_example(tmp_path):
 
 @pytest.mark.parametrize("seed", range(28))
 def test_an_orders_guess_is_the_papers(tmp_path, seed):
-    fleet, grid = random_fleet(seed, 6 + seed), 2 + seed % 3
+    fleet, delta = random_fleet(seed, 6 + seed), delta_of(seed)
     order = list(np.random.default_rng(seed).permutation(fleet.names))
-    found = rd.explain(
-        fleet, f"1/{grid}", order=order, split="never", lp=tmp_path / "guess.mps", time_limit=0.5
-    )
-    paper = oracles.PaperGuess(planes_of(fleet), schedule_of(fleet, order), grid)
+    found = rd.explain(fleet, delta, order=order, split="never", lp=tmp_path / "guess.mps", time_limit=0.5)
+    paper = oracles.PaperGuess(planes_of(fleet), schedule_of(fleet, order), delta)
     unit = fleet.consumptions.min()
     assert [row["capacity"] / unit for row in found.knapsacks] == pytest.approx(
         list(map(float, paper.capacities))

@@ -152,5 +152,5 @@ def test_a_table_says_how_it_was_made(tmp_path):
         ["refuel", *arguments, "-o", "table.parquet"]
     )
     assert table.schema.metadata.keys() >= {b"date", b"machine"}
-    options = {"unaided": True, "time_limit": 7, "search": "lp", "split": "auto", "version": __version__}
+    options = {"unaided": True, "time_limit": 7, "search": "best", "split": "auto", "version": __version__}
     assert table.to_pylist()[0].items() >= options.items()

@@ -108,11 +108,8 @@ def test_the_latex_fits_an_article(table, wide, tmp_path):
     assert (done.returncode, re.findall(r"Overfull \\hbox.*", done.stdout)) == (0, []), done.stdout
 
 
-def test_each_family_has_its_panels_and_each_colour_one_meaning(table):
+def test_each_family_has_its_panel_and_each_colour_one_meaning(table):
     with pytest.warns(UserWarning, match="the font lacks .*前"):
-        above, below = rd.plot(table).subfigs
-    assert [axes.get_title("left").split(":")[0] for axes in above.axes] == ["classic"] * 3 + ["heavy"] * 3
-    methods, groups = (
-        {str(line.get_color()) for line in part.legends[0].legend_handles} for part in (above, below)
-    )
-    assert (len(methods), len(groups), methods & groups) == (3, 2, set())
+        figure = rd.plot(table)
+    assert [axes.get_title("left") for axes in figure.axes] == ["classic", "heavy"]
+    assert len({str(line.get_color()) for line in figure.legends[0].legend_handles}) == 3

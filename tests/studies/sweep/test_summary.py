@@ -73,27 +73,14 @@ def test_the_latex_compiles_and_names_stay_text(tmp_path):
 
 
 def test_the_picture_has_each_methods_shortfall_and_profile(table):
-    figure = rd.plot([table.slice(0, 12).to_pandas(), table.slice(12)])
-    by_size, by_eps, profile = figure.subfigs[0].axes
-    shortfalls = 1 - table["true_ratio"].to_numpy().reshape(2, 4, 3)
-    assert (by_size.get_yscale(), list(by_size.lines[1].get_xdata())) == ("log", [6, 7])
+    tables = [table.slice(0, 12).to_pandas(), table.slice(12)]
+    (by_size,), (profile,) = (rd.plot(tables, view=view).axes for view in (None, "profile"))
+    shortfalls = 100 * (1 - table["true_ratio"].to_numpy().reshape(2, 4, 3))
+    assert list(by_size.lines[1].get_xdata()) == [6, 7]
     assert by_size.lines[1].get_ydata() == pytest.approx(shortfalls[:, :, 1].mean(axis=1))
-    assert (by_eps.get_yscale(), by_eps.lines[0].get_ydata()) == (
-        "log",
-        pytest.approx([shortfalls[:, :, 0].mean()]),
-    )
     allowed, shares = profile.lines[1].get_data()
     assert shares == pytest.approx([np.mean(shortfalls[:, :, 1] <= each) for each in allowed])
     assert profile.lines[2].get_ydata()[-1] == 0.5
-    above, below = ([text.get_text() for text in part.legends[0].texts] for part in figure.subfigs)
-    assert above == ["ptas, eps 1/2", "constant", "picky (4 of 8 failed)"]
-    assert below[0] == "classic-6-sigma=0.5 (4 fleets)"
-
-
-def test_a_count_that_is_only_an_upper_limit_has_another_mark(table):
-    frame = table.to_pandas()
-    frame.loc[frame["planes"] == 7, "guess_space_kind"] = "upper limit"
-    below = rd.plot(frame).subfigs[1]
-    marks = {(line.get_marker(), line.get_fillstyle()) for line in below.axes[2].lines}
-    assert marks >= {("s", "full"), ("v", "none")}
-    assert "only an upper limit" in below.legends[0].texts[-1].get_text()
+    (legend,) = by_size.figure.legends
+    assert [text.get_text() for text in legend.texts] == ["ptas, eps 1/2", "constant", "picky"]
+    assert "picky: 4 of 8 failed" in legend.get_title().get_text().replace("\n", " ")

@@ -3,8 +3,8 @@ import signal
 import pytest
 
 from refuel_dist import InputError, generate, solve, sweep
+from refuel_dist.cli.groups import pooled
 from refuel_dist.fleet import planes_of
-from refuel_dist.plots.groups import grouped
 from tests import oracles
 from tests.fleets import write_fleet
 
@@ -12,7 +12,7 @@ FLEETS = {"a": generate("classic", 8), "b": generate("heavy", 9)}
 
 
 def test_each_row_is_the_exhaustive_scheme_beside_the_optimum():
-    rows = sweep(FLEETS, ["1/2", 1 / 3], workers=1).to_pylist()
+    rows = sweep(FLEETS, ["1/2", 1 / 3], search="lp", workers=1).to_pylist()
     assert [(row["fleet"], row["grid"]) for row in rows] == [("a", 2), ("a", 3), ("b", 2), ("b", 3)]
     for row in rows:
         fleet = FLEETS[row["fleet"]]
@@ -102,6 +102,6 @@ def test_a_bad_experiment_is_refused(options, message):
 
 def test_many_fleets_are_pooled_into_few_groups():
     rows = sweep(family="classic,heavy", planes=range(2, 8), eps="1/2", workers=1).to_pylist()
-    assert (list(grouped(rows)), len(grouped(rows, keeps_generated=True))) == (["classic", "heavy"], 12)
+    assert len({row["group"] for row in pooled(rows)}) == 12
     given = [row | {"family": None} for row in rows]
-    assert list(grouped(given)) == [f"{count} planes" for count in range(2, 8)]
+    assert {row["group"] for row in pooled(given)} == {f"{count} planes" for count in range(2, 8)}

@@ -28,8 +28,8 @@ def tie_groups(items: Items, ranks: Ranks) -> Ints:
 
 def small_single_knapsacks(items: Items) -> Ints:
     """For each class, bound the number of single-item knapsacks that are small for it and that it fits."""
-    growth = 1 + 1 / items.grid
-    last_bucket = np.minimum(items.small_until, items.last_part // items.grid)
+    growth = 1 + items.delta
+    last_bucket = np.clip(items.small_until, 0, items.last_part // items.grid)
     top = items.lows[last_bucket + 1]
     part = (top - items.lows[last_bucket]) / items.grid
     # Each spans at least size/g of guessed time, and shares at most one part with the next.
@@ -67,7 +67,7 @@ def _layouts_of(items: Items, buckets: int) -> _Layouts:
     last_end = np.minimum(items.grid - 1, np.floor(longest / part))
     first_next_start = np.maximum(0, items.grid - 1 - np.floor(longest / part))
     whole_parts = np.maximum(0, first_next_start - last_end - 1)
-    least_capacity = (1 + 1 / items.grid) * (whole_parts + 2) * part
+    least_capacity = (1 + items.delta) * (whole_parts + 2) * part
     least_rate_per_size = (items.rates / items.sizes[items.classes]).min()
     return _Layouts(
         lows=lows,
@@ -92,7 +92,7 @@ def timetable_of(items: Items, ranks: Ranks, is_on_time: bool) -> Timetable:
 
     def true_time_by(guessed: Floats) -> Floats:
         """Bound the true time from below, as if all items of closed classes had flown."""
-        return guessed - np.minimum(shorter, guessed / (items.grid + 1)) - displaced
+        return guessed - np.minimum(shorter, guessed * items.delta / (1 + items.delta)) - displaced
 
     # At worst, none of the closed classes' items has flown.
     closed_rates = np.append(0.0, np.cumsum(items.rates))[ranks.first_open]
@@ -142,7 +142,7 @@ def _displaced(items: Items, buckets: int, is_on_time: bool) -> Floats:
         late_buckets = slice(last_late_bucket + 1)
         displaced[late_buckets] += items.rates[first : first + singles[k]].sum()
         small_top[late_buckets] = items.lows[min(items.small_until[k], buckets - 1) + 1]
-    return np.minimum(displaced, (1 + 1 / items.grid) * small_top)
+    return np.minimum(displaced, (1 + items.delta) * small_top)
 
 
 def _held_back(items: Items, ranks: Ranks) -> Floats:

@@ -59,13 +59,14 @@ class Ranks(NamedTuple):
 def ranks_of(items: Items) -> Ranks:
     buckets = np.arange(items.last_part // items.grid + 1)
     largest_term = earning(items.objective, items.volumes, items.sizes[items.classes]).max()
-    # A knapsack of a bucket with this top has an e below 3.75 top, and the next one adds at least top/K².
-    tops = items.lows[buckets + 1]
-    margins = RESOLUTION * largest_term / (decline(items.objective, 1.0, 4 * tops) * tops / items.grid**2)
+    # A knapsack of a bucket with this top has an e below g(1 + 3/K) top, and the next adds at least top/K².
+    tops, step = items.lows[buckets + 1], 1 / items.grid**2
+    reach = max(4.0, (1 + items.delta) * (1 + 3 / items.grid) + step) * tops
+    margins = RESOLUTION * largest_term / (decline(items.objective, 1.0, reach) * tops * step)
     first_open = items.first[np.searchsorted(items.medium_until, buckets)]
     by_volume = np.argsort(-items.volumes, kind="stable")
     by_density = np.argsort(-items.volumes / items.sizes[items.classes], kind="stable")
-    capacities = (1 + 1 / items.grid) * np.diff(items.lows)[buckets]
+    capacities = (1 + items.delta) * np.diff(items.lows)[buckets]
     largest_closed = np.append(0.0, items.sizes[items.classes])[first_open]
     most_load = (capacities + largest_closed) * (1 + 2 * ROOM_ERROR)
     return Ranks(by_volume, by_density, margins, first_open, most_load)

@@ -72,7 +72,7 @@ def _would_change_places(
     The held item found room in the bucket `roomy`, and is to fly in the bucket `single`. The crossing out of
     this bucket has its first part begin at `leaving` or later.
     """
-    growth, lows, parts = 1 + 1 / items.grid, items.lows, reaches.parts
+    growth, lows, parts = 1 + items.delta, items.lows, reaches.parts
     if single == bucket + 1:
         leaving = max(leaving, reaches.first_start[single])
     at_most_roomy = lows[roomy + 1] + 3 * lows[roomy] / items.grid + 2 * parts[roomy]

@@ -59,7 +59,9 @@ def _codes_of(
 ) -> tuple[Ints, Floats] | None:
     """The counts that can be over within the bucket, with their least time. None if there are too many."""
     low, top = items.lows[bucket] / LOOSER, items.lows[bucket + 1] * LOOSER
-    classes = range(timeline[bucket].closed, np.searchsorted(items.sizes, top * 1.5, side="right"))
+    classes = range(
+        timeline[bucket].closed, np.searchsorted(items.sizes, top * max(1.5, 1 + items.delta), side="right")
+    )
     longests = [_sums(items, items.longest, k, top) for k in classes]
     lower = np.cumsum([timeline[bucket].closed_rates, *(longest[-1] for longest in longests)])
     codes, earliest, latest, size = ints(1), np.zeros(1), np.zeros(1), 1

@@ -78,8 +78,8 @@ def _from_the_table(items: Items, completion: CompletionBound, used: Ints, part:
 def _by_pouring(items: Items, completion: CompletionBound, used: Ints, part: int, reach: float) -> float:
     """Pour the items that are left, densest first, into the capacity from here on."""
     bucket = part // items.grid
-    # The open knapsack holds at most g bucket widths, and g² is at most 2.25.
-    total, filled = 0.0, reach - (items.lows[bucket + 1] - items.lows[bucket]) * 2.25
+    # The open knapsack holds at most g bucket widths, so no item that is left begins earlier than this.
+    total, filled = 0.0, reach - (items.lows[bucket + 1] - items.lows[bucket]) * max(2.25, 1 + items.delta)
     for j in completion.by_density:
         k = items.classes[j]
         if items.medium_until[k] < bucket:

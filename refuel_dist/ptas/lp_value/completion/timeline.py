@@ -51,14 +51,16 @@ def timeline_of(items: Items, multipliers: Floats | None = None) -> Timeline:
     buckets.least_padding[1:], buckets.most_padding[1:] = np.cumsum(least)[:-1], np.cumsum(most)[:-1]
     leaving = np.maximum(1, np.ceil(grid - 1 - longest / width))  # The first part that a plane can leave.
     leaving[-1] = max(1, items.last_part % grid)
-    buckets.least_reach[:] = (1 + 1 / grid) * (lows + (leaving + 2) * width + buckets.least_padding) / SLACK
+    buckets.least_reach[:] = (
+        (1 + items.delta) * (lows + (leaving + 2) * width + buckets.least_padding) / SLACK
+    )
     return buckets
 
 
 @inlined
 def reach_range(items: Items, timeline: Timeline, part: int) -> tuple[float, float]:
     """The least and the greatest e of a multi-item knapsack that ends at `part`."""
-    bucket, within, growth = timeline[part // items.grid], part % items.grid, 1 + 1 / items.grid
+    bucket, within, growth = timeline[part // items.grid], part % items.grid, 1 + items.delta
     # In a bucket's first part the two crossings always meet.
     own = edge(items, part) + (3 if within == 0 else 2) * bucket.part_width
     meeting = bucket.part_width if 0 < within * bucket.part_width <= bucket.longest else 0.0
@@ -70,4 +72,4 @@ def reach_range(items: Items, timeline: Timeline, part: int) -> tuple[float, flo
 def least_growth(items: Items, timeline: Timeline, part: int, later: int) -> float:
     """How much e grows at least, from a knapsack that ends at `part` to the multi-item one of `later`."""
     passed = edge(items, part) + timeline[part // items.grid + 1].least_padding
-    return max(0.0, timeline[later].least_reach - (1 + 1 / items.grid) * passed)
+    return max(0.0, timeline[later].least_reach - (1 + items.delta) * passed)
