@@ -286,3 +286,13 @@ def test_a_stored_sweep_keeps_its_delta_and_is_not_pooled_with_a_new_one(old):
         assert (
             rd.sweep(eps=0.75, run_dir="sweep-run", rerun=rerun, **options)["delta"].to_pylist() == [0.75] * 3
         )
+
+
+def test_a_long_count_shows_its_progress():
+    fleet, by_estimate, by_sample = rd.generate("classic", 22), [], []
+    rd.estimate(fleet, 0.5, progress=by_estimate.append)
+    rd.solve(
+        fleet, eps=0.5, search="sample", max_guesses=1, time_limit=40, progress=by_sample.append, **ALONE
+    )
+    for told in (by_estimate, by_sample):
+        assert 0 < next(now.share for now in told if now.stage == "counting the guesses") < 1

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from refuel_dist.errors import choice
 from refuel_dist.files.locations import Location
 from refuel_dist.fleet import Fleet, as_fleet, planes_of
 from refuel_dist.options import SPLITS, Eps, parse_eps
+from refuel_dist.progress import Callback
+from refuel_dist.progress.outlets import shown
 from refuel_dist.support.clock import Clock
 
 TIMING_SECONDS = 0.2
 
 
-def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[str, Any]:
+def estimate(
+    fleet: Fleet | Location, eps: Eps, *, split: str = "auto", progress: Callback | bool | None = None
+) -> dict[str, Any]:
     """Size up a fleet's guess space, and try whether its searches will end. This takes up to half a minute.
 
     Parameters
@@ -24,6 +29,8 @@ def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[
         Such as 0.25 or "1/4". It is the scheme's δ.
     split
         Whether to split the fleet into blocks: "auto", "always" or "never".
+    progress
+        As for `solve`.
 
     Returns
     -------
@@ -40,8 +47,10 @@ def estimate(fleet: Fleet | Location, eps: Eps, *, split: str = "auto") -> dict[
     planes = planes_of(loaded)
     # Numba loads here, so that importing the package stays quick.
     from refuel_dist.api.prospects import guesses_per_second, prospects
-    from refuel_dist.ptas.estimate import THOROUGH_SECONDS, space_size
+    from refuel_dist.ptas.estimate import THOROUGH_SECONDS, announce_counting, space_size
 
-    space = space_size(planes, fraction, split, Clock(THOROUGH_SECONDS))
-    rate = guesses_per_second(planes, fraction, split, TIMING_SECONDS)
-    return vars(space) | {"guesses_per_second": rate} | prospects(loaded, space, fraction, split)
+    with shown(progress) as tell:
+        clock = Clock(THOROUGH_SECONDS)
+        space = space_size(planes, fraction, split, clock, partial(announce_counting, tell, clock))
+        rate = guesses_per_second(planes, fraction, split, TIMING_SECONDS)
+        return vars(space) | {"guesses_per_second": rate} | prospects(loaded, space, fraction, split, tell)

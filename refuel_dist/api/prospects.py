@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from refuel_dist.fleet import Fleet
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.model.planes import Planes
 from refuel_dist.options import Options, SearchKind
+from refuel_dist.progress import Callback
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.estimate import SpaceSize
@@ -53,16 +55,18 @@ class Shape(NamedTuple):
     """Of the tables of completions; None if one does not fit."""
 
 
-def prospects(fleet: Fleet, size: SpaceSize, delta: Fraction, split: str) -> dict[str, object]:
-    """The last keys of `estimate`."""
+def prospects(
+    fleet: Fleet, size: SpaceSize, delta: Fraction, split: str, tell: Callback
+) -> dict[str, object]:
+    """Return the verdicts of `estimate`, and tell the progress of their trials."""
     question = question_of(fleet)
     shape = _shape_of(question.planes, delta, split)
     order = lp_value = LIKELY
     if not (size.kind == "exact" and size.log10_guesses <= math.log10(FEW_GUESSES)):
         options = Options(eps=delta, search=SearchKind.BEST, split=split, memory_limit=TRIAL_MEGABYTES)
         order, lp_value = (
-            _order_verdict(question, options, shape),
-            _lp_verdict(question, options, size.grid, shape),
+            _order_verdict(question, Run(options, tell=tell), shape),
+            _lp_verdict(question, Run(options, tell=tell), size.grid, shape),
         )
     return {
         "table_rows": shape.table_rows,
@@ -84,9 +88,9 @@ def _shape_of(planes: Planes, delta: Fraction, split: str) -> Shape:
     return Shape(max(map(len, blocks)), most_big_items, rows)
 
 
-def _order_verdict(question: Question, options: Options, shape: Shape) -> str:
+def _order_verdict(question: Question, run: Run, shape: Shape) -> str:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of a block too large to prove.
-        result, _ = answer(question, Run(options, clock=Clock(TRIAL_SECONDS)))
+        result, _ = answer(question, replace(run, clock=Clock(TRIAL_SECONDS)))
     assert result.ptas and result.ptas.order_bound is not None
     if result.ptas.best_order_proved:
         return LIKELY
@@ -94,11 +98,11 @@ def _order_verdict(question: Question, options: Options, shape: Shape) -> str:
     return UNLIKELY if shape.most_planes >= ORDER_OUT_OF_REACH and is_far else UNKNOWN
 
 
-def _lp_verdict(question: Question, options: Options, grid: int, shape: Shape) -> str:
+def _lp_verdict(question: Question, run: Run, grid: int, shape: Shape) -> str:
     if grid == 2 and shape.table_rows is not None and shape.most_big_items <= FEW_BIG_ITEMS:
         return LIKELY
     hint = Hint(greedy_schedule(question.planes), "greedy")
-    search = LpValueSearch(question, Run(options, clock=Clock(TRIAL_SECONDS)), hint)
+    search = LpValueSearch(question, replace(run, clock=Clock(TRIAL_SECONDS)), hint)
     search.solve_first_guesses()
     search.close_lp_value()
     if search.is_lp_value_proved:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -28,14 +28,15 @@ SAMPLE_STATUSES = ("done", "limit", "interrupted")
 def order_problem(fleet: Fleet, result: Result) -> str | None:
     """Why the result is not an order of this fleet, if it is not."""
     index, order = {name: k for k, name in enumerate(fleet.names)}, result.dropout_order
-    for name, times in Counter(order).items():
-        if name not in index or times > 1:
-            return f"the order has {name!r} " + (
-                f"{times} times" if name in index else "but the fleet does not"
-            )
+    rows = np.fromiter(map(index.get, order, repeat(len(index))), np.int64, len(order))
+    times = np.bincount(rows, minlength=len(index) + 1)
+    if len(wrong := np.flatnonzero((rows == len(index)) | (times[rows] > 1))):
+        name = order[wrong[0]]
+        return f"the order has {name!r} " + (
+            f"{times[index[name]]} times" if name in index else "but the fleet does not"
+        )
     if len(order) != len(index):
         return f"the order leaves out {min(index.keys() - set(order))!r}"
-    rows = [index[name] for name in order]
     for stored, given in ((result.volumes, fleet.volumes), (result.consumptions, fleet.consumptions)):
         if len(stored) != len(rows):
             return "the result does not hold one volume and one consumption for each plane"

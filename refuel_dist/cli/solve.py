@@ -82,6 +82,7 @@ def estimate(
     eps: Annotated[str, Option(metavar="E", help="0.25 or 1/4.")],
     split: Annotated[str, Option(metavar="WHEN", help="Into blocks: auto, always or never.")] = "auto",
     as_json: shared.AsJson = False,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Give the size of the guess space, and whether its searches will end.
 
@@ -89,7 +90,9 @@ def estimate(
     Example:
       refuel estimate fleet.csv --eps 1/3
     """
-    size = library.estimate(read_fleet(fleet, **reading), eps, split=split)
+    loaded = read_fleet(fleet, **reading)
+    with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
+        size = library.estimate(loaded, eps, split=split, progress=progress)
     if as_json:
         print(json.dumps(size, indent=1))
     else:

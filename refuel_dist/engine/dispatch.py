@@ -82,7 +82,9 @@ def run_side_by_side(
     try:
         for driver in drivers:
             driver.begin(only)
-        pool.wait_until_ready(clock)
+        pool.wait_until_ready(
+            clock, sum(only(shard) for each in drivers for shard in each.ledger.open.values())
+        )
         pool.begin(drivers[0].search.job(), clock)
         _Dispatcher(drivers, clock, by_priority or (lambda: drivers)).run(is_over, announce, may_start_ray)
     except ClusterError as error:

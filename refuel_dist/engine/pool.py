@@ -62,9 +62,9 @@ class Pool:
         if not self._is_guest:
             self._starter.start_early(clock)
 
-    def wait_until_ready(self, clock: Clock) -> None:
+    def wait_until_ready(self, clock: Clock, shards: int = 0) -> None:
         if not self._is_guest:
-            self._starter.wait(clock)
+            self._starter.wait(clock, shards)
 
     def consider_ray(self, clock: Clock) -> None:
         if not self._is_guest:

@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import msgspec
 import pyarrow as pa
 
 from refuel_dist.files.locations import Location, suffix
@@ -53,6 +54,14 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_MARKS) else cell
 
 
+def _cells_of(column: pa.Array) -> Iterable[Any]:
+    """msgspec prints a double as shortly as Python does, and several times as fast. It has no infinity."""
+    cells = column.to_pylist()
+    if pa.types.is_floating(column.type) and b"null" not in (text := msgspec.json.encode(cells)):
+        return text[1:-1].decode().split(",")
+    return cells if pa.types.is_integer(column.type) else map(_as_text, cells)
+
+
 def _as_delimited(schema: pa.Schema, batches: Iterable[pa.RecordBatch], ending: str) -> Iterator[str]:
     def lines(rows: Any) -> str:
         text = io.StringIO()
@@ -61,7 +70,7 @@ def _as_delimited(schema: pa.Schema, batches: Iterable[pa.RecordBatch], ending: 
 
     yield lines([schema.names])
     for batch in batches:
-        yield lines(zip(*(map(_as_text, column.to_pylist()) for column in batch.columns), strict=True))
+        yield lines(zip(*map(_cells_of, batch.columns), strict=True))
 
 
 def _as_json(batches: Iterable[pa.RecordBatch], ending: str) -> Iterator[str]:

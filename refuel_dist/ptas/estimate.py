@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from refuel_dist.model.planes import Planes
+from refuel_dist.progress import Callback, Progress
 from refuel_dist.ptas.blocks import blocks_of
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.grid import grid_for, group_offsets
-from refuel_dist.ptas.space.counting import WHOLE_NUMBERS, Counter
+from refuel_dist.ptas.space.counting import WHOLE_NUMBERS, Announce, Counter
 from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
 from refuel_dist.ptas.space.sampling import Sampler, UniformSampler, WeightedSampler
 from refuel_dist.support.arrays import Floats
@@ -116,18 +117,23 @@ def _log_weights(items: Items, seconds: float, clock: Clock) -> Floats:
     return np.array(logs)
 
 
-def counted_size(items: Items, seconds: float, clock: Clock) -> BlockSize | None:
+def announce_counting(tell: Callback, clock: Clock, share: float) -> None:
+    """Report a count as progress. It has neither an order nor a bound."""
+    tell(Progress("counting the guesses", clock.elapsed(), 0.0, math.inf, share=share))
+
+
+def counted_size(items: Items, seconds: float, clock: Clock, announce: Announce = None) -> BlockSize | None:
     """Count a block's guesses, if about so much work suffices."""
     counter = counter_for(items, max(SHORTEST_COUNT_SECONDS, COUNTING_SHARE * seconds))
-    count = counter and counter.count(_steps_in(COUNTING_SHARE * seconds, items), clock)
+    count = counter and counter.count(_steps_in(COUNTING_SHARE * seconds, items), clock, announce)
     return BlockSize("exact", math.log(count), guesses=count, counter=counter) if count else None
 
 
-def block_size(items: Items, seconds: float, clock: Clock) -> BlockSize:
+def block_size(items: Items, seconds: float, clock: Clock, announce: Announce = None) -> BlockSize:
     """Count a block's guesses, or else estimate their number, with about so much work."""
     if clock.expired():
         return BlockSize("upper limit", _log_upper_limit(items))
-    if size := counted_size(items, seconds, clock):
+    if size := counted_size(items, seconds, clock, announce):
         return size
     logs = _log_weights(items, min(1.0, 0.5 * seconds), clock)
     if np.isfinite(logs).sum() < FEWEST_HITS:
@@ -176,12 +182,14 @@ def reported_size(total: Total | None) -> dict[str, Any]:
     }
 
 
-def space_size(planes: Planes, delta: Fraction, split: str, clock: Clock) -> SpaceSize:
+def space_size(
+    planes: Planes, delta: Fraction, split: str, clock: Clock, announce: Announce = None
+) -> SpaceSize:
     """The clock's length sets a fixed amount of work. Only its `stop` ends that sooner."""
     blocks, grid = blocks_of(planes, delta, split), grid_for(delta)
     all_items = [items_of(planes.take(members), delta) for members in blocks.members]
     seconds, unlimited = clock.seconds / len(all_items), Clock(None, clock.stop)
-    total = total_of([block_size(items, seconds, unlimited) for items in all_items])
+    total = total_of([block_size(items, seconds, unlimited, announce) for items in all_items])
     return SpaceSize(
         delta=float(delta),
         grid=grid,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from functools import partial
 
 from refuel_dist.errors import RunError
 from refuel_dist.ptas.estimate import (
@@ -10,6 +11,7 @@ from refuel_dist.ptas.estimate import (
     THOROUGH_SECONDS,
     BlockSize,
     Total,
+    announce_counting,
     block_size,
     counted_size,
     counted_total,
@@ -36,6 +38,7 @@ class Sizes:
 
     def __init__(self, search: GridSearch) -> None:
         self._run, self._clock, self._name = search.run, search.run.clock, f"{search.name}-sizes"
+        self._announce = partial(announce_counting, search.run.tell, self._clock)
         self._all_items = list(map(search.problem.items, search.blocks))
         if stored := search.run.engine.load(self._name):
             self.blocks, self.counted_for = [BlockSize(*each) for each in stored["blocks"]], stored["seconds"]
@@ -57,7 +60,7 @@ class Sizes:
             return
         for block, items in enumerate(self._all_items):
             if self.blocks[block].guesses is None and not self._clock.expired():
-                counted = counted_size(items, seconds / len(self.blocks), self._clock)
+                counted = counted_size(items, seconds / len(self.blocks), self._clock, self._announce)
                 self.blocks[block] = counted or self.blocks[block]
         self.counted_for = seconds
         self._save()

@@ -42,7 +42,7 @@ def records(fields: type[Fields], *shape: int) -> Records[Fields]:
 
 def record(fields: type[Fields], **values: float) -> Fields:
     """One record, zero but for `values`."""
-    made = records(fields, 1)[0]
+    made = np.zeros(1, _layout(fields))[0]
     for name, value in values.items():
-        setattr(made, name, value)
+        made[name] = value
     return made

@@ -36,6 +36,7 @@ def test_one_worker_and_easy_fleets_never_import_ray():
 import sys, refuel_dist
 refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp", workers=1)
 refuel_dist.solve({str(FLEET)!r}, eps=0.01)
+refuel_dist.solve({str(FLEET)!r}, eps=0.1, workers=2)
 refuel_dist.solve({str(FLEET)!r}, workers=2)
 print("ray" in sys.modules)
 """

@@ -101,15 +101,19 @@ class RayStarter:
     def start(self, clock: Clock) -> bool:
         """In the background, if the first shard is to run on a worker."""
         # A task that waited for other cores could wait for tasks like itself.
-        is_asked_for = self._count or (self._is_given and self._is_wanted and not is_on_a_ray_worker())
+        is_asked_for = self._is_wanted and (self._count or (self._is_given and not is_on_a_ray_worker()))
         if self.may_come and is_asked_for and not clock.expired():
             if self._is_given or self.connection or clock.left() >= RAY_START_SECONDS:
                 return self._open()
             self._say("Ray would not start within the time limit; one process runs.")
         return False
 
-    def wait(self, clock: Clock) -> None:
-        """Until there are workers, or it is clear that none can be had now."""
+    def wait(self, clock: Clock, shards: int = 0) -> None:
+        """Wait until there are workers, or it is clear that none can be had now.
+
+        Workers that were asked for by number are wanted as soon as several `shards` are waiting.
+        """
+        self._is_wanted |= bool(self._count) and shards > 1
         while not self.are_ready and not self._has_warned and self.start(clock):
             self._advance(clock, clock.slice())
 

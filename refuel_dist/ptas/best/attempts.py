@@ -7,7 +7,7 @@ import math
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.shards import AnnealingChain, PriceTuning, ProofAttempt, Shard, TinyEnumeration
 
-QUICK_WORK, QUICK_ANNEALING = 2_000_000, 400_000
+QUICK_WORK = 2_000_000
 """Enough for most fleets of up to 20 planes."""
 SELDOM_QUICK_FROM = 50
 TRIAL_WORK, CHAIN_ANNEALING = 40_000_000, 10_000_000
@@ -51,7 +51,7 @@ def enumerations(sizes: BlockSizes, grid: int) -> list[Shard]:
 def quick_attempts(sizes: BlockSizes, would_keep_teams_waiting: bool) -> list[Shard]:
     if would_keep_teams_waiting:
         sizes = {block: size for block, size in sizes.items() if size < SELDOM_QUICK_FROM}
-    return _chains(sizes, range(1), QUICK_ANNEALING) + _walks(sizes, 1, QUICK_WORK)
+    return _walks(sizes, 1, QUICK_WORK)
 
 
 def price_attempts(sizes: BlockSizes, sharing: int, teams: Teams | None) -> list[Shard]:

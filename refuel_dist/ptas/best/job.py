@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from refuel_dist.bounds.bound import COARSE_CELL
+from refuel_dist.bounds.prices import prices_of_order
 from refuel_dist.engine.protocol import Report
 from refuel_dist.engine.teams import ONE_CORE, Team, Teams
 from refuel_dist.exact.steps import steady_bounds
+from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.best.annealing import run_chain
 from refuel_dist.ptas.best.bound.chains import windows_of
 from refuel_dist.ptas.best.bound.multipliers import prices_for_any_order, prices_for_the_chains
@@ -50,6 +53,7 @@ from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.ptas.search.solutions import solution_of
 from refuel_dist.ptas.search.tally import Tally
+from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 
 ATTEMPT_BYTES, ATTEMPT_WIDTH = 100e6, 64
@@ -143,8 +147,12 @@ class OrderJob:
         if block not in self._expanders:
             for old in self._expanders.keys() - set(self.first_that_fit([block, *reversed(self._expanders)])):
                 del self._expanders[old]
-            items = self.problem.items(block)
-            self._expanders[block] = Expander(items, _bounding_of(items, self.prices.get(block), clock, team))
+            items, hint = self.problem.items(block), self.problem.hint_for(block)
+            good_order = (
+                greedy_schedule(items.as_planes()) if hint is None else np.argsort(items.planes)[hint]
+            )
+            bounding = _bounding_of(items, self.prices.get(block), good_order, clock, team)
+            self._expanders[block] = Expander(items, bounding)
         return self._expanders[block]
 
     def _run_piece(self, piece: Piece, task: OrderTask, tally: Tally) -> OrderReport:
@@ -246,7 +254,10 @@ def _tune(shard: PriceTuning, items: Items, clock: Clock, team: Team) -> OrderRe
     return Report(OrderFindings(shard.block, bound=bound, prices=TunedPrices(free, chained)))
 
 
-def _bounding_of(items: Items, tuned: TunedPrices | None, clock: Clock | None, team: Team) -> Bounding:
+def _bounding_of(
+    items: Items, tuned: TunedPrices | None, good_order: Ints, clock: Clock | None, team: Team
+) -> Bounding:
+    """Price a block by its tuned prices, or else by those that a good order of its items suggests."""
     ranks = ranks_of(items)
     windows = windows_of(items, ranks, cell_edges(items))
     if tuned:
@@ -254,6 +265,7 @@ def _bounding_of(items: Items, tuned: TunedPrices | None, clock: Clock | None, t
             pricing_of(items, windows, each, clock, team) for each in (tuned.free, tuned.chained)
         )
         return Bounding(ranks, reaches_of(items), chained, free)
-    prices = steady_bounds(items.as_planes()).bound.prices
-    pricing = pricing_of(items, windows, over_the_whole_timeline(items, prices), clock, team)
+    pricing = pricing_of(
+        items, windows, prices_of_order(items.as_planes(), good_order, COARSE_CELL), clock, team
+    )
     return Bounding(ranks, reaches_of(items), pricing, pricing)

@@ -9,7 +9,6 @@ import numpy as np
 
 from refuel_dist.engine.protocol import Task
 from refuel_dist.engine.teams import ONE_CORE
-from refuel_dist.exact.steps import STEADY_BEAMS_UP_TO
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.fleet import Fleet
 from refuel_dist.options import Options, SearchKind
@@ -59,11 +58,11 @@ def _run_order_shard(count: int, shard: Shard) -> None:
 
 @cache
 def compile_passes() -> None:
-    """This takes longest, so it must not wait for other kernels. So many planes are priced without beams.
+    """This takes longest, so it must not wait for other kernels.
 
     The root's layer has only a crossing, and the next begins with a filling. The cut leaves both no work.
     """
-    expander = _search_of(STEADY_BEAMS_UP_TO + 1).order_job.expander(0)
+    expander = _search_of(5).order_job.expander(0)
     items, limits = expander.items, Limits(cut=np.inf)
     for layer in (ROOT_LAYER + 1, ROOT_LAYER):
         piece = Expansion(0, 0, layer, root_for(items).rows, numbers=ints(1), limits=limits)

@@ -8,6 +8,7 @@ change places with a later one. Such a subtree is kept under its path, if it was
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ STEPS_IN_A_SLICE = 2_000_000
 WHOLE_NUMBERS = 2.0**53
 """Up to here, a double counts exactly."""
 UNKNOWN = -1.0
+Announce = Callable[[float], object] | None
+"""It is told what share of the allowed steps a count has taken."""
 
 
 class Subtotal:
@@ -100,9 +103,9 @@ class Counter:
             memo=empty_memo(word + 1, memory),
         )
 
-    def count(self, most_steps: float, clock: Clock) -> float | None:
+    def count(self, most_steps: float, clock: Clock, announce: Announce = None) -> float | None:
         """Count the guesses; None if that takes more steps, or the clock expires."""
-        if not self._seek(math.inf, math.inf, most_steps, clock):
+        if not self._seek(math.inf, math.inf, most_steps, clock, announce):
             return None
         guesses = float(self._counting.subtotals[0].guesses)
         return guesses if guesses < math.inf else None
@@ -119,12 +122,16 @@ class Counter:
             raise ArithmeticError(f"no guess has the rank {rank:.0f}, though {guesses:.0f} were counted")
         return tuple(self._counting.path.nodes.choice[: self._counting.at.depth + 1].tolist())
 
-    def _seek(self, rank: float, guesses: float, most_steps: float, clock: Clock) -> bool:
+    def _seek(
+        self, rank: float, guesses: float, most_steps: float, clock: Clock, announce: Announce = None
+    ) -> bool:
         at = self._counting.at
         at.rank, at.guesses, at.steps = rank, guesses, 0
         while not _seek(self._items, self._counting, int(min(most_steps, at.steps + STEPS_IN_A_SLICE))):
             if at.steps >= most_steps or clock.expired():
                 return False
+            if announce:
+                announce(at.steps / most_steps)
         return True
 
 

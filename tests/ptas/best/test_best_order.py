@@ -85,7 +85,7 @@ def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypa
 
 
 def test_best_order_goes_on_in_the_folder_of_a_plain_search(tmp_path, monkeypatch):
-    for name in ("QUICK_WORK", "TRIAL_WORK", "QUICK_ANNEALING", "CHAIN_ANNEALING"):
+    for name in ("QUICK_WORK", "TRIAL_WORK", "CHAIN_ANNEALING"):
         monkeypatch.setattr(f"refuel_dist.ptas.best.attempts.{name}", 300)
     fleet, options = generate("heavy", 18), {"eps": 0.5, "workers": 1, "run_dir": tmp_path}
     plain, best = solve(fleet, search="lp", **options), solve(fleet, search="best+lp", **options)
