@@ -5,18 +5,21 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from statistics import mean
 from typing import NamedTuple
 
 import psutil
 
+from refuel_dist import generate, solve
 from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Advice, Report, Search, Task
 from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.support.clock import Clock
 
-SHARDS = 400
+SHARDS = 200
 SIDE_BY_SIDE, NAP_SECONDS = 16, 0.04
 """The client sets the pace only when many workers are busy. Shards that sleep stand for those."""
 INLINE_BYTES = 100 * 1024
@@ -39,7 +42,9 @@ class RayCosts(NamedTuple):
     client: Cost
     """All threads of the client process together. It carries every task and report."""
     delay: Cost
-    """What else passes on the way."""
+    """What else passes on the way, with the lease that each task takes on a worker."""
+    crowding: float = 1.0
+    """How many times as long a search takes while the other cores are busy too."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,7 @@ class Relay:
     left: int
     load: bytes
     nap: float = 0.0
+    cores: int = 1
 
 
 @dataclass
@@ -67,7 +73,7 @@ class Relaying(Search):
         return self.first
 
     def advise(self, shard: Relay, running: Iterable[Advice], slots: int) -> Advice:
-        return Advice()
+        return Advice(cores=shard.cores)
 
     def absorb(self, findings: None) -> None:
         pass
@@ -92,6 +98,16 @@ def _fitted(empty: float, medium: float, large: float) -> Cost:
     return Cost(empty, byte, max(0.0, medium - empty - MEDIUM_BYTES * byte))
 
 
+def _search_seconds(_: object) -> float:
+    return min(solve(generate("classic", 60), eps="1/2", workers=1).seconds for _ in range(2))
+
+
+def _crowding() -> float:
+    alone = _search_seconds(None)
+    with ProcessPoolExecutor(2) as processes:
+        return max(1.0, mean(processes.map(_search_seconds, range(2))) / alone)
+
+
 def measure_ray() -> RayCosts:
     pool = Pool(RayStarter(SIDE_BY_SIDE))
     try:
@@ -99,4 +115,5 @@ def measure_ray() -> RayCosts:
         times = [_relay(pool, size) for size in (0, MEDIUM_BYTES, LARGE_BYTES)]
     finally:
         pool.close()
-    return RayCosts(*(_fitted(*each) for each in zip(*times, strict=True)))
+    client, delay = (_fitted(*each) for each in zip(*times, strict=True))
+    return RayCosts(client, delay, _crowding())

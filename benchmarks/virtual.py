@@ -47,7 +47,8 @@ class Arrival:
     sequence: int
     ticket: int = field(compare=False)
     report: bytes = field(compare=False)
-    is_at_the_client: bool = field(compare=False, default=True)
+    place: str = field(compare=False)
+    """What it passes next: the link, the client, or the driver."""
 
 
 class KernelTimer:
@@ -85,15 +86,16 @@ class VirtualTeam(Team):
 
 
 class VirtualPool(Pool):
-    """The driver is on node 0, and has cores of its own there."""
+    """The driver is on node 0, whose one network link carries all jobs, tasks and reports."""
 
-    def __init__(self, workers: int, nodes: int, costs: RayCosts) -> None:
+    def __init__(self, workers: int, nodes: int, costs: RayCosts, has_teams: bool = True) -> None:
         super().__init__()
         self._workers = [
             Worker(number % nodes, f"node{number % nodes}:{number}") for number in range(workers)
         ]
         self._nodes = [self._workers[node::nodes] for node in range(nodes)]
         self._costs, self._sequence, self._client_free_at = costs, count(), 0.0
+        self._has_teams, self._link_free_at = has_teams, {"out": 0.0, "in": 0.0}
         self._arrivals: list[Arrival] = []
         self.busy_seconds = 0.0
         """Of all cores together. A core that waits for others of its team is not busy."""
@@ -106,7 +108,7 @@ class VirtualPool(Pool):
         return len(self._workers)
 
     def teams(self) -> Teams:
-        return teams_of(list(map(len, self._nodes)), self.slots())
+        return teams_of(list(map(len, self._nodes)), self.slots()) if self._has_teams else Teams(self.slots())
 
     def own_team(self) -> Team:
         """Its own core, and those of its node that are idle."""
@@ -126,15 +128,28 @@ class VirtualPool(Pool):
         submitted, simulating = working_time(), Clock()
         cores = self._first_free(task.advice.cores, submitted)
         worker = cores[-1]
-        arrived = self._through_the_client(submitted, len(sent)) + self._transit(worker, len(sent))
+        is_new_to_the_node = all(each.copied_from is not self._job for each in self._nodes[worker.node])
+        size = len(sent) + (len(pickle.dumps(self._job)) if is_new_to_the_node else 0)
+        arrived = self._through_the_client(submitted, len(sent)) + self._costs.delay.of(len(sent))
+        if worker.node:  # The driver's node refers it to this one, which must then grant a lease too.
+            arrived = self._over_the_link(
+                "out", arrived + 4 * NETWORK_DELAY + self._costs.delay.message, size
+            )
         began, working, really_began = max(arrived, worker.free_at), Clock(), time.monotonic()
         report = self._run(worker, decode(sent))
-        ended = began + working.elapsed()
+        ended = began + working.elapsed() * self._costs.crowding
+        if not worker.node:  # The client's work for all nodes takes its time from this node's workers.
+            ended += len(self._nodes) * (
+                self._costs.client.of(len(sent)) + self._costs.client.of(len(report))
+            )
         for core in cores:
             core.free_at = ended
         self.busy_seconds += time.monotonic() - really_began
-        back = worker.free_at + self._transit(worker, len(report))
-        heapq.heappush(self._arrivals, Arrival(back, next(self._sequence), number, report))
+        back = worker.free_at + self._costs.delay.of(len(report))
+        heapq.heappush(
+            self._arrivals,
+            Arrival(back, next(self._sequence), number, report, "link" if worker.node else "client"),
+        )
         excuse(simulating.elapsed())
 
     def _first_free(self, cores: int, now: float) -> list[Worker]:
@@ -154,9 +169,12 @@ class VirtualPool(Pool):
         while self._arrivals and self._arrivals[0].time <= (working_time() if outcomes else deadline):
             arrival = heapq.heappop(self._arrivals)
             _wait_until(arrival.time)
-            if arrival.is_at_the_client:
+            if arrival.place == "link":
+                passed = self._over_the_link("in", arrival.time, len(arrival.report))
+                heapq.heappush(self._arrivals, replace(arrival, time=passed, place="client"))
+            elif arrival.place == "client":
                 passed = self._through_the_client(arrival.time, len(arrival.report))
-                heapq.heappush(self._arrivals, replace(arrival, time=passed, is_at_the_client=False))
+                heapq.heappush(self._arrivals, replace(arrival, time=passed, place="driver"))
             else:
                 outcomes.append((arrival.ticket, decode(arrival.report)))
         if not outcomes:
@@ -175,9 +193,9 @@ class VirtualPool(Pool):
         self._client_free_at = max(time, self._client_free_at) + self._costs.client.of(size)
         return self._client_free_at
 
-    def _transit(self, worker: Worker, size: int) -> float:
-        network = NETWORK_DELAY + size * NETWORK_SECONDS_PER_BYTE if worker.node else 0.0
-        return self._costs.delay.of(size) + network
+    def _over_the_link(self, way: str, time: float, size: int) -> float:
+        self._link_free_at[way] = max(time, self._link_free_at[way]) + size * NETWORK_SECONDS_PER_BYTE
+        return self._link_free_at[way] + NETWORK_DELAY
 
 
 def _wait_until(time: float) -> None:

@@ -1,7 +1,9 @@
 # For a Ray cluster whose nodes do not have this package. From the root of the checkout:
 #   ray job submit --runtime-env cluster/runtime-env.yaml -- python -m refuel_dist solve examples/fleet.csv
 working_dir: .
-excludes: [.git, .venv, tests, docs]
+# The package travels apart from the fleets, so that its compiled kernels outlast a change to those.
+py_modules: [refuel_dist]
+excludes: [.git, .venv, __pycache__, /refuel_dist, /tests, /docs]
 # The project's dependencies, but for Ray: the cluster's own is used.
 pip:
   - charset-normalizer>=3.3.2

@@ -128,7 +128,8 @@ class _Dispatcher:
                 announced = working_time()
                 if announce:
                     announce()
-                self._pool.ask_for(self._busy_cores() + self._open() - self._busy())
+                wanted = (driver.search.cores_wanted() for driver in self._drivers)
+                self._pool.ask_for(max(self._busy_cores() + self._open() - self._busy(), *wanted))
             if may_start_ray and not self._busy():
                 connecting = Clock()
                 self._pool.consider_ray(clock)

@@ -14,7 +14,7 @@ from refuel_dist.engine.journal import Journal, Json, encode, read_records
 from refuel_dist.errors import InputError, RunError
 from refuel_dist.files.atomic import PARTIAL, replacing
 from refuel_dist.files.locations import label, local_path
-from refuel_dist.files.outputs import IDENTITY, LOCK
+from refuel_dist.files.outputs import IDENTITY, LOCK, within_a_ray_job
 from refuel_dist.migrate.folders import current_identity
 from refuel_dist.migrate.journals import FORMAT
 from refuel_dist.support.forks import kept_from_children
@@ -32,6 +32,10 @@ def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:
     )
     if (folder := local_path(path)) is None:
         raise InputError(f"`run_dir` {label(path)}: a run folder must be on the driver's own disk.")
+    if within_a_ray_job(folder):
+        raise InputError(
+            f"`run_dir` {folder}: Ray deletes the job's folder; give a path outside, such as ~/run."
+        )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _is_begun(folder, identity, also)

@@ -132,6 +132,10 @@ class Search(ABC, Generic[ShardT, AdviceT, FindingsT]):
         """Say what a closed shard did."""
         return Note(self.kind)
 
+    def cores_wanted(self) -> int:
+        """Count the cores that the work could use, if it cuts its shards to fit the cores that it has."""
+        return 0
+
     def is_settled(self) -> bool:
         """Say whether to stop although shards are open."""
         return False

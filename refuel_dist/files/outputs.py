@@ -3,6 +3,7 @@
 - No output may be an input, another output or a file of a run folder, by any spelling or link.
 - A file is replaced only once its successor is complete.
 - A run that failed or was interrupted replaces no file. It writes beside it, and says so.
+- A file in a Ray job's own folder is also kept in the home folder.
 """
 
 from __future__ import annotations
@@ -11,11 +12,14 @@ import itertools
 import os
 import re
 import shutil
+import socket
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import IO
 
@@ -32,6 +36,7 @@ IDENTITY, LOCK = "run.json", "run.lock"
 """A run folder is known by these two files."""
 RUN_FILES = re.compile(r"run\.(json|lock)|.*\.(journal|previous|checkpoint|npz|records|log)")
 """The names of a run folder's own files. Other files may lie beside them."""
+RAYS_COPIES = "working_dir_files"
 SPOOLED_BYTES = 1 << 26
 
 
@@ -70,6 +75,7 @@ def writing(location: Location, may_replace: bool | None = None) -> Iterator[IO[
         target = location if may_replace or not _exists(location) else _beside(location)
         with _opened(target, like=local_path(location)) as file:
             yield file
+        _keep_beyond_the_job(target)
     except (BrokenPipeError, RefuelError):
         raise
     except Exception as error:  # Arrow's errors are of many kinds. Their text may hold a token.
@@ -79,6 +85,26 @@ def writing(location: Location, may_replace: bool | None = None) -> Iterator[IO[
             f"{label(location)} stays as it was, since this run did not finish; see {label(target)}.",
             stacklevel=3,
         )
+
+
+def within_a_ray_job(path: Path) -> Path | None:
+    """Return the part of a path that lies in the copy of a job's working folder, which Ray will delete."""
+    parts = path.resolve().parts
+    return Path(*parts[parts.index(RAYS_COPIES) + 2 :]) if RAYS_COPIES in parts else None
+
+
+@cache
+def _folder_for_the_job() -> Path:
+    return Path(tempfile.mkdtemp(prefix=f"refuel-{time.strftime('%Y-%m-%d')}-", dir=Path.home()))
+
+
+def _keep_beyond_the_job(location: Location) -> None:
+    path = local_path(location)
+    if path and not _is_a_stream(location) and (name := within_a_ray_job(path)):
+        (copy := _folder_for_the_job() / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)
+        message = f"Ray deletes the job's folder, so {name} is also kept as {socket.gethostname()}:{copy}."
+        warnings.warn(message, stacklevel=4)
 
 
 def _is_a_stream(location: Location) -> bool:

@@ -42,7 +42,7 @@ def records(fields: type[Fields], *shape: int) -> Records[Fields]:
 
 def record(fields: type[Fields], **values: float) -> Fields:
     """One record, zero but for `values`."""
-    made = np.zeros(1, _layout(fields))[0]
+    made = np.zeros(1, _layout(fields))[0]  # type: ignore[arg-type]
     for name, value in values.items():
         made[name] = value
     return made

@@ -188,3 +188,19 @@ def test_ctrl_c_cancels_an_lp_that_is_running(monkeypatch):
         "heuristic",
         candidate.TIMED_OUT,
     )
+
+
+@pytest.mark.long
+def test_a_run_goes_on_in_one_process_when_ray_runs_out_of_memory(tmp_path):
+    if len(psutil.Process().cpu_affinity()) < 2:
+        pytest.skip("one core never moves to Ray")
+    fleet = write_fleet(tmp_path / "fleet.csv", generate("classic", 20))
+    options = *SCHEME.options, "--run-dir", tmp_path / "run", "--json", "--quiet"
+    process = start("solve", fleet, *options, env=os.environ | {"RAY_memory_usage_threshold": "0.01"})
+    warning = process.stderr.readline()
+    assert "nearly out of memory. Going on with one process" in warning
+    assert (len(warning) < 200, ray_daemons(process.pid)) == (True, [])
+    before = journalled(tmp_path / "run")[0]
+    wait_for(lambda: journalled(tmp_path / "run")[0] > before)
+    process.terminate()
+    assert json.loads(finish(process, 143)[0])["status"] == "interrupted"

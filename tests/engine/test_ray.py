@@ -208,3 +208,29 @@ print(forked.exitcode)
 forked.kill()
 """
     assert python(script, env=running_ray).stdout.split()[-3:] == ["exhausted", "exhausted", "0"]
+
+
+@pytest.mark.long
+def test_a_node_with_no_kernels_gets_those_of_the_driver(running_ray, tmp_path):
+    """A kernel that is compiled twice is not the same to the byte, as Numba numbers its functions anew."""
+    cold = {"env_vars": {"NUMBA_CACHE_DIR": str(tmp_path)}}
+    script = f"""
+import pathlib, ray, refuel_dist
+from refuel_dist.support.numba.kernel_cache import kernels_in_use
+ray.init(runtime_env={cold!r})
+result = refuel_dist.solve(refuel_dist.generate("classic", 11), eps=0.5, search="every", workers=2)
+own = {{name: content for files in kernels_in_use().values() for name, content in files.items()}}
+theirs = {{path.name: path.read_bytes() for path in pathlib.Path({str(tmp_path)!r}).rglob("*.nbc")}}
+assert result.ptas.workers == 2 and any("solve_next_guesses" in name for name in theirs)
+assert [name for name in theirs if theirs[name] != own.get(name)] == []
+"""
+    python(script, env=running_ray)
+
+
+def test_an_output_outlasts_the_folder_of_a_ray_job(tmp_path):
+    (job := tmp_path / "runtime_resources/working_dir_files/_ray_pkg_1/out").mkdir(parents=True)
+    options = {"cwd": job.parent, "env": os.environ | {"HOME": str(tmp_path)}}
+    said = refuel("solve", FLEET, "-o", "out/result.json", **options)[1]
+    (kept,) = tmp_path.glob("refuel-*/out/result.json")
+    assert (str(kept) in said, kept.read_text()) == (True, (job / "result.json").read_text())
+    assert "Ray deletes" in refuel("solve", FLEET, "--run-dir", "run", code=1, **options)[1]

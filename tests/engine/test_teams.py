@@ -7,6 +7,7 @@ import pytest
 
 from refuel_dist import generate, solve
 from refuel_dist.engine.teams import Team, Teams, teams_of
+from tests.fleets import ROOT
 from tests.processes import python
 
 
@@ -156,3 +157,23 @@ pool.close()
     assert words == ["1", "2", "1", "exhausted"]
     alone = solve(generate("classic", 60, 1), eps=0.5, search="best", workers=1)
     assert float(distance) == pytest.approx(alone.distance, rel=2e-12)
+
+
+@pytest.mark.long
+def test_the_workers_whose_cores_a_team_holds_are_kept():
+    script = """
+from benchmarks.ray_costs import Relay, Relaying
+from refuel_dist.engine.driver import Driver, Engine
+from refuel_dist.engine.pool import Pool
+from refuel_dist.engine.ray.starter import RayStarter
+from refuel_dist.support.clock import Clock
+
+pool, served = Pool(RayStarter(4)), []
+for shards, cores, nap in ((4, 1, 3), (1, 4, 4), (4, 1, 3)):
+    driver = Driver(Engine(pool), "naps", Relaying([Relay(1, b"", nap, cores)] * shards))
+    driver.run(Clock())
+    served.append(set(driver.ledger.workers))
+pool.close()
+assert len(served[0]) == 4 and len(served[2] - served[0]) <= 1, served
+"""
+    python(script, cwd=ROOT)

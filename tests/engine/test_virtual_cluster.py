@@ -38,12 +38,14 @@ def test_many_workers_on_several_nodes_give_the_answer_of_one(fleet, options):
 
 
 def test_a_report_is_held_for_the_costs_of_its_shard_and_its_bytes():
-    """The costs are so high that real time counts for nothing beside them."""
+    """The costs are so high that real time counts for nothing beside them. The client's are paid twice: it
+    passes each message on, and takes that time from the worker.
+    """
     costs, clock = RayCosts(client=Cost(2.0, byte=1e-5), delay=Cost(1.0)), Clock()
     driver = Driver(Engine(VirtualPool(1, 1, costs)), "relay", Relaying([Relay(50, os.urandom(100_000))]))
     driver.run(clock)
     assert driver.ledger.shards == 50
-    assert 50 * 8 - 1 < clock.elapsed() < 50 * 8 + 30
+    assert 50 * 14 - 4 < clock.elapsed() < 50 * 14 + 30
 
 
 def test_a_simulated_team_gains_nothing_outside_kernels():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 import ray
+from ray.experimental.internal_kv import _internal_kv_get
 
 from refuel_dist import generate
 from tests.fleets import write_fleet
@@ -81,5 +82,13 @@ wait_for(lambda: cores() == 2)
 for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)][::-1]:
     each.kill()
 wait_for(lambda: cores() == 0)
+
+# `best` cuts its shards to fit the cores that it has, and must ask for more all the same.
+fleet = write_fleet(Path("large.csv"), generate("classic", 150))
+process = start("solve", fleet, "--eps", "1/2", "--search", "best", "--address", "auto")
+asked = lambda: json.loads(_internal_kv_get("autoscaler_resource_request") or "[]")  # noqa: E731
+wait_for(lambda: len(asked()) >= 12)
+process.terminate()
+finish(process, 143)
 ray.shutdown()
 print("scenario passed")

@@ -20,6 +20,7 @@ from refuel_dist.errors import ClusterError
 RECOUNT_SECONDS = 1.0
 """How often the cluster's size is read, so that nodes that join get work."""
 PROBE_SECONDS = 10.0
+OUT_OF_MEMORY = "Ray ended a worker, since its machine is nearly out of memory"
 
 
 def _shard_function(expected: str) -> Callable[..., Any]:
@@ -37,7 +38,7 @@ def _shard_function(expected: str) -> Callable[..., Any]:
         if found != expected:
             node, cure = socket.gethostname(), "install the same checkout on every node"
             return f"node {node} has refuel-dist {found}, and the driver has {expected}; {cure}"
-        return worker.run_on_worker(references[0], task) if references else b""
+        return worker.run_on_worker(task, *references) if references else b""
 
     return refuel_shard
 
@@ -49,6 +50,7 @@ class Gateway:
         self._shard = ray.remote(num_cpus=1, max_retries=0)(_shard_function(build()))
         self._shard_on = cache(lambda cores: self._shard.options(num_cpus=cores))
         self._jobs: dict[int, Any] = {}
+        self._kernels: Any = None
         self._running: dict[int, Any] = {}
         self._lease, self._closed = Lease(ray), threading.Event()
         if is_cluster:
@@ -87,19 +89,28 @@ class Gateway:
     def put(self, name: int, job: Any) -> None:
         self._jobs[name] = self._ray.put(job)
 
+    def share(self, kernels: object) -> None:
+        """Keep compiled kernels in the store, for any node that lacks one."""
+        self._kernels = self._ray.put(kernels)
+
     def release(self, name: int) -> None:
         self._jobs.pop(name, None)
 
     def submit(self, ticket: int, job: int | None, cores: int, task: bytes) -> None:
         """With no job, the task only shows that a core can be had."""
         shard = self._shard if cores == 1 else self._shard_on(cores)
-        report = self._running[ticket] = shard.remote([] if job is None else [self._jobs[job]], task)
+        report = self._running[ticket] = shard.remote(
+            [] if job is None else [self._jobs[job], self._kernels], task
+        )
         report.future().add_done_callback(partial(self._finish, ticket))
 
     def _finish(self, ticket: int, future: Future[Any]) -> None:
         """An outcome is a worker's message, or the text of a failure."""
         self._running.pop(ticket, None)
-        if error := future.exception():
+        error = future.exception()
+        if isinstance(error, self._ray.exceptions.OutOfMemoryError):  # Ray's own text fills a screen.
+            self._emit(*(("done", ticket) if self._is_cluster else ("failed",)), OUT_OF_MEMORY)
+        elif error:
             self._emit("done", ticket, f"{type(error).__name__}: {error}")
         elif isinstance(answer := future.result(), str):
             self._emit("failed", answer)
@@ -117,5 +128,6 @@ class Gateway:
             with contextlib.suppress(Exception):
                 self._ray.cancel(report)
         self._jobs.clear()
+        self._kernels = None
         self._counter.join(RECOUNT_SECONDS)
         self._lease.end()

@@ -45,6 +45,11 @@ QUIET_AND_LOCAL = {
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     "RAY_AUTH_MODE": "token",
 }
+KEEPING_WORKERS = {"RAY_idle_worker_killing_time_threshold_ms": "3600000"}
+"""A team's task holds the cores of several workers.
+
+Ray would end those, and new ones load the kernels anew.
+"""
 
 
 def private_folder() -> Path:
@@ -62,7 +67,7 @@ def local_environment(folder: Path) -> dict[str, str]:
     # Without this file in its home, Ray's head asks the cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     # A token of this run alone keeps the machine's other users from submitting tasks.
-    environment = os.environ | QUIET_AND_LOCAL | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    environment = os.environ | QUIET_AND_LOCAL | KEEPING_WORKERS | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
     environment |= {"HOME": str(folder), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     environment.setdefault("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))  # For compiled kernels.
     environment.pop("RAY_ADDRESS", None)
@@ -121,6 +126,8 @@ class ClientProcessLink:
             self._channel.send(command)
 
     def close(self) -> None:
+        if self._is_closing:
+            return
         self._is_closing = True
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)

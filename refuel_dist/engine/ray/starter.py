@@ -150,6 +150,10 @@ class RayStarter:
         tasks.collect(patience)
         if not tasks.running:
             self._warm_up()  # Here first, so that local workers find the kernels compiled.
+            if self._is_given:
+                from refuel_dist.support.numba.kernel_cache import kernels_in_use
+
+                tasks.connection.link.send("share", kernels_in_use())
             self._is_warming, self._asked = True, time.monotonic()
             for number in range(tasks.connection.slots()):
                 tasks.submit(number, self._warm_up, None)
@@ -162,7 +166,8 @@ class RayStarter:
         waited = time.monotonic() - self._asked
         if waited > LOADING_SECONDS:
             excuse(time.monotonic() - before)
-        if not tasks.running or waited > COMPILING_SECONDS:
+        is_one_warm = len(tasks.running) < tasks.connection.slots() and waited > LOADING_SECONDS
+        if not tasks.running or is_one_warm or waited > COMPILING_SECONDS:  # Cold workers join when they can.
             self.are_ready, self._has_warned = True, False
 
     def ask_again(self) -> None:
@@ -197,6 +202,7 @@ class RayStarter:
             raise ClusterError(f"{self._setting} {self._address}: {failure}" if self._address else failure)
         if self._count and was_ready:
             raise ClusterError(f"the local Ray failed: {failure} `workers=1` runs without it.")
+        self.close()  # This process may need Ray's memory.
         self._say(f"{'' if was_ready else 'Ray did not start: '}{failure} Going on with one process.")
         return False
 

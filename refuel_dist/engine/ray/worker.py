@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import pickle
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +42,13 @@ def _job_of(reference: Any) -> Any:
     return job
 
 
-def run_on_worker(reference: Any, task: bytes) -> bytes:
+def run_on_worker(task: bytes, reference: Any, kernels: Any) -> bytes:
     """Run a task of the job that `reference` names, and return its report. With no task, it is a warm-up."""
+    import ray
+
+    from refuel_dist.support.numba import kernel_cache
+
+    kernel_cache.from_the_driver = partial(ray.get, kernels) if kernels else dict
     try:
         job = _job_of(reference)
         if task:

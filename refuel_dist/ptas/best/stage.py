@@ -36,6 +36,8 @@ from refuel_dist.run import Run
 
 WORK_SECONDS = 40e-9
 CHAIN_SECONDS, CHAIN_SECONDS_PER_WORKER = 0.2, 0.01
+MOST_USEFUL_CORES = 128
+"""With more, the driver cannot merge the states as fast as they come."""
 KINDS: dict[type, str] = {
     Tracing: "guesses",
     AnnealingChain: "annealing",
@@ -187,6 +189,10 @@ class Stage(Search[Shard, OrderAdvice, OrderFindings]):
             findings.pruned,
             distance,
         )
+
+    def cores_wanted(self) -> int:
+        """Want a core for each second of the passes so far, since the next pass is longer than all those."""
+        return min(MOST_USEFUL_CORES, int(self.seconds)) if self.passes else 0
 
     def is_settled(self) -> bool:
         return self._shared.budget.is_spent

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk: where they lie, and which process compiles one that is missing."""
+"""Compiled kernels on disk: where they lie, and how a process gets one that is missing."""
 
 from __future__ import annotations
 
@@ -27,6 +27,12 @@ LONGEST_WAIT_SECONDS, POLL_SECONDS = 180.0, 0.05
 """For a kernel that another process is compiling. That one may have been suspended."""
 _one_thread = threading.RLock()
 """Taken before any lock on a file, so that two threads never wait for each other's."""
+Kernels = dict[str, dict[str, bytes]]
+"""The files of some kernels, by a key that names the kernel, its source and the processor."""
+_in_use: dict[str, Any] = {}
+"""The kernels that this process has called, by that key."""
+from_the_driver: Callable[[], Any] = dict
+"""On a worker, this fetches the kernels that the driver has compiled."""
 
 
 @cache
@@ -85,10 +91,15 @@ def cache_on_disk(dispatcher: Any, digest: str) -> None:
             dispatcher.enable_caching()
         finally:
             config.CACHE_DIR = configured
-        dispatcher.compile = partial(_load_or_compile, dispatcher, dispatcher.compile)
+        dispatcher.compile = partial(
+            _load_or_compile,
+            dispatcher,
+            dispatcher.compile,
+            f"{_processor()} {digest} {_name_of(dispatcher)}",
+        )
 
 
-def _load_or_compile(dispatcher: Any, numbas_compile: Callable[[Any], Any], signature: Any) -> Any:
+def _load_or_compile(dispatcher: Any, numbas_compile: Callable[[Any], Any], key: str, signature: Any) -> Any:
     """The first process that misses a kernel compiles it. Others wait, and then find it in the cache."""
 
     def load() -> Any:
@@ -96,20 +107,39 @@ def _load_or_compile(dispatcher: Any, numbas_compile: Callable[[Any], Any], sign
             return numbas_compile(signature)
 
     with _one_thread:
+        _in_use[key] = dispatcher
         with contextlib.suppress(Exception):
             return load()
         name, folder = _name_of(dispatcher), Path(dispatcher.stats.cache_path)
         with compiling(name), _locked(folder / f"{name}.lock"):
             try:
+                if not _files_of(dispatcher):  # Numba numbers a kernel's files, so two sets must not mix.
+                    for file, content in from_the_driver().get(key, {}).items():
+                        (folder / file).write_bytes(content)
                 return load()
             except _NotCached:
                 pass
             except Exception:  # Its files are damaged.
-                for path in folder.glob(f"*.{dispatcher.py_func.__qualname__}-*.nb?"):
+                for path in _files_of(dispatcher):
                     path.unlink(missing_ok=True)
             with contextlib.suppress(OSError):  # The disk is full. Numba keeps the kernel in memory.
                 numbas_compile(signature)
             return numbas_compile(signature)
+
+
+def _files_of(dispatcher: Any) -> list[Path]:
+    """List a kernel's files. Its index is the last, so that it never names one that is not yet copied."""
+    files = Path(dispatcher.stats.cache_path).glob(f"*.{dispatcher.py_func.__qualname__}-*.nb?")
+    return sorted(files, key=lambda path: path.suffix)
+
+
+def kernels_in_use() -> Kernels:
+    """Read the files of the kernels that this process has called, for nodes that lack them."""
+    with _one_thread, contextlib.suppress(OSError):
+        return {
+            key: {path.name: path.read_bytes() for path in _files_of(each)} for key, each in _in_use.items()
+        }
+    return {}
 
 
 class _NotCached(Exception):
