@@ -6,57 +6,18 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import (
-    clusters,
-    every,
-    exact,
-    experiments,
-    guesses,
-    order,
-    parallel,
-    proofs,
-    reading,
-    release,
-    scale,
-    starting,
-    worst,
-)
+from benchmarks import clusters, commands, exact, guesses, order, release, starting
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
+    "commands": commands.every_command,
+    "guesses": guesses.against_the_plain_form,
+    "best": order.what_closes,
     "exact": exact.large_set,
     "thousand": exact.a_thousand_planes,
-    "peer": exact.against_didp,
-    "hurried": proofs.hurried,
-    "objectives": proofs.objectives,
-    "check": proofs.checking,
-    "linear": scale.near_linear_methods,
-    "target": scale.large_targets,
-    "startup": starting.warm_start,
+    "clusters": clusters.more_workers,
     "first-run": starting.first_run,
-    "guesses": guesses.against_the_plain_form,
-    "large-guess": guesses.one_large_guess,
-    "every-parallel": every.two_workers,
-    "every-table": every.with_a_table,
-    "every-python": every.from_python,
-    "every-forecast": every.forecasts,
-    "frontier": guesses.frontier,
-    "order-frontier": order.frontier,
-    "order-open": order.open_searches,
-    "verdicts": order.verdicts,
-    "parallel": parallel.scaling,
-    "clusters": clusters.best_order,
-    "clusters-unseen": clusters.unseen_fleets,
-    "clusters-real": clusters.real_workers,
-    "clusters-check": clusters.simulation_against_ray,
-    "clusters-teams": clusters.teams,
-    "clusters-every": clusters.every_guess,
-    "worst-speed": worst.speed,
-    "worst-optimisers": worst.optimisers,
     "release": release.against_the_release,
-    "reading": reading.loading,
-    "small-set": experiments.small_set,
-    "rows": experiments.many_rows,
 }
 
 if __name__ == "__main__":

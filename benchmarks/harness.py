@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import shutil
 import subprocess
@@ -10,35 +9,24 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import psutil
+from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
 RELEASE, RELEASE_COMMIT = "0.3.0", "4a70a30"
-REFUEL = [sys.executable, "-m", "refuel_dist"]
 SEED = 1
 
 
-@dataclass(frozen=True)
-class Run:
-    result: dict[str, Any]
-    wall: float
+class Cost(NamedTuple):
+    """What a whole process took. The memory is its own peak."""
+
+    seconds: float
     megabytes: float
-    """The peak resident memory of the process and its children, sampled."""
 
 
 @dataclass(frozen=True)
 class Bench:
     folder: Path
     baseline: Path | None
-
-    def fleet(self, family: str, count: int) -> Path:
-        path = self.folder / f"{family}-{count}.csv"
-        if not path.exists():
-            command = ["generate", family, "-n", str(count), "--seed", str(SEED), "-o", str(path)]
-            subprocess.run([*REFUEL, *command], check=True)
-        return path
 
     def clone(self, commit: str) -> Path:
         """Check this project out as it was at a commit."""
@@ -48,21 +36,23 @@ class Bench:
             subprocess.run(["git", "checkout", "--quiet", commit], cwd=folder, check=True)
         return folder
 
-    def solve(self, family: str, count: int, *options: object) -> Run:
-        output, peak = self.folder / "result.json", 0
-        command = [*REFUEL, "solve", self.fleet(family, count), *map(str, options), "-o", output]
-        started = time.perf_counter()
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL)
-        while process.poll() is None:
-            try:
-                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(True)]))
-            except psutil.Error:
-                continue
-            time.sleep(0.05)
-        wall = time.perf_counter() - started
-        if process.returncode:
+    def run(self, command: str, version: Path = ROOT) -> Cost:
+        """Run `refuel COMMAND`, or Python code that begins with `rd.`, from the source in `version`."""
+        is_python = command.startswith("rd.")
+        words = (
+            ["-c", f"import refuel_dist as rd; {command}"]
+            if is_python
+            else ["-m", "refuel_dist", *command.split()]
+        )
+        environment, started = os.environ | {"PYTHONPATH": str(version)}, time.perf_counter()
+        quiet = subprocess.DEVNULL
+        process = subprocess.Popen(
+            [sys.executable, *words], cwd=self.folder, env=environment, stdout=quiet, stderr=quiet
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
             raise RuntimeError(f"{command} failed")
-        return Run(json.loads(output.read_bytes()), wall, peak / 1e6)
+        return Cost(time.perf_counter() - started, usage.ru_maxrss / 1e3)
 
 
 def built_baseline(folder: Path) -> Path | None:

@@ -19,12 +19,25 @@ JOBS: dict[str, tuple[str, int, dict[str, Any]]] = {
     "`every` at 1/2, a million guesses": ("classic", 12, EVERY | {"max_guesses": 1_000_000}),
     "`every` at 1/4": ("classic", 8, EVERY | {"eps": "1/4"}),
     "`every` at 1/3, split": ("wide", 22, EVERY | {"eps": "1/3"}),
+    "`every` at 1/2, 100 planes": ("classic", 100, EVERY | {"max_guesses": 30_000}),
+    "`best` at 1/2, 8 planes": ("heavy", 8, {"eps": "1/2", "search": "best"}),
+    "`best` at 1/2, 15 planes": ("heavy", 15, {"eps": "1/2", "search": "best"}),
+    "`best` at 1/4, 20 planes": ("heavy", 20, {"eps": "1/4", "search": "best"}),
     "`best` at 1/4": ("classic", 36, {"eps": "1/4", "search": "best"}),
     "`lp` at 1/3": ("classic", 24, {"eps": "1/3", "search": "lp"}),
     "`target` at 0.01": ("spread", 10_000, {"eps": 0.01}),
     "exact, by pivots": ("heavy", 500, {}),
     "exact, by layers": ("classic", 600, {"decay": 2}),
 }
+SWEEP = (
+    "sweep --family classic,heavy --planes 10,15,20 --seeds 10 --eps 1/2,1/3,1/4 --search best --workers 1"
+)
+COMMANDS = [
+    SWEEP,
+    "solve few.csv --eps 0.1 --workers 2",
+    "solve million.csv --method greedy -o million.json",
+    "plan million.csv million.json -o plan.csv",
+]
 
 SERVER = """
 import json, sys, refuel_dist
@@ -77,3 +90,10 @@ def against_the_release(bench: Bench) -> None:
                 times.append([min(run[version]["seconds"] for run in runs) for version in (0, 1)])
             cells = (f"{now:.3g} / {then:.3g}" for now, then in times)
             row(name, f"{planes:,} `{family}`", *cells, geometric_mean(then / now for now, then in times))
+    bench.run("generate classic -n 30 -o few.csv")
+    bench.run("generate classic -n 1000000 -o million.csv")
+    print()
+    header("whole command", "s, now", "s, then", "speed")
+    for command in COMMANDS:
+        now, then = (bench.run(command, version).seconds for version in (ROOT, bench.clone(RELEASE_COMMIT)))
+        row(f"`{command}`", now, then, then / now)

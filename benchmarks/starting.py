@@ -1,28 +1,15 @@
-"""How long a command takes to start: with compiled kernels, and from a fresh clone."""
+"""How long the first command takes, from a fresh clone."""
 
 from __future__ import annotations
 
 import os
-import statistics
 import subprocess
-import sys
 import time
 from pathlib import Path
 
-from benchmarks.harness import REFUEL, RELEASE, RELEASE_COMMIT, ROOT, Bench, header, row
+from benchmarks.harness import RELEASE, RELEASE_COMMIT, ROOT, Bench, header, row
 
-SOLVE = ["solve", "examples/fleet.csv"]
-README_JOB = [
-    "solve",
-    "examples/convoy.csv",
-    "--eps",
-    "1/2",
-    "--search",
-    "every",
-    "--unaided",
-    "--workers",
-    "2",
-]
+README_JOB = ["solve", "examples/convoy.csv", "--eps", "1/2", "--search", "every", "--workers", "2"]
 
 
 def _seconds(command: list[str], folder: Path = ROOT, **environment: str) -> float:
@@ -30,14 +17,6 @@ def _seconds(command: list[str], folder: Path = ROOT, **environment: str) -> flo
     environment = os.environ | {"PYTHONPATH": str(folder)} | environment
     subprocess.run(command, cwd=folder, stdout=quietly, stderr=quietly, check=True, env=environment)
     return time.perf_counter() - started
-
-
-def warm_start(_: Bench) -> None:
-    importing = [sys.executable, "-c", "import numpy, numba, typer"]
-    times = [(_seconds([*REFUEL, *SOLVE]), _seconds(importing)) for _ in range(15)]
-    ours, theirs = map(statistics.median, zip(*times, strict=True))
-    header("12 planes, whole process s", "`import numpy, numba, typer` s", "ratio")
-    row(ours, theirs, ours / theirs)
 
 
 def first_run(bench: Bench) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from refuel_dist.fleet import Fleet
 from refuel_dist.support.arrays import Floats, Ints
-from refuel_dist.support.html import html_table
+from refuel_dist.support.text import html_table
 
 
 @dataclass(frozen=True, eq=False)

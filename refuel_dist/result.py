@@ -13,8 +13,7 @@ from refuel_dist.files.fleets import Input
 from refuel_dist.files.locations import Location, label, local_path, read_bytes
 from refuel_dist.files.outputs import writing
 from refuel_dist.migrate.sweeps import current_result
-from refuel_dist.support.html import escaped
-from refuel_dist.support.text import rounded_down
+from refuel_dist.support.text import escaped, rounded_down
 
 FORMAT = 1
 OPTIMAL_WITHIN = 1e-9

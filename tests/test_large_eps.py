@@ -288,8 +288,9 @@ def test_a_stored_sweep_keeps_its_delta_and_is_not_pooled_with_a_new_one(old):
         )
 
 
+@pytest.mark.long
 def test_a_long_count_shows_its_progress():
-    fleet, by_estimate, by_sample = rd.generate("classic", 22), [], []
+    fleet, by_estimate, by_sample = rd.generate("heavy", 25), [], []
     rd.estimate(fleet, 0.5, progress=by_estimate.append)
     rd.solve(
         fleet, eps=0.5, search="sample", max_guesses=1, time_limit=40, progress=by_sample.append, **ALONE

@@ -24,8 +24,7 @@ from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.estimate import SpaceSize
 from refuel_dist.ptas.every.job import EveryJob
 from refuel_dist.ptas.grid_search import Hint
-from refuel_dist.ptas.lp_value.completion.states import states_of
-from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
+from refuel_dist.ptas.lp_value.completion.states import states_of, timeline_of
 from refuel_dist.ptas.lp_value.search import LpValueSearch
 from refuel_dist.ptas.lp_value.tables import MAX_ROWS
 from refuel_dist.ptas.problem import Problem

@@ -11,14 +11,45 @@ from typing import Annotated
 
 import typer
 
-from refuel_dist.cli import explain, small_commands, solve, streams, sweep, worst
+from refuel_dist.cli import explain, small_commands, solve, sweep, worst
 from refuel_dist.cli.options import CommandWithTopics
-from refuel_dist.cli.signals import Signals
-from refuel_dist.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, say_error, say_warning
+from refuel_dist.cli.terminal import (
+    BAD_INPUT,
+    FAILED,
+    INTERRUPTED,
+    guard,
+    is_closed_pipe,
+    say_error,
+    say_warning,
+)
+from refuel_dist.engine.slurm.allocation import WARNING, watch_the_time_limit
 from refuel_dist.engine.slurm.job import run_job
 from refuel_dist.errors import InputError, RefuelError
 from refuel_dist.progress.compile_notice import telling_of_compiling
 from refuel_dist.version import __version__
+
+
+class Signals:
+    """The signals that end a search as Ctrl-C does. Slurm's time limit sends one."""
+
+    def __init__(self) -> None:
+        self.received: int | None = None
+        """The first."""
+        for number in (signal.SIGTERM, WARNING):
+            signal.signal(number, self._stop)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+            signal.signal(signal.SIGHUP, self._stop)
+        watch_the_time_limit()
+
+    def _stop(self, number: int, _frame: object) -> None:
+        """A batch system may send several, and only a person's third Ctrl-C is to give up the result."""
+        if self.received is not None:
+            return
+        self.received = number
+        if not callable(signal.getsignal(signal.SIGINT)):
+            raise KeyboardInterrupt
+        signal.raise_signal(signal.SIGINT)
+
 
 app = typer.Typer(
     name="refuel",
@@ -73,7 +104,7 @@ def refuel(
 
 def main() -> None:
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
-    output, _ = streams.guard("stdout", 1), streams.guard("stderr", 2)
+    output, _ = guard("stdout", 1), guard("stderr", 2)
     signals = Signals()
     warnings.showwarning = lambda message, *_, **__: say_warning(message)
     with telling_of_compiling() if {"--quiet", "-q"}.isdisjoint(sys.argv) else nullcontext():
@@ -100,7 +131,7 @@ def _exit_code_of_the_command() -> int | str | None:
 
 
 def _exit_code_of_lost_output(failure: OSError) -> int:
-    if streams.is_closed_pipe(failure):  # The reader, such as `head`, has had enough.
+    if is_closed_pipe(failure):  # The reader, such as `head`, has had enough.
         return 128 + signal.SIGPIPE
     say_error(f"standard output: cannot be written ({failure.strerror}).")
     return _trouble()

@@ -8,9 +8,9 @@ import textwrap
 from typing import Annotated
 
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.options import valued
 from refuel_dist.cli.tables import print_table
+from refuel_dist.cli.terminal import attempt, deliver, finish
 from refuel_dist.files.locations import suffix
 from refuel_dist.files.options import READING
 from refuel_dist.files.outputs import PICTURES, plan_output

@@ -11,11 +11,10 @@ from typer import Argument, Option
 
 import refuel_dist as library
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.delivery import attempt, deliver, finish
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_standing
 from refuel_dist.cli.sweep_text import print_summary, print_sweep, reused_in_words
-from refuel_dist.cli.terminal import say_warning
+from refuel_dist.cli.terminal import attempt, deliver, finish, say_warning
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label

@@ -1,12 +1,14 @@
-"""How a sweep reads on a terminal."""
+"""How a sweep reads on a terminal, in few enough groups to be read."""
 
 from __future__ import annotations
 
 import json
 from collections import Counter
+from collections.abc import Collection
+from operator import itemgetter
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
-from refuel_dist.cli.groups import pooled
 from refuel_dist.cli.scheme_text import space_in_words
 from refuel_dist.cli.tables import print_table
 from refuel_dist.studies.sweep.joined_tables import Row, open_gap, rows_of
@@ -16,6 +18,33 @@ from refuel_dist.support.text import as_fraction, as_gap, encodable, printable, 
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+MOST_GROUPS = 10
+FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".md", ".json", ".jsonl", ".parquet", ".xlsx", ".xls", ".ods")
+
+
+def _by_size_if_given(row: Row) -> str:
+    if row.get("family"):
+        return row["group"]
+    return f"{row['planes']:.0f} planes" if row["planes"] else "not read"
+
+
+def pooled(rows: list[Row]) -> list[Row]:
+    """Give each row a `group` that is short.
+
+    If there would be too many, given fleets are pooled by their size.
+    """
+    key = _by_size_if_given if len({row["group"] for row in rows}) > MOST_GROUPS else itemgetter("group")
+    names = dict.fromkeys(map(key, rows))
+    short_names = _without_folders(names)
+    return [row | {"group": short_names[key(row)]} for row in rows]
+
+
+def _without_folders(names: Collection[str]) -> dict[str, str]:
+    """A file is shown by its stem, unless two would then look alike."""
+    stems = {name: PurePath(name).stem if name.lower().endswith(FILE_ENDINGS) else name for name in names}
+    return stems if len(set(stems.values())) == len(stems) else {name: name for name in names}
+
 
 MOST_ROWS_SHOWN = 60
 SPARE_IN_A_ROW = ("pruned", "theorem", "space", "optimum", "solved", "proved")

@@ -7,14 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Generic
 
-from refuel_dist.engine.dispatch import any_shard, run_side_by_side
+from refuel_dist.engine.dispatch import ShardQueue, any_shard, run_side_by_side
 from refuel_dist.engine.folder import load_checkpoint, save_checkpoint, writing_to
 from refuel_dist.engine.journal import Journal, Json
-from refuel_dist.engine.ledger import Closing, Ledger
+from refuel_dist.engine.ledger import Closing, Ledger, entry_of, replay, snapshot_of
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import AdviceT, FindingsT, Report, Search, ShardT
-from refuel_dist.engine.shard_queue import ShardQueue
-from refuel_dist.engine.stored_form import entry_of, replay, snapshot_of
 from refuel_dist.engine.timeline import Timeline
 from refuel_dist.migrate.journals import current_journal
 from refuel_dist.support.clock import Clock

@@ -7,10 +7,9 @@ import math
 from refuel_dist.bounds.primal_dual import PrimalDual, first_bounds
 from refuel_dist.engine.driver import Driver
 from refuel_dist.errors import RunError
-from refuel_dist.exact.checkpoint import restore, state_of
 from refuel_dist.exact.recursion import obeys_the_dominance_rule, solve_by_recursion, subproblems_within
 from refuel_dist.exact.search import ExactSearch
-from refuel_dist.exact.steps import Steps
+from refuel_dist.exact.steps import Steps, restore, state_of
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.heuristics.greedy import by_slope, with_empty_tanks
 from refuel_dist.progress import Progress

@@ -17,8 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.exact.rules import next_waiting
-from refuel_dist.exact.windows import Windows, is_in_window, no_windows
+from refuel_dist.exact.rules import Windows, is_in_window, next_waiting, no_windows
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.clock import Clock

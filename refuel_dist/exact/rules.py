@@ -1,9 +1,12 @@
-"""What an optimal order obeys: precedence between planes, and each plane's window of starts.
+"""What an optimal order obeys: precedence between planes, and the times at which each may end.
 
 Of two adjacent planes that start at t, the one lower on the line (c/v)(t + c) goes first. The rule extends to
 planes that are not adjacent (Vásquez, doi:10.1007/s11590-014-0758-2): if j starts while a steeper plane i is
 still lower, then i cannot start until c_j after the time at which their lines cross. That is its *release
 date*.
+
+An order flies Λ(C) plus its planes' profits, and the price bound gives each plane its best profit. So in an
+order as good as the incumbent, no plane falls short of its best by more than the bound's lead.
 """
 
 from __future__ import annotations
@@ -14,10 +17,43 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.bounds.bound import Bound
-from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start
+from refuel_dist.bounds.prices import Prices
+from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start, price_at
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.numba.jit import inner, lowest_bit
+
+
+class Windows(NamedTuple):
+    """The times at which each plane can fly. They are known only for B = 1."""
+
+    volumes: Floats
+    rates: Floats
+    base: float
+    prices: Prices
+    least_profits: Floats
+
+
+def windows_of(planes: Planes, bound: Bound, incumbent: float) -> Windows:
+    """The allowance is for the rounding of the incumbent's distance, and of a profit."""
+    lead = max(0.0, bound.value - incumbent) + 2 * bound.allowance
+    return Windows(*planes, float(planes.objective.base), bound.prices, bound.profits - lead)
+
+
+def no_windows(planes: Planes) -> Windows:
+    prices = Prices(np.array([0.0, 1.0]), np.zeros(2), np.zeros(1))
+    return Windows(*planes, float(planes.objective.base), prices, np.full(len(planes.rates), -np.inf))
+
+
+@inner
+def is_in_window(windows: Windows, plane: int, load: float) -> bool:
+    """`load` is the plane's end, with the base consumption."""
+    if windows.least_profits[plane] == -np.inf:
+        return True
+    end = load - windows.base
+    paid = price_at(windows.prices, end) - price_at(windows.prices, end - windows.rates[plane])
+    return windows.volumes[plane] / load - paid >= windows.least_profits[plane]
+
 
 LINE_MARGIN = 1e-12
 """Lines this close count as level, so that rounding never forbids an optimal order."""

@@ -1,4 +1,7 @@
-"""The steps in one process that close the gap: beams, searches and better prices, cheapest first."""
+"""The steps in one process that close the gap: beams, searches and better prices, cheapest first.
+
+What a run folder keeps of the exact method's steps in one process.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +12,45 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refuel_dist.bounds.bound import starts_of
+from refuel_dist.bounds.prices import Prices
 from refuel_dist.bounds.primal_dual import COARSE_FROM, LIFT_GAP, TOLERANCE, PrimalDual
+from refuel_dist.engine.journal import Json
 from refuel_dist.exact.frontier import Frontier, widest
 from refuel_dist.exact.pivots import OutOfRoom, PivotSearch, can_pivot
 from refuel_dist.exact.recursion import obeys_the_dominance_rule, solve_by_recursion, subproblems_within
-from refuel_dist.exact.rules import rules_of
-from refuel_dist.exact.windows import windows_of
+from refuel_dist.exact.rules import rules_of, windows_of
 from refuel_dist.heuristics.greedy import followed_by
 from refuel_dist.heuristics.local_search import improve
 from refuel_dist.model.planes import Planes
+from refuel_dist.support.arrays import pack, unpack
 from refuel_dist.support.clock import Clock
+
+
+def state_of(steps: Steps) -> Json:
+    primal_dual = steps.primal_dual
+    corrections = min(steps.corrections, steps.first_cut)  # A resumed run takes a cut step again.
+    return {
+        "order": pack(primal_dual.order),
+        "prices": [pack(column, "<f8") for column in primal_dual.bound.prices],
+        "upper_bound": primal_dual.upper_bound,
+        "prefixes": steps.prefixes,
+        "pivot_searches": steps.pivot_searches,
+        "recursions": steps.recursions,
+        "steps": [steps.width, corrections, steps.beam_seconds, primal_dual.is_stale],
+    }
+
+
+def restore(steps: Steps, state: Json, clock: Clock) -> None:
+    primal_dual = steps.primal_dual
+    primal_dual.offer(unpack(state["order"]))
+    prices = Prices(*(unpack(column, "<f8") for column in state["prices"]))
+    primal_dual.offer_prices(prices, starts_of(primal_dual.planes, primal_dual.order), clock)
+    primal_dual.cap(state["upper_bound"])
+    steps.prefixes, steps.pivot_searches = state["prefixes"], state.get("pivot_searches", 0)
+    steps.recursions = state.get("recursions", 0)
+    steps.width, steps.corrections, steps.beam_seconds, primal_dual.is_stale = state["steps"]
+
 
 FIRST_WIDTH, WIDENING, WIDEST_BEAM = 16, 8, 65_536
 CORRECTION_NODES = (100, 300, 900)

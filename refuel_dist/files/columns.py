@@ -13,10 +13,21 @@ from typing import NamedTuple
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.cells import filled, is_missing, is_quantity, number_and_unit, text_of
-from refuel_dist.files.labels import OF_JOBS, OF_LOADS, OF_TANKS, OF_VEHICLES, RATES, Claim, bare, claim_of
+from refuel_dist.files.labels import (
+    OF_JOBS,
+    OF_LOADS,
+    OF_TANKS,
+    OF_VEHICLES,
+    RATES,
+    Claim,
+    Unit,
+    bare,
+    claim_of,
+    unit_of,
+    words_of,
+)
 from refuel_dist.files.options import MOST_OFFERED, ReadOptions
 from refuel_dist.files.table import Table
-from refuel_dist.files.units import Unit, unit_of, words_of
 
 MOST_LISTED = 60
 SLOTS = {"volume": ("volume",), "consumption": RATES, "count": ("count",)}

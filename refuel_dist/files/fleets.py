@@ -13,12 +13,12 @@ from refuel_dist.files import layouts, totals
 from refuel_dist.files.cells import is_missing, number_and_unit, parse, texts_of
 from refuel_dist.files.columns import Choice, Column, asked_for, choose_roles, columns_of, is_fleet_header
 from refuel_dist.files.formats import content_of, read_table
+from refuel_dist.files.labels import distance_unit
 from refuel_dist.files.locations import is_readable, label
 from refuel_dist.files.names import distinct, name_column
 from refuel_dist.files.numbers import SKIP_HINT, Place, read_numbers
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.table import Rows, Table
-from refuel_dist.files.units import distance_unit
 from refuel_dist.model.planes import check_numbers, check_size
 from refuel_dist.support.arrays import Floats
 

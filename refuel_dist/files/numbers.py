@@ -10,8 +10,8 @@ import numpy as np
 
 from refuel_dist.errors import CellError
 from refuel_dist.files.cells import UNSAVED, Cells, is_missing, is_number, is_quantity, number_and_unit, parse
+from refuel_dist.files.labels import words_of
 from refuel_dist.files.table import Table
-from refuel_dist.files.units import words_of
 from refuel_dist.support.arrays import Floats
 
 SKIP_HINT = "; `skip_incomplete=True` leaves such rows out"

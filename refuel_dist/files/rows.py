@@ -21,10 +21,10 @@ from refuel_dist.files.cells import (
     text_of,
     texts_of,
 )
+from refuel_dist.files.labels import unit_of
 from refuel_dist.files.layouts import Row
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.table import MAX_COLUMNS, SAMPLE_ROWS, IsHeader, Rows, Table, check_width
-from refuel_dist.files.units import unit_of
 
 
 def header_among(head: list[Row], is_header: IsHeader) -> int | None:

@@ -16,10 +16,9 @@ from refuel_dist.api.flight_plan import check_view, view_of
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, label, read_bytes, suffix
 from refuel_dist.files.outputs import TABLES, writing
-from refuel_dist.plots.flight import draw_flight
+from refuel_dist.plots.flight import draw_flight, draw_schedule
 from refuel_dist.plots.knapsacks import draw_knapsacks
 from refuel_dist.plots.runs import draw_run_folder, draw_table_of_a_run
-from refuel_dist.plots.schedule import draw_schedule
 from refuel_dist.plots.style import STYLE
 from refuel_dist.plots.sweep import COLUMNS, SweepFigure
 from refuel_dist.plots.timeline import draw_timeline

@@ -16,10 +16,10 @@ from refuel_dist.ptas.grid import grid_for, theorem_ratio
 from refuel_dist.ptas.lp.own_rounding import OwnRounding
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.budget import GuessBudget
+from refuel_dist.ptas.search.incumbents import Solution
 from refuel_dist.ptas.search.merger import Merged, Merger, farthest
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import Reduction, TreeJob, is_first_guess
-from refuel_dist.ptas.search.solutions import Solution
 from refuel_dist.question import Question
 from refuel_dist.run import Run
 from refuel_dist.support.arrays import Ints

@@ -6,8 +6,7 @@ import contextlib
 
 from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.errors import RunError
-from refuel_dist.exact.checkpoint import restore, state_of
-from refuel_dist.exact.steps import Steps, steady_bounds
+from refuel_dist.exact.steps import Steps, restore, state_of, steady_bounds
 from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.grid_search import Hint

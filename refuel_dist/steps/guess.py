@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from refuel_dist.fleet import Fleet
-from refuel_dist.support.html import html_table
+from refuel_dist.support.text import html_table
 
 GROUPS = {-2: "small", -1: "big"}
 

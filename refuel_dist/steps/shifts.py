@@ -16,8 +16,8 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.options import OBJECTIVE_OPTIONS, SPLITS, Eps, parse_eps
 from refuel_dist.question import question_of
 from refuel_dist.roundings import BUILT_IN
-from refuel_dist.support.html import html_table
 from refuel_dist.support.keywords import takes_options
+from refuel_dist.support.text import html_table
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,14 +24,13 @@ from refuel_dist.ptas.estimate import (
     most_draws,
     sampler_of,
 )
-from refuel_dist.ptas.every.batch import Batch
-from refuel_dist.ptas.every.walk import new_walk, solve_at, solve_next_guesses
+from refuel_dist.ptas.every.walk import Batch, new_walk, solve_at, solve_next_guesses
 from refuel_dist.ptas.grid import check_buckets
-from refuel_dist.ptas.lp.solver import LpSolver
+from refuel_dist.ptas.lp.shares import LpSolver
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.space.counting import WHOLE_NUMBERS
 from refuel_dist.ptas.space.cuts import equal_ranges
-from refuel_dist.ptas.space.membership import is_in_the_tree
+from refuel_dist.ptas.space.repeats import is_in_the_tree
 from refuel_dist.ptas.space.tree import root_path
 from refuel_dist.steps.guess import Guess
 from refuel_dist.support.arrays import Ints

@@ -16,7 +16,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.user_methods.bundle import Bundle
 
 if TYPE_CHECKING:
-    from refuel_dist.user_methods.module_state import ModuleState
+    from refuel_dist.user_methods.digest import ModuleState
 
 FILE_MODULE = "refuel_user_method"
 """The name of a file's module, if its own name is taken or is no identifier."""
@@ -42,7 +42,7 @@ class UserMethod:
         self.bundle.install()
         changes = ""
         if self.state:
-            from refuel_dist.user_methods.module_state import restore
+            from refuel_dist.user_methods.digest import restore
 
             changes = restore(self.state)
         function = (
@@ -103,8 +103,7 @@ def _installed_source(module: str) -> bytes:
 def method_of_function(label: str, function: Callable[..., Any], option: str = "method") -> UserMethod:
     import cloudpickle
 
-    from refuel_dist.user_methods.digest import describe
-    from refuel_dist.user_methods.module_state import state_of
+    from refuel_dist.user_methods.digest import describe, state_of
 
     try:
         pickled, description = cloudpickle.dumps(function), describe(function)

@@ -233,4 +233,4 @@ def test_an_output_outlasts_the_folder_of_a_ray_job(tmp_path):
     said = refuel("solve", FLEET, "-o", "out/result.json", **options)[1]
     (kept,) = tmp_path.glob("refuel-*/out/result.json")
     assert (str(kept) in said, kept.read_text()) == (True, (job / "result.json").read_text())
-    assert "Ray deletes" in refuel("solve", FLEET, "--run-dir", "run", code=1, **options)[1]
+    assert "Ray deletes" in refuel("solve", FLEET, "--run-dir", "run", code=2, **options)[1]

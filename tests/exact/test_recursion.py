@@ -9,8 +9,8 @@ from refuel_dist import check, generate, solve
 from refuel_dist.bounds.bound import bound_of_order, free_bound
 from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.exact.recursion import obeys_the_dominance_rule, solve_by_recursion
+from refuel_dist.exact.rules import windows_of
 from refuel_dist.exact.steps import run_beam
-from refuel_dist.exact.windows import windows_of
 from refuel_dist.fleet import planes_of
 from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes

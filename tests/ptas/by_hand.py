@@ -15,9 +15,8 @@ from refuel_dist.ptas.best.shards import OrderAdvice
 from refuel_dist.ptas.estimate import space_size
 from refuel_dist.ptas.every.search import EverySearch
 from refuel_dist.ptas.grid_search import Hint
-from refuel_dist.ptas.lp_value.completion.states import states_of
+from refuel_dist.ptas.lp_value.completion.states import states_of, timeline_of
 from refuel_dist.ptas.lp_value.completion.table import completion_bound_of
-from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
 from refuel_dist.ptas.lp_value.job import LpValueJob
 from refuel_dist.ptas.lp_value.search import LpValueSearch
 from refuel_dist.ptas.lp_value.tables import filled_table

@@ -13,8 +13,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from refuel_dist.engine.slurm.allocation import job_id, requeue
-from refuel_dist.engine.slurm.time_limit import WARNING
+from refuel_dist.engine.slurm.allocation import WARNING, job_id, requeue
 from refuel_dist.errors import InputError
 from refuel_dist.progress.messages import say
 from refuel_dist.support.import_path import python_path

@@ -49,9 +49,8 @@ from refuel_dist.ptas.best.tracing.tracer import Traced, Tracer, Tracing
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.problem import Problem
-from refuel_dist.ptas.search.incumbents import cut_of
+from refuel_dist.ptas.search.incumbents import cut_of, solution_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
-from refuel_dist.ptas.search.solutions import solution_of
 from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock

@@ -16,16 +16,21 @@ from typing import Any
 from refuel_dist.engine.driver import Driver
 from refuel_dist.migrate.journals import FORMER_STAGES
 from refuel_dist.options import SearchKind
-from refuel_dist.ptas.best import attempts
 from refuel_dist.ptas.best.job import OrderJob
-from refuel_dist.ptas.best.shards import Shard
+from refuel_dist.ptas.best.shards import (
+    BlockSizes,
+    Shard,
+    enumerations,
+    price_attempts,
+    quick_attempts,
+    trial_attempts,
+)
 from refuel_dist.ptas.best.stage import Stage
 from refuel_dist.ptas.blocks import DelayedBlock, MergePlan
 from refuel_dist.ptas.grid_search import GridSearch, Hint
-from refuel_dist.ptas.search.incumbents import MARGIN
+from refuel_dist.ptas.search.incumbents import MARGIN, Solution
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import DIVING_FROM, Dives, FirstGuess
-from refuel_dist.ptas.search.solutions import Solution
 from refuel_dist.question import Question
 from refuel_dist.run import Run
 
@@ -173,24 +178,24 @@ class BestSearch(GridSearch):
         """
         teams = None if self.has_fixed_work else self.run.engine.pool.teams
 
-        def quick(sizes: attempts.BlockSizes) -> list[Shard]:
-            return attempts.quick_attempts(sizes, would_keep_teams_waiting=bool(teams and teams().size > 1))
+        def quick(sizes: BlockSizes) -> list[Shard]:
+            return quick_attempts(sizes, would_keep_teams_waiting=bool(teams and teams().size > 1))
 
-        def prices(sizes: attempts.BlockSizes) -> list[Shard]:
-            return attempts.price_attempts(sizes, self._sharing, teams() if teams else None)
+        def prices(sizes: BlockSizes) -> list[Shard]:
+            return price_attempts(sizes, self._sharing, teams() if teams else None)
 
         # An enumeration cannot log its guesses, or stop after so many.
         may_enumerate = not self.options.logs and self.budget.most is None
-        if may_enumerate and not self._attempt("tiny", partial(attempts.enumerations, grid=self.grid)):
+        if may_enumerate and not self._attempt("tiny", partial(enumerations, grid=self.grid)):
             return False
         if not (self._attempt("quick", quick) and self._attempt("prices", prices)):
             return False
         if "prices" in self.stages and (tuned := self.stages["prices"].prices):
             self.order_job = replace(self.order_job, prices=tuned, _expanders={})
-        trial = partial(attempts.trial_attempts, sharing=self._sharing)
+        trial = partial(trial_attempts, sharing=self._sharing)
         return not self.has_fixed_work or self._attempt("attempt", trial)
 
-    def _attempt(self, name: str, shards_for: Callable[[attempts.BlockSizes], list[Shard]]) -> bool:
+    def _attempt(self, name: str, shards_for: Callable[[BlockSizes], list[Shard]]) -> bool:
         if not (unproved := self.unproved()):
             return True
         if not (name in self.stages and self.stages[name].known):

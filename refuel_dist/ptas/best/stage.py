@@ -30,8 +30,7 @@ from refuel_dist.ptas.best.shards import (
 )
 from refuel_dist.ptas.best.tracing.tracer import Tracing
 from refuel_dist.ptas.search.budget import GuessBudget
-from refuel_dist.ptas.search.incumbents import BestSolution, Standing, distance_of
-from refuel_dist.ptas.search.solutions import Solution
+from refuel_dist.ptas.search.incumbents import BestSolution, Solution, Standing, distance_of
 from refuel_dist.run import Run
 
 WORK_SECONDS = 40e-9

@@ -15,7 +15,7 @@ from refuel_dist.options import Options, SearchKind
 from refuel_dist.ptas.best.dominance.assignment import ranks_of
 from refuel_dist.ptas.best.expansion.expander import ROOT_LAYER, Expansion, root_for
 from refuel_dist.ptas.best.expansion.teamwork import Limits
-from refuel_dist.ptas.best.passes.lineup import FEW_ROWS, by_key
+from refuel_dist.ptas.best.passes.dealing import FEW_ROWS, by_key
 from refuel_dist.ptas.best.search import BestSearch
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
@@ -29,7 +29,7 @@ from refuel_dist.ptas.best.states.table import empty_table, enlarged
 from refuel_dist.ptas.best.states.union import Union
 from refuel_dist.ptas.best.tracing.paths import Paths
 from refuel_dist.ptas.best.tracing.sieve import Sieve
-from refuel_dist.ptas.best.tracing.walk_back import Walk
+from refuel_dist.ptas.best.tracing.tracer import Walk
 from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.ptas.search.incumbents import Standing
 from refuel_dist.ptas.search.tally import Tally

@@ -1,5 +1,5 @@
 """`search="every"`: the paper's algorithm with nothing added. Every guess is solved and rounded.
 
 `search.py` is the driver's side, `job.py` is a worker's, and `walk.py` is the compiled loop
-inside a shard. That fills a batch, of which `best_so_far.py` keeps the best. `shortcuts.py` only saves time.
+inside a shard. That fills a batch, of which the job keeps the best. `shortcuts.py` only saves time.
 """

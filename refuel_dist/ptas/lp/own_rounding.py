@@ -11,7 +11,7 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.options import Options
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
-from refuel_dist.ptas.lp.solver import LpSolver
+from refuel_dist.ptas.lp.shares import LpSolver
 from refuel_dist.question import Question
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
+from refuel_dist.support.memo import next_state
 from refuel_dist.support.numba.jit import inlined, inner, now
-from refuel_dist.support.random import next_state
 from refuel_dist.support.records import Records, record, records
 
 SOLVED, INFEASIBLE, TIMED_OUT, UNSTABLE, TOO_LARGE = range(5)

@@ -15,8 +15,7 @@ import numpy as np
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp_value.completion.table import CompletionBound
-from refuel_dist.ptas.lp_value.leaves import GO_ON, solve_leaf
-from refuel_dist.ptas.lp_value.walk import Walk, child_bound, may_improve, sharp_bound
+from refuel_dist.ptas.lp_value.walk import GO_ON, Walk, child_bound, may_improve, sharp_bound, solve_leaf
 from refuel_dist.ptas.search.ranges import REPORTING
 from refuel_dist.ptas.space.tree import LEAF, take, undo
 from refuel_dist.support.arrays import Ints

@@ -9,12 +9,10 @@ from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.lp.candidate import with_lps
 from refuel_dist.ptas.lp_value.completion.table import CompletionBound, completion_bound_of
 from refuel_dist.ptas.lp_value.dives import MOST_DIVERS, Diver, dive_repeatedly
-from refuel_dist.ptas.lp_value.leaves import take_leaf
 from refuel_dist.ptas.lp_value.tables import Table
-from refuel_dist.ptas.lp_value.walk import Walk, advance, new_walk
-from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Range
+from refuel_dist.ptas.lp_value.walk import Walk, advance, new_walk, take_leaf
+from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Range, Walker, walk_for
 from refuel_dist.ptas.search.reduction import Dives, Findings, TreeAdvice, TreeJob
-from refuel_dist.ptas.search.slices import Walker, walk_for
 from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.support.arrays import Ints
 

@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.engine.teams import ONE_CORE, Team
-from refuel_dist.ptas.best.attempts import is_tiny
+from refuel_dist.ptas.best.shards import is_tiny
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.lp_value.completion.fill import empty_workspace, fill_adding, fill_leaving
-from refuel_dist.ptas.lp_value.completion.states import states_of
+from refuel_dist.ptas.lp_value.completion.states import states_of, timeline_of
 from refuel_dist.ptas.lp_value.completion.table import (
     ROW_BYTES,
     SAMPLES,
     CompletionBound,
     completion_bound_of,
 )
-from refuel_dist.ptas.lp_value.completion.timeline import timeline_of
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.support.arrays import Array, Ints
 from refuel_dist.support.clock import Clock

@@ -11,8 +11,7 @@ import numpy as np
 
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import Blocks, DelayedBlock, merge, merge_plans
-from refuel_dist.ptas.search.incumbents import distance_of
-from refuel_dist.ptas.search.solutions import Rounded, Solution
+from refuel_dist.ptas.search.incumbents import Rounded, Solution, distance_of
 from refuel_dist.support.arrays import Ints
 
 CACHED_PER_BLOCK = 64

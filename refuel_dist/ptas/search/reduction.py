@@ -15,10 +15,17 @@ from refuel_dist.ptas.blocks import DelayedBlock
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.budget import GuessBudget, Quota
-from refuel_dist.ptas.search.incumbents import NEVER_BEATEN, BestSolution, Standing, distance_of, lp_value_of
+from refuel_dist.ptas.search.incumbents import (
+    NEVER_BEATEN,
+    BestSolution,
+    Solution,
+    Standing,
+    distance_of,
+    lp_value_of,
+    solution_of,
+)
 from refuel_dist.ptas.search.merger import Merger
 from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.ptas.search.solutions import Solution, solution_of
 from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock

@@ -10,8 +10,8 @@ import numpy as np
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import Guess
 from refuel_dist.ptas.lp.candidate import Candidate
+from refuel_dist.ptas.search.incumbents import Solution
 from refuel_dist.ptas.search.ranges import Trail
-from refuel_dist.ptas.search.solutions import Solution
 
 
 @dataclass

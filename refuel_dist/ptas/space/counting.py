@@ -29,9 +29,8 @@ from refuel_dist.ptas.space.tree import (
 )
 from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.memo import Memo, empty_memo, mix, recall, remember
+from refuel_dist.support.memo import Chance, Memo, empty_memo, mix, random_fraction, recall, remember
 from refuel_dist.support.numba.jit import bits_of, inlined, kernel
-from refuel_dist.support.random import Chance, random_fraction
 from refuel_dist.support.records import Records, record, records
 
 HEAD_WORDS = 3

@@ -23,8 +23,8 @@ from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a
 from refuel_dist.ptas.space.tree import LEAF, Path, has_items_left, rewind, root_path, take, undo
 from refuel_dist.support.arrays import Floats
 from refuel_dist.support.clock import Clock
+from refuel_dist.support.memo import Chance, random_fraction
 from refuel_dist.support.numba.jit import inlined, inner, kernel, now
-from refuel_dist.support.random import Chance, random_fraction
 from refuel_dist.support.records import record
 
 HITS = 3

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from refuel_dist.support.html import escaped
-from refuel_dist.support.text import as_fraction, printable
+from refuel_dist.support.text import as_fraction, escaped, printable
 
 ROWS_AT_EACH_END, MOST_NAMES, LONGEST_NAME = 8, 4, 24
 NAME_COLUMNS = (

@@ -15,11 +15,12 @@ from refuel_dist.question import Question
 from refuel_dist.result import Result
 from refuel_dist.studies.explain.explanation import Explanation, Rows
 from refuel_dist.studies.explain.guesses import SolvedBlock, SolvedGuess, guess_behind
-from refuel_dist.studies.explain.losses import loss_rows, lp_loss_rows
 from refuel_dist.studies.explain.records import (
     bucket_rows,
     class_rows,
     knapsack_rows,
+    loss_rows,
+    lp_loss_rows,
     rounded_value,
     share_rows,
 )

@@ -16,8 +16,7 @@ from refuel_dist.files.usage import tracks_files
 from refuel_dist.result import OPTIMAL_WITHIN
 from refuel_dist.studies.standing import RunStanding, run_folder_of, standing_of
 from refuel_dist.studies.sweep.joined_tables import Row, Tables, open_gap, rows_of, was_not_run
-from refuel_dist.studies.sweep.latex import as_latex
-from refuel_dist.studies.sweep.table_text import as_markdown, cells_of, wide_cells_of
+from refuel_dist.studies.sweep.table_text import as_latex, as_markdown, cells_of, wide_cells_of
 
 if TYPE_CHECKING:
     import pyarrow as pa

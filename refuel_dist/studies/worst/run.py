@@ -17,10 +17,10 @@ from refuel_dist.fleet import Fleet
 from refuel_dist.model.planes import Planes
 from refuel_dist.progress import Forecast, Progress
 from refuel_dist.run import Run
+from refuel_dist.studies.worst.climb import Simplifier
 from refuel_dist.studies.worst.finding import WorstFleet
 from refuel_dist.studies.worst.judge import Judge, NotCounted
 from refuel_dist.studies.worst.search import ClimbFindings, ClimbJob, ClimbSearch, Lowest
-from refuel_dist.studies.worst.simplifier import Simplifier
 from refuel_dist.support.clock import Clock
 from refuel_dist.version import __version__
 

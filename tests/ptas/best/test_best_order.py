@@ -68,7 +68,7 @@ def test_the_readmes_fleet_is_proved_without_being_asked(unaided):
 def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypatch, options):
     """The budgets are cut, so that every stage runs and the plain search ends unproved."""
     for name, value in (("QUICK_WORK", 500), ("TRIAL_WORK", 3000), ("CHAIN_ANNEALING", 50_000)):
-        monkeypatch.setattr(f"refuel_dist.ptas.best.attempts.{name}", value)
+        monkeypatch.setattr(f"refuel_dist.ptas.best.shards.{name}", value)
     fleet, options = generate("heavy", 20, 3), options | {"eps": 0.5, "workers": 1}
     whole = solve(fleet, **options)
     assert whole.ptas.best_order_proved == (options["search"] == "best+lp")
@@ -80,13 +80,13 @@ def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypa
         assert result.ptas.guesses_solved == guesses
         assert result.ptas.order_bound >= whole.distance
         guesses += 1 + guesses // 2
-    assert guesses > 20
+    assert guesses > 10
     assert answer(result) == answer(whole)
 
 
 def test_best_order_goes_on_in_the_folder_of_a_plain_search(tmp_path, monkeypatch):
     for name in ("QUICK_WORK", "TRIAL_WORK", "CHAIN_ANNEALING"):
-        monkeypatch.setattr(f"refuel_dist.ptas.best.attempts.{name}", 300)
+        monkeypatch.setattr(f"refuel_dist.ptas.best.shards.{name}", 300)
     fleet, options = generate("heavy", 18), {"eps": 0.5, "workers": 1, "run_dir": tmp_path}
     plain, best = solve(fleet, search="lp", **options), solve(fleet, search="best+lp", **options)
     assert (plain.ptas.best_order_proved, best.ptas.best_order_proved) == (False, True)

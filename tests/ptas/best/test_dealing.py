@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
-from refuel_dist.ptas.best.passes.dealing import Dealer, Share, rows_for
-from refuel_dist.ptas.best.passes.lineup import by_key, in_runs, weights_of
+from refuel_dist.ptas.best.passes.dealing import Dealer, Share, by_key, in_runs, rows_for, weights_of
 from refuel_dist.ptas.best.states.keys import CROSSING_BITS, PART_BITS, WORD_BITS
 
 

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 from refuel_dist.engine.teams import Team
-from refuel_dist.ptas.best.states.rows import Detours, Reached, Rows
+from refuel_dist.ptas.best.states.rows import NO_WAY, Detours, Reached, Rows
 from refuel_dist.ptas.best.states.table import add_way, empty_table, enlarged, has_room, narrow, row_of
 from refuel_dist.ptas.best.states.union import Union
-from refuel_dist.ptas.best.states.ways import NO_WAY
 from refuel_dist.support.numba.jit import kernel
 
 LANES = 3

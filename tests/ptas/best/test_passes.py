@@ -9,6 +9,7 @@ import pytest
 from refuel_dist import generate, solve
 from refuel_dist.engine.protocol import Task
 from refuel_dist.engine.teams import Team, Teams
+from refuel_dist.exact.steps import steady_bounds
 from refuel_dist.fleet import planes_of
 from refuel_dist.ptas.best.bound.pricing import root_bound
 from refuel_dist.ptas.best.expansion.crossing import approaches_of
@@ -16,8 +17,7 @@ from refuel_dist.ptas.best.expansion.expander import Expansion
 from refuel_dist.ptas.best.expansion.row_loops import Turn
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.passes.checkpoint import load_pass, save_pass
-from refuel_dist.ptas.best.passes.narrowing import DIVE_ROWS, LEAST_DIVE_SHARE
-from refuel_dist.ptas.best.passes.position import Plan
+from refuel_dist.ptas.best.passes.position import DIVE_ROWS, LEAST_DIVE_SHARE, Plan
 from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.search.ranges import UNLIMITED
@@ -29,9 +29,9 @@ TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
 
 @pytest.fixture(autouse=True)
 def small_passes_act_like_large_ones(monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.best.passes.narrowing.WIDTH_WITHOUT_A_DIVE", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.passes.position.WIDTH_WITHOUT_A_DIVE", 4)
     monkeypatch.setattr("refuel_dist.ptas.best.states.union.ROWS_WORTH_A_TEAM", 20)
-    monkeypatch.setattr("refuel_dist.ptas.best.passes.lineup.FEW_ROWS", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.passes.dealing.FEW_ROWS", 4)
 
 
 def case(seed):
@@ -127,7 +127,9 @@ def test_the_bound_is_true_at_every_step_with_any_workers_and_memory(seed):
 def searched(family, count, seed):
     """A job, an incumbent a little short of the best order, and that."""
     best = solve(fleet := generate(family, count, seed), eps=0.5, search="best", workers=1).distance
-    return OrderJob(problem_of(planes_of(fleet), HALF), False), best * 0.997, best
+    problem = problem_of(planes := planes_of(fleet), HALF)
+    problem.hint = steady_bounds(planes).schedule  # As in a run: the prices are those of this order.
+    return OrderJob(problem, False), best * 0.997, best
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def every_path(paths, node, distance):
 @pytest.mark.parametrize("is_sample", [False, True])
 @pytest.mark.parametrize("seed", range(20))
 def test_tracers_that_take_over_from_each_other_give_each_guess_once(seed, is_sample, monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.best.tracing.walk_back.USUAL_MARKS", seed % 2)  # Room runs out.
+    monkeypatch.setattr("refuel_dist.ptas.best.tracing.tracer.USUAL_MARKS", seed % 2)  # Room runs out.
     random = np.random.default_rng(seed)
     paths = random_paths(random)
     listed = list(every_path(paths, paths.end, 0.0))

@@ -33,7 +33,7 @@ def test_it_imports_neither_pruned_search():
 def test_the_size_of_a_batch_changes_nothing(seed, monkeypatch):
     planes = random_planes(seed, 6)
     rows, whole = reduce_by_hand(planes, HALF)
-    monkeypatch.setattr("refuel_dist.ptas.every.batch.BATCH_WORDS", 1)
+    monkeypatch.setattr("refuel_dist.ptas.every.walk.BATCH_WORDS", 1)
     single_rows, singly = reduce_by_hand(planes, HALF)
     assert list(map(identity, single_rows)) == list(map(identity, rows))
     for kind in ("by_lp", "by_distance"):

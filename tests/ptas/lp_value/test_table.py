@@ -14,7 +14,7 @@ from refuel_dist.ptas.classes import items_of
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp_value.completion import states
 from refuel_dist.ptas.lp_value.completion.multipliers import multipliers_of
-from refuel_dist.ptas.lp_value.completion.timeline import reach_range, timeline_of
+from refuel_dist.ptas.lp_value.completion.states import reach_range, timeline_of
 from refuel_dist.ptas.space.filter import end_parts, last_big_end
 from refuel_dist.support.numba.jit import kernel
 from tests.fleets import DELTAS, HALF, random_planes

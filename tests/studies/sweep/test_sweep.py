@@ -3,7 +3,7 @@ import signal
 import pytest
 
 from refuel_dist import InputError, generate, solve, sweep
-from refuel_dist.cli.groups import pooled
+from refuel_dist.cli.sweep_text import pooled
 from refuel_dist.fleet import planes_of
 from tests import oracles
 from tests.fleets import write_fleet

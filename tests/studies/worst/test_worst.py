@@ -14,8 +14,8 @@ from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.options import Options
 from refuel_dist.studies.choice import choose_methods
+from refuel_dist.studies.worst.climb import Simplifier
 from refuel_dist.studies.worst.judge import Judge
-from refuel_dist.studies.worst.simplifier import Simplifier
 from refuel_dist.studies.worst.tiny_fleets import best_distance
 from refuel_dist.support.clock import Clock
 from tests import oracles
@@ -68,7 +68,7 @@ def test_the_quick_best_order_is_that_of_the_search_with_bounds(seed, monkeypatc
     settings = Options(**options)
     quick = best_distance(planes_of(fleet).under(settings.objective), settings)
     tiny = solve(fleet, **options, workers=1)
-    monkeypatch.setattr("refuel_dist.ptas.best.attempts.TINY_UP_TO", 1)
+    monkeypatch.setattr("refuel_dist.ptas.best.shards.TINY_UP_TO", 1)
     bounded = solve(fleet, **options, workers=1).distance
     assert (tiny.distance, quick or bounded) == pytest.approx((bounded, bounded), rel=3e-12)
     assert quick or len(fleet) == 5

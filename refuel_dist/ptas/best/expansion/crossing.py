@@ -23,9 +23,8 @@ from refuel_dist.ptas.best.expansion.workspace import (
     reach,
     write_child_key,
 )
-from refuel_dist.ptas.best.states.rows import Reached
+from refuel_dist.ptas.best.states.rows import BIG_ITEM, Reached, crossed_by
 from refuel_dist.ptas.best.states.table import Table, has_room
-from refuel_dist.ptas.best.states.ways import BIG_ITEM, crossed_by
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS

@@ -19,8 +19,7 @@ from refuel_dist.ptas.best.expansion.fill_queue import empty_filling
 from refuel_dist.ptas.best.expansion.row_loops import Turn, cross_rows, fill_rows
 from refuel_dist.ptas.best.expansion.teamwork import WIDEST, Limits, RowLoop, Step, Stepped
 from refuel_dist.ptas.best.expansion.workspace import Bounding, Cursor, workspace_of
-from refuel_dist.ptas.best.states.facts import fact_words
-from refuel_dist.ptas.best.states.keys import key_words
+from refuel_dist.ptas.best.states.keys import fact_words, key_words
 from refuel_dist.ptas.best.states.rows import Reached, Rows, lanes_for, no_detours, root_of
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Ints, ints

@@ -38,8 +38,8 @@ from refuel_dist.ptas.best.expansion.workspace import (
     reach,
     write_child_key,
 )
+from refuel_dist.ptas.best.states.rows import way_from
 from refuel_dist.ptas.best.states.table import Table, has_room
-from refuel_dist.ptas.best.states.ways import way_from
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS

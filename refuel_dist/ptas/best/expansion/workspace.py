@@ -9,8 +9,7 @@ import numpy as np
 from refuel_dist.ptas.best.bound.pricing import Pricing, bound_on_the_rest
 from refuel_dist.ptas.best.dominance.assignment import FLOWN, Ranks
 from refuel_dist.ptas.best.dominance.held import Reaches
-from refuel_dist.ptas.best.states.facts import read_facts, write_facts
-from refuel_dist.ptas.best.states.keys import PART_MASK, read_key, write_key
+from refuel_dist.ptas.best.states.keys import PART_MASK, read_facts, read_key, write_facts, write_key
 from refuel_dist.ptas.best.states.rows import Rows
 from refuel_dist.ptas.best.states.table import Table, add_way, row_of
 from refuel_dist.ptas.classes import Items, added

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.passes.position import Position, Waiting
 from refuel_dist.ptas.best.states.rows import Reached
-from refuel_dist.ptas.best.tracing.history import History, bytes_of
+from refuel_dist.ptas.best.tracing.paths import History, bytes_of
 
 OVERHEAD = 4
 """Rows take so many times their size: in a table with spare room, or while they are merged."""

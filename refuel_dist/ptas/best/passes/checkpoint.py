@@ -21,8 +21,7 @@ from refuel_dist.ptas.best.passes.position import OpenBatch, Plan, Position, Pro
 from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.best.states.rows import Detours, Reached, Rows
 from refuel_dist.ptas.best.states.union import Union
-from refuel_dist.ptas.best.tracing.history import Batch
-from refuel_dist.ptas.best.tracing.paths import Ending, Paths
+from refuel_dist.ptas.best.tracing.paths import Batch, Ending, Paths
 from refuel_dist.support.arrays import Array
 
 LAYOUT = 2

@@ -20,18 +20,16 @@ from refuel_dist.ptas.best.passes.allotment import Allotment, is_worth_merging
 from refuel_dist.ptas.best.passes.dealing import (
     Dealer,
     Undealt,
+    heavy_first,
     own_guesses,
     own_width,
     rows_for,
     take_endings,
 )
-from refuel_dist.ptas.best.passes.lineup import heavy_first
-from refuel_dist.ptas.best.passes.narrowing import Narrowing
-from refuel_dist.ptas.best.passes.position import OpenBatch, Plan, Position, Waiting
+from refuel_dist.ptas.best.passes.position import Narrowing, OpenBatch, Plan, Position, Waiting
 from refuel_dist.ptas.best.states.rows import Reached
 from refuel_dist.ptas.best.states.union import Union
-from refuel_dist.ptas.best.tracing.history import Batch, ancestors, parent_rows
-from refuel_dist.ptas.best.tracing.paths import paths_above
+from refuel_dist.ptas.best.tracing.paths import Batch, ancestors, parent_rows, paths_above
 from refuel_dist.ptas.best.tracing.tracer import Traced, Tracing, whole_ending
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Ints

@@ -2,10 +2,15 @@
 
 It has the place on the timeline, the number of crossings by big items so far, and for each item whether it
 has flown, whether the guess has placed it, and what the dominance rules have noted about it, but for what
-`facts.py` keeps. The time is the sum of the flown items' rates, and so needs no room.
+the facts keep. The time is the sum of the flown items' rates, and so needs no room.
 
 An item that is still small may have a *note* of its rivals, and one that needs a single-item knapsack a note
 of how it was held back. Each note is two fields of its flags.
+
+The *facts* of a state: what holds for every path into it, and is not worth telling states apart by.
+
+They are the flags NEVER_BIG and FOUND_ROOM of the items that have flown, a pair of bits for each item. Such a
+flag only forbids. So where paths meet, the state keeps those that all of them have, and loses no rounding.
 """
 
 from __future__ import annotations
@@ -15,6 +20,7 @@ import numpy as np
 from refuel_dist.ptas.best.dominance.assignment import (
     BARRED_FOR,
     FLOWN,
+    FOUND_ROOM,
     HELD_SINCE,
     HIGHER_RIVAL,
     LOWER_RIVAL,
@@ -30,6 +36,34 @@ from refuel_dist.ptas.best.dominance.single import last_bucket_of_lower_rival
 from refuel_dist.ptas.classes import Items, count_of
 from refuel_dist.support.arrays import Array, Ints, ints
 from refuel_dist.support.numba.jit import inlined, kernel
+
+PAIRS_PER_WORD = 31
+
+
+def fact_words(ranks: Ranks) -> int:
+    """Only items that can be big have any."""
+    return max(1, -(-int(ranks.first_open[-1]) // PAIRS_PER_WORD))
+
+
+@inlined
+def write_facts(ranks: Ranks, flags: Array, facts: Ints) -> None:
+    for word in range(len(facts)):
+        facts[word] = 0
+    for j in range(ranks.first_open[-1]):
+        if flags[j] & FLOWN:
+            word, pair = divmod(j, PAIRS_PER_WORD)
+            bits = (flags[j] & NEVER_BIG > 0) + 2 * (flags[j] & FOUND_ROOM > 0)
+            facts[word] |= bits << 2 * pair
+
+
+@inlined
+def read_facts(ranks: Ranks, facts: Ints, flags: Array) -> None:
+    """Add them to the flags."""
+    for j in range(ranks.first_open[-1]):
+        word, pair = divmod(j, PAIRS_PER_WORD)
+        bits = facts[word] >> 2 * pair
+        flags[j] |= NEVER_BIG * (bits & 1) | FOUND_ROOM * (bits >> 1 & 1)
+
 
 WORD_BITS = 63
 """The sign bit stays free."""

@@ -2,6 +2,9 @@
 
 States that differ only in their part share their work, so a *row* holds those of a few neighbouring parts,
 one in each *lane*. A state's number is its row's number times the lanes, plus its lane.
+
+A *way* into a state is one number, which names the state that it comes from, and what the guess chose in
+between.
 """
 
 from __future__ import annotations
@@ -11,9 +14,49 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.best.states.keys import PART_MASK
-from refuel_dist.ptas.best.states.ways import NO_WAY
+from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined
+
+NO_WAY = -1
+BIG_ITEM = -1
+"""Stands for the class of a crossing by any item of a closed class."""
+
+
+class Ways(NamedTuple):
+    parents: Ints
+    """States of earlier layers, by their numbers in the pass."""
+    starts: Ints
+    """The part of the parent's bucket in which the crossing begins."""
+    size_classes: Ints
+    """Of the crossing plane."""
+
+
+def ways_per_state(items: Items) -> int:
+    return items.grid * (len(items.sizes) + 1)
+
+
+@inlined
+def way_from(items: Items, parent: int, part: int) -> int:
+    """Begin a way whose crossing starts in this part of the timeline. `crossed_by` completes it."""
+    return (parent * items.grid + part % items.grid) * (len(items.sizes) + 1)
+
+
+@inlined
+def crossed_by(way: int, size_class: int) -> int:
+    return way + size_class - BIG_ITEM
+
+
+def write_ways(items: Items, ways: Ways) -> Ints:
+    crossers = ways.size_classes - BIG_ITEM
+    return (ways.parents * items.grid + ways.starts) * (len(items.sizes) + 1) + crossers
+
+
+def read_ways(items: Items, ways: Ints) -> Ways:
+    rest, crossers = np.divmod(ways, len(items.sizes) + 1)
+    parents, starts = np.divmod(rest, items.grid)
+    return Ways(parents, starts, crossers + BIG_ITEM)
+
 
 MOST_LANES = 5
 
@@ -57,7 +100,7 @@ class Detours(NamedTuple):
 
 
 class Reached(NamedTuple):
-    """Rows, with the ways into them. `ways.py` says what a way is."""
+    """Rows, with the ways into them."""
 
     rows: Rows
     ways: Ints

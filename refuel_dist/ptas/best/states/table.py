@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.best.states.rows import Reached, Rows, copy_row, room_for
-from refuel_dist.ptas.best.states.ways import NO_WAY
+from refuel_dist.ptas.best.states.rows import NO_WAY, Reached, Rows, copy_row, room_for
 from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.memo import hash_of
 from refuel_dist.support.numba.jit import inlined, inner, kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from refuel_dist.ptas.best.states.ways import BIG_ITEM
+from refuel_dist.ptas.best.states.rows import BIG_ITEM
 from refuel_dist.ptas.best.tracing.paths import PART, SIZE_CLASS, START, USED, Guesses
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, is_same, pad, trimmed
@@ -12,8 +12,7 @@ from refuel_dist.ptas.lp.candidate import LONG_LPS_FROM, solve_and_round_until, 
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
-from refuel_dist.ptas.search.incumbents import cut_of
-from refuel_dist.ptas.search.solutions import solution_of
+from refuel_dist.ptas.search.incumbents import cut_of, solution_of
 from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock

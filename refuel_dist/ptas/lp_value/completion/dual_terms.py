@@ -17,7 +17,7 @@ from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.classes import Items, big_weight, weight_at
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS
-from refuel_dist.ptas.lp_value.completion.timeline import Timeline, least_growth
+from refuel_dist.ptas.lp_value.completion.states import Timeline, least_growth
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.numba.jit import inlined, inner
 

@@ -12,9 +12,8 @@ import numpy as np
 
 from refuel_dist.ptas.classes import Items, count_of, edge
 from refuel_dist.ptas.lp_value.completion.dual_terms import crossing_dual_term, crossing_of, medium_dual_term
-from refuel_dist.ptas.lp_value.completion.states import LOOSER, SAME_LEVEL, decode, find_code
+from refuel_dist.ptas.lp_value.completion.states import LOOSER, SAME_LEVEL, decode, find_code, reach_range
 from refuel_dist.ptas.lp_value.completion.table import DEAD, ROW_BYTES, SAMPLES, CompletionBound, sample_below
-from refuel_dist.ptas.lp_value.completion.timeline import reach_range
 from refuel_dist.ptas.space.filter import end_parts, is_complete, last_big_end
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined, inner, kernel, now, singles_at

@@ -7,7 +7,7 @@ from refuel_dist.ptas.guess import SMALL, Guess
 from refuel_dist.ptas.lp.program import FITS, Program, add_item, close_kind, open_bins
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, TOO_LARGE, is_late, solve_network
 from refuel_dist.ptas.lp_value.completion.dual_terms import big_dual_term
-from refuel_dist.ptas.lp_value.completion.timeline import Timeline
+from refuel_dist.ptas.lp_value.completion.states import Timeline
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.numba.jit import inlined, inner
 

@@ -9,8 +9,15 @@ import numpy as np
 from refuel_dist.model.objective import earning
 from refuel_dist.ptas.classes import Items, weight_at
 from refuel_dist.ptas.lp.program import FITS
-from refuel_dist.ptas.lp_value.completion.states import NO_STATES, States, find_code, find_state
-from refuel_dist.ptas.lp_value.completion.timeline import Timeline, reach_range, timeline_of
+from refuel_dist.ptas.lp_value.completion.states import (
+    NO_STATES,
+    States,
+    Timeline,
+    find_code,
+    find_state,
+    reach_range,
+    timeline_of,
+)
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined, inner, singles_at
 
