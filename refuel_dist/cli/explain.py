@@ -8,7 +8,7 @@ import textwrap
 from typing import Annotated
 
 from refuel_dist.cli import options as shared
-from refuel_dist.cli.options import valued
+from refuel_dist.cli.options import GUESS, valued
 from refuel_dist.cli.tables import print_table
 from refuel_dist.cli.terminal import attempt, deliver, finish
 from refuel_dist.files.locations import suffix
@@ -22,7 +22,6 @@ from refuel_dist.studies.explain import explain as library
 from refuel_dist.studies.explain.sections import NAME_COLUMNS, Section, sections_of
 from refuel_dist.support.keywords import keywords_of
 
-GUESS = "The guess"
 WIDEST_TEXT = 100
 
 

@@ -23,9 +23,9 @@ from refuel_dist.support import keywords
 Command = Callable[..., None]
 Keywords = dict[str, Any]
 
-FLEETS = "Fleets"
-TOPICS = ("Arguments", FLEETS, METHOD, SCHEME, OBJECTIVE, LIMITS, WORKERS, OUTPUT)
-"""These come first in a command's help, in this order."""
+FLEETS, GUESS = "Fleets", "The guess"
+TOPICS = ("Arguments", FLEETS, GUESS, METHOD, SCHEME, OBJECTIVE, LIMITS, WORKERS, OUTPUT)
+"""These come first in a command's help, in this order. The options for reading files come last."""
 
 FleetFile = Annotated[str, Argument(metavar="FLEET", help="A file, a URI such as s3://..., or - for stdin.")]
 ResultFile = Annotated[
@@ -114,7 +114,7 @@ class CommandWithTopics(TyperCommand):
                 is_argument = parameter.param_type_name == "argument"
                 topic = "Arguments" if is_argument else getattr(parameter, "rich_help_panel", None)
                 topics.setdefault(topic or "Options", []).append(record)
-        for topic in sorted(topics, key=lambda each: each == "Options"):
+        for topic in sorted(topics, key=lambda each: (each not in (*TOPICS, "Options"), each == "Options")):
             if topics[topic]:
                 with formatter.section(topic):
                     formatter.write_dl(topics[topic])

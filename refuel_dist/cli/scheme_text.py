@@ -132,7 +132,7 @@ def _workers(scheme: SchemeStats) -> str:
         ]
         for row in rows
     ]
-    return "\n".join(_aligned(cells)) if cells else "none ran a shard"
+    return "\n".join(_aligned(cells))
 
 
 def scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
@@ -145,7 +145,8 @@ def scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
     fields["Guesses"] = _guesses(scheme)
     if is_split:
         fields |= {"Shifts": _shifts(result, scheme), "Blocks": _blocks(scheme)}
-    fields["Workers"] = _workers(scheme)
+    if len(scheme.by_worker) > 1:
+        fields["Workers"] = _workers(scheme)
     if scheme.first_distance is not None and scheme.first_guess_from:
         source = FIRST_GUESSES[scheme.first_guess_from]
         fields["First guess"] = f"{source}; rounds to {scheme.first_distance:.10g}"
@@ -155,5 +156,6 @@ def scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
         standing = "proved the largest" if scheme.lp_value_proved else "not proved the largest"
         rounded = "" if scheme.lp_order_distance is None else f"; rounds to {scheme.lp_order_distance:.10g}"
         fields["LP value"] = f"{scheme.lp_value:.10g}, {standing}{rounded}"
-    fields["Theorem"] = f"ratio {scheme.theorem_ratio:.4f}{'' if scheme.theorem_earned else ' (not earned)'}"
+    if scheme.theorem_earned:
+        fields["Theorem"] = f"it promises {scheme.theorem_ratio:.4f} of the optimum"
     return fields

@@ -15,7 +15,7 @@ from refuel_dist.support.text import printable, rounded_down
 
 MEANINGS = {
     "optimal": "no order flies farther, within 1e-9",
-    "proven": "within eps of the optimum",
+    "proven": "this order is within eps of the optimum",
     "exhausted": "every guess was solved or pruned",
     "within_gap": "no guess is better by more than the gap",
     "done": "one pass",
@@ -47,13 +47,15 @@ def print_result(result: Result) -> None:
     is_a_sample = result.ptas is not None and result.status == "done"
     order = shortened(result.dropout_order, "... (--json or -o has all)")
     fields = {
-        "Dropout order": printable(", ".join(order)) + "  (first to drop out first)",
         "Distance": f"{result.distance:.12g}",
+        "Dropout order": printable(", ".join(order)) + "  (first to drop out first)",
         "Upper bound": f"{result.upper_bound:.12g}",
         "Guarantee": f"{rounded_down(result.guarantee)} of the optimum",
         "Status": f"{result.status}: {'the sample was solved' if is_a_sample else MEANINGS[result.status]}",
         "Method": f"{method}; {len(result.dropout_order):,} planes in {result.seconds:.2f} s",
     }
+    if result.status == "optimal":  # The status says as much.
+        del fields["Upper bound"], fields["Guarantee"]
     if question := question_in_words(result):
         fields["Objective"] = printable(question)
     if result.start_distance is not None:
@@ -83,7 +85,10 @@ def _input_in_words(read: Input) -> str:
     roles = {"name": read.name_column, "volume": read.volume_column, rate: read.consumption_column}
     roles["count"] = read.count_column
     columns = ", ".join(f"{role} from column {column!r}" for role, column in roles.items() if column)
-    lines = [f"{read.planes:,} planes; {columns}; {read.rows_skipped:,} row(s) left out"]
+    lines = [
+        f"{read.planes:,} planes; {columns}"
+        + f"; {read.rows_skipped:,} row(s) left out" * bool(read.rows_skipped)
+    ]
     for each in read.left_out:
         more = f" and {each['rows'] - 1:,} more" if each["rows"] > 1 else ""
         lines.append(f"{each['first']}{more}: {each['reason']}")
