@@ -1,1 +1,1 @@
-"""Side-by-side measurements; scripts/benchmark runs them, and docs/reference/performance.md reports them."""
+"""Side-by-side measurements; scripts/benchmark runs them, and docs/performance.md reports them."""

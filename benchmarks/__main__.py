@@ -1,4 +1,4 @@
-"""Print the tables of docs/reference/performance.md."""
+"""Print the tables of docs/performance.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The answer of a run, and its JSON form. docs/reference/formats.md describes each key."""
+"""The answer of a run, and its JSON form. docs/formats.md describes each key."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ class ExactStats:
 
 @dataclass(frozen=True)
 class Result:
-    """A dropout order, with its distance and a proved bound. docs/reference/formats.md has its JSON form.
+    """A dropout order, with its distance and a proved bound. docs/formats.md has its JSON form.
 
     Attributes
     ----------
@@ -115,7 +115,7 @@ class Result:
     start_distance
         What the order given as `start` flies.
     version
-        The release that made it; None if that was 0.1.0.
+        The release that made it; None in the oldest files.
     """
 
     method: str

@@ -1,4 +1,4 @@
-"""Print docs/reference/library.md, which is made from the docstrings. Usage: python scripts/reference.py"""
+"""Print docs/library.md, which is made from the docstrings. Usage: python scripts/reference.py"""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import refuel_dist
 
 INTRODUCTION = """# Library reference
 
-Every public name of `refuel_dist`. [The guide](../guide.md) shows how they go together.
+Every public name of `refuel_dist`. [The guide](guide.md) shows how they go together.
 This page is made from the docstrings, by `scripts/reference.py`.
 """
 

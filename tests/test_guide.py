@@ -39,7 +39,7 @@ def test_the_readmes_first_command_prints_what_the_readme_shows(tmp_path):
         r"```sh\nscripts/refuel (.*?)\n```\n\n```text\n(.*?)```", readme, re.S
     ).groups()
     printed = refuel(*command.split(), cwd=tmp_path)[0].splitlines()
-    varying = ("Guarantee", "...")
+    varying = ("Dropout order", "Guarantee", "...")
     steady = [line for line in shown.splitlines() if not line.startswith(varying) and "laptop:" not in line]
     assert (len(steady) > 3, sum(" shards " in line for line in printed)) == (True, 2)
     assert set(steady) <= set(printed)

@@ -36,7 +36,7 @@ PAGES = [
     "CHANGELOG.md",
     *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("docs/**/*.md")),
 ]
-SLOW_PAGES = ("docs/how-to/experiments.md", "docs/how-to/watch.md")
+SLOW_PAGES = ("docs/sweeps.md", "docs/clusters.md")
 
 
 @pytest.mark.parametrize(

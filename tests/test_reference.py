@@ -31,7 +31,7 @@ def test_every_parameter_field_and_return_value_is_documented(name):
 
 
 def test_the_reference_is_up_to_date():
-    assert (ROOT / "docs/reference/library.md").read_text() == reference(), "run scripts/reference.py"
+    assert (ROOT / "docs/library.md").read_text() == reference(), "run scripts/reference.py"
 
 
 def test_an_unknown_keyword_is_refused_as_by_any_function():

@@ -16,7 +16,7 @@ def generate(family: str, n: int, seed: int = 0, *, sigma: float | None = None) 
     Parameters
     ----------
     family
-        How rates and volumes are drawn, such as "classic" or "heavy". docs/reference/cli.md has them all.
+        How rates and volumes are drawn, such as "classic" or "heavy". docs/sweeps.md has them all.
     n
         The number of planes.
     seed

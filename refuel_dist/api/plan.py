@@ -39,7 +39,10 @@ def plan(
     Returns
     -------
     pyarrow.Table
-        One row for each leg of the flight. docs/reference/cli.md describes the columns.
+        One row for each `leg`, in which the plane that `drops_out` feeds the others as fast as they burn. A
+        single handover would not do, as a plane of short range could run dry before it. `leg_distance` is the
+        leg's length and `distance` its end; `planes_flying` fly it; and `fuel_burned` and `fuel_handed_over`
+        empty that plane's tank. `position`, `start`, `completion` and `value_earned` show it as a job.
 
     Raises
     ------

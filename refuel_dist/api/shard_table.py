@@ -1,4 +1,4 @@
-"""The table of a run's shards, from its folder. docs/reference/formats.md describes the columns."""
+"""The table of a run's shards, from its folder. docs/formats.md describes the columns."""
 
 from __future__ import annotations
 

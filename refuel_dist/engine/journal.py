@@ -1,6 +1,6 @@
 """Files of records, and among them a search's journal: a snapshot, then one record for each closed shard.
 
-docs/reference/formats.md has the format.
+docs/formats.md has the format.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Which shards of a search are open, and how a journal stores that.
 
-docs/reference/formats.md has the format.
+docs/formats.md has the format.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """A run folder's record of what happened when: each shard that ran, and how the run stood.
 
 It is for people and for pictures. No search reads it, so a damaged line costs only itself.
-docs/reference/formats.md has the format.
+docs/formats.md has the format.
 """
 
 from __future__ import annotations

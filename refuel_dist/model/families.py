@@ -1,4 +1,4 @@
-"""The families of random fleets that experiments use. docs/reference/cli.md defines them."""
+"""The families of random fleets that experiments use. docs/sweeps.md defines them."""
 
 from __future__ import annotations
 

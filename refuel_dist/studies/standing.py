@@ -35,7 +35,7 @@ FROM_PROGRESS = (
 
 @dataclass
 class RunStanding:
-    """docs/reference/formats.md describes the fields. None is what the folder does not say."""
+    """docs/formats.md describes the fields. None is what the folder does not say."""
 
     command: str
     method: str | None

@@ -1,5 +1,6 @@
 """How the teams are divided between annealing and the passes. Annealing keeps its share only while it gains.
 
+A fixed share does as well on a large cluster, but closes fewer gaps on one core.
 A stage's seconds are those of all workers together, so it runs much the same on any number.
 """
 

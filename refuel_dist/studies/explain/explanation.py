@@ -32,8 +32,24 @@ class Explanation:
         "optimum", "order" or "result".
     is_split, shift, deleted
         Whether the fleet was split into blocks; the paper's r, if known; and the planes that it deletes.
-    blocks, buckets, classes, knapsacks, shares, losses, lp_losses, shifts
-        Lists of rows, as dicts. docs/reference/cli.md describes their keys.
+    blocks
+        Rows, as dicts: `planes`, `least_rate`, `lp_value`, and the `distance` of the block alone. These and
+        the next four have their `block`. Times and sizes are in the fleet's units.
+    buckets
+        `bucket`, `low` and `high`; unless it is swallowed, its `crossing_plane`, `start_part` and `end_part`.
+    classes
+        `class`, `size`, `last_small_bucket` (p), `last_medium_bucket` (p + q), and the planes that are
+        `small`, `medium` and `big`.
+    knapsacks
+        `name`, `capacity`, `e` and the planes `guessed`; after rounding, its `planes`, their `load` in sizes,
+        and any `overflow` item.
+    shares
+        Each x of the LP that is not 0: `plane`, `knapsack`, `share` and `is_guessed`.
+    losses, lp_losses
+        The steps of the proof, and those from the order to the LP value: `step`, `value`, its `factor` from
+        the step before, the least that is `allowed`, the `reason`, and whether that `applies` to this guess.
+    shifts
+        As `by_shift` of a result, with the `lp_value` of the guess that is read off the order in that shift.
     lp_value, rounded_value
         Of the LP's solution and of its rounding, summed over the blocks.
     dropout_order, distance

@@ -43,7 +43,7 @@ def summary(tables: Tables, output: Location | None = None, *, wide: bool = Fals
     Returns
     -------
     pyarrow.Table
-        One row for each group, method and eps, or one for the run. docs/reference/formats.md has the columns.
+        One row for each group, method and eps, or one for the run. docs/formats.md has the columns.
 
     Raises
     ------

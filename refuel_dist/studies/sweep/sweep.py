@@ -88,7 +88,7 @@ def sweep(
     -------
     pyarrow.Table
         One row for each fleet and method, and for the scheme each eps. If a fleet cannot be read, or a method
-        fails on it, the row has an "error". docs/reference/formats.md describes the columns.
+        fails on it, the row has an "error". docs/formats.md describes the columns.
         The metadata's "reused" says how many rows of each method the run folder already had.
 
     Raises

@@ -1,4 +1,4 @@
-"""The columns of a sweep's table. docs/reference/formats.md describes them."""
+"""The columns of a sweep's table. docs/formats.md describes them."""
 
 import pyarrow as pa
 

@@ -3,7 +3,8 @@
 A fleet is a point in a box: the logarithms of each rate c, and of each range v/c.
 
 The ratio jumps at the edges of classes and buckets, and the worst fleets lie just beside those edges. So no
-step size is adapted: each step draws its own, over several powers of ten.
+step size is adapted: each step draws its own, over several powers of ten. SciPy's optimisers do about as
+well, but cannot be paused at any fleet and moved to another worker.
 """
 
 from __future__ import annotations

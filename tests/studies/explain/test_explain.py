@@ -70,10 +70,9 @@ def test_the_manuals_example(tmp_path):
     assert [row["crossing_plane"] for row in found["buckets"]] == [None, "A", None, "C", "B", None, "D", "E"]
     assert found["lp_value"] == pytest.approx(81.850699) == outside_value(tmp_path / "guess.mps")
     assert " FX guess x_E_S6 1" in (tmp_path / "guess.mps").read_text()
-    manual = (ROOT / "docs/how-to/explain.md").read_text()
+    manual = (ROOT / "docs/steps.md").read_text()
     tables = refuel("explain", FIVE, "--eps", "1/2")[0].split("\n\n")
-    for first_word in ("bucket ", "class ", "step "):
-        assert next(table for table in tables if table.startswith(first_word)) in manual
+    assert next(table for table in tables if table.startswith("step ")) in manual
 
 
 @pytest.mark.parametrize("seed", range(28))

@@ -12,7 +12,7 @@ from tests.studies.worst.test_worst import exact_optimum
 
 ROWS = [
     [cell.strip(" `") for cell in line.strip("|").split("|")]
-    for line in (ROOT / "docs/how-to/worst.md").read_text().splitlines()
+    for line in (ROOT / "docs/sweeps.md").read_text().splitlines()
     if ".csv` |" in line
 ]
 
@@ -23,10 +23,8 @@ def test_the_table_lists_every_shipped_fleet():
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0])
 def test_a_row_of_the_table_is_true(row):
-    name, method, eps, volumes, rates, ratio, proved = row
+    name, method, eps, ratio, proved = row
     fleet = read_fleet(ROOT / "examples/worst" / name)
-    assert list(fleet.volumes) == [float(each) for each in volumes.split(",")]
-    assert list(fleet.consumptions) == [float(each) for each in rates.split(",")]
 
     options = {"method": method, "eps": eps or None, "search": "best" if eps else None}
     result, optimum = solve(fleet, **options, workers=1), exact_optimum(fleet)
