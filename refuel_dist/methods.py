@@ -13,6 +13,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Method:
+    """Where a method's function is, whether it is a search, and which ratio is proved for it."""
+
     location: str
     """MODULE:FUNCTION. A one-pass method's function takes `Planes` and a `Clock`, and returns a schedule."""
     is_search: bool = False

@@ -1,6 +1,7 @@
 """Imports run one way, between the parts of the package and between its modules."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from tests.fleets import ROOT
@@ -86,3 +87,10 @@ def test_ray_and_typer_each_stay_in_one_folder_and_the_engine_knows_no_airplanes
         assert "typer" not in outside or part_of(module) == "cli", module
         if part_of(module) == "engine":
             assert not set(map(part_of, own_imports(module))) & {"model", "fleet", "bounds", "heuristics"}
+
+
+def test_each_class_has_a_docstring_and_a_name_of_its_own():
+    bodies = (ast.parse(path.read_text()).body for path in MODULES.values())
+    classes = [node for body in bodies for node in body if isinstance(node, ast.ClassDef)]
+    assert [each.name for each in classes if not ast.get_docstring(each)] == []
+    assert [name for name, times in Counter(each.name for each in classes).items() if times > 1] == []

@@ -64,10 +64,10 @@ def test_a_block_has_one_number_in_every_output(search, tmp_path):
             sum(each["guesses_solved"] for each in shards if each["block"] == row["block"])
             == row["guesses_solved"]
         )
-    assert result.ptas.guess_space in (
-        None,
-        rd.solve(WIDE, search="every", **ALONE).ptas.guesses_solved,
-    )  # A pruned search only counts a tiny space.
+    guesses = rd.solve(WIDE, search="every", **ALONE).ptas.guesses_solved
+    assert result.ptas.guess_space == (
+        None if search in ("best", "lp") else guesses
+    )  # Those count for only 1.5 ms.
     assert len(rd.plot(paths["guesses"]).axes) == 3 * min(6, len(planes))
 
 

@@ -47,6 +47,8 @@ FEW_BIG_ITEMS, MANY_BIG_ITEMS = 100, 500
 
 
 class Shape(NamedTuple):
+    """The sizes of a fleet's blocks, by which a search is judged to be out of reach."""
+
     most_planes: int
     most_big_items: int
     """In one block."""

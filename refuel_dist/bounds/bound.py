@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from refuel_dist.bounds.prices import NARROWEST_CELL, Prices, prices_of_order
-from refuel_dist.bounds.profit import Curve, best_profits, curve_of
+from refuel_dist.bounds.profit import SearchCurve, best_profits, curve_of
 from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Floats, Ints, running_sum
@@ -65,7 +65,7 @@ def evaluate(planes: Planes, prices: Prices, hints: Floats, clock: Clock) -> Bou
 
 
 def profits_within(
-    planes: Planes, curve: Curve, hints: Floats, latest: float, clock: Clock
+    planes: Planes, curve: SearchCurve, hints: Floats, latest: float, clock: Clock
 ) -> tuple[Floats, Floats] | None:
     """Each plane's best profit from a start up to `latest`, and that start."""
     order = np.argsort(hints)  # Neighbours in time walk the same cells, which keeps those in cache.

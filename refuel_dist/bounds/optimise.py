@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from refuel_dist.bounds.bound import Bound, profits_within, starts_of
 from refuel_dist.bounds.prices import Prices, thinned
-from refuel_dist.bounds.profit import Curve, best_profits, cell_of, curve_of, latest_start, price_at
+from refuel_dist.bounds.profit import SearchCurve, best_profits, cell_of, curve_of, latest_start, price_at
 from refuel_dist.model.earnings import earning as kernel_earning
 from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
@@ -111,7 +111,13 @@ def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats, chosen: 
 
 @kernel
 def _fill_samples(
-    curve: Curve, volumes: Floats, rates: Floats, profits: Floats, grid: Floats, own: Floats, out: Samples
+    curve: SearchCurve,
+    volumes: Floats,
+    rates: Floats,
+    profits: Floats,
+    grid: Floats,
+    own: Floats,
+    out: Samples,
 ) -> None:
     """Sample the starts that begin or end on a node, and each plane's `own`."""
     prices, size, nodes = curve.prices, 0, len(grid)

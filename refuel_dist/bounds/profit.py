@@ -14,34 +14,36 @@ from refuel_dist.support.numba.jit import inlined, inner, kernel
 from refuel_dist.support.records import Records, records
 
 
-class Cells:
+class CellRange:
     """A range of cells that a search over starts has yet to look at."""
 
     first: int
     last: int
 
 
-class Curve(NamedTuple):
+class SearchCurve(NamedTuple):
     """Prices with what a search over starts needs."""
 
     objective: Objective
     prices: Prices
     floor: Prices
     """A curve whose derivative is convex and nowhere above Λ'."""
-    stack: Records[Cells]
+    stack: Records[CellRange]
 
-    def for_another_thread(self) -> Curve:
+    def for_another_thread(self) -> SearchCurve:
         """A search writes to the stack."""
-        return self._replace(stack=records(Cells, len(self.stack)))
+        return self._replace(stack=records(CellRange, len(self.stack)))
 
 
-def curve_of(prices: Prices, objective: Objective) -> Curve:
+def curve_of(prices: Prices, objective: Objective) -> SearchCurve:
     widths = np.diff(prices.times)
     chords, tilts = np.diff(prices.values) / widths, prices.bends * widths
     lowest = np.minimum(np.append(chords + tilts, np.inf), np.append(np.inf, chords - tilts))
     hull = ints(len(lowest))
     hull = hull[: _lower_hull(prices.times, lowest, hull)]
-    return Curve(objective, prices, integrate(prices.times[hull], lowest[hull]), records(Cells, 128))
+    return SearchCurve(
+        objective, prices, integrate(prices.times[hull], lowest[hull]), records(CellRange, 128)
+    )
 
 
 @kernel
@@ -139,7 +141,7 @@ def _cell_limit(
 
 @inlined
 def best_profit(
-    curve: Curve, volume: float, rate: float, low: float, high: float, known: float, hint: float
+    curve: SearchCurve, volume: float, rate: float, low: float, high: float, known: float, hint: float
 ) -> tuple[float, float]:
     """At least `known` and at least the profit of any start in [low, high], with the start that gives it.
 
@@ -168,7 +170,7 @@ def best_profit(
 
 @kernel
 def best_profits(
-    curve: Curve, volumes: Floats, rates: Floats, low: float, high: float, starts: Floats, out: Floats
+    curve: SearchCurve, volumes: Floats, rates: Floats, low: float, high: float, starts: Floats, out: Floats
 ) -> None:
     """Each plane's limit over the starts in [low, high] that end by C. `starts` goes in as the hints."""
     for j in range(len(volumes)):

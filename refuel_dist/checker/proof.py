@@ -43,11 +43,11 @@ for _kernel in (*_PRICING, extend, pivots.hull, pivots.charged):
 
 
 class _TimeIsUp(Exception):
-    pass
+    """Ends the trusted code's work when the clock expires."""
 
 
 class _NoRoom(Exception):
-    pass
+    """Ends a search by pivots that has met too many sets or labels."""
 
 
 @dataclass

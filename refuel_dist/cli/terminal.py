@@ -47,6 +47,8 @@ def finish(failures: list[RunError], interrupted: bool) -> None:
 
 
 class Outlet(io.FileIO):
+    """A standard stream that remembers a failed write."""
+
     failure: OSError | None = None
 
     def write(self, data: Any) -> int:

@@ -34,6 +34,8 @@ The wait doubles each time, and the first report counts, so a shard that is mere
 
 
 class ShardQueue:
+    """Says which open shard runs next, and when one that failed or went silent runs again."""
+
     def __init__(
         self, open_shards: Container[int], waiting: Iterable[int], takes_turns: bool = False
     ) -> None:
@@ -178,6 +180,8 @@ def run_side_by_side(
 
 
 class _Dispatcher:
+    """The loop that gives shards to free workers, and their reports to the drivers."""
+
     def __init__(
         self, drivers: Sequence[Dispatched], clock: Clock, by_priority: Callable[[], Sequence[Dispatched]]
     ) -> None:

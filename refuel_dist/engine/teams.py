@@ -26,6 +26,8 @@ Result = TypeVar("Result")
 
 
 class Teams(NamedTuple):
+    """How the cores are divided: into so many teams of one size."""
+
     number: int
     size: int = 1
 
@@ -53,6 +55,8 @@ os.register_at_fork(after_in_child=_threads.cache_clear)  # A child has none of 
 
 @dataclass(frozen=True)
 class Team:
+    """Threads that share the parts of one piece of work."""
+
     size: int = 1
 
     def share(

@@ -8,7 +8,7 @@ import numpy as np
 
 from refuel_dist.bounds.primal_dual import TOLERANCE
 from refuel_dist.exact import layers as kernels
-from refuel_dist.exact.layers import Layers, Position
+from refuel_dist.exact.layers import LayerCursor, Layers
 from refuel_dist.exact.rules import Rules
 from refuel_dist.support.arrays import Array, Ints, ints
 from refuel_dist.support.clock import Clock
@@ -49,7 +49,7 @@ class Frontier:
         self._trail_limit = width * min(count, TRAIL_PER_PREFIX) + 2 * count + width
         trail, threshold = 4 * width + count, distance * (1 + TOLERANCE)
         self.layers = layers = Layers(
-            at=record(Position, prefixes=1, trail=1, epoch=1, threshold=threshold, dropped=-np.inf),
+            at=record(LayerCursor, prefixes=1, trail=1, epoch=1, threshold=threshold, dropped=-np.inf),
             waiting=ints(2, width, (count + 63) // 64),
             time=np.zeros((2, width)),
             distance=np.zeros((2, width)),

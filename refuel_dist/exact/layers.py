@@ -39,7 +39,9 @@ EPOCH_SHIFT = 32
 CHILD_BITS = (1 << EPOCH_SHIFT) - 1
 
 
-class Position:
+class LayerCursor:
+    """How far the layered search has come, so that its kernel can pause."""
+
     depth: int
     prefixes: int
     """In the present layer."""
@@ -61,7 +63,7 @@ class Position:
 class Layers(NamedTuple):
     """Two layers of prefixes, the memo between them, and the trail back to the root."""
 
-    at: Position
+    at: LayerCursor
 
     # Each of these is indexed by a layer's row, which is its depth % 2, and then by prefix.
     waiting: Ints

@@ -60,7 +60,7 @@ class Move(NamedTuple):
 
 
 @dataclass
-class Trail:
+class LabelOrigins:
     """Each label's move, the label that it came from, and what the side earned. Label −1 is the question."""
 
     moves: list[tuple[Move, Array, Floats]] = field(default_factory=list)
@@ -115,6 +115,8 @@ def _worth_keeping(arrivals: list[Labels]) -> Labels:
 
 @dataclass
 class PivotSearch:
+    """The search by pivots over one fleet, within limits on time, memory and sets."""
+
     planes: Planes
     """In the order of `by_slope`, as is every set."""
     bound: Bound
@@ -131,7 +133,7 @@ class PivotSearch:
         return self._order(np.arange(len(self._slopes)), 0.0, distance)
 
     def _order(self, members: Ints, start: float, distance: float) -> Ints | None:
-        trail = Trail()
+        trail = LabelOrigins()
         best = self._best(members, np.array([start]), np.array([distance]), trail)
         if len(best.number) == 0:
             return None
@@ -149,7 +151,7 @@ class PivotSearch:
                 back.append(np.append(pivot, inner))
         return np.concatenate(front + back[::-1])
 
-    def _best(self, members: Ints, starts: Floats, needs: Floats, trail: Trail) -> Labels:
+    def _best(self, members: Ints, starts: Floats, needs: Floats, trail: LabelOrigins) -> Labels:
         """The best whole label from each of the starts, if it earns more than that start's need."""
         asked = Labels(np.arange(len(starts)), starts, np.zeros(len(starts)), np.full(len(starts), -1))
         waiting: dict[int, dict[bytes, list[Labels]]] = defaultdict(lambda: defaultdict(list))
@@ -193,7 +195,7 @@ class PivotSearch:
             move = Move(pivot, before, after, True) if is_side_first else Move(pivot, after, before, False)
             yield move, labels.take((earliest[place] <= labels.start) & (labels.start <= latest[place]))
 
-    def _moved(self, move: Move, labels: Labels, needs: Floats, trail: Trail) -> Labels:
+    def _moved(self, move: Move, labels: Labels, needs: Floats, trail: LabelOrigins) -> Labels:
         """The labels after the move, as far as they can still earn what they need."""
         volumes, rates = self.planes
         end = labels.start + rates[move.side if move.is_side_first else move.rest].sum() + rates[move.pivot]
@@ -203,7 +205,7 @@ class PivotSearch:
         rows = np.flatnonzero(self._priced(move.side, side_start) > side_needs)
         earned = np.zeros(len(rows))
         if len(move.side) and len(rows):
-            sides = self._best(move.side, side_start[rows], side_needs[rows], Trail())
+            sides = self._best(move.side, side_start[rows], side_needs[rows], LabelOrigins())
             rows, earned = rows[sides.question], sides.distance
         self.memory -= BYTES_PER_MOVE + BYTES_PER_PLANE * (len(move.side) + len(move.rest))
         self.memory -= (TRAIL_BYTES + WAITING_BYTES) * len(rows)

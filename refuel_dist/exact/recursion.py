@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.exact.rules import Windows, is_in_window, next_waiting, no_windows
+from refuel_dist.exact.rules import TimeWindows, is_in_window, next_waiting, no_windows
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.clock import Clock
@@ -58,6 +58,8 @@ class Subproblem:
 
 
 class Split:
+    """The planes before and after a pivot, and what the pivot earns between them."""
+
     before: int
     after: int
     earned: float
@@ -65,6 +67,8 @@ class Split:
 
 
 class Counts:
+    """How much of the recursion's work space is in use."""
+
     subproblems: int
     words: int
     splits: int
@@ -82,7 +86,7 @@ class Recursion(NamedTuple):
     coarse_rates: Floats
     fine_rates: Floats
     """Each rate is the sum of two parts whose sums are exact, so a time does not depend on the order."""
-    windows: Windows
+    windows: TimeWindows
     counts: Counts
     subproblems: Records[Subproblem]
     bit_sets: Ints
@@ -106,24 +110,26 @@ def subproblems_within(memory: float) -> int:
     return int(min(memory / BYTES_PER_SUBPROBLEM, MOST_SUBPROBLEMS))
 
 
-class Answer(NamedTuple):
+class RecursionResult(NamedTuple):
+    """The optimal order, if the recursion found it, and the subproblems that it met."""
+
     order: Ints | None
     """An optimal one. None if time or room ran out, which proves nothing."""
     subproblems: int
 
 
 def solve_by_recursion(
-    planes: Planes, most_subproblems: int, clock: Clock, windows: Windows | None = None
-) -> Answer:
+    planes: Planes, most_subproblems: int, clock: Clock, windows: TimeWindows | None = None
+) -> RecursionResult:
     """`planes` must come in the order of `by_slope`."""
     recursion, status = _recursion_of(planes, most_subproblems, windows or no_windows(planes)), PAUSED
     order = ints(len(planes.rates))
     while status == PAUSED and not clock.expired():
         status = _advance(recursion, order, clock.slice())
-    return Answer(order if status == FINISHED else None, int(recursion.counts.subproblems))
+    return RecursionResult(order if status == FINISHED else None, int(recursion.counts.subproblems))
 
 
-def _recursion_of(planes: Planes, most_subproblems: int, windows: Windows) -> Recursion:
+def _recursion_of(planes: Planes, most_subproblems: int, windows: TimeWindows) -> Recursion:
     volumes, rates = planes
     count, words = len(rates), (len(rates) + 63) // 64
     times = np.append(rates, planes.objective.base)

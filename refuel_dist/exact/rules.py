@@ -18,13 +18,13 @@ import numpy as np
 
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.prices import Prices
-from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start, price_at
+from refuel_dist.bounds.profit import SearchCurve, best_profit, curve_of, latest_start, price_at
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.numba.jit import inner, lowest_bit
 
 
-class Windows(NamedTuple):
+class TimeWindows(NamedTuple):
     """The times at which each plane can fly. They are known only for B = 1."""
 
     volumes: Floats
@@ -34,19 +34,19 @@ class Windows(NamedTuple):
     least_profits: Floats
 
 
-def windows_of(planes: Planes, bound: Bound, incumbent: float) -> Windows:
+def windows_of(planes: Planes, bound: Bound, incumbent: float) -> TimeWindows:
     """The allowance is for the rounding of the incumbent's distance, and of a profit."""
     lead = max(0.0, bound.value - incumbent) + 2 * bound.allowance
-    return Windows(*planes, float(planes.objective.base), bound.prices, bound.profits - lead)
+    return TimeWindows(*planes, float(planes.objective.base), bound.prices, bound.profits - lead)
 
 
-def no_windows(planes: Planes) -> Windows:
+def no_windows(planes: Planes) -> TimeWindows:
     prices = Prices(np.array([0.0, 1.0]), np.zeros(2), np.zeros(1))
-    return Windows(*planes, float(planes.objective.base), prices, np.full(len(planes.rates), -np.inf))
+    return TimeWindows(*planes, float(planes.objective.base), prices, np.full(len(planes.rates), -np.inf))
 
 
 @inner
-def is_in_window(windows: Windows, plane: int, load: float) -> bool:
+def is_in_window(windows: TimeWindows, plane: int, load: float) -> bool:
     """`load` is the plane's end, with the base consumption."""
     if windows.least_profits[plane] == -np.inf:
         return True
@@ -72,7 +72,7 @@ class Rules(NamedTuple):
     least_rate: Floats
     """Among this plane and the steeper ones."""
     keys: Ints
-    curve: Curve
+    curve: SearchCurve
     profits: Floats
     peaks: Floats
     lateness: Array

@@ -53,6 +53,8 @@ class Prefixes:
 
 @dataclass(frozen=True)
 class ExactAdvice(Advice):
+    """The distance that a shard of the exact search has to beat."""
+
     distance: float
     """Of the incumbent."""
 
@@ -68,6 +70,8 @@ class ExactFindings:
 
 @dataclass
 class ExactJob:
+    """A worker's side of the exact search, which extends the prefixes of a shard."""
+
     planes: Planes
     bound: Bound
     distance: float

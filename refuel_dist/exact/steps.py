@@ -88,6 +88,8 @@ FACTORING_SECONDS = 2e-9
 
 @dataclass
 class Steps:
+    """Narrows the gap between a fleet's bounds, and remembers which steps it has taken."""
+
     primal_dual: PrimalDual
     memory: float
     width: int = FIRST_WIDTH

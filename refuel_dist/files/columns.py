@@ -58,7 +58,7 @@ class Column(NamedTuple):
         )
 
 
-class Choice(NamedTuple):
+class ColumnRole(NamedTuple):
     """A column in a role."""
 
     role: str
@@ -125,7 +125,7 @@ def _is_of_vehicles(columns: list[Column]) -> bool:
     return any(OF_VEHICLES.search(label) for each in columns if (label := bare(each.label)) != "fuel")
 
 
-def choose_roles(table: Table, columns: list[Column], options: ReadOptions) -> dict[str, Choice]:
+def choose_roles(table: Table, columns: list[Column], options: ReadOptions) -> dict[str, ColumnRole]:
     """Fill each slot with the column that an option names, or with the only one that can be meant."""
     chosen = {
         slot: choice for slot, roles in SLOTS.items() if (choice := asked_for(roles, table, columns, options))
@@ -158,7 +158,7 @@ def choose_roles(table: Table, columns: list[Column], options: ReadOptions) -> d
 
 def asked_for(
     roles: Collection[str], table: Table, columns: list[Column], options: ReadOptions
-) -> Choice | None:
+) -> ColumnRole | None:
     """Find the column that an option names for one of these roles."""
     for role in roles:
         if (wanted := options.column_for(role)) is not None and (role, wanted) != ("count", "none"):
@@ -169,7 +169,7 @@ def asked_for(
                     f"{table.source}: `{role}_column={wanted!r}` is not one column; give the label or the "
                     f"number of one of {_listed(found or columns)}."
                 )
-            return Choice(role, found[0])
+            return ColumnRole(role, found[0])
     return None
 
 
@@ -178,13 +178,13 @@ def _listed(columns: list[Column]) -> str:
 
 
 def _only_one(
-    slot: str, free: list[Column], columns: list[Column], rate: Choice | None
-) -> Choice | Doubt | None:
+    slot: str, free: list[Column], columns: list[Column], rate: ColumnRole | None
+) -> ColumnRole | Doubt | None:
     rivals, unknown = _rivals(slot, free), list(filter(_is_unknown, free))
-    choices = [Choice(slot if claim.role == "fuel" else claim.role, each) for each, claim in rivals]
+    choices = [ColumnRole(slot if claim.role == "fuel" else claim.role, each) for each, claim in rivals]
     offers = list(map(str, choices)) + ["`count_column='none'`"] * (slot == "count")
     if not rivals:
-        ways = [str(Choice(role, each)) for each in unknown for role in SLOTS[slot][:2]]
+        ways = [str(ColumnRole(role, each)) for each in unknown for role in SLOTS[slot][:2]]
         return None if slot == "count" else Doubt(f"there is no {slot} among {_listed(columns)}", ways)
     if len(rivals) > 1:
         return Doubt(f"{_listed([each for each, _ in rivals])} could each give the {slot}", offers)
@@ -196,14 +196,14 @@ def _only_one(
     return _against_its_units(choices[0], free) or choices[0]
 
 
-def _against_its_units(choice: Choice, free: list[Column]) -> Doubt | None:
+def _against_its_units(choice: ColumnRole, free: list[Column]) -> Doubt | None:
     """Find a column of units by which a consumption is an economy, or the other way round."""
     if choice.role not in ("consumption", "economy"):
         return None
     for units in (each for each in free if "unit" in words_of(each.label)):
         kinds = {unit_of(value).kind for value in units.values} & {*RATES}
         if kinds - {choice.role}:
-            ways = [str(Choice(kind, choice.column)) for kind in kinds if len(kinds) == 1]
+            ways = [str(ColumnRole(kind, choice.column)) for kind in kinds if len(kinds) == 1]
             return Doubt(f"{choice.column} is no {choice.role} in every row, by {units}", ways)
     return None
 
@@ -236,7 +236,7 @@ def _could_count(column: Column) -> bool:
     return len(numbers) == len(column.values) > 0 and numbers != [numbers[0] + k for k in range(len(numbers))]
 
 
-def _may_be_a_load(tank: Column, columns: list[Column], rate: Choice | None) -> bool:
+def _may_be_a_load(tank: Column, columns: list[Column], rate: ColumnRole | None) -> bool:
     """In a table of vehicles, a capacity or a volume that says nothing of fuel may be that of the hold."""
     words = words_of(tank.label)
     if (
@@ -265,7 +265,8 @@ def _without_labels(columns: list[Column]) -> str:
     cause = f"has no header, so any of {_listed(numbers)} could be the volume or the consumption"
     rows, pair = len(filled(columns[0].values)), (numbers + columns + columns)[:2]
     ways = [
-        f"{Choice('volume', first)} {Choice('consumption', second)}" for first, second in (pair, pair[::-1])
+        f"{ColumnRole('volume', first)} {ColumnRole('consumption', second)}"
+        for first, second in (pair, pair[::-1])
     ]
     if len(numbers) == 2:
         return f"{cause}; choose with {' or '.join(ways)}"

@@ -11,14 +11,14 @@ import numpy as np
 from refuel_dist.errors import CellError, InputError
 from refuel_dist.files import layouts, totals
 from refuel_dist.files.cells import is_missing, number_and_unit, parse, texts_of
-from refuel_dist.files.columns import Choice, Column, asked_for, choose_roles, columns_of, is_fleet_header
+from refuel_dist.files.columns import Column, ColumnRole, asked_for, choose_roles, columns_of, is_fleet_header
 from refuel_dist.files.formats import content_of, read_table
 from refuel_dist.files.labels import distance_unit
 from refuel_dist.files.locations import is_readable, label
 from refuel_dist.files.names import distinct, name_column
 from refuel_dist.files.numbers import SKIP_HINT, Place, read_numbers
 from refuel_dist.files.options import ReadOptions
-from refuel_dist.files.table import Rows, Table
+from refuel_dist.files.table import Table, TableRows
 from refuel_dist.model.planes import check_numbers, check_size
 from refuel_dist.support.arrays import Floats
 
@@ -86,7 +86,7 @@ def planes_in(table: Table, options: ReadOptions) -> PlanesRead:
 
 
 def _checked_planes(
-    table: Table, roles: dict[str, Choice], name: Column | None, is_labelled: bool, options: ReadOptions
+    table: Table, roles: dict[str, ColumnRole], name: Column | None, is_labelled: bool, options: ReadOptions
 ) -> PlanesRead:
     choices = [roles[slot] for slot in ("volume", "consumption", "count") if slot in roles]
     rate = choices[1]
@@ -136,7 +136,9 @@ def _checked_planes(
     return PlanesRead(volumes, rates, names, read)
 
 
-def _leave_out_incomplete_rows(table: Table, rows: Rows, choices: list[Choice], needs_names: bool) -> None:
+def _leave_out_incomplete_rows(
+    table: Table, rows: TableRows, choices: list[ColumnRole], needs_names: bool
+) -> None:
     def is_usable(cell: Any, role: str) -> bool:
         number = number_and_unit(cell)[0]
         value = parse(number, ",") if parse(number, ".") is None else parse(number, ".")

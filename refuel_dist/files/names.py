@@ -10,7 +10,7 @@ import numpy as np
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.cells import is_quantity
-from refuel_dist.files.columns import Choice, Column
+from refuel_dist.files.columns import Column, ColumnRole
 from refuel_dist.files.labels import NAMES, bare
 from refuel_dist.files.table import Table
 from refuel_dist.model.planes import check_names
@@ -26,7 +26,7 @@ def name_column(table: Table, free: list[Column]) -> tuple[Column | None, bool]:
     # An `id` or a `label` beside the `name` is just another column.
     labelled = [each for each in labelled if "name" in bare(each.label)] or labelled
     if len(labelled) > 1:
-        options = " or ".join(str(Choice("name", each)) for each in labelled)
+        options = " or ".join(str(ColumnRole("name", each)) for each in labelled)
         raise InputError(
             f"{table.source}: {', '.join(map(str, labelled))} could each be the name; choose with {options}"
         )
@@ -44,7 +44,8 @@ def name_column(table: Table, free: list[Column]) -> tuple[Column | None, bool]:
     for each in texts:
         if len(set(each.values)) == len(table.sample(each.at)) > 1:
             warnings.warn(
-                f"{table.source}: the planes are numbered; {Choice('name', each)} names them.", stacklevel=4
+                f"{table.source}: the planes are numbered; {ColumnRole('name', each)} names them.",
+                stacklevel=4,
             )
             break
     return None, False

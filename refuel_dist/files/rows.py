@@ -24,7 +24,7 @@ from refuel_dist.files.cells import (
 from refuel_dist.files.labels import unit_of
 from refuel_dist.files.layouts import Row
 from refuel_dist.files.options import ReadOptions
-from refuel_dist.files.table import MAX_COLUMNS, SAMPLE_ROWS, IsHeader, Rows, Table, check_width
+from refuel_dist.files.table import MAX_COLUMNS, SAMPLE_ROWS, IsHeader, Table, TableRows, check_width
 
 
 def header_among(head: list[Row], is_header: IsHeader) -> int | None:
@@ -72,7 +72,7 @@ def table_of_rows(
     def sample(k: int) -> Cells:
         return [cells[k] for _, cells in body if k < len(cells) and not is_comment(cells)]
 
-    def read(wanted: Collection[int]) -> Rows:
+    def read(wanted: Collection[int]) -> TableRows:
         found = _read(table, chain(body, rest), wanted, written, is_header, options)
         if size_line:
             layouts.check_size_line(*size_line[1:], len(found.numbers), size_place)
@@ -156,10 +156,10 @@ def _read(
     written: list[str],
     is_header: IsHeader,
     options: ReadOptions,
-) -> Rows:
+) -> TableRows:
     """Gather the wanted columns. Every row that is not blank is among them, or is noted as left out."""
     columns, width = {k: list[object]() for k in wanted}, len(table.header)
-    found = Rows(dict(columns), numbers := array("q"))
+    found = TableRows(dict(columns), numbers := array("q"))
     probe = max(wanted, key=lambda k: sum(map(is_quantity, table.sample(k))), default=0)
     last_blank = None
     for number, cells in rows:

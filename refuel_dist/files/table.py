@@ -20,7 +20,7 @@ IsHeader = Callable[[list[str]], bool]
 
 
 @dataclass
-class Rows:
+class TableRows:
     """The rows below a header, in some of their columns."""
 
     columns: dict[int, Cells]
@@ -47,7 +47,7 @@ class Table:
     """Empty texts stand for columns that have no label."""
     sample: Callable[[int], Cells]
     """Gives a column's first cells."""
-    read: Callable[[Collection[int]], Rows]
+    read: Callable[[Collection[int]], TableRows]
     row_word: str = "row"
     """What the file calls a row."""
     delimiter: str = ""
@@ -68,8 +68,8 @@ def table_of_columns(
     check_width(len(header), source)
     column = cache(column)
 
-    def read(wanted: Collection[int]) -> Rows:
-        return Rows({k: column(k) for k in wanted}, range(1, length + 1))
+    def read(wanted: Collection[int]) -> TableRows:
+        return TableRows({k: column(k) for k in wanted}, range(1, length + 1))
 
     return Table(source, header, lambda k: column(k)[:SAMPLE_ROWS], read, index=index)
 

@@ -17,6 +17,8 @@ LARGEST_BASE = 1e50
 
 
 class Objective(NamedTuple):
+    """The X and the B of the objective Σ v/(X + C)^B."""
+
     base: float = 0.0
     """X: a load that the convoy carries to the end."""
     decay: float = 1.0

@@ -17,6 +17,8 @@ SMALLEST, LARGEST = 1e-50, 1e50
 
 
 class _Numbers(NamedTuple):
+    """The two columns of a fleet."""
+
     volumes: Floats
     rates: Floats
 

@@ -30,13 +30,15 @@ Batches = Callable[[], Iterable[pa.RecordBatch]]
 
 
 class Block(NamedTuple):
+    """Names one block of one search in a table of guesses."""
+
     fleet: str | None
     grid: int
     number: int
 
 
 @dataclass
-class Tally:
+class GuessPoints:
     """Points are (distance, LP value)."""
 
     rows: int = 0
@@ -90,7 +92,7 @@ def _numbers(column: Any) -> Floats:
     return column.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _title(block: Block, tally: Tally) -> str:
+def _title(block: Block, tally: GuessPoints) -> str:
     name = f"{short(block.fleet, 40)}, block" if block.fleet else "Block"
     title = f"{name} {block.number} on grid {block.grid}: {tally.rows:,} feasible guesses"
     worth = tally.weight**2 / tally.squared_weights if tally.squared_weights else 0.0
@@ -98,7 +100,7 @@ def _title(block: Block, tally: Tally) -> str:
     return f"{title}, weighted, and worth about {worth:,.0f}" if is_uneven else title
 
 
-def _draw_block(left: Axes, right: Axes, block: Block, tally: Tally) -> None:
+def _draw_block(left: Axes, right: Axes, block: Block, tally: GuessPoints) -> None:
     (distances, lp_values), shares = tally.edges(), tally.cells / (tally.weight or 1.0)
     left.stairs(100 * shares.sum(axis=1), distances, fill=True, color=BLUE)
     left.axvline(tally.farthest[0], color=ORANGE)
@@ -119,9 +121,9 @@ def _draw_block(left: Axes, right: Axes, block: Block, tally: Tally) -> None:
 
 def draw_guesses(figure: Figure, batches: Batches) -> None:
     """Each block has its own row of panels, as its distances are its own."""
-    tallies: dict[Block, Tally] = {}
+    tallies: dict[Block, GuessPoints] = {}
     for block, points, weights in _by_block(batches):
-        tallies.setdefault(block, Tally()).measure(points, weights)
+        tallies.setdefault(block, GuessPoints()).measure(points, weights)
     if not tallies:
         raise InputError("plot: the table has no feasible guess to draw.")
     largest = sorted(tallies, key=lambda block: -tallies[block].rows)[:MOST_BLOCKS]

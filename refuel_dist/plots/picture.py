@@ -29,6 +29,8 @@ from refuel_dist.studies.sweep.joined_tables import rows_of
 
 
 class Picture(Figure):
+    """A figure that a notebook shows as an image."""
+
     def _repr_png_(self) -> bytes:
         """Shows in a notebook without pyplot, which would keep every figure alive."""
         self.savefig(file := io.BytesIO(), format="png")

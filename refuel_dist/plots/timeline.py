@@ -30,6 +30,8 @@ MOST_LINKED = 60
 
 
 class Piece(NamedTuple):
+    """A coloured and labelled stretch of the time axis."""
+
     start: float
     end: float
     colour: str
@@ -37,6 +39,8 @@ class Piece(NamedTuple):
 
 
 class Canvas:
+    """Draws lanes, and links between them, on a logarithmic time axis."""
+
     def __init__(self, axes: Axes, low: float, high: float) -> None:
         self._axes, self._points_per_log = axes, AXIS_POINTS / math.log(high / low)
 

@@ -26,6 +26,8 @@ PARTS = {
 
 
 class _Notice:
+    """Tells the user how far the compiler has come."""
+
     def __init__(self) -> None:
         self.is_over = threading.Event()
         self._begun: list[str] = []

@@ -93,6 +93,8 @@ def merge(planes: Planes, schedules: list[Ints], is_plain: bool = False) -> Ints
 
 
 class DelayedBlock(NamedTuple):
+    """A block, and the time at which it begins in a merged order."""
+
     block: int
     delay: float
     """The rates of all the planes before it in a merged order."""

@@ -41,6 +41,8 @@ FEWEST_HITS = 3
 
 
 class BlockSize(NamedTuple):
+    """The number of one block's guesses: counted, estimated, or bounded from above."""
+
     kind: str
     log: float
     relative_error: float = 0.0

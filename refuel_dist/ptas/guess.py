@@ -16,7 +16,7 @@ BIG, SMALL = -1, -2
 """The place of an item that no medium knapsack holds. The LP is free to put it in either group."""
 
 
-class Guess(NamedTuple):
+class GuessArrays(NamedTuple):
     """Crossing s begins in part `starts[s]` and ends in part `ends[s]`; the last start is C's part.
 
     Its single-item knapsack has the index 2s, and the multi-item knapsack after it 2s + 1.
@@ -31,18 +31,18 @@ class Guess(NamedTuple):
     """The paper's e_i: the running sum of the capacities."""
 
 
-NO_GUESS = Guess(ints(1), ints(0), ints(0), np.zeros(0), np.zeros(0))
+NO_GUESS = GuessArrays(ints(1), ints(0), ints(0), np.zeros(0), np.zeros(0))
 """It has no crossing, and so equals no guess of any tree."""
 
 
-def empty_guess(items: Items) -> Guess:
+def empty_guess(items: Items) -> GuessArrays:
     """Room for any guess on these items."""
     most = min(len(items.rates), len(items.lows)) + 1
     places = np.full(len(items.rates), BIG)
-    return Guess(ints(most + 1), ints(most), places, np.zeros(2 * most), np.zeros(2 * most))
+    return GuessArrays(ints(most + 1), ints(most), places, np.zeros(2 * most), np.zeros(2 * most))
 
 
-def guess_of_order(items: Items, schedule: Ints) -> Guess:
+def guess_of_order(items: Items, schedule: Ints) -> GuessArrays:
     """Read the guess off a schedule of the planes that `items` was made from."""
     guess = empty_guess(items)
     return trimmed(
@@ -50,23 +50,23 @@ def guess_of_order(items: Items, schedule: Ints) -> Guess:
     )
 
 
-def trimmed(guess: Guess, crossings: int) -> Guess:
+def trimmed(guess: GuessArrays, crossings: int) -> GuessArrays:
     """The part of the room that a guess with so many crossings takes."""
     knapsacks = guess.capacities[: 2 * crossings], guess.reach[: 2 * crossings]
-    return Guess(guess.starts[: crossings + 1], guess.ends[:crossings], guess.places, *knapsacks)
+    return GuessArrays(guess.starts[: crossings + 1], guess.ends[:crossings], guess.places, *knapsacks)
 
 
-def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints) -> Guess:
+def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints) -> GuessArrays:
     ends = np.array(ends, np.int64)
     all_starts = np.empty(len(ends) + 1, np.int64)
     all_starts[:-1], all_starts[-1] = starts, items.last_part
-    guess = Guess(all_starts, ends, places, np.zeros(2 * len(ends)), np.zeros(2 * len(ends)))
+    guess = GuessArrays(all_starts, ends, places, np.zeros(2 * len(ends)), np.zeros(2 * len(ends)))
     _pad_all(items, guess)
     return guess
 
 
 @inlined
-def is_same(guess: Guess, crossings: int, other: Guess) -> bool:
+def is_same(guess: GuessArrays, crossings: int, other: GuessArrays) -> bool:
     """Compare a guess of so many crossings, in its room, with a trimmed one."""
     if crossings != len(other.ends):
         return False
@@ -90,7 +90,7 @@ def capacities_of(items: Items, start: int, end: int, next_start: int) -> tuple[
 
 
 @inner
-def pad(items: Items, guess: Guess, s: int) -> None:
+def pad(items: Items, guess: GuessArrays, s: int) -> None:
     """Fill in the two knapsacks of crossing s, padded as Lemma 4.1 needs."""
     single, multi = capacities_of(items, guess.starts[s], guess.ends[s], guess.starts[s + 1])
     guess.capacities[2 * s], guess.capacities[2 * s + 1] = single, multi
@@ -99,13 +99,13 @@ def pad(items: Items, guess: Guess, s: int) -> None:
 
 
 @kernel
-def _pad_all(items: Items, guess: Guess) -> None:
+def _pad_all(items: Items, guess: GuessArrays) -> None:
     for s in range(len(guess.ends)):
         pad(items, guess, s)
 
 
 @kernel
-def read_guess(items: Items, order: Ints, guess: Guess, used: Ints) -> int:
+def read_guess(items: Items, order: Ints, guess: GuessArrays, used: Ints) -> int:
     """Write the guess of a schedule of items, and return its number of crossings.
 
     For the optimal schedule, this is the feasible solution that the proof of Lemma 4.1 constructs.

@@ -12,7 +12,7 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import DelayedBlock
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
-from refuel_dist.ptas.guess import NO_GUESS, Guess, guess_of_order
+from refuel_dist.ptas.guess import NO_GUESS, GuessArrays, guess_of_order
 from refuel_dist.ptas.lp.own_rounding import OwnRounding
 from refuel_dist.ptas.search.ranges import UNLIMITED, Range
 from refuel_dist.support.arrays import Ints, ints
@@ -37,7 +37,7 @@ class Problem:
     sorts_knapsacks: bool = True
     own_rounding: OwnRounding | None = None
     _items: dict[int, Items] = field(default_factory=dict)
-    _first_guesses: dict[int, Guess] = field(default_factory=dict)
+    _first_guesses: dict[int, GuessArrays] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_items": {}, "_first_guesses": {}}
@@ -62,7 +62,7 @@ class Problem:
         members = self.members[self.origin(block)]
         return None if self.hint is None else np.searchsorted(members, self.hint[np.isin(self.hint, members)])
 
-    def first_guess(self, block: int) -> Guess:
+    def first_guess(self, block: int) -> GuessArrays:
         if block not in self._first_guesses:
             items, hint = self.items(block), self.hint_for(block)
             self._first_guesses[block] = (
@@ -71,7 +71,7 @@ class Problem:
         return self._first_guesses[block]
 
 
-def _first_of_the_tree(items: Items) -> Guess:
+def _first_of_the_tree(items: Items) -> GuessArrays:
     """Find the tree's first feasible guess.
 
     If dead ends hide it for too long, take the guess of the order that has the classes rising.

@@ -38,6 +38,8 @@ from refuel_dist.support.clock import SLICE_SECONDS, Clock
 
 
 class Tree:
+    """The guess tree of one block, and the compiled steps that a `GuessSpace` calls."""
+
     def __init__(self, fleet: Fleet, planes: Planes, delta: Fraction) -> None:
         check_buckets(planes, delta)
         self._fleet, self._items = fleet, items_of(planes, delta)
@@ -127,7 +129,7 @@ class Tree:
             self._items, root_path(self._items), self._own(guess)
         )
 
-    def _own(self, guess: Guess) -> kernels.Guess:
+    def _own(self, guess: Guess) -> kernels.GuessArrays:
         places = np.array(guess.places, np.int64)[self._items.planes]
         return kernels.padded_guess(self._items, guess.starts, guess.ends, places)
 

@@ -16,6 +16,8 @@ Methods = OneMethod | Mapping[str, OneMethod] | Iterable[OneMethod | Mapping[str
 
 
 class Chosen(NamedTuple):
+    """A method that the user has named, with its label and its own options."""
+
     label: str
     name: str | None
     """In the table of our methods."""

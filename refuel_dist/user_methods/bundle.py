@@ -24,6 +24,8 @@ from refuel_dist.support.import_path import others_can_write
 
 
 class ModuleSource(NamedTuple):
+    """The source of one of the user's modules."""
+
     path: str
     """On the driver. It becomes `__file__`, so data beside the module is found where the folder exists."""
     content: bytes
@@ -150,6 +152,8 @@ def _folders_of(spec: ModuleSpec, parents: list[str]) -> list[str]:
 
 
 class _Loader(importlib.abc.SourceLoader):
+    """Imports a module from source that was sent along."""
+
     def __init__(self, source: ModuleSource) -> None:
         self._source = source
 

@@ -109,6 +109,8 @@ class _Preparations:
 
 
 class _Method:
+    """The user's method, loaded in the child process."""
+
     def __init__(self, method: UserMethod, channel: Connection) -> None:
         self._channel, self._generators = channel, Generators()
         self.reads, self._preparations = ReadWatcher(method.bundle), _Preparations(channel)

@@ -33,6 +33,8 @@ Place = tuple[str, ...]
 
 
 class ModuleState(NamedTuple):
+    """The values that the caller has changed in their modules, with digests of them."""
+
     values: bytes
     """A pickle of the values by place. It is one pickle, so that two names of one object stay so."""
     digests: dict[Place, bytes]
@@ -117,6 +119,8 @@ IGNORED_IN_A_CLASS = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "
 
 
 class Description(NamedTuple):
+    """A function's digest, and the modules that it depends on."""
+
     digest: bytes
     modules: set[str]
     """Those that the function refers to. Their source is not in the digest."""

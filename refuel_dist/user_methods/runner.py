@@ -45,6 +45,8 @@ class MethodTimedOut(MethodFailed):
 
 
 class Call(NamedTuple):
+    """One call of the user's function, with its time limit and its seed."""
+
     argument: object
     planes: int
     seconds: float
@@ -52,11 +54,15 @@ class Call(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """The schedule that the user's function gave, and the seconds that it took."""
+
     schedule: Ints
     seconds: float
 
 
 class _Process:
+    """The child process in which the user's function runs."""
+
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
         with theirs:

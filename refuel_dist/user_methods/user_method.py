@@ -24,6 +24,8 @@ FILE_MODULE = "refuel_user_method"
 
 @dataclass(frozen=True)
 class UserMethod:
+    """A user's function in a form that another process can load."""
+
     label: str
     bundle: Bundle
     function: str | bytes

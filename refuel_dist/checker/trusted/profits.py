@@ -29,6 +29,8 @@ SHORT_PIECES, STRIDE = 16, 32
 
 
 class Curve(NamedTuple):
+    """A price curve, with the lines under its derivative that let a search skip cells."""
+
     nodes: Vector
     values: Vector
     bends: Vector

@@ -46,7 +46,9 @@ PREFIX = np.dtype(
 """Its time lies from `early` to `late`, and its distance from `low` to `high`."""
 
 
-class Problem(NamedTuple):
+class PricedFleet(NamedTuple):
+    """A fleet with its prices, and a table of each plane's best profit from each time on."""
+
     volumes: Vector
     rates: Vector
     curve: Curve
@@ -74,13 +76,13 @@ def price_bound(
 
 def problem_of(
     curve: Curve, volumes: Vector, rates: Vector, grid: Vector, least: Vector, tick: Tick
-) -> Problem:
+) -> PricedFleet:
     """`grid` may be any rising times from 0. A profit below its plane's `least` is taken for that."""
     profits = np.empty((len(grid), len(rates)))
     for j in range(len(rates)):
         tick(j / len(rates))
         profits[:, j] = late_profits(curve, volumes[j], rates[j], grid, least[j])
-    return Problem(volumes, rates, curve, grid, profits, most_charged(curve, summed(rates)), rates.min())
+    return PricedFleet(volumes, rates, curve, grid, profits, most_charged(curve, summed(rates)), rates.min())
 
 
 @compiled
@@ -99,7 +101,7 @@ def _release_date_by_lines(
 
 
 @compiled
-def _release_date(problem: Problem, time: Interval, j: int, i: int) -> float:
+def _release_date(problem: PricedFleet, time: Interval, j: int, i: int) -> float:
     """If j starts at `time` in an optimal order, and i comes later, then i starts no earlier than this."""
     volumes, rates, curve = problem.volumes, problem.rates, problem.curve
     if curve.decay == 1:
@@ -122,7 +124,7 @@ def _release_date(problem: Problem, time: Interval, j: int, i: int) -> float:
 
 @compiled
 def _bound_rest(
-    problem: Problem, time: Interval, j: int, before: Vector, after: Vector, bound: float
+    problem: PricedFleet, time: Interval, j: int, before: Vector, after: Vector, bound: float
 ) -> float:
     """Write the earliest starts once j has started at `time`, and add the others' profits to `bound`."""
     rates, grid = problem.rates, problem.grid
@@ -140,7 +142,13 @@ def _bound_rest(
 
 @compiled
 def extend(
-    problem: Problem, layer: Vector, earliest: Vector, p: int, cut: float, children: Vector, starts: Vector
+    problem: PricedFleet,
+    layer: Vector,
+    earliest: Vector,
+    p: int,
+    cut: float,
+    children: Vector,
+    starts: Vector,
 ) -> tuple[int, int]:
     """Write the children above `cut` of the prefixes from p on. Returns the next p, and their number."""
     volumes, rates, count = problem.volumes, problem.rates, 0
@@ -186,7 +194,7 @@ def _merged(children: Vector, starts: Vector) -> tuple[Vector, Vector]:
     return merged, starts[order] if len(first) == len(order) else np.minimum.reduceat(starts[order], first)
 
 
-def search(problem: Problem, cut: float, width: int, tick: Tick) -> tuple[float, list[int] | None]:
+def search(problem: PricedFleet, cut: float, width: int, tick: Tick) -> tuple[float, list[int] | None]:
     """A bound of at least `cut`, and the best order met above that. A layer keeps only `width` prefixes."""
     count, bound, trail = len(problem.rates), cut, []
     layer, earliest = np.zeros(1, PREFIX), np.zeros((1, count))

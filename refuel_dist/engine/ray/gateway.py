@@ -44,6 +44,8 @@ def _shard_function(expected: str) -> Callable[..., Any]:
 
 
 class Gateway:
+    """Turns the driver's commands into Ray tasks, and their outcomes into events."""
+
     def __init__(self, ray: Any, emit: Callable[..., None], is_cluster: bool) -> None:
         self._ray, self._emit, self._is_cluster = ray, emit, is_cluster
         # The driver retries a failed shard itself, so that it can count the failures.

@@ -48,6 +48,8 @@ def _holder_class() -> type:
 
 
 class Lease:
+    """A request for cores that the autoscaler keeps only while it is renewed."""
+
     def __init__(self, ray: Any) -> None:
         self._ray = ray
         self._holder: Any = None

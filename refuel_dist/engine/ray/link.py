@@ -77,6 +77,8 @@ def local_environment(folder: Path) -> dict[str, str]:
 
 
 class ClientProcessLink:
+    """Starts a client process, sends it commands, and passes its events on."""
+
     def __init__(self, address: str | None, cores: int, receive: Callable[..., None]) -> None:
         self._folder = private_folder()
         self._is_local, self._sending, self._is_closing = not address, threading.Lock(), False

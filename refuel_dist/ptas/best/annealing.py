@@ -16,7 +16,7 @@ import numpy as np
 
 from refuel_dist.ptas.best.shards import AnnealingChain, OrderAdvice, OrderTask, PausedChain
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess, empty_guess, guess_of_order, read_guess
+from refuel_dist.ptas.guess import GuessArrays, empty_guess, guess_of_order, read_guess
 from refuel_dist.ptas.lp.candidate import solve_and_round, solve_guess, with_lps, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
@@ -34,6 +34,8 @@ COOLING = 3e-4
 
 
 class Chain:
+    """The numbers of one annealing chain, which its kernel changes."""
+
     work: int
     max_work: int
     random: int
@@ -46,12 +48,14 @@ class Chain:
 
 
 class Annealing(NamedTuple):
+    """An annealing chain with its orders, and work space for solving their guesses."""
+
     chain: Chain
     order: Ints
     trial: Ints
     best: Ints
     """Orders of items, before rounding."""
-    guess: Guess
+    guess: GuessArrays
     used: Ints
     program: Program
     rounding: Rounding
@@ -90,7 +94,7 @@ def _move(chain: Chain, order: Ints) -> None:
 
 
 @inlined
-def _fingerprint(guess: Guess, crossings: int) -> int:
+def _fingerprint(guess: GuessArrays, crossings: int) -> int:
     mixed = 0
     for s in range(crossings):
         mixed = mix(mix(mixed, guess.starts[s]), guess.ends[s])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess, empty_guess, trimmed
+from refuel_dist.ptas.guess import GuessArrays, empty_guess, trimmed
 from refuel_dist.ptas.lp.candidate import solve_and_round, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
@@ -18,11 +18,13 @@ from refuel_dist.support.numba.jit import inlined, kernel
 
 
 class Enumeration(NamedTuple):
+    """What solving the guesses of a tiny block has found."""
+
     is_complete: bool
     """False if the work ran out, or the simplex failed on a guess."""
     solved: int
     distance: float
-    guess: Guess
+    guess: GuessArrays
     """The first of those solved that round farthest."""
     largest_lp_value: float
 
@@ -37,7 +39,7 @@ def enumerate_guesses(items: Items, max_work: int) -> Enumeration:
 
 
 @inlined
-def _copy(source: Guess, target: Guess) -> None:
+def _copy(source: GuessArrays, target: GuessArrays) -> None:
     for s in range(len(source.ends)):
         target.starts[s + 1], target.ends[s] = source.starts[s + 1], source.ends[s]
     for i in range(len(source.reach)):
@@ -53,7 +55,7 @@ def _solve_all(
     repeats: RepeatCheck,
     program: Program,
     rounding: Rounding,
-    best: Guess,
+    best: GuessArrays,
     max_work: int,
 ) -> tuple[bool, int, float, int, float]:
     depth, work, solved = 0, 0, 0

@@ -29,7 +29,7 @@ from refuel_dist.ptas.best.states.table import empty_table, enlarged
 from refuel_dist.ptas.best.states.union import Union
 from refuel_dist.ptas.best.tracing.paths import Paths
 from refuel_dist.ptas.best.tracing.sieve import Sieve
-from refuel_dist.ptas.best.tracing.tracer import Walk
+from refuel_dist.ptas.best.tracing.tracer import BackwardWalk
 from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.ptas.search.incumbents import Standing
 from refuel_dist.ptas.search.tally import Tally
@@ -90,7 +90,7 @@ def compile_enumeration() -> None:
     _run_order_shard(3, TinyEnumeration(block=0, work=100))
     problem, paths = _search_of(3).problem, Paths(ints(2), ints(0), ints(0), np.zeros(0), ints(0, 0))
     sieve = Sieve(Tally(problem.items(0), None), paths.marks, problem.first_guess(0), 0.0)
-    sieve.solve(Walk(paths).next_guesses(0.0, most=1), Clock())
+    sieve.solve(BackwardWalk(paths).next_guesses(0.0, most=1), Clock())
 
 
 def compile_tuning() -> None:

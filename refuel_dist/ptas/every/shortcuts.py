@@ -24,7 +24,9 @@ MOST_CHOICES = 62
 """A node's live choices are the bits of one word."""
 
 
-class Entry:
+class LiveChoices:
+    """The choices that lead to a guess, for the nodes that are in one state."""
+
     counts: int
     start: int
     form: int
@@ -50,7 +52,9 @@ class Visit:
 
 
 class Shortcuts(NamedTuple):
-    table: Records[Entry]
+    """A table of live choices, and what is known of each node of the present path."""
+
+    table: Records[LiveChoices]
     visits: Records[Visit]
     place_values: Ints
     """Of each class in `counts`. Empty if that would not fit a word, and then nothing is remembered."""
@@ -60,7 +64,9 @@ def empty_shortcuts(items: Items, path: Path) -> Shortcuts:
     radices = np.diff(items.first) + 1
     fits = np.log2(radices).sum() < math.log2(1 << 62)
     place_values = np.cumprod(radices) // radices if fits else ints(0)
-    return Shortcuts(records(Entry, SLOTS if fits else 1), records(Visit, len(path.nodes)), place_values)
+    return Shortcuts(
+        records(LiveChoices, SLOTS if fits else 1), records(Visit, len(path.nodes)), place_values
+    )
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.every.shortcuts import Shortcuts, empty_shortcuts, follow, note_live, take_next_live
-from refuel_dist.ptas.guess import NO_GUESS, Guess, is_same, padded_guess
+from refuel_dist.ptas.guess import NO_GUESS, GuessArrays, is_same, padded_guess
 from refuel_dist.ptas.lp.candidate import Candidate, solve_and_round_until, with_lps, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
@@ -29,7 +29,9 @@ BATCH_WORDS, MOST_ROWS = 300_000, 4096
 """A batch is large enough that Python's share of the time is small, and small enough for the cache."""
 
 
-class Filling:
+class BatchState:
+    """How full a batch is, and which guesses get a row in it."""
+
     rows: int
     keeps_all: bool
     """Otherwise a guess gets a row only if it reaches one of the next two, or if the simplex failed on it."""
@@ -40,6 +42,8 @@ class Filling:
 
 
 class Solved:
+    """The values of one solved guess in a batch."""
+
     status: int
     """The simplex's."""
     lp_value: float
@@ -51,7 +55,9 @@ class Solved:
 
 
 class Batch(NamedTuple):
-    filling: Filling
+    """The guesses that a worker has solved since Python last looked, one in each row."""
+
+    filling: BatchState
     solved: Records[Solved]
     paths: Ints
     starts: Ints
@@ -68,7 +74,7 @@ class Batch(NamedTuple):
     def path(self, row: int) -> list[int]:
         return self.paths[row, : self.solved[row].path_length].tolist()
 
-    def guess(self, items: Items, row: int) -> Guess:
+    def guess(self, items: Items, row: int) -> GuessArrays:
         crossings = self.solved[row].crossings
         return padded_guess(
             items, self.starts[row, :crossings], self.ends[row, :crossings], self.places[row].copy()
@@ -86,7 +92,7 @@ def empty_batch(path: Path, most_rows: int = MOST_ROWS) -> Batch:
     widths = depth, crossings, crossings, count, count, count
     rows = max(1, min(most_rows, BATCH_WORDS // sum(widths)))
     matrices = (np.empty((rows, width), np.int64) for width in widths)
-    return Batch(record(Filling, keeps_all=True, farthest=-1.0), records(Solved, rows), *matrices)
+    return Batch(record(BatchState, keeps_all=True, farthest=-1.0), records(Solved, rows), *matrices)
 
 
 @inlined
@@ -111,11 +117,15 @@ WORK_BETWEEN_LOOKS = 4096
 
 
 class End:
+    """How near a walk is to the end of its shard."""
+
     shared_choices: int
     """How many choices the path has in common with the shard's `last`."""
 
 
 class Walk(NamedTuple):
+    """The work space of a walk that solves every guess of a range."""
+
     path: Path
     trail: Trail
     last: Ints
@@ -148,7 +158,7 @@ def new_walk(
 
 @kernel
 def solve_next_guesses(
-    items: Items, walk: Walk, first_guess: Guess, resume: Ints, seconds: float, lp_limit: float
+    items: Items, walk: Walk, first_guess: GuessArrays, resume: Ints, seconds: float, lp_limit: float
 ) -> bool:
     """Go to the choices `resume`, if any, and fill the batch for about `seconds`. True if the shard is done.
 

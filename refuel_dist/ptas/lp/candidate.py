@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.program import MAX_ARCS, Program, empty_program, solve_lp
 from refuel_dist.ptas.lp.rounding import Rounding, concatenate, empty_rounding, round_solution
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT, TOO_LARGE, UNSTABLE
@@ -32,7 +32,7 @@ class Candidate:
 
 @inlined
 def solve_and_round_until(
-    items: Items, guess: Guess, crossings: int, program: Program, rounding: Rounding, deadline: float
+    items: Items, guess: GuessArrays, crossings: int, program: Program, rounding: Rounding, deadline: float
 ) -> tuple[int, float, float]:
     """Return the status, the LP's value and the distance. The order stays in `rounding`."""
     status, value = solve_lp(items, guess, crossings, program, deadline)
@@ -43,7 +43,7 @@ def solve_and_round_until(
 
 @kernel
 def solve_and_round(
-    items: Items, guess: Guess, crossings: int, program: Program, rounding: Rounding, seconds: float
+    items: Items, guess: GuessArrays, crossings: int, program: Program, rounding: Rounding, seconds: float
 ) -> tuple[int, float, float]:
     return solve_and_round_until(items, guess, crossings, program, rounding, now() + seconds)
 
@@ -68,7 +68,7 @@ def with_lps(kernel_call: Callable[[], Value], program: Program, clock: Clock) -
 
 def solve_guess(
     items: Items,
-    guess: Guess,
+    guess: GuessArrays,
     clock: Clock | None = None,
     program: Program | None = None,
     rounding: Rounding | None = None,
@@ -87,7 +87,7 @@ def solve_guess(
     return None if status == INFEASIBLE else _candidate(items, value, distance, rounding)
 
 
-def solve_guess_plainly(items: Items, guess: Guess) -> Candidate | None:
+def solve_guess_plainly(items: Items, guess: GuessArrays) -> Candidate | None:
     from refuel_dist.ptas.lp.plain import round_plain, solve_plain_lp  # SciPy's solvers are slow to import.
 
     solution = solve_plain_lp(items, guess)

@@ -10,7 +10,7 @@ from refuel_dist.fleet import Fleet
 from refuel_dist.model.planes import Planes
 from refuel_dist.options import Options
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.shares import LpSolver
 from refuel_dist.question import Question
 from refuel_dist.support.arrays import Ints
@@ -24,6 +24,8 @@ CALL_SECONDS = 60.0
 
 @dataclass
 class OwnRounding:
+    """Rounds guesses by calling the user's function."""
+
     runner: Runner
     planes: Planes
     fleets: list[Fleet]
@@ -47,7 +49,7 @@ class OwnRounding:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_solvers": {}}
 
-    def round(self, block: int, items: Items, guess: Guess, clock: Clock) -> tuple[Ints, float]:
+    def round(self, block: int, items: Items, guess: GuessArrays, clock: Clock) -> tuple[Ints, float]:
         """Return a feasible guess's schedule and its distance. Raises TimeoutError if the clock expires."""
         fleet = self.fleets[block]
         if block not in self._solvers:

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from refuel_dist.model.objective import earning
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.lp.rounding import WHOLE
 from refuel_dist.support.arrays import Floats, Ints
@@ -21,7 +21,7 @@ from refuel_dist.support.arrays import Floats, Ints
 HIGHS_INFEASIBLE = 2
 
 
-def solve_plain_lp(items: Items, guess: Guess) -> tuple[float, Floats] | None:
+def solve_plain_lp(items: Items, guess: GuessArrays) -> tuple[float, Floats] | None:
     """The value and the solution x[item, knapsack], or None if the guess is infeasible."""
     sizes, count, knapsacks = items.sizes[items.classes], len(items.rates), len(guess.capacities)
     bucket = np.repeat(guess.ends // items.grid, 2)
@@ -57,7 +57,7 @@ def solve_plain_lp(items: Items, guess: Guess) -> tuple[float, Floats] | None:
     return float(values @ solution.x), solution.x.reshape(count, knapsacks)
 
 
-def round_plain(items: Items, guess: Guess, x: Floats) -> Ints:
+def round_plain(items: Items, guess: GuessArrays, x: Floats) -> Ints:
     """Each item's knapsack, by Shmoys and Tardos on the items that were not guessed."""
     assigned = guess.places.copy()
     free = np.flatnonzero(guess.places < 0)[::-1]  # By falling size.

@@ -12,7 +12,7 @@ import numpy as np
 
 from refuel_dist.model.earnings import earning
 from refuel_dist.ptas.classes import Items, weight_at
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.simplex import (
     EXACTLY_ONE,
     INFEASIBLE,
@@ -42,7 +42,7 @@ class Program(NamedTuple):
     bucket: Ints
 
 
-def empty_program(items: Items, guess: Guess) -> Program:
+def empty_program(items: Items, guess: GuessArrays) -> Program:
     count, kinds = len(items.rates), 2 * len(items.sizes)
     bins = len(guess.capacities) + kinds
     net = empty_network(count, kinds, bins, min(MAX_ARCS, kinds * (len(guess.capacities) + 1)))
@@ -50,7 +50,7 @@ def empty_program(items: Items, guess: Guess) -> Program:
 
 
 @inlined
-def open_bins(items: Items, guess: Guess, knapsacks: int, program: Program) -> tuple[float, int]:
+def open_bins(items: Items, guess: GuessArrays, knapsacks: int, program: Program) -> tuple[float, int]:
     """Make bins of what the guessed items leave. Returns their value (−1 if too large) and the singles."""
     net, load, value = program.net, program.load, 0.0
     first_big = len(items.lows)
@@ -125,7 +125,7 @@ def close_kind(items: Items, program: Program, k: int, bins: int, later: float, 
 
 @inlined
 def solve_lp(
-    items: Items, guess: Guess, crossings: int, program: Program, deadline: float
+    items: Items, guess: GuessArrays, crossings: int, program: Program, deadline: float
 ) -> tuple[int, float]:
     """The status and the LP's value; the solution stays in `program`."""
     guessed = open_bins(items, guess, 2 * crossings, program)[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from refuel_dist.model.earnings import earning, lag, swap_gain
 from refuel_dist.ptas.classes import Items, added
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.program import Program
 from refuel_dist.ptas.lp.simplex import (
     AT_MOST_ONE,
@@ -49,6 +49,8 @@ class Flown:
 
 
 class Rounding(NamedTuple):
+    """The rounded assignment and its order, with work space for the matching."""
+
     knapsack: Ints
     """The result: each item's knapsack."""
     order: Ints
@@ -66,7 +68,7 @@ class Rounding(NamedTuple):
     """These two are of the order that was made last. The next guess mostly begins in the same way."""
 
 
-def empty_rounding(items: Items, guess: Guess) -> Rounding:
+def empty_rounding(items: Items, guess: GuessArrays) -> Rounding:
     # A vertex of the LP splits at most one item for each knapsack, and has at most two arcs for each.
     count, most = len(items.rates), len(guess.capacities) + 1
     return Rounding(
@@ -101,7 +103,7 @@ def _sort(indices: Ints, keys: Floats) -> None:
 
 
 @inlined
-def _place_whole_items(guess: Guess, program: Program, out: Rounding) -> None:
+def _place_whole_items(guess: GuessArrays, program: Program, out: Rounding) -> None:
     """Guessed items and whole ones leave first, so only a free item can overfill a knapsack."""
     net = program.net
     for j in range(len(guess.places)):
@@ -168,7 +170,7 @@ def _join_items_to_slots(program: Program, out: Rounding, ranked: Ints) -> None:
 
 
 @inlined
-def round_solution(guess: Guess, program: Program, out: Rounding, deadline: float) -> int:
+def round_solution(guess: GuessArrays, program: Program, out: Rounding, deadline: float) -> int:
     """Give every item a knapsack, losing no value: the rounding of Shmoys and Tardos (Section 4.2)."""
     _place_whole_items(guess, program, out)
     ranked, matching = out.ranked[: _list_shares(program, out)], out.matching

@@ -10,7 +10,7 @@ from refuel_dist.fleet import Fleet
 from refuel_dist.lp_solution import LpSolution
 from refuel_dist.model.objective import Objective
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess, empty_guess
+from refuel_dist.ptas.guess import GuessArrays, empty_guess
 from refuel_dist.ptas.lp.candidate import Candidate, solve_guess
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import WHOLE, empty_rounding
@@ -31,7 +31,7 @@ class LpSolver:
         self._sizes = items.sizes[items.classes][self.item_of] * self._unit
         self._has_copies = len(set(zip(items.volumes, items.rates, strict=True))) < len(fleet)
 
-    def solve(self, guess: Guess) -> LpSolution | None:
+    def solve(self, guess: GuessArrays) -> LpSolution | None:
         items = self._items
         if (candidate := solve_guess(items, guess, program=self._program, rounding=self._rounding)) is None:
             return None
@@ -65,7 +65,7 @@ class Shares(NamedTuple):
     amounts: Floats
 
 
-def solve_with_shares(items: Items, guess: Guess) -> tuple[Candidate, Shares] | None:
+def solve_with_shares(items: Items, guess: GuessArrays) -> tuple[Candidate, Shares] | None:
     """Solve and round a guess, and keep the LP's solution too; None if the guess is infeasible."""
     program = empty_program(items, guess)
     if (candidate := solve_guess(items, guess, program=program)) is None:
@@ -86,7 +86,7 @@ def is_fractional(program: Program) -> bool:
     return bool(((flows > WHOLE) & (flows < 1 - WHOLE)).any())
 
 
-def _of_the_simplex(guess: Guess, program: Program) -> Shares:
+def _of_the_simplex(guess: GuessArrays, program: Program) -> Shares:
     """Each node of the basis has one arc, to its parent. Items are the first nodes."""
     net, guessed = program.net, np.flatnonzero(guess.places >= 0)
     nodes = np.flatnonzero(net.parent[: net.tally.items + net.tally.bins] != LOOP)
@@ -98,7 +98,7 @@ def _of_the_simplex(guess: Guess, program: Program) -> Shares:
     )
 
 
-def _of_highs(items: Items, guess: Guess) -> Shares:
+def _of_highs(items: Items, guess: GuessArrays) -> Shares:
     from refuel_dist.ptas.lp.plain import solve_plain_lp  # SciPy's solvers are slow to import.
 
     solution = solve_plain_lp(items, guess)
@@ -107,7 +107,7 @@ def _of_highs(items: Items, guess: Guess) -> Shares:
     return Shares(item, knapsack, solution[1][item, knapsack])
 
 
-def shares_of(items: Items, guess: Guess, candidate: Candidate, program: Program) -> Floats:
+def shares_of(items: Items, guess: GuessArrays, candidate: Candidate, program: Program) -> Floats:
     """Write out x as a matrix, with the planes in the fleet's order. `program` has just solved the guess."""
     matrix = np.zeros((len(items.rates), len(guess.capacities)))
     if candidate.is_by_highs:

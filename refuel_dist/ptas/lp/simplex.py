@@ -31,7 +31,9 @@ CANCELLED = 1e-9
 LOOP = -1
 
 
-class Tally:
+class NetworkCounts:
+    """The sizes of a network, and the counters of its simplex."""
+
     items: int
     kinds: int
     bins: int
@@ -55,7 +57,7 @@ class Offer:
 class Network(NamedTuple):
     """Items come in kinds of one size, by falling volume. Items are nodes 0, 1, ...; the bins follow."""
 
-    tally: Tally
+    tally: NetworkCounts
     volume: Floats
     kind: Ints
     kind_first: Ints
@@ -84,7 +86,7 @@ class Network(NamedTuple):
 def empty_network(items: int, kinds: int, bins: int, arcs: int) -> Network:
     nodes = items + bins
     return Network(
-        tally=record(Tally),
+        tally=record(NetworkCounts),
         volume=np.zeros(items),
         kind=ints(items),
         kind_first=ints(kinds + 1),

@@ -13,9 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp_value.completion.table import CompletionBound
-from refuel_dist.ptas.lp_value.walk import GO_ON, Walk, child_bound, may_improve, sharp_bound, solve_leaf
+from refuel_dist.ptas.lp_value.walk import (
+    GO_ON,
+    PrunedWalk,
+    child_bound,
+    may_improve,
+    sharp_bound,
+    solve_leaf,
+)
 from refuel_dist.ptas.search.ranges import REPORTING
 from refuel_dist.ptas.space.tree import LEAF, take, undo
 from refuel_dist.support.arrays import Ints
@@ -28,7 +35,7 @@ LEAST_WORK, MOST_WORK = 400_000, 6_000_000
 FORKS_PER_DIVE, MOST_DIVERS = 2000, 8
 
 
-class Fork:
+class DiveFork:
     """A child that a dive has passed by."""
 
     depth: int
@@ -38,7 +45,7 @@ class Fork:
 
 @inner
 def _enter(
-    items: Items, completion: CompletionBound, walk: Walk, choice: int, is_sharp: bool, deadline: float
+    items: Items, completion: CompletionBound, walk: PrunedWalk, choice: int, is_sharp: bool, deadline: float
 ) -> float:
     """The child's bound, or −inf if it cannot improve on the incumbent."""
     depth = walk.trail.at.depth
@@ -59,10 +66,10 @@ def _enter(
 def _dive(
     items: Items,
     completion: CompletionBound,
-    walk: Walk,
+    walk: PrunedWalk,
     prefix: Ints,
-    forks: Records[Fork],
-    first_guess: Guess,
+    forks: Records[DiveFork],
+    first_guess: GuessArrays,
     seconds: float,
 ) -> tuple[int, int]:
     """Follow the prefix, then always the best child. Returns a walk's status, and the number of forks."""
@@ -100,13 +107,13 @@ class Diver(NamedTuple):
 def dive_repeatedly(
     items: Items,
     completion: CompletionBound,
-    walk: Walk,
-    first_guess: Guess,
+    walk: PrunedWalk,
+    first_guess: GuessArrays,
     diver: Diver,
     take_leaf: Callable[[int], object],
     clock: Clock,
 ) -> None:
-    at, incumbent, forks = walk.trail.at, walk.solver.by_lp.score, records(Fork, FORKS_PER_DIVE)
+    at, incumbent, forks = walk.trail.at, walk.solver.by_lp.score, records(DiveFork, FORKS_PER_DIVE)
     waiting: list[tuple[float, int, list[int], int]] = [(-np.inf, 0, [], -1)]
     enough = least = LEAST_WORK // diver.of
     while waiting and at.work < enough and at.solved < at.max_solved and not clock.expired():

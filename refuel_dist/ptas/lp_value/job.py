@@ -9,8 +9,8 @@ from refuel_dist.engine.protocol import Report, Task
 from refuel_dist.ptas.lp.candidate import with_lps
 from refuel_dist.ptas.lp_value.completion.table import CompletionBound, completion_bound_of
 from refuel_dist.ptas.lp_value.dives import MOST_DIVERS, Diver, dive_repeatedly
-from refuel_dist.ptas.lp_value.tables import Table
-from refuel_dist.ptas.lp_value.walk import Walk, advance, new_walk, take_leaf
+from refuel_dist.ptas.lp_value.tables import CompletionTable
+from refuel_dist.ptas.lp_value.walk import PrunedWalk, advance, new_walk, take_leaf
 from refuel_dist.ptas.search.ranges import FINISHED, PAUSED, Range, Walker, walk_for
 from refuel_dist.ptas.search.reduction import Dives, Findings, TreeAdvice, TreeJob
 from refuel_dist.ptas.search.tally import Tally
@@ -23,7 +23,7 @@ Shard = Dives | Range
 class LpValueJob(TreeJob):
     """Dives into a block's tree, or walks a range of it, and prunes by the tables."""
 
-    tables: dict[int, Table]
+    tables: dict[int, CompletionTable]
 
     def _completion(self, block: int) -> CompletionBound:
         """A block with no table has a weaker bound."""
@@ -76,5 +76,5 @@ class LpValueJob(TreeJob):
         return rest
 
 
-def _take_leaf(tally: Tally, walk: Walk, status: int) -> None:
+def _take_leaf(tally: Tally, walk: PrunedWalk, status: int) -> None:
     take_leaf(tally, status, walk.guess(), walk.trail, walk.solver)

@@ -34,7 +34,7 @@ ROWS_AT_ONCE = 30_000
 """A thread takes about so many rows of a bucket at a time."""
 
 
-class Table(NamedTuple):
+class CompletionTable(NamedTuple):
     """A block's table of completions. The rows are read-only, so that the workers of a node share them."""
 
     completion: CompletionBound
@@ -83,14 +83,14 @@ def filled_table(
     clock: Clock,
     team: Team = ONE_CORE,
     report: Callable[[float], object] = lambda _: None,
-) -> Table:
+) -> CompletionTable:
     """Fill a table from its last bucket to its first, and `report` the share that is done.
 
     Raises TimeoutError if the clock expires.
     """
     states, grid, parts = plan.states, items.grid, items.last_part + 1
     first_rows = np.cumsum([0, *(states.of_bucket(part // grid) for part in range(parts))])
-    table = Table(plan, np.empty((first_rows[-1], SAMPLES), np.float32), first_rows)
+    table = CompletionTable(plan, np.empty((first_rows[-1], SAMPLES), np.float32), first_rows)
     completion = table.bound()
 
     def leave(bucket: int, rows: Array, codes: tuple[int, int]) -> None:

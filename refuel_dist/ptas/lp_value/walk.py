@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess, is_same, trimmed
+from refuel_dist.ptas.guess import GuessArrays, is_same, trimmed
 from refuel_dist.ptas.lp.candidate import Candidate, solve_and_round, solve_guess_plainly, work_of
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
@@ -50,6 +50,8 @@ GO_ON = -1
 
 
 class Solver(NamedTuple):
+    """What a pruned walk needs to solve a guess, and the incumbents to compare it with."""
+
     repeats: RepeatCheck
     program: Program
     rounding: Rounding
@@ -68,7 +70,13 @@ def solver_of(
 
 @inner
 def solve_leaf(
-    items: Items, path: Path, leaf: int, trail: Trail, solver: Solver, first_guess: Guess, deadline: float
+    items: Items,
+    path: Path,
+    leaf: int,
+    trail: Trail,
+    solver: Solver,
+    first_guess: GuessArrays,
+    deadline: float,
 ) -> int:
     """Solve and round the guess of the path's node `leaf`. Returns GO_ON, or why the walk must stop.
 
@@ -100,7 +108,7 @@ def solve_leaf(
     return REPORTING
 
 
-def take_leaf(tally: Tally, status: int, guess: Guess, trail: Trail, solver: Solver) -> None:
+def take_leaf(tally: Tally, status: int, guess: GuessArrays, trail: Trail, solver: Solver) -> None:
     """Take the guess for which a walk has stopped. If the simplex failed on it, HiGHS takes over."""
     at, rounding = trail.at, solver.rounding
     if status == REPORTING:
@@ -126,7 +134,9 @@ SHARP_SURVEYS_UP_TO = 10
 """On a finer grid, a crossing has too many parts to try."""
 
 
-class Walk(NamedTuple):
+class PrunedWalk(NamedTuple):
+    """The work space of a walk that prunes by the LP's value."""
+
     path: Path
     trail: Trail
     solver: Solver
@@ -135,17 +145,17 @@ class Walk(NamedTuple):
     bounds: Floats
     """By depth: a bound on the LP's value."""
 
-    def guess(self) -> Guess:
+    def guess(self) -> GuessArrays:
         """Return the guess that the walk has stopped for."""
         return trimmed(self.path.guess, self.path.nodes.crossings[self.trail.at.depth])
 
 
-def new_walk(items: Items, shard: Range, advice: TreeAdvice, reports_all: bool) -> Walk:
+def new_walk(items: Items, shard: Range, advice: TreeAdvice, reports_all: bool) -> PrunedWalk:
     path = root_path(items)
     depth = len(path.nodes)
     by_lp = incumbent_of(advice.by_lp, depth)
     by_distance = incumbent_of(advice.by_distance, depth)
-    return Walk(
+    return PrunedWalk(
         path=path,
         trail=trail_of(shard, depth, advice.quota),
         solver=solver_of(items, path, by_lp, by_distance, reports_all),
@@ -155,13 +165,13 @@ def new_walk(items: Items, shard: Range, advice: TreeAdvice, reports_all: bool) 
 
 
 @inlined
-def may_improve(walk: Walk, depth: int, bound: float) -> bool:
+def may_improve(walk: PrunedWalk, depth: int, bound: float) -> bool:
     return would_improve(walk.solver.by_lp, bound * ROUNDING, walk.trail.choices[: depth + 1])
 
 
 @inlined
 def _bound_after_crossing(
-    items: Items, completion: CompletionBound, walk: Walk, depth: int, deadline: float
+    items: Items, completion: CompletionBound, walk: PrunedWalk, depth: int, deadline: float
 ) -> float:
     """The crossing's dual term, and if that does not prune, the LP of the knapsacks so far."""
     path, guess, timeline = walk.path, walk.path.guess, completion.timeline
@@ -186,7 +196,9 @@ def _bound_after_crossing(
 
 
 @inner
-def child_bound(items: Items, completion: CompletionBound, walk: Walk, depth: int, deadline: float) -> float:
+def child_bound(
+    items: Items, completion: CompletionBound, walk: PrunedWalk, depth: int, deadline: float
+) -> float:
     """No guess under the child just set up has a higher LP value."""
     node, guess = walk.path.nodes[depth], walk.path.guess
     walk.earned[depth + 1] = walk.earned[depth]
@@ -203,7 +215,9 @@ def child_bound(items: Items, completion: CompletionBound, walk: Walk, depth: in
 
 
 @inner
-def sharp_bound(items: Items, completion: CompletionBound, walk: Walk, depth: int, deadline: float) -> float:
+def sharp_bound(
+    items: Items, completion: CompletionBound, walk: PrunedWalk, depth: int, deadline: float
+) -> float:
     """Sharpen `child_bound`. Naming a crossing's class tells nothing yet, so this tries its parts too."""
     bound, child = child_bound(items, completion, walk, depth, deadline), walk.path.nodes[depth + 1]
     if child.kind != CROSS:
@@ -220,12 +234,12 @@ def sharp_bound(items: Items, completion: CompletionBound, walk: Walk, depth: in
 
 
 @inlined
-def _resume_at(walk: Walk, choice: int) -> None:
+def _resume_at(walk: PrunedWalk, choice: int) -> None:
     walk.path.nodes[walk.trail.at.depth].choice = choice - 1
 
 
 @inlined
-def _next_choice(items: Items, walk: Walk) -> bool:
+def _next_choice(items: Items, walk: PrunedWalk) -> bool:
     at = walk.trail.at
     node = walk.path.nodes[at.depth]
     at.work += 1
@@ -240,7 +254,7 @@ def _next_choice(items: Items, walk: Walk) -> bool:
 
 @inlined
 def _enters_child(
-    items: Items, completion: CompletionBound, walk: Walk, is_retracing: bool, deadline: float
+    items: Items, completion: CompletionBound, walk: PrunedWalk, is_retracing: bool, deadline: float
 ) -> bool:
     """Apply the present choice. False if the filter or the bound rules it out."""
     trail, depth = walk.trail, walk.trail.at.depth
@@ -265,8 +279,8 @@ def _enters_child(
 def advance(
     items: Items,
     completion: CompletionBound,
-    walk: Walk,
-    first_guess: Guess,
+    walk: PrunedWalk,
+    first_guess: GuessArrays,
     resume: Ints,
     seconds: float,
     lp_limit: float,

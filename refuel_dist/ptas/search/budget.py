@@ -11,6 +11,8 @@ from refuel_dist.ptas.search.ranges import UNLIMITED
 
 @dataclass(frozen=True, kw_only=True)
 class Quota(Advice):
+    """Advice that limits the guesses that a shard may solve."""
+
     quota: int = UNLIMITED
     """The most guesses that the shard may solve."""
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.candidate import Candidate
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined
@@ -38,6 +38,8 @@ class Rounded:
 
 @dataclass(frozen=True)
 class Solution:
+    """A guess that has been solved and rounded, and its path in the tree."""
+
     lp_value: float
     distance: float
     path: tuple[int, ...]
@@ -45,7 +47,7 @@ class Solution:
     rounded: Rounded
 
 
-def solution_of(items: Items, guess: Guess, candidate: Candidate, path: Sequence[int]) -> Solution:
+def solution_of(items: Items, guess: GuessArrays, candidate: Candidate, path: Sequence[int]) -> Solution:
     rounded = Rounded(
         schedule=with_copies_in_sequence(items, candidate.schedule),
         counts=np.bincount(candidate.knapsacks, minlength=len(guess.capacities)),
@@ -160,6 +162,8 @@ class BestSolution:
 
 
 class Score:
+    """An incumbent's value as a kernel keeps it."""
+
     reference: float
     value: float
     length: int

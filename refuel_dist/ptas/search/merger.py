@@ -19,6 +19,8 @@ CACHED_PER_BLOCK = 64
 
 
 class Part(NamedTuple):
+    """One block's rounded order, as a part of a merged order."""
+
     block: int
     members: Ints
     rounded: Rounded

@@ -21,6 +21,8 @@ SURVEY_SECONDS = 0.03
 
 
 class Walker(NamedTuple):
+    """A walk of any kind, as the code that runs it in slices sees it."""
+
     trail: Trail
     advance: Callable[[Ints, float], bool]
     """Retraces these choices, walks on for at most so many seconds, and says whether the shard is done."""
@@ -84,7 +86,7 @@ class Range:
         return sum(self.shares)
 
 
-class Position:
+class WalkPosition:
     """The walk is about to try the choice after the present one at `depth`, and ends on leaving `floor`."""
 
     depth: int
@@ -103,6 +105,8 @@ class Position:
 
 
 class Level:
+    """What a walk knows of the children at one depth: those entered, those left, and their bound."""
+
     entered: int
     """Children of the present node that survived, the present child included."""
     left: int
@@ -113,13 +117,13 @@ class Level:
 class Trail(NamedTuple):
     """What any walk keeps, whatever its tree."""
 
-    at: Position
+    at: WalkPosition
     choices: Ints
     levels: Records[Level]
 
 
 def trail_of(shard: Range, depth: int, max_solved: int, max_work: int = UNLIMITED) -> Trail:
-    at = record(Position, floor=shard.floor, max_solved=max_solved, max_work=max_work)
+    at = record(WalkPosition, floor=shard.floor, max_solved=max_solved, max_work=max_work)
     return Trail(at, ints(depth), records(Level, depth))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.candidate import Candidate
 from refuel_dist.ptas.search.incumbents import Solution
 from refuel_dist.ptas.search.ranges import Trail
@@ -16,6 +16,8 @@ from refuel_dist.ptas.search.ranges import Trail
 
 @dataclass
 class Tally:
+    """The counts, the best solutions and the log of a shard that is running."""
+
     items: Items
     logged_as: int | None
     """The block's number in the log; None if no log is kept."""
@@ -28,7 +30,7 @@ class Tally:
     """Of all that were counted."""
     _rows: list[tuple[Any, ...]] = field(default_factory=list)
 
-    def count(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
+    def count(self, guess: GuessArrays, candidate: Candidate | None, seconds: float) -> None:
         """Count and log a guess that was solved outside a walk."""
         self.solved += 1
         self.largest_lp_value = max(self.largest_lp_value, candidate.lp_value if candidate else -1.0)
@@ -45,7 +47,7 @@ class Tally:
 
         return encode_rows(self._rows)
 
-    def note(self, guess: Guess, candidate: Candidate | None, seconds: float) -> None:
+    def note(self, guess: GuessArrays, candidate: Candidate | None, seconds: float) -> None:
         """Log a guess that has been counted."""
         if self.logged_as is None:
             return

@@ -45,6 +45,8 @@ Announce = Callable[[float], object] | None
 
 
 class Subtotal:
+    """The guesses counted so far under one node of the path."""
+
     guesses: float
     """Under the node's choices so far."""
     small_until: int
@@ -68,6 +70,8 @@ class Seeking:
 
 
 class Counting(NamedTuple):
+    """The work space of a count, with its memo."""
+
     at: Seeking
     chance: Chance
     path: Path

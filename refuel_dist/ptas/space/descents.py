@@ -35,7 +35,9 @@ STEPS_BETWEEN_LOOKS = 256
 DEAD = -np.inf
 
 
-class Position:
+class DescentPosition:
+    """How far a descent has come, and its weight so far."""
+
     depth: int
     """Of the node where the stretch begins."""
     reached: int
@@ -59,7 +61,9 @@ class Stretch:
 
 
 class Descent(NamedTuple):
-    at: Position
+    """The work space of a random descent."""
+
+    at: DescentPosition
     stretch: Stretch
     chance: Chance
     path: Path
@@ -75,7 +79,12 @@ class Descender:
         self._items, path = items, root_path(items)
         mean_rates = np.add.reduceat(items.rates, items.first[:-1]) / np.diff(items.first)
         self._descent = Descent(
-            record(Position), record(Stretch), record(Chance), path, empty_repeat_check(path), mean_rates
+            record(DescentPosition),
+            record(Stretch),
+            record(Chance),
+            path,
+            empty_repeat_check(path),
+            mean_rates,
         )
 
     def descend(self, seed: int, leniency: float, clock: Clock, most_steps: float = math.inf) -> float | None:

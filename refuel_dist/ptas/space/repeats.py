@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from refuel_dist.ptas.classes import Items, count_of
-from refuel_dist.ptas.guess import SMALL, Guess, is_same
+from refuel_dist.ptas.guess import SMALL, GuessArrays, is_same
 from refuel_dist.ptas.space.filter import can_be_at, end_parts
 from refuel_dist.ptas.space.tree import CROSS, LEAF, Path, is_used_up, take_next
 from refuel_dist.support.arrays import Ints, ints
@@ -19,7 +19,7 @@ from refuel_dist.support.records import Records, records
 
 
 @inlined
-def _agrees(items: Items, path: Path, depth: int, guess: Guess) -> bool:
+def _agrees(items: Items, path: Path, depth: int, guess: GuessArrays) -> bool:
     """Whether the choice just taken can lead to the guess."""
     node, own = path.nodes[depth], path.guess
     if node.placed >= 0 and own.places[node.placed] != guess.places[node.placed]:
@@ -40,7 +40,7 @@ def _agrees(items: Items, path: Path, depth: int, guess: Guess) -> bool:
 
 
 @kernel
-def is_in_the_tree(items: Items, path: Path, guess: Guess) -> bool:
+def is_in_the_tree(items: Items, path: Path, guess: GuessArrays) -> bool:
     """Search from the root, which `path` must be at. Only the classes of small crossings are left to try."""
     depth = 0
     while depth >= 0:
@@ -70,6 +70,8 @@ class Trial:
 
 
 class RepeatCheck(NamedTuple):
+    """Work space for finding out whether an earlier path gives the same guess."""
+
     trials: Records[Trial]
     used: Ints
     small_left: Ints

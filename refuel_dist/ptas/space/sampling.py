@@ -18,6 +18,8 @@ MIXER, WORD = 0x9E3779B97F4A7C15, (1 << 64) - 1
 
 
 class Draw(NamedTuple):
+    """A sampled guess, as its path in the tree, with its weight."""
+
     path: tuple[int, ...]
     log_weight: float
     """Up to a constant: the log of how many guesses it stands for."""

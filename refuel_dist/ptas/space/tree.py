@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from refuel_dist.ptas.classes import Items, count_of
-from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, pad
+from refuel_dist.ptas.guess import BIG, SMALL, GuessArrays, empty_guess, pad
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.ptas.space.filter import (
     SLACK,
@@ -35,6 +35,8 @@ ahead never cuts what the filter would let through."""
 
 
 class Node:
+    """One node of the present path in the guess tree."""
+
     kind: int
     choice: int
     """Runs up to `last_choice`; see `take`."""
@@ -53,7 +55,7 @@ class Node:
 class Path(NamedTuple):
     """The nodes from the root to the present one, and the partial guess that they make."""
 
-    guess: Guess
+    guess: GuessArrays
     used: Ints
     nodes: Records[Node]
 

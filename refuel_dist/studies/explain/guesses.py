@@ -14,7 +14,7 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of, merge
 from refuel_dist.ptas.classes import Items, items_of
 from refuel_dist.ptas.grid import parts_of
-from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, padded_guess
+from refuel_dist.ptas.guess import BIG, SMALL, GuessArrays, guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import Candidate
 from refuel_dist.ptas.lp.shares import Shares, solve_with_shares
 from refuel_dist.support.arrays import Floats, Ints
@@ -24,11 +24,13 @@ SAME_CAPACITY = 1e-9
 
 @dataclass(frozen=True)
 class SolvedBlock:
+    """One block's guess, with the solution of its LP and its rounding."""
+
     members: Ints
     """Its planes' indices in the fleet."""
     planes: Planes
     items: Items
-    guess: Guess
+    guess: GuessArrays
     candidate: Candidate
     shares: Shares
     source: Ints | None
@@ -56,6 +58,8 @@ class SolvedBlock:
 
 @dataclass(frozen=True)
 class SolvedGuess:
+    """The solved guesses of a shift's blocks, and their merged order."""
+
     blocks: list[SolvedBlock]
     schedule: Ints
     """Merged, with the deleted planes."""
@@ -67,7 +71,9 @@ class SolvedGuess:
     """What that order flies as a whole."""
 
 
-def _solved(members: Ints, planes: Planes, items: Items, guess: Guess, source: Ints | None) -> SolvedBlock:
+def _solved(
+    members: Ints, planes: Planes, items: Items, guess: GuessArrays, source: Ints | None
+) -> SolvedBlock:
     if (solution := solve_with_shares(items, guess)) is None:
         raise InputError("`order`: its knapsacks are not those of a feasible guess of this fleet.")
     return SolvedBlock(members, planes, items, guess, *solution, source)

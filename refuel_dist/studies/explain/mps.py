@@ -27,7 +27,9 @@ NEGATED = (
 )
 
 
-class Column(NamedTuple):
+class LpColumn(NamedTuple):
+    """One variable of the LP that is written out."""
+
     name: str
     value: float
     entries: dict[str, float]
@@ -55,7 +57,7 @@ def write_program(location: Location, blocks: list[SolvedBlock], names: list[str
             file.write(f"{line}\n".encode())
 
 
-def _columns(block: SolvedBlock, names: list[str], has_others: bool) -> Iterator[Column]:
+def _columns(block: SolvedBlock, names: list[str], has_others: bool) -> Iterator[LpColumn]:
     items, guess, buckets = block.items, block.guess, block.buckets
     knapsacks = [f"block{block.number}.{name}" if has_others else name for name in block.knapsack_names]
     for j, (plane, k) in enumerate(zip(block.item_names(names), items.classes.tolist(), strict=True)):
@@ -67,10 +69,10 @@ def _columns(block: SolvedBlock, names: list[str], has_others: bool) -> Iterator
         for i, value, load in zip(allowed.tolist(), values, loads, strict=True):
             entries = {f"once_{plane}": 1.0, f"room_{knapsacks[i]}": load}
             entries |= {f"one_{knapsacks[i]}": 1.0} if i % 2 == 0 else {}
-            yield Column(f"x_{plane}_{knapsacks[i]}", value, entries, bool(guess.places[j] >= 0))
+            yield LpColumn(f"x_{plane}_{knapsacks[i]}", value, entries, bool(guess.places[j] >= 0))
 
 
-def _as_mps(columns: list[Column]) -> Iterator[str]:
+def _as_mps(columns: list[LpColumn]) -> Iterator[str]:
     rows = dict.fromkeys(row for column in columns for row in column.entries)
     yield from (f"* {line}" for line in (TITLE, NEGATED, *LEGEND.splitlines()))
     yield "NAME guess FREE\nROWS\n N value"
@@ -86,7 +88,7 @@ def _as_mps(columns: list[Column]) -> Iterator[str]:
     yield "ENDATA"
 
 
-def _as_lp(columns: list[Column]) -> Iterator[str]:
+def _as_lp(columns: list[LpColumn]) -> Iterator[str]:
     terms: dict[str, list[str]] = {}
     for column in columns:
         for row, entry in column.entries.items():

@@ -16,7 +16,9 @@ from refuel_dist.studies.explain.guesses import SolvedBlock, SolvedGuess, kept_d
 from refuel_dist.support.arrays import running_sum
 
 
-class Step(NamedTuple):
+class ProofStep(NamedTuple):
+    """A step of the proof: the value after it, and the least factor that the proof allows."""
+
     step: str
     value: float
     allowed: float | None = None
@@ -35,12 +37,12 @@ def loss_rows(
     blocks, fixed = solved.blocks, question.earned
     delta, part, decay = blocks[0].items.delta, 1 / blocks[0].items.grid, question.planes.objective.decay
     is_of_an_order, one_growth = blocks[0].source is not None, (1 + delta) ** -decay
-    steps = [Step("optimum", optimum)]
+    steps = [ProofStep("optimum", optimum)]
     if of_the_order is not None:
-        steps.append(Step("given order", of_the_order))
+        steps.append(ProofStep("given order", of_the_order))
     if solved.is_split and is_of_an_order:
         steps.append(
-            Step(
+            ProofStep(
                 "within blocks",
                 fixed + kept_distance(blocks),
                 1 - part,
@@ -50,15 +52,15 @@ def loss_rows(
         )
     padding = (1 + 4 * part) ** -decay * one_growth**2
     steps += [
-        Step(
+        ProofStep(
             "LP value",
             fixed + sum(each.candidate.lp_value for each in blocks),
             padding,
             "Lemma 4.1, sizes rounded",
             is_of_an_order,
         ),
-        Step("rounded", fixed + sum(map(rounded_value, blocks)), 1.0, "Shmoys and Tardos"),
-        Step(
+        ProofStep("rounded", fixed + sum(map(rounded_value, blocks)), 1.0, "Shmoys and Tardos"),
+        ProofStep(
             "blocks flown" if solved.is_split else "distance",
             fixed + sum(each.candidate.distance for each in blocks),
             one_growth,
@@ -67,7 +69,7 @@ def loss_rows(
     ]
     if solved.is_split:
         steps.append(
-            Step(
+            ProofStep(
                 "distance",
                 question.whole.distance(question.completed(solved.schedule)),
                 one_growth,
@@ -77,7 +79,7 @@ def loss_rows(
     return _with_factors(steps)
 
 
-def _with_factors(steps: list[Step]) -> list[dict[str, Any]]:
+def _with_factors(steps: list[ProofStep]) -> list[dict[str, Any]]:
     factors = [None, *(now.value / before.value if before.value else 1.0 for before, now in pairwise(steps))]
     return [each._asdict() | {"factor": factor} for each, factor in zip(steps, factors, strict=True)]
 
@@ -105,11 +107,13 @@ def lp_loss_rows(solved: SolvedGuess, question: Question) -> list[dict[str, Any]
     kept = 1 - part if solved.is_split else 1.0
     return _with_factors(
         [
-            Step("the order", fixed + solved.source_distance),
-            Step("deleting", fixed + kept_distance(blocks), kept, "Appendix C", solved.is_the_proofs_shift),
-            Step("padding", fixed + padded, ((1 + 4 * part) * growth) ** -decay, "Lemma 4.1"),
-            Step("rounding the sizes", fixed + with_rounded_sizes, growth**-decay, "Section 4.2"),
-            Step(
+            ProofStep("the order", fixed + solved.source_distance),
+            ProofStep(
+                "deleting", fixed + kept_distance(blocks), kept, "Appendix C", solved.is_the_proofs_shift
+            ),
+            ProofStep("padding", fixed + padded, ((1 + 4 * part) * growth) ** -decay, "Lemma 4.1"),
+            ProofStep("rounding the sizes", fixed + with_rounded_sizes, growth**-decay, "Section 4.2"),
+            ProofStep(
                 "relaxing to the LP",
                 fixed + sum(each.candidate.lp_value for each in blocks),
                 1.0,

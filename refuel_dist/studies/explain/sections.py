@@ -33,6 +33,8 @@ Data = dict[str, Any]
 
 
 class Section(NamedTuple):
+    """One titled table of an explanation, with its text."""
+
     title: str
     text: str
     header: Sequence[str] = ()

@@ -22,7 +22,7 @@ def listed(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) else [values]
 
 
-class Span(NamedTuple):
+class NumberRange(NamedTuple):
     """Numbers that are not written out yet, as there may be too many."""
 
     first: Decimal
@@ -33,7 +33,7 @@ class Span(NamedTuple):
         return [self.first + k * self.step for k in range(self.length)]
 
 
-def _span_of(keyword: str, value: Any) -> Span:
+def _span_of(keyword: str, value: Any) -> NumberRange:
     """Read a number, FIRST-LAST for whole numbers, or FIRST:LAST:STEP. A range includes its last value."""
     text = str(value)
     parts = [*text.split("-"), "1"] if re.fullmatch(r"\d+-\d+", text) else text.split(":")
@@ -46,13 +46,13 @@ def _span_of(keyword: str, value: Any) -> Span:
             f"`{keyword}`: {value!r} is no number, and no range such as 10-19 or 10:140:10."
         ) from None
     if len(numbers) == 1:
-        return Span(numbers[0], Decimal(0), 1)
+        return NumberRange(numbers[0], Decimal(0), 1)
     first, last, step = numbers
     if first > last or step < SMALLEST_STEP or last - first > MOST_VALUES * step:
         raise InputError(
             f"`{keyword}`: the range {value!r} must rise, and have at most {MOST_VALUES:,} values."
         )
-    return Span(first, step, int((last - first) / step) + 1)
+    return NumberRange(first, step, int((last - first) / step) + 1)
 
 
 def count_of(keyword: str, values: list[Any]) -> int:

@@ -46,7 +46,7 @@ class Handover(NamedTuple):
     """The time that it has had."""
 
 
-class Turn(NamedTuple):
+class CellTurn(NamedTuple):
     """A cell ends with a record, or goes on with a handover. At its limit it has both."""
 
     record: Record | None = None
@@ -63,10 +63,12 @@ class Cells:
 
 @dataclass(frozen=True, kw_only=True)
 class BatchAdvice(Advice):
+    """Tells a worker whether many cells are waiting, so that a slow one may keep it for longer."""
+
     is_busy: bool
 
 
-Turns = dict[int, Turn]
+Turns = dict[int, CellTurn]
 """A shard's findings, by the cell's number."""
 
 
@@ -76,21 +78,21 @@ def _shards(first: int, stop: int, count: int) -> list[Cells]:
     return [Cells(range(*pair)) for pair in pairwise(cuts)][::-1]
 
 
-def take_turn(cell: Cell, before: Handover, is_busy: bool, clock: Clock, tell: Callback) -> Turn:
+def take_turn(cell: Cell, before: Handover, is_busy: bool, clock: Clock, tell: Callback) -> CellTurn:
     """Run a cell here, with no files."""
     memory, seconds_left = before.memory or {}, cell.options.seconds - before.seconds
     engine = Engine(prefix=cell.prefix, memory=memory)
     if not cell.variant.is_search:
-        return Turn(cell.run(engine, clock.within(seconds_left), tell))
+        return CellTurn(cell.run(engine, clock.within(seconds_left), tell))
     turn = BUSY_TURN_SECONDS if is_busy or cell.options.method == "exact" else IDLE_TURN_SECONDS
     turn_clock = clock.within(min(turn, seconds_left))
     record = cell.run(engine, turn_clock, tell)
     if record["status"] == "error":
-        return Turn(record)
+        return CellTurn(record)
     record["seconds"] += before.seconds
     is_cut = record["status"] == "limit" and turn_clock.expired() and turn < seconds_left
     is_open = record["status"] in ("limit", "interrupted")
-    return Turn(None if is_cut else record, Handover(memory, record["seconds"]) if is_open else None)
+    return CellTurn(None if is_cut else record, Handover(memory, record["seconds"]) if is_open else None)
 
 
 @dataclass
@@ -128,7 +130,7 @@ class Batches(Search[Cells, BatchAdvice, Turns]):
 
     worker_side: BatchJob
     workers: int
-    take: Callable[[int, Turn], object]
+    take: Callable[[int, CellTurn], object]
     longest_call: float
     """The time limit of a user's method, which cannot pause."""
     done: int = 0
@@ -208,7 +210,7 @@ class SweepRun:
             return
         self._work.finish(cell, self._search(cell, self._engine.pool, self._clock, tell))
 
-    def _take(self, cell: Cell, turn: Turn) -> bool:
+    def _take(self, cell: Cell, turn: CellTurn) -> bool:
         """Keep the outcome of a turn. False if the cell is to go on."""
         handover = turn.handover or Handover()
         if handover.memory is not None:
@@ -237,7 +239,7 @@ class SweepRun:
         large = list(filter(self._work.needs_files, cells))  # Their files are on the driver's disk.
         cells = [cell for cell in cells if not self._work.needs_files(cell)]
 
-        def take(number: int, turn: Turn) -> None:
+        def take(number: int, turn: CellTurn) -> None:
             if not self._take(cells[number], turn):
                 large.append(cells[number])
 

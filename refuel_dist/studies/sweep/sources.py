@@ -40,6 +40,8 @@ def _drawn(recipe: Recipe) -> Fleet:
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """One fleet of a sweep, which is read or drawn only when it is needed."""
+
     name: str
     group: str
     source: Fleet | Recipe | InputError

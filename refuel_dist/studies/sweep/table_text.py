@@ -72,7 +72,7 @@ def _points(text: str) -> float:
     return sum(map(of, text))
 
 
-def _width(cells: Cells, column: int) -> float:
+def _width(cells: TextTable, column: int) -> float:
     """A heading may take several lines, and so may a name."""
     heading = cells.header[column]
     widest = max((_points(row[column]) for row in cells.rows), default=0.0)
@@ -82,7 +82,7 @@ def _width(cells: Cells, column: int) -> float:
     return max(widest, min(WIDEST_NAME_POINTS / 1.5, max(map(_points, heading.split()), default=0.0)))
 
 
-def _tabular(cells: Cells, columns: list[int]) -> list[str]:
+def _tabular(cells: TextTable, columns: list[int]) -> list[str]:
     def boxed(text: str, column: int, side: str) -> str:
         return rf"\parbox[t]{{{_width(cells, column):.0f}pt}}{{\{side}\strut {_escaped(text, True)}\strut}}"
 
@@ -111,7 +111,7 @@ def _tabular(cells: Cells, columns: list[int]) -> list[str]:
     ]
 
 
-def as_latex(cells: Cells) -> str:
+def as_latex(cells: TextTable) -> str:
     """Columns that do not fit go on in a further `tabular`, which repeats the names."""
     names = [k for k, name in enumerate(cells.header) if name in (*TEXT_COLUMNS, "eps") and k < 3]
     parts = [list(names)]
@@ -135,7 +135,9 @@ FAILED_NOTE = "† without the rows that failed or were not run"
 UNFINISHED_NOTE = "‡ some searches had not finished, and their orders may be short by up to this gap"
 
 
-class Cells(NamedTuple):
+class TextTable(NamedTuple):
+    """A summary as text, with its note, and the cells that are best in their rows."""
+
     header: list[str]
     rows: list[list[str]]
     note: str
@@ -143,14 +145,14 @@ class Cells(NamedTuple):
     """The rows and columns of the cells that are set in bold."""
 
 
-def cells_of(lines: list[Row]) -> Cells:
+def cells_of(lines: list[Row]) -> TextTable:
     """Columns that say nothing of this sweep are left out."""
     rows = [_cells(line) for line in lines]
     header = [
         name for name in (rows[0] if rows else TEXT_COLUMNS) if not rows or any(row[name] for row in rows)
     ]
     notes = _notes(row["mean ratio"] for row in rows).replace("this gap", "the gap")
-    return Cells(header, [[row[name] for name in header] for row in rows], notes)
+    return TextTable(header, [[row[name] for name in header] for row in rows], notes)
 
 
 def _notes(cells: Iterable[str]) -> str:
@@ -185,7 +187,7 @@ def _cells(line: Row) -> dict[str, str]:
     }
 
 
-def wide_cells_of(lines: list[Row]) -> Cells:
+def wide_cells_of(lines: list[Row]) -> TextTable:
     """Give each group a row.
 
     A mean that leaves rows out is not compared, and an unfinished one is not bold.
@@ -201,7 +203,9 @@ def wide_cells_of(lines: list[Row]) -> Cells:
         whole = {name: _ratio(line["mean_ratio"]) for name, line in own.items() if not _rows_left_out(line)}
         highest = [name for name, mean in whole.items() if mean == max(whole.values())]
         best |= {(k, 1 + names.index(name)) for name in highest if not own[name]["unfinished"]}
-    return Cells(["group", *names], rows, _notes(cell for row in rows for cell in row[1:]), frozenset(best))
+    return TextTable(
+        ["group", *names], rows, _notes(cell for row in rows for cell in row[1:]), frozenset(best)
+    )
 
 
 def _rows_left_out(line: Row) -> int:
@@ -225,7 +229,7 @@ def _mean_and_deviation(line: Row) -> str:
     return _ratio(line["mean_ratio"]) + deviation + _mark(line) + "†" * (_rows_left_out(line) > 0) + gap
 
 
-def as_markdown(cells: Cells) -> str:
+def as_markdown(cells: TextTable) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", text)
 

@@ -23,6 +23,8 @@ MOST_REPEATS = 100_000
 
 @dataclass(frozen=True)
 class Variant:
+    """One method with its options, eps and repeat, which a sweep runs on every fleet."""
+
     label: str
     options: Options
     runner: Runner | None = None

@@ -35,6 +35,8 @@ from refuel_dist.user_methods.reads import Read
 
 
 class RowMaker:
+    """Makes a fleet's rows of the table from the records of its cells."""
+
     def __init__(
         self,
         variants: list[Variant],
@@ -103,6 +105,8 @@ ROWS_PER_BATCH = 10_000
 
 
 class Worklist:
+    """Keeps the finished cells of a sweep, and lists those that are still to run."""
+
     def __init__(
         self, entries: list[Entry], variants: list[Variant], optimum: Variant, folder: Path | None
     ) -> None:

@@ -32,6 +32,8 @@ class NotCounted(Exception):
 
 
 class Verdict(NamedTuple):
+    """A method's distance on one fleet, and that fleet's optimum."""
+
     distance: float
     optimum: float
 

@@ -34,6 +34,8 @@ class Climbs:
 
 @dataclass(frozen=True, kw_only=True)
 class ClimbAdvice(Advice):
+    """How many fleets a shard of climbs may try, and the ratio that it has to beat."""
+
     max_fleets: int
     lowest_ratio: float
     wanted_climbs: int
@@ -50,6 +52,8 @@ class Lowest(NamedTuple):
 
 @dataclass(frozen=True)
 class ClimbFindings:
+    """The worst fleet that a shard of climbs has found, and its counts."""
+
     worst: Lowest | None = None
     tried: int = 0
     not_counted: int = 0
@@ -61,6 +65,8 @@ class ClimbFindings:
 
 @dataclass
 class ClimbJob:
+    """A worker's side of the search for a worst fleet."""
+
     judge: Judge
     planes: int
     seed: int

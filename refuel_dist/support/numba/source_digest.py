@@ -20,6 +20,8 @@ _PLAIN_IMPORT = re.compile(r"^[ \t]*import +(.*)", re.MULTILINE)
 
 
 class Source(NamedTuple):
+    """A module's digest, and the files of the package that it imports."""
+
     digest: bytes
     imports: frozenset[Path]
 

@@ -15,7 +15,7 @@ from refuel_dist.ptas.best.expansion.teamwork import Limits, Stepped
 from refuel_dist.ptas.best.expansion.workspace import Bounding
 from refuel_dist.ptas.best.states.keys import read_keys
 from refuel_dist.ptas.best.states.rows import lanes_for
-from refuel_dist.ptas.guess import BIG, SMALL, Guess, guess_of_order, trimmed
+from refuel_dist.ptas.guess import BIG, SMALL, GuessArrays, guess_of_order, trimmed
 from refuel_dist.ptas.lp.candidate import _concatenate, solve_guess
 from refuel_dist.ptas.lp.rounding import empty_rounding
 from refuel_dist.ptas.space.descents import DEAD, LENIENCIES, Descender
@@ -116,4 +116,4 @@ def random_guesses(items, seed, count):
         if descender.descend(seed * count + number, LENIENCIES[number % 2], Clock()) > DEAD:
             path = descender._descent.path
             guess = trimmed(path.guess, path.nodes[len(descender.choices)].crossings)
-            yield Guess(*(each.copy() for each in guess))
+            yield GuessArrays(*(each.copy() for each in guess))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
-from refuel_dist.ptas.best.passes.dealing import Dealer, Share, by_key, in_runs, rows_for, weights_of
+from refuel_dist.ptas.best.passes.dealing import Dealer, PieceSize, by_key, in_runs, rows_for, weights_of
 from refuel_dist.ptas.best.states.keys import CROSSING_BITS, PART_BITS, WORD_BITS
 
 
@@ -38,7 +38,7 @@ def test_pieces_have_equal_weight_and_runs_from_all_over(seed):
     weights = weights_of(np.sort(np.random.default_rng(seed).random(5000)))
     left, pieces = in_runs(np.arange(5000), weights, 48), []
     while len(left):
-        piece, left = np.split(left, [rows_for(Share(5000 / 8, 0), weights[left])])
+        piece, left = np.split(left, [rows_for(PieceSize(5000 / 8, 0), weights[left])])
         pieces.append(piece)
     assert sorted(np.concatenate(pieces)) == list(range(5000))
     assert [weights[piece].sum() for piece in pieces] == pytest.approx([5000 / 8] * 8, rel=0.05)

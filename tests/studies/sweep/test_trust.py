@@ -218,7 +218,7 @@ def test_an_interrupted_sweep_leaves_a_finished_table_and_its_rows_are_no_errors
 )
 def test_a_list_that_is_too_long_or_large_is_refused_without_being_written_out(lists, monkeypatch):
     monkeypatch.setattr(
-        "refuel_dist.studies.sweep.lists.Span.numbers",
+        "refuel_dist.studies.sweep.lists.NumberRange.numbers",
         lambda span: [span.first] if span.length == 1 else 1 / 0,
     )
     with pytest.raises(rd.InputError, match=f"`{next(iter(lists))}`"):

@@ -26,7 +26,7 @@ IDLE, ALONE = -1, -2
 EARLY = 1 - 1e-9
 
 
-class Windows(NamedTuple):
+class ChainWindows(NamedTuple):
     """What the program needs that does not depend on the prices."""
 
     first: Ints
@@ -49,6 +49,8 @@ class Windows(NamedTuple):
 
 
 class Chains(NamedTuple):
+    """The tables of the dynamic program over each class's chain."""
+
     values: Floats
     """By kind of chain, cell and position: the most that the class's items from that position on can have,
     from a knapsack that begins in that cell or later. Class k's item j has the position j + k."""
@@ -75,7 +77,7 @@ def _tied_runs(items: Items, ranks: Ranks) -> tuple[Ints, Ints]:
     return np.where(is_tied, first, np.arange(count)), np.where(is_tied, stop, np.arange(count) + 1)
 
 
-def windows_of(items: Items, ranks: Ranks, edges: Floats) -> Windows:
+def windows_of(items: Items, ranks: Ranks, edges: Floats) -> ChainWindows:
     tie_first, tie_stop = _tied_runs(items, ranks)
     shortest = items.rates.copy()
     np.minimum.at(shortest, tie_first, items.rates)
@@ -89,7 +91,7 @@ def windows_of(items: Items, ranks: Ranks, edges: Floats) -> Windows:
     short, long = (cell_at(edges, latest_ends(items, ranks, each, edges[1:])) for each in (on_time, always))
     # docs/mathematics/order-bound.md shows that no big knapsack begins before this bucket's time.
     before_big = np.clip(items.medium_until, 0, len(always.earliest) - 1)
-    return Windows(
+    return ChainWindows(
         first=items.first,
         tie_first=tie_first,
         tie_stop=tie_stop,
@@ -102,7 +104,7 @@ def windows_of(items: Items, ranks: Ranks, edges: Floats) -> Windows:
     )
 
 
-def with_ties_relaxed(windows: Windows, reduced: Floats) -> Floats:
+def with_ties_relaxed(windows: ChainWindows, reduced: Floats) -> Floats:
     """Tied items start no earlier than the first of them, and no later than the last.
 
     So the first position of a run pays what all its items lose by a late start, and the last what they lose
@@ -119,7 +121,7 @@ def with_ties_relaxed(windows: Windows, reduced: Floats) -> Floats:
 
 
 def solve_chains(
-    windows: Windows, reduced: Floats, kinds: int, team: Team = ONE_CORE, clock: Clock | None = None
+    windows: ChainWindows, reduced: Floats, kinds: int, team: Team = ONE_CORE, clock: Clock | None = None
 ) -> Chains:
     """`reduced` is by cell and item, with ties relaxed. The first so many kinds are solved.
 
@@ -148,7 +150,7 @@ def _open_window(chains: Chains, first: int, stop: int, cell: int) -> None:
 
 
 @inlined
-def _widen(windows: Windows, reduced: Floats, chains: Chains, j: int, end: int) -> float:
+def _widen(windows: ChainWindows, reduced: Floats, chains: Chains, j: int, end: int) -> float:
     """Item j's best value, now that the window ends in the cell `end`."""
     cell = chains.next_cell[j]
     while cell <= end and windows.end_cells[cell, j] <= end:
@@ -168,7 +170,7 @@ def _offer(chains: Chains, kind: int, start: int, position: int, value: float, w
 
 @inlined
 def _try_window(
-    windows: Windows, reduced: Floats, chains: Chains, kind: int, k: int, start: int, end: int
+    windows: ChainWindows, reduced: Floats, chains: Chains, kind: int, k: int, start: int, end: int
 ) -> None:
     """Offer each position of class k a first knapsack from the cell `start` to the cell `end`."""
     rest = 0.0  # Of the items after j, which may share its window.
@@ -179,7 +181,7 @@ def _try_window(
 
 
 @inlined
-def _after_exception(windows: Windows, chains: Chains, k: int, j: int, start: int) -> float:
+def _after_exception(windows: ChainWindows, chains: Chains, k: int, j: int, start: int) -> float:
     """The value of the whole chain that is left, if a run from item j on leaves it.
 
     Small items that go to a big knapsack are the first of their class. Big items that go to a small knapsack
@@ -193,7 +195,7 @@ def _after_exception(windows: Windows, chains: Chains, k: int, j: int, start: in
 
 
 @kernel
-def _fill(windows: Windows, reduced: Floats, chains: Chains, kind: int, classes: Ints) -> None:
+def _fill(windows: ChainWindows, reduced: Floats, chains: Chains, kind: int, classes: Ints) -> None:
     values = chains.values[kind]
     for k in classes:
         first, stop = windows.first[k], windows.first[k + 1]
@@ -213,7 +215,7 @@ def _fill(windows: Windows, reduced: Floats, chains: Chains, kind: int, classes:
 
 
 @kernel
-def trace_starts(windows: Windows, reduced: Floats, chains: Chains, starts: Ints) -> None:
+def trace_starts(windows: ChainWindows, reduced: Floats, chains: Chains, starts: Ints) -> None:
     """Write the cell in which each item starts in the best chains that are on time."""
     values = chains.values[ON_TIME]
     for k in range(len(windows.big_cells)):

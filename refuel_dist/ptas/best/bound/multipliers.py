@@ -7,7 +7,13 @@ import numpy as np
 from refuel_dist.bounds.prices import Prices, integrate, price_of
 from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.engine.teams import Team
-from refuel_dist.ptas.best.bound.chains import ON_TIME, Windows, solve_chains, trace_starts, with_ties_relaxed
+from refuel_dist.ptas.best.bound.chains import (
+    ON_TIME,
+    ChainWindows,
+    solve_chains,
+    trace_starts,
+    with_ties_relaxed,
+)
 from refuel_dist.ptas.best.bound.pricing import cell_edges, profits_by_cell
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Floats, Ints, ints
@@ -33,7 +39,9 @@ def prices_for_any_order(primal_dual: PrimalDual, clock: Clock) -> Prices:
     return primal_dual.bound.prices
 
 
-def prices_for_the_chains(items: Items, windows: Windows, start: Prices, clock: Clock, team: Team) -> Prices:
+def prices_for_the_chains(
+    items: Items, windows: ChainWindows, start: Prices, clock: Clock, team: Team
+) -> Prices:
     """Lower the bound of the chains that are on time, by a subgradient method on Λ' from `start`."""
     edges = cell_edges(items)
     middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
@@ -58,7 +66,7 @@ def prices_for_the_chains(items: Items, windows: Windows, start: Prices, clock: 
 
 
 def _relaxed_solution(
-    items: Items, windows: Windows, prices: Prices, edges: Floats, team: Team
+    items: Items, windows: ChainWindows, prices: Prices, edges: Floats, team: Team
 ) -> tuple[float, Floats]:
     """The Lagrangian bound of these prices, and when each item starts in it."""
     profits, starts = profits_by_cell(items, prices, edges, team=team)
@@ -71,7 +79,7 @@ def _relaxed_solution(
     return bound, starts[_cells_of_tied_items(windows, profits, cells), np.arange(len(best))]
 
 
-def _cells_of_tied_items(windows: Windows, profits: Floats, cells: Ints) -> Ints:
+def _cells_of_tied_items(windows: ChainWindows, profits: Floats, cells: Ints) -> Ints:
     """Each item of a run of ties takes its best cell between those of the run's first and last position."""
     ends = cells[windows.tie_first], cells[windows.tie_stop - 1]
     every = np.arange(len(profits))[:, None]

@@ -13,7 +13,7 @@ import numpy as np
 
 from refuel_dist.bounds.bound import Bound
 from refuel_dist.bounds.prices import Prices
-from refuel_dist.bounds.profit import Curve, best_profit, curve_of, latest_start, price_at
+from refuel_dist.bounds.profit import SearchCurve, best_profit, curve_of, latest_start, price_at
 from refuel_dist.engine.teams import ONE_CORE, Team
 from refuel_dist.ptas.best.bound.chains import (
     EARLY,
@@ -21,7 +21,7 @@ from refuel_dist.ptas.best.bound.chains import (
     ON_TIME,
     WHOLE_CHAIN,
     WITH_EXCEPTION,
-    Windows,
+    ChainWindows,
     solve_chains,
     with_ties_relaxed,
 )
@@ -39,6 +39,8 @@ PROFITS_BETWEEN_LOOKS = 50_000
 
 
 class Pricing(NamedTuple):
+    """Time prices, and the tables from which they bound the rest of a rounded order."""
+
     prices: Prices
     constant: float
     """Λ(C), with an allowance for rounding error."""
@@ -52,7 +54,7 @@ class Pricing(NamedTuple):
     chain_losses: Floats
     """By kind of chain, cell and position, as `Chains.values`: what the chain takes off `from_cell`."""
     on_time_from: Floats
-    """As `Windows.on_time_from`."""
+    """As `ChainWindows.on_time_from`."""
 
 
 def cell_edges(items: Items) -> Floats:
@@ -91,7 +93,7 @@ def profits_by_cell(
 
 @kernel
 def _fill_profits(
-    curve: Curve, volumes: Floats, rates: Floats, edges: Floats, profits: Floats, starts: Floats
+    curve: SearchCurve, volumes: Floats, rates: Floats, edges: Floats, profits: Floats, starts: Floats
 ) -> None:
     for cell in range(len(profits)):
         low = edges[cell] * EARLY
@@ -105,7 +107,7 @@ def _fill_profits(
 
 
 def pricing_of(
-    items: Items, windows: Windows, prices: Prices, clock: Clock | None = None, team: Team = ONE_CORE
+    items: Items, windows: ChainWindows, prices: Prices, clock: Clock | None = None, team: Team = ONE_CORE
 ) -> Pricing:
     """Raises TimeoutError if the clock expires."""
     profits, starts = profits_by_cell(items, prices, cell_edges(items), clock, team)
@@ -115,7 +117,7 @@ def pricing_of(
 
 def pricing_with(
     items: Items,
-    windows: Windows,
+    windows: ChainWindows,
     prices: Prices,
     profits: Floats,
     allowance: float,

@@ -45,6 +45,8 @@ ROOM_ERROR = 1e-5
 
 
 class Ranks(NamedTuple):
+    """What the dominance rules need to know of a block's items and buckets."""
+
     by_volume: Ints
     by_density: Ints
     """The items, falling. A density is the volume over the class's size."""

@@ -71,7 +71,7 @@ def _free_load(items: Items, ranks: Ranks, flags: Array, bucket: int) -> FreeLoa
     return FreeLoad(sizes, largest, least_volume, least_density, lp_load)
 
 
-class Waiting(NamedTuple):
+class WaitingItems(NamedTuple):
     """What follows for the big items that wait."""
 
     is_dominated: bool
@@ -99,7 +99,7 @@ def _note_the_room(
 @inlined
 def _waiting(
     items: Items, ranks: Ranks, flags: Array, bucket: int, free: FreeLoad, has_room: bool
-) -> Waiting:
+) -> WaitingItems:
     """This also flags the items that are SETTLED by this knapsack."""
     margin = ranks.margins[bucket]
     is_last_bucket = bucket == len(ranks.margins) - 1
@@ -107,7 +107,7 @@ def _waiting(
     for j in range(ranks.first_open[bucket]):
         volume, waits = items.volumes[j], not flags[j] & FLOWN
         if waits and has_room and volume > free.least_volume + margin:
-            return Waiting(True, 0, 0, 0.0)
+            return WaitingItems(True, 0, 0, 0.0)
         # The LP would move a later share of the item here: into the spare room, or for a less dense item.
         would_take_the_room = has_room and volume > margin
         is_denser = volume / items.sizes[items.classes[j]] > free.least_density + margin
@@ -120,10 +120,12 @@ def _waiting(
             flags[j] |= SETTLED
         if has_room:
             _note_the_room(items, flags, j, bucket, free.least_volume, margin)
-    return Waiting(False, need_single_knapsack, largest_class, most_volume)
+    return WaitingItems(False, need_single_knapsack, largest_class, most_volume)
 
 
 class Singles(NamedTuple):
+    """How many waiting items need a single-item knapsack, and between which buckets."""
+
     number: int
     first: int
     last: int

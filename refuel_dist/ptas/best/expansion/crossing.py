@@ -24,7 +24,7 @@ from refuel_dist.ptas.best.expansion.workspace import (
     write_child_key,
 )
 from refuel_dist.ptas.best.states.rows import BIG_ITEM, Reached, crossed_by
-from refuel_dist.ptas.best.states.table import Table, has_room
+from refuel_dist.ptas.best.states.table import StateTable, has_room
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS
@@ -56,7 +56,7 @@ def approaches_of(reached: Reached) -> Approaches:
     )
 
 
-class Span:
+class PartSpan:
     """The parts in which a crossing begins and ends."""
 
     lane: int
@@ -67,16 +67,18 @@ class Span:
 
 
 class Crossing(NamedTuple):
+    """A crossing that is being tried: its class, its bucket, and the parts that it can span."""
+
     size_class: int
     bucket: int
     """Where it ends."""
-    spans: Records[Span]
+    spans: Records[PartSpan]
     span_count: int
     approaches: Approaches
 
 
-def empty_spans(items: Items, lanes: int) -> Records[Span]:
-    return records(Span, lanes * items.grid)
+def empty_spans(items: Items, lanes: int) -> Records[PartSpan]:
+    return records(PartSpan, lanes * items.grid)
 
 
 @inlined
@@ -89,7 +91,7 @@ def _ends_of(items: Items, k: int, start: int) -> tuple[int, int]:
 
 
 @inlined
-def _list_spans(items: Items, space: Workspace, k: int, bucket: int, spans: Records[Span]) -> int:
+def _list_spans(items: Items, space: Workspace, k: int, bucket: int, spans: Records[PartSpan]) -> int:
     """List the spans into this bucket that pass the filter, by rising capacity. Returns how many."""
     at, times, count = space.at, time_range(items, space.used, bucket), 0
     for lane in range(len(space.distances)):
@@ -132,7 +134,7 @@ def _fly(
     crossing: Crossing,
     j: int,
     is_guessed: bool,
-    table: Table,
+    table: StateTable,
 ) -> None:
     """Reach the states in which item j has flown in this crossing's knapsack. The last j is no item."""
     at, bucket, ranks = space.at, crossing.bucket, bounding.ranks
@@ -167,7 +169,7 @@ def _fly(
 
 @inlined
 def _try_each_item(
-    items: Items, bounding: Bounding, space: Workspace, crossing: Crossing, table: Table
+    items: Items, bounding: Bounding, space: Workspace, crossing: Crossing, table: StateTable
 ) -> bool:
     """False if the table has filled up on the way."""
     row, lanes, first_way = space.at.row, len(space.distances), crossing.approaches.first
@@ -205,9 +207,9 @@ def cross(
     items: Items,
     bounding: Bounding,
     space: Workspace,
-    spans: Records[Span],
+    spans: Records[PartSpan],
     approaches: Approaches,
-    table: Table,
+    table: StateTable,
 ) -> bool:
     """Reach all states that follow the unpacked row. False if the table has filled up on the way."""
     for k in range(BIG_ITEM, len(space.used)):

@@ -58,6 +58,8 @@ class Choices:
 
 
 class DensestFirst(NamedTuple):
+    """The big items by falling density, as the LP takes them into a multi-item knapsack."""
+
     big_items: Records[BigItem]
     before: Records[Choices]
     """By big item, and one more."""

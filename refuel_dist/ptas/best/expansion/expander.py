@@ -57,6 +57,8 @@ class Expansion:
 
 @dataclass(frozen=True)
 class Expanded:
+    """What a worker reports of an `Expansion`."""
+
     number: int
     rows: int
     undone: Ints

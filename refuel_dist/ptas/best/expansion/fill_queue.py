@@ -33,7 +33,7 @@ FLIGHTS, NAMED_ITEMS = 61, 62
 """So many flights are kept, if there are no more big items than the bits that name a set of them."""
 
 
-class Choice:
+class QueuePlace:
     """A place in the queue."""
 
     candidate: int
@@ -77,6 +77,8 @@ class Flight:
 
 
 class Knapsack:
+    """The multi-item knapsack that is being filled, and how far its search has come."""
+
     depth: int
     capacity_place: int
     last_place: int
@@ -100,8 +102,10 @@ class Knapsack:
 
 
 class Filling(NamedTuple):
+    """The work space of the search over the ways to fill one multi-item knapsack."""
+
     knapsack: Knapsack
-    queue: Records[Choice]
+    queue: Records[QueuePlace]
     frames: Records[Frame]
     flights: Records[Flight]
     bounds: Floats
@@ -118,7 +122,7 @@ def empty_filling(items: Items) -> Filling:
     count = len(items.rates)
     return Filling(
         knapsack=record(Knapsack),
-        queue=records(Choice, count + 2),
+        queue=records(QueuePlace, count + 2),
         frames=records(Frame, count + 3),
         flights=records(Flight, FLIGHTS),
         bounds=np.empty((count + 3, CELLS)),

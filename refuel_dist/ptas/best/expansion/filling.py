@@ -39,7 +39,7 @@ from refuel_dist.ptas.best.expansion.workspace import (
     write_child_key,
 )
 from refuel_dist.ptas.best.states.rows import way_from
-from refuel_dist.ptas.best.states.table import Table, has_room
+from refuel_dist.ptas.best.states.table import StateTable, has_room
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS
@@ -250,7 +250,7 @@ def _follow_the_rules(
 
 
 @inlined
-def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling, table: Table) -> None:
+def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling, table: StateTable) -> None:
     """Fly the complete knapsack as the rounding would, and reach the states after it."""
     at, knapsack, ranks = space.at, filling.knapsack, bounding.ranks
     frame = filling.frames[knapsack.depth + 1]
@@ -278,7 +278,7 @@ def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling,
 
 @inner
 def fill(
-    items: Items, bounding: Bounding, space: Workspace, filling: Filling, table: Table, last_work: int
+    items: Items, bounding: Bounding, space: Workspace, filling: Filling, table: StateTable, last_work: int
 ) -> bool:
     """Go on with the search. False if it pauses, at `last_work` or for lack of room in the table."""
     knapsack, edges, most_ways = filling.knapsack, bounding.chain_pricing.edges, 2 * len(space.distances)

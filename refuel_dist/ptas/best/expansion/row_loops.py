@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from refuel_dist.ptas.best.expansion.crossing import Approaches, Span, cross
+from refuel_dist.ptas.best.expansion.crossing import Approaches, PartSpan, cross
 from refuel_dist.ptas.best.expansion.fill_queue import Filling, begin_filling
 from refuel_dist.ptas.best.expansion.filling import fill
 from refuel_dist.ptas.best.expansion.workspace import Bounding, Cursor, Workspace, unpack_row
 from refuel_dist.ptas.best.states.rows import Rows
-from refuel_dist.ptas.best.states.table import Table, narrow
+from refuel_dist.ptas.best.states.table import StateTable, narrow
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints
@@ -32,7 +32,7 @@ class Turn(NamedTuple):
 
 
 @inlined
-def _make_room(at: Cursor, table: Table) -> bool:
+def _make_room(at: Cursor, table: StateTable) -> bool:
     """Narrow a full table, and raise the cut. False if it must be enlarged instead."""
     if table.filled.rows < 2 * table.filled.width:
         return False
@@ -50,7 +50,7 @@ def fill_rows(
     space: Workspace,
     filling: Filling,
     turn: Turn,
-    table: Table,
+    table: StateTable,
     seconds: float,
 ) -> int:
     at, deadline = space.at, now() + seconds
@@ -88,9 +88,9 @@ def cross_rows(
     bounding: Bounding,
     rows: Rows,
     space: Workspace,
-    spans: Records[Span],
+    spans: Records[PartSpan],
     approaches: Approaches,
-    table: Table,
+    table: StateTable,
     seconds: float,
 ) -> int:
     at, deadline = space.at, now() + seconds

@@ -17,7 +17,7 @@ from refuel_dist.engine.teams import Team
 from refuel_dist.ptas.best.expansion.row_loops import ENDED, FULL, PAUSED
 from refuel_dist.ptas.best.expansion.workspace import Cursor
 from refuel_dist.ptas.best.states.rows import Reached, Rows
-from refuel_dist.ptas.best.states.table import Table, empty_table, enlarged
+from refuel_dist.ptas.best.states.table import StateTable, empty_table, enlarged
 from refuel_dist.ptas.best.states.union import Union
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Ints, ints
@@ -36,11 +36,13 @@ RANGE_SECONDS, RANGE_SHARE = 0.025, 0.2
 SPARE_ROWS, FIRST_ROWS = 128, 1024
 """A table always has room for the first number, and begins with room for about twice the second."""
 
-RowLoop = Callable[[Table, float], int]
+RowLoop = Callable[[StateTable, float], int]
 """A kernel of `row_loops.py`, which lacks only a table and its seconds."""
 
 
 class Limits(NamedTuple):
+    """What an expansion may leave out, and when it must stop."""
+
     cut: float
     """States whose bound is no higher are left out."""
     slack: float = 0.0
@@ -56,6 +58,8 @@ class Limits(NamedTuple):
 
 
 class Stepped(NamedTuple):
+    """The states that one step has reached, and the rows that it has left undone."""
+
     reached: Reached
     undone: Ints
     """Places among the step's rows."""
@@ -67,9 +71,11 @@ class Stepped(NamedTuple):
 
 @dataclass
 class _Core:
+    """One thread's cursor, table and range of rows."""
+
     at: Cursor
     loop: RowLoop
-    table: Table
+    table: StateTable
     rows: range = range(0)
     seconds: float = math.inf
     """Its present range, and how long it may keep all of that."""
@@ -78,6 +84,8 @@ class _Core:
 
 
 class Step:
+    """Runs a kernel over some rows on a team, and merges the states that they reach."""
+
     def __init__(
         self, rows: Rows, loop_at: Callable[[Cursor], RowLoop], row_work: float, limits: Limits, clock: Clock
     ) -> None:

@@ -11,7 +11,7 @@ from refuel_dist.ptas.best.dominance.assignment import FLOWN, Ranks
 from refuel_dist.ptas.best.dominance.held import Reaches
 from refuel_dist.ptas.best.states.keys import PART_MASK, read_facts, read_key, write_facts, write_key
 from refuel_dist.ptas.best.states.rows import Rows
-from refuel_dist.ptas.best.states.table import Table, add_way, row_of
+from refuel_dist.ptas.best.states.table import StateTable, add_way, row_of
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined
@@ -60,6 +60,8 @@ class Cursor:
 
 
 class Workspace(NamedTuple):
+    """One row unpacked, and room for the child that is being made of it."""
+
     at: Cursor
     distances: Floats
     flags: Array
@@ -126,7 +128,7 @@ def write_child_key(items: Items, ranks: Ranks, space: Workspace, bucket: int, b
 
 @inlined
 def reach(
-    grid: int, space: Workspace, table: Table, part: int, way: int, distance: float, rest: float
+    grid: int, space: Workspace, table: StateTable, part: int, way: int, distance: float, rest: float
 ) -> None:
     """Note a way into the child whose key is written, in `part`, unless that is cut."""
     at, lane = space.at, part % grid % len(space.distances)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 
 from refuel_dist.engine.teams import Teams
-from refuel_dist.ptas.best.passes.position import Position, Waiting
+from refuel_dist.ptas.best.passes.position import PassPosition, Waiting
 from refuel_dist.ptas.best.states.rows import Reached
 from refuel_dist.ptas.best.tracing.paths import History, bytes_of
 
@@ -35,12 +35,14 @@ def is_worth_merging(layer: Waiting) -> bool:
 
 
 class Allotment:
+    """Divides a pass's memory between its history and the layers that wait."""
+
     def __init__(self, memory: float, layers: int) -> None:
         self._memory, self._layers = memory, layers
         self._pause_at, self._left_of_the_history = 0.0, 0
 
     def allot(
-        self, history: History, waiting: Iterable[Waiting], open_layers: int, restart: Position | None
+        self, history: History, waiting: Iterable[Waiting], open_layers: int, restart: PassPosition | None
     ) -> None:
         """Give the open layer its share. Layers that pause keep their rows, so later ones get less."""
         kept = bytes_of(history) + (restart.nbytes if restart else 0)
@@ -59,7 +61,7 @@ class Allotment:
     def widest_table(self, like: Reached) -> int:
         return max(LEAST_ROOM, int(self._memory / _bytes_per_row(like)))
 
-    def has_room_for(self, restart: Position) -> bool:
+    def has_room_for(self, restart: PassPosition) -> bool:
         return restart.nbytes < RESTART_SHARE * self._memory
 
     def is_overgrown(self, history: History) -> bool:

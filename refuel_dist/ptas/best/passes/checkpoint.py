@@ -17,11 +17,11 @@ import numpy as np
 from refuel_dist.engine.journal import Json
 from refuel_dist.files.atomic import replacing
 from refuel_dist.ptas.best.passes.dealing import Undealt
-from refuel_dist.ptas.best.passes.position import OpenBatch, Plan, Position, Progress, Waiting
+from refuel_dist.ptas.best.passes.position import OpenBatch, PassCounters, PassPosition, Plan, Waiting
 from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.best.states.rows import Detours, Reached, Rows
 from refuel_dist.ptas.best.states.union import Union
-from refuel_dist.ptas.best.tracing.paths import Batch, Ending, Paths
+from refuel_dist.ptas.best.tracing.paths import Ending, LayerBatch, Paths
 from refuel_dist.support.arrays import Array
 
 LAYOUT = 2
@@ -67,7 +67,7 @@ def load_pass(path: Path, passes: Widening) -> None:
     passes.bound_before = description["bound_before"]
 
 
-def _description_of(position: Position) -> Json:
+def _description_of(position: PassPosition) -> Json:
     places = {batch.first: place for place, batch in enumerate(position.history)}
     stack = [{"batch": places[each.batch.first], "cut": each.cut} for each in position.stack]
     return {
@@ -79,9 +79,9 @@ def _description_of(position: Position) -> Json:
     }
 
 
-def _position_in(description: Json, arrays: Mapping[str, Array]) -> Position:
+def _position_in(description: Json, arrays: Mapping[str, Array]) -> PassPosition:
     history = [
-        Batch(layer, arrays[f"history{place}_numbers"], _reached_in(arrays, f"history{place}"))
+        LayerBatch(layer, arrays[f"history{place}_numbers"], _reached_in(arrays, f"history{place}"))
         for place, layer in enumerate(description["history"])
     ]
     stack = [OpenBatch(history[each["batch"]], Undealt([]), each["cut"]) for each in description["stack"]]
@@ -95,7 +95,7 @@ def _position_in(description: Json, arrays: Mapping[str, Array]) -> Position:
         for distance, marks, nodes in description["endings"]
     ]
     paths = Paths(*(arrays[f"paths_{name}"] for name in Paths._fields)) if endings else None
-    return Position(Progress(**description["progress"]), history, stack, waiting, paths, endings)
+    return PassPosition(PassCounters(**description["progress"]), history, stack, waiting, paths, endings)
 
 
 def _arrays_of(name: str, reached: Reached) -> dict[str, Array]:

@@ -115,7 +115,9 @@ OVERLAP, LEAST_WIDTH = 3, 32
 GUESSES_WORTH_A_PIECE, MOST_SHARES = 500, 4
 
 
-class Share(NamedTuple):
+class PieceSize(NamedTuple):
+    """How much of a layer one piece gets, and the work after which it hands the rest back."""
+
     weight: float
     most_work: int
     """For each core."""
@@ -144,7 +146,7 @@ class Undealt:
             self.runs.append(rows)
 
 
-def rows_for(share: Share, weights: Floats) -> int:
+def rows_for(share: PieceSize, weights: Floats) -> int:
     """Count the first rows that make up the share. A small remainder is not worth a piece of its own."""
     if weights.sum() <= share.weight * 4 / 3:
         return len(weights)
@@ -187,7 +189,9 @@ class Dealer:
             return rows
         return in_runs(rows, weights_of(layer.bounds[rows]), RUNS_PER_PIECE * pieces)
 
-    def next_share(self, weight: float, all_rows: int, teams: Teams, is_too_narrow: bool = False) -> Share:
+    def next_share(
+        self, weight: float, all_rows: int, teams: Teams, is_too_narrow: bool = False
+    ) -> PieceSize:
         """Of the weight that is left. Work W ends soonest in √(W/d) pieces, if each costs the driver d.
 
         Pieces do not shrink in a pass that is too narrow. There, most of their work goes into finding a cut.
@@ -197,20 +201,20 @@ class Dealer:
         weight = all_rows if is_too_narrow else weight
         soonest = math.sqrt(self.row_work * max(weight, LAST_SHARE * all_rows) * DISPATCH_WORK)
         work = min(LARGEST_PIECE, max(self.row_work * weight / teams.number, soonest, DISPATCH_WORK))
-        return Share(work / self.row_work, int(min(OVERRUN * work, 1.5 * LARGEST_PIECE)))
+        return PieceSize(work / self.row_work, int(min(OVERRUN * work, 1.5 * LARGEST_PIECE)))
 
-    def _share_of_a_team(self, weight: float, all_rows: int, teams: Teams) -> Share:
+    def _share_of_a_team(self, weight: float, all_rows: int, teams: Teams) -> PieceSize:
         """A team gets one piece of all but a long layer."""
         if self.row_work * all_rows < BRIEF_WORK:
-            return Share(all_rows, int(OVERRUN * BRIEF_WORK))
+            return PieceSize(all_rows, int(OVERRUN * BRIEF_WORK))
         row_work, pieces = self.row_work / teams.size, self._teams_for(all_rows, teams)
         share = all_rows / pieces
         if pieces < teams.number:
-            return Share(share, int(max(WORTH_DEALING_AGAIN, 2 * UNDERESTIMATE * row_work * share)))
+            return PieceSize(share, int(max(WORTH_DEALING_AGAIN, 2 * UNDERESTIMATE * row_work * share)))
         if row_work * share > ONE_ROUND:
             shrinking = max(FIRST_ROUND * weight, LAST_ROUND * all_rows) / teams.number
             share = min(shrinking, LARGEST_ROUND / row_work)
-        return Share(share, 2 * LARGEST_ROUND)
+        return PieceSize(share, 2 * LARGEST_ROUND)
 
     def _teams_for(self, rows: int, teams: Teams) -> int:
         """Count those that end a layer soonest. More would wait for the driver, to deal or to merge."""

@@ -26,10 +26,10 @@ from refuel_dist.ptas.best.passes.dealing import (
     rows_for,
     take_endings,
 )
-from refuel_dist.ptas.best.passes.position import Narrowing, OpenBatch, Plan, Position, Waiting
+from refuel_dist.ptas.best.passes.position import Narrowing, OpenBatch, PassPosition, Plan, Waiting
 from refuel_dist.ptas.best.states.rows import Reached
 from refuel_dist.ptas.best.states.union import Union
-from refuel_dist.ptas.best.tracing.paths import Batch, ancestors, parent_rows, paths_above
+from refuel_dist.ptas.best.tracing.paths import LayerBatch, ancestors, parent_rows, paths_above
 from refuel_dist.ptas.best.tracing.tracer import Traced, Tracing, whole_ending
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Ints
@@ -39,13 +39,15 @@ Outcome = Expanded | Traced
 
 
 class Pass:
-    def __init__(self, block: int, items: Items, plan: Plan, memory: float, start: Position) -> None:
+    """One run of the dynamic program over a block. It issues pieces, and takes their outcomes."""
+
+    def __init__(self, block: int, items: Items, plan: Plan, memory: float, start: PassPosition) -> None:
         self.block, self.plan, self.progress = block, plan, replace(start.progress)
         self.history, self.stack = list(start.history), [each.copy() for each in start.stack]
         self.waiting, self.paths, self.endings = dict(start.waiting), start.paths, list(start.endings)
         self.out: dict[int, Piece] = {}
         """By number: the pieces that have not reported."""
-        self.restart: Position | None = None
+        self.restart: PassPosition | None = None
         """Where it stood before it first left anything out. A wider pass can begin there."""
         self._items, self._last_layer, self._pieces = items, last_layer(items), 0
         self._narrowing, self._dealer = Narrowing(plan, self.progress), Dealer()
@@ -130,7 +132,7 @@ class Pass:
             self._leave_out(max((ending.distance for ending in self.endings), default=0.0))
             self.endings = []
 
-    def position(self) -> Position:
+    def position(self) -> PassPosition:
         """Say where the pass would stand if no piece were out."""
         stack, endings = [each.copy() for each in self.stack], list(self.endings)
         for piece in self.out.values():
@@ -139,7 +141,7 @@ class Pass:
             else:
                 endings += piece.endings
         history, waiting = list(self.history), dict(self.waiting)
-        return Position(replace(self.progress), history, stack, waiting, self.paths, endings)
+        return PassPosition(replace(self.progress), history, stack, waiting, self.paths, endings)
 
     def _waiting_parts(self) -> list[Reached]:
         return [part for waiting in self.waiting.values() for part in waiting.parts]
@@ -189,7 +191,7 @@ class Pass:
         in_order = kept if is_last else self._dealer.lined_up(union.pile.rows, kept, teams)
         reached = union.take(in_order, self._narrowing.slack_with_ties)
         self._dealer.begin_layer()
-        batch = Batch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
+        batch = LayerBatch(layer, self.progress.rows + np.arange(reached.rows.size), reached)
         self.history.append(batch)
         self.progress.rows += reached.rows.size
         self.stack.append(OpenBatch(batch, Undealt([] if is_last else [batch.numbers])))

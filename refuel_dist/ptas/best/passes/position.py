@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from refuel_dist.ptas.best.passes.dealing import Undealt, weights_of
 from refuel_dist.ptas.best.states.rows import Reached
-from refuel_dist.ptas.best.tracing.paths import Batch, Ending, History, Paths, bytes_of
+from refuel_dist.ptas.best.tracing.paths import Ending, History, LayerBatch, Paths, bytes_of
 from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Floats, Ints
@@ -24,8 +24,10 @@ TIE = 1e-13
 
 @dataclass(frozen=True)
 class Narrowing:
+    """Works out a pass's cut, its width, and the bound that it has proved."""
+
     plan: Plan
-    progress: Progress
+    progress: PassCounters
 
     def bound(self, open_bound: float) -> float:
         """No guess rounds farther, but for a step: each was solved, cut, left out, or has an open state.
@@ -87,7 +89,7 @@ class Plan(NamedTuple):
 
 
 @dataclass
-class Progress:
+class PassCounters:
     """The numbers that a pass has come to."""
 
     rows: int = 0
@@ -109,7 +111,9 @@ class Progress:
 
 @dataclass
 class OpenBatch:
-    batch: Batch
+    """The rows of a layer that are being expanded."""
+
+    batch: LayerBatch
     undealt: Undealt
     """By their numbers."""
     cut: float = 0.0
@@ -138,8 +142,10 @@ class Waiting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Position:
-    progress: Progress = field(default_factory=Progress)
+class PassPosition:
+    """All that a pass needs to go on, from a checkpoint or with a greater width."""
+
+    progress: PassCounters = field(default_factory=PassCounters)
     history: History = field(default_factory=list)
     stack: list[OpenBatch] = field(default_factory=list)
     """The last is being worked on, and the others have paused."""

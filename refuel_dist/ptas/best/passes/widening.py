@@ -12,7 +12,7 @@ from refuel_dist.model.objective import earning
 from refuel_dist.ptas.best.expansion.expander import ROOT_LAYER, root_for
 from refuel_dist.ptas.best.expansion.teamwork import WIDEST
 from refuel_dist.ptas.best.passes.one_pass import Outcome, Pass, Piece
-from refuel_dist.ptas.best.passes.position import Plan, Position, Waiting
+from refuel_dist.ptas.best.passes.position import PassPosition, Plan, Waiting
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN, cut_of
 
@@ -28,18 +28,20 @@ THRESHOLD_STEP = 0.1
 
 
 class Widening:
+    """Runs wider and wider passes over one block, and keeps the lowest bound."""
+
     def __init__(self, block: int, items: Items, memory: float, bound: float, first_width: int) -> None:
         self.block, self._items, self._memory = block, items, memory
         if_each_were_first = earning(items.objective, items.volumes, items.rates).sum()
         self.bound = min(bound, float(if_each_were_first) * MARGIN)
-        self.root = Position(waiting={ROOT_LAYER: Waiting().plus(root_for(items))})
+        self.root = PassPosition(waiting={ROOT_LAYER: Waiting().plus(root_for(items))})
         self._first_width, self._overstatements = first_width, 0
         self.bound_before = self.bound
         """When the present pass began."""
-        self.present = Pass(block, items, Plan(width=0, row_work=0, slack=0.0), memory, Position())
+        self.present = Pass(block, items, Plan(width=0, row_work=0, slack=0.0), memory, PassPosition())
         """At first, one that is over and has proved nothing."""
 
-    def begin_pass(self, plan: Plan, start: Position) -> None:
+    def begin_pass(self, plan: Plan, start: PassPosition) -> None:
         self.present = Pass(self.block, self._items, plan, self._memory, start)
         self.bound_before = self.bound
 

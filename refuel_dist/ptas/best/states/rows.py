@@ -24,6 +24,8 @@ BIG_ITEM = -1
 
 
 class Ways(NamedTuple):
+    """Ways into states, unpacked into their three fields."""
+
     parents: Ints
     """States of earlier layers, by their numbers in the pass."""
     starts: Ints
@@ -62,6 +64,8 @@ MOST_LANES = 5
 
 
 class Rows(NamedTuple):
+    """States of one layer, as columns."""
+
     keys: Ints
     """Each names the part of the row's first lane."""
     facts: Ints

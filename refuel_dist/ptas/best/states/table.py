@@ -14,6 +14,8 @@ from refuel_dist.support.records import record
 
 
 class Filled:
+    """How much of a table of states is in use, and what it keeps."""
+
     rows: int
     detours: int
     slack: float
@@ -22,7 +24,9 @@ class Filled:
     """A full table of twice so many rows is narrowed to so many. One of fewer is enlarged."""
 
 
-class Table(NamedTuple):
+class StateTable(NamedTuple):
+    """A hash table of states, with the ways into them."""
+
     room: Reached
     slots: Array
     """Open addressing: a row's number plus one, or 0."""
@@ -38,11 +42,13 @@ def slots_for(rows: int) -> Array:
     return np.zeros(2 << rows.bit_length(), np.int32)
 
 
-def empty_table(like: Rows, rows: int, detours: int, slack: float, width: int) -> Table:
-    return Table(room_for(like, rows, detours), slots_for(rows), record(Filled, slack=slack, width=width))
+def empty_table(like: Rows, rows: int, detours: int, slack: float, width: int) -> StateTable:
+    return StateTable(
+        room_for(like, rows, detours), slots_for(rows), record(Filled, slack=slack, width=width)
+    )
 
 
-def enlarged(table: Table, least_room: int) -> Table:
+def enlarged(table: StateTable, least_room: int) -> StateTable:
     """Move a table's content into one with room for so many more rows and detours, and for it to triple."""
     if table.filled.detours:  # Many may have fallen out of the slack.
         _move_all(table, table)
@@ -55,7 +61,7 @@ def enlarged(table: Table, least_room: int) -> Table:
 
 
 @inlined
-def has_room(table: Table, ways: int) -> bool:
+def has_room(table: StateTable, ways: int) -> bool:
     has_rows = table.filled.rows + ways <= len(table.room.ways)
     return has_rows and table.filled.detours + ways <= len(table.room.detours.states)
 
@@ -84,7 +90,7 @@ def meet(rows: Rows, row: int, facts: Ints, bound: float) -> None:
 
 
 @inlined
-def row_of(table: Table, key: Ints, facts: Ints, bound: float) -> int:
+def row_of(table: StateTable, key: Ints, facts: Ints, bound: float) -> int:
     """Meet the row with this key, or add it."""
     rows = table.room.rows
     slot = slot_of(table.slots, rows.keys, key)
@@ -104,7 +110,7 @@ def row_of(table: Table, key: Ints, facts: Ints, bound: float) -> int:
 
 
 @inlined
-def add_way(table: Table, row: int, lane: int, way: int, distance: float) -> None:
+def add_way(table: StateTable, row: int, lane: int, way: int, distance: float) -> None:
     """Note a way into a state. Of this and the best so far, the worse becomes a detour, or is forgotten."""
     distances, ways, detours = table.room.rows.distances, table.room.ways, table.room.detours
     if distance > distances[row, lane]:
@@ -118,7 +124,7 @@ def add_way(table: Table, row: int, lane: int, way: int, distance: float) -> Non
 
 
 @inner
-def narrow(table: Table) -> float:
+def narrow(table: StateTable) -> float:
     """Keep the rows with the highest bounds, as many as the width. Returns the highest bound of the rest."""
     bounds = table.room.rows.bounds[: table.filled.rows]
     left_out = _next_highest(bounds, table.filled.width)
@@ -153,7 +159,7 @@ def _next_highest(values: Floats, count: int) -> float:
 
 
 @inner
-def _move(source: Table, target: Table, level: float, ties: int) -> None:
+def _move(source: StateTable, target: StateTable, level: float, ties: int) -> None:
     """Move the rows whose bound is above the level, and so many that are at it. The tables may be one."""
     new_rows, count = source.slots, 0
     for row in range(source.filled.rows):
@@ -173,7 +179,7 @@ def _move(source: Table, target: Table, level: float, ties: int) -> None:
 
 
 @inlined
-def _move_detours(source: Table, target: Table, new_rows: Array) -> None:
+def _move_detours(source: StateTable, target: StateTable, new_rows: Array) -> None:
     """Keep those that lead into a row that was moved, and are still within the slack."""
     old, new, best, count = source.room.detours, target.room.detours, target.room.rows.distances, 0
     for each in range(source.filled.detours):
@@ -186,5 +192,5 @@ def _move_detours(source: Table, target: Table, new_rows: Array) -> None:
 
 
 @kernel
-def _move_all(source: Table, target: Table) -> None:
+def _move_all(source: StateTable, target: StateTable) -> None:
     _move(source, target, -np.inf, 0)

@@ -26,6 +26,8 @@ NOT_TAKEN = -1
 
 
 class Pile(NamedTuple):
+    """The rows of several parts in one place, while equal ones are merged."""
+
     reached: Reached
     """Without detours."""
     stripes: Array

@@ -16,7 +16,7 @@ from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Floats, Ints, ints
 
 
-class Batch(NamedTuple):
+class LayerBatch(NamedTuple):
     """Rows of one layer that were opened together."""
 
     layer: int
@@ -38,7 +38,7 @@ class Batch(NamedTuple):
         return np.searchsorted(self.numbers, numbers) * self.reached.rows.lanes + lanes
 
 
-History = list[Batch]
+History = list[LayerBatch]
 
 
 def bytes_of(history: History) -> int:
@@ -61,7 +61,7 @@ def ancestors(items: Items, history: History, wanted: Ints) -> History:
         if len(index) == len(is_kept):
             kept.append(batch)
         elif len(index):
-            kept.append(Batch(batch.layer, batch.numbers[index], batch.reached.take(index)))
+            kept.append(LayerBatch(batch.layer, batch.numbers[index], batch.reached.take(index)))
         else:
             continue
         wanted = np.concatenate([wanted[~is_here], parent_rows(items, kept[-1].reached)])
@@ -156,7 +156,7 @@ def paths_above(items: Items, ranks: Ranks, history: History, cut: float) -> Pat
     return _graph_of(items, nodes, by_node, Arcs(*map(np.concatenate, zip(*arcs, strict=True))))
 
 
-def _arcs_from_the_end(last: Batch, cut: float) -> Arcs:
+def _arcs_from_the_end(last: LayerBatch, cut: float) -> Arcs:
     """A path begins with a distance of 0 there, and loses the negative of its own."""
     distances = last.reached.rows.distances
     rows, lanes = np.nonzero(distances > cut)
@@ -164,7 +164,7 @@ def _arcs_from_the_end(last: Batch, cut: float) -> Arcs:
     return Arcs(zeros + THE_END, states, zeros, zeros, -distances[rows, lanes], distances[rows, lanes])
 
 
-def _arcs_from(items: Items, batch: Batch, states: Ints, farthest: Floats, cut: float) -> Arcs:
+def _arcs_from(items: Items, batch: LayerBatch, states: Ints, farthest: Floats, cut: float) -> Arcs:
     """`farthest` has the distance of the farthest path through each of these states of the batch."""
     rows, ways, detours = batch.reached
     own = batch.index_of(states)
@@ -179,7 +179,7 @@ def _arcs_from(items: Items, batch: Batch, states: Ints, farthest: Floats, cut: 
     return Arcs(states[index[kept]], *read_ways(items, ways[kept]), losses[kept], distances[kept])
 
 
-def _places_of(items: Items, ranks: Ranks, batch: Batch, states: Ints) -> Ints:
+def _places_of(items: Items, ranks: Ranks, batch: LayerBatch, states: Ints) -> Ints:
     """Give the marks of these states, without the ways out of them."""
     index, lanes = np.divmod(batch.index_of(states), batch.reached.rows.lanes)
     rows, marks = batch.reached.rows.take(index), ints(len(states), USED + len(items.sizes))

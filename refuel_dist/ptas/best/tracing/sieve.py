@@ -7,7 +7,7 @@ import numpy as np
 from refuel_dist.ptas.best.states.rows import BIG_ITEM
 from refuel_dist.ptas.best.tracing.paths import PART, SIZE_CLASS, START, USED, Guesses
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import BIG, SMALL, Guess, empty_guess, is_same, pad, trimmed
+from refuel_dist.ptas.guess import BIG, SMALL, GuessArrays, empty_guess, is_same, pad, trimmed
 from refuel_dist.ptas.lp.candidate import LONG_LPS_FROM, solve_and_round_until, solve_guess
 from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import Rounding, empty_rounding
@@ -20,7 +20,9 @@ from refuel_dist.support.numba.jit import inlined, inner, kernel, now
 
 
 class Sieve:
-    def __init__(self, tally: Tally, marks: Ints, known: Guess, cut: float) -> None:
+    """Solves the guesses that tracing gives, and keeps the best."""
+
+    def __init__(self, tally: Tally, marks: Ints, known: GuessArrays, cut: float) -> None:
         """The `known` guess is passed over. The tally gets the counts, and the best guess above the cut."""
         self.cut = cut
         self._tally, self._marks, self._known, self._room = tally, marks, known, empty_guess(tally.items)
@@ -46,7 +48,7 @@ class Sieve:
             self._solve_in_full(trimmed(self._room, first[place + 1] - first[place] - 2), clock)
             place += 1
 
-    def _solve_in_full(self, guess: Guess, clock: Clock) -> None:
+    def _solve_in_full(self, guess: GuessArrays, clock: Clock) -> None:
         tally, timer = self._tally, Clock()
         candidate = solve_guess(tally.items, guess, clock, self._program, self._rounding)
         tally.count(guess, candidate, timer.elapsed())
@@ -56,7 +58,7 @@ class Sieve:
 
 
 @inlined
-def _place(items: Items, guess: Guess, k: int, first: int, stop: int, knapsack: int) -> None:
+def _place(items: Items, guess: GuessArrays, k: int, first: int, stop: int, knapsack: int) -> None:
     """Put a run of class k's items into a knapsack, or into the small group."""
     is_small = guess.ends[knapsack // 2] // items.grid <= items.small_until[k]
     for j in range(items.first[k] + first, items.first[k] + stop):
@@ -64,7 +66,7 @@ def _place(items: Items, guess: Guess, k: int, first: int, stop: int, knapsack: 
 
 
 @inner
-def _write_guess(items: Items, marks: Ints, numbers: Ints, guess: Guess) -> int:
+def _write_guess(items: Items, marks: Ints, numbers: Ints, guess: GuessArrays) -> int:
     """The first mark is the root's, the last the last layer's, and each one between follows a crossing."""
     crossings = len(numbers) - 2
     for j in range(len(guess.places)):
@@ -87,8 +89,8 @@ def _sift(
     marks: Ints,
     numbers: Ints,
     first: Ints,
-    known: Guess,
-    guess: Guess,
+    known: GuessArrays,
+    guess: GuessArrays,
     program: Program,
     rounding: Rounding,
     cut: float,

@@ -28,7 +28,9 @@ USUAL_MARKS = 64
 """Of a guess. If guesses have more, fewer come at a time."""
 
 
-class Fork:
+class BackwardFork:
+    """A mark that the walk back has yet to follow."""
+
     distance: float
     mark: int
     depth: int
@@ -48,7 +50,9 @@ class Lead:
 
 
 class Stacks(NamedTuple):
-    forks: Records[Fork]
+    """The work space of the walk back."""
+
+    forks: Records[BackwardFork]
     nodes: Ints
     distances: Floats
     """Of the farthest path through each of those nodes."""
@@ -60,12 +64,14 @@ class Stacks(NamedTuple):
     """By node: its place on the stack, while a fork is being made."""
 
 
-class Walk:
+class BackwardWalk:
+    """Walks depth first from the end of some paths back to their guesses."""
+
     def __init__(self, paths: Paths) -> None:
         self._paths, self._forks = paths, 0
         nodes, arcs = paths.end + 1, len(paths.parents)
         self._stacks = Stacks(
-            forks=records(Fork, arcs + 1),
+            forks=records(BackwardFork, arcs + 1),
             nodes=ints(arcs + nodes),
             distances=np.zeros(arcs + nodes),
             trail=ints(nodes + 1),
@@ -164,7 +170,7 @@ def _list_leads(paths: Paths, stacks: Stacks, top: int, cut: float) -> int:
 
 
 @inlined
-def _sink(forks: Records[Fork], bottom: int, place: int) -> None:
+def _sink(forks: Records[BackwardFork], bottom: int, place: int) -> None:
     """A step of insertion sort, by rising distance and then mark."""
     distance, mark = forks[place].distance, forks[place].mark
     while place > bottom and (forks[place - 1].distance, forks[place - 1].mark) > (distance, mark):
@@ -207,6 +213,8 @@ class Tracing:
 
 @dataclass(frozen=True)
 class Traced:
+    """What a worker reports of a `Tracing`."""
+
     number: int
     endings: list[Ending]
     """Those that are left."""
@@ -228,7 +236,7 @@ class Tracer:
     """
 
     def __init__(self, paths: Paths, endings: list[Ending], is_sample: bool) -> None:
-        self._walk, self._is_sample = Walk(paths), is_sample
+        self._walk, self._is_sample = BackwardWalk(paths), is_sample
         self._endings = deque(sorted(endings))
         """Those that wait for the walk. The last is taken next."""
 

@@ -22,7 +22,7 @@ from refuel_dist.support.arrays import Ints
 from refuel_dist.support.numba.jit import inlined, inner
 
 
-class Crossing(NamedTuple):
+class CrossingTerm(NamedTuple):
     """What in a crossing's dual term does not depend on e."""
 
     single: float
@@ -112,7 +112,7 @@ def crossing_of(
     next_start: int,
     low: float,
     high: float,
-) -> Crossing:
+) -> CrossingTerm:
     """A crossing by the guess's item `crosser` (−1: a big one), after an e between `low` and `high`."""
     bucket = end // items.grid
     single, multi = capacities_of(items, start, end, next_start)
@@ -120,17 +120,17 @@ def crossing_of(
     fixed = timeline[bucket].multiplier * multi * FITS
     if crosser >= 0 and items.small_until[items.classes[crosser]] < bucket:
         volume = items.volumes[crosser]
-        return Crossing(single, multi, next_start, first_closing, closed, False, volume, 0.0, fixed)
+        return CrossingTerm(single, multi, next_start, first_closing, closed, False, volume, 0.0, fixed)
     if crosser >= 0:  # The LP may move a small item to a big knapsack.
         fixed += items.volumes[crosser] * big_weight(items, items.classes[crosser])
     volume = _best_small(items, bucket, closed, single)
     gain = _gain_of_waiting_items(items, timeline, start, end, single, multi, low, high)
-    return Crossing(single, multi, next_start, first_closing, closed, True, volume, gain, fixed)
+    return CrossingTerm(single, multi, next_start, first_closing, closed, True, volume, gain, fixed)
 
 
 @inner
 def _closing_dual_term(
-    items: Items, timeline: Timeline, used: Ints, crossing: Crossing, reach: float
+    items: Items, timeline: Timeline, used: Ints, crossing: CrossingTerm, reach: float
 ) -> tuple[float, float]:
     """Sum the dual terms of closing classes' items left, and bound one's gain in the single knapsack."""
     total, gain, part, after = 0.0, 0.0, crossing.next_start, reach + crossing.multi
@@ -150,7 +150,7 @@ def _closing_dual_term(
 
 @inlined
 def crossing_dual_term(
-    items: Items, timeline: Timeline, used: Ints, crossing: Crossing, before: float
+    items: Items, timeline: Timeline, used: Ints, crossing: CrossingTerm, before: float
 ) -> float:
     """Convex in the e `before` the crossing: it is the largest of several sums of terms v/(e + a) − b."""
     reach = before + crossing.single

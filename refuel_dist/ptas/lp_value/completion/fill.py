@@ -23,7 +23,7 @@ ROUND_UP = 2.0**-22
 """Relative. Makes single precision err upwards."""
 
 
-class Source:
+class SourceState:
     """The code being filled in, at one part."""
 
     bucket: int
@@ -50,14 +50,18 @@ class Target:
 
 
 class Sample:
+    """A move's dual term at one sampled e, and where it leads between two samples of the next row."""
+
     dual_term: float
     below: int
     share: float
 
 
-class Workspace(NamedTuple):
+class FillWorkspace(NamedTuple):
+    """One thread's work space for filling the table of completions."""
+
     used: Ints
-    source: Source
+    source: SourceState
     targets: Records[Target]
     """By crossing class, the last for a big item. Kept while the code and the end's bucket stay the same."""
     samples: Records[Sample]
@@ -65,12 +69,12 @@ class Workspace(NamedTuple):
     dual_terms: Floats
 
 
-def empty_workspace(items: Items) -> Workspace:
+def empty_workspace(items: Items) -> FillWorkspace:
     classes = len(items.sizes)
     targets = records(Target, classes + 1)
     dual_terms = np.zeros((len(items.rates), SAMPLES))
-    return Workspace(
-        ints(classes), record(Source), targets, records(Sample, SAMPLES), ints(classes), dual_terms
+    return FillWorkspace(
+        ints(classes), record(SourceState), targets, records(Sample, SAMPLES), ints(classes), dual_terms
     )
 
 
@@ -91,7 +95,7 @@ def _times(items: Items, table: CompletionBound, used: Ints, bucket: int) -> tup
 
 
 @inlined
-def _find_target(items: Items, table: CompletionBound, work: Workspace, k: int, bucket: int) -> None:
+def _find_target(items: Items, table: CompletionBound, work: FillWorkspace, k: int, bucket: int) -> None:
     target, used = work.targets[k], work.used
     used[k] += k >= 0
     target.bucket, target.index = bucket, find_code(table.states, table.timeline, bucket, used)
@@ -111,7 +115,7 @@ def _levels_in_time(table: CompletionBound, bucket: int, levels: int, room: floa
 
 
 @inlined
-def _room_for_a_big_crosser(items: Items, table: CompletionBound, work: Workspace, end: int) -> float:
+def _room_for_a_big_crosser(items: Items, table: CompletionBound, work: FillWorkspace, end: int) -> float:
     """A big item can cross only at levels below this: at a higher one, all closed items are placed."""
     bucket = table.timeline[end // items.grid]
     longest = items.longest[items.first[bucket.closed - 1] + bucket.closed] if bucket.closed else -np.inf
@@ -122,7 +126,7 @@ def _room_for_a_big_crosser(items: Items, table: CompletionBound, work: Workspac
 
 @inlined
 def _sample_crossing(
-    items: Items, table: CompletionBound, work: Workspace, k: int, end: int, next_start: int
+    items: Items, table: CompletionBound, work: FillWorkspace, k: int, end: int, next_start: int
 ) -> None:
     """For each sample of the source, find the crossing's dual term, and where its e falls in the next row."""
     source, timeline = work.source, table.timeline
@@ -155,7 +159,7 @@ def _raise_row(samples: Records[Sample], next_row: Floats, rows: Array, row: int
 
 @inlined
 def _offer(
-    table: CompletionBound, work: Workspace, target: Target, next_start: int, levels: int, rows: Array
+    table: CompletionBound, work: FillWorkspace, target: Target, next_start: int, levels: int, rows: Array
 ) -> None:
     """Offer the sampled crossing to the source's first `levels` states.
 
@@ -182,7 +186,7 @@ def _offer(
 
 
 @inlined
-def _offer_crossings(items: Items, table: CompletionBound, work: Workspace, k: int, rows: Array) -> None:
+def _offer_crossings(items: Items, table: CompletionBound, work: FillWorkspace, k: int, rows: Array) -> None:
     """Every crossing by class k (−1: a big item) that the filter may pass."""
     source, target, grid = work.source, work.targets[k], items.grid
     first, last = (source.bucket + 1) * grid, last_big_end(items, source.start)
@@ -219,7 +223,7 @@ def _may_complete(table: CompletionBound, target: Target, part: int) -> bool:
 def _leave_code(
     items: Items,
     table: CompletionBound,
-    work: Workspace,
+    work: FillWorkspace,
     bucket: int,
     index: int,
     row: int,
@@ -254,7 +258,7 @@ def _leave_code(
 def fill_leaving(
     items: Items,
     table: CompletionBound,
-    work: Workspace,
+    work: FillWorkspace,
     bucket: int,
     at: int,
     stop: int,
@@ -297,7 +301,7 @@ def _add_item(dual_term: Floats, rows: Array, row: int, after: int, levels: int)
 
 
 @kernel
-def fill_adding(items: Items, table: CompletionBound, work: Workspace, part: int, rows: Array) -> None:
+def fill_adding(items: Items, table: CompletionBound, work: FillWorkspace, part: int, rows: Array) -> None:
     """Turn one part's rows from the best way of leaving at once into the best of all completions.
 
     Adding an item raises the code by its class's stride, so one cursor for each class follows the code down.

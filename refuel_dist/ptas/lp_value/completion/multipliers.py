@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, vstack
 
 from refuel_dist.model.objective import earning
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.guess import Guess
+from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.support.arrays import Floats, Ints
 
@@ -23,7 +23,7 @@ def _edges(items: Items, parts: Ints) -> Floats:
     return np.interp(parts / items.grid, np.arange(len(items.lows)), items.lows)
 
 
-def multipliers_of(items: Items, layout: Guess, seconds: float = math.inf) -> Floats:
+def multipliers_of(items: Items, layout: GuessArrays, seconds: float = math.inf) -> Floats:
     """Find a multiplier for each bucket. If the LP fails or runs out of time they are 0, which is safe."""
     count, knapsacks = len(items.rates), len(layout.capacities)
     sizes, bucket = items.sizes[items.classes], np.repeat(layout.ends // items.grid, 2)

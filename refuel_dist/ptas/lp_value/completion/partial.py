@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from refuel_dist.ptas.classes import Items, big_weight, weight_at
-from refuel_dist.ptas.guess import SMALL, Guess
+from refuel_dist.ptas.guess import SMALL, GuessArrays
 from refuel_dist.ptas.lp.program import FITS, Program, add_item, close_kind, open_bins
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, TOO_LARGE, is_late, solve_network
 from refuel_dist.ptas.lp_value.completion.dual_terms import big_dual_term
@@ -42,7 +42,7 @@ def _waiting_terms(
 def solve_partial_lp(
     items: Items,
     timeline: Timeline,
-    guess: Guess,
+    guess: GuessArrays,
     crossings: int,
     used: Ints,
     program: Program,

@@ -22,6 +22,8 @@ from refuel_dist.support.records import Records, records
 
 
 class Bucket:
+    """What is known of one bucket, whatever the guess."""
+
     part_width: float
     closed: int
     """The classes below this one are closed here."""
