@@ -9,7 +9,7 @@ import time
 from typing import Any
 
 from refuel_dist.engine.protocol import AnyReport, AnyTask, ShardError
-from refuel_dist.engine.ray.link import ClientProcessLink, SessionLink
+from refuel_dist.engine.ray.link import STOPPED, ClientProcessLink, SessionLink
 from refuel_dist.engine.wire import decode, encode, encode_job
 
 ASK_SECONDS = 2.0
@@ -40,6 +40,8 @@ class RayConnection:
         if kind == "cores":
             self.nodes, free = details
             self.has_a_free_core = free >= 1
+            if not (self._is_given or self.nodes) and self.has_answered.is_set():
+                self.failure = self.failure or STOPPED  # A private Ray has one node, and gets no other.
             if self._is_given and not self.has_answered.is_set():
                 self.is_shared = self.cores - free > 1  # One may be the driver's own.
         elif kind == "failed":
