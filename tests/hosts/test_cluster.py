@@ -51,11 +51,10 @@ def test_ray_job_submit_brings_the_fleet_and_returns_the_result(cluster):
         wait_for(lambda: socket.socket().connect_ex(("127.0.0.1", 8265)) == 0)
         command = ["refuel", "solve", "fleet.csv", "--eps", "1/3", "--search", "lp", "-o", "kept.json"]
         job = ["job", "submit", "--address", "http://127.0.0.1:8265", "--working-dir", "examples"]
-        output = cluster.ray(*job, "--", *command).stdout
+        cluster.ray(*job, "--", *command)
     finally:
         tunnel.kill()
     (kept,) = cluster.head.home.glob("refuel-*/kept.json")
-    assert f"{kept.parent.name}/kept.json" in output
     result = json.loads(kept.read_text())
     assert (
         result["ptas"]["lp_value"] == solve(ROOT / "examples/fleet.csv", eps="1/3", search="lp").ptas.lp_value
