@@ -37,6 +37,8 @@ def test_a_local_ray_stays_on_loopback_and_leaves_the_home_folder_alone(work):
         "1/2",
         "--search",
         "lp",
+        "--split",
+        "always",  # Several blocks give both workers a shard.
         "--workers",
         "2",
         "--json",
@@ -113,7 +115,7 @@ def test_ray_starts_within_a_containers_memory_limit(work):
                 *REFUEL,
                 "solve",
                 ROOT / "examples/fleet.csv",
-                "--eps 1/2 --search lp --workers 2 --json --quiet",
+                "--eps 1/2 --search lp --split always --workers 2 --json --quiet",
             ],
         )
     )

@@ -49,7 +49,19 @@ def test_ray_job_submit_brings_the_fleet_and_returns_the_result(cluster):
     )
     try:
         wait_for(lambda: socket.socket().connect_ex(("127.0.0.1", 8265)) == 0)
-        command = ["refuel", "solve", "fleet.csv", "--eps", "1/3", "--search", "lp", "-o", "kept.json"]
+        command = [
+            "refuel",
+            "solve",
+            "fleet.csv",
+            "--eps",
+            "1/3",
+            "--search",
+            "lp",
+            "--split",
+            "always",
+            "-o",
+            "kept.json",
+        ]
         job = ["job", "submit", "--address", "http://127.0.0.1:8265", "--working-dir", "examples"]
         cluster.ray(*job, "--", *command)
     finally:
@@ -57,7 +69,8 @@ def test_ray_job_submit_brings_the_fleet_and_returns_the_result(cluster):
     (kept,) = cluster.head.home.glob("refuel-*/kept.json")
     result = json.loads(kept.read_text())
     assert (
-        result["ptas"]["lp_value"] == solve(ROOT / "examples/fleet.csv", eps="1/3", search="lp").ptas.lp_value
+        result["ptas"]["lp_value"]
+        == solve(ROOT / "examples/fleet.csv", eps="1/3", search="lp", split="always").ptas.lp_value
     )
     assert result["ptas"]["workers"] > 1
 
