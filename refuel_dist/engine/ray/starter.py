@@ -166,7 +166,9 @@ class RayStarter:
         waited = time.monotonic() - self._asked
         if waited > LOADING_SECONDS:
             excuse(time.monotonic() - before)
-        is_one_warm = len(tasks.running) < tasks.connection.slots() and waited > LOADING_SECONDS
+        is_one_warm = (
+            self._is_given and len(tasks.running) < tasks.connection.slots() and waited > LOADING_SECONDS
+        )
         if not tasks.running or is_one_warm or waited > COMPILING_SECONDS:  # Cold workers join when they can.
             self.are_ready, self._has_warned = True, False
 
