@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import pty
+import socket
 import subprocess
 import sys
 import time
@@ -17,6 +18,9 @@ from refuel_dist.engine.journal import read_records
 PLAIN_INSTALL = os.environ.get("REFUEL_TEST_COMMAND")
 """The host tests name a command that was installed with no extras."""
 REFUEL = [PLAIN_INSTALL] if PLAIN_INSTALL else [sys.executable, "-m", "refuel_dist"]
+WORK_FOR_TWO = {"eps": 0.5, "search": "every", "max_guesses": 1_000_000}
+"""On the example fleet, this has enough long shards at once that two workers must both serve."""
+OPTIONS_FOR_TWO = [f"--{name.replace('_', '-')}={value}" for name, value in WORK_FOR_TWO.items()]
 
 
 def start(*arguments, **options):
@@ -53,6 +57,14 @@ def on_a_terminal(*arguments, **options):
 
 def solved(*arguments, **options):
     return json.loads(refuel("solve", *arguments, "--json", **options)[0])
+
+
+def solved_on_ray(folder, *arguments, **options):
+    """Solve with a run folder, and see that Ray ran shards. Which worker gets a short one is Ray's choice."""
+    process = start("solve", *arguments, "--run-dir", folder, "--json", **options)
+    result = json.loads(finish(process)[0])
+    assert journalled(folder)[1] - {f"{socket.gethostname()}:{process.pid}"}
+    return result
 
 
 def wait_for(condition, seconds=120):

@@ -10,7 +10,18 @@ import pytest
 
 from refuel_dist import generate, solve, sweep
 from tests.fleets import ROOT, write_fleet
-from tests.processes import finish, is_running, journalled, python, refuel, solved, start, wait_for
+from tests.processes import (
+    WORK_FOR_TWO,
+    finish,
+    is_running,
+    journalled,
+    python,
+    refuel,
+    solved,
+    solved_on_ray,
+    start,
+    wait_for,
+)
 
 FLEET = ROOT / "examples/fleet.csv"
 
@@ -22,7 +33,7 @@ import os, psutil, refuel_dist, signal
 before = dict(os.environ), signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
 seen = set()
 watch = lambda now: seen.update(psutil.Process().children(recursive=True))
-result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp", workers=2, progress=watch)
+result = refuel_dist.solve({str(FLEET)!r}, **{WORK_FOR_TWO}, workers=2, progress=watch)
 assert result.ptas.workers == 2 and len(seen) > 3
 assert not [each for each in seen if each.is_running() and each.status() != "zombie"]
 assert before == (dict(os.environ), signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM))
@@ -47,7 +58,7 @@ def test_a_callers_session_is_used_and_left_running(running_ray):
     script = f"""
 import ray, refuel_dist
 ray.init()
-result = refuel_dist.solve({str(FLEET)!r}, eps=0.5, search="lp")
+result = refuel_dist.solve({str(FLEET)!r}, **{WORK_FOR_TWO})
 print(result.ptas.workers, ray.is_initialized(), ray.get(ray.remote(lambda: 7).remote()))
 """
     assert python(script, env=running_ray).stdout.split()[-3:] == ["2", "True", "7"]
@@ -57,8 +68,8 @@ def test_blocks_and_shifts_fan_out_and_give_the_value_of_one_process(running_ray
     fleet = generate("wide", 20, 1)
     alone = solve(fleet, eps=0.5, search="every", workers=1).ptas
     path = write_fleet(tmp_path / "wide.csv", fleet)
-    shared = solved(path, "--eps", "1/2", "--search", "lp", "--workers", "2", env=running_ray)["ptas"]
-    assert (shared["shifts"], shared["workers"], shared["lp_value"]) == (2, 2, alone.lp_value)
+    shared = solved_on_ray(tmp_path / "run", path, "--eps", "1/2", "--search", "lp", env=running_ray)["ptas"]
+    assert (shared["shifts"], shared["lp_value"]) == (2, alone.lp_value)
     assert shared["shards"] > shared["blocks"] == alone.blocks > 2
 
 
@@ -120,11 +131,10 @@ def test_a_port_that_is_not_ray_gets_an_error():
 def test_two_workers_give_the_answer_of_one(running_ray, tmp_path, family, count, eps):
     """Ties everywhere; an order that stays unproved; and a table in many pieces."""
     fleet = generate(family, count, 1)
-    shared = solved(
-        write_fleet(tmp_path / "fleet.csv", fleet), "--eps", eps, "--search", "lp", env=running_ray
-    )
+    path = write_fleet(tmp_path / "fleet.csv", fleet)
+    shared = solved_on_ray(tmp_path / "run", path, "--eps", eps, "--search", "lp", env=running_ray)
     alone = solve(fleet, eps=eps, search="lp", workers=1).to_dict()
-    assert (shared["status"], shared["ptas"]["workers"]) == ("exhausted", 2)
+    assert shared["status"] == "exhausted"
     for result in (shared, alone):
         result["ptas"] = [
             result["ptas"][key] for key in ("lp_value", "lp_order_distance", "best_order_proved")

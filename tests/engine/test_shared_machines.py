@@ -16,7 +16,7 @@ from refuel_dist import generate, solve, sweep
 from refuel_dist.engine import machine
 from refuel_dist.support.import_path import others_can_write
 from tests.fleets import ROOT, write_fleet
-from tests.processes import finish, is_running, journalled, python, start, wait_for
+from tests.processes import OPTIONS_FOR_TWO, finish, is_running, journalled, python, start, wait_for
 from tests.searches import SCHEME
 
 FLEET = ROOT / "examples/fleet.csv"
@@ -25,19 +25,8 @@ FLEET = ROOT / "examples/fleet.csv"
 @pytest.mark.long
 def test_workers_import_nothing_from_the_current_folder(tmp_path):
     (tmp_path / "numba.py").write_text("raise SystemExit('the wrong numba')\n")
-    command = [
-        Path(sys.executable).with_name("refuel"),
-        "solve",
-        FLEET,
-        "--eps",
-        "1/2",
-        "--search",
-        "lp",
-        "--workers",
-        "2",
-        "--json",
-        "--quiet",
-    ]
+    script = Path(sys.executable).with_name("refuel")
+    command = [script, "solve", FLEET, *OPTIONS_FOR_TWO, "--workers=2", "--json", "--quiet"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr, json.loads(done.stdout)["ptas"]["workers"]) == (0, "", 2)
 

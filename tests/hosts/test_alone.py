@@ -11,7 +11,17 @@ import psutil
 from refuel_dist import Result, generate, solve
 from tests.fleets import ROOT, write_fleet
 from tests.hosts.network import run
-from tests.processes import REFUEL, finish, is_running, journalled, refuel, solved, start, wait_for
+from tests.processes import (
+    OPTIONS_FOR_TWO,
+    REFUEL,
+    finish,
+    is_running,
+    journalled,
+    refuel,
+    solved,
+    start,
+    wait_for,
+)
 from tests.searches import EXACT, SCHEME
 
 
@@ -30,19 +40,7 @@ def test_a_local_ray_stays_on_loopback_and_leaves_the_home_folder_alone(work):
         "-o",
         trace,
     ]
-    command = [
-        "solve",
-        ROOT / "examples/fleet.csv",
-        "--eps",
-        "1/2",
-        "--search",
-        "lp",
-        "--split",
-        "always",  # Several blocks give both workers a shard.
-        "--workers",
-        "2",
-        "--json",
-    ]
+    command = ["solve", ROOT / "examples/fleet.csv", *OPTIONS_FOR_TWO, "--workers=2", "--json"]
     done = run(*strace, *REFUEL, *command, env=environment | {"HOME": str(home)})
     assert json.loads(done.stdout)["ptas"]["workers"] == 2
     addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace.read_text()))
@@ -108,17 +106,8 @@ def test_ray_starts_within_a_containers_memory_limit(work):
         (groups / name).write_text(f"{text}\n")
     (groups / "memory").mkdir()
     (groups / "memory/memory.limit_in_bytes").write_text(f"{1 << 30}\n")
-    job = " ".join(
-        map(
-            str,
-            [
-                *REFUEL,
-                "solve",
-                ROOT / "examples/fleet.csv",
-                "--eps 1/2 --search lp --split always --workers 2 --json --quiet",
-            ],
-        )
-    )
+    fleet = str(ROOT / "examples/fleet.csv")
+    job = " ".join([*REFUEL, "solve", fleet, *OPTIONS_FOR_TWO, "--workers=2", "--json", "--quiet"])
     done = run("unshare", "--mount", "bash", "-c", f"mount --bind {groups} /sys/fs/cgroup && {job}")
     assert (json.loads(done.stdout)["ptas"]["workers"], done.stderr) == (2, "")
 

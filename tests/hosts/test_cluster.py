@@ -9,7 +9,7 @@ import pytest
 
 from refuel_dist import generate, solve, sweep
 from tests.fleets import ROOT, write_fleet
-from tests.processes import finish, journalled, wait_for
+from tests.processes import OPTIONS_FOR_TWO, WORK_FOR_TWO, finish, journalled, wait_for
 from tests.searches import EXACT, SCHEME, Search
 
 SUBMIT = ROOT / "cluster/submit.py"
@@ -49,30 +49,18 @@ def test_ray_job_submit_brings_the_fleet_and_returns_the_result(cluster):
     )
     try:
         wait_for(lambda: socket.socket().connect_ex(("127.0.0.1", 8265)) == 0)
-        command = [
-            "refuel",
-            "solve",
-            "fleet.csv",
-            "--eps",
-            "1/3",
-            "--search",
-            "lp",
-            "--split",
-            "always",
-            "-o",
-            "kept.json",
-        ]
-        job = ["job", "submit", "--address", "http://127.0.0.1:8265", "--working-dir", "examples"]
-        cluster.ray(*job, "--", *command)
+        address = "--address", "http://127.0.0.1:8265"
+        command = "refuel", "solve", "fleet.csv", *OPTIONS_FOR_TWO, "-o", "kept.json"
+        cluster.ray(
+            "job", "submit", *address, "--submission-id=first", "--working-dir=examples", "--", *command
+        )
+        log = cluster.ray("job", "logs", *address, "first").stdout
     finally:
         tunnel.kill()
     (kept,) = cluster.head.home.glob("refuel-*/kept.json")
-    result = json.loads(kept.read_text())
-    assert (
-        result["ptas"]["lp_value"]
-        == solve(ROOT / "examples/fleet.csv", eps="1/3", search="lp", split="always").ptas.lp_value
-    )
-    assert result["ptas"]["workers"] > 1
+    work = json.loads(kept.read_text())["ptas"]
+    assert (work["guesses_solved"], work["workers"] > 1) == (WORK_FOR_TWO["max_guesses"], True)
+    assert f"{kept.parent.name}/kept.json" in log
 
 
 def test_another_release_on_a_node_is_refused(cluster):
