@@ -61,7 +61,10 @@ class Memo(NamedTuple):
 
 def empty_memo(key_words: int, memory: float) -> Memo:
     slots = 1 << int(np.log2(max(2, memory / (8 * (key_words + 1)))))
-    return Memo(ints(slots, key_words), np.zeros(slots))
+    rows = ints(
+        slots, key_words + 1
+    )  # A value lies beside its key, so that both come in one line of the cache.
+    return Memo(rows, rows.view(np.float64))
 
 
 @inlined
@@ -90,7 +93,7 @@ def recall(memo: Memo, key: Ints, default: float) -> float:
     for word in range(len(key)):
         if memo.keys[slot, word] != key[word]:
             return default
-    return memo.values[slot]
+    return memo.values[slot, -1]
 
 
 @inlined
@@ -98,4 +101,4 @@ def remember(memo: Memo, key: Ints, value: float) -> None:
     slot = _slot_of(memo, key)
     for word in range(len(key)):
         memo.keys[slot, word] = key[word]
-    memo.values[slot] = value
+    memo.values[slot, -1] = value

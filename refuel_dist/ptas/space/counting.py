@@ -33,8 +33,8 @@ from refuel_dist.support.memo import Chance, Memo, empty_memo, mix, random_fract
 from refuel_dist.support.numba.jit import bits_of, inlined, kernel
 from refuel_dist.support.records import Records, record, records
 
-HEAD_WORDS = 3
-"""Of a key: the point on the timeline, the least class that may be added, and the room that is left."""
+HEAD_WORDS = 2
+"""Of a key: the point on the timeline with the least class that may be added, and the room that is left."""
 COSTLY_STEPS = 512
 STEPS_IN_A_SLICE = 2_000_000
 WHOLE_NUMBERS = 2.0**53
@@ -49,6 +49,10 @@ class Subtotal:
 
     guesses: float
     """Under the node's choices so far."""
+    closings: float
+    """Of those, the guesses that add nothing more to the open knapsack."""
+    has_missed_its_closings: bool
+    """Whether the memo lacked that number."""
     small_until: int
     """The last bucket in which a class with a small item on this path could have another."""
     has_a_state_key: bool
@@ -139,28 +143,40 @@ class Counter:
 
 
 @inlined
-def _room_that_matters(items: Items, path: Path, depth: int) -> float:
-    """Give the open knapsack's room, or −1 if the filter lets no items fill it."""
+def _what_may_be_added(items: Items, path: Path, depth: int, least: int) -> tuple[int, float]:
+    """Return the first class from `least` on that the open knapsack can take, and the knapsack's room.
+
+    The room is −1 if the filter lets no items fill it. The filter counts each class's shortest items, so each
+    further item takes at least as long as the next one.
+    """
     node, used = path.nodes[depth], path.used
-    part, time, sizes = path.guess.starts[node.crossings], 0.0, 0.0
-    for k in range(len(used)):
-        time += items.shortest[items.first[k] + k + used[k]]
-        if k >= node.size_class and items.small_until[k] < part // items.grid <= items.medium_until[k]:
-            sizes += (count_of(items, k) - used[k]) * items.sizes[k]
-    fillable = min(sizes, (1 + items.delta) * (edge(items, part + 1) * SLACK - time)) * SLACK
-    room = path.guess.capacities[2 * node.crossings - 1] - node.load
-    return room if room < fillable else -1.0
+    part, capacity = path.guess.starts[node.crossings], path.guess.capacities[2 * node.crossings - 1]
+    time_left, first, sizes, size_per_time = edge(items, part + 1) * SLACK**2, len(used), 0.0, 0.0
+    for k in range(len(used) if least < len(used) else 0):
+        time_left -= items.shortest[items.first[k] + k + used[k]]
+    for k in range(least, len(used)):
+        left, sums = count_of(items, k) - used[k], items.first[k] + k + used[k]
+        if left and items.small_until[k] < part // items.grid <= items.medium_until[k]:
+            rate = items.shortest[sums + 1] - items.shortest[sums]
+            if rate < time_left:
+                sizes += min(left, np.floor(time_left / rate)) * items.sizes[k]
+                size_per_time = max(size_per_time, items.sizes[k] / rate)
+                first = min(first, k) if node.load + items.sizes[k] <= capacity * SLACK else first
+    room, fillable = capacity - node.load, min(sizes, size_per_time * time_left) * SLACK
+    return first, room if first < len(used) and room < fillable else -1.0
 
 
 @inlined
-def _write_key(items: Items, counting: Counting, depth: int) -> None:
+def _write_key(items: Items, counting: Counting, depth: int, least: int) -> None:
+    """Write the key of the node at `depth`, as it would be if only classes from `least` on could be added."""
     path, key = counting.path, counting.key
     node = path.nodes[depth]
     for word in range(len(key)):
         key[word] = 0
     if counting.subtotals[depth].has_a_state_key:
-        key[0] = path.guess.starts[node.crossings] + node.big_crossings * (items.last_part + 1)
-        key[1], key[2] = node.size_class, bits_of(_room_that_matters(items, path, depth))
+        first, room = _what_may_be_added(items, path, depth, least)
+        point = path.guess.starts[node.crossings] + node.big_crossings * (items.last_part + 1)
+        key[0], key[1] = point * (len(path.used) + 1) + first, bits_of(room)
         for k in range(len(path.used)):
             key[counting.words[k]] += path.used[k] * counting.strides[k]
     else:  # Two hashes stand for the path. Only ranks depend on them, and never a count of the whole tree.
@@ -175,6 +191,7 @@ def _known_count(items: Items, counting: Counting, depth: int) -> float:
     path, own = counting.path, counting.subtotals[depth]
     node, item = path.nodes[depth], path.nodes[depth - 1].placed
     own.guesses, own.steps_before = 0.0, counting.at.steps
+    own.closings, own.has_missed_its_closings = 0.0, False
     own.small_until = counting.subtotals[depth - 1].small_until
     if item >= 0 and path.guess.places[item] == SMALL:
         counting.at.steps += depth
@@ -187,8 +204,39 @@ def _known_count(items: Items, counting: Counting, depth: int) -> float:
     own.has_a_state_key = node.kind == STEP and own.small_until <= bucket
     if not own.has_a_state_key and counting.at.rank == np.inf:
         return UNKNOWN
-    _write_key(items, counting, depth)
+    _write_key(items, counting, depth, node.size_class)
     return recall(counting.memo, counting.key, UNKNOWN)
+
+
+@inlined
+def _known_closings(items: Items, counting: Counting) -> float:
+    """Count the guesses under all of a node's choices that close its knapsack, if it has come to the first.
+
+    Those depend neither on the room nor on the class that was added last, so many states share them.
+    """
+    at, nodes = counting.at, counting.path.nodes
+    own = counting.subtotals[at.depth]
+    is_first = nodes[at.depth + 1].kind != STEP and not own.has_missed_its_closings
+    if not (is_first and own.has_a_state_key and at.depth > at.settled):
+        return UNKNOWN
+    _write_key(items, counting, at.depth, len(items.sizes))
+    closings = recall(counting.memo, counting.key, UNKNOWN)
+    if closings == UNKNOWN:
+        own.has_missed_its_closings = True
+    else:
+        nodes[at.depth].choice = nodes[at.depth].last_choice
+    return closings
+
+
+@inlined
+def _remember_the_node(items: Items, counting: Counting) -> None:
+    at, own = counting.at, counting.subtotals[counting.at.depth]
+    if own.has_missed_its_closings:
+        _write_key(items, counting, at.depth, len(items.sizes))
+        remember(counting.memo, counting.key, own.closings)
+    if own.has_a_state_key or at.steps > own.steps_before + COSTLY_STEPS:
+        _write_key(items, counting, at.depth, counting.path.nodes[at.depth].size_class)
+        remember(counting.memo, counting.key, own.guesses)
 
 
 @inlined
@@ -219,15 +267,15 @@ def _seek(items: Items, counting: Counting, until_steps: int) -> bool:
         has_a_child = take_next(items, path, at.depth)
         at.steps += 1 + node.choice - choice_before
         if has_a_child:
-            guesses = _known_count(items, counting, at.depth + 1)
+            guesses = _known_closings(items, counting)
+            if guesses == UNKNOWN:
+                guesses = _known_count(items, counting, at.depth + 1)
         elif not is_used_up(path, at.depth):
             continue
         elif at.depth == at.settled:
             return True
         else:
-            if own.has_a_state_key or at.steps > own.steps_before + COSTLY_STEPS:
-                _write_key(items, counting, at.depth)
-                remember(counting.memo, counting.key, own.guesses)
+            _remember_the_node(items, counting)
             guesses = own.guesses
             at.depth -= 1
 
@@ -237,4 +285,5 @@ def _seek(items: Items, counting: Counting, until_steps: int) -> bool:
             _settle_on_the_child(items, counting, guesses)
         else:
             subtotals[at.depth].guesses += guesses
+            subtotals[at.depth].closings += guesses if subtotals[at.depth].has_missed_its_closings else 0.0
     return at.is_found
