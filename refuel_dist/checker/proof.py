@@ -28,10 +28,10 @@ from refuel_dist.support.numba.kernel_cache import cache_on_disk
 
 LARGEST_SEARCHED = 40_000
 FIRST_WIDTH, WIDENING = 256, 8
-LAYER_NUMBERS, TABLE_NUMBERS = 2e7, 2e7
-"""These keep a search within about 1.5 GB."""
-FINE_TABLE_NUMBERS, MOST_CUTS = 2e6, 4
-"""A table that stays this small cuts each cell of the curve, which tells lateness more sharply."""
+LAYER_NUMBERS = 2e7
+"""This keeps a search within about 1.5 GB."""
+TABLE_NUMBERS, TIMES_PER_CELL = 2_000_000, 4
+"""Limits on the table of profits. A finer one tells lateness more sharply."""
 MOST_PIVOTED, FEW_SETS, MANY_SETS, MOST_LABELS = 3000, 3, 40, 3e6
 """Pivots get few sets a plane before the first layered search, and many after it."""
 REPORT_SECONDS = 0.1
@@ -136,7 +136,7 @@ class Proof:
         self._curve = curve_of(columns[0], columns[1], columns[2], total, self._base, self.decay)
         with self._until_time_is_up():
             tick = self._ticker("prices")
-            bound, self._profits = price_bound(self._curve, self.volumes, self.rates, self._starts, tick)
+            bound = price_bound(self._curve, self.volumes, self.rates, self._starts, tick)[0]
             self.certified = self._with_the_fixed(bound)
             self.bound = min(self.bound, self.certified)
         return True
@@ -193,8 +193,8 @@ class Proof:
         widest, width = int(LAYER_NUMBERS / count), FIRST_WIDTH
         by_slope = np.lexsort((self.volumes, self.rates, self.rates / self.volumes))
         planes = self.volumes[by_slope], self.rates[by_slope]
-        least = self._profits[by_slope] - 2 * gap  # Such a loss cuts by itself.
-        problem = problem_of(curve, *planes, _grid(curve, count), least, self._ticker("windows"))
+        hints = self._starts[by_slope]
+        problem = problem_of(curve, *planes, _grid(curve, count), hints, gap, self._ticker("windows"))
         while width < WIDENING * widest:
             width = min(width, widest)
             bound, order = search(problem, cut, width, self._ticker(f"search of width {width:,}"))
@@ -205,7 +205,10 @@ class Proof:
 
 
 def _grid(curve: Curve, planes: int) -> Vector:
+    """Choose the times of the table of profits.
+
+    They lie closer early on, where nearly all of the gap arises.
+    """
     cells = len(curve.bends)
-    cuts = min(MOST_CUTS, max(1, FINE_TABLE_NUMBERS // (cells * planes)))
-    places = np.arange(0, cells, max(1 / cuts, math.ceil(cells * planes / TABLE_NUMBERS) if cuts == 1 else 0))
-    return np.unique(np.interp(places, np.arange(cells + 1), curve.nodes))
+    shares = np.linspace(0, 1, min(TIMES_PER_CELL * cells, TABLE_NUMBERS // planes), endpoint=False)
+    return np.unique(np.interp(cells * shares**2, np.arange(cells + 1), curve.nodes))

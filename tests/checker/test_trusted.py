@@ -75,11 +75,10 @@ def test_no_curve_cut_or_width_gives_a_bound_below_the_optimum(seed):
     if not is_a_curve(*columns, total, math.fsum(planes.volumes / planes.rates)):
         columns = np.array([0, total]), np.zeros(2), np.zeros(1)
     curve = curve_of(*columns, total)
-    priced, profits = price_bound(curve, *planes, chance.uniform(0, total, len(best)), bool)
-    assert priced >= optimum
-    problem = problem_of(
-        curve, *planes, curve.nodes[: -1 : 1 + seed % 7].copy(), profits - chance.random(), bool
-    )
+    hints = chance.uniform(0, total, len(best))
+    assert price_bound(curve, *planes, hints, bool)[0] >= optimum
+    grid = curve.nodes[: -1 : 1 + seed % 7].copy()
+    problem = problem_of(curve, *planes, grid, hints, chance.random(), bool)
     for width, cut in itertools.product((1, 3, 5000), (0.0, float(optimum) * (1 - 1e-12))):
         bound, order = search(problem, cut, width, bool)
         assert bound >= optimum

@@ -18,9 +18,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(function: Function) -> Function:
     """IEEE arithmetic, operation by operation: Numba reorders none unless asked to.
 
-    Inlined, a function need not count the references to its arrays at each call.
+    It makes no arrays, and so need not count their references.
     """
-    return numba.njit(error_model="numpy", forceinline=True)(function)  # type: ignore[return-value]
+    options: Any = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    return numba.njit(**options)(function)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that makes arrays, and so must count their references."""
+    return numba.njit(error_model="numpy")(function)  # type: ignore[return-value]
 
 
 @compiled

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.checker.trusted.intervals import Vector, compiled, minus, point, summed, times
+from refuel_dist.checker.trusted.intervals import Vector, allocating, minus, point, summed, times
 from refuel_dist.checker.trusted.profits import Curve, price
 from refuel_dist.checker.trusted.search import Tick, price_bound
 
@@ -50,7 +50,7 @@ def sloped(curve: Curve, volumes: Vector, rates: Vector, hints: Vector, tick: Ti
     return Sloped(slopes, rates, volumes, price_bound(curve, volumes, rates, hints[order], tick)[1], curve)
 
 
-@compiled
+@allocating
 def hull(labels: Vector) -> Vector:
     """Drop the labels that an earlier one beats, or that surely lie under the chord between two others."""
     size = 0
@@ -69,7 +69,7 @@ def hull(labels: Vector) -> Vector:
     return labels[:size]
 
 
-@compiled
+@allocating
 def charged(curve: Curve, starts: Vector, earliest: Vector, latest: Vector) -> Vector:
     """Λ(end) − Λ(start) for an end between `earliest` and `latest`, before the last rounding."""
     rises = np.empty(len(starts))

@@ -14,6 +14,7 @@ import numpy as np
 from refuel_dist.checker.trusted.intervals import (
     Interval,
     Vector,
+    allocating,
     compiled,
     down,
     minus,
@@ -25,7 +26,7 @@ from refuel_dist.checker.trusted.intervals import (
     up,
 )
 
-SHORT_PIECES, STRIDE = 16, 32
+SHORT_PIECES, LEEWAY = 16, 0.05
 
 
 class Curve(NamedTuple):
@@ -213,7 +214,7 @@ def best_profit(
     return best
 
 
-@compiled
+@allocating
 def best_profits(curve: Curve, volumes: Vector, rates: Vector, hints: Vector) -> Vector:
     """Over all starts. The profit at each plane's hint only lets the search skip more."""
     profits, stack = np.empty(len(rates)), np.empty((64, 2), np.int64)
@@ -223,19 +224,19 @@ def best_profits(curve: Curve, volumes: Vector, rates: Vector, hints: Vector) ->
     return profits
 
 
-@compiled
-def late_profits(curve: Curve, volume: float, rate: float, grid: Vector, least: float) -> Vector:
-    """For each time of the grid, bound the profit of any start from then on, by at least `least`."""
+@allocating
+def late_profits(curve: Curve, volume: float, rate: float, grid: Vector, least: float, most: float) -> Vector:
+    """For each time of the grid, bound the profit of any start from then on, by at least `least`.
+
+    Any `best` may go into `best_profit`. One that is a part of the way up to `most` lets it skip more.
+    """
     profits, stack = np.empty(len(grid)), np.empty((64, 2), np.int64)
     best, until = least, np.inf
-    for stop in range(len(grid), 0, -STRIDE):
-        first = max(0, stop - STRIDE)
-        is_level = best_profit(curve, volume, rate, grid[first], until, best, stack) == best
-        for g in range(stop - 1, first - 1, -1):
-            best = profits[g] = (
-                best if is_level else best_profit(curve, volume, rate, grid[g], until, best, stack)
-            )
-            until = grid[g]
+    for g in range(len(grid) - 1, -1, -1):
+        here = best_profit(curve, volume, rate, grid[g], grid[g], -np.inf, stack)
+        best = max(best, here + LEEWAY * (most - here)) if here > best else best
+        best = profits[g] = best_profit(curve, volume, rate, grid[g], until, best, stack)
+        until = grid[g]
     return profits
 
 

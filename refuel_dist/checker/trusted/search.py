@@ -75,13 +75,19 @@ def price_bound(
 
 
 def problem_of(
-    curve: Curve, volumes: Vector, rates: Vector, grid: Vector, least: Vector, tick: Tick
+    curve: Curve, volumes: Vector, rates: Vector, grid: Vector, hints: Vector, gap: float, tick: Tick
 ) -> PricedFleet:
-    """`grid` may be any rising times from 0. A profit below its plane's `least` is taken for that."""
-    profits = np.empty((len(grid), len(rates)))
+    """Tabulate the profits. `grid` may be any rising times from 0, and `hints` and `gap` only save time.
+
+    Up to its hint, a plane is given its best profit of all. A loss of twice the gap cuts by itself, so no
+    greater one is worked out.
+    """
+    most = price_bound(curve, volumes, rates, hints, tick)[1]
+    profits = np.tile(most, (len(grid), 1))
     for j in range(len(rates)):
         tick(j / len(rates))
-        profits[:, j] = late_profits(curve, volumes[j], rates[j], grid, least[j])
+        late = np.searchsorted(grid, hints[j], side="right")
+        profits[late:, j] = late_profits(curve, volumes[j], rates[j], grid[late:], most[j] - 2 * gap, most[j])
     return PricedFleet(volumes, rates, curve, grid, profits, most_charged(curve, summed(rates)), rates.min())
 
 
@@ -90,6 +96,11 @@ def _release_date_by_lines(
     volumes: Vector, rates: Vector, base: float, time: Interval, j: int, i: int
 ) -> float:
     """With B = 1, plane i is lower than j at t while v_i c_j (X + t + c_j) exceeds v_j c_i (X + t + c_i)."""
+    # Most planes are not lower, and for a date of 0 that needs no proof.
+    if volumes[i] * rates[j] * (base + time[0] + rates[j]) < volumes[j] * rates[i] * (
+        base + time[0] + rates[i]
+    ):
+        return 0.0
     load = plus(point(base), time)
     of_i, of_j = times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i]))
     lead = minus(times(of_i, plus(load, point(rates[j]))), times(of_j, plus(load, point(rates[i]))))[0]
