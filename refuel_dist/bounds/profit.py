@@ -28,6 +28,8 @@ class SearchCurve(NamedTuple):
     prices: Prices
     floor: Prices
     """A curve whose derivative is convex and nowhere above Λ'."""
+    floor_cells: Ints
+    """By cell of the prices: the floor's cell that holds it."""
     stack: Records[CellRange]
 
     def for_another_thread(self) -> SearchCurve:
@@ -41,9 +43,8 @@ def curve_of(prices: Prices, objective: Objective) -> SearchCurve:
     lowest = np.minimum(np.append(chords + tilts, np.inf), np.append(np.inf, chords - tilts))
     hull = ints(len(lowest))
     hull = hull[: _lower_hull(prices.times, lowest, hull)]
-    return SearchCurve(
-        objective, prices, integrate(prices.times[hull], lowest[hull]), records(CellRange, 128)
-    )
+    floor, floor_cells = integrate(prices.times[hull], lowest[hull]), np.arange(len(hull) - 1)
+    return SearchCurve(objective, prices, floor, floor_cells.repeat(np.diff(hull)), records(CellRange, 128))
 
 
 @kernel
@@ -72,6 +73,15 @@ def cell_of(times: Floats, time: float) -> int:
 
 
 @inlined
+def _cell_from(times: Floats, cell: int, time: float) -> int:
+    """Find the cell of a time that is no earlier than `cell`.
+
+    Most planes end in the cell where they start.
+    """
+    return cell if time < times[cell + 1] else cell + cell_of(times[cell:], time)
+
+
+@inlined
 def _in_cell(prices: Prices, cell: int, time: float) -> tuple[float, float]:
     """Λ and Λ' by one cell's formula."""
     since, until = time - prices.times[cell], prices.times[cell + 1] - time
@@ -92,23 +102,20 @@ def latest_start(prices: Prices, rate: float) -> float:
 
 
 @inlined
-def _range_limit(
-    objective: Objective, floor: Prices, volume: float, rate: float, low: float, high: float
-) -> float:
-    """The floor's charge is convex in s, so it lies above its tangent; what is left peaks at an end."""
-    middle = (low + high) / 2
-    late, early = cell_of(floor.times, middle + rate), cell_of(floor.times, middle)
+def _range_limit(curve: SearchCurve, volume: float, rate: float, node: int, low: float, high: float) -> float:
+    """Bound the profit of the starts from `low` to `high`, between which lies a `node` of the prices.
+
+    The floor's charge is convex in s, so it lies above its tangent at the node. What is left peaks at an end.
+    """
+    floor, middle, early = curve.floor, curve.prices.times[node], curve.floor_cells[node]
+    late = _cell_from(floor.times, early, middle + rate)
     paid, paid_slope = _in_cell(floor, late, middle + rate)
     back, back_slope = _in_cell(floor, early, middle)
-    tilt = (paid_slope - back_slope) * (high - middle)
+    at_low = earning(curve.objective, volume, low + rate) + (paid_slope - back_slope) * (middle - low)
+    at_high = earning(curve.objective, volume, high + rate) - (paid_slope - back_slope) * (high - middle)
     # Under a dip in Λ', the floor can be many orders of magnitude larger than Λ, and so can its rounding.
     size = abs(floor.values[late]) + abs(floor.values[late + 1]) + abs(floor.values[early]) + abs(back)
-    rounding = 1e-15 * (size + abs(back_slope) * (high - middle))
-    return (
-        max(earning(objective, volume, low + rate) + tilt, earning(objective, volume, high + rate) - tilt)
-        - (paid - back)
-        + rounding
-    )
+    return max(at_low, at_high) - (paid - back) + 1e-15 * (size + abs(back_slope) * (high - low))
 
 
 @inlined
@@ -117,7 +124,7 @@ def _cell_limit(
 ) -> tuple[float, float]:
     """The limit for starts within one cell, and where it is reached."""
     last = len(prices.bends) - 1
-    end_cell = cell_of(prices.times, low + rate)
+    end_cell = _cell_from(prices.times, cell, low + rate)
     best, best_start = -np.inf, low
     while True:
         stop = high if end_cell == last else max(low, min(high, prices.times[end_cell + 1] - rate))
@@ -155,13 +162,12 @@ def best_profit(
     while size:
         size -= 1
         first, last = stack[size].first, stack[size].last
-        a, b = max(low, times[first]), min(high, times[last + 1])
+        a, b, middle = max(low, times[first]), min(high, times[last + 1]), (first + last) // 2
         if first == last:
             value, start = _cell_limit(curve.objective, curve.prices, volume, rate, first, a, max(a, b))
             if value > best:
                 best, best_start = value, start
-        elif _range_limit(curve.objective, curve.floor, volume, rate, a, b) > best:
-            middle = (first + last) // 2
+        elif _range_limit(curve, volume, rate, middle + 1, a, b) > best:
             stack[size].first, stack[size].last = middle + 1, last
             stack[size + 1].first, stack[size + 1].last = first, middle
             size += 2
