@@ -58,13 +58,13 @@ class Fleet:
         self.input: Input | None = None
         """What was read, for a fleet from a table."""
         count = len(self.volumes)
-        self.names: tuple[str, ...] = (
-            tuple(f"P{k}" for k in range(1, count + 1)) if names is None else tuple(map(str, names))
-        )
-        if not count == len(self.consumptions) == len(self.names):
+        if names is not None:
+            self.names = tuple(map(str, names))
+        named = count if names is None else len(self.names)
+        if not count == len(self.consumptions) == named:
             raise InputError(
-                f"the fleet has {count} volumes, {len(self.consumptions)} consumptions and "
-                f"{len(self.names)} names; each plane needs one of each."
+                f"the fleet has {count} volumes, {len(self.consumptions)} consumptions and {named} names; "
+                "each plane needs one of each."
             )
         if count == 0:
             raise InputError("the fleet has no planes; it needs at least one.")
@@ -102,6 +102,11 @@ class Fleet:
             raise InputError("the table: is a file; `read_fleet` reads those.")
         reading = ReadOptions(**keywords)
         return fleet_of(fleet_tables(table, reading)[0], reading)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The planes' names, which are P1, P2 and so on unless others were given."""
+        return tuple(f"P{k}" for k in range(1, len(self) + 1))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle forgets that the numbers are read-only."""
@@ -177,9 +182,12 @@ def read_fleet(source: Readable, **keywords: Any) -> Fleet:
 
 
 def fleet_of(table: Table, options: ReadOptions) -> Fleet:
+    """Make a fleet of a table. The reader has seen that its names differ, which takes long to see again."""
     volumes, rates, names, read = planes_in(table, options)
-    fleet = Fleet(volumes, rates, names)
+    fleet = Fleet(volumes, rates)
     fleet.input = read
+    if names:
+        fleet.names = tuple(names)
     return fleet
 
 

@@ -180,7 +180,7 @@ class Result:
         str
             One line for each top-level key.
         """
-        lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in self.to_dict().items())
+        lines = (f' "{key}": {_json_of(key, value)}' for key, value in self.to_dict().items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: Location) -> None:
@@ -236,6 +236,13 @@ class Result:
             If the file cannot be read, or is no result.
         """
         return parse_result(read_bytes(path), label(path))
+
+
+def _json_of(key: str, value: Any) -> str:
+    """msgspec writes the planes' numbers five times as fast, but takes no name that is not valid Unicode."""
+    if key in ("volumes", "consumptions"):
+        return msgspec.json.format(msgspec.json.encode(value, enc_hook=float), indent=0).decode()
+    return json.dumps(value, allow_nan=False)
 
 
 def _fields_of(section: Any) -> dict[str, Any]:

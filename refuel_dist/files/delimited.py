@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.cells import COMMENT_MARKS, is_comment, is_data
+from refuel_dist.files.cells import is_comment, is_data
 from refuel_dist.files.layouts import Row, refuse_other_layouts
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.rows import header_among, table_of_rows
@@ -21,6 +21,7 @@ ALIGNED = "  "
 DELIMITERS = ("\t", ";", ",", "|", " ", ALIGNED)
 LONG_LINE = 20_000
 """So much of a line is enough to tell the delimiter."""
+_COMMENT = re.compile(r"(?<![^\r\n])(#|//)[^\r\n]*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?:\s+[(\[][^)\]]*[)\]](?!\S))?)')
 
 
@@ -42,9 +43,12 @@ def table_of_text(text: str, is_header: IsHeader, options: ReadOptions, source: 
 
 
 def _lines(text: str) -> Iterator[str]:
-    for line in io.StringIO(text, newline=""):
-        # A lone quote in a comment must not swallow the lines below.
-        yield line.replace('"', "") if line.startswith(COMMENT_MARKS) and line.count('"') % 2 else line
+    """A lone quote in a comment must not swallow the lines below, so it is taken out."""
+    if '"' in text:
+        text = _COMMENT.sub(
+            lambda line: line[0].replace('"', "") if line[0].count('"') % 2 else line[0], text
+        )
+    return io.StringIO(text, newline="")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

@@ -19,8 +19,9 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.delimited import table_of_text
 from refuel_dist.files.locations import Readable, is_readable, label, parquet_parts, read_bytes, read_limited
 from refuel_dist.files.options import ReadOptions, one_of
-from refuel_dist.files.structures import WORKBOOK_PARTS, sheets_of, table_of_value
+from refuel_dist.files.structures import table_of_value
 from refuel_dist.files.table import IsHeader, Table
+from refuel_dist.files.workbooks import WORKBOOK_PARTS, sheets_of
 from refuel_dist.model.planes import check_size
 
 ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251", "cp1253", "cp932", "gb18030"]

@@ -22,7 +22,7 @@ from refuel_dist.files.formats import content_of, parsed_text, table_in
 from refuel_dist.files.labels import key_of
 from refuel_dist.files.locations import is_readable, label
 from refuel_dist.files.options import ReadOptions
-from refuel_dist.files.structures import Workbook
+from refuel_dist.files.workbooks import Workbook
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.text import printable
 

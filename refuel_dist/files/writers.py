@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
 from typing import Any
 
-import msgspec
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from refuel_dist.files.locations import Location, suffix
 from refuel_dist.files.outputs import writing
@@ -41,36 +41,35 @@ def write_batches(
 
 
 def write_fleet(fleet: Any, location: Location) -> None:
-    """A `Fleet`, with the columns that the reader looks for first."""
+    """Write a `Fleet`, with the columns that the reader looks for first."""
     write_table(
         pa.table({"name": fleet.names, "volume": fleet.volumes, "consumption": fleet.consumptions}), location
     )
 
 
-def _as_text(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    if isinstance(cell, list):
-        return json.dumps(cell, ensure_ascii=False)
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_MARKS) else cell
-
-
-def _cells_of(column: pa.Array) -> Iterable[Any]:
-    """msgspec prints a double as shortly as Python does, and several times as fast. It has no infinity."""
-    cells = column.to_pylist()
-    if pa.types.is_floating(column.type) and b"null" not in (text := msgspec.json.encode(cells)):
-        return text[1:-1].decode().split(",")
-    return cells if pa.types.is_integer(column.type) else map(_as_text, cells)
+def _texts_of(column: pa.Array, delimiter: str) -> pa.Array:
+    """Spell a column's cells. A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    if pa.types.is_integer(column.type):
+        return column.cast(pa.string())
+    if pa.types.is_floating(column.type):  # With its point, a whole number is read back as a double.
+        texts = column.cast(pa.string())
+        is_whole = pc.ascii_is_decimal(pc.ascii_ltrim(texts, "-"))
+        return pc.if_else(is_whole, pc.binary_join_element_wise(texts, ".0", ""), texts)
+    if column.type != pa.string():
+        spell = partial(json.dumps, ensure_ascii=False) if pa.types.is_list(column.type) else str
+        column = pa.array([None if cell is None else spell(cell) for cell in column.to_pylist()], pa.string())
+    is_a_formula = pc.is_in(pc.utf8_slice_codeunits(column, 0, 1), pa.array(FORMULA_MARKS))
+    texts = pc.if_else(is_a_formula, pc.binary_join_element_wise("'", column, ""), column)
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
+    return pc.if_else(pc.match_substring_regex(texts, f'["\r\n{delimiter}]'), quoted, texts)
 
 
 def _as_delimited(schema: pa.Schema, batches: Iterable[pa.RecordBatch], ending: str) -> Iterator[str]:
-    def lines(rows: Any) -> str:
-        text = io.StringIO()
-        csv.writer(text, delimiter="\t" if ending == ".tsv" else ",", lineterminator="\n").writerows(rows)
-        return text.getvalue()
-
-    yield lines([schema.names])
-    for batch in batches:
-        yield lines(zip(*map(_cells_of, batch.columns), strict=True))
+    """Arrow's own writer would put every name in quotes."""
+    delimiter, header = "\t" if ending == ".tsv" else ",", [pa.array([name]) for name in schema.names]
+    for columns in chain([header], (batch.columns for batch in batches)):
+        cells = (_texts_of(column, delimiter).fill_null("") for column in columns)
+        yield "\n".join(pc.binary_join_element_wise(*cells, delimiter).to_pylist()) + "\n"
 
 
 def _as_json(batches: Iterable[pa.RecordBatch], ending: str) -> Iterator[str]:
