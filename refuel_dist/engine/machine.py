@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from refuel_dist.engine.slurm.allocation import allocated_cores, allocated_memory
@@ -28,15 +30,27 @@ def _words(path: Path) -> list[str]:
     return []
 
 
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@cache
+def _limits_of_the_groups() -> tuple[float, float]:
+    """Return the cores and the bytes that the control groups allow.
+
+    Reading them takes as long as a small solve.
+    """
+    cores, names = [math.inf], ("memory.max", "memory.limit_in_bytes")
     for group in _groups("cpu"):
-        quota = _words(group / "cpu.max") or _words(group / "cpu.cfs_quota_us") + _words(
-            group / "cpu.cfs_period_us"
-        )
+        older = _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
+        quota = _words(group / "cpu.max") or older
         if len(quota) == 2 and all(map(str.isdecimal, quota)) and int(quota[1]):
-            cores = min(cores, max(1, round(int(quota[0]) / int(quota[1]))))
-    return min(cores, allocated_cores() or cores)
+            cores.append(max(1, round(int(quota[0]) / int(quota[1]))))
+    words = (word for group in _groups("memory") for name in names for word in _words(group / name))
+    limits = (int(word) for word in words if word.isdecimal() and int(word) < 1 << 60)
+    return min(cores), min(limits, default=math.inf)
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may run on."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(min(cores, _limits_of_the_groups()[0], allocated_cores() or cores))
 
 
 def affordable_workers() -> int:
@@ -46,7 +60,4 @@ def affordable_workers() -> int:
 
 def memory_allowed() -> float:
     """Find the bytes that a control group or Slurm allows; infinity where neither sets a limit."""
-    names = "memory.max", "memory.limit_in_bytes"
-    words = (word for group in _groups("memory") for name in names for word in _words(group / name))
-    limits = (int(word) for word in words if word.isdecimal() and int(word) < 1 << 60)
-    return min([allocated_memory(), *limits])
+    return min(allocated_memory(), _limits_of_the_groups()[1])

@@ -43,6 +43,7 @@ def test_a_containers_quota_and_memory_limit_are_respected(tmp_path, monkeypatch
     for name, text in (files | {"own": own}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
+    monkeypatch.setattr(machine, "_limits_of_the_groups", machine._limits_of_the_groups.__wrapped__)
     monkeypatch.setattr(machine, "CGROUPS", tmp_path)
     monkeypatch.setattr(machine, "OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))

@@ -101,8 +101,8 @@ def test_a_warning_signal_keeps_the_result_whatever_follows_it(tmp_path):
         ({"CPUS_ON_NODE": "64", "MEM_PER_NODE": "0"}, 8, float("inf")),
     ],
 )
-def test_an_allocation_is_kept_to(monkeypatch, tmp_path, variables, cores, megabytes):
-    monkeypatch.setattr(machine, "OWN_CGROUPS", tmp_path / "none")
+def test_an_allocation_is_kept_to(monkeypatch, variables, cores, megabytes):
+    monkeypatch.setattr(machine, "_limits_of_the_groups", lambda: (float("inf"), float("inf")))
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
     for name, value in variables.items():
         monkeypatch.setenv(f"SLURM_{name}", value)
