@@ -106,6 +106,8 @@ def main() -> None:
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
     output, _ = guard("stdout", 1), guard("stderr", 2)
     signals = Signals()
+    for kind in (UserWarning, RuntimeWarning):  # Ray's launcher sets PYTHONWARNINGS=ignore on every node.
+        warnings.simplefilter("default", kind)
     warnings.showwarning = lambda message, *_, **__: say_warning(message)
     with telling_of_compiling() if {"--quiet", "-q"}.isdisjoint(sys.argv) else nullcontext():
         code = _exit_code_of_the_command()

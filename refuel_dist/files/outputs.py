@@ -75,11 +75,11 @@ def writing(location: Location, may_replace: bool | None = None) -> Iterator[IO[
         target = location if may_replace or not _exists(location) else _beside(location)
         with _opened(target, like=local_path(location)) as file:
             yield file
-        _keep_beyond_the_job(target)
     except (BrokenPipeError, RefuelError):
         raise
     except Exception as error:  # Arrow's errors are of many kinds. Their text may hold a token.
         raise RunError(f"{label(location)}: cannot be written ({cause_of(error, location)}).") from None
+    _keep_beyond_the_job(target)
     if target is not location:
         warnings.warn(
             f"{label(location)} stays as it was, since this run did not finish; see {label(target)}.",
@@ -101,8 +101,13 @@ def _folder_for_the_job() -> Path:
 def _keep_beyond_the_job(location: Location) -> None:
     path = local_path(location)
     if path and not _is_a_stream(location) and (name := within_a_ray_job(path)):
-        (copy := _folder_for_the_job() / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, copy)
+        try:
+            (copy := _folder_for_the_job() / name).parent.mkdir(parents=True, exist_ok=True)
+            with path.open("rb") as source, replacing(copy) as target:
+                shutil.copyfileobj(source, target)
+        except OSError as error:
+            cause = f"no copy can be kept in the home folder ({error.strerror})"
+            raise RunError(f"{name}: Ray deletes the job's folder, and {cause}.") from None
         message = f"Ray deletes the job's folder, so {name} is also kept as {socket.gethostname()}:{copy}."
         warnings.warn(message, stacklevel=4)
 

@@ -238,9 +238,17 @@ assert [name for name in theirs if theirs[name] != own.get(name)] == []
 
 
 def test_an_output_outlasts_the_folder_of_a_ray_job(tmp_path):
+    """The command must say so, although Ray's launcher turns Python's warnings off."""
     (job := tmp_path / "runtime_resources/working_dir_files/_ray_pkg_1/out").mkdir(parents=True)
-    options = {"cwd": job.parent, "env": os.environ | {"HOME": str(tmp_path)}}
+    options = {"cwd": job.parent, "env": os.environ | {"HOME": str(tmp_path), "PYTHONWARNINGS": "ignore"}}
     said = refuel("solve", FLEET, "-o", "out/result.json", **options)[1]
     (kept,) = tmp_path.glob("refuel-*/out/result.json")
     assert (str(kept) in said, kept.read_text()) == (True, (job / "result.json").read_text())
     assert "Ray deletes" in refuel("solve", FLEET, "--run-dir", "run", code=2, **options)[1]
+
+
+def test_a_ray_job_that_cannot_keep_its_output_prints_the_result(tmp_path):
+    (job := tmp_path / "runtime_resources/working_dir_files/_ray_pkg_1").mkdir(parents=True)
+    options = {"cwd": job, "env": os.environ | {"HOME": str(tmp_path / "none")}}
+    out, err = refuel("solve", FLEET, "-o", "result.json", code=1, **options)
+    assert (json.loads(out)["status"], "no copy can be kept" in err) == ("optimal", True)

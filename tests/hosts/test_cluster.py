@@ -141,3 +141,6 @@ def test_a_plain_cluster_gets_the_package_from_the_runtime_environment(cluster):
     result = json.JSONDecoder().raw_decode(output, output.index('{\n "format"'))[0]
     EXACT.assert_undisturbed(result)
     assert result["exact"]["workers"] >= 2
+    assert "compiling" in output
+    write_fleet(head.home / "refuel-dist/own.csv", generate("classic", 30))
+    assert "compiling" not in head.shell(f"{plain} cd refuel-dist; {command}").stdout
