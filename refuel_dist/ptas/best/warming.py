@@ -22,7 +22,6 @@ from refuel_dist.ptas.best.shards import (
     OrderAdvice,
     PriceTuning,
     Shard,
-    TinyEnumeration,
 )
 from refuel_dist.ptas.best.states.keys import key_words, read_keys
 from refuel_dist.ptas.best.states.table import empty_table, enlarged
@@ -30,6 +29,7 @@ from refuel_dist.ptas.best.states.union import Union
 from refuel_dist.ptas.best.tracing.paths import Paths
 from refuel_dist.ptas.best.tracing.sieve import Sieve
 from refuel_dist.ptas.best.tracing.tracer import BackwardWalk
+from refuel_dist.ptas.every.warming import compile_every
 from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.ptas.search.incumbents import Standing
 from refuel_dist.ptas.search.tally import Tally
@@ -86,8 +86,7 @@ def compile_annealing() -> None:
 
 
 @cache
-def compile_enumeration() -> None:
-    _run_order_shard(3, TinyEnumeration(block=0, work=100))
+def compile_tracing() -> None:
     problem, paths = _search_of(3).problem, Paths(ints(2), ints(0), ints(0), np.zeros(0), ints(0, 0))
     sieve = Sieve(Tally(problem.items(0), None), paths.marks, problem.first_guess(0), 0.0)
     sieve.solve(BackwardWalk(paths).next_guesses(0.0, most=1), Clock())
@@ -101,7 +100,8 @@ ORDER_STEPS: list[Step] = [
     compile_passes,
     compile_beams,
     compile_annealing,
-    compile_enumeration,
+    compile_tracing,
     compile_merging,
+    compile_every,
 ]
-"""The longest comes first. Only long searches tune their prices, so that is left until then."""
+"""The longest comes first, and the walk that only tiny blocks need last. Tuning is left to long searches."""
