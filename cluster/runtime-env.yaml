@@ -8,6 +8,7 @@ excludes: [.git, .venv, __pycache__, /refuel_dist, /tests, /docs]
 pip:
   - charset-normalizer>=3.3.2
   - cloudpickle>=3.0
+  - filelock>=3.13
   - matplotlib>=3.9
   - msgspec>=0.19
   - numba>=0.61

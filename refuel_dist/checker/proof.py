@@ -6,14 +6,12 @@ Nothing chosen here can make a bound false.
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
-from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +23,7 @@ from refuel_dist.progress import Callback, Progress
 from refuel_dist.result import Certificate
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.kernel_cache import cache_on_disk
+from refuel_dist.support.numba.source_digest import source_digest
 
 LARGEST_SEARCHED = 40_000
 FIRST_WIDTH, WIDENING = 256, 8
@@ -36,10 +35,9 @@ MOST_PIVOTED, FEW_SETS, MANY_SETS, MOST_LABELS = 3000, 3, 40, 3e6
 """Pivots get few sets a plane before the first layered search, and many after it."""
 REPORT_SECONDS = 0.1
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).with_name("trusted").glob("*.py")))
 _PRICING = profits.draw_lines, profits.best_profits, profits.late_profits, profits.most_charged
 for _kernel in (*_PRICING, extend, pivots.hull, pivots.charged):
-    cache_on_disk(_kernel, hashlib.sha256(_SOURCES).hexdigest()[:12])
+    cache_on_disk(_kernel, source_digest(_kernel.__module__))
 
 
 class _TimeIsUp(Exception):

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import atexit
 import contextlib
-import fcntl
 import hashlib
 import os
 import shutil
 import tempfile
 import threading
-import time
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -23,7 +21,7 @@ from numba.core import event
 from refuel_dist.support.numba.compiling import compiling
 
 SHIPPED = Path(__file__).parents[2] / "__pycache__"
-LONGEST_WAIT_SECONDS, POLL_SECONDS = 180.0, 0.05
+LONGEST_WAIT_SECONDS = 180.0
 """For a kernel that another process is compiling. That one may have been suspended."""
 _one_thread = threading.RLock()
 """Taken before any lock on a file, so that two threads never wait for each other's."""
@@ -175,15 +173,11 @@ def _name_of(dispatcher: Any) -> str:
 @contextlib.contextmanager
 def _locked(path: Path) -> Iterator[None]:
     """Where the lock cannot be had, the kernel is only compiled twice."""
+    from filelock import FileLock  # It is slow to import.
+
     with contextlib.ExitStack() as held:
-        with contextlib.suppress(OSError):
-            file, deadline = held.enter_context(path.open("a")), time.monotonic() + LONGEST_WAIT_SECONDS
-            while time.monotonic() < deadline:
-                with contextlib.suppress(BlockingIOError):
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    held.callback(fcntl.flock, file, fcntl.LOCK_UN)  # A forked child would keep it.
-                    break
-                time.sleep(POLL_SECONDS)
+        with contextlib.suppress(OSError, NotImplementedError):
+            held.enter_context(FileLock(path, LONGEST_WAIT_SECONDS))
         yield
 
 
