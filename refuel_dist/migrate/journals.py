@@ -173,11 +173,11 @@ def _stage_state(stored: Json) -> Json:
         {"block": block, key: each} for key, column in columns.items() for block, each in enumerate(column)
     ]
     findings += [{"block": block, "tuning": prices} for block, prices in stored.get("tunings", ())]
-    known = list(filter(None, map(_solution, stored["known"])))
+    known, notes = list(filter(None, map(_solution, stored["known"]))), stored.get("notes", {})
     return {
         "known": known,
         "findings": list(map(_stage_findings, findings)),
-        "pacing": stored.get("notes", {}),
+        "pacing": notes | {"chains": notes.get("lanes", 0)},
     }
 
 

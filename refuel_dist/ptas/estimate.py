@@ -24,7 +24,7 @@ from refuel_dist.support.clock import Clock
 COARSE_VECTORS_PER_SECOND, FINE_VECTORS_PER_SECOND = 4e4, 2e3
 """With more vectors of class counts for each second, counting would not end in time, and is not begun.
 
-From the grid 4 on, a class has so many knapsacks that each vector is far dearer.
+From the grid 4 on, a class has so many knapsacks that each vector takes far longer.
 """
 MEMO_BYTES_PER_VECTOR, LARGEST_MEMO_BYTES = 4000, 6e8
 FINE_MEMO_FACTOR = 16

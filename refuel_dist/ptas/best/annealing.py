@@ -147,13 +147,13 @@ ENDLESS_HEATS = (3e-3, 3e-4, 1e-3, 3e-5)
 HEATS_UP_TO = 100
 """Planes. In a larger block a move changes less, and the heat falls in proportion."""
 FIRST_ENDLESS_WORK, GROWTH = 10_000_000, 1.3
-NUMBERS_PER_LANE = 100_001
-"""Odd, so that neighbouring lanes begin with different kinds of chain."""
+NUMBERS_PER_SERIES = 100_001
+"""Odd, so that neighbouring series begin with different kinds of chain."""
 
 
-def endless_chain(block: int, lane: int) -> AnnealingChain:
-    """Each worker gets a lane of its own."""
-    return AnnealingChain(block, 1 + lane * NUMBERS_PER_LANE, FIRST_ENDLESS_WORK, is_endless=True)
+def endless_chain(block: int, series: int) -> AnnealingChain:
+    """Return the first of a series of endless chains. Each worker gets a series of its own."""
+    return AnnealingChain(block, 1 + series * NUMBERS_PER_SERIES, FIRST_ENDLESS_WORK, is_endless=True)
 
 
 def run_chain(

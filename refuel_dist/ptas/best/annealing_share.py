@@ -41,8 +41,8 @@ class AnnealingShare:
         if self._chains_wanted() <= len(stage.driver.queue.running):
             return list(proof)
         if stage.driver.queue.peek() is None:  # All chains are running, so each block gets another.
-            pacing.lanes += 1
-            stage.driver.add([endless_chain(block, pacing.lanes - 1) for block in self.blocks])
+            pacing.chains += 1
+            stage.driver.add([endless_chain(block, pacing.chains - 1) for block in self.blocks])
         return [*proof, stage.driver] if self._only_fills_gaps() else [stage.driver, *proof]
 
     def teams_for_the_passes(self) -> Teams:

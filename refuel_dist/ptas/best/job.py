@@ -61,7 +61,7 @@ PIECE_WORK, GUESS_WORK = 8000, 1500
 """What a piece and a traced guess take beside the work that the kernels count."""
 LARGEST_LOT = 100
 MOST_TRACING_SECONDS = 0.2
-"""A longer slice keeps endings from idle workers."""
+"""A longer slice keeps suffixes from idle workers."""
 SMALL_TABLE_BYTES = 32e6
 """Tables of this size are made whatever the memory limit."""
 MOST_ITEMS = 5000
@@ -196,7 +196,7 @@ class OrderJob:
 
     def _trace(self, piece: Tracing, cut: float, allowance: Allowance, tally: Tally) -> Traced:
         """Solve and round the guesses whose paths beat the cut. The first guess has a shard of its own."""
-        tracer = Tracer(piece.paths, piece.endings, piece.is_sample)
+        tracer = Tracer(piece.paths, piece.suffixes, piece.is_sample)
         sieve = Sieve(tally, piece.paths.marks, self.problem.first_guess(piece.block), cut)
         turn, guesses = allowance.clock.within(allowance.seconds), 0
         most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)

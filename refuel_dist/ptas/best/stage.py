@@ -62,7 +62,7 @@ class Shared(Protocol):
 class Pacing:
     """What `annealing_share.py` remembers of a stage's past. Times are the stage's seconds."""
 
-    lanes: int = 0
+    chains: int = 0
     """The endless chains that each block has."""
     gains: int = 0
     last_gain: float = 0.0

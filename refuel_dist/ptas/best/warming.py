@@ -73,7 +73,7 @@ def compile_passes() -> None:
 @cache
 def compile_merging() -> None:
     root = root_for(_search_of(3).problem.items(0))
-    enlarged(empty_table(root.rows, rows=1, detours=1, slack=0.0, width=1), least_room=1)
+    enlarged(empty_table(root.rows, rows=1, sidetracks=1, slack=0.0, width=1), least_room=1)
     union = Union([root, root])
     union.take(union.distinct, slack=1.0)
     by_key(root.rows.keys, ints(FEW_ROWS + 1))

@@ -14,7 +14,7 @@ from refuel_dist.ptas.best.expansion.expander import Expander, Expansion, root_f
 from refuel_dist.ptas.best.expansion.teamwork import Limits, Stepped
 from refuel_dist.ptas.best.expansion.workspace import Bounding
 from refuel_dist.ptas.best.states.keys import read_keys
-from refuel_dist.ptas.best.states.rows import lanes_for
+from refuel_dist.ptas.best.states.rows import columns_for
 from refuel_dist.ptas.guess import BIG, SMALL, GuessArrays, guess_of_order, trimmed
 from refuel_dist.ptas.lp.candidate import _concatenate, solve_guess
 from refuel_dist.ptas.lp.rounding import empty_rounding
@@ -40,7 +40,7 @@ def distance_along(expander, guess, knapsacks, cut, forgets=None):
     A generator `forgets` random facts, as meeting other paths would.
     """
     items, ranks = expander.items, expander.bounding.ranks
-    lanes = lanes_for(items.grid)
+    columns = columns_for(items.grid)
 
     def by_class(chosen):
         return np.bincount(items.classes[chosen], minlength=len(items.sizes))
@@ -48,7 +48,7 @@ def distance_along(expander, guess, knapsacks, cut, forgets=None):
     reached = root_for(items)
     for i in range(len(guess.capacities)):
         part = guess.starts[i // 2 + 1] if i % 2 else guess.ends[i // 2]
-        bucket, lane, rows = part // items.grid, part % items.grid % lanes, reached.rows
+        bucket, column, rows = part // items.grid, part % items.grid % columns, reached.rows
         shard = Expansion(0, 0, bucket, rows, np.arange(rows.size), Limits(cut))
         if i % 2:
             reached = expander.fill(shard, Clock(), Team()).reached
@@ -62,12 +62,12 @@ def distance_along(expander, guess, knapsacks, cut, forgets=None):
         least = np.where(items.small_until <= bucket, most, guessed)
         if i == len(guess.capacities) - 1:
             least = by_class(guess.places != BIG)
-        agrees = ((flags & FLOWN > 0) == (knapsacks <= i)).all(axis=1) & (rows.first_parts == part - lane)
-        agrees &= ((least <= used) & (used <= most)).all(axis=1) & (rows.distances[:, lane] > -np.inf)
+        agrees = ((flags & FLOWN > 0) == (knapsacks <= i)).all(axis=1) & (rows.first_parts == part - column)
+        agrees &= ((least <= used) & (used <= most)).all(axis=1) & (rows.distances[:, column] > -np.inf)
         if not agrees.any():
             return None
         reached = reached.take(np.flatnonzero(agrees))
-        reached.rows.distances[:, np.arange(lanes) != lane] = -np.inf
+        reached.rows.distances[:, np.arange(columns) != column] = -np.inf
         if forgets:
             reached.rows.facts[:] &= forgets.integers(1 << 62, size=rows.facts.shape[1])
     return reached.rows.distances.max()

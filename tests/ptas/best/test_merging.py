@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from refuel_dist.engine.teams import Team
-from refuel_dist.ptas.best.states.rows import NO_WAY, Detours, Reached, Rows
+from refuel_dist.ptas.best.states.rows import NO_WAY, Reached, Rows, Sidetracks
 from refuel_dist.ptas.best.states.table import add_way, empty_table, enlarged, has_room, narrow, row_of
 from refuel_dist.ptas.best.states.union import Union
 from refuel_dist.support.numba.jit import kernel
 
-LANES = 3
+COLUMNS = 3
 SLACKS = 0.0, 0.3, math.inf
 
 
@@ -24,25 +24,25 @@ def random_parts(random, count):
     for number in range(count):
         size = int(random.integers(40))
         keys = np.c_[np.divmod(random.permutation(60)[:size], 7)]
-        is_reached = random.random((size, LANES)) < 0.7
-        distances = np.where(is_reached, random.random((size, LANES)), -np.inf)
-        ways = np.where(is_reached, 1000 * number + np.arange(size * LANES).reshape(size, LANES), NO_WAY)
+        is_reached = random.random((size, COLUMNS)) < 0.7
+        distances = np.where(is_reached, random.random((size, COLUMNS)), -np.inf)
+        ways = np.where(is_reached, 1000 * number + np.arange(size * COLUMNS).reshape(size, COLUMNS), NO_WAY)
         states = np.repeat(np.flatnonzero(is_reached), random.integers(3, size=is_reached.sum()))
         losses = random.random(len(states)) / 2
-        detours = Detours(
+        sidetracks = Sidetracks(
             states, 1000 * number + 500 + np.arange(len(states)), distances.flat[states] - losses
         )
         facts, bounds = random.integers(64, size=(size, 2)), random.integers(1, 9, size=size) / 4
-        parts.append(Reached(Rows(keys, facts, distances, bounds), ways, detours))
+        parts.append(Reached(Rows(keys, facts, distances, bounds), ways, sidetracks))
     return parts
 
 
 def ways_into(reached, row):
-    """Each as its lane, distance and number. The best ones come first."""
-    detours, lanes = reached.detours, np.flatnonzero(reached.ways[row] != NO_WAY)
-    own = detours.take(detours.states // LANES == row)
-    best = zip(lanes, reached.rows.distances[row, lanes], reached.ways[row, lanes], strict=True)
-    return list(best), list(zip(own.states % LANES, own.distances, own.ways, strict=True))
+    """Each as its column, distance and number. The best ones come first."""
+    sidetracks, columns = reached.sidetracks, np.flatnonzero(reached.ways[row] != NO_WAY)
+    own = sidetracks.take(sidetracks.states // COLUMNS == row)
+    best = zip(columns, reached.rows.distances[row, columns], reached.ways[row, columns], strict=True)
+    return list(best), list(zip(own.states % COLUMNS, own.distances, own.ways, strict=True))
 
 
 def by_key(reached):
@@ -59,8 +59,8 @@ def merged_by_hand(parts, slack):
             found[key].append(row)
     merged = {}
     for key, rows in found.items():
-        facts, bounds, best_ways, detours = zip(*rows, strict=True)
-        ways = sorted(way for some in best_ways + detours for way in some)
+        facts, bounds, best_ways, sidetracks = zip(*rows, strict=True)
+        ways = sorted(way for some in best_ways + sidetracks for way in some)
         best = {way[0]: way for way in ways}
         near = [way for way in ways if best[way[0]][1] - slack < way[1] < best[way[0]][1]]
         merged[key] = list(reduce(and_, map(np.array, facts))), max(bounds), list(best.values()), near
@@ -92,10 +92,10 @@ def test_a_union_names_the_highest_bound_that_the_width_leaves_out(cut, width):
 
 
 @kernel
-def add(table, key, facts, bound, lane, way, distance):
+def add(table, key, facts, bound, column, way, distance):
     if not has_room(table, 1):
         return False
-    add_way(table, row_of(table, key, facts, bound), lane, way, distance)
+    add_way(table, row_of(table, key, facts, bound), column, way, distance)
     return True
 
 
@@ -106,9 +106,9 @@ def narrowed(table):
 
 def with_all_of(table, parts):
     for part in parts:
-        for key, (facts, bound, best, detours) in by_key(part).items():
-            for lane, distance, way in best + detours or [(0, -np.inf, NO_WAY)]:
-                while not add(table, np.array(key), np.array(facts), bound, lane, way, distance):
+        for key, (facts, bound, best, sidetracks) in by_key(part).items():
+            for column, distance, way in best + sidetracks or [(0, -np.inf, NO_WAY)]:
+                while not add(table, np.array(key), np.array(facts), bound, column, way, distance):
                     table = enlarged(table, 1)
     return table
 

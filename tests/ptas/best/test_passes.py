@@ -246,10 +246,10 @@ def test_a_team_reaches_the_states_and_ways_of_one_core(family, count, number, r
         return {layer: ways_of(reached) for layer, reached in by_layer.items()}
 
     def ways_of(reached):
-        approaches, lanes = approaches_of(reached), reached.rows.lanes
+        approaches, columns = approaches_of(reached), reached.rows.columns
         states = np.repeat(np.arange(len(approaches.first) - 1), np.diff(approaches.first))
-        keys = [key.tobytes() for key in reached.rows.keys[states // lanes]]
-        return set(zip(keys, states % lanes, approaches.ways, approaches.distances, strict=True))
+        keys = [key.tobytes() for key in reached.rows.keys[states // columns]]
+        return set(zip(keys, states % columns, approaches.ways, approaches.distances, strict=True))
 
     job, start, _ = searched(family, count, number)
     start, passes, most = start * 1.0028, widening_of(job), 0

@@ -56,7 +56,7 @@ def prices_for_the_chains(
         bound, starts = _relaxed_solution(items, windows, prices, edges, team)
         if bound < least_bound:
             best, least_bound = prices, bound
-        # Where the planes have used more time than has passed, all earlier time must become dearer.
+        # Where the planes have used more time than has passed, the price of all earlier time must rise.
         used = np.clip(edges[1:, None] - starts, 0, items.rates).sum(axis=1)
         excess = np.clip((used - edges[1:]) / (edges[1:] + items.rates.mean()), -2, 2)
         pressure = excess * scale[1:] * widths / (1 + edges[1:])

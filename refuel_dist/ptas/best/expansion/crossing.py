@@ -45,21 +45,21 @@ class Approaches(NamedTuple):
 
 
 def approaches_of(reached: Reached) -> Approaches:
-    distances, detours = reached.rows.distances.ravel(), reached.detours
+    distances, sidetracks = reached.rows.distances.ravel(), reached.sidetracks
     best = np.flatnonzero(distances > -np.inf)
-    states = np.concatenate([best, detours.states])
+    states = np.concatenate([best, sidetracks.states])
     by_state = np.argsort(states, kind="stable")
     return Approaches(
         first=np.append(0, np.cumsum(np.bincount(states, minlength=len(distances)))),
-        ways=np.concatenate([reached.ways.ravel()[best], detours.ways])[by_state],
-        distances=np.concatenate([distances[best], detours.distances])[by_state],
+        ways=np.concatenate([reached.ways.ravel()[best], sidetracks.ways])[by_state],
+        distances=np.concatenate([distances[best], sidetracks.distances])[by_state],
     )
 
 
 class PartSpan:
     """The parts in which a crossing begins and ends."""
 
-    lane: int
+    column: int
     end: int
     capacity: float
     classes: int
@@ -77,8 +77,8 @@ class Crossing(NamedTuple):
     approaches: Approaches
 
 
-def empty_spans(items: Items, lanes: int) -> Records[PartSpan]:
-    return records(PartSpan, lanes * items.grid)
+def empty_spans(items: Items, columns: int) -> Records[PartSpan]:
+    return records(PartSpan, columns * items.grid)
 
 
 @inlined
@@ -94,10 +94,10 @@ def _ends_of(items: Items, k: int, start: int) -> tuple[int, int]:
 def _list_spans(items: Items, space: Workspace, k: int, bucket: int, spans: Records[PartSpan]) -> int:
     """List the spans into this bucket that pass the filter, by rising capacity. Returns how many."""
     at, times, count = space.at, time_range(items, space.used, bucket), 0
-    for lane in range(len(space.distances)):
-        if space.distances[lane] == -np.inf:
+    for column in range(len(space.distances)):
+        if space.distances[column] == -np.inf:
             continue
-        start = at.first_part + lane
+        start = at.first_part + column
         first, last = _ends_of(items, k, start)
         for end in range(max(first, bucket * items.grid), min(last + 1, (bucket + 1) * items.grid)):
             lacks_big_item = k == BIG_ITEM and big_crossers(items, space.used, start, end) <= at.big_crossings
@@ -108,7 +108,7 @@ def _list_spans(items: Items, space: Workspace, k: int, bucket: int, spans: Reco
                 spans[place] = spans[place - 1]
                 place -= 1
             span = spans[place]
-            span.lane, span.end, span.capacity, span.classes = lane, end, capacity, 0
+            span.column, span.end, span.capacity, span.classes = column, end, capacity, 0
             while span.classes < len(items.sizes) and items.sizes[span.classes] <= capacity * FITS:
                 span.classes += 1
             count += 1
@@ -161,7 +161,7 @@ def _fly(
             big_crossings = at.big_crossings + (crossing.size_class == BIG_ITEM)
             is_possible = is_possible and write_child_key(items, ranks, space, bucket, big_crossings)
         if is_possible:
-            state, approaches = at.row * len(space.distances) + span.lane, crossing.approaches
+            state, approaches = at.row * len(space.distances) + span.column, crossing.approaches
             for each in range(approaches.first[state], approaches.first[state + 1]):
                 way = crossed_by(approaches.ways[each], crossing.size_class)
                 reach(items.grid, space, table, span.end, way, approaches.distances[each] + gain, rest)
@@ -172,8 +172,8 @@ def _try_each_item(
     items: Items, bounding: Bounding, space: Workspace, crossing: Crossing, table: StateTable
 ) -> bool:
     """False if the table has filled up on the way."""
-    row, lanes, first_way = space.at.row, len(space.distances), crossing.approaches.first
-    ways_in = first_way[(row + 1) * lanes] - first_way[row * lanes]
+    row, columns, first_way = space.at.row, len(space.distances), crossing.approaches.first
+    ways_in = first_way[(row + 1) * columns] - first_way[row * columns]
     space.at.ways_needed = ways_in * min(crossing.span_count, items.grid)
     k, count = crossing.size_class, len(space.flags)
     largest = crossing.spans[crossing.span_count - 1].capacity
@@ -192,11 +192,11 @@ def _try_each_item(
 
 @inlined
 def _buckets_reached(items: Items, space: Workspace, k: int) -> tuple[int, int]:
-    """Give the first and the last bucket in which a crossing of class k from one of the lanes can end."""
+    """Give the first and the last bucket in which a crossing of class k from one of the columns can end."""
     first, last = items.last_part + 1, -1
-    for lane in range(len(space.distances)):
-        if space.distances[lane] > -np.inf:
-            ends = _ends_of(items, k, space.at.first_part + lane)
+    for column in range(len(space.distances)):
+        if space.distances[column] > -np.inf:
+            ends = _ends_of(items, k, space.at.first_part + column)
             if ends[0] <= ends[1]:
                 first, last = min(first, ends[0]), max(last, ends[1])
     return first // items.grid, last // items.grid

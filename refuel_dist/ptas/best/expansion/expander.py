@@ -20,7 +20,7 @@ from refuel_dist.ptas.best.expansion.row_loops import Turn, cross_rows, fill_row
 from refuel_dist.ptas.best.expansion.teamwork import WIDEST, Limits, RowLoop, Step, Stepped
 from refuel_dist.ptas.best.expansion.workspace import Bounding, Cursor, workspace_of
 from refuel_dist.ptas.best.states.keys import fact_words, key_words
-from refuel_dist.ptas.best.states.rows import Reached, Rows, lanes_for, no_detours, root_of
+from refuel_dist.ptas.best.states.rows import Reached, Rows, columns_for, no_sidetracks, root_of
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.clock import Clock
@@ -36,7 +36,7 @@ def last_layer(items: Items) -> int:
 
 def root_for(items: Items) -> Reached:
     ranks = ranks_of(items)
-    return root_of(key_words(items, ranks), fact_words(ranks), lanes_for(items.grid))
+    return root_of(key_words(items, ranks), fact_words(ranks), columns_for(items.grid))
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Expander:
         """Reach the states after the multi-item knapsack, from as many rows as the turn allows."""
         items, rows = self.items, given.rows
         if given.layer == ROOT_LAYER:
-            return Stepped(Reached(rows, ints(1, rows.lanes), no_detours()), ints(0), given.limits.cut)
+            return Stepped(Reached(rows, ints(1, rows.columns), no_sidetracks()), ints(0), given.limits.cut)
 
         def loop_at(at: Cursor) -> RowLoop:
             space, filling = workspace_of(items, rows, at), empty_filling(items)
@@ -119,7 +119,7 @@ class Expander:
         items, rows, approaches = self.items, filled.reached.rows, approaches_of(filled.reached)
 
         def loop_at(at: Cursor) -> RowLoop:
-            space, spans = workspace_of(items, rows, at), empty_spans(items, rows.lanes)
+            space, spans = workspace_of(items, rows, at), empty_spans(items, rows.columns)
             return partial(cross_rows, items, self.bounding, rows, space, spans, approaches)
 
         limits = given.limits._replace(cut=filled.cut, most_work=given.limits.most_work - filled.work)

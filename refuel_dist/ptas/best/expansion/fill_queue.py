@@ -98,7 +98,7 @@ class Knapsack:
     capacity: float
     distance: float
     first_with_capacity: int
-    """Of the lanes that can have the present capacity: the best, and the first part in which one ends."""
+    """Of the columns that can have the present capacity: the best, and the first part in which one ends."""
 
 
 class Filling(NamedTuple):

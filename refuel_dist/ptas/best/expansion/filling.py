@@ -106,10 +106,10 @@ def _choose_for_the_guess(
 
 
 @inlined
-def _next_parts(items: Items, space: Workspace, knapsack: Knapsack, lane: int) -> tuple[int, int]:
-    """Give the parts in which the knapsack can end with its present capacity, if it begins in this lane's."""
-    end = space.at.first_part + lane
-    if space.distances[lane] == -np.inf:
+def _next_parts(items: Items, space: Workspace, knapsack: Knapsack, column: int) -> tuple[int, int]:
+    """Give the parts in which the knapsack can end with its present capacity, if it begins in this column's."""
+    end = space.at.first_part + column
+    if space.distances[column] == -np.inf:
         return 0, -1
     first = end + 1 + knapsack.whole_parts if knapsack.whole_parts else end
     return max(first, knapsack.first_next), min(end + 1 + knapsack.whole_parts, knapsack.last_next)
@@ -138,10 +138,10 @@ def _choose_capacity(
     knapsack, frame = filling.knapsack, filling.frames[filling.knapsack.depth]
     knapsack.whole_parts, knapsack.distance = whole_parts, -np.inf
     knapsack.first_with_capacity = knapsack.last_next
-    for lane in range(len(space.distances)):
-        first, last = _next_parts(items, space, knapsack, lane)
+    for column in range(len(space.distances)):
+        first, last = _next_parts(items, space, knapsack, column)
         if first <= last:
-            knapsack.distance = max(knapsack.distance, space.distances[lane])
+            knapsack.distance = max(knapsack.distance, space.distances[column])
             knapsack.first_with_capacity = min(knapsack.first_with_capacity, first)
     if knapsack.distance == -np.inf:
         return False
@@ -268,10 +268,10 @@ def _close(items: Items, bounding: Bounding, space: Workspace, filling: Filling,
     gain, rest = flight.gain, flight.rest
     beats_the_cut = knapsack.distance + gain + rest > at.cut
     if beats_the_cut and write_child_key(items, ranks, space, at.bucket, at.big_crossings):
-        for lane in range(len(space.distances)):
-            first, last = _next_parts(items, space, knapsack, lane)
-            state = at.first_state + lane
-            distance = space.distances[lane] + gain
+        for column in range(len(space.distances)):
+            first, last = _next_parts(items, space, knapsack, column)
+            state = at.first_state + column
+            distance = space.distances[column] + gain
             for part in range(first, last + 1):
                 reach(items.grid, space, table, part, way_from(items, state, part), distance, rest)
 

@@ -34,7 +34,7 @@ class Cursor:
     stop_row: int
     is_midway: bool
     first_state: int
-    """The number in the pass of the row's first lane."""
+    """The number in the pass of the row's first column."""
     cut: float
     """A state whose bound is no higher is left out."""
     work: int
@@ -52,7 +52,7 @@ class Cursor:
     time: float
     error: float
     distance: float
-    """Of the row's best lane."""
+    """Of the row's best column."""
     bound: float
     child_part: int
     child_row: int
@@ -66,7 +66,7 @@ class Workspace(NamedTuple):
     distances: Floats
     flags: Array
     used: Ints
-    """The row's: by lane, by item and by class."""
+    """The row's: by column, by item and by class."""
     child_flags: Array
     key: Ints
     facts: Ints
@@ -75,7 +75,7 @@ class Workspace(NamedTuple):
 def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
     flags = np.zeros(len(items.rates), np.int32)
     key, facts = ints(rows.keys.shape[1]), ints(rows.facts.shape[1])
-    return Workspace(at, np.zeros(rows.lanes), flags, ints(len(items.sizes)), flags.copy(), key, facts)
+    return Workspace(at, np.zeros(rows.columns), flags, ints(len(items.sizes)), flags.copy(), key, facts)
 
 
 @inlined
@@ -85,9 +85,9 @@ def unpack_row(items: Items, ranks: Ranks, rows: Rows, space: Workspace) -> None
     read_facts(ranks, rows.facts[at.row], space.flags)
     at.first_part = rows.keys[at.row, 0] & PART_MASK
     at.bucket, at.bound, at.distance = at.first_part // items.grid, rows.bounds[at.row], -np.inf
-    for lane in range(len(space.distances)):
-        space.distances[lane] = rows.distances[at.row, lane]
-        at.distance = max(at.distance, space.distances[lane])
+    for column in range(len(space.distances)):
+        space.distances[column] = rows.distances[at.row, column]
+        at.distance = max(at.distance, space.distances[column])
     time, error = 0.0, 0.0
     for j in range(len(space.flags)):
         if space.flags[j] & FLOWN:
@@ -131,13 +131,13 @@ def reach(
     grid: int, space: Workspace, table: StateTable, part: int, way: int, distance: float, rest: float
 ) -> None:
     """Note a way into the child whose key is written, in `part`, unless that is cut."""
-    at, lane = space.at, part % grid % len(space.distances)
+    at, column = space.at, part % grid % len(space.distances)
     bound = min(at.bound, distance + rest)
     if bound > at.cut:
-        if at.child_part != part - lane:
-            space.key[0] = space.key[0] & ~PART_MASK | part - lane
-            at.child_part, at.child_row = part - lane, row_of(table, space.key, space.facts, bound)
+        if at.child_part != part - column:
+            space.key[0] = space.key[0] & ~PART_MASK | part - column
+            at.child_part, at.child_row = part - column, row_of(table, space.key, space.facts, bound)
             at.work += 1
         bounds = table.room.rows.bounds
         bounds[at.child_row] = max(bounds[at.child_row], bound)
-        add_way(table, at.child_row, lane, way, distance)
+        add_way(table, at.child_row, column, way, distance)

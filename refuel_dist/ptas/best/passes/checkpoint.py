@@ -19,14 +19,15 @@ from refuel_dist.files.atomic import replacing
 from refuel_dist.ptas.best.passes.dealing import Undealt
 from refuel_dist.ptas.best.passes.position import OpenBatch, PassCounters, PassPosition, Plan, Waiting
 from refuel_dist.ptas.best.passes.widening import Widening
-from refuel_dist.ptas.best.states.rows import Detours, Reached, Rows
+from refuel_dist.ptas.best.states.rows import Reached, Rows, Sidetracks
 from refuel_dist.ptas.best.states.union import Union
-from refuel_dist.ptas.best.tracing.paths import Ending, LayerBatch, Paths
+from refuel_dist.ptas.best.tracing.paths import LayerBatch, Paths, Suffix
 from refuel_dist.support.arrays import Array
 
 LAYOUT = 2
 """Raise it whenever the keys, facts or ways of states change their meaning."""
-REACHED = (*Rows._fields, "ways", *(f"detour_{name}" for name in Detours._fields))
+REACHED = (*Rows._fields, "ways", *(f"detour_{name}" for name in Sidetracks._fields))
+"""The file calls sidetracks detours, and suffixes endings."""
 
 
 def save_pass(path: Path, passes: Widening) -> None:
@@ -75,7 +76,7 @@ def _description_of(position: PassPosition) -> Json:
         "history": [batch.layer for batch in position.history],
         "waiting": list(position.waiting),
         "stack": stack,
-        "endings": position.endings,
+        "endings": position.suffixes,
     }
 
 
@@ -90,19 +91,19 @@ def _position_in(description: Json, arrays: Mapping[str, Array]) -> PassPosition
     waiting = {
         layer: Waiting().plus(_reached_in(arrays, f"waiting{layer}")) for layer in description["waiting"]
     }
-    endings = [
-        Ending(distance, tuple(marks), tuple(map(tuple, nodes)))
+    suffixes = [
+        Suffix(distance, tuple(marks), tuple(map(tuple, nodes)))
         for distance, marks, nodes in description["endings"]
     ]
-    paths = Paths(*(arrays[f"paths_{name}"] for name in Paths._fields)) if endings else None
-    return PassPosition(PassCounters(**description["progress"]), history, stack, waiting, paths, endings)
+    paths = Paths(*(arrays[f"paths_{name}"] for name in Paths._fields)) if suffixes else None
+    return PassPosition(PassCounters(**description["progress"]), history, stack, waiting, paths, suffixes)
 
 
 def _arrays_of(name: str, reached: Reached) -> dict[str, Array]:
-    columns = (*reached.rows, reached.ways, *reached.detours)
+    columns = (*reached.rows, reached.ways, *reached.sidetracks)
     return {f"{name}_{column}": array for column, array in zip(REACHED, columns, strict=True)}
 
 
 def _reached_in(arrays: Mapping[str, Array], name: str) -> Reached:
-    keys, facts, distances, bounds, ways, *detours = (arrays[f"{name}_{column}"] for column in REACHED)
-    return Reached(Rows(keys, facts, distances, bounds), ways, Detours(*detours))
+    keys, facts, distances, bounds, ways, *sidetracks = (arrays[f"{name}_{column}"] for column in REACHED)
+    return Reached(Rows(keys, facts, distances, bounds), ways, Sidetracks(*sidetracks))

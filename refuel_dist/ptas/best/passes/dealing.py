@@ -1,4 +1,4 @@
-"""How a layer's rows and endings are dealt to the pieces. A unit of work takes about 40 ns.
+"""How a layer's rows and suffixes are dealt to the pieces. A unit of work takes about 40 ns.
 
 The sequence in which a layer's rows are dealt, and how much work each is expected to be.
 
@@ -18,7 +18,7 @@ from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
 from refuel_dist.ptas.best.expansion.expander import Expanded, Expansion
 from refuel_dist.ptas.best.states.keys import CROSSING_BITS, PART_BITS, WORD_BITS
 from refuel_dist.ptas.best.states.rows import Rows
-from refuel_dist.ptas.best.tracing.paths import Ending
+from refuel_dist.ptas.best.tracing.paths import Suffix
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import kernel
 
@@ -233,11 +233,11 @@ def own_width(width: int, part: float) -> int:
     return min(width, max(LEAST_WIDTH, int(OVERLAP * width * part)))
 
 
-def take_endings(endings: list[Ending], free_cores: int) -> list[Ending]:
-    """Take a piece's endings off the list. Most are soon done, so it gets a good share of them."""
+def take_suffixes(suffixes: list[Suffix], free_cores: int) -> list[Suffix]:
+    """Take a piece's suffixes off the list. Most are soon done, so it gets a good share of them."""
     shares = max(1, min(MOST_SHARES, free_cores))
-    own = endings[::shares]
-    del endings[::shares]
+    own = suffixes[::shares]
+    del suffixes[::shares]
     return own
 
 

@@ -24,13 +24,13 @@ from refuel_dist.ptas.best.passes.dealing import (
     own_guesses,
     own_width,
     rows_for,
-    take_endings,
+    take_suffixes,
 )
 from refuel_dist.ptas.best.passes.position import Narrowing, OpenBatch, PassPosition, Plan, Waiting
 from refuel_dist.ptas.best.states.rows import Reached
 from refuel_dist.ptas.best.states.union import Union
 from refuel_dist.ptas.best.tracing.paths import LayerBatch, ancestors, parent_rows, paths_above
-from refuel_dist.ptas.best.tracing.tracer import Traced, Tracing, whole_ending
+from refuel_dist.ptas.best.tracing.tracer import Traced, Tracing, whole_suffix
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Ints
 
@@ -44,7 +44,7 @@ class Pass:
     def __init__(self, block: int, items: Items, plan: Plan, memory: float, start: PassPosition) -> None:
         self.block, self.plan, self.progress = block, plan, replace(start.progress)
         self.history, self.stack = list(start.history), [each.copy() for each in start.stack]
-        self.waiting, self.paths, self.endings = dict(start.waiting), start.paths, list(start.endings)
+        self.waiting, self.paths, self.suffixes = dict(start.waiting), start.paths, list(start.suffixes)
         self.out: dict[int, Piece] = {}
         """By number: the pieces that have not reported."""
         self.restart: PassPosition | None = None
@@ -84,18 +84,18 @@ class Pass:
             pass
         pieces: list[Piece] = []
         while self._can_go_on() and self._is_wanted(teams):
-            pieces.append(self._next_tracing(teams.cores) if self.endings else self._next_expansion(teams))
+            pieces.append(self._next_tracing(teams.cores) if self.suffixes else self._next_expansion(teams))
             self.out[self._pieces], self._pieces = pieces[-1], self._pieces + 1
         return pieces
 
     def _is_wanted(self, teams: Teams) -> bool:
         """A piece of tracing has one core."""
-        return len(self.out) < (teams.cores if self.endings else teams.number)
+        return len(self.out) < (teams.cores if self.suffixes else teams.number)
 
     def take(self, outcome: Outcome) -> None:
         if isinstance(outcome, Traced):
             del self.out[outcome.number]
-            self._take_endings(outcome)
+            self._take_suffixes(outcome)
             return
         self._leave_out(outcome.left_out)
         piece, top = self.out.pop(outcome.number), self.stack[-1]
@@ -125,23 +125,23 @@ class Pass:
             self._leave_out(least_kept)
             top.cut = least_kept
 
-    def _take_endings(self, traced: Traced) -> None:
+    def _take_suffixes(self, traced: Traced) -> None:
         self.progress.guesses += traced.guesses
-        self.endings += traced.endings
+        self.suffixes += traced.suffixes
         if self._narrowing.guesses_left <= 0:
-            self._leave_out(max((ending.distance for ending in self.endings), default=0.0))
-            self.endings = []
+            self._leave_out(max((suffix.distance for suffix in self.suffixes), default=0.0))
+            self.suffixes = []
 
     def position(self) -> PassPosition:
         """Say where the pass would stand if no piece were out."""
-        stack, endings = [each.copy() for each in self.stack], list(self.endings)
+        stack, suffixes = [each.copy() for each in self.stack], list(self.suffixes)
         for piece in self.out.values():
             if isinstance(piece, Expansion):
                 stack[-1].undealt.give_back(piece.numbers)
             else:
-                endings += piece.endings
+                suffixes += piece.suffixes
         history, waiting = list(self.history), dict(self.waiting)
-        return PassPosition(replace(self.progress), history, stack, waiting, self.paths, endings)
+        return PassPosition(replace(self.progress), history, stack, waiting, self.paths, suffixes)
 
     def _waiting_parts(self) -> list[Reached]:
         return [part for waiting in self.waiting.values() for part in waiting.parts]
@@ -159,7 +159,7 @@ class Pass:
         return bool(self.stack and self.stack[-1].undealt.runs)
 
     def _can_go_on(self) -> bool:
-        return bool(self.endings) or (self._has_rows_to_deal() and not self._lacks_memory())
+        return bool(self.suffixes) or (self._has_rows_to_deal() and not self._lacks_memory())
 
     def _move_on(self, teams: Teams, own_team: Team) -> bool:
         """Open the lowest layer that waits, or else go back to the last that paused. False at the end."""
@@ -197,8 +197,8 @@ class Pass:
         self.stack.append(OpenBatch(batch, Undealt([] if is_last else [batch.numbers])))
         if is_last:
             self.paths = paths_above(self._items, ranks_of(self._items), self.history, self._narrowing.cut)
-            self.endings = [whole_ending(self.paths)]
-            self.progress.farthest = max(self.progress.farthest, self.endings[0].distance)
+            self.suffixes = [whole_suffix(self.paths)]
+            self.progress.farthest = max(self.progress.farthest, self.suffixes[0].distance)
 
     def _best_rows(self, layer: int, own_team: Team) -> tuple[Union, Ints]:
         """Merge a layer that waits, and list the rows that the cut and the width leave."""
@@ -243,7 +243,7 @@ class Pass:
 
     def _next_tracing(self, cores: int) -> Tracing:
         assert self.paths
-        own = take_endings(self.endings, free_cores=cores - len(self.out))
+        own = take_suffixes(self.suffixes, free_cores=cores - len(self.out))
         narrowing = self._narrowing
         most_guesses, is_sample = own_guesses(narrowing.guesses_left, cores), narrowing.must_be_done_again
         return Tracing(self.block, self._pieces, self.paths, own, narrowing.cut, most_guesses, is_sample)

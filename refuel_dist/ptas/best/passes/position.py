@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from refuel_dist.ptas.best.passes.dealing import Undealt, weights_of
 from refuel_dist.ptas.best.states.rows import Reached
-from refuel_dist.ptas.best.tracing.paths import Ending, History, LayerBatch, Paths, bytes_of
+from refuel_dist.ptas.best.tracing.paths import History, LayerBatch, Paths, Suffix, bytes_of
 from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Floats, Ints
@@ -32,7 +32,7 @@ class Narrowing:
     def bound(self, open_bound: float) -> float:
         """No guess rounds farther, but for a step: each was solved, cut, left out, or has an open state.
 
-        A path that the tracing lacks has a detour that loses the slack or more.
+        A path that the tracing lacks has a sidetrack that loses the slack or more.
         """
         progress = self.progress
         bound = max(open_bound, progress.left_out, progress.threshold, progress.farthest - self._slack)
@@ -44,7 +44,7 @@ class Narrowing:
 
     @property
     def _slack(self) -> float:
-        """Detours are most of what workers send, and a pass that will be done again has no use for them."""
+        """Sidetracks are most of what workers send, and a pass that will be done again has no use for them."""
         return 0.0 if self.progress.was_too_narrow else self.plan.slack
 
     @property
@@ -152,8 +152,8 @@ class PassPosition:
     waiting: dict[int, Waiting] = field(default_factory=dict)
     """By layer: the states that have been reached, and are not yet open."""
     paths: Paths | None = None
-    endings: list[Ending] = field(default_factory=list)
-    """While a batch of the last layer is open: its paths, and their endings that no piece has."""
+    suffixes: list[Suffix] = field(default_factory=list)
+    """While a batch of the last layer is open: its paths, and their suffixes that no piece has."""
 
     @property
     def nbytes(self) -> int:

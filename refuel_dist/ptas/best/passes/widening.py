@@ -50,8 +50,8 @@ class Widening:
         while self.bound > incumbent:
             if self.present.is_over:
                 last, plan = self.present, self._next_plan(incumbent, teams)
-                has_the_detours = plan.slack <= last.plan.slack
-                self.begin_pass(plan, last.restart if last.restart and has_the_detours else self.root)
+                has_the_sidetracks = plan.slack <= last.plan.slack
+                self.begin_pass(plan, last.restart if last.restart and has_the_sidetracks else self.root)
             pieces = self.present.issue(incumbent, teams, own_team)
             self.bound = min(self.bound, self.present.bound)
             if not self.present.is_over:
@@ -76,7 +76,7 @@ class Widening:
     def _next_slack(self, incumbent: float, was_too_narrow: bool) -> float:
         """There is none until paths have overstated what their guesses fly.
 
-        Slack makes a pass dear, and a wider one may well find a true path that is farther. So one pass that
+        Slack makes a pass slow, and a wider one may well find a true path that is farther. So one pass that
         was too narrow is no proof of the need.
         """
         slack, farthest, gap = self.present.plan.slack, self.present.progress.farthest, self.bound - incumbent

@@ -1,7 +1,7 @@
 """States of the dynamic program, and the ways into them.
 
 States that differ only in their part share their work, so a *row* holds those of a few neighbouring parts,
-one in each *lane*. A state's number is its row's number times the lanes, plus its lane.
+one in each *column*. A state's number is its row's number times the columns, plus its column.
 
 A *way* into a state is one number, which names the state that it comes from, and what the guess chose in
 between.
@@ -60,31 +60,31 @@ def read_ways(items: Items, ways: Ints) -> Ways:
     return Ways(parents, starts, crossers + BIG_ITEM)
 
 
-MOST_LANES = 5
+MOST_COLUMNS = 5
 
 
 class Rows(NamedTuple):
-    """States of one layer, as columns."""
+    """States of one layer, as arrays with an entry for each row."""
 
     keys: Ints
-    """Each names the part of the row's first lane."""
+    """Each names the part of the row's first column."""
     facts: Ints
     distances: Floats
-    """By row and lane: the farthest that a prefix of the state flies; −∞ if it has none."""
+    """By row and column: the farthest that a prefix of the state flies; −∞ if it has none."""
     bounds: Floats
     """No guess whose rounding passes through the row flies farther."""
 
     def take(self, index: Ints | slice) -> Rows:
         if isinstance(index, slice):
-            return Rows._make(column[index] for column in self)
-        return Rows._make(column.take(index, axis=0) for column in self)
+            return Rows._make(array[index] for array in self)
+        return Rows._make(array.take(index, axis=0) for array in self)
 
     @property
     def size(self) -> int:
         return len(self.bounds)
 
     @property
-    def lanes(self) -> int:
+    def columns(self) -> int:
         return self.distances.shape[1]
 
     @property
@@ -92,15 +92,15 @@ class Rows(NamedTuple):
         return self.keys[:, 0] & PART_MASK
 
 
-class Detours(NamedTuple):
-    """Ways into a state other than its best one."""
+class Sidetracks(NamedTuple):
+    """Ways into a state other than its best one, as in Eppstein's search for the k shortest paths."""
 
     states: Ints
     ways: Ints
     distances: Floats
 
-    def take(self, index: Array | slice) -> Detours:
-        return Detours(self.states[index], self.ways[index], self.distances[index])
+    def take(self, index: Array | slice) -> Sidetracks:
+        return Sidetracks(self.states[index], self.ways[index], self.distances[index])
 
 
 class Reached(NamedTuple):
@@ -108,45 +108,49 @@ class Reached(NamedTuple):
 
     rows: Rows
     ways: Ints
-    """By row and lane: that of the best prefix."""
-    detours: Detours
+    """By row and column: that of the best prefix."""
+    sidetracks: Sidetracks
 
     def take(self, index: Ints) -> Reached:
-        """Copy some rows, each with its detours."""
-        lanes, new_rows = self.rows.lanes, np.full(self.rows.size, -1)
+        """Copy some rows, each with its sidetracks."""
+        columns, new_rows = self.rows.columns, np.full(self.rows.size, -1)
         new_rows[index] = np.arange(len(index))
-        old_rows = self.detours.states // lanes
-        shifted = self.detours._replace(states=self.detours.states + (new_rows[old_rows] - old_rows) * lanes)
-        detours = shifted.take(np.flatnonzero(shifted.states >= 0))
-        return Reached(self.rows.take(index), self.ways.take(index, axis=0), detours)
+        old_rows = self.sidetracks.states // columns
+        shifted = self.sidetracks._replace(
+            states=self.sidetracks.states + (new_rows[old_rows] - old_rows) * columns
+        )
+        sidetracks = shifted.take(np.flatnonzero(shifted.states >= 0))
+        return Reached(self.rows.take(index), self.ways.take(index, axis=0), sidetracks)
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (*self.rows, self.ways, *self.detours))
+        return sum(array.nbytes for array in (*self.rows, self.ways, *self.sidetracks))
 
 
-def no_detours() -> Detours:
-    return Detours(ints(0), ints(0), np.zeros(0))
+def no_sidetracks() -> Sidetracks:
+    return Sidetracks(ints(0), ints(0), np.zeros(0))
 
 
-def lanes_for(grid: int) -> int:
-    return min(grid, MOST_LANES)
+def columns_for(grid: int) -> int:
+    return min(grid, MOST_COLUMNS)
 
 
-def root_of(key_words: int, fact_words: int, lanes: int) -> Reached:
+def root_of(key_words: int, fact_words: int, columns: int) -> Reached:
     """Make the state in which nothing has flown. Its key is all zero."""
-    distances = np.where(np.arange(lanes) == 0, 0.0, -np.inf)
+    distances = np.where(np.arange(columns) == 0, 0.0, -np.inf)
     rows = Rows(ints(1, key_words), ints(1, fact_words), distances[None], np.array([np.inf]))
-    return Reached(rows, np.full((1, lanes), NO_WAY), no_detours())
+    return Reached(rows, np.full((1, columns), NO_WAY), no_sidetracks())
 
 
-def room_for(like: Rows, rows: int, detours: int) -> Reached:
-    columns = (np.empty((rows, *column.shape[1:]), column.dtype) for column in like)
-    return Reached(Rows._make(columns), np.empty((rows, like.lanes), np.int64), room_for_detours(detours))
+def room_for(like: Rows, rows: int, sidetracks: int) -> Reached:
+    arrays = (np.empty((rows, *array.shape[1:]), array.dtype) for array in like)
+    return Reached(
+        Rows._make(arrays), np.empty((rows, like.columns), np.int64), room_for_sidetracks(sidetracks)
+    )
 
 
-def room_for_detours(count: int) -> Detours:
-    return Detours(np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count))
+def room_for_sidetracks(count: int) -> Sidetracks:
+    return Sidetracks(np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count))
 
 
 @inlined
@@ -155,7 +159,7 @@ def copy_row(source: Reached, row: int, target: Reached, place: int) -> None:
         target.rows.keys[place, word] = source.rows.keys[row, word]
     for word in range(source.rows.facts.shape[1]):
         target.rows.facts[place, word] = source.rows.facts[row, word]
-    for lane in range(source.ways.shape[1]):
-        target.rows.distances[place, lane] = source.rows.distances[row, lane]
-        target.ways[place, lane] = source.ways[row, lane]
+    for column in range(source.ways.shape[1]):
+        target.rows.distances[place, column] = source.rows.distances[row, column]
+        target.ways[place, column] = source.ways[row, column]
     target.rows.bounds[place] = source.rows.bounds[row]

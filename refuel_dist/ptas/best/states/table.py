@@ -17,9 +17,9 @@ class Filled:
     """How much of a table of states is in use, and what it keeps."""
 
     rows: int
-    detours: int
+    sidetracks: int
     slack: float
-    """A detour is kept only if it falls short of the best prefix by less than this."""
+    """A sidetrack is kept only if it falls short of the best prefix by less than this."""
     width: int
     """A full table of twice so many rows is narrowed to so many. One of fewer is enlarged."""
 
@@ -33,29 +33,29 @@ class StateTable(NamedTuple):
     filled: Filled
 
     def content(self) -> Reached:
-        """Give views of what is in use. Some detours may have fallen out of the slack."""
-        rows, detours = slice(self.filled.rows), slice(self.filled.detours)
-        return Reached(self.room.rows.take(rows), self.room.ways[rows], self.room.detours.take(detours))
+        """Give views of what is in use. Some sidetracks may have fallen out of the slack."""
+        rows, sidetracks = slice(self.filled.rows), slice(self.filled.sidetracks)
+        return Reached(self.room.rows.take(rows), self.room.ways[rows], self.room.sidetracks.take(sidetracks))
 
 
 def slots_for(rows: int) -> Array:
     return np.zeros(2 << rows.bit_length(), np.int32)
 
 
-def empty_table(like: Rows, rows: int, detours: int, slack: float, width: int) -> StateTable:
+def empty_table(like: Rows, rows: int, sidetracks: int, slack: float, width: int) -> StateTable:
     return StateTable(
-        room_for(like, rows, detours), slots_for(rows), record(Filled, slack=slack, width=width)
+        room_for(like, rows, sidetracks), slots_for(rows), record(Filled, slack=slack, width=width)
     )
 
 
 def enlarged(table: StateTable, least_room: int) -> StateTable:
-    """Move a table's content into one with room for so many more rows and detours, and for it to triple."""
-    if table.filled.detours:  # Many may have fallen out of the slack.
+    """Move a table's content into one with room for so many more rows and sidetracks, and for it to triple."""
+    if table.filled.sidetracks:  # Many may have fallen out of the slack.
         _move_all(table, table)
     rows, width = int(table.filled.rows), int(table.filled.width)
     room = least_room + max(0, min(2 * rows, 2 * width - rows))
-    detours = room + 3 * int(table.filled.detours)
-    larger = empty_table(table.room.rows, rows + room, detours, float(table.filled.slack), width)
+    sidetracks = room + 3 * int(table.filled.sidetracks)
+    larger = empty_table(table.room.rows, rows + room, sidetracks, float(table.filled.slack), width)
     _move_all(table, larger)
     return larger
 
@@ -63,7 +63,7 @@ def enlarged(table: StateTable, least_room: int) -> StateTable:
 @inlined
 def has_room(table: StateTable, ways: int) -> bool:
     has_rows = table.filled.rows + ways <= len(table.room.ways)
-    return has_rows and table.filled.detours + ways <= len(table.room.detours.states)
+    return has_rows and table.filled.sidetracks + ways <= len(table.room.sidetracks.states)
 
 
 @inlined
@@ -103,24 +103,27 @@ def row_of(table: StateTable, key: Ints, facts: Ints, bound: float) -> int:
         rows.keys[row, word] = key[word]
     for word in range(len(facts)):
         rows.facts[row, word] = facts[word]
-    for lane in range(rows.distances.shape[1]):
-        rows.distances[row, lane], table.room.ways[row, lane] = -np.inf, NO_WAY
+    for column in range(rows.distances.shape[1]):
+        rows.distances[row, column], table.room.ways[row, column] = -np.inf, NO_WAY
     rows.bounds[row] = bound
     return row
 
 
 @inlined
-def add_way(table: StateTable, row: int, lane: int, way: int, distance: float) -> None:
-    """Note a way into a state. Of this and the best so far, the worse becomes a detour, or is forgotten."""
-    distances, ways, detours = table.room.rows.distances, table.room.ways, table.room.detours
-    if distance > distances[row, lane]:
-        distance, distances[row, lane] = distances[row, lane], distance
-        way, ways[row, lane] = ways[row, lane], way
-    if distance > distances[row, lane] - table.filled.slack:
-        last = table.filled.detours
-        detours.states[last] = row * distances.shape[1] + lane
-        detours.ways[last], detours.distances[last] = way, distance
-        table.filled.detours += 1
+def add_way(table: StateTable, row: int, column: int, way: int, distance: float) -> None:
+    """Note a way into a state.
+
+    Of this and the best so far, the worse becomes a sidetrack, or is forgotten.
+    """
+    distances, ways, sidetracks = table.room.rows.distances, table.room.ways, table.room.sidetracks
+    if distance > distances[row, column]:
+        distance, distances[row, column] = distances[row, column], distance
+        way, ways[row, column] = ways[row, column], way
+    if distance > distances[row, column] - table.filled.slack:
+        last = table.filled.sidetracks
+        sidetracks.states[last] = row * distances.shape[1] + column
+        sidetracks.ways[last], sidetracks.distances[last] = way, distance
+        table.filled.sidetracks += 1
 
 
 @inner
@@ -170,7 +173,7 @@ def _move(source: StateTable, target: StateTable, level: float, ties: int) -> No
             new_rows[row] = count
             count += 1
     target.filled.rows = count
-    _move_detours(source, target, new_rows)
+    _move_sidetracks(source, target, new_rows)
     for slot in range(len(target.slots)):
         target.slots[slot] = 0
     keys = target.room.rows.keys
@@ -179,16 +182,16 @@ def _move(source: StateTable, target: StateTable, level: float, ties: int) -> No
 
 
 @inlined
-def _move_detours(source: StateTable, target: StateTable, new_rows: Array) -> None:
+def _move_sidetracks(source: StateTable, target: StateTable, new_rows: Array) -> None:
     """Keep those that lead into a row that was moved, and are still within the slack."""
-    old, new, best, count = source.room.detours, target.room.detours, target.room.rows.distances, 0
-    for each in range(source.filled.detours):
-        row, lane = divmod(old.states[each], best.shape[1])
-        if new_rows[row] >= 0 and old.distances[each] > best[new_rows[row], lane] - source.filled.slack:
-            new.states[count] = new_rows[row] * best.shape[1] + lane
+    old, new, best, count = source.room.sidetracks, target.room.sidetracks, target.room.rows.distances, 0
+    for each in range(source.filled.sidetracks):
+        row, column = divmod(old.states[each], best.shape[1])
+        if new_rows[row] >= 0 and old.distances[each] > best[new_rows[row], column] - source.filled.slack:
+            new.states[count] = new_rows[row] * best.shape[1] + column
             new.ways[count], new.distances[count] = old.ways[each], old.distances[each]
             count += 1
-    target.filled.detours = count
+    target.filled.sidetracks = count
 
 
 @kernel

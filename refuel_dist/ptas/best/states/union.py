@@ -2,7 +2,7 @@
 
 1. Each part is copied onto one *pile*, and its rows are sorted into *stripes* by their hash.
 2. Each stripe is merged in place: the first of equal rows gets the best ways, and the others keep the rest.
-3. The rows that are wanted are copied off the pile. What the others kept becomes their detours.
+3. The rows that are wanted are copied off the pile. What the others kept becomes their sidetracks.
 
 Within a phase, no two cores write to the same row.
 """
@@ -15,7 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.engine.teams import ONE_CORE, Team
-from refuel_dist.ptas.best.states.rows import Detours, Reached, Rows, copy_row, room_for, room_for_detours
+from refuel_dist.ptas.best.states.rows import (
+    Reached,
+    Rows,
+    Sidetracks,
+    copy_row,
+    room_for,
+    room_for_sidetracks,
+)
 from refuel_dist.ptas.best.states.table import meet, slot_of, slots_for
 from refuel_dist.support.arrays import Array, Ints, ints
 from refuel_dist.support.memo import hash_of
@@ -29,7 +36,7 @@ class Pile(NamedTuple):
     """The rows of several parts in one place, while equal ones are merged."""
 
     reached: Reached
-    """Without detours."""
+    """Without sidetracks."""
     stripes: Array
     firsts: Ints
     """By row: its stripe, and the first row that is equal to it."""
@@ -78,26 +85,26 @@ class Union:
         return rows[is_kept], float(bounds[rows[ranked[width]]])
 
     def take(self, rows: Ints, slack: float) -> Reached:
-        """Copy some of the distinct rows, with the detours that are within the slack."""
+        """Copy some of the distinct rows, with the sidetracks that are within the slack."""
         taken, team = room_for(self.pile.rows, len(rows), 0), self._team
         stops = [len(rows) * core // team.size for core in range(team.size + 1)]
         team.map(
             lambda core: _copy_rows(self.pile, rows, stops[core], stops[core + 1], taken), range(team.size)
         )
-        return taken._replace(detours=self._detours_into(rows, slack)) if slack else taken
+        return taken._replace(sidetracks=self._sidetracks_into(rows, slack)) if slack else taken
 
-    def _detours_into(self, rows: Ints, slack: float) -> Detours:
+    def _sidetracks_into(self, rows: Ints, slack: float) -> Sidetracks:
         new_rows = np.full(self.pile.rows.size, NOT_TAKEN)
         new_rows[rows] = np.arange(len(rows))
 
-        def of_part(number: int) -> Detours:
+        def of_part(number: int) -> Sidetracks:
             part = self._parts[number]
-            room = room_for_detours(part.ways.size + len(part.detours.states))
-            count = _collect_detours(part, self._starts[number], self._pile, new_rows, slack, room)
+            room = room_for_sidetracks(part.ways.size + len(part.sidetracks.states))
+            count = _collect_sidetracks(part, self._starts[number], self._pile, new_rows, slack, room)
             return room.take(slice(count))
 
         by_part = self._team.map(of_part, range(len(self._parts)))
-        return Detours._make(map(np.concatenate, zip(*by_part, strict=True)))
+        return Sidetracks._make(map(np.concatenate, zip(*by_part, strict=True)))
 
 
 @kernel
@@ -129,10 +136,13 @@ def _merge_stripe(pile: Pile, stripe: int, slots: Array) -> None:
 def _hand_over(rows: Rows, ways: Ints, row: int, first: int) -> None:
     meet(rows, first, rows.facts[row], rows.bounds[row])
     distances = rows.distances
-    for lane in range(ways.shape[1]):
-        if distances[row, lane] > distances[first, lane]:
-            distances[row, lane], distances[first, lane] = distances[first, lane], distances[row, lane]
-            ways[row, lane], ways[first, lane] = ways[first, lane], ways[row, lane]
+    for column in range(ways.shape[1]):
+        if distances[row, column] > distances[first, column]:
+            distances[row, column], distances[first, column] = (
+                distances[first, column],
+                distances[row, column],
+            )
+            ways[row, column], ways[first, column] = ways[first, column], ways[row, column]
 
 
 @kernel
@@ -142,23 +152,29 @@ def _copy_rows(source: Reached, rows: Ints, start: int, stop: int, target: Reach
 
 
 @kernel
-def _collect_detours(
-    part: Reached, start: int, pile: Pile, new_rows: Ints, slack: float, out: Detours
+def _collect_sidetracks(
+    part: Reached, start: int, pile: Pile, new_rows: Ints, slack: float, out: Sidetracks
 ) -> int:
-    """Write the ways that the part's rows were left with, and its own detours. Returns how many."""
-    distances, ways, lanes, count = pile.reached.rows.distances, pile.reached.ways, part.ways.shape[1], 0
+    """Write the ways that the part's rows were left with, and its own sidetracks. Returns how many."""
+    distances, ways, columns, count = pile.reached.rows.distances, pile.reached.ways, part.ways.shape[1], 0
     for row in range(start, start + len(part.ways)):
         first = pile.firsts[row]
-        for lane in range(lanes if first != row and new_rows[first] != NOT_TAKEN else 0):
-            if distances[row, lane] > distances[first, lane] - slack:
-                out.states[count] = new_rows[first] * lanes + lane
-                out.ways[count], out.distances[count] = ways[row, lane], distances[row, lane]
+        for column in range(columns if first != row and new_rows[first] != NOT_TAKEN else 0):
+            if distances[row, column] > distances[first, column] - slack:
+                out.states[count] = new_rows[first] * columns + column
+                out.ways[count], out.distances[count] = ways[row, column], distances[row, column]
                 count += 1
-    for each in range(len(part.detours.states)):
-        row, lane = divmod(part.detours.states[each], lanes)
+    for each in range(len(part.sidetracks.states)):
+        row, column = divmod(part.sidetracks.states[each], columns)
         first = pile.firsts[start + row]
-        if new_rows[first] != NOT_TAKEN and part.detours.distances[each] > distances[first, lane] - slack:
-            out.states[count] = new_rows[first] * lanes + lane
-            out.ways[count], out.distances[count] = part.detours.ways[each], part.detours.distances[each]
+        if (
+            new_rows[first] != NOT_TAKEN
+            and part.sidetracks.distances[each] > distances[first, column] - slack
+        ):
+            out.states[count] = new_rows[first] * columns + column
+            out.ways[count], out.distances[count] = (
+                part.sidetracks.ways[each],
+                part.sidetracks.distances[each],
+            )
             count += 1
     return count

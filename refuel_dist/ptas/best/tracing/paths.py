@@ -34,8 +34,8 @@ class LayerBatch(NamedTuple):
 
     def index_of(self, states: Ints) -> Ints:
         """Turn the numbers of some of its states in the pass into their places among its own."""
-        numbers, lanes = np.divmod(states, self.reached.rows.lanes)
-        return np.searchsorted(self.numbers, numbers) * self.reached.rows.lanes + lanes
+        numbers, columns = np.divmod(states, self.reached.rows.columns)
+        return np.searchsorted(self.numbers, numbers) * self.reached.rows.columns + columns
 
 
 History = list[LayerBatch]
@@ -46,8 +46,8 @@ def bytes_of(history: History) -> int:
 
 
 def parent_rows(items: Items, reached: Reached) -> Ints:
-    ways = np.concatenate([reached.ways.ravel(), reached.detours.ways])
-    return ways[ways != NO_WAY] // (reached.rows.lanes * ways_per_state(items))
+    ways = np.concatenate([reached.ways.ravel(), reached.sidetracks.ways])
+    return ways[ways != NO_WAY] // (reached.rows.columns * ways_per_state(items))
 
 
 def ancestors(items: Items, history: History, wanted: Ints) -> History:
@@ -69,7 +69,7 @@ def ancestors(items: Items, history: History, wanted: Ints) -> History:
 
 
 PART, START, SIZE_CLASS, USED = range(4)
-"""The columns of a *mark*, which is what the guess alone decides of a state and of the way out of it.
+"""The fields of a *mark*, which is what the guess alone decides of a state and of the way out of it.
 
 They are the state's part, the part in which the next crossing begins, that crossing's class, and then the
 state's count of placed items for each class.
@@ -94,7 +94,7 @@ class Paths(NamedTuple):
         return len(self.first_arc) - 2
 
 
-class Ending(NamedTuple):
+class Suffix(NamedTuple):
     """The end of a guess, from some layer on."""
 
     distance: float
@@ -140,7 +140,7 @@ def paths_above(items: Items, ranks: Ranks, history: History, cut: float) -> Pat
     wanted, distances = arcs[0].parents, arcs[0].distances
     states, places = [], []
     for batch in reversed(history):
-        is_here = wanted >= batch.first * batch.reached.rows.lanes
+        is_here = wanted >= batch.first * batch.reached.rows.columns
         if not is_here.any():
             continue
         own, index = np.unique(wanted[is_here], return_inverse=True)
@@ -159,21 +159,23 @@ def paths_above(items: Items, ranks: Ranks, history: History, cut: float) -> Pat
 def _arcs_from_the_end(last: LayerBatch, cut: float) -> Arcs:
     """A path begins with a distance of 0 there, and loses the negative of its own."""
     distances = last.reached.rows.distances
-    rows, lanes = np.nonzero(distances > cut)
-    states, zeros = last.numbers[rows] * distances.shape[1] + lanes, ints(len(rows))
-    return Arcs(zeros + THE_END, states, zeros, zeros, -distances[rows, lanes], distances[rows, lanes])
+    rows, columns = np.nonzero(distances > cut)
+    states, zeros = last.numbers[rows] * distances.shape[1] + columns, ints(len(rows))
+    return Arcs(zeros + THE_END, states, zeros, zeros, -distances[rows, columns], distances[rows, columns])
 
 
 def _arcs_from(items: Items, batch: LayerBatch, states: Ints, farthest: Floats, cut: float) -> Arcs:
     """`farthest` has the distance of the farthest path through each of these states of the batch."""
-    rows, ways, detours = batch.reached
+    rows, ways, sidetracks = batch.reached
     own = batch.index_of(states)
     is_wanted = np.zeros(ways.size, bool)
     is_wanted[own] = True
-    detours = detours.take(np.flatnonzero(is_wanted[detours.states]))
-    index = np.concatenate([np.arange(len(own)), np.searchsorted(own, detours.states)])
-    ways = np.concatenate([ways.ravel()[own], detours.ways])
-    losses = np.concatenate([np.zeros(len(own)), rows.distances.ravel()[detours.states] - detours.distances])
+    sidetracks = sidetracks.take(np.flatnonzero(is_wanted[sidetracks.states]))
+    index = np.concatenate([np.arange(len(own)), np.searchsorted(own, sidetracks.states)])
+    ways = np.concatenate([ways.ravel()[own], sidetracks.ways])
+    losses = np.concatenate(
+        [np.zeros(len(own)), rows.distances.ravel()[sidetracks.states] - sidetracks.distances]
+    )
     distances = farthest[index] - losses
     kept = (distances > cut) & (ways != NO_WAY)
     return Arcs(states[index[kept]], *read_ways(items, ways[kept]), losses[kept], distances[kept])
@@ -181,15 +183,15 @@ def _arcs_from(items: Items, batch: LayerBatch, states: Ints, farthest: Floats, 
 
 def _places_of(items: Items, ranks: Ranks, batch: LayerBatch, states: Ints) -> Ints:
     """Give the marks of these states, without the ways out of them."""
-    index, lanes = np.divmod(batch.index_of(states), batch.reached.rows.lanes)
+    index, columns = np.divmod(batch.index_of(states), batch.reached.rows.columns)
     rows, marks = batch.reached.rows.take(index), ints(len(states), USED + len(items.sizes))
-    marks[:, PART], marks[:, USED:] = rows.first_parts + lanes, read_keys(items, ranks, rows.keys)[1]
+    marks[:, PART], marks[:, USED:] = rows.first_parts + columns, read_keys(items, ranks, rows.keys)[1]
     return marks
 
 
 def _graph_of(items: Items, nodes: Ints, by_node: Ints, arcs: Arcs) -> Paths:
     by_child = np.argsort(arcs.children, kind="stable")
-    arcs = Arcs._make(column[by_child] for column in arcs)
+    arcs = Arcs._make(array[by_child] for array in arcs)
     parents = np.searchsorted(nodes, arcs.parents)
     places = np.unique(by_node, axis=0, return_inverse=True)[1].ravel()[parents]
     codes = write_ways(items, Ways(places, arcs.starts, arcs.size_classes))

@@ -4,9 +4,9 @@ A path is a guess together with an assignment that the dominance rules allow. Th
 of its paths, but perhaps not the farthest, so only its LP can tell what it flies. Paths that agree in their
 guess are followed together, and each guess comes once.
 
-The depth-first walk from one ending back to the root. `tracer.py` chooses the endings.
+The depth-first walk from one suffix back to the root. `tracer.py` chooses the suffixes.
 
-The walk has a stack of *forks*, which are endings that share their later marks. Those are on the *trail*.
+The walk has a stack of *forks*, which are suffixes that share their later marks. Those are on the *trail*.
 A trail meets each arc at most once, so the stacks never hold more than the arcs.
 """
 
@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.ptas.best.tracing.paths import Ending, Guesses, Paths, joined
+from refuel_dist.ptas.best.tracing.paths import Guesses, Paths, Suffix, joined
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined, kernel
 from refuel_dist.support.records import Records, records
@@ -84,11 +84,11 @@ class BackwardWalk:
     def is_over(self) -> bool:
         return not self._forks
 
-    def begin(self, ending: Ending) -> None:
-        stacks, marks, count = self._stacks, (NONE, *ending.marks[::-1]), len(ending.nodes)
+    def begin(self, suffix: Suffix) -> None:
+        stacks, marks, count = self._stacks, (NONE, *suffix.marks[::-1]), len(suffix.nodes)
         stacks.trail[: len(marks)] = marks
-        stacks.nodes[:count], stacks.distances[:count] = zip(*ending.nodes, strict=True)
-        stacks.forks[:1] = [(ending.distance, marks[-1], len(marks) - 1, 0, count)]  # type: ignore[assignment]
+        stacks.nodes[:count], stacks.distances[:count] = zip(*suffix.nodes, strict=True)
+        stacks.forks[:1] = [(suffix.distance, marks[-1], len(marks) - 1, 0, count)]  # type: ignore[assignment]
         self._forks = 1
 
     def next_guesses(self, cut: float, most: int) -> Guesses:
@@ -96,15 +96,15 @@ class BackwardWalk:
         self._forks, count = _walk(self._paths, self._stacks, self._forks, cut, room)
         return Guesses(room.marks[: room.first[count]], room.first[: count + 1])
 
-    def give_up(self) -> list[Ending]:
+    def give_up(self) -> list[Suffix]:
         """End the walk, and list what is left of it. The last would have come next."""
-        stacks, endings = self._stacks, []
+        stacks, suffixes = self._stacks, []
         for distance, mark, depth, first, stop in stacks.forks[: self._forks].tolist():  # type: ignore[attr-defined]
             marks = (mark, *stacks.trail[1:depth][::-1].tolist()) if depth else ()
             nodes = zip(stacks.nodes[first:stop].tolist(), stacks.distances[first:stop].tolist(), strict=True)
-            endings.append(Ending(distance, marks, tuple(nodes)))
+            suffixes.append(Suffix(distance, marks, tuple(nodes)))
         self._forks = 0
-        return endings
+        return suffixes
 
 
 @kernel
@@ -199,12 +199,12 @@ def _push_nodes(stacks: Stacks, mark: int, first: int) -> int:
 
 @dataclass(frozen=True)
 class Tracing:
-    """A shard: solve the guesses that have these endings, as far as their paths beat the cut."""
+    """A shard: solve the guesses that have these suffixes, as far as their paths beat the cut."""
 
     block: int
     number: int
     paths: Paths
-    endings: list[Ending]
+    suffixes: list[Suffix]
     cut: float
     most_guesses: int
     is_sample: bool
@@ -216,46 +216,46 @@ class Traced:
     """What a worker reports of a `Tracing`."""
 
     number: int
-    endings: list[Ending]
+    suffixes: list[Suffix]
     """Those that are left."""
     guesses: int
     work: int
 
 
-def whole_ending(paths: Paths) -> Ending:
+def whole_suffix(paths: Paths) -> Suffix:
     """Stand for all paths."""
     distance = -float(paths.losses[paths.first_arc[paths.end] :].min(initial=0.0))
-    return Ending(distance, (), ((paths.end, 0.0),))
+    return Suffix(distance, (), ((paths.end, 0.0),))
 
 
 class Tracer:
-    """Goes depth first, so that few endings wait.
+    """Goes depth first, so that few suffixes wait.
 
-    A *sample* would then be spent on the many variants of one false path. So it follows each ending along its
-    farthest path only, and the branches wait behind all other endings.
+    A *sample* would then be spent on the many variants of one false path. So it follows each suffix along its
+    farthest path only, and the branches wait behind all other suffixes.
     """
 
-    def __init__(self, paths: Paths, endings: list[Ending], is_sample: bool) -> None:
+    def __init__(self, paths: Paths, suffixes: list[Suffix], is_sample: bool) -> None:
         self._walk, self._is_sample = BackwardWalk(paths), is_sample
-        self._endings = deque(sorted(endings))
+        self._suffixes = deque(sorted(suffixes))
         """Those that wait for the walk. The last is taken next."""
 
     @property
     def is_over(self) -> bool:
-        return self._walk.is_over and not self._endings
+        return self._walk.is_over and not self._suffixes
 
     def next_guesses(self, cut: float, most: int) -> Guesses:
         """Give so many guesses that have a path above the cut; fewer if there are no more."""
         lots: list[Guesses] = []
         while most > 0 and not self.is_over:
             if self._walk.is_over:
-                self._walk.begin(self._endings.pop())
+                self._walk.begin(self._suffixes.pop())
             lots.append(self._walk.next_guesses(cut, 1 if self._is_sample else most))
             most -= lots[-1].size
             if self._is_sample:
-                self._endings.extendleft(reversed(self._walk.give_up()))
+                self._suffixes.extendleft(reversed(self._walk.give_up()))
         return joined(lots)
 
-    def give_up(self) -> list[Ending]:
-        """List the endings that are left."""
-        return [*self._endings, *self._walk.give_up()]
+    def give_up(self) -> list[Suffix]:
+        """List the suffixes that are left."""
+        return [*self._suffixes, *self._walk.give_up()]
