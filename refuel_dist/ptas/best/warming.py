@@ -15,7 +15,8 @@ from refuel_dist.options import Options, SearchKind
 from refuel_dist.ptas.best.dominance.assignment import ranks_of
 from refuel_dist.ptas.best.expansion.expander import ROOT_LAYER, Expansion, root_for
 from refuel_dist.ptas.best.expansion.teamwork import Limits
-from refuel_dist.ptas.best.passes.dealing import FEW_ROWS, by_key
+from refuel_dist.ptas.best.passes.dealing import by_key
+from refuel_dist.ptas.best.passes.tuning import DEALING
 from refuel_dist.ptas.best.search import BestSearch
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
@@ -76,7 +77,7 @@ def compile_merging() -> None:
     enlarged(empty_table(root.rows, rows=1, sidetracks=1, slack=0.0, width=1), least_room=1)
     union = Union([root, root])
     union.take(union.distinct, slack=1.0)
-    by_key(root.rows.keys, ints(FEW_ROWS + 1))
+    by_key(root.rows.keys, ints(DEALING.few_rows + 1))
 
 
 @cache

@@ -29,9 +29,9 @@ TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
 
 @pytest.fixture(autouse=True)
 def small_passes_act_like_large_ones(monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.best.passes.position.WIDTH_WITHOUT_A_DIVE", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.passes.tuning.WIDTHS.width_without_a_dive", 4)
     monkeypatch.setattr("refuel_dist.ptas.best.states.union.ROWS_WORTH_A_TEAM", 20)
-    monkeypatch.setattr("refuel_dist.ptas.best.passes.dealing.FEW_ROWS", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.passes.tuning.DEALING.few_rows", 4)
 
 
 def case(seed):

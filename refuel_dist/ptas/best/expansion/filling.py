@@ -107,7 +107,7 @@ def _choose_for_the_guess(
 
 @inlined
 def _next_parts(items: Items, space: Workspace, knapsack: Knapsack, column: int) -> tuple[int, int]:
-    """Give the parts in which the knapsack can end with its present capacity, if it begins in this column's."""
+    """Give the parts where the knapsack can end with its present capacity, if it begins in this column."""
     end = space.at.first_part + column
     if space.distances[column] == -np.inf:
         return 0, -1

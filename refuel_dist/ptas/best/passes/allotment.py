@@ -7,31 +7,21 @@ from collections.abc import Iterable
 
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.passes.position import PassPosition, Waiting
+from refuel_dist.ptas.best.passes.tuning import MEMORY
 from refuel_dist.ptas.best.states.rows import Reached
 from refuel_dist.ptas.best.tracing.paths import History, bytes_of
 
-OVERHEAD = 4
-"""Rows take so many times their size: in a table with spare room, or while they are merged."""
-WORTH_MERGING = 1.25
-"""When memory is short, a layer is merged whenever it has grown so many times."""
-RESTART_SHARE = 0.25
-"""Of the memory: the most that a position for the next pass may take."""
-HISTORY_SHARE, HISTORY_GROWTH = 1 / 8, 1.5
-"""A history keeps its dead ends until it takes this share, and so many times what was last left of it."""
-LEAST_ROOM = 2000
-"""One row may lead to so many others whatever the memory."""
-
 
 def _bytes_to_merge(waiting: Iterable[Waiting]) -> int:
-    return OVERHEAD * sum(layer.nbytes for layer in waiting)
+    return MEMORY.overhead * sum(layer.nbytes for layer in waiting)
 
 
 def _bytes_per_row(like: Reached) -> float:
-    return OVERHEAD * like.nbytes / like.rows.size
+    return MEMORY.overhead * like.nbytes / like.rows.size
 
 
 def is_worth_merging(layer: Waiting) -> bool:
-    return layer.nbytes > WORTH_MERGING * layer.parts[0].nbytes
+    return layer.nbytes > MEMORY.worth_merging * layer.parts[0].nbytes
 
 
 class Allotment:
@@ -59,13 +49,13 @@ class Allotment:
         return math.ceil((self._pause_at - _bytes_to_merge(waiting)) / _bytes_per_row(like) / tables)
 
     def widest_table(self, like: Reached) -> int:
-        return max(LEAST_ROOM, int(self._memory / _bytes_per_row(like)))
+        return max(MEMORY.least_room, int(self._memory / _bytes_per_row(like)))
 
     def has_room_for(self, restart: PassPosition) -> bool:
-        return restart.nbytes < RESTART_SHARE * self._memory
+        return restart.nbytes < MEMORY.restart_share * self._memory
 
     def is_overgrown(self, history: History) -> bool:
-        most = max(HISTORY_SHARE * self._memory, HISTORY_GROWTH * self._left_of_the_history)
+        most = max(MEMORY.history_share * self._memory, MEMORY.history_growth * self._left_of_the_history)
         return bytes_of(history) > most
 
     def note_what_is_left(self, history: History) -> None:

@@ -1,6 +1,4 @@
-"""How a layer's rows and suffixes are dealt to the pieces. A unit of work takes about 40 ns.
-
-The sequence in which a layer's rows are dealt, and how much work each is expected to be.
+"""How a layer's rows and suffixes are dealt to the pieces, and how much work each is expected to be.
 
 Rows whose keys begin alike reach many of the same states. If one piece has them all, it crosses from each of
 those states once, and sends it once. So a layer is sorted by key, and pieces get long runs of it.
@@ -16,37 +14,30 @@ import numpy as np
 
 from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
 from refuel_dist.ptas.best.expansion.expander import Expanded, Expansion
+from refuel_dist.ptas.best.passes.tuning import DEALING
 from refuel_dist.ptas.best.states.keys import CROSSING_BITS, PART_BITS, WORD_BITS
 from refuel_dist.ptas.best.states.rows import Rows
 from refuel_dist.ptas.best.tracing.paths import Suffix
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import kernel
 
-FEW_ROWS = 128
-"""So many are not worth sorting or weighing."""
-SAMPLE, RARE_SHARE = 256, 0.02
-"""A bit is not sorted by if no more than this share of so many keys differ from the others in it."""
-STEEPNESS, LEAST_WEIGHT = 2.5, 0.15
-"""Work grows with about this power of a bound's height. Any row takes about this share of the mean."""
-HEAVY_PER_ROOT = 4
-"""Of n rows, so many times √n count as *heavy*: those with the highest bounds."""
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 def weights_of(bounds: Floats) -> Floats:
     """Foresee each row's work, as a multiple of the mean."""
-    if len(bounds) <= FEW_ROWS or not 0 < (span := np.ptp(bounds)) < np.inf:
+    if len(bounds) <= DEALING.few_rows or not 0 < (span := np.ptp(bounds)) < np.inf:
         return np.ones(len(bounds))
-    steep = ((bounds - bounds.min()) / span) ** STEEPNESS
-    return LEAST_WEIGHT + (1 - LEAST_WEIGHT) * steep / steep.mean()
+    steep = ((bounds - bounds.min()) / span) ** DEALING.steepness
+    return DEALING.least_weight + (1 - DEALING.least_weight) * steep / steep.mean()
 
 
 def by_key(keys: Ints, rows: Ints) -> Ints:
     """Sort these rows by the first bits in which they often differ. Those are of the smallest items."""
-    if len(rows) <= FEW_ROWS:
+    if len(rows) <= DEALING.few_rows:
         return rows
     place_bits = len(rows).bit_length()
-    sample = keys[rows[:: math.ceil(len(rows) / SAMPLE)]]
+    sample = keys[rows[:: math.ceil(len(rows) / DEALING.sampled_keys)]]
     words, shifts = (each[: WORD_BITS - place_bits].copy() for each in _telling_bits(sample))
     signatures = ints(len(rows))
     _gather_bits(keys, rows, words, shifts, signatures)
@@ -58,7 +49,7 @@ def _telling_bits(keys: Ints) -> tuple[Ints, ...]:
     """Give the word and the shift of each."""
     shares = (keys[:, :, None] >> np.arange(WORD_BITS) & 1).mean(axis=0)
     shares[0, : PART_BITS + CROSSING_BITS] = 0
-    return np.nonzero(np.minimum(shares, 1 - shares) > RARE_SHARE)
+    return np.nonzero(np.minimum(shares, 1 - shares) > DEALING.rare_share)
 
 
 @kernel
@@ -72,7 +63,7 @@ def _gather_bits(keys: Ints, rows: Ints, words: Ints, shifts: Ints, signatures: 
 
 def in_runs(rows: Ints, weights: Floats, count: int) -> Ints:
     """Cut the rows into so many runs of equal weight, and mix those: any stretch has some from all over."""
-    if len(rows) <= FEW_ROWS:
+    if len(rows) <= DEALING.few_rows:
         return rows
     sums = np.cumsum(weights)
     runs = np.split(rows, np.searchsorted(sums, sums[-1] * np.arange(1, count) / count))
@@ -81,38 +72,9 @@ def in_runs(rows: Ints, weights: Floats, count: int) -> Ints:
 
 def heavy_first(bounds: Floats) -> Ints:
     """Order a team's rows: the heavy ones by falling bound, and then the others as they are."""
-    count = min(len(bounds), HEAVY_PER_ROOT * math.isqrt(len(bounds)))
+    count = min(len(bounds), DEALING.heavy_per_root * math.isqrt(len(bounds)))
     heavy = np.argpartition(-bounds, count - 1)[:count]
     return np.append(heavy[np.argsort(-bounds[heavy])], np.delete(np.arange(len(bounds)), heavy))
-
-
-DISPATCH_WORK, LARGEST_PIECE = 70_000, 6_000_000
-"""What a piece costs the driver, and the most work that one should be."""
-ONE_ROUND, LARGEST_ROUND = 10_000_000, 25_000_000
-"""For each core of a team: the most work of a layer that it does in one piece, and of any piece."""
-FIRST_ROUND, LAST_ROUND = 0.55, 0.15
-"""In a longer layer its pieces shrink, between these parts of its share."""
-UNDERESTIMATE = 4
-"""A layer often has so many times the work that the one before suggests."""
-WORTH_A_TEAM = 20_000
-"""For each core: the expected work for which one of the first few teams is called."""
-WORTH_DEALING_AGAIN = 1_000_000
-"""For each core. While other teams are idle, one that has done so much hands its other rows back."""
-BRIEF_WORK = 150_000
-"""A worker's report could not be back sooner than this is done."""
-OVERRUN = 2.5
-"""A piece that takes so many times its share hands the other rows back, so that the layer need not wait."""
-LAST_SHARE = 0.08
-"""Pieces shrink until this much of the layer is left. Smaller ones would mostly overrun."""
-MEMORY = 0.9
-"""What is kept of the earlier pieces' sums when another reports."""
-MANY_CORES, RUNS_PER_PIECE = 8, 6
-"""From so many cores on, a layer of one round waits for its slowest piece. So each gets so many runs."""
-MERGING_WORK = 8
-"""What a row that is sent costs the driver."""
-OVERLAP, LEAST_WIDTH = 3, 32
-"""About so many pieces reach each state that is kept."""
-GUESSES_WORTH_A_PIECE, MOST_SHARES = 500, 4
 
 
 class PieceSize(NamedTuple):
@@ -150,7 +112,7 @@ def rows_for(share: PieceSize, weights: Floats) -> int:
     """Count the first rows that make up the share. A small remainder is not worth a piece of its own."""
     if weights.sum() <= share.weight * 4 / 3:
         return len(weights)
-    at_most = math.ceil(share.weight / LEAST_WEIGHT)
+    at_most = math.ceil(share.weight / DEALING.least_weight)
     return int(np.searchsorted(np.cumsum(weights[:at_most]), share.weight)) + 1
 
 
@@ -175,19 +137,19 @@ class Dealer:
     def learn(self, outcome: Expanded, weight: float) -> None:
         """`weight` is that of the rows that are done."""
         sent_rows = sum(reached.rows.size for reached in outcome.reached.values())
-        self.work = MEMORY * self.work + outcome.work
-        self.weight = MEMORY * self.weight + max(1.0, weight)
-        self.sent_rows = MEMORY * self.sent_rows + max(1, sent_rows)
+        self.work = DEALING.smoothing * self.work + outcome.work
+        self.weight = DEALING.smoothing * self.weight + max(1.0, weight)
+        self.sent_rows = DEALING.smoothing * self.sent_rows + max(1, sent_rows)
         self.crossing_work = outcome.crossing_work or self.crossing_work
 
     def lined_up(self, layer: Rows, rows: Ints, teams: Teams) -> Ints:
         """Put these rows of a layer into the sequence in which they are dealt."""
         rows = by_key(layer.keys, rows)
         pieces = self._teams_for(len(rows), teams) if teams.size > 1 else teams.number
-        is_long = pieces == teams.number and self.row_work * len(rows) > ONE_ROUND * teams.cores
-        if teams.cores < MANY_CORES or is_long:
+        is_long = pieces == teams.number and self.row_work * len(rows) > DEALING.one_round * teams.cores
+        if teams.cores < DEALING.many_cores or is_long:
             return rows
-        return in_runs(rows, weights_of(layer.bounds[rows]), RUNS_PER_PIECE * pieces)
+        return in_runs(rows, weights_of(layer.bounds[rows]), DEALING.runs_per_piece * pieces)
 
     def next_share(
         self, weight: float, all_rows: int, teams: Teams, is_too_narrow: bool = False
@@ -199,30 +161,36 @@ class Dealer:
         if teams.size > 1:
             return self._share_of_a_team(weight, all_rows, teams)
         weight = all_rows if is_too_narrow else weight
-        soonest = math.sqrt(self.row_work * max(weight, LAST_SHARE * all_rows) * DISPATCH_WORK)
-        work = min(LARGEST_PIECE, max(self.row_work * weight / teams.number, soonest, DISPATCH_WORK))
-        return PieceSize(work / self.row_work, int(min(OVERRUN * work, 1.5 * LARGEST_PIECE)))
+        soonest = math.sqrt(
+            self.row_work * max(weight, DEALING.last_share * all_rows) * DEALING.dispatch_work
+        )
+        work = min(
+            DEALING.largest_piece, max(self.row_work * weight / teams.number, soonest, DEALING.dispatch_work)
+        )
+        return PieceSize(work / self.row_work, int(min(DEALING.overrun * work, 1.5 * DEALING.largest_piece)))
 
     def _share_of_a_team(self, weight: float, all_rows: int, teams: Teams) -> PieceSize:
         """A team gets one piece of all but a long layer."""
-        if self.row_work * all_rows < BRIEF_WORK:
-            return PieceSize(all_rows, int(OVERRUN * BRIEF_WORK))
+        if self.row_work * all_rows < DEALING.brief_work:
+            return PieceSize(all_rows, int(DEALING.overrun * DEALING.brief_work))
         row_work, pieces = self.row_work / teams.size, self._teams_for(all_rows, teams)
         share = all_rows / pieces
         if pieces < teams.number:
-            return PieceSize(share, int(max(WORTH_DEALING_AGAIN, 2 * UNDERESTIMATE * row_work * share)))
-        if row_work * share > ONE_ROUND:
-            shrinking = max(FIRST_ROUND * weight, LAST_ROUND * all_rows) / teams.number
-            share = min(shrinking, LARGEST_ROUND / row_work)
-        return PieceSize(share, 2 * LARGEST_ROUND)
+            return PieceSize(
+                share, int(max(DEALING.worth_dealing_again, 2 * DEALING.underestimate * row_work * share))
+            )
+        if row_work * share > DEALING.one_round:
+            shrinking = max(DEALING.first_round * weight, DEALING.last_round * all_rows) / teams.number
+            share = min(shrinking, DEALING.largest_round / row_work)
+        return PieceSize(share, 2 * DEALING.largest_round)
 
     def _teams_for(self, rows: int, teams: Teams) -> int:
         """Count those that end a layer soonest. More would wait for the driver, to deal or to merge."""
         work = self.row_work * rows / teams.size
-        served = math.sqrt(UNDERESTIMATE * work / DISPATCH_WORK)
-        merged = UNDERESTIMATE * self.work / teams.size / (MERGING_WORK * self.sent_rows)
-        soonest = max(FEWEST_TEAMS, min(served, merged), work / LARGEST_ROUND)
-        return math.ceil(min(work / WORTH_A_TEAM, soonest, teams.number))
+        served = math.sqrt(DEALING.underestimate * work / DEALING.dispatch_work)
+        merged = DEALING.underestimate * self.work / teams.size / (DEALING.merging_work * self.sent_rows)
+        soonest = max(FEWEST_TEAMS, min(served, merged), work / DEALING.largest_round)
+        return math.ceil(min(work / DEALING.worth_a_team, soonest, teams.number))
 
 
 def own_width(width: int, part: float) -> int:
@@ -230,12 +198,12 @@ def own_width(width: int, part: float) -> int:
 
     Pieces that run side by side cannot tell each other what is not worth reaching, so each finds that out.
     """
-    return min(width, max(LEAST_WIDTH, int(OVERLAP * width * part)))
+    return min(width, max(DEALING.least_width, int(DEALING.overlap * width * part)))
 
 
 def take_suffixes(suffixes: list[Suffix], free_cores: int) -> list[Suffix]:
     """Take a piece's suffixes off the list. Most are soon done, so it gets a good share of them."""
-    shares = max(1, min(MOST_SHARES, free_cores))
+    shares = max(1, min(DEALING.most_shares, free_cores))
     own = suffixes[::shares]
     del suffixes[::shares]
     return own
@@ -243,8 +211,11 @@ def take_suffixes(suffixes: list[Suffix], free_cores: int) -> list[Suffix]:
 
 def own_guesses(left: int, cores: int) -> int:
     """Give a piece its share of the guesses that the pass may still solve."""
-    return max(min(left, GUESSES_WORTH_A_PIECE), left // cores, 1)
+    return max(min(left, DEALING.guesses_worth_a_piece), left // cores, 1)
 
 
 def is_brief(piece: Expansion) -> bool:
-    return piece.rows.size * piece.row_work < BRIEF_WORK and piece.turn.work <= OVERRUN * BRIEF_WORK
+    return (
+        piece.rows.size * piece.row_work < DEALING.brief_work
+        and piece.turn.work <= DEALING.overrun * DEALING.brief_work
+    )

@@ -8,16 +8,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from refuel_dist.ptas.best.passes.dealing import Undealt, weights_of
+from refuel_dist.ptas.best.passes.tuning import WIDTHS
 from refuel_dist.ptas.best.states.rows import Reached
 from refuel_dist.ptas.best.tracing.paths import History, LayerBatch, Paths, Suffix, bytes_of
 from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Floats, Ints
 
-GUESSES_PER_WIDTH = 0.1
-WIDTH_WITHOUT_A_DIVE = 1024
-DIVE_ROWS, LEAST_DIVE_SHARE = 2.5, 0.25
-"""The layers of a dive together have so many times the pass's width, but each has at least this share."""
 TIE = 1e-13
 """Ways whose distances differ by less than this share *tie*."""
 
@@ -44,7 +41,7 @@ class Narrowing:
 
     @property
     def _slack(self) -> float:
-        """Sidetracks are most of what workers send, and a pass that will be done again has no use for them."""
+        """A pass that will be done again has none, as sidetracks are most of what workers send."""
         return 0.0 if self.progress.was_too_narrow else self.plan.slack
 
     @property
@@ -60,9 +57,9 @@ class Narrowing:
     def width(self) -> int:
         """A pass that will be done again *dives*: it goes on mainly for a better incumbent, so it hurries."""
         width = self.plan.width
-        if self.must_be_done_again and width > WIDTH_WITHOUT_A_DIVE:
-            share = DIVE_ROWS / max(DIVE_ROWS, self.progress.layers_to_dive)
-            return math.ceil(max(share, LEAST_DIVE_SHARE) * width)
+        if self.must_be_done_again and width > WIDTHS.width_without_a_dive:
+            share = WIDTHS.dive_rows / max(WIDTHS.dive_rows, self.progress.layers_to_dive)
+            return math.ceil(max(share, WIDTHS.least_dive_share) * width)
         return width
 
     @property
@@ -70,7 +67,7 @@ class Narrowing:
         """A pass that will be done again solves only a few, for a better incumbent."""
         if not self.must_be_done_again:
             return UNLIMITED
-        return math.ceil(GUESSES_PER_WIDTH * self.plan.width) - self.progress.guesses
+        return math.ceil(WIDTHS.guesses_per_width * self.plan.width) - self.progress.guesses
 
 
 class Plan(NamedTuple):

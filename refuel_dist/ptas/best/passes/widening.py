@@ -13,18 +13,9 @@ from refuel_dist.ptas.best.expansion.expander import ROOT_LAYER, root_for
 from refuel_dist.ptas.best.expansion.teamwork import WIDEST
 from refuel_dist.ptas.best.passes.one_pass import Outcome, Pass, Piece
 from refuel_dist.ptas.best.passes.position import PassPosition, Plan, Waiting
+from refuel_dist.ptas.best.passes.tuning import WIDTHS
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN, cut_of
-
-GROWTH, MOST_SKIPPED = 8, 2
-ROW_WORK_PER_WIDTH = 50
-"""For each item. A knapsack of many items has more ways to be filled than any width could keep."""
-SLACK_FACTOR, LEAST_SLACK = 2.0, 0.1
-"""A new slack is so many times the most that a path has overstated, or this share of the gap."""
-ENOUGH_SLACK = 1.2
-"""A slack of so many times that is kept, as a pass with more would have to begin at the root."""
-THRESHOLD_STEP = 0.1
-"""The least share of the gap that a pass is to close, if its layers do not fit the memory."""
 
 
 class Widening:
@@ -65,12 +56,12 @@ class Widening:
         last, progress, count = self.present.plan, self.present.progress, len(self._items.rates)
         gap, gain = self.bound - incumbent, self.bound_before - self.bound
         was_too_narrow = progress.left_out > max(cut_of(incumbent), progress.threshold)
-        width = min(WIDEST, last.width * GROWTH) if was_too_narrow else last.width
+        width = min(WIDEST, last.width * WIDTHS.growth) if was_too_narrow else last.width
         # Eight cores end the second pass as soon as they would the first, and 64 the third.
-        skipped = min(MOST_SKIPPED, int(math.log(teams.cores + 0.5, GROWTH)))
-        width = max(width, self._first_width * GROWTH**skipped)
-        threshold = self.bound - max(gain, THRESHOLD_STEP * gap)
-        row_work = count * (ROW_WORK_PER_WIDTH * width + count)
+        skipped = min(WIDTHS.most_skipped, int(math.log(teams.cores + 0.5, WIDTHS.growth)))
+        width = max(width, self._first_width * WIDTHS.growth**skipped)
+        threshold = self.bound - max(gain, WIDTHS.threshold_step * gap)
+        row_work = count * (WIDTHS.row_work_per_width * width + count)
         return Plan(width, row_work, self._next_slack(incumbent, was_too_narrow), threshold)
 
     def _next_slack(self, incumbent: float, was_too_narrow: bool) -> float:
@@ -83,6 +74,6 @@ class Widening:
         has_overstated = farthest > cut_of(incumbent)
         self._overstatements += has_overstated
         is_needed = has_overstated and (self._overstatements > 1 or not was_too_narrow)
-        if not is_needed or incumbent + slack / ENOUGH_SLACK >= farthest:
+        if not is_needed or incumbent + slack / WIDTHS.enough_slack >= farthest:
             return min(slack, 2 * gap)
-        return max(SLACK_FACTOR * (farthest - incumbent), LEAST_SLACK * gap)
+        return max(WIDTHS.slack_factor * (farthest - incumbent), WIDTHS.least_slack * gap)

@@ -49,7 +49,7 @@ def empty_table(like: Rows, rows: int, sidetracks: int, slack: float, width: int
 
 
 def enlarged(table: StateTable, least_room: int) -> StateTable:
-    """Move a table's content into one with room for so many more rows and sidetracks, and for it to triple."""
+    """Move a table into one with room for so many more rows and sidetracks, and for it to triple."""
     if table.filled.sidetracks:  # Many may have fallen out of the slack.
         _move_all(table, table)
     rows, width = int(table.filled.rows), int(table.filled.width)
