@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.fleets import KINDS
+from tests.processes import STARTED
 
 SEEDS = ("seed", "number")
 SHARE, FEWEST = 1 / 20, len(KINDS)
@@ -26,6 +28,13 @@ def pytest_configure(config):
         max_examples=2400 if config.getoption("--long") else 400,
     )
     settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_command_outlasts_its_test():
+    yield
+    while STARTED:
+        STARTED.pop().kill()
 
 
 def _seed_of(item):

@@ -18,6 +18,8 @@ from refuel_dist.engine.journal import read_records
 PLAIN_INSTALL = os.environ.get("REFUEL_TEST_COMMAND")
 """The host tests name a command that was installed with no extras."""
 REFUEL = [PLAIN_INSTALL] if PLAIN_INSTALL else [sys.executable, "-m", "refuel_dist"]
+STARTED = []
+"""The commands of the present test. Those that outlast it are killed."""
 WORK_FOR_TWO = {"eps": 0.5, "search": "every", "max_guesses": 1_000_000}
 """On the example fleet, this has enough long shards at once that two workers must both serve."""
 OPTIONS_FOR_TWO = [f"--{name.replace('_', '-')}={value}" for name, value in WORK_FOR_TWO.items()]
@@ -25,7 +27,8 @@ OPTIONS_FOR_TWO = [f"--{name.replace('_', '-')}={value}" for name, value in WORK
 
 def start(*arguments, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    return subprocess.Popen([*REFUEL, *map(str, arguments)], **options)
+    STARTED.append(process := subprocess.Popen([*REFUEL, *map(str, arguments)], **options))
+    return process
 
 
 def refuel(*arguments, code=0, given="", **options):

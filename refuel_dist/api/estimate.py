@@ -30,7 +30,7 @@ def estimate(
     split
         Whether to split the fleet into blocks: "auto", "always" or "never".
     progress
-        As for `solve`.
+        True shows a progress bar. A function is called with a `Progress`.
 
     Returns
     -------

@@ -65,10 +65,8 @@ def prospects(
     order = lp_value = LIKELY
     if not (size.kind == "exact" and size.log10_guesses <= math.log10(FEW_GUESSES)):
         options = Options(eps=delta, search=SearchKind.BEST, split=split, memory_limit=TRIAL_MEGABYTES)
-        order, lp_value = (
-            _order_verdict(question, Run(options, tell=tell), shape),
-            _lp_verdict(question, Run(options, tell=tell), size.grid, shape),
-        )
+        run = Run(options, tell=tell)
+        order, lp_value = _order_verdict(question, run, shape), _lp_verdict(question, run, size.grid, shape)
     return {
         "table_rows": shape.table_rows,
         "likely_to_close": lp_value == LIKELY,

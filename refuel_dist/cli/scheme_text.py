@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from decimal import MAX_EMAX, Context, Decimal
 from statistics import median
 from typing import Any
@@ -65,6 +66,8 @@ def _guesses(scheme: SchemeStats) -> str:
         return f"{drawn}; worth about {scheme.sample_worth:,.0f} equal draws" if is_uneven else drawn
     if scheme.search == "every":
         return f"{solved}{space} solved and rounded"
+    if scheme.guesses_solved > (scheme.guess_space or math.inf):  # Two stages may solve one guess.
+        space = f" (some{space} more than once)"
     return f"{solved}{space} solved, {counted(scheme.guesses_pruned, 'subtree')} pruned"
 
 

@@ -49,13 +49,14 @@ def print_result(result: Result) -> None:
     fields = {
         "Distance": f"{result.distance:.12g}",
         "Dropout order": printable(", ".join(order)) + "  (first to drop out first)",
-        "Upper bound": f"{result.upper_bound:.12g}",
-        "Guarantee": f"{rounded_down(result.guarantee)} of the optimum",
-        "Status": f"{result.status}: {'the sample was solved' if is_a_sample else MEANINGS[result.status]}",
-        "Method": f"{method}; {len(result.dropout_order):,} planes in {result.seconds:.2f} s",
     }
-    if result.status == "optimal":  # The status says as much.
-        del fields["Upper bound"], fields["Guarantee"]
+    if result.status != "optimal":  # That status says as much.
+        fields["Upper bound"] = f"{result.upper_bound:.12g}"
+        fields["Guarantee"] = f"{rounded_down(result.guarantee)} of the optimum"
+    fields["Status"] = (
+        f"{result.status}: {'the sample was solved' if is_a_sample else MEANINGS[result.status]}"
+    )
+    fields["Method"] = f"{method}; {len(result.dropout_order):,} planes in {result.seconds:.2f} s"
     if question := question_in_words(result):
         fields["Objective"] = printable(question)
     if result.start_distance is not None:

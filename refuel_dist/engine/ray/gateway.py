@@ -110,10 +110,11 @@ class Gateway:
         """An outcome is a worker's message, or the text of a failure."""
         self._running.pop(ticket, None)
         error = future.exception()
-        if isinstance(error, self._ray.exceptions.OutOfMemoryError):  # Ray's own text fills a screen.
-            self._emit(*(("done", ticket) if self._is_cluster else ("failed",)), OUT_OF_MEMORY)
+        lacks_memory = isinstance(error, self._ray.exceptions.OutOfMemoryError)  # Its text fills a screen.
+        if lacks_memory and not self._is_cluster:  # There is no other node to try.
+            self._emit("failed", OUT_OF_MEMORY)
         elif error:
-            self._emit("done", ticket, f"{type(error).__name__}: {error}")
+            self._emit("done", ticket, OUT_OF_MEMORY if lacks_memory else f"{type(error).__name__}: {error}")
         elif isinstance(answer := future.result(), str):
             self._emit("failed", answer)
         else:
