@@ -6,7 +6,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import clusters, commands, exact, guesses, order, release, starting
+from benchmarks import clusters, commands, exact, guesses, loading, order, release, starting
 from benchmarks.harness import Bench, built_baseline
 
 SECTIONS = {
@@ -16,8 +16,10 @@ SECTIONS = {
     "exact": exact.large_set,
     "thousand": exact.a_thousand_planes,
     "clusters": clusters.more_workers,
+    "study": clusters.the_study,
     "first-run": starting.first_run,
     "release": release.against_the_release,
+    "loading": loading.against_the_release,
 }
 
 if __name__ == "__main__":

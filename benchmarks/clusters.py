@@ -11,6 +11,7 @@ from statistics import median
 
 from benchmarks.harness import Bench, header, row
 from benchmarks.ray_costs import RayCosts, measure_ray
+from benchmarks.study import study_seconds
 from benchmarks.virtual import VirtualPool
 from refuel_dist import Fleet, generate, solve
 from refuel_dist.api.answer import answer
@@ -82,6 +83,19 @@ def _every_guess(costs: RayCosts, cluster: tuple[int, int, bool]) -> tuple[float
     pool = VirtualPool(*cluster[:2], costs)
     seconds = _timed(generate("classic", 13, FIRST_SEED), pool, "1/2", "every")
     return pool.busy_seconds, pool.busy_seconds / seconds
+
+
+def _study(costs: RayCosts, is_simulated: bool) -> float:
+    return study_seconds(VirtualPool(16, 4, costs) if is_simulated else Pool(), FIRST_SEED)
+
+
+def the_study(_: Bench) -> None:
+    """Print the study's gain on 16 simulated cores. The two runs go side by side."""
+    costs = measure_ray()
+    with ProcessPoolExecutor(2) as processes:
+        alone, simulated = processes.map(partial(_study, costs), (False, True))
+    header("1 worker s", "16 simulated s", "gain")
+    row(alone, simulated, alone / simulated)
 
 
 def more_workers(_: Bench) -> None:

@@ -32,9 +32,13 @@ JOBS: dict[str, tuple[str, int, dict[str, Any]]] = {
 SWEEP = (
     "sweep --family classic,heavy --planes 10,15,20 --seeds 10 --eps 1/2,1/3,1/4 --search best --workers 1"
 )
+EVERY_GUESS = "solve twelve.csv --eps 1/2 --search every --max-guesses 3000000 --workers 1"
 COMMANDS = [
     SWEEP,
     "solve few.csv --eps 0.1 --workers 2",
+    "estimate few.csv --eps 1/2",
+    f"{EVERY_GUESS} --guesses guesses.parquet",
+    "check many.csv many.json --strict",
     "solve million.csv --method greedy -o million.json",
     "plan million.csv million.json -o plan.csv",
 ]
@@ -78,6 +82,8 @@ def _require_the_same(ours: dict[str, Any], theirs: dict[str, Any]) -> None:
 
 def against_the_release(bench: Bench) -> None:
     """The two versions take turns, and each keeps its best of three."""
+    for version in (ROOT, bench.clone(RELEASE_COMMIT)):
+        subprocess.run([sys.executable, "-m", "refuel_dist.precompile"], cwd=version, check=True)
     ours, theirs = _Version(ROOT), _Version(bench.clone(RELEASE_COMMIT))
     header("search", "fleet", *(f"seed {seed}: s, now / then" for seed in SEEDS), "speed, geometric mean")
     with ours.process, theirs.process:
@@ -90,8 +96,9 @@ def against_the_release(bench: Bench) -> None:
                 times.append([min(run[version]["seconds"] for run in runs) for version in (0, 1)])
             cells = (f"{now:.3g} / {then:.3g}" for now, then in times)
             row(name, f"{planes:,} `{family}`", *cells, geometric_mean(then / now for now, then in times))
-    bench.run("generate classic -n 30 -o few.csv")
-    bench.run("generate classic -n 1000000 -o million.csv")
+    for name, planes in {"twelve": 12, "few": 34, "many": 10_000, "million": 1_000_000}.items():
+        bench.run(f"generate classic -n {planes} -o {name}.csv")
+    bench.run("solve many.csv -o many.json")
     print()
     header("whole command", "s, now", "s, then", "speed")
     for command in COMMANDS:

@@ -157,7 +157,7 @@ LONGEST_CALL_SECONDS = 3600.0
 """With no time limit, a user's method that is silent for so long is also given to another worker."""
 
 
-def _warming_steps(cells: Iterable[Cell]) -> list[Step]:
+def warming_steps_of(cells: Iterable[Cell]) -> list[Step]:
     """List the kernels that are loaded before any row's clock runs."""
     searches = {cell.options.search for cell in cells if cell.variant.is_scheme}
     if not searches:
@@ -180,7 +180,7 @@ class SweepRun:
     def fill(self) -> None:
         waiting, pool = deque(self._work.waiting), self._engine.pool
         if waiting:
-            steps = _warming_steps(waiting)
+            steps = warming_steps_of(waiting)
             pool.prepare(WarmUp(steps), is_long=True)
             with compiling_ahead(steps, pool.local_cores):
                 self._run(waiting)
