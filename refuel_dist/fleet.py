@@ -192,6 +192,7 @@ def fleet_of(table: Table, options: ReadOptions) -> Fleet:
 
 
 def as_fleet(fleet: Fleet | Readable) -> Fleet:
+    """Return a fleet as it is, or read one from a location."""
     if isinstance(fleet, Fleet):
         return fleet
     if is_readable(fleet):
@@ -200,16 +201,18 @@ def as_fleet(fleet: Fleet | Readable) -> Fleet:
 
 
 def without_names(fleet: Fleet) -> Fleet:
+    """Return the same planes, named P1, P2 and so on."""
     return Fleet(fleet.volumes, fleet.consumptions)
 
 
 def planes_of(fleet: Fleet) -> Planes:
+    """Return a fleet's numbers, as the solvers take them."""
     # Writable copies, as Numba would compile every kernel a second time for read-only arrays.
     return Planes(fleet.volumes.copy(), fleet.consumptions.copy())
 
 
 def schedule_of(fleet: Fleet, dropout_order: Sequence[str]) -> Ints:
-    """The plane indices of a dropout order, reversed."""
+    """Turn a dropout order of names into a schedule of indices."""
     index = {name: k for k, name in enumerate(fleet.names)}
     if len(dropout_order) != len(index) or index.keys() != set(dropout_order):
         raise InputError("the dropout order does not name each plane of this fleet exactly once.")

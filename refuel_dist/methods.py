@@ -27,9 +27,11 @@ class Method:
 
     @property
     def function(self) -> Callable[..., Any]:
+        """The method's function. Its module is imported now."""
         return resolve_name(self.location)
 
     def ratio(self, planes: int) -> float:
+        """Return the ratio that is proved for so many planes; 0 if there is no theorem."""
         return resolve_name(self.ratio_location)(planes) if self.ratio_location else 0.0
 
 

@@ -250,7 +250,7 @@ def _fields_of(section: Any) -> dict[str, Any]:
 
 
 def question_in_words(result: Result) -> str:
-    """Empty for the plain problem."""
+    """Describe a result's objective. The text is empty for the plain problem."""
     parts = [f"decay {result.decay:g}"] * (result.decay != 1)
     parts += [f"base consumption {result.base_consumption:g}"] * (result.base_consumption != 0)
     return ", ".join(parts + [f"{result.last!r} flies farthest"] * (result.last is not None))

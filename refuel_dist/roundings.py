@@ -24,10 +24,12 @@ class RoundingChoice:
 
     @property
     def is_the_default(self) -> bool:
+        """Whether this is the built-in rounding that sorts each knapsack."""
         return self.runner is None and self.label == "sorted"
 
     @property
     def is_the_papers(self) -> bool:
+        """Whether this is the built-in rounding that leaves each knapsack in the fleet's order."""
         return self.runner is None and self.label == "paper"
 
     @property
@@ -37,6 +39,7 @@ class RoundingChoice:
 
 
 def rounding_of(rounding: str | Callable[..., Any] | RoundingChoice) -> RoundingChoice:
+    """Understand the argument `rounding`: the name of a built-in one, or the user's function."""
     if isinstance(rounding, RoundingChoice):
         return rounding
     if isinstance(rounding, str) and rounding in BUILT_IN:

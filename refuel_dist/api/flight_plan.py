@@ -23,12 +23,13 @@ SCHEDULE_COLUMNS = ["position", "drops_out", "start", "completion", "value_earne
 
 
 def check_view(view: str | None) -> None:
+    """Refuse a view that is neither the flight nor the schedule."""
     if view is not None:
         choice("view", view, ("flight", "schedule"))
 
 
 def view_of(view: str | None, has_flight: bool) -> str:
-    """The one asked for, or else the flight where there is one."""
+    """Return the view that was asked for, or else the flight where there is one."""
     if view == "flight" and not has_flight:
         raise InputError("`view='flight'`: with a decay other than 1 there is only the schedule.")
     return view or ("flight" if has_flight else "schedule")

@@ -33,7 +33,10 @@ def read_order(order: Order, fleet: Fleet) -> Order:
 
 
 def as_named_in(result: Order, fleet: Fleet) -> Fleet:
-    """A stored result calls the planes P1, P2, ... if no column of names was found when it was made."""
+    """Return the fleet with the names that a result has for its planes.
+
+    A stored result calls the planes P1, P2, ... if no column of names was found when it was made.
+    """
     if isinstance(result, Result) and result.input and result.input.name_column is None and fleet.input:
         nameless = without_names(fleet)
         if set(result.dropout_order) == set(nameless.names):

@@ -45,17 +45,21 @@ class Bound:
 
     @property
     def value(self) -> float:
+        """The distance that no order exceeds."""
         return float(self.prices.values[-1] + self.profits.sum()) + self.allowance
 
 
 def free_bound(planes: Planes) -> Bound:
-    """With Λ = 0 every plane starts at 0. Weak, but it takes no time."""
+    """Return the bound of Λ = 0, under which every plane starts at 0. It is weak, but takes no time."""
     prices = Prices(np.array([0.0, running_sum(planes.rates)[-1]]), np.zeros(2), np.zeros(1))
     return Bound(prices, earning(planes.objective, planes.volumes, planes.rates), np.zeros(len(planes.rates)))
 
 
 def evaluate(planes: Planes, prices: Prices, hints: Floats, clock: Clock) -> Bound | None:
-    """The bound of these prices, or None if time runs out. `hints` are starts near each plane's best."""
+    """Work out the bound of these prices, or None if time runs out.
+
+    `hints` are starts near each plane's best.
+    """
     is_new = np.append(True, (np.diff(planes.volumes) != 0) | (np.diff(planes.rates) != 0))
     distinct, original = np.flatnonzero(is_new), np.cumsum(is_new) - 1  # A run of copies is priced once.
     priced = profits_within(
@@ -67,7 +71,7 @@ def evaluate(planes: Planes, prices: Prices, hints: Floats, clock: Clock) -> Bou
 def profits_within(
     planes: Planes, curve: SearchCurve, hints: Floats, latest: float, clock: Clock
 ) -> tuple[Floats, Floats] | None:
-    """Each plane's best profit from a start up to `latest`, and that start."""
+    """Find each plane's best profit from a start up to `latest`, and that start."""
     order = np.argsort(hints)  # Neighbours in time walk the same cells, which keeps those in cache.
     profits, peaks = np.empty(len(order)), np.empty(len(order))
     for first in range(0, len(order), CHUNK):
@@ -96,7 +100,9 @@ def lifted(planes: Planes, bound: Bound, gap: float, clock: Clock) -> Bound:
 
 
 def quick_bound(planes: Planes, schedule: Ints, clock: Clock) -> Bound:
-    """Within a few percent, at a few microseconds a plane: wide cells, lifted, and like planes priced as one.
+    """Bound the optimum within a few percent, at a few microseconds a plane.
+
+    The cells are wide, the prices are lifted, and like planes are priced as one.
 
     Λ rises, so a plane's profit is at most that of one with a larger volume and a smaller rate.
     """
@@ -124,7 +130,7 @@ def quick_bound(planes: Planes, schedule: Ints, clock: Clock) -> Bound:
 
 
 def affordable_cell(planes: Planes, schedule: Ints, cells: tuple[float, ...], seconds: float) -> float:
-    """The first width of cells at which the bound takes no longer, going by a sample; else the last.
+    """Choose the first width of cells at which a sample suggests no more than `seconds`; else the last.
 
     Where profits are nearly flat, each plane must look at every cell, and narrow cells cost a hundredfold.
     """
@@ -143,14 +149,14 @@ def _raised(prices: Prices, share: float) -> Prices:
 
 
 def starts_of(planes: Planes, schedule: Ints) -> Floats:
-    """When each plane starts in a schedule."""
+    """Work out when each plane starts in a schedule."""
     starts = np.zeros(len(schedule))
     starts[schedule[1:]] = running_sum(planes.rates[schedule[:-1]])
     return starts
 
 
 def bound_of_order(planes: Planes, schedule: Ints, clock: Clock, narrowest: float = NARROWEST_CELL) -> Bound:
-    """The bound from the prices that an order suggests, in near-linear time."""
+    """Work out the bound from the prices that an order suggests, in near-linear time."""
     free = free_bound(planes)
     if clock.expired() and len(schedule) > 20_000:
         return free

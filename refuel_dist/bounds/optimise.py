@@ -47,7 +47,7 @@ class Samples(NamedTuple):
 
 
 def optimise(planes: Planes, schedule: Ints, bound: Bound, nodes: int, clock: Clock) -> Prices:
-    """The prices of `bound`, plus a correction with about so many nodes."""
+    """Return the prices of `bound`, plus a correction with about so many nodes."""
     distance, times = planes.distance(schedule), bound.prices.times
     ends = running_sum(planes.rates[schedule])
     long = np.flatnonzero(planes.rates[schedule] >= LONG_SPAN * ends)

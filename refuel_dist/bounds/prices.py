@@ -25,21 +25,24 @@ class Prices(NamedTuple):
 
 
 def integrate(times: Floats, rates: Floats) -> Prices:
-    """The curve whose derivative runs straight from node to node through `rates`."""
+    """Return the curve whose derivative runs straight from node to node through `rates`."""
     widths = np.diff(times)
     values = np.concatenate([[0.0], running_sum(widths * (rates[:-1] + rates[1:]) / 2)])
     return Prices(times, values, (rates[:-1] - rates[1:]) / (2 * widths))
 
 
 def price_of(prices: Prices, times: Floats) -> Floats:
-    """Λ at each of the times."""
+    """Return Λ at each of the times."""
     cells = np.searchsorted(prices.times[1:-1], times, side="right")
     bent = prices.bends[cells] * (times - prices.times[cells]) * (prices.times[cells + 1] - times)
     return np.interp(times, prices.times, prices.values) + bent
 
 
 def prices_of_order(planes: Planes, schedule: Ints, narrowest: float = NARROWEST_CELL) -> Prices:
-    """Λ' is zero at C and falls as the running plane's earning rate does."""
+    """Return the prices that an order suggests.
+
+    Λ' is zero at C and falls as the running plane's earning rate does.
+    """
     volumes, rates = planes.take(schedule)
     ends = running_sum(rates)
     starts = np.concatenate([[0.0], ends[:-1]])
@@ -71,7 +74,10 @@ def prices_of_order(planes: Planes, schedule: Ints, narrowest: float = NARROWEST
 
 
 def thinned(times: Floats, offset: float, width: float) -> Ints:
-    """Indices of sorted times about `width` apart, relative to t + offset. Both ends are kept."""
+    """Pick sorted times about `width` apart, relative to t + offset, and return their indices.
+
+    Both ends are kept.
+    """
     level = np.floor(np.log((times[-1] + offset) / (times + offset)) / width)
     # Of times that nearly meet at the edge of a level, one is enough.
     kept = np.flatnonzero(np.diff(level, append=-1) != 0)

@@ -92,11 +92,12 @@ class PrimalDual:
         return self.schedule_of(self.order)
 
     def schedule_of(self, order: Ints) -> Ints:
-        """An order of `planes` as a schedule of the whole fleet."""
+        """Turn an order of `planes` into a schedule of the whole fleet."""
         return with_empty_tanks(self.fleet, self._fuelled[order])
 
     @property
     def gap(self) -> float:
+        """The share of the upper bound that the best order may lack."""
         return 1 - self.distance / self.upper_bound if self.upper_bound else 0.0
 
     def order_of(self, schedule: Ints) -> Ints:
@@ -106,6 +107,7 @@ class PrimalDual:
         return position[schedule][position[schedule] >= 0]
 
     def offer(self, order: Ints) -> None:
+        """Keep an order of `planes` if it flies farther than the best so far."""
         if (distance := self.planes.distance(order)) > self.distance:
             self.order, self.distance, self.is_stale = order, distance, True
 
@@ -118,9 +120,11 @@ class PrimalDual:
         self.cap(max(but_for, self.distance * (1 + TOLERANCE)))
 
     def offer_prices(self, prices: Prices, hints: Floats, clock: Clock) -> None:
+        """Keep these prices if they prove a lower bound. `hints` are starts near each plane's best."""
         self._offer_bound(evaluate(self.planes, prices, hints, clock), clock)
 
     def refresh_prices(self, clock: Clock) -> None:
+        """Try the prices that the present best order suggests."""
         self.is_stale = False
         self._offer_bound(bound_of_order(self.planes, self.order, clock), clock)
 

@@ -33,11 +33,12 @@ class SearchCurve(NamedTuple):
     stack: Records[CellRange]
 
     def for_another_thread(self) -> SearchCurve:
-        """A search writes to the stack."""
+        """Copy the curve with a stack of its own, as a search writes to that."""
         return self._replace(stack=records(CellRange, len(self.stack)))
 
 
 def curve_of(prices: Prices, objective: Objective) -> SearchCurve:
+    """Prepare prices for the search over starts."""
     widths = np.diff(prices.times)
     chords, tilts = np.diff(prices.values) / widths, prices.bends * widths
     lowest = np.minimum(np.append(chords + tilts, np.inf), np.append(np.inf, chords - tilts))
@@ -63,7 +64,7 @@ def _lower_hull(x: Floats, y: Floats, hull: Ints) -> int:
 
 @inner
 def cell_of(times: Floats, time: float) -> int:
-    """The cell that holds `time`; the first or last one for a time outside."""
+    """Find the cell that holds `time`; the first or last one for a time outside."""
     low, size = 0, len(times) - 1
     while size > 1:
         half = size // 2
@@ -92,6 +93,7 @@ def _in_cell(prices: Prices, cell: int, time: float) -> tuple[float, float]:
 
 @inner
 def price_at(prices: Prices, time: float) -> float:
+    """Return Λ at a time."""
     return _in_cell(prices, cell_of(prices.times, time), time)[0]
 
 
@@ -150,7 +152,7 @@ def _cell_limit(
 def best_profit(
     curve: SearchCurve, volume: float, rate: float, low: float, high: float, known: float, hint: float
 ) -> tuple[float, float]:
-    """At least `known` and at least the profit of any start in [low, high], with the start that gives it.
+    """Bound the profit of any start in [low, high] by at least `known`, and find the start that gives it.
 
     Branch and bound over the cells, beginning with the one that holds `hint`.
     """
@@ -178,7 +180,10 @@ def best_profit(
 def best_profits(
     curve: SearchCurve, volumes: Floats, rates: Floats, low: float, high: float, starts: Floats, out: Floats
 ) -> None:
-    """Each plane's limit over the starts in [low, high] that end by C. `starts` goes in as the hints."""
+    """Write each plane's bound over the starts in [low, high] that end by C.
+
+    `starts` goes in as the hints.
+    """
     for j in range(len(volumes)):
         latest = min(high, latest_start(curve.prices, rates[j]))
         if latest < low:

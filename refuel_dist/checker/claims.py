@@ -59,10 +59,12 @@ class CheckReport:
 
     @property
     def ok(self) -> bool:
+        """Whether the check found no problem."""
         return not self.problems
 
     @property
     def verdict(self) -> str:
+        """What the check proved of the order, in a sentence."""
         if self.guarantee is None:
             return "the check proved nothing"
         given = f", given {self.objective}" if self.objective else ""
@@ -76,6 +78,7 @@ class CheckReport:
 
 
 def check_result(fleet: Fleet, result: Result, strict: bool, clock: Clock, tell: Callback) -> CheckReport:
+    """Compare a result with its fleet, and prove as many of its claims as the clock allows."""
     try:
         result = result_of(_plain(result.to_dict()), "the result")
     except InputError as error:

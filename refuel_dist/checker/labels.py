@@ -49,7 +49,10 @@ def order_problem(fleet: Fleet, result: Result) -> str | None:
 
 
 def objective_problem(result: Result) -> str | None:
-    """Within these limits, no power of a time overflows."""
+    """Say what is wrong with a result's objective, if anything.
+
+    Within these limits, no power of a time overflows.
+    """
     decay, base = result.decay, result.base_consumption
     if not (0.25 <= decay <= 4 and 0 <= base <= 1e50):
         return "decay or base_consumption is out of range"
@@ -64,7 +67,7 @@ def objective_problem(result: Result) -> str | None:
 
 
 def theorem_ratio(result: Result) -> float:
-    """What the result's labels would let a theorem prove."""
+    """Return the ratio that a theorem would prove, if the result's labels are true."""
     if result.method in ("constant", "log"):
         return 1 / 12 if result.method == "constant" else 1 / (4 * (2 * len(result.volumes)).bit_length())
     return _scheme_ratio(result.ptas, result.decay) if result.ptas and result.ptas.theorem_earned else 0.0
@@ -85,6 +88,7 @@ def has_own_rounding(result: Result) -> bool:
 
 
 def label_problems(result: Result) -> Iterator[str]:
+    """Yield each way in which a result's method, status and counts contradict one another."""
     method, status, eps = result.method, result.status, result.eps
     is_a_sample = result.ptas is not None and result.ptas.search == "sample"
     if status not in (SAMPLE_STATUSES if is_a_sample else STATUSES.get(method, ())):

@@ -140,7 +140,7 @@ class Proof:
         return True
 
     def search_down_to(self, target: float) -> None:
-        """Until the bound is at most `target`, an order flies farther, or time or memory runs out."""
+        """Search until the bound is at most `target`, an order flies farther, or time or memory runs out."""
         if not (self._curve and self.certified):
             return
         if len(self.rates) > LARGEST_SEARCHED:

@@ -103,6 +103,7 @@ def refuel(
 
 
 def main() -> None:
+    """Run the `refuel` command, and exit with its code."""
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
     output, _ = guard("stdout", 1), guard("stderr", 2)
     signals = Signals()

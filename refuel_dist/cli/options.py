@@ -46,12 +46,15 @@ _FLAGS |= {"n": "-n"}
 
 
 def valued(metavar: str, text: str, topic: str, *flags: str) -> Any:
-    """An option of one command's own that takes a value."""
+    """Declare an option of one command's own that takes a value."""
     return Option(*flags, metavar=metavar, help=text, rich_help_panel=topic)
 
 
 def with_flags(text: str) -> str:
-    """`time_limit` becomes --time-limit, and `decimal='point'` becomes --decimal point."""
+    """Spell the keywords in a message as options.
+
+    `time_limit` becomes --time-limit, and `decimal='point'` becomes --decimal point.
+    """
 
     def as_flag(match: re.Match[str]) -> str:
         keyword, value = match.groups()

@@ -28,10 +28,12 @@ def _power(log10: float) -> str:
 
 
 def space_in_words(kind: str, guesses: float | None, log10: float) -> str:
+    """Write the size of a guess space, with a mark unless it was counted."""
     return f"{guesses:,.0f}" if kind == "exact" and log10 < 15 else _MARKS[kind] + _power(log10)
 
 
 def counted(number: int, noun: str) -> str:
+    """Write a number with its noun, as in "3 blocks"."""
     return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('s') else 's'}"
 
 
@@ -139,6 +141,7 @@ def _workers(scheme: SchemeStats) -> str:
 
 
 def scheme_fields(result: Result, scheme: SchemeStats) -> dict[str, str]:
+    """Return the summary's lines on the scheme, by their headings."""
     is_split = scheme.shifts > 1 or len(scheme.by_shift) > 1
     parts = f"{counted(len(scheme.by_shift), 'shift')}, {counted(len(scheme.by_block), 'block')}"
     search = f"delta {as_fraction(scheme.delta)}, search {scheme.search}"

@@ -36,11 +36,13 @@ NAME_WIDTH = 15
 
 
 def print_fields(fields: dict[str, str]) -> None:
+    """Print texts beside their headings."""
     for name, text in fields.items():
         print(f"{name:<{NAME_WIDTH}}" + text.replace("\n", "\n" + " " * NAME_WIDTH))
 
 
 def print_result(result: Result) -> None:
+    """Print the summary of a result."""
     method = result.method + (
         f", order from {result.order_from}" if result.order_from != result.method else ""
     )
@@ -97,6 +99,7 @@ def _input_in_words(read: Input) -> str:
 
 
 def print_check(report: CheckReport) -> None:
+    """Print what a check has proved, refuted and left open."""
     better = (
         [", ".join(shortened(report.better_order, "... (--json has all)"))] if report.better_order else []
     )
@@ -114,6 +117,7 @@ def print_check(report: CheckReport) -> None:
 
 
 def print_estimate(size: dict[str, Any]) -> None:
+    """Print what `estimate` has returned."""
     error = "" if size["relative_error"] is None else f", standard error {size['relative_error']:.0%}"
     if (size["relative_error"] or 0) > 0.7:
         error += "; it rests on one descent, and the truth may be far larger"
@@ -133,6 +137,7 @@ def print_estimate(size: dict[str, Any]) -> None:
 
 
 def print_standing(run: dict[str, Any]) -> None:
+    """Print how the run in a folder stands."""
     eps = f" at eps {run['eps']}" if run["eps"] else ""
     method = f" with {run['method']}" if run["command"] == "solve" else ""
     fields = {

@@ -52,7 +52,7 @@ SPARE_IN_THE_SUMMARY = ("median ratio", "std ratio", "exhausted", "mean seconds"
 
 
 def print_sweep(table: pa.Table, is_saved: bool, wide: bool) -> None:
-    """Many rows that are saved anyway are shown only by group."""
+    """Print a sweep's rows and their summary. Many rows that are saved anyway are shown only by group."""
     if len(table) <= MOST_ROWS_SHOWN or not is_saved:
         _print_rows(table.to_pylist())
         print()
@@ -60,12 +60,14 @@ def print_sweep(table: pa.Table, is_saved: bool, wide: bool) -> None:
 
 
 def reused_in_words(table: pa.Table) -> str:
+    """Say how many rows of each method the run folder already had."""
     reused, rows = json.loads(table.schema.metadata[b"reused"]), Counter(table["method"].to_pylist())
     counts = (f"{count:,} of {rows[encodable(label)]:,} for {label}" for label, count in reused.items())
     return printable(f"Rows reused from the run folder: {'; '.join(counts)}.")
 
 
 def print_summary(lines: list[Row], wide: bool) -> None:
+    """Print a sweep's summary as a table, with its notes."""
     header, rows, note, _ = wide_cells_of(lines) if wide else cells_of(lines)
     print_table(header, rows, left=TEXT_COLUMNS, spare=SPARE_IN_THE_SUMMARY)
     if note:

@@ -16,7 +16,10 @@ GAP = 2
 def print_table(
     header: Sequence[str], rows: Sequence[Sequence[Any]], left: Sequence[str], spare: Sequence[str] = ()
 ) -> None:
-    """The columns named in `left` hold text. Those in `spare` go first, in that order, if room is short."""
+    """Print a table, fitted to the terminal if there is one.
+
+    The columns named in `left` hold text. Those in `spare` go first, in that order, if room is short.
+    """
     if sys.stdout.isatty():
         _print_fitted(header, rows, left, spare)
         return

@@ -20,7 +20,7 @@ from refuel_dist.progress.messages import say
 
 
 def attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
-    """What a search gave, even if it then failed."""
+    """Run a search, and return what it gave even if it then failed, with that failure."""
     try:
         return search(), []
     except RunError as error:
@@ -40,6 +40,7 @@ def deliver(save: Callable[[], object], failures: list[RunError]) -> bool:
 
 
 def finish(failures: list[RunError], interrupted: bool) -> None:
+    """Report the failures, and exit with the code for them or for an interrupt, if there is either."""
     for failure in failures:
         say_error(failure)
     if failures or interrupted:
@@ -52,6 +53,7 @@ class Outlet(io.FileIO):
     failure: OSError | None = None
 
     def write(self, data: Any) -> int:
+        """Write the data, or drop it if this or an earlier write has failed."""
         if self.failure is None:
             try:
                 return super().write(data)
@@ -74,6 +76,7 @@ def guard(name: str, descriptor: int) -> Outlet:
 
 
 def is_closed_pipe(failure: OSError) -> bool:
+    """Say whether a write failed because its reader has gone."""
     return failure.errno in (errno.EPIPE, errno.ECONNRESET)
 
 
@@ -83,15 +86,17 @@ SHOWN_AT_EACH_END = 15
 
 
 def say_error(error: object) -> None:
+    """Print an error, with the keywords in it spelled as options."""
     say(f"error: {with_flags(str(error))}")
 
 
 def say_warning(warning: object) -> None:
+    """Print a warning, with the keywords in it spelled as options."""
     say(f"warning: {with_flags(str(warning))}")
 
 
 def shortened(items: Sequence[Any], gap: Any) -> Sequence[Any]:
-    """The two ends of a long list on a terminal, and all of it anywhere else."""
+    """Keep the two ends of a long list on a terminal, and all of it anywhere else."""
     if len(items) <= 2 * SHOWN_AT_EACH_END + 10 or not sys.stdout.isatty():
         return items
     return [*items[:SHOWN_AT_EACH_END], gap, *items[-SHOWN_AT_EACH_END:]]

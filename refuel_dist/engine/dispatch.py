@@ -48,7 +48,10 @@ class ShardQueue:
         self._looked = working_time()
 
     def peek(self) -> int | None:
-        """The newest shard goes first, so the open ones grow with the tree's depth, not with its size."""
+        """Return the number of the next shard, if one waits.
+
+        The newest shard goes first, so the open ones grow with the tree's depth, not with its size.
+        """
         if (now := working_time()) > self._looked + FIRST_RETRY_SECONDS:
             self._looked = now
             for number in [number for number, due in self._due.items() if due <= now]:
@@ -61,18 +64,20 @@ class ShardQueue:
         return self._waiting[-1] if self._waiting else None
 
     def start(self, task: AnyTask) -> None:
-        """The shard that `peek` gave is now running."""
+        """Note that the shard which `peek` gave is now running."""
         number = self._waiting.pop()
         self.running[number] = task
         patience = PATIENCE_SECONDS * 2 ** self._silences.get(number, 0)
         self._due[number] = working_time() + task.seconds + task.advice.may_overrun + patience
 
     def close(self, number: int, successors: Iterable[int]) -> None:
+        """Forget a shard that has reported, and queue those that take its place."""
         for records in (self.running, self._due, self._failures, self._silences):
             records.pop(number, None)
         self.add(successors)
 
     def add(self, numbers: Iterable[int]) -> None:
+        """Queue shards. They go first, unless the search's shards take turns."""
         if self._takes_turns:
             self._waiting[:0] = list(numbers)[::-1]
         else:
@@ -120,16 +125,21 @@ class Dispatched(Protocol):
     failure: str | None
 
     @property
-    def pool(self) -> Pool: ...
+    def pool(self) -> Pool:
+        """Where the shards run."""
 
-    def begin(self, only: Callable[[Any], bool]) -> None: ...
+    def begin(self, only: Callable[[Any], bool]) -> None:
+        """Queue the open shards that `only` picks."""
 
-    def take(self, number: int, report: AnyReport, seconds: float) -> None: ...
+    def take(self, number: int, report: AnyReport, seconds: float) -> None:
+        """Close a shard, and reduce its findings."""
 
-    def end(self) -> None: ...
+    def end(self) -> None:
+        """Put the search aside until it is run again."""
 
 
 def any_shard(_shard: object) -> bool:
+    """Pick every shard."""
     return True
 
 

@@ -33,15 +33,18 @@ class Engine:
     timeline: Timeline | None = None
 
     def load(self, name: str) -> Json | None:
+        """Read the checkpoint of this name; None if there is none."""
         return (self.memory or {}).get(self.prefix + name) or load_checkpoint(self.folder, self.prefix + name)
 
     def save(self, name: str, data: Json) -> None:
+        """Store a checkpoint, if the run has a folder or a memory."""
         if self.folder:
             save_checkpoint(self.folder, self.prefix + name, data)
         elif self.memory is not None:
             self.memory[self.prefix + name] = data
 
     def note_the_end(self, status: str) -> None:
+        """Write the run's last status into its timeline."""
         if self.timeline:
             self.timeline.end(status)
 
@@ -83,14 +86,17 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
 
     @property
     def pool(self) -> Pool:
+        """Where the shards run."""
         return self.engine.pool
 
     @property
     def open_shards(self) -> Collection[ShardT]:
+        """The shards that wait or run."""
         return self.ledger.open.values()
 
     @property
     def is_exhausted(self) -> bool:
+        """Whether no shard is left."""
         return not self.ledger.open
 
     def run(
@@ -158,6 +164,7 @@ class Driver(Generic[ShardT, AdviceT, FindingsT]):
             self.snapshot()
 
     def end(self) -> None:
+        """Close the journal, or leave a snapshot for the process that takes the search up."""
         if self._journal:
             self._journal.close()
         elif self._form and self.engine.memory is not None:

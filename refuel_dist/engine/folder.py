@@ -135,5 +135,6 @@ def load_checkpoint(folder: Path | None, name: str) -> Json | None:
 
 
 def save_checkpoint(folder: Path, name: str, data: Json) -> None:
+    """Replace a checkpoint in one step."""
     with writing_to(folder), replacing(folder / f"{name}.checkpoint") as file:
         file.write(encode(data))

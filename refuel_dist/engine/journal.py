@@ -66,6 +66,7 @@ class RecordFile:
         return len(line)
 
     def close(self) -> None:
+        """Close the file. The next record opens it again."""
         if self._descriptor is not None:
             os.close(self._descriptor)
             self._descriptor = None
@@ -91,9 +92,11 @@ class Journal:
 
     @property
     def is_long(self) -> bool:
+        """Whether it is time for a new snapshot."""
         return self._room < 0
 
     def restart(self, snapshot: Json) -> None:
+        """Begin again with a snapshot, and keep the old journal as the previous one."""
         line = encode(snapshot)
         self.close()
         with replacing(self._path) as file:
@@ -104,7 +107,9 @@ class Journal:
         self._sound, self._room = True, len(line) + SLACK_BYTES
 
     def append(self, entry: Json) -> None:
+        """Add the record of a closed shard."""
         self._room -= self._file.append(entry)
 
     def close(self) -> None:
+        """Close the file. The next record opens it again."""
         self._file.close()

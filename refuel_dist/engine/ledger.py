@@ -90,6 +90,7 @@ class Work:
     seconds: float = 0.0
 
     def add(self, other: Work) -> None:
+        """Add the other work to this."""
         self.shards += other.shards
         self.solved += other.solved
         self.seconds += other.seconds

@@ -59,18 +59,22 @@ class Pool:
             self._starter.expect(warm_up, is_long)
 
     def start_early(self, clock: Clock) -> None:
+        """Let Ray start while this process loads the kernels, if the first shard is to run there."""
         if not self._is_guest:
             self._starter.start_early(clock)
 
     def wait_until_ready(self, clock: Clock, shards: int = 0) -> None:
+        """Wait for workers, if they are wanted for so many shards and can be had."""
         if not self._is_guest:
             self._starter.wait(clock, shards)
 
     def consider_ray(self, clock: Clock) -> None:
+        """Start Ray if the work has lasted long enough, and move there once it is ready."""
         if not self._is_guest:
             self._starter.consider(clock)
 
     def begin(self, job: AnyJob, clock: Clock) -> None:
+        """Take the job of the tasks that will be submitted."""
         self._job, self._clock = job, clock
 
     def end(self) -> None:
@@ -88,10 +92,12 @@ class Pool:
 
     @property
     def is_remote(self) -> bool:
+        """Whether tasks now go to Ray's workers."""
         return self._starter.are_ready
 
     @property
     def local_cores(self) -> int:
+        """How many of this machine's cores the run may use."""
         return self._starter.local_cores
 
     def slots(self) -> int:
@@ -112,6 +118,7 @@ class Pool:
         return self.slots() if self.is_remote or not self._starter.may_come else self._starter.cores
 
     def submit(self, number: int, task: AnyTask) -> None:
+        """Start a task on a worker, or queue it for this process. Its outcome comes under `number`."""
         if self.is_remote and not task.advice.is_brief and (tasks := self._on_ray()):
             self._heard = self._heard if tasks.running else time.monotonic()
             self._may_overrun = task.advice.may_overrun
@@ -151,6 +158,7 @@ class Pool:
             return number, error
 
     def close(self) -> None:
+        """Give the workers back, and end a Ray that this pool has started."""
         if not self._is_guest:
             self._starter.close()
         elif self._tasks:

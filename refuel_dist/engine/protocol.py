@@ -81,7 +81,8 @@ class Note:
 class Job(Protocol[ShardT, AdviceT, FindingsT]):
     """The side of a search that goes to each worker, once. A node's workers share its read-only arrays."""
 
-    def run(self, task: Task[ShardT, AdviceT]) -> Report[ShardT, FindingsT]: ...
+    def run(self, task: Task[ShardT, AdviceT]) -> Report[ShardT, FindingsT]:
+        """Work on the task's shard, and report what was found and what is left."""
 
 
 class Form(NamedTuple):

@@ -33,6 +33,7 @@ class Teams(NamedTuple):
 
     @property
     def cores(self) -> int:
+        """The cores of all teams together."""
         return self.number * self.size
 
 
@@ -81,7 +82,7 @@ class Team:
             take(ended.result())
 
     def map(self, work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
-        """The results are in the sequence of the parts."""
+        """Work on all parts side by side, and return the results in their sequence."""
         places, results = iter(range(len(parts))), dict[int, Result]()
         self.share(lambda: next(places, None), lambda place: {place: work(parts[place])}, results.update)
         return [results[place] for place in range(len(parts))]

@@ -45,7 +45,10 @@ class Timeline:
         self._add_if_possible({"began": time.time(), "host": socket.gethostname(), "pid": os.getpid()})
 
     def add_shard(self, place: tuple[str, int] | None, worker: str, seconds: float, note: Note) -> None:
-        """`place` is the shard's journal, and how many that had closed before. A resume may take it again."""
+        """Write down a shard that has run.
+
+        `place` is the shard's journal, and how many that had closed before. A resume may take it again.
+        """
         self._add({"place": place, "worker": worker, "seconds": seconds} | asdict(note))
 
     def noting(self, tell: Callback) -> Callback:
@@ -62,16 +65,19 @@ class Timeline:
         return note_and_tell
 
     def add_progress(self, now: Progress) -> None:
+        """Write down how the run stands."""
         self._latest = None
         self._add_if_possible({"progress": asdict(now), "heard": time.time()})
 
     def end(self, status: str) -> None:
+        """Write down the last progress, and the status that the run has ended with."""
         if self._latest:
             self.add_progress(self._latest)
         self._add_if_possible({"ended": status})
         self._has_ended = True
 
     def close(self) -> None:
+        """Close the file. A run that has not noted its end has failed."""
         if not self._has_ended:
             self.end("failed")
         self._file.close()

@@ -15,6 +15,7 @@ SIZE_BYTES = 8
 
 
 def encode(value: object) -> bytes:
+    """Turn a task or a report into a message."""
     data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     if len(data) < COMPRESSED_FROM:
         return bytes(SIZE_BYTES) + data
@@ -24,6 +25,7 @@ def encode(value: object) -> bytes:
 
 
 def decode(message: bytes) -> Any:
+    """Return what `encode` was given."""
     size, data = int.from_bytes(message[:SIZE_BYTES]), memoryview(message)[SIZE_BYTES:]
     if not size:
         return pickle.loads(data)

@@ -32,7 +32,7 @@ ROOT = Trie(np.array([-1], np.int32), np.array([0], np.int32), 1)
 
 
 def widest(planes: int, memory: float) -> int:
-    """How many prefixes a layer may hold within `memory` bytes."""
+    """Count how many prefixes a layer may hold within `memory` bytes."""
     layer = 8 * (planes // 64 + 8) + 12 * min(planes, RELEASE_DATES_PER_PREFIX)
     memo, trail = 3 * 40 + 12 * 8, 20 * min(planes, TRAIL_PER_PREFIX)
     memory -= min(memory / 2, BYTES_PER_PLANE * planes)
@@ -80,18 +80,22 @@ class Frontier:
 
     @property
     def size(self) -> int:
+        """How many prefixes the present layer has."""
         return int(self.layers.at.prefixes)
 
     @property
     def depth(self) -> int:
+        """How many planes each of them has."""
         return int(self.layers.at.depth)
 
     @property
     def visited(self) -> int:
+        """How many prefixes have been expanded."""
         return int(self.layers.at.visited)
 
     @property
     def finished(self) -> bool:
+        """Whether no prefix is left to extend."""
         return self.size == 0 or self.depth == self.count
 
     def _current(self, field: Array) -> Array:
@@ -122,31 +126,34 @@ class Frontier:
                 return True
 
     def best_schedule(self) -> Ints | None:
-        """The order found, if the search got to the last plane."""
+        """Return the order found, if the search got to the last plane."""
         if self.size == 0 or self.depth < self.count:
             return None
         return self.best_prefix()
 
     def best_prefix(self) -> Ints:
+        """Return the planes of the prefix with the highest bound."""
         best = self._current(self.layers.bound).argmax()
         return self._trie(self._current(self.layers.node)[best : best + 1]).moves[1:].astype(np.int64) >> 1
 
     def must_beat(self, distance: float) -> None:
+        """From now on, cut the prefixes that cannot beat this distance."""
         self.layers.at.threshold = max(self.layers.at.threshold, distance * (1 + TOLERANCE))
 
     @property
     def has_dropped(self) -> bool:
+        """Whether the width has cost a prefix that might beat the incumbent."""
         return bool(self.layers.at.dropped > self.layers.at.threshold)
 
     def upper_bound(self) -> float:
-        """No optimal order that begins with one of the first prefixes flies farther."""
+        """Bound the distance of any optimal order that begins with one of the first prefixes."""
         open_bounds = self._current(self.layers.distance if self.finished else self.layers.bound)
         at = self.layers.at
         found = open_bounds.max(initial=0.0) * (1 + TOLERANCE)
         return float(max(at.threshold, at.dropped, found))
 
     def pieces(self, parts: int) -> list[tuple[Trie, float]]:
-        """The prefixes in runs of neighbours, which are the likeliest to merge, each with its bound."""
+        """Cut the prefixes into runs of neighbours, which are the likeliest to merge, each with its bound."""
         nodes, bounds = self._current(self.layers.node), self._current(self.layers.bound)
         runs = np.array_split(np.arange(self.size), min(parts, self.size))
         return [(self._trie(nodes[run]), float(bounds[run].max())) for run in runs]

@@ -47,6 +47,7 @@ class Labels(NamedTuple):
     """On the trail."""
 
     def take(self, rows: Array) -> Labels:
+        """Return some of the labels."""
         return Labels(self.question[rows], self.start[rows], self.distance[rows], self.number[rows])
 
 
@@ -67,6 +68,7 @@ class LabelOrigins:
     firsts: list[int] = field(default_factory=lambda: [0])
 
     def add(self, move: Move, parents: Ints, earned: Floats) -> Ints:
+        """Record the labels that a move makes of these parents, and return their numbers."""
         self.moves.append((move, parents.astype(np.int32), earned))
         self.firsts.append(self.firsts[-1] + len(parents))
         return np.arange(self.firsts[-2], self.firsts[-1])
@@ -129,7 +131,7 @@ class PivotSearch:
         self._slopes, self._allowance = self.planes.rates / self.planes.volumes, self.bound.allowance
 
     def order_above(self, distance: float) -> Ints | None:
-        """An optimal order if that flies farther than `distance`. None proves that it does not."""
+        """Return an optimal order if that flies farther than `distance`. None proves that it does not."""
         return self._order(np.arange(len(self._slopes)), 0.0, distance)
 
     def _order(self, members: Ints, start: float, distance: float) -> Ints | None:

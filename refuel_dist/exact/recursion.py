@@ -101,12 +101,16 @@ class Recursion(NamedTuple):
 
 
 def obeys_the_dominance_rule(planes: Planes) -> bool:
-    """The rule needs B = 1. And a plane that is lost in the rounding of a time would have no side."""
+    """Say whether the recursion applies to these planes.
+
+    The rule needs B = 1, and a plane that is lost in the rounding of a time would have no side.
+    """
     rates, (base, decay) = planes.rates, planes.objective
     return decay == 1 and len(rates) > 0 and rates.min() > LEAST_RATE_SHARE * (base + rates.sum())
 
 
 def subproblems_within(memory: float) -> int:
+    """Count the subproblems that fit into so many bytes."""
     return int(min(memory / BYTES_PER_SUBPROBLEM, MOST_SUBPROBLEMS))
 
 
@@ -121,7 +125,7 @@ class RecursionResult(NamedTuple):
 def solve_by_recursion(
     planes: Planes, most_subproblems: int, clock: Clock, windows: TimeWindows | None = None
 ) -> RecursionResult:
-    """`planes` must come in the order of `by_slope`."""
+    """Find an optimal order within so many subproblems. `planes` must come in the order of `by_slope`."""
     recursion, status = _recursion_of(planes, most_subproblems, windows or no_windows(planes)), PAUSED
     order = ints(len(planes.rates))
     while status == PAUSED and not clock.expired():

@@ -35,19 +35,23 @@ class TimeWindows(NamedTuple):
 
 
 def windows_of(planes: Planes, bound: Bound, incumbent: float) -> TimeWindows:
-    """The allowance is for the rounding of the incumbent's distance, and of a profit."""
+    """Work out when each plane can end in an order that beats the incumbent.
+
+    The allowance is for the rounding of the incumbent's distance, and of a profit.
+    """
     lead = max(0.0, bound.value - incumbent) + 2 * bound.allowance
     return TimeWindows(*planes, float(planes.objective.base), bound.prices, bound.profits - lead)
 
 
 def no_windows(planes: Planes) -> TimeWindows:
+    """Make time windows that rule nothing out."""
     prices = Prices(np.array([0.0, 1.0]), np.zeros(2), np.zeros(1))
     return TimeWindows(*planes, float(planes.objective.base), prices, np.full(len(planes.rates), -np.inf))
 
 
 @inner
 def is_in_window(windows: TimeWindows, plane: int, load: float) -> bool:
-    """`load` is the plane's end, with the base consumption."""
+    """Say whether a plane may end at `load`, which includes the base consumption."""
     if windows.least_profits[plane] == -np.inf:
         return True
     end = load - windows.base
@@ -84,7 +88,10 @@ class Rules(NamedTuple):
 
 
 def rules_of(planes: Planes, bound: Bound, distance: float) -> Rules:
-    """`planes` must come in the order of `by_slope`."""
+    """Work out the rules that prune a search for orders beyond `distance`.
+
+    `planes` must come in the order of `by_slope`.
+    """
     volumes, rates = planes
     slopes, count = rates / volumes, len(rates)
     kinds = np.flatnonzero((np.diff(slopes) != 0) | (np.diff(rates) != 0)) + 1
@@ -109,7 +116,7 @@ def rules_of(planes: Planes, bound: Bound, distance: float) -> Rules:
 
 @inner
 def next_waiting(waiting: Ints, plane: int) -> int:
-    """The first plane from `plane` on in a bit set; past the last plane if there is none."""
+    """Find the first plane from `plane` on in a bit set; past the last plane if there is none."""
     word = plane >> 6
     if word >= len(waiting):
         return plane

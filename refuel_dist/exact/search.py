@@ -36,6 +36,7 @@ class PackedTrie(NamedTuple):
 
     @classmethod
     def of(cls, trie: Trie) -> PackedTrie:
+        """Compress a trie."""
         steps = np.diff(trie.parents, prepend=0)  # They are small, and so compress well.
         return cls(pack(steps), pack(trie.moves), trie.width)
 
@@ -79,9 +80,11 @@ class ExactJob:
 
     @cached_property
     def rules(self) -> Rules:
+        """The rules that prune the prefixes. Each worker makes them once."""
         return rules_of(self.planes, self.bound, self.distance)
 
     def run(self, task: Task[Prefixes, ExactAdvice]) -> Report[Prefixes, ExactFindings]:
+        """Extend the shard's prefixes layer by layer, and hand back those that are left."""
         distance, bound = task.advice.distance, task.shard.bound
         if bound <= distance * (1 + TOLERANCE):
             return Report(ExactFindings(0))
@@ -141,5 +144,5 @@ class ExactSearch(Search[Prefixes, ExactAdvice, ExactFindings]):
         return self.primal_dual.gap <= self.gap
 
     def lower_the_bound(self, open_shards: Iterable[Prefixes]) -> None:
-        """An optimal order is the best one known, or lies in an open shard."""
+        """Cap the bound by the open shards. An optimal order is the best one known, or lies in one."""
         self.primal_dual.close_the_gap(but_for=max((shard.bound for shard in open_shards), default=0.0))

@@ -1,7 +1,4 @@
-"""The steps in one process that close the gap: beams, searches and better prices, cheapest first.
-
-What a run folder keeps of the exact method's steps in one process.
-"""
+"""The steps in one process that close the gap, cheapest first, and what a run folder keeps of them."""
 
 from __future__ import annotations
 
@@ -28,6 +25,7 @@ from refuel_dist.support.clock import Clock
 
 
 def state_of(steps: Steps) -> Json:
+    """Sum up the steps so far, with their order and prices, for a checkpoint."""
     primal_dual = steps.primal_dual
     corrections = min(steps.corrections, steps.first_cut)  # A resumed run takes a cut step again.
     return {
@@ -42,6 +40,7 @@ def state_of(steps: Steps) -> Json:
 
 
 def restore(steps: Steps, state: Json, clock: Clock) -> None:
+    """Go on from what `state_of` has given."""
     primal_dual = steps.primal_dual
     primal_dual.offer(unpack(state["order"]))
     prices = Prices(*(unpack(column, "<f8") for column in state["prices"]))
@@ -206,7 +205,7 @@ class Steps:
 
 
 def run_beam(primal_dual: PrimalDual, width: int, clock: Clock) -> int:
-    """A search that keeps only the best prefixes; returns how many it expanded.
+    """Run a search that keeps only the best prefixes, and return how many it expanded.
 
     If it never had to drop one, it is a proof.
     """
@@ -228,7 +227,10 @@ def run_beam(primal_dual: PrimalDual, width: int, clock: Clock) -> int:
 
 
 def steady_bounds(fleet: Planes) -> PrimalDual:
-    """Bounds from a fixed amount of work, which no clock affects. Only for fleets of a few thousand."""
+    """Bound the optimum by a fixed amount of work, which no clock affects.
+
+    That suits only fleets of up to a few thousand planes.
+    """
     primal_dual = PrimalDual(fleet, Clock())
     for width in STEADY_WIDTHS if len(primal_dual.order) <= STEADY_BEAMS_UP_TO else ():
         if primal_dual.gap > STEADY_GAP:

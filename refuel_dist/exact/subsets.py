@@ -15,6 +15,7 @@ MOST_PLANES = 14
 
 
 def optimal_schedule(planes: Planes) -> Ints:
+    """Find an optimal schedule of a few planes, by a dynamic program over all their subsets."""
     count = len(planes.rates)
     schedule, (times, best) = ints(count), np.zeros((2, 1 << count))
     _fill(planes.objective, planes.volumes, planes.rates, times, best, ints(1 << count), schedule)

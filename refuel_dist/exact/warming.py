@@ -13,6 +13,7 @@ from refuel_dist.support.clock import Clock
 
 @cache
 def compile_beams() -> PrimalDual:
+    """Load the kernels of the bound and of the beam search, and return the bounds of a tiny fleet."""
     primal_dual = PrimalDual(draw("heavy", 12, 0), Clock())
     run_beam(primal_dual, 16, Clock())
     return primal_dual
@@ -20,5 +21,6 @@ def compile_beams() -> PrimalDual:
 
 @cache
 def compile_exact() -> None:
+    """Load the kernels that the exact method nearly always needs."""
     primal_dual = compile_beams()
     solve_by_recursion(primal_dual.planes, 100, Clock())

@@ -13,6 +13,7 @@ PARTIAL = ".refuel-partial"
 
 
 def partial_path(path: Path) -> Path:
+    """Name a hidden file beside `path`, for its successor while that is written."""
     return path.with_name(f".{path.name[:60]}.{os.urandom(4).hex()}{PARTIAL}")
 
 

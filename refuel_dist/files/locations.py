@@ -104,7 +104,7 @@ def read_limited(file: IO[bytes] | IO[str], size: int = 0, *, source: str) -> by
 
 
 def parquet_parts(location: Readable) -> list[Path] | None:
-    """The files of a local folder, but for the marks that writers leave; None if it is no folder."""
+    """List the files of a local folder, but for the marks that writers leave; None if it is no folder."""
     folder = local_path(location) if isinstance(location, str | os.PathLike) and location != "-" else None
     if folder is None or not os.path.isdir(folder):
         return None

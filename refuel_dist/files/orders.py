@@ -1,6 +1,6 @@
 """A dropout order in the forms that people have it, as indices into the fleet.
 
-A dropout order as text: one name to a line, a numbered list, or a line or a plan as we print them.
+As text, it is one name to a line, a numbered list, or a line or a plan as we print them.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ PICKS_PER_CALL = 200_000
 
 
 def by_slope(planes: Planes) -> Ints:
-    """The planes that carry fuel, by rising slope c/v and then by rising rate."""
+    """List the planes that carry fuel, by rising slope c/v and then by rising rate."""
     fuelled = np.flatnonzero(planes.volumes > 0)
     rates = planes.rates[fuelled]
     slopes = rates / planes.volumes[fuelled]
@@ -30,7 +30,10 @@ def with_empty_tanks(planes: Planes, schedule: Ints) -> Ints:
 
 
 def greedy_schedule(planes: Planes, start: float = 0.0, clock: Clock | None = None) -> Ints:
-    """The greedy schedule from time `start`, in O(n log² n). If the clock expires, the rest go by slope."""
+    """Make the greedy schedule from time `start`, in O(n log² n).
+
+    If the clock expires, the rest go by slope.
+    """
     order = by_slope(planes)
     volumes, rates = planes.take(order)
     leaves = 1 << max(1, (len(order) - 1).bit_length())
@@ -63,7 +66,7 @@ def hurried_schedule(planes: Planes, count: int) -> Ints:
 
 
 def followed_by(prefix: Ints, schedule: Ints) -> Ints:
-    """The prefix, then the schedule's other planes."""
+    """Return the prefix, and then the schedule's other planes."""
     is_left = np.ones(len(schedule), bool)
     is_left[prefix] = False
     return np.concatenate([prefix, schedule[is_left[schedule]]])

@@ -13,7 +13,10 @@ MOST_TRIALS = 30_000_000
 
 
 def with_the_rest(planes: Planes, schedule: Ints) -> Ints:
-    """Each missing plane goes where the distance is then largest; in a huge fleet, where its range fits."""
+    """Complete a schedule that lacks some planes.
+
+    Each missing plane goes where the distance is then largest; in a huge fleet, where its range fits.
+    """
     ranges = planes.volumes / planes.rates
     missing = np.setdiff1d(np.arange(len(ranges)), schedule)
     missing = missing[np.argsort(-ranges[missing], kind="stable")]

@@ -20,7 +20,7 @@ MIN_GAIN = 1e-15
 
 
 def improve(planes: Planes, schedule: Ints, clock: Clock) -> Ints:
-    """A schedule at least as good, in near-linear time."""
+    """Find a schedule at least as good, in near-linear time."""
     schedule = schedule.copy()
     count = len(schedule)
     volumes, rates = planes.take(schedule)

@@ -30,6 +30,7 @@ LARGEST_SIGMA = 10.0
 
 
 def check_sigma(family: str, sigma: float) -> None:
+    """Refuse a noise that the family does not take."""
     if family not in SIGMAS:
         raise InputError(f"`sigma`: the family {family!r} has no noise; these have: {', '.join(SIGMAS)}.")
     largest = LARGEST_SIGMAS.get(family, LARGEST_SIGMA)
@@ -40,6 +41,7 @@ def check_sigma(family: str, sigma: float) -> None:
 
 
 def draw(family: str, n: int, seed: int, sigma: float | None = None) -> Planes:
+    """Draw n planes of a family. With no `sigma`, the noise is the family's own."""
     random = np.random.default_rng(seed)
 
     def noise() -> Floats:

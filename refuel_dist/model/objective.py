@@ -29,6 +29,7 @@ PLAIN = Objective()
 
 
 def objective_of(decay: float | str, base: float) -> Objective:
+    """Check a user's decay and base consumption, and make the objective of them."""
     try:
         exponent = float(Fraction(decay) if isinstance(decay, str) and "/" in decay else decay)
     except (ValueError, TypeError, ZeroDivisionError, OverflowError):
@@ -51,7 +52,7 @@ def earning(objective: Objective, volume: Any, time: Any) -> Any:
 
 
 def decline(objective: Objective, volume: Any, time: Any) -> Any:
-    """How fast the earning falls."""
+    """Return the rate at which the earning falls with time."""
     load = objective.base + time
     return (
         volume / (load * load)
@@ -82,7 +83,10 @@ def swap_gain(
 
 
 def lag(objective: Objective, rate: Any) -> Any:
-    """Of two planes, the one lower on the line (c/v)(t + lag) goes first: exactly if B = 1, else roughly."""
+    """Return the lag of a plane's line (c/v)(t + lag).
+
+    Of two planes, the lower one goes first: exactly if B = 1, and else roughly.
+    """
     return objective.base + rate * (objective.decay + 1) / 2
 
 

@@ -29,15 +29,17 @@ class Planes(_Numbers):
     objective: Objective = PLAIN
 
     def under(self, objective: Objective) -> Planes:
+        """Return the same planes with another objective."""
         planes = Planes(self.volumes, self.rates)
         planes.objective = objective
         return planes
 
     def take(self, indices: Ints) -> Planes:
+        """Return some of the planes, with the same objective."""
         return Planes(self.volumes[indices], self.rates[indices]).under(self.objective)
 
     def distance(self, schedule: Ints) -> float:
-        """The objective's value for a schedule (π): the plane that flies farthest comes first."""
+        """Return the value of a schedule (π), in which the plane that flies farthest is first."""
         return float(
             np.sum(earning(self.objective, self.volumes[schedule], running_sum(self.rates[schedule])))
         )
@@ -56,6 +58,7 @@ def check_range(planes: Planes) -> None:
 
 
 def check_size(count: float, place: str) -> None:
+    """Refuse more planes than the limit. `place` names the input."""
     if count > MAX_PLANES:
         raise InputError(f"{place}: {count:,.0f} planes are more than the limit of {MAX_PLANES:,}.")
 
@@ -80,6 +83,7 @@ def check_numbers(volumes: Floats, rates: Floats, place: Callable[[int], str], h
 
 
 def check_names(names: Sequence[str], place: Callable[[int], str], hint: str = "") -> None:
+    """Refuse the first name that is repeated. `place` names a plane by its index."""
     if len(set(names)) == len(names):
         return
     seen: dict[str, int] = {}

@@ -12,6 +12,7 @@ from refuel_dist.result import Result, question_in_words
 
 
 def draw_schedule(axes: Axes, result: Result) -> None:
+    """Draw a result's order as a schedule of jobs."""
     table, count = flight_plan(result), len(result.dropout_order)
     start, end, value = (table[name].to_numpy()[::-1] for name in ("start", "completion", "value_earned"))
     earned, shown = np.cumsum(value), np.unique(np.geomspace(1, count, MOST_DRAWN).round().astype(int)) - 1

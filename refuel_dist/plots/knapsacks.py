@@ -24,6 +24,7 @@ Knapsacks = list[dict[str, Any]]
 
 
 def draw_knapsacks(axes: Axes, result: Result) -> None:
+    """Draw the knapsacks of the guess that gave a result's order."""
     assert result.ptas is not None
     knapsacks = result.ptas.knapsacks
     rate = dict(zip(result.dropout_order, result.consumptions, strict=True))

@@ -38,6 +38,7 @@ class Picture(Figure):
 
 
 def draw(source: Any, output: Location | None = None, view: str | None = None) -> Figure:
+    """Draw the picture that suits the source, and write it to `output` if that is given."""
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = _figure_of(source, view)

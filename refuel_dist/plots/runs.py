@@ -22,6 +22,7 @@ from refuel_dist.studies.sweep.saved_tables import NEEDED, cells_by_label, saved
 
 
 def draw_run_folder(figure: Figure, folder: Path) -> None:
+    """Draw the shards of the run in a folder, with how it stands."""
     standing = standing_of(folder)
     table = shard_table.shard_table(folder)
     if len(table):

@@ -28,5 +28,6 @@ def plain_log_labels(axis: Axis) -> None:
 
 
 def short(name: str, length: int = 28) -> str:
+    """Fit a name into so many characters, by leaving out its middle."""
     name = printable(name)
     return name if len(name) <= length else f"{name[: length // 2]}…{name[1 - length // 2 :]}"

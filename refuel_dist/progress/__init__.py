@@ -70,6 +70,7 @@ class Forecast:
         self._began = self._first_share = 0.0
 
     def seconds_left(self, step: object, share: float | None) -> float | None:
+        """Note how much of a step is done, and forecast the rest; None while that is too uncertain."""
         if step != self._step:
             self._step, self._began, self._first_share = step, time.monotonic(), share or 0.0
         seconds, gained = time.monotonic() - self._began, (share or 0.0) - self._first_share

@@ -40,6 +40,7 @@ def _picture(now: Progress) -> RenderableType:
 
 @contextmanager
 def terminal_bar() -> Iterator[Callback]:
+    """Give a callback that draws a bar on standard error. The bar is wiped at the end."""
     console = Console(stderr=True)
 
     def say_above(message: str) -> None:
@@ -55,7 +56,7 @@ def terminal_bar() -> Iterator[Callback]:
 
 @contextmanager
 def notebook_bar() -> Iterator[Callback]:
-    """Rich's own live display would need ipywidgets."""
+    """Give a callback that draws a bar in a notebook. Rich's own live display would need ipywidgets."""
     from IPython.display import display
 
     output = display({"text/plain": ""}, raw=True, display_id=True)

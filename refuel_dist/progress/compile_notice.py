@@ -55,6 +55,7 @@ class _Notice:
 
 @contextmanager
 def telling_of_compiling() -> Iterator[None]:
+    """Within this context, tell the user whenever kernels are being compiled."""
     notice = _Notice()
     try:
         with listening(notice.note_a_kernel):

@@ -12,6 +12,7 @@ _printers: list[Callable[[str], object]] = []
 
 
 def say(message: str) -> None:
+    """Print a line on standard error, above the progress bar if there is one."""
     if _printers:
         _printers[-1](printable(message))
     else:
@@ -20,6 +21,7 @@ def say(message: str) -> None:
 
 @contextmanager
 def saying_through(printer: Callable[[str], object]) -> Iterator[None]:
+    """Within this context, `say` uses this printer."""
     _printers.append(printer)
     try:
         yield

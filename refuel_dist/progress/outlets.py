@@ -60,7 +60,7 @@ def _in_the_notebook() -> Iterator[Callback]:
 
 
 def progress_line(quiet: bool = False, logs_after: float = 0.0) -> AbstractContextManager[Callback]:
-    """A bar on a terminal. Elsewhere a line now and then, once the run has lasted `logs_after` seconds."""
+    """Show progress as a bar on a terminal, and elsewhere as lines that begin after `logs_after` seconds."""
     if quiet:
         return nullcontext(ignore)
     if sys.stderr.isatty():
@@ -71,7 +71,7 @@ def progress_line(quiet: bool = False, logs_after: float = 0.0) -> AbstractConte
 
 @contextmanager
 def shown(progress: Callback | bool | None) -> Iterator[Callback]:
-    """What the library's `progress` argument stands for."""
+    """Give the callback that the library's `progress` argument stands for."""
     if progress is not True:
         yield progress or ignore
         return

@@ -9,6 +9,7 @@ from refuel_dist.support.text import printable
 
 
 def duration(seconds: float) -> str:
+    """Write a time in whole seconds, minutes, hours or days."""
     for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:.0f} {unit}"
@@ -47,13 +48,16 @@ def _counts(now: Progress) -> str:
 
 
 def how_far(now: Progress) -> str:
+    """Say how much is done, and of which step."""
     step = f"{now.rows_done:,} of {now.rows:,} rows" if now.rows else now.step
     return _joined(_share(now), step, now.stage)
 
 
 def what_is_found(now: Progress) -> str:
+    """Say what the best order flies, with its gaps and the counts of guesses."""
     return _joined(_gaps(now), _counts(now))
 
 
 def log_line(now: Progress) -> str:
+    """Write a run's progress as one line of a log."""
     return _joined(duration(now.seconds), how_far(now), what_is_found(now))

@@ -30,7 +30,10 @@ class Blocks:
 
 
 def is_split(planes: Planes, delta: Fraction, split: str) -> bool:
-    """`auto` splits where c_max/c_min exceeds (n/δ)^K, the spread that one block may have anyway."""
+    """Say whether the fleet is split into blocks.
+
+    `auto` splits where c_max/c_min exceeds (n/δ)^K, the spread that one block may have anyway.
+    """
     if split != "auto":
         return split == "always"
     spread = planes.rates.max() / planes.rates.min()
@@ -108,7 +111,7 @@ class MergePlan(NamedTuple):
 
 
 def merge_plans(planes: Planes, blocks: Blocks) -> list[MergePlan]:
-    """Every merged order follows one of these."""
+    """List the ways in which blocks are merged. Every merged order follows one of them."""
     plans = []
     for shift in blocks.shifts:
         members = [blocks.members[block] for block in shift]

@@ -49,7 +49,7 @@ class Items(NamedTuple):
     """Otherwise a knapsack's planes stay in the fleet's order, as the paper's proof allows."""
 
     def as_planes(self) -> Planes:
-        """The fleet whose orders fly as far as these items' orders do, with the delay."""
+        """Return the fleet whose orders fly as far as these items' orders do, with the delay."""
         delayed = self.objective._replace(base=self.objective.base + self.delay)
         return Planes(self.volumes, self.rates).under(delayed)
 
@@ -96,7 +96,7 @@ def items_of(planes: Planes, delta: Fraction, delay: float = 0.0, sorts_knapsack
 
 @inner
 def edge(items: Items, part: int) -> float:
-    """The lower end of a part."""
+    """Return the lower end of a part."""
     bucket = part // items.grid
     low = items.lows[bucket]
     return low + (items.lows[bucket + 1] - low) * (part - bucket * items.grid) / items.grid
@@ -104,7 +104,7 @@ def edge(items: Items, part: int) -> float:
 
 @inner
 def part_at(items: Items, time: float, not_before: int) -> int:
-    """The part that holds a time, or one past C's part for a later time."""
+    """Find the part that holds a time, or one past C's part for a later time."""
     bucket, step, last = not_before // items.grid, 1, items.last_part // items.grid + 1
     while step:  # Gallop.
         if bucket + step <= last and items.lows[bucket + step] <= time:
@@ -118,7 +118,10 @@ def part_at(items: Items, time: float, not_before: int) -> int:
 
 @inner
 def added(time: float, error: float, rate: float) -> tuple[float, float]:
-    """A later time and its rounding error. With that carried, the order of a sum leaves no trace in it."""
+    """Add a rate to a time, and return the sum with its rounding error.
+
+    With that error carried, the order of a sum leaves no trace in it.
+    """
     total = time + rate
     part = total - time
     error += (time - (total - part)) + (rate - part)
@@ -127,12 +130,13 @@ def added(time: float, error: float, rate: float) -> tuple[float, float]:
 
 @inner
 def count_of(items: Items, k: int) -> int:
+    """Count the items of class k."""
     return items.first[k + 1] - items.first[k]
 
 
 @inner
 def weight_at(items: Items, reach: float) -> float:
-    """What a unit of volume earns in a knapsack with this e: the paper's 1/e."""
+    """Return what a unit of volume earns in a knapsack with this e: the paper's 1/e."""
     return earning(items.objective, 1.0, reach)
 
 

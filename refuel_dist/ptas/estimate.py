@@ -150,6 +150,7 @@ def _whole(guesses: float) -> float:
 
 
 def total_of(sizes: Sequence[BlockSize]) -> Total:
+    """Add up the blocks' sizes. The sum is only as certain as the least certain of them."""
     logs, errors = np.array([(size.log, size.relative_error) for size in sizes]).T
     log = float(np.logaddexp.reduce(logs))
     kind = next(kind for kind in ("upper limit", "estimate", "exact") if any(s.kind == kind for s in sizes))
@@ -187,7 +188,10 @@ def reported_size(total: Total | None) -> dict[str, Any]:
 def space_size(
     planes: Planes, delta: Fraction, split: str, clock: Clock, announce: Announce = None
 ) -> SpaceSize:
-    """The clock's length sets a fixed amount of work. Only its `stop` ends that sooner."""
+    """Count or estimate a fleet's guesses.
+
+    The clock's length sets a fixed amount of work. Only its `stop` ends that sooner.
+    """
     blocks, grid = blocks_of(planes, delta, split), grid_for(delta)
     all_items = [items_of(planes.take(members), delta) for members in blocks.members]
     seconds, unlimited = clock.seconds / len(all_items), Clock(None, clock.stop)
@@ -211,9 +215,10 @@ def counter_of(items: Items, size: BlockSize) -> Counter:
 
 
 def sampler_of(items: Items, size: BlockSize) -> Sampler:
+    """Make a uniform sampler for a block that was counted, and a weighted one for any other."""
     return UniformSampler(counter_of(items, size), size.guesses) if size.guesses else WeightedSampler(items)
 
 
 def most_draws(size: BlockSize, wanted: int) -> int:
-    """A uniform sample ends when it has every guess."""
+    """Limit the draws that are wanted, as a uniform sample ends when it has every guess."""
     return int(min(wanted, size.guesses or wanted))

@@ -31,7 +31,7 @@ def grid_for(delta: Fraction) -> int:
 
 
 def theorem_ratio(delta: Fraction, split: bool, decay: float = 1.0) -> float:
-    """The ratio of Theorem 4.3: Lemmas 4.1 and 4.2, the rounding of sizes, and Appendix C if split.
+    """Return the ratio of Theorem 4.3: Lemmas 4.1 and 4.2, the rounding of sizes, and Appendix C if split.
 
     Each step of the proof delays a plane by some factor, which costs that factor to the power B.
     """
@@ -86,7 +86,7 @@ def bucket_starts(delta: Fraction, total: float) -> Floats:
 
 
 def parts_of(grid: int, lows: Floats, times: Floats) -> Ints:
-    """The part that holds each time."""
+    """Find the part that holds each time."""
     times = times * (1 + SNAP)
     bucket = np.searchsorted(lows, times, side="right") - 1
     within = (times - lows[bucket]) / (lows[bucket + 1] - lows[bucket]) * grid
@@ -94,6 +94,6 @@ def parts_of(grid: int, lows: Floats, times: Floats) -> Ints:
 
 
 def group_offsets(delta: float) -> tuple[int, int]:
-    """For size class k, the paper's p − k, and q."""
+    """Return the paper's p − k for size class k, and its q."""
     levels = math.ceil(-math.log(delta) / math.log1p(delta))
     return levels - 2, 2 * levels + 3

@@ -36,7 +36,7 @@ NO_GUESS = GuessArrays(ints(1), ints(0), ints(0), np.zeros(0), np.zeros(0))
 
 
 def empty_guess(items: Items) -> GuessArrays:
-    """Room for any guess on these items."""
+    """Make room for any guess on these items."""
     most = min(len(items.rates), len(items.lows)) + 1
     places = np.full(len(items.rates), BIG)
     return GuessArrays(ints(most + 1), ints(most), places, np.zeros(2 * most), np.zeros(2 * most))
@@ -51,12 +51,13 @@ def guess_of_order(items: Items, schedule: Ints) -> GuessArrays:
 
 
 def trimmed(guess: GuessArrays, crossings: int) -> GuessArrays:
-    """The part of the room that a guess with so many crossings takes."""
+    """Return the part of the room that a guess with so many crossings takes."""
     knapsacks = guess.capacities[: 2 * crossings], guess.reach[: 2 * crossings]
     return GuessArrays(guess.starts[: crossings + 1], guess.ends[:crossings], guess.places, *knapsacks)
 
 
 def padded_guess(items: Items, starts: ArrayLike, ends: ArrayLike, places: Ints) -> GuessArrays:
+    """Make a guess of its crossings' parts and its items' places, and work out its knapsacks."""
     ends = np.array(ends, np.int64)
     all_starts = np.empty(len(ends) + 1, np.int64)
     all_starts[:-1], all_starts[-1] = starts, items.last_part
@@ -82,7 +83,7 @@ def is_same(guess: GuessArrays, crossings: int, other: GuessArrays) -> bool:
 
 @inner
 def capacities_of(items: Items, start: int, end: int, next_start: int) -> tuple[float, float]:
-    """The capacity of a crossing's single-item knapsack and of the multi-item knapsack after it."""
+    """Return the capacity of a crossing's single-item knapsack and of the multi-item knapsack after it."""
     growth, bucket = 1 + items.delta, end // items.grid
     part = (items.lows[bucket + 1] - items.lows[bucket]) / items.grid
     whole_parts = max(0, next_start - end - 1)

@@ -43,12 +43,15 @@ class Problem:
         return vars(self) | {"_items": {}, "_first_guesses": {}}
 
     def origin(self, block: int) -> int:
+        """Return the undelayed block that has the same planes."""
         return block if block < len(self.members) else self.delayed[block - len(self.members)].block
 
     def delay(self, block: int) -> float:
+        """Return the time at which a block begins."""
         return 0.0 if block < len(self.members) else self.delayed[block - len(self.members)].delay
 
     def items(self, block: int) -> Items:
+        """Return a block's planes by size class. They are worked out once in each process."""
         if block not in self._items:
             planes = self.planes.take(self.members[self.origin(block)])
             self._items[block] = items_of(planes, self.delta, self.delay(block), self.sorts_knapsacks)
@@ -59,10 +62,12 @@ class Problem:
         return list(self.own_rounding.runner.reads) if self.own_rounding else []
 
     def hint_for(self, block: int) -> Ints | None:
+        """Return the hint's order of a block's planes; None if there is no hint."""
         members = self.members[self.origin(block)]
         return None if self.hint is None else np.searchsorted(members, self.hint[np.isin(self.hint, members)])
 
     def first_guess(self, block: int) -> GuessArrays:
+        """Return the guess that a block's search begins with."""
         if block not in self._first_guesses:
             items, hint = self.items(block), self.hint_for(block)
             self._first_guesses[block] = (

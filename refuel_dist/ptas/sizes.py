@@ -51,6 +51,7 @@ class Sizes:
 
     @property
     def total(self) -> Total:
+        """The size of all blocks together."""
         return total_of(self.blocks)
 
     def count_thoroughly(self) -> None:

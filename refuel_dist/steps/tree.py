@@ -50,6 +50,7 @@ class Tree:
         return counted_size(self._items, THOROUGH_SECONDS, Clock()) or BlockSize("estimate", math.nan)
 
     def count(self) -> int:
+        """Return the number of guesses, and refuse a tree that is too large to count."""
         if self._size.guesses is None or self._size.guesses > WHOLE_NUMBERS:
             raise InputError(
                 "this space is too large to count; `estimate` gives its size, and `sample` its guesses."
@@ -65,6 +66,7 @@ class Tree:
         return list(zip(ranges, sizes, strict=True))
 
     def guesses_in(self, shard: Range | None) -> Iterator[Guess]:
+        """Go through the guesses of a shard, or of the whole tree."""
         shard = shard or Range(0)
         walk, resume, is_done = new_walk(self._items, shard), np.array(shard.path, np.int64), False
         while not is_done:
@@ -94,6 +96,7 @@ class Tree:
         ]
 
     def guess(self, starts: list[int], ends: list[int], places: list[int]) -> Guess:
+        """Make a public guess of these parts and places."""
         fleet = self._fleet
         return Guess(
             fleet,
@@ -107,13 +110,14 @@ class Tree:
         )
 
     def guess_of(self, schedule: Ints) -> Guess:
+        """Read the guess off a schedule."""
         own = kernels.guess_of_order(self._items, schedule)
         return self.guess(
             own.starts[:-1].tolist(), own.ends.tolist(), own.places[self._solver.item_of].tolist()
         )
 
     def is_in_range(self, guess: Guess) -> bool:
-        """Whether the kernels may be given these numbers at all."""
+        """Say whether the kernels may be given these numbers at all."""
         crossings, parts = len(guess.ends), guess.starts + guess.ends
         return (
             0 < crossings == len(guess.starts) <= min(len(self._fleet), len(self._items.lows))
@@ -125,6 +129,7 @@ class Tree:
         )
 
     def has(self, guess: Guess) -> bool:
+        """Say whether a guess is one of this tree's."""
         return self.is_in_range(guess) and is_in_the_tree(
             self._items, root_path(self._items), self._own(guess)
         )
@@ -134,5 +139,6 @@ class Tree:
         return kernels.padded_guess(self._items, guess.starts, guess.ends, places)
 
     def solve(self, guess: Guess) -> LpSolution | None:
+        """Solve and round a guess; None if it is infeasible."""
         with self._lock:
             return self._solver.solve(self._own(guess))

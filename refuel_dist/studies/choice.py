@@ -28,6 +28,7 @@ class Chosen(NamedTuple):
 
 
 def choose_methods(methods: Methods) -> list[Chosen]:
+    """Understand the argument `method`, and give each method a label of its own."""
     by_label: dict[str, Any] = {}
     for label, method in _labelled(methods):
         if by_label.setdefault(label, method) != method:

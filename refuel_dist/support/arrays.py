@@ -13,6 +13,7 @@ Array = NDArray[Any]
 
 
 def ints(*shape: int) -> Ints:
+    """Make an array of zeros, as 64-bit whole numbers."""
     return np.zeros(shape, np.int64)
 
 
@@ -30,10 +31,11 @@ def running_sum(values: Floats) -> Floats:
 
 
 def pack(array: Array, dtype: str = "<i4") -> str:
-    """An array as text for a shard or a journal: little-endian bytes, zlib, base64."""
+    """Write an array as text for a shard or a journal: little-endian bytes, zlib, base64."""
     return base64.b64encode(zlib.compress(array.astype(dtype).tobytes(), 1)).decode()
 
 
 def unpack(text: str, dtype: str = "<i4") -> Array:
+    """Return the array that `pack` was given, in 64 bits."""
     stored = np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype)
     return stored.astype(np.int64 if stored.dtype.kind == "i" else np.float64)

@@ -26,7 +26,7 @@ def excuse(seconds: float) -> None:
 
 
 def working_time() -> float:
-    """Monotonic seconds, without the time spent compiling."""
+    """Return monotonic seconds, without the time spent compiling."""
     return time.monotonic() - _excused
 
 
@@ -39,24 +39,31 @@ class Clock:
         self.seconds = math.inf if seconds is None else seconds
 
     def elapsed(self) -> float:
+        """Return the seconds since the clock was made, without those spent compiling."""
         return working_time() - self._started
 
     def left(self) -> float:
+        """Return the seconds until the deadline; 0 once a stop is asked for."""
         return 0.0 if self.stop.is_set() else max(0.0, self.seconds - self.elapsed())
 
     def expired(self) -> bool:
+        """Say whether the time is up, or a stop is asked for."""
         return self.left() <= 0
 
     def slice(self) -> float:
+        """Return how long the next call of a kernel may run."""
         return min(self.left(), SLICE_SECONDS)
 
     def within(self, seconds: float, share: float = 1.0) -> Clock:
-        """A clock for one step: at most `seconds`, and at most `share` of the time left."""
+        """Make a clock for one step: at most `seconds`, and at most `share` of the time left."""
         return Clock(min(seconds, share * self.left()), self.stop)
 
 
 def interruptibly(call: Callable[[], Value], clock: Clock, cancel: Callable[[], object]) -> Value:
-    """Python sees a signal only between kernels, so a kernel that cannot pause runs in another thread."""
+    """Run a kernel that cannot pause, and cancel it if the clock is stopped.
+
+    Python sees a signal only between kernels, so this one runs in another thread.
+    """
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(call)
         try:
@@ -77,6 +84,7 @@ class Stop(threading.Event):
         self.interrupts = 0
 
     def is_set(self) -> bool:
+        """Say whether this event or the user's is set."""
         if self._users is not None and not super().is_set() and self._users.is_set():
             self.set()
         return super().is_set()

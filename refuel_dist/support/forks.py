@@ -20,11 +20,12 @@ def _is_initialised() -> bool:
 
 
 def has_ray_session() -> bool:
+    """Say whether this very process has called `ray.init()`. A forked child cannot use its parent's."""
     return not _inherited and _is_initialised()
 
 
 def is_on_a_ray_worker() -> bool:
-    """Whether the caller is itself a task or an actor."""
+    """Say whether the caller is itself a task or an actor."""
     if not has_ray_session():
         return False
     ray = sys.modules["ray"]
@@ -33,6 +34,7 @@ def is_on_a_ray_worker() -> bool:
 
 @contextmanager
 def kept_from_children(*descriptors: int) -> Iterator[None]:
+    """Within this context, a forked child does not keep these file descriptors."""
     _private.update(descriptors)
     try:
         yield

@@ -24,13 +24,16 @@ class Chance:
 
 @inlined
 def next_state(state: int) -> int:
-    """A step of a linear congruential generator. Any whole number from 0 up is a seed."""
+    """Take a step of a linear congruential generator. Any whole number from 0 up is a seed."""
     return (state * 1103515245 + 12345) & ((1 << STATE_BITS) - 1)
 
 
 @inlined
 def number_below(state: int, stop: int) -> int:
-    """The state as a number from 0 to `stop` − 1. It is taken from the high bits: the low ones repeat."""
+    """Turn a state into a number from 0 to `stop` − 1.
+
+    It is taken from the high bits: the low ones repeat.
+    """
     return (state * stop) >> STATE_BITS
 
 
@@ -60,6 +63,7 @@ class Memo(NamedTuple):
 
 
 def empty_memo(key_words: int, memory: float) -> Memo:
+    """Make the largest memo that fits into so many bytes."""
     slots = 1 << int(np.log2(max(2, memory / (8 * (key_words + 1)))))
     rows = ints(
         slots, key_words + 1
@@ -69,13 +73,14 @@ def empty_memo(key_words: int, memory: float) -> Memo:
 
 @inlined
 def mix(mixed: int, word: int) -> int:
-    """One step of a hash."""
+    """Take one step of a hash."""
     mixed = (mixed ^ word) * MIXER
     return mixed ^ (mixed >> 29)
 
 
 @inlined
 def hash_of(key: Ints) -> int:
+    """Hash a key. The high bits are the best mixed."""
     mixed = 0
     for word in key:
         mixed = mix(mixed, word)
@@ -89,6 +94,7 @@ def _slot_of(memo: Memo, key: Ints) -> int:
 
 @inlined
 def recall(memo: Memo, key: Ints, default: float) -> float:
+    """Return the value of a key, or `default` if the memo lacks it."""
     slot = _slot_of(memo, key)
     for word in range(len(key)):
         if memo.keys[slot, word] != key[word]:
@@ -98,6 +104,7 @@ def recall(memo: Memo, key: Ints, default: float) -> float:
 
 @inlined
 def remember(memo: Memo, key: Ints, value: float) -> None:
+    """Store a value, in place of whatever had its slot."""
     slot = _slot_of(memo, key)
     for word in range(len(key)):
         memo.keys[slot, word] = key[word]

@@ -36,12 +36,12 @@ def _layout(fields: type) -> np.dtype[Any]:
 
 
 def records(fields: type[Fields], *shape: int) -> Records[Fields]:
-    """An array of records, all zero."""
+    """Make an array of records, all zero."""
     return np.zeros(shape, _layout(fields)).view(np.recarray)  # type: ignore
 
 
 def record(fields: type[Fields], **values: float) -> Fields:
-    """One record, zero but for `values`."""
+    """Make one record, zero but for `values`."""
     made = np.zeros(1, _layout(fields))[0]  # type: ignore[arg-type]
     for name, value in values.items():
         made[name] = value

@@ -13,7 +13,7 @@ AT_EACH_END = 10
 
 
 def escaped(text: str) -> str:
-    """A notebook would take what lies between two dollar signs for mathematics."""
+    """Make text safe for HTML. A notebook would take what lies between two dollar signs for mathematics."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
@@ -22,6 +22,8 @@ def _ends(items: Sequence[Any], gap: Any) -> Sequence[Any]:
 
 
 def html_table(caption: str, header: Sequence[str], rows: Sequence[Sequence[str | Sequence[str]]]) -> str:
+    """Write a table as HTML, for a notebook. Its cells stay text, and long lists are shortened."""
+
     def line(tag: str, cells: Sequence[str | Sequence[str]]) -> str:
         texts = (cell if isinstance(cell, str) else ", ".join(_ends(cell, "…")) for cell in cells)
         return "<tr>" + "".join(f"<{tag}>{escaped(text)}</{tag}>" for text in texts) + "</tr>"
@@ -43,7 +45,7 @@ def as_fraction(eps: float) -> str:
 
 
 def rounded_down(ratio: float, digits: int = 9) -> str:
-    """A proved ratio must not be rounded up."""
+    """Write a ratio to so many digits, downwards, as a proved one must not be rounded up."""
     return f"{math.floor(ratio * 10**digits) / 10**digits:.{digits}f}"
 
 

@@ -82,6 +82,7 @@ class Bundle:
                     )
 
     def add_file(self, name: str, path: str) -> None:
+        """Add a module's source, and the user's modules that it imports."""
         content, is_package = Path(path).read_bytes(), Path(path).name == "__init__.py"
         self.modules[name] = ModuleSource(path, content, is_package)
         self.add(imports_in(content, name if is_package else name.rpartition(".")[0]))
@@ -111,6 +112,7 @@ class Bundle:
         return own_folders
 
     def install(self) -> None:
+        """Let this process import the bundled modules, from the user's folder if that is here."""
         with contextlib.suppress(OSError):
             os.chdir(self.folder)
         sys.meta_path.insert(0, self)

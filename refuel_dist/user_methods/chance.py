@@ -39,11 +39,15 @@ class Generators:
         self._own: list[tuple[Any, int]] = []
 
     def find_the_methods(self) -> None:
-        """Each is known by the state that it was made with, so the user's own seed still matters."""
+        """Find the user's own generators.
+
+        Each is known by the state that it was made with, so the user's own seed still matters.
+        """
         others = set(map(id, self._others))
         self._own = [(each, seed_of(_state_of(each))) for each in _all_generators() if id(each) not in others]
 
     def seed(self, seed: int) -> None:
+        """Seed the global generators and the user's own."""
         random.seed(seed)
         np.random.seed(seed)
         for generator, own_seed in self._own:

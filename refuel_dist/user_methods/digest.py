@@ -127,6 +127,7 @@ class Description(NamedTuple):
 
 
 def describe(function: Any) -> Description:
+    """Digest a function by what it does, and list the modules that it needs."""
     describer = _Describer(file := io.BytesIO())
     describer.dump(function)
     return Description(hashlib.sha256(file.getvalue()).digest(), describer.modules)

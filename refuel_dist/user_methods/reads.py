@@ -59,7 +59,10 @@ class ReadWatcher:
         """The files of the user's modules that were loaded, but are not in the bundle."""
 
     def watch_the_environment(self) -> None:
-        """No audit event tells of a variable that is read, so `os.environ` is made to tell."""
+        """Note each environment variable that is read.
+
+        No audit event tells of a variable that is read, so `os.environ` is made to tell.
+        """
         note, plain = self._note_a_variable, cast(Any, type(os.environ))
 
         def read(environment: Any, name: str) -> str:

@@ -217,6 +217,7 @@ class Runner:
         return list(dict.fromkeys(self.reads[first:]))
 
     def close(self) -> None:
+        """End the process that runs the user's code."""
         if self._process:
             self._process.kill()
 

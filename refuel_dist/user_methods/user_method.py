@@ -55,9 +55,11 @@ class UserMethod:
         return function, changes
 
     def changed_by(self, changes: object) -> UserMethod:
+        """Return the method with a digest that also covers these changes."""
         return replace(self, digest=hashlib.sha256(repr((self.digest, changes)).encode()).hexdigest()[:16])
 
     def with_keywords(self, keywords: dict[str, Any]) -> UserMethod:
+        """Return the method that is called with these keywords."""
         return replace(self.changed_by(sorted(keywords.items())), keywords=keywords) if keywords else self
 
 
@@ -75,7 +77,7 @@ def _digest(own: bytes, bundle: Bundle) -> str:
 
 
 def method_named(label: str, location: str, option: str = "method") -> UserMethod:
-    """`location` is FILE.py:FUNCTION or MODULE:FUNCTION."""
+    """Make a method of the function at `location`, which is FILE.py:FUNCTION or MODULE:FUNCTION."""
     module, _, name = location.rpartition(":")
     if not module.endswith(".py"):
         bundle = Bundle(_search_path(os.curdir))
@@ -103,6 +105,7 @@ def _installed_source(module: str) -> bytes:
 
 
 def method_of_function(label: str, function: Callable[..., Any], option: str = "method") -> UserMethod:
+    """Make a method of a user's function, which can then be sent to other processes."""
     import cloudpickle
 
     from refuel_dist.user_methods.digest import describe, state_of

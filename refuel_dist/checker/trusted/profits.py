@@ -44,7 +44,10 @@ class Curve(NamedTuple):
 
 
 def is_a_curve(nodes: Vector, values: Vector, bends: Vector, total: float, scale: float) -> bool:
-    """Within these limits, no number that is computed from the curve can overflow."""
+    """Say whether these columns are a price curve from 0 to `total`.
+
+    Within these limits, no number that is computed from the curve can overflow.
+    """
     if not (len(nodes) == len(values) == len(bends) + 1 > 1 and nodes[0] == 0 and nodes[1] > 1e-70):
         return False
     with np.errstate(all="ignore"):
@@ -58,6 +61,7 @@ def is_a_curve(nodes: Vector, values: Vector, bends: Vector, total: float, scale
 def curve_of(
     nodes: Vector, values: Vector, bends: Vector, end: float, base: float = 0.0, decay: float = 1.0
 ) -> Curve:
+    """Make a curve of columns that `is_a_curve` has accepted, and draw its lines."""
     curve = Curve(
         nodes, values, bends, end, base, decay, np.empty((len(bends).bit_length() + 1, len(bends), 2))
     )
@@ -67,6 +71,7 @@ def curve_of(
 
 @compiled
 def last_at_most(rising: Vector, x: float) -> int:
+    """Find the last entry that is at most x, or else the first."""
     low, high = 0, len(rising)
     while high - low > 1:
         middle = (low + high) // 2
@@ -81,6 +86,7 @@ def cell_of(curve: Curve, time: float) -> int:
 
 @compiled
 def earning(curve: Curve, volume: float, time: Interval) -> Interval:
+    """Enclose what a plane of this volume earns if it ends at `time`."""
     return over(point(volume), power(plus(point(curve.base), time), curve.decay))
 
 
@@ -104,7 +110,7 @@ def _rise(curve: Curve, k: int, time: Interval) -> Interval:
 
 @compiled
 def price(curve: Curve, time: Interval) -> Interval:
-    """Λ over a short range of times, which may still hold nodes."""
+    """Enclose Λ over a short range of times, which may still hold nodes."""
     low, high = np.inf, -np.inf
     for k in range(cell_of(curve, time[0]), cell_of(curve, time[1]) + 1):
         within = max(time[0], curve.nodes[k]), min(time[1], _cell_end(curve, k))
@@ -216,7 +222,7 @@ def best_profit(
 
 @allocating
 def best_profits(curve: Curve, volumes: Vector, rates: Vector, hints: Vector) -> Vector:
-    """Over all starts. The profit at each plane's hint only lets the search skip more."""
+    """Bound each plane's profit over all starts. The profit at its hint only lets the search skip more."""
     profits, stack = np.empty(len(rates)), np.empty((64, 2), np.int64)
     for j in range(len(rates)):
         known = best_profit(curve, volumes[j], rates[j], hints[j], hints[j], -np.inf, stack)
@@ -242,5 +248,5 @@ def late_profits(curve: Curve, volume: float, rate: float, grid: Vector, least: 
 
 @compiled
 def most_charged(curve: Curve, total: Interval) -> float:
-    """Λ(C), rounded up."""
+    """Return Λ(C), rounded up."""
     return price(curve, total)[1]

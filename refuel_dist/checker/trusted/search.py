@@ -62,7 +62,10 @@ class PricedFleet(NamedTuple):
 def price_bound(
     curve: Curve, volumes: Vector, rates: Vector, hints: Vector, tick: Tick
 ) -> tuple[float, Vector]:
-    """Λ(C) − Λ(0) plus every plane's best profit, as the prices cancel along any order; and those profits."""
+    """Return Λ(C) − Λ(0) plus every plane's best profit, and those profits.
+
+    That bounds the optimum, as the prices cancel along any order.
+    """
     _, first, copy_of = np.unique(volumes + 1j * rates, return_index=True, return_inverse=True)
     profits, step = np.empty(len(first)), max(1, 300_000 // len(curve.nodes))
     for done in range(0, len(first), step):
@@ -206,7 +209,10 @@ def _merged(children: Vector, starts: Vector) -> tuple[Vector, Vector]:
 
 
 def search(problem: PricedFleet, cut: float, width: int, tick: Tick) -> tuple[float, list[int] | None]:
-    """A bound of at least `cut`, and the best order met above that. A layer keeps only `width` prefixes."""
+    """Return a bound of at least `cut`, and the best order met above that.
+
+    A layer keeps only `width` prefixes.
+    """
     count, bound, trail = len(problem.rates), cut, []
     layer, earliest = np.zeros(1, PREFIX), np.zeros((1, count))
     room = np.zeros(count + min(width, 1_000_000 // count), PREFIX)

@@ -52,19 +52,25 @@ class RayConnection:
 
     @property
     def cores(self) -> int:
+        """The cores of all living nodes."""
         return sum(self.nodes)
 
     def slots(self) -> int:
+        """Count the cores that this run may use."""
         return max(1, min(self.cores, self._most or self.cores))
 
     def submit(self, inbox: queue.SimpleQueue[Any], *call: Any) -> int:
+        """Send a task, whose outcome will go into `inbox`, and return its ticket."""
         ticket = next(self.numbers)
         self._inboxes[ticket] = inbox
         self.link.send("submit", ticket, *call)
         return ticket
 
     def ask_for_all_senders(self) -> None:
-        """The driver submits no more tasks than there are cores, so the autoscaler must hear of more."""
+        """Tell the autoscaler how many shards all pools have.
+
+        The driver submits no more tasks than there are cores, so the autoscaler must hear of more.
+        """
         shards = sum(sender.shards for sender in list(self.senders))
         self._wanted = max(self._wanted, min(shards, self._most or shards))
         if time.monotonic() > self._asked_at + ASK_SECONDS:
@@ -97,10 +103,14 @@ class RayTasks:
 
     @property
     def is_alone(self) -> bool:
+        """Whether neither another job nor another pool uses the cluster."""
         return not (self.connection.is_shared or self._others())
 
     def submit(self, number: int, job: object, task: AnyTask | None) -> None:
-        """With no task, the job is called to warm a worker up. With no job either, nothing is done."""
+        """Send a task to Ray, and its job if that is new.
+
+        With no task, the job is called to warm a worker up. With no job either, nothing is done.
+        """
         if job is not None and job is not self._job:
             self._job = job
             self.connection.link.send("put", self._name, encode_job(job))
@@ -109,6 +119,7 @@ class RayTasks:
         self.running[ticket] = number
 
     def collect(self, patience: float) -> list[tuple[int, AnyReport | Exception]]:
+        """Return the outcomes that have come, waiting up to `patience` seconds for the first."""
         try:
             events = [self._inbox.get(timeout=patience)]
         except queue.Empty:
@@ -123,6 +134,7 @@ class RayTasks:
         self.running.clear()
 
     def close(self) -> None:
+        """Take this pool's job out of Ray's store, and leave the connection to the others."""
         self.connection.link.send("release", self._name)
         self.connection.senders.remove(self)
 

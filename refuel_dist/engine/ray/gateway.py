@@ -89,6 +89,7 @@ class Gateway:
             self._closed.wait(RECOUNT_SECONDS)
 
     def put(self, name: int, job: Any) -> None:
+        """Put a job into Ray's store, under a name that its tasks will give."""
         self._jobs[name] = self._ray.put(job)
 
     def share(self, kernels: object) -> None:
@@ -96,10 +97,11 @@ class Gateway:
         self._kernels = self._ray.put(kernels)
 
     def release(self, name: int) -> None:
+        """Let Ray free the job of this name."""
         self._jobs.pop(name, None)
 
     def submit(self, ticket: int, job: int | None, cores: int, task: bytes) -> None:
-        """With no job, the task only shows that a core can be had."""
+        """Start a Ray task. With no job, the task only shows that a core can be had."""
         shard = self._shard if cores == 1 else self._shard_on(cores)
         report = self._running[ticket] = shard.remote(
             [] if job is None else [self._jobs[job], self._kernels], task
@@ -121,6 +123,7 @@ class Gateway:
             self._emit("done", ticket, answer)
 
     def ask_for(self, cores: int) -> None:
+        """Ask a cluster's autoscaler for so many cores."""
         if self._is_cluster:
             self._lease.cores = cores
 

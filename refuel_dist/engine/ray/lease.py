@@ -79,7 +79,7 @@ class Lease:
         return {"lifetime": "detached", "num_cpus": 0, "resources": resources}
 
     def end(self) -> None:
-        """If the holder does not answer in time, it withdraws the request by itself."""
+        """Withdraw the request. If the holder does not answer in time, it withdraws the request by itself."""
         if self._holder is not None:
             with contextlib.suppress(Exception):
                 self._ray.get(self._holder.renew.remote(0), timeout=FAREWELL_SECONDS)

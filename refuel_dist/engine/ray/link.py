@@ -59,11 +59,15 @@ def private_folder() -> Path:
 
 
 def ray_folder(private: Path) -> Path:
-    """Ray opens its temporary folder to all users, so that must lie inside one that they cannot enter."""
+    """Name Ray's temporary folder, inside a private one.
+
+    Ray opens its temporary folder to all users, so that must lie inside one that they cannot enter.
+    """
     return private / "ray"
 
 
 def local_environment(folder: Path) -> dict[str, str]:
+    """Make the environment of a private Ray, which keeps its files in `folder` and stays on loopback."""
     # Without this file in its home, Ray's head asks the cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     # A token of this run alone keeps the machine's other users from submitting tasks.
@@ -121,6 +125,7 @@ class ClientProcessLink:
         return ""
 
     def send(self, *command: Any) -> None:
+        """Send a command to the gateway in the client process."""
         with (
             self._sending,
             contextlib.suppress(OSError),
@@ -128,6 +133,7 @@ class ClientProcessLink:
             self._channel.send(command)
 
     def close(self) -> None:
+        """End the client process, and with it a private Ray."""
         if self._is_closing:
             return
         self._is_closing = True
@@ -150,10 +156,12 @@ class SessionLink:
         self._gateway, self._sending = Gateway(sys.modules["ray"], receive, is_cluster=True), threading.Lock()
 
     def send(self, method: str, *arguments: Any) -> None:
+        """Call a method of the gateway."""
         with self._sending:
             getattr(self._gateway, method)(*arguments)
 
     def close(self) -> None:
+        """Withdraw this run's tasks, and leave the session running."""
         self._gateway.close()
 
 

@@ -23,6 +23,7 @@ OBJECT_STORE_BYTES, SMALLEST_STORE_BYTES, STORE_SHARE = 3 << 29, 80 << 20, 0.2
 
 
 def object_store_bytes() -> int:
+    """Choose the size of Ray's store, by the memory that this process may use."""
     memory = min(psutil.virtual_memory().total, memory_allowed())
     return int(min(OBJECT_STORE_BYTES, max(SMALLEST_STORE_BYTES, memory * STORE_SHARE)))
 

@@ -91,7 +91,7 @@ class RayStarter:
         return self.connection is not None
 
     def connect(self) -> None:
-        """A wrong `address` is an error before any work is done."""
+        """Join the cluster at `address` now, so that a wrong one is an error before any work is done."""
         if self._address and self._setting == "`address`":
             self._open()
             while self.connection and not self.connection.has_answered.wait(0.1):
@@ -99,7 +99,7 @@ class RayStarter:
             self.check(Clock(0))
 
     def start(self, clock: Clock) -> bool:
-        """In the background, if the first shard is to run on a worker."""
+        """Start Ray in the background if the first shard is to run on a worker, and say whether it is."""
         # A task that waited for other cores could wait for tasks like itself.
         is_asked_for = self._is_wanted and (self._count or (self._is_given and not is_on_a_ray_worker()))
         if self.may_come and is_asked_for and not clock.expired():
@@ -186,6 +186,7 @@ class RayStarter:
         )
 
     def warn_of_no_core(self) -> None:
+        """Tell the user that this process searches alone for now."""
         self._has_warned = True
         self._say("the cluster has no CPU free; this process searches until it has one.")
 
@@ -209,5 +210,6 @@ class RayStarter:
         return False
 
     def close(self) -> None:
+        """Leave Ray, and end it if it is a private one."""
         if self.connection:
             self.connection.link.close()

@@ -21,7 +21,7 @@ _loaded: dict[str, Any] = {}
 
 @cache
 def build() -> str:
-    """The release and a digest of its source: installs from two checkouts may share a release number."""
+    """Name the release with a digest of its source, as two checkouts may share a release number."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[2].rglob("*.py")):
         digest.update(path.read_bytes())

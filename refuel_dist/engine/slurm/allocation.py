@@ -41,6 +41,7 @@ ASKING_SECONDS = 30.0
 
 
 def job_id() -> str | None:
+    """Return the number of the Slurm job that this process runs in, if any."""
     return os.environ.get("SLURM_JOB_ID")
 
 
@@ -51,10 +52,12 @@ def own_job() -> str:
 
 
 def requeue() -> bool:
+    """Put this job back into Slurm's queue, and say whether that worked."""
     return subprocess.run(["scontrol", "requeue", own_job()]).returncode == 0
 
 
 def cancel() -> None:
+    """Cancel this job."""
     subprocess.run(["scancel", own_job()])
 
 

@@ -9,7 +9,10 @@ from refuel_dist.files.locations import label, local_path
 
 
 def own_output(location: str | None) -> str | None:
-    """The first task to claim a name keeps it. Any other gets that name with its number in it."""
+    """Give each task of a Slurm array an output of its own.
+
+    The first task to claim a name keeps it. Any other gets that name with its number in it.
+    """
     array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
     if not (array and task) or location is None or location == "-":
         return location

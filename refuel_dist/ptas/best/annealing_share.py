@@ -46,7 +46,10 @@ class AnnealingShare:
         return [*proof, stage.driver] if self._only_fills_gaps() else [stage.driver, *proof]
 
     def teams_for_the_passes(self) -> Teams:
-        """A team's pieces are of one size, so one too many would double a layer's time."""
+        """Return the teams that annealing leaves to the passes.
+
+        A team's pieces are of one size, so one too many would double a layer's time.
+        """
         teams = self._teams()
         if teams.size == 1:
             return teams

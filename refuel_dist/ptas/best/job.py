@@ -101,14 +101,19 @@ class OrderJob:
         return sum(map(self.planes_in, blocks)) <= MOST_ITEMS_SENT
 
     def planes_in(self, block: int) -> int:
+        """Count a block's planes."""
         return len(self.problem.members[self.problem.origin(block)])
 
     def make_bounds_for_all_workers(self, blocks: Sequence[int], team: Team) -> None:
-        """Otherwise a layer would wait whenever one of its pieces is a worker's first."""
+        """Make the bounds of a few small blocks here, so that they travel with the job.
+
+        Otherwise a layer would wait whenever one of its pieces is a worker's first.
+        """
         for block in blocks if self._are_few(blocks) else ():
             self.expander(block, team=team)
 
     def run(self, task: OrderTask) -> OrderReport:
+        """Run a shard of any kind."""
         block = task.shard.block
         tally = Tally(self.problem.items(block), self.problem.origin(block) if self.logs else None)
         match task.shard:
@@ -130,6 +135,7 @@ class OrderJob:
         return max(self.table_bytes, SMALL_TABLE_BYTES) / BYTES_PER_ITEM
 
     def has_room_for_passes(self, block: int) -> bool:
+        """Say whether a block is small enough for the dynamic program."""
         return self.planes_in(block) <= min(MOST_ITEMS, self.most_planes)
 
     def first_that_fit(self, blocks: Iterable[int]) -> list[int]:
@@ -139,10 +145,14 @@ class OrderJob:
         return blocks[: np.searchsorted(planes, self.most_planes, side="right")]
 
     def has_bounds_for(self, block: int) -> bool:
+        """Say whether this process has made the block's bounds."""
         return block in self._expanders
 
     def expander(self, block: int, clock: Clock | None = None, team: Team = ONE_CORE) -> Expander:
-        """Raises TimeoutError if the clock expires while the bounds are made."""
+        """Return what expands a block's rows.
+
+        Raises TimeoutError if the clock expires while the bounds are made.
+        """
         if block not in self._expanders:
             for old in self._expanders.keys() - set(self.first_that_fit([block, *reversed(self._expanders)])):
                 del self._expanders[old]

@@ -79,7 +79,7 @@ class BestSearch(GridSearch):
         return self.stages[name]
 
     def roots(self) -> list[FirstGuess | Dives | Range]:
-        """The trees stay open, so that the run can go on to the largest LP value."""
+        """Name the first guesses, and the trees. Those stay open, for a later search of the LP value."""
         blocks, members = self.blocks[::-1], self.problem.members
         trees = (Dives(block) if len(members[block]) >= DIVING_FROM else Range(block) for block in blocks)
         return [*trees, *map(FirstGuess, blocks)]
@@ -88,7 +88,9 @@ class BestSearch(GridSearch):
         return [self.driver, *(stage.driver for stage in self.stages.values())]
 
     def candidates(self, block: int) -> list[Solution]:
-        """Which guesses a search rounds on its way depends on timing.
+        """List the block's solutions that may go into the answer.
+
+        Which guesses a search rounds on its way depends on timing.
 
         A finished run must give the same answer every time, so it leaves those out. A run that was stopped
         takes all that it has, as does one that lacks the guess with the largest LP value.
@@ -156,7 +158,10 @@ class BestSearch(GridSearch):
         return self.has_first_guesses and not self.unproved(gap_factor=1.0)
 
     def largest_lp_values(self) -> list[float]:
-        """`best` reports none that is not proved, as which guesses it solves depends on timing."""
+        """List the blocks' largest LP values so far.
+
+        `best` reports none that is not proved, as which guesses it solves depends on timing.
+        """
         walked = super().largest_lp_values()
         if self.is_lp_value_proved:
             return walked

@@ -3,7 +3,7 @@
 All but the pieces of a pass and endless chains are *attempts*. An attempt depends on nothing but its shard
 and its advice, so it ends the same on any worker. If time runs out, it is done again.
 
-The shards of the stages that do a fixed amount of work. A unit of work takes about 40 ns.
+A unit of work takes about 40 ns.
 """
 
 from __future__ import annotations
@@ -55,21 +55,26 @@ def _walks(sizes: BlockSizes, number: int, work: int) -> list[Shard]:
 
 
 def is_tiny(planes: int, grid: int) -> bool:
+    """Say whether a block has so few guesses that solving them all is quickest."""
     return planes * math.log(grid) <= math.log(TINY_UP_TO)
 
 
 def enumerations(sizes: BlockSizes, grid: int) -> list[Shard]:
+    """Make a shard that solves every guess for each tiny block."""
     return [TinyEnumeration(block, ENUMERATION_WORK) for block, size in sizes.items() if is_tiny(size, grid)]
 
 
 def quick_attempts(sizes: BlockSizes, would_keep_teams_waiting: bool) -> list[Shard]:
+    """Make a short attempt at a proof for each block that it may suit."""
     if would_keep_teams_waiting:
         sizes = {block: size for block, size in sizes.items() if size < SELDOM_QUICK_FROM}
     return _walks(sizes, 1, QUICK_WORK)
 
 
 def price_attempts(sizes: BlockSizes, sharing: int, teams: Teams | None) -> list[Shard]:
-    """The prices are last, and so are dispatched first. Meanwhile other workers anneal.
+    """Make the shards that tune the blocks' prices, and chains for the other workers meanwhile.
+
+    The prices are last, and so are dispatched first.
 
     `sharing` blocks divide the work among them. Given the `teams`, the chains fit into the cores and the time
     that the prices leave. Without, they are the same on any workers.
@@ -83,6 +88,7 @@ def price_attempts(sizes: BlockSizes, sharing: int, teams: Teams | None) -> list
 
 
 def trial_attempts(sizes: BlockSizes, sharing: int) -> list[Shard]:
+    """Make the last attempts of a search of fixed work, which `sharing` blocks divide among them."""
     return _walks(sizes, 0, TRIAL_WORK // sharing)
 
 
@@ -139,6 +145,7 @@ Shard = Expansion | Tracing | AnnealingChain | ProofAttempt | TinyEnumeration | 
 
 
 def is_attempt(shard: Shard) -> bool:
+    """Say whether a shard does a fixed amount of work, and so ends the same on any worker."""
     is_endless = isinstance(shard, AnnealingChain) and shard.is_endless
     return not (is_endless or isinstance(shard, Expansion | Tracing))
 

@@ -94,6 +94,7 @@ def compile_tracing() -> None:
 
 
 def compile_tuning() -> None:
+    """Load the kernels that tune a block's prices."""
     _run_order_shard(5, PriceTuning(block=0))
 
 

@@ -1,7 +1,4 @@
-"""A worker's side of solving every guess: walk a range of the tree, and report its best solutions.
-
-What a worker keeps of its batches: the best solutions, and the rows of the log.
-"""
+"""A worker's side of solving every guess: walk a range of the tree, and report its best solutions."""
 
 from __future__ import annotations
 
@@ -26,7 +23,7 @@ ROWS_FOR_A_FUNCTION = 16
 
 
 def rows_for(problem: Problem) -> int:
-    """A batch is taken whole, so with the user's rounding it must be short."""
+    """Choose the rows of a batch. A batch is taken whole, so with the user's rounding it must be short."""
     return ROWS_FOR_A_FUNCTION if problem.own_rounding else MOST_ROWS
 
 
@@ -49,6 +46,7 @@ class BestSoFar:
         self._ask_for_better_ones()
 
     def findings(self, solved: int) -> Findings:
+        """Sum up a shard that has solved so many guesses."""
         farthest = self._farthest if self._own_rounding else self._batch.filling.farthest
         return Findings(
             block=self._block,
@@ -61,6 +59,7 @@ class BestSoFar:
         )
 
     def log(self) -> bytes:
+        """Return the shard's rows of the log, encoded."""
         return b"".join(self._log)
 
     def take_the_batch(self, log_weights: Floats | None = None) -> None:
@@ -146,7 +145,7 @@ class EveryJob(TreeJob):
     """Solves every guess of a range of the tree."""
 
     def search(self, task: Task[Range, TreeAdvice]) -> Report[Range, Findings]:
-        """The kernel solves the range's guesses a batch at a time, until the slice of time is over."""
+        """Solve the range's guesses a batch at a time, until the slice of time is over."""
         shard = task.shard
         items, clock, quota = self.problem.items(shard.block), task.clock(), task.advice.quota
         if self.logs:

@@ -61,6 +61,7 @@ class Shortcuts(NamedTuple):
 
 
 def empty_shortcuts(items: Items, path: Path) -> Shortcuts:
+    """Make a table of live choices that knows no state yet."""
     radices = np.diff(items.first) + 1
     fits = np.log2(radices).sum() < math.log2(1 << 62)
     place_values = np.cumprod(radices) // radices if fits else ints(0)

@@ -1,6 +1,6 @@
 """The loop inside a shard: go to the next guess of the tree, solve its LP, round it, and write it down.
 
-A batch: the guesses that a worker has solved since it last looked at them, one in each row.
+The guesses are written into a *batch*, which the worker looks at once it is full.
 """
 
 from __future__ import annotations
@@ -69,18 +69,22 @@ class Batch(NamedTuple):
 
     @property
     def is_full(self) -> bool:
+        """Whether every row is taken."""
         return self.filling.rows == len(self.solved)
 
     def path(self, row: int) -> list[int]:
+        """Return the choices that lead to a row's guess."""
         return self.paths[row, : self.solved[row].path_length].tolist()
 
     def guess(self, items: Items, row: int) -> GuessArrays:
+        """Return a copy of a row's guess."""
         crossings = self.solved[row].crossings
         return padded_guess(
             items, self.starts[row, :crossings], self.ends[row, :crossings], self.places[row].copy()
         )
 
     def candidate(self, items: Items, row: int) -> Candidate:
+        """Return a row's LP value and rounding."""
         solved = self.solved[row]
         return Candidate(
             solved.lp_value, solved.distance, self.knapsacks[row], items.planes[self.orders[row]]
@@ -140,6 +144,7 @@ class Walk(NamedTuple):
 def new_walk(
     items: Items, shard: Range, quota: int = UNLIMITED, max_work: int = UNLIMITED, most_rows: int = MOST_ROWS
 ) -> Walk:
+    """Make a walk over a shard, which stops after `quota` guesses or `max_work`."""
     path = root_path(items)
     if shard.last:
         path.nodes[0].last_choice = shard.last[0]

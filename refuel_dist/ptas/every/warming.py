@@ -29,6 +29,7 @@ def _tiny_problem() -> Problem:
 
 @cache
 def compile_every() -> None:
+    """Load the kernel that solves every guess."""
     items = _tiny_problem().items(0)
     solve_next_guesses(items, new_walk(items, Range(0)), NO_GUESS, ints(0), np.inf, np.inf)
     padded_guess(items, [], [], NO_GUESS.places)

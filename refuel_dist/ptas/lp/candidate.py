@@ -45,6 +45,7 @@ def solve_and_round_until(
 def solve_and_round(
     items: Items, guess: GuessArrays, crossings: int, program: Program, rounding: Rounding, seconds: float
 ) -> tuple[int, float, float]:
+    """Solve and round a guess within so many seconds. Return the status, the LP value and the distance."""
     return solve_and_round_until(items, guess, crossings, program, rounding, now() + seconds)
 
 
@@ -88,6 +89,7 @@ def solve_guess(
 
 
 def solve_guess_plainly(items: Items, guess: GuessArrays) -> Candidate | None:
+    """Solve a guess with HiGHS and round it; None if it is infeasible."""
     from refuel_dist.ptas.lp.plain import round_plain, solve_plain_lp  # SciPy's solvers are slow to import.
 
     solution = solve_plain_lp(items, guess)

@@ -22,7 +22,7 @@ HIGHS_INFEASIBLE = 2
 
 
 def solve_plain_lp(items: Items, guess: GuessArrays) -> tuple[float, Floats] | None:
-    """The value and the solution x[item, knapsack], or None if the guess is infeasible."""
+    """Return the value and the solution x[item, knapsack], or None if the guess is infeasible."""
     sizes, count, knapsacks = items.sizes[items.classes], len(items.rates), len(guess.capacities)
     bucket = np.repeat(guess.ends // items.grid, 2)
     medium = (items.small_until[items.classes, None] < bucket) & (
@@ -58,7 +58,7 @@ def solve_plain_lp(items: Items, guess: GuessArrays) -> tuple[float, Floats] | N
 
 
 def round_plain(items: Items, guess: GuessArrays, x: Floats) -> Ints:
-    """Each item's knapsack, by Shmoys and Tardos on the items that were not guessed."""
+    """Find each item's knapsack, by Shmoys and Tardos on the items that were not guessed."""
     assigned = guess.places.copy()
     free = np.flatnonzero(guess.places < 0)[::-1]  # By falling size.
     rows, slots, slot_knapsack = [], [], list[int]()

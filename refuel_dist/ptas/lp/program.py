@@ -43,6 +43,7 @@ class Program(NamedTuple):
 
 
 def empty_program(items: Items, guess: GuessArrays) -> Program:
+    """Make room for the LP of any guess that is no larger than this one."""
     count, kinds = len(items.rates), 2 * len(items.sizes)
     bins = len(guess.capacities) + kinds
     net = empty_network(count, kinds, bins, min(MAX_ARCS, kinds * (len(guess.capacities) + 1)))
@@ -88,6 +89,7 @@ def open_bins(items: Items, guess: GuessArrays, knapsacks: int, program: Program
 
 @inlined
 def add_item(items: Items, program: Program, j: int) -> None:
+    """Add item j to the LP, as one of the kind that is being made."""
     net = program.net
     node = net.tally.items
     program.item[node], net.volume[node], net.kind[node] = j, items.volumes[j], net.tally.kinds
@@ -127,7 +129,7 @@ def close_kind(items: Items, program: Program, k: int, bins: int, later: float, 
 def solve_lp(
     items: Items, guess: GuessArrays, crossings: int, program: Program, deadline: float
 ) -> tuple[int, float]:
-    """The status and the LP's value; the solution stays in `program`."""
+    """Solve a guess's LP, and return the status and the value. The solution stays in `program`."""
     guessed = open_bins(items, guess, 2 * crossings, program)[0]
     if guessed < 0:
         return INFEASIBLE, 0.0

@@ -69,6 +69,7 @@ class Rounding(NamedTuple):
 
 
 def empty_rounding(items: Items, guess: GuessArrays) -> Rounding:
+    """Make room for the rounding of any guess that is no larger than this one."""
     # A vertex of the LP splits at most one item for each knapsack, and has at most two arcs for each.
     count, most = len(items.rates), len(guess.capacities) + 1
     return Rounding(
@@ -212,7 +213,7 @@ def arrange(items: Items, members: Ints, time: float, keys: Floats) -> None:
 def fly(
     items: Items, members: Ints, time: float, error: float, distance: float
 ) -> tuple[float, float, float]:
-    """The time, its error and the distance, once these planes have been appended to a schedule."""
+    """Append these planes to a schedule, and return its new time, the error of that, and its distance."""
     for j in members:
         time, error = added(time, error, items.rates[j])
         distance += earning(items.objective, items.volumes[j], items.delay + time)

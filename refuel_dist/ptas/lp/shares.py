@@ -32,6 +32,7 @@ class LpSolver:
         self._has_copies = len(set(zip(items.volumes, items.rates, strict=True))) < len(fleet)
 
     def solve(self, guess: GuessArrays) -> LpSolution | None:
+        """Solve and round a guess; None if it is infeasible."""
         items = self._items
         if (candidate := solve_guess(items, guess, program=self._program, rounding=self._rounding)) is None:
             return None

@@ -84,6 +84,7 @@ class Network(NamedTuple):
 
 
 def empty_network(items: int, kinds: int, bins: int, arcs: int) -> Network:
+    """Make room for a network of at most these sizes."""
     nodes = items + bins
     return Network(
         tally=record(NetworkCounts),
@@ -112,6 +113,7 @@ def empty_network(items: int, kinds: int, bins: int, arcs: int) -> Network:
 
 @inner
 def is_late(net: Network, deadline: float) -> bool:
+    """Say whether the simplex must stop, as its time is up or another thread has cancelled it."""
     return now() > deadline or net.tally.is_cancelled
 
 
@@ -171,7 +173,7 @@ def _start(net: Network, deadline: float) -> bool:
 
 @inlined
 def ends_of_arc(net: Network, node: int) -> tuple[int, int]:
-    """The item and the bin of the arc from a node to its parent."""
+    """Return the item and the bin of the arc from a node to its parent."""
     return min(node, net.parent[node]), max(node, net.parent[node]) - net.tally.items
 
 
@@ -351,7 +353,7 @@ def _checked_value(net: Network) -> tuple[int, float]:
 
 @inlined
 def solve_network(net: Network, deadline: float) -> tuple[int, float]:
-    """The status and the optimum. A node's `flow` runs on the arc to its `parent`."""
+    """Return the status and the optimum. A node's `flow` runs on the arc to its `parent`."""
     net.tally.lot = 0
     if not _start(net, deadline):
         return TIMED_OUT, 0.0

@@ -113,6 +113,7 @@ def dive_repeatedly(
     take_leaf: Callable[[int], object],
     clock: Clock,
 ) -> None:
+    """Dive from the root to leaves with large LP values, and give each to `take_leaf`."""
     at, incumbent, forks = walk.trail.at, walk.solver.by_lp.score, records(DiveFork, FORKS_PER_DIVE)
     waiting: list[tuple[float, int, list[int], int]] = [(-np.inf, 0, [], -1)]
     enough = least = LEAST_WORK // diver.of

@@ -151,6 +151,7 @@ class PrunedWalk(NamedTuple):
 
 
 def new_walk(items: Items, shard: Range, advice: TreeAdvice, reports_all: bool) -> PrunedWalk:
+    """Make a pruned walk over a shard, which begins with the advice's incumbents."""
     path = root_path(items)
     depth = len(path.nodes)
     by_lp = incumbent_of(advice.by_lp, depth)
@@ -166,6 +167,7 @@ def new_walk(items: Items, shard: Range, advice: TreeAdvice, reports_all: bool) 
 
 @inlined
 def may_improve(walk: PrunedWalk, depth: int, bound: float) -> bool:
+    """Say whether a guess under the present choice at `depth`, with this bound, could win by LP value."""
     return would_improve(walk.solver.by_lp, bound * ROUNDING, walk.trail.choices[: depth + 1])
 
 
@@ -199,7 +201,7 @@ def _bound_after_crossing(
 def child_bound(
     items: Items, completion: CompletionBound, walk: PrunedWalk, depth: int, deadline: float
 ) -> float:
-    """No guess under the child just set up has a higher LP value."""
+    """Bound the LP value of any guess under the child that has just been set up."""
     node, guess = walk.path.nodes[depth], walk.path.guess
     walk.earned[depth + 1] = walk.earned[depth]
     if node.kind == CROSS:

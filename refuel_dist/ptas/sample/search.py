@@ -174,7 +174,10 @@ class SampleSearch(GridSearch):
         return False
 
     def sample_figures(self) -> dict[str, Any]:
-        """Its worth is Kish's effective sample size, (Σ w)² / Σ w², summed over the blocks."""
+        """Give the sample's worth and its fractional LPs.
+
+        Its worth is Kish's effective sample size, (Σ w)² / Σ w², summed over the blocks.
+        """
         worth = sum(math.exp(2 * total - squares) for total, squares in self._weights if total > -math.inf)
         is_known = self._has_all_weights and worth
         return {"sample_worth": round(worth, 1) if is_known else None, "guesses_fractional": self._fractional}

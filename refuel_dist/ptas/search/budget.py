@@ -26,6 +26,7 @@ class GuessBudget:
 
     @property
     def is_spent(self) -> bool:
+        """Whether no more guesses may be solved."""
         return self.most is not None and self.spent >= self.most
 
     def quota(self, running: Iterable[Quota], slots: int, needs_only_one: bool) -> int:

@@ -142,6 +142,7 @@ def _are_new(batch: pa.RecordBatch, seen: set[bytes]) -> list[bool]:
 
 
 def count_repeats(logs: Logs) -> int:
+    """Count the rows of these logs that repeat an earlier guess."""
     return sum(map(len, _batches(logs))) - sum(map(len, _without_repeats(logs)))
 
 

@@ -48,6 +48,7 @@ class Solution:
 
 
 def solution_of(items: Items, guess: GuessArrays, candidate: Candidate, path: Sequence[int]) -> Solution:
+    """Make what the driver keeps of a solved guess, which `path` leads to."""
     rounded = Rounded(
         schedule=with_copies_in_sequence(items, candidate.schedule),
         counts=np.bincount(candidate.knapsacks, minlength=len(guess.capacities)),
@@ -78,7 +79,7 @@ Choices = Ints | Sequence[int]
 
 
 def cut_of(incumbent: float) -> float:
-    """A guess within a step of the incumbent ties with it."""
+    """Return the distance that a guess must exceed. One within a step of the incumbent only ties with it."""
     return incumbent * (1 + STEP)
 
 
@@ -104,10 +105,12 @@ class Standing(NamedTuple):
     path: tuple[int, ...] = ()
 
     def is_beaten_by(self, value: float, path: Sequence[int]) -> bool:
+        """Say whether a guess with this value and path is better than the incumbent."""
         return bool(_beats(value, path, self.reference or 1.0, self.value, self.path))
 
     @property
     def least_that_may_tie(self) -> float:
+        """A value below which no guess can win, whatever its path."""
         return self.value - 2 * STEP * (self.reference or 1.0)
 
     def best_among(self, values: Floats) -> int:
@@ -122,10 +125,12 @@ NONE_YET = Standing(reference=0.0, value=-1.0)
 
 
 def lp_value_of(solution: Solution) -> float:
+    """Measure a solution by its LP value."""
     return solution.lp_value
 
 
 def distance_of(solution: Solution) -> float:
+    """Measure a solution by the distance that it rounds to."""
     return solution.distance
 
 
@@ -140,9 +145,11 @@ class BestSolution:
 
     @property
     def value(self) -> float:
+        """The incumbent's value; negative if there is none yet."""
         return self.standing.value
 
     def offer(self, solution: Solution | None) -> None:
+        """Keep a solution if it is better than the incumbent."""
         if solution and self._rises_to(self.measure(solution), solution.path):
             self.solution = solution
 
@@ -178,6 +185,7 @@ class Incumbent(NamedTuple):
 
 
 def incumbent_of(standing: Standing, depth: int) -> Incumbent:
+    """Copy an incumbent for a kernel, with room for a path of this depth."""
     incumbent = Incumbent(record(Score, reference=standing.reference or 1.0), ints(depth))
     _set(incumbent, standing.value, standing.path)
     return incumbent
@@ -200,6 +208,6 @@ def update_incumbent(incumbent: Incumbent, value: float, path: list[int]) -> boo
 
 @inlined
 def would_improve(incumbent: Incumbent, value: float, choices: Ints) -> bool:
-    """Whether a guess with this value, whose path begins with `choices`, can be better than the incumbent."""
+    """Say whether a guess with this value, whose path begins with `choices`, can beat the incumbent."""
     score = incumbent.score
     return _beats_in_a_kernel(value, choices, score.reference, score.value, incumbent.path[: score.length])

@@ -98,4 +98,5 @@ class Merger:
 
 
 def farthest(orders: Iterable[Merged | None]) -> Merged | None:
+    """Return the first of the orders that fly farthest; None if there is none."""
     return max(filter(None, orders), key=lambda merged: merged.distance, default=None)

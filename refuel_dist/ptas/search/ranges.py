@@ -1,7 +1,4 @@
-"""Shards as ranges of a tree, and how much of the work each stands for.
-
-Run a walk of any kind for one slice of time, and hand back what is left of its shard.
-"""
+"""Shards as ranges of a tree: how a walk of any kind runs one for a slice of time, and what it hands back."""
 
 from __future__ import annotations
 
@@ -83,6 +80,7 @@ class Range:
 
     @property
     def share(self) -> float:
+        """The estimated share of the whole tree that lies in this range."""
         return sum(self.shares)
 
 
@@ -123,6 +121,7 @@ class Trail(NamedTuple):
 
 
 def trail_of(shard: Range, depth: int, max_solved: int, max_work: int = UNLIMITED) -> Trail:
+    """Make the trail of a walk over a shard, in a tree of at most this depth."""
     at = record(WalkPosition, floor=shard.floor, max_solved=max_solved, max_work=max_work)
     return Trail(at, ints(depth), records(Level, depth))
 

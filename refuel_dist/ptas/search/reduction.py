@@ -114,7 +114,10 @@ class TreeJob:
     logs: bool
 
     def run(self, task: Task[Any, TreeAdvice]) -> Report[Any, Findings]:
-        """If time runs out within an LP or the user's rounding, the shard comes back as it went."""
+        """Run a shard.
+
+        If time runs out within an LP or the user's rounding, the shard comes back as it went.
+        """
         try:
             return self._solve_first_guess(task) if is_first_guess(task.shard) else self.search(task)
         except TimeoutError:

@@ -37,10 +37,12 @@ class Tally:
         self.note(guess, candidate, seconds)
 
     def add_counts(self, trail: Trail) -> None:
+        """Add the guesses that a walk has solved and the subtrees that it has pruned."""
         self.solved += int(trail.at.solved)
         self.pruned += int(trail.at.pruned)
 
     def log(self) -> bytes:
+        """Return the shard's rows of the log, encoded."""
         if not self._rows:
             return b""
         from refuel_dist.ptas.search.guess_log import encode_rows  # Arrow is slow to import.

@@ -15,7 +15,7 @@ SLACK = 1 + 1e-9
 
 @inner
 def time_range(items: Items, used: Ints, bucket: int) -> tuple[float, float]:
-    """When the items in `used` can be over. Any items of a closed class may have flown among them."""
+    """Bound when the items in `used` can be over. Any items of a closed class may have flown among them."""
     earliest, latest = 0.0, 0.0
     for k in range(len(used)):
         base = items.first[k] + k
@@ -26,19 +26,20 @@ def time_range(items: Items, used: Ints, bucket: int) -> tuple[float, float]:
 
 @inner
 def meets(items: Items, times: tuple[float, float], part: int) -> bool:
-    """Whether this range of times has a point in the part."""
+    """Say whether this range of times has a point in the part."""
     earliest, latest = times
     return earliest < edge(items, part + 1) and latest >= edge(items, part)
 
 
 @inner
 def can_be_at(items: Items, used: Ints, part: int) -> bool:
+    """Say whether the items in `used` can be over within this part."""
     return meets(items, time_range(items, used, part // items.grid), part)
 
 
 @inner
 def end_parts(items: Items, k: int, start: int) -> tuple[int, int]:
-    """The first and last part in which a crossing plane of class k can end if it begins in `start`."""
+    """Find the first and last part in which a crossing plane of class k can end, if it begins in `start`."""
     base = items.first[k] + k + 1
     low = (edge(items, start) + items.shortest[base]) / SLACK
     high = ((edge(items, start + 1) if start else 0.0) + items.longest[base]) * SLACK
@@ -48,7 +49,7 @@ def end_parts(items: Items, k: int, start: int) -> tuple[int, int]:
 
 @inner
 def big_crossers(items: Items, used: Ints, start: int, end: int) -> int:
-    """How many items of closed classes are left, if one of them is long enough for this crossing."""
+    """Count the items of closed classes that are left, if one of them is long enough for this crossing."""
     left, longest = 0, 0.0
     for k in range(len(used)):
         if items.medium_until[k] >= end // items.grid:
@@ -60,13 +61,16 @@ def big_crossers(items: Items, used: Ints, start: int, end: int) -> int:
 
 @inner
 def last_big_end(items: Items, start: int) -> int:
-    """No big item crosses further than this: it is shorter than a part of the bucket where it ends."""
+    """Return the last part that a big item can cross to.
+
+    It is shorter than a part of the bucket where it ends.
+    """
     return min(items.last_part, (start // items.grid + 1) * items.grid + 1)
 
 
 @inner
 def is_complete(items: Items, used: Ints) -> bool:
-    """Whether every item that is left has big knapsacks to go to."""
+    """Say whether every item that is left has big knapsacks to go to."""
     for k in range(len(used)):
         if used[k] < count_of(items, k) and items.medium_until[k] >= items.last_part // items.grid:
             return False

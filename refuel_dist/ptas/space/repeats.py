@@ -78,6 +78,7 @@ class RepeatCheck(NamedTuple):
 
 
 def empty_repeat_check(path: Path) -> RepeatCheck:
+    """Make the work space for telling repeats on paths like this one."""
     return RepeatCheck(records(Trial, len(path.nodes)), ints(len(path.used)), ints(len(path.used)))
 
 
@@ -139,6 +140,7 @@ def _try_next(items: Items, path: Path, depth: int, repeats: RepeatCheck) -> boo
 
 @inner
 def is_first_of_its_guess(items: Items, path: Path, leaf: int, repeats: RepeatCheck) -> bool:
+    """Say whether no earlier path deals the same small items into the nodes before `leaf`."""
     if _gather(items, path, leaf, repeats) < 2:
         return True
     depth = 0

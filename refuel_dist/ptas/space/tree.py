@@ -61,6 +61,7 @@ class Path(NamedTuple):
 
 
 def root_path(items: Items) -> Path:
+    """Make a path that stands at the root of a block's tree."""
     guess, classes = empty_guess(items), len(items.sizes)
     nodes = records(Node, len(items.rates) + 2 * len(guess.ends) + 3)
     root = nodes[0]  # No multi-item knapsack is open yet, so its choices begin with the crossings.
@@ -89,7 +90,7 @@ def _can_fill(items: Items, used: Ints, least: int, part: int, times: tuple[floa
 
 @inlined
 def has_items_left(items: Items, used: Ints, k: int, bucket: int) -> bool:
-    """Whether class k is open, and has an item that is not placed."""
+    """Say whether class k is open, and has an item that is not placed."""
     return used[k] < count_of(items, k) and items.medium_until[k] >= bucket
 
 

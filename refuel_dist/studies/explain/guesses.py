@@ -50,9 +50,11 @@ class SolvedBlock:
 
     @property
     def knapsack_names(self) -> list[str]:
+        """The names of the knapsacks, such as S3 and M3."""
         return [f"{'SM'[i % 2]}{bucket}" for i, bucket in enumerate(self.buckets.tolist())]
 
     def item_names(self, names: list[str]) -> list[str]:
+        """List the block's items by their names in the fleet."""
         return [names[j] for j in self.members[self.items.planes].tolist()]
 
 
@@ -84,7 +86,7 @@ def _merged(planes: Planes, blocks: list[SolvedBlock]) -> Ints:
 
 
 def kept_distance(blocks: list[SolvedBlock]) -> float:
-    """What the source order flies within the blocks, each on its own."""
+    """Measure what the source order flies within the blocks, each on its own."""
     return sum(block.planes.distance(block.source) for block in blocks if block.source is not None)
 
 
@@ -128,7 +130,7 @@ def chosen_shift(planes: Planes, guesses: list[SolvedGuess], r: int | None) -> S
 def guess_behind(
     planes: Planes, knapsacks: list[dict[str, Any]], deltas: list[Fraction], was_split: bool
 ) -> SolvedGuess:
-    """From a result's knapsacks, with their planes as indices. They are of one of the `deltas`."""
+    """Rebuild a guess from a result's knapsacks, whose planes are indices. Its δ is one of `deltas`."""
     by_block: dict[int, list[dict[str, Any]]] = {}
     for knapsack in knapsacks:
         by_block.setdefault(knapsack["block"], []).append(knapsack)

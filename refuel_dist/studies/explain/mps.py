@@ -49,6 +49,7 @@ def is_lp_format(location: Location) -> bool:
 
 
 def write_program(location: Location, blocks: list[SolvedBlock], names: list[str]) -> None:
+    """Write the blocks' LPs into one file: in LP format if its name ends in .lp, and else as MPS."""
     is_lp = is_lp_format(location)
     names = _safe_names([name.replace("-", "_") for name in names] if is_lp else names)
     columns = [column for block in blocks for column in _columns(block, names, has_others=len(blocks) > 1)]

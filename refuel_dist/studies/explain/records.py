@@ -30,7 +30,9 @@ class ProofStep(NamedTuple):
 def loss_rows(
     solved: SolvedGuess, question: Question, optimum: float, of_the_order: float | None
 ) -> list[dict[str, Any]]:
-    """`of_the_order` is the distance of the order that was given, if the guess was read off one.
+    """List the factors by which each step of the scheme changes the value.
+
+    `of_the_order` is the distance of the order that was given, if the guess was read off one.
 
     A plane that must be last earns the same in every step, which brings each factor nearer to 1.
     """
@@ -127,7 +129,7 @@ Row = dict[str, Any]
 
 
 def rounded_value(block: SolvedBlock) -> float:
-    """The LP's objective at the rounded assignment."""
+    """Return the LP's objective at the rounded assignment."""
     items = block.items
     return float(earning(items.objective, items.volumes, block.guess.reach[block.candidate.knapsacks]).sum())
 
@@ -143,6 +145,7 @@ def _crossing_planes(block: SolvedBlock, names: list[str]) -> list[str | None]:
 
 
 def bucket_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
+    """Describe each bucket of a block, with the crossing into it."""
     grid, guess = block.items.grid, block.guess
     lows = (block.items.lows[: block.items.last_part // grid + 2] * block.unit).tolist()
     no_crossing = {"crossing_plane": None, "start_part": None, "end_part": None}
@@ -157,6 +160,7 @@ def bucket_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
 
 
 def class_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
+    """Describe each size class of a block, with the places of its planes."""
     items, item_names, places = block.items, block.item_names(names), block.guess.places.tolist()
     rows = []
     for k, (first, stop) in enumerate(pairwise(items.first.tolist())):
@@ -179,6 +183,7 @@ def class_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
 
 
 def knapsack_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
+    """Describe each knapsack of a block, with the planes that the rounding puts there."""
     items, guess, item_names = block.items, block.guess, block.item_names(names)
     sizes, in_flight_order = items.sizes[items.classes], np.argsort(items.planes)[block.candidate.schedule]
     counts = np.bincount(block.candidate.knapsacks, minlength=len(guess.capacities))
@@ -204,6 +209,7 @@ def knapsack_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
 
 
 def share_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
+    """List the shares of the LP's solution that are not 0."""
     item_names, knapsack_names = block.item_names(names), block.knapsack_names
     return [
         {

@@ -206,7 +206,7 @@ def _steps(title: str, text: str, steps: list[Data]) -> Section:
 
 
 def sections_of(data: Data) -> list[Section]:
-    """`data` has the keys of an `Explanation`."""
+    """Arrange the keys of an `Explanation` into the sections that people read."""
     planes = len(data["dropout_order"])
     guess = (
         f"{planes:,} planes at eps {as_fraction(data['delta'])}. The guess is {SOURCES[data['guess_from']]}."
@@ -227,6 +227,8 @@ def sections_of(data: Data) -> list[Section]:
 
 
 def as_html(sections: list[Section]) -> str:
+    """Write an explanation's sections as HTML, for a notebook."""
+
     def row(tag: str, cells: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in cells) + "</tr>"
 

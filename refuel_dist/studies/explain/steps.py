@@ -42,6 +42,7 @@ def deltas_of(result: Result) -> list[Fraction]:
 
 
 def guess_of_a_result(result: Result, question: Question, names: list[str]) -> SolvedGuess:
+    """Rebuild the guess that gave a result's order, from its knapsacks."""
     assert result.ptas is not None
     check_buckets(question.planes, deltas_of(result)[0], MOST_BUCKETS)
     index = {name: j for j, name in enumerate(names)}
@@ -59,7 +60,10 @@ def explanation_of(
     guess_from: str,
     of_the_order: float | None,
 ) -> Explanation:
-    """`best` is the exact search's result, and `of_the_order` the distance of an order that was given."""
+    """Put an explanation together.
+
+    `best` is the exact search's result, and `of_the_order` the distance of an order that was given.
+    """
     names, blocks = question.names, solved.blocks
 
     def rows(of_a_block: Callable[[SolvedBlock, list[str]], Rows]) -> Rows:
@@ -96,6 +100,7 @@ def explanation_of(
 
 
 def shift_rows(question: Question, guesses: list[SolvedGuess], names: list[str]) -> Rows:
+    """Describe each shift that is explained: what it deletes, its blocks and its values."""
     return [
         {
             "r": guess.shift or 0,

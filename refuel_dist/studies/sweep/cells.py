@@ -30,6 +30,7 @@ PROVING_THE_ORDER = SearchKind.BEST, SearchKind.BEST_AND_LP
 
 
 def key_of(entry: Entry, variant: Variant) -> str:
+    """Name a cell in a run folder."""
     return f"{entry.key} {variant.key}"
 
 
@@ -39,7 +40,10 @@ def limits_of(options: Options) -> list[float]:
 
 
 def is_final(record: Record, variant: Variant) -> bool:
-    """A cell that has ended runs on only if a limit was raised, or more is asked of it."""
+    """Say whether a stored record stands.
+
+    A cell that has ended runs on only if a limit was raised, or more is asked of it.
+    """
     options = variant.options
     if variant.keeps_the_order and "distance" in record and "dropout_order" not in record:
         return False
@@ -94,6 +98,7 @@ class Cell:
 
     @property
     def key(self) -> str:
+        """The cell's name in a run folder."""
         return key_of(self.entry, self.variant)
 
     @property
@@ -106,21 +111,26 @@ class Cell:
 
     @property
     def options(self) -> Options:
+        """The options of its variant."""
         return self.variant.options
 
     @property
     def stage(self) -> str:
+        """The cell's name in the progress that is shown."""
         variant = f"eps {self.options.eps}" if self.variant.is_scheme else self.variant.label
         return f"{self.entry.name}, {variant}"
 
     def keeping_its_proof(self) -> Cell:
-        """A row that has proved its best order must not lose that when it goes on to the LP value."""
+        """Return the cell with a search that keeps its proof of the best order, as it goes on to the LP
+        value.
+        """
         if self.options.search != SearchKind.LP:
             return self
         both = replace(self.options, search=SearchKind.BEST_AND_LP)
         return replace(self, variant=replace(self.variant, options=both))
 
     def run(self, engine: Engine, clock: Clock, tell: Callback) -> Record:
+        """Run the variant on the fleet, and return the record. Bad input gives a record with an error."""
         try:
             question = question_of(fleet := self.entry.fleet(), self.options.objective)
             record = (self._search if self.variant.is_search else self._one_pass)(

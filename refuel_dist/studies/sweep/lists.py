@@ -14,7 +14,7 @@ MOST_VALUES, SMALLEST_STEP, LARGEST_WHOLE = 10_000_000, Decimal("1e-300"), (1 <<
 
 
 def listed(values: Any) -> list[Any]:
-    """One value, several, or text with commas."""
+    """Make a list of one value, of several, or of text with commas."""
     if isinstance(values, range) and len(values[:3]) > 2 and values.step > 0:
         return [f"{values[0]}:{values[-1]}:{values.step}"]
     if isinstance(values, str):
@@ -30,6 +30,7 @@ class NumberRange(NamedTuple):
     length: int
 
     def numbers(self) -> list[Decimal]:
+        """Write the numbers out."""
         return [self.first + k * self.step for k in range(self.length)]
 
 
@@ -61,10 +62,12 @@ def count_of(keyword: str, values: list[Any]) -> int:
 
 
 def real_numbers(keyword: str, values: list[Any]) -> list[float]:
+    """Write out numbers and ranges, each number once. `keyword` names them in a refusal."""
     return list(dict.fromkeys(float(each) for value in values for each in _span_of(keyword, value).numbers()))
 
 
 def whole_numbers(keyword: str, values: list[Any], least: int) -> list[int]:
+    """Write out numbers and ranges, each number once, and refuse any that is not whole or too small."""
     numbers: list[int] = []
     for value in values:
         found = _span_of(keyword, value).numbers()
@@ -75,6 +78,6 @@ def whole_numbers(keyword: str, values: list[Any], least: int) -> list[int]:
 
 
 def listed_seeds(seeds: Any) -> list[Any]:
-    """A single number is a count. A range or a list names the seeds."""
+    """List the seeds as text or numbers. A single number is a count. A range or a list names the seeds."""
     is_a_count = isinstance(seeds, Real) or (isinstance(seeds, str) and not re.search(r"[,:]|\d-", seeds))
     return [f"0-{whole_numbers('seeds', [seeds], least=1)[0] - 1}"] if is_a_count else listed(seeds)

@@ -33,11 +33,13 @@ class _Arguments(reprlib.Repr):
 
 
 def call_in_words(function: str, arguments: Mapping[str, Any]) -> str:
+    """Write a call of the library as Python, with no secrets of URIs in it."""
     given = (f"{name}={_Arguments().repr(value)}" for name, value in arguments.items() if value is not None)
     return f"refuel_dist.{function}({', '.join(given)})"
 
 
 def with_provenance(table: pa.Table, command: str) -> pa.Table:
+    """Add the command, the date, the machine and the release to a table's metadata."""
     machine = f"{platform.node()}: {platform.system()} {platform.release()}, {platform.machine()}"
     software = f"Python {platform.python_version()}, NumPy {np.__version__}"
     metadata = {

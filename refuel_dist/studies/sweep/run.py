@@ -1,6 +1,6 @@
 """Work through a sweep's cells: in this process, then whole on workers, and the large ones spread out.
 
-Cells that go whole to one worker, as shards. One that outlasts its turn is handed over.
+Cells go to the workers as shards. One that outlasts its turn there is handed over to the driver.
 """
 
 from __future__ import annotations
@@ -102,6 +102,7 @@ class BatchJob:
     cells: list[Cell]
 
     def run(self, task: Task[Cells, BatchAdvice]) -> Report[Cells, Turns]:
+        """Give cells their turns until the slice of time is over, and hand back the others."""
         number, stop = task.shard.numbers.start, task.shard.numbers.stop
         clock, turns, again = Clock(task.seconds, task.stop), Turns(), list[Cells]()
         while number < stop and not again and not (turns and clock.expired()):
@@ -178,6 +179,7 @@ class SweepRun:
         self._forecast, self._next_report = Forecast(), Clock(0)
 
     def fill(self) -> None:
+        """Run all waiting cells, unless the sweep is stopped."""
         waiting, pool = deque(self._work.waiting), self._engine.pool
         if waiting:
             steps = warming_steps_of(waiting)

@@ -59,12 +59,13 @@ class Entry:
         return self.labels().get("planes", 0)
 
     def fleet(self) -> Fleet:
+        """Return the fleet, or raise the error that kept it from being read."""
         if isinstance(self.source, InputError):
             raise self.source
         return _drawn(self.source) if isinstance(self.source, Recipe) else self.source
 
     def labels(self) -> dict[str, Any]:
-        """Its columns of the table."""
+        """Give the fleet's columns of the table."""
         labels = {"fleet": self.name, "group": self.group}
         if isinstance(self.source, Fleet):
             return labels | {"planes": len(self.source), "fingerprint": self.source.fingerprint}
@@ -72,6 +73,7 @@ class Entry:
 
 
 def given_entries(fleets: Sources, options: ReadOptions) -> list[Entry]:
+    """Read the fleets that the user has given. One that cannot be read gets an entry with its error."""
     if isinstance(fleets, Mapping):
         named = [(str(name), source) for name, source in fleets.items()]
     else:
@@ -106,7 +108,7 @@ def _attempt(load: Callable[[], Fleet]) -> Fleet | InputError:
 
 
 def generated_entries(family: Any, planes: Any, seeds: Any, sigma: Any) -> list[Entry]:
-    """For each family, size and sigma, a fleet for each seed."""
+    """List a fleet for each family, size, sigma and seed."""
     if family is None:
         for keyword, value in (("planes", planes), ("seeds", seeds), ("sigma", sigma)):
             if value is not None:

@@ -58,22 +58,23 @@ class RowStore:
             self.reads.pop(method, None)
 
     def give_up(self, method: str) -> None:
-        """From now on, no stored row of this method counts."""
+        """Note that no stored row of this method counts from now on."""
         self._append(record := {"method": method, "given_up": True})
         self._apply(record)
 
     def note_reads(self, method: str, runner: Runner, reads: Iterable[Read]) -> None:
+        """Store the files that a user's method has read, as far as they are new."""
         if new := {(path, digest) for path, digest in reads} - self.reads[method]:
             runner.note_reads(new)
             self._append(record := {"method": method, "reads": sorted(new), "origin": runner.origin})
             self._apply(record)
 
     def is_stale(self, method: str, runner: Runner) -> bool:
-        """Whether the method, which has just been loaded, may read other data than its stored rows did."""
+        """Say whether a method that has just been loaded may read other data than its stored rows did."""
         return bool(runner.change_since(self.reads.get(method, ()), self._origins.get(method, [])))
 
     def check_fleets(self, entries: list[Entry]) -> None:
-        """A fleet that could not be read may be mended between runs. One that was read may not change."""
+        """Refuse a fleet that has changed since it was stored. One that could not be read may be mended."""
         given = {entry.name: entry.key for entry in entries if isinstance(entry.source, Fleet)}
         present = set(given.values())
         if not present.issuperset(self._fingerprints.values()):
@@ -88,6 +89,7 @@ class RowStore:
                 self._append({"fleet": name, "fingerprint": fingerprint})
 
     def save(self, key: str, record: Record) -> None:
+        """Store the record of a finished cell."""
         self._append({"cell": key} | record)
 
     def _append(self, record: Record) -> None:
@@ -96,5 +98,6 @@ class RowStore:
                 self._file.append(record)
 
     def close(self) -> None:
+        """Close the file."""
         if self._file:
             self._file.close()

@@ -105,6 +105,7 @@ def _summary_of_a_run(folder: Path, output: Location | None) -> pa.Table:
 
 
 def summary_lines(rows: list[Row]) -> list[Row]:
+    """Sum up a sweep's rows into one line for each group, method and eps."""
     by_group: dict[str, dict[Any, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         by_group[row["group"]][row["method"], row["eps"]].append(row)

@@ -230,6 +230,8 @@ def _mean_and_deviation(line: Row) -> str:
 
 
 def as_markdown(cells: TextTable) -> str:
+    """Write a summary as a Markdown table, in which names stay text."""
+
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", text)
 

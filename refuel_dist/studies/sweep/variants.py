@@ -38,6 +38,7 @@ class Variant:
 
     @property
     def user_code(self) -> Runner | None:
+        """The user's method or rounding, if the variant has either."""
         return self.runner or self.options.rounding.runner
 
     @cached_property
@@ -57,6 +58,7 @@ class Variant:
 
     @cached_property
     def key(self) -> str:
+        """The variant's name in a run folder."""
         return (
             self.method_key
             + f" again {self.generation}" * (self.generation > 0)
@@ -65,10 +67,12 @@ class Variant:
 
     @property
     def is_scheme(self) -> bool:
+        """Whether its method is the scheme."""
         return self.options.method == "ptas"
 
     @property
     def is_search(self) -> bool:
+        """Whether its method is a search, and not one pass."""
         return METHODS[self.options.method].is_search
 
     def labels(self) -> Record:
@@ -148,7 +152,7 @@ def _repeated(variant: Variant, repeats: int) -> list[Variant]:
 
 
 def optimum_variant(variants: list[Variant], keywords: dict[str, Any]) -> Variant:
-    """The exact search. Unless it is one of the methods, it gets at most the default time."""
+    """Return the exact search. Unless it is one of the methods, it gets at most the default time."""
     if asked_for := [each for each in variants if each.options.method == "exact" and not each.own_options]:
         return asked_for[0]
     options = Options(method="exact", **_without_the_schemes(keywords))

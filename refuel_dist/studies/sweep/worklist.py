@@ -1,7 +1,4 @@
-"""Which cells of a sweep are done, and which still wait.
-
-From the records of a fleet's cells to its rows of the table.
-"""
+"""Which cells of a sweep are done and which still wait, and the table that their records make."""
 
 from __future__ import annotations
 
@@ -123,7 +120,10 @@ class Worklist:
         """By label: the rows that the folder already had."""
 
     def take_up_the_folder(self, rerun: Collection[str] = ()) -> None:
-        """The stored rows of the methods with these labels are given up, as are those that may be stale."""
+        """Keep the cells that the run folder has finished, and list the others as waiting.
+
+        The stored rows of the methods with these labels are given up, as are those that may be stale.
+        """
         self._store.check_fleets(self._entries)
         self._keep_the_stored_deltas(rerun)
         self._give_up_stale_rows(rerun)
@@ -200,15 +200,16 @@ class Worklist:
         self.waiting.append(cell.keeping_its_proof() if record and record.get("best_order_proved") else cell)
 
     def expected_seconds(self) -> float:
-        """For the waiting cells on one core, by the mean of their variant. Infinite if one has none."""
+        """Foresee one core's time for the waiting cells; infinite if a variant has no finished one."""
         means = {key: fmean(seconds) for key, seconds in self._seconds.items()}
         return sum(means.get(cell.variant.key, math.inf) for cell in self.waiting)
 
     def needs_files(self, cell: Cell) -> bool:
-        """Whether its search must be driven from here, with the run folder."""
+        """Say whether a cell's search must be driven from here, with the run folder."""
         return cell.variant.is_search and (cell.options.logs or cell.prefix in self._with_files)
 
     def note_files(self, cell: Cell) -> None:
+        """Note that a cell's search now has files in the run folder."""
         self._with_files.add(cell.prefix)
 
     def _note(self, key: str, record: Record) -> None:
@@ -217,7 +218,7 @@ class Worklist:
             self.rows_done += self._rows_by_cell[key]
 
     def finish(self, cell: Cell, record: Record) -> None:
-        """A failure is tried again by the next run, unless it was for lack of time."""
+        """Keep a cell's record. A failure is tried again by the next run, unless it was for lack of time."""
         if (reads := record.pop("reads", None)) and cell.variant.user_code:
             self._store.note_reads(cell.variant.method_key, cell.variant.user_code, reads)
         self._note(cell.key, record)
@@ -236,6 +237,7 @@ class Worklist:
                     path.unlink()
 
     def close(self) -> None:
+        """Close the store of records."""
         self._store.close()
 
     def logs(self) -> Iterator[Spool]:
@@ -249,6 +251,7 @@ class Worklist:
                 )
 
     def table(self) -> pa.Table:
+        """Make the sweep's table. A cell that has not run gives a row that says so."""
         maker = RowMaker(self._variants, self._optimum, self._records, self._store.reads)
         schema = WITH_ORDERS if self._variants[0].keeps_the_order else SCHEMA
         step = max(1, ROWS_PER_BATCH // len(self._variants))

@@ -117,7 +117,10 @@ def with_digits(numbers: Floats, digits: int = DIGITS) -> Floats:
 
 
 def planes_at(point: Floats, objective: Objective) -> Planes:
-    """With no base consumption only the ratios of the rates matter, so the least is made 1."""
+    """Return the fleet at a point of the search.
+
+    With no base consumption only the ratios of the rates matter, so the least is made 1.
+    """
     log_rates, log_ranges = np.clip(point, -DECADES, DECADES).reshape(2, -1)
     rates = objective.base * 10**log_rates if objective.base else 10 ** (log_rates - log_rates.min())
     return Planes(with_digits(rates * 10**log_ranges), with_digits(rates))
@@ -130,7 +133,10 @@ def random_point(planes: int, random: np.random.Generator) -> Floats:
 
 
 def length_of(number: int, planes: int) -> int:
-    """The fleets that a climb tries: Luby's restarts 1, 1, 2, 1, 1, 2, 4, ..., which suit any landscape."""
+    """Count the fleets that a climb tries, by Luby's restarts 1, 1, 2, 1, 1, 2, 4, ...
+
+    Those suit any landscape.
+    """
     place = number + 1
     while place + 1 != 1 << place.bit_length():
         place -= (1 << (place.bit_length() - 1)) - 1
@@ -150,6 +156,7 @@ class Climb:
 
     @classmethod
     def begun(cls, seed: int, number: int, planes: int) -> Climb:
+        """Begin the climb of this number at a random fleet."""
         random = np.random.default_rng([seed, number])
         return cls(random, random_point(planes, random), np.zeros(2 * planes))
 

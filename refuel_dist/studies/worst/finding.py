@@ -54,6 +54,7 @@ class WorstFleet:
 
     @property
     def fleet(self) -> Fleet:
+        """The fleet that was found."""
         return Fleet(self.volumes, self.consumptions)
 
     def to_dict(self) -> dict[str, Any]:

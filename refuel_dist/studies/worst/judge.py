@@ -39,6 +39,7 @@ class Verdict(NamedTuple):
 
     @property
     def ratio(self) -> float:
+        """The share of the optimum that the method reaches."""
         return self.distance / self.optimum
 
 
@@ -51,7 +52,10 @@ class Judge:
     """For a user's method."""
 
     def verdict(self, planes: Planes, clock: Clock) -> Verdict:
-        """The optimum is what a real order flies, so any error in it makes the ratio higher, not lower."""
+        """Compare the method with the optimum on a fleet.
+
+        The optimum is what a real order flies, so any error in it makes the ratio higher, not lower.
+        """
         planes = planes.under(self.options.objective)
         distance = self._quick_distance(planes)
         if distance is None:
@@ -59,7 +63,7 @@ class Judge:
         return Verdict(distance, max(distance, planes.distance(self.optimal_schedule(planes, clock))))
 
     def is_stable(self, planes: Planes, ratio: float, clock: Clock) -> bool:
-        """Whether the ratio stays as low when all numbers are nudged, one way and then the opposite way.
+        """Say whether the ratio stays as low when all numbers are nudged, one way and then the opposite way.
 
         One of the two would undo a tie that rounding error has broken, or a comparison that a tolerance has
         won.
@@ -82,7 +86,7 @@ class Judge:
         return best_distance(planes, self.options)
 
     def schedule(self, planes: Planes, clock: Clock) -> Ints:
-        """The method's, as `solve` finds it."""
+        """Find the method's schedule, as `solve` does."""
         if METHODS[self.options.method].is_search:
             return _searched(planes, self.options, clock)
         own = partial(self.runner.run, Fleet(*planes), clock.within(CALL_SECONDS)) if self.runner else None
@@ -92,6 +96,7 @@ class Judge:
             raise TimeoutError if clock.expired() else NotCounted(f"the method {failure}") from None
 
     def optimal_schedule(self, planes: Planes, clock: Clock) -> Ints:
+        """Find an optimal schedule, in the way that is quickest for so many planes."""
         if len(planes.rates) <= subsets.MOST_PLANES:
             return subsets.optimal_schedule(planes)
         return _searched(
@@ -99,7 +104,7 @@ class Judge:
         )
 
     def proved_ratio(self, planes: Planes) -> float:
-        """What a theorem says of the method on this fleet; 0 if none does."""
+        """Return the ratio that a theorem gives the method on this fleet; 0 if none does."""
         if self.options.eps is None:
             return METHODS[self.options.method].ratio(len(planes.rates))
         from refuel_dist.ptas.blocks import is_split

@@ -72,6 +72,7 @@ class ClimbJob:
     seed: int
 
     def run(self, task: Task[Climbs, ClimbAdvice]) -> Report[Climbs, ClimbFindings]:
+        """Work on a shard of climbs, or park it if the fleets that were asked for end before it."""
         if task.shard.before >= task.advice.max_fleets:
             return Report(ClimbFindings(parked=(task.shard,)))
         if task.shard.is_alone:

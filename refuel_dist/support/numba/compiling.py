@@ -27,16 +27,20 @@ def expecting(*packages: str) -> Iterator[None]:
 
 
 def expected_packages() -> frozenset[str]:
+    """Return the packages whose kernels the running searches will need."""
     return frozenset().union(*_expected)
 
 
 def current_kernel() -> str | None:
+    """Name the outermost kernel that is being compiled, if any."""
     return next(iter(_kernels), None)
 
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
-    """`listener` is called whenever the process begins to compile a kernel, or to wait for one."""
+    """Within this context, call `listener` whenever the process begins to compile a kernel or to wait for
+    one.
+    """
     _listeners.append(listener)
     try:
         yield
@@ -46,6 +50,7 @@ def listening(listener: Listener) -> Iterator[None]:
 
 @contextmanager
 def compiling(kernel: str) -> Iterator[None]:
+    """Within this context a kernel is compiled. Listeners are told, and no time limit pays for it."""
     is_outermost, started = not _kernels, time.monotonic()
     _kernels.append(kernel)
     try:

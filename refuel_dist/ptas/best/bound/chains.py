@@ -78,6 +78,7 @@ def _tied_runs(items: Items, ranks: Ranks) -> tuple[Ints, Ints]:
 
 
 def windows_of(items: Items, ranks: Ranks, edges: Floats) -> ChainWindows:
+    """Work out the windows of a block's chains, on the cells that begin at `edges`."""
     tie_first, tie_stop = _tied_runs(items, ranks)
     shortest = items.rates.copy()
     np.minimum.at(shortest, tie_first, items.rates)
@@ -123,7 +124,9 @@ def with_ties_relaxed(windows: ChainWindows, reduced: Floats) -> Floats:
 def solve_chains(
     windows: ChainWindows, reduced: Floats, kinds: int, team: Team = ONE_CORE, clock: Clock | None = None
 ) -> Chains:
-    """`reduced` is by cell and item, with ties relaxed. The first so many kinds are solved.
+    """Fill the tables of the first so many kinds of chain.
+
+    `reduced` is by cell and item, with ties relaxed.
 
     Raises TimeoutError if the clock expires.
     """

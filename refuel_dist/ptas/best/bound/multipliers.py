@@ -28,7 +28,7 @@ LATE_CELLS = 12
 
 
 def prices_for_any_order(primal_dual: PrimalDual, clock: Clock) -> Prices:
-    """The dual bound's prices, corrected as the exact search corrects them."""
+    """Return the dual bound's prices, corrected as the exact search corrects them."""
     from refuel_dist.bounds.optimise import optimise  # Small searches need not pay for this import.
 
     if primal_dual.bound.value > primal_dual.distance * (1 + 1e-6):

@@ -58,6 +58,7 @@ class Pricing(NamedTuple):
 
 
 def cell_edges(items: Items) -> Floats:
+    """Return the time at which each cell begins, and then C."""
     total = math.fsum(items.rates)
     edges = np.expm1(np.linspace(0, math.log1p(total), CELLS + 1))
     edges[-1] = total
@@ -65,7 +66,7 @@ def cell_edges(items: Items) -> Floats:
 
 
 def over_the_whole_timeline(items: Items, prices: Prices) -> Prices:
-    """`prices` may end early, where the planes that carry fuel do; Λ then stays level."""
+    """Extend prices that end where the planes with fuel do. From there on, Λ stays level."""
     total = math.fsum(items.rates)
     if prices.times[-1] < total * EARLY:
         times, values = np.append(prices.times, total), np.append(prices.values, prices.values[-1])
@@ -109,7 +110,7 @@ def _fill_profits(
 def pricing_of(
     items: Items, windows: ChainWindows, prices: Prices, clock: Clock | None = None, team: Team = ONE_CORE
 ) -> Pricing:
-    """Raises TimeoutError if the clock expires."""
+    """Make the tables of these prices. Raises TimeoutError if the clock expires."""
     profits, starts = profits_by_cell(items, prices, cell_edges(items), clock, team)
     allowance = 2 * Bound(prices, profits.max(axis=0), starts[0]).allowance
     return pricing_with(items, windows, prices, profits, allowance, team, clock)
@@ -151,7 +152,7 @@ def pricing_with(
 
 
 def root_bound(items: Items, pricing: Pricing) -> float:
-    """No guess rounds farther."""
+    """Bound the distance that any guess of the block rounds to."""
     kinds = np.where(items.medium_until < items.last_part // items.grid, WITH_EXCEPTION, WHOLE_CHAIN)
     losses = pricing.chain_losses[kinds, 0, items.first[:-1] + np.arange(len(kinds))]
     return float(pricing.constant + pricing.from_cell[0].sum() + losses.sum())
@@ -159,12 +160,13 @@ def root_bound(items: Items, pricing: Pricing) -> float:
 
 @inlined
 def cell_of_time(pricing: Pricing, time: float) -> int:
+    """Find the cell that holds a time."""
     return min(CELLS - 1, int(math.log(1 + time) * pricing.cells_per_log))
 
 
 @inlined
 def price_of_the_rest(pricing: Pricing, time: float) -> float:
-    """Λ(C) − Λ(time)."""
+    """Return Λ(C) − Λ(time)."""
     return pricing.constant - price_at(pricing.prices, min(time, pricing.prices.times[-1]))
 
 
@@ -193,7 +195,7 @@ def first_untouched(items: Items, flags: Array, k: int, placed: int) -> int:
 
 @inlined
 def has_displaced_items(items: Items, flags: Array, used: Ints, bucket: int) -> bool:
-    """Whether a class that can be big has a small knapsack ahead, or an item that waits though placed."""
+    """Say whether a class that can be big has a small knapsack ahead, or an item that waits though placed."""
     for k in range(len(used)):
         if items.medium_until[k] >= items.last_part // items.grid:
             break

@@ -20,7 +20,7 @@ TOLERANCE = 1e-4
 
 
 def tie_groups(items: Items, ranks: Ranks) -> Ints:
-    """The first item of each run within a class whose volumes the LP may fail to tell apart."""
+    """Find the first item of each run within a class whose volumes the LP may fail to tell apart."""
     is_apart = -np.diff(items.volumes) > ranks.margins[-1]
     is_new_class = np.diff(items.classes) > 0
     return np.flatnonzero(np.append(True, is_apart | is_new_class))

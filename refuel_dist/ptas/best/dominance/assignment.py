@@ -59,6 +59,7 @@ class Ranks(NamedTuple):
 
 
 def ranks_of(items: Items) -> Ranks:
+    """Work out the tables of a block that the dominance rules go by."""
     buckets = np.arange(items.last_part // items.grid + 1)
     largest_term = earning(items.objective, items.volumes, items.sizes[items.classes]).max()
     # A knapsack of a bucket with this top has an e below g(1 + 3/K) top, and the next adds at least top/K².
@@ -76,22 +77,30 @@ def ranks_of(items: Items) -> Ranks:
 
 @inlined
 def field_of(flags: Array, j: int, field: int) -> int:
+    """Read a field of item j's flags."""
     return (flags[j] >> field) & FIELD
 
 
 @inlined
 def can_be_big(items: Items, ranks: Ranks, j: int) -> bool:
+    """Say whether item j's class closes before the timeline ends."""
     return j < ranks.first_open[-1]
 
 
 @inlined
 def flags_of_a_guessed_item(items: Items, ranks: Ranks, j: int) -> int:
-    """Once it has flown. A class that is never big needs no mark, and there are fewer states without."""
+    """Return the flags of a guessed item that has flown.
+
+    A class that is never big needs no mark, and there are fewer states without.
+    """
     return FLOWN | SETTLED | (NEVER_BIG if can_be_big(items, ranks, j) else 0)
 
 
 @inlined
 def follows_its_copy(items: Items, flags: Array, j: int) -> bool:
-    """Of two closed items that are alike in every way, the first is taken to fly first."""
+    """Say whether item j must wait for its copy.
+
+    Of two closed items that are alike in every way, the first is taken to fly first.
+    """
     alike = j > 0 and items.volumes[j - 1] == items.volumes[j] and items.rates[j - 1] == items.rates[j]
     return alike and flags[j - 1] == flags[j]

@@ -44,6 +44,7 @@ class Reaches(NamedTuple):
 
 
 def reaches_of(items: Items) -> Reaches:
+    """Work out the `Reaches` of a block."""
     buckets = np.arange(items.last_part // items.grid + 1)
     lows, highs = items.lows[buckets], items.lows[buckets + 1]
     parts, longest = (highs - lows) / items.grid, items.rates.max() * LONGER
@@ -97,6 +98,7 @@ def first_big_bucket(items: Items, j: int) -> int:
 
 @inlined
 def note_held_back(items: Items, flags: Array, j: int, bucket: int) -> None:
+    """Note in item j's flags that it was held back in this bucket, unless it has been before."""
     since = bucket + 1 - first_big_bucket(items, j)
     if since <= FIELD and not field_of(flags, j, HELD_SINCE):
         flags[j] |= since << HELD_SINCE
@@ -104,18 +106,19 @@ def note_held_back(items: Items, flags: Array, j: int, bucket: int) -> None:
 
 @inlined
 def is_barred(items: Items, flags: Array, j: int, bucket: int) -> bool:
-    """Whether the big item j is barred from this bucket's single-item knapsack."""
+    """Say whether the big item j is barred from this bucket's single-item knapsack."""
     return bucket < first_big_bucket(items, j) + field_of(flags, j, BARRED_FOR)
 
 
 @inlined
 def needs_a_single(flags: Array, j: int) -> bool:
+    """Say whether item j can now fly only in a single-item knapsack."""
     return flags[j] & (FLOWN | SETTLED) == SETTLED
 
 
 @inlined
 def have_singles_enough(items: Items, ranks: Ranks, flags: Array, bucket: int) -> bool:
-    """Whether the items that need one can each have the single-item knapsack of a later bucket."""
+    """Say whether the items that need one can each have the single-item knapsack of a later bucket."""
     closed = ranks.first_open[bucket]
     for j in range(closed):
         if needs_a_single(flags, j):
@@ -142,7 +145,9 @@ class Deadline(NamedTuple):
 
 @inlined
 def deadline_of(items: Items, ranks: Ranks, flags: Array, bucket: int) -> Deadline:
-    """If waiting items need every single-item knapsack to come, one of them takes the next.
+    """Find the deadline that the waiting items set.
+
+    If waiting items need every single-item knapsack to come, one of them takes the next.
 
     It cannot pass over a better item that is big there and no smaller. If it was held back, any other item
     that is big there would need a single-item knapsack too.

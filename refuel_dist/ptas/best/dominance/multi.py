@@ -169,7 +169,7 @@ def later_singles(
 def check_multi_knapsack(
     items: Items, ranks: Ranks, flags: Array, bucket: int, capacity: float, load: float
 ) -> bool:
-    """Whether some rounding can have this complete knapsack. The guessed items have the sizes `load`."""
+    """Say whether some rounding can have this complete knapsack. The guessed items have the sizes `load`."""
     free = _free_load(items, ranks, flags, bucket)
     room, error = capacity - load, ROOM_ERROR * capacity
     # Shmoys and Tardos overfill a knapsack by at most its largest free item.

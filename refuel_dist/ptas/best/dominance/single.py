@@ -62,7 +62,7 @@ def _note_rival(flags: Array, j: int, classes_above: int) -> None:
 
 @inlined
 def last_bucket_of_lower_rival(items: Items, flags: Array, j: int) -> int:
-    """Until this bucket, that rival could take any small knapsack that item j can; −1 if there is none."""
+    """Find the last bucket in which a lower rival could take any small knapsack that item j can, or −1."""
     nearness = field_of(flags, j, LOWER_RIVAL)
     if nearness == 0:
         return -1

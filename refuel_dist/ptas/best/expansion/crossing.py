@@ -45,6 +45,7 @@ class Approaches(NamedTuple):
 
 
 def approaches_of(reached: Reached) -> Approaches:
+    """Gather the best ways and the sidetracks into the states that a filling has reached."""
     distances, sidetracks = reached.rows.distances.ravel(), reached.sidetracks
     best = np.flatnonzero(distances > -np.inf)
     states = np.concatenate([best, sidetracks.states])
@@ -78,6 +79,7 @@ class Crossing(NamedTuple):
 
 
 def empty_spans(items: Items, columns: int) -> Records[PartSpan]:
+    """Make room for the spans of parts of a row with so many columns."""
     return records(PartSpan, columns * items.grid)
 
 

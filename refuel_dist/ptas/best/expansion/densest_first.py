@@ -66,6 +66,7 @@ class DensestFirst(NamedTuple):
 
 
 def empty_densest_first(items: Items) -> DensestFirst:
+    """Make the work space for choosing a knapsack's big items."""
     return DensestFirst(records(BigItem, len(items.rates) + 1), records(Choices, len(items.rates) + 1))
 
 

@@ -31,10 +31,12 @@ FIRST_ROWS_TAKE = 8
 
 
 def last_layer(items: Items) -> int:
+    """Return the layer in which a block's paths end."""
     return items.last_part // items.grid + 1
 
 
 def root_for(items: Items) -> Reached:
+    """Return the one state of a block's first layer, in which nothing has flown."""
     ranks = ranks_of(items)
     return root_of(key_words(items, ranks), fact_words(ranks), columns_for(items.grid))
 
@@ -81,7 +83,10 @@ class Expander:
     bounding: Bounding
 
     def expand(self, given: Expansion, clock: Clock, team: Team) -> Expanded:
-        """If the clock or the work runs out before the crossings are made, no row is done."""
+        """Fill the knapsack of the given rows, and cross from there.
+
+        If the clock or the work runs out before the crossings are made, no row is done.
+        """
         filled = self.fill(given, clock, team)
         steps, undone, crossing_work = [filled], given.numbers[filled.undone], 0.0
         if filled.reached.rows.size and given.layer + 1 < last_layer(self.items):

@@ -51,6 +51,7 @@ class FillBound(NamedTuple):
 
 
 def empty_fill_bound(items: Items) -> FillBound:
+    """Make the work space for bounding a knapsack that is partly filled."""
     join_losses, wait_losses = np.empty((2, len(items.rates), CELLS))
     is_chain, is_due = np.zeros(len(items.sizes), bool), np.zeros(len(items.rates), bool)
     return FillBound(

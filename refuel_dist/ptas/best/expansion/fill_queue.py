@@ -119,6 +119,7 @@ class Filling(NamedTuple):
 
 
 def empty_filling(items: Items) -> Filling:
+    """Make the work space for filling multi-item knapsacks."""
     count = len(items.rates)
     return Filling(
         knapsack=record(Knapsack),
@@ -136,11 +137,13 @@ def empty_filling(items: Items) -> Filling:
 
 @inlined
 def last_next_part(items: Items, bucket: int) -> int:
+    """Return the last part of a bucket in which the next crossing can begin."""
     return min(items.last_part, (bucket + 1) * items.grid - 1)
 
 
 @inlined
 def is_last_bucket(items: Items, bucket: int) -> bool:
+    """Say whether this bucket holds C."""
     return bucket == items.last_part // items.grid
 
 
@@ -174,7 +177,10 @@ def _queue_the_choices(items: Items, ranks: Ranks, space: Workspace, filling: Fi
 
 @inlined
 def latest_end_of(filling: Filling, frame: Frame) -> float:
-    """No rate exceeds its size, so guessed items take no more time than the room that is left."""
+    """Bound the time at which the knapsack ends.
+
+    No rate exceeds its size, so guessed items take no more time than the room that is left.
+    """
     choice, room = filling.queue[frame.place], filling.knapsack.most_capacity * FITS - frame.load
     return frame.end + (room if choice.counted_from_here > 0 else 0.0) + choice.rates_from_here
 

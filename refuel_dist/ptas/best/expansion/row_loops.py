@@ -53,6 +53,7 @@ def fill_rows(
     table: StateTable,
     seconds: float,
 ) -> int:
+    """Fill the multi-item knapsack of each row in the cursor's range. Return ENDED, FULL or PAUSED."""
     at, deadline = space.at, now() + seconds
     next_look = at.work + WORK_BETWEEN_LOOKS
     while at.row < at.stop_row:
@@ -93,6 +94,7 @@ def cross_rows(
     table: StateTable,
     seconds: float,
 ) -> int:
+    """Make the crossings from each row in the cursor's range. Return ENDED, FULL or PAUSED."""
     at, deadline = space.at, now() + seconds
     next_look = at.work + WORK_BETWEEN_LOOKS
     while at.row < at.stop_row:

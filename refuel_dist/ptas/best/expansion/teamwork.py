@@ -99,6 +99,7 @@ class Step:
         self._timer = Clock()
 
     def run(self, team: Team) -> Stepped:
+        """Deal the rows to the team's cores, and merge what they reach."""
         team.share(lambda: self._deal(team.size), self._work_on, self._take)
         limits, cursors = self._limits, [core.at for core in self._cores]
         union = Union([core.table.content() for core in self._cores], team)

@@ -73,6 +73,7 @@ class Workspace(NamedTuple):
 
 
 def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
+    """Make one core's work space for these rows."""
     flags = np.zeros(len(items.rates), np.int32)
     key, facts = ints(rows.keys.shape[1]), ints(rows.facts.shape[1])
     return Workspace(at, np.zeros(rows.columns), flags, ints(len(items.sizes)), flags.copy(), key, facts)
@@ -80,6 +81,7 @@ def workspace_of(items: Items, rows: Rows, at: Cursor) -> Workspace:
 
 @inlined
 def unpack_row(items: Items, ranks: Ranks, rows: Rows, space: Workspace) -> None:
+    """Read the cursor's row into the work space."""
     at = space.at
     at.big_crossings = read_key(items, ranks, rows.keys[at.row], space.flags, space.used)
     read_facts(ranks, rows.facts[at.row], space.flags)
@@ -98,6 +100,7 @@ def unpack_row(items: Items, ranks: Ranks, rows: Rows, space: Workspace) -> None
 
 @inlined
 def copy_flags(space: Workspace) -> None:
+    """Begin a child with the flags of its row."""
     for j in range(len(space.flags)):
         space.child_flags[j] = space.flags[j]
 

@@ -21,6 +21,7 @@ def _bytes_per_row(like: Reached) -> float:
 
 
 def is_worth_merging(layer: Waiting) -> bool:
+    """Say whether a layer has grown enough since it was last merged."""
     return layer.nbytes > MEMORY.worth_merging * layer.parts[0].nbytes
 
 
@@ -41,6 +42,7 @@ class Allotment:
         self._pause_at = to_merge + max(free, self._memory / (4 * self._layers))
 
     def is_used_up(self, waiting: Iterable[Waiting]) -> bool:
+        """Say whether the waiting layers have filled the open layer's share, so that it must pause."""
         return _bytes_to_merge(waiting) >= self._pause_at
 
     def rows_for_a_core(self, waiting: Iterable[Waiting], like: Reached, teams: Teams) -> int:
@@ -49,14 +51,18 @@ class Allotment:
         return math.ceil((self._pause_at - _bytes_to_merge(waiting)) / _bytes_per_row(like) / tables)
 
     def widest_table(self, like: Reached) -> int:
+        """Count the rows like these that all of the memory could hold."""
         return max(MEMORY.least_room, int(self._memory / _bytes_per_row(like)))
 
     def has_room_for(self, restart: PassPosition) -> bool:
+        """Say whether this position may be kept for the next pass."""
         return restart.nbytes < MEMORY.restart_share * self._memory
 
     def is_overgrown(self, history: History) -> bool:
+        """Say whether it is time to forget the history's dead ends."""
         most = max(MEMORY.history_share * self._memory, MEMORY.history_growth * self._left_of_the_history)
         return bytes_of(history) > most
 
     def note_what_is_left(self, history: History) -> None:
+        """Note the size of a history that has just lost its dead ends."""
         self._left_of_the_history = bytes_of(history)

@@ -31,6 +31,7 @@ REACHED = (*Rows._fields, "ways", *(f"detour_{name}" for name in Sidetracks._fie
 
 
 def save_pass(path: Path, passes: Widening) -> None:
+    """Write the present pass, as it would stand if no piece were out."""
     passes.present.forget_dead_ends()
     position = passes.present.position()
     description = {

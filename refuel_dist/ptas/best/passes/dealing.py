@@ -92,9 +92,11 @@ class Undealt:
     runs: list[Ints]
 
     def all(self) -> Ints:
+        """List the rows in the sequence in which they will be dealt."""
         return np.concatenate([ints(0), *self.runs[::-1]])
 
     def take(self, wanted: int) -> Ints:
+        """Remove the next so many rows, and return them."""
         taken = []
         while wanted:
             rows = self.runs.pop()
@@ -104,6 +106,7 @@ class Undealt:
         return np.concatenate(taken)
 
     def give_back(self, rows: Ints) -> None:
+        """Make these rows the next to be dealt."""
         if len(rows):
             self.runs.append(rows)
 
@@ -131,11 +134,11 @@ class Dealer:
         return 1 + self.work / self.weight
 
     def begin_layer(self) -> None:
-        """The last layer's pieces count for one row from now on."""
+        """Begin a new layer, for which all that was learned so far weighs as much as one row."""
         self.work, self.sent_rows, self.weight = self.work / self.weight, self.sent_rows / self.weight, 1.0
 
     def learn(self, outcome: Expanded, weight: float) -> None:
-        """`weight` is that of the rows that are done."""
+        """Update the estimates with a piece's outcome. `weight` is that of the rows that are done."""
         sent_rows = sum(reached.rows.size for reached in outcome.reached.values())
         self.work = DEALING.smoothing * self.work + outcome.work
         self.weight = DEALING.smoothing * self.weight + max(1.0, weight)
@@ -154,7 +157,9 @@ class Dealer:
     def next_share(
         self, weight: float, all_rows: int, teams: Teams, is_too_narrow: bool = False
     ) -> PieceSize:
-        """Of the weight that is left. Work W ends soonest in √(W/d) pieces, if each costs the driver d.
+        """Choose the next piece's share of the weight that is left.
+
+        Work W ends soonest in √(W/d) pieces, if each costs the driver d.
 
         Pieces do not shrink in a pass that is too narrow. There, most of their work goes into finding a cut.
         """
@@ -215,6 +220,7 @@ def own_guesses(left: int, cores: int) -> int:
 
 
 def is_brief(piece: Expansion) -> bool:
+    """Say whether a piece is done sooner by the driver than it could be sent to a worker."""
     return (
         piece.rows.size * piece.row_work < DEALING.brief_work
         and piece.turn.work <= DEALING.overrun * DEALING.brief_work

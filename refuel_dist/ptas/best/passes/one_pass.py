@@ -56,10 +56,12 @@ class Pass:
 
     @property
     def is_over(self) -> bool:
+        """Whether no layer is open or waiting."""
         return not (self.stack or self.waiting)
 
     @property
     def bound(self) -> float:
+        """A distance that no guess rounds beyond, by what this pass has done so far."""
         return self._narrowing.bound(self._open_bound)
 
     def _leave_out(self, bound: float) -> None:
@@ -93,6 +95,7 @@ class Pass:
         return len(self.out) < (teams.cores if self.suffixes else teams.number)
 
     def take(self, outcome: Outcome) -> None:
+        """Take the outcome of a piece."""
         if isinstance(outcome, Traced):
             del self.out[outcome.number]
             self._take_suffixes(outcome)
@@ -147,6 +150,7 @@ class Pass:
         return [part for waiting in self.waiting.values() for part in waiting.parts]
 
     def forget_dead_ends(self) -> None:
+        """Drop the rows of the history that lead to no open or waiting state."""
         wanted = [parent_rows(self._items, part) for part in self._waiting_parts()]
         wanted += [each.batch.numbers for each in self.stack]
         self.history = ancestors(self._items, self.history, np.concatenate(wanted)) if wanted else []

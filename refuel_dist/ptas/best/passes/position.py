@@ -27,7 +27,9 @@ class Narrowing:
     progress: PassCounters
 
     def bound(self, open_bound: float) -> float:
-        """No guess rounds farther, but for a step: each was solved, cut, left out, or has an open state.
+        """Return a distance that no guess rounds beyond, but for a step.
+
+        Each guess was solved, cut or left out, or has an open state.
 
         A path that the tracing lacks has a sidetrack that loses the slack or more.
         """
@@ -37,6 +39,7 @@ class Narrowing:
 
     @property
     def cut(self) -> float:
+        """The bound up to which states are left out."""
         return max(cut_of(self.progress.incumbent), self.progress.threshold)
 
     @property
@@ -51,6 +54,7 @@ class Narrowing:
 
     @property
     def must_be_done_again(self) -> bool:
+        """Whether the pass has left out a state that could still beat the cut."""
         return self.progress.left_out > self.cut
 
     @property
@@ -118,12 +122,15 @@ class OpenBatch:
 
     @cached_property
     def weights(self) -> Floats:
+        """Each row's expected work, as a multiple of the mean."""
         return weights_of(self.batch.reached.rows.bounds)
 
     def weight_of(self, numbers: Ints) -> float:
+        """Add up the weights of the rows with these numbers."""
         return float(self.weights[numbers - self.batch.first].sum())
 
     def copy(self) -> OpenBatch:
+        """Copy the batch, so that dealing its rows leaves this one as it is."""
         return replace(self, undealt=Undealt(list(self.undealt.runs)))
 
 
@@ -135,6 +142,7 @@ class Waiting(NamedTuple):
     nbytes: int = 0
 
     def plus(self, part: Reached) -> Waiting:
+        """Return the layer with one more part."""
         return Waiting((*self.parts, part), self.rows + part.rows.size, self.nbytes + part.nbytes)
 
 
@@ -154,4 +162,5 @@ class PassPosition:
 
     @property
     def nbytes(self) -> int:
+        """The memory that its rows take."""
         return bytes_of(self.history) + sum(each.nbytes for each in self.waiting.values())

@@ -33,6 +33,7 @@ class Widening:
         """At first, one that is over and has proved nothing."""
 
     def begin_pass(self, plan: Plan, start: PassPosition) -> None:
+        """Make a pass with this plan the present one."""
         self.present = Pass(self.block, self._items, plan, self._memory, start)
         self.bound_before = self.bound
 
@@ -50,6 +51,7 @@ class Widening:
         return []
 
     def take(self, outcome: Outcome) -> None:
+        """Take the outcome of a piece of the present pass."""
         self.present.take(outcome)
 
     def _next_plan(self, incumbent: float, teams: Teams) -> Plan:

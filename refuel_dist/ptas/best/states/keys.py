@@ -41,12 +41,13 @@ PAIRS_PER_WORD = 31
 
 
 def fact_words(ranks: Ranks) -> int:
-    """Only items that can be big have any."""
+    """Count the words of a state's facts. Only items that can be big have any."""
     return max(1, -(-int(ranks.first_open[-1]) // PAIRS_PER_WORD))
 
 
 @inlined
 def write_facts(ranks: Ranks, flags: Array, facts: Ints) -> None:
+    """Pack a state's facts, from the flags of its items that have flown."""
     for word in range(len(facts)):
         facts[word] = 0
     for j in range(ranks.first_open[-1]):
@@ -76,6 +77,7 @@ PLACED = 8
 
 
 def key_words(items: Items, ranks: Ranks) -> int:
+    """Count the words of a key that has room for any state of the block."""
     item_bits = 3 * len(items.rates) + 2 * int(ranks.first_open[-1])
     note_bits = NOTE_BITS * min(MOST_NOTES, len(items.rates))
     return -(-(PART_BITS + CROSSING_BITS + item_bits + note_bits) // WORD_BITS)

@@ -35,6 +35,7 @@ class Ways(NamedTuple):
 
 
 def ways_per_state(items: Items) -> int:
+    """Count the ways out of one state: a part to cross from, and a class to cross with."""
     return items.grid * (len(items.sizes) + 1)
 
 
@@ -46,15 +47,18 @@ def way_from(items: Items, parent: int, part: int) -> int:
 
 @inlined
 def crossed_by(way: int, size_class: int) -> int:
+    """Complete a way that `way_from` has begun, with the class of its crossing plane."""
     return way + size_class - BIG_ITEM
 
 
 def write_ways(items: Items, ways: Ways) -> Ints:
+    """Pack ways into one number each."""
     crossers = ways.size_classes - BIG_ITEM
     return (ways.parents * items.grid + ways.starts) * (len(items.sizes) + 1) + crossers
 
 
 def read_ways(items: Items, ways: Ints) -> Ways:
+    """Unpack ways into their three fields."""
     rest, crossers = np.divmod(ways, len(items.sizes) + 1)
     parents, starts = np.divmod(rest, items.grid)
     return Ways(parents, starts, crossers + BIG_ITEM)
@@ -75,20 +79,24 @@ class Rows(NamedTuple):
     """No guess whose rounding passes through the row flies farther."""
 
     def take(self, index: Ints | slice) -> Rows:
+        """Return some of the rows."""
         if isinstance(index, slice):
             return Rows._make(array[index] for array in self)
         return Rows._make(array.take(index, axis=0) for array in self)
 
     @property
     def size(self) -> int:
+        """How many rows there are."""
         return len(self.bounds)
 
     @property
     def columns(self) -> int:
+        """How many states a row holds."""
         return self.distances.shape[1]
 
     @property
     def first_parts(self) -> Ints:
+        """The part of each row's first column."""
         return self.keys[:, 0] & PART_MASK
 
 
@@ -100,6 +108,7 @@ class Sidetracks(NamedTuple):
     distances: Floats
 
     def take(self, index: Array | slice) -> Sidetracks:
+        """Return some of the sidetracks."""
         return Sidetracks(self.states[index], self.ways[index], self.distances[index])
 
 
@@ -124,14 +133,17 @@ class Reached(NamedTuple):
 
     @property
     def nbytes(self) -> int:
+        """The memory that these states take."""
         return sum(array.nbytes for array in (*self.rows, self.ways, *self.sidetracks))
 
 
 def no_sidetracks() -> Sidetracks:
+    """Make an empty list of sidetracks."""
     return Sidetracks(ints(0), ints(0), np.zeros(0))
 
 
 def columns_for(grid: int) -> int:
+    """Choose how many states a row holds on this grid."""
     return min(grid, MOST_COLUMNS)
 
 
@@ -143,6 +155,7 @@ def root_of(key_words: int, fact_words: int, columns: int) -> Reached:
 
 
 def room_for(like: Rows, rows: int, sidetracks: int) -> Reached:
+    """Make unfilled room for so many rows like these, and so many sidetracks."""
     arrays = (np.empty((rows, *array.shape[1:]), array.dtype) for array in like)
     return Reached(
         Rows._make(arrays), np.empty((rows, like.columns), np.int64), room_for_sidetracks(sidetracks)
@@ -150,11 +163,13 @@ def room_for(like: Rows, rows: int, sidetracks: int) -> Reached:
 
 
 def room_for_sidetracks(count: int) -> Sidetracks:
+    """Make unfilled room for so many sidetracks."""
     return Sidetracks(np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count))
 
 
 @inlined
 def copy_row(source: Reached, row: int, target: Reached, place: int) -> None:
+    """Copy a row and its best ways, but not its sidetracks."""
     for word in range(source.rows.keys.shape[1]):
         target.rows.keys[place, word] = source.rows.keys[row, word]
     for word in range(source.rows.facts.shape[1]):

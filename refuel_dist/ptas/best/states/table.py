@@ -39,10 +39,12 @@ class StateTable(NamedTuple):
 
 
 def slots_for(rows: int) -> Array:
+    """Make the empty slots of a hash table for so many rows."""
     return np.zeros(2 << rows.bit_length(), np.int32)
 
 
 def empty_table(like: Rows, rows: int, sidetracks: int, slack: float, width: int) -> StateTable:
+    """Make a table with room for so many rows like these, and so many sidetracks."""
     return StateTable(
         room_for(like, rows, sidetracks), slots_for(rows), record(Filled, slack=slack, width=width)
     )
@@ -62,6 +64,7 @@ def enlarged(table: StateTable, least_room: int) -> StateTable:
 
 @inlined
 def has_room(table: StateTable, ways: int) -> bool:
+    """Say whether the table can take so many more ways, whichever rows they lead to."""
     has_rows = table.filled.rows + ways <= len(table.room.ways)
     return has_rows and table.filled.sidetracks + ways <= len(table.room.sidetracks.states)
 

@@ -26,10 +26,12 @@ class LayerBatch(NamedTuple):
 
     @property
     def first(self) -> int:
+        """The number of its first row in the pass."""
         return int(self.numbers[0])
 
     @property
     def nbytes(self) -> int:
+        """The memory that the batch takes."""
         return self.numbers.nbytes + self.reached.nbytes
 
     def index_of(self, states: Ints) -> Ints:
@@ -42,10 +44,12 @@ History = list[LayerBatch]
 
 
 def bytes_of(history: History) -> int:
+    """Measure the memory that a history takes."""
     return sum(batch.nbytes for batch in history)
 
 
 def parent_rows(items: Items, reached: Reached) -> Ints:
+    """List the rows that the ways into these states come from, by their numbers in the pass."""
     ways = np.concatenate([reached.ways.ravel(), reached.sidetracks.ways])
     return ways[ways != NO_WAY] // (reached.rows.columns * ways_per_state(items))
 
@@ -91,6 +95,7 @@ class Paths(NamedTuple):
 
     @property
     def end(self) -> int:
+        """The node at which all paths end."""
         return len(self.first_arc) - 2
 
 
@@ -114,10 +119,12 @@ class Guesses(NamedTuple):
 
     @property
     def size(self) -> int:
+        """How many guesses there are."""
         return len(self.first) - 1
 
 
 def joined(lots: list[Guesses]) -> Guesses:
+    """Put several lots of guesses into one."""
     lengths = np.concatenate([ints(1), *(np.diff(lot.first) for lot in lots)])
     return Guesses(np.concatenate([ints(0), *(lot.marks for lot in lots)]), np.cumsum(lengths))
 
@@ -135,7 +142,7 @@ class Arcs(NamedTuple):
 
 
 def paths_above(items: Items, ranks: Ranks, history: History, cut: float) -> Paths:
-    """The history ends with a batch of the last layer."""
+    """Gather the paths that beat the cut, from a history that ends with a batch of the last layer."""
     arcs = [_arcs_from_the_end(history[-1], cut)]
     wanted, distances = arcs[0].parents, arcs[0].distances
     states, places = [], []

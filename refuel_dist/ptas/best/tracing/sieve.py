@@ -30,7 +30,10 @@ class Sieve:
         self._rounding = empty_rounding(tally.items, self._room)
 
     def solve(self, guesses: Guesses, clock: Clock) -> None:
-        """Raises TimeoutError if the clock expires."""
+        """Solve and round those of the guesses that may still beat the cut.
+
+        Raises TimeoutError if the clock expires.
+        """
         tally, (numbers, first), place = self._tally, guesses, 0
         # A log needs each guess, and Ctrl-C must be able to end a long LP.
         shows_each = tally.logged_as is not None or len(tally.items.rates) >= LONG_LPS_FROM

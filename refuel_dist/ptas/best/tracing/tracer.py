@@ -4,9 +4,8 @@ A path is a guess together with an assignment that the dominance rules allow. Th
 of its paths, but perhaps not the farthest, so only its LP can tell what it flies. Paths that agree in their
 guess are followed together, and each guess comes once.
 
-The depth-first walk from one suffix back to the root. `tracer.py` chooses the suffixes.
-
-The walk has a stack of *forks*, which are suffixes that share their later marks. Those are on the *trail*.
+The walk from a suffix back to the root has a stack of *forks*, which are suffixes that share their later
+marks. Those are on the *trail*.
 A trail meets each arc at most once, so the stacks never hold more than the arcs.
 """
 
@@ -82,9 +81,11 @@ class BackwardWalk:
 
     @property
     def is_over(self) -> bool:
+        """Whether no fork is left to follow."""
         return not self._forks
 
     def begin(self, suffix: Suffix) -> None:
+        """Begin to walk back from a suffix."""
         stacks, marks, count = self._stacks, (NONE, *suffix.marks[::-1]), len(suffix.nodes)
         stacks.trail[: len(marks)] = marks
         stacks.nodes[:count], stacks.distances[:count] = zip(*suffix.nodes, strict=True)
@@ -92,6 +93,7 @@ class BackwardWalk:
         self._forks = 1
 
     def next_guesses(self, cut: float, most: int) -> Guesses:
+        """Walk on to at most so many guesses that have a path above the cut."""
         room = Guesses(np.empty(USUAL_MARKS * most + len(self._stacks.trail), np.int64), ints(most + 1))
         self._forks, count = _walk(self._paths, self._stacks, self._forks, cut, room)
         return Guesses(room.marks[: room.first[count]], room.first[: count + 1])
@@ -242,6 +244,7 @@ class Tracer:
 
     @property
     def is_over(self) -> bool:
+        """Whether every suffix has been followed to its end."""
         return self._walk.is_over and not self._suffixes
 
     def next_guesses(self, cut: float, most: int) -> Guesses:

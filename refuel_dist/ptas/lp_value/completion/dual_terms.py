@@ -42,13 +42,14 @@ class CrossingTerm(NamedTuple):
 
 @inlined
 def medium_dual_term(items: Items, timeline: Timeline, j: int, bucket: int, reach: float) -> float:
+    """Return what item j earns in a medium knapsack with this reach, less the bucket's charge for it."""
     charge = timeline[bucket].multiplier * items.sizes[items.classes[j]]
     return earning(items.objective, items.volumes[j], reach) - charge
 
 
 @inlined
 def big_dual_term(items: Items, timeline: Timeline, j: int, part: int, reach: float) -> float:
-    """The most that item j earns, less multipliers, in the knapsack that ends at `part` or in a later one."""
+    """Bound what item j earns, less multipliers, in the knapsack that ends at `part` or in a later one."""
     volume, size, bucket = items.volumes[j], items.sizes[items.classes[j]], part // items.grid
     best = max(0.0, earning(items.objective, volume, reach) - timeline[bucket].multiplier * size)
     # Nothing after a knapsack with no multiplier is better.
@@ -113,7 +114,7 @@ def crossing_of(
     low: float,
     high: float,
 ) -> CrossingTerm:
-    """A crossing by the guess's item `crosser` (−1: a big one), after an e between `low` and `high`."""
+    """Bound a crossing by the guess's item `crosser` (−1: a big one), after an e between `low` and `high`."""
     bucket = end // items.grid
     single, multi = capacities_of(items, start, end, next_start)
     first_closing, closed = timeline[start // items.grid].closed, timeline[bucket].closed

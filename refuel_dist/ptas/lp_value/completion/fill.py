@@ -70,6 +70,7 @@ class FillWorkspace(NamedTuple):
 
 
 def empty_workspace(items: Items) -> FillWorkspace:
+    """Make one thread's work space for filling a table."""
     classes = len(items.sizes)
     targets = records(Target, classes + 1)
     dual_terms = np.zeros((len(items.rates), SAMPLES))

@@ -48,7 +48,7 @@ def solve_partial_lp(
     program: Program,
     deadline: float,
 ) -> tuple[int, float]:
-    """A bound on what the knapsacks so far, and the items known to be free, earn in any completion.
+    """Bound what the knapsacks so far, and the items known to be free, earn in any completion.
 
     `used` counts the items of each class that are placed. The completion bound accounts for all the rest. It
     charges the open knapsack's multiplier to the items yet to be added, so a knapsack with a multiplier is no

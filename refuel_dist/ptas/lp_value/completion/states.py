@@ -44,6 +44,7 @@ Timeline = Records[Bucket]
 
 
 def timeline_of(items: Items, multipliers: Floats | None = None) -> Timeline:
+    """Work out what the table needs to know of each bucket, with these multipliers."""
     grid, count = items.grid, items.last_part // items.grid + 1
     lows, tops = items.lows[:count], items.lows[1 : count + 1]
     buckets = records(Bucket, count)
@@ -67,7 +68,7 @@ def timeline_of(items: Items, multipliers: Floats | None = None) -> Timeline:
 
 @inlined
 def reach_range(items: Items, timeline: Timeline, part: int) -> tuple[float, float]:
-    """The least and the greatest e of a multi-item knapsack that ends at `part`."""
+    """Return the least and the greatest e of a multi-item knapsack that ends at `part`."""
     bucket, within, growth = timeline[part // items.grid], part % items.grid, 1 + items.delta
     # In a bucket's first part the two crossings always meet.
     own = edge(items, part) + (3 if within == 0 else 2) * bucket.part_width
@@ -78,7 +79,7 @@ def reach_range(items: Items, timeline: Timeline, part: int) -> tuple[float, flo
 
 @inlined
 def least_growth(items: Items, timeline: Timeline, part: int, later: int) -> float:
-    """How much e grows at least, from a knapsack that ends at `part` to the multi-item one of `later`."""
+    """Return the least growth of e, from a knapsack that ends at `part` to the multi-item one of `later`."""
     passed = edge(items, part) + timeline[part // items.grid + 1].least_padding
     return max(0.0, timeline[later].least_reach - (1 + items.delta) * passed)
 
@@ -108,6 +109,7 @@ class States(NamedTuple):
     first_state: Ints
 
     def of_bucket(self, bucket: int) -> int:
+        """Count the states of one bucket."""
         return int(self.first_state[self.first_code[bucket + 1]] - self.first_state[self.first_code[bucket]])
 
 
@@ -200,7 +202,7 @@ def _last_at_most(rising: Floats | Ints, low: int, high: int, value: float) -> i
 
 @inlined
 def find_code(states: States, timeline: Timeline, bucket: int, used: Ints) -> int:
-    """The number of the code with these counts, or −1 if the filter rules them out in this bucket."""
+    """Return the number of the code with these counts, or −1 if the filter rules them out in this bucket."""
     code = 0
     for k in range(len(used) - 1, timeline[bucket].closed - 1, -1):
         if used[k] >= states.radices[bucket, k]:
@@ -221,7 +223,7 @@ def decode(states: States, bucket: int, index: int, used: Ints) -> None:
 
 @inlined
 def find_state(states: States, bucket: int, index: int, closed_time: float) -> int:
-    """The state's place within its bucket, or −1 if the closed classes leave code `index` too little time."""
+    """Return a state's place in its bucket, or −1 if the closed classes leave its code too little time."""
     first = states.first_level[bucket]
     level = _last_at_most(states.levels, first, states.first_level[bucket + 1], closed_time * SAME_LEVEL)
     state = states.first_state[index] + level - first

@@ -44,7 +44,7 @@ class CompletionBound(NamedTuple):
 def completion_bound_of(
     items: Items, states: States = NO_STATES, multipliers: Floats | None = None
 ) -> CompletionBound:
-    """The addresses are yet to be set. With no states, the completion bound gives the weak bound."""
+    """Make a bound whose table is yet to be filled. With no states, it gives the weak bound."""
     densities = items.volumes / items.sizes[items.classes]
     address = ints(items.last_part + 1 if len(states.codes) else 0)
     unit = float(earning(items.objective, items.volumes, items.sizes[items.classes]).max()) or 1.0
@@ -53,12 +53,13 @@ def completion_bound_of(
 
 @inlined
 def has_table(completion: CompletionBound) -> bool:
+    """Say whether a table was filled for this bound."""
     return len(completion.address) > 0
 
 
 @inlined
 def sample_below(position: float) -> tuple[int, float]:
-    """The sample before a position in a row, and the share of the way to the next."""
+    """Find the sample before a position in a row, and the share of the way to the next."""
     position = min(max(position, 0.0), SAMPLES - 1.0)
     low = min(int(position), SAMPLES - 2)
     return low, position - low
@@ -103,7 +104,7 @@ def _by_pouring(items: Items, completion: CompletionBound, used: Ints, part: int
 def bound_on_completions(
     items: Items, completion: CompletionBound, used: Ints, part: int, reach: float
 ) -> float:
-    """The bound for a partial guess whose open multi-item knapsack ends at `part`, with e = `reach`."""
+    """Bound the completions of a partial guess whose open knapsack ends at `part`, with e = `reach`."""
     if has_table(completion):
         return _from_the_table(items, completion, used, part, reach)
     return _by_pouring(items, completion, used, part, reach)
