@@ -31,8 +31,11 @@ LAYER_NUMBERS = 2e7
 """This keeps a search within about 1.5 GB."""
 TABLE_NUMBERS, TIMES_PER_CELL = 2_000_000, 4
 """Limits on the table of profits. A finer one tells lateness more sharply."""
-MOST_PIVOTED, FEW_SETS, MANY_SETS, MOST_LABELS = 3000, 3, 40, 3e6
-"""Pivots get few sets a plane before the first layered search, and many after it."""
+MOST_PIVOTED, FEW_SETS, MANY_SETS, MOST_LABELS = 4000, 3, 40, 3e6
+"""Up to so many planes, a result may have prices that are too rough for layers.
+
+Pivots get few sets a plane before the first layered search, and many after it.
+"""
 REPORT_SECONDS = 0.1
 
 _PRICING = profits.draw_lines, profits.best_profits, profits.late_profits, profits.most_charged

@@ -8,6 +8,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from refuel_dist import generate, solve
+from refuel_dist.bounds.prices import Prices, price_of
 from refuel_dist.checker.trusted import intervals
 from refuel_dist.checker.trusted.profits import curve_of, is_a_curve
 from refuel_dist.checker.trusted.search import _release_date_by_lines, price_bound, problem_of, search
@@ -84,3 +86,22 @@ def test_no_curve_cut_or_width_gives_a_bound_below_the_optimum(seed):
         assert bound >= optimum
     assert bound <= optimum * (1 + 1e-13)
     assert exact_distance(*planes.take(order)) >= optimum * (1 - 1e-13)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_table_of_profits_has_nearly_all_of_each_planes_loss_by_a_late_start(seed):
+    """A looser table stays true, but the search then runs out of room on thousands of planes."""
+    result = solve(generate(("classic", "heavy")[seed % 2], 25, seed), method="greedy")
+    volumes, rates = np.array(result.volumes[::-1]), np.array(result.consumptions[::-1])
+    prices = Prices(*(np.array(getattr(result.certificate, name)) for name in Prices._fields))
+    grid, gap = prices.times[:-1:9].copy(), result.distance
+    curve = curve_of(*prices, intervals.summed(rates)[1])
+    table = problem_of(curve, volumes, rates, grid, np.cumsum(rates) - rates, gap, bool).profits
+    for volume, rate, bounds in zip(volumes, rates, table.T, strict=True):
+        starts = np.union1d(grid, np.geomspace(1e-4, rates.sum(), 100_000).clip(max=rates.sum() - rate))
+        profits = volume / (starts + rate) - price_of(prices, starts + rate) + price_of(prices, starts)
+        profits[starts > rates.sum() - rate] = -np.inf
+        sampled = np.maximum.accumulate(profits[::-1])[::-1][np.searchsorted(starts, grid)]
+        losses, shown = (sampled[0] - sampled)[is_open := sampled > -np.inf], (bounds[0] - bounds)[is_open]
+        assert (bounds >= sampled - 1e-12 * gap).all()
+        assert (shown >= 0.99 * np.minimum(losses, 2 * gap) - 1e-5 * gap).all()

@@ -26,7 +26,9 @@ from refuel_dist.checker.trusted.intervals import (
     up,
 )
 
-SHORT_PIECES, LEEWAY = 16, 0.05
+SHORT_PIECES, STRIDES = 16, 64
+LEEWAY, NEGLIGIBLE = 0.002, 1e-6
+"""A table of profits may understate a loss by the first share of it, and by the second of the greatest."""
 
 
 class Curve(NamedTuple):
@@ -234,15 +236,24 @@ def best_profits(curve: Curve, volumes: Vector, rates: Vector, hints: Vector) ->
 def late_profits(curve: Curve, volume: float, rate: float, grid: Vector, least: float, most: float) -> Vector:
     """For each time of the grid, bound the profit of any start from then on, by at least `least`.
 
-    Any `best` may go into `best_profit`. One that is a part of the way up to `most` lets it skip more.
+    `most` must bound the profit of every start. Any `best` may go into `best_profit`, and one that is a
+    little
+    too high lets it skip more.
     """
-    profits, stack = np.empty(len(grid)), np.empty((64, 2), np.int64)
-    best, until = least, np.inf
-    for g in range(len(grid) - 1, -1, -1):
-        here = best_profit(curve, volume, rate, grid[g], grid[g], -np.inf, stack)
-        best = max(best, here + LEEWAY * (most - here)) if here > best else best
-        best = profits[g] = best_profit(curve, volume, rate, grid[g], until, best, stack)
-        until = grid[g]
+    profits, stack = np.full(len(grid), most), np.empty((64, 2), np.int64)
+    best, until, stride = least, np.inf, 1 + len(grid) // STRIDES
+    for stop in range(len(grid), 0, -stride):
+        first = max(0, stop - stride)
+        is_level = best_profit(curve, volume, rate, grid[first], grid[first], best, stack) == best
+        is_level = is_level and best_profit(curve, volume, rate, grid[first], until, best, stack) == best
+        for g in range(stop - 1, first - 1, -1):
+            if most - best <= NEGLIGIBLE * (most - least):
+                return profits
+            if not is_level:
+                here = best_profit(curve, volume, rate, grid[g], grid[g], best, stack)
+                best = here + LEEWAY * (most - here) if best < here < most else here
+                best = best_profit(curve, volume, rate, grid[g], until, best, stack)
+            profits[g], until = best, grid[g]
     return profits
 
 

@@ -82,15 +82,13 @@ def problem_of(
 ) -> PricedFleet:
     """Tabulate the profits. `grid` may be any rising times from 0, and `hints` and `gap` only save time.
 
-    Up to its hint, a plane is given its best profit of all. A loss of twice the gap cuts by itself, so no
-    greater one is worked out.
+    A loss of twice the gap cuts by itself, so no greater one is worked out.
     """
     most = price_bound(curve, volumes, rates, hints, tick)[1]
-    profits = np.tile(most, (len(grid), 1))
+    profits = np.empty((len(grid), len(rates)))
     for j in range(len(rates)):
         tick(j / len(rates))
-        late = np.searchsorted(grid, hints[j], side="right")
-        profits[late:, j] = late_profits(curve, volumes[j], rates[j], grid[late:], most[j] - 2 * gap, most[j])
+        profits[:, j] = late_profits(curve, volumes[j], rates[j], grid, most[j] - 2 * gap, most[j])
     return PricedFleet(volumes, rates, curve, grid, profits, most_charged(curve, summed(rates)), rates.min())
 
 
@@ -143,15 +141,16 @@ def _bound_rest(
     """Write the earliest starts once j has started at `time`, and add the others' profits to `bound`."""
     rates, grid = problem.rates, problem.grid
     end = down(time[0] + rates[j])
-    now = last_at_most(grid, end)
+    now, size = last_at_most(grid, end), abs(bound)
     for i in range(len(rates)):
         after[i] = FLOWN if i == j else before[i]
         if after[i] != FLOWN:
             after[i] = max(after[i], _release_date(problem, time, j, i))
             if down(after[i] + rates[i]) > problem.curve.end:
                 return -np.inf
-            bound = up(bound + problem.profits[last_at_most(grid, after[i]) if after[i] > end else now, i])
-    return bound
+            profit = problem.profits[last_at_most(grid, after[i]) if after[i] > end else now, i]
+            bound, size = bound + profit, size + abs(profit)
+    return up(bound + up(size * len(rates) * 2.0**-52))  # No addition is off by more than 2^−53 of `size`.
 
 
 @compiled
