@@ -66,13 +66,13 @@ def open_bins(items: Items, guess: GuessArrays, knapsacks: int, program: Program
             first_big = min(first_big, items.medium_until[k] + 1)
     bins, singles = 0, 0
     for i in range(knapsacks):
-        capacity, bucket = guess.capacities[i], guess.ends[i // 2] // items.grid
+        capacity, end = guess.capacities[i], guess.ends[i // 2]
         if load[i] > capacity * FITS:
             return -1.0, 0
         if i % 2 == 0 and load[i] == 0:
             net.mode[bins], net.room[bins] = EXACTLY_ONE, 1.0
             singles += 1
-        elif i % 2 == 1 and bucket >= first_big:
+        elif i % 2 == 1 and end >= first_big * items.grid:
             net.mode[bins], net.room[bins] = SIZED, max(0.0, 1 - load[i] / capacity)
         else:
             continue
@@ -81,7 +81,7 @@ def open_bins(items: Items, guess: GuessArrays, knapsacks: int, program: Program
             0.0,
             1 / capacity,
         )
-        program.knapsack[bins], program.bucket[bins] = i, bucket
+        program.knapsack[bins], program.bucket[bins] = i, end // items.grid
         bins += 1
     net.tally.items, net.tally.kinds, net.tally.bins = 0, 0, bins
     return value, singles

@@ -104,15 +104,20 @@ def _sort(indices: Ints, keys: Floats) -> None:
 
 
 @inlined
-def _place_whole_items(guess: GuessArrays, program: Program, out: Rounding) -> None:
-    """Guessed items and whole ones leave first, so only a free item can overfill a knapsack."""
-    net = program.net
+def _place_whole_items(guess: GuessArrays, program: Program, out: Rounding) -> bool:
+    """Place the guessed items and the whole ones, and say whether those are all.
+
+    They leave first, so only a free item can overfill a knapsack.
+    """
+    net, whole = program.net, 0
     for j in range(len(guess.places)):
         out.knapsack[j] = guess.places[j]
     for node in range(net.tally.items + net.tally.bins):
         if net.parent[node] != LOOP and net.flow[node] > 1 - WHOLE:
             item, b = ends_of_arc(net, node)
             out.knapsack[program.item[item]] = program.knapsack[b]
+            whole += 1
+    return whole == net.tally.items
 
 
 @inlined
@@ -173,10 +178,9 @@ def _join_items_to_slots(program: Program, out: Rounding, ranked: Ints) -> None:
 @inlined
 def round_solution(guess: GuessArrays, program: Program, out: Rounding, deadline: float) -> int:
     """Give every item a knapsack, losing no value: the rounding of Shmoys and Tardos (Section 4.2)."""
-    _place_whole_items(guess, program, out)
-    ranked, matching = out.ranked[: _list_shares(program, out)], out.matching
-    if len(ranked) == 0:
+    if _place_whole_items(guess, program, out):
         return SOLVED
+    ranked, matching = out.ranked[: _list_shares(program, out)], out.matching
     _pour_into_slots(program, out, ranked)
     _join_items_to_slots(program, out, ranked)
     if solve_network(matching, deadline)[0] != SOLVED:
