@@ -17,7 +17,8 @@ from refuel_dist.ptas.best.expansion.expander import Expansion
 from refuel_dist.ptas.best.expansion.row_loops import Turn
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.passes.checkpoint import load_pass, save_pass
-from refuel_dist.ptas.best.passes.position import DIVE_ROWS, LEAST_DIVE_SHARE, Plan
+from refuel_dist.ptas.best.passes.position import Plan
+from refuel_dist.ptas.best.passes.tuning import WIDTHS
 from refuel_dist.ptas.best.passes.widening import Widening
 from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.search.ranges import UNLIMITED
@@ -272,6 +273,6 @@ def test_a_dive_is_the_narrower_the_more_layers_it_has_before_it(family, count, 
         while isinstance(piece := next(iter(one_pass.issue(start * 0.99, Teams(1))), None), Expansion):
             one_pass.take(job.run(Task(piece, against(start * 0.99))).findings.outcome)
         dived = [batch.numbers for batch in one_pass.history[len(one_pass.restart.history) + 1 : -1]]
-        share = max(DIVE_ROWS / one_pass.progress.layers_to_dive, LEAST_DIVE_SHARE)
+        share = max(WIDTHS.dive_rows / one_pass.progress.layers_to_dive, WIDTHS.least_dive_share)
         assert max(map(len, dived)) == pytest.approx(min(1, share) * width, abs=1)
         assert len(dived) <= one_pass.progress.layers_to_dive
