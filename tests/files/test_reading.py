@@ -203,3 +203,16 @@ def test_the_cars_as_published():
 def test_a_table_that_was_copied_with_its_markdown_fence(read):
     fleet = read("```csv\nname,volume,consumption\nA,60,1\nB,90,1.7\n```\n")
     assert contents(fleet) == (("A", "B"), [60, 90], [1, 1.7])
+
+
+def test_a_sheet_reads_the_same_whichever_library_it_suits(tmp_path):
+    """A formula on another sheet sends the whole workbook to openpyxl."""
+    book, fleets = openpyxl.Workbook(), []
+    for row in (["name", "volume", "consumption"], [747, 5, "2"], [], [" B ", 3.5, 1], ["Total", 8.5, 3]):
+        book.active.append(row)
+    for formula in (None, "=1+1"):
+        book.create_sheet()["A1"] = formula
+        book.save(tmp_path / "fleet.xlsx")
+        fleets.append(read_fleet(tmp_path / "fleet.xlsx"))
+    assert [contents(each) for each in fleets] == [(("747", "B"), [5, 3.5], [2, 1])] * 2
+    assert fleets[0].input == fleets[1].input and fleets[0].input.rows_skipped == 1
