@@ -7,19 +7,21 @@ live choices, with no filter and no dead ends. The walk meets the same guesses, 
 
 from __future__ import annotations
 
-import math
+from itertools import accumulate
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.space.tree import LEAF, STEP, Path, is_used_up, list_choices, retake, take_next, undo
-from refuel_dist.support.arrays import Ints, ints
+from refuel_dist.support.arrays import Ints
 from refuel_dist.support.memo import mix
 from refuel_dist.support.numba.jit import bits_of, inlined, lowest_bit
 from refuel_dist.support.records import Records, records
 
-SLOTS = 1 << 15
+MOST_SLOTS, SLOTS_PER_COUNTS = 1 << 15, 64
+"""A tiny block gets a small table, which is sooner made."""
 MOST_CHOICES = 62
 """A node's live choices are the bits of one word."""
 
@@ -62,12 +64,10 @@ class Shortcuts(NamedTuple):
 
 def empty_shortcuts(items: Items, path: Path) -> Shortcuts:
     """Make a table of live choices that knows no state yet."""
-    radices = np.diff(items.first) + 1
-    fits = np.log2(radices).sum() < math.log2(1 << 62)
-    place_values = np.cumprod(radices) // radices if fits else ints(0)
-    return Shortcuts(
-        records(LiveChoices, SLOTS if fits else 1), records(Visit, len(path.nodes)), place_values
-    )
+    *place_values, all_counts = accumulate((np.diff(items.first) + 1).tolist(), mul, initial=1)
+    fits, slots = all_counts < 1 << 62, min(MOST_SLOTS, SLOTS_PER_COUNTS << all_counts.bit_length())
+    table, visits = records(LiveChoices, slots if fits else 1), records(Visit, len(path.nodes))
+    return Shortcuts(table, visits, np.array(place_values if fits else [], np.int64))
 
 
 @inlined
@@ -81,8 +81,9 @@ def _state(items: Items, path: Path, depth: int) -> tuple[int, int, float]:
 
 
 @inlined
-def _slot(counts: int, start: int, form: int, room: float) -> int:
-    return mix(mix(mix(0, counts), (start << 24) + form), bits_of(room) >> 32) >> 32 & (SLOTS - 1)
+def _entry(shortcuts: Shortcuts, counts: int, start: int, form: int, room: float) -> LiveChoices:
+    mixed = mix(mix(mix(0, counts), (start << 24) + form), bits_of(room) >> 32)
+    return shortcuts.table[mixed >> 32 & (len(shortcuts.table) - 1)]
 
 
 @inlined
@@ -106,7 +107,7 @@ def note_live(path: Path, depth: int, shortcuts: Shortcuts) -> None:
 def _look_up(items: Items, path: Path, depth: int, shortcuts: Shortcuts) -> bool:
     node, visit = path.nodes[depth], shortcuts.visits[depth]
     start, form, capacity = _state(items, path, depth)
-    entry = shortcuts.table[_slot(visit.counts, start, form, capacity - node.load)]
+    entry = _entry(shortcuts, visit.counts, start, form, capacity - node.load)
     is_the_same_point = entry.counts == visit.counts and entry.start == start and entry.form == form
     if not (is_the_same_point and entry.load == node.load and entry.capacity == capacity):
         return False
@@ -132,7 +133,7 @@ def _leave(items: Items, path: Path, depth: int, shortcuts: Shortcuts) -> None:
     node, visit = path.nodes[depth], shortcuts.visits[depth]
     if visit.is_whole:
         start, form, capacity = _state(items, path, depth)
-        entry = shortcuts.table[_slot(visit.counts, start, form, capacity - node.load)]
+        entry = _entry(shortcuts, visit.counts, start, form, capacity - node.load)
         entry.counts, entry.start, entry.form = visit.counts, start, form
         entry.load, entry.capacity = node.load, capacity
         entry.first_choice, entry.live = visit.first_choice, visit.live
