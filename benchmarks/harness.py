@@ -6,7 +6,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +13,13 @@ from typing import NamedTuple
 ROOT = Path(__file__).parents[1]
 RELEASE, RELEASE_COMMIT = "0.3.0", "4a70a30"
 SEED = 1
+MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3)
+"""
+"""A command's peak of memory begins at its parent's, so it gets a small parent."""
 
 
 class Cost(NamedTuple):
@@ -44,15 +50,9 @@ class Bench:
             if is_python
             else ["-m", "refuel_dist", *command.split()]
         )
-        environment, started = os.environ | {"PYTHONPATH": str(version)}, time.perf_counter()
-        quiet = subprocess.DEVNULL
-        process = subprocess.Popen(
-            [sys.executable, *words], cwd=self.folder, env=environment, stdout=quiet, stderr=quiet
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"{command} failed")
-        return Cost(time.perf_counter() - started, usage.ru_maxrss / 1e3)
+        environment = os.environ | {"PYTHONPATH": str(version)}
+        measured = [sys.executable, "-c", MEASURE, sys.executable, *words]
+        return Cost(*map(float, subprocess.check_output(measured, cwd=self.folder, env=environment).split()))
 
 
 def built_baseline(folder: Path) -> Path | None:
