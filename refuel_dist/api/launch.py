@@ -62,8 +62,7 @@ def with_delta(options: Options, delta: Fraction) -> Options:
         return options
     warnings.warn(
         f"`run_dir`: its run at eps {float(options.eps or 0):g} began with delta {delta}, and goes on with "
-        "that. "
-        "In a new folder, delta is eps.",
+        "that. In a new folder, delta is eps.",
         stacklevel=3,
     )
     return replace(options, begun_with=delta)

@@ -106,8 +106,7 @@ def _advising_a_gap(run: Run) -> Callback:
             if gap > max(WIDE_GAP, 2 * run.options.gap):
                 warnings.warn(
                     f"this search may not end: a guess could still be better by {gap:.2%}. With a `gap` "
-                    "such as "
-                    f"{0.7 * gap:.1g}, it ends once no guess can be better by more than that share.",
+                    f"such as {0.7 * gap:.1g}, it ends once no guess can be better by more than that share.",
                     stacklevel=2,
                 )
         run.tell(now)

@@ -237,8 +237,7 @@ def late_profits(curve: Curve, volume: float, rate: float, grid: Vector, least: 
     """For each time of the grid, bound the profit of any start from then on, by at least `least`.
 
     `most` must bound the profit of every start. Any `best` may go into `best_profit`, and one that is a
-    little
-    too high lets it skip more.
+    little too high lets it skip more.
     """
     profits, stack = np.full(len(grid), most), np.empty((64, 2), np.int64)
     best, until, stride = least, np.inf, 1 + len(grid) // STRIDES

@@ -89,8 +89,7 @@ def _buckets(data: Data) -> Section:
     swallowed = len(data["buckets"]) - len(crossed) - len(data["blocks"])
     text = (
         f"Time is cut into buckets that grow by 1 + {as_fraction(data['delta'])}, each with {data['grid']} "
-        "parts. "
-        "A plane crosses into each bucket below, from one part to another. "
+        "parts. A plane crosses into each bucket below, from one part to another. "
         f"The crossings swallow {swallowed:,} more."
     )
     columns = {
@@ -161,8 +160,8 @@ def _ladder(data: Data) -> Section:
         rows.append(row | {"share": f"{row['distance'] / optimum:.5f}", "change": change})
     text = (
         "Each line is a real order. The optimum is cut into blocks, each size class is dealt again by the "
-        "greedy "
-        "rule, and the guess of that order is solved and rounded. The answer is the scheme's own order."
+        "greedy rule, and the guess of that order is solved and rounded. The answer is the scheme's own "
+        "order."
     )
     text += " The optimum is not proved: it is the best order known." * (not data["optimum_proved"])
     text += " The search for the answer had not ended." * (data["answer_status"] in ("limit", "interrupted"))

@@ -166,12 +166,9 @@ class Dealer:
         if teams.size > 1:
             return self._share_of_a_team(weight, all_rows, teams)
         weight = all_rows if is_too_narrow else weight
-        soonest = math.sqrt(
-            self.row_work * max(weight, DEALING.last_share * all_rows) * DEALING.dispatch_work
-        )
-        work = min(
-            DEALING.largest_piece, max(self.row_work * weight / teams.number, soonest, DEALING.dispatch_work)
-        )
+        work_left = self.row_work * max(weight, DEALING.last_share * all_rows)
+        soonest = max(DEALING.dispatch_work, math.sqrt(work_left * DEALING.dispatch_work))
+        work = min(DEALING.largest_piece, max(self.row_work * weight / teams.number, soonest))
         return PieceSize(work / self.row_work, int(min(DEALING.overrun * work, 1.5 * DEALING.largest_piece)))
 
     def _share_of_a_team(self, weight: float, all_rows: int, teams: Teams) -> PieceSize:
@@ -181,9 +178,8 @@ class Dealer:
         row_work, pieces = self.row_work / teams.size, self._teams_for(all_rows, teams)
         share = all_rows / pieces
         if pieces < teams.number:
-            return PieceSize(
-                share, int(max(DEALING.worth_dealing_again, 2 * DEALING.underestimate * row_work * share))
-            )
+            most_work = max(DEALING.worth_dealing_again, 2 * DEALING.underestimate * row_work * share)
+            return PieceSize(share, int(most_work))
         if row_work * share > DEALING.one_round:
             shrinking = max(DEALING.first_round * weight, DEALING.last_round * all_rows) / teams.number
             share = min(shrinking, DEALING.largest_round / row_work)
@@ -221,7 +217,5 @@ def own_guesses(left: int, cores: int) -> int:
 
 def is_brief(piece: Expansion) -> bool:
     """Say whether a piece is done sooner by the driver than it could be sent to a worker."""
-    return (
-        piece.rows.size * piece.row_work < DEALING.brief_work
-        and piece.turn.work <= DEALING.overrun * DEALING.brief_work
-    )
+    most = DEALING.brief_work
+    return piece.rows.size * piece.row_work < most and piece.turn.work <= DEALING.overrun * most
