@@ -30,6 +30,17 @@ def start_until_it_progresses(arguments, *more):
     return process
 
 
+def kill_the_workers_that_have_served(process, folder):
+    """The driver runs brief shards itself, so it may take a while until a worker has had one."""
+
+    def workers():
+        served = {int(worker.rsplit(":", 1)[1]) for worker in journalled(folder)[1]}
+        return [each for each in psutil.Process(process.pid).children(recursive=True) if each.pid in served]
+
+    for victim in wait_for(workers):
+        victim.kill()
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("search", [SCHEME, EXACT], ids=["scheme", "exact"])
 def test_one_search_survives_every_way_of_stopping_its_driver(tmp_path, search):
@@ -64,13 +75,8 @@ def test_killed_workers_and_a_killed_driver_lose_nothing_and_leave_nothing(tmp_p
     finish(process, -signal.SIGKILL)
     wait_for(lambda: not any(map(is_running, family)))
 
-    earlier = journalled(tmp_path / "run")[1]
     process = start_until_it_progresses(arguments, "--workers", "2")
-    workers = {int(worker.rsplit(":", 1)[1]) for worker in journalled(tmp_path / "run")[1] - earlier}
-    victims = [each for each in psutil.Process(process.pid).children(recursive=True) if each.pid in workers]
-    assert victims
-    for victim in victims:
-        victim.kill()
+    kill_the_workers_that_have_served(process, tmp_path / "run")
     search.assert_undisturbed(json.loads(finish(process)[0]))
 
 
@@ -91,13 +97,8 @@ def test_the_passes_for_the_best_order_survive_a_stop_and_killed_workers(tmp_pat
     stopped = json.loads(finish(process, 130)[0])
     assert (tmp_path / "run/grid3-pass0.npz").exists()
 
-    shards, earlier = journalled(journal.parent)
-    process = start_until_pieces_are_done(shards + 10)
-    workers = {int(worker.rsplit(":", 1)[1]) for worker in journalled(journal.parent)[1] - earlier}
-    victims = [each for each in psutil.Process(process.pid).children(recursive=True) if each.pid in workers]
-    assert victims
-    for victim in victims:
-        victim.kill()
+    process = start_until_pieces_are_done(journalled(journal.parent)[0] + 10)
+    kill_the_workers_that_have_served(process, journal.parent)
     result = json.loads(finish(process)[0])
     assert (result["status"], result["distance"]) == ("exhausted", pytest.approx(undisturbed, rel=2e-12))
     assert stopped["distance"] <= result["distance"] <= stopped["ptas"]["order_bound"]
