@@ -7,15 +7,13 @@ live choices, with no filter and no dead ends. The walk meets the same guesses, 
 
 from __future__ import annotations
 
-from itertools import accumulate
-from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.space.tree import LEAF, STEP, Path, is_used_up, list_choices, retake, take_next, undo
-from refuel_dist.support.arrays import Ints
+from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.memo import mix
 from refuel_dist.support.numba.jit import bits_of, inlined, lowest_bit
 from refuel_dist.support.records import Records, records
@@ -64,10 +62,11 @@ class Shortcuts(NamedTuple):
 
 def empty_shortcuts(items: Items, path: Path) -> Shortcuts:
     """Make a table of live choices that knows no state yet."""
-    *place_values, all_counts = accumulate((np.diff(items.first) + 1).tolist(), mul, initial=1)
-    fits, slots = all_counts < 1 << 62, min(MOST_SLOTS, SLOTS_PER_COUNTS << all_counts.bit_length())
-    table, visits = records(LiveChoices, slots if fits else 1), records(Visit, len(path.nodes))
-    return Shortcuts(table, visits, np.array(place_values if fits else [], np.int64))
+    radices, visits = np.diff(items.first) + 1, records(Visit, len(path.nodes))
+    if np.log2(radices).sum() >= 62:
+        return Shortcuts(records(LiveChoices, 1), visits, ints(0))
+    slots = min(MOST_SLOTS, SLOTS_PER_COUNTS << int(radices.prod()).bit_length())
+    return Shortcuts(records(LiveChoices, slots), visits, np.cumprod(radices) // radices)
 
 
 @inlined
