@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from refuel_dist.errors import InputError
-from refuel_dist.files.cells import is_comment, is_data
+from refuel_dist.files.cells import COMMENT_MARKS, is_comment, is_data
 from refuel_dist.files.layouts import Row, refuse_other_layouts
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.rows import header_among, table_of_rows
@@ -21,7 +21,8 @@ ALIGNED = "  "
 DELIMITERS = ("\t", ";", ",", "|", " ", ALIGNED)
 LONG_LINE = 20_000
 """So much of a line is enough to tell the delimiter."""
-_COMMENT = re.compile(r"(?<![^\r\n])(#|//)[^\r\n]*")
+_MARK = "|".join(map(re.escape, COMMENT_MARKS))
+_COMMENT = re.compile(rf"(?<![^\r\n])({_MARK})[^\r\n]*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?:\s+[(\[][^)\]]*[)\]](?!\S))?)')
 
 
@@ -54,7 +55,7 @@ def _lines(text: str) -> Iterator[str]:
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     if delimiter in (" ", ALIGNED):
         for number, line in enumerate(_lines(text), 1):
-            line = re.sub(r"^(#|//)\s+", r"\1\0", line.strip())  # The mark of a comment is no cell.
+            line = re.sub(rf"^({_MARK})\s+", r"\1\0", line.strip())  # The mark of a comment is no cell.
             if delimiter == ALIGNED:
                 cells = re.split(r"\s{2,}|\t", line)
             else:
