@@ -9,6 +9,7 @@ pip:
   - charset-normalizer>=3.3.2
   - cloudpickle>=3.0
   - filelock>=3.13
+  - lazy-loader>=0.4
   - matplotlib>=3.9
   - msgspec>=0.19
   - numba>=0.61

@@ -308,3 +308,11 @@ WORKER_OPTIONS = keywords_of(Options, "workers", "address", "run_dir")
 SCHEME_OPTIONS = keywords_of(
     Options, "search", "gap", "split", "max_guesses", "guesses", "unaided", "rounding", "seed"
 )
+
+
+SWEEP_OPTIONS = keywords_of(Options, but=("method", "eps", "last"))
+
+
+WORST_OPTIONS = keywords_of(
+    Options, "eps", "split", "polish", "decay", "base_consumption", "workers", "address", "run_dir"
+)

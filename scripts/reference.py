@@ -22,7 +22,7 @@ def _is_method(value: Any) -> bool:
 
 def public_objects() -> Iterator[tuple[str, Any]]:
     """Functions first, and then each class with its methods."""
-    found = {name: getattr(refuel_dist, name) for name in refuel_dist.__all__}
+    found = {name: getattr(refuel_dist, name) for name in dir(refuel_dist)}
     yield from ((name, each) for name, each in found.items() if inspect.isfunction(each))
     for name, kind in found.items():
         if inspect.isclass(kind):

@@ -59,7 +59,7 @@ def test_estimate_gives_each_search_its_verdict_and_what_is_likely_ends(
     family, planes, eps, verdicts, monkeypatch
 ):
     monkeypatch.setattr("refuel_dist.ptas.estimate.THOROUGH_SECONDS", 1.0)
-    monkeypatch.setattr("refuel_dist.api.prospects.TRIAL_SECONDS", 4.0 if "likely" in verdicts else 0.5)
+    monkeypatch.setattr("refuel_dist.api.estimate.TRIAL_SECONDS", 4.0 if "likely" in verdicts else 0.5)
     fleet = rd.generate(family, planes)
     size = rd.estimate(fleet, eps)
     assert (size["best_order_verdict"], size["lp_value_verdict"]) == verdicts

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from refuel_dist import solve
-from refuel_dist.api.flight_plan import flight_plan
+from refuel_dist.api.plan import flight_plan
 from tests.fleets import random_fleet
 
 

@@ -12,6 +12,7 @@ from refuel_dist.api.given_order import as_named_in, check_objective, read_order
 from refuel_dist.api.solve import solve
 from refuel_dist.api.watch import WATCHING, Watch
 from refuel_dist.checker.claims import OPTIMAL, CheckReport, check_result
+from refuel_dist.checker.trusted.intervals import distance_of
 from refuel_dist.errors import InputError, check_positive
 from refuel_dist.files.locations import Readable
 from refuel_dist.files.orders import Order, complete_order
@@ -91,7 +92,6 @@ def _check_order(
     tell: Callback,
 ) -> CheckReport:
     """The exact method proposes a bound. The share is taken of what the check then proves by itself."""
-    from refuel_dist.checker.trusted.intervals import distance_of
 
     if last in fleet.names and fleet.names[dropouts[-1]] != last:
         raise InputError(f"the order: ends with {fleet.names[dropouts[-1]]!r}, but `last` is {last!r}.")

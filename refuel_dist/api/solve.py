@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from refuel_dist.api.answer import answer
 from refuel_dist.api.given_order import schedule_to_start_from
 from refuel_dist.api.launch import as_begun, launch, loaded
 from refuel_dist.api.watch import WATCHING, Watch
@@ -70,8 +71,6 @@ def solve(
     plan_output(shards, TABLES)
     question = _question(as_fleet(fleet), options, start)
     options = _with_the_default_search(options, len(question.fleet))
-
-    from refuel_dist.api.answer import answer  # Numba loads here, so that importing the package stays quick.
 
     with (
         watch,

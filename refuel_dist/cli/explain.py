@@ -7,6 +7,7 @@ import shutil
 import textwrap
 from typing import Annotated
 
+import refuel_dist as library
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.options import GUESS, valued
 from refuel_dist.cli.tables import print_table
@@ -18,7 +19,6 @@ from refuel_dist.fleet import read_fleet
 from refuel_dist.options import LIMITS, OUTPUT, Options
 from refuel_dist.progress.messages import say
 from refuel_dist.progress.outlets import FIRST_LOG_SECONDS, progress_line
-from refuel_dist.studies.explain import explain as library
 from refuel_dist.studies.explain.sections import NAME_COLUMNS, Section, sections_of
 from refuel_dist.support.keywords import keywords_of
 
@@ -62,7 +62,7 @@ def explain(
     with progress_line(quiet, FIRST_LOG_SECONDS) as progress:
         explanation, failures = attempt(lambda: library.explain(loaded, eps, progress=progress, **options))
     if output:
-        from refuel_dist.plots.picture import draw
+        from refuel_dist.plots.plot import draw
 
         deliver(lambda: draw(explanation, output), failures)
     if as_json:

@@ -89,7 +89,7 @@ def plan(
       refuel plan fleet.csv order.txt --view schedule
       refuel plan fleet.csv result.json -o plan.csv
     """
-    from refuel_dist.api.flight_plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS, check_view, view_of
+    from refuel_dist.api.plan import FLIGHT_COLUMNS, SCHEDULE_COLUMNS, check_view, view_of
     from refuel_dist.files.writers import write_table
 
     check_view(view)

@@ -13,7 +13,6 @@ import refuel_dist as library
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_standing
-from refuel_dist.cli.sweep_text import print_summary, print_sweep, reused_in_words
 from refuel_dist.cli.terminal import attempt, deliver, finish, say_warning
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.errors import InputError
@@ -21,12 +20,9 @@ from refuel_dist.files.locations import label
 from refuel_dist.files.options import READING
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.methods import METHODS
-from refuel_dist.options import METHOD, OUTPUT, WORKERS
+from refuel_dist.options import METHOD, OUTPUT, SWEEP_OPTIONS, WORKERS
 from refuel_dist.progress.messages import say
 from refuel_dist.progress.outlets import progress_line
-from refuel_dist.studies.standing import run_folder_of
-from refuel_dist.studies.sweep.provenance import with_provenance
-from refuel_dist.studies.sweep.sweep import SWEEP_OPTIONS
 
 MOST_WARNINGS = 20
 Wide = Annotated[
@@ -89,7 +85,9 @@ def sweep(
       refuel sweep --family classic --planes 10:140:10 --seeds 50 \\
         --method exact,greedy,mine.py:order -o table.parquet --summary summary.tex
     """
+    from refuel_dist.cli.sweep_text import print_sweep, reused_in_words
     from refuel_dist.files.writers import write_table
+    from refuel_dist.studies.sweep.provenance import with_provenance
 
     output, summary, options["guesses"] = map(own_output, (output, summary, options["guesses"]))
     plan_output(output, TABLES)
@@ -157,12 +155,13 @@ def summary(
       refuel summary first.parquet second.parquet -o summary.md
       refuel summary run
     """
+    from refuel_dist.cli.sweep_text import print_summary
     from refuel_dist.files.writers import write_table
 
     table = library.summary(tables, output, wide=wide)
     if as_json:
         write_table(table, "-", ".json")
-    elif output is None and run_folder_of(tables):
+    elif output is None and "state" in table.column_names:  # It is of a run folder.
         print_standing(table.to_pylist()[0])
     elif output is None:
         print_summary((library.summary(tables) if wide else table).to_pylist(), wide)

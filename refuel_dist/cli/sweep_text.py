@@ -7,17 +7,16 @@ from collections import Counter
 from collections.abc import Collection
 from operator import itemgetter
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pyarrow as pa
 
 from refuel_dist.cli.scheme_text import space_in_words
 from refuel_dist.cli.tables import print_table
-from refuel_dist.studies.sweep.joined_tables import Row, open_gap, rows_of
+from refuel_dist.studies.sweep.saved_tables import Row, open_gap, rows_of
 from refuel_dist.studies.sweep.summary import SUMMED, summary_lines
 from refuel_dist.studies.sweep.table_text import TEXT_COLUMNS, cells_of, wide_cells_of
 from refuel_dist.support.text import as_fraction, as_gap, encodable, printable, rounded_down
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 MOST_GROUPS = 10
 FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".md", ".json", ".jsonl", ".parquet", ".xlsx", ".xls", ".ods")

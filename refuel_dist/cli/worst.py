@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from typing import Annotated
 
+import refuel_dist as library
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_fields
@@ -13,20 +14,19 @@ from refuel_dist.cli.terminal import attempt, deliver, finish
 from refuel_dist.engine.slurm.arrays import own_output
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.methods import METHODS
-from refuel_dist.options import LIMITS, METHOD, OUTPUT
+from refuel_dist.options import LIMITS, METHOD, OUTPUT, WORST_OPTIONS
 from refuel_dist.progress.outlets import progress_line
-from refuel_dist.studies.worst import worst as library
 from refuel_dist.studies.worst.finding import WorstFleet
 from refuel_dist.support.text import as_fraction, printable
 
 
-@shared.takes(options=library.WORST_OPTIONS)
+@shared.takes(options=WORST_OPTIONS)
 def worst(
     options: shared.Keywords,
     method: Annotated[
         str, valued("M", f"{', '.join(METHODS)}; yours as FILE.py:FUNCTION or MODULE:FUNCTION.", METHOD)
     ] = "ptas",
-    planes: Annotated[int, valued("N", "The size of the fleets to search.", FLEETS)] = library.DEFAULT_PLANES,
+    planes: Annotated[int, valued("N", "The size of the fleets to search.", FLEETS)] = 4,
     seed: Annotated[int, valued("S", "With --max-fleets, it fixes the answer.", FLEETS)] = 0,
     max_fleets: Annotated[int | None, valued("N", "Stop after trying so many fleets.", LIMITS)] = None,
     time_limit: Annotated[float | None, valued("S", "Default 60; none with --max-fleets.", LIMITS)] = None,

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-from refuel_dist.api.flight_plan import flight_plan
+from refuel_dist.api.plan import flight_plan
 from refuel_dist.plots.style import BLUE, GREY, ORANGE, plain_log_labels, short
 from refuel_dist.result import Result, question_in_words
 

@@ -22,7 +22,7 @@ from scipy.special import stdtrit
 from refuel_dist.errors import InputError, choice
 from refuel_dist.plots.style import short
 from refuel_dist.result import OPTIMAL_WITHIN
-from refuel_dist.studies.sweep.joined_tables import RUNG_COLUMNS, Row, open_gap, was_not_run
+from refuel_dist.studies.sweep.saved_tables import RUNG_COLUMNS, Row, open_gap, was_not_run
 from refuel_dist.support.text import as_fraction, as_gap
 
 COLUMNS = ("optimum_proved", "seconds", "sigma", *RUNG_COLUMNS)

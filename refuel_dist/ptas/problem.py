@@ -11,11 +11,11 @@ import numpy as np
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import DelayedBlock
 from refuel_dist.ptas.classes import Items, items_of
-from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
-from refuel_dist.ptas.guess import NO_GUESS, GuessArrays, guess_of_order
+from refuel_dist.ptas.every.walk import batches_of, new_walk
+from refuel_dist.ptas.guess import GuessArrays, guess_of_order
 from refuel_dist.ptas.lp.own_rounding import OwnRounding
 from refuel_dist.ptas.search.ranges import UNLIMITED, Range
-from refuel_dist.support.arrays import Ints, ints
+from refuel_dist.support.arrays import Ints
 from refuel_dist.user_methods.reads import Read
 
 FIRST_LEAF_WORK = 2_000_000
@@ -82,10 +82,7 @@ def _first_of_the_tree(items: Items) -> GuessArrays:
     If dead ends hide it for too long, take the guess of the order that has the classes rising.
     """
     walk = new_walk(items, Range(0), UNLIMITED, FIRST_LEAF_WORK, most_rows=1)
-    is_done = False
-    while not is_done and walk.trail.at.work < FIRST_LEAF_WORK:
-        walk.batch.filling.rows = 0
-        is_done = solve_next_guesses(items, walk, NO_GUESS, ints(0), np.inf, np.inf)
-        if walk.batch.filling.rows and walk.batch.solved[0].lp_value >= 0:
-            return walk.batch.guess(items, 0)
+    for batch in batches_of(items, walk):
+        if batch.filling.rows and batch.solved[0].lp_value >= 0:
+            return batch.guess(items, 0)
     return guess_of_order(items, items.planes)

@@ -14,6 +14,7 @@ from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.model.objective import objective_of
 from refuel_dist.model.planes import Planes
 from refuel_dist.options import OBJECTIVE_OPTIONS, SPLITS, Eps, parse_eps
+from refuel_dist.ptas.blocks import blocks_of, merge
 from refuel_dist.question import question_of
 from refuel_dist.roundings import BUILT_IN
 from refuel_dist.support.keywords import takes_options
@@ -66,7 +67,6 @@ class Shift:
         InputError
             If an order is not that of its block.
         """
-        from refuel_dist.ptas.blocks import merge
 
         orders, names = list(orders), self.fleet.names
         if len(orders) != len(self.blocks):
@@ -116,10 +116,9 @@ def shifts(
     InputError
         If the fleet or an option cannot be used.
     """
-    from refuel_dist.ptas.blocks import blocks_of
 
     loaded, delta = as_fleet(fleet), parse_eps(eps)
-    planes = question_of(loaded, objective_of(decay, base_consumption), None).whole
+    planes = question_of(loaded, objective_of(decay, base_consumption)).whole
     blocks, names = blocks_of(planes, delta, choice("split", split, SPLITS)), np.array(loaded.names, object)
     fleets = [Fleet(planes.volumes[each], planes.rates[each], names[each]) for each in blocks.members]
     found = []

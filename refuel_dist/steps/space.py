@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +19,28 @@ from refuel_dist.fleet import Fleet, as_fleet
 from refuel_dist.lp_solution import LpSolution
 from refuel_dist.model.objective import objective_of
 from refuel_dist.options import Eps, parse_eps
-from refuel_dist.ptas.grid import grid_for
+from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.estimate import (
+    THOROUGH_SECONDS,
+    BlockSize,
+    counted_size,
+    counter_of,
+    most_draws,
+    sampler_of,
+)
+from refuel_dist.ptas.every.walk import Batch, batches_of, new_walk, solve_at
+from refuel_dist.ptas.grid import check_buckets, grid_for
+from refuel_dist.ptas.guess import SMALL, GuessArrays, guess_of_order, padded_guess
+from refuel_dist.ptas.lp.shares import LpSolver
+from refuel_dist.ptas.search.ranges import Range
+from refuel_dist.ptas.space.counting import WHOLE_NUMBERS
+from refuel_dist.ptas.space.cuts import equal_ranges
+from refuel_dist.ptas.space.repeats import is_in_the_tree
+from refuel_dist.ptas.space.tree import root_path
 from refuel_dist.question import question_of
 from refuel_dist.roundings import BUILT_IN
 from refuel_dist.steps.guess import Guess
-
-if TYPE_CHECKING:
-    from refuel_dist.ptas.search.ranges import Range
-    from refuel_dist.steps.tree import Tree
+from refuel_dist.support.clock import Clock
 
 ROW_KEYS = ("starts", "ends", "places")
 
@@ -58,22 +73,57 @@ class GuessSpace:
     ):
         self.fleet, self._delta = as_fleet(fleet), parse_eps(eps)
         self.delta, self.grid = float(self._delta), grid_for(self._delta)
-        self._planes = question_of(self.fleet, objective_of(decay, base_consumption), None).whole
+        self._objective, self._lock = objective_of(decay, base_consumption), threading.RLock()
+        planes = question_of(self.fleet, self._objective).whole
+        check_buckets(planes, self._delta)
+        self._items = items_of(planes, self._delta)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_tree"}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle leaves the work space and the counter behind."""
+        base, decay = self._objective
+        return partial(GuessSpace, decay=decay, base_consumption=base), (self.fleet, self._delta)
 
     def __repr__(self) -> str:
         return f"<GuessSpace of {len(self.fleet):,} planes on grid {self.grid}>"
 
     @cached_property
-    def _tree(self) -> Tree:
-        from refuel_dist.steps.tree import Tree
+    def _solver(self) -> LpSolver:
+        return LpSolver(self.fleet, self._objective, self._items)
 
-        return Tree(self.fleet, self._planes, self._delta)
+    @cached_property
+    def _size(self) -> BlockSize:
+        return counted_size(self._items, THOROUGH_SECONDS, Clock()) or BlockSize("estimate", math.nan)
 
     def __iter__(self) -> Iterator[Guess]:
-        return self._tree.guesses_in(None)
+        return self._guesses_in(Range(0))
+
+    def _guesses_in(self, shard: Range) -> Iterator[Guess]:
+        for batch in batches_of(self._items, new_walk(self._items, shard), shard.path):
+            yield from self._emptied(batch)
+
+    def _emptied(self, batch: Batch) -> list[Guess]:
+        rows, batch.filling.rows = int(batch.filling.rows), 0
+        places = batch.places[:rows, self._solver.item_of]
+        columns = batch.solved.crossings[:rows], batch.starts[:rows], batch.ends[:rows], places
+        lists = zip(*(each.tolist() for each in columns), strict=True)
+        return [self._guess(starts[:count], ends[:count], places) for count, starts, ends, places in lists]
+
+    def _guess(self, starts: list[int], ends: list[int], places: list[int]) -> Guess:
+        layout = tuple(starts), tuple(ends), tuple(places)
+        return Guess(self.fleet, self.grid, *layout, None, self.delta, self.fleet.fingerprint)
+
+    def _arrays_of(self, guess: Guess) -> GuessArrays | None:
+        """Convert a guess for the kernels; None if they may not be given its numbers at all."""
+        items, crossings, parts = self._items, len(guess.ends), guess.starts + guess.ends
+        if not (
+            0 < crossings == len(guess.starts) <= min(len(self.fleet), len(items.lows))
+            and len(guess.places) == len(self.fleet)
+            and guess.starts[0] == min(parts) == 0
+            and max(parts) <= items.last_part
+            and SMALL <= min(guess.places) <= max(guess.places) < 2 * crossings
+        ):
+            return None
+        return padded_guess(items, guess.starts, guess.ends, np.array(guess.places, np.int64)[items.planes])
 
     def count(self) -> int:
         """Count the guesses, without listing them. That may take up to 20 s.
@@ -88,7 +138,11 @@ class GuessSpace:
         InputError
             If there are too many. `estimate` then gives their number roughly.
         """
-        return self._tree.count()
+        if self._size.guesses is None or self._size.guesses > WHOLE_NUMBERS:
+            raise InputError(
+                "this space is too large to count; `estimate` gives its size, and `sample` its guesses."
+            )
+        return int(self._size.guesses)
 
     def shards(self, count: int) -> list[GuessShard]:
         """Cut the space into disjoint shards that together have every guess.
@@ -109,7 +163,12 @@ class GuessSpace:
             If the space is too large to count.
         """
         _check_count(count)
-        return [GuessShard(self, size, each) for each, size in self._tree.ranges(int(count))]
+        guesses = self.count()
+        with self._lock:
+            counter = counter_of(self._items, self._size)
+            ranges = equal_ranges(counter, 0, guesses, min(int(count), guesses), Clock())
+        sizes = np.diff([guesses * piece // len(ranges) for piece in range(len(ranges) + 1)]).tolist()
+        return [GuessShard(self, size, each) for each, size in zip(ranges, sizes, strict=True)]
 
     def sample(self, count: int, seed: int = 0, *, block: int = 0) -> list[Guess]:
         """Draw the random guesses that `search="sample"` would.
@@ -132,7 +191,14 @@ class GuessSpace:
         for name, number in (("seed", seed), ("block", block)):
             if not (isinstance(number, Integral) and number >= 0):
                 raise InputError(f"`{name}`: {number!r} must be a whole number, 0 or more.")
-        guesses, log_weights = self._tree.sample(int(count), int(seed), int(block))
+        walk, guesses, log_weights = new_walk(self._items, Range(0)), list[Guess](), list[float]()
+        numbers, clock = range(most_draws(self._size, count)), Clock()
+        with self._lock:
+            for draw in sampler_of(self._items, self._size).draws(int(seed), int(block), numbers, clock):
+                solve_at(self._items, walk, draw.path, clock)
+                log_weights.append(draw.log_weight)
+                guesses += self._emptied(walk.batch) if walk.batch.is_full else []
+        guesses += self._emptied(walk.batch)
         weights = np.exp(np.array(log_weights) - np.logaddexp.reduce(log_weights)).tolist()
         return [replace(guess, weight=weight) for guess, weight in zip(guesses, weights, strict=True)]
 
@@ -157,23 +223,25 @@ class GuessSpace:
         row: Any = source
         if hasattr(row, "keys") and all(key in row.keys() for key in ROW_KEYS):  # noqa: SIM118
             return self._guess_of_a_row(row)
-        return self._tree.guess_of(complete_order(row, self.fleet.names, "the order")[::-1])
+        own = guess_of_order(self._items, complete_order(row, self.fleet.names, "the order")[::-1])
+        places = own.places[self._solver.item_of]
+        return self._guess(own.starts[:-1].tolist(), own.ends.tolist(), places.tolist())
 
     def _guess_of_a_row(self, row: Any) -> Guess:
         if row.get("grid", self.grid) != self.grid:
             raise InputError(f"this row is of grid {row['grid']}, and the space has grid {self.grid}.")
         try:
-            guess = self._tree.guess(*([int(each) for each in row[key]] for key in ROW_KEYS))
+            guess = self._guess(*([int(each) for each in row[key]] for key in ROW_KEYS))
         except (TypeError, ValueError):
             raise InputError(
                 "a row's `starts`, `ends` and `places` must be lists of whole numbers."
             ) from None
-        if not self._tree.has(guess):
+        if not ((own := self._arrays_of(guess)) and is_in_the_tree(self._items, root_path(self._items), own)):
             raise InputError(
                 "this row is no guess of this fleet. If the run had blocks, `shifts` gives their fleets."
             )
         if (stored := row.get("lp_value")) is not None and not math.isnan(stored):
-            solution = self._tree.solve(guess)
+            solution = self.solve(guess)
             if solution is None or not math.isclose(solution.value, stored, rel_tol=1e-6):
                 raise InputError(
                     "this row is of another fleet, eps or objective, as its LP has another value here."
@@ -206,9 +274,10 @@ class GuessSpace:
             raise InputError(f"this guess is of grid {guess.grid}, and the space has grid {self.grid}.")
         if guess.delta != self.delta:
             raise InputError(f"this guess is of eps {guess.delta:g}, and the space has eps {self.delta:g}.")
-        if guess._fingerprint != self.fleet.fingerprint or not self._tree.is_in_range(guess):
+        if guess._fingerprint != self.fleet.fingerprint or not (own := self._arrays_of(guess)):
             raise InputError("this guess is of another fleet.")
-        return self._tree.solve(guess)
+        with self._lock:
+            return self._solver.solve(own)
 
     def round(self, lp: LpSolution, rounding: str = "sorted") -> list[str]:
         """Round an LP's solution to an order.
@@ -259,7 +328,7 @@ class GuessShard:
         return self.size
 
     def __iter__(self) -> Iterator[Guess]:
-        return self.space._tree.guesses_in(self._range)
+        return self.space._guesses_in(self._range)
 
 
 def _check_count(count: int) -> None:

@@ -11,7 +11,7 @@ from matplotlib.image import imread
 from refuel_dist import Fleet, __version__, generate, read_fleet, solve, sweep
 from refuel_dist.files.writers import write_table
 from refuel_dist.model.families import FAMILIES
-from refuel_dist.plots.picture import draw
+from refuel_dist.plots.plot import draw
 from tests.fleets import ROOT, write_fleet
 from tests.processes import on_a_terminal, refuel, solved
 

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.classes import Items
-from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
+from refuel_dist.ptas.every.walk import batches_of, new_walk
 from refuel_dist.ptas.guess import NO_GUESS, GuessArrays
-from refuel_dist.ptas.lp.simplex import INFEASIBLE
+from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED
 from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.support.arrays import ints
 
 ROWS = 64
 """Few guesses beat all before them, and a small batch is soon made."""
@@ -32,16 +31,13 @@ class Enumeration(NamedTuple):
 def enumerate_guesses(items: Items, max_work: int) -> Enumeration:
     """Solve and round a block's guesses, until none is left or so much work is done."""
     walk = new_walk(items, Range(0), max_work=max_work, most_rows=ROWS)
-    at, batch, best = walk.trail.at, walk.batch, NO_GUESS
-    is_done, is_sound, distance, lp_value = False, True, -1.0, -1.0
-    while not is_done and at.work < max_work:
-        filling = batch.filling
-        filling.rows, filling.keeps_all = 0, False
-        filling.least_distance, filling.least_lp_value = distance, lp_value
-        is_done = solve_next_guesses(items, walk, NO_GUESS, ints(0), np.inf, np.inf)
+    at, filling, best, is_sound = walk.trail.at, walk.batch.filling, NO_GUESS, True
+    filling.keeps_all, filling.least_distance, filling.least_lp_value = False, -1.0, -1.0
+    for batch in batches_of(items, walk):
         rows = np.asarray(batch.solved)[: filling.rows]
-        is_sound &= not (rows["status"] > INFEASIBLE).any()
-        lp_value = rows["lp_value"].max(initial=lp_value)
-        if len(rows) and rows["distance"].max() > distance:
-            distance, best = rows["distance"].max(), batch.guess(items, int(rows["distance"].argmax()))
-    return Enumeration(is_done and is_sound, int(at.solved), float(distance), best, float(lp_value))
+        is_sound &= bool(((rows["status"] == SOLVED) | (rows["status"] == INFEASIBLE)).all())
+        filling.least_lp_value = rows["lp_value"].max(initial=filling.least_lp_value)
+        if len(rows) and (distance := rows["distance"].max()) > filling.least_distance:
+            filling.least_distance, best = distance, batch.guess(items, int(rows["distance"].argmax()))
+    is_complete, distance = is_sound and at.depth < at.floor, float(filling.least_distance)
+    return Enumeration(is_complete, int(at.solved), distance, best, float(filling.least_lp_value))

@@ -5,6 +5,7 @@ The guesses are written into a *batch*, which the worker looks at once it is ful
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from refuel_dist.ptas.search.ranges import UNLIMITED, Range, Trail, go_up, survi
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a_first_way
 from refuel_dist.ptas.space.tree import LEAF, MOST_TRIES, Path, is_used_up, rewind, root_path, take
 from refuel_dist.support.arrays import Ints
-from refuel_dist.support.clock import Clock
+from refuel_dist.support.clock import SLICE_SECONDS, Clock
 from refuel_dist.support.numba.jit import inlined, kernel, now
 from refuel_dist.support.records import Records, record, records
 
@@ -271,3 +272,12 @@ def solve_at(items: Items, walk: Walk, path: tuple[int, ...], clock: Clock) -> b
     )
     with_lps(kernel, walk.program, clock)
     return bool(at.solved == at.max_solved)
+
+
+def batches_of(items: Items, walk: Walk, start: tuple[int, ...] = ()) -> Iterator[Batch]:
+    """Solve a walk's guesses from the path `start` on, and yield its batch each time that it is refilled."""
+    resume, at, is_done = np.array(start, np.int64), walk.trail.at, False
+    while not is_done and at.work < at.max_work:
+        walk.batch.filling.rows = 0
+        is_done, resume = solve_next_guesses(items, walk, NO_GUESS, resume, SLICE_SECONDS, np.inf), resume[:0]
+        yield walk.batch

@@ -11,13 +11,11 @@ from refuel_dist.engine.protocol import Task
 from refuel_dist.exact.warming import compile_beams
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.estimate import QUICK_SECONDS, counted_size
-from refuel_dist.ptas.every.walk import new_walk, solve_next_guesses
-from refuel_dist.ptas.guess import NO_GUESS, padded_guess
+from refuel_dist.ptas.every.walk import batches_of, new_walk
 from refuel_dist.ptas.problem import Problem
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import FirstGuess, TreeAdvice, TreeJob
 from refuel_dist.ptas.space.descents import Descender
-from refuel_dist.support.arrays import ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import Step
 
@@ -31,8 +29,7 @@ def _tiny_problem() -> Problem:
 def compile_every() -> None:
     """Load the kernel that solves every guess."""
     items = _tiny_problem().items(0)
-    solve_next_guesses(items, new_walk(items, Range(0)), NO_GUESS, ints(0), np.inf, np.inf)
-    padded_guess(items, [], [], NO_GUESS.places)
+    next(batches_of(items, new_walk(items, Range(0)))).guess(items, 0)
 
 
 @cache

@@ -7,16 +7,14 @@ import platform
 import reprlib
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from refuel_dist.engine.machine import usable_cores
 from refuel_dist.files.locations import label
 from refuel_dist.version import __version__
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 
 class _Arguments(reprlib.Repr):

@@ -7,19 +7,19 @@ from collections import defaultdict
 from dataclasses import fields
 from pathlib import Path
 from statistics import fmean, median
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pyarrow as pa
 
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, label, suffix
 from refuel_dist.files.outputs import TABLES, plan_output, writing
 from refuel_dist.files.usage import tracks_files
+from refuel_dist.files.writers import write_table
 from refuel_dist.result import OPTIMAL_WITHIN
 from refuel_dist.studies.standing import RunStanding, run_folder_of, standing_of
-from refuel_dist.studies.sweep.joined_tables import Row, Tables, open_gap, rows_of, was_not_run
+from refuel_dist.studies.sweep.saved_tables import Row, Tables, open_gap, rows_of, was_not_run
 from refuel_dist.studies.sweep.table_text import as_latex, as_markdown, cells_of, wide_cells_of
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 TYPESET = {".md": as_markdown, ".tex": as_latex}
 SUMMARIES = (*TYPESET, *TABLES)
@@ -62,9 +62,6 @@ def summary(tables: Tables, output: Location | None = None, *, wide: bool = Fals
 
 def write_summary(tables: Tables, output: Location | None, wide: bool) -> pa.Table:
     """Sum up sweeps, and write that if there is an output."""
-    import pyarrow as pa
-
-    from refuel_dist.files.writers import write_table
 
     lines = summary_lines(rows_of(tables, SUMMED))
     kinds = {"group": pa.string(), "method": pa.string()}
@@ -90,9 +87,6 @@ def write_summary(tables: Tables, output: Location | None, wide: bool) -> pa.Tab
 
 
 def _summary_of_a_run(folder: Path, output: Location | None) -> pa.Table:
-    import pyarrow as pa
-
-    from refuel_dist.files.writers import write_table
 
     if output is not None and suffix(output) in TYPESET:
         raise InputError(f"{label(output)}: only a sweep's table is typeset; write a run's standing as .csv.")

@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pyarrow as pa
 
 from refuel_dist.api.launch import launch, loaded
 from refuel_dist.api.watch import WATCHING, Watch
@@ -14,21 +16,20 @@ from refuel_dist.files.locations import Location
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.usage import file_usage, tracks_files
-from refuel_dist.options import DEFAULT_SECONDS, Eps, Options
+from refuel_dist.options import DEFAULT_SECONDS, SWEEP_OPTIONS, Eps, Options
+from refuel_dist.ptas.search.guess_log import write_guesses
 from refuel_dist.studies.choice import Methods, choose_methods
 from refuel_dist.studies.sweep.lists import listed
 from refuel_dist.studies.sweep.provenance import call_in_words, with_provenance
+from refuel_dist.studies.sweep.run import SweepRun
 from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries, given_entries
 from refuel_dist.studies.sweep.summary import SUMMARIES, write_summary
 from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_options, variants_of
-from refuel_dist.support.keywords import keywords_of, takes_options
+from refuel_dist.studies.sweep.worklist import Worklist
+from refuel_dist.support.keywords import takes_options
 from refuel_dist.user_methods.method_text import split_at_commas
 
-if TYPE_CHECKING:
-    import pyarrow as pa
-
 MOST_ROWS = 50_000_000
-SWEEP_OPTIONS = keywords_of(Options, but=("method", "eps", "last"))
 
 
 @tracks_files
@@ -168,11 +169,6 @@ def _fill_table(
     with ExitStack() as stack:
         for variant in variants:
             stack.enter_context(loaded(variant.user_code, watch, "method" if variant.runner else "rounding"))
-
-        # Numba loads here, so that importing the package stays quick.
-        from refuel_dist.ptas.search.guess_log import write_guesses
-        from refuel_dist.studies.sweep.run import SweepRun
-        from refuel_dist.studies.sweep.worklist import Worklist
 
         run = stack.enter_context(launch(options, watch, _identity(options)))
         worklist = Worklist(entries, variants, optimum_variant(variants, keywords), run.engine.folder)

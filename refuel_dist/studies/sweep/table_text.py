@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from refuel_dist.studies.sweep.joined_tables import Row
+from refuel_dist.studies.sweep.saved_tables import Row
 from refuel_dist.support.text import as_fraction, as_gap, printable, rounded_down
 
 PAGE_POINTS, GAP_POINTS = 345.0, 6.0

@@ -22,7 +22,7 @@ from refuel_dist.ptas.search.guess_log import Spool
 from refuel_dist.result import CLOSED_GAP, FORMAT
 from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import NO_LIMIT, Cell, is_final, key_of
-from refuel_dist.studies.sweep.joined_tables import RUNG_COLUMNS, order_gap
+from refuel_dist.studies.sweep.saved_tables import RUNG_COLUMNS, order_gap
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.studies.sweep.store import RowStore
 from refuel_dist.studies.sweep.table import SCHEMA, WITH_ORDERS

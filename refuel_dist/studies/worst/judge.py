@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -12,8 +13,13 @@ from refuel_dist.api.answer import answer, one_pass
 from refuel_dist.exact import subsets
 from refuel_dist.fleet import Fleet, schedule_of
 from refuel_dist.methods import METHODS
+from refuel_dist.model.objective import earning
 from refuel_dist.model.planes import Planes
 from refuel_dist.options import Options
+from refuel_dist.ptas.best.enumeration import enumerate_guesses
+from refuel_dist.ptas.blocks import blocks_of, is_split, merge_plans
+from refuel_dist.ptas.classes import items_of
+from refuel_dist.ptas.grid import theorem_ratio
 from refuel_dist.question import question_of
 from refuel_dist.result import Result
 from refuel_dist.run import Run
@@ -57,7 +63,7 @@ class Judge:
         The optimum is what a real order flies, so any error in it makes the ratio higher, not lower.
         """
         planes = planes.under(self.options.objective)
-        distance = self._quick_distance(planes)
+        distance = best_distance(planes, self.options) if self.options.eps else None
         if distance is None:
             distance = planes.distance(self.schedule(planes, clock))
         return Verdict(distance, max(distance, planes.distance(self.optimal_schedule(planes, clock))))
@@ -77,13 +83,6 @@ class Judge:
             if nudged.ratio > ratio + STABLE_WITHIN:
                 return False
         return True
-
-    def _quick_distance(self, planes: Planes) -> float | None:
-        if self.options.eps is None or self.options.polish:
-            return None
-        from refuel_dist.studies.worst.tiny_fleets import best_distance  # Only the scheme pays for this.
-
-        return best_distance(planes, self.options)
 
     def schedule(self, planes: Planes, clock: Clock) -> Ints:
         """Find the method's schedule, as `solve` does."""
@@ -107,8 +106,6 @@ class Judge:
         """Return the ratio that a theorem gives the method on this fleet; 0 if none does."""
         if self.options.eps is None:
             return METHODS[self.options.method].ratio(len(planes.rates))
-        from refuel_dist.ptas.blocks import is_split
-        from refuel_dist.ptas.grid import theorem_ratio
 
         delta = self.options.delta
         return theorem_ratio(delta, is_split(planes, delta, self.options.split), self.options.decay)
@@ -126,3 +123,31 @@ def _searched(planes: Planes, options: Options, clock: Clock) -> Ints:
 
 def _is_proved(result: Result) -> bool:
     return result.ptas.best_order_proved if result.ptas else result.status == "optimal"
+
+
+MOST_ENUMERATED, MOST_WORK = 8, 400_000
+"""With more planes or more work, the search with bounds is quicker than solving every guess."""
+
+
+def best_distance(planes: Planes, options: Options) -> float | None:
+    """Find the best order's distance; None if the fleet has too many guesses to solve them all."""
+    if len(planes.rates) > MOST_ENUMERATED or options.polish or not options.rounding.is_the_default:
+        return None
+    delta = options.delta
+    blocks = blocks_of(planes, delta, options.split)
+    if not blocks.is_split:
+        return _of_a_block(planes, delta, 0.0)
+    plans, distances = merge_plans(planes, blocks), {}
+    for each in {each for plan in plans for each in plan.blocks}:
+        distance = _of_a_block(planes.take(blocks.members[each.block]), delta, each.delay)
+        if distance is None:
+            return None
+        distances[each] = distance
+    return max(plan.of_deleted + sum(distances[each] for each in plan.blocks) for plan in plans)
+
+
+def _of_a_block(planes: Planes, delta: Fraction, delay: float) -> float | None:
+    if len(planes.rates) == 1:
+        return float(earning(planes.objective, planes.volumes[0], delay + planes.rates[0]))
+    enumeration = enumerate_guesses(items_of(planes, delta, delay), MOST_WORK)
+    return enumeration.distance if enumeration.is_complete else None

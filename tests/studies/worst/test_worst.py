@@ -15,8 +15,7 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.options import Options
 from refuel_dist.studies.choice import choose_methods
 from refuel_dist.studies.worst.climb import Simplifier
-from refuel_dist.studies.worst.judge import Judge
-from refuel_dist.studies.worst.tiny_fleets import best_distance
+from refuel_dist.studies.worst.judge import Judge, best_distance
 from refuel_dist.support.clock import Clock
 from tests import oracles
 from tests.processes import refuel

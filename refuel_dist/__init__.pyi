@@ -1,0 +1,30 @@
+"""The public interface. `__init__.py` reads this list."""
+
+from .api.check import check as check
+from .api.estimate import estimate as estimate
+from .api.generate import generate as generate
+from .api.plan import plan as plan
+from .api.solve import solve as solve
+from .checker.claims import CheckReport as CheckReport
+from .errors import ClusterError as ClusterError
+from .errors import InputError as InputError
+from .errors import RefuelError as RefuelError
+from .errors import RunError as RunError
+from .fleet import Fleet as Fleet
+from .fleet import read_fleet as read_fleet
+from .lp_solution import LpSolution as LpSolution
+from .plots.plot import plot as plot
+from .progress import Progress as Progress
+from .result import Result as Result
+from .steps.guess import Guess as Guess
+from .steps.shifts import Shift as Shift
+from .steps.shifts import shifts as shifts
+from .steps.space import GuessShard as GuessShard
+from .steps.space import GuessSpace as GuessSpace
+from .studies.explain.explain import explain as explain
+from .studies.explain.explanation import Explanation as Explanation
+from .studies.sweep.summary import summary as summary
+from .studies.sweep.sweep import sweep as sweep
+from .studies.worst.finding import WorstFleet as WorstFleet
+from .studies.worst.worst import worst as worst
+from .version import __version__ as __version__
