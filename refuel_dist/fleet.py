@@ -19,6 +19,7 @@ from refuel_dist.files.orders import Order, complete_order
 from refuel_dist.files.table import Table
 from refuel_dist.model.objective import objective_of
 from refuel_dist.model.planes import Planes, check_names, check_numbers, check_size
+from refuel_dist.progress.notices import long_step
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.keywords import takes_options
 
@@ -174,11 +175,11 @@ def read_fleet(source: Readable, **keywords: Any) -> Fleet:
     if not is_readable(source):
         raise InputError(f"a {type(source).__name__} cannot be read; give a path, a URI or an open file.")
     reading = ReadOptions(**keywords)
-    if len(tables := fleet_tables(source, reading)) > 1:
-        raise InputError(
-            f"{label(source)}: has {len(tables)} instances; choose one, as with {one_of('instance', (1, 2))}"
-        )
-    return fleet_of(tables[0], reading)
+    with long_step(f"reading {label(source)}"):
+        if len(tables := fleet_tables(source, reading)) > 1:
+            cure = f"choose one, as with {one_of('instance', (1, 2))}"
+            raise InputError(f"{label(source)}: has {len(tables)} instances; {cure}")
+        return fleet_of(tables[0], reading)
 
 
 def fleet_of(table: Table, options: ReadOptions) -> Fleet:

@@ -14,7 +14,7 @@ from refuel_dist.exact.pivots import PivotSearch
 from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.exact.warming import compile_beams, compile_exact
 from refuel_dist.options import SearchKind
-from refuel_dist.progress.compile_notice import telling_of_compiling
+from refuel_dist.progress.notices import giving_notices
 from refuel_dist.ptas.best.warming import compile_tuning
 from refuel_dist.ptas.method import warming_steps
 from refuel_dist.support.clock import Clock
@@ -38,7 +38,7 @@ def _compile_checker() -> None:
 def main() -> None:
     compileall.compile_dir(Path(__file__).parent, quiet=2)
     scheme = WarmUp([*warming_steps(SearchKind.BEST_AND_LP), *warming_steps(SearchKind.SAMPLE)])
-    with telling_of_compiling(), compiling_ahead(scheme.steps, usable_cores()):
+    with giving_notices(), compiling_ahead(scheme.steps, usable_cores()):
         _compile_exact_searches()
         _compile_checker()
         compile_tuning()

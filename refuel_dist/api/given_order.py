@@ -13,6 +13,7 @@ from refuel_dist.files.orders import FileContent, Order, complete_order, is_file
 from refuel_dist.fleet import Fleet, without_names
 from refuel_dist.heuristics.insertion import with_the_rest
 from refuel_dist.model.objective import PLAIN, Objective
+from refuel_dist.progress.notices import long_step
 from refuel_dist.question import Question
 from refuel_dist.result import Result, result_of
 from refuel_dist.support.arrays import Ints
@@ -26,9 +27,10 @@ def read_order(order: Order, fleet: Fleet) -> Order:
     """Read a file of an order, once, as standard input must be. One that holds a result gives a `Result`."""
     if not is_file(order, fleet.names):
         return order
-    content = content_of(order)
-    if isinstance(content, dict) and not CLAIMS.isdisjoint(content):
-        return result_of(content, label(order))
+    with long_step(f"reading {label(order)}"):
+        content = content_of(order)
+        if isinstance(content, dict) and not CLAIMS.isdisjoint(content):
+            return result_of(content, label(order))
     return FileContent(content, label(order))
 
 

@@ -25,7 +25,7 @@ from refuel_dist.cli.terminal import (
 from refuel_dist.engine.slurm.allocation import WARNING, watch_the_time_limit
 from refuel_dist.engine.slurm.job import run_job
 from refuel_dist.errors import InputError, RefuelError
-from refuel_dist.progress.compile_notice import telling_of_compiling
+from refuel_dist.progress.notices import giving_notices
 from refuel_dist.version import __version__
 
 
@@ -110,7 +110,7 @@ def main() -> None:
     for kind in (UserWarning, RuntimeWarning):  # Ray's launcher sets PYTHONWARNINGS=ignore on every node.
         warnings.simplefilter("default", kind)
     warnings.showwarning = lambda message, *_, **__: say_warning(message)
-    with telling_of_compiling() if {"--quiet", "-q"}.isdisjoint(sys.argv) else nullcontext():
+    with giving_notices() if {"--quiet", "-q"}.isdisjoint(sys.argv) else nullcontext():
         code = _exit_code_of_the_command()
     gc.freeze()  # Nothing needs collecting on the way out.
     sys.stdout.flush()

@@ -39,7 +39,7 @@ def _without_unit(cells: Cells, role: str, place: Place) -> Cells:
 
 
 def _texts(cells: Cells) -> Iterable[str]:
-    return () if isinstance(cells, np.ndarray) else (cell for cell in cells if isinstance(cell, str))
+    return () if isinstance(cells, np.ndarray) else filter(str.__instancecheck__, cells)
 
 
 def _decimal_mark(table: Table, columns: dict[str, Cells], place: Place) -> str:
@@ -48,7 +48,7 @@ def _decimal_mark(table: Table, columns: dict[str, Cells], place: Place) -> str:
     doubtful = [
         (role, cells)
         for role, cells in columns.items()
-        if any(mark in "".join(_texts(cells)) for mark in marks)
+        if any(map("".join(_texts(cells)).__contains__, marks))
     ]
     if not doubtful:
         return "."

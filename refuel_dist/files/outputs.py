@@ -28,6 +28,7 @@ from refuel_dist.files import remote
 from refuel_dist.files.atomic import partial_path, replacing
 from refuel_dist.files.locations import Location, cause_of, label, local_path, suffix
 from refuel_dist.files.usage import file_usage
+from refuel_dist.progress.notices import long_step
 
 TABLES = (".csv", ".tsv", ".parquet", ".json", ".jsonl", "")
 PICTURES = (".png", ".svg", ".pdf")
@@ -186,13 +187,14 @@ def _beside(location: Location) -> str:
 
 @contextmanager
 def _opened(location: Location, like: Path | None) -> Iterator[IO[bytes]]:
-    path = local_path(location)
+    path, doing = local_path(location), f"writing {label(location)}"
     if path and not _is_a_stream(location):
-        with replacing(path.resolve(), like) as file:
+        with long_step(doing), replacing(path.resolve(), like) as file:
             yield file
         return
     with tempfile.SpooledTemporaryFile(SPOOLED_BYTES) as spool:
-        yield spool
+        with long_step(doing):
+            yield spool
         spool.seek(0)
         if os.fspath(location) in ("-", "/dev/stdout"):
             shutil.copyfileobj(spool, sys.stdout.buffer)

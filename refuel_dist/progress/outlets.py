@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
 from refuel_dist.progress import Callback, Progress, ignore
-from refuel_dist.progress.compile_notice import telling_of_compiling
 from refuel_dist.progress.messages import say
+from refuel_dist.progress.notices import giving_notices
 from refuel_dist.progress.text import log_line
 
 LOG_SECONDS = 10.0
@@ -76,5 +76,5 @@ def shown(progress: Callback | bool | None) -> Iterator[Callback]:
         yield progress or ignore
         return
     shell = getattr(sys.modules.get("IPython"), "get_ipython", bool)()
-    with telling_of_compiling(), _in_the_notebook() if hasattr(shell, "kernel") else progress_line() as tell:
+    with giving_notices(), _in_the_notebook() if hasattr(shell, "kernel") else progress_line() as tell:
         yield tell

@@ -25,12 +25,13 @@ SEARCHES = {
 }
 """The searches of one grid. Each is imported only if it runs."""
 ALWAYS_COMPILED = "heuristics", "bounds", "exact", "ptas"
+_FOR_THE_ORDER = "ptas.space", "ptas.every", "ptas.best"
 COMPILED_FOR = {
     SearchKind.EVERY: ("ptas.space", "ptas.every"),
     SearchKind.SAMPLE: ("ptas.space", "ptas.every"),
-    SearchKind.BEST: ("ptas.space", "ptas.best"),
-    SearchKind.LP: ("ptas.space", "ptas.best", "ptas.lp_value"),
-    SearchKind.BEST_AND_LP: ("ptas.space", "ptas.best", "ptas.lp_value"),
+    SearchKind.BEST: _FOR_THE_ORDER,
+    SearchKind.LP: (*_FOR_THE_ORDER, "ptas.lp_value"),
+    SearchKind.BEST_AND_LP: (*_FOR_THE_ORDER, "ptas.lp_value"),
     SearchKind.TARGET: ("ptas.lp_value",),
 }
 

@@ -1,7 +1,10 @@
 """Closed pipes, full disks and logs."""
 
 import os
+import re
 import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -63,3 +66,19 @@ def test_solve_writes_to_a_log_while_it_runs_unless_it_is_quiet(folder):
     assert " s | " in line and "gap" in line
     assert "warning" not in finish(logging, 130)[1]
     assert finish(quiet)[1] == ""
+
+
+@pytest.mark.long
+def test_a_slow_read_is_announced_unless_the_command_is_quiet():
+    """The fleet comes only once the command has said that it is reading, or has been silent for as long."""
+    command = [sys.executable, "-m", "refuel_dist", "solve", "-", "--method", "log"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE) | {"text": True}
+    with (
+        subprocess.Popen([*command, "--quiet"], **pipes) as quiet,
+        subprocess.Popen(command, **pipes) as loud,
+    ):
+        notices = [loud.stderr.readline() for _ in range(2)]
+        outputs = [each.communicate("volume,consumption\n6,2\n") for each in (loud, quiet)]
+    assert all(re.fullmatch(r"reading standard input for \d+ s\n", each) for each in notices)
+    assert all(re.match(r"Distance +3\n", printed) for printed, _ in outputs)
+    assert outputs[1][1] == ""
