@@ -83,6 +83,8 @@ class Team:
 
     def map(self, work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
         """Work on all parts side by side, and return the results in their sequence."""
+        if self.size == 1:
+            return list(map(work, parts))
         places, results = iter(range(len(parts))), dict[int, Result]()
         self.share(lambda: next(places, None), lambda place: {place: work(parts[place])}, results.update)
         return [results[place] for place in range(len(parts))]

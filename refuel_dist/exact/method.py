@@ -7,7 +7,9 @@ import math
 from refuel_dist.bounds.primal_dual import PrimalDual, first_bounds
 from refuel_dist.engine.driver import Driver
 from refuel_dist.errors import RunError
-from refuel_dist.exact.recursion import obeys_the_dominance_rule, solve_by_recursion, subproblems_within
+from refuel_dist.exact.recursion import (
+    quick_optimum,
+)
 from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps, restore, state_of
 from refuel_dist.exact.warming import compile_exact
@@ -19,22 +21,15 @@ from refuel_dist.run import Outcome, Run
 
 LARGEST_FOR_RAY = 200_000
 """Each worker would hold its own copy of a larger fleet, whose search is too narrow to share anyway."""
-FIRST_RECURSION_UP_TO, FIRST_SUBPROBLEMS_PER_PLANE = 40_000, 150
 FIRST_RECURSION_SHARE = 0.25
 """Of the time limit. If it fails, it leaves neither an order nor a bound."""
 
 
 def _first_steps(question: Question, run: Run) -> Steps:
-    """Most fleets need no prices, so a short recursion comes before all else."""
+    """Begin with a short recursion, which needs no prices."""
     fleet, clock, memory = question.planes, run.clock, run.options.memory
-    if (fleet.volumes > 0).sum() > FIRST_RECURSION_UP_TO:
-        return Steps(first_bounds(fleet, question.start, clock), memory)
-    fuelled = by_slope(fleet)
-    planes = fleet.take(fuelled)
-    if not obeys_the_dominance_rule(planes):
-        return Steps(first_bounds(fleet, question.start, clock), memory)
-    most = min(FIRST_SUBPROBLEMS_PER_PLANE * len(fuelled), subproblems_within(memory))
-    order, subproblems = solve_by_recursion(planes, most, clock.within(math.inf, FIRST_RECURSION_SHARE))
+    fuelled, trial = by_slope(fleet), clock.within(math.inf, FIRST_RECURSION_SHARE)
+    order, subproblems = quick_optimum(fleet.take(fuelled), trial, memory)
     if order is None:
         return Steps(first_bounds(fleet, question.start, clock), memory, prefixes=subproblems)
     primal_dual = PrimalDual(fleet, clock, with_empty_tanks(fleet, fuelled[order]), is_optimal=True)

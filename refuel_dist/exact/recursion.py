@@ -13,6 +13,7 @@ splits. docs/mathematics/exact.md has the argument.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ WORDS_PER_SUBPROBLEM = 24
 """Room for a subproblem's bit set, on average. Most sets span a few words."""
 BYTES_PER_SUBPROBLEM = 8 * (WORDS_PER_SUBPROBLEM + 12)
 MOST_SUBPROBLEMS = 8_000_000
+QUICK_UP_TO, QUICK_SUBPROBLEMS_PER_PLANE = 40_000, 150
 HASH_FACTOR = 0x2545F4914F6CDD1D
 
 EMPTY, WHOLE = 0, 1
@@ -131,6 +133,14 @@ def solve_by_recursion(
     while status == PAUSED and not clock.expired():
         status = _advance(recursion, order, clock.slice())
     return RecursionResult(order if status == FINISHED else None, int(recursion.counts.subproblems))
+
+
+def quick_optimum(planes: Planes, clock: Clock, memory: float = math.inf) -> RecursionResult:
+    """Try a short recursion, if one applies. Most fleets need no more, and no prices."""
+    if len(planes.rates) > QUICK_UP_TO or not obeys_the_dominance_rule(planes):
+        return RecursionResult(None, 0)
+    most = min(QUICK_SUBPROBLEMS_PER_PLANE * len(planes.rates), subproblems_within(memory))
+    return solve_by_recursion(planes, most, clock)
 
 
 def _recursion_of(planes: Planes, most_subproblems: int, windows: TimeWindows) -> Recursion:

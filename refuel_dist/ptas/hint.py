@@ -6,8 +6,8 @@ import contextlib
 
 from refuel_dist.bounds.primal_dual import PrimalDual
 from refuel_dist.errors import RunError
+from refuel_dist.exact.recursion import quick_optimum
 from refuel_dist.exact.steps import Steps, restore, state_of, steady_bounds
-from refuel_dist.exact.subsets import optimal_schedule
 from refuel_dist.heuristics.greedy import greedy_schedule
 from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.question import Question
@@ -17,8 +17,6 @@ from refuel_dist.support.clock import Clock
 
 WANTED_GAP, BOUND_SECONDS = 1e-4, 1.0
 """How tight a bound the search asks for before it starts, and how long it waits for it."""
-SUBSETS_UP_TO = 7
-"""So few planes are solved exactly in less time than it takes to price them."""
 STEADY_UP_TO = 2000
 """A larger fleet's search begins with the greedy order, as local search would take too long."""
 UNAIDED = Hint(None, "tree")
@@ -51,8 +49,7 @@ def steady_hint(primal_dual: PrimalDual, clock: Clock) -> Hint:
     """Find a good order that depends on no clock, so that neither does the search's answer."""
     if len(primal_dual.fleet.rates) > STEADY_UP_TO:
         return Hint(greedy_schedule(primal_dual.fleet, 0.0, Clock(None, clock.stop)), "greedy")
-    if 0 < len(primal_dual.order) <= SUBSETS_UP_TO:
-        order = optimal_schedule(primal_dual.planes)
+    if (order := quick_optimum(primal_dual.planes, Clock()).order) is not None:
         primal_dual.offer(order)
         primal_dual.close_the_gap()
         return Hint(primal_dual.schedule_of(order), "search")

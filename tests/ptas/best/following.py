@@ -7,7 +7,7 @@ import numpy as np
 from refuel_dist.bounds.prices import Prices
 from refuel_dist.engine.teams import Team
 from refuel_dist.ptas.best.bound.chains import cell_at, windows_of
-from refuel_dist.ptas.best.bound.pricing import CELLS, cell_edges, pricing_with, root_bound
+from refuel_dist.ptas.best.bound.pricing import cell_edges, pricing_with, root_bound
 from refuel_dist.ptas.best.dominance.assignment import FLOWN, ranks_of
 from refuel_dist.ptas.best.dominance.held import reaches_of
 from refuel_dist.ptas.best.expansion.expander import Expander, Expansion, root_for
@@ -97,7 +97,7 @@ class SharpTest:
         items = self.items
         knapsacks, order, _ = true_rounding(items, guess)
         starts = np.append(0.0, np.cumsum(items.rates[order])[:-1])
-        profits = np.full((CELLS, len(order)), -1.0)
+        profits = np.full((len(cell_edges(items)) - 1, len(order)), -1.0)
         for slack in (1 - 1e-10, 1 + 1e-10):  # As real profits, these cover both sides of an edge.
             profits[cell_at(self.edges, starts * slack), order] = 0.0
         pricing = pricing_with(items, self.windows, self.level_prices, profits, 0.0)

@@ -23,8 +23,11 @@ CORRECTION_NODES = 60
 MOST_STEPS, FEWEST_STEPS, PLANE_STEPS = 40, 10, 10_000
 """Of the subgradient method. In between, a block gets so many steps divided by its planes."""
 FIRST_STEP, LAST_STEP, MOMENTUM = 0.15, 0.005, 0.7
-LATE_CELLS = 12
-"""Λ' falls to 0 at C. Steps are scaled by Λ' plus its value so many cells earlier, so it can rise there."""
+LATE_SHARE = 0.04
+"""Λ' falls to 0 at C.
+
+Steps are scaled by Λ' plus its value this share of the cells earlier, so it can rise.
+"""
 
 
 def prices_for_any_order(primal_dual: PrimalDual, clock: Clock) -> Prices:
@@ -46,7 +49,7 @@ def prices_for_the_chains(
     edges = cell_edges(items)
     middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     slopes = np.interp(edges, middles, np.diff(price_of(start, edges)) / widths)
-    scale = np.abs(slopes) + abs(slopes[-LATE_CELLS])
+    scale = np.abs(slopes) + abs(slopes[-2 - int(LATE_SHARE * len(edges))])
     steps = min(MOST_STEPS, max(FEWEST_STEPS, PLANE_STEPS // len(items.rates)))
     direction, best, least_bound = np.zeros(len(edges)), start, np.inf
     for step in np.geomspace(FIRST_STEP, LAST_STEP, steps):

@@ -31,8 +31,9 @@ from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.jit import inlined, kernel
 
-CELLS = 256
-"""They divide the timeline evenly in log(1 + t)."""
+CELLS, CELLS_PER_ITEM = 256, 6
+"""Cells divide the timeline evenly in log(1 + t). A small block has fewer, as their tables would take longer
+than its whole search."""
 BYTES_PER_ITEM = 14 * 8 * CELLS
 """About the most that the tables take, while they are made."""
 PROFITS_BETWEEN_LOOKS = 50_000
@@ -60,7 +61,7 @@ class Pricing(NamedTuple):
 def cell_edges(items: Items) -> Floats:
     """Return the time at which each cell begins, and then C."""
     total = math.fsum(items.rates)
-    edges = np.expm1(np.linspace(0, math.log1p(total), CELLS + 1))
+    edges = np.expm1(np.linspace(0, math.log1p(total), min(CELLS, CELLS_PER_ITEM * len(items.rates)) + 1))
     edges[-1] = total
     return edges
 
@@ -78,9 +79,10 @@ def profits_by_cell(
     items: Items, prices: Prices, edges: Floats, clock: Clock | None = None, team: Team = ONE_CORE
 ) -> tuple[Floats, Floats]:
     """For each cell and item, bound the profit of a start in that cell, and find the start that gives it."""
-    profits, starts = np.empty((2, CELLS, len(items.rates)))
+    count = len(edges) - 1
+    profits, starts = np.empty((2, count, len(items.rates)))
     curve = curve_of(prices, items.as_planes().objective)
-    step = max(1, min(PROFITS_BETWEEN_LOOKS // len(items.rates), math.ceil(CELLS / team.size)))
+    step = max(1, min(PROFITS_BETWEEN_LOOKS // len(items.rates), math.ceil(count / team.size)))
 
     def fill_from(first: int) -> None:
         if clock and clock.expired():
@@ -88,7 +90,7 @@ def profits_by_cell(
         own, cells = curve.for_another_thread(), slice(first, first + step)
         _fill_profits(own, items.volumes, items.rates, edges[first:], profits[cells], starts[cells])
 
-    team.map(fill_from, range(0, CELLS, step))
+    team.map(fill_from, range(0, count, step))
     return profits, starts
 
 
@@ -130,7 +132,7 @@ def pricing_with(
     from_cell = np.ascontiguousarray(np.maximum.accumulate(profits[::-1])[::-1])
     best = from_cell[0]
     chains = solve_chains(windows, with_ties_relaxed(windows, profits - best), len(KINDS), team, clock)
-    losses = chains.values[:, :CELLS]
+    losses = chains.values[:, :-1]
     with np.errstate(invalid="ignore"):  # Both are infinite in cells that are too late for an item.
         for k, (first, stop) in enumerate(zip(items.first[:-1], items.first[1:], strict=True)):
             already_lost = np.cumsum((from_cell - best)[:, first:stop][:, ::-1], axis=1)[:, ::-1]
@@ -142,7 +144,7 @@ def pricing_with(
     return Pricing(
         prices=prices,
         constant=float(prices.values[-1]) + allowance,
-        cells_per_log=CELLS / math.log1p(edges[-1]),
+        cells_per_log=len(profits) / math.log1p(edges[-1]),
         edges=edges,
         in_cell=profits,
         from_cell=from_cell,
@@ -161,7 +163,7 @@ def root_bound(items: Items, pricing: Pricing) -> float:
 @inlined
 def cell_of_time(pricing: Pricing, time: float) -> int:
     """Find the cell that holds a time."""
-    return min(CELLS - 1, int(math.log(1 + time) * pricing.cells_per_log))
+    return min(len(pricing.edges) - 2, int(math.log(1 + time) * pricing.cells_per_log))
 
 
 @inlined

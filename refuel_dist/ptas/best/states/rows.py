@@ -134,7 +134,8 @@ class Reached(NamedTuple):
     @property
     def nbytes(self) -> int:
         """The memory that these states take."""
-        return sum(array.nbytes for array in (*self.rows, self.ways, *self.sidetracks))
+        rows = self.rows.keys.nbytes + self.rows.facts.nbytes + self.rows.bounds.nbytes
+        return rows + 2 * self.ways.nbytes + 3 * self.sidetracks.ways.nbytes
 
 
 def no_sidetracks() -> Sidetracks:
@@ -156,9 +157,9 @@ def root_of(key_words: int, fact_words: int, columns: int) -> Reached:
 
 def room_for(like: Rows, rows: int, sidetracks: int) -> Reached:
     """Make unfilled room for so many rows like these, and so many sidetracks."""
-    arrays = (np.empty((rows, *array.shape[1:]), array.dtype) for array in like)
+    keys, facts, ways = (np.empty((rows, each.shape[1]), np.int64) for each in like[:3])
     return Reached(
-        Rows._make(arrays), np.empty((rows, like.columns), np.int64), room_for_sidetracks(sidetracks)
+        Rows(keys, facts, np.empty(ways.shape), np.empty(rows)), ways, room_for_sidetracks(sidetracks)
     )
 
 

@@ -10,6 +10,7 @@ Within a phase, no two cores write to the same row.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Union:
 
     def __init__(self, parts: Sequence[Reached], team: Team = ONE_CORE) -> None:
         sizes = [part.rows.size for part in parts]
-        self._parts, self._starts = parts, np.cumsum([0, *sizes]).tolist()
+        self._parts, self._starts = parts, [0, *accumulate(sizes)]
         size = self._starts[-1]
         self._team = team if size >= ROWS_WORTH_A_TEAM else ONE_CORE
         if len(parts) == 1:
@@ -57,7 +58,7 @@ class Union:
             self._pile = Pile(room, np.empty(size, np.uint8), np.empty(size, np.int64))
             self._merge()
         self.pile = self._pile.reached
-        self.distinct = np.flatnonzero(self._pile.firsts == np.arange(size))
+        self.distinct = (self._pile.firsts == np.arange(size)).nonzero()[0]
         """The rows of the pile that are the first of their kind."""
 
     def _merge(self) -> None:
@@ -91,7 +92,8 @@ class Union:
         team.map(
             lambda core: _copy_rows(self.pile, rows, stops[core], stops[core + 1], taken), range(team.size)
         )
-        return taken._replace(sidetracks=self._sidetracks_into(rows, slack)) if slack else taken
+        has_sidetracks = slack and (len(self._parts) > 1 or len(self.pile.sidetracks.states))
+        return taken._replace(sidetracks=self._sidetracks_into(rows, slack)) if has_sidetracks else taken
 
     def _sidetracks_into(self, rows: Ints, slack: float) -> Sidetracks:
         new_rows = np.full(self.pile.rows.size, NOT_TAKEN)
