@@ -44,6 +44,10 @@ class Question:
         """Turn a schedule of `planes` into one of the whole fleet."""
         return np.concatenate([self.fixed, self.others[schedule]])
 
+    def distance(self, schedule: Ints) -> float:
+        """Measure what the whole fleet flies with a schedule of `planes`."""
+        return self.whole.distance(self.completed(schedule))
+
     def reduced(self, schedule: Ints) -> Ints:
         """Turn a schedule of the whole fleet into one of `planes`."""
         return np.searchsorted(self.others, schedule[len(self.fixed) :])

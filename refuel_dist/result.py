@@ -13,13 +13,12 @@ from refuel_dist.files.fleets import Input
 from refuel_dist.files.locations import Location, label, local_path, read_bytes
 from refuel_dist.files.outputs import writing
 from refuel_dist.migrate.sweeps import current_result
-from refuel_dist.support.text import escaped, rounded_down
+from refuel_dist.support.text import both_ends, html_table, rounded_down
 
 FORMAT = 1
 OPTIMAL_WITHIN = 1e-9
 CLOSED_GAP = 0.9 * OPTIMAL_WITHIN
 """The exact search ends at this gap, which leaves room for rounding."""
-SHOWN_NAMES = 8
 
 
 @dataclass(frozen=True)
@@ -142,23 +141,15 @@ class Result:
 
     def _repr_html_(self) -> str:
         """A short table, for a notebook."""
-        order = self.dropout_order
-        names = [*order[:SHOWN_NAMES], "…", *order[-SHOWN_NAMES:]] if len(order) > 3 * SHOWN_NAMES else order
         rows = {
-            "dropout order": ", ".join(name[:80] for name in names),
-            "planes": f"{len(order):,}",
+            "dropout order": ", ".join(name[:80] for name in both_ends(self.dropout_order, "…")),
             "distance": f"{self.distance:.12g}",
             "upper bound": f"{self.upper_bound:.12g}",
             "guarantee": rounded_down(self.guarantee),
             "status": f"{self.status} ({self.method}, {self.seconds:.2f} s)",
+            "objective": question_in_words(self),
         }
-        rows |= {"objective": question} if (question := question_in_words(self)) else {}
-        cells = {name: escaped(text) for name, text in rows.items()}
-        return (
-            "<table>"
-            + "".join(f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in cells.items())
-            + "</table>"
-        )
+        return html_table(f"{len(self.dropout_order):,} planes", [], [row for row in rows.items() if row[1]])
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data.

@@ -44,19 +44,11 @@ def rounding_of(rounding: str | Callable[..., Any] | RoundingChoice) -> Rounding
         return rounding
     if isinstance(rounding, str) and rounding in BUILT_IN:
         return RoundingChoice(rounding)
-    from refuel_dist.user_methods.method_text import name_and_keywords
-    from refuel_dist.user_methods.runner import Runner
-    from refuel_dist.user_methods.user_method import method_named, method_of_function
+    from refuel_dist.user_methods.runner import runner_of
 
-    if callable(rounding):
-        label = getattr(rounding, "__name__", type(rounding).__name__)
-        label = f"function {label}" if label in BUILT_IN else label
-        return RoundingChoice(label, Runner(method_of_function(label, rounding, "rounding")))
-    name, keywords = name_and_keywords(rounding, "rounding") if isinstance(rounding, str) else ("", {})
-    if all(name.rpartition(":")):
-        return RoundingChoice(
-            rounding, Runner(method_named(rounding, name, "rounding").with_keywords(keywords))
-        )
+    label = rounding if isinstance(rounding, str) else getattr(rounding, "__name__", type(rounding).__name__)
+    if runner := runner_of(f"function {label}" if label in BUILT_IN else label, rounding, "rounding"):
+        return RoundingChoice(runner.method.label, runner)
     raise InputError(
         f"`rounding`: {rounding!r} is unknown; choose sorted or paper, or give FILE.py:FUNCTION."
     )

@@ -17,6 +17,7 @@ from typer import Exit
 from refuel_dist.cli.options import with_flags
 from refuel_dist.errors import RefuelError, RunError
 from refuel_dist.progress.messages import say
+from refuel_dist.support.text import both_ends
 
 
 def attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
@@ -97,6 +98,4 @@ def say_warning(warning: object) -> None:
 
 def shortened(items: Sequence[Any], gap: Any) -> Sequence[Any]:
     """Keep the two ends of a long list on a terminal, and all of it anywhere else."""
-    if len(items) <= 2 * SHOWN_AT_EACH_END + 10 or not sys.stdout.isatty():
-        return items
-    return [*items[:SHOWN_AT_EACH_END], gap, *items[-SHOWN_AT_EACH_END:]]
+    return both_ends(items, gap, SHOWN_AT_EACH_END) if sys.stdout.isatty() else items

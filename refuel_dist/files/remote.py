@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import os
 import shutil
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
 from refuel_dist.files.atomic import partial_path
 from refuel_dist.files.usage import Location
-
-Value = TypeVar("Value")
+from refuel_dist.support.clock import in_a_thread
 
 OBJECT_STORES = ("s3", "gcs", "abfs")
 """A write there is atomic already, and moving or deleting may be impossible or forbidden."""
@@ -25,23 +22,6 @@ def _file_system(location: Location) -> tuple[Any, str]:
     from pyarrow.fs import FileSystem
 
     return FileSystem.from_uri(os.fspath(location))
-
-
-def _in_a_thread(call: Callable[[], Value], seconds: float | None = None) -> Value:
-    """Wait for a client's call in a way that Ctrl-C and a time limit can end."""
-    answer = Future[Value]()
-
-    def run() -> None:
-        try:
-            answer.set_result(call())
-        except BaseException as error:
-            answer.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    try:
-        return answer.result(seconds)
-    except TimeoutError:
-        raise TimeoutError(f"no answer within {ANSWER_SECONDS:g} s") from None
 
 
 def _is_missing(location: Location, only_its_bucket: bool = False) -> bool | None:
@@ -58,7 +38,7 @@ def _is_missing(location: Location, only_its_bucket: bool = False) -> bool | Non
                 raise
             return None
 
-    return _in_a_thread(ask, ANSWER_SECONDS)
+    return in_a_thread(ask, ANSWER_SECONDS)
 
 
 def may_exist(location: Location) -> bool:
@@ -75,7 +55,7 @@ def download(location: Location, read: Callable[[IO[bytes], int], bytes]) -> byt
             return read(file, file.size())
 
     _is_missing(location)
-    return _in_a_thread(run)
+    return in_a_thread(run)
 
 
 def probe(location: Location) -> None:
@@ -104,4 +84,4 @@ def upload(source: IO[bytes], location: Location) -> None:
             system.move(partial, name)
 
     _is_missing(location, only_its_bucket=True)
-    _in_a_thread(run)
+    in_a_thread(run)

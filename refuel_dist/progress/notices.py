@@ -1,10 +1,12 @@
 """Tell the user of long steps that have no share to show: compiling, and reading or writing a file."""
 
 from __future__ import annotations
+
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
 from refuel_dist.progress.messages import say
 from refuel_dist.support.numba.compiling import current_kernel, expected_packages, listening
 

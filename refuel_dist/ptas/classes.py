@@ -94,6 +94,11 @@ def items_of(planes: Planes, delta: Fraction, delay: float = 0.0, sorts_knapsack
     )
 
 
+def edges_of(items: Items, parts: Ints) -> Floats:
+    """Return the lower ends of many parts, outside a kernel."""
+    return np.interp(parts / items.grid, np.arange(len(items.lows)), items.lows)
+
+
 @inner
 def edge(items: Items, part: int) -> float:
     """Return the lower end of a part."""

@@ -50,7 +50,7 @@ def ladder(
             assert rounded is not None  # The guess of a real order is feasible.
             by_block.append([members[each] for each in (own, _dealt_greedily(items, own), rounded.schedule)])
         merged = (merge(planes, list(schedules), is_plain) for schedules in zip(*by_block, strict=True))
-        ladders.append([question.whole.distance(question.completed(schedule)) for schedule in merged])
+        ladders.append(list(map(question.distance, merged)))
     return max(ladders, key=lambda distances: distances[-1])
 
 

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 from refuel_dist.errors import InputError
 from refuel_dist.methods import METHODS
-from refuel_dist.user_methods.method_text import name_and_keywords, split_at_commas
-from refuel_dist.user_methods.runner import Runner
-from refuel_dist.user_methods.user_method import method_named, method_of_function
+from refuel_dist.user_methods.runner import Runner, runner_of
+from refuel_dist.user_methods.user_method import (
+    name_and_keywords,
+    split_at_commas,
+)
 
 OneMethod = str | Callable[..., Any]
 Methods = OneMethod | Mapping[str, OneMethod] | Iterable[OneMethod | Mapping[str, OneMethod]]
@@ -55,13 +57,11 @@ def _labelled(methods: Any) -> Iterator[tuple[str, Any]]:
 def _chosen(label: str, method: Any) -> Chosen:
     if label in METHODS and method != label:
         raise InputError(f"`method`: {label!r} is the name of one of ours; give yours another label.")
-    if callable(method):
-        return Chosen(label, None, Runner(method_of_function(label, method)))
     name, keywords = name_and_keywords(method) if isinstance(method, str) else ("", {})
     if name in METHODS:
         return Chosen(label, name, None, keywords)
-    if all(name.rpartition(":")):
-        return Chosen(label, None, Runner(method_named(label, name).with_keywords(keywords)))
+    if runner := runner_of(label, method, "method"):
+        return Chosen(label, None, runner)
     raise InputError(
         f"`method`: {method!r} is unknown; choose from {', '.join(METHODS)}, "
         "or give FILE.py:FUNCTION or MODULE:FUNCTION."

@@ -1,4 +1,4 @@
-"""Which folders a helper process of ours, such as a Ray worker, may import from."""
+"""Our helper processes, such as Ray's client: how one is started, and which folders it may import from."""
 
 from __future__ import annotations
 
@@ -6,8 +6,11 @@ import grp
 import os
 import pwd
 import stat
+import subprocess
 import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -49,3 +52,13 @@ def _is_shared_with_peers(group_id: int) -> bool:
     except KeyError:  # A container may run under numbers that have no names.
         return group_id != os.geteuid()
     return group.gr_name != user or bool(set(group.gr_mem) - {user})
+
+
+def start_helper(
+    module: str, *arguments: object, env: Mapping[str, str] | None = None, **options: Any
+) -> subprocess.Popen[Any]:
+    """Run a module in a new Python with `python_path`. By default it has our environment, and no input."""
+    command = [sys.executable, "-P", "-u", "-m", module, *map(str, arguments)]
+    environment = {**(env or os.environ), "PYTHONPATH": python_path()}
+    options.setdefault("stdin", subprocess.DEVNULL)
+    return subprocess.Popen(command, env=environment, **options)

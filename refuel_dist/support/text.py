@@ -9,27 +9,26 @@ from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from typing import Any
 
-AT_EACH_END = 10
-
 
 def escaped(text: str) -> str:
     """Make text safe for HTML. A notebook would take what lies between two dollar signs for mathematics."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
-def _ends(items: Sequence[Any], gap: Any) -> Sequence[Any]:
-    return items if len(items) <= 3 * AT_EACH_END else [*items[:AT_EACH_END], gap, *items[-AT_EACH_END:]]
+def both_ends(items: Sequence[Any], gap: Any, at_each_end: int = 10) -> Sequence[Any]:
+    """Shorten a long list to its two ends, with `gap` between them."""
+    return items if len(items) <= 3 * at_each_end else [*items[:at_each_end], gap, *items[-at_each_end:]]
 
 
 def html_table(caption: str, header: Sequence[str], rows: Sequence[Sequence[str | Sequence[str]]]) -> str:
     """Write a table as HTML, for a notebook. Its cells stay text, and long lists are shortened."""
 
     def line(tag: str, cells: Sequence[str | Sequence[str]]) -> str:
-        texts = (cell if isinstance(cell, str) else ", ".join(_ends(cell, "…")) for cell in cells)
+        texts = (cell if isinstance(cell, str) else ", ".join(both_ends(cell, "…")) for cell in cells)
         return "<tr>" + "".join(f"<{tag}>{escaped(text)}</{tag}>" for text in texts) + "</tr>"
 
-    body = "".join(line("td", cells) for cells in _ends(rows, ["…"] * len(header)))
-    return f"<table><caption>{escaped(caption)}</caption>{line('th', header)}{body}</table>"
+    body = "".join(line("td", cells) for cells in both_ends(rows, ["…"] * len(header)))
+    return f"<table><caption>{escaped(caption)}</caption>{line('th', header) if header else ''}{body}</table>"
 
 
 def printable(text: str) -> str:

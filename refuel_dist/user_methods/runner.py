@@ -9,7 +9,6 @@ import os
 import signal
 import socket
 import subprocess
-import sys
 import threading
 import weakref
 from collections import Counter
@@ -24,9 +23,14 @@ from refuel_dist.files.usage import file_usage
 from refuel_dist.fleet import Fleet, schedule_of
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
-from refuel_dist.support.import_path import python_path
+from refuel_dist.support.import_path import start_helper
 from refuel_dist.user_methods.reads import Read, digest_of
-from refuel_dist.user_methods.user_method import UserMethod
+from refuel_dist.user_methods.user_method import (
+    UserMethod,
+    method_named,
+    method_of_function,
+    name_and_keywords,
+)
 
 LOADING_SECONDS, IMPORTING_SECONDS = 120.0, 2.0
 """The most that a method may spend on loading, and what each module that a call imports may take."""
@@ -65,22 +69,9 @@ class _Process:
 
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
-        with theirs:
-            self._popen = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-u",
-                    "-m",
-                    "refuel_dist.user_methods.child",
-                    str(theirs.fileno()),
-                ],
-                stdin=subprocess.DEVNULL,
-                stdout=2,  # What the method prints must not get into a table on standard output.
-                env=os.environ | {"PYTHONPATH": python_path()},
-                pass_fds=[theirs.fileno()],
-                process_group=0,
-            )
+        with theirs:  # What the method prints must not get into a table on standard output.
+            module, descriptor = "refuel_dist.user_methods.child", theirs.fileno()
+            self._popen = start_helper(module, descriptor, stdout=2, pass_fds=[descriptor], process_group=0)
         ours.setblocking(True)
         self._channel = Connection(ours.detach())
         self.idle = Clock()
@@ -236,3 +227,12 @@ def _schedule_from(order: list[str | int | None], fleet: Fleet) -> Ints:
     if len(order) < len(fleet):
         raise MethodFailed(f"returned no permutation: it has {len(order):,} of the {len(fleet):,} planes")
     return schedule_of(fleet, list(map(str, order))) if are_names else np.array(order[::-1], np.int64)
+
+
+def runner_of(label: str, method: object, option: str) -> Runner | None:
+    """Make the runner of a function, or of a text such as FILE.py:FUNCTION. Return None for anything else."""
+    if callable(method):
+        return Runner(method_of_function(label, method, option))
+    name, keywords = name_and_keywords(method, option) if isinstance(method, str) else ("", {})
+    is_a_location = all(name.rpartition(":"))
+    return Runner(method_named(label, name, option).with_keywords(keywords)) if is_a_location else None

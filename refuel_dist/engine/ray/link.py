@@ -26,7 +26,7 @@ import psutil
 
 from refuel_dist.engine.ray.gateway import Gateway
 from refuel_dist.support.forks import kept_from_children
-from refuel_dist.support.import_path import python_path
+from refuel_dist.support.import_path import start_helper
 
 LOG, STOPPED = "client.log", "Ray has stopped"
 LEAVING_SECONDS = 4.0
@@ -88,13 +88,12 @@ class ClientProcessLink:
         self._is_local, self._sending, self._is_closing = not address, threading.Lock(), False
         environment = dict(os.environ) if address else local_environment(self._folder)
         environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"  # Or each worker would install the project again.
-        environment["PYTHONPATH"] = python_path()
         self._socket, theirs = socket.socketpair()
-        arguments = map(str, (theirs.fileno(), self._folder, cores, address or ""))
+        arguments = theirs.fileno(), self._folder, cores, address or ""
         with theirs, (self._folder / LOG).open("wb") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "refuel_dist.engine.ray.client_process", *arguments],
-                stdin=subprocess.DEVNULL,
+            self._process = start_helper(
+                "refuel_dist.engine.ray.client_process",
+                *arguments,
                 stdout=log,
                 stderr=log,
                 env=environment,
@@ -126,10 +125,7 @@ class ClientProcessLink:
 
     def send(self, *command: Any) -> None:
         """Send a command to the gateway in the client process."""
-        with (
-            self._sending,
-            contextlib.suppress(OSError),
-        ):  # The listener reports a client process that is gone.
+        with self._sending, contextlib.suppress(OSError):  # The listener reports a client that is gone.
             self._channel.send(command)
 
     def close(self) -> None:

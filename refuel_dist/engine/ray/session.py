@@ -5,7 +5,7 @@ from __future__ import annotations
 import ipaddress
 import logging
 import socket
-import threading
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -15,6 +15,7 @@ import psutil
 from refuel_dist.engine.machine import memory_allowed
 from refuel_dist.engine.ray.link import ray_folder
 from refuel_dist.errors import ClusterError
+from refuel_dist.support.clock import in_a_thread
 
 KNOCK_SECONDS = 5.0
 CONNECT_SECONDS = 18.0
@@ -80,25 +81,17 @@ def join(address: str) -> Any:
         _knock(address)
     import ray
 
-    failures: list[BaseException] = []
-
-    def connect() -> None:
-        try:
-            ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
-        except BaseException as error:
-            failures.append(error)
-
-    # Ray retries for minutes, so the attempt runs in a thread that can be left behind.
-    attempt = threading.Thread(target=connect, daemon=True)
-    attempt.start()
-    attempt.join(CONNECT_SECONDS)
-    if attempt.is_alive():
+    try:  # Ray itself would retry for minutes.
+        in_a_thread(
+            partial(ray.init, address, logging_level=logging.ERROR, log_to_driver=False), CONNECT_SECONDS
+        )
+    except TimeoutError:
         raise ClusterError(
             f"no Ray cluster with a node on this machine answered within {CONNECT_SECONDS:.0f} s; "
             "give the head's port 6379 and run on one of its nodes, or use `ray job submit`"
-        )
-    if failures:
-        raise ClusterError(str(failures[0]))
+        ) from None
+    except BaseException as error:
+        raise ClusterError(str(error)) from None
     return ray
 
 

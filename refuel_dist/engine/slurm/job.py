@@ -7,7 +7,6 @@ import os
 import secrets
 import signal
 import subprocess
-import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from contextlib import contextmanager
 from refuel_dist.engine.slurm.allocation import WARNING, job_id, requeue
 from refuel_dist.errors import InputError
 from refuel_dist.progress.messages import say
-from refuel_dist.support.import_path import python_path
+from refuel_dist.support.import_path import python_path, start_helper
 
 JOINING_SECONDS, LEAVING_SECONDS = 120.0, 10.0
 COMMANDS_WITH_WORKERS = ("solve", "sweep", "worst")
@@ -63,8 +62,7 @@ class _Job:
         if self._received:
             warnings.warn("the job was stopped while Ray started.", stacklevel=1)
             return 128 + signal.SIGTERM  # To requeue it would only repeat that.
-        command = [sys.executable, "-P", "-m", "refuel_dist", *arguments]
-        self._process = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": python_path()})
+        self._process = start_helper("refuel_dist", *arguments, stdin=None)
         code = self._process.wait()
         return code if code >= 0 else 128 - code
 

@@ -11,7 +11,7 @@ from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.program import MAX_ARCS, Program, empty_program, solve_lp
 from refuel_dist.ptas.lp.rounding import Rounding, concatenate, empty_rounding, round_solution
 from refuel_dist.ptas.lp.simplex import INFEASIBLE, SOLVED, TIMED_OUT, TOO_LARGE, UNSTABLE
-from refuel_dist.support.arrays import Ints
+from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.clock import Clock, Value, interruptibly
 from refuel_dist.support.numba.jit import inlined, kernel, now
 
@@ -27,7 +27,8 @@ class Candidate:
     distance: float
     knapsacks: Ints
     schedule: Ints
-    is_by_highs: bool = False
+    x_of_highs: Floats | None = None
+    """The LP's solution by item and knapsack, if HiGHS had to find it."""
 
 
 @inlined
@@ -98,7 +99,7 @@ def solve_guess_plainly(items: Items, guess: GuessArrays) -> Candidate | None:
     rounding = empty_rounding(items, guess)
     rounding.knapsack[:] = round_plain(items, guess, solution[1])
     distance = _concatenate(items, len(guess.capacities), rounding)
-    return replace(_candidate(items, solution[0], distance, rounding), is_by_highs=True)
+    return replace(_candidate(items, solution[0], distance, rounding), x_of_highs=solution[1])
 
 
 def _candidate(items: Items, value: float, distance: float, rounding: Rounding) -> Candidate:

@@ -16,7 +16,7 @@ from refuel_dist.ptas.lp.program import Program, empty_program
 from refuel_dist.ptas.lp.rounding import WHOLE, empty_rounding
 from refuel_dist.ptas.lp.simplex import LOOP, ends_of_arc
 from refuel_dist.ptas.search.incumbents import with_copies_in_sequence
-from refuel_dist.support.arrays import Floats, Ints
+from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import kernel
 
 
@@ -40,12 +40,17 @@ class LpSolver:
         schedule = (
             with_copies_in_sequence(items, candidate.schedule) if self._has_copies else candidate.schedule
         )
+        shares, matrix = (
+            shares_of(guess, candidate, self._program),
+            np.zeros((len(schedule), 2 * len(buckets))),
+        )
+        matrix[items.planes[shares.items], shares.knapsacks] = shares.amounts
         solution = LpSolution.__new__(LpSolution)
         solution.__setstate__(
             {
                 "fleet": self._fleet,
                 "value": float(candidate.lp_value),
-                "shares": shares_of(items, guess, candidate, self._program),
+                "shares": matrix,
                 "sizes": self._sizes,
                 "capacities": guess.capacities * self._unit,
                 "knapsack_names": tuple(f"{kind}{bucket}" for bucket in buckets for kind in "SM"),
@@ -59,7 +64,7 @@ class LpSolver:
 
 
 class Shares(NamedTuple):
-    """The x that are not 0, by knapsack and then by item."""
+    """The x of an LP's solution that are not 0."""
 
     items: Ints
     knapsacks: Ints
@@ -71,12 +76,9 @@ def solve_with_shares(items: Items, guess: GuessArrays) -> tuple[Candidate, Shar
     program = empty_program(items, guess)
     if (candidate := solve_guess(items, guess, program=program)) is None:
         return None
-    item, knapsack, amount = (
-        _of_highs(items, guess) if candidate.is_by_highs else _of_the_simplex(guess, program)
-    )
-    order = np.lexsort((item, knapsack))
-    order = order[amount[order] > WHOLE]
-    return candidate, Shares(item[order], knapsack[order], np.where(amount > 1 - WHOLE, 1.0, amount)[order])
+    shares = shares_of(guess, candidate, program)
+    by_knapsack = np.lexsort((shares.items, shares.knapsacks))
+    return candidate, Shares._make(column[by_knapsack] for column in shares)
 
 
 def is_fractional(program: Program) -> bool:
@@ -87,46 +89,29 @@ def is_fractional(program: Program) -> bool:
     return bool(((flows > WHOLE) & (flows < 1 - WHOLE)).any())
 
 
-def _of_the_simplex(guess: GuessArrays, program: Program) -> Shares:
-    """Each node of the basis has one arc, to its parent. Items are the first nodes."""
-    net, guessed = program.net, np.flatnonzero(guess.places >= 0)
-    nodes = np.flatnonzero(net.parent[: net.tally.items + net.tally.bins] != LOOP)
-    item_nodes, bin_nodes = np.sort([nodes, net.parent[nodes]], axis=0)
-    return Shares(
-        np.append(guessed, program.item[item_nodes]),
-        np.append(guess.places[guessed], program.knapsack[bin_nodes - net.tally.items]),
-        np.append(np.ones(len(guessed)), net.flow[nodes]),
-    )
-
-
-def _of_highs(items: Items, guess: GuessArrays) -> Shares:
-    from refuel_dist.ptas.lp.plain import solve_plain_lp  # SciPy's solvers are slow to import.
-
-    solution = solve_plain_lp(items, guess)
-    assert solution is not None
-    item, knapsack = np.nonzero(solution[1])
-    return Shares(item, knapsack, solution[1][item, knapsack])
-
-
-def shares_of(items: Items, guess: GuessArrays, candidate: Candidate, program: Program) -> Floats:
-    """Write out x as a matrix, with the planes in the fleet's order. `program` has just solved the guess."""
-    matrix = np.zeros((len(items.rates), len(guess.capacities)))
-    if candidate.is_by_highs:
-        item, knapsack, amount = _of_highs(items, guess)
-        matrix[items.planes[item], knapsack] = np.where(amount > 1 - WHOLE, 1.0, amount) * (amount > WHOLE)
-    else:
-        _write_shares(items.planes, guess.places, program, matrix)
-    return matrix
+def shares_of(guess: GuessArrays, candidate: Candidate, program: Program) -> Shares:
+    """List the shares of a guess that `program` has just solved."""
+    if (x := candidate.x_of_highs) is not None:
+        items, knapsacks = np.nonzero(x > WHOLE)
+        return Shares(items, knapsacks, np.where(x > 1 - WHOLE, 1.0, x)[items, knapsacks])
+    most = len(program.net.parent)
+    room = Shares(ints(most), ints(most), np.ones(most))
+    count = _write_shares(guess.places, program, room)
+    return Shares(room.items[:count], room.knapsacks[:count], room.amounts[:count])
 
 
 @kernel
-def _write_shares(planes: Ints, places: Ints, program: Program, matrix: Floats) -> None:
-    net = program.net
+def _write_shares(places: Ints, program: Program, out: Shares) -> int:
+    """Write the guessed items and the arcs of the basis, one for each node, and return how many there are."""
+    net, count = program.net, 0
     for j in range(len(places)):
         if places[j] >= 0:
-            matrix[planes[j], places[j]] = 1.0
+            out.items[count], out.knapsacks[count] = j, places[j]
+            count += 1
     for node in range(net.tally.items + net.tally.bins):
         if net.parent[node] != LOOP and net.flow[node] > WHOLE:
             item, b = ends_of_arc(net, node)
-            share = 1.0 if net.flow[node] > 1 - WHOLE else net.flow[node]
-            matrix[planes[program.item[item]], program.knapsack[b]] = share
+            out.items[count], out.knapsacks[count] = program.item[item], program.knapsack[b]
+            out.amounts[count] = 1.0 if net.flow[node] > 1 - WHOLE else net.flow[node]
+            count += 1
+    return count

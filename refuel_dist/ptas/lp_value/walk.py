@@ -1,7 +1,4 @@
-"""Walk a range of the guess tree: prune by the LP's value, and solve and round each guess that is left.
-
-What a walk does when it reaches a guess.
-"""
+"""Walk a range of the guess tree: prune by the LP's value, and solve and round each guess that is left."""
 
 from __future__ import annotations
 
@@ -59,13 +56,6 @@ class Solver(NamedTuple):
     by_distance: Incumbent
     reports_all: bool
     """Otherwise the walk stops only for a guess that is better than an incumbent."""
-
-
-def solver_of(
-    items: Items, path: Path, by_lp: Incumbent, by_distance: Incumbent, reports_all: bool
-) -> Solver:
-    program, rounding = empty_program(items, path.guess), empty_rounding(items, path.guess)
-    return Solver(empty_repeat_check(path), program, rounding, by_lp, by_distance, reports_all)
 
 
 @inner
@@ -154,14 +144,11 @@ def new_walk(items: Items, shard: Range, advice: TreeAdvice, reports_all: bool) 
     """Make a pruned walk over a shard, which begins with the advice's incumbents."""
     path = root_path(items)
     depth = len(path.nodes)
-    by_lp = incumbent_of(advice.by_lp, depth)
-    by_distance = incumbent_of(advice.by_distance, depth)
+    incumbents = incumbent_of(advice.by_lp, depth), incumbent_of(advice.by_distance, depth)
+    program, rounding = empty_program(items, path.guess), empty_rounding(items, path.guess)
+    solver = Solver(empty_repeat_check(path), program, rounding, *incumbents, reports_all)
     return PrunedWalk(
-        path=path,
-        trail=trail_of(shard, depth, advice.quota),
-        solver=solver_of(items, path, by_lp, by_distance, reports_all),
-        earned=np.zeros(depth),
-        bounds=np.full(depth, np.inf),
+        path, trail_of(shard, depth, advice.quota), solver, np.zeros(depth), np.full(depth, np.inf)
     )
 
 

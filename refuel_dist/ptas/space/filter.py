@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from refuel_dist.ptas.classes import Items, count_of, edge, part_at
 from refuel_dist.support.arrays import Ints
-from refuel_dist.support.numba.jit import inner
+from refuel_dist.support.numba.jit import inlined, inner
 
 SLACK = 1 + 1e-9
 """Wider than any rounding in a sum of rates, so that no real order is lost."""
@@ -59,13 +59,17 @@ def big_crossers(items: Items, used: Ints, start: int, end: int) -> int:
     return left if (edge(items, start + 1) + longest) * SLACK >= edge(items, end) else 0
 
 
-@inner
-def last_big_end(items: Items, start: int) -> int:
-    """Return the last part that a big item can cross to.
+@inlined
+def crossing_ends(items: Items, k: int, start: int) -> tuple[int, int]:
+    """Find the first and last part in which a guess may end a crossing by class k, while that is open.
 
-    It is shorter than a part of the bucket where it ends.
+    A big item, k = −1, is shorter than a part of the bucket where it ends.
     """
-    return min(items.last_part, (start // items.grid + 1) * items.grid + 1)
+    if k < 0:
+        next_bucket = (start // items.grid + 1) * items.grid
+        return next_bucket, min(items.last_part, next_bucket + 1)
+    first, last = end_parts(items, k, start)
+    return first, min(last, (items.medium_until[k] + 1) * items.grid - 1)
 
 
 @inner

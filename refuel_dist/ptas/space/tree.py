@@ -16,9 +16,8 @@ from refuel_dist.ptas.space.filter import (
     SLACK,
     big_crossers,
     can_be_at,
-    end_parts,
+    crossing_ends,
     is_complete,
-    last_big_end,
     meets,
     time_range,
 )
@@ -110,10 +109,7 @@ def list_choices(items: Items, path: Path, depth: int) -> bool:
     k, start = node.size_class, path.guess.starts[node.crossings]
     first, last = k, 2 * len(items.sizes)
     if node.kind == CROSS:
-        first, last = (start // grid + 1) * grid, last_big_end(items, start)
-        if k >= 0:
-            first, last = end_parts(items, k, start)
-            last = min(last, (items.medium_until[k] + 1) * grid - 1)
+        first, last = crossing_ends(items, k, start)
         first, last = first * grid, last * grid + grid - 1
     node.choice, node.last_choice = first - 1, last
     return first <= last

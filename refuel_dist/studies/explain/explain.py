@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
-
-import numpy as np
+from functools import partial
 
 from refuel_dist.api.given_order import as_named_in, check_objective, read_order, whole_schedule
 from refuel_dist.api.solve import solve
@@ -112,27 +110,15 @@ def explain(
     question = question_of(loaded, objective, last)
     given = None if order is None else whole_schedule(order, question, "`order`")
 
-    names = question.names
-    result = order if isinstance(order, Result) and order.ptas and order.ptas.knapsacks else None
-    if result and result.ptas and result.ptas.rounding != "sorted":
-        result = None  # The steps shown are those of the default rounding.
-    if result and (problem := order_problem(loaded, result) or next(label_problems(result), None)):
-        raise InputError(f"`order`: is not a sound result for this fleet: {problem}.")
-    is_behind_a_result = result is not None and (
-        fraction is None or float(fraction) == result.eps or fraction in deltas_of(result)
-    )
-    if fraction is None and not is_behind_a_result:
+    result, names = _result_with_a_guess(order, loaded), question.names
+    if result and not (fraction is None or float(fraction) == result.eps or fraction in deltas_of(result)):
+        result = None
+    if fraction is None and result is None:
         raise InputError("`eps`: is needed, such as 1/2, unless `order` is a result of the scheme.")
-    searched: dict[str, Any] = {
-        "decay": objective.decay,
-        "base_consumption": objective.base,
-        "last": last,
-        "workers": 1,
-    }
-    searched |= {"time_limit": time_limit or OPTIMUM_SECONDS, "progress": progress, "on_interrupt": "raise"}
-    best = solve(loaded, **searched)
-    solved, source, distance = None, "result", None
-    if result and result.ptas and is_behind_a_result:
+    search = partial(solve, loaded, decay=objective.decay, base_consumption=objective.base, last=last)
+    search = partial(search, workers=1, time_limit=time_limit or OPTIMUM_SECONDS, progress=progress)
+    best, solved, source, distance = search(on_interrupt="raise"), None, "result", None
+    if result and result.ptas:
         solved = guess_of_a_result(result, question, names)
         fraction = Fraction(solved.blocks[0].items.delta).limit_denominator(10**12)
         split = "always" if solved.is_split else "never"
@@ -144,18 +130,11 @@ def explain(
         guesses = guesses_of_a_schedule(question.planes, question.reduced(schedule), fraction, split)
         solved, outcomes = chosen_shift(question.planes, guesses, shift), shift_rows(question, guesses, names)
         source, distance = ("optimum", None) if given is None else ("order", question.whole.distance(given))
-    is_an_answer = (
-        isinstance(order, Result)
-        and order.ptas
-        and (is_behind_a_result or order.ptas.delta == float(fraction))
-    )
-    answer = (
-        order
-        if isinstance(order, Result) and is_an_answer
-        else solve(loaded, eps=fraction, split=split, **searched)
-    )
+    if isinstance(order, Result) and order.ptas and order.ptas.delta == float(fraction):
+        result = order
+    answer = result or search(eps=fraction, split=split, on_interrupt="raise")
     explanation = replace(
-        explanation_of(loaded, question, solved, best, source, distance),
+        explanation_of(question, solved, best, source, distance),
         shifts=outcomes,
         ladder=ladder_rows(question, best, answer, fraction, split, shift),
         answer_status=answer.status,
@@ -166,6 +145,17 @@ def explain(
         except RunError as error:
             raise RunError(str(error), explanation) from error
     return explanation
+
+
+def _result_with_a_guess(order: Order | None, fleet: Fleet) -> Result | None:
+    """Return the order if it is a result whose guess can be shown, which is one of the default rounding."""
+    if not (isinstance(order, Result) and order.ptas and order.ptas.knapsacks):
+        return None
+    if order.ptas.rounding != "sorted":
+        return None
+    if problem := order_problem(fleet, order) or next(label_problems(order), None):
+        raise InputError(f"`order`: is not a sound result for this fleet: {problem}.")
+    return order
 
 
 def _objective(order: Order | None, asked: Objective, last: str | None) -> tuple[Objective, str | None]:
@@ -207,18 +197,13 @@ def guess_of_a_result(result: Result, question: Question, names: list[str]) -> S
 
 
 def explanation_of(
-    fleet: Fleet,
-    question: Question,
-    solved: SolvedGuess,
-    best: Result,
-    guess_from: str,
-    of_the_order: float | None,
+    question: Question, solved: SolvedGuess, best: Result, guess_from: str, of_the_order: float | None
 ) -> Explanation:
     """Put an explanation together.
 
     `best` is the exact search's result, and `of_the_order` the distance of an order that was given.
     """
-    names, blocks = question.names, solved.blocks
+    fleet, names, blocks = question.fleet, question.names, solved.blocks
 
     def rows(of_a_block: Callable[[SolvedBlock, list[str]], Rows]) -> Rows:
         return [{"block": block.number} | row for block in blocks for row in of_a_block(block, names)]
@@ -232,7 +217,7 @@ def explanation_of(
         guess_from=guess_from,
         is_split=solved.is_split,
         shift=solved.shift,
-        lp_value=sum(block.candidate.lp_value for block in blocks),
+        lp_value=solved.lp_value,
         rounded_value=sum(map(rounded_value, blocks)),
         distance=distance,
         optimum=optimum,
@@ -242,7 +227,7 @@ def explanation_of(
         last=best.last,
         dropout_order=[fleet.names[j] for j in schedule[::-1].tolist()],
         consumptions=fleet.consumptions[schedule[::-1]].tolist(),
-        deleted=[names[j] for j in _deleted(solved)],
+        deleted=[names[j] for j in solved.deleted],
         blocks=rows(_block_row),
         buckets=rows(bucket_rows),
         classes=rows(class_rows),
@@ -258,30 +243,19 @@ def shift_rows(question: Question, guesses: list[SolvedGuess], names: list[str])
     return [
         {
             "r": guess.shift or 0,
-            "deleted": [names[j] for j in _deleted(guess)],
+            "deleted": [names[j] for j in guess.deleted],
             "blocks": [block.number for block in guess.blocks],
-            "lp_value": sum(block.candidate.lp_value for block in guess.blocks),
+            "lp_value": guess.lp_value,
             "kept_distance": question.earned + sum(block.candidate.distance for block in guess.blocks),
-            "distance": question.whole.distance(question.completed(guess.schedule)),
+            "distance": question.distance(guess.schedule),
         }
         for guess in guesses
     ]
 
 
-def _deleted(guess: SolvedGuess) -> list[int]:
-    return np.setdiff1d(guess.schedule, np.concatenate([block.members for block in guess.blocks])).tolist()
-
-
-def _block_row(block: SolvedBlock, names: list[str]) -> list[dict[str, Any]]:
-    planes, candidate = [names[j] for j in block.members.tolist()], block.candidate
-    return [
-        {
-            "planes": planes,
-            "least_rate": block.unit,
-            "lp_value": candidate.lp_value,
-            "distance": candidate.distance,
-        }
-    ]
+def _block_row(block: SolvedBlock, names: list[str]) -> Rows:
+    values = {"lp_value": block.candidate.lp_value, "distance": block.candidate.distance}
+    return [{"planes": [names[j] for j in block.members.tolist()], "least_rate": block.unit} | values]
 
 
 def ladder_rows(

@@ -12,7 +12,7 @@ import numpy as np
 from refuel_dist.errors import InputError
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.blocks import blocks_of, merge
-from refuel_dist.ptas.classes import Items, items_of
+from refuel_dist.ptas.classes import Items, edges_of, items_of
 from refuel_dist.ptas.grid import parts_of
 from refuel_dist.ptas.guess import BIG, SMALL, GuessArrays, guess_of_order, padded_guess
 from refuel_dist.ptas.lp.candidate import Candidate
@@ -72,6 +72,16 @@ class SolvedGuess:
     source_distance: float | None = None
     """What that order flies as a whole."""
 
+    @property
+    def lp_value(self) -> float:
+        """The sum of its blocks' LP values."""
+        return sum(block.candidate.lp_value for block in self.blocks)
+
+    @property
+    def deleted(self) -> list[int]:
+        """The planes that are in no block."""
+        return np.setdiff1d(self.schedule, np.concatenate([each.members for each in self.blocks])).tolist()
+
 
 def _solved(
     members: Ints, planes: Planes, items: Items, guess: GuessArrays, source: Ints | None
@@ -101,17 +111,12 @@ def guesses_of_a_schedule(planes: Planes, schedule: Ints, delta: Fraction, split
         )
     by_shift = [[solved[block] for block in shift] for shift in blocks.shifts]
     most_kept = max(map(kept_distance, by_shift))
-    return [
-        SolvedGuess(
-            own,
-            _merged(planes, own),
-            blocks.is_split,
-            r if blocks.is_split else None,
-            kept_distance(own) == most_kept,
-            planes.distance(schedule),
-        )
-        for r, own in zip(blocks.offsets, by_shift, strict=True)
-    ]
+    whole, guesses = planes.distance(schedule), []
+    for r, own_blocks in zip(blocks.offsets, by_shift, strict=True):
+        shift, keeps_most = r if blocks.is_split else None, kept_distance(own_blocks) == most_kept
+        merged = _merged(planes, own_blocks)
+        guesses.append(SolvedGuess(own_blocks, merged, blocks.is_split, shift, keeps_most, whole))
+    return guesses
 
 
 def chosen_shift(planes: Planes, guesses: list[SolvedGuess], r: int | None) -> SolvedGuess:
@@ -138,25 +143,22 @@ def guess_behind(
         blocks = list(filter(None, (_block_behind(planes, own, delta) for own in by_block.values())))
         if len(blocks) == len(by_block):
             is_split = was_split or len(blocks[0].members) < len(planes.rates)
-            shift = _shift_of(planes, blocks, delta) if is_split else None
-            blocks = _numbered(planes, blocks, delta) if is_split else blocks
+            shift, blocks = _within_their_shift(planes, blocks, delta) if is_split else (None, blocks)
             return SolvedGuess(blocks, _merged(planes, blocks), is_split, shift)
     raise InputError("`order`: its knapsacks are not those of a guess of this fleet.")
 
 
-def _numbered(planes: Planes, solved: list[SolvedBlock], delta: Fraction) -> list[SolvedBlock]:
-    """An older result numbers its blocks within their shift, so they are told by their planes."""
-    known = [members.tolist() for members in blocks_of(planes, delta, "always").members]
-    if any(each.members.tolist() not in known for each in solved):
+def _within_their_shift(
+    planes: Planes, solved: list[SolvedBlock], delta: Fraction
+) -> tuple[int | None, list[SolvedBlock]]:
+    """Number the blocks by their planes, and find their r: None if they are only a part of their shift."""
+    blocks = blocks_of(planes, delta, "always")
+    known = {members.tobytes(): number for number, members in enumerate(blocks.members)}
+    numbers = tuple(known.get(each.members.tobytes(), -1) for each in solved)
+    if -1 in numbers:
         raise InputError("`order`: its blocks are not those of this fleet.")
-    return [replace(each, number=known.index(each.members.tolist())) for each in solved]
-
-
-def _shift_of(planes: Planes, solved: list[SolvedBlock], delta: Fraction) -> int | None:
-    """Find the result's r; None if the search stopped before it had solved all the blocks of its shift."""
-    blocks, wanted = blocks_of(planes, delta, "always"), [each.members.tolist() for each in solved]
-    by_offset = zip(blocks.offsets, blocks.shifts, strict=True)
-    return next((r for r, shift in by_offset if [blocks.members[b].tolist() for b in shift] == wanted), None)
+    r = dict(zip(blocks.shifts, blocks.offsets, strict=True)).get(numbers)
+    return r, [replace(each, number=number) for each, number in zip(solved, numbers, strict=True)]
 
 
 def _block_behind(planes: Planes, knapsacks: list[dict[str, Any]], delta: Fraction) -> SolvedBlock | None:
@@ -185,20 +187,16 @@ def _layout_of(items: Items, capacities: Floats) -> tuple[list[int], list[int]] 
     grid, growth = items.grid, 1 + items.delta
     starts, ends, possible = list[int](), list[int](), np.array([0])
     for single, multi in capacities.reshape(-1, 2) / growth:
-        tops = _edges(items, possible) + single
+        tops = edges_of(items, possible) + single
         if tops.max() >= items.lows[-1]:
             return None
         last_parts = parts_of(grid, items.lows, tops * (1 - SAME_CAPACITY))
-        chosen = int(np.argmin(np.abs(_edges(items, last_parts + 1) - tops)))
+        chosen = int(np.argmin(np.abs(edges_of(items, last_parts + 1) - tops)))
         starts.append(int(possible[chosen]))
         ends.append(end := int(last_parts[chosen]))
-        whole_parts = round(multi / float(np.diff(_edges(items, np.array([end, end + 1])))[0])) - 2
+        whole_parts = round(multi / float(np.diff(edges_of(items, np.array([end, end + 1])))[0])) - 2
         possible = end + np.array([whole_parts + 1] if whole_parts > 0 else [0, 1])
     return starts, ends
-
-
-def _edges(items: Items, parts: Ints) -> Floats:
-    return np.interp(parts / items.grid, np.arange(len(items.lows)), items.lows)
 
 
 def _places_of(items: Items, rounded_to: Ints, buckets: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""A solved block as rows: its buckets, classes and knapsacks, and where its distance went."""
+"""A solved guess as rows: its blocks' buckets, classes and knapsacks, and the steps of the proof."""
 
 from __future__ import annotations
 
@@ -43,41 +43,17 @@ def loss_rows(
     if of_the_order is not None:
         steps.append(ProofStep("given order", of_the_order))
     if solved.is_split and is_of_an_order:
-        steps.append(
-            ProofStep(
-                "within blocks",
-                fixed + kept_distance(blocks),
-                1 - part,
-                "Appendix C",
-                solved.is_the_proofs_shift,
-            )
-        )
+        kept = fixed + kept_distance(blocks)
+        steps.append(ProofStep("within blocks", kept, 1 - part, "Appendix C", solved.is_the_proofs_shift))
     padding = (1 + 4 * part) ** -decay * one_growth**2
+    flown = fixed + sum(each.candidate.distance for each in blocks)
     steps += [
-        ProofStep(
-            "LP value",
-            fixed + sum(each.candidate.lp_value for each in blocks),
-            padding,
-            "Lemma 4.1, sizes rounded",
-            is_of_an_order,
-        ),
+        ProofStep("LP value", fixed + solved.lp_value, padding, "Lemma 4.1, sizes rounded", is_of_an_order),
         ProofStep("rounded", fixed + sum(map(rounded_value, blocks)), 1.0, "Shmoys and Tardos"),
-        ProofStep(
-            "blocks flown" if solved.is_split else "distance",
-            fixed + sum(each.candidate.distance for each in blocks),
-            one_growth,
-            "Lemma 4.2",
-        ),
+        ProofStep("blocks flown" if solved.is_split else "distance", flown, one_growth, "Lemma 4.2"),
     ]
     if solved.is_split:
-        steps.append(
-            ProofStep(
-                "distance",
-                question.whole.distance(question.completed(solved.schedule)),
-                one_growth,
-                "Appendix C",
-            )
-        )
+        steps.append(ProofStep("distance", question.distance(solved.schedule), one_growth, "Appendix C"))
     return _with_factors(steps)
 
 
@@ -107,22 +83,14 @@ def lp_loss_rows(solved: SolvedGuess, question: Question) -> list[dict[str, Any]
     padded = sum(_value_in_own_knapsacks(block, 1 / growth) for block in blocks)
     with_rounded_sizes = sum(_value_in_own_knapsacks(block, 1.0) for block in blocks)
     kept = 1 - part if solved.is_split else 1.0
-    return _with_factors(
-        [
-            ProofStep("the order", fixed + solved.source_distance),
-            ProofStep(
-                "deleting", fixed + kept_distance(blocks), kept, "Appendix C", solved.is_the_proofs_shift
-            ),
-            ProofStep("padding", fixed + padded, ((1 + 4 * part) * growth) ** -decay, "Lemma 4.1"),
-            ProofStep("rounding the sizes", fixed + with_rounded_sizes, growth**-decay, "Section 4.2"),
-            ProofStep(
-                "relaxing to the LP",
-                fixed + sum(each.candidate.lp_value for each in blocks),
-                1.0,
-                "Section 4.2",
-            ),
-        ]
-    )
+    steps = [
+        ProofStep("the order", fixed + solved.source_distance),
+        ProofStep("deleting", fixed + kept_distance(blocks), kept, "Appendix C", solved.is_the_proofs_shift),
+        ProofStep("padding", fixed + padded, ((1 + 4 * part) * growth) ** -decay, "Lemma 4.1"),
+        ProofStep("rounding the sizes", fixed + with_rounded_sizes, growth**-decay, "Section 4.2"),
+        ProofStep("relaxing to the LP", fixed + solved.lp_value, 1.0, "Section 4.2"),
+    ]
+    return _with_factors(steps)
 
 
 Row = dict[str, Any]
@@ -169,16 +137,8 @@ def class_rows(block: SolvedBlock, names: list[str]) -> list[Row]:
             groups[{SMALL: "small", BIG: "big"}.get(places[j], "medium")].append(item_names[j])
         last_small, last_medium = int(items.small_until[k]), int(items.medium_until[k])
         exponent = last_small - group_offsets(items.delta)[0]
-        size = float(items.sizes[k] * block.unit)
-        rows.append(
-            {
-                "class": exponent,
-                "size": size,
-                "last_small_bucket": last_small,
-                "last_medium_bucket": last_medium,
-            }
-            | groups
-        )
+        buckets = {"last_small_bucket": last_small, "last_medium_bucket": last_medium}
+        rows.append({"class": exponent, "size": float(items.sizes[k] * block.unit)} | buckets | groups)
     return rows
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from refuel_dist.support.text import as_fraction, escaped, printable
+from refuel_dist.support.text import as_fraction, both_ends, escaped, html_table, printable
 
 ROWS_AT_EACH_END, MOST_NAMES, LONGEST_NAME = 8, 4, 24
 NAME_COLUMNS = (
@@ -49,23 +49,21 @@ def _cell(value: Any) -> str:
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else f"{value:,}"
 
 
-def _with_table(
-    title: str, text: str, rows: list[Data], columns: dict[str, str], has_blocks: bool = False
-) -> Section:
-    """`columns` gives each key its heading."""
-    columns = {"block": "block"} | columns if has_blocks else columns
-    left_out = len(rows) - 2 * ROWS_AT_EACH_END
-    shown: list[Data] = rows
-    if left_out > ROWS_AT_EACH_END:
-        shown = [*rows[:ROWS_AT_EACH_END], dict.fromkeys(columns, "..."), *rows[-ROWS_AT_EACH_END:]]
-        text += f" The table leaves out {left_out:,} rows; the JSON has all."
-    cells = [[_cell(row[key]) for key in columns] for row in shown]
-    return Section(title, text, list(columns.values()), cells)
+def _with_table(title: str, text: str, rows: list[Data], *keys: str, **headings: str) -> Section:
+    """Show these keys of the rows, each under its entry in `headings` or else under its own words."""
+    shown = both_ends(rows, dict.fromkeys(keys, "..."), ROWS_AT_EACH_END)
+    if len(shown) < len(rows):
+        text += f" The table leaves out {len(rows) - 2 * ROWS_AT_EACH_END:,} rows; the JSON has all."
+    header = [headings.get(key, key.replace("_", " ")) for key in keys]
+    return Section(title, text, header, [[_cell(row[key]) for key in keys] for row in shown])
 
 
-def _names(names: list[str], most: int = 30) -> str:
-    shown = names if len(names) <= most else [*names[: most // 2], "...", *names[-most // 2 :]]
-    return ", ".join(map(_cell, shown))
+def _by_block(data: Data, *keys: str) -> tuple[str, ...]:
+    return ("block", *keys) if data["is_split"] else keys
+
+
+def _names(names: list[str], at_each_end: int = 10) -> str:
+    return ", ".join(map(_cell, both_ends(names, "...", at_each_end)))
 
 
 def _blocks(data: Data) -> Section:
@@ -73,15 +71,10 @@ def _blocks(data: Data) -> Section:
     if not data["is_split"]:
         return Section(title, "The fleet is not split: it is one block, and no plane is deleted.")
     shift = "The shift" if data["shift"] is None else f"The shift r = {data['shift']}"
-    deleted = f"deletes {_names(data['deleted'], 10)}" if data["deleted"] else "deletes no plane"
-    columns = {
-        "block": "block",
-        "planes": "planes",
-        "least_rate": "least rate",
-        "lp_value": "LP value",
-        "distance": "flies alone",
-    }
-    return _with_table(title, f"{shift} {deleted}. Each block is solved on its own.", data["blocks"], columns)
+    deleted = f"deletes {_names(data['deleted'], 4)}" if data["deleted"] else "deletes no plane"
+    text = f"{shift} {deleted}. Each block is solved on its own."
+    keys = "block", "planes", "least_rate", "lp_value", "distance"
+    return _with_table(title, text, data["blocks"], *keys, lp_value="LP value", distance="flies alone")
 
 
 def _buckets(data: Data) -> Section:
@@ -92,15 +85,10 @@ def _buckets(data: Data) -> Section:
         "parts. A plane crosses into each bucket below, from one part to another. "
         f"The crossings swallow {swallowed:,} more."
     )
-    columns = {
-        "bucket": "bucket",
-        "low": "from",
-        "high": "to",
-        "crossing_plane": "crossing plane",
-        "start_part": "start part",
-        "end_part": "end part",
-    }
-    return _with_table("Buckets and crossing planes (Section 4.1)", text, crossed, columns, data["is_split"])
+    keys = _by_block(data, "bucket", "low", "high", "crossing_plane", "start_part", "end_part")
+    return _with_table(
+        "Buckets and crossing planes (Section 4.1)", text, crossed, *keys, low="from", high="to"
+    )
 
 
 def _classes(data: Data) -> Section:
@@ -109,10 +97,10 @@ def _classes(data: Data) -> Section:
         "medium up to p + q, and big after that. The guess places the medium group, largest volume first. "
         "The other items are free: the LP places them."
     )
-    columns = {"class": "class", "size": "size", "last_small_bucket": "p", "last_medium_bucket": "p+q"}
-    columns |= {group: group for group in ("small", "medium", "big")}
+    headings = {"last_small_bucket": "p", "last_medium_bucket": "p+q"}
+    keys = _by_block(data, "class", "size", *headings, "small", "medium", "big")
     return _with_table(
-        "Size classes and their groups (Section 4.2)", text, data["classes"], columns, data["is_split"]
+        "Size classes and their groups (Section 4.2)", text, data["classes"], *keys, **headings
     )
 
 
@@ -121,8 +109,8 @@ def _knapsacks(data: Data) -> Section:
         "A crossing gives a single-item knapsack S, and the rest of its bucket a multi-item knapsack M. "
         "Both are padded. An item is valued as if it ended at e, the sum of the capacities so far."
     )
-    columns = {"name": "knapsack", "capacity": "capacity", "e": "e", "guessed": "guessed"}
-    return _with_table("Knapsacks (Section 4.1)", text, data["knapsacks"], columns, data["is_split"])
+    keys = _by_block(data, "name", "capacity", "e", "guessed")
+    return _with_table("Knapsacks (Section 4.1)", text, data["knapsacks"], *keys, name="knapsack")
 
 
 def _solution(data: Data) -> Section:
@@ -133,31 +121,28 @@ def _solution(data: Data) -> Section:
     text += f"{len({row['plane'] for row in split}):,} of them." if split else "none."
     if len(free) > 3 * ROWS_AT_EACH_END:
         free, text = split, text + " These are their shares." * bool(split)
-    columns = {"plane": "plane", "knapsack": "knapsack", "share": "share"}
-    return _with_table("The LP's solution (Section 4.2)", text, free, columns, data["is_split"])
+    return _with_table(
+        "The LP's solution (Section 4.2)", text, free, *_by_block(data, "plane", "knapsack", "share")
+    )
 
 
 def _rounding(data: Data) -> Section:
     overfull = [row for row in data["knapsacks"] if row["overflow"] is not None]
     text = f"Each item goes whole to one knapsack, for a value of {data['rounded_value']:.8g}. "
-    text += (
-        f"{len(overfull):,} knapsack(s) are overfull, by one overflow item."
-        if overfull
-        else "None is overfull."
-    )
+    how_many = f"{len(overfull):,} knapsack(s) are overfull, by one overflow item."
+    text += how_many if overfull else "None is overfull."
     rows = [row for row in data["knapsacks"] if row["planes"]]
     if overfull and len(rows) > 3 * ROWS_AT_EACH_END:
         rows, text = overfull, text + " Only those are shown."
-    columns = {"name": "knapsack", "capacity": "capacity", "load": "load", "planes": "planes"}
-    columns |= {"overflow": "overflow"} if overfull else {}
-    return _with_table("Rounding, by Shmoys and Tardos (Section 4.2)", text, rows, columns, data["is_split"])
+    keys = _by_block(data, "name", "capacity", "load", "planes") + ("overflow",) * bool(overfull)
+    return _with_table("Rounding, by Shmoys and Tardos (Section 4.2)", text, rows, *keys, name="knapsack")
 
 
 def _ladder(data: Data) -> Section:
     optimum, rows = data["ladder"][0]["distance"] or 1.0, list[Data]()
     for before, row in pairwise([data["ladder"][0], *data["ladder"]]):
         change = f"{round((row['distance'] - before['distance']) / optimum, 5) + 0.0:+.3%}" if rows else ""
-        rows.append(row | {"share": f"{row['distance'] / optimum:.5f}", "change": change})
+        rows.append(row | {"of_the_optimum": f"{row['distance'] / optimum:.5f}", "change": change})
     text = (
         "Each line is a real order. The optimum is cut into blocks, each size class is dealt again by the "
         "greedy rule, and the guess of that order is solved and rounded. The answer is the scheme's own "
@@ -165,8 +150,7 @@ def _ladder(data: Data) -> Section:
     )
     text += " The optimum is not proved: it is the best order known." * (not data["optimum_proved"])
     text += " The search for the answer had not ended." * (data["answer_status"] in ("limit", "interrupted"))
-    columns = {"step": "step", "distance": "distance", "share": "of the optimum", "change": "change"}
-    return _with_table("Where the distance went", text, rows, columns)
+    return _with_table("Where the distance went", text, rows, "step", "distance", "of_the_optimum", "change")
 
 
 def _losses(data: Data) -> Section:
@@ -193,15 +177,14 @@ def _shifts(data: Data) -> Section:
         | {"shown": "<-" if row["r"] == data["shift"] else ""}
         for row in data["shifts"]
     ]
-    columns = {"r": "r", "blocks": "blocks", "deleted": "deleted", "kept_distance": "blocks alone"}
-    columns |= {"distance": "merged", "shown": "shown"}
-    return _with_table("Every shift", "What each distinct shift flies.", rows, columns)
+    headings = {"kept_distance": "blocks alone", "distance": "merged"}
+    keys = "r", "blocks", "deleted", *headings, "shown"
+    return _with_table("Every shift", "What each distinct shift flies.", rows, *keys, **headings)
 
 
 def _steps(title: str, text: str, steps: list[Data]) -> Section:
     rows = [row if row["applies"] else row | {"allowed": f"({row['allowed']:.6g})"} for row in steps]
-    columns = {"step": "step", "value": "value", "factor": "factor", "allowed": "allowed", "reason": "by"}
-    return _with_table(title, text, rows, columns)
+    return _with_table(title, text, rows, "step", "value", "factor", "allowed", "reason", reason="by")
 
 
 def sections_of(data: Data) -> list[Section]:
@@ -227,18 +210,7 @@ def sections_of(data: Data) -> list[Section]:
 
 def as_html(sections: list[Section]) -> str:
     """Write an explanation's sections as HTML, for a notebook."""
-
-    def row(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    parts = []
-    for section in sections:
-        parts.append(f"<h4>{escaped(section.title)}</h4><p>{escaped(section.text)}</p>")
-        if section.rows:
-            parts += [
-                "<table>",
-                row("th", section.header),
-                *(row("td", cells) for cells in section.rows),
-                "</table>",
-            ]
-    return "".join(parts)
+    return "".join(
+        f"<h4>{escaped(title)}</h4><p>{escaped(text)}</p>{html_table('', header, rows) if rows else ''}"
+        for title, text, header, rows in sections
+    )

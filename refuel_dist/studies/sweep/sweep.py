@@ -27,7 +27,7 @@ from refuel_dist.studies.sweep.summary import SUMMARIES, write_summary
 from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_options, variants_of
 from refuel_dist.studies.sweep.worklist import Worklist
 from refuel_dist.support.keywords import takes_options
-from refuel_dist.user_methods.method_text import split_at_commas
+from refuel_dist.user_methods.user_method import split_at_commas
 
 MOST_ROWS = 50_000_000
 

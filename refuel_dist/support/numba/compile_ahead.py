@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from refuel_dist.support.import_path import python_path
+from refuel_dist.support.import_path import start_helper
 from refuel_dist.support.numba.compiling import listening
 from refuel_dist.support.numba.kernel_cache import shared_folder
 
@@ -71,13 +71,8 @@ def compiling_ahead(steps: Sequence[Step], cores: int) -> Iterator[None]:
 
 def _helper(steps: Sequence[Step], folder: str) -> subprocess.Popen[bytes]:
     names = [f"{step.__module__}:{step.__name__}" for step in steps]
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, *names],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": python_path(), "NUMBA_CACHE_DIR": folder},
-    )
+    environment, nowhere = os.environ | {"NUMBA_CACHE_DIR": folder}, subprocess.DEVNULL
+    return start_helper(__name__, *names, env=environment, stdout=nowhere, stderr=nowhere)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp_value.completion import states
 from refuel_dist.ptas.lp_value.completion.multipliers import multipliers_of
 from refuel_dist.ptas.lp_value.completion.states import reach_range, timeline_of
-from refuel_dist.ptas.space.filter import end_parts, last_big_end
+from refuel_dist.ptas.space.filter import crossing_ends, end_parts
 from refuel_dist.support.numba.jit import kernel
 from tests.fleets import DELTAS, HALF, random_planes
 from tests.ptas.by_hand import crowded_planes, essence, problem_of, reduce_by_hand, search, tables_of
@@ -84,7 +84,7 @@ def least_headroom(items, timeline):
     headroom, grid = np.inf, items.grid
     for start in range(items.last_part // grid * grid):
         before = reach_range(items, timeline, start)[0] if start else 0.0
-        last_end = last_big_end(items, start)
+        last_end = crossing_ends(items, -1, start)[1]
         for k in range(len(items.sizes)):
             last_end = max(last_end, end_parts(items, k, start)[1])
         for end in range((start // grid + 1) * grid, last_end + 1 if start == 0 or start >= grid else 0):

@@ -28,7 +28,12 @@ from refuel_dist.ptas.best.states.table import StateTable, has_room
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS
-from refuel_dist.ptas.space.filter import big_crossers, end_parts, last_big_end, meets, time_range
+from refuel_dist.ptas.space.filter import (
+    big_crossers,
+    crossing_ends,
+    meets,
+    time_range,
+)
 from refuel_dist.ptas.space.tree import has_items_left
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.numba.jit import inlined, inner
@@ -84,15 +89,6 @@ def empty_spans(items: Items, columns: int) -> Records[PartSpan]:
 
 
 @inlined
-def _ends_of(items: Items, k: int, start: int) -> tuple[int, int]:
-    """Give the first and the last part in which the guess tree lets such a crossing end."""
-    if k == BIG_ITEM:
-        return (start // items.grid + 1) * items.grid, last_big_end(items, start)
-    first, last = end_parts(items, k, start)
-    return first, min(last, (items.medium_until[k] + 1) * items.grid - 1)
-
-
-@inlined
 def _list_spans(items: Items, space: Workspace, k: int, bucket: int, spans: Records[PartSpan]) -> int:
     """List the spans into this bucket that pass the filter, by rising capacity. Returns how many."""
     at, times, count = space.at, time_range(items, space.used, bucket), 0
@@ -100,7 +96,7 @@ def _list_spans(items: Items, space: Workspace, k: int, bucket: int, spans: Reco
         if space.distances[column] == -np.inf:
             continue
         start = at.first_part + column
-        first, last = _ends_of(items, k, start)
+        first, last = crossing_ends(items, k, start)
         for end in range(max(first, bucket * items.grid), min(last + 1, (bucket + 1) * items.grid)):
             lacks_big_item = k == BIG_ITEM and big_crossers(items, space.used, start, end) <= at.big_crossings
             if lacks_big_item or not meets(items, times, end):
@@ -198,7 +194,7 @@ def _buckets_reached(items: Items, space: Workspace, k: int) -> tuple[int, int]:
     first, last = items.last_part + 1, -1
     for column in range(len(space.distances)):
         if space.distances[column] > -np.inf:
-            ends = _ends_of(items, k, space.at.first_part + column)
+            ends = crossing_ends(items, k, space.at.first_part + column)
             if ends[0] <= ends[1]:
                 first, last = min(first, ends[0]), max(last, ends[1])
     return first // items.grid, last // items.grid

@@ -14,7 +14,7 @@ from refuel_dist.ptas.classes import Items, count_of, edge
 from refuel_dist.ptas.lp_value.completion.dual_terms import crossing_dual_term, crossing_of, medium_dual_term
 from refuel_dist.ptas.lp_value.completion.states import LOOSER, SAME_LEVEL, decode, find_code, reach_range
 from refuel_dist.ptas.lp_value.completion.table import DEAD, ROW_BYTES, SAMPLES, CompletionBound, sample_below
-from refuel_dist.ptas.space.filter import end_parts, is_complete, last_big_end
+from refuel_dist.ptas.space.filter import crossing_ends, is_complete
 from refuel_dist.support.arrays import Array, Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined, inner, kernel, now, singles_at
 from refuel_dist.support.records import Records, record, records
@@ -190,10 +190,7 @@ def _offer(
 def _offer_crossings(items: Items, table: CompletionBound, work: FillWorkspace, k: int, rows: Array) -> None:
     """Every crossing by class k (−1: a big item) that the filter may pass."""
     source, target, grid = work.source, work.targets[k], items.grid
-    first, last = (source.bucket + 1) * grid, last_big_end(items, source.start)
-    if k >= 0:
-        first, last = end_parts(items, k, source.start)
-        last = min(last, (items.medium_until[k] + 1) * grid - 1)
+    first, last = crossing_ends(items, k, source.start)
     for end in range(first, last + 1):
         bucket = end // grid
         if target.bucket != bucket:

@@ -13,14 +13,10 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array, vstack
 
 from refuel_dist.model.objective import earning
-from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.classes import Items, edges_of
 from refuel_dist.ptas.guess import GuessArrays
 from refuel_dist.ptas.lp.program import FITS
 from refuel_dist.support.arrays import Floats, Ints
-
-
-def _edges(items: Items, parts: Ints) -> Floats:
-    return np.interp(parts / items.grid, np.arange(len(items.lows)), items.lows)
 
 
 def multipliers_of(items: Items, layout: GuessArrays, seconds: float = math.inf) -> Floats:
@@ -31,14 +27,16 @@ def multipliers_of(items: Items, layout: GuessArrays, seconds: float = math.inf)
     places = np.arange(count) + items.classes
     times = items.shortest[places + 1] - items.shortest[places]
     allowed = sizes[:, None] <= layout.capacities * FITS
-    allowed[:, ::2] &= sizes[:, None] >= _edges(items, layout.ends) - _edges(items, layout.starts[:-1] + 1)
+    allowed[:, ::2] &= sizes[:, None] >= edges_of(items, layout.ends) - edges_of(
+        items, layout.starts[:-1] + 1
+    )
     item, knapsack = np.nonzero(allowed)
     columns, ones = np.arange(len(item)), np.ones(len(item))
 
     def rows(entries: Floats, row: Ints, height: int) -> coo_array:
         return coo_array((entries, (row, columns)), shape=(height, len(columns))).tocsr()
 
-    deadlines = _edges(items, np.stack([layout.ends, layout.starts[1:]], axis=1).ravel() + 1)
+    deadlines = edges_of(items, np.stack([layout.ends, layout.starts[1:]], axis=1).ravel() + 1)
     is_guessed = bucket[knapsack] <= items.medium_until[items.classes[item]]
     running = coo_array(np.tri(knapsacks) / deadlines[:, None])
     loads = rows(sizes[item] / layout.capacities[knapsack], knapsack, knapsacks)[1::2]
