@@ -64,6 +64,7 @@ def test_the_folders_of_the_best_order_import_only_from_lower_ones():
     parts = {name: name.split(".")[3] for name in MODULES if name.startswith("refuel_dist.ptas.best.")}
     assert {part for name, part in parts.items() if name.count(".") > 3} == set(folders)
     levels = {name: folders.index(part) if part in folders else len(folders) for name, part in parts.items()}
+    levels["refuel_dist.ptas.best.tuning"] = -1
     for module, level in levels.items():
         for imported in own_imports(module) & levels.keys():
             assert levels[imported] <= level, f"{module} imports {imported}"

@@ -140,7 +140,7 @@ def test_the_bounds_of_all_blocks_share_the_memory_limit(monkeypatch):
     most = max(len(block["planes"]) for block in expected.ptas.by_block)
     monkeypatch.setattr(job.OrderJob, "expander", noting)
     monkeypatch.setattr(job, "SMALL_TABLE_BYTES", 0)
-    monkeypatch.setattr("refuel_dist.ptas.best.shards.QUICK_WORK", 1)
+    monkeypatch.setattr("refuel_dist.ptas.best.tuning.ATTEMPTS.quick_work", 1)
     result = rd.solve(fleet, **options, memory_limit=(most + 0.5) * BYTES_PER_ITEM / 1e6)
     assert (result.status, result.distance) == ("exhausted", pytest.approx(expected.distance, rel=2e-12))
     assert 0 < max(held) <= most

@@ -20,17 +20,11 @@ from refuel_dist.engine.protocol import (
     Withdrawn,
 )
 from refuel_dist.engine.teams import Team
+from refuel_dist.engine.tuning import PATIENCE, SLICES
 from refuel_dist.errors import ClusterError, RunError
 from refuel_dist.support.clock import Clock, working_time
 
 ATTEMPTS = 5
-FIRST_RETRY_SECONDS = 0.25
-"""The pauses double, which gives Ray time to notice a dead node before the shard is sent there again."""
-PATIENCE_SECONDS = 15.0
-"""Ray may never fail a task whose node was cut off, so a silent shard is dispatched again after this long.
-
-The wait doubles each time, and the first report counts, so a shard that is merely slow still ends.
-"""
 
 
 class ShardQueue:
@@ -52,7 +46,7 @@ class ShardQueue:
 
         The newest shard goes first, so the open ones grow with the tree's depth, not with its size.
         """
-        if (now := working_time()) > self._looked + FIRST_RETRY_SECONDS:
+        if (now := working_time()) > self._looked + PATIENCE.first_retry:
             self._looked = now
             for number in [number for number, due in self._due.items() if due <= now]:
                 del self._due[number]
@@ -67,7 +61,7 @@ class ShardQueue:
         """Note that the shard which `peek` gave is now running."""
         number = self._waiting.pop()
         self.running[number] = task
-        patience = PATIENCE_SECONDS * 2 ** self._silences.get(number, 0)
+        patience = PATIENCE.silent_shard * 2 ** self._silences.get(number, 0)
         self._due[number] = working_time() + task.seconds + task.advice.may_overrun + patience
 
     def close(self, number: int, successors: Iterable[int]) -> None:
@@ -97,22 +91,9 @@ class ShardQueue:
             kind = "" if isinstance(error, ShardError) else f"{type(error).__name__}: "
             cause = " ".join(f"{kind}{error}".split())
             raise RunError(f"a shard failed {ATTEMPTS} times, last with {cause}")
-        self._due[number] = working_time() + FIRST_RETRY_SECONDS * 2 ** (failures - 1)
+        self._due[number] = working_time() + PATIENCE.first_retry * 2 ** (failures - 1)
 
 
-ALONE_SECONDS = 0.25
-"""A shard's slice in the driver's process, which must keep looking at signals."""
-FULL_SECONDS, SCARCE_SECONDS, HUNGRY_SECONDS = 0.5, 0.2, 0.02
-"""A shard's slice on a worker: with shards to spare, with few to spare, and with idle workers.
-
-Spare shards may all be pruned at once, and then the other workers wait for this slice to end.
-"""
-SECONDS_PER_BUSY_WORKER = 0.005
-"""Slices are at least twice what the driver needs to serve every busy worker once."""
-LONGEST_SECONDS = 8.0
-MAX_PARTS = 8
-GRACE_SECONDS = 0.25
-"""How long running shards may take to report once time is up. The others stay open."""
 ANNOUNCE_SECONDS = 0.1
 
 
@@ -145,11 +126,13 @@ def any_shard(_shard: object) -> bool:
 
 def slicing(spare: int, slots: int) -> tuple[float, int]:
     """Choose a shard's seconds and parts, from the shards that are left over when every worker has one."""
-    least = SECONDS_PER_BUSY_WORKER * min(slots, slots + spare)
+    least = SLICES.per_busy_worker * min(slots, slots + spare)
     if spare >= slots:
-        return min(LONGEST_SECONDS, max(FULL_SECONDS, 2 * least)), 1
-    seconds, parts = (HUNGRY_SECONDS, MAX_PARTS) if spare < 0 else (SCARCE_SECONDS, MAX_PARTS // 2)
-    return min(LONGEST_SECONDS, max(seconds, least)), parts
+        return min(SLICES.longest, max(SLICES.full, 2 * least)), 1
+    seconds, parts = (
+        (SLICES.hungry, SLICES.most_parts) if spare < 0 else (SLICES.scarce, SLICES.most_parts // 2)
+    )
+    return min(SLICES.longest, max(seconds, least)), parts
 
 
 def run_side_by_side(
@@ -229,7 +212,7 @@ class _Dispatcher:
                 self._counted += connecting.elapsed()
             self._dispatch()
             self._collect(min(ANNOUNCE_SECONDS, clock.left()))
-        grace = Clock(GRACE_SECONDS if clock.expired() else 0)
+        grace = Clock(SLICES.grace if clock.expired() else 0)
         while self._busy() and not grace.expired():
             self._collect(grace.left())
 
@@ -251,7 +234,7 @@ class _Dispatcher:
         shard = driver.ledger.open[number]
         if (advice := driver.search.advise(shard, self._running_advice(), slots)) is None:
             return None
-        seconds, parts = ALONE_SECONDS, 1
+        seconds, parts = SLICES.alone, 1
         if self._pool.is_remote:
             seconds, parts = slicing(len(driver.ledger.open) - slots, slots)
             if self._open() >= slots:  # Other searches keep the workers busy while this one is split.

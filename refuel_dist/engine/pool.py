@@ -14,13 +14,12 @@ from typing import TYPE_CHECKING
 from refuel_dist.engine.protocol import AnyJob, AnyReport, AnyTask, Withdrawn, run_task
 from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.engine.teams import LARGEST_TEAM, Team, Teams, teams_of
+from refuel_dist.engine.tuning import PATIENCE
 from refuel_dist.support.clock import Clock
 
 if TYPE_CHECKING:
     from refuel_dist.engine.ray.connection import RayTasks
 
-STARVED_SECONDS = 40.0
-"""With no report for this long, the cores are taken to be gone. It doubles, so that slow shards still end."""
 
 Outcome = tuple[int, AnyReport | Exception]
 
@@ -37,7 +36,7 @@ class Pool:
         self._tasks: RayTasks | None = None
         self._job: AnyJob | None = None
         self._queued: list[tuple[int, AnyTask]] = []
-        self._clock, self._heard, self._patience = Clock(), 0.0, STARVED_SECONDS
+        self._clock, self._heard, self._patience = Clock(), 0.0, PATIENCE.starved
         self._may_overrun = 0.0
         if is_guest:
             self._on_ray()  # From now on, the other pools leave it a worker.

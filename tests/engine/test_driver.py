@@ -62,7 +62,7 @@ def test_a_journal_cut_or_spoilt_anywhere_resumes_to_the_same_sum_and_log(tmp_pa
 
 
 def test_a_shard_that_keeps_failing_ends_the_search_with_its_cause(monkeypatch, tmp_path):
-    monkeypatch.setattr("refuel_dist.engine.dispatch.FIRST_RETRY_SECONDS", 0)
+    monkeypatch.setattr("refuel_dist.engine.tuning.PATIENCE.first_retry", 0)
     driver = drive(Summing(8, poison=3), tmp_path)
     assert "ArithmeticError: bad number" in driver.failure
     assert not driver.is_exhausted
@@ -88,8 +88,8 @@ class SlowPost(Pool):
 
 
 def test_a_silent_shard_is_dealt_out_again_and_counted_once(monkeypatch):
-    for name in ("PATIENCE_SECONDS", "FIRST_RETRY_SECONDS", "ALONE_SECONDS"):
-        monkeypatch.setattr(f"refuel_dist.engine.dispatch.{name}", 0.001)
+    for name in ("PATIENCE.silent_shard", "PATIENCE.first_retry", "SLICES.alone"):
+        monkeypatch.setattr(f"refuel_dist.engine.tuning.{name}", 0.001)
     search, pool = Summing(50), SlowPost()
     driver = Driver(Engine(pool), "sum", search)
     driver.run(Clock())

@@ -142,7 +142,7 @@ from refuel_dist.api.answer import answer
 from refuel_dist.question import question_of
 from refuel_dist.run import Run
 from refuel_dist.options import Options
-refuel_dist.engine.pool.STARVED_SECONDS = 1.0
+refuel_dist.engine.pool.PATIENCE.starved = 1.0
 pool = Pool(RayStarter(2, has_session=True))
 Driver(Engine(pool), "cores", CountingCores()).run(Clock(60))
 print(*pool.teams())

@@ -9,22 +9,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from refuel_dist.engine.machine import affordable_workers, usable_cores
+from refuel_dist.engine.tuning import PATIENCE
 from refuel_dist.errors import ClusterError
 from refuel_dist.support.clock import Clock, excuse
 from refuel_dist.support.forks import is_on_a_ray_worker
 
 if TYPE_CHECKING:
     from refuel_dist.engine.ray.connection import RayConnection, RayTasks
-
-RAY_START_SECONDS = 4.0
-"""About what a local start costs. A search that has run this long is taken to have as much again left."""
-LONGEST_START_SECONDS = 120.0
-FREE_CORE_SECONDS, BUSY_CORE_SECONDS = 15.0, 1.0
-"""How long a first task is waited for, if the cluster says that it has a free core, and if not."""
-LOADING_SECONDS, COMPILING_SECONDS = 3.0, 300.0
-"""A worker that takes longer than the first to warm up is compiling, which no time limit pays for."""
-SIGNAL_SECONDS = 4.0
-"""On a busy machine, a signal to a whole job may end Ray this much before it reaches the driver."""
 
 
 def _load_nothing() -> None:
@@ -103,7 +94,7 @@ class RayStarter:
         # A task that waited for other cores could wait for tasks like itself.
         is_asked_for = self._is_wanted and (self._count or (self._is_given and not is_on_a_ray_worker()))
         if self.may_come and is_asked_for and not clock.expired():
-            if self._is_given or self.connection or clock.left() >= RAY_START_SECONDS:
+            if self._is_given or self.connection or clock.left() >= PATIENCE.ray_start:
                 return self._open()
             self._say("Ray would not start within the time limit; one process runs.")
         return False
@@ -119,7 +110,7 @@ class RayStarter:
 
     def consider(self, clock: Clock) -> None:
         """Start Ray once the work warrants it, and move there when it is ready. Call it between shards."""
-        is_long = self._alone.elapsed() > RAY_START_SECONDS and clock.left() > 3 * RAY_START_SECONDS
+        is_long = self._alone.elapsed() > PATIENCE.ray_start and clock.left() > 3 * PATIENCE.ray_start
         if self.may_come and not self.are_ready and (self.connection or is_long) and self._open():
             self._advance(clock, 0)
 
@@ -142,8 +133,8 @@ class RayStarter:
     def _has_answered(self, clock: Clock, patience: float) -> bool:
         assert self.connection is not None
         has_answered = self.connection.has_answered.wait(patience)
-        if not has_answered and time.monotonic() > self._opened + LONGEST_START_SECONDS:
-            self.connection.failure = f"Ray gave no answer within {LONGEST_START_SECONDS:.0f} s"
+        if not has_answered and time.monotonic() > self._opened + PATIENCE.longest_start:
+            self.connection.failure = f"Ray gave no answer within {PATIENCE.longest_start:.0f} s"
         return self.check(clock) and has_answered
 
     def _wait_for_a_core(self, tasks: RayTasks, patience: float) -> None:
@@ -164,12 +155,14 @@ class RayStarter:
         before = time.monotonic()
         tasks.collect(patience)
         waited = time.monotonic() - self._asked
-        if waited > LOADING_SECONDS:
+        if waited > PATIENCE.loading:
             excuse(time.monotonic() - before)
         is_one_warm = (
-            self._is_given and len(tasks.running) < tasks.connection.slots() and waited > LOADING_SECONDS
+            self._is_given and len(tasks.running) < tasks.connection.slots() and waited > PATIENCE.loading
         )
-        if not tasks.running or is_one_warm or waited > COMPILING_SECONDS:  # Cold workers join when they can.
+        if (
+            not tasks.running or is_one_warm or waited > PATIENCE.compiling
+        ):  # Cold workers join when they can.
             self.are_ready, self._has_warned = True, False
 
     def ask_again(self) -> None:
@@ -182,7 +175,9 @@ class RayStarter:
         self._start_up_tasks.submit(0, None, None)
         self.are_ready, self._is_warming, self._asked = False, False, time.monotonic()
         self._patience = (
-            FREE_CORE_SECONDS if self.connection.has_a_free_core or not self._is_given else BUSY_CORE_SECONDS
+            PATIENCE.free_core
+            if self.connection.has_a_free_core or not self._is_given
+            else PATIENCE.busy_core
         )
 
     def warn_of_no_core(self) -> None:
@@ -198,7 +193,7 @@ class RayStarter:
         if not self.may_come:
             return False
         self.may_come = False
-        if clock.stop.wait(SIGNAL_SECONDS if was_ready or failure.startswith("Ray has stopped") else 0):
+        if clock.stop.wait(PATIENCE.signal if was_ready or failure.startswith("Ray has stopped") else 0):
             return False
         failure += "" if failure.endswith((".", "?")) else "."
         if self._is_given:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refuel_dist.ptas.best.shards import AnnealingChain, OrderAdvice, OrderTask, PausedChain
+from refuel_dist.ptas.best.tuning import ANNEALING
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.guess import GuessArrays, empty_guess, guess_of_order, read_guess
 from refuel_dist.ptas.lp.candidate import solve_and_round, solve_guess, with_lps, work_of
@@ -141,19 +142,15 @@ def anneal(items: Items, state: Annealing, seconds: float, time_limit: float) ->
             return
 
 
-FIRST_HEAT = 3e-3
-ENDLESS_HEATS = (3e-3, 3e-4, 1e-3, 3e-5)
-"""Taken in turn. The chains from the incumbent get the low ones, or they would forget it."""
-HEATS_UP_TO = 100
-"""Planes. In a larger block a move changes less, and the heat falls in proportion."""
-FIRST_ENDLESS_WORK, GROWTH = 10_000_000, 1.3
 NUMBERS_PER_SERIES = 100_001
 """Odd, so that neighbouring series begin with different kinds of chain."""
 
 
 def endless_chain(block: int, series: int) -> AnnealingChain:
     """Return the first of a series of endless chains. Each worker gets a series of its own."""
-    return AnnealingChain(block, 1 + series * NUMBERS_PER_SERIES, FIRST_ENDLESS_WORK, is_endless=True)
+    return AnnealingChain(
+        block, 1 + series * NUMBERS_PER_SERIES, ANNEALING.first_endless_work, is_endless=True
+    )
 
 
 def run_chain(
@@ -183,7 +180,9 @@ def run_chain(
     if not shard.is_endless:
         return [] if has_ended else [shard]
     if has_ended:
-        return [AnnealingChain(shard.block, shard.number + 1, int(GROWTH * shard.work), is_endless=True)]
+        return [
+            AnnealingChain(shard.block, shard.number + 1, int(ANNEALING.growth * shard.work), is_endless=True)
+        ]
     paused = PausedChain(
         work=int(chain.work),
         random=int(chain.random),
@@ -203,9 +202,11 @@ def _start_of(shard: AnnealingChain, advice: OrderAdvice, hint: Ints | None) -> 
 
 
 def _state_of(items: Items, shard: AnnealingChain, start: Ints) -> Annealing:
-    heat = FIRST_HEAT
+    heat = ANNEALING.first_heat
     if shard.is_endless:
-        heat = ENDLESS_HEATS[shard.number % len(ENDLESS_HEATS)] * min(1, HEATS_UP_TO / len(start))
+        heat = ANNEALING.endless_heats[shard.number % len(ANNEALING.endless_heats)] * min(
+            1, ANNEALING.heats_up_to / len(start)
+        )
     chain = record(Chain, max_work=shard.work, first_heat=heat, random=zlib.crc32(str(shard.number).encode()))
     if paused := shard.paused:
         chain.work, chain.random = paused.work, paused.random

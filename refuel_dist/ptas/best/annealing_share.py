@@ -13,10 +13,7 @@ from refuel_dist.engine.dispatch import Dispatched
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.annealing import endless_chain
 from refuel_dist.ptas.best.stage import Stage
-
-GAINING_SHARE, STALLED_SHARE = 0.3, 0.04
-"""On teams the second is less, as a chain keeps its team from a whole layer."""
-PATIENCE_SECONDS = 0.3
+from refuel_dist.ptas.best.tuning import ANNEALING
 
 
 class AnnealingShare:
@@ -69,7 +66,7 @@ class AnnealingShare:
         stage, pacing = self._annealing, self._annealing.pacing
         if stage.solved > pacing.gains:  # A chain counts only a guess that beats the incumbent.
             pacing.gains, pacing.last_gain = stage.solved, stage.seconds
-        return stage.seconds > 2 * pacing.last_gain + PATIENCE_SECONDS / self._teams().size
+        return stage.seconds > 2 * pacing.last_gain + ANNEALING.patience_seconds / self._teams().size
 
     def _are_passes_ahead(self, block: int) -> bool:
         by_passes, by_annealing = (stage.best[block].value for stage in (self._proof, self._annealing))
@@ -80,7 +77,7 @@ class AnnealingShare:
         stage, teams, has_stalled = self._annealing, self._teams(), self._has_stalled()
         if self._proof.passes.keys().isdisjoint(self.blocks):
             return teams.number
-        share = STALLED_SHARE / math.sqrt(teams.size) if has_stalled else GAINING_SHARE
+        share = ANNEALING.stalled_share / math.sqrt(teams.size) if has_stalled else ANNEALING.gaining_share
         running = stage.driver.queue.running.values()
         seconds = stage.seconds + sum(task.seconds for task in running)
         has_time_left = seconds < share * (seconds + self._proof.seconds)

@@ -46,6 +46,7 @@ from refuel_dist.ptas.best.shards import (
 )
 from refuel_dist.ptas.best.tracing.sieve import Sieve
 from refuel_dist.ptas.best.tracing.tracer import Traced, Tracer, Tracing
+from refuel_dist.ptas.best.tuning import ATTEMPTS
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.lp.candidate import solve_guess
 from refuel_dist.ptas.problem import Problem
@@ -55,10 +56,6 @@ from refuel_dist.ptas.search.tally import Tally
 from refuel_dist.support.arrays import Ints
 from refuel_dist.support.clock import Clock
 
-ATTEMPT_BYTES, ATTEMPT_WIDTH = 100e6, 64
-"""Not taken from the memory limit, as an attempt's outcome must not depend on that."""
-PIECE_WORK, GUESS_WORK = 8000, 1500
-"""What a piece and a traced guess take beside the work that the kernels count."""
 LARGEST_LOT = 100
 MOST_TRACING_SECONDS = 0.2
 """A longer slice keeps suffixes from idle workers."""
@@ -178,7 +175,7 @@ class OrderJob:
         if not work:
             return _report(block, tally, [])
         bound = root_bound(tally.items, self.expander(block).bounding.chain_pricing)
-        passes = Widening(block, tally.items, ATTEMPT_BYTES, bound, ATTEMPT_WIDTH)
+        passes = Widening(block, tally.items, ATTEMPTS.memory, bound, ATTEMPTS.first_width)
         incumbent = task.advice.incumbent.value
         while (pieces := passes.issue(self.gap_factor * incumbent, Teams(1))) and work > 0:
             if clock.expired() or tally.solved >= task.advice.quota:
@@ -189,7 +186,7 @@ class OrderJob:
             except TimeoutError:
                 return _report(block, tally, [shard], is_cut_short=True)
             passes.take(outcome)
-            work -= outcome.work + PIECE_WORK
+            work -= outcome.work + ATTEMPTS.piece_work
             incumbent = tally.by_distance.distance if tally.by_distance else incumbent
         if tally.by_distance:  # Between attempts, their numbers break ties.
             tally.by_distance = replace(tally.by_distance, path=(shard.number,))
@@ -209,7 +206,7 @@ class OrderJob:
         tracer = Tracer(piece.paths, piece.suffixes, piece.is_sample)
         sieve = Sieve(tally, piece.paths.marks, self.problem.first_guess(piece.block), cut)
         turn, guesses = allowance.clock.within(allowance.seconds), 0
-        most_guesses = min(piece.most_guesses, 1 + allowance.work // GUESS_WORK)
+        most_guesses = min(piece.most_guesses, 1 + allowance.work // ATTEMPTS.guess_work)
         while not tracer.is_over and guesses < most_guesses:
             # The first guesses are the likeliest to raise the cut, so they come in small lots.
             size = min(
@@ -220,7 +217,7 @@ class OrderJob:
             guesses += lot.size
             if turn.expired() or tally.solved >= allowance.guesses:
                 break
-        return Traced(piece.number, tracer.give_up(), guesses, guesses * GUESS_WORK)
+        return Traced(piece.number, tracer.give_up(), guesses, guesses * ATTEMPTS.guess_work)
 
 
 def _report(

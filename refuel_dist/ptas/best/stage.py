@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from refuel_dist.engine.dispatch import LONGEST_SECONDS
 from refuel_dist.engine.driver import Driver
 from refuel_dist.engine.protocol import Form, Note, Search
 from refuel_dist.engine.teams import Teams
+from refuel_dist.engine.tuning import SLICES
 from refuel_dist.ptas.best.expansion.expander import Expansion
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.passes.dealing import is_brief
@@ -29,12 +29,12 @@ from refuel_dist.ptas.best.shards import (
     is_for_a_team,
 )
 from refuel_dist.ptas.best.tracing.tracer import Tracing
+from refuel_dist.ptas.best.tuning import ANNEALING
 from refuel_dist.ptas.search.budget import GuessBudget
 from refuel_dist.ptas.search.incumbents import BestSolution, Solution, Standing, distance_of
 from refuel_dist.run import Run
 
 WORK_SECONDS = 40e-9
-CHAIN_SECONDS, CHAIN_SECONDS_PER_WORKER = 0.2, 0.01
 MOST_USEFUL_CORES = 128
 """With more, the driver cannot merge the states as fast as they come."""
 KINDS: dict[type, str] = {
@@ -142,7 +142,9 @@ class Stage(Search[Shard, OrderAdvice, OrderFindings]):
         solves_one = isinstance(shard, AnnealingChain | PriceTuning)
         if (quota := self._shared.budget.quota(running, sharing, solves_one)) <= 0:
             return None
-        least_seconds = min(LONGEST_SECONDS, CHAIN_SECONDS + CHAIN_SECONDS_PER_WORKER * teams.number)
+        least_seconds = min(
+            SLICES.longest, ANNEALING.slice_seconds + ANNEALING.slice_seconds_per_team * teams.number
+        )
         least_seconds /= math.sqrt(teams.size)  # Each second keeps a whole team from the passes.
         schedule = incumbent.rounded.schedule
         return OrderAdvice(

@@ -16,7 +16,6 @@ from refuel_dist.ptas.best.dominance.assignment import ranks_of
 from refuel_dist.ptas.best.expansion.expander import ROOT_LAYER, Expansion, root_for
 from refuel_dist.ptas.best.expansion.teamwork import Limits
 from refuel_dist.ptas.best.passes.dealing import by_key
-from refuel_dist.ptas.best.passes.tuning import DEALING
 from refuel_dist.ptas.best.search import BestSearch
 from refuel_dist.ptas.best.shards import (
     AnnealingChain,
@@ -30,6 +29,7 @@ from refuel_dist.ptas.best.states.union import Union
 from refuel_dist.ptas.best.tracing.paths import Paths
 from refuel_dist.ptas.best.tracing.sieve import Sieve
 from refuel_dist.ptas.best.tracing.tracer import BackwardWalk
+from refuel_dist.ptas.best.tuning import DEALING
 from refuel_dist.ptas.every.warming import compile_every
 from refuel_dist.ptas.grid_search import Hint
 from refuel_dist.ptas.search.incumbents import Standing

@@ -21,7 +21,7 @@ from refuel_dist.engine.driver import Driver, Engine
 from refuel_dist.engine.journal import Json
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.protocol import Advice, Report, Search, Task
-from refuel_dist.engine.ray.starter import RAY_START_SECONDS
+from refuel_dist.engine.tuning import PATIENCE
 from refuel_dist.errors import RunError
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.progress import Callback, Forecast, Progress, ignore
@@ -190,7 +190,7 @@ class SweepRun:
 
     def _run(self, waiting: deque[Cell]) -> None:
         pool = self._engine.pool
-        if self._work.expected_seconds() > RAY_START_SECONDS:
+        if self._work.expected_seconds() > PATIENCE.ray_start:
             pool.start_early(self._clock)
             pool.wait_until_ready(self._clock)  # Ray's start-up is not charged to the first row.
         while waiting and not pool.is_remote and not self._clock.expired():

@@ -13,6 +13,8 @@ from refuel_dist.ptas.lp.candidate import solve_guess
 from tests import oracles
 from tests.fleets import HALF, REFERENCE, ROOT, delta_of, needs_reference, random_fleet, reference_rows
 
+WORK = "ATTEMPTS.quick_work", "ATTEMPTS.trial_work", "ANNEALING.chain_work"
+
 
 def answer(result):
     return result.status, result.distance, result.dropout_order, result.ptas.lp_value
@@ -67,12 +69,12 @@ def test_the_readmes_fleet_is_proved_without_being_asked(unaided):
 @pytest.mark.parametrize("options", [{"search": "lp"}, {"search": "best+lp"}], ids=str)
 def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypatch, options):
     """The budgets are cut, so that every stage runs and the plain search ends unproved."""
-    for name, value in (("QUICK_WORK", 500), ("TRIAL_WORK", 3000), ("CHAIN_ANNEALING", 50_000)):
-        monkeypatch.setattr(f"refuel_dist.ptas.best.shards.{name}", value)
+    for name, value in zip(WORK, (500, 3000, 50_000), strict=True):
+        monkeypatch.setattr(f"refuel_dist.ptas.best.tuning.{name}", value)
     fleet, options = generate("heavy", 20, 3), options | {"eps": 0.5, "workers": 1}
     whole = solve(fleet, **options)
     assert whole.ptas.best_order_proved == (options["search"] == "best+lp")
-    monkeypatch.setattr("refuel_dist.engine.dispatch.ALONE_SECONDS", 1e-3)
+    monkeypatch.setattr("refuel_dist.engine.tuning.SLICES.alone", 1e-3)
     guesses = 1
     while (result := solve(fleet, **options, run_dir=tmp_path, max_guesses=guesses)).status == "limit":
         assert not result.ptas.lp_value_proved
@@ -85,8 +87,8 @@ def test_stopping_and_resuming_anywhere_gives_the_same_answer(tmp_path, monkeypa
 
 
 def test_best_order_goes_on_in_the_folder_of_a_plain_search(tmp_path, monkeypatch):
-    for name in ("QUICK_WORK", "TRIAL_WORK", "CHAIN_ANNEALING"):
-        monkeypatch.setattr(f"refuel_dist.ptas.best.shards.{name}", 300)
+    for name in WORK:
+        monkeypatch.setattr(f"refuel_dist.ptas.best.tuning.{name}", 300)
     fleet, options = generate("heavy", 18), {"eps": 0.5, "workers": 1, "run_dir": tmp_path}
     plain, best = solve(fleet, search="lp", **options), solve(fleet, search="best+lp", **options)
     assert (plain.ptas.best_order_proved, best.ptas.best_order_proved) == (False, True)

@@ -18,8 +18,8 @@ from refuel_dist.ptas.best.expansion.row_loops import Turn
 from refuel_dist.ptas.best.job import OrderJob
 from refuel_dist.ptas.best.passes.checkpoint import load_pass, save_pass
 from refuel_dist.ptas.best.passes.position import Plan
-from refuel_dist.ptas.best.passes.tuning import WIDTHS
 from refuel_dist.ptas.best.passes.widening import Widening
+from refuel_dist.ptas.best.tuning import WIDTHS
 from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from tests.fleets import HALF, KINDS, delta_of, random_planes
@@ -30,9 +30,9 @@ TEAMS = Teams(1), Teams(2), Teams(3, 2), Teams(8, 5), Teams(40)
 
 @pytest.fixture(autouse=True)
 def small_passes_act_like_large_ones(monkeypatch):
-    monkeypatch.setattr("refuel_dist.ptas.best.passes.tuning.WIDTHS.width_without_a_dive", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.tuning.WIDTHS.width_without_a_dive", 4)
     monkeypatch.setattr("refuel_dist.ptas.best.states.union.ROWS_WORTH_A_TEAM", 20)
-    monkeypatch.setattr("refuel_dist.ptas.best.passes.tuning.DEALING.few_rows", 4)
+    monkeypatch.setattr("refuel_dist.ptas.best.tuning.DEALING.few_rows", 4)
 
 
 def case(seed):

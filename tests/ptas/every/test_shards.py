@@ -75,7 +75,7 @@ def test_the_shortcuts_lose_NO_GUESS_and_equal_ranges_have_each_once(seed):
 
 
 def test_progress_is_solved_out_of_the_total_and_the_first_shards_are_alike(tmp_path, monkeypatch):
-    monkeypatch.setattr("refuel_dist.engine.dispatch.ALONE_SECONDS", 60)  # No slow machine cuts one short.
+    monkeypatch.setattr("refuel_dist.engine.tuning.SLICES.alone", 60)  # No slow machine cuts one short.
     seen, path = [], tmp_path / "shards.parquet"
     scheme = solve(generate("classic", 10, 0), progress=seen.append, shards=path, **EVERY).ptas
     assert (scheme.guess_space, scheme.guess_space_kind) == (scheme.guesses_solved, "exact")

@@ -67,7 +67,7 @@ def test_the_quick_best_order_is_that_of_the_search_with_bounds(seed, monkeypatc
     settings = Options(**options)
     quick = best_distance(planes_of(fleet).under(settings.objective), settings)
     tiny = solve(fleet, **options, workers=1)
-    monkeypatch.setattr("refuel_dist.ptas.best.shards.TINY_UP_TO", 1)
+    monkeypatch.setattr("refuel_dist.ptas.best.tuning.ATTEMPTS.tiny_up_to", 1)
     bounded = solve(fleet, **options, workers=1).distance
     assert (tiny.distance, quick or bounded) == pytest.approx((bounded, bounded), rel=3e-12)
     assert quick or len(fleet) == 5

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 from refuel_dist.engine.teams import Teams
 from refuel_dist.ptas.best.passes.position import PassPosition, Waiting
-from refuel_dist.ptas.best.passes.tuning import MEMORY
 from refuel_dist.ptas.best.states.rows import Reached
 from refuel_dist.ptas.best.tracing.paths import History, bytes_of
+from refuel_dist.ptas.best.tuning import MEMORY
 
 
 def _bytes_to_merge(waiting: Iterable[Waiting]) -> int:

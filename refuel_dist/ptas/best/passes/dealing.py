@@ -14,10 +14,10 @@ import numpy as np
 
 from refuel_dist.engine.teams import FEWEST_TEAMS, Teams
 from refuel_dist.ptas.best.expansion.expander import Expanded, Expansion
-from refuel_dist.ptas.best.passes.tuning import DEALING
 from refuel_dist.ptas.best.states.keys import CROSSING_BITS, PART_BITS, WORD_BITS
 from refuel_dist.ptas.best.states.rows import Rows
 from refuel_dist.ptas.best.tracing.paths import Suffix
+from refuel_dist.ptas.best.tuning import DEALING
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import kernel
 

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from refuel_dist.ptas.best.passes.dealing import Undealt, weights_of
-from refuel_dist.ptas.best.passes.tuning import WIDTHS
 from refuel_dist.ptas.best.states.rows import Reached
 from refuel_dist.ptas.best.tracing.paths import History, LayerBatch, Paths, Suffix, bytes_of
+from refuel_dist.ptas.best.tuning import WIDTHS
 from refuel_dist.ptas.search.incumbents import cut_of
 from refuel_dist.ptas.search.ranges import UNLIMITED
 from refuel_dist.support.arrays import Floats, Ints

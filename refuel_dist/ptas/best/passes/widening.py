@@ -13,7 +13,7 @@ from refuel_dist.ptas.best.expansion.expander import ROOT_LAYER, root_for
 from refuel_dist.ptas.best.expansion.teamwork import WIDEST
 from refuel_dist.ptas.best.passes.one_pass import Outcome, Pass, Piece
 from refuel_dist.ptas.best.passes.position import PassPosition, Plan, Waiting
-from refuel_dist.ptas.best.passes.tuning import WIDTHS
+from refuel_dist.ptas.best.tuning import WIDTHS
 from refuel_dist.ptas.classes import Items
 from refuel_dist.ptas.search.incumbents import MARGIN, cut_of
 

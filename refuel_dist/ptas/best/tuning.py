@@ -1,4 +1,4 @@
-"""The numbers that tune the passes. They decide how fast a proof is found, and never what is proved."""
+"""The numbers that tune `best`. They decide how fast a proof is found, and never what is proved."""
 
 from dataclasses import dataclass
 
@@ -109,3 +109,77 @@ class DealingTuning:
 
 
 WIDTHS, MEMORY, DEALING = WidthTuning(), MemoryTuning(), DealingTuning()
+
+
+@dataclass
+class AttemptTuning:
+    """What a block gets before its passes are spread over the workers. A unit of work takes about 40 ns."""
+
+    tiny_up_to: int = 100
+    """A block is tiny if the grid to the power of its planes is at most this: it has a few thousand guesses.
+    """
+    enumeration_work: int = 200_000
+    """The most work for solving every guess of a tiny block."""
+    quick_work: int = 2_000_000
+    """The work of the first attempt at a proof, which is enough for most fleets of up to 20 planes."""
+    seldom_quick_from: int = 50
+    """From so many planes on, that attempt is left out if teams would have to wait for it."""
+    trial_work: int = 40_000_000
+    """The work of the last attempt, in a search of fixed work."""
+    trial_up_to: int = 200
+    """With more planes, a fixed amount of work proves nothing but the simplest fleets."""
+    tuned_up_to: int = 2000
+    """With more planes, tuning a block's prices would take minutes."""
+    first_width: int = 64
+    """The width of an attempt's first pass."""
+    memory: float = 100e6
+    """An attempt's bytes. They are not taken from the memory limit, on which its outcome must not depend."""
+    piece_work: int = 8000
+    """What a piece takes beside the work that the kernels count."""
+    guess_work: int = 1500
+    """What a traced guess takes."""
+
+
+ATTEMPTS = AttemptTuning()
+
+
+@dataclass
+class AnnealingTuning:
+    """How many chains run, for how long, and how hot."""
+
+    chains: int = 5
+    """So many chains run beside the tuning of the prices, in a search of fixed work."""
+    most_chains: int = 15
+    """Any other search gives them the spare cores, up to so many."""
+    chain_work: int = 10_000_000
+    """The work of one such chain."""
+    work_per_move: int = 100
+    """A chain of n planes gets at most so many times n³ work, as it has only about n³ moves to try."""
+    most_planes: int = 2000
+    """The few moves of a larger block would find nothing."""
+    first_heat: float = 3e-3
+    """The relative loss that such a chain often accepts at first."""
+    endless_heats: tuple[float, ...] = (3e-3, 3e-4, 1e-3, 3e-5)
+    """Endless chains take these in turn.
+
+    Those from the incumbent get the low ones, or they would forget it.
+    """
+    heats_up_to: int = 100
+    """With more planes a move changes less, and the heat falls in proportion."""
+    first_endless_work: int = 10_000_000
+    """The work of the first chain of an endless series."""
+    growth: float = 1.3
+    """Each further chain is so many times as long."""
+    gaining_share: float = 0.3
+    """Annealing's share of the time while it finds better guesses."""
+    stalled_share: float = 0.04
+    """Its share once it has stalled. On teams it is less, as a chain keeps its team from a whole layer."""
+    patience_seconds: float = 0.3
+    """It has stalled if it has found nothing for half of its time, and for so much longer."""
+    slice_seconds: float = 0.2
+    """The shortest slice of a chain. Shorter ones would only keep the driver busy."""
+    slice_seconds_per_team: float = 0.01
+    """Each team adds so much to that."""
+
+
+ANNEALING = AnnealingTuning()
