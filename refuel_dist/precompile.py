@@ -12,7 +12,7 @@ from refuel_dist.api.solve import solve
 from refuel_dist.engine.machine import usable_cores
 from refuel_dist.exact.pivots import PivotSearch
 from refuel_dist.exact.subsets import optimal_schedule
-from refuel_dist.exact.warming import compile_beams, compile_exact
+from refuel_dist.exact.warming import compile_exact, compile_hint
 from refuel_dist.options import SearchKind
 from refuel_dist.progress.notices import giving_notices
 from refuel_dist.ptas.best.warming import compile_tuning
@@ -23,7 +23,7 @@ from refuel_dist.support.numba.compile_ahead import WarmUp, compiling_ahead
 
 def _compile_exact_searches() -> None:
     compile_exact()
-    primal_dual = compile_beams()
+    primal_dual = compile_hint()
     PivotSearch(primal_dual.planes, primal_dual.bound, Clock(), math.inf, math.inf).order_above(0.0)
     optimal_schedule(primal_dual.planes)
 

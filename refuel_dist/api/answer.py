@@ -103,12 +103,10 @@ def _scheme_of(scheme: SchemeStats, question: Question) -> SchemeStats:
 
 
 def _result(question: Question, run: Run, outcome: Outcome) -> Result:
-    fleet, options, clock, schedule = (
-        question.fleet,
-        run.options,
-        run.clock,
-        question.completed(outcome.schedule),
-    )
+    fleet = question.fleet
+    options = run.options
+    clock = run.clock
+    schedule = question.completed(outcome.schedule)
     start = None if question.start is None else question.completed(question.start)
     if start is not None and options.method == "exact":  # It may be ahead by a rounding error.
         schedule = max(schedule, start, key=question.whole.distance)

@@ -40,6 +40,17 @@ from refuel_dist.support.clock import Clock
 
 TIMING_SECONDS = 0.2
 
+LIKELY, UNKNOWN, UNLIKELY = "likely", "unknown", "unlikely"
+TRIAL_SECONDS, TRIAL_MEGABYTES = 4.0, 400.0
+FEW_GUESSES = 1e8
+"""These take minutes even with no pruning."""
+ORDER_OUT_OF_REACH, WIDE_GAP = 100, 2e-3
+"""The best order is unlikely for a block this large, if the trial leaves its bound this far above."""
+LP_OUT_OF_REACH = 100
+"""Beyond the coarsest grid, the LP value is unlikely for a block this large whose table does not fit."""
+FEW_BIG_ITEMS, MANY_BIG_ITEMS = 100, 500
+"""On the coarsest grid, the LP value is likely up to the first, and unlikely from the second."""
+
 
 def estimate(
     fleet: Fleet | Location, eps: Eps, *, split: str = "auto", progress: Callback | bool | None = None
@@ -76,18 +87,6 @@ def estimate(
         space = space_size(planes, fraction, split, clock, partial(announce_counting, tell, clock))
         rate = guesses_per_second(planes, fraction, split, TIMING_SECONDS)
         return vars(space) | {"guesses_per_second": rate} | prospects(loaded, space, fraction, split, tell)
-
-
-LIKELY, UNKNOWN, UNLIKELY = "likely", "unknown", "unlikely"
-TRIAL_SECONDS, TRIAL_MEGABYTES = 4.0, 400.0
-FEW_GUESSES = 1e8
-"""These take minutes even with no pruning."""
-ORDER_OUT_OF_REACH, WIDE_GAP = 100, 2e-3
-"""The best order is unlikely for a block this large, if the trial leaves its bound this far above."""
-LP_OUT_OF_REACH = 100
-"""Beyond the coarsest grid, the LP value is unlikely for a block this large whose table does not fit."""
-FEW_BIG_ITEMS, MANY_BIG_ITEMS = 100, 500
-"""On the coarsest grid, the LP value is likely up to the first, and unlikely from the second."""
 
 
 class Shape(NamedTuple):

@@ -19,6 +19,17 @@ from refuel_dist.result import Result
 from refuel_dist.support.arrays import Floats, running_sum
 from refuel_dist.support.keywords import takes_options
 
+FLIGHT_COLUMNS = [
+    "leg",
+    "drops_out",
+    "planes_flying",
+    "leg_distance",
+    "distance",
+    "fuel_burned",
+    "fuel_handed_over",
+]
+SCHEDULE_COLUMNS = ["position", "drops_out", "start", "completion", "value_earned"]
+
 
 @takes_options(OBJECTIVE_OPTIONS)
 def plan(
@@ -70,18 +81,6 @@ def plan(
         place = "the result" if isinstance(source, Result) else label(source)
         raise InputError(f"{place}: is not a result for this fleet: {problem}.")
     return flight_plan(given)
-
-
-FLIGHT_COLUMNS = [
-    "leg",
-    "drops_out",
-    "planes_flying",
-    "leg_distance",
-    "distance",
-    "fuel_burned",
-    "fuel_handed_over",
-]
-SCHEDULE_COLUMNS = ["position", "drops_out", "start", "completion", "value_earned"]
 
 
 def check_view(view: str | None) -> None:

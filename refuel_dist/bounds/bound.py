@@ -108,11 +108,9 @@ def quick_bound(planes: Planes, schedule: Ints, clock: Clock) -> Bound:
     """
     bins = np.floor(np.log([planes.volumes, planes.rates]) / QUICK_BIN).astype(np.int64)
     _, group = np.unique((bins[0] << 32) + bins[1], return_inverse=True)
-    volumes, rates, hints = (
-        np.zeros(group.max() + 1),
-        np.full(group.max() + 1, np.inf),
-        np.zeros(group.max() + 1),
-    )
+    volumes = np.zeros(group.max() + 1)
+    rates = np.full(group.max() + 1, np.inf)
+    hints = np.zeros(group.max() + 1)
     np.maximum.at(volumes, group, planes.volumes)
     np.minimum.at(rates, group, planes.rates)
     hints[group] = starts_of(planes, schedule)

@@ -34,6 +34,8 @@ STEPS_PER_HEAT = 25
 NEGLIGIBLE = 18.0
 """Starts this many temperatures below a plane's best have no weight."""
 
+_NO_DERIVATIVES = np.empty((0, 0)), np.empty((0, 0))
+
 
 class Samples(NamedTuple):
     """Sampled starts, grouped by plane. A time is held as its node's index plus the share of the cell."""
@@ -138,9 +140,6 @@ def _fill_samples(
                 place[size] = cell + min(1 - 1e-11, (time - grid[cell]) / (grid[cell + 1] - grid[cell]))
             size += 1
         out.first[j + 1] = size
-
-
-_NO_DERIVATIVES = np.empty((0, 0)), np.empty((0, 0))
 
 
 @kernel

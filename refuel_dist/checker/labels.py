@@ -122,10 +122,8 @@ def label_problems(result: Result) -> Iterator[str]:
 
 
 def _scheme_problems(result: Result, scheme: SchemeStats, eps: float) -> Iterator[str]:
-    coarsest, is_exhausted = (
-        max(2, math.ceil(1 / Fraction(eps).limit_denominator(10**12))),
-        result.status in ("exhausted", "within_gap"),
-    )
+    coarsest = max(2, math.ceil(1 / Fraction(eps).limit_denominator(10**12)))
+    is_exhausted = result.status in ("exhausted", "within_gap")
     if not coarsest <= scheme.grid <= (coarsest if is_exhausted else 16 * coarsest * math.ceil(result.decay)):
         yield f"the grid does not follow from eps {eps:g}"
         return
@@ -228,10 +226,8 @@ def _lie_on_the_grid(
     knapsacks: list[dict[str, Any]], rate: dict[str, float], grid: int, delta: float
 ) -> bool:
     """Trace the parts where each crossing starts and ends. A capacity of two parts leaves two starts open."""
-    growth, unit = (
-        1 + delta,
-        min((rate[name] for each in knapsacks for name in each["planes"]), default=1.0),
-    )
+    growth = 1 + delta
+    unit = min((rate[name] for each in knapsacks for name in each["planes"]), default=1.0)
     starts, before = [0.0], 0
     for single, multi in zip(knapsacks[::2], knapsacks[1::2], strict=False):
         bucket = int(single["name"][1:])

@@ -13,7 +13,7 @@ import refuel_dist as library
 from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_estimate, print_result
 from refuel_dist.cli.terminal import attempt, deliver, finish
-from refuel_dist.engine.slurm.arrays import own_output
+from refuel_dist.engine.slurm.allocation import own_output
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label, suffix
 from refuel_dist.files.options import READING

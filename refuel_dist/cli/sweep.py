@@ -14,7 +14,7 @@ from refuel_dist.cli import options as shared
 from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_standing
 from refuel_dist.cli.terminal import attempt, deliver, finish, say_warning
-from refuel_dist.engine.slurm.arrays import own_output
+from refuel_dist.engine.slurm.allocation import own_output
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label
 from refuel_dist.files.options import READING
@@ -87,7 +87,7 @@ def sweep(
     """
     from refuel_dist.cli.sweep_text import print_sweep, reused_in_words
     from refuel_dist.files.writers import write_table
-    from refuel_dist.studies.sweep.provenance import with_provenance
+    from refuel_dist.studies.sweep.sweep import with_provenance
 
     output, summary, options["guesses"] = map(own_output, (output, summary, options["guesses"]))
     plan_output(output, TABLES)

@@ -21,6 +21,10 @@ from refuel_dist.support.text import as_fraction, as_gap, encodable, printable, 
 MOST_GROUPS = 10
 FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".md", ".json", ".jsonl", ".parquet", ".xlsx", ".xls", ".ods")
 
+MOST_ROWS_SHOWN = 60
+SPARE_IN_A_ROW = ("pruned", "theorem", "space", "optimum", "solved", "proved")
+SPARE_IN_THE_SUMMARY = ("median ratio", "std ratio", "exhausted", "mean seconds", "best order proved")
+
 
 def _by_size_if_given(row: Row) -> str:
     if row.get("family"):
@@ -43,11 +47,6 @@ def _without_folders(names: Collection[str]) -> dict[str, str]:
     """A file is shown by its stem, unless two would then look alike."""
     stems = {name: PurePath(name).stem if name.lower().endswith(FILE_ENDINGS) else name for name in names}
     return stems if len(set(stems.values())) == len(stems) else {name: name for name in names}
-
-
-MOST_ROWS_SHOWN = 60
-SPARE_IN_A_ROW = ("pruned", "theorem", "space", "optimum", "solved", "proved")
-SPARE_IN_THE_SUMMARY = ("median ratio", "std ratio", "exhausted", "mean seconds", "best order proved")
 
 
 def print_sweep(table: pa.Table, is_saved: bool, wide: bool) -> None:

@@ -19,6 +19,10 @@ from refuel_dist.errors import RefuelError, RunError
 from refuel_dist.progress.messages import say
 from refuel_dist.support.text import both_ends
 
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+"""Exit codes."""
+SHOWN_AT_EACH_END = 15
+
 
 def attempt(search: Callable[[], Any]) -> tuple[Any, list[RunError]]:
     """Run a search, and return what it gave even if it then failed, with that failure."""
@@ -79,11 +83,6 @@ def guard(name: str, descriptor: int) -> Outlet:
 def is_closed_pipe(failure: OSError) -> bool:
     """Say whether a write failed because its reader has gone."""
     return failure.errno in (errno.EPIPE, errno.ECONNRESET)
-
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-"""Exit codes."""
-SHOWN_AT_EACH_END = 15
 
 
 def say_error(error: object) -> None:

@@ -11,7 +11,7 @@ from refuel_dist.cli.options import FLEETS, valued
 from refuel_dist.cli.summaries import print_fields
 from refuel_dist.cli.tables import print_table
 from refuel_dist.cli.terminal import attempt, deliver, finish
-from refuel_dist.engine.slurm.arrays import own_output
+from refuel_dist.engine.slurm.allocation import own_output
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.methods import METHODS
 from refuel_dist.options import LIMITS, METHOD, OUTPUT, WORST_OPTIONS

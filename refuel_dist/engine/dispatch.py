@@ -26,6 +26,8 @@ from refuel_dist.support.clock import Clock, working_time
 
 ATTEMPTS = 5
 
+ANNOUNCE_SECONDS = 0.1
+
 
 class ShardQueue:
     """Says which open shard runs next, and when one that failed or went silent runs again."""
@@ -92,9 +94,6 @@ class ShardQueue:
             cause = " ".join(f"{kind}{error}".split())
             raise RunError(f"a shard failed {ATTEMPTS} times, last with {cause}")
         self._due[number] = working_time() + PATIENCE.first_retry * 2 ** (failures - 1)
-
-
-ANNOUNCE_SECONDS = 0.1
 
 
 class Dispatched(Protocol):

@@ -19,6 +19,9 @@ from refuel_dist.migrate.folders import current_identity
 from refuel_dist.migrate.journals import FORMAT
 from refuel_dist.support.forks import kept_from_children
 
+ROWS_FILE = "rows.records"
+"""It has the finished rows of a sweep."""
+
 
 @contextmanager
 def claim(path: str | os.PathLike[str], identity: Json) -> Iterator[Path]:

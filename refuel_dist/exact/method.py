@@ -7,9 +7,7 @@ import math
 from refuel_dist.bounds.primal_dual import PrimalDual, first_bounds
 from refuel_dist.engine.driver import Driver
 from refuel_dist.errors import RunError
-from refuel_dist.exact.recursion import (
-    quick_optimum,
-)
+from refuel_dist.exact.recursion import quick_optimum
 from refuel_dist.exact.search import ExactSearch
 from refuel_dist.exact.steps import Steps, restore, state_of
 from refuel_dist.exact.warming import compile_exact

@@ -23,6 +23,11 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import Array, Floats, Ints
 from refuel_dist.support.numba.jit import inner, lowest_bit
 
+LINE_MARGIN = 1e-12
+"""Lines this close count as level, so that rounding never forbids an optimal order."""
+TIME_MARGIN = 1e-9
+"""Release dates are this much early, for the error in a long sum of rates."""
+
 
 class TimeWindows(NamedTuple):
     """The times at which each plane can fly. They are known only for B = 1."""
@@ -57,12 +62,6 @@ def is_in_window(windows: TimeWindows, plane: int, load: float) -> bool:
     end = load - windows.base
     paid = price_at(windows.prices, end) - price_at(windows.prices, end - windows.rates[plane])
     return windows.volumes[plane] / load - paid >= windows.least_profits[plane]
-
-
-LINE_MARGIN = 1e-12
-"""Lines this close count as level, so that rounding never forbids an optimal order."""
-TIME_MARGIN = 1e-9
-"""Release dates are this much early, for the error in a long sum of rates."""
 
 
 class Rules(NamedTuple):

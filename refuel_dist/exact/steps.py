@@ -24,6 +24,9 @@ from refuel_dist.model.planes import Planes
 from refuel_dist.support.arrays import pack, unpack
 from refuel_dist.support.clock import Clock
 
+STEADY_WIDTHS, STEADY_BEAMS_UP_TO, STEADY_GAP = (16, 128, 1024), 200, 1e-9
+"""The beams of `steady_bounds`, which take a few tenths of a second at most."""
+
 
 def state_of(steps: Steps) -> Json:
     """Sum up the steps so far, with their order and prices, for a checkpoint."""
@@ -50,10 +53,6 @@ def restore(steps: Steps, state: Json, clock: Clock) -> None:
     steps.prefixes, steps.pivot_searches = state["prefixes"], state.get("pivot_searches", 0)
     steps.recursions = state.get("recursions", 0)
     steps.width, steps.corrections, steps.beam_seconds, primal_dual.is_stale = state["steps"]
-
-
-STEADY_WIDTHS, STEADY_BEAMS_UP_TO, STEADY_GAP = (16, 128, 1024), 200, 1e-9
-"""The beams of `steady_bounds`, which take a few tenths of a second at most."""
 
 
 @dataclass

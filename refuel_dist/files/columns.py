@@ -7,6 +7,7 @@ column of numbers that claims the role is a rival, except that a hint is no riva
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Collection
 from itertools import product
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from typing import NamedTuple
 from refuel_dist.errors import InputError
 from refuel_dist.files.cells import filled, is_missing, is_quantity, number_and_unit, text_of
 from refuel_dist.files.labels import (
+    NAMES,
     OF_JOBS,
     OF_LOADS,
     OF_TANKS,
@@ -275,3 +277,37 @@ def _without_labels(columns: list[Column]) -> str:
     if rows <= len(numbers):
         return f"{cause}; if each row is a plane, name two as in {ways[0]}, or else give `transpose=True`"
     return f"{cause}; name two, as in {' or '.join(ways)}"
+
+
+def name_column(table: Table, free: list[Column]) -> tuple[Column | None, bool]:
+    """Find the names among the columns that have no other role, and say whether a label calls them so.
+
+    Without such a label, they are the texts of a frame's index, of the first column, or of a model or make.
+    """
+    labelled = [each for each in free if NAMES.fullmatch(bare(each.label))]
+    # An `id` or a `label` beside the `name` is just another column.
+    labelled = [each for each in labelled if "name" in bare(each.label)] or labelled
+    if len(labelled) > 1:
+        options = " or ".join(str(ColumnRole("name", each)) for each in labelled)
+        raise InputError(
+            f"{table.source}: {', '.join(map(str, labelled))} could each be the name; choose with {options}"
+        )
+    if labelled:
+        return labelled[0], True
+    texts = [each for each in free if not all(map(is_quantity, each.values))]
+    # An empty margin and unlabelled row numbers may stand before the first column.
+    margin = [each.at for each in free if each not in texts and each.label in ("", "Unnamed: 0", "#")]
+    first = min(set(range(len(table.header) + 1)) - set(margin))
+    likely = [
+        each for each in texts if each.at in (first, *table.index) or bare(each.label) in ("model", "make")
+    ]
+    if likely:
+        return likely[0], False
+    for each in texts:
+        if len(set(each.values)) == len(table.sample(each.at)) > 1:
+            warnings.warn(
+                f"{table.source}: the planes are numbered; {ColumnRole('name', each)} names them.",
+                stacklevel=4,
+            )
+            break
+    return None, False

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,16 +13,23 @@ import numpy as np
 from refuel_dist.errors import CellError, InputError
 from refuel_dist.files import layouts, totals
 from refuel_dist.files.cells import is_missing, number_and_unit, parse, texts_of
-from refuel_dist.files.columns import Column, ColumnRole, asked_for, choose_roles, columns_of, is_fleet_header
+from refuel_dist.files.columns import (
+    Column,
+    ColumnRole,
+    asked_for,
+    choose_roles,
+    columns_of,
+    is_fleet_header,
+    name_column,
+)
 from refuel_dist.files.formats import content_of, read_table
 from refuel_dist.files.labels import distance_unit
 from refuel_dist.files.locations import is_readable, label
-from refuel_dist.files.names import distinct, name_column
 from refuel_dist.files.numbers import SKIP_HINT, Place, read_numbers
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.table import Table, TableRows
-from refuel_dist.model.planes import check_numbers, check_size
-from refuel_dist.support.arrays import Floats
+from refuel_dist.model.planes import check_names, check_numbers, check_size
+from refuel_dist.support.arrays import Floats, Ints
 
 NAMES = -1
 """The key, among a table's columns, of the names as text."""
@@ -202,3 +211,22 @@ def _names(names: list[str], is_labelled: bool, place: Place) -> list[str]:
             f"{place(names.index(''))}: the name is empty; each plane needs one{SKIP_HINT}.", "name"
         )
     return names if all(names) else [name or f"P{row}" for row, name in enumerate(names, 1)]
+
+
+def distinct(
+    names: list[str], copies: Ints | None, numbers_repeats: bool, place: Callable[[int], str]
+) -> list[str]:
+    """Give each plane a name of its own: copies, and repeats if that is allowed, are numbered."""
+    if copies is None and len(set(names)) == len(names):
+        return names
+    if not numbers_repeats:
+        check_names(names, place, "; `number_repeats=True` tells them apart")
+    rows = np.repeat(np.arange(len(names)), 1 if copies is None else copies).tolist()
+    times, seen, numbered = Counter(names[row] for row in rows), Counter[str](), []
+    for name in (names[row] for row in rows):
+        seen[name] += 1
+        while numbers_repeats and times[name] > 1 and f"{name} #{seen[name]}" in times:
+            seen[name] += 1
+        numbered.append(name if times[name] == 1 else f"{name} #{seen[name]}")
+    check_names(numbered, lambda k: place(rows[k]))
+    return numbered

@@ -32,6 +32,10 @@ _LIST_ITEM = re.compile(r"\s*(?:(\d+)[.):]|[-*•])\s+(.*\S)\s*")
 _PRINTED = re.compile(r"^(?:Dropout order|better order):? +(.*?)(?: +\(first to drop out first\))? *$", re.M)
 _PLAN = re.compile(r" *leg +drops.out +planes.flying.*| *position +job +start +completion.*")
 
+ORDER_LABELS = ("drops_out", "dropout_order", "order", "better_order")
+"""Of the column or key that holds an order."""
+_AS_WRITTEN = ReadOptions(hash_rows="planes", size_line="no")
+
 
 class Names:
     """Finds a plane by its name, also as the summary or a CSV file spells it."""
@@ -112,9 +116,6 @@ def _parted(line: str, separator: str, known: Names) -> list[str]:
 
 Order = Any
 """Names or indices in any sequence or column; a plan; a result; text as we print it; or a file with one."""
-ORDER_LABELS = ("drops_out", "dropout_order", "order", "better_order")
-"""Of the column or key that holds an order."""
-_AS_WRITTEN = ReadOptions(hash_rows="planes", size_line="no")
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
+from refuel_dist.migrate.folders import unit_fraction_for
 from refuel_dist.migrate.journals import Json
 
 SEARCH_FLAGS = ("prune", "order_only", "best_order")
@@ -47,37 +48,42 @@ def current_record(stored: Json) -> Json:
     return record
 
 
-def eps_in(keys: Iterable[str]) -> set[Fraction]:
-    """List the eps in the keys of a sweep's rows that were run at a unit fraction, as all once were."""
-    found = {match[1] for key in keys if (match := re.search(r"(?:^| )ptas (\d+/\d+)", key))}
-    return set(map(Fraction, found))
+class OlderRows:
+    """Finds the rows that earlier releases kept under other keys, in a sweep's folder.
 
-
-def former_key(fleet_key: str, digest: str) -> str:
-    """Give the key under which release 0.2 kept a row of the user's method. Two methods could share it."""
-    return f"{fleet_key} user {digest}"
-
-
-class FirstSweepFolder:
-    """The folder of a sweep of release 0.1, whose files are named by the places of its fleets and eps.
-
-    For any other folder, it has no cells. `load` reads one of its checkpoints.
+    Release 0.1 named its files by the places of its fleets and eps, and `load` reads one of those. Release
+    0.2
+    knew a user's method by its digest alone, and up to 0.3 each eps ran at a unit fraction.
     """
 
-    def __init__(self, identity: Json, load: Callable[[str], Json | None]) -> None:
+    def __init__(
+        self, identity: Json, load: Callable[[str], Json | None], records: Mapping[str, Json]
+    ) -> None:
         names, by_place = identity.get("fleet", []), load("fleets") or {}
         self.fingerprints = {str(names[int(place)]): each for place, each in by_place.items()}
         """By name."""
         self._load, self._places = load, {each: place for place, each in by_place.items()}
-        self.endings = {f"ptas {eps}": f"eps{k}" for k, eps in enumerate(identity.get("eps") or [])}
-        self.endings["exact"] = "optimum"
+        self._records = records
+        self._endings = {f"ptas {eps}": f"eps{k}" for k, eps in enumerate(identity.get("eps") or [])}
+        self._endings["exact"] = "optimum"
+
+    def variant_keys(self) -> set[str]:
+        """List the keys of the variants that the folder has begun, in any release."""
+        return {key.split(" ", 1)[-1] for key in self._records} | self._endings.keys()
+
+    def rounded_eps(self) -> set[Fraction]:
+        """List the eps that are no unit fraction, and were run at one."""
+        found = (re.search(r"(?:^| )ptas (\d+/\d+)", key) for key in self.variant_keys())
+        return {eps for match in found if match and (eps := Fraction(match[1])) != unit_fraction_for(eps)}
+
+    def record_by_digest(self, fleet_key: str, digest: str) -> Json | None:
+        """Find the record of a user's method. Two methods with one digest could have shared it."""
+        return self._records.get(f"{fleet_key} user {digest}")
 
     def prefix(self, fleet_key: str, variant_key: str) -> str | None:
         """Give the prefix of a cell's files. The key of a fleet that was generated is its name."""
-        place, ending = (
-            self._places.get(self.fingerprints.get(fleet_key, fleet_key)),
-            self.endings.get(variant_key),
-        )
+        place = self._places.get(self.fingerprints.get(fleet_key, fleet_key))
+        ending = self._endings.get(variant_key)
         return f"fleet{place}-{ending}-" if place and ending else None
 
     def record(self, fleet_key: str, variant_key: str) -> Json | None:

@@ -18,14 +18,13 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 
 from refuel_dist.api import shard_table
-from refuel_dist.api.plan import check_view, view_of
+from refuel_dist.api.plan import check_view
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import Location, is_readable, label, local_path, read_bytes, suffix
 from refuel_dist.files.outputs import PICTURES, TABLES, plan_output, writing
 from refuel_dist.files.usage import tracks_files
 from refuel_dist.plots import guesses, shards
-from refuel_dist.plots.flight import draw_flight, draw_schedule
-from refuel_dist.plots.knapsacks import draw_knapsacks
+from refuel_dist.plots.result import draw_result
 from refuel_dist.plots.style import STYLE
 from refuel_dist.plots.sweep import COLUMNS, SweepFigure
 from refuel_dist.plots.timeline import draw_timeline
@@ -120,43 +119,25 @@ def _is_result(source: Any) -> bool:
 
 def _figure_of(source: Any, view: str | None) -> Figure:
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    folder = run_folder_of(sources)
-    figure, has_a_result = Picture(layout="constrained"), not folder and any(map(_is_result, sources))
+    figure, folder = Picture(layout="constrained"), run_folder_of(sources)
     if folder:
         draw_run_folder(figure, folder)
     elif isinstance(source, Explanation):
-        figure.set_size_inches(12, 5.4)
         draw_timeline(figure, source)
-    elif not has_a_result and not (len(sources) == 1 and draw_table_of_a_run(figure, sources[0])):
+    elif any(map(_is_result, sources)):
+        check_view(view)
+        if len(sources) > 1:
+            raise InputError("plot: give one result, or the tables of sweeps.")
+        if isinstance(result := sources[0], Result):
+            draw_result(figure, result, "the result", view)
+        else:
+            draw_result(figure, Result.load(result), label(result), view)
+        return figure
+    elif not (len(sources) == 1 and draw_table_of_a_run(figure, sources[0])):
         SweepFigure(rows_of(sources, COLUMNS), view).draw(figure)
         return figure
-    if not has_a_result:
-        if view is not None:
-            raise InputError("`view`: applies only to a result or a sweep.")
-        return figure
-    check_view(view)
-    if len(sources) > 1:
-        raise InputError("plot: give one result, or the tables of sweeps.")
-    if isinstance(sources[0], Result):
-        return _result_figure(sources[0], "the result", view)
-    return _result_figure(Result.load(sources[0]), label(sources[0]), view)
-
-
-def _result_figure(result: Result, place: str, view: str | None) -> Figure:
-    if not 0 < len(result.dropout_order) == len(result.volumes) == len(result.consumptions):
-        raise InputError(f"{place}: does not hold one volume and one consumption for each plane.")
-    height = min(7.0, 2.4 + 0.17 * len(result.dropout_order))
-    heights = [height, 4.0] if result.ptas and result.ptas.knapsacks else [height]
-    figure = Picture(figsize=(10, sum(heights)), layout="constrained")
-    axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    (draw_flight if view_of(view, has_flight=result.decay == 1) == "flight" else draw_schedule)(
-        axes[0], result
-    )
-    if len(axes) > 1:
-        try:
-            draw_knapsacks(axes[1], result)
-        except (KeyError, TypeError) as error:
-            raise InputError(f"{place}: its knapsacks are damaged ({error}).") from None
+    if view is not None:
+        raise InputError("`view`: applies only to a result or a sweep.")
     return figure
 
 

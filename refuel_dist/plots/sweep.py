@@ -214,10 +214,8 @@ class SweepFigure:
 
     def _draw_ladder(self, axes: Axes, rows: list[Row]) -> tuple[str, str]:
         by_falling_eps = sorted(self._scheme, key=lambda row: -row["eps"])
-        names, is_one_method = (
-            list(_grouped(by_falling_eps, _name)),
-            len({row["method"] for row in self._scheme}) == 1,
-        )
+        names = list(_grouped(by_falling_eps, _name))
+        is_one_method = len({row["method"] for row in self._scheme}) == 1
         for name in names:
             if own := [row for row in rows if _name(row) == name and row[RUNG_COLUMNS[0]] is not None]:
                 points: dict[float, Any] = {

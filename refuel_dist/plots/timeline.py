@@ -103,6 +103,7 @@ def _colour_of(knapsack: dict) -> str:
 
 def draw_timeline(figure: Figure, explanation: Explanation) -> None:
     """Draw an explanation along the timeline."""
+    figure.set_size_inches(12, 5.4)
     axes, units = figure.subplots(), {row["block"]: row["least_rate"] for row in explanation.blocks}
     low = ORIGIN * min(explanation.consumptions)
     high = 1.03 * max(sum(explanation.consumptions), *(each["e"] for each in explanation.knapsacks))

@@ -6,6 +6,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+SURE_SECONDS, SURE_SHARE = 2.0, 0.01
+"""A forecast needs a step to have run this long, and to have got this far."""
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -56,10 +59,6 @@ Callback = Callable[[Progress], object]
 
 def ignore(_: Progress) -> None:
     """Take a run's progress, and show nothing."""
-
-
-SURE_SECONDS, SURE_SHARE = 2.0, 0.01
-"""A forecast needs a step to have run this long, and to have got this far."""
 
 
 class Forecast:

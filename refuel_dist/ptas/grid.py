@@ -78,10 +78,8 @@ def bucket_starts(delta: Fraction, total: float) -> Floats:
     There may be millions, so each is the product of a coarse power and a fine one.
     """
     count = bucket_count(delta, total)
-    coarse, fine = (
-        _powers(delta, FINE_POWERS, -(-count // FINE_POWERS)),
-        _powers(delta, 1, min(count, FINE_POWERS)),
-    )
+    coarse = _powers(delta, FINE_POWERS, -(-count // FINE_POWERS))
+    fine = _powers(delta, 1, min(count, FINE_POWERS))
     return np.append(0.0, np.outer(coarse, fine).ravel()[:count])
 
 

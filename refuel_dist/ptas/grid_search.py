@@ -189,3 +189,6 @@ class GridSearch(Reduction):
             order_bound=self.order_bound(best),
         )
         self.run.tell(replace(now, **more))
+
+
+UNAIDED = Hint(None, "tree")

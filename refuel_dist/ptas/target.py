@@ -9,8 +9,7 @@ from refuel_dist.exact.steps import Steps
 from refuel_dist.ptas.best.anytime import AnytimeSearch
 from refuel_dist.ptas.blocks import is_split
 from refuel_dist.ptas.grid import grid_for, grid_that_proves, is_tractable
-from refuel_dist.ptas.grid_search import GridSearch, Hint
-from refuel_dist.ptas.hint import UNAIDED
+from refuel_dist.ptas.grid_search import UNAIDED, GridSearch, Hint
 from refuel_dist.ptas.lp_value.search import LpValueSearch
 from refuel_dist.ptas.outcome import outcome_of
 from refuel_dist.question import Question
@@ -32,11 +31,9 @@ def reach_the_ratio(
     """
     options, planes, eps = run.options, question.planes, run.options.eps
     assert eps is not None
-    grid, gap, steps = (
-        2 * search.grid if search else grid_for(eps),
-        float(eps),
-        Steps(primal_dual, options.memory),
-    )
+    grid = 2 * search.grid if search else grid_for(eps)
+    gap = float(eps)
+    steps = Steps(primal_dual, options.memory)
     while True:
         gap, delta = gap / 4, Fraction(1, grid)
         steps.tighten(gap, run.clock.within(BOUND_SECONDS, 0.3))

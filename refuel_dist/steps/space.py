@@ -33,8 +33,7 @@ from refuel_dist.ptas.grid import check_buckets, grid_for
 from refuel_dist.ptas.guess import SMALL, GuessArrays, guess_of_order, padded_guess
 from refuel_dist.ptas.lp.shares import LpSolver
 from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.ptas.space.counting import WHOLE_NUMBERS
-from refuel_dist.ptas.space.cuts import equal_ranges
+from refuel_dist.ptas.space.counting import WHOLE_NUMBERS, equal_ranges
 from refuel_dist.ptas.space.repeats import is_in_the_tree
 from refuel_dist.ptas.space.tree import root_path
 from refuel_dist.question import question_of

@@ -8,10 +8,7 @@ from typing import Any, NamedTuple
 from refuel_dist.errors import InputError
 from refuel_dist.methods import METHODS
 from refuel_dist.user_methods.runner import Runner, runner_of
-from refuel_dist.user_methods.user_method import (
-    name_and_keywords,
-    split_at_commas,
-)
+from refuel_dist.user_methods.user_method import name_and_keywords, split_at_commas
 
 OneMethod = str | Callable[..., Any]
 Methods = OneMethod | Mapping[str, OneMethod] | Iterable[OneMethod | Mapping[str, OneMethod]]

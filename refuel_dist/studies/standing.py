@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from refuel_dist.engine.folder import identity_of, load_checkpoint
+from refuel_dist.engine.folder import ROWS_FILE, identity_of, load_checkpoint
 from refuel_dist.engine.journal import Journal, Json, read_records
 from refuel_dist.engine.timeline import TIMELINE
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import local_path
 from refuel_dist.files.outputs import IDENTITY
 from refuel_dist.files.usage import file_usage
-from refuel_dist.studies.sweep.store import FILE_NAME as ROWS_FILE
 
 SILENCE_SECONDS = 300.0
 """A run on another host that has written nothing for so long is taken to be gone."""

@@ -15,6 +15,8 @@ _STEP, _FIRST_MIXER, _SECOND_MIXER = (
 )
 """Of SplitMix64, as signed words."""
 
+MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
+
 
 class Chance:
     """The state of the better and slower sequence, from which samples are drawn."""
@@ -50,9 +52,6 @@ def random_fraction(chance: Chance) -> float:
     word = (chance.state ^ _shifted(chance.state, 30)) * _FIRST_MIXER
     word = (word ^ _shifted(word, 27)) * _SECOND_MIXER
     return _shifted(word ^ _shifted(word, 31), 11) / (1 << 53)
-
-
-MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
 class Memo(NamedTuple):

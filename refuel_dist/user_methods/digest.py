@@ -1,10 +1,8 @@
-"""A digest of a function that changes when the function does, and not from one Python session to the next.
+"""What a function is made of, so that a change to it can be seen from one Python session to the next.
 
-A pickle would not do: it holds the name of a notebook's cell, line numbers, and random identifiers.
-
-What the caller has changed in their own modules since importing them, such as `rule.POWER = 2`.
-
-The method's process imports the modules afresh. Then it is given the caller's variables, the attributes of
+A pickle would not do as its digest: it holds the name of a notebook's cell, line numbers, and random
+identifiers. The caller may also have changed their modules since importing them, as by `rule.POWER = 2`. So
+the method's process imports the modules afresh, and is then given the caller's variables, the attributes of
 their classes, and the attributes, defaults and code of their functions. Those that differ go into the digest.
 """
 
@@ -30,6 +28,8 @@ MISSING = object()
 
 Place = tuple[str, ...]
 """A module's name, and the attributes that lead on from there."""
+
+IGNORED_IN_A_CLASS = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
 
 class ModuleState(NamedTuple):
@@ -113,9 +113,6 @@ def restore(state: ModuleState) -> str:
     return hashlib.sha256(repr([(place, state.digests[place]) for place in changed]).encode()).hexdigest()[
         :16
     ]
-
-
-IGNORED_IN_A_CLASS = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
 
 class Description(NamedTuple):

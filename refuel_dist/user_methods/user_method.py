@@ -26,6 +26,11 @@ if TYPE_CHECKING:
 FILE_MODULE = "refuel_user_method"
 """The name of a file's module, if its own name is taken or is no identifier."""
 
+BARE_WORD = re.compile(r"[\w./:+~-]+")
+OWN_FUNCTION = re.compile(r"[\w./~-]+:[\w.]+\(.*\)", re.S)
+"""With keywords of its own, as a rounding in the brackets of the scheme may have."""
+TOKEN = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|.""", re.S)
+
 
 @dataclass(frozen=True)
 class UserMethod:
@@ -132,12 +137,6 @@ def _root_of(module: str) -> str | None:
         return None
     root = str(Path(file).parents[Path(file).name == "__init__.py"])
     return None if root in sys.path else root
-
-
-BARE_WORD = re.compile(r"[\w./:+~-]+")
-OWN_FUNCTION = re.compile(r"[\w./~-]+:[\w.]+\(.*\)", re.S)
-"""With keywords of its own, as a rounding in the brackets of the scheme may have."""
-TOKEN = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|.""", re.S)
 
 
 def split_at_commas(text: str) -> list[str]:

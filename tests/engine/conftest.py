@@ -11,7 +11,7 @@ from refuel_dist.engine.ray.link import end_session, local_environment
 
 HOLD_A_RAY = """
 import pathlib, sys
-from refuel_dist.engine.ray.session import start_locally
+from refuel_dist.engine.ray.client_process import start_locally
 ray = start_locally(pathlib.Path(sys.argv[1]), 2)
 print("address", ray.get_runtime_context().gcs_address, flush=True)
 sys.stdin.read()

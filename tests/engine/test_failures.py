@@ -114,7 +114,7 @@ def test_the_passes_for_the_best_order_survive_a_stop_and_killed_workers(tmp_pat
 )
 def test_a_shard_that_keeps_failing_gives_its_cause_and_the_best_result(monkeypatch, job, search, options):
     monkeypatch.setattr("refuel_dist.engine.tuning.PATIENCE.first_retry", 0)
-    monkeypatch.setattr("refuel_dist.exact.steps.CORRECTION_NODES", ())
+    monkeypatch.setattr("refuel_dist.exact.tuning.STEPS.correction_nodes", ())
     monkeypatch.setattr(f"refuel_dist.{job}", lambda *_: 1 / 0)
     with pytest.raises(RunError, match="ZeroDivisionError") as failure:
         solve(search.fleet, workers=1, **options)

@@ -86,7 +86,11 @@ def test_the_fleets_that_stall_the_layers_are_proved_and_checked(family, count):
 
 @pytest.mark.parametrize(("family", "count"), [("narrow", 36), ("power", 90), ("crossing", 60)])
 def test_pivots_agree_with_the_layers_where_hulls_are_wide(monkeypatch, family, count):
-    for shortcut in ("steps.can_pivot", "steps.obeys_the_dominance_rule", "method.obeys_the_dominance_rule"):
+    for shortcut in (
+        "steps.can_pivot",
+        "steps.obeys_the_dominance_rule",
+        "recursion.obeys_the_dominance_rule",
+    ):
         monkeypatch.setattr(f"refuel_dist.exact.{shortcut}", lambda _: False)
     layered = solve(fleet := generate(family, count, 2), workers=1)
     planes = planes_of(fleet).take(by_slope(planes_of(fleet)))

@@ -172,10 +172,8 @@ def _over_a_piece(curve: Curve, volume: float, rate: float, k: int, m: int, a: f
     """The profit lies under a parabola with its greatest concavity. Returns the higher end, and the apex."""
     left, right = _profit(curve, volume, rate, k, m, a), _profit(curve, volume, rate, k, m, b)
     end, width = plus(point(b), point(rate)), minus(point(b), point(a))
-    load, factor = (
-        plus(point(curve.base), end),
-        times(point(curve.decay / 2), plus(point(curve.decay), point(1.0))),
-    )
+    load = plus(point(curve.base), end)
+    factor = times(point(curve.decay / 2), plus(point(curve.decay), point(1.0)))
     convexity = times(factor, over(over(earning(curve, volume, end), load), load))
     concavity = minus(minus(point(curve.bends[k]), point(curve.bends[m])), convexity)
     bulge = times(times(concavity, width), width)[1]

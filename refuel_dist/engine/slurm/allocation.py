@@ -1,4 +1,4 @@
-"""What Slurm says of the job that this process belongs to, and how to stop before its time limit."""
+"""What Slurm has given this process: its cores, its memory, its time, and its place in a job array."""
 
 from __future__ import annotations
 
@@ -9,12 +9,17 @@ import signal
 import subprocess
 import threading
 import time
+import warnings
+
+from refuel_dist.files.locations import label, local_path
 
 WARNING = signal.SIGUSR1
 """What batch systems send before a time limit."""
 FIRST_LOOK_SECONDS, LONGEST_SLEEP_SECONDS = 3.0, 600.0
 """A shorter command never asks Slurm. A longer one asks again now and then, as a limit can be changed."""
 LEAST_MARGIN_SECONDS, MARGIN_SHARE, LARGEST_MARGIN_SECONDS = 15.0, 0.05, 120.0
+
+ASKING_SECONDS = 30.0
 
 
 def watch_the_time_limit() -> None:
@@ -35,9 +40,6 @@ def _warn_before_the_time_limit() -> None:
             os.kill(os.getpid(), WARNING)
             return
         time.sleep(min(seconds, LONGEST_SLEEP_SECONDS))
-
-
-ASKING_SECONDS = 30.0
 
 
 def job_id() -> str | None:
@@ -105,3 +107,35 @@ def _seconds(text: str) -> float:
         return math.inf
     numbers = map(int, reversed(re.split("[-:]", text)))
     return float(sum(number * unit for number, unit in zip(numbers, (1, 60, 3600, 86400), strict=False)))
+
+
+def own_output(location: str | None) -> str | None:
+    """Give each task of a Slurm array an output of its own.
+
+    The first task to claim a name keeps it. Any other gets that name with its number in it.
+    """
+    array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
+    if not (array and task) or location is None or location == "-":
+        return location
+    if (path := local_path(location)) is None:
+        if task not in location:
+            warnings.warn(
+                f"{label(location)}: each task of the array that writes this replaces the others' file.",
+                stacklevel=1,
+            )
+        return location
+    if path.exists() and not path.is_file():  # Such as /dev/null.
+        return location
+    claim = path.with_name(f".{path.name}.array-{array}")
+    try:
+        claim.symlink_to(task)  # One step, also on NFS.
+    except FileExistsError:
+        if (owner := os.readlink(claim)) != task:
+            own = path.with_name(f"{path.stem}.task{task}{path.suffix}")
+            warnings.warn(
+                f"{path} belongs to task {owner} of this array, so this task writes {own}.", stacklevel=1
+            )
+            return str(own)
+    except OSError:  # The check of the output will say if the folder cannot be written.
+        pass
+    return location

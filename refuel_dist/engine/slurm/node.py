@@ -25,6 +25,7 @@ from pathlib import Path
 import psutil
 
 from refuel_dist.engine.machine import affordable_workers
+from refuel_dist.engine.ray.client_process import object_store_bytes
 from refuel_dist.engine.ray.link import (
     WORKING_FOLDER,
     end_session,
@@ -32,7 +33,6 @@ from refuel_dist.engine.ray.link import (
     private_folder,
     ray_folder,
 )
-from refuel_dist.engine.ray.session import object_store_bytes
 from refuel_dist.engine.slurm.allocation import cancel, requeue
 from refuel_dist.errors import ClusterError
 from refuel_dist.support.import_path import python_path

@@ -33,6 +33,9 @@ from refuel_dist.support.records import record
 COOLING = 3e-4
 """The last step's heat, over the first one's."""
 
+NUMBERS_PER_SERIES = 100_001
+"""Odd, so that neighbouring series begin with different kinds of chain."""
+
 
 class Chain:
     """The numbers of one annealing chain, which its kernel changes."""
@@ -140,10 +143,6 @@ def anneal(items: Items, state: Annealing, seconds: float, time_limit: float) ->
                 _copy(state.trial, state.best)
         if now() > started + seconds:
             return
-
-
-NUMBERS_PER_SERIES = 100_001
-"""Odd, so that neighbouring series begin with different kinds of chain."""
 
 
 def endless_chain(block: int, series: int) -> AnnealingChain:

@@ -84,11 +84,9 @@ class Stage(Search[Shard, OrderAdvice, OrderFindings]):
     form = Form((AnnealingChain, ProofAttempt, TinyEnumeration, PriceTuning), OrderFindings, StageState)
 
     def __init__(self, shared: Shared, name: str, blocks: int) -> None:
-        self._shared, self._pool, self.takes_turns = (
-            shared,
-            shared.run.engine.pool,
-            name in ("annealing", "passes"),
-        )
+        self._shared = shared
+        self._pool = shared.run.engine.pool
+        self.takes_turns = name in ("annealing", "passes")
         self.solved = self.pruned = 0
         self.known: list[Solution] = []
         """The incumbents when the stage began. Attempts start from these, whatever is found later."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from refuel_dist.engine.protocol import Task
 from refuel_dist.engine.teams import ONE_CORE
-from refuel_dist.exact.warming import compile_beams
+from refuel_dist.exact.warming import compile_exact
 from refuel_dist.fleet import Fleet
 from refuel_dist.options import Options, SearchKind
 from refuel_dist.ptas.best.dominance.assignment import ranks_of
@@ -17,12 +17,7 @@ from refuel_dist.ptas.best.expansion.expander import ROOT_LAYER, Expansion, root
 from refuel_dist.ptas.best.expansion.teamwork import Limits
 from refuel_dist.ptas.best.passes.dealing import by_key
 from refuel_dist.ptas.best.search import BestSearch
-from refuel_dist.ptas.best.shards import (
-    AnnealingChain,
-    OrderAdvice,
-    PriceTuning,
-    Shard,
-)
+from refuel_dist.ptas.best.shards import AnnealingChain, OrderAdvice, PriceTuning, Shard
 from refuel_dist.ptas.best.states.keys import key_words, read_keys
 from refuel_dist.ptas.best.states.table import empty_table, enlarged
 from refuel_dist.ptas.best.states.union import Union
@@ -100,7 +95,7 @@ def compile_tuning() -> None:
 
 ORDER_STEPS: list[Step] = [
     compile_passes,
-    compile_beams,
+    compile_exact,
     compile_annealing,
     compile_tracing,
     compile_merging,

@@ -21,6 +21,9 @@ from refuel_dist.support.clock import Clock
 
 ROWS_FOR_A_FUNCTION = 16
 
+LOGGED_PLACES = 1_000_000
+"""A shard that keeps a log ends at about this many, so that its report stays at some megabytes."""
+
 
 def rows_for(problem: Problem) -> int:
     """Choose the rows of a batch. A batch is taken whole, so with the user's rounding it must be short."""
@@ -135,10 +138,6 @@ class BestSoFar:
         values = solved.lp_value[:count], solved.distance[:count], solved.seconds[:count]
         layout = solved.crossings[:count], batch.starts[:count], batch.ends[:count]
         return encode_columns(items.grid, self._block, *layout, places, *values, log_weights)
-
-
-LOGGED_PLACES = 1_000_000
-"""A shard that keeps a log ends at about this many, so that its report stays at some megabytes."""
 
 
 class EveryJob(TreeJob):

@@ -14,7 +14,7 @@ from refuel_dist.ptas.search.incumbents import MARGIN
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import Findings, FirstGuess, TreeState
 from refuel_dist.ptas.sizes import Sizes
-from refuel_dist.ptas.space.cuts import equal_ranges
+from refuel_dist.ptas.space.counting import equal_ranges
 from refuel_dist.question import Question
 from refuel_dist.run import Run
 

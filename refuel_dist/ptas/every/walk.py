@@ -29,6 +29,9 @@ from refuel_dist.support.records import Records, record, records
 BATCH_WORDS, MOST_ROWS = 300_000, 4096
 """A batch is large enough that Python's share of the time is small, and small enough for the cache."""
 
+WORK_BETWEEN_LOOKS = 4096
+"""The walk looks at the clock only after so much work, or less where many classes make a step slow."""
+
 
 class BatchState:
     """How full a batch is, and which guesses get a row in it."""
@@ -115,10 +118,6 @@ def add_row(batch: Batch, path: Path, leaf: int, rounding: Rounding) -> Solved:
     solved = batch.solved[row]
     solved.crossings, solved.path_length = crossings, leaf
     return solved
-
-
-WORK_BETWEEN_LOOKS = 4096
-"""The walk looks at the clock only after so much work, or less where many classes make a step slow."""
 
 
 class End:

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from refuel_dist.engine.protocol import Task
-from refuel_dist.exact.warming import compile_beams
+from refuel_dist.exact.warming import compile_hint
 from refuel_dist.model.planes import Planes
 from refuel_dist.ptas.estimate import QUICK_SECONDS, counted_size
 from refuel_dist.ptas.every.walk import batches_of, new_walk
@@ -47,5 +47,5 @@ def compile_descents() -> None:
     Descender(_tiny_problem().items(0)).descend(0, 1.0, Clock())
 
 
-EVERY_STEPS: list[Step] = [compile_every, compile_first_guess, compile_counting, compile_beams]
-SAMPLE_STEPS: list[Step] = [compile_every, compile_descents, compile_counting, compile_beams]
+EVERY_STEPS: list[Step] = [compile_every, compile_first_guess, compile_counting, compile_hint]
+SAMPLE_STEPS: list[Step] = [compile_every, compile_descents, compile_counting, compile_hint]

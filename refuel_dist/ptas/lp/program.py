@@ -76,11 +76,9 @@ def open_bins(items: Items, guess: GuessArrays, knapsacks: int, program: Program
             net.mode[bins], net.room[bins] = SIZED, max(0.0, 1 - load[i] / capacity)
         else:
             continue
-        net.weight[bins], net.charge[bins], net.per_size[bins] = (
-            weight_at(items, guess.reach[i]),
-            0.0,
-            1 / capacity,
-        )
+        net.weight[bins] = weight_at(items, guess.reach[i])
+        net.charge[bins] = 0.0
+        net.per_size[bins] = 1 / capacity
         program.knapsack[bins], program.bucket[bins] = i, end // items.grid
         bins += 1
     net.tally.items, net.tally.kinds, net.tally.bins = 0, 0, bins

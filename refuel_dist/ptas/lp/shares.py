@@ -40,10 +40,8 @@ class LpSolver:
         schedule = (
             with_copies_in_sequence(items, candidate.schedule) if self._has_copies else candidate.schedule
         )
-        shares, matrix = (
-            shares_of(guess, candidate, self._program),
-            np.zeros((len(schedule), 2 * len(buckets))),
-        )
+        shares = shares_of(guess, candidate, self._program)
+        matrix = np.zeros((len(schedule), 2 * len(buckets)))
         matrix[items.planes[shares.items], shares.knapsacks] = shares.amounts
         solution = LpSolution.__new__(LpSolution)
         solution.__setstate__(

@@ -47,10 +47,8 @@ class LpValueJob(TreeJob):
             return [Dives(block, (number, size)) for number in range(size)]
         diver = Diver(*shard.diver or ())
         if has_a_table:
-            completion, first_guess = (
-                self._completion(block),
-                self.problem.first_guess(block),
-            )
+            completion = self._completion(block)
+            first_guess = self.problem.first_guess(block)
             walk = new_walk(items, Range(block), task.advice, self.logs)
             dive_repeatedly(
                 items, completion, walk, first_guess, diver, partial(_take_leaf, tally, walk), clock

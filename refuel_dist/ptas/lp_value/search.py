@@ -38,10 +38,8 @@ class LpValueSearch(BestSearch):
             return
         clock, blocks = self.run.clock, {shard.block for shard in self.driver.open_shards}
         rows = SMALL_TABLE if self.options.search == SearchKind.TARGET else rows_within(self.options.memory)
-        team, report = (
-            Team(min(LARGEST_TEAM, self.run.engine.pool.local_cores)),
-            partial(self.report, "table"),
-        )
+        team = Team(min(LARGEST_TEAM, self.run.engine.pool.local_cores))
+        report = partial(self.report, "table")
         with contextlib.suppress(TimeoutError):
             plans = plan_tables(self.problem, blocks, rows, clock).items()
             tables = {k: filled_table(self.problem.items(k), plan, clock, team, report) for k, plan in plans}

@@ -45,6 +45,11 @@ from refuel_dist.support.numba.jit import inlined, inner, kernel, now
 
 GO_ON = -1
 
+RETRACED_WITH_BOUNDS = 200
+"""With more items, the LPs on the way back down to a shard would take longer than its slice."""
+SHARP_SURVEYS_UP_TO = 10
+"""On a finer grid, a crossing has too many parts to try."""
+
 
 class Solver(NamedTuple):
     """What a pruned walk needs to solve a guess, and the incumbents to compare it with."""
@@ -116,12 +121,6 @@ def take_leaf(tally: Tally, status: int, guess: GuessArrays, trail: Trail, solve
             tally.by_lp = solution_of(tally.items, guess, found, path)
         if update_incumbent(solver.by_distance, found.distance, path):
             tally.by_distance = solution_of(tally.items, guess, found, path)
-
-
-RETRACED_WITH_BOUNDS = 200
-"""With more items, the LPs on the way back down to a shard would take longer than its slice."""
-SHARP_SURVEYS_UP_TO = 10
-"""On a finer grid, a crossing has too many parts to try."""
 
 
 class PrunedWalk(NamedTuple):

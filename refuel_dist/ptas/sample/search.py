@@ -25,6 +25,9 @@ from refuel_dist.ptas.space.sampling import Sampler
 from refuel_dist.question import Question
 from refuel_dist.run import Run
 
+SHARDS_PER_WORKER, FEWEST_DRAWS = 2, 10
+NO_WEIGHT = -math.inf, -math.inf
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -57,10 +60,8 @@ class SampleJob(TreeJob):
         items, clock = self.problem.items(block), task.clock()
         if block not in self._samplers:
             self._samplers[block] = sampler_of(items, self.sizes[block])
-        walk, turn = (
-            new_walk(items, Range(block), most_rows=rows_for(self.problem)),
-            clock.within(task.seconds),
-        )
+        walk = new_walk(items, Range(block), most_rows=rows_for(self.problem))
+        turn = clock.within(task.seconds)
         at, batch, log_weights = walk.trail.at, walk.batch, list[float]()
         best = BestSoFar(self.problem, block, task.advice, batch, self.logs, clock)
         batch.filling.keeps_all = True
@@ -98,10 +99,6 @@ def _splits_an_item(items: Items, walk: Walk, row: int) -> bool:
         return bool(status == SOLVED and is_fractional(walk.program))
     solution = solve_with_shares(items, walk.batch.guess(items, row))
     return solution is not None and bool((solution[1].amounts < 1).any())
-
-
-SHARDS_PER_WORKER, FEWEST_DRAWS = 2, 10
-NO_WEIGHT = -math.inf, -math.inf
 
 
 def solve_a_sample(question: Question, run: Run, hint: Hint) -> SampleSearch:

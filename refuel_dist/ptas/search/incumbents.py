@@ -3,8 +3,6 @@
 The rule does not depend on which guess was found first, so neither does a search's answer. Values are
 compared in steps of 1e-12 of a reference, so that rounding error makes no winner. Within a step, the guess
 with the earlier path wins. The reference's own guess has the empty path, and lies in the middle of its step.
-
-A *solution* is a guess that has been solved and rounded, as the driver keeps it.
 """
 
 from __future__ import annotations
@@ -21,6 +19,12 @@ from refuel_dist.ptas.lp.candidate import Candidate
 from refuel_dist.support.arrays import Floats, Ints, ints
 from refuel_dist.support.numba.jit import inlined
 from refuel_dist.support.records import record
+
+STEP = 1e-12
+ROUNDING = 1 + 1e-13
+"""How far rounding error may have left a bound below a value that it covers."""
+MARGIN = 1 + 2 * STEP
+"""A search passes over what is within a step of the incumbent, and its bounds have rounding errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ class Solution:
     lp_value: float
     distance: float
     path: tuple[int, ...]
-    """The choices that lead to it in its tree. They break ties; see `incumbents.py`."""
+    """The choices that lead to it in its tree. They break ties."""
     rounded: Rounded
 
 
@@ -68,12 +72,6 @@ def with_copies_in_sequence(items: Items, schedule: Ints) -> Ints:
     relabelled[np.argsort(kinds[schedule], kind="stable")] = items.planes
     return relabelled
 
-
-STEP = 1e-12
-ROUNDING = 1 + 1e-13
-"""How far rounding error may have left a bound below a value that it covers."""
-MARGIN = 1 + 2 * STEP
-"""A search passes over what is within a step of the incumbent, and its bounds have rounding errors."""
 
 Choices = Ints | Sequence[int]
 

@@ -16,6 +16,13 @@ from refuel_dist.support.records import Records, record, records
 
 SURVEY_SECONDS = 0.03
 
+UNLIMITED = 1 << 62
+WORK_BETWEEN_LOOKS = 256
+"""A walk looks at the clock only after so much work."""
+
+PAUSED, FINISHED, REPORTING, NEEDS_HELP = range(4)
+"""Why a walk has returned."""
+
 
 class Walker(NamedTuple):
     """A walk of any kind, as the code that runs it in slices sees it."""
@@ -48,14 +55,6 @@ def _what_is_left(walker: Walker, shard: Range, parts: int) -> list[Range]:
     levels.left[for_lack_of_time] += 1
     levels.bound[for_lack_of_time] = math.inf
     return split(shard, choices, levels, parts)
-
-
-UNLIMITED = 1 << 62
-WORK_BETWEEN_LOOKS = 256
-"""A walk looks at the clock only after so much work."""
-
-PAUSED, FINISHED, REPORTING, NEEDS_HELP = range(4)
-"""Why a walk has returned."""
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from refuel_dist.ptas.classes import Items, count_of, edge
 from refuel_dist.ptas.guess import SMALL
+from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.space.filter import SLACK
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a_first_way
 from refuel_dist.ptas.space.tree import (
@@ -287,3 +289,20 @@ def _seek(items: Items, counting: Counting, until_steps: int) -> bool:
             subtotals[at.depth].guesses += guesses
             subtotals[at.depth].closings += guesses if subtotals[at.depth].has_missed_its_closings else 0.0
     return at.is_found
+
+
+def equal_ranges(counter: Counter, block: int, guesses: float, pieces: int, clock: Clock) -> list[Range]:
+    """Make at most so many ranges, in the order of the tree. If the clock expires, the last has the rest.
+
+    Each range ends just before the path where the next begins. So they cover the tree whatever the counts.
+    """
+    cuts: dict[tuple[int, ...], float] = {(): 0.0}
+    for rank in sorted({guesses * piece // pieces for piece in range(pieces)} - {0}):
+        if clock.expired() or (path := counter.path_of(rank, guesses, clock)) is None:
+            break
+        cuts[path] = rank
+    ranges = []
+    for (path, rank), (next_path, next_rank) in pairwise([*sorted(cuts.items()), ((), guesses)]):
+        last = (*next_path[:-1], next_path[-1] - 1) if next_path else ()
+        ranges.append(Range(block, path, shares=((next_rank - rank) / guesses,), last=last))
+    return ranges

@@ -17,6 +17,8 @@ from refuel_dist.support.arrays import Ints, ints
 from refuel_dist.support.numba.jit import inlined, inner, kernel
 from refuel_dist.support.records import Records, records
 
+UNTRIED = -2
+
 
 @inlined
 def _agrees(items: Items, path: Path, depth: int, guess: GuessArrays) -> bool:
@@ -53,9 +55,6 @@ def is_in_the_tree(items: Items, path: Path, guess: GuessArrays) -> bool:
         elif is_same(path.guess, path.nodes[depth + 1].crossings, guess):
             return True
     return False
-
-
-UNTRIED = -2
 
 
 class Trial:

@@ -46,6 +46,8 @@ from refuel_dist.support.keywords import takes_options
 
 OPTIMUM_SECONDS = 10.0
 
+MOST_BUCKETS = 1_000_000
+
 
 @tracks_files
 @takes_options(OBJECTIVE_OPTIONS | WATCHING)
@@ -167,9 +169,6 @@ def _objective(order: Order | None, asked: Objective, last: str | None) -> tuple
     if order.ptas or (asked, last) == (PLAIN, None):
         return objective_of(order.decay, order.base_consumption), order.last
     return asked, last
-
-
-MOST_BUCKETS = 1_000_000
 
 
 def deltas_of(result: Result) -> list[Fraction]:

@@ -164,10 +164,8 @@ def _within_their_shift(
 def _block_behind(planes: Planes, knapsacks: list[dict[str, Any]], delta: Fraction) -> SolvedBlock | None:
     members = np.sort([j for knapsack in knapsacks for j in knapsack["planes"]])
     own = planes.take(members)
-    items, capacities = (
-        items_of(own, delta),
-        np.array([each["capacity"] for each in knapsacks]) / own.rates.min(),
-    )
+    items = items_of(own, delta)
+    capacities = np.array([each["capacity"] for each in knapsacks]) / own.rates.min()
     buckets = np.array([int(each["name"][1:]) for each in knapsacks])
     if (layout := _layout_of(items, capacities)) is None:
         return None

@@ -16,9 +16,8 @@ from refuel_dist.progress import Callback
 from refuel_dist.question import Question, question_of
 from refuel_dist.result import CLOSED_GAP
 from refuel_dist.run import Outcome, Run
-from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.sources import Entry
-from refuel_dist.studies.sweep.table import COLUMNS
+from refuel_dist.studies.sweep.table import COLUMNS, Record
 from refuel_dist.studies.sweep.variants import Variant
 from refuel_dist.support.clock import Clock
 from refuel_dist.user_methods.chance import seed_of

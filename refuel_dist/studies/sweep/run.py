@@ -26,8 +26,8 @@ from refuel_dist.errors import RunError
 from refuel_dist.exact.warming import compile_exact
 from refuel_dist.progress import Callback, Forecast, Progress, ignore
 from refuel_dist.run import Run
-from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import Cell
+from refuel_dist.studies.sweep.table import Record
 from refuel_dist.studies.sweep.worklist import Worklist
 from refuel_dist.support.clock import Clock
 from refuel_dist.support.numba.compile_ahead import Step, WarmUp, compiling_ahead
@@ -35,6 +35,11 @@ from refuel_dist.support.numba.compile_ahead import Step, WarmUp, compiling_ahea
 BUSY_TURN_SECONDS, IDLE_TURN_SECONDS = 8.0, 1.0
 """How long a cell stays whole while many others wait for a worker, and when few do."""
 BUSY_CELLS_PER_WORKER, SHARDS_PER_WORKER = 8, 4
+
+MOST_THREADS = 64
+"""Large cells that run side by side. Each has a thread of the driver."""
+LONGEST_CALL_SECONDS = 3600.0
+"""With no time limit, a user's method that is silent for so long is also given to another worker."""
 
 
 class Handover(NamedTuple):
@@ -150,12 +155,6 @@ class Batches(Search[Cells, BatchAdvice, Turns]):
         for number, turn in findings.items():
             self.take(number, turn)
             self.done += 1
-
-
-MOST_THREADS = 64
-"""Large cells that run side by side. Each has a thread of the driver."""
-LONGEST_CALL_SECONDS = 3600.0
-"""With no time limit, a user's method that is silent for so long is also given to another worker."""
 
 
 def warming_steps_of(cells: Iterable[Cell]) -> list[Step]:

@@ -45,6 +45,15 @@ OF_THE_METHOD = {
 OF_THE_COMMAND = ("search", "sample_seed", "max_guesses", "time_limit", "gap")
 """Nor are tables that differ in these. Within one table they may, as a sweep can go on with higher limits."""
 
+NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
+STATUSES = ("optimal", "proven", "exhausted", "within_gap", "done", "limit", "interrupted", "error")
+NO_STATUS = re.compile(rf"[\d.,\s-]*|status|nan|({'|'.join(STATUSES)}){{2,}}")
+"""A total has none, or a count, or all of them run together. A repeated header has the column's name."""
+EMPTY = ("", "nan", "na", "<na>", "null", "none", "#n/a")
+TRUE = ("true", "1", "1.0", "wahr", "vrai", "verdadero")
+FALSE = ("false", "0", "0.0", "falsch", "faux", "falso")
+_AS_WRITTEN = ReadOptions(hash_rows="planes", size_line="no", instance="all")
+
 
 def rows_of(tables: Tables, columns: Iterable[str]) -> list[Row]:
     """Give rows with these columns at least. Unlike rows of one method get its options into their label.
@@ -164,18 +173,6 @@ def open_gap(row: Row) -> float | None:
 def was_not_run(row: Row) -> bool:
     """Say whether an interrupt came before the row was begun."""
     return row["status"] == "interrupted" and row["true_ratio"] is None
-
-
-NEEDED = ("fleet", "eps", "planes", "status", "true_ratio")
-STATUSES = ("optimal", "proven", "exhausted", "within_gap", "done", "limit", "interrupted", "error")
-NO_STATUS = re.compile(rf"[\d.,\s-]*|status|nan|({'|'.join(STATUSES)}){{2,}}")
-"""A total has none, or a count, or all of them run together. A repeated header has the column's name."""
-EMPTY = ("", "nan", "na", "<na>", "null", "none", "#n/a")
-TRUE, FALSE = (
-    ("true", "1", "1.0", "wahr", "vrai", "verdadero"),
-    ("false", "0", "0.0", "falsch", "faux", "falso"),
-)
-_AS_WRITTEN = ReadOptions(hash_rows="planes", size_line="no", instance="all")
 
 
 def saved_table(source: Any, *headers: Collection[str]) -> Table:

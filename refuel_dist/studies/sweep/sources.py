@@ -126,10 +126,8 @@ def generated_entries(family: Any, planes: Any, seeds: Any, sigma: Any) -> list[
         raise InputError(
             f"`{max(counts, key=counts.__getitem__)}`: the sweep would have more than {MOST_FLEETS:,} fleets."
         )
-    sizes, all_seeds = (
-        whole_numbers("planes", lists["planes"], least=1),
-        whole_numbers("seeds", lists["seeds"], least=0),
-    )
+    sizes = whole_numbers("planes", lists["planes"], least=1)
+    all_seeds = whole_numbers("seeds", lists["seeds"], least=0)
     check_size(max(sizes, default=0), "`planes`")
     sigmas = _sigmas_by_family(families, None if sigma is None else lists["sigma"])
     entries = []

@@ -10,19 +10,17 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from refuel_dist.engine.folder import identity_of, load_checkpoint, writing_to
+from refuel_dist.engine.folder import ROWS_FILE, identity_of, load_checkpoint, writing_to
 from refuel_dist.engine.journal import RecordFile, read_records
 from refuel_dist.errors import InputError
 from refuel_dist.files.locations import label
 from refuel_dist.files.outputs import IDENTITY
 from refuel_dist.fleet import Fleet, without_names
-from refuel_dist.migrate.sweeps import FirstSweepFolder, current_record
-from refuel_dist.studies.sweep import Record
+from refuel_dist.migrate.sweeps import OlderRows, current_record
 from refuel_dist.studies.sweep.sources import Entry
+from refuel_dist.studies.sweep.table import Record
 from refuel_dist.user_methods.reads import Read
 from refuel_dist.user_methods.runner import Runner
-
-FILE_NAME = "rows.records"
 
 
 class RowStore:
@@ -30,17 +28,17 @@ class RowStore:
 
     def __init__(self, folder: Path | None) -> None:
         identity = identity_of(folder, str(folder)) if folder and (folder / IDENTITY).exists() else {}
-        self._folder, self.oldest = folder, FirstSweepFolder(identity, partial(load_checkpoint, folder))
         self.records: dict[str, Record] = {}
-        self._fingerprints = {label(name): each for name, each in self.oldest.fingerprints.items()}
+        self._folder, self.older = folder, OlderRows(identity, partial(load_checkpoint, folder), self.records)
+        self._fingerprints = {label(name): each for name, each in self.older.fingerprints.items()}
         """By the name of each fleet that was given."""
         self.generations = Counter[str]()
         """By method: how often its rows have been given up. The next two are of its latest rows."""
         self.reads: dict[str, set[Read]] = defaultdict(set)
         self._origins: dict[str, list[str]] = {}
-        self._file = RecordFile(folder / FILE_NAME) if folder else None
+        self._file = RecordFile(folder / ROWS_FILE) if folder else None
         # A damaged record costs only its own cell. Of two for one cell, the later holds.
-        for record in read_records(folder / FILE_NAME) if folder else ():
+        for record in read_records(folder / ROWS_FILE) if folder else ():
             if key := record.pop("cell", None):
                 self.records[key] = current_record(record)
             elif "method" in record:

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import json
+import os
+import platform
+import reprlib
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from refuel_dist.api.launch import launch, loaded
 from refuel_dist.api.watch import WATCHING, Watch
+from refuel_dist.engine.machine import usable_cores
 from refuel_dist.errors import InputError, RunError, noting_failure
-from refuel_dist.files.locations import Location
+from refuel_dist.files.locations import Location, label
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.outputs import TABLES, plan_output
 from refuel_dist.files.usage import file_usage, tracks_files
@@ -20,7 +26,6 @@ from refuel_dist.options import DEFAULT_SECONDS, SWEEP_OPTIONS, Eps, Options
 from refuel_dist.ptas.search.guess_log import write_guesses
 from refuel_dist.studies.choice import Methods, choose_methods
 from refuel_dist.studies.sweep.lists import listed
-from refuel_dist.studies.sweep.provenance import call_in_words, with_provenance
 from refuel_dist.studies.sweep.run import SweepRun
 from refuel_dist.studies.sweep.sources import Entry, Sources, generated_entries, given_entries
 from refuel_dist.studies.sweep.summary import SUMMARIES, write_summary
@@ -28,6 +33,7 @@ from refuel_dist.studies.sweep.variants import Variant, optimum_variant, scheme_
 from refuel_dist.studies.sweep.worklist import Worklist
 from refuel_dist.support.keywords import takes_options
 from refuel_dist.user_methods.user_method import split_at_commas
+from refuel_dist.version import __version__
 
 MOST_ROWS = 50_000_000
 
@@ -104,13 +110,7 @@ def sweep(
     watch = Watch.taken_from(keywords)
     if keywords.get("time_limit") is None:
         keywords["time_limit"] = DEFAULT_SECONDS
-    arguments: dict[str, Any] = {
-        "fleets": fleets,
-        "eps": eps,
-        "method": method,
-        "family": family,
-        "planes": planes,
-    }
+    arguments = {"fleets": fleets, "eps": eps, "method": method, "family": family, "planes": planes}
     arguments |= {"seeds": seeds, "sigma": sigma, "read_options": read_options, **keywords}
     arguments |= {"repeats": repeats if repeats != 1 else None, "orders": orders or None}
     variants = variants_of(
@@ -189,3 +189,36 @@ def _is_finished(table: pa.Table) -> bool:
     """Tell whether every fleet was read and every row was run. A method may have failed on some of them."""
     statuses = set(table["status"].unique().to_pylist())
     return "interrupted" not in statuses and statuses != {"error"} and not table["planes"].null_count
+
+
+class _Arguments(reprlib.Repr):
+    """With no password or token of a URI, and a function by its name."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.maxlist = self.maxtuple = self.maxdict = self.maxstring = self.maxother = 1000
+
+    def repr1(self, x: Any, level: int) -> str:
+        if isinstance(x, str | os.PathLike):
+            return super().repr1(label(x), level)
+        return x.__name__ if callable(x) and hasattr(x, "__name__") else super().repr1(x, level)
+
+
+def call_in_words(function: str, arguments: Mapping[str, Any]) -> str:
+    """Write a call of the library as Python, with no secrets of URIs in it."""
+    given = (f"{name}={_Arguments().repr(value)}" for name, value in arguments.items() if value is not None)
+    return f"refuel_dist.{function}({', '.join(given)})"
+
+
+def with_provenance(table: pa.Table, command: str) -> pa.Table:
+    """Add the command, the date, the machine and the release to a table's metadata."""
+    machine = f"{platform.node()}: {platform.system()} {platform.release()}, {platform.machine()}"
+    software = f"Python {platform.python_version()}, NumPy {np.__version__}"
+    metadata = {
+        "command": command,
+        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "machine": f"{machine}, {usable_cores()} cores, {software}",
+        "version": __version__,
+    }
+    encoded = {key.encode(): text.encode(errors="replace") for key, text in metadata.items()}
+    return table.replace_schema_metadata((table.schema.metadata or {}) | encoded)

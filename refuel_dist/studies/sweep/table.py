@@ -1,8 +1,13 @@
 """The columns of a sweep's table. docs/formats.md describes them."""
 
+from typing import Any
+
 import pyarrow as pa
 
 from refuel_dist.migrate.sweeps import SEARCH_FLAGS
+
+Record = dict[str, Any]
+"""Some columns of a row, by name. A run folder keeps a few more keys with them."""
 
 _TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 

@@ -39,6 +39,13 @@ ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
 ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 GREEK = set("αβγδζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ")
 
+TEXT_COLUMNS = ("group", "method")
+UNPROVED_NOTE = "* against the best order known, which is not proved optimal"
+RATIO_DIGITS = 5
+
+FAILED_NOTE = "† without the rows that failed or were not run"
+UNFINISHED_NOTE = "‡ some searches had not finished, and their orders may be short by up to this gap"
+
 
 def _character(character: str) -> str:
     """One that LaTeX's own fonts lack is given by its number."""
@@ -125,14 +132,6 @@ def as_latex(cells: TextTable) -> str:
         lines += [r"\medskip"] * (k > 0) + _tabular(cells, columns)
     lines += [rf"\noindent {_escaped(cells.note)}\par"] if cells.note else []
     return "\n".join([*lines, r"\endgroup", ""])
-
-
-TEXT_COLUMNS = ("group", "method")
-UNPROVED_NOTE = "* against the best order known, which is not proved optimal"
-RATIO_DIGITS = 5
-
-FAILED_NOTE = "† without the rows that failed or were not run"
-UNFINISHED_NOTE = "‡ some searches had not finished, and their orders may be short by up to this gap"
 
 
 class TextTable(NamedTuple):

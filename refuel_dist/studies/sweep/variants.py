@@ -12,7 +12,7 @@ from refuel_dist.methods import METHODS
 from refuel_dist.migrate.folders import unit_fraction_for
 from refuel_dist.options import DEFAULT_SECONDS, SCHEME_OPTIONS, Options, SearchKind
 from refuel_dist.studies.choice import Chosen, checked_options
-from refuel_dist.studies.sweep import Record
+from refuel_dist.studies.sweep.table import Record
 from refuel_dist.user_methods.runner import Runner
 
 OWN_OPTIONS = ("polish", "time_limit", "memory_limit")

@@ -16,19 +16,19 @@ import pyarrow as pa
 from refuel_dist.api.launch import with_delta
 from refuel_dist.errors import InputError
 from refuel_dist.migrate.folders import unit_fraction_for
-from refuel_dist.migrate.sweeps import eps_in, former_key
 from refuel_dist.options import parse_eps
 from refuel_dist.ptas.search.guess_log import Spool
 from refuel_dist.result import CLOSED_GAP, FORMAT
-from refuel_dist.studies.sweep import Record
 from refuel_dist.studies.sweep.cells import NO_LIMIT, Cell, is_final, key_of
 from refuel_dist.studies.sweep.saved_tables import RUNG_COLUMNS, order_gap
 from refuel_dist.studies.sweep.sources import Entry
 from refuel_dist.studies.sweep.store import RowStore
-from refuel_dist.studies.sweep.table import SCHEMA, WITH_ORDERS
+from refuel_dist.studies.sweep.table import SCHEMA, WITH_ORDERS, Record
 from refuel_dist.studies.sweep.variants import Variant
 from refuel_dist.support.text import encodable
 from refuel_dist.user_methods.reads import Read
+
+ROWS_PER_BATCH = 10_000
 
 
 class RowMaker:
@@ -98,9 +98,6 @@ def _complete(row: Record, upper_bound: float) -> None:
         row["order_bound"] = upper_bound if row["optimum_proved"] else min(upper_bound, row["order_bound"])
 
 
-ROWS_PER_BATCH = 10_000
-
-
 class Worklist:
     """Keeps the finished cells of a sweep, and lists those that are still to run."""
 
@@ -135,34 +132,22 @@ class Worklist:
                 self._take_up(entry, variant)
         for variant in self._variants:
             self.reused[variant.label] += sum(key_of(entry, variant) in self._records for entry in entries)
-        self.waiting.sort(
-            key=lambda cell: cell.entry.planes
-        )  # An interrupted sweep then has its small fleets.
+        self.waiting.sort(key=lambda cell: cell.entry.planes)  # An interrupted sweep has its small fleets.
 
     def _keep_the_stored_deltas(self, rerun: Collection[str]) -> None:
         """An eps that the folder began at a unit fraction goes on with that, until its rows are run again."""
-        keys = {
-            key.split(" ", 1)[-1]
-            for key in (*self._store.records, *(f"- {each}" for each in self._store.oldest.endings))
-        }
-        stored = {parse_eps(float(eps)): eps for eps in eps_in(keys) if eps != unit_fraction_for(eps)}
+        keys, store = self._store.older.variant_keys(), self._store
+        stored = {parse_eps(float(eps)): eps for eps in store.older.rounded_eps()}
         for k, variant in enumerate(self._variants):
-            options, is_new = (
-                variant.options,
-                variant.label in rerun or self._store.generations[variant.method_key],
-            )
-            if not variant.is_scheme or is_new or variant.key in keys:
+            is_new = variant.label in rerun or store.generations[variant.method_key]
+            if not (variant.is_scheme and (asked := variant.options.eps)) or is_new or variant.key in keys:
                 continue
-            assert options.eps is not None
-            eps = stored.get(options.eps, options.eps)
-            former = replace(variant, options=replace(options, eps=eps, begun_with=unit_fraction_for(eps)))
+            options = replace(variant.options, eps=stored.get(asked, asked))
+            delta = unit_fraction_for(stored.get(asked, asked))
+            former = replace(variant, options=replace(options, begun_with=delta))
             prefixes = (Cell(entry, former).prefix for entry in self._entries if self._with_files)
-            if former.key != variant.key and (
-                options.eps in stored or not self._with_files.isdisjoint(prefixes)
-            ):
-                self._variants[k] = replace(
-                    variant, options=with_delta(replace(options, eps=eps), former.options.delta)
-                )
+            if former.key != variant.key and (asked in stored or not self._with_files.isdisjoint(prefixes)):
+                self._variants[k] = replace(variant, options=with_delta(options, delta))
 
     def _give_up_stale_rows(self, rerun: Collection[str]) -> None:
         store, again = self._store, {each.method_key for each in self._variants if each.label in rerun}
@@ -179,9 +164,9 @@ class Worklist:
 
     def _record_under_a_former_key(self, entry: Entry, variant: Variant) -> Record | None:
         if variant.runner is None:
-            return self._store.oldest.record(entry.key, variant.key)
+            return self._store.older.record(entry.key, variant.key)
         digest = variant.runner.method.digest
-        record = self._store.records.get(former_key(entry.key, digest))
+        record = self._store.older.record_by_digest(entry.key, digest)
         if record is None or variant.generation or variant.repeat:
             return None
         alike = {each.label for each in self._variants if each.runner and each.runner.method.digest == digest}
@@ -196,7 +181,7 @@ class Worklist:
             self._note(key, record)
             self._seconds[variant.key].append(record.get("seconds", 0.0))
             return
-        cell = Cell(entry, variant, self._store.oldest.prefix(entry.key, variant.key))
+        cell = Cell(entry, variant, self._store.older.prefix(entry.key, variant.key))
         self.waiting.append(cell.keeping_its_proof() if record and record.get("best_order_proved") else cell)
 
     def expected_seconds(self) -> float:

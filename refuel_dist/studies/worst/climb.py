@@ -30,6 +30,16 @@ PASSES = 3
 MOST_PLANES_TRIED = 20_000
 """In all the fleets that are tried. Only a large fleet meets this limit."""
 
+DECADES = 2.0
+"""Each coordinate lies within so many powers of ten of the middle, so no plane is lost in rounding error."""
+DIGITS = 6
+FLEETS_PER_PLANE = 100
+"""In the shortest climbs."""
+SMALLEST_STEP, LARGEST_STEP = -3.5, 0.3
+"""Powers of ten."""
+ONWARD_SHARE = 0.25
+"""Of the steps: those that go on in the direction of recent gains, which follows a narrow valley."""
+
 
 def digits_of(number: float) -> int:
     return len(Decimal(repr(number)).normalize().as_tuple().digits)
@@ -99,17 +109,6 @@ class Simplifier:
                     numbers[column][j] = number
                     if self._take(Planes(*numbers)):
                         break
-
-
-DECADES = 2.0
-"""Each coordinate lies within so many powers of ten of the middle, so no plane is lost in rounding error."""
-DIGITS = 6
-FLEETS_PER_PLANE = 100
-"""In the shortest climbs."""
-SMALLEST_STEP, LARGEST_STEP = -3.5, 0.3
-"""Powers of ten."""
-ONWARD_SHARE = 0.25
-"""Of the steps: those that go on in the direction of recent gains, which follows a narrow valley."""
 
 
 def with_digits(numbers: Floats, digits: int = DIGITS) -> Floats:

@@ -32,6 +32,9 @@ CALL_SECONDS = 10.0
 NUDGE, NUDGE_PATTERNS, STABLE_WITHIN = 1e-7, 2, 1e-6
 """A nudge is a hundred times our widest tolerance, the filter's, and less than a fleet's last digit."""
 
+MOST_ENUMERATED, MOST_WORK = 8, 400_000
+"""With more planes or more work, the search with bounds is quicker than solving every guess."""
+
 
 class NotCounted(Exception):
     """The text says why a fleet has no proved ratio."""
@@ -123,10 +126,6 @@ def _searched(planes: Planes, options: Options, clock: Clock) -> Ints:
 
 def _is_proved(result: Result) -> bool:
     return result.ptas.best_order_proved if result.ptas else result.status == "optimal"
-
-
-MOST_ENUMERATED, MOST_WORK = 8, 400_000
-"""With more planes or more work, the search with bounds is quicker than solving every guess."""
 
 
 def best_distance(planes: Planes, options: Options) -> float | None:

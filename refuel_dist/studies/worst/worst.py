@@ -36,6 +36,13 @@ MOST_PLANES = 1000
 BASES = 1e-10, 1e10
 """Rates are searched around the base consumption, and must stay within the range of every decay."""
 
+SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE = 3.0, 0.1
+"""The lesser of these is set aside from the time limit."""
+GRACE_SECONDS = 1.5
+"""Simplifying gets so long even after Ctrl-C."""
+LAST_CHANCE_SECONDS = 0.2
+ROUNDING = 1 - 1e-9
+
 
 @takes_options(WORST_OPTIONS | WATCHING)
 def worst(
@@ -110,14 +117,6 @@ def _check_numbers(planes: int, seed: int, max_fleets: int | None, time_limit: f
         raise InputError(f"`seed`: {seed!r} must be a whole number, 0 or more.")
     check_positive("max_fleets", max_fleets, whole=True)
     check_positive("time_limit", time_limit)
-
-
-SIMPLIFYING_SECONDS, SIMPLIFYING_SHARE = 3.0, 0.1
-"""The lesser of these is set aside from the time limit."""
-GRACE_SECONDS = 1.5
-"""Simplifying gets so long even after Ctrl-C."""
-LAST_CHANCE_SECONDS = 0.2
-ROUNDING = 1 - 1e-9
 
 
 def _warm_up(judge: Judge) -> None:

@@ -56,7 +56,7 @@ def test_the_first_guess_and_the_largest_lp_value_round_to_what_the_log_says(tmp
 def test_an_unaided_search_reads_nothing_off_the_exact_order(monkeypatch):
     fleet = generate("heavy", 24)
     expected = solve(fleet, eps=0.5, search="lp", unaided=True, workers=1)
-    monkeypatch.setattr("refuel_dist.ptas.hint.steady_hint", lambda *_: Hint(None, "search"))
+    monkeypatch.setattr("refuel_dist.ptas.method.steady_hint", lambda *_: Hint(None, "search"))
     result = solve(fleet, eps=0.5, search="lp", unaided=True, workers=1)
     assert (answer(result), result.ptas.first_distance) == (answer(expected), expected.ptas.first_distance)
 

@@ -11,7 +11,7 @@ from refuel_dist.ptas.grid import grid_for
 from refuel_dist.ptas.guess import NO_GUESS
 from refuel_dist.ptas.search.ranges import Range
 from refuel_dist.ptas.search.reduction import TreeAdvice
-from refuel_dist.ptas.space.cuts import equal_ranges
+from refuel_dist.ptas.space.counting import equal_ranges
 from refuel_dist.ptas.space.repeats import empty_repeat_check, is_first_of_its_guess
 from refuel_dist.ptas.space.tree import LEAF, root_path, take, undo
 from refuel_dist.support.clock import Clock

@@ -85,10 +85,8 @@ def windows_of(items: Items, ranks: Ranks, edges: Floats) -> ChainWindows:
     end_cells = cell_at(edges, (edges[:-1, None] + shortest[tie_first]) * EARLY)
     singles, class_stop = small_single_knapsacks(items), items.first[1:]
     longest_run = np.minimum(tie_stop - 1 + singles[items.classes], class_stop[items.classes])
-    on_time, always = (
-        timetable_of(items, ranks, is_on_time=True),
-        timetable_of(items, ranks, is_on_time=False),
-    )
+    on_time = timetable_of(items, ranks, is_on_time=True)
+    always = timetable_of(items, ranks, is_on_time=False)
     short, long = (cell_at(edges, latest_ends(items, ranks, each, edges[1:])) for each in (on_time, always))
     # docs/mathematics/order-bound.md shows that no big knapsack begins before this bucket's time.
     before_big = np.clip(items.medium_until, 0, len(always.earliest) - 1)

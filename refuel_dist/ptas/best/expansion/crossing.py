@@ -28,12 +28,7 @@ from refuel_dist.ptas.best.states.table import StateTable, has_room
 from refuel_dist.ptas.classes import Items, added
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS
-from refuel_dist.ptas.space.filter import (
-    big_crossers,
-    crossing_ends,
-    meets,
-    time_range,
-)
+from refuel_dist.ptas.space.filter import big_crossers, crossing_ends, meets, time_range
 from refuel_dist.ptas.space.tree import has_items_left
 from refuel_dist.support.arrays import Floats, Ints
 from refuel_dist.support.numba.jit import inlined, inner

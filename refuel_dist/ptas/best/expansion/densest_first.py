@@ -135,10 +135,8 @@ def joins(items: Items, lp: DensestFirst, place: int, margin: float, load: float
     lp.before[place + 1] = lp.before[place]
     choices = lp.before[place + 1]
     choices.sizes += big.own_size
-    choices.largest, choices.smallest = (
-        max(choices.largest, big.own_size),
-        min(choices.smallest, big.own_size),
-    )
+    choices.largest = max(choices.largest, big.own_size)
+    choices.smallest = min(choices.smallest, big.own_size)
     choices.least_volume = min(choices.least_volume, items.volumes[big.number])
     return choices.sizes - choices.largest <= room + 2 * error and _go_on(lp, place, margin, room, error)
 

@@ -141,10 +141,8 @@ def _price_chain(
                 continue
             if_it_joins = bound.join_losses[j, cell] + best[cell]
             best[cell] = if_it_waits if space.flags[j] & SETTLED else max(if_it_joins, if_it_waits)
-            bound.join_losses[j, cell], bound.wait_losses[j, cell] = (
-                if_it_joins - best[cell],
-                if_it_waits - best[cell],
-            )
+            bound.join_losses[j, cell] = if_it_joins - best[cell]
+            bound.wait_losses[j, cell] = if_it_waits - best[cell]
         later = j
     for cell in range(cells):
         bound.best[cell] += best[cell]

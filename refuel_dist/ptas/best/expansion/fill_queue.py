@@ -15,10 +15,7 @@ from refuel_dist.ptas.best.expansion.fill_bound import (
     empty_fill_bound,
     price_the_fill,
 )
-from refuel_dist.ptas.best.expansion.workspace import (
-    Bounding,
-    Workspace,
-)
+from refuel_dist.ptas.best.expansion.workspace import Bounding, Workspace
 from refuel_dist.ptas.classes import Items, edge
 from refuel_dist.ptas.guess import capacities_of
 from refuel_dist.ptas.lp.program import FITS

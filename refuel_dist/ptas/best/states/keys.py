@@ -1,16 +1,15 @@
-"""The key of a state, packed into a few words. Paths with the same key meet.
+"""A state, packed into a few words: its key and its facts. Paths with the same key meet.
 
-It has the place on the timeline, the number of crossings by big items so far, and for each item whether it
-has flown, whether the guess has placed it, and what the dominance rules have noted about it, but for what
-the facts keep. The time is the sum of the flown items' rates, and so needs no room.
+The *key* has the place on the timeline, the number of crossings by big items so far, and for each item
+whether it has flown, whether the guess has placed it, and what the dominance rules have noted about it, but
+for what the facts keep. The time is the sum of the flown items' rates, and so needs no room.
 
 An item that is still small may have a *note* of its rivals, and one that needs a single-item knapsack a note
 of how it was held back. Each note is two fields of its flags.
 
-The *facts* of a state: what holds for every path into it, and is not worth telling states apart by.
-
-They are the flags NEVER_BIG and FOUND_ROOM of the items that have flown, a pair of bits for each item. Such a
-flag only forbids. So where paths meet, the state keeps those that all of them have, and loses no rounding.
+The *facts* hold for every path into the state, and are not worth telling states apart by. They are the flags
+NEVER_BIG and FOUND_ROOM of the items that have flown, a pair of bits for each item. Such a flag only forbids.
+So where paths meet, the state keeps those that all of them have, and loses no rounding.
 """
 
 from __future__ import annotations
@@ -39,6 +38,17 @@ from refuel_dist.support.numba.jit import inlined, kernel
 
 PAIRS_PER_WORD = 31
 
+WORD_BITS = 63
+"""The sign bit stays free."""
+PART_BITS, CROSSING_BITS, NOTE_BITS = 28, 16, 10
+PART_MASK = (1 << PART_BITS) - 1
+MOST_NOTES = 16
+"""Further notes are forgotten. A note only forbids, so that loses no rounding."""
+PLACED = 8
+"""Stands beside an item's three lowest flags."""
+KEPT_IF_FLOWN, KEPT_IF_WAITING = FLOWN | SETTLED, SETTLED | NEVER_BIG
+"""The flags that the key has of an item that can be big."""
+
 
 def fact_words(ranks: Ranks) -> int:
     """Count the words of a state's facts. Only items that can be big have any."""
@@ -64,16 +74,6 @@ def read_facts(ranks: Ranks, facts: Ints, flags: Array) -> None:
         word, pair = divmod(j, PAIRS_PER_WORD)
         bits = facts[word] >> 2 * pair
         flags[j] |= NEVER_BIG * (bits & 1) | FOUND_ROOM * (bits >> 1 & 1)
-
-
-WORD_BITS = 63
-"""The sign bit stays free."""
-PART_BITS, CROSSING_BITS, NOTE_BITS = 28, 16, 10
-PART_MASK = (1 << PART_BITS) - 1
-MOST_NOTES = 16
-"""Further notes are forgotten. A note only forbids, so that loses no rounding."""
-PLACED = 8
-"""Stands beside an item's three lowest flags."""
 
 
 def key_words(items: Items, ranks: Ranks) -> int:
@@ -163,7 +163,7 @@ def write_key(
             if not has_small_knapsacks_left and _has_no_place(items, ranks, flags, j, is_placed, bucket):
                 return False
             if can_be_big(items, ranks, j):
-                noted = np.int64(flags[j]) & (FLOWN | SETTLED if flags[j] & FLOWN else SETTLED | NEVER_BIG)
+                noted = np.int64(flags[j]) & (KEPT_IF_FLOWN if flags[j] & FLOWN else KEPT_IF_WAITING)
                 word, shift = _put(key, word, shift, noted | PLACED * is_placed, 4)
             else:
                 word, shift = _put(key, word, shift, np.int64(flags[j]) & FLOWN | is_placed << 1, 2)

@@ -22,6 +22,8 @@ NO_WAY = -1
 BIG_ITEM = -1
 """Stands for the class of a crossing by any item of a closed class."""
 
+MOST_COLUMNS = 5
+
 
 class Ways(NamedTuple):
     """Ways into states, unpacked into their three fields."""
@@ -62,9 +64,6 @@ def read_ways(items: Items, ways: Ints) -> Ways:
     rest, crossers = np.divmod(ways, len(items.sizes) + 1)
     parents, starts = np.divmod(rest, items.grid)
     return Ways(parents, starts, crossers + BIG_ITEM)
-
-
-MOST_COLUMNS = 5
 
 
 class Rows(NamedTuple):

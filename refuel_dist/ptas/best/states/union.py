@@ -174,9 +174,7 @@ def _collect_sidetracks(
             and part.sidetracks.distances[each] > distances[first, column] - slack
         ):
             out.states[count] = new_rows[first] * columns + column
-            out.ways[count], out.distances[count] = (
-                part.sidetracks.ways[each],
-                part.sidetracks.distances[each],
-            )
+            out.ways[count] = part.sidetracks.ways[each]
+            out.distances[count] = part.sidetracks.distances[each]
             count += 1
     return count

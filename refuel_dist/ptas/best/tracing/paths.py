@@ -1,6 +1,6 @@
-"""The paths of a pass that beat the incumbent, as a small graph that is followed from their end.
+"""The history of a pass, which is the rows that it has opened, and the paths in it that beat the incumbent.
 
-The rows that a pass has opened, kept so that its best paths can be traced back to their guesses.
+Those paths form a small graph, which is followed from their end back to their guesses.
 """
 
 from __future__ import annotations
@@ -14,6 +14,15 @@ from refuel_dist.ptas.best.states.keys import read_keys
 from refuel_dist.ptas.best.states.rows import NO_WAY, Reached, Ways, read_ways, ways_per_state, write_ways
 from refuel_dist.ptas.classes import Items
 from refuel_dist.support.arrays import Floats, Ints, ints
+
+PART, START, SIZE_CLASS, USED = range(4)
+"""The fields of a *mark*, which is what the guess alone decides of a state and of the way out of it.
+
+They are the state's part, the part in which the next crossing begins, that crossing's class, and then the
+state's count of placed items for each class.
+"""
+THE_END = np.iinfo(np.int64).max
+"""Stands for a state after all others."""
 
 
 class LayerBatch(NamedTuple):
@@ -70,16 +79,6 @@ def ancestors(items: Items, history: History, wanted: Ints) -> History:
             continue
         wanted = np.concatenate([wanted[~is_here], parent_rows(items, kept[-1].reached)])
     return kept[::-1]
-
-
-PART, START, SIZE_CLASS, USED = range(4)
-"""The fields of a *mark*, which is what the guess alone decides of a state and of the way out of it.
-
-They are the state's part, the part in which the next crossing begins, that crossing's class, and then the
-state's count of placed items for each class.
-"""
-THE_END = np.iinfo(np.int64).max
-"""Stands for a state after all others."""
 
 
 class Paths(NamedTuple):

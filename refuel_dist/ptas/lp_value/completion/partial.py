@@ -28,10 +28,8 @@ def _waiting_terms(
         return MUST_NOT_WAIT if part == items.last_part else weight, 0.0
     # The dual term is convex in the volume, so it lies under the chord from the best item to the worst.
     best, worst = program.item[first], program.item[last]
-    high, low = (
-        big_dual_term(items, timeline, best, part, reach),
-        big_dual_term(items, timeline, worst, part, reach),
-    )
+    high = big_dual_term(items, timeline, best, part, reach)
+    low = big_dual_term(items, timeline, worst, part, reach)
     spread = items.volumes[best] - items.volumes[worst]
     weight = weight_at(items, reach)
     weight = min(max(0.0, (high - low) / spread), weight) if spread > 0 else weight

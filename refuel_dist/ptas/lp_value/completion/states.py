@@ -20,6 +20,15 @@ from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.numba.jit import inlined
 from refuel_dist.support.records import Records, records
 
+LEVELS = (64, 32, 16, 8, 4, 2, 1)
+"""The first of these with which the table fits is taken."""
+FINEST_GRID = 200
+"""A state has about K² moves for each part, so on finer grids even a small table takes too long."""
+LOOSER = SLACK**2
+"""The table's filter must pass whatever the tree's does, although it adds rates in another order."""
+SAME_LEVEL = 1 + 1e-12
+LARGEST_CODE = 1 << 62
+
 
 class Bucket:
     """What is known of one bucket, whatever the guess."""
@@ -82,16 +91,6 @@ def least_growth(items: Items, timeline: Timeline, part: int, later: int) -> flo
     """Return the least growth of e, from a knapsack that ends at `part` to the multi-item one of `later`."""
     passed = edge(items, part) + timeline[part // items.grid + 1].least_padding
     return max(0.0, timeline[later].least_reach - (1 + items.delta) * passed)
-
-
-LEVELS = (64, 32, 16, 8, 4, 2, 1)
-"""The first of these with which the table fits is taken."""
-FINEST_GRID = 200
-"""A state has about K² moves for each part, so on finer grids even a small table takes too long."""
-LOOSER = SLACK**2
-"""The table's filter must pass whatever the tree's does, although it adds rates in another order."""
-SAME_LEVEL = 1 + 1e-12
-LARGEST_CODE = 1 << 62
 
 
 class States(NamedTuple):
