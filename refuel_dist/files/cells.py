@@ -19,8 +19,10 @@ UNSAVED = "#FORMULA WITH NO SAVED VALUE"
 _MISSING = re.compile(r"[-.?*\u2013\u2014]{0,3}|n[/.]?a\.?|nan|nd|null|none|nil|unknown|missing|tbd|<na>|\\n")
 _ERROR = re.compile(rf"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!?)|{UNSAVED}")
 _QUANTITY = re.compile(
-    r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*([^\W\d_](?:[^\d,;]|(?<=/)100|(?<=/ )100|(?<=per )100|[23]$)*)"
+    r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*(?!(?i:k|mn|bn|thousand|million)\b|M$)"
+    r"([^\W\d_](?:[^\d,;]|(?<=/)100|(?<=/ )100|(?<=per )100|[23]$)*)"
 )
+"""A number and its unit. A factor, as in 1.2k, is no unit."""
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:([ '\u2019{other}])\d{{2,3}}(?=\1))*[ '\u2019{other}]\d{{3}}")
     for mark, other in (".,", ",.")

@@ -103,7 +103,8 @@ def columns_of(table: Table) -> list[Column]:
         values = [text_of(cell) for cell in table.sample(k) if not is_missing(cell)]
         in_cells = number_and_unit(values[0])[1] or re.sub(r"[^$€£¥₹%]", "", values[0]) if values else ""
         units = [unit for text in (in_cells, table.units.get(k, ""), label) if (unit := unit_of(text)).kind]
-        claim = claim_of(label, units[0] if units else None)
+        # As the first label, # stands for the number of the row.
+        claim = claim_of("number" if label == "#" and k else label, units[0] if units else None)
         if claim and {"consumption", "economy"} <= {unit.kind for unit in units}:
             claim = claim._replace(is_clear=False)
         key = label if label and table.header.count(label) == 1 and "`" not in label else k + 1
@@ -199,14 +200,19 @@ def _only_one(
 
 
 def _against_its_units(choice: ColumnRole, free: list[Column]) -> Doubt | None:
-    """Find a column of units by which a consumption is an economy, or the other way round."""
-    if choice.role not in ("consumption", "economy"):
-        return None
-    for units in (each for each in free if "unit" in words_of(each.label)):
-        kinds = {unit_of(value).kind for value in units.values} & {*RATES}
-        if kinds - {choice.role}:
-            ways = [str(ColumnRole(kind, choice.column)) for kind in kinds if len(kinds) == 1]
-            return Doubt(f"{choice.column} is no {choice.role} in every row, by {units}", ways)
+    """Find a column of units by which this one has several units, or is a rate the other way up."""
+    kinds = {"volume": ("fuel",), "consumption": RATES, "economy": RATES, "range": ("distance",)}
+    for other in (each for each in free if re.search(r"\bunits?\b", words_of(each.label))):
+        subject = re.sub(r"\b(units?|of|measure)\b", "", words_of(other.label)).strip()
+        if subject and not claim_of(subject):  # They are the units of something else, such as the cargo.
+            continue
+        units = {unit for unit in map(unit_of, other.values) if unit.kind in kinds.get(choice.role, ())}
+        if len(units) > 1:
+            return Doubt(f"{choice.column} has several units, by {other}; convert it to one", [])
+        if units and (kind := units.pop().kind) in RATES and kind != choice.role:
+            return Doubt(
+                f"{choice.column} is no {choice.role}, by {other}", [str(ColumnRole(kind, choice.column))]
+            )
     return None
 
 

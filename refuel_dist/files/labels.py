@@ -26,6 +26,7 @@ _SPELLINGS = {
     "lb per h": "pph",
     "km per h": "kph|kmh|mph|kts?|knots?",
     "h": "hrs?|hours?",
+    "1000": "1 000|000 s|000|thousands?( of)?",
     **FUELS,
     **DISTANCES,
 }
@@ -67,8 +68,8 @@ _KNOWN = {
 """The words of a label that is understood in full."""
 _THINGS = "(air)?planes?|aircraft|vehicles?|cars?|trucks?|jobs?|units?|fleet"
 _AMOUNTS = (
-    "number|no|num|n|amount|pcs|pieces|multiplicity|anzahl|fleet( size)?|service|available|owned|"
-    "(air)?planes|vehicles|cars|trucks|jobs|units"
+    "number|no|num|n|amount|pcs|pieces|multiplicity|anzahl|fleet( size)?|service|stock|inventory|"
+    "available|owned|(air)?planes|vehicles|cars|trucks|jobs|units"
 )
 _CUES = [
     (r"^(v|w|v j|w j|volumes?|value|weight|fuel)$", "volume", True, True),
@@ -125,13 +126,15 @@ def unit_of(text: str) -> Unit:
     words = words_of(text)
     if _MONEY.search(words) or _OTHER.search(words):
         return Unit("money" if _MONEY.search(words) else "other")
-    if found := re.search(rf"\b({_FUEL}) (?:per |p )?((?:1000? )?(?:{_DISTANCE})|h|s|min)\b", words):
+    if found := re.search(
+        rf"\b((?:1000 )?(?:{_FUEL})) (?:per |p )?((?:1000? )?(?:{_DISTANCE})|h|s|min)\b", words
+    ):
         return Unit("consumption", found[1], found[2])
     if found := re.search(rf"\b({_DISTANCE}) (?:(?:per |p )?({_FUEL})|per \w+)\b", words):
         return Unit("economy", found[2] or "", found[1])
     if found := re.search(rf"\bper ((?:1000? )?(?:{_DISTANCE})|h)\b", words):
         return Unit("consumption", "", found[1])
-    if found := re.search(rf"\b({_FUEL})\b", words):
+    if found := re.search(rf"\b((?:1000 )?(?:{_FUEL}))\b", words):
         return Unit("fuel", found[1])
     found = re.search(rf"\b({_DISTANCE}|h)\b", words)
     return Unit("distance", "", found[1]) if found else Unit()

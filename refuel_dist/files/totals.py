@@ -15,7 +15,7 @@ _WORDS = (
     "variance summe gesamt gesamtsumme mittelwert durchschnitt somme moyenne suma promedio totaal "
     "итого всего 合计 合計"
 )
-_HINTS = [*_WORDS.split(), "all", "min", "minimum", "max", "maximum"]
+_HINTS = [*_WORDS.split(), "all", "ø", "min", "minimum", "max", "maximum"]
 _WORD = _WORDS.replace(" ", "|")
 _FILLER = r"sub|grand|standard|dev|fleet|all|of|the|weighted|planes|aircraft|vehicles|général|general|\d+"
 _ONLY = re.compile(rf"(?i)\W*(({_FILLER})\W+)*({_WORD})(\W+({_FILLER}|{_WORD}))*\W*")
@@ -67,7 +67,7 @@ def _is_computed_from(value: float, others: Floats, counts: Floats | None, name:
     if len(others) < 2:
         return False
     results = [others.sum()] if counts is None else [others.sum(), others @ counts]
-    if re.search(r"(?i)mean|av(g|erage)|mittel|moyenne|promedio", name):
+    if re.search(r"(?i)mean|av(g|erage)|mittel|moyenne|promedio|ø", name):
         results = [others.mean()]
     elif extreme := re.fullmatch(r"(?i)\W*(min|max)(imum)?\W*", name):
         results = [others.min() if extreme[1].lower() == "min" else others.max()]
@@ -75,7 +75,7 @@ def _is_computed_from(value: float, others: Floats, counts: Floats | None, name:
 
 
 def may_be_a_total(volumes: Floats, rates: Floats, name: str) -> bool:
-    """Tell whether the last row has the sums, or the means, of both columns, whatever it is called.
+    """Tell whether the last row has a sum or a mean in both columns, whatever it is called.
 
     That is chance if its name is a letter or ends in a number, if its numbers are small, or if all planes
     have one slope, since the second sum then follows from the first. A whole mean is chance too.
@@ -84,7 +84,9 @@ def may_be_a_total(volumes: Floats, rates: Floats, name: str) -> bool:
         return False
     last, others = np.array([volumes[-1], rates[-1]]), np.array([volumes[:-1], rates[:-1]])
     with np.errstate(all="ignore"):  # The numbers have not been checked yet.
-        results = [others.sum(axis=1), *[others.mean(axis=1)] * bool((last % 1).any())]
+        sums, means = others.sum(axis=1), others.mean(axis=1)
+        results = [sums, *[means] * bool((last % 1).any())]
+        results += [np.array([sums[0], means[1]])] * bool(np.ptp(others[1]))  # All tanks, and a typical rate.
         is_rounded = [
             np.any([np.isclose(each.round(d), last, 1e-13, 0) for d in range(1, 15)], axis=0).all()
             for each in results

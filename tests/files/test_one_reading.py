@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import refuel_dist as rd
+from refuel_dist import InputError, read_fleet
 from refuel_dist.files.locations import label
 from tests.processes import refuel
 
@@ -141,7 +142,7 @@ def test_numbers_that_only_tell_rows_apart_are_no_quantities(label):
     assert len(read("job,v,c\n7,80,9\n2,45,5\n")) == len(read("plane no,v,c\n7,80,9\n2,45,5\n")) == 2
 
 
-@pytest.mark.parametrize("row", ["Razem,325,45", "Σ,325,45", "Ø,108.33,15"])
+@pytest.mark.parametrize("row", ["Razem,325,45", "Σ,325,45", "Średnia,108.33,15"])
 def test_a_total_under_any_name_does_not_fly_unasked(row):
     text = f"name,v,c\nVan,80,9\nCar,45,5\nBus,200,31\n{row}\n"
     with pytest.raises(rd.InputError, match="line 5: is the sum or mean"):
@@ -158,3 +159,40 @@ def test_a_column_of_units_is_not_ignored():
     with pytest.raises(rd.InputError, match=r"by 'unit' \(mpg\); choose with `economy_column='burn'`"):
         read("name,tank,burn,unit\nVan,80,9,mpg\nCar,45,5,mpg\n")
     assert len(read("name,tank,burn,unit\nVan,80,9,kg/km\n")) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name,tank,tank unit,consumption\nA,60,l,5\nB,15,gal,7", "'tank' .* several units.*one.$"),
+        ("name,volume,unit,consumption\nA,60,litres,5\nB,15,gallons,7", "'volume' .* several units"),
+        ("name,tank,burn,burn unit\nA,60,5,l/100km\nB,15,7,l/h", "'burn' .* several units"),
+        ("name,tank,range,range unit\nA,60,500,km\nB,15,700,miles", "'range' .* several units"),
+        ("name,volume,consumption\nA,1.2k,5\nB,2.3k,7", "line 2: volume is '1.2k'"),
+        ("name,volume,consumption\nA,1.2 million l,5\nB,2 million l,7", "line 2: volume is '1.2 million l'"),
+        ("name,volume,consumption,in stock\nVan,60,5,3\nBus,80,7,2", "count_column='in stock'"),
+        ("name,volume,consumption,#\nVan,60,5,3\nBus,80,7,2", "count_column='#'"),
+        ("name,volume,consumption\nA,60,5\nB,80,7\nFleet,140,6", "line 4: is the sum or mean"),
+    ],
+)
+def test_mixed_units_factors_quantities_and_totals_are_never_passed_over(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_fleet(io.StringIO(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("name,tank,consumption,cargo unit\nA,60,5,kg\nB,80,7,t", None),
+        ("name,tank,consumption,unit\nA,60,5,l\nB,80,7,litres", None),
+        ("#,name,tank,consumption\n7,A,60,5\n3,B,80,7", None),
+        ("name,tank,consumption\nA,60,5\nB,80,7\nØ,70,6", None),
+        ("name,tank,consumption\nA,60 kg,5 kg/h\nB,80 kg,7 kg/h", "h"),
+        ("name,fuel (1000 lb),burn (lb/h)\nA,60,5\nB,80,7", "h × 1000 lb/lb"),
+        ("name,fuel (thousand lb),burn (1000 lb/h)\nA,60,5\nB,80,7", "h"),
+    ],
+)
+def test_tables_like_those_are_still_read_and_keep_the_scale_of_their_units(text, unit):
+    fleet = read_fleet(io.StringIO(text))
+    assert (fleet.volumes.tolist(), fleet.consumptions.tolist()) == ([60, 80], [5, 7])
+    assert (fleet.names, fleet.input.distance_unit) == (("A", "B"), unit)
