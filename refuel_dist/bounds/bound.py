@@ -62,9 +62,7 @@ def evaluate(planes: Planes, prices: Prices, hints: Floats, clock: Clock) -> Bou
     """
     is_new = np.append(True, (np.diff(planes.volumes) != 0) | (np.diff(planes.rates) != 0))
     distinct, original = np.flatnonzero(is_new), np.cumsum(is_new) - 1  # A run of copies is priced once.
-    priced = profits_within(
-        planes.take(distinct), curve_of(prices, planes.objective), hints[distinct], math.inf, clock
-    )
+    priced = profits_within(planes.take(distinct), curve_of(prices, planes), hints[distinct], math.inf, clock)
     return priced and Bound(prices, priced[0][original], priced[1][original])
 
 
@@ -117,7 +115,7 @@ def quick_bound(planes: Planes, schedule: Ints, clock: Clock) -> Bound:
     prices, best = prices_of_order(planes, schedule, QUICK_CELL), free_bound(planes)
     for share in QUICK_LIFTS:
         raised = _raised(prices, share)
-        curve = curve_of(raised, planes.objective)
+        curve = curve_of(raised, planes)
         if (priced := profits_within(Planes(volumes, rates), curve, hints, math.inf, clock)) is None:
             break
         tried = Bound(raised, priced[0][group], priced[1][group])
@@ -135,7 +133,7 @@ def affordable_cell(planes: Planes, schedule: Ints, cells: tuple[float, ...], se
     sample, starts = schedule[:: max(1, len(schedule) // SAMPLED_PLANES)], starts_of(planes, schedule)
     distinct = 1 + np.count_nonzero((np.diff(planes.volumes) != 0) | (np.diff(planes.rates) != 0))
     for cell in cells[:-1]:
-        curve, clock = curve_of(prices_of_order(planes, schedule, cell), planes.objective), Clock()
+        curve, clock = curve_of(prices_of_order(planes, schedule, cell), planes), Clock()
         profits_within(planes.take(sample), curve, starts[sample], math.inf, clock)
         if clock.elapsed() * distinct / len(sample) <= seconds:
             return cell

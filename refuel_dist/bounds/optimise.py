@@ -87,7 +87,7 @@ def _choose(planes: Planes, bound: Bound, starts: Floats, cut: float, clock: Clo
     bands = (logs * (MAX_PLANES / 4) / (logs.max() or 1.0)).astype(np.int64)
     bands[starts < cut] = -1
     attraction = planes.volumes / planes.rates  # A stand-in, if time runs out.
-    curve = curve_of(bound.prices, planes.objective)
+    curve = curve_of(bound.prices, planes)
     if early := profits_within(planes, curve, np.minimum(bound.peaks, cut), cut, clock):
         ends = starts + planes.rates
         times, values = bound.prices.times, bound.prices.values
@@ -99,7 +99,7 @@ def _choose(planes: Planes, bound: Bound, starts: Floats, cut: float, clock: Clo
 
 
 def _sample(planes: Planes, bound: Bound, starts: Floats, grid: Floats, chosen: Ints) -> Samples:
-    curve, cut = curve_of(bound.prices, planes.objective), float(grid[-1])
+    curve, cut = curve_of(bound.prices, planes), float(grid[-1])
     volumes, rates = planes.take(chosen)
     late, ignored = bound.peaks[chosen], np.empty(len(chosen))
     best_profits(curve, volumes, rates, cut, math.inf, late, ignored)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from refuel_dist.bounds.prices import Prices, integrate
+from refuel_dist.bounds.prices import Prices
 from refuel_dist.model.earnings import convexity, earning
 from refuel_dist.model.objective import Objective
-from refuel_dist.support.arrays import Floats, Ints, ints
+from refuel_dist.model.planes import Planes
+from refuel_dist.support.arrays import Floats, Ints, ints, running_sum
 from refuel_dist.support.numba.jit import inlined, inner, kernel
 from refuel_dist.support.records import Records, records
 
@@ -21,13 +23,27 @@ class CellRange:
     last: int
 
 
+class Floor(NamedTuple):
+    """A falling curve φ that is nowhere above Λ', and for which (t + shift) φ(t) is convex.
+
+    That product runs straight from node to node. Λ' falls much as 1/t does, so φ loses little.
+    """
+
+    shift: float
+    times: Floats
+    heights: Floats
+    falls: Floats
+    """By cell: −φ' at its beginning."""
+    areas: Floats
+    """By node: the integral of φ up to there."""
+
+
 class SearchCurve(NamedTuple):
     """Prices with what a search over starts needs."""
 
     objective: Objective
     prices: Prices
-    floor: Prices
-    """A curve whose derivative is convex and nowhere above Λ'."""
+    floor: Floor
     floor_cells: Ints
     """By cell of the prices: the floor's cell that holds it."""
     stack: Records[CellRange]
@@ -37,15 +53,47 @@ class SearchCurve(NamedTuple):
         return self._replace(stack=records(CellRange, len(self.stack)))
 
 
-def curve_of(prices: Prices, objective: Objective) -> SearchCurve:
-    """Prepare prices for the search over starts."""
-    widths = np.diff(prices.times)
+def curve_of(prices: Prices, planes: Planes) -> SearchCurve:
+    """Prepare prices for the search over these planes' starts.
+
+    The shift must make (t + shift) times an earning convex, which takes more where the decay is below 1.
+    Beyond that, any will do. With less than a plane's rate, the floor would sag under the earliest prices.
+    """
+    (base, decay), widths = planes.objective, np.diff(prices.times)
+    shift = float(base + max(planes.rates.max(), (1 - decay) * (base + prices.times[-1])))
     chords, tilts = np.diff(prices.values) / widths, prices.bends * widths
     lowest = np.minimum(np.append(chords + tilts, np.inf), np.append(np.inf, chords - tilts))
-    hull = ints(len(lowest))
-    hull = hull[: _lower_hull(prices.times, lowest, hull)]
-    floor, floor_cells = integrate(prices.times[hull], lowest[hull]), np.arange(len(hull) - 1)
-    return SearchCurve(objective, prices, floor, floor_cells.repeat(np.diff(hull)), records(CellRange, 128))
+    lowest, hull = np.minimum.accumulate(lowest), ints(len(lowest))
+    hull = hull[: _lower_hull(prices.times, (prices.times + shift) * lowest, hull)]
+    floor = Floor(shift, prices.times[hull], lowest[hull], np.empty(len(hull) - 1), np.zeros(len(hull)))
+    _fit_cells(floor)
+    floor.areas[:] = running_sum(floor.areas)
+    cells = np.arange(len(hull) - 1).repeat(np.diff(hull))
+    return SearchCurve(planes.objective, prices, floor, cells, records(CellRange, 128))
+
+
+@inlined
+def _floor_in_cell(floor: Floor, cell: int, time: float) -> tuple[float, float]:
+    """Return the integral of φ from the cell's beginning to a time, and φ there."""
+    since = time - floor.times[cell]
+    x, drop = since / (floor.times[cell] + floor.shift), floor.falls[cell] * since
+    if x > 0.1:
+        bent = (x - math.log1p(x)) / (x * x)
+    else:  # That difference would cancel, so this is the series of log(1 + x) = 2 artanh(z).
+        z, zz = x / (2 + x), (x / (2 + x)) ** 2
+        series = 1 / 3 + zz * (1 / 5 + zz * (1 / 7 + zz * (1 / 9 + zz / 11)))
+        bent = (1 - z * (1 - z) * series) / (2 + x)
+    return since * (floor.heights[cell] - drop * bent), floor.heights[cell] - drop / (1 + x)
+
+
+@kernel
+def _fit_cells(floor: Floor) -> None:
+    """Write how steeply each cell begins to fall, and the area of that cell alone."""
+    for k in range(len(floor.falls)):
+        early, late = floor.times[k], floor.times[k + 1]
+        chord = (floor.heights[k] - floor.heights[k + 1]) / (late - early)
+        floor.falls[k] = chord * (late + floor.shift) / (early + floor.shift)
+        floor.areas[k + 1] = _floor_in_cell(floor, k, late)[0]
 
 
 @kernel
@@ -107,17 +155,21 @@ def latest_start(prices: Prices, rate: float) -> float:
 def _range_limit(curve: SearchCurve, volume: float, rate: float, node: int, low: float, high: float) -> float:
     """Bound the profit of the starts from `low` to `high`, between which lies a `node` of the prices.
 
-    The floor's charge is convex in s, so it lies above its tangent at the node. What is left peaks at an end.
+    Times s + c + shift, both the earning and the floor's charge are convex in s. So the charge may give way
+    to its tangent at the node, and what is left peaks at an end.
     """
     floor, middle, early = curve.floor, curve.prices.times[node], curve.floor_cells[node]
-    late = _cell_from(floor.times, early, middle + rate)
-    paid, paid_slope = _in_cell(floor, late, middle + rate)
-    back, back_slope = _in_cell(floor, early, middle)
-    at_low = earning(curve.objective, volume, low + rate) + (paid_slope - back_slope) * (middle - low)
-    at_high = earning(curve.objective, volume, high + rate) - (paid_slope - back_slope) * (high - middle)
+    late, offset = _cell_from(floor.times, early, middle + rate), rate + floor.shift
+    paid, paid_slope = _floor_in_cell(floor, late, middle + rate)
+    back, back_slope = _floor_in_cell(floor, early, middle)
+    before = (middle - low) * (middle + offset) / (low + offset)
+    after = (high - middle) * (middle + offset) / (high + offset)
+    at_low = earning(curve.objective, volume, low + rate) + (paid_slope - back_slope) * before
+    at_high = earning(curve.objective, volume, high + rate) - (paid_slope - back_slope) * after
+    charge = floor.areas[late] - floor.areas[early] + paid - back
     # Under a dip in Λ', the floor can be many orders of magnitude larger than Λ, and so can its rounding.
-    size = abs(floor.values[late]) + abs(floor.values[late + 1]) + abs(floor.values[early]) + abs(back)
-    return max(at_low, at_high) - (paid - back) + 1e-15 * (size + abs(back_slope) * (high - low))
+    size = abs(floor.areas[late]) + abs(floor.areas[late + 1]) + abs(floor.areas[early]) + abs(back)
+    return max(at_low, at_high) - charge + 1e-15 * (size + abs(back_slope) * (before + after))
 
 
 @inlined
@@ -165,11 +217,12 @@ def best_profit(
         size -= 1
         first, last = stack[size].first, stack[size].last
         a, b, middle = max(low, times[first]), min(high, times[last + 1]), (first + last) // 2
+        holds_the_best = best > known and a <= best_start <= b
         if first == last:
             value, start = _cell_limit(curve.objective, curve.prices, volume, rate, first, a, max(a, b))
             if value > best:
                 best, best_start = value, start
-        elif _range_limit(curve, volume, rate, middle + 1, a, b) > best:
+        elif holds_the_best or _range_limit(curve, volume, rate, middle + 1, a, b) > best:
             stack[size].first, stack[size].last = middle + 1, last
             stack[size + 1].first, stack[size + 1].last = first, middle
             size += 2

@@ -103,7 +103,7 @@ def rules_of(planes: Planes, bound: Bound, distance: float) -> Rules:
         np.append(kinds, count)[np.searchsorted(kinds, np.arange(count), side="right")],
         np.minimum.accumulate(rates[::-1])[::-1].copy(),
         np.random.default_rng(0).integers(0, 2**63, count),
-        curve_of(bound.prices, planes.objective),
+        curve_of(bound.prices, planes),
         bound.profits.copy(),
         bound.peaks.copy(),
         np.zeros((count, steps)),

@@ -4,10 +4,11 @@ import pytest
 from refuel_dist import generate
 from refuel_dist.bounds.bound import bound_of_order, evaluate, lifted, starts_of
 from refuel_dist.bounds.optimise import optimise
-from refuel_dist.bounds.prices import Prices
+from refuel_dist.bounds.prices import Prices, integrate
 from refuel_dist.checker.trusted.profits import curve_of
 from refuel_dist.checker.trusted.search import price_bound
 from refuel_dist.fleet import planes_of
+from refuel_dist.model.objective import Objective
 from refuel_dist.model.planes import Planes
 from refuel_dist.support.clock import Clock
 from tests import oracles
@@ -90,3 +91,26 @@ def test_a_dip_in_the_prices_does_not_hide_a_profit_many_decades_later(seed):
         s = starts[starts <= rates.sum() - c]
         assert profit >= (v / (s + c) - price_of(dipped, s + c) + price_of(dipped, s)).max() - 1e-12
     assert checked_bound(dipped, planes) == pytest.approx(found.value, rel=1e-5)
+
+
+@pytest.mark.parametrize("objective", [(0, 1), (0, 0.25), (0, 4), (300, 0.5), (1e7, 1), (1e18, 2)])
+@pytest.mark.parametrize("family", ["classic", "heavy", "narrow"])
+def test_no_range_that_is_passed_over_holds_a_better_start(family, objective):
+    base, decay = map(float, objective)
+    planes = planes_of(generate(family, 400, 2)).under(Objective(base, decay))
+    own = bound_of_order(planes, np.argsort(planes.rates / planes.volumes), Clock()).prices
+    times, total = own.times, own.times[-1]
+    # Under these prices, the floor has no slack that could hide a fault, and many profits turn at an eighth.
+    height = (
+        decay
+        * np.median(planes.volumes / planes.rates)
+        * (total / 8) ** 2
+        / (base + total / 8) ** (decay + 1)
+    )
+    hyperbola = integrate(times, height / (times + planes.rates.max()))
+    for prices in (own, hyperbola):
+        found = evaluate(planes, prices, np.random.default_rng(0).uniform(0, total, 400), Clock())
+        for v, c, profit in zip(*planes, found.profits, strict=True):
+            s = np.clip(np.append(times, times - c), 0, total - c)
+            sampled = v / (base + s + c) ** decay - price_of(prices, s + c) + price_of(prices, s)
+            assert profit >= sampled.max() - 1e-14 * (prices.values[-1] + abs(profit))

@@ -81,7 +81,7 @@ def profits_by_cell(
     """For each cell and item, bound the profit of a start in that cell, and find the start that gives it."""
     count = len(edges) - 1
     profits, starts = np.empty((2, count, len(items.rates)))
-    curve = curve_of(prices, items.as_planes().objective)
+    curve = curve_of(prices, items.as_planes())
     step = max(1, min(PROFITS_BETWEEN_LOOKS // len(items.rates), math.ceil(count / team.size)))
 
     def fill_from(first: int) -> None:
