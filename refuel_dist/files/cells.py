@@ -18,8 +18,10 @@ COMMENT_MARKS = ("#", "//")
 UNSAVED = "#FORMULA WITH NO SAVED VALUE"
 _MISSING = re.compile(r"[-.?*\u2013\u2014]{0,3}|n[/.]?a\.?|nan|nd|null|none|nil|unknown|missing|tbd|<na>|\\n")
 _ERROR = re.compile(rf"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!?)|{UNSAVED}")
+_RAISED = "[¹²³⁰-₉]"
+"""Such a digit is a footnote's mark or a power, and never the number's next digit."""
 _QUANTITY = re.compile(
-    r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*(?!(?i:k|mn|bn|thousand|million)\b|M$)"
+    rf"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*(?!(?i:k|mn|bn|thousand|million)\b|M$|{_RAISED})"
     r"([^\W\d_](?:[^\d,;]|(?<=/)100|(?<=/ )100|(?<=per )100|[23]$)*)"
 )
 """A number and its unit. A factor, as in 1.2k, is no unit."""
@@ -68,6 +70,8 @@ def parse(cell: Any, mark: str) -> float | None:
     try:
         if not isinstance(cell, str):
             return float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else None
+        if not cell.isascii() and re.search(_RAISED, cell):
+            return None
         text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
         whole, point, fraction = text.partition(mark)
         if _GROUPED[mark].fullmatch(whole):

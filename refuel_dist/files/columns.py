@@ -16,6 +16,7 @@ from refuel_dist.errors import InputError
 from refuel_dist.files.cells import filled, is_missing, is_quantity, number_and_unit, text_of
 from refuel_dist.files.labels import (
     NAMES,
+    OF_A_PART,
     OF_JOBS,
     OF_LOADS,
     OF_TANKS,
@@ -102,10 +103,12 @@ def columns_of(table: Table) -> list[Column]:
     for k, label in enumerate(table.header):
         values = [text_of(cell) for cell in table.sample(k) if not is_missing(cell)]
         in_cells = number_and_unit(values[0])[1] or re.sub(r"[^$€£¥₹%]", "", values[0]) if values else ""
-        units = [unit for text in (in_cells, table.units.get(k, ""), label) if (unit := unit_of(text)).kind]
+        texts = in_cells, table.units.get(k, ""), label
+        units = [unit for text in texts if (unit := unit_of(text)).kind]
         # As the first label, # stands for the number of the row.
         claim = claim_of("number" if label == "#" and k else label, units[0] if units else None)
-        if claim and {"consumption", "economy"} <= {unit.kind for unit in units}:
+        is_both_ways_up = {"consumption", "economy"} <= {unit.kind for unit in units}
+        if claim and (is_both_ways_up or OF_A_PART.search(words_of(" ".join(texts)))):
             claim = claim._replace(is_clear=False)
         key = label if label and table.header.count(label) == 1 and "`" not in label else k + 1
         columns.append(Column(k, label, key, values, units[0] if units else Unit(), claim))
@@ -196,6 +199,9 @@ def _only_one(
         return Doubt(f"{rivals[0][0]} may or may not give the {slot}{others}", offers)
     if slot == "volume" and _may_be_a_load(rivals[0][0], columns, rate):
         return Doubt(f"{rivals[0][0]} may be payload or seats, and no tank", offers)
+    trips = [each for each in unknown if each.unit.kind == "distance" or "distance" in words_of(each.label)]
+    if slot == "consumption" and rivals[0][0].unit.kind == "fuel" and trips:
+        return Doubt(f"{rivals[0][0]} may be all that is burnt over {trips[0]}, and no rate", offers)
     return _against_its_units(choices[0], free) or choices[0]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from refuel_dist.errors import CellError, InputError
 from refuel_dist.files import layouts, totals
-from refuel_dist.files.cells import is_missing, number_and_unit, parse, texts_of
+from refuel_dist.files.cells import filled, is_missing, number_and_unit, parse, texts_of
 from refuel_dist.files.columns import (
     Column,
     ColumnRole,
@@ -23,7 +23,7 @@ from refuel_dist.files.columns import (
     name_column,
 )
 from refuel_dist.files.formats import content_of, read_table
-from refuel_dist.files.labels import distance_unit
+from refuel_dist.files.labels import OF_INSTANCES, bare, distance_unit
 from refuel_dist.files.locations import is_readable, label
 from refuel_dist.files.numbers import SKIP_HINT, Place, read_numbers
 from refuel_dist.files.options import ReadOptions
@@ -99,7 +99,14 @@ def _checked_planes(
 ) -> PlanesRead:
     choices = [roles[slot] for slot in ("volume", "consumption", "count") if slot in roles]
     rate = choices[1]
-    rows = table.read([each.column.at for each in choices] + ([name.at] if name else []))
+    groups = [k for k, label in enumerate(table.header) if OF_INSTANCES.fullmatch(bare(label))]
+    rows = table.read([each.column.at for each in choices] + ([name.at] if name else []) + groups)
+    for k in groups if options.instance != "all" else ():
+        if 1 < len(set(values := filled(rows.columns[k]))) < len(values):
+            raise InputError(
+                f"{table.source}: has several instances, by its column {table.header[k]!r}; give each a file "
+                "of its own, or fly them as one fleet with `instance='all'`"
+            )
     hints = set[str]()
     if name:
         rows.columns[NAMES] = texts_of(rows.columns[name.at])
@@ -165,21 +172,23 @@ def _leave_out_incomplete_rows(
 def _computed_totals(
     numbers: Floats, names: Any, hints: set[str], options: ReadOptions, place: Place
 ) -> list[int]:
-    """If its name does not say so, only the user can tell a last row of sums from a plane."""
-    last = numbers.shape[1] - 1
-    found = (
-        totals.computed_rows(names, hints, numbers[0], numbers[2] if len(numbers) > 2 else None)
-        if names
-        else []
-    )
+    """Find the totals below or above their planes. Only the user can tell one whose name gives no hint."""
+    found, ends = set[int](), list[int]()
+    for step in (1, -1):
+        rows, (volumes, rates, *counts) = range(numbers.shape[1])[::step], numbers[:, ::step]
+        if names and (hints or not names[rows[-1]]):
+            found.update(rows[k] for k in totals.computed_rows(names[::step], hints, volumes, *counts))
+        if totals.may_be_a_total(volumes, rates, names[rows[-1]] if names else ""):
+            ends.append(rows[-1])
     if options.last_row:
-        return [row for row in found if row != last] + [last] * (options.last_row == "total" and last >= 0)
-    if last not in found and totals.may_be_a_total(numbers[0], numbers[1], names[-1] if names else ""):
+        end = set(ends[:1] or range(numbers.shape[1])[-1:])
+        return sorted(found | end if options.last_row == "total" else found - end)
+    if ends and ends[0] not in found:
         raise CellError(
-            f"{place(last)}: is the sum or mean of the rows above it; "
+            f"{place(ends[0])}: is the sum or mean of the other rows; "
             "choose with `last_row='total'` or `last_row='plane'`"
         )
-    return found
+    return sorted(found)
 
 
 def _consumptions(volumes: Floats, cells: Floats, role: str, place: Place) -> Floats:

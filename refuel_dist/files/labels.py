@@ -54,6 +54,9 @@ OF_TANKS = re.compile(r"\b(tanks?|fuel \w+|\w+ fuel|burn|consumptions?|economy|e
 OF_LOADS = re.compile(
     r"\b(cargo|payload|freight|luggage|boot|seats?|seating|passengers?|horsepower|hp|engines?|cylinders?)\b"
 )
+OF_INSTANCES = re.compile(r"(instance|scenario|problem|seed|trial|replicate)( (id|no|number|name))?")
+"""Such a column may say to which of several fleets a row belongs."""
+OF_A_PART = re.compile(r"\b(per|each) (engine|eng|motor|tank|side|wing)\b")
 _NO_FUEL = re.compile(
     r"\b(price|cost|fee|tax|type|grade|octane|co ?2|emissions?|oil|time|year|pressure|climb|count)\b"
 )

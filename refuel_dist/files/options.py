@@ -57,7 +57,9 @@ class ReadOptions:
     count_column: str | int | None = _option(
         "The column that says how many planes a row stands for; or none.", "COLUMN"
     )
-    last_row: str | None = _option("What a last row of sums is: total or plane.", "WHAT")
+    last_row: str | None = _option(
+        "What a row of sums at the end, or at the top, is: total or plane.", "WHAT"
+    )
 
     def __post_init__(self) -> None:
         if self.range_column is not None and (self.consumption_column, self.economy_column) != (None, None):

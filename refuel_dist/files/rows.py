@@ -63,10 +63,14 @@ def table_of_rows(
     while body and (_is_a_rule(body[0][1]) or (any(written) and not units and _holds_units(body[0][1]))):
         cells = body.pop(0)[1]
         units = units if _is_a_rule(cells) else texts_of(cells)
-    header = written
+    if any(written) and len(body) > 1 and _numbers_the_columns(body[0][1], body[1][1]):
+        del body[0]
+    header = list(written)
+    for k in range(1, min(len(header), len(units))):  # A merged cell is the label of all columns below it.
+        header[k] = header[k] or header[k - 1] * bool(units[k] and units[k - 1])
     if any(written) and _has_row_names(written, body, is_header, options, source, delimiter):
         # Pandas prints the label of its index on a line of its own.
-        header = [text_of(body.pop(0)[1][0]) if body and len(body[0][1]) == 1 else "", *written]
+        header = [text_of(body.pop(0)[1][0]) if body and len(body[0][1]) == 1 else "", *header]
         units = [""] * (len(header) - len(units)) + units
 
     def sample(k: int) -> Cells:
@@ -110,6 +114,12 @@ def _has_gaps(cells: Cells) -> bool:
 def _is_a_rule(cells: Cells) -> bool:
     """Tell whether this is the line under the header of a Markdown table or of a database's."""
     return bool(filled(cells)) and all(re.fullmatch(r":-+:?|-+:|[-=+]{3,}", text) for text in filled(cells))
+
+
+def _numbers_the_columns(cells: Cells, below: Cells) -> bool:
+    """Tell whether a row is 1, 2, 3 and so on, as in official tables. Above a text, that 1 is no name."""
+    is_counting = len(cells) > 2 and texts_of(cells) == [str(k + 1) for k in range(len(cells))]
+    return is_counting and not all(map(is_quantity, below[:1]))
 
 
 def _holds_units(cells: Cells) -> bool:

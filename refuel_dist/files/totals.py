@@ -43,7 +43,9 @@ def labelled_rows(names: Sequence[str], hints: set[str]) -> list[int]:
     return [] if is_a_model else _rows_of(names, found)
 
 
-def computed_rows(names: Sequence[str], hints: set[str], volumes: Floats, counts: Floats | None) -> list[int]:
+def computed_rows(
+    names: Sequence[str], hints: set[str], volumes: Floats, counts: Floats | None = None
+) -> list[int]:
     """Find the rows whose name only hints at a total, such as "Vans, total", and whose volume is one.
 
     A total is of all planes above it, or of those since the last total. A nameless last row is a hint too.

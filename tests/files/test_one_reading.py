@@ -173,6 +173,14 @@ def test_a_column_of_units_is_not_ignored():
         ("name,volume,consumption,in stock\nVan,60,5,3\nBus,80,7,2", "count_column='in stock'"),
         ("name,volume,consumption,#\nVan,60,5,3\nBus,80,7,2", "count_column='#'"),
         ("name,volume,consumption\nA,60,5\nB,80,7\nFleet,140,6", "line 4: is the sum or mean"),
+        ("name,volume,consumption\nFleet,140,12\nA,60,5\nB,80,7", "line 2: is the sum or mean"),
+        ("name,volume,consumption\nA,10³,5\nB,20³,7", "line 2: volume is '10³'"),
+        ("name,volume,consumption\nA,60,5\nB,80¹,7", "line 3: volume is '80¹'"),
+        ("instance,v,c\n" + "1,60,5\n" * 300 + "2,80,7", "several instances, by its column 'instance'"),
+        ("scenario,name,v,c\nlow,A,60,5\nlow,B,80,7\nhigh,C,50,4", "several instances"),
+        ("name,fuel (kg),fuel flow (kg/h/engine)\nA,60,5\nB,80,7", "may or may not give the consumption"),
+        ("name,tank (l),consumption (l),distance\nA,60,50,900\nB,80,70,800", "burnt over 'distance'"),
+        ("name,tank,consumption,\n,,city,highway\nA,60,5,6\nB,80,7,9", "`consumption_column=4`"),
     ],
 )
 def test_mixed_units_factors_quantities_and_totals_are_never_passed_over(text, cause):
@@ -187,6 +195,10 @@ def test_mixed_units_factors_quantities_and_totals_are_never_passed_over(text, c
         ("name,tank,consumption,unit\nA,60,5,l\nB,80,7,litres", None),
         ("#,name,tank,consumption\n7,A,60,5\n3,B,80,7", None),
         ("name,tank,consumption\nA,60,5\nB,80,7\nØ,70,6", None),
+        ("name,tank,consumption\nAll vans,140,12\nA,60,5\nB,80,7", None),
+        ("name,tank,consumption\n1,2,3\nA,60,5\nB,80,7", None),
+        ("seed,name,tank,consumption\n4,A,60,5\n4,B,80,7", None),
+        ("name,tank,consumption\nA,60 m³,5\nB,80 m³,7", None),
         ("name,tank,consumption\nA,60 kg,5 kg/h\nB,80 kg,7 kg/h", "h"),
         ("name,fuel (1000 lb),burn (lb/h)\nA,60,5\nB,80,7", "h × 1000 lb/lb"),
         ("name,fuel (thousand lb),burn (1000 lb/h)\nA,60,5\nB,80,7", "h"),
@@ -196,3 +208,11 @@ def test_tables_like_those_are_still_read_and_keep_the_scale_of_their_units(text
     fleet = read_fleet(io.StringIO(text))
     assert (fleet.volumes.tolist(), fleet.consumptions.tolist()) == ([60, 80], [5, 7])
     assert (fleet.names, fleet.input.distance_unit) == (("A", "B"), unit)
+
+
+def test_the_options_of_those_refusals_settle_them():
+    text = "name,volume,consumption\nFleet,140,12\nA,60,5\nB,80,7"
+    assert read_fleet(io.StringIO(text), last_row="total").names == ("A", "B")
+    assert read_fleet(io.StringIO(text), last_row="plane").names == ("Fleet", "A", "B")
+    assert len(read_fleet(io.StringIO("seed,v,c\n1,60,5\n1,80,7\n2,50,4"), instance="all")) == 3
+    assert len(read_fleet(io.StringIO("id,v,c\n1,2,3\n2,80,7"))) == 2
