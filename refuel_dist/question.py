@@ -35,9 +35,9 @@ class Question:
         """The names of `planes`."""
         return [self.fleet.names[j] for j in self.others.tolist()]
 
-    @property
+    @cached_property
     def earned(self) -> float:
-        """Give what the fixed plane earns."""
+        """What the fixed plane earns."""
         return self.whole.distance(self.fixed)
 
     def completed(self, schedule: Ints) -> Ints:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,14 +37,14 @@ class Bound:
     profits: Floats
     peaks: Floats
 
-    @property
+    @cached_property
     def allowance(self) -> float:
         """What is added for rounding error."""
         scale = float(np.abs(self.prices.values).max())
         summed = scale + float(np.abs(self.profits).sum())
         return ROUNDING_PER_PLANE * len(self.profits) * scale + ROUNDING_OVERALL * summed
 
-    @property
+    @cached_property
     def value(self) -> float:
         """The distance that no order exceeds."""
         return float(self.prices.values[-1] + self.profits.sum()) + self.allowance

@@ -36,8 +36,13 @@ class Engine:
         """Read the checkpoint of this name; None if there is none."""
         return (self.memory or {}).get(self.prefix + name) or load_checkpoint(self.folder, self.prefix + name)
 
+    @property
+    def keeps_checkpoints(self) -> bool:
+        """Whether the run has a folder or a memory. If not, no checkpoint is worth making."""
+        return bool(self.folder) or self.memory is not None
+
     def save(self, name: str, data: Json) -> None:
-        """Store a checkpoint, if the run has a folder or a memory."""
+        """Store a checkpoint, if the run keeps any."""
         if self.folder:
             save_checkpoint(self.folder, self.prefix + name, data)
         elif self.memory is not None:

@@ -46,7 +46,7 @@ def solve_exactly(question: Question, run: Run) -> Outcome:
         tell(Progress("exact search", clock.elapsed(), primal_dual.distance, primal_dual.upper_bound))
 
     def after_step() -> None:
-        if engine.folder or engine.memory is not None:
+        if engine.keeps_checkpoints:
             engine.save("exact", state_of(steps))
         report()
 

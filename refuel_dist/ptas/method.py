@@ -108,7 +108,7 @@ def bound_and_hint(question: Question, run: Run, primal_dual: PrimalDual) -> Hin
     is_tight = saved and primal_dual.gap <= WANTED_GAP
     if not (is_handed_over or is_tight):
         steps.tighten(WANTED_GAP, clock.within(BOUND_SECONDS, 0.1))
-        if primal_dual.distance and hint.schedule is not None:
+        if engine.keeps_checkpoints and primal_dual.distance and hint.schedule is not None:
             with contextlib.suppress(RunError):  # The journal will meet the same fault, and report it.
                 engine.save(
                     "bracket", state_of(steps) | {"hint": pack(hint.schedule), "hint_from": hint.source}
