@@ -6,6 +6,6 @@ from refuel_dist.studies.sweep.saved_tables import cells_by_label, saved_table, 
 
 
 def stored_table(path, schema):
-    columns = cells_by_label(saved_table(path, schema.names[:2]), schema.names)
-    values = {name: typed(cells, name, str(path), schema) for name, cells in columns.items()}
+    table = saved_table(path, schema.names[:2])
+    values = typed(cells_by_label(table, schema.names), table, schema)
     return pa.table(values, pa.schema(map(schema.field, values)))

@@ -204,7 +204,7 @@ def _sort_the_schemes_claims(result: Result, scheme: SchemeStats, bound: float, 
             claims.append(f"{name} {value:.12g}")
     if scheme.knapsacks:
         claims.append("that the knapsacks are the rounding of a guess")
-    claims.append("the counts of guesses, and how the search began")
+    claims.append("the account of the guesses and of how the search began")
     report.unverified.extend(
         f"{claim} rests on the scheme's search: the check solves no guess" for claim in claims
     )

@@ -22,7 +22,7 @@ Place = Callable[[int], str]
 def read_numbers(table: Table, columns: dict[str, Cells], decimal: str | None, place: Place) -> list[Floats]:
     """Read columns as numbers. Each is given under its role, as messages name it."""
     columns = {role: _without_unit(cells, role, place) for role, cells in columns.items()}
-    mark = {"point": ".", "comma": ","}.get(decimal or "", decimal) or _decimal_mark(table, columns, place)
+    mark = {"point": ".", "comma": ","}.get(decimal or "", decimal) or decimal_mark(table, columns, place)
     return [_numbers(cells, mark, role, place) for role, cells in columns.items()]
 
 
@@ -42,8 +42,11 @@ def _texts(cells: Cells) -> Iterable[str]:
     return () if isinstance(cells, np.ndarray) else filter(str.__instancecheck__, cells)
 
 
-def _decimal_mark(table: Table, columns: dict[str, Cells], place: Place) -> str:
-    """The first cell that has only one reading decides. Without commas and semicolons, it is the point."""
+def decimal_mark(table: Table, columns: dict[str, Cells], place: Place) -> str:
+    """Find a file's decimal mark by the first cell that has only one reading.
+
+    Without commas and semicolons, it is the point.
+    """
     marks = ",." if table.delimiter == ";" else ","
     doubtful = [
         (role, cells)

@@ -217,9 +217,8 @@ def _entries_of_a_table(content: Any, place: str) -> list[Any]:
     is_alone = len(keys) - len(table.index) == 1 and not isinstance(content, str)
     if (column := 0 if is_alone else _order_column(table.header)) is None:
         raise InputError(f"{place}: has no column or key {' or '.join(map(repr, ORDER_LABELS[:2]))}.")
-    ranking = [k for k, key in enumerate(keys) if key in ("leg", "position") and keys[column] == "drops_out"][
-        :1
-    ]
+    is_a_plan = keys[column] == "drops_out"
+    ranking = [k for k, key in enumerate(keys) if is_a_plan and key in ("leg", "position")][:1]
     columns = table.read([column, *ranking]).columns
     if not ranking:
         return list(columns[column])

@@ -197,12 +197,7 @@ def _opened(source: Any) -> Any:
     for needed, schema in ((guesses.COLUMNS, GUESSES), (shards.COLUMNS, shard_table.SCHEMA)):
         if {*needed} <= {*table.header}:
             columns = cells_by_label(table, [each.name for each in schema if not pa.types.is_list(each.type)])
-            return pa.table(
-                {
-                    name: pa.array(typed(cells, name, table.source, schema), schema.field(name).type)
-                    for name, cells in columns.items()
-                }
-            )
+            return pa.table(typed(columns, table, schema), pa.schema(map(schema.field, columns)))
     return None
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable
-from functools import partial
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import cycle
+from operator import itemgetter
 from statistics import fmean, stdev
 from typing import Any, TypeVar
 
@@ -34,10 +34,13 @@ MOST_SIZES, MOST_TICKS, MOST_PANELS_IN_A_COLUMN = 8, 8, 3
 CONFIDENCE = 0.95
 MARKERS = "osD^vPX<>*h"
 DASHES: tuple[Any, ...] = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (1, 4)))
+HOLLOW = {"markerfacecolor": "white", "markersize": 4.5}
 SHORTFALL = "shortfall from the optimum (%)"
 RUNGS = dict(zip(("blocks", "classes", "rounding", "answer"), (*RUNG_COLUMNS, "true_ratio"), strict=True))
 
 Key = TypeVar("Key", bound=Hashable)
+Value = Callable[[Row], float]
+"""What a view draws of a row."""
 
 
 def _grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
@@ -47,8 +50,17 @@ def _grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[R
     return groups
 
 
-def _shortfall(row: Row, column: str = "true_ratio") -> float:
-    return 100 * (1 - row[column]) if 1 - row[column] > OPTIMAL_WITHIN else 0.0
+def _shortfall(row: Row) -> float:
+    return 100 * (1 - row["true_ratio"]) if 1 - row["true_ratio"] > OPTIMAL_WITHIN else 0.0
+
+
+def _at_a_rung(row: Row, column: str) -> Row:
+    """Give a row as if this rung's order were its answer. Only the last rung depends on the search."""
+    return row if column == "true_ratio" else row | {"true_ratio": row[column], "status": "done"}
+
+
+def _has_unfinished(rows: list[Row]) -> bool:
+    return any(open_gap(row) is not None for row in rows)
 
 
 def _name(row: Row) -> str:
@@ -56,7 +68,7 @@ def _name(row: Row) -> str:
     return short(row["method"], 34) + (f", eps {as_fraction(row['eps'])}" if row["eps"] else "")
 
 
-def _mean_and_margin(rows: list[Row], value: Callable[[Row], float]) -> tuple[float, float]:
+def _mean_and_margin(rows: list[Row], value: Value) -> tuple[float, float]:
     """Give Student's confidence interval of the mean over fleets. The repeats of one fleet count once."""
     values = [fmean(map(value, own)) for own in _grouped(rows, lambda row: row["fleet"]).values()]
     count, level = len(values), (1 + CONFIDENCE) / 2
@@ -115,64 +127,41 @@ class SweepFigure:
         style = {"color": colour, "marker": MARKERS[k % len(MARKERS)], "markersize": 3.2, "linewidth": 1.0}
         return self._keys.setdefault(label, style)
 
-    def _line(
-        self, axes: Axes, points: dict[float, tuple[list[Row], Callable[[Row], float]]], style: dict[str, Any]
-    ) -> None:
+    def _line(self, axes: Axes, points: Mapping[Any, list[Row]], value: Value, style: dict[str, Any]) -> None:
         """Draw a mean at each place, with its interval. A point that has unfinished searches is hollow."""
         places = sorted(points)
-        means, margins = np.array([_mean_and_margin(*points[place]) for place in places]).T
+        means, margins = np.array([_mean_and_margin(points[place], value) for place in places]).T
         self._values += means.tolist()
         self._has_intervals |= bool(margins.any())
         axes.plot(places, means, **style)
-        axes.vlines(
-            places,
-            np.maximum(0, means - margins),
-            means + margins,
-            color=style["color"],
-            linewidth=0.6,
-            alpha=0.6,
-        )
-        hollow = [
-            k for k, place in enumerate(places) if any(open_gap(row) is not None for row in points[place][0])
-        ]
-        if hollow:
-            look: Any = style | {
-                "linestyle": "",
-                "markerfacecolor": "white",
-                "markersize": 4.5,
-                "label": "unfinished",
-            }
+        lows, highs = np.maximum(0, means - margins), means + margins
+        axes.vlines(places, lows, highs, color=style["color"], linewidth=0.6, alpha=0.6)
+        if hollow := [k for k, place in enumerate(places) if _has_unfinished(points[place])]:
+            look: Any = style | HOLLOW | {"linestyle": "", "label": "unfinished"}
             axes.plot(np.take(places, hollow), means[hollow], **look)
 
-    def _by_eps(self, axes: Axes, rows: list[Row], value: Callable[[Row], float]) -> None:
+    def _by_eps(self, axes: Axes, rows: list[Row], value: Value) -> None:
         """Draw a line for each size of the scheme's rows, and each other method as a level line."""
         sizes, methods = self._size_labels(), list(dict.fromkeys(row["method"] for row in self._scheme))
         labels = list(dict.fromkeys(sizes.values()))
-        solved = sorted((row for row in rows if row["true_ratio"] is not None), key=lambda row: row["planes"])
+        solved = sorted((row for row in rows if row["true_ratio"] is not None), key=itemgetter("planes"))
+        scheme = [row for row in solved if row["eps"]]
         for (method, size), own in _grouped(
-            filter(lambda row: row["eps"], solved), lambda row: (row["method"], sizes[row["planes"]])
+            scheme, lambda row: (row["method"], sizes[row["planes"]])
         ).items():
             style = self._style(size, labels, is_ordered=True)
             if len(methods) > 1:
-                dashes = ("-", *DASHES)[methods.index(method) % (1 + len(DASHES))]
-                self._keys.setdefault(
-                    short(method, 34), {"color": "black", "linestyle": dashes, "linewidth": 1.0}
-                )
-                style = style | {"linestyle": dashes}
-            self._line(
-                axes,
-                {delta: (each, value) for delta, each in _grouped(own, lambda row: row["delta"]).items()},
-                style,
-            )
+                dashed = {"linestyle": ("-", *DASHES)[methods.index(method) % (1 + len(DASHES))]}
+                self._keys.setdefault(short(method, 34), {"color": "black", "linewidth": 1.0} | dashed)
+                style = style | dashed
+            self._line(axes, _grouped(own, itemgetter("delta")), value, style)
         others = _grouped((row for row in self._solved if not row["eps"]), _name)
         for name, dashes in zip(others, cycle(DASHES)):
             if own := [row for row in solved if not row["eps"] and _name(row) == name]:
-                is_open = any(open_gap(row) is not None for row in others[name])
-                look = {"color": "grey", "linestyle": dashes, "linewidth": 1.0}
+                label = f"{name}, all sizes" + ", unfinished" * _has_unfinished(others[name])
+                look = self._keys.setdefault(label, {"color": "grey", "linestyle": dashes, "linewidth": 1.0})
                 self._values.append(mean := _mean_and_margin(own, value)[0])
-                axes.axhline(
-                    mean, **self._keys.setdefault(f"{name}, all sizes" + ", unfinished" * is_open, look)
-                )
+                axes.axhline(mean, **look)
         deltas = sorted({row["delta"] for row in self._scheme})
         axes.set_xscale("log")
         _set_ticks(axes, deltas[:: -(-len(deltas) // MOST_TICKS)], as_fraction)
@@ -186,14 +175,12 @@ class SweepFigure:
             size: f"{own[0]:,}{f' to {own[-1]:,}' * (len(own) > 1)} planes" for own in ranges for size in own
         }
 
-    def _by_size(self, axes: Axes, rows: list[Row], value: Callable[[Row], float]) -> None:
+    def _by_size(self, axes: Axes, rows: list[Row], value: Value) -> None:
         """Draw a line for each method and eps."""
         names = list(_grouped(self._solved, _name))
         for name, own in _grouped((row for row in rows if row["true_ratio"] is not None), _name).items():
-            points = {
-                float(size): (each, value) for size, each in _grouped(own, lambda row: row["planes"]).items()
-            }
-            self._line(axes, points, self._style(name, names, is_ordered=False))
+            style = self._style(name, names, is_ordered=False)
+            self._line(axes, _grouped(own, itemgetter("planes")), value, style)
         sizes = sorted({row["planes"] for row in self._solved})
         axes.set_xscale("log" if sizes[-1] >= 20 * sizes[0] else "linear")
         _set_ticks(axes, sizes[:: -(-len(sizes) // MOST_TICKS)], lambda size: f"{size:,.0f}")
@@ -207,9 +194,8 @@ class SweepFigure:
         return "planes", SHORTFALL
 
     def _draw_work(self, axes: Axes, rows: list[Row]) -> tuple[str, str]:
-        (self._by_eps if self._has_several_eps else self._by_size)(
-            axes, rows, lambda row: row["seconds"] or 0.0
-        )
+        draw = self._by_eps if self._has_several_eps else self._by_size
+        draw(axes, rows, lambda row: row["seconds"] or 0.0)
         return "eps" if self._has_several_eps else "planes", "seconds"
 
     def _draw_ladder(self, axes: Axes, rows: list[Row]) -> tuple[str, str]:
@@ -218,15 +204,12 @@ class SweepFigure:
         is_one_method = len({row["method"] for row in self._scheme}) == 1
         for name in names:
             if own := [row for row in rows if _name(row) == name and row[RUNG_COLUMNS[0]] is not None]:
-                points: dict[float, Any] = {
-                    k: (
-                        own if column == "true_ratio" else [row | {"status": "done"} for row in own],
-                        partial(_shortfall, column=column),
-                    )
+                points = {
+                    k: [_at_a_rung(row, column) for row in own]
                     for k, column in enumerate(RUNGS.values())
                     if all(row[column] is not None for row in own)
                 }
-                self._line(axes, points, self._style(name, names, is_ordered=is_one_method))
+                self._line(axes, points, _shortfall, self._style(name, names, is_ordered=is_one_method))
         _set_ticks(axes, list(range(len(RUNGS))), lambda k: list(RUNGS)[round(k)])
         axes.set_xlim(-0.25, len(RUNGS) - 0.75)
         return "the order after each step, over all sizes", SHORTFALL
@@ -238,11 +221,9 @@ class SweepFigure:
             shortfalls = np.sort([_shortfall(row) for row in own if row["true_ratio"] is not None])
             steps = np.unique([0.0, *shortfalls, 1.2 * max(everyones) or 1.0])
             style: Any = self._style(name, names, is_ordered=False) | {"markevery": [0]}
-            if any(open_gap(row) is not None for row in own):
-                style |= {"markerfacecolor": "white", "markersize": 4.5}
-            axes.step(
-                steps, np.searchsorted(shortfalls, steps, side="right") / len(own), where="post", **style
-            )
+            style |= HOLLOW if _has_unfinished(own) else {}
+            shares = np.searchsorted(shortfalls, steps, side="right") / len(own)
+            axes.step(steps, shares, where="post", **style)
         _from_zero(axes, "x", everyones)
         axes.set_ylim(-0.04, 1.04)
         return "shortfall allowed (%)", "share of the fleets"

@@ -33,9 +33,7 @@ def outcome_of(search: GridSearch, primal_dual: PrimalDual, status: str) -> Outc
     best, drivers = search.best(), search.all_drivers()
     logs = [(each.log, each.ledger.log_bytes) for each in drivers if each.log and each.ledger.log_bytes]
     repeats = 0
-    if (
-        logs and search.options.prunes
-    ):  # Two stages may solve one guess, which the log and the count have once.
+    if logs and search.options.prunes:  # Two stages may solve one guess, which is to count only once.
         from refuel_dist.ptas.search.guess_log import count_repeats
 
         repeats = count_repeats(logs)

@@ -64,9 +64,8 @@ class Memo(NamedTuple):
 def empty_memo(key_words: int, memory: float) -> Memo:
     """Make the largest memo that fits into so many bytes."""
     slots = 1 << int(np.log2(max(2, memory / (8 * (key_words + 1)))))
-    rows = ints(
-        slots, key_words + 1
-    )  # A value lies beside its key, so that both come in one line of the cache.
+    # A value lies beside its key, so that both come in one line of the cache.
+    rows = ints(slots, key_words + 1)
     return Memo(rows, rows.view(np.float64))
 
 

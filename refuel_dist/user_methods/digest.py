@@ -110,9 +110,8 @@ def restore(state: ModuleState) -> str:
     values = pickle.loads(state.values)
     for place in changed:
         _put(place, values[place])
-    return hashlib.sha256(repr([(place, state.digests[place]) for place in changed]).encode()).hexdigest()[
-        :16
-    ]
+    digests = [(place, state.digests[place]) for place in changed]
+    return hashlib.sha256(repr(digests).encode()).hexdigest()[:16]
 
 
 class Description(NamedTuple):

@@ -83,9 +83,8 @@ class _Process:
         try:
             self._channel.send(question)
             while "preparing" in (answer := self._next_message(clock)):
-                more = {"compiling": math.inf, "importing": IMPORTING_SECONDS, "over": 0.0}[
-                    answer["preparing"]
-                ]
+                allowed = {"compiling": math.inf, "importing": IMPORTING_SECONDS, "over": 0.0}
+                more = allowed[answer["preparing"]]
                 if preparing.left() or not more:
                     clock = Clock(seconds + min(more, preparing.left()), stop)
         except (EOFError, OSError):

@@ -72,9 +72,8 @@ def price_bound(
         tick(done / len(first))
         some = first[done : done + step]
         profits[done : done + step] = best_profits(curve, volumes[some], rates[some], hints[some])
-    return summed(np.append(profits[copy_of], [most_charged(curve, summed(rates)), -curve.values[0]]))[
-        1
-    ], profits[copy_of]
+    terms = np.append(profits[copy_of], [most_charged(curve, summed(rates)), -curve.values[0]])
+    return summed(terms)[1], profits[copy_of]
 
 
 def problem_of(
@@ -98,9 +97,8 @@ def _release_date_by_lines(
 ) -> float:
     """With B = 1, plane i is lower than j at t while v_i c_j (X + t + c_j) exceeds v_j c_i (X + t + c_i)."""
     # Most planes are not lower, and for a date of 0 that needs no proof.
-    if volumes[i] * rates[j] * (base + time[0] + rates[j]) < volumes[j] * rates[i] * (
-        base + time[0] + rates[i]
-    ):
+    now = base + time[0]
+    if volumes[i] * rates[j] * (now + rates[j]) < volumes[j] * rates[i] * (now + rates[i]):
         return 0.0
     load = plus(point(base), time)
     of_i, of_j = times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i]))
@@ -119,9 +117,8 @@ def _release_date(problem: PricedFleet, time: Interval, j: int, i: int) -> float
     if curve.decay == 1:
         return _release_date_by_lines(volumes, rates, curve.base, time, j, i)
     end = plus(time, point(rates[j]))
-    range_ratio = over(times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i])))[
-        0
-    ]
+    of_i, of_j = times(point(volumes[i]), point(rates[j])), times(point(volumes[j]), point(rates[i]))
+    range_ratio = over(of_i, of_j)[0]
     if rates[i] <= rates[j] and range_ratio > 1:
         return FOREVER
     if range_ratio > 1:

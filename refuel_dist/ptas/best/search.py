@@ -90,10 +90,9 @@ class BestSearch(GridSearch):
     def candidates(self, block: int) -> list[Solution]:
         """List the block's solutions that may go into the answer.
 
-        Which guesses a search rounds on its way depends on timing.
-
-        A finished run must give the same answer every time, so it leaves those out. A run that was stopped
-        takes all that it has, as does one that lacks the guess with the largest LP value.
+        Which guesses a search rounds on its way depends on timing. A finished run must give the same answer
+        every time, so it leaves those out. A run that was stopped takes all that it has, as does one that
+        lacks the guess with the largest LP value.
         """
         by_lp_value, solutions = self.by_lp[block].solution, self._steady_solutions(block)
         if self.is_finished and by_lp_value:

@@ -63,10 +63,9 @@ def quick_attempts(sizes: BlockSizes, would_keep_teams_waiting: bool) -> list[Sh
 def price_attempts(sizes: BlockSizes, sharing: int, teams: Teams | None) -> list[Shard]:
     """Make the shards that tune the blocks' prices, and chains for the other workers meanwhile.
 
-    The prices are last, and so are dispatched first.
-
-    `sharing` blocks divide the work among them. Given the `teams`, the chains fit into the cores and the time
-    that the prices leave. Without, they are the same on any workers.
+    The prices are last, and so are dispatched first. `sharing` blocks divide the work among them. Given the
+    `teams`, the chains fit into the cores and the time that the prices leave. Without, they are the same on
+    any workers.
     """
     chains, work = ANNEALING.chains, ANNEALING.chain_work // sharing
     if teams:

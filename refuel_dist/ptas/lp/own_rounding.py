@@ -74,6 +74,5 @@ class OwnRounding:
             raise HopelessShard(
                 f"`rounding`: {self.runner.method.label} {what}, on the guess {row}"
             ) from None
-        return schedule, Planes(fleet.volumes, fleet.consumptions).under(self.planes.objective).distance(
-            schedule
-        )
+        planes = Planes(fleet.volumes, fleet.consumptions).under(self.planes.objective)
+        return schedule, planes.distance(schedule)

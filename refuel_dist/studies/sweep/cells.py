@@ -120,9 +120,7 @@ class Cell:
         return f"{self.entry.name}, {variant}"
 
     def keeping_its_proof(self) -> Cell:
-        """Return the cell with a search that keeps its proof of the best order, as it goes on to the LP
-        value.
-        """
+        """Return the cell with a search that keeps the best order's proof, and goes on to the LP value."""
         if self.options.search != SearchKind.LP:
             return self
         both = replace(self.options, search=SearchKind.BEST_AND_LP)

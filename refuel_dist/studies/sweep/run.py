@@ -264,10 +264,7 @@ class SweepRun:
                         clock.stop.set()
                     while waiting and len(running) < min(MOST_THREADS, pool.slots()) and not clock.expired():
                         cell, guest = waiting.popleft(), pool.guest()
-                        running[threads.submit(self._search, cell, guest, clock, ignore)] = (
-                            cell,
-                            guest,
-                        )
+                        running[threads.submit(self._search, cell, guest, clock, ignore)] = cell, guest
                     pool.ask_for(len(waiting))
                     pool.consider_ray(self._clock)
                     for future in wait(running, ANNOUNCE_SECONDS, FIRST_COMPLETED).done:

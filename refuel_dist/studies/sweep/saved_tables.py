@@ -7,16 +7,18 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from fractions import Fraction
-from functools import cache
-from itertools import chain
+from functools import cache, partial
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from refuel_dist.errors import InputError
+from refuel_dist.files.cells import parse
 from refuel_dist.files.formats import read_table
 from refuel_dist.files.labels import key_of
+from refuel_dist.files.numbers import decimal_mark
 from refuel_dist.files.options import ReadOptions
 from refuel_dist.files.table import Table
 from refuel_dist.files.writers import FORMULA_MARKS
@@ -191,23 +193,17 @@ def cells_by_label(table: Table, names: Collection[str]) -> dict[str, Sequence[A
     return {name: c.tolist() if isinstance(c := columns[k], np.ndarray) else c for name, k in wanted.items()}
 
 
-def rows_in(source: Any, names: Sequence[str]) -> list[dict[str, Any]]:
+def rows_in(source: Any, names: Sequence[str]) -> list[Row]:
     """Give each row these columns, empty where the table lacks one. Titles, gaps and totals are left out."""
     table = saved_table(source, NEEDED)
     columns, place = cells_by_label(table, {*names, *NEEDED}), table.source
     if missing := [name for name in NEEDED if name not in columns]:
         raise InputError(f"{place}: is not a sweep's table, as it has no column {missing[0]!r}.")
     columns["status"] = [(_text(cell) or "").strip().lower() for cell in columns["status"]]
-    kept = [
-        k
-        for k, pair in enumerate(zip(columns["status"], columns["fleet"], strict=True))
-        if _is_a_row(*pair, place)
-    ]
-    by_name = {
-        name: typed([columns[name][k] for k in kept], name, place) if name in columns else [None] * len(kept)
-        for name in names
-    }
-    return [dict(zip(by_name, values, strict=True)) for values in zip(*by_name.values(), strict=True)]
+    is_kept = list(map(partial(_is_a_row, place=place), columns["status"], columns["fleet"]))
+    values = typed({name: list(compress(cells, is_kept)) for name, cells in columns.items()}, table, STORED)
+    empty = dict.fromkeys(names)
+    return [empty | dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
 
 
 def _is_a_row(status: str, fleet: Any, place: str) -> bool:
@@ -224,16 +220,18 @@ def _text(cell: Any) -> str | None:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def _real(cell: Any) -> float | None:
+def _real(cell: Any, mark: str) -> float | None:
+    """A number that has two readings, such as 1,000, goes by the file's decimal mark."""
     if type(cell) is not float:
         if (text := (_text(cell) or "").strip()).lower() in EMPTY:
             return None
-        cell = float(text.replace(",", "."))
+        is_plain = mark == "." and "," not in text
+        cell = float(text) if is_plain else parse(text, mark) or float(text.replace(",", "."))
     return None if math.isnan(cell) else cell
 
 
-def _whole(cell: Any) -> int | None:
-    if type(cell) is int or (number := _real(cell)) is None:
+def _whole(cell: Any, mark: str) -> int | None:
+    if type(cell) is int or (number := _real(cell, mark)) is None:
         return cell if type(cell) is int else None
     if not number.is_integer():
         raise ValueError
@@ -254,24 +252,24 @@ def _as_first_written(eps: float) -> float:
     return simple if math.isclose(simple, eps, rel_tol=1e-9) else eps
 
 
-READERS: dict[Any, tuple[Callable[[Any], Any], str]] = {
-    pa.string(): (_text, "text"),
-    pa.float64(): (_real, "number"),
-    pa.int64(): (_whole, "whole number"),
-    pa.bool_(): (_flag, "truth value"),
-}
-
-
-def typed(cells: Sequence[Any], name: str, place: str, schema: pa.Schema = STORED) -> list[Any]:
-    """Give a column's cells the type that it has in the schema."""
-    read, kind = READERS[schema.field(name).type]
-    values = []
-    for cell in cells:
-        try:
-            value = None if cell is None else read(cell)
-            values.append(_as_first_written(value) if value and name in ("eps", "delta") else value)
-        except (ValueError, TypeError, OverflowError):
-            raise InputError(
-                f"{place}: the column {name!r} has {str(cell)[:40]!r}, which is no {kind}."
-            ) from None
+def typed(columns: dict[str, Sequence[Any]], table: Table, schema: pa.Schema) -> dict[str, list[Any]]:
+    """Give some of a table's columns the types that they have in the schema."""
+    numbers = {name: cells for name, cells in columns.items() if schema.field(name).type != pa.string()}
+    mark = decimal_mark(table, numbers, lambda _: table.source)
+    readers: dict[Any, tuple[Callable[[Any], Any], str]] = {
+        pa.string(): (_text, "text"),
+        pa.float64(): (partial(_real, mark=mark), "number"),
+        pa.int64(): (partial(_whole, mark=mark), "whole number"),
+        pa.bool_(): (_flag, "truth value"),
+    }
+    values: dict[str, list[Any]] = {name: [] for name in columns}
+    for name, cells in columns.items():
+        (read, kind), own = readers[schema.field(name).type], values[name]
+        for cell in cells:
+            try:
+                value = None if cell is None else read(cell)
+                own.append(_as_first_written(value) if value and name in ("eps", "delta") else value)
+            except (ValueError, TypeError, OverflowError):
+                cause = f"the column {name!r} has {str(cell)[:40]!r}, which is no {kind}"
+                raise InputError(f"{table.source}: {cause}.") from None
     return values

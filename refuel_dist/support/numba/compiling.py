@@ -38,9 +38,7 @@ def current_kernel() -> str | None:
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
-    """Within this context, call `listener` whenever the process begins to compile a kernel or to wait for
-    one.
-    """
+    """Within this context, call `listener` whenever a kernel begins to be compiled or waited for."""
     _listeners.append(listener)
     try:
         yield

@@ -1,5 +1,6 @@
 """Tables that are joined, saved again by other programs, and typeset."""
 
+import io
 import re
 import shutil
 import statistics
@@ -11,6 +12,7 @@ import pytest
 
 import refuel_dist as rd
 from refuel_dist.files.writers import write_table
+from refuel_dist.studies.sweep.saved_tables import rows_of
 
 
 def swept(seeds, **options):
@@ -113,3 +115,16 @@ def test_each_family_has_its_panel_and_each_colour_one_meaning(table):
         figure = rd.plot(table)
     assert [axes.get_title("left") for axes in figure.axes] == ["classic", "heavy"]
     assert len({str(line.get_color()) for line in figure.legends[0].legend_handles}) == 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'fleet,eps,planes,status,true_ratio\nbig,0.5,"1,000",done,0.975\n',
+        "fleet;eps;planes;status;true_ratio\nbig;0,5;1.000;done;0,975\n",
+        "fleet;eps;planes;status;true_ratio\nbig;0,500;1000,000;done;0,975\n",
+    ],
+)
+def test_the_thousands_of_a_saved_table_go_by_its_decimal_mark(text):
+    [row] = rows_of(io.StringIO(text), [])
+    assert (row["planes"], row["eps"], row["true_ratio"]) == (1000, 0.5, 0.975)

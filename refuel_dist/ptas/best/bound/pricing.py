@@ -218,9 +218,8 @@ def bound_on_the_rest(
     Bucket b's single-item knapsack has the number 2b here, and its multi-item knapsack 2b + 1.
     """
     bucket, next_multi = knapsack // 2, (knapsack + 1) // 2
-    is_on_time = time >= pricing.on_time_from[next_multi] and not has_displaced_items(
-        items, flags, used, bucket
-    )
+    is_late_enough = time >= pricing.on_time_from[next_multi]
+    is_on_time = is_late_enough and not has_displaced_items(items, flags, used, bucket)
     kind, cell = ON_TIME if is_on_time else WHOLE_CHAIN, cell_of_time(pricing, time)
     bound = price_of_the_rest(pricing, time)
     for j in range(len(flags)):

@@ -27,9 +27,8 @@ def multipliers_of(items: Items, layout: GuessArrays, seconds: float = math.inf)
     places = np.arange(count) + items.classes
     times = items.shortest[places + 1] - items.shortest[places]
     allowed = sizes[:, None] <= layout.capacities * FITS
-    allowed[:, ::2] &= sizes[:, None] >= edges_of(items, layout.ends) - edges_of(
-        items, layout.starts[:-1] + 1
-    )
+    shortest_crossings = edges_of(items, layout.ends) - edges_of(items, layout.starts[:-1] + 1)
+    allowed[:, ::2] &= sizes[:, None] >= shortest_crossings
     item, knapsack = np.nonzero(allowed)
     columns, ones = np.arange(len(item)), np.ones(len(item))
 
