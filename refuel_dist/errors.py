@@ -1,4 +1,4 @@
-"""The exceptions that the library raises.
+"""The exceptions that the library raises, and its warnings.
 
 A message names an option as the library's keyword, in backticks. The command line shows it as the flag.
 """
@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 import sys
+import traceback
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -59,6 +61,17 @@ def noting_failure(failures: list[str]) -> Iterator[None]:
         yield
     except RunError as error:
         failures.append(str(error))
+
+
+def warn(message: str, kind: type[Warning] = UserWarning, each_time: bool = False) -> None:
+    """Warn at the line where the user called the library. Python shows a line's message once, by default."""
+    caller = sys._getframe(1)
+    for frame, _ in traceback.walk_stack(caller):
+        if frame.f_globals.get("__name__", "").startswith("refuel_dist."):
+            caller = frame.f_back or frame
+    shown = None if each_time else caller.f_globals.setdefault("__warningregistry__", {})
+    place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__")
+    warnings.warn_explicit(message, kind, *place, shown)
 
 
 def choice(keyword: str, value: str, allowed: Collection[str]) -> str:

@@ -1,5 +1,6 @@
 """Code can stop every long call, and no way of stopping loses the result."""
 
+import io
 import signal
 import threading
 import warnings
@@ -174,3 +175,11 @@ def test_worst_names_a_method_that_hangs(tmp_path):
     (tmp_path / "slow.py").write_text("import time\ndef order(fleet): time.sleep(99)")
     with pytest.raises(rd.RunError, match=r"slow\.py:order: .*hang"):
         rd.worst(f"{tmp_path}/slow.py:order", time_limit=1, workers=1)
+
+
+def test_a_warning_names_the_line_that_called_the_library():
+    text = "name,v,c\nCaf\xe9 cr\xe8me,80,9\n".encode("cp1252")
+    with pytest.warns(UserWarning) as caught:
+        rd.read_fleet(io.BytesIO(text))
+        rd.solve(rd.generate("classic", 5), start=["P1", "P2"], workers=1)
+    assert [each.filename for each in caught] == [__file__] * 2

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, warn
 from refuel_dist.files.formats import content_of
 from refuel_dist.files.locations import label
 from refuel_dist.files.orders import FileContent, Order, complete_order, is_file, partial_order
@@ -67,7 +65,7 @@ def schedule_to_start_from(order: Order, question: Question, place: str = "`star
     if len(missing := np.setdiff1d(np.arange(len(fleet)), schedule)):
         named = ", ".join(repr(fleet.names[k]) for k in missing[:MOST_NAMED])
         more = f" and {len(missing) - MOST_NAMED:,} more" if len(missing) > MOST_NAMED else ""
-        warnings.warn(f"{place}: leaves out {named}{more}; each was put in at a good place.", stacklevel=2)
+        warn(f"{place}: leaves out {named}{more}; each was put in at a good place.")
     for fixed in question.fixed:
         if fixed in missing:
             schedule = np.append(fixed, schedule)

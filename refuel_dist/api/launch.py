@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -19,6 +18,7 @@ from refuel_dist.engine.journal import Json
 from refuel_dist.engine.pool import Pool
 from refuel_dist.engine.ray.starter import RayStarter
 from refuel_dist.engine.timeline import Timeline
+from refuel_dist.errors import warn
 from refuel_dist.files.locations import local_path
 from refuel_dist.files.outputs import check_outputs
 from refuel_dist.files.usage import file_usage
@@ -60,10 +60,9 @@ def with_delta(options: Options, delta: Fraction) -> Options:
     """Return the options with the δ of a stored run, and say so if that is not their own."""
     if delta == options.delta:
         return options
-    warnings.warn(
+    warn(
         f"`run_dir`: its run at eps {float(options.eps or 0):g} began with delta {delta}, and goes on with "
-        "that. In a new folder, delta is eps.",
-        stacklevel=3,
+        "that. In a new folder, delta is eps."
     )
     return replace(options, begun_with=delta)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -11,7 +10,7 @@ from refuel_dist.api.answer import answer
 from refuel_dist.api.given_order import schedule_to_start_from
 from refuel_dist.api.launch import as_begun, launch, loaded
 from refuel_dist.api.watch import WATCHING, Watch
-from refuel_dist.errors import InputError, RunError, noting_failure
+from refuel_dist.errors import InputError, RunError, noting_failure, warn
 from refuel_dist.files.locations import Location, Readable
 from refuel_dist.files.orders import Order
 from refuel_dist.files.outputs import TABLES, plan_output
@@ -103,10 +102,9 @@ def _advising_a_gap(run: Run) -> Callback:
         if is_due and now.step == "best order" and now.seconds > ADVICE_SECONDS and now.distance:
             is_due, gap = False, (now.order_bound or 0) / now.distance - 1
             if gap > max(WIDE_GAP, 2 * run.options.gap):
-                warnings.warn(
+                warn(
                     f"this search may not end: a guess could still be better by {gap:.2%}. With a `gap` "
-                    f"such as {0.7 * gap:.1g}, it ends once no guess can be better by more than that share.",
-                    stacklevel=2,
+                    f"such as {0.7 * gap:.1g}, it ends once no guess can be better by more than that share."
                 )
         run.tell(now)
 

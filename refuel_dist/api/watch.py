@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 import threading
-import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from refuel_dist.errors import InputError, RunError, choice
+from refuel_dist.errors import InputError, RunError, choice, warn
 from refuel_dist.progress import Callback, Progress
 from refuel_dist.progress.outlets import shown
 from refuel_dist.support.clock import Stop, stop_on_interrupt
@@ -82,21 +80,8 @@ class Watch:
             vars(passed_on)["result"] = error.result if error else self._result
             raise passed_on
         if on_interrupt == "warn" and error is None:
-            _warn_of_the_interrupt()
+            message = "the call was interrupted, and returns what it had"
+            warn(f"{message}; `on_interrupt='raise'` ends a loop instead.", RuntimeWarning, each_time=True)
 
 
 WATCHING = keywords_of(Watch)
-
-
-def _warn_of_the_interrupt() -> None:
-    """Each time, at the user's own line. `warnings.warn` would mark only the first call of a loop."""
-    frame = sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("refuel_dist."):
-        frame = frame.f_back
-    warnings.warn_explicit(
-        "the call was interrupted, and returns what it had; `on_interrupt='raise'` ends a loop instead.",
-        RuntimeWarning,
-        frame.f_code.co_filename,
-        frame.f_lineno,
-        frame.f_globals.get("__name__"),
-    )

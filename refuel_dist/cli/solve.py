@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import sys
-import warnings
 from typing import Annotated
 
 from typer import Option
@@ -14,7 +13,7 @@ from refuel_dist.cli import options as shared
 from refuel_dist.cli.summaries import print_estimate, print_result
 from refuel_dist.cli.terminal import attempt, deliver, finish
 from refuel_dist.engine.slurm.allocation import own_output
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, warn
 from refuel_dist.files.locations import label, suffix
 from refuel_dist.files.options import READING
 from refuel_dist.files.outputs import PICTURES, TABLES, plan_output
@@ -62,7 +61,7 @@ def solve(
     plan_output(output)
     method = options["method"]
     if options["eps"] is not None and method in METHODS and not METHODS[method].is_search:
-        warnings.warn(f"--eps has no effect on --method {method}.", stacklevel=1)
+        warn(f"--eps has no effect on --method {method}.")
     loaded = read_fleet(fleet, **reading)
     options |= {"start": start, "shards": shards, "on_interrupt": "return"}
     with progress_line(quiet, FIRST_LOG_SECONDS) as progress:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import fcntl
 import json
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from refuel_dist.engine.journal import Journal, Json, encode, read_records
-from refuel_dist.errors import InputError, RunError
+from refuel_dist.errors import InputError, RunError, warn
 from refuel_dist.files.atomic import PARTIAL, replacing
 from refuel_dist.files.locations import label, local_path
 from refuel_dist.files.outputs import IDENTITY, LOCK, within_a_ray_job
@@ -86,7 +85,7 @@ def _lock(folder: Path, locks: ExitStack) -> None:
         except OSError:
             continue
     message = "its file system has no locks, so make sure that no other run uses it"
-    warnings.warn(f"`run_dir` {folder}: {message}.", RuntimeWarning, stacklevel=2)
+    warn(f"`run_dir` {folder}: {message}.", RuntimeWarning)
 
 
 def identity_of(folder: Path, place: str) -> Json:

@@ -7,12 +7,11 @@ column of numbers that claims the role is a rival, except that a hint is no riva
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Collection
 from itertools import product
 from typing import NamedTuple
 
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, warn
 from refuel_dist.files.cells import filled, is_missing, is_quantity, number_and_unit, text_of
 from refuel_dist.files.labels import (
     NAMES,
@@ -317,9 +316,6 @@ def name_column(table: Table, free: list[Column]) -> tuple[Column | None, bool]:
         return likely[0], False
     for each in texts:
         if len(set(each.values)) == len(table.sample(each.at)) > 1:
-            warnings.warn(
-                f"{table.source}: the planes are numbered; {ColumnRole('name', each)} names them.",
-                stacklevel=4,
-            )
+            warn(f"{table.source}: the planes are numbered; {ColumnRole('name', each)} names them.")
             break
     return None, False

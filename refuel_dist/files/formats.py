@@ -8,14 +8,13 @@ from __future__ import annotations
 import io
 import json
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import Any
 
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, warn
 from refuel_dist.files.delimited import table_of_text
 from refuel_dist.files.locations import Readable, is_readable, label, parquet_parts, read_bytes, read_limited
 from refuel_dist.files.options import ReadOptions, one_of
@@ -129,7 +128,7 @@ def _decoded(content: bytes, encoding: str | None, source: str) -> str:
     if best is None or "\0" in str(best):
         raise InputError(f"{source}: is not text, Parquet or a workbook; if it is text, give `encoding`.")
     if not best.encoding.startswith("utf"):  # A code page changes only the spelling of names.
-        warnings.warn(f"{source}: was read as {best.encoding}; `encoding` overrides that.", stacklevel=2)
+        warn(f"{source}: was read as {best.encoding}; `encoding` overrides that.")
     return str(best).replace("\ufeff", "")
 
 

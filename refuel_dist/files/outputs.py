@@ -16,14 +16,13 @@ import socket
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import IO
 
-from refuel_dist.errors import InputError, RefuelError, RunError
+from refuel_dist.errors import InputError, RefuelError, RunError, warn
 from refuel_dist.files import remote
 from refuel_dist.files.atomic import partial_path, replacing
 from refuel_dist.files.locations import Location, cause_of, label, local_path, suffix
@@ -82,10 +81,7 @@ def writing(location: Location, may_replace: bool | None = None) -> Iterator[IO[
         raise RunError(f"{label(location)}: cannot be written ({cause_of(error, location)}).") from None
     _keep_beyond_the_job(target)
     if target is not location:
-        warnings.warn(
-            f"{label(location)} stays as it was, since this run did not finish; see {label(target)}.",
-            stacklevel=3,
-        )
+        warn(f"{label(location)} stays as it was, since this run did not finish; see {label(target)}.")
 
 
 def within_a_ray_job(path: Path) -> Path | None:
@@ -110,7 +106,7 @@ def _keep_beyond_the_job(location: Location) -> None:
             cause = f"no copy can be kept in the home folder ({error.strerror})"
             raise RunError(f"{name}: Ray deletes the job's folder, and {cause}.") from None
         message = f"Ray deletes the job's folder, so {name} is also kept as {socket.gethostname()}:{copy}."
-        warnings.warn(message, stacklevel=4)
+        warn(message)
 
 
 def _is_a_stream(location: Location) -> bool:

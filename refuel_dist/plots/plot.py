@@ -19,7 +19,7 @@ from matplotlib.text import Text
 
 from refuel_dist.api import shard_table
 from refuel_dist.api.plan import check_view
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, warn
 from refuel_dist.files.locations import Location, is_readable, label, local_path, read_bytes, suffix
 from refuel_dist.files.outputs import PICTURES, TABLES, plan_output, writing
 from refuel_dist.files.usage import tracks_files
@@ -102,10 +102,9 @@ def _warn_of_missing_letters(figure: Figure) -> None:
     if missing := sorted(
         each for each in letters if not any(font.get_char_index(ord(each)) for font in fonts)
     ):
-        warnings.warn(
+        warn(
             f"the font lacks letters such as {' '.join(missing[:5])}, so some names are drawn as boxes. "
-            "Add a font that has them to Matplotlib's font.family.",
-            stacklevel=4,
+            "Add a font that has them to Matplotlib's font.family."
         )
 
 

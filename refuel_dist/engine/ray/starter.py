@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from refuel_dist.engine.machine import affordable_workers, usable_cores
 from refuel_dist.engine.tuning import PATIENCE
-from refuel_dist.errors import ClusterError
+from refuel_dist.errors import ClusterError, warn
 from refuel_dist.support.clock import Clock, excuse
 from refuel_dist.support.forks import is_on_a_ray_worker
 
@@ -66,7 +65,7 @@ class RayStarter:
         return min(self.cores, usable_cores()) if self.cores > 1 else 1
 
     def _say(self, message: str) -> None:
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warn(message, RuntimeWarning)
 
     def _open(self) -> bool:
         """Open the connection. Return False if there is to be no Ray after all."""

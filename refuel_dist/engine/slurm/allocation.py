@@ -9,8 +9,8 @@ import signal
 import subprocess
 import threading
 import time
-import warnings
 
+from refuel_dist.errors import warn
 from refuel_dist.files.locations import label, local_path
 
 WARNING = signal.SIGUSR1
@@ -119,10 +119,7 @@ def own_output(location: str | None) -> str | None:
         return location
     if (path := local_path(location)) is None:
         if task not in location:
-            warnings.warn(
-                f"{label(location)}: each task of the array that writes this replaces the others' file.",
-                stacklevel=1,
-            )
+            warn(f"{label(location)}: each task of the array that writes this replaces the others' file.")
         return location
     if path.exists() and not path.is_file():  # Such as /dev/null.
         return location
@@ -132,9 +129,7 @@ def own_output(location: str | None) -> str | None:
     except FileExistsError:
         if (owner := os.readlink(claim)) != task:
             own = path.with_name(f"{path.stem}.task{task}{path.suffix}")
-            warnings.warn(
-                f"{path} belongs to task {owner} of this array, so this task writes {own}.", stacklevel=1
-            )
+            warn(f"{path} belongs to task {owner} of this array, so this task writes {own}.")
             return str(own)
     except OSError:  # The check of the output will say if the folder cannot be written.
         pass

@@ -8,12 +8,11 @@ import secrets
 import signal
 import subprocess
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from refuel_dist.engine.slurm.allocation import WARNING, job_id, requeue
-from refuel_dist.errors import InputError
+from refuel_dist.errors import InputError, warn
 from refuel_dist.progress.messages import say
 from refuel_dist.support.import_path import python_path, start_helper
 
@@ -38,9 +37,7 @@ def run_job(arguments: list[str]) -> int:
     if code == 128 + WARNING and can_resume:
         say("the job's time is nearly up; it is requeued, and will resume.")
         if not requeue():
-            warnings.warn(
-                "Slurm did not requeue the job; submit the same command again to resume.", stacklevel=1
-            )
+            warn("Slurm did not requeue the job; submit the same command again to resume.")
     return code
 
 
@@ -60,7 +57,7 @@ class _Job:
 
     def run(self, arguments: list[str]) -> int:
         if self._received:
-            warnings.warn("the job was stopped while Ray started.", stacklevel=1)
+            warn("the job was stopped while Ray started.")
             return 128 + signal.SIGTERM  # To requeue it would only repeat that.
         self._process = start_helper("refuel_dist", *arguments, stdin=None)
         code = self._process.wait()
@@ -112,10 +109,7 @@ def _other_nodes(head_address: str, can_resume: bool) -> Iterator[None]:
         listener.start()
         listener.join(JOINING_SECONDS)
         if (joined := sum(READY in each for each in answers)) < others:
-            warnings.warn(
-                f"only {joined + 1} of the {others + 1} nodes have joined Ray; the job goes on with those.",
-                stacklevel=1,
-            )
+            warn(f"only {joined + 1} of the {others + 1} nodes have joined Ray; the job goes on with those.")
         yield
     finally:
         with contextlib.suppress(BrokenPipeError), step.stdin:

@@ -6,13 +6,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 from refuel_dist.engine.dispatch import run_side_by_side
 from refuel_dist.engine.folder import writing_to
-from refuel_dist.errors import RunError
+from refuel_dist.errors import RunError, warn
 from refuel_dist.ptas.best.annealing_share import AnnealingShare
 from refuel_dist.ptas.best.bound.pricing import BYTES_PER_ITEM
 from refuel_dist.ptas.best.job import MOST_ITEMS
@@ -108,10 +107,9 @@ class AnytimeSearch:
             cause = "its bounds do not fit within `memory_limit`"
         else:
             return
-        warnings.warn(
+        warn(
             f"a block has {planes:,} planes, and {cause}. It is only annealed, which never ends by itself, "
-            "so this search needs a `time_limit`.",
-            stacklevel=3,
+            "so this search needs a `time_limit`."
         )
 
     def _begin_passes(self, blocks: list[int]) -> None:
@@ -121,7 +119,7 @@ class AnytimeSearch:
         )
         if blocks and has_lost_shards and not self._proof.driver.ledger.shards:
             message = "an earlier release began this run. Its order, bound and counts are kept"
-            warnings.warn(f"{message}, and its open shards are searched afresh.", stacklevel=3)
+            warn(f"{message}, and its open shards are searched afresh.")
         search.order_job.make_bounds_for_all_workers(blocks, search.run.engine.pool.own_team())
         self._share.blocks = unproved
         # What the passes prove is relative to their incumbents, so those must be in the same journal.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import random
-import warnings
 
 from refuel_dist.engine.driver import Driver
+from refuel_dist.errors import warn
 from refuel_dist.ptas.estimate import counter_of
 from refuel_dist.ptas.every.job import EveryJob
 from refuel_dist.ptas.grid_search import GridSearch, Hint
@@ -71,11 +71,10 @@ class EverySearch(GridSearch):
         if space.log10_guesses < math.log10(2 * YEAR_SECONDS * PLACES_PER_SECOND / planes):
             return False
         size = f"{'up to' if space.kind == 'upper limit' else 'about'} 1e{space.log10_guesses:.0f} guesses"
-        warnings.warn(
+        warn(
             f"this fleet has {size}, which take years on one core. `search='best'` proves the best order by "
             "pruning, and `search='sample'` solves random guesses.",
             RuntimeWarning,
-            stacklevel=2,
         )
         return True
 

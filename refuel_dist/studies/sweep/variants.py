@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from refuel_dist.errors import InputError, check_positive
+from refuel_dist.errors import InputError, check_positive, warn
 from refuel_dist.methods import METHODS
 from refuel_dist.migrate.folders import unit_fraction_for
 from refuel_dist.options import DEFAULT_SECONDS, SCHEME_OPTIONS, Options, SearchKind
@@ -115,7 +114,7 @@ def variants_of(
         raise InputError(f"`repeats`: must be from 1 to {MOST_REPEATS:,}.")
     has_scheme = any(each.name == "ptas" for each in methods)
     if all_eps and not has_scheme:
-        warnings.warn("`eps` has no effect, as the scheme is not among the methods.", stacklevel=4)
+        warn("`eps` has no effect, as the scheme is not among the methods.")
     # Without the scheme its options stay in, and are refused.
     others = _without_the_schemes(keywords) if has_scheme else keywords
     variants = []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,7 +14,7 @@ import numpy as np
 from refuel_dist.api.launch import as_begun, launch, loaded
 from refuel_dist.api.watch import WATCHING, Watch
 from refuel_dist.engine.driver import Driver
-from refuel_dist.errors import InputError, RunError, check_positive, choice
+from refuel_dist.errors import InputError, RunError, check_positive, choice, warn
 from refuel_dist.files.usage import file_usage
 from refuel_dist.fleet import Fleet
 from refuel_dist.model.planes import Planes
@@ -155,7 +154,7 @@ class WorstRun:
             raise RunError(driver.failure or f"{self.label}: {_why_none_counts(climbs)}")
         if climbs.not_counted:
             left_out = f"{climbs.not_counted:,} of {climbs.tried:,} fleets were not counted"
-            warnings.warn(f"{self.label}: {left_out}; on one, {climbs.reason}.", stacklevel=4)
+            warn(f"{self.label}: {left_out}; on one, {climbs.reason}.")
         simplest = self._simplified(climbs.worst, lambda: self._report(climbs, "; simplifying"))
         status = "interrupted" if self.run.clock.stop.is_set() else "done" if driver.is_exhausted else "limit"
         file_usage().is_unfinished = bool(driver.failure) or status == "interrupted"
