@@ -169,6 +169,21 @@ def _what_may_be_added(items: Items, path: Path, depth: int, least: int) -> tupl
 
 
 @inlined
+def _telling_big_crossings(items: Items, path: Path, depth: int, first: int) -> int:
+    """Return a node's number of big crossings, or a greater one that leaves it the same completions.
+
+    The filter asks only that each has a big item of its own. A later bucket has at most one crossing, so it
+    makes no difference how many more items than buckets are left. No class before `first` is added to.
+    """
+    node, left = path.nodes[depth], 0
+    bucket = path.guess.starts[node.crossings] // items.grid
+    for k in range(len(path.used)):
+        if items.medium_until[k] < bucket + (k < first):
+            left += count_of(items, k) - path.used[k]
+    return max(node.big_crossings, left - (items.last_part // items.grid - bucket))
+
+
+@inlined
 def _write_key(items: Items, counting: Counting, depth: int, least: int) -> None:
     """Write the key of the node at `depth`, as it would be if only classes from `least` on could be added."""
     path, key = counting.path, counting.key
@@ -177,7 +192,8 @@ def _write_key(items: Items, counting: Counting, depth: int, least: int) -> None
         key[word] = 0
     if counting.subtotals[depth].has_a_state_key:
         first, room = _what_may_be_added(items, path, depth, least)
-        point = path.guess.starts[node.crossings] + node.big_crossings * (items.last_part + 1)
+        big_crossings = _telling_big_crossings(items, path, depth, first)
+        point = path.guess.starts[node.crossings] + big_crossings * (items.last_part + 1)
         key[0], key[1] = point * (len(path.used) + 1) + first, bits_of(room)
         for k in range(len(path.used)):
             key[counting.words[k]] += path.used[k] * counting.strides[k]

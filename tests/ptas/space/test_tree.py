@@ -1,6 +1,7 @@
 """The guess space: what is in it, how shards divide it, and what pruning may skip."""
 
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -105,6 +106,15 @@ def test_the_count_by_class_counts_is_the_number_of_guesses_solved(seed):
     )
     size = space_size(planes, delta, "never", Clock(30))
     assert (size.kind, size.guesses) == ("exact", search(planes, delta, log=False)[2])
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    ("count", "delta"), [(9, Fraction(1)), (14, Fraction(1)), (8, Fraction(3, 4))], ids=str
+)
+def test_the_count_holds_where_big_items_may_run_out(count, delta, seed):
+    planes = planes_of(generate("classic", count, seed))
+    assert space_size(planes, delta, "never", Clock(30)).guesses == search(planes, delta, log=False)[2]
 
 
 def test_the_count_of_a_space_far_too_large_to_walk_agrees_with_a_sample_of_it(monkeypatch):
