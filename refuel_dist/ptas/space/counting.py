@@ -17,7 +17,7 @@ import numpy as np
 from refuel_dist.ptas.classes import Items, count_of, edge
 from refuel_dist.ptas.guess import SMALL
 from refuel_dist.ptas.search.ranges import Range
-from refuel_dist.ptas.space.filter import SLACK
+from refuel_dist.ptas.space.filter import SLACK, most_alike_crossings
 from refuel_dist.ptas.space.repeats import RepeatCheck, empty_repeat_check, is_a_first_way
 from refuel_dist.ptas.space.tree import (
     LEAF,
@@ -169,21 +169,6 @@ def _what_may_be_added(items: Items, path: Path, depth: int, least: int) -> tupl
 
 
 @inlined
-def _telling_big_crossings(items: Items, path: Path, depth: int, first: int) -> int:
-    """Return a node's number of big crossings, or a greater one that leaves it the same completions.
-
-    The filter asks only that each has a big item of its own. A later bucket has at most one crossing, so it
-    makes no difference how many more items than buckets are left. No class before `first` is added to.
-    """
-    node, left = path.nodes[depth], 0
-    bucket = path.guess.starts[node.crossings] // items.grid
-    for k in range(len(path.used)):
-        if items.medium_until[k] < bucket + (k < first):
-            left += count_of(items, k) - path.used[k]
-    return max(node.big_crossings, left - (items.last_part // items.grid - bucket))
-
-
-@inlined
 def _write_key(items: Items, counting: Counting, depth: int, least: int) -> None:
     """Write the key of the node at `depth`, as it would be if only classes from `least` on could be added."""
     path, key = counting.path, counting.key
@@ -192,8 +177,9 @@ def _write_key(items: Items, counting: Counting, depth: int, least: int) -> None
         key[word] = 0
     if counting.subtotals[depth].has_a_state_key:
         first, room = _what_may_be_added(items, path, depth, least)
-        big_crossings = _telling_big_crossings(items, path, depth, first)
-        point = path.guess.starts[node.crossings] + big_crossings * (items.last_part + 1)
+        start = path.guess.starts[node.crossings]
+        alike = most_alike_crossings(items, path.used, start // items.grid, node.big_crossings, first)
+        point = start + alike * (items.last_part + 1)
         key[0], key[1] = point * (len(path.used) + 1) + first, bits_of(room)
         for k in range(len(path.used)):
             key[counting.words[k]] += path.used[k] * counting.strides[k]

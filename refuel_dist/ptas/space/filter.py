@@ -60,6 +60,20 @@ def big_crossers(items: Items, used: Ints, start: int, end: int) -> int:
 
 
 @inlined
+def most_alike_crossings(items: Items, used: Ints, bucket: int, big_crossings: int, first: int) -> int:
+    """Return a number of big crossings, this or a greater one, that leaves a guess the same completions.
+
+    Each needs a big item of its own, and a later bucket has at most one crossing. So all numbers are alike
+    that leave an item for every later bucket. This bucket gets no more items of the classes before `first`.
+    """
+    big_items, later_buckets = 0, items.last_part // items.grid - bucket
+    for k in range(len(used)):
+        if items.medium_until[k] < bucket + (k < first):
+            big_items += count_of(items, k) - used[k]
+    return max(big_crossings, big_items - later_buckets)
+
+
+@inlined
 def crossing_ends(items: Items, k: int, start: int) -> tuple[int, int]:
     """Find the first and last part in which a guess may end a crossing by class k, while that is open.
 

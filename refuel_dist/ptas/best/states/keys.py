@@ -32,7 +32,8 @@ from refuel_dist.ptas.best.dominance.assignment import (
 )
 from refuel_dist.ptas.best.dominance.held import is_barred, needs_a_single
 from refuel_dist.ptas.best.dominance.single import last_bucket_of_lower_rival
-from refuel_dist.ptas.classes import Items, count_of
+from refuel_dist.ptas.classes import Items
+from refuel_dist.ptas.space.filter import most_alike_crossings
 from refuel_dist.support.arrays import Array, Ints, ints
 from refuel_dist.support.numba.jit import inlined, kernel
 
@@ -133,23 +134,13 @@ def _has_no_place(items: Items, ranks: Ranks, flags: Array, j: int, is_placed: b
 
 
 @inlined
-def _big_crossings_that_matter(items: Items, used: Ints, bucket: int, big_crossings: int) -> int:
-    """The filter wants a big item for each. All counts that leave one for every later bucket are alike."""
-    big_items, later_buckets = 0, items.last_part // items.grid - bucket
-    for k in range(len(used)):
-        if items.medium_until[k] < bucket:
-            big_items += count_of(items, k) - used[k]
-    return max(big_crossings, big_items - later_buckets)
-
-
-@inlined
 def write_key(
     items: Items, ranks: Ranks, flags: Array, used: Ints, bucket: int, big_crossings: int, key: Ints
 ) -> bool:
     """Write a key, all but its part. False if some item has nowhere left to go."""
     for word in range(len(key)):
         key[word] = 0
-    big_crossings = _big_crossings_that_matter(items, used, bucket, big_crossings)
+    big_crossings = most_alike_crossings(items, used, bucket, big_crossings, 0)
     word, shift = _put(key, 0, PART_BITS, big_crossings, CROSSING_BITS)
     notes = 0
     for k in range(len(used)):
