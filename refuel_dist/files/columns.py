@@ -207,10 +207,7 @@ def _only_one(
 def _against_its_units(choice: ColumnRole, free: list[Column]) -> Doubt | None:
     """Find a column of units by which this one has several units, or is a rate the other way up."""
     kinds = {"volume": ("fuel",), "consumption": RATES, "economy": RATES, "range": ("distance",)}
-    for other in (each for each in free if re.search(r"\bunits?\b", words_of(each.label))):
-        subject = re.sub(r"\b(units?|of|measure)\b", "", words_of(other.label)).strip()
-        if subject and not claim_of(subject):  # They are the units of something else, such as the cargo.
-            continue
+    for other in (each for each in free if _may_hold_the_units(each, choice.role)):
         units = {unit for unit in map(unit_of, other.values) if unit.kind in kinds.get(choice.role, ())}
         if len(units) > 1:
             return Doubt(f"{choice.column} has several units, by {other}; convert it to one", [])
@@ -219,6 +216,15 @@ def _against_its_units(choice: ColumnRole, free: list[Column]) -> Doubt | None:
                 f"{choice.column} is no {choice.role}, by {other}", [str(ColumnRole(kind, choice.column))]
             )
     return None
+
+
+def _may_hold_the_units(column: Column, role: str) -> bool:
+    """A rate's unit speaks for itself. Litres or miles may be those of something else, such as the cargo."""
+    words = words_of(column.label)
+    if role in ("consumption", "economy"):
+        return "unit" in words
+    subject = re.sub(r"\b(units?|of|measure)\b", "", words).strip()
+    return bool(re.search(r"\bunits?\b", words) and (not subject or claim_of(subject)))
 
 
 def _rivals(slot: str, free: list[Column]) -> list[tuple[Column, Claim]]:

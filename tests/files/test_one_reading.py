@@ -161,6 +161,12 @@ def test_a_column_of_units_is_not_ignored():
     assert len(read("name,tank,burn,unit\nVan,80,9,kg/km\n")) == 1
 
 
+@pytest.mark.parametrize("label", ["measurement unit", "unit type", "unitname"])
+def test_the_unit_of_a_rate_counts_under_any_label_of_units(label):
+    with pytest.raises(rd.InputError, match="choose with `economy_column='burn'`"):
+        read(f"name,tank,burn,{label}\nVan,80,9,mpg\nCar,45,5,mpg\n")
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
