@@ -198,10 +198,15 @@ def _only_one(
         return Doubt(f"{rivals[0][0]} may or may not give the {slot}{others}", offers)
     if slot == "volume" and _may_be_a_load(rivals[0][0], columns, rate):
         return Doubt(f"{rivals[0][0]} may be payload or seats, and no tank", offers)
-    trips = [each for each in unknown if each.unit.kind == "distance" or "distance" in words_of(each.label)]
-    if slot == "consumption" and rivals[0][0].unit.kind == "fuel" and trips:
-        return Doubt(f"{rivals[0][0]} may be all that is burnt over {trips[0]}, and no rate", offers)
+    if slot == "consumption" and (trip := _trip_beside(rivals[0][0], unknown)):
+        return Doubt(f"{rivals[0][0]} may be all that is burnt over {trip}, and no rate", offers)
     return _against_its_units(choices[0], free) or choices[0]
+
+
+def _trip_beside(rate: Column, unknown: list[Column]) -> Column | None:
+    """Find a column of distances, if the rate's unit is a bare amount of fuel."""
+    trips = (each for each in unknown if each.unit.kind == "distance" or "distance" in words_of(each.label))
+    return next(trips, None) if rate.unit.kind == "fuel" else None
 
 
 def _against_its_units(choice: ColumnRole, free: list[Column]) -> Doubt | None:

@@ -99,14 +99,8 @@ def _checked_planes(
 ) -> PlanesRead:
     choices = [roles[slot] for slot in ("volume", "consumption", "count") if slot in roles]
     rate = choices[1]
-    groups = [k for k, label in enumerate(table.header) if OF_INSTANCES.fullmatch(bare(label))]
-    rows = table.read([each.column.at for each in choices] + ([name.at] if name else []) + groups)
-    for k in groups if options.instance != "all" else ():
-        if 1 < len(set(values := filled(rows.columns[k]))) < len(values):
-            raise InputError(
-                f"{table.source}: has several instances, by its column {table.header[k]!r}; give each a file "
-                "of its own, or fly them as one fleet with `instance='all'`"
-            )
+    wanted = [each.column.at for each in choices] + ([name.at] if name else [])
+    rows = _rows_of_one_fleet(table, wanted, options)
     hints = set[str]()
     if name:
         rows.columns[NAMES] = texts_of(rows.columns[name.at])
@@ -150,6 +144,21 @@ def _checked_planes(
         left_out=left_out,
     )
     return PlanesRead(volumes, rates, names, read)
+
+
+def _rows_of_one_fleet(table: Table, wanted: list[int], options: ReadOptions) -> TableRows:
+    """Read the wanted columns, unless another one divides the rows among several instances."""
+    if options.instance == "all":
+        return table.read(wanted)
+    groups = [k for k, label in enumerate(table.header) if OF_INSTANCES.fullmatch(bare(label))]
+    rows = table.read(wanted + groups)
+    for k in groups:
+        if 1 < len(set(values := filled(rows.columns[k]))) < len(values):
+            raise InputError(
+                f"{table.source}: has several instances, by its column {table.header[k]!r}; give each a file "
+                "of its own, or fly them as one fleet with `instance='all'`"
+            )
+    return rows
 
 
 def _leave_out_incomplete_rows(

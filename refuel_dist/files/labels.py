@@ -32,6 +32,7 @@ _SPELLINGS = {
 }
 """Each word of a unit, with its other spellings. Speeds are only ever ruled out, so they count as one."""
 _FUEL, _DISTANCE = "|".join(FUELS), "|".join(DISTANCES)
+_SCALED_FUEL = f"(?:1000 )?(?:{_FUEL})"
 UNIT_WORDS = frozenset((*FUELS, *DISTANCES, "h", "s", "min", "per", "p", "100", "1000", "in", "us", "uk"))
 _MONEY = re.compile(r"\b(usd|eur|euros?|gbp|inr|rs|chf|jpy|dollars?|money)\b")
 _OTHER = re.compile(
@@ -129,15 +130,13 @@ def unit_of(text: str) -> Unit:
     words = words_of(text)
     if _MONEY.search(words) or _OTHER.search(words):
         return Unit("money" if _MONEY.search(words) else "other")
-    if found := re.search(
-        rf"\b((?:1000 )?(?:{_FUEL})) (?:per |p )?((?:1000? )?(?:{_DISTANCE})|h|s|min)\b", words
-    ):
+    if found := re.search(rf"\b({_SCALED_FUEL}) (?:per |p )?((?:1000? )?(?:{_DISTANCE})|h|s|min)\b", words):
         return Unit("consumption", found[1], found[2])
     if found := re.search(rf"\b({_DISTANCE}) (?:(?:per |p )?({_FUEL})|per \w+)\b", words):
         return Unit("economy", found[2] or "", found[1])
     if found := re.search(rf"\bper ((?:1000? )?(?:{_DISTANCE})|h)\b", words):
         return Unit("consumption", "", found[1])
-    if found := re.search(rf"\b((?:1000 )?(?:{_FUEL}))\b", words):
+    if found := re.search(rf"\b({_SCALED_FUEL})\b", words):
         return Unit("fuel", found[1])
     found = re.search(rf"\b({_DISTANCE}|h)\b", words)
     return Unit("distance", "", found[1]) if found else Unit()

@@ -101,12 +101,8 @@ def test_no_range_that_is_passed_over_holds_a_better_start(family, objective):
     own = bound_of_order(planes, np.argsort(planes.rates / planes.volumes), Clock()).prices
     times, total = own.times, own.times[-1]
     # Under these prices, the floor has no slack that could hide a fault, and many profits turn at an eighth.
-    height = (
-        decay
-        * np.median(planes.volumes / planes.rates)
-        * (total / 8) ** 2
-        / (base + total / 8) ** (decay + 1)
-    )
+    turn, typical_range = total / 8, np.median(planes.volumes / planes.rates)
+    height = decay * typical_range * turn**2 / (base + turn) ** (decay + 1)
     hyperbola = integrate(times, height / (times + planes.rates.max()))
     for prices in (own, hyperbola):
         found = evaluate(planes, prices, np.random.default_rng(0).uniform(0, total, 400), Clock())

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import refuel_dist as rd
-from refuel_dist import InputError, read_fleet
 from refuel_dist.files.locations import label
 from tests.processes import refuel
 
@@ -190,8 +189,8 @@ def test_the_unit_of_a_rate_counts_under_any_label_of_units(label):
     ],
 )
 def test_mixed_units_factors_quantities_and_totals_are_never_passed_over(text, cause):
-    with pytest.raises(InputError, match=cause):
-        read_fleet(io.StringIO(text))
+    with pytest.raises(rd.InputError, match=cause):
+        read(text)
 
 
 @pytest.mark.parametrize(
@@ -211,14 +210,14 @@ def test_mixed_units_factors_quantities_and_totals_are_never_passed_over(text, c
     ],
 )
 def test_tables_like_those_are_still_read_and_keep_the_scale_of_their_units(text, unit):
-    fleet = read_fleet(io.StringIO(text))
+    fleet = read(text)
     assert (fleet.volumes.tolist(), fleet.consumptions.tolist()) == ([60, 80], [5, 7])
     assert (fleet.names, fleet.input.distance_unit) == (("A", "B"), unit)
 
 
 def test_the_options_of_those_refusals_settle_them():
     text = "name,volume,consumption\nFleet,140,12\nA,60,5\nB,80,7"
-    assert read_fleet(io.StringIO(text), last_row="total").names == ("A", "B")
-    assert read_fleet(io.StringIO(text), last_row="plane").names == ("Fleet", "A", "B")
-    assert len(read_fleet(io.StringIO("seed,v,c\n1,60,5\n1,80,7\n2,50,4"), instance="all")) == 3
-    assert len(read_fleet(io.StringIO("id,v,c\n1,2,3\n2,80,7"))) == 2
+    assert read(text, last_row="total").names == ("A", "B")
+    assert read(text, last_row="plane").names == ("Fleet", "A", "B")
+    assert len(read("seed,v,c\n1,60,5\n1,80,7\n2,50,4", instance="all")) == 3
+    assert len(read("id,v,c\n1,2,3\n2,80,7")) == 2
